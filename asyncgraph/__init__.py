@@ -3,9 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from asyncgraph import aggregators, resolvers
+from asyncgraph import aggregators, repairs, resolvers
 from asyncgraph.model.context import Context, JobContext, LoadContext
-from asyncgraph.model.errors import AsyncGraphError, InputError, ProgramError
+from asyncgraph.model.errors import AsyncGraphError, InputError, ProgramError, UpdateError
 from asyncgraph.model.parts import (
     Aggregator,
     Combiner,
@@ -26,17 +26,34 @@ if TYPE_CHECKING:
     from asyncgraph.engine.steps import Step, StopReason
     from asyncgraph.graph.graph import Graph
     from asyncgraph.io import load, load_points
+    from asyncgraph.live.changes import Change
+    from asyncgraph.live.live_graph import LiveGraph
+    from asyncgraph.live.watch import Watch
+    from asyncgraph.model.updates import (
+        AddEdge,
+        AddVertex,
+        RemoveEdge,
+        RemoveVertex,
+        SetEdgeValue,
+        SetVertexValue,
+        Update,
+    )
 else:
     # These need NumPy and PyArrow, which `asyncgraph --help` should not wait for.
     _HOMES = {
+        "Change": "live.changes",
         "Graph": "graph.graph",
         "Job": "engine.job",
+        "LiveGraph": "live.live_graph",
         "Result": "engine.result",
         "Run": "engine.run",
         "Step": "engine.steps",
         "StopReason": "engine.steps",
+        "Watch": "live.watch",
         "load": "io",
         "load_points": "io",
+        **dict.fromkeys(["AddEdge", "RemoveEdge", "SetEdgeValue", "Update"], "model.updates"),
+        **dict.fromkeys(["AddVertex", "RemoveVertex", "SetVertexValue"], "model.updates"),
     }
 
     def __getattr__(name):
@@ -51,8 +68,11 @@ else:
 
 
 __all__ = [
+    "AddEdge",
+    "AddVertex",
     "Aggregator",
     "AsyncGraphError",
+    "Change",
     "Combiner",
     "Context",
     "Edge",
@@ -62,21 +82,30 @@ __all__ = [
     "InputError",
     "Job",
     "JobContext",
+    "LiveGraph",
     "LoadContext",
     "Partitioner",
     "ProgramError",
+    "RemoveEdge",
+    "RemoveVertex",
     "Result",
     "Run",
+    "SetEdgeValue",
+    "SetVertexValue",
     "Step",
     "StopReason",
+    "Update",
+    "UpdateError",
     "Vertex",
     "VertexChanges",
     "VertexResolver",
+    "Watch",
     "WorkerComputer",
     "aggregators",
     "algorithms",
     "load",
     "load_points",
+    "repairs",
     "resolvers",
     "testing",
 ]

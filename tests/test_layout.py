@@ -13,7 +13,7 @@ import asyncgraph as ag
 PACKAGE = Path(ag.__file__).parent
 LAYERS = [
     {"model"},
-    {"aggregators", "resolvers"},
+    {"aggregators", "repairs", "resolvers"},
     {"graph"},
     {"compute"},
     {"engine"},

@@ -24,9 +24,11 @@ class BreadthFirst(ag.Vertex[float, float]):
 
 def bfs(source: ag.Id) -> ag.Job:
     """The number of hops from `source` along out-edges, or `math.inf` where there is no path."""
+    source = vertex_id(source)
     return ag.Job(
         BreadthFirst,
         combiner=min,
         aggregators={"source_found": SourceFound()},
-        params={"source": vertex_id(source)},
+        params={"source": source},
+        repair=ag.repairs.Monotone(min, lambda hops, _: hops + 1, start={source: 0.0}, unreached=math.inf),
     )

@@ -134,6 +134,7 @@ def pagerank(
     damping, tolerance = non_negative("`damping`", damping), non_negative("`tolerance`", tolerance)
     if damping > 1:
         raise ag.InputError(f"`damping` must be from 0 to 1, not {damping!r}")
+    converges = iterations is None
     if iterations is None:
         iterations = _enough_iterations(damping, tolerance)
     else:
@@ -147,7 +148,12 @@ def pagerank(
         aggregators |= {"id_type": IdType(), "chosen_found": ChosenFound()}
         params |= _teleport_params(personalization)
     return ag.Job(
-        vertex, combiner=operator.add, aggregators=aggregators, params=params, max_supersteps=iterations + 1
+        vertex,
+        combiner=operator.add,
+        aggregators=aggregators,
+        params=params,
+        max_supersteps=iterations + 1,
+        repair=ag.repairs.RandomWalk(damping, tolerance, personalization, weighted) if converges else None,
     )
 
 

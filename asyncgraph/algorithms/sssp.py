@@ -41,14 +41,22 @@ class ShortestPaths(ag.Vertex[float, Offer]):
             ctx.send(edge.target, (distance + edge.value, signer))
 
 
+def _lengthen(distance: float, weight: float) -> float:
+    if not weight > -math.inf:
+        raise ValueError(weight)  # The job runs afresh, and says what is wrong.
+    return distance + weight
+
+
 def sssp(source: ag.Id) -> ag.Job:
     """The least total edge value from `source`, or `math.inf` where there is no path.
 
     Edge values may be negative. A negative cycle or a NaN that the source reaches is an `InputError`.
     """
+    source = vertex_id(source)
     return ag.Job(
         ShortestPaths,
         combiner=min,
         aggregators={"source_found": SourceFound()},
-        params={"source": vertex_id(source)},
+        params={"source": source},
+        repair=ag.repairs.Monotone(min, _lengthen, start={source: 0.0}, unreached=math.inf),
     )

@@ -80,4 +80,5 @@ class WeakComponents(ag.Vertex[list[ag.Id], ag.Id]):
 
 def wcc() -> ag.Job:
     """The smallest id in each vertex's component, with the direction of edges ignored."""
-    return ag.Job(WeakComponents, aggregators={"phase": Phases()})
+    repair = ag.repairs.Monotone(min, lambda label, _: label, start=lambda id: id, undirected=True)
+    return ag.Job(WeakComponents, aggregators={"phase": Phases()}, repair=repair)

@@ -64,17 +64,20 @@ class Barrier:
             reports = yield [Start(self.ledger.round)] * self._workers
             self._publish(reports[0].partials)
         rounds = yield from self._run_pass("setup")
-        terminated = False
-        while (reason := self._reason_to_stop(rounds[-1], terminated)) is None:
+        self.stop_reason = self._reason_to_stop(rounds[-1], terminated=False)
+        yield from self._run_supersteps()
+        yield from self._run_pass("cleanup")
+        self.is_closed = True
+        yield [Close(self.ledger.round)] * self._workers
+
+    def _run_supersteps(self) -> _Rounds[None]:
+        while self.stop_reason is None:
             started = self._clock()
             self._status.superstep = self._scope.superstep = len(self.steps)
             rounds = yield from self._run_pass("compute")
             terminated = self._reduce(rounds[0])
             self._record(rounds, self._clock() - started)
-        self.stop_reason = reason
-        yield from self._run_pass("cleanup")
-        self.is_closed = True
-        yield [Close(self.ledger.round)] * self._workers
+            self.stop_reason = self._reason_to_stop(rounds[-1], terminated)
 
     def _run_pass(self, hook: Hook) -> _Rounds[list[list[Report]]]:
         """Returns the reports of the pass itself, and then those of each delivery."""
@@ -129,3 +132,12 @@ class Barrier:
         )
         self.steps.append(step)
         self._cost += VERTEX_COST * step.active + step.messages
+
+
+class Resumption(Barrier):
+    """Supersteps alone, for workers that are open already and stay so."""
+
+    def _run_job(self) -> _Rounds[None]:
+        yield from self._run_supersteps()
+        self.is_closed = True
+        yield ()

@@ -17,6 +17,7 @@ from asyncgraph.graph.ids import checked_id
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
 from asyncgraph.model.vertex import AnyVertex, Id, Vertex
+from asyncgraph.repairs import Monotone, RandomWalk
 
 
 class Job:
@@ -31,6 +32,7 @@ class Job:
         resolver: Applies requests to edit the graph. By default `ag.resolvers.Default()`.
         worker_computer: Opens and closes `ctx.worker_value` on each worker.
         on_missing: What a message to an id that is no vertex does: "error", "drop" or "create".
+        repair: From `ag.repairs`: what the answer is, so that a live graph can repair it in place.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Job:
         resolver: VertexResolver | None = None,
         worker_computer: WorkerComputer | None = None,
         on_missing: OnMissing = "error",
+        repair: Monotone | RandomWalk | None = None,
     ) -> None:
         _require_vertex_class(vertex)
         aggregators, params = _named("aggregators", aggregators), _named("params", params)
@@ -58,8 +61,14 @@ class Job:
         if worker_computer is not None:
             _require_part("`worker_computer`", worker_computer, WorkerComputer)
         if max_supersteps is not None:
-            max_supersteps = _whole_number("max_supersteps", max_supersteps, least=0)
+            max_supersteps = whole_number("max_supersteps", max_supersteps, least=0)
         _require_one_of("on_missing", on_missing, OnMissing)
+        if not isinstance(repair, Monotone | RandomWalk | None):
+            raise InputError(f"`repair` must be an ag.repairs.Monotone or RandomWalk, not {repair!r}")
+        if isinstance(repair, Monotone) and max_supersteps is not None:
+            problem = "a job that `max_supersteps` may cut short has no answer that could be repaired"
+            raise InputError(problem, remedy="Leave out one of `max_supersteps` and `repair`")
+        self._repair = repair
         self._program = Program(
             vertex, combiner, aggregators, params, max_supersteps, resolver, worker_computer, on_missing
         )
@@ -85,16 +94,23 @@ class Job:
         self, graph: Graph, *, mode: Mode = "auto", concurrency: int = 64, trace: Iterable[Id] = ()
     ) -> AbstractAsyncContextManager[Run]:
         """Like `run`, for `async with`: the block can watch the steps, and leaving it stops the job."""
-        if not isinstance(graph, Graph):
-            raise InputError(
-                f"a job runs on a Graph, not {graph!r}", remedy="Get one from `await ag.load(...)`"
-            )
-        _require_one_of("mode", mode, Mode)
-        options = Options(mode, _whole_number("concurrency", concurrency, least=1), _ids(trace, graph))
+        require_graph("a job runs on", graph)
+        options = Options(*checked_options(mode, concurrency), _ids(trace, graph))
         return running(functools.partial(execute, self._program, graph, options))
 
     def __repr__(self) -> str:
         return f"<Job: {self._program.vertex.__name__}>"
+
+
+def require_graph(what: str, graph: Any) -> None:
+    if not isinstance(graph, Graph):
+        remedy = "Get one from `await ag.load(...)`, `result.graph` or `await live.snapshot()`"
+        raise InputError(f"{what} a Graph, not {graph!r}", remedy=remedy)
+
+
+def checked_options(mode: Mode, concurrency: int) -> tuple[Mode, int]:
+    _require_one_of("mode", mode, Mode)
+    return mode, whole_number("concurrency", concurrency, least=1)
 
 
 def _require_vertex_class(vertex: Any) -> None:
@@ -126,7 +142,7 @@ def _require_one_of(name: str, value: Any, literal: Any) -> None:
         raise InputError(f"`{name}` must be one of {', '.join(map(repr, allowed))}, not {value!r}")
 
 
-def _whole_number(name: str, value: Any, *, least: int) -> int:
+def whole_number(name: str, value: Any, *, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"`{name}` must be a whole number from {least} up, not {value!r}")
     return int(value)

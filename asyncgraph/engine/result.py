@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+from abc import abstractmethod
 from collections.abc import ItemsView, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass
 from typing import Any
@@ -21,11 +22,32 @@ from asyncgraph.graph.threads import offload
 from asyncgraph.model.errors import ProgramError
 from asyncgraph.model.vertex import Id
 
-_CHUNK = 1 << 12
+CHUNK = 1 << 12
 
 
-class VertexValues(Mapping[Id, Any]):
-    """A read-only mapping over columns, in the order of the ids."""
+class OrderedValues(Mapping[Id, Any]):
+    """A read-only mapping in the order of the ids, whose values are read a chunk at a time."""
+
+    @abstractmethod
+    def _in_order(self) -> Iterator[Any]: ...
+
+    def values(self) -> ValuesView[Any]:
+        return _Values(self)
+
+    def items(self) -> ItemsView[Id, Any]:
+        return _Items(self)
+
+    def __repr__(self) -> str:
+        shown = [f"{id!r}: {value!r}" for id, value in self._first(20)]
+        more = [f"... {len(self) - len(shown):,} more"] if len(self) > len(shown) else []
+        return f"{{{', '.join(shown + more)}}}"
+
+    def _first(self, count: int) -> list[tuple[Id, Any]]:
+        return list(itertools.islice(self.items(), count))
+
+
+class VertexValues(OrderedValues):
+    """Over the columns that a job has left."""
 
     def __init__(self, ids: SortedIds, indices: Array, column: Column) -> None:
         self._ids = ids
@@ -49,17 +71,6 @@ class VertexValues(Mapping[Id, Any]):
     def __iter__(self) -> Iterator[Id]:
         return itertools.chain.from_iterable(self._ids.at(self._indices[chunk]) for chunk in self._chunks())
 
-    def values(self) -> ValuesView[Any]:
-        return _Values(self)
-
-    def items(self) -> ItemsView[Id, Any]:
-        return _Items(self)
-
-    def __repr__(self) -> str:
-        shown = [f"{id!r}: {value!r}" for id, value in self._first(20)]
-        more = [f"... {len(self) - len(shown):,} more"] if len(self) > len(shown) else []
-        return f"{{{', '.join(shown + more)}}}"
-
     def _first(self, count: int) -> list[tuple[Id, Any]]:
         return list(zip(self._ids.at(self._indices[:count]), self._column[:count].tolist(), strict=True))
 
@@ -70,18 +81,18 @@ class VertexValues(Mapping[Id, Any]):
         return itertools.chain.from_iterable(self._column[chunk].tolist() for chunk in self._chunks())
 
     def _chunks(self) -> Iterator[slice]:
-        return (slice(first, first + _CHUNK) for first in range(0, len(self), _CHUNK))
+        return (slice(first, first + CHUNK) for first in range(0, len(self), CHUNK))
 
 
 class _Values(ValuesView[Any]):
-    _mapping: VertexValues
+    _mapping: OrderedValues
 
     def __iter__(self) -> Iterator[Any]:
         return self._mapping._in_order()
 
 
 class _Items(ItemsView[Id, Any]):
-    _mapping: VertexValues
+    _mapping: OrderedValues
 
     def __iter__(self) -> Iterator[tuple[Id, Any]]:
         return zip(self._mapping, self._mapping._in_order(), strict=True)

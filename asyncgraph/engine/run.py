@@ -10,7 +10,7 @@ import anyio
 
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.steps import Step
-from asyncgraph.graph.threads import task_group
+from asyncgraph.graph.threads import Bell, task_group
 from asyncgraph.model.errors import AsyncGraphError
 
 _Execute: TypeAlias = Callable[[Callable[[Step], None]], Awaitable[Result]]
@@ -23,7 +23,7 @@ class Run:
         self._scope = anyio.CancelScope()
         self._steps: list[Step] = []
         self._steps_read = 0
-        self._news = anyio.Event()
+        self._news = Bell()
         self._ended = anyio.Event()
         self._result: Result | None = None
         self._error: Exception | None = None
@@ -62,12 +62,11 @@ class Run:
             self._error = error
         finally:
             self._ended.set()
-            self._news.set()
+            self._news.ring()
 
     def _add_step(self, step: Step) -> None:
         self._steps.append(step)
-        self._news.set()
-        self._news = anyio.Event()
+        self._news.ring()
 
     def _raise_error(self) -> None:
         if self._error is not None:

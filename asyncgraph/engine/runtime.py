@@ -1,12 +1,11 @@
 """The in-process runtime: it hosts the workers and the barrier as tasks, and carries their frames."""
 
-import contextlib
 import time
 from collections.abc import Callable
 
 import anyio
 
-from asyncgraph.compute.modes import is_worth_compiling, not_compilable
+from asyncgraph.compute.modes import Modes, is_worth_compiling, not_compilable
 from asyncgraph.compute.program import Options, Plan, Program
 from asyncgraph.compute.screening import screen
 from asyncgraph.compute.workspace import Workspace
@@ -39,12 +38,12 @@ async def execute(
     status = Status(0, graph.num_vertices, graph.num_edges, checkout.is_edited, False, {})
     barrier = Barrier(program, len(workspaces), status, may_compile, time.perf_counter)
     seats = anyio.Semaphore(options.concurrency)
-    with contextlib.closing(Transport(len(workspaces) + 1)) as transport:
-        workers = [Worker(own, Mailbox(transport, number), seats) for number, own in enumerate(workspaces)]
-        async with task_group() as group:
-            for number, worker in enumerate(workers):
-                group.start_soon(worker.serve, name=f"asyncgraph worker {number}")
-            await _coordinate(barrier, transport, len(workers), on_step)
+    transport = Transport(len(workspaces) + 1)
+    workers = [Worker(own, Mailbox(transport, n), Modes(own, seats)) for n, own in enumerate(workspaces)]
+    async with task_group() as group:
+        for number, worker in enumerate(workers):
+            group.start_soon(worker.serve, name=f"asyncgraph worker {number}")
+        await coordinate(barrier, transport, len(workers), on_step)
     return await on_thread(collect_result, barrier, workers, checkout, obstacle)
 
 
@@ -64,9 +63,10 @@ def _prepare(
     return checkout, workspaces, fault and f"{fault[0]}: {fault[1]}"
 
 
-async def _coordinate(
+async def coordinate(
     barrier: Barrier, transport: Transport, address: int, on_step: Callable[[Step], None]
 ) -> None:
+    """Carries the barrier's orders and reports until it has closed."""
     orders, steps_told = barrier.start(), 0
     while True:
         for worker, order in enumerate(orders):

@@ -1,6 +1,8 @@
 """Carries frames between the tasks of one process."""
 
-import anyio
+from collections import deque
+
+from asyncgraph.graph.threads import Bell
 
 INBOX_FRAMES = 16
 
@@ -9,24 +11,23 @@ class Transport:
     """A bounded inbox for each address. Frames arrive exactly once; nothing may rely on their order."""
 
     def __init__(self, addresses: int) -> None:
-        self._inboxes = [anyio.create_memory_object_stream[bytes](INBOX_FRAMES) for _ in range(addresses)]
+        # Not anyio's memory streams: they give the loop a turn at every call, which a round cannot afford.
+        self._inboxes = [deque[bytes]() for _ in range(addresses)]
+        self._changes = [Bell() for _ in range(addresses)]
 
     def offer(self, address: int, frame: bytes) -> bool:
         """Sends the frame, unless that would mean waiting."""
-        try:
-            self._inboxes[address][0].send_nowait(frame)
-        except anyio.WouldBlock:
-            return False
-        return True
+        if has_room := len(self._inboxes[address]) < INBOX_FRAMES:
+            self._inboxes[address].append(frame)
+            self._changes[address].ring()
+        return has_room
 
     async def send(self, address: int, frame: bytes) -> None:
-        if not self.offer(address, frame):
-            await self._inboxes[address][0].send(frame)
+        while not self.offer(address, frame):
+            await self._changes[address].wait()
 
     async def receive(self, address: int) -> bytes:
-        return await self._inboxes[address][1].receive()
-
-    def close(self) -> None:
-        for sending, receiving in self._inboxes:
-            sending.close()
-            receiving.close()
+        while not self._inboxes[address]:
+            await self._changes[address].wait()
+        self._changes[address].ring()
+        return self._inboxes[address].popleft()

@@ -26,9 +26,9 @@ _log = logging.getLogger("asyncgraph")
 
 
 class Worker:
-    def __init__(self, workspace: Workspace, mailbox: Mailbox, seats: anyio.Semaphore) -> None:
+    def __init__(self, workspace: Workspace, mailbox: Mailbox, modes: Modes) -> None:
         self.workspace = workspace
-        self.modes = Modes(workspace, seats)
+        self.modes = modes
         self.supersteps = Supersteps(workspace, self.modes, self._post)
         self._mailbox = mailbox
         self._number = workspace.scope.worker_id
@@ -46,7 +46,7 @@ class Worker:
         self.workspace.scope.worker_value = await self._call_computer("setup")
         try:
             await self._report(0.0)
-            await self._obey()
+            await self.obey()
         except BaseException as error:
             if isinstance(error, ProgramError) and error.vertex is not None and error.superstep is None:
                 error.superstep = self.workspace.scope.superstep  # The partitioner's layer knows of none.
@@ -57,7 +57,8 @@ class Worker:
             raise
         await self._clean_up()
 
-    async def _obey(self) -> None:
+    async def obey(self) -> None:
+        """Until it is told to close."""
         while True:
             order = await self._mailbox.next_order()
             self.workspace.ledger.round = order.round

@@ -11,6 +11,9 @@ from asyncgraph.graph.arrays import Array, offsets_of, ranges, with_room
 from asyncgraph.graph.column import Buffer, Column
 from asyncgraph.graph.layout import FLOAT, INT
 
+_LONG_ROW = 512
+"""Rows of this length are faster to copy one by one than to index all at once."""
+
 
 class Csr(NamedTuple):
     offsets: Array
@@ -59,15 +62,18 @@ class Adjacency:
 
     def read(self, slots: Array) -> Rows:
         degrees = self.degrees(slots)
+        if len(slots) and degrees.sum() >= _LONG_ROW * (len(slots) - 1):
+            neighbors, values = zip(*map(self.row, slots.tolist()), strict=True)
+            return Rows(degrees, np.concatenate(neighbors), Column.concat_edges(values))
         positions = ranges(self.begin[slots], degrees)
         if not self.extra_values.size:
             return Rows(degrees, self.base.neighbors[positions], self.base.values[positions])
         in_overlay = positions >= self.split
         base, extra = positions[~in_overlay], positions[in_overlay] - self.split
-        neighbors = np.concatenate([self.base.neighbors[base], self.extra_neighbors[extra]])
-        values = Column.concat_edges([self.base.values[base], self.extra_values.column()[extra]])
+        joined = np.concatenate([self.base.neighbors[base], self.extra_neighbors[extra]])
+        column = Column.concat_edges([self.base.values[base], self.extra_values.column()[extra]])
         order = np.where(in_overlay, len(base) + np.cumsum(in_overlay), np.cumsum(~in_overlay)) - 1
-        return Rows(degrees, neighbors[order], values[order])
+        return Rows(degrees, joined[order], column[order])
 
     def neighbors(self, slots: Array) -> Array:
         """What `read` gives as neighbors, without the cost of the values."""

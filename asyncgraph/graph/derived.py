@@ -39,6 +39,13 @@ class Derived:
 
         return self._once((sender, receiver, backward), build)
 
+    def prepare_like(self, other: "Derived") -> None:
+        """Builds the runs that `other` has been asked for, so that the next job does not have to."""
+        for key in list(other._built):
+            match key:
+                case (int(sender), int(receiver), bool(backward)):
+                    self.runs(sender, receiver, backward=backward)
+
     def _once(self, key: Hashable, build: Callable[[], T]) -> T:
         with self._locks.setdefault(key, threading.Lock()):
             if key not in self._built:

@@ -116,10 +116,7 @@ class Graph:
         is_edited = any(partition.out.is_edited for partition in self._partitions)
         tracks_in_edges = all(partition.into for partition in self._partitions)
         if is_edited and (self._overlay_is_large() or (with_reverse and not tracks_in_edges)):
-            with self._reassembling:
-                if self._reassembled is None:
-                    self._reassembled = self._repartitioned(self.num_workers)
-            return self._reassembled._checkout(with_reverse=with_reverse)
+            return self._compacted()._checkout(with_reverse=with_reverse)
         partitions = [partition.fork() for partition in self._partitions]
         if with_reverse and not is_edited:
             for partition in partitions:
@@ -128,6 +125,14 @@ class Graph:
             for partition in partitions:
                 partition.into = None
         return Checkout(partitions, self)
+
+    def _compacted(self) -> Graph:
+        """The same graph with no overlay. Blocks."""
+        if not any(p.out.is_edited or p.directory.extra_ids for p in self._partitions):
+            return self
+        with self._reassembling:
+            self._reassembled = self._reassembled or self._repartitioned(self.num_workers)
+        return self._reassembled
 
     def _repartitioned(self, workers: int) -> Graph:
         return Graph(Merged(self._partitions).reassembled(workers), self._writer)

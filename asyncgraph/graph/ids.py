@@ -8,6 +8,7 @@ and frames carry the id instead, so workers never have to agree on a numbering.
 from __future__ import annotations
 
 import bisect
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from asyncgraph.graph.arrays import NO_INDICES, Array, distinct, offsets_of, with_room
 from asyncgraph.model.errors import ProgramError, blame
@@ -26,6 +28,7 @@ TEXT_SHIFT = 31
 """The code of a loaded string id is its index shifted left by this, which leaves room in between."""
 
 _REMEMBERED_TEXTS = 1 << 18
+_FEWEST_TO_SEARCH_TOGETHER = 128
 
 
 class IntIds:
@@ -42,6 +45,10 @@ class IntIds:
     def at(self, indices: Array) -> list[Id]:
         ids: list[Id] = self.keys[indices].tolist()
         return ids
+
+    def ranks(self, ids: Sequence[Id]) -> Array:
+        """How many of these ids are less than each."""
+        return self.keys.searchsorted(np.fromiter(ids, np.int64, len(ids)))
 
     def find(self, id: Id) -> int:
         rank = int(self.keys.searchsorted(id))
@@ -88,6 +95,12 @@ class TextIds:
     def rank(self, text: str) -> int:
         return bisect.bisect_left(range(len(self)), text.encode(errors="surrogatepass"), key=self._bytes)
 
+    def ranks(self, ids: Sequence[Id]) -> Array:
+        """How many of these ids are less than each."""
+        if len(ids) < _FEWEST_TO_SEARCH_TOGETHER:
+            return np.fromiter(map(self.rank, ids), np.int64, len(ids))
+        return self._search(ids)[0]
+
     def find(self, id: Id) -> int:
         if (index := self._recent.get(id)) is not None:
             return index
@@ -95,10 +108,35 @@ class TextIds:
         return rank if rank < len(self) and self._bytes(rank).decode() == id else ABSENT
 
     def find_all(self, ids: Sequence[Id]) -> Array:
-        return np.fromiter(map(self.find, ids), np.int64, len(ids))
+        indices = np.fromiter(map(self._recent.get, ids, itertools.repeat(ABSENT)), np.int64, len(ids))
+        unknown = np.flatnonzero(indices == ABSENT)
+        texts = [ids[position] for position in unknown.tolist()]
+        if len(texts) < _FEWEST_TO_SEARCH_TOGETHER:
+            indices[unknown] = list(map(self.find, texts))
+        else:
+            ranks, is_found = self._search(texts)
+            indices[unknown[is_found]] = ranks[is_found]
+        return indices
 
     def to_arrow(self) -> pa.Array:
         return self._texts
+
+    def _search(self, texts: Sequence[str]) -> tuple[Array, Array]:
+        """The rank of each text, and whether it is an id. All the binary searches go in step."""
+        ranks, size = np.zeros(len(texts), np.int64), len(self)
+        if not size:
+            return ranks, ranks > 0
+        known = self._texts.view(pa.large_binary())
+        wanted = pa.array([text.encode(errors="surrogatepass") for text in texts], known.type)
+
+        def compare(relation: Any, indices: Array) -> Array:
+            holds: Array = relation(known.take(indices), wanted).to_numpy(zero_copy_only=False)
+            return holds
+
+        while size > 1:
+            ranks += size // 2 * compare(pc.less_equal, ranks + size // 2)
+            size -= size // 2
+        return ranks + compare(pc.less, ranks), compare(pc.equal, ranks)
 
     def _bytes(self, index: int) -> bytes:
         return self._data[self._offsets[index] : self._offsets[index + 1]].tobytes()
@@ -192,22 +230,31 @@ class Directory:
     def intern(self, ids: Sequence[Id]) -> Array:
         """The index of each id. An id that is new gets one, which does not make it a vertex."""
         indices = self.placement.ids.find_all(ids)
-        for position in np.flatnonzero(indices == ABSENT).tolist():
-            id = ids[position]
-            if id not in self._extra_index:
-                extra = len(self.extra_ids)
-                self._extra_owner = with_room(self._extra_owner, extra + 1)
-                self._extra_owner[extra] = place([id], self.placement.partitioner, self.placement.workers)[0]
-                self._extra_index[id] = len(self)
-                self.extra_ids.append(id)
-            indices[position] = self._extra_index[id]
+        if len(positions := np.flatnonzero(indices == ABSENT)):
+            extras = [ids[position] for position in positions.tolist()]
+            if new := [id for id in dict.fromkeys(extras) if id not in self._extra_index]:
+                owners = place(new, self.placement.partitioner, self.placement.workers)
+                first, stop = len(self.extra_ids), len(self.extra_ids) + len(new)
+                self._extra_owner = with_room(self._extra_owner, stop)
+                self._extra_owner[first:stop] = owners
+                self._extra_index.update(zip(new, itertools.count(len(self))))
+                self.extra_ids += new
+            indices[positions] = list(map(self._extra_index.__getitem__, extras))
         return indices
 
     def ranks(self, indices: Array) -> Array:
         """Numbers that sort as the ids of these indices do."""
         if indices.max(initial=-1) < self.loaded:
             return indices
-        return np.unique(np.array(self.ids_at(indices), object), return_inverse=True)[1]
+        is_extra = indices >= self.loaded
+        extras = distinct(indices[is_extra])
+        ids = self.ids_at(extras)
+        # The numbers of loaded ids leave room for all the others before each.
+        extra_ranks = self.placement.ids.ranks(ids) * (len(ids) + 1)
+        extra_ranks[sorted(range(len(ids)), key=ids.__getitem__)] += np.arange(len(ids))
+        ranks: Array = indices * np.int64(len(ids) + 1) + len(ids)
+        ranks[is_extra] = extra_ranks[extras.searchsorted(indices[is_extra])]
+        return ranks
 
     def owners(self, indices: Array) -> Array:
         return self.look_up(self.placement.owner, self._extra_owner, indices)
@@ -216,10 +263,9 @@ class Directory:
         """Reads a table that is kept in two parts."""
         if not self.extra_ids:
             return for_loaded.take(indices)
-        is_extra = indices >= self.loaded
-        found = np.empty(len(indices), for_loaded.dtype)
-        found[~is_extra] = for_loaded[indices[~is_extra]]
-        found[is_extra] = for_extra[indices[is_extra] - self.loaded]
+        extras = np.flatnonzero(indices >= self.loaded)
+        found = for_loaded.take(indices, mode="clip") if self.loaded else np.empty_like(indices)
+        found[extras] = for_extra[indices[extras] - self.loaded]
         return found
 
     def export(self, indices: Array) -> tuple[Array, list[Id]]:

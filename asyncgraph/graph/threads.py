@@ -1,7 +1,7 @@
 """Blocking work on threads of our own, so that the host's loop and thread limiter stay free."""
 
 import os
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from typing import TypeVar, TypeVarTuple
@@ -39,12 +39,16 @@ async def offload(function: Callable[[*Args], T], *args: *Args) -> T:
 
     A long function should call `anyio.from_thread.check_cancelled()` now and then.
     """
+    return await as_child(on_thread, function, *args)
+
+
+async def as_child(function: Callable[[*Args], Awaitable[T]], *args: *Args) -> T:
+    """Awaits `function` in a task group's child: else native asyncio cancellation abandons its threads."""
     results: list[T] = []
 
     async def call() -> None:
-        results.append(await on_thread(function, *args))
+        results.append(await function(*args))
 
-    # Native asyncio cancellation abandons a thread unless a task group's child is waiting for it.
     async with task_group() as group:
         group.start_soon(call)
     return results[0]
@@ -88,3 +92,19 @@ async def task_group() -> AsyncIterator[TaskGroup]:
     # Raising it here chains it to the cancellation that it caused, which would head its traceback.
     first.__suppress_context__ |= first.__context__ is None
     raise first
+
+
+class Bell:
+    """An event that can happen any number of times. A ring wakes those who are waiting, and is then over."""
+
+    def __init__(self) -> None:
+        self._event: anyio.Event | None = None
+
+    async def wait(self) -> None:
+        self._event = self._event or anyio.Event()
+        await self._event.wait()
+
+    def ring(self) -> None:
+        if self._event:
+            self._event.set()
+            self._event = None

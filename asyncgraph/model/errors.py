@@ -1,6 +1,7 @@
 """The errors that asyncgraph raises. Each type says whose fault it is."""
 
 import os
+from typing import Any
 
 
 class AsyncGraphError(Exception):
@@ -34,6 +35,20 @@ class InputError(AsyncGraphError):
             place.append(f"column {self.column!r}")
         text = f"{', '.join(place)}: {self.problem}" if place else self.problem
         return f"{text}. {self.remedy}" if self.remedy else text
+
+
+class UpdateError(InputError):
+    """A live graph has refused an update, which is number `index`, from 0, of its batch or stream."""
+
+    def __init__(self, problem: str, update: object = None, index: int = 0, *, remedy: str | None = None):
+        super().__init__(problem, remedy=remedy)
+        self.update = update
+        self.index = index
+        self.unapplied: list[Any] = []
+        """What `consume` had taken from the stream and not applied, starting with the item at fault."""
+
+    def __str__(self) -> str:
+        return f"update {self.index}, {self.update!r}: {super().__str__()}"
 
 
 class ProgramError(AsyncGraphError):

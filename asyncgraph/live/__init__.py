@@ -1,0 +1,1 @@
+"""Graphs that take updates, and answers that are kept current."""

@@ -1,0 +1,97 @@
+"""Folds the logs into a new compact graph, on a thread, while updates go on.
+
+The thread works on one committed version. What has been logged by the time it ends is carried over.
+"""
+
+import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import anyio
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from asyncgraph.graph.arrays import Array, distinct
+from asyncgraph.graph.ids import ABSENT
+from asyncgraph.graph.threads import offload
+from asyncgraph.live.log import REMOVE
+from asyncgraph.live.snapshots import Snapshots
+from asyncgraph.live.store import Mark, Store
+
+FEWEST_ENTRIES = 1 << 12
+_SHARE, _SHARE_IF_WATCHED = 1 / 4, 1 / 32
+"""How long the logs may grow, against the graph. Repairs read them, and so want them shorter."""
+
+_log = logging.getLogger("asyncgraph")
+
+
+def is_due(snapshots: Snapshots, *, is_watched: bool) -> bool:
+    store = snapshots.store
+    size = store.graph.num_vertices + store.graph.num_edges
+    backlog = len(store.edges) + len(store.vertices) + len(store.directory.extra_ids)
+    if backlog > max(FEWEST_ENTRIES, size * (_SHARE_IF_WATCHED if is_watched else _SHARE)):
+        return True
+    # Else every job on a snapshot would rebuild the graph for itself.
+    return size > FEWEST_ENTRIES and snapshots.latest[1]._overlay_is_large()
+
+
+class Compaction:
+    def __init__(self, snapshots: Snapshots, mark: Mark) -> None:
+        self._old = snapshots.store
+        self._mark = mark
+        self._is_abandoned = threading.Event()
+        pool = ThreadPoolExecutor(1, "asyncgraph compaction")
+        self._future = pool.submit(self._compact, snapshots)
+        pool.shutdown(wait=False)
+
+    @property
+    def has_ended(self) -> bool:
+        return self._future.done()
+
+    def caught_up(self) -> tuple[Store, Array] | None:
+        """Blocks. The new store, and its index for each old one, or `ABSENT`. None if compacting failed."""
+        if (compacted := self._future.result()) is None:
+            return None
+        old, (store, known) = self._old, compacted
+        store.roll_back(Mark(0, 0, 0))  # An earlier call may have been followed by a cancellation.
+        edges = old.edges.between(self._mark.edges, len(old.edges))
+        vertices = old.vertices.between(self._mark.vertices, len(old.vertices))
+        new_index = np.concatenate([known, np.full(len(old.directory) - len(known), ABSENT)])
+        named = np.concatenate([edges.sources, edges.targets, vertices.sources])
+        new = distinct(named[new_index[named] == ABSENT])
+        new_index[new] = store.intern(old.directory.ids_at(new))
+
+        for log, old_log, entries in (
+            (store.edges, old.edges, edges),
+            (store.vertices, old.vertices, vertices),
+        ):
+            values = old_log.values[len(old_log) - len(entries.kinds) :]
+            log.extend(entries.kinds, new_index[entries.sources], new_index[entries.targets], values)
+        for kind, index, _, _ in store.vertices.rows(0, len(store.vertices)):
+            store.alive[index] = kind != REMOVE
+        return store, new_index
+
+    async def abandon(self) -> None:
+        self._is_abandoned.set()
+        with anyio.CancelScope(shield=True):
+            await offload(self._future.exception)
+
+    def _compact(self, snapshots: Snapshots) -> tuple[Store, Array] | None:
+        try:
+            graph = snapshots.of(self._mark)
+            directory = graph._partitions[0].directory
+            if self._is_abandoned.is_set():
+                return None
+            graph = graph._repartitioned(graph.num_workers)
+            if self._is_abandoned.is_set():
+                return None
+            store = Store(graph)
+            graph._derived.prepare_like(self._old.graph._derived)
+            loaded = directory.placement.ids.to_arrow()
+            old_ids = pa.concat_arrays([loaded, pa.array(directory.extra_ids, loaded.type)])
+            new_index = pc.index_in(old_ids, value_set=graph._placement.ids.to_arrow()).fill_null(ABSENT)
+            return store, new_index.to_numpy().astype(np.int64)
+        except Exception:
+            _log.exception("compacting a live graph failed. It goes on as it was, and will try again")
+            return None

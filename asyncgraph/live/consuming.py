@@ -1,0 +1,133 @@
+"""Turns a stream of updates into batches, with a task that reads and a task that applies."""
+
+import inspect
+import time
+from collections.abc import AsyncIterable, Awaitable, Callable, Sequence
+from typing import Any, TypeAlias
+
+import anyio
+import anyio.lowlevel
+
+from asyncgraph.compute.work import SLICE_SECONDS
+from asyncgraph.graph.threads import Bell, task_group
+from asyncgraph.live.changes import Change
+from asyncgraph.model.errors import AsyncGraphError, UpdateError
+from asyncgraph.model.updates import AddVertex, RemoveVertex, SetVertexValue, Update
+
+Item: TypeAlias = Update | Sequence[Update] | Change
+OnError: TypeAlias = Callable[[UpdateError], Awaitable[None] | None]
+Apply: TypeAlias = Callable[[list[Any]], Awaitable[int]]
+
+_GROUPS = (list, tuple, Change)
+
+
+class Consumer:
+    """Reading stops while a full batch waits, so at most two have been taken and not applied."""
+
+    def __init__(self, apply: Apply, batch_size: int, max_delay: float, on_error: OnError | None) -> None:
+        self._apply = apply
+        self._batch_size = batch_size
+        self._max_delay = max_delay
+        self._on_error = on_error
+        self._waiting: list[Any] = []
+        self._size = 0
+        """In updates: an item may be a group of them."""
+        self._due = 0.0
+        self._done = 0
+        """How many items have been applied or skipped."""
+        self._has_ended = False
+        self._stream_error: Exception | None = None
+        self._news = Bell()
+
+    async def consume(self, stream: AsyncIterable[Item]) -> None:
+        try:
+            # Both are children, so that an error that is handled cannot take the place of a cancellation.
+            async with task_group() as group:
+                group.start_soon(self._read, stream, name="asyncgraph stream reader")
+                group.start_soon(self._write, name="asyncgraph stream writer")
+        except UpdateError as error:
+            error.unapplied += self._waiting
+            raise
+        except AsyncGraphError as error:
+            error.add_note(
+                f"The first {self._done:,} items of the stream have been dealt with, and no others"
+            )
+            raise
+        if self._stream_error:
+            raise self._stream_error
+
+    async def _read(self, stream: AsyncIterable[Item]) -> None:
+        turn_ends = time.perf_counter() + SLICE_SECONDS
+        try:
+            async for item in stream:
+                if not self._waiting:
+                    self._due = anyio.current_time() + self._max_delay
+                    self._news.ring()
+                if isinstance(item, _GROUPS):
+                    item = item if isinstance(item, Change) else item[:]
+                    self._size += len(_updates_of(item))
+                self._waiting.append(item)
+                self._size += not isinstance(item, _GROUPS)
+                while max(self._size, len(self._waiting)) >= self._batch_size:
+                    self._news.ring()
+                    await self._news.wait()
+                if time.perf_counter() > turn_ends:  # A stream need never wait, and would then hold the loop.
+                    await anyio.lowlevel.checkpoint()
+                    turn_ends = time.perf_counter() + SLICE_SECONDS
+        except Exception as error:
+            self._stream_error = error  # What came before it is applied first.
+        self._has_ended = True
+        self._news.ring()
+
+    async def _write(self) -> None:
+        while self._waiting or not self._has_ended:
+            if not self._waiting:
+                await self._news.wait()
+                continue
+            with anyio.CancelScope(deadline=self._due):
+                while max(self._size, len(self._waiting)) < self._batch_size and not self._has_ended:
+                    await self._news.wait()
+            items, self._waiting, self._size = self._waiting, [], 0
+            self._news.ring()
+            await self._apply_all(items)
+
+    async def _apply_all(self, items: list[Any]) -> None:
+        """Where a batch ends is chance, so a bad item must not take the good ones before it along."""
+        count = len(items)
+        while items:
+            try:
+                await self._apply(_flattened(items[:count]))
+            except UpdateError as error:
+                if before := _item_with(items, error.index):
+                    count = before
+                    continue
+                error.index, error.unapplied, count = self._done, items[: 1 if self._on_error else None], 1
+                if self._on_error is None:
+                    raise
+                if inspect.isawaitable(handled := self._on_error(error)):
+                    await handled
+            self._done += count
+            items = items[count:]
+            count = len(items)
+
+
+def _updates_of(item: Any) -> Sequence[Any]:
+    if not isinstance(item, Change):
+        return item if isinstance(item, list | tuple) else [item]
+    added = [AddVertex(id, value) for id, value in item.values.items()]
+    cleared = [SetVertexValue(id, None) for id, value in item.values.items() if value is None]
+    return [*map(RemoveVertex, sorted(item.removed)), *added, *cleared]
+
+
+def _flattened(items: list[Any]) -> list[Any]:
+    if not any(issubclass(kind, _GROUPS) for kind in set(map(type, items))):
+        return items
+    return [update for item in items for update in _updates_of(item)]
+
+
+def _item_with(items: list[Any], index: int) -> int:
+    """The position of the item that the update at this index of the batch came from."""
+    for position, item in enumerate(items):
+        if (index := index - len(_updates_of(item))) < 0:
+            return position
+    raise AssertionError(index)

@@ -1,0 +1,193 @@
+"""The accounts that one worker keeps of its vertices, for the repair of a random walk.
+
+A vertex has *received* its teleport weight and what its in-edges have brought. It *holds* the part of that
+which it has yet to share among its out-edges. A sink holds nothing: what it would share is teleported, which
+scales all ranks alike, and so is left to the division by the total.
+
+Shares go along the edges as they were loaded, where the engine can pull them. A vertex whose edges have been
+updated also has *corrections*: edges that cancel the loaded ones that are gone, and the new ones.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from asyncgraph.compute.outbox import BATCH
+from asyncgraph.compute.workspace import Direction, Sends, Workspace, fan
+from asyncgraph.graph.adjacency import Adjacency, Csr, Rows
+from asyncgraph.graph.arrays import NO_INDICES, Array, batches, distinct, offsets_of, stable_order
+from asyncgraph.graph.column import Column
+from asyncgraph.graph.layout import FLOAT, INT
+from asyncgraph.live.log import Entries
+from asyncgraph.live.repair import CannotRepair, Journal
+from asyncgraph.live.replay import is_mentioned, replay
+from asyncgraph.live.store import Store
+from asyncgraph.repairs import RandomWalk
+
+_MOST_CANCELLATION = 1e6
+"""Corrections this much larger than the weight that they leave still keep ten digits of it."""
+_LEAST_WEIGHT = 1e-280
+
+
+class Tally(NamedTuple):
+    """Sums over vertices."""
+
+    received: float = 0.0
+    held: float = 0.0
+    """In absolute value."""
+    net_held: float = 0.0
+    sharers_teleport: float = 0.0
+
+
+class Holdings:
+    """By slot."""
+
+    def __init__(self, declared: RandomWalk, store: Store, workspace: Workspace) -> None:
+        self.declared, self.store, self.workspace = declared, store, workspace
+        self.partition = partition = workspace.partition
+        self.journals = [Journal(np.zeros(partition.size)) for _ in range(4)]
+        self.received, self.held, self.teleport, self.weight = self.journals
+        self.tally = self._committed_tally = Tally()
+        self.chosen = NO_INDICES
+        """The slots that the last run has left holding much for the edges that they have."""
+        no_weights = Column.from_array(np.empty(0))
+        self.corrections = Adjacency(Csr(np.zeros(1, np.int64), np.empty(0, np.int32), no_weights))
+        self._replaced: list[tuple[Array, Rows]] = []
+
+    def open(self, slots: Array, entries: Entries) -> None:
+        """Weighs all slots, given all the entries about them."""
+        out = self.partition.out
+        weight = out.degrees(slots).astype(np.float64)
+        if self.declared.weighted:
+            rows = np.repeat(np.arange(len(out.base.offsets) - 1), np.diff(out.base.offsets))
+            weight[:] = np.bincount(rows, self.weights(out.base.values), len(slots))
+            _require_precision(weight, weight)
+        updated = distinct(self.partition.slots_of(entries.sources))
+        weight[updated] = self.correct(updated, entries)
+        self.reweigh(slots, self.teleport_of(slots), weight)
+
+    def grow(self) -> None:
+        for journal in self.journals:
+            journal.grow(self.partition.size)
+        self.corrections.grow(self.partition.size)
+
+    def commit(self) -> None:
+        self._committed_tally, self._replaced = self.tally, []
+        for journal in self.journals:
+            journal.commit()
+
+    def roll_back(self) -> None:
+        self.tally = self._committed_tally
+        for journal in self.journals:
+            journal.roll_back()
+        while self._replaced:
+            self.corrections.replace(*self._replaced.pop())
+
+    def accounts(self) -> list[Array]:
+        """What all slots have received and hold, their teleport weights, and those of their edges."""
+        return [journal.array[: self.partition.size] for journal in self.journals]
+
+    def credit(self, slots: Array, amounts: Array) -> None:
+        self.received.put(slots, self.received.array.take(slots) + amounts)
+        self.tally = self.tally._replace(received=self.tally.received + float(amounts.sum()))
+        self.hold(slots, self.held.array.take(slots) + amounts * (self.weight.array.take(slots) > 0))
+
+    def hold(self, slots: Array, held: Array) -> None:
+        before, tally = self.held.array.take(slots), self.tally
+        self.held.put(slots, held)
+        self.tally = tally._replace(
+            held=tally.held + float(np.abs(held).sum() - np.abs(before).sum()),
+            net_held=tally.net_held + float(held.sum() - before.sum()),
+        )
+
+    def reweigh(self, slots: Array, teleport: Array, weight: Array) -> None:
+        before = self.teleport.array[slots][self.weight.array[slots] > 0].sum()
+        growth = float(teleport[weight > 0].sum() - before)
+        self.tally = self.tally._replace(sharers_teleport=self.tally.sharers_teleport + growth)
+        self.teleport.put(slots, teleport)
+        self.weight.put(slots, weight)
+
+    def correct(self, slots: Array, entries: Entries | None) -> Array:
+        """Makes the corrections that all the `entries` about these slots call for. Returns their weights."""
+        indices, worker = self.partition.members[slots], self.partition.worker
+        loaded = self.store.loaded_arcs(Direction.OUT, worker, indices)
+        by_index = np.argsort(indices)
+
+        def rows_of(sources: Array) -> Array:
+            return by_index[indices.searchsorted(sources, sorter=by_index)]
+
+        entries = entries or self.store.edges.at([])
+        is_touched = is_mentioned(entries, loaded)
+        old = loaded.at(is_touched)
+        new = replay(self.store.edges, entries, old)
+        old_rows, new_rows = rows_of(old.sources), rows_of(new.sources)
+        old_weights, new_weights = self.weights(old.values), self.weights(new.values)
+        if self.declared.weighted:  # Summed afresh, since subtracting would leave crumbs where 0 is due.
+            kept = loaded.at(~is_touched)
+            weight = np.bincount(rows_of(kept.sources), self.weights(kept.values), len(slots))
+        else:
+            weight = self.partition.out.degrees(slots) - np.bincount(old_rows, minlength=len(slots))
+        weight = weight + np.bincount(new_rows, new_weights, len(slots)).astype(np.float64)
+
+        rows, weights = np.concatenate([old_rows, new_rows]), np.concatenate([-old_weights, new_weights])
+        _require_precision(np.bincount(rows, np.abs(weights), len(slots)), weight, self.weight.array[slots])
+        order, targets = stable_order(rows), np.concatenate([old.targets, new.targets])
+        self._replaced.append((slots, self.corrections.read(slots)))
+        degrees = np.bincount(rows, minlength=len(slots))
+        self.corrections.replace(slots, Rows(degrees, targets[order], Column.from_array(weights[order])))
+        return weight
+
+    def teleport_of(self, slots: Array) -> Array:
+        is_alive, chosen = self.store.is_alive(self.partition.members[slots]), self.declared.teleport
+        if chosen is None:
+            return is_alive.astype(np.float64)
+        ids, total = self.partition.ids_in(slots), math.fsum(chosen.values())
+        if gone := [id for id in itertools.compress(ids, ~is_alive) if id in chosen]:
+            raise CannotRepair(f"vertex {gone[0]!r}, which walks teleport to, is absent")
+        return np.array([chosen.get(id, 0) / total for id in ids], np.float64)
+
+    def weights(self, values: Column) -> Array:
+        if not (self.declared.weighted and len(values)):
+            return np.ones(len(values))
+        if values.layout in (FLOAT, INT):
+            weights = values.numbers().astype(np.float64)
+            if 0 <= weights.min() <= weights.max() < 1 / _LEAST_WEIGHT:
+                return weights
+        raise CannotRepair("an edge has a value that is no ordinary weight")
+
+    def shared(self, slots: Array, amounts: Array) -> Iterator[Sends]:
+        """The messages by which these slots share these amounts among their out-edges."""
+        out, shares = self.partition.out, self.per_weight(slots, amounts)
+        if self.declared.weighted:
+            for first, stop in batches(offsets_of(out.degrees(slots)), BATCH):
+                rows = out.read(slots[first:stop])
+                yield along(rows, self.weights(rows.values), shares[first:stop])
+        else:
+            yield Sends(fan(0, Direction.OUT) - 2 * slots, Column.from_array(shares), len(slots))
+        if self.corrections.num_edges:
+            corrected = np.flatnonzero(self.corrections.degrees(slots))
+            rows = self.corrections.read(slots[corrected])
+            yield along(rows, rows.values.numbers(), shares[corrected])
+
+    def per_weight(self, slots: Array, amounts: Array) -> Array:
+        """What an edge of weight 1 would carry of each amount."""
+        weight = self.weight.array.take(slots)
+        shares: Array = np.divide(amounts, weight, out=np.zeros(len(slots)), where=weight > 0)
+        shares *= self.declared.damping
+        return shares
+
+
+def along(rows: Rows, weights: Array, shares: Array) -> Sends:
+    amounts = np.repeat(shares, rows.degrees) * weights
+    return Sends(rows.neighbors.astype(np.int64), Column.from_array(amounts))
+
+
+def _require_precision(gross: Array, *weights: Array) -> None:
+    for weight in weights:
+        if ((weight > 0) & (weight < np.maximum(gross / _MOST_CANCELLATION, _LEAST_WEIGHT))).any():
+            raise CannotRepair("the weights of a vertex's edges differ by too many orders of magnitude")

@@ -1,0 +1,126 @@
+"""The live graph that users hold, and the checks on what they pass to it."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterable, Iterable
+from numbers import Real
+from typing import Any, Self
+
+import anyio
+
+from asyncgraph.compute.program import Mode
+from asyncgraph.engine.job import Job, checked_options, require_graph, whole_number
+from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.threads import as_child, offload
+from asyncgraph.live.consuming import Consumer, Item, OnError
+from asyncgraph.live.store import Store
+from asyncgraph.live.versions import Versions
+from asyncgraph.live.watch import Watch
+from asyncgraph.model.errors import AsyncGraphError, InputError
+from asyncgraph.model.updates import Update
+
+
+class LiveGraph:
+    """A graph that takes updates, for `async with`. The graph that it starts from stays as it is."""
+
+    def __init__(self, graph: Graph) -> None:
+        require_graph("a live graph starts from", graph)
+        self._seed: Graph | None = graph
+        self._versions: Versions | None = None
+        self._version = 0
+        self._turn = anyio.Lock(fast_acquire=True)
+
+    async def __aenter__(self) -> Self:
+        if self._seed is None:
+            raise AsyncGraphError("a live graph can be entered only once. Start another from its snapshot")
+        seed, self._seed = self._seed, None
+        self._versions = Versions(await offload(Store, seed))
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        """A batch that is under way ends first. Those that are waiting for their turn are refused."""
+        versions, self._versions = self._open(), None
+        with anyio.CancelScope(shield=True):
+            async with self._turn:
+                await versions.close()
+
+    @property
+    def version(self) -> int:
+        """How many batches have been applied."""
+        return self._version
+
+    async def apply(self, updates: Iterable[Update]) -> int:
+        """Applies the updates in order, all or none, and brings every watch up to date.
+
+        Returns:
+            The new version.
+
+        Raises:
+            UpdateError: An update is wrong, or a watched job refuses the graph that it makes.
+            ProgramError: A watched job has failed.
+        """
+        if not isinstance(updates, Iterable) or isinstance(updates, str | bytes):
+            remedy = "Use `consume` for a stream" if isinstance(updates, AsyncIterable) else "Put it in [ ]"
+            raise InputError(f"`apply` takes a list of updates, not {updates!r}", remedy=remedy)
+        batch = list(updates)
+        async with self._turn:
+            return await as_child(self._apply, self._open(), batch)
+
+    async def consume(
+        self,
+        stream: AsyncIterable[Item],
+        *,
+        batch_size: int = 10_000,
+        max_delay: float = 0.01,
+        on_error: OnError | None = None,
+    ) -> int:
+        """Applies a stream in batches until it ends, and returns the version then.
+
+        Args:
+            stream: Each item is an update; or a list of them, or a `Change`, which is applied all or none.
+            batch_size: A batch is applied once it has this many updates, and reading waits for that.
+            max_delay: A smaller batch is applied once its first item has waited this many seconds.
+            on_error: Is given the `UpdateError` of each bad item, which is skipped. Else the first is raised.
+        """
+        self._open()
+        if not isinstance(stream, AsyncIterable):
+            raise InputError(
+                f"`consume` takes an async iterable, not a {type(stream).__name__}", remedy="Use `apply`"
+            )
+        if not (isinstance(max_delay, Real) and float(max_delay) >= 0):
+            raise InputError(f"`max_delay` must be a number of seconds, not {max_delay!r}")
+        if not (on_error is None or callable(on_error)):
+            raise InputError(f"`on_error` must be a function of an UpdateError, not {on_error!r}")
+        batch_size = whole_number("batch_size", batch_size, least=1)
+        await Consumer(self.apply, batch_size, float(max_delay), on_error).consume(stream)
+        return self._version
+
+    async def snapshot(self) -> Graph:
+        """The current version, for any job. It does not wait for a batch that is under way."""
+        return await as_child(self._open().snapshot)
+
+    async def watch(self, job: Job, *, mode: Mode = "auto", concurrency: int = 64) -> Watch:
+        """Runs the job, and keeps its answer current. `mode` and `concurrency` are those of `Job.run`."""
+        if not isinstance(job, Job):
+            remedy = "Call it, as in ag.algorithms.wcc()" if callable(job) else None
+            raise InputError(f"`watch` takes an ag.Job, not {job!r}", remedy=remedy)
+        watch = Watch(job, *checked_options(mode, concurrency))
+        async with self._turn:
+            await as_child(self._open().add, watch, self._version)
+        return watch
+
+    def __repr__(self) -> str:
+        return f"<LiveGraph: version {self._version}{'' if self._versions else ', not open'}>"
+
+    async def _apply(self, versions: Versions, batch: list[Any]) -> int:
+        await versions.advance(batch, self._version + 1)
+        self._version += 1
+        return self._version
+
+    def _open(self) -> Versions:
+        if self._versions is None:
+            state = "has been closed" if self._seed is None else "is not open"
+            raise AsyncGraphError(
+                f"the live graph {state}. Use it inside `async with ag.LiveGraph(graph) as live`"
+            )
+        return self._versions

@@ -1,0 +1,95 @@
+"""From a job's fresh answer to the repair that will keep it current."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from asyncgraph.compute.program import Mode, Options, Plan
+from asyncgraph.compute.work import PYTHON, Work, perform
+from asyncgraph.engine.job import Job
+from asyncgraph.engine.result import Result
+from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.ids import ABSENT, checked_id
+from asyncgraph.graph.threads import on_thread
+from asyncgraph.live.answers import in_order_of_ids
+from asyncgraph.live.forest import NO_PARENT, Forest
+from asyncgraph.live.monotone import MonotoneRepair
+from asyncgraph.live.repair import CannotRepair, Repair, WrongDeclaration
+from asyncgraph.live.rooting import find_parents
+from asyncgraph.live.store import Store
+from asyncgraph.live.walk import WalkRepair
+from asyncgraph.model.errors import InputError
+from asyncgraph.model.vertex import Id
+from asyncgraph.repairs import Monotone, RandomWalk
+
+_PIECE = 1 << 12
+
+
+def sources_of(job: Job) -> Iterable[Id] | None:
+    """The ids that its paths start from, unless they start from every vertex, or are not declared."""
+    declared = job._repair
+    return declared.start if isinstance(declared, Monotone) and isinstance(declared.start, Mapping) else None
+
+
+def require_possible_sources(job: Job, id_type: type) -> None:
+    for id in sources_of(job) or ():
+        try:
+            checked_id(id, id_type)
+        except TypeError as error:
+            raise InputError(f"the source {error}") from None
+
+
+def has_lost_its_sources(job: Job, store: Store) -> bool:
+    """Then there is nothing to run: no vertex is reached."""
+    if (sources := sources_of(job)) is None:
+        return False
+    kind = str if store.graph.id_type is str else int | np.integer
+    indices = (store.directory.find(id) for id in sources if isinstance(id, kind))
+    return not any(index != ABSENT and store.alive[index] for index in indices)
+
+
+async def repair_for(job: Job, store: Store, mode: Mode, result: Result | None) -> Repair:
+    """Without a result, no vertex is reached. Raises `CannotRepair` or `WrongDeclaration`."""
+    declared = job._repair
+    if declared is None:
+        raise CannotRepair("the job declares no `repair`")
+    if result and store.has_dangling_edges:
+        raise CannotRepair("the graph has edges to ids that are no vertices")
+    if isinstance(declared, RandomWalk):
+        assert result
+        return await _walk(declared, store, mode, await perform(_by_index(store, result.values)))
+
+    layout = Plan(job._program, Options(mode, 1, ()), store.graph._placement.ids, ()).value_layout
+    size = len(store.directory)
+    forest = Forest(declared, layout, store, np.zeros(size, object), np.full(size, NO_PARENT))
+    if result:
+        forest.values.array = await perform(_by_index(store, result.values))
+        await perform(find_parents(forest))
+    else:
+        forest.values.array[:] = forest.packed([declared.unreached])
+    return await on_thread(MonotoneRepair, forest, result.supersteps if result else 0)
+
+
+async def _walk(declared: RandomWalk, store: Store, mode: Mode, values: Array) -> Repair:
+    try:
+        ranks = await on_thread(values.astype, np.float64)
+    except (TypeError, ValueError):
+        raise WrongDeclaration("the job's values are not numbers") from None
+    repair = await on_thread(WalkRepair, declared, store, mode, ranks)
+    if not (change := await repair.prime()) <= 10 * declared.tolerance + 1e-12:
+        raise WrongDeclaration(f"one more step of the walk changes the job's values by {change:.2g} in L1")
+    return repair
+
+
+def _by_index(store: Store, values: Mapping[Id, Any]) -> Work[Array]:
+    yield len(store.directory)
+    indices = in_order_of_ids(store.directory, store.is_alive())
+    if len(indices) != len(values):
+        raise WrongDeclaration("the job adds or removes vertices")
+    by_index, remaining = np.zeros(len(store.directory), object), iter(values.values())
+    for first in range(0, len(indices), _PIECE):
+        yield PYTHON
+        by_index[indices[first : first + _PIECE]] = np.fromiter(itertools.islice(remaining, _PIECE), object)
+    return by_index

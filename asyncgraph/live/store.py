@@ -1,0 +1,188 @@
+"""A live graph's state: a compact graph that never changes, and logs of what has been done since.
+
+A write only appends to the logs, so it costs the same at a hub as at a leaf, and is undone by cutting them
+back. A reader replays the entries about the vertices that it wants.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asyncgraph.compute.work import PYTHON, Work
+from asyncgraph.compute.workspace import Direction
+from asyncgraph.graph.adjacency import Adjacency
+from asyncgraph.graph.arrays import NO_INDICES, Array
+from asyncgraph.graph.column import Column
+from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.grouping import Arcs
+from asyncgraph.graph.ids import Directory
+from asyncgraph.graph.layout import FLOAT, INT
+from asyncgraph.live.checking import checked
+from asyncgraph.live.log import ADD, REMOVE, SET, Entries, Log, pair_key
+from asyncgraph.live.replay import replay
+from asyncgraph.model.errors import UpdateError
+from asyncgraph.model.updates import AddEdge, AddVertex, RemoveEdge, RemoveVertex, SetEdgeValue
+
+_PIECE = 512
+
+
+class Mark(NamedTuple):
+    """A version, as the lengths that the logs and the directory had."""
+
+    edges: int
+    vertices: int
+    ids: int
+
+
+class Store:
+    def __init__(self, graph: Graph) -> None:
+        """Blocks."""
+        self.graph = graph = graph._compacted()
+        self.directory = Directory(graph._placement)
+        self.edges, self.vertices = Log(), Log()
+        self._loaded = {
+            Direction.OUT: [partition.out for partition in graph._partitions],
+            Direction.IN: [graph._derived.in_edges(worker) for worker in range(graph.num_workers)],
+        }
+        alive = np.zeros(len(self.directory), np.bool_)
+        self.has_dangling_edges = False
+        """Whether an edge points to an id that is no vertex. A job can leave such edges; an update cannot."""
+        for partition, into in zip(graph._partitions, self._loaded[Direction.IN], strict=True):
+            alive[partition.members] = partition.alive
+            self.has_dangling_edges |= bool(into.degrees(np.flatnonzero(~partition.alive)).any())
+        self.alive = bytearray(alive.tobytes())
+        """By index."""
+
+    def mark(self) -> Mark:
+        return Mark(len(self.edges), len(self.vertices), len(self.directory))
+
+    def is_alive(self, indices: Array | slice = slice(None)) -> Array:
+        return np.frombuffer(self.alive, np.bool_)[indices].copy()
+
+    def intern(self, ids: Sequence[Any]) -> Array:
+        indices = self.directory.intern(ids)
+        self.alive += bytes(len(self.directory) - len(self.alive))
+        return indices
+
+    def write(self, updates: Sequence[Any]) -> Work[None]:
+        """Raises `UpdateError`, and then leaves it to the caller to `roll_back`."""
+        alive, edges, id_type = self.alive, self.edges, self.graph.id_type
+        for first in range(0, len(updates), _PIECE):
+            yield PYTHON
+            piece = updates[first : first + _PIECE]
+            kinds, ids, values = checked(piece, first, id_type, edges_are_numbers=self._edges_are_numbers())
+            ends = self.intern(ids).tolist()
+            for at, (kind, near, far, value) in enumerate(
+                zip(kinds, ends[::2], ends[1::2], values, strict=True)
+            ):
+                if kind is AddEdge:
+                    if not (alive[near] and alive[far]):
+                        self._add_vertices(near, far)
+                    edges.append(ADD, near, far, value)
+                elif kind is RemoveEdge:
+                    if alive[near]:
+                        edges.append(REMOVE, near, far)
+                elif kind is SetEdgeValue:
+                    if not (yield from self._has_edge(near, far)):
+                        raise UpdateError(
+                            "there is no such edge", piece[at], first + at, remedy="Add it first"
+                        )
+                    edges.append(SET, near, far, value)
+                elif kind is RemoveVertex:
+                    yield from self._remove_vertex(near)
+                elif kind is AddVertex or alive[near]:
+                    self._add_vertices(near)
+                    if value is not None or kind is not AddVertex:
+                        self.vertices.append(SET, near, near, value)
+                else:
+                    raise UpdateError("there is no such vertex", piece[at], first + at, remedy="Add it first")
+
+    def roll_back(self, mark: Mark) -> None:
+        """The ids that were met stay in the directory, which makes no vertices of them."""
+        for kind, index, _, _ in reversed(list(self.vertices.rows(mark.vertices, len(self.vertices)))):
+            self.alive[index] = kind != ADD
+        self.vertices.truncate(mark.vertices)
+        self.edges.truncate(mark.edges)
+
+    def come_or_gone(self, since: Mark) -> Array:
+        """The indices of the vertices that have been added or removed, or both."""
+        if len(self.vertices) == since.vertices:
+            return NO_INDICES
+        entries = self.vertices.between(since.vertices, len(self.vertices))
+        return np.unique(entries.sources[entries.kinds != SET])
+
+    def prepare_to_read(self, directions: Iterable[Direction]) -> Work[None]:
+        """Must come between a write and any call of `entries` or `arcs`."""
+        for direction in directions:
+            yield from (
+                self.edges.by_target if direction == Direction.IN else self.edges.by_source
+            ).catch_up()
+
+    def arcs(self, direction: Direction, worker: int, indices: Array) -> Arcs:
+        """The edges of distinct vertices of one worker. These are the `sources`, whatever the direction."""
+        loaded = self.loaded_arcs(direction, worker, indices)
+        entries = self.entries(direction, indices)
+        return replay(self.edges, entries, loaded) if entries else loaded
+
+    def entries(self, direction: Direction, indices: Array) -> Entries | None:
+        chains = self.edges.by_target if direction == Direction.IN else self.edges.by_source
+        if not (positions := chains.positions(indices.tolist())):
+            return None
+        entries = self.edges.at(positions)
+        return entries.reversed() if direction == Direction.IN else entries
+
+    def loaded_arcs(self, direction: Direction, worker: int, indices: Array) -> Arcs:
+        indices = indices[indices < self.directory.loaded]
+        rows = self._loaded[direction][worker].read(self.directory.placement.slot[indices])
+        return Arcs(np.repeat(indices, rows.degrees), rows.neighbors, rows.values)
+
+    def loaded_degree(self, direction: Direction, worker: int, indices: Array) -> int:
+        slots = self.directory.placement.slot[indices[indices < self.directory.loaded]]
+        return int(self._loaded[direction][worker].degrees(slots).sum())
+
+    def _loaded_neighbors(self, direction: Direction, index: int) -> Array:
+        placement = self.directory.placement
+        if index >= self.directory.loaded:
+            return NO_INDICES
+        edges: Adjacency = self._loaded[direction][placement.owner[index]]
+        return edges.row(placement.slot[index])[0]
+
+    def _edges_are_numbers(self) -> bool:
+        if self.graph.num_edges:
+            values: Column = self._loaded[Direction.OUT][0].base.values
+            return values.layout in (FLOAT, INT)
+        return bool(self.edges.values) and type(self.edges.values[0]) in (float, int)
+
+    def _has_edge(self, source: int, target: int) -> Work[bool]:
+        yield PYTHON
+        yield from self.edges.by_pair.catch_up()
+        if (position := self.edges.by_pair.last(pair_key(source, target))) is not None:
+            return self.edges.kind_at(position) != REMOVE
+        return target in self._loaded_neighbors(Direction.OUT, source)
+
+    def _add_vertices(self, *indices: int) -> None:
+        for index in indices:
+            if not self.alive[index]:
+                self.alive[index] = True
+                self.vertices.append(ADD, index, index)
+
+    def _remove_vertex(self, index: int) -> Work[None]:
+        if not self.alive[index]:
+            return
+        yield from self.prepare_to_read(Direction)
+        for direction in Direction:
+            yield PYTHON
+            neighbors = self._loaded_neighbors(direction, index)
+            if entries := self.entries(direction, np.array([index])):
+                # The last entry about each neighbor tells whether there is still an edge.
+                logged, last = np.unique(entries.targets[::-1], return_index=True)
+                is_linked = entries.kinds[::-1][last] != REMOVE
+                neighbors = np.concatenate([neighbors[~np.isin(neighbors, logged)], logged[is_linked]])
+            own, kinds = np.full(len(neighbors), index), np.full(len(neighbors), REMOVE)
+            sources, targets = (own, neighbors) if direction == Direction.OUT else (neighbors, own)
+            self.edges.extend(kinds, sources, targets, [None] * len(neighbors))
+        self.alive[index] = False
+        self.vertices.append(REMOVE, index, index)

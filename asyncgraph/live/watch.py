@@ -1,0 +1,168 @@
+"""The answer of one job, kept current."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import asynccontextmanager
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+from asyncgraph.compute.program import Mode
+from asyncgraph.compute.work import perform
+from asyncgraph.engine.job import Job
+from asyncgraph.engine.result import Result
+from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.threads import Bell
+from asyncgraph.live.answers import Answer
+from asyncgraph.live.changes import Change, change_between
+from asyncgraph.live.repair import CannotRepair, Repair, WrongDeclaration
+from asyncgraph.live.starting import has_lost_its_sources, repair_for
+from asyncgraph.live.store import Mark, Store
+from asyncgraph.model.errors import ProgramError
+from asyncgraph.model.vertex import Id
+
+Method: TypeAlias = Literal["run", "repair"]
+Snapshot: TypeAlias = Callable[[], Awaitable[Graph]]
+
+_log = logging.getLogger("asyncgraph")
+
+
+class Draft(NamedTuple):
+    """An answer, and how it came about. It may yet be thrown away with its batch."""
+
+    values: Mapping[Id, Any]
+    method: Method
+    reason: str
+    result: Result | None
+    repair: Repair | None
+    obstacle: str = ""
+    """Why there is no repair, if there is none."""
+    is_misdeclared: bool = False
+
+
+class Watch:
+    """From `await live.watch(job)`. Its attributes all change at once, just before `apply` returns."""
+
+    def __init__(self, job: Job, mode: Mode, concurrency: int) -> None:
+        self._job, self._mode, self._concurrency = job, mode, concurrency
+        self._current = Draft({}, "run", "", None, None, "it is the first answer")
+        self._version = -1
+        self._news = Bell()
+        self._is_closed = False
+
+    @property
+    def values(self) -> Mapping[Id, Any]:
+        """The answer for `version`, in the order of the ids. This mapping stays as it is for ever."""
+        return self._current.values
+
+    @property
+    def version(self) -> int:
+        return self._version
+
+    @property
+    def method(self) -> Method:
+        """Whether the answer came from a fresh "run" of the job, or a "repair" of the one before."""
+        return self._current.method
+
+    @property
+    def reason(self) -> str:
+        """Why it came that way."""
+        return self._current.reason
+
+    @property
+    def result(self) -> Result | None:
+        """That of the run, with its outputs and aggregated values. None if the job did not run."""
+        return self._current.result
+
+    @asynccontextmanager
+    async def changes(self) -> AsyncIterator[AsyncIterator[Change]]:
+        """For `async with`, then `async for`: each change since the block began, merged if they pile up."""
+        yield _Changes(self)
+
+    def close(self) -> None:
+        """Stops following the graph. The last answer stays, and readers of `changes` end after it."""
+        self._is_closed = True
+        self._current = self._current._replace(repair=None)
+        self._news.ring()
+
+    def __repr__(self) -> str:
+        how = "closed" if self._is_closed else f"by {self.method}"
+        return f"<Watch of {self._job!r}: {len(self.values):,} vertices, version {self.version}, {how}>"
+
+    async def _draft(self, store: Store, since: Mark, snapshot: Snapshot) -> Draft:
+        """The answer with all that the store has logged. Then comes `_commit` or `_roll_back`."""
+        if self._is_closed:
+            return self._current
+        repair, reason = self._current.repair, self._current.obstacle
+        if repair:
+            try:
+                answer = await repair.mend(since)
+                return Draft(answer, "repair", "the job declares a `repair`", None, repair)
+            except CannotRepair as error:
+                repair.roll_back()
+                reason = str(error)
+        result = None
+        if has_lost_its_sources(self._job, store):
+            reason = "no source is in the graph, so no vertex is reached"
+        else:
+            result = await self._job.run(await snapshot(), mode=self._mode, concurrency=self._concurrency)
+        if result and self._current.is_misdeclared:
+            return self._current._replace(values=result.values, result=result)
+        try:
+            repair = await repair_for(self._job, store, self._mode, result)
+            return Draft(repair.answer, "run", reason, result, repair)
+        except CannotRepair as error:
+            assert result
+            return Draft(result.values, "run", str(error), result, None, str(error))
+        except WrongDeclaration as error:
+            reason = f"`repair` does not describe this job: {error}"
+        if self._version < 0:
+            raise ProgramError(reason, hook="repair")
+        _log.warning("%r is run afresh from now on, since %s", self._job, reason)
+        assert result
+        return Draft(result.values, "run", reason, result, None, reason, is_misdeclared=True)
+
+    def _commit(self, draft: Draft, version: int) -> None:
+        if not self._is_closed:
+            if draft.repair:
+                assert isinstance(draft.values, Answer)
+                draft.repair.commit(draft.values)
+            self._current, self._version = draft, version
+            self._news.ring()
+
+    def _replace(self, draft: Draft) -> None:
+        if not self._is_closed:
+            self._current = draft
+
+    def _roll_back(self) -> None:
+        if self._current.repair:
+            self._current.repair.roll_back()
+
+    async def _moved_to(self, store: Store, new_index: Array) -> Draft:
+        """The same answer, with a repair that works on a compacted store."""
+        current = self._current
+        try:
+            return current._replace(repair=current.repair and await current.repair.moved_to(store, new_index))
+        except CannotRepair as error:
+            return current._replace(repair=None, obstacle=str(error))
+
+
+class _Changes:
+    def __init__(self, watch: Watch) -> None:
+        self._watch = watch
+        self._version, self._values = watch.version, watch.values
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Change:
+        watch = self._watch
+        while watch.version == self._version:
+            if watch._is_closed:
+                raise StopAsyncIteration
+            await watch._news.wait()
+        version, values = watch.version, watch.values
+        change = await perform(change_between(self._values, values, version))
+        self._version, self._values = version, values
+        return change
