@@ -75,9 +75,10 @@ class Outbox:
     def _push_or_pull(self, direction: Direction, fans: _Fans) -> Work[None]:
         adjacency, scope = self._workspace.adjacency(direction), self._workspace.scope
         if adjacency.is_edited:  # Receivers know only the rows that were loaded.
-            is_moved = (adjacency.begin[fans.slots] >= adjacency.split) | (adjacency.degrees(fans.slots) == 0)
-            yield from self._push(fans.where(is_moved).sends(direction))
-            fans = fans.where(~is_moved)
+            begin = adjacency.begin.take(fans.slots)
+            if (is_moved := (begin >= adjacency.split) | (begin == adjacency.end.take(fans.slots))).any():
+                yield from self._push(fans.where(is_moved).sends(direction))
+                fans = fans.where(~is_moved)
         yield len(fans.slots)
         if broadcast := self._broadcaster.plan(direction, fans.slots):
             self.sent += broadcast.arcs

@@ -108,7 +108,8 @@ class Supersteps:
         """Gives new ids their slots all at once, so that the way batches were cut has no say in the order."""
         partition = self._workspace.partition
         if partition.directory.extra_ids and parcels:
-            partition.slots_of(np.concatenate([parcel.addressees() for parcel in parcels]))
+            indices = np.concatenate([parcel.addressees() for parcel in parcels])
+            partition.slots_of(indices[indices >= partition.directory.loaded])
             self._workspace.values.grow(partition.size)
 
     def _commit_edits(self) -> Work[None]:

@@ -214,7 +214,7 @@ class Directory:
         return twin
 
     def ids_at(self, indices: Array) -> list[Id]:
-        if not self.extra_ids:
+        if not self.has_extras_among(indices):
             return self.placement.ids.at(indices)
         loaded = iter(self.placement.ids.at(indices[indices < self.loaded]))
         extras = (indices - self.loaded).tolist()
@@ -244,7 +244,7 @@ class Directory:
 
     def ranks(self, indices: Array) -> Array:
         """Numbers that sort as the ids of these indices do."""
-        if indices.max(initial=-1) < self.loaded:
+        if not self.has_extras_among(indices):
             return indices
         is_extra = indices >= self.loaded
         extras = distinct(indices[is_extra])
@@ -256,12 +256,15 @@ class Directory:
         ranks[is_extra] = extra_ranks[extras.searchsorted(indices[is_extra])]
         return ranks
 
+    def has_extras_among(self, indices: Array) -> bool:
+        return bool(self.extra_ids and len(indices) and indices.max() >= self.loaded)
+
     def owners(self, indices: Array) -> Array:
         return self.look_up(self.placement.owner, self._extra_owner, indices)
 
     def look_up(self, for_loaded: Array, for_extra: Array, indices: Array) -> Array:
         """Reads a table that is kept in two parts."""
-        if not self.extra_ids:
+        if not self.has_extras_among(indices):
             return for_loaded.take(indices)
         extras = np.flatnonzero(indices >= self.loaded)
         found = for_loaded.take(indices, mode="clip") if self.loaded else np.empty_like(indices)
@@ -270,18 +273,19 @@ class Directory:
 
     def export(self, indices: Array) -> tuple[Array, list[Id]]:
         """Indices that another worker can `accept`: the private ones now count through a list of ids."""
-        if not self.extra_ids:
+        if not self.has_extras_among(indices):
             return indices, []
-        private = distinct(indices[indices >= self.loaded])
-        shared = np.where(indices < self.loaded, indices, self.loaded + private.searchsorted(indices))
+        extras, shared = np.flatnonzero(indices >= self.loaded), indices.copy()
+        private = distinct(indices[extras])
+        shared[extras] = self.loaded + private.searchsorted(indices[extras])
         return shared, self.ids_at(private)
 
     def accept(self, indices: Array, ids: list[Id]) -> Array:
         if not ids:
             return indices
-        return np.where(
-            indices < self.loaded, indices, self.intern(ids)[np.maximum(indices - self.loaded, 0)]
-        )
+        extras, own = np.flatnonzero(indices >= self.loaded), indices.copy()
+        own[extras] = self.intern(ids)[indices[extras] - self.loaded]
+        return own
 
 
 class Codebook:

@@ -54,12 +54,15 @@ class Partition:
     def slots_of(self, indices: Array) -> Array:
         """The slots of ids that this worker owns. An id that has none gets one, not alive."""
         directory = self.directory
-        if directory.extra_ids:
-            self._extra_slots = with_room(self._extra_slots, len(directory.extra_ids))
-            extra = distinct(indices[indices >= directory.loaded])
-            self._admit(extra[self._extra_slots[extra - directory.loaded] == 0])
+        if not directory.has_extras_among(indices):
+            return directory.placement.slot.take(indices).astype(np.int64)
+        self._extra_slots = with_room(self._extra_slots, len(directory.extra_ids))
+        positions = np.flatnonzero(indices >= directory.loaded)
+        extras = indices[positions]
+        self._admit(distinct(extras[self._extra_slots[extras - directory.loaded] == 0]))
         slots = directory.look_up(directory.placement.slot, self._extra_slots, indices).astype(np.int64)
-        return slots - (indices >= directory.loaded) if directory.extra_ids else slots
+        slots[positions] -= 1
+        return slots
 
     def set_alive(self, slot: int, alive: bool) -> None:
         self.num_vertices += alive - bool(self.alive[slot])

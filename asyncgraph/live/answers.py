@@ -24,8 +24,10 @@ class Pages(NamedTuple):
 
     @classmethod
     def of(cls, array: Array) -> Pages:
-        padded = np.concatenate([array, np.zeros(-len(array) % PAGE, array.dtype)])
-        return cls(list(padded.reshape(-1, PAGE)), array.dtype)
+        """Takes the array over."""
+        whole = len(array) // PAGE * PAGE
+        last = np.concatenate([array[whole:], np.zeros(whole + PAGE - len(array), array.dtype)])
+        return cls([*array[:whole].reshape(-1, PAGE), last], array.dtype)
 
     def item(self, index: int) -> Any:
         page, place = divmod(index, PAGE)

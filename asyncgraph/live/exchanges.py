@@ -27,17 +27,17 @@ class Exchange(ABC):
     @abstractmethod
     def _send(self, slots: Array) -> Iterator[Sends]: ...
 
-    def _size(self, slots: Array) -> int:
-        return 8 * len(slots)
+    @abstractmethod
+    def _size(self, slots: Array) -> int: ...
 
     def _still_awake(self, slots: Array) -> Array:
         return NO_INDICES
 
     def _receive(self, slots: Array, targets: Array, amounts: Array) -> None:
         holdings = self._holdings
-        holdings.credit(targets, amounts)
-        edges = holdings.partition.out.degrees(slots) + 1
-        holdings.chosen = slots[np.abs(holdings.held.array.take(slots)) > self._bar * edges]
+        held = holdings.credit(targets, amounts)
+        held = held if len(targets) == len(slots) else holdings.held.array.take(slots)
+        holdings.chosen = slots[np.abs(held) > self._bar * (holdings.degrees.take(slots) + 1)]
 
     def advance(self, slots: Array) -> Work[Piece]:
         workspace = self._holdings.workspace
@@ -58,22 +58,21 @@ class Adjustment(Exchange):
     """Vertices whose edges have changed take back what went along the old ones, and send it along the new."""
 
     def _size(self, slots: Array) -> int:
-        return 64 * len(slots) + int(self._holdings.partition.out.degrees(slots).sum())
+        return 64 * len(slots) + int(self._holdings.degrees[slots].sum())
 
     def _still_awake(self, slots: Array) -> Array:
         return slots
 
     def _send(self, slots: Array) -> Iterator[Sends]:
         holdings = self._holdings
-        received, held, teleport, weight = (account[slots] for account in holdings.accounts())
-        shares, old = holdings.per_weight(slots, received - held), holdings.corrections.read(slots)
+        received, held, teleport, per_weight, _ = (account[slots] for account in holdings.accounts())
+        given_per_weight, old = (received - held) * per_weight, holdings.corrections.read(slots)
         entries = holdings.store.entries(Direction.OUT, holdings.partition.members[slots])
         new_weight, new_teleport = holdings.correct(slots, entries), holdings.teleport_of(slots)
-        growth = np.divide(new_weight, weight, out=np.zeros(len(slots)), where=weight > 0)
         holdings.reweigh(slots, new_teleport, new_weight)
-        holdings.hold(slots, (received - (received - held) * growth) * (new_weight > 0))
+        holdings.hold(slots, (received - given_per_weight * new_weight) * (new_weight > 0), held)
         holdings.credit(slots, new_teleport - teleport)
-        new = holdings.corrections.read(slots)
+        new, shares = holdings.corrections.read(slots), holdings.declared.damping * given_per_weight
         yield along(old, -old.values.numbers(), shares)
         yield along(new, new.values.numbers(), shares)
 
@@ -82,11 +81,11 @@ class Push(Exchange):
     """The chosen vertices share what they hold."""
 
     def _size(self, slots: Array) -> int:
-        return BATCH if len(slots) > 64 else int(self._holdings.partition.out.degrees(slots).sum())
+        return 8 * len(slots) + int(self._holdings.degrees[slots].sum())
 
     def _send(self, slots: Array) -> Iterator[Sends]:
         held = self._holdings.held.array.take(slots)
-        self._holdings.hold(slots, np.zeros(len(slots)))
+        self._holdings.hold(slots, np.zeros(len(slots)), held)
         return self._holdings.shared(slots, held)
 
 
@@ -107,17 +106,21 @@ class Sweep(Exchange):
         return slots
 
     def _send(self, slots: Array) -> Iterator[Sends]:
-        received, _, teleport, _ = self._holdings.accounts()
-        self._given = np.maximum(received + self._extra_teleport * teleport, 0) / (1 + self._extra_teleport)
-        return self._holdings.shared(slots, self._given)
+        received, _, teleport, _, _ = self._holdings.accounts()
+        self._given = given = self._extra_teleport * teleport
+        given += received
+        given *= 1 / (1 + self._extra_teleport)
+        return self._holdings.shared(None, np.maximum(given, 0, out=given))
 
     def _receive(self, slots: Array, targets: Array, amounts: Array) -> None:
         holdings = self._holdings
-        _, _, teleport, weight = holdings.accounts()
-        received, is_sharer = teleport.copy(), weight > 0
-        received[targets] += amounts
-        held = (received - self._given) * is_sharer
+        _, _, teleport, _, is_sharer = holdings.accounts()
+        received = np.zeros(len(teleport))
+        received[targets] = amounts
+        received += teleport
+        held = np.subtract(received, self._given, out=self._given)
+        held *= is_sharer
         holdings.received.replace(received)
         holdings.held.replace(held)
-        sums = received.sum(), np.abs(held).sum(), held.sum(), (teleport * is_sharer).sum()
+        sums = received.sum(), np.abs(held).sum(), held.sum(), holdings.tally.sharers_teleport
         holdings.tally = Tally(*map(float, sums))

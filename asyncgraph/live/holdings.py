@@ -20,7 +20,7 @@ import numpy as np
 from asyncgraph.compute.outbox import BATCH
 from asyncgraph.compute.workspace import Direction, Sends, Workspace, fan
 from asyncgraph.graph.adjacency import Adjacency, Csr, Rows
-from asyncgraph.graph.arrays import NO_INDICES, Array, batches, distinct, offsets_of, stable_order
+from asyncgraph.graph.arrays import NO_INDICES, Array, batches, distinct, offsets_of, stable_order, with_room
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.layout import FLOAT, INT
 from asyncgraph.live.log import Entries
@@ -50,8 +50,15 @@ class Holdings:
     def __init__(self, declared: RandomWalk, store: Store, workspace: Workspace) -> None:
         self.declared, self.store, self.workspace = declared, store, workspace
         self.partition = partition = workspace.partition
-        self.journals = [Journal(np.zeros(partition.size)) for _ in range(4)]
-        self.received, self.held, self.teleport, self.weight = self.journals
+        self.journals = [
+            Journal(np.zeros(partition.size, kind)) for kind in (float, float, float, float, bool)
+        ]
+        self.received, self.held, self.teleport, self.per_weight, self.is_sharer = self.journals
+        """`per_weight` is 1 over the weight of all a vertex's out-edges, or 0 for a sink."""
+        self.degrees = partition.out.degrees(np.arange(partition.size))
+        """As loaded."""
+        self.linked = np.flatnonzero(self.degrees)
+        self._fans_of_linked = _fans(self.linked)
         self.tally = self._committed_tally = Tally()
         self.chosen = NO_INDICES
         """The slots that the last run has left holding much for the edges that they have."""
@@ -62,7 +69,7 @@ class Holdings:
     def open(self, slots: Array, entries: Entries) -> None:
         """Weighs all slots, given all the entries about them."""
         out = self.partition.out
-        weight = out.degrees(slots).astype(np.float64)
+        weight = self.degrees[slots].astype(np.float64)
         if self.declared.weighted:
             rows = np.repeat(np.arange(len(out.base.offsets) - 1), np.diff(out.base.offsets))
             weight[:] = np.bincount(rows, self.weights(out.base.values), len(slots))
@@ -75,6 +82,7 @@ class Holdings:
         for journal in self.journals:
             journal.grow(self.partition.size)
         self.corrections.grow(self.partition.size)
+        self.degrees = with_room(self.degrees, self.partition.size)
 
     def commit(self) -> None:
         self._committed_tally, self._replaced = self.tally, []
@@ -89,28 +97,33 @@ class Holdings:
             self.corrections.replace(*self._replaced.pop())
 
     def accounts(self) -> list[Array]:
-        """What all slots have received and hold, their teleport weights, and those of their edges."""
+        """The arrays of the `journals`, without their room to spare."""
         return [journal.array[: self.partition.size] for journal in self.journals]
 
-    def credit(self, slots: Array, amounts: Array) -> None:
-        self.received.put(slots, self.received.array.take(slots) + amounts)
+    def credit(self, slots: Array, amounts: Array) -> Array:
+        """Returns what they hold now."""
+        received, before = self.received.array.take(slots), self.held.array.take(slots)
+        self.received.put(slots, received + amounts, received)
         self.tally = self.tally._replace(received=self.tally.received + float(amounts.sum()))
-        self.hold(slots, self.held.array.take(slots) + amounts * (self.weight.array.take(slots) > 0))
+        held: Array = before + amounts * self.is_sharer.array.take(slots)
+        self.hold(slots, held, before)
+        return held
 
-    def hold(self, slots: Array, held: Array) -> None:
-        before, tally = self.held.array.take(slots), self.tally
-        self.held.put(slots, held)
+    def hold(self, slots: Array, held: Array, before: Array) -> None:
+        tally = self.tally
+        self.held.put(slots, held, before)
         self.tally = tally._replace(
             held=tally.held + float(np.abs(held).sum() - np.abs(before).sum()),
             net_held=tally.net_held + float(held.sum() - before.sum()),
         )
 
     def reweigh(self, slots: Array, teleport: Array, weight: Array) -> None:
-        before = self.teleport.array[slots][self.weight.array[slots] > 0].sum()
+        before = self.teleport.array[slots][self.is_sharer.array[slots]].sum()
         growth = float(teleport[weight > 0].sum() - before)
         self.tally = self.tally._replace(sharers_teleport=self.tally.sharers_teleport + growth)
         self.teleport.put(slots, teleport)
-        self.weight.put(slots, weight)
+        self.per_weight.put(slots, _reciprocal(weight))
+        self.is_sharer.put(slots, weight > 0)
 
     def correct(self, slots: Array, entries: Entries | None) -> Array:
         """Makes the corrections that all the `entries` about these slots call for. Returns their weights."""
@@ -131,11 +144,13 @@ class Holdings:
             kept = loaded.at(~is_touched)
             weight = np.bincount(rows_of(kept.sources), self.weights(kept.values), len(slots))
         else:
-            weight = self.partition.out.degrees(slots) - np.bincount(old_rows, minlength=len(slots))
+            weight = self.degrees[slots] - np.bincount(old_rows, minlength=len(slots))
         weight = weight + np.bincount(new_rows, new_weights, len(slots)).astype(np.float64)
 
         rows, weights = np.concatenate([old_rows, new_rows]), np.concatenate([-old_weights, new_weights])
-        _require_precision(np.bincount(rows, np.abs(weights), len(slots)), weight, self.weight.array[slots])
+        _require_precision(
+            np.bincount(rows, np.abs(weights), len(slots)), weight, _reciprocal(self.per_weight.array[slots])
+        )
         order, targets = stable_order(rows), np.concatenate([old.targets, new.targets])
         self._replaced.append((slots, self.corrections.read(slots)))
         degrees = np.bincount(rows, minlength=len(slots))
@@ -160,26 +175,33 @@ class Holdings:
                 return weights
         raise CannotRepair("an edge has a value that is no ordinary weight")
 
-    def shared(self, slots: Array, amounts: Array) -> Iterator[Sends]:
-        """The messages by which these slots share these amounts among their out-edges."""
-        out, shares = self.partition.out, self.per_weight(slots, amounts)
+    def shared(self, slots: Array | None, amounts: Array) -> Iterator[Sends]:
+        """The messages by which some slots, or all, share these amounts among their out-edges."""
+        which = slice(self.partition.size) if slots is None else slots
+        shares = amounts * self.per_weight.array[which]
+        shares *= self.declared.damping
+        senders, sent = (self.linked, shares.take(self.linked)) if slots is None else (slots, shares)
         if self.declared.weighted:
-            for first, stop in batches(offsets_of(out.degrees(slots)), BATCH):
-                rows = out.read(slots[first:stop])
-                yield along(rows, self.weights(rows.values), shares[first:stop])
+            for first, stop in batches(offsets_of(self.degrees[senders]), BATCH):
+                rows = self.partition.out.read(senders[first:stop])
+                yield along(rows, self.weights(rows.values), sent[first:stop])
         else:
-            yield Sends(fan(0, Direction.OUT) - 2 * slots, Column.from_array(shares), len(slots))
+            fans = self._fans_of_linked if slots is None else _fans(slots)
+            yield Sends(fans, Column.from_array(sent), len(fans))
         if self.corrections.num_edges:
-            corrected = np.flatnonzero(self.corrections.degrees(slots))
-            rows = self.corrections.read(slots[corrected])
+            corrected = np.flatnonzero(self.corrections.begin[which] != self.corrections.end[which])
+            rows = self.corrections.read(corrected if slots is None else slots[corrected])
             yield along(rows, rows.values.numbers(), shares[corrected])
 
-    def per_weight(self, slots: Array, amounts: Array) -> Array:
-        """What an edge of weight 1 would carry of each amount."""
-        weight = self.weight.array.take(slots)
-        shares: Array = np.divide(amounts, weight, out=np.zeros(len(slots)), where=weight > 0)
-        shares *= self.declared.damping
-        return shares
+
+def _fans(slots: Array) -> Array:
+    fans: Array = fan(0, Direction.OUT) - 2 * slots
+    return fans
+
+
+def _reciprocal(numbers: Array) -> Array:
+    reciprocals: Array = np.divide(1, numbers, out=np.zeros(len(numbers)), where=numbers > 0)
+    return reciprocals
 
 
 def along(rows: Rows, weights: Array, shares: Array) -> Sends:

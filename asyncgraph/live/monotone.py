@@ -45,7 +45,7 @@ class MonotoneRepair:
     def __init__(self, forest: Forest, supersteps: int) -> None:
         """Blocks. `supersteps` is how many a fresh run has taken."""
         store = forest.store
-        self.answer = Answer._of(store.directory, store.is_alive(), forest.values.array)
+        self.answer = Answer._of(store.directory, store.is_alive(), forest.values.array.copy())
         self._forest = forest
         self._supersteps = supersteps
         self._crew = Crew(store.graph, store.directory, None, "python")

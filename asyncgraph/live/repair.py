@@ -47,13 +47,14 @@ class Journal:
     def grow(self, size: int) -> None:
         self.array = with_room(self.array, size)
 
-    def put(self, where: Array, items: Array | float) -> None:
+    def put(self, where: Array, items: Array | float, before: Array | None = None) -> None:
+        """`before` is what is there now, if the caller has read it anyway."""
         if self._original is None:
             self._noted += len(where)
             if self._noted > 2 * len(self.array):
                 self.replace(self.array.copy())
             else:
-                self._undo.append((where, self.array.take(where)))
+                self._undo.append((where, self.array.take(where) if before is None else before))
         self.array[where] = items
 
     def replace(self, array: Array) -> None:

@@ -25,9 +25,9 @@ from asyncgraph.repairs import RandomWalk
 
 FEWEST_TO_PUSH = 1 << 12
 """In a smaller graph a sweep costs no more than a push."""
-_MOST_TO_PUSH = 1 / 8
+_MOST_TO_PUSH = 1 / 32
 """The share of all edges from which a sweep is cheaper."""
-_BAR = 4
+_BAR = 8
 """A vertex pushes if it holds this many times the mean, for each edge."""
 
 
@@ -44,7 +44,7 @@ class WalkRepair:
         for own, slots in zip(self._holdings, self._crew.slots_of(np.arange(len(ranks))), strict=True):
             own.grow()
             own.open(slots, entries.at(owners == own.partition.worker))
-            sunk += ranks[own.partition.members[slots][own.weight.array[slots] == 0]].sum()
+            sunk += ranks[own.partition.members[slots][~own.is_sharer.array[slots]]].sum()
         teleported = 1 - declared.damping + declared.damping * sunk
         scale = sum(own.teleport.array.sum() for own in self._holdings) / teleported
         for own in self._holdings:
@@ -114,7 +114,7 @@ class WalkRepair:
                 return
 
     def _is_worth_pushing(self, excess: float) -> bool:
-        edges = sum(own.partition.out.degrees(own.chosen).sum() + len(own.chosen) for own in self._holdings)
+        edges = sum(own.degrees[own.chosen].sum() + len(own.chosen) for own in self._holdings)
         if not 0 < edges < _MOST_TO_PUSH * self._size():
             return False
         return bool(sum(np.abs(own.held.array.take(own.chosen)).sum() for own in self._holdings) > excess / 4)
@@ -148,7 +148,8 @@ class WalkRepair:
     def _whole_answer(self) -> Answer:
         received = np.zeros(len(self._store.directory))
         for own in self._holdings:
-            received[own.partition.members[: own.partition.size]] = np.maximum(own.accounts()[0], 0)
+            received[own.partition.members[: own.partition.size]] = own.accounts()[0]
+        np.maximum(received, 0, out=received)
         return Answer._of(self._store.directory, self._store.is_alive(), received, self._total())
 
     def _total(self) -> float:
