@@ -9,6 +9,7 @@ import sys
 
 from benchmark.contenders import CONTENDERS, OURS, Settings
 from benchmark.graphs import GENERATORS
+from benchmark.live import report_live
 from benchmark.loading import report_loading
 from benchmark.measuring import measure
 from benchmark.report import report
@@ -31,6 +32,9 @@ def parse_arguments() -> argparse.Namespace:
     add("--workers", type=positive, default=2, help="also the peers' threads; default: %(default)s")
     add("--mode", choices=["compiled", "python", "auto"], default="compiled", help="default: %(default)s")
     add("--loading", action="store_true", help="time reading text files instead")
+    add("--live", action="store_true", help="time updates of a live graph instead")
+    add("--batches", type=positive, default=300, help="for --live; default: %(default)s")
+    add("--uniform", action="store_true", help="for --live: insert edges between any two vertices alike")
     add("--seed", type=int, default=0)
     add(
         "--peers",
@@ -51,10 +55,12 @@ def default_peers(scale: int) -> list[str]:
 
 def main() -> int:
     arguments = parse_arguments()
-    if arguments.loading:
-        text, is_right = report_loading(
-            arguments.graph, arguments.scale, arguments.seed, arguments.repeats, arguments.workers
-        )
+    if arguments.loading or arguments.live:
+        common = arguments.graph, arguments.scale, arguments.seed, arguments.repeats, arguments.workers
+        if arguments.live:
+            text, is_right = report_live(*common, arguments.mode, arguments.batches, arguments.uniform)
+        else:
+            text, is_right = report_loading(*common)
         print(text)
         return 0 if is_right else 1
     peers = default_peers(arguments.scale) if arguments.peers is None else arguments.peers

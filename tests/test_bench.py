@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse import csgraph, csr_array
 
 SCRIPTS = Path(__file__).resolve().parents[1] / "scripts"
 
@@ -27,6 +28,25 @@ def test_every_installed_library_gives_the_right_answers(part):
 def test_every_file_is_loaded_right():
     command = [sys.executable, SCRIPTS / "bench.py", "--loading", "--scale=6", "--repeats=1"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.count("  right") >= 3
+
+
+def test_every_live_answer_is_right():
+    command = [sys.executable, SCRIPTS / "bench.py", "--live", "--scale=4", "--repeats=1", "--mode=python"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    right = {line.split()[0] for line in printed.splitlines() if line.endswith("  right")}
+    assert right >= {"sssp", "bfs", "wcc", "pagerank", "consume"}
+
+
+def test_stale_answers_are_refused(part):
+    updates = part("updates")
+    work = updates.workload("grid", 6, seed=0, updates=100)
+    matrix = csr_array((work.before.weights, work.before[:2]))
+    assert not updates.is_right("sssp", work, csgraph.dijkstra(matrix, indices=work.source))
+    assert updates.is_right(
+        "sssp", work._replace(after=work.before), csgraph.dijkstra(matrix, indices=work.source)
+    )
+    assert not updates.is_right("wcc", work, np.arange(work.num_vertices))
+    assert not updates.is_right("pagerank", work, np.full(work.num_vertices, 1 / work.num_vertices))
 
 
 def test_the_graphs(part):

@@ -12,8 +12,9 @@ ITERATIONS = 20
 
 
 class Judge:
-    def __init__(self, arcs: Arcs) -> None:
+    def __init__(self, arcs: Arcs, num_vertices: int | None = None) -> None:
         self._arcs = arcs
+        self._count = num_vertices or arcs.num_vertices
         self._source = arcs.busiest()
         self._ranks: dict[bool, Array] = {}
 
@@ -25,10 +26,14 @@ class Judge:
         tolerance = 1e-7 if converged else 1e-11
         return ranks.shape == expected.shape and bool(np.abs(ranks - expected).sum() < tolerance)
 
+    def distance_to_limit(self, ranks: Array) -> float:
+        """In L1."""
+        return float(np.abs(ranks - self._expected_ranks(converged=True)).sum())
+
     def accepts_distances(self, distances: Array) -> bool:
         """With positive weights, only the true distances are each the least that an in-edge offers."""
         sources, targets, weights = self._arcs
-        offered = np.full(self._arcs.num_vertices, np.inf)
+        offered = np.full(self._count, np.inf)
         if distances.shape != offered.shape:
             return False
         offered[self._source] = 0
@@ -42,7 +47,7 @@ class Judge:
         return next(after for before, after in steps if np.abs(after - before).sum() < 1e-10)
 
     def _iterates(self) -> Iterator[Array]:
-        count, degrees = self._arcs.num_vertices, self._arcs.out_degrees()
+        count, degrees = self._count, np.bincount(self._arcs.sources, minlength=self._count)
         ranks = np.full(count, 1 / count)
         while True:
             yield ranks

@@ -2,22 +2,17 @@
 
 import asyncio
 import importlib.util
-import multiprocessing
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmark.graphs import generate
-from benchmark.measuring import peak_bytes
-
-T = TypeVar("T")
+from benchmark.measuring import in_new_process, peak_bytes
 
 
 class Load(NamedTuple):
@@ -33,9 +28,9 @@ def report_loading(kind: str, scale: int, seed: int, repeats: int, workers: int)
     cases += [("networkit", "integers")] * bool(importlib.util.find_spec("networkit"))
     loads = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
-        facts = _in_new_process(_write_files, Path(folder), kind, scale, seed)
+        facts = in_new_process(_write_files, Path(folder), kind, scale, seed)
         for library, name in cases * repeats:
-            loads[library, name].append(_in_new_process(_LOADERS[library], f"{folder}/{name}", workers))
+            loads[library, name].append(in_new_process(_LOADERS[library], f"{folder}/{name}", workers))
 
     ours = median(load.seconds for load in loads[cases[0]])
     lines = [
@@ -49,11 +44,6 @@ def report_loading(kind: str, scale: int, seed: int, repeats: int, workers: int)
             f"{', '.join(case):<22}{seconds:>9.2f}{seconds / ours:>9.2f}{peak / facts[1]:>15.0f}  {verdict}"
         )
     return "\n".join(lines), all(load.facts == facts for runs in loads.values() for load in runs)
-
-
-def _in_new_process(function: Callable[..., T], *arguments: Any) -> T:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(function, *arguments).result()
 
 
 def _write_files(folder: Path, kind: str, scale: int, seed: int) -> tuple[int, int, int]:

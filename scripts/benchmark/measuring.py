@@ -7,9 +7,11 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from benchmark.answers import Judge
 from benchmark.contenders import CONTENDERS, Contender, Settings
 from benchmark.graphs import Arcs, Array, generate
 
+T = TypeVar("T")
 TASKS = Contender.tasks
 
 
@@ -88,6 +91,11 @@ def _run(name: str, settings: Settings, task: str, source: int) -> tuple[float, 
     contender, started = _contender(name, settings), time.perf_counter()
     answer = contender.sssp(source) if task == "sssp" else contender.pagerank()
     return time.perf_counter() - started, contender.as_array(answer)
+
+
+def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *arguments).result()
 
 
 def peak_bytes() -> int:
