@@ -58,7 +58,9 @@ else:
 
     def __getattr__(name):
         if name in _HOMES:
-            return getattr(importlib.import_module(f"asyncgraph.{_HOMES[name]}"), name)
+            # Kept, since a stream may say `ag.AddEdge` millions of times.
+            globals()[name] = getattr(importlib.import_module(f"asyncgraph.{_HOMES[name]}"), name)
+            return globals()[name]
         if name in ("algorithms", "testing"):
             return importlib.import_module(f"asyncgraph.{name}")
         raise AttributeError(f"module 'asyncgraph' has no attribute {name!r}")

@@ -58,6 +58,9 @@ class IntIds:
         wanted = np.fromiter(ids, np.int64, len(ids))
         if not len(self):
             return np.full(len(wanted), ABSENT)
+        first, last = self.keys.item(0), self.keys.item(-1)
+        if last - first == len(self) - 1:  # With no gaps there is no need to search, which misses the cache.
+            return np.where((first <= wanted) & (wanted <= last), wanted - first, ABSENT)
         ranks = np.minimum(self.keys.searchsorted(wanted), len(self) - 1)
         return np.where(self.keys[ranks] == wanted, ranks, ABSENT)
 

@@ -3,7 +3,7 @@
 import inspect
 import time
 from collections.abc import AsyncIterable, Awaitable, Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import anyio
 import anyio.lowlevel
@@ -19,6 +19,8 @@ OnError: TypeAlias = Callable[[UpdateError], Awaitable[None] | None]
 Apply: TypeAlias = Callable[[list[Any]], Awaitable[int]]
 
 _GROUPS = (list, tuple, Change)
+_UPDATES = frozenset(get_args(Update))
+"""Much quicker to ask than `isinstance`."""
 
 
 class Consumer:
@@ -63,12 +65,13 @@ class Consumer:
                 if not self._waiting:
                     self._due = anyio.current_time() + self._max_delay
                     self._news.ring()
-                if isinstance(item, _GROUPS):
+                if type(item) not in _UPDATES and isinstance(item, _GROUPS):
                     item = item if isinstance(item, Change) else item[:]
-                    self._size += len(_updates_of(item))
+                    self._size += len(_updates_of(item)) or 1
+                else:
+                    self._size += 1
                 self._waiting.append(item)
-                self._size += not isinstance(item, _GROUPS)
-                while max(self._size, len(self._waiting)) >= self._batch_size:
+                while self._size >= self._batch_size:
                     self._news.ring()
                     await self._news.wait()
                 if time.perf_counter() > turn_ends:  # A stream need never wait, and would then hold the loop.
@@ -85,7 +88,7 @@ class Consumer:
                 await self._news.wait()
                 continue
             with anyio.CancelScope(deadline=self._due):
-                while max(self._size, len(self._waiting)) < self._batch_size and not self._has_ended:
+                while self._size < self._batch_size and not self._has_ended:
                     await self._news.wait()
             items, self._waiting, self._size = self._waiting, [], 0
             self._news.ring()

@@ -48,7 +48,7 @@ class Log:
         return len(self.values)
 
     def append(self, kind: int, source: int, target: int, value: Any = None) -> None:
-        self._words.extend((kind, source, target))
+        self._words.fromlist([kind, source, target])
         self.values.append(value)
 
     def extend(self, kinds: Array, sources: Array, targets: Array, values: list[Any]) -> None:

@@ -18,6 +18,8 @@ def texts(*ids):
     [
         (pa.array([-(2**63), 0, 2**53, 2**53 + 1]), [-1, 2**53 + 2, 2**63 - 1]),
         (pa.array(["", "a", "é", "\uffff", "\U0001f600"], pa.large_string()), ["A", "ab", "\U0001f601"]),
+        (pa.array([-2, -1, 0, 1]), [-(2**63), -3, 2, 2**63 - 1]),
+        (pa.array(["b", "c", "é"], pa.large_string()), ["a", "bb", "\ud800", "ü"] * 40),
         (pa.array([], pa.int64()), [0]),
         (pa.array([], pa.large_string()), [""]),
     ],
@@ -33,6 +35,16 @@ def test_workers_that_number_new_ids_differently_understand_each_other():
     receiver.intern(["z", "q"])
     ids = ["a", "m", "z", "a"]
     assert receiver.ids_at(receiver.accept(*sender.export(sender.intern(ids)))) == ids
+
+
+@pytest.mark.parametrize("name", [int, str])
+@pytest.mark.parametrize("extras", [3, 300])
+def test_new_ids_rank_among_the_loaded_ones(name, extras):
+    loaded = pa.array(sorted(map(name, range(0, 900, 7))), pa.int64() if name is int else pa.large_string())
+    directory = Directory(placement_of(sorted_ids(loaded), ag.Partitioner(), 2))
+    ids = [*map(name, range(extras, -5, -1)), *loaded.to_pylist()]
+    order = np.argsort(directory.ranks(directory.intern(ids)))
+    assert [ids[position] for position in order] == sorted(ids)
 
 
 def test_codes_sort_as_their_strings_do():
