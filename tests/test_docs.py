@@ -1,4 +1,4 @@
-"""The guide's programs print what it shows, and the reference names everything that is public."""
+"""The guides' programs print what they show, and the reference names everything that is public."""
 
 import ast
 import asyncio
@@ -15,9 +15,10 @@ DOCS = Path(__file__).parents[1] / "docs"
 PROGRAM = re.compile(r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n(?P<shown>.*?)^```\n)?", re.M | re.S)
 
 
-def test_the_guide_prints_what_it_shows(capsys):
+@pytest.mark.parametrize("page", ["guide.md", "live.md"])
+def test_a_guide_prints_what_it_shows(page, capsys):
     """The programs continue one another, as the cells of a notebook do."""
-    path = DOCS / "guide.md"
+    path = DOCS / page
     text, names = path.read_text(encoding="utf-8"), {"__name__": "__main__"}
     programs = list(PROGRAM.finditer(text))
     assert len(programs) == text.count("```python") > 0
@@ -38,7 +39,9 @@ def public_names(thing):
     return names.difference(*(dir(base) for base in (Exception, str) if issubclass(thing, base)))
 
 
-@pytest.mark.parametrize("module", [ag, ag.aggregators, ag.resolvers, ag.testing], ids=lambda m: m.__name__)
+@pytest.mark.parametrize(
+    "module", [ag, ag.aggregators, ag.repairs, ag.resolvers, ag.testing], ids=lambda m: m.__name__
+)
 def test_the_reference_has_every_public_name(module):
     quoted = re.findall(r"`([^`]+)`", (DOCS / "reference.md").read_text(encoding="utf-8"))
     classes = filter(inspect.isclass, (getattr(module, name) for name in module.__all__))

@@ -28,7 +28,7 @@ def widest(source):
 class Model:
     def __init__(self, arcs=(), vertices=()):
         self.arcs = [(source, target, value) for source, target, value in arcs]
-        self.vertices = dict.fromkeys([*vertices, *(id for arc in arcs for id in arc[:2])])
+        self.vertices = dict.fromkeys([*vertices, *(id for arc in self.arcs for id in arc[:2])])
 
     async def load(self, workers):
         return await ag.load(self.arcs, vertices=list(self.vertices), workers=workers)
@@ -86,6 +86,9 @@ class Model:
 
     def labels(self):
         return {id: min(part) for part in nx.weakly_connected_components(self.networkx()) for id in part}
+
+    def strong_labels(self):
+        return {id: min(part) for part in nx.strongly_connected_components(self.networkx()) for id in part}
 
     def widths(self, source):
         widths = {source: math.inf} if source in self.vertices else {}
