@@ -16,7 +16,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 import anyio.lowlevel
 
-from asyncgraph.graph.threads import on_thread
+from asyncgraph.graph.threads import on_core
 
 T = TypeVar("T")
 Hint: TypeAlias = int | Callable[[], Awaitable[Any]] | None
@@ -43,7 +43,7 @@ async def perform(work: Work[T]) -> T:
         if callable(hint):
             hint = _resume(work, await hint())
         elif hint is not PYTHON and hint >= HEAVY:
-            hint = await on_thread(_resume_while_native, work)
+            hint = await on_core(_resume_while_native, work)
         else:
             if time.perf_counter() > turn_ends:
                 await anyio.lowlevel.checkpoint()

@@ -3,7 +3,6 @@
 from typing import Any
 
 import pyarrow as pa
-from anyio.from_thread import check_cancelled
 
 from asyncgraph.graph.adjacency import pair_keys
 from asyncgraph.graph.arrays import Array, distinct
@@ -11,6 +10,7 @@ from asyncgraph.graph.arrow import to_arrow
 from asyncgraph.graph.assemble import Merged
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.ids import SortedIds
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.model.errors import AsyncGraphError
 
 _PIECE = 1 << 14

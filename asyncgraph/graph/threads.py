@@ -1,10 +1,12 @@
 """Blocking work on threads of our own, so that the host's loop and thread limiter stay free."""
 
 import os
+import threading
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, suppress
-from typing import TypeVar, TypeVarTuple
+from contextlib import asynccontextmanager
+from typing import Generic, TypeVar, TypeVarTuple
 
 import anyio
 import anyio.from_thread
@@ -18,7 +20,13 @@ Args = TypeVarTuple("Args")
 
 _EXITS = (KeyboardInterrupt, SystemExit)
 _WORTH_THREADS = 1 << 18
-_limiter: RunVar[anyio.CapacityLimiter] = RunVar("asyncgraph.limiter")
+_MOST_LONG_CALLS = 64
+_limiters: RunVar[tuple[anyio.CapacityLimiter, anyio.CapacityLimiter]] = RunVar("asyncgraph.limiters")
+_this_thread = threading.local()
+
+
+class _Abandoned(BaseException):
+    pass
 
 
 def usable_cores() -> int:
@@ -27,17 +35,39 @@ def usable_cores() -> int:
 
 async def on_thread(function: Callable[[*Args], T], *args: *Args) -> T:
     """Like `offload`, and cheaper, for callers that already are the child of a task group."""
-    if (limiter := _limiter.get(None)) is None:
-        # Spare threads, so that reading a file or compiling does not keep a core from the workers.
-        limiter = anyio.CapacityLimiter(usable_cores() + 4)
-        _limiter.set(limiter)
-    return await anyio.to_thread.run_sync(function, *args, limiter=limiter)
+    return await anyio.to_thread.run_sync(function, *args, limiter=_own_limiters()[0])
+
+
+async def on_core(function: Callable[[*Args], T], *args: *Args) -> T:
+    """Like `on_thread`, for short calls. They queue for the cores in turn, and never behind a long call."""
+    return await anyio.to_thread.run_sync(function, *args, limiter=_own_limiters()[1])
+
+
+def _own_limiters() -> tuple[anyio.CapacityLimiter, anyio.CapacityLimiter]:
+    if (limiters := _limiters.get(None)) is None:
+        # Spare threads, so that no core idles while the loop is handing it the next call.
+        limiters = anyio.CapacityLimiter(_MOST_LONG_CALLS), anyio.CapacityLimiter(usable_cores() + 2)
+        _limiters.set(limiters)
+    return limiters
+
+
+def check_cancelled() -> None:
+    """Long work on a thread calls this every few milliseconds. Anywhere else it does nothing."""
+    if is_abandoned := getattr(_this_thread, "is_abandoned", None):
+        if is_abandoned.is_set():
+            raise _Abandoned
+    else:
+        try:
+            anyio.from_thread.check_cancelled()
+        except RuntimeError:
+            return
+    time.sleep(0)  # Hands over the GIL, which the loop would otherwise wait 5 ms for, several times a turn.
 
 
 async def offload(function: Callable[[*Args], T], *args: *Args) -> T:
     """Calls `function` on a thread. Cancellation waits for it, so no thread is left working.
 
-    A long function should call `anyio.from_thread.check_cancelled()` now and then.
+    A long function should call `check_cancelled`.
     """
     return await as_child(on_thread, function, *args)
 
@@ -54,6 +84,22 @@ async def as_child(function: Callable[[*Args], Awaitable[T]], *args: *Args) -> T
     return results[0]
 
 
+class Background(Generic[T]):
+    """A call on a thread that belongs to no task, so it goes on between the calls that a user awaits."""
+
+    def __init__(self, name: str, function: Callable[[], T]) -> None:
+        is_abandoned = self._is_abandoned = threading.Event()
+        pool = ThreadPoolExecutor(1, name, lambda: setattr(_this_thread, "is_abandoned", is_abandoned))
+        self.future = pool.submit(function)
+        pool.shutdown(wait=False)
+
+    async def abandon(self) -> None:
+        """Waits for it to end, which it does at its next `check_cancelled`."""
+        self._is_abandoned.set()
+        with anyio.CancelScope(shield=True):
+            await offload(self.future.exception)
+
+
 def in_parallel(function: Callable[[Item], T], items: Iterable[Item], *, size: int) -> Iterator[T]:
     """`map` on all cores, for a function that releases the GIL. Under `offload`, it can be cancelled.
 
@@ -65,8 +111,7 @@ def in_parallel(function: Callable[[Item], T], items: Iterable[Item], *, size: i
     pool = ThreadPoolExecutor(usable_cores(), "asyncgraph")
     try:
         for result in pool.map(function, items):
-            with suppress(RuntimeError):  # This is not one of anyio's threads.
-                anyio.from_thread.check_cancelled()
+            check_cancelled()
             yield result
     finally:
         pool.shutdown(cancel_futures=True)

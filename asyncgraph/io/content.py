@@ -11,8 +11,8 @@ from collections.abc import Callable
 from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
-from anyio.from_thread import check_cancelled
 
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.limits import LONGEST_LINE
 from asyncgraph.io.text import line_at
 from asyncgraph.io.watching import watcher

@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from anyio.from_thread import check_cancelled
 from anyio.lowlevel import checkpoint
 
-from asyncgraph.graph.threads import offload
+from asyncgraph.graph.threads import check_cancelled, offload
 from asyncgraph.io.table import RowTable
 from asyncgraph.model.errors import InputError
 

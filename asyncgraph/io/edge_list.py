@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from anyio.from_thread import check_cancelled
 
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.build import Edges, Vertices
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io import cells, doubts, names, values
 from asyncgraph.io.delimited import TextTable
 from asyncgraph.io.ids import read_id_columns, unify

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from anyio.from_thread import check_cancelled
 
 from asyncgraph.graph.build import DUPLICATES, Edges, Indexed, Vertices, build_graph, index_graph
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import offload, usable_cores
+from asyncgraph.graph.threads import check_cancelled, offload, usable_cores
 from asyncgraph.io.edge_list import read_edge_list
 from asyncgraph.io.encodings import is_text_encoding
 from asyncgraph.io.files import FORMATS, FileOptions

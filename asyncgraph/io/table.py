@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pyarrow as pa
-from anyio.from_thread import check_cancelled
 
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.row_labels import with_index_first
 from asyncgraph.model.errors import InputError
 

@@ -4,17 +4,14 @@ The thread works on one committed version. What has been logged by the time it e
 """
 
 import logging
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
-import anyio
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from asyncgraph.graph.arrays import Array, distinct
 from asyncgraph.graph.ids import ABSENT
-from asyncgraph.graph.threads import offload
+from asyncgraph.graph.threads import Background
 from asyncgraph.live.log import REMOVE
 from asyncgraph.live.snapshots import Snapshots
 from asyncgraph.live.store import Mark, Store
@@ -40,18 +37,15 @@ class Compaction:
     def __init__(self, snapshots: Snapshots, mark: Mark) -> None:
         self._old = snapshots.store
         self._mark = mark
-        self._is_abandoned = threading.Event()
-        pool = ThreadPoolExecutor(1, "asyncgraph compaction")
-        self._future = pool.submit(self._compact, snapshots)
-        pool.shutdown(wait=False)
+        self._thread = Background("asyncgraph compaction", lambda: self._compact(snapshots))
 
     @property
     def has_ended(self) -> bool:
-        return self._future.done()
+        return self._thread.future.done()
 
     def caught_up(self) -> tuple[Store, Array] | None:
         """Blocks. The new store, and its index for each old one, or `ABSENT`. None if compacting failed."""
-        if (compacted := self._future.result()) is None:
+        if (compacted := self._thread.future.result()) is None:
             return None
         old, (store, known) = self._old, compacted
         store.roll_back(Mark(0, 0, 0))  # An earlier call may have been followed by a cancellation.
@@ -73,19 +67,13 @@ class Compaction:
         return store, new_index
 
     async def abandon(self) -> None:
-        self._is_abandoned.set()
-        with anyio.CancelScope(shield=True):
-            await offload(self._future.exception)
+        await self._thread.abandon()
 
     def _compact(self, snapshots: Snapshots) -> tuple[Store, Array] | None:
         try:
             graph = snapshots.of(self._mark)
             directory = graph._partitions[0].directory
-            if self._is_abandoned.is_set():
-                return None
             graph = graph._repartitioned(graph.num_workers)
-            if self._is_abandoned.is_set():
-                return None
             store = Store(graph)
             graph._derived.prepare_like(self._old.graph._derived)
             loaded = directory.placement.ids.to_arrow()

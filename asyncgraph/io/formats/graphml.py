@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 import pyarrow as pa
-from anyio.from_thread import check_cancelled
 
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.formats.attributed import AttributedGraph, Value, as_number
 from asyncgraph.io.formats.graphml_writer import ID_TYPE
 from asyncgraph.io.formats.tables import as_ids, labels_or_numbers

@@ -3,9 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
-from anyio.from_thread import check_cancelled
-
 from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.formats.rows import Text
 from asyncgraph.io.limits import MOST_UNLISTED_VERTICES
 from asyncgraph.model.errors import InputError

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from anyio.from_thread import check_cancelled
 
 from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.cells import first_uncastable
 from asyncgraph.model.errors import InputError
 

@@ -9,8 +9,7 @@ from itertools import zip_longest
 from typing import Any
 from zipfile import ZipFile
 
-from anyio.from_thread import check_cancelled
-
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.delimited import read_delimited
 from asyncgraph.io.limits import LARGEST_EXPANSION, MOST_SHEET_CELLS, MOST_SHEET_ROWS
 from asyncgraph.io.table import Table
