@@ -84,6 +84,16 @@ async def as_child(function: Callable[[*Args], Awaitable[T]], *args: *Args) -> T
     return results[0]
 
 
+async def to_the_end(call: Awaitable[object]) -> None:
+    """Awaits `call`, which no cancellation reaches: a shield alone would not stop asyncio's own."""
+
+    async def shielded() -> None:
+        with anyio.CancelScope(shield=True):
+            await call
+
+    await as_child(shielded)
+
+
 class Background(Generic[T]):
     """A call on a thread that belongs to no task, so it goes on between the calls that a user awaits."""
 
@@ -96,8 +106,7 @@ class Background(Generic[T]):
     async def abandon(self) -> None:
         """Waits for it to end, which it does at its next `check_cancelled`."""
         self._is_abandoned.set()
-        with anyio.CancelScope(shield=True):
-            await offload(self.future.exception)
+        await to_the_end(on_thread(self.future.exception))
 
 
 def in_parallel(function: Callable[[Item], T], items: Iterable[Item], *, size: int) -> Iterator[T]:

@@ -66,7 +66,11 @@ def _id(id: Any, id_type: type) -> Id:
 
 def _value(value: Any) -> Any:
     value = codec.plain_copy(value)
-    if isinstance(value, float | complex | Decimal) and value != value:
+    if (
+        value.is_nan()
+        if isinstance(value, Decimal)
+        else isinstance(value, float | complex) and value != value
+    ):
         raise ValueError("a value cannot be NaN")
     return value
 

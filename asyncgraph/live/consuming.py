@@ -2,23 +2,25 @@
 
 import inspect
 import time
-from collections.abc import AsyncIterable, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterable, Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeAlias, get_args
 
 import anyio
 import anyio.lowlevel
 
+from asyncgraph.compute.scope import FAULTS, is_cancellation
 from asyncgraph.compute.work import SLICE_SECONDS
 from asyncgraph.graph.threads import Bell, task_group
 from asyncgraph.live.changes import Change
 from asyncgraph.model.errors import AsyncGraphError, UpdateError
 from asyncgraph.model.updates import AddVertex, RemoveVertex, SetVertexValue, Update
 
-Item: TypeAlias = Update | Sequence[Update] | Change
+Item: TypeAlias = Update | list[Update] | Change
 OnError: TypeAlias = Callable[[UpdateError], Awaitable[None] | None]
 Apply: TypeAlias = Callable[[list[Any]], Awaitable[int]]
 
-_GROUPS = (list, tuple, Change)
+_GROUPS = (list, Change)
 _UPDATES = frozenset(get_args(Update))
 """Much quicker to ask than `isinstance`."""
 
@@ -31,6 +33,7 @@ class Consumer:
         self._batch_size = batch_size
         self._max_delay = max_delay
         self._on_error = on_error
+        self._applying: list[Any] = []
         self._waiting: list[Any] = []
         self._size = 0
         """In updates: an item may be a group of them."""
@@ -39,6 +42,7 @@ class Consumer:
         """How many items have been applied or skipped."""
         self._has_ended = False
         self._stream_error: Exception | None = None
+        self._interruption: AsyncGraphError | None = None
         self._news = Bell()
 
     async def consume(self, stream: AsyncIterable[Item]) -> None:
@@ -47,36 +51,39 @@ class Consumer:
             async with task_group() as group:
                 group.start_soon(self._read, stream, name="asyncgraph stream reader")
                 group.start_soon(self._write, name="asyncgraph stream writer")
-        except UpdateError as error:
-            error.unapplied += self._waiting
-            raise
         except AsyncGraphError as error:
-            error.add_note(
-                f"The first {self._done:,} items of the stream have been dealt with, and no others"
-            )
+            error.unapplied = self._applying + self._waiting
+            if self._stream_error:
+                error.add_note(f"After these items the stream raised {self._stream_error!r}")
             raise
         if self._stream_error:
             raise self._stream_error
 
+    def interrupt(self, error: AsyncGraphError) -> None:
+        """Makes `consume` raise it, even while the stream is silent."""
+        self._interruption, self._has_ended = error, True
+        self._news.ring()
+
     async def _read(self, stream: AsyncIterable[Item]) -> None:
         turn_ends = time.perf_counter() + SLICE_SECONDS
         try:
-            async for item in stream:
-                if not self._waiting:
-                    self._due = anyio.current_time() + self._max_delay
-                    self._news.ring()
-                if type(item) not in _UPDATES and isinstance(item, _GROUPS):
-                    item = item if isinstance(item, Change) else item[:]
-                    self._size += len(_updates_of(item)) or 1
-                else:
-                    self._size += 1
-                self._waiting.append(item)
-                while self._size >= self._batch_size:
-                    self._news.ring()
-                    await self._news.wait()
-                if time.perf_counter() > turn_ends:  # A stream need never wait, and would then hold the loop.
-                    await anyio.lowlevel.checkpoint()
-                    turn_ends = time.perf_counter() + SLICE_SECONDS
+            with _telling_of_foreign_cancellation("the stream"):
+                async for item in stream:
+                    if not self._waiting:
+                        self._due = anyio.current_time() + self._max_delay
+                        self._news.ring()
+                    if type(item) not in _UPDATES and isinstance(item, _GROUPS):
+                        item = item if isinstance(item, Change) else item[:]
+                        self._size += len(_updates_of(item)) or 1
+                    else:
+                        self._size += 1
+                    self._waiting.append(item)
+                    while self._size >= self._batch_size:
+                        self._news.ring()
+                        await self._news.wait()
+                    if time.perf_counter() > turn_ends:  # A stream that never waits would hold the loop.
+                        await anyio.lowlevel.checkpoint()
+                        turn_ends = time.perf_counter() + SLICE_SECONDS
         except Exception as error:
             self._stream_error = error  # What came before it is applied first.
         self._has_ended = True
@@ -90,33 +97,46 @@ class Consumer:
             with anyio.CancelScope(deadline=self._due):
                 while self._size < self._batch_size and not self._has_ended:
                     await self._news.wait()
-            items, self._waiting, self._size = self._waiting, [], 0
+            self._applying, self._waiting, self._size = self._waiting, [], 0
             self._news.ring()
-            await self._apply_all(items)
+            await self._apply_all()
+        if self._interruption:
+            raise self._interruption
 
-    async def _apply_all(self, items: list[Any]) -> None:
+    async def _apply_all(self) -> None:
         """Where a batch ends is chance, so a bad item must not take the good ones before it along."""
-        count = len(items)
-        while items:
+        count = len(self._applying)
+        while items := self._applying:
             try:
                 await self._apply(_flattened(items[:count]))
             except UpdateError as error:
                 if before := _item_with(items, error.index):
                     count = before
                     continue
-                error.index, error.unapplied, count = self._done, items[: 1 if self._on_error else None], 1
+                error.index, error.unapplied, count = self._done, items[:1], 1
                 if self._on_error is None:
                     raise
-                if inspect.isawaitable(handled := self._on_error(error)):
-                    await handled
+                with _telling_of_foreign_cancellation("`on_error`"):
+                    if inspect.isawaitable(handled := self._on_error(error)):
+                        await handled
             self._done += count
-            items = items[count:]
-            count = len(items)
+            self._applying = items[count:]
+            count = len(self._applying)
 
 
-def _updates_of(item: Any) -> Sequence[Any]:
+@contextmanager
+def _telling_of_foreign_cancellation(who: str) -> Iterator[None]:
+    try:
+        yield
+    except FAULTS as error:
+        if isinstance(error, Exception) or is_cancellation(error):
+            raise
+        raise AsyncGraphError(f"{who} awaited something that was cancelled") from error
+
+
+def _updates_of(item: Any) -> list[Any]:
     if not isinstance(item, Change):
-        return item if isinstance(item, list | tuple) else [item]
+        return item if isinstance(item, list) else [item]
     added = [AddVertex(id, value) for id, value in item.values.items()]
     cleared = [SetVertexValue(id, None) for id, value in item.values.items() if value is None]
     return [*map(RemoveVertex, sorted(item.removed)), *added, *cleared]

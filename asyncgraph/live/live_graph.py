@@ -11,7 +11,7 @@ import anyio
 from asyncgraph.compute.program import Mode
 from asyncgraph.engine.job import Job, checked_options, require_graph, whole_number
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import as_child, offload
+from asyncgraph.graph.threads import as_child, offload, to_the_end
 from asyncgraph.live.consuming import Consumer, Item, OnError
 from asyncgraph.live.store import Store
 from asyncgraph.live.versions import Versions
@@ -28,6 +28,7 @@ class LiveGraph:
         self._seed: Graph | None = graph
         self._versions: Versions | None = None
         self._version = 0
+        self._consumers: set[Consumer] = set()
         self._turn = anyio.Lock(fast_acquire=True)
 
     async def __aenter__(self) -> Self:
@@ -40,9 +41,9 @@ class LiveGraph:
     async def __aexit__(self, *exception: object) -> None:
         """A batch that is under way ends first. Those that are waiting for their turn are refused."""
         versions, self._versions = self._open(), None
-        with anyio.CancelScope(shield=True):
-            async with self._turn:
-                await versions.close()
+        for consumer in self._consumers:
+            consumer.interrupt(self._not_open())
+        await to_the_end(self._close(versions))
 
     @property
     def version(self) -> int:
@@ -92,7 +93,11 @@ class LiveGraph:
         if not (on_error is None or callable(on_error)):
             raise InputError(f"`on_error` must be a function of an UpdateError, not {on_error!r}")
         batch_size = whole_number("batch_size", batch_size, least=1)
-        await Consumer(self.apply, batch_size, float(max_delay), on_error).consume(stream)
+        self._consumers.add(consumer := Consumer(self.apply, batch_size, float(max_delay), on_error))
+        try:
+            await consumer.consume(stream)
+        finally:
+            self._consumers.remove(consumer)
         return self._version
 
     async def snapshot(self) -> Graph:
@@ -103,6 +108,7 @@ class LiveGraph:
         """Runs the job, and keeps its answer current. `mode` and `concurrency` are those of `Job.run`."""
         if not isinstance(job, Job):
             remedy = "Call it, as in ag.algorithms.wcc()" if callable(job) else None
+            remedy = f"Write ag.Job({job.__name__})" if isinstance(job, type) else remedy
             raise InputError(f"`watch` takes an ag.Job, not {job!r}", remedy=remedy)
         watch = Watch(job, *checked_options(mode, concurrency))
         async with self._turn:
@@ -117,10 +123,17 @@ class LiveGraph:
         self._version += 1
         return self._version
 
+    async def _close(self, versions: Versions) -> None:
+        async with self._turn:
+            await versions.close()
+
     def _open(self) -> Versions:
         if self._versions is None:
-            state = "has been closed" if self._seed is None else "is not open"
-            raise AsyncGraphError(
-                f"the live graph {state}. Use it inside `async with ag.LiveGraph(graph) as live`"
-            )
+            raise self._not_open()
         return self._versions
+
+    def _not_open(self) -> AsyncGraphError:
+        state = "has been closed" if self._seed is None else "is not open"
+        return AsyncGraphError(
+            f"the live graph {state}. Use it inside `async with ag.LiveGraph(graph) as live`"
+        )

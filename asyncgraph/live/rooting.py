@@ -76,7 +76,13 @@ def _require_no_better(forest: Forest, indices: Array, offers: Array, whence: st
     for index, offer, value in zip(
         indices, offers.tolist(), forest.values.array[indices].tolist(), strict=True
     ):
-        if forest.is_better(offer, value):
+        if offer is None or value is None or offer == value:
+            best = value if offer is None else offer
+        elif (best := forest.declared.best(value, offer)) not in (value, offer):
+            raise WrongDeclaration(
+                f"`best` must return one of its arguments, but {value, offer} gave {best!r}"
+            )
+        if best != value:
             raise WrongDeclaration(f"{_described(forest, index)}, but {whence} {offer!r}, which is better")
 
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 from asyncgraph.compute.program import Mode
@@ -75,10 +74,9 @@ class Watch:
         """That of the run, with its outputs and aggregated values. None if the job did not run."""
         return self._current.result
 
-    @asynccontextmanager
-    async def changes(self) -> AsyncIterator[AsyncIterator[Change]]:
+    def changes(self) -> _Changes:
         """For `async with`, then `async for`: each change since the block began, merged if they pile up."""
-        yield _Changes(self)
+        return _Changes(self)
 
     def close(self) -> None:
         """Stops following the graph. The last answer stays, and readers of `changes` end after it."""
@@ -152,6 +150,13 @@ class _Changes:
     def __init__(self, watch: Watch) -> None:
         self._watch = watch
         self._version, self._values = watch.version, watch.values
+
+    async def __aenter__(self) -> Self:
+        self._version, self._values = self._watch.version, self._watch.values
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        pass
 
     def __aiter__(self) -> Self:
         return self

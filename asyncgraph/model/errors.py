@@ -1,11 +1,15 @@
 """The errors that asyncgraph raises. Each type says whose fault it is."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 
 class AsyncGraphError(Exception):
     """The base of every error that asyncgraph raises on purpose."""
+
+    unapplied: Sequence[Any] = ()
+    """If it ended `consume`: what had been taken from the stream and not applied."""
 
 
 class InputError(AsyncGraphError):
@@ -44,11 +48,13 @@ class UpdateError(InputError):
         super().__init__(problem, remedy=remedy)
         self.update = update
         self.index = index
-        self.unapplied: list[Any] = []
-        """What `consume` had taken from the stream and not applied, starting with the item at fault."""
 
     def __str__(self) -> str:
         return f"update {self.index}, {self.update!r}: {super().__str__()}"
+
+
+class CheckpointError(AsyncGraphError):
+    """The folder of a checkpoint, or of a durable live graph, cannot be used."""
 
 
 class ProgramError(AsyncGraphError):

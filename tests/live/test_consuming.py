@@ -77,12 +77,17 @@ async def test_a_list_is_never_split(live):
     assert len(sizes) > 3
 
 
+def reraise(error):
+    raise error
+
+
+@pytest.mark.parametrize("on_error", [None, reraise])
 @pytest.mark.parametrize("batch_size", [1, 2, 100])
-async def test_all_before_a_bad_item_is_applied_and_the_rest_is_handed_back(live, batch_size):
+async def test_all_before_a_bad_item_is_applied_and_the_rest_is_handed_back(live, batch_size, on_error):
     items = [*vertices(1, 2), [ag.AddVertex(3), BAD], *vertices(4, 5, 6, 7)]
     source = stream(items)
     with pytest.raises(ag.UpdateError, match="NaN") as caught:
-        await live.consume(source, batch_size=batch_size)
+        await live.consume(source, batch_size=batch_size, on_error=on_error)
     assert (caught.value.index, caught.value.update, await ids_in(live)) == (2, BAD, [0, 1, 2])
     assert caught.value.unapplied + [item async for item in source] == items[2:]
 
@@ -91,7 +96,7 @@ async def test_all_before_a_bad_item_is_applied_and_the_rest_is_handed_back(live
 async def test_on_error_skips_only_the_bad_items(live, is_async):
     errors, cycle = asyncio.Queue(), ag.AddEdge(1, 0, -2.0)
     await live.watch(ag.algorithms.sssp(0))
-    items = [BAD, ag.AddEdge(0, 1), cycle, [ag.AddVertex(2), BAD], "junk", ag.AddVertex(3)]
+    items = [BAD, ag.AddEdge(0, 1), cycle, [ag.AddVertex(2), BAD], (1, 2), ag.AddVertex(3)]
     await live.consume(stream(items), on_error=errors.put if is_async else errors.put_nowait)
     seen = [errors.get_nowait() for _ in range(errors.qsize())]
     assert [(error.index, error.unapplied) for error in seen] == [(at, [items[at]]) for at in (0, 2, 3, 4)]
@@ -103,6 +108,55 @@ async def test_what_came_before_the_streams_own_error_is_applied(live):
         await live.consume(stream([*vertices(1, 2), ConnectionResetError()]), max_delay=math.inf)
     assert await ids_in(live) == [0, 1, 2]
     assert still_working() == []
+
+
+async def await_what_was_cancelled(*_):
+    future = asyncio.Future()
+    future.cancel()
+    await future
+
+
+async def test_somebody_elses_cancellation_is_an_error(live):
+    async def orphaned():
+        yield ag.AddVertex(1)
+        await await_what_was_cancelled()
+
+    with pytest.raises(ag.AsyncGraphError, match="the stream awaited something that was cancelled"):
+        await live.consume(orphaned())
+    with pytest.raises(ag.AsyncGraphError, match="`on_error` awaited") as caught:
+        await live.consume(stream([BAD, ag.AddVertex(2)]), on_error=await_what_was_cancelled)
+    assert (await ids_in(live), caught.value.unapplied) == ([0, 1], [BAD, ag.AddVertex(2)])
+
+
+async def test_a_failing_job_hands_the_items_back(live):
+    class Reciprocal(ag.Vertex):
+        def compute(self, ctx, messages):
+            self.value = 1 / (self.id - 2)
+            self.vote_to_halt()
+
+    await live.watch(ag.Job(Reciprocal))
+    with pytest.raises(ag.ProgramError) as caught:
+        await live.consume(stream([*vertices(1, 2, 3), OSError("gone")]), max_delay=math.inf)
+    assert caught.value.unapplied == vertices(1, 2, 3)
+    assert "gone" in caught.value.__notes__[0]
+
+
+@pytest.mark.parametrize("items", [[], vertices(1)])
+async def test_closing_ends_a_silent_stream(items):
+    is_silent = asyncio.Event()
+
+    async def silent():
+        for item in items:
+            yield item
+        is_silent.set()
+        await asyncio.Future()
+
+    async with ag.LiveGraph(await ag.load([])) as live:
+        consuming = asyncio.create_task(live.consume(silent(), max_delay=math.inf))
+        await is_silent.wait()
+    with pytest.raises(ag.AsyncGraphError, match="has been closed") as caught:
+        await asyncio.wait_for(consuming, 60)
+    assert caught.value.unapplied == items
 
 
 async def test_a_stream_that_never_waits_can_be_cancelled(live):

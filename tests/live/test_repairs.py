@@ -169,6 +169,7 @@ async def test_values_may_be_tuples():
         ag.repairs.Monotone(min, operator.add, start={1: 0.0}, unreached=INF),
         ag.repairs.Monotone(max, min, start={2: INF}, unreached=0.0),
         ag.repairs.Monotone(max, min, start={1: INF}, unreached=0.0, undirected=True),
+        ag.repairs.Monotone(operator.gt, min, start={1: INF}, unreached=0.0),
         ag.repairs.RandomWalk(),
     ],
 )

@@ -3,12 +3,13 @@
 import asyncio
 import math
 import pickle
+from decimal import Decimal
 
 import msgspec
 import numpy as np
 import pytest
 from engine.support import arcs_of
-from live.model import Model
+from live.model import Model, Widest
 
 import asyncgraph as ag
 
@@ -67,6 +68,7 @@ async def test_vertex_values(live):
         (ag.AddEdge(1, 2, math.nan), "NaN"),
         (ag.SetEdgeValue(2, 3, np.float32("nan")), "NaN"),
         (ag.SetVertexValue(1, math.nan), "NaN"),
+        (ag.AddVertex(1, Decimal("sNaN")), "NaN"),
         (ag.AddEdge(1, 2, "far"), "'far' is neither"),
         (ag.AddVertex(1, object()), "object"),
         (ag.SetEdgeValue(2, 1, 1.0), "no such edge"),
@@ -204,6 +206,7 @@ async def test_wrong_arguments(live):
         (live.consume(stream(), max_delay=math.nan), "max_delay"),
         (live.consume(stream(), on_error="skip"), "on_error"),
         (live.watch(ag.algorithms.wcc), "Call it"),
+        (live.watch(Widest), r"ag.Job\(Widest\)"),
         (live.watch(ag.algorithms.wcc(), mode="fast"), "mode"),
         (live.watch(ag.algorithms.sssp("1")), "the source"),
     ]:

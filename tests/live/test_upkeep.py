@@ -61,6 +61,27 @@ async def test_a_watch_that_is_cancelled_at_any_turn_does_no_harm():
         assert (turns > 5, await live.apply([ag.AddEdge(2, 3)])) == (True, 1)
 
 
+async def test_closing_is_finished_although_it_is_cancelled():
+    is_leaving, others = asyncio.Event(), []
+
+    async def read(watch):
+        return [change.version async for change in watch.changes()]
+
+    async def own():
+        async with ag.LiveGraph(await ag.load(RING, workers=2)) as live:
+            others.append(asyncio.create_task(read(await live.watch(ag.algorithms.scc()))))
+            others.append(asyncio.create_task(live.apply([ag.AddVertex(9)])))
+            await asyncio.sleep(0)
+            is_leaving.set()
+
+    owner = asyncio.create_task(own())
+    await is_leaving.wait()
+    owner.cancel()
+    assert await asyncio.wait_for(asyncio.gather(*others), 60) == [[1], 1]
+    await asyncio.wait([owner])
+    assert owner.cancelled()
+
+
 @pytest.fixture
 def held_compaction(early_compaction, monkeypatch):
     """Each compaction waits for the event that this gives."""
