@@ -1,11 +1,13 @@
 """A Pregel-style graph engine for async Python that compiles plain vertex classes."""
 
 import importlib
+import os
+import sys
 from typing import TYPE_CHECKING
 
 from asyncgraph import aggregators, repairs, resolvers
 from asyncgraph.model.context import Context, JobContext, LoadContext
-from asyncgraph.model.errors import AsyncGraphError, InputError, ProgramError, UpdateError
+from asyncgraph.model.errors import AsyncGraphError, CheckpointError, InputError, ProgramError, UpdateError
 from asyncgraph.model.parts import (
     Aggregator,
     Combiner,
@@ -20,6 +22,7 @@ from asyncgraph.model.vertex import Edge, Id, Vertex
 if TYPE_CHECKING:
     import asyncgraph.algorithms as algorithms
     import asyncgraph.testing as testing
+    from asyncgraph.engine.checkpoints.settings import Checkpoint
     from asyncgraph.engine.job import Job
     from asyncgraph.engine.result import Result
     from asyncgraph.engine.run import Run
@@ -39,9 +42,10 @@ if TYPE_CHECKING:
         Update,
     )
 else:
-    # These need NumPy and PyArrow, which `asyncgraph --help` should not wait for.
+    # These need NumPy and PyArrow: see the end of this file.
     _HOMES = {
         "Change": "live.changes",
+        "Checkpoint": "engine.checkpoints.settings",
         "Graph": "graph.graph",
         "Job": "engine.job",
         "LiveGraph": "live.live_graph",
@@ -75,6 +79,8 @@ __all__ = [
     "Aggregator",
     "AsyncGraphError",
     "Change",
+    "Checkpoint",
+    "CheckpointError",
     "Combiner",
     "Context",
     "Edge",
@@ -111,3 +117,10 @@ __all__ = [
     "resolvers",
     "testing",
 ]
+
+# An import at first use would stall the host's loop for half a second. Only our own command is spared
+# these, so that `--help` and Ctrl-C are answered at once. `-m` is its name until Python has found it.
+_launched = sys.orig_argv[-len(sys.argv)] if sys.argv[:1] == ["-m"] else "".join(sys.argv[:1])
+if os.path.basename(_launched).removesuffix(".exe") != "asyncgraph":
+    for _name in __all__:
+        getattr(sys.modules[__name__], _name)

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+from blockbuster import blockbuster_ctx
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +11,10 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public test data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_blocking_calls():
+    """File access, sleeping and waiting for locks fail a test if the package does them on a running loop."""
+    with blockbuster_ctx("asyncgraph") as blockbuster:
+        yield blockbuster

@@ -15,7 +15,7 @@ LAYERS = [
     {"model"},
     {"aggregators", "repairs", "resolvers"},
     {"graph"},
-    {"compute"},
+    {"compute", "storage"},
     {"engine"},
     {"io"},
     {"algorithms", "testing"},

@@ -8,7 +8,7 @@ from pathlib import Path
 from traceback import TracebackException
 
 from asyncgraph.cli.streams import tell
-from asyncgraph.model.errors import AsyncGraphError, InputError
+from asyncgraph.model.errors import AsyncGraphError, CheckpointError, InputError
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -16,6 +16,7 @@ _SAME_NAMES = "columns damping duplicates encoding format iterations seed tolera
 _FLAGS = {
     **{f"`{name}`": f"--{name}" for name in _SAME_NAMES.split()},
     "`directed`": "--directed or --undirected",
+    "`max_message_bytes`": "--max-message-bytes",
     "`k`": "-k",
     "`personalization`": "--personalize",
     'mode="auto" or "python"': "--mode auto or --mode python",
@@ -24,10 +25,10 @@ _FLAGS = {
 
 @contextmanager
 def exit_on_failure() -> Iterator[None]:
-    """Exits with 2 if the input or an argument is at fault, and with 1 if the job is."""
+    """Exits with 2 if the input, an argument or a checkpoint is at fault, and with 1 if the job is."""
     try:
         yield
-    except InputError as error:
+    except (InputError, CheckpointError) as error:
         tell(f"asyncgraph: {with_flags(str(error))}")
         sys.exit(2)
     except AsyncGraphError as error:

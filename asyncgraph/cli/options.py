@@ -92,6 +92,16 @@ class RunOptions:
             "--mode", metavar="MODE", help="python, compiled, or auto to compile when the work repays it."
         ),
     ] = Mode.AUTO
+    checkpoint: Annotated[
+        Path | None, Option(metavar="DIR", help="Save the job there as it goes, and resume it from there.")
+    ] = None
+    checkpoint_every: Annotated[
+        str | None, Option(metavar="N|Ns", help="How often: in supersteps, or in seconds. By default 60s.")
+    ] = None
+    max_message_bytes: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Stop if the waiting messages take more. By default 1/8 of memory."),
+    ] = None
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,11 +1,13 @@
 """Loads a graph, runs one job on it, and delivers the result."""
 
+import re
 import sys
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from asyncgraph.cli.printing import holds_numbers, print_rows
 from asyncgraph.cli.programs import find_job, split_reference
 from asyncgraph.cli.progress import Progress
 from asyncgraph.cli.streams import tell
+from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
 from asyncgraph.graph.graph import Graph
@@ -29,6 +32,7 @@ from asyncgraph.graph.summary import brief, counted
 from asyncgraph.graph.threads import offload
 from asyncgraph.io import replacing, write_table
 from asyncgraph.io.watching import Reading
+from asyncgraph.model.errors import InputError
 
 _ROWS_ON_A_TERMINAL = 10
 
@@ -80,6 +84,7 @@ class _Request:
     def check(self) -> None:
         tables = [*filter(None, [self.options.output]), *self.output_files.values()]
         check_destinations(tables, self.options.plot, input_names(self.data))
+        _checkpoint(self.options)
 
     def fulfil(self, job_for: Callable[[Graph], Job]) -> Result:
         started, progress = time.perf_counter(), Progress()
@@ -115,17 +120,41 @@ class _Request:
         most = job._program.max_supersteps
         out_of = f"/{most:,}" if most else ""
         progress.begin(f"Supersteps 0{out_of}", most)
-        async with job.start(graph, mode=self.options.mode.value) as run:
+        options, done = self.options, 0
+        async with job.start(
+            graph,
+            mode=options.mode.value,
+            checkpoint=_checkpoint(options),
+            max_message_bytes=options.max_message_bytes,
+        ) as run:
             async for step in run:
+                if step.superstep > done:
+                    tell(f"Resumed from {options.checkpoint}, after {counted(step.superstep, 'superstep')}")
                 done = step.superstep + 1
                 details = f"{step.active:,} active", counted(step.messages, "message")
                 progress.update(f"Supersteps {done:,}{out_of}", done, most, details)
-            return graph, await run.result()
+            result = await run.result()
+        if result.supersteps > done:
+            tell(f"The job had ended already. To run it afresh, delete {options.checkpoint}")
+        return graph, result
 
     def _save_outputs(self, result: Result) -> None:
         for label, path in self.output_files.items():
             with unwind_on_interrupt():
                 write_table(result.outputs.get(label, pa.table({})), path)
+
+
+def _checkpoint(options: RunOptions) -> Checkpoint | None:
+    folder, every = options.checkpoint, options.checkpoint_every
+    if folder is None or every is None:
+        if every is not None:
+            raise InputError("--checkpoint-every needs --checkpoint DIR")
+        return None if folder is None else Checkpoint(folder)
+    if not re.fullmatch(r"[1-9][0-9]{0,8}|[0-9]{1,9}(\.[0-9]+)?s", every):
+        raise InputError(
+            f"--checkpoint-every must be supersteps, as in 10, or seconds, as in 30s, not {every!r}"
+        )
+    return Checkpoint(folder, timedelta(seconds=float(every[:-1])) if every.endswith("s") else int(every))
 
 
 async def _best_rows(result: Result, best: Best, limit: int | None) -> tuple[pa.Table, Best]:

@@ -15,7 +15,7 @@ import anyio
 from asyncgraph.compute.declined import Declined
 from asyncgraph.compute.python.runner import PythonRunner
 from asyncgraph.compute.trays import Pile, Targets, Tray, python_tray
-from asyncgraph.compute.work import HEAVY, Work
+from asyncgraph.compute.work import Work, at_length
 from asyncgraph.compute.workspace import Runner, Workspace
 from asyncgraph.model.errors import ProgramError
 from asyncgraph.model.vertex import Id
@@ -79,11 +79,13 @@ class Modes:
 
     def _compiled(self) -> Work[Backend]:
         if self._backend is None:
-            yield HEAVY  # Importing Numba takes a while.
-            from asyncgraph.compute.compiled.backend import Backend
-
-            self._backend = Backend(self._workspace, self._python, self._fall_back, self._note)
+            self._backend = yield from at_length(self._new_backend)
         return self._backend
+
+    def _new_backend(self) -> Backend:
+        from asyncgraph.compute.compiled.backend import Backend  # Importing Numba takes a while.
+
+        return Backend(self._workspace, self._python, self._fall_back, self._note)
 
 
 def not_compilable(hook: str, reason: Declined) -> ProgramError:

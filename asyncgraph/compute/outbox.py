@@ -90,6 +90,7 @@ class Outbox:
 
     def _push(self, sends: Sends) -> Work[None]:
         for targets, messages in spread(self._workspace, sends):
+            yield len(targets)
             self.sent += len(targets)
             if self._tray:
                 yield from self._tray.add(targets, messages)
@@ -134,6 +135,13 @@ def spread(workspace: Workspace, sends: Sends) -> Iterator[tuple[Array, Column]]
         counts[at] = workspace.adjacency(direction).degrees(_slots(sends.targets[at]))
     offsets = offsets_of(counts)
     for first, stop in batches(offsets, BATCH):
+        if counts[first] > 2 * BATCH:  # A hub, which is alone in its batch.
+            [(direction, _)] = _positions(hub := sends.targets[first:stop])
+            neighbors, _ = workspace.adjacency(direction).row(_slots(hub).item())
+            for start in range(0, len(neighbors), BATCH):
+                targets = neighbors[start : start + BATCH].astype(np.int64)
+                yield targets, sends.messages[np.full(len(targets), first)]
+            continue
         rows = np.repeat(np.arange(first, stop), counts[first:stop])
         targets = sends.targets[rows]
         for direction, at in _positions(sends.targets[first:stop]):

@@ -49,6 +49,7 @@ class Options:
     mode: Mode
     concurrency: int
     trace: tuple[Id, ...]
+    max_message_bytes: int | None = None
 
 
 class Plan:

@@ -80,7 +80,7 @@ class Resolution:
                     changes.add(state)
                 except FAULTS as error:
                     raise workspace.blame(error, hook, slot) from error
-            changes.store()
+            yield from changes.store()
 
     def _resolve_one(self, state: State, was_alive: bool, has_messages: bool) -> None:
         plan = self._workspace.plan

@@ -81,8 +81,12 @@ class Pile(Tray):
         yield 4 * sum(map(len, self._targets))
         targets, messages = np.concatenate(self._targets), Column.concat(self._messages)
         del self._targets[1:], self._messages[1:]
+        yield 4 * len(targets)
         order = stable_order(targets)
-        return Mail(*runs(targets[order]), messages[order])
+        yield 4 * len(targets)
+        targets, offsets = runs(targets[order])
+        yield 4 * len(order)
+        return Mail(targets, offsets, messages[order])
 
 
 class PythonTray(Tray):

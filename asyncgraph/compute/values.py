@@ -42,7 +42,7 @@ class Values:
         if not kinds.any():
             return self.declared.column()[slots].tolist()
         items: list[Any] = [None] * len(slots)
-        for positions, column in self._by_kind(slots):
+        for positions, column in self.by_kind(slots):
             for position, item in zip(positions.tolist(), column.tolist(), strict=True):
                 items[position] = item
         return items
@@ -86,12 +86,12 @@ class Values:
         """A row for each slot, of which only the living mean anything."""
         if not self.kinds[living].any():
             return self.declared.column()
-        positions, columns = zip(*self._by_kind(living), strict=True)
+        positions, columns = zip(*self.by_kind(living), strict=True)
         row_of_slot = np.zeros(self.declared.size, np.int64)
         row_of_slot[living[np.concatenate(positions)]] = np.arange(len(living))
         return Column.concat(columns)[row_of_slot]
 
-    def _by_kind(self, slots: Array) -> list[tuple[Array, Column]]:
+    def by_kind(self, slots: Array) -> list[tuple[Array, Column]]:
         kinds, nothing = self.kinds[slots], Column.repeated(None, self.declared.size)
         columns = self.declared.column(), nothing, self._other.column() if self._other else nothing
         positions = [np.flatnonzero(kinds == kind) for kind in (DECLARED, NONE, OTHER)]

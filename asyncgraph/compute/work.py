@@ -9,14 +9,19 @@ Before each piece, the generator yields what kind it is:
 Where a piece runs, and when the loop gets a turn, is decided here alone.
 """
 
+from __future__ import annotations
+
+import functools
 import time
 from collections.abc import Awaitable, Callable, Generator
 from dataclasses import dataclass
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import anyio.lowlevel
+import greenback
+from anyio.lowlevel import RunVar
 
-from asyncgraph.graph.threads import on_core
+from asyncgraph.graph.threads import on_core, on_thread
 
 T = TypeVar("T")
 Hint: TypeAlias = int | Callable[[], Awaitable[Any]] | None
@@ -35,20 +40,65 @@ class _Done(Generic[T]):
     result: T
 
 
+class Turns:
+    """All our work on one loop shares each slice, so many workers and jobs stall it no longer than one."""
+
+    _current: ClassVar[RunVar[Turns]] = RunVar("asyncgraph.turns")
+
+    def __init__(self) -> None:
+        self.end = 0.0
+        self._queue = anyio.Lock(fast_acquire=True)
+
+    @classmethod
+    def of_this_loop(cls) -> Turns:
+        if (turns := cls._current.get(None)) is None:
+            cls._current.set(turns := cls())
+        return turns
+
+    async def wait(self) -> None:
+        async with self._queue:
+            # A timer or a socket that is ready takes two rounds of the loop to wake its task.
+            for _ in range(3):
+                await anyio.lowlevel.checkpoint()
+            self.end = time.perf_counter() + SLICE_SECONDS
+
+
+async def with_pauses(function: Callable[..., Awaitable[T]], *args: Any) -> T:
+    """Awaits it on a stack of its own, from which even plain functions can `pause`."""
+    return await greenback.with_portal_run(function, *args)
+
+
+def pause() -> None:
+    """Gives the loop a turn, if one is due. Outside `with_pauses` it does nothing."""
+    if greenback.has_portal() and time.perf_counter() > (turns := Turns.of_this_loop()).end:
+        greenback.await_(turns.wait())
+
+
+def at_length(function: Callable[..., T], *args: Any) -> Work[T]:
+    """Calls it on a thread that no piece is waiting for: it may compile, or wait for a lock."""
+    result: T = yield functools.partial(on_thread, function, *args)
+    return result
+
+
 async def perform(work: Work[T]) -> T:
     """The caller must be the child of a task group: see `on_thread`."""
-    turn_ends = time.perf_counter() + SLICE_SECONDS
-    hint = _resume(work)
+    turns, hint = Turns.of_this_loop(), _resume(work)
     while not isinstance(hint, _Done):
         if callable(hint):
             hint = _resume(work, await hint())
         elif hint is not PYTHON and hint >= HEAVY:
             hint = await on_core(_resume_while_native, work)
         else:
-            if time.perf_counter() > turn_ends:
-                await anyio.lowlevel.checkpoint()
-                turn_ends = time.perf_counter() + SLICE_SECONDS
+            if time.perf_counter() > turns.end:
+                await turns.wait()
             hint = _resume(work)
+    return hint.result
+
+
+def finish(work: Work[T]) -> T:
+    """For a thread, and for work that awaits nothing."""
+    while not isinstance(hint := _resume(work), _Done):
+        pass
     return hint.result
 
 

@@ -49,10 +49,14 @@ class Mail(NamedTuple):
     offsets: Array = np.zeros(1, np.int64)
     messages: Column = NO_VALUES
 
+    def spans(self, slots: Array) -> tuple[Array, Array]:
+        """Where the messages of each slot start, and where they stop."""
+        places = self.targets.searchsorted
+        return self.offsets[places(slots)], self.offsets[places(slots, "right")]
+
     def of(self, slots: Array) -> list[list[Any]]:
         """The messages of each of some ascending slots."""
-        starts = self.offsets[self.targets.searchsorted(slots)]
-        stops = self.offsets[self.targets.searchsorted(slots, "right")]
+        starts, stops = self.spans(slots)
         first = starts[0]
         items = self.messages[first : stops[-1]].tolist()
         return [items[a:b] for a, b in zip((starts - first).tolist(), (stops - first).tolist(), strict=True)]

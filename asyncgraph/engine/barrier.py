@@ -7,18 +7,36 @@ Delivering can send batches too, to keep in-edges current, and then there is one
 """
 
 import functools
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 from asyncgraph.compute.modes import VERTEX_COST
 from asyncgraph.compute.program import Hook, Program
 from asyncgraph.compute.scope import Blaming, Ledger, Scope
-from asyncgraph.engine.frames import Close, Deliver, Open, Order, Pass, Report, Start, Status
+from asyncgraph.engine.frames import Close, Deliver, Open, Order, Pass, Report, Restore, Save, Start, Status
 from asyncgraph.engine.steps import Step, StopReason
 from asyncgraph.graph import codec
 
 T = TypeVar("T")
 _Rounds: TypeAlias = Generator[Sequence[Order], list[Report], T]
+
+
+class Progress(NamedTuple):
+    """The barrier's share of a checkpoint. The workers' parts are in the `folder`."""
+
+    folder: str
+    steps: list[Step]
+    ledger: Ledger
+    is_terminated: bool
+    seals: list[int]
+
+
+class Saving(Protocol):
+    resumed: Progress | None
+
+    def draft_if_due(self, supersteps: int, is_last: bool) -> str | None:
+        """The folder for the workers to save their parts in."""
 
 
 class Barrier:
@@ -29,9 +47,12 @@ class Barrier:
         status: Status,
         may_compile: Callable[[int], bool],
         clock: Callable[[], float],
+        saving: Saving | None = None,
     ) -> None:
         """`may_compile` is asked before each pass, with the cost of the job so far."""
         self.steps: list[Step] = []
+        self.news = deque[Progress | Step]()
+        """To be dealt with, in order, before the next orders go out."""
         self.stop_reason: StopReason | None = None
         self.is_closed = False
         self.ledger = Ledger()
@@ -40,6 +61,7 @@ class Barrier:
         self._status = status
         self._may_compile = may_compile
         self._clock = clock
+        self._saving = saving
         self._scope = Scope(program, self.ledger, 0, workers)
         self._cost = 0
         self._reports: dict[int, Report] = {}
@@ -60,15 +82,29 @@ class Barrier:
 
     def _run_job(self) -> _Rounds[None]:
         self._take_stock((yield [Open(self.ledger.round, self._status)] * self._workers))
+        resumed = self._saving and self._saving.resumed
+        yield from self._resume(resumed) if resumed else self._begin()
+        yield from self._run_supersteps()
+        yield from self._run_pass("cleanup")
+        self.is_closed = True
+        yield [Close(self.ledger.round)] * self._workers
+
+    def _begin(self) -> _Rounds[None]:
         if self._program.aggregators:
             reports = yield [Start(self.ledger.round)] * self._workers
             self._publish(reports[0].partials)
         rounds = yield from self._run_pass("setup")
         self.stop_reason = self._reason_to_stop(rounds[-1], terminated=False)
-        yield from self._run_supersteps()
-        yield from self._run_pass("cleanup")
-        self.is_closed = True
-        yield [Close(self.ledger.round)] * self._workers
+
+    def _resume(self, progress: Progress) -> _Rounds[None]:
+        vars(self.ledger).update(vars(progress.ledger))
+        for step in progress.steps:
+            self._add(step)
+        self._status.superstep = self._scope.superstep = step.superstep
+        self._publish({name: codec.encode(value) for name, value in step.aggregated.items()})
+        reports = yield [Restore(self.ledger.round, progress.folder)] * self._workers
+        self._take_stock(reports)
+        self.stop_reason = self._reason_to_stop(reports, progress.is_terminated)
 
     def _run_supersteps(self) -> _Rounds[None]:
         while self.stop_reason is None:
@@ -78,6 +114,10 @@ class Barrier:
             terminated = self._reduce(rounds[0])
             self._record(rounds, self._clock() - started)
             self.stop_reason = self._reason_to_stop(rounds[-1], terminated)
+            if folder := self._saving and self._saving.draft_if_due(len(self.steps), bool(self.stop_reason)):
+                seals = [report.seal for report in (yield [Save(self.ledger.round, folder)] * self._workers)]
+                self.news.append(Progress(folder, self.steps, self.ledger, terminated, seals))
+            self.news.append(self.steps[-1])
 
     def _run_pass(self, hook: Hook) -> _Rounds[list[list[Report]]]:
         """Returns the reports of the pass itself, and then those of each delivery."""
@@ -130,6 +170,9 @@ class Barrier:
             seconds=seconds,
             worker_seconds=tuple(sum(r.seconds for r in own) for own in zip(*rounds, strict=True)),
         )
+        self._add(step)
+
+    def _add(self, step: Step) -> None:
         self.steps.append(step)
         self._cost += VERTEX_COST * step.active + step.messages
 

@@ -96,7 +96,7 @@ class Crew:
             modes.given, worker.supersteps.awake = runner, slots
         count, status = len(self._workers), self._status
         barrier = Resumption(self._program, count, status, lambda cost: status.may_compile, time.perf_counter)
-        await coordinate(barrier, self._transport, count, lambda step: None)
+        await coordinate(barrier, self._transport, count)
 
     def _hire(self) -> None:
         """New workers, as a run that was cut short leaves frames and messages behind."""

@@ -62,6 +62,18 @@ class Deliver(_Frame):
     batches: int
 
 
+class Save(_Frame):
+    """Write this worker's part of a checkpoint."""
+
+    folder: str
+
+
+class Restore(_Frame):
+    """Take up the state in this worker's part of a checkpoint."""
+
+    folder: str
+
+
 class Close(_Frame):
     """Run `WorkerComputer.cleanup`, and end. This order alone gets no report."""
 
@@ -82,6 +94,8 @@ class Report(_Frame):
     seconds: float = 0.0
     partials: dict[str, bytes] = {}
     has_float_edges: bool = False
+    seal: int = 0
+    """The checksum of the part that it has saved."""
 
 
 class Batch(_Frame):
@@ -99,7 +113,7 @@ class Batch(_Frame):
     heap: memoryview
 
 
-Order: TypeAlias = Open | Start | Pass | Deliver | Close
+Order: TypeAlias = Open | Start | Pass | Deliver | Save | Restore | Close
 Frame: TypeAlias = Order | Report | Batch
 
 encode = msgspec.msgpack.encode

@@ -6,9 +6,11 @@ import typing
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractAsyncContextManager
 from numbers import Integral
+from os import PathLike
 from typing import Any
 
 from asyncgraph.compute.program import HOOKS, AnyCombiner, Mode, OnMissing, Options, Program
+from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run, running
 from asyncgraph.engine.runtime import execute
@@ -51,15 +53,15 @@ class Job:
         _require_vertex_class(vertex)
         aggregators, params = _named("aggregators", aggregators), _named("params", params)
         for name, aggregator in aggregators.items():
-            _require_part(f"the aggregator {name!r}", aggregator, Aggregator)
+            require_part(f"the aggregator {name!r}", aggregator, Aggregator)
         if isinstance(combiner, type | Combiner) or not (combiner is None or callable(combiner)):
-            _require_part("`combiner`, unless it is a function,", combiner, Combiner)
+            require_part("`combiner`, unless it is a function,", combiner, Combiner)
         if inspect.iscoroutinefunction(combiner):
             raise InputError("`combiner` cannot be `async def`")
         if resolver is not None:
-            _require_part("`resolver`", resolver, VertexResolver)
+            require_part("`resolver`", resolver, VertexResolver)
         if worker_computer is not None:
-            _require_part("`worker_computer`", worker_computer, WorkerComputer)
+            require_part("`worker_computer`", worker_computer, WorkerComputer)
         if max_supersteps is not None:
             max_supersteps = whole_number("max_supersteps", max_supersteps, least=0)
         _require_one_of("on_missing", on_missing, OnMissing)
@@ -74,7 +76,14 @@ class Job:
         )
 
     async def run(
-        self, graph: Graph, *, mode: Mode = "auto", concurrency: int = 64, trace: Iterable[Id] = ()
+        self,
+        graph: Graph,
+        *,
+        mode: Mode = "auto",
+        concurrency: int = 64,
+        trace: Iterable[Id] = (),
+        checkpoint: Checkpoint | None = None,
+        max_message_bytes: int | None = None,
     ) -> Result:
         """Runs the job to its end. The graph stays as it is.
 
@@ -82,21 +91,45 @@ class Job:
             mode: "python", "compiled", or "auto" to compile if that is possible and repays its cost.
             concurrency: How many `async def` hooks may be under way at once, over all workers.
             trace: Ids of vertices to follow, into `result.trace`.
+            checkpoint: Where and how often to save the job. If it was saved there before, it resumes.
+            max_message_bytes: The most that may wait for a superstep. By default 1/8 of the memory.
 
         Raises:
             ProgramError: A hook raised an exception, or cannot be compiled although `mode` demands it.
             InputError: An argument is wrong, or the program found fault with its input.
+            CheckpointError: The folder cannot be used, or holds the checkpoint of another job.
         """
-        async with self.start(graph, mode=mode, concurrency=concurrency, trace=trace) as run:
+        async with self.start(
+            graph,
+            mode=mode,
+            concurrency=concurrency,
+            trace=trace,
+            checkpoint=checkpoint,
+            max_message_bytes=max_message_bytes,
+        ) as run:
             return await run.result()
 
     def start(
-        self, graph: Graph, *, mode: Mode = "auto", concurrency: int = 64, trace: Iterable[Id] = ()
+        self,
+        graph: Graph,
+        *,
+        mode: Mode = "auto",
+        concurrency: int = 64,
+        trace: Iterable[Id] = (),
+        checkpoint: Checkpoint | None = None,
+        max_message_bytes: int | None = None,
     ) -> AbstractAsyncContextManager[Run]:
         """Like `run`, for `async with`: the block can watch the steps, and leaving it stops the job."""
         require_graph("a job runs on", graph)
-        options = Options(*checked_options(mode, concurrency), _ids(trace, graph))
-        return running(functools.partial(execute, self._program, graph, options))
+        if not isinstance(checkpoint, Checkpoint | None):
+            remedy = (
+                f"Write ag.Checkpoint({checkpoint!r})" if isinstance(checkpoint, str | PathLike) else None
+            )
+            raise InputError(f"`checkpoint` must be an ag.Checkpoint, not {checkpoint!r}", remedy=remedy)
+        if max_message_bytes is not None:
+            max_message_bytes = whole_number("max_message_bytes", max_message_bytes, least=1)
+        options = Options(*checked_options(mode, concurrency), _ids(trace, graph), max_message_bytes)
+        return running(functools.partial(execute, self._program, graph, options, checkpoint))
 
     def __repr__(self) -> str:
         return f"<Job: {self._program.vertex.__name__}>"
@@ -127,7 +160,7 @@ def _require_vertex_class(vertex: Any) -> None:
             raise InputError(f"{vertex.__name__}.{name} hides the vertex's own `{name}`", remedy=remedy)
 
 
-def _require_part(what: str, part: Any, kind: type) -> None:
+def require_part(what: str, part: Any, kind: type) -> None:
     if not isinstance(part, kind):
         remedy = f"Write {part.__name__}()" if isinstance(part, type) and issubclass(part, kind) else None
         raise InputError(f"{what} must be an instance of ag.{kind.__name__}, not {part!r}", remedy=remedy)

@@ -15,10 +15,13 @@ from asyncgraph.compute.superstep import Supersteps
 from asyncgraph.compute.work import Work, perform
 from asyncgraph.compute.workspace import Workspace
 from asyncgraph.engine import frames
-from asyncgraph.engine.frames import Batch, Close, Deliver, Open, Pass, Report, Start, Status
+from asyncgraph.engine.allowance import Allowance
+from asyncgraph.engine.checkpoints.parts import restore_part, save_part
+from asyncgraph.engine.frames import Batch, Close, Deliver, Open, Pass, Report, Restore, Save, Start, Status
 from asyncgraph.engine.mailbox import Mailbox
 from asyncgraph.graph import codec
 from asyncgraph.graph.layout import FLOAT, INT
+from asyncgraph.graph.threads import on_thread
 from asyncgraph.model.errors import AsyncGraphError, ProgramError
 from asyncgraph.model.parts import WorkerComputer
 
@@ -26,11 +29,14 @@ _log = logging.getLogger("asyncgraph")
 
 
 class Worker:
-    def __init__(self, workspace: Workspace, mailbox: Mailbox, modes: Modes) -> None:
+    def __init__(
+        self, workspace: Workspace, mailbox: Mailbox, modes: Modes, allowance: Allowance | None = None
+    ) -> None:
         self.workspace = workspace
         self.modes = modes
         self.supersteps = Supersteps(workspace, self.modes, self._post)
         self._mailbox = mailbox
+        self._allowance = allowance
         self._number = workspace.scope.worker_id
         self._barrier = workspace.scope.num_workers  # Its address follows the workers'.
         self._computer = workspace.plan.program.worker_computer or WorkerComputer()
@@ -80,6 +86,12 @@ class Worker:
                     if order.batches:
                         await perform(self._deliver(batches, own))
                     await self._report(time.perf_counter() - started)
+                case Save(folder=folder):
+                    seal = await on_thread(save_part, folder, self.workspace, self.supersteps, self.modes)
+                    await self._report(0.0, seal=seal)
+                case Restore(folder=folder):
+                    await on_thread(restore_part, folder, self.workspace, self.supersteps, self.modes)
+                    await self._report(0.0)
                 case Close():
                     return
 
@@ -109,6 +121,8 @@ class Worker:
 
     def _post(self, workers: list[int], parcel: Parcel) -> Work[None]:
         workspace, number = self.workspace, sum(self._batches_sent)
+        if self._allowance:
+            self._allowance.spend(workspace.scope.superstep, parcel)
         for worker in workers:
             self._batches_sent[worker] += 1
         if self._number in workers:

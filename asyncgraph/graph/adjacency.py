@@ -88,6 +88,10 @@ class Adjacency:
         span = slice(begin - self.split, end - self.split)
         return self.extra_neighbors[span], self.extra_values.column()[span]
 
+    def moved_slots(self) -> Array:
+        """Those whose rows are in the overlay, and perhaps some that have always been empty."""
+        return np.flatnonzero(self.begin >= self.split)
+
     def grow(self, slots: int) -> None:
         """Makes empty rows for new slots."""
         self._own()
@@ -129,7 +133,7 @@ class Adjacency:
             self.is_edited = True
 
     def _drop_dead_rows(self) -> None:
-        moved = np.flatnonzero(self.begin >= self.split)
+        moved = self.moved_slots()
         rows = self.read(moved)
         self.extra_neighbors, self.extra_values = rows.neighbors, Buffer.holding(rows.values)
         offsets = self.split + offsets_of(rows.degrees)

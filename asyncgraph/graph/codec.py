@@ -2,7 +2,7 @@
 
 msgspec alone would decode a tuple or a set as a list, and a dataclass as a dict. Here everything but a
 plain scalar travels as `[class name, *parts]`. Decoding imports nothing and unpickles nothing: it only
-rebuilds classes that this process has encoded.
+rebuilds classes that this process has encoded, or that its caller finds for it.
 """
 
 import collections
@@ -14,7 +14,7 @@ import functools
 import threading
 import uuid
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import msgspec
 import numpy as np
@@ -39,12 +39,22 @@ class _Recipe(NamedTuple):
     join: Callable[[list[Any]], Any]
 
 
+class StandIn:
+    """A collection that is encoded as the plain one that it stands for."""
+
+    stands_for: ClassVar[type]
+
+
 def encode(value: Any) -> bytes:
     return msgspec.msgpack.encode(_flatten(value))
 
 
-def decode(data: bytes | memoryview) -> Any:
-    return _rebuild(msgspec.msgpack.decode(data))
+def decode(data: bytes | memoryview, find_class: Callable[[str], type] = _classes.__getitem__) -> Any:
+    return _rebuild(msgspec.msgpack.decode(data), find_class)
+
+
+def class_named(name: str) -> type | None:
+    return _classes.get(name)
 
 
 def can_encode(value: Any) -> bool:
@@ -77,19 +87,21 @@ def _flatten(value: Any) -> Any:
     if kind in _PLAIN or (kind is int and -(2**63) <= value < 2**64):
         return value
     if isinstance(value, type):
-        return [_name_of(type), _name_of(value)]
-    return [_name_of(kind), *map(_flatten, _recipe(kind).split(value))]
+        return [name_of(type), name_of(value)]
+    kind = value.stands_for if isinstance(value, StandIn) else kind
+    return [name_of(kind), *map(_flatten, _recipe(kind).split(value))]
 
 
-def _rebuild(flat: Any) -> Any:
+def _rebuild(flat: Any, find_class: Callable[[str], type]) -> Any:
     if type(flat) is not list:
         return flat
-    kind = _classes[flat[0]]
-    return _classes[flat[1]] if kind is type else _recipe(kind).join([_rebuild(part) for part in flat[1:]])
+    if (kind := find_class(flat[0])) is type:
+        return find_class(flat[1])
+    return _recipe(kind).join([_rebuild(part, find_class) for part in flat[1:]])
 
 
 @functools.cache
-def _name_of(kind: type) -> str:
+def name_of(kind: type) -> str:
     name = kind.__name__ if kind.__module__ == "builtins" else f"{kind.__module__}:{kind.__qualname__}"
     with _registering:
         # A notebook cell that runs twice makes two classes of one name.

@@ -74,7 +74,7 @@ class Column:
     @classmethod
     def repeated(cls, value: Any, count: int) -> Column:
         """`count` rows in the memory of one."""
-        return cls.of([value])._stretched(count)
+        return cls.of([value]).stretched(count)
 
     @classmethod
     def concat(cls, columns: Sequence[Column]) -> Column:
@@ -86,7 +86,7 @@ class Column:
             items = [item for column in filled for item in column.tolist()]
             return cls.of(items, first.layout, first.heap.codebook)
         if all(column._repeats(first) for column in filled):
-            return first._stretched(sum(map(len, filled)))
+            return first.stretched(sum(map(len, filled)))
         heap = Heap(codebook=first.heap.codebook)
         return cls(first.layout, np.concatenate([column.moved_to(heap) for column in filled]), heap)
 
@@ -112,14 +112,14 @@ class Column:
             return Column(self.layout, self.rows[which], self.heap)
         if which.dtype == np.bool_:
             which = np.flatnonzero(which)
-        if self._is_repeated():
-            return self._stretched(len(which))
+        if self.is_repeated():
+            return self.stretched(len(which))
         return Column(self.layout, self.rows.take(which, axis=0), self.heap)
 
     def room_for(self, count: int) -> Column:
         """Rows to copy some of these into. If all these are one value, it is there already, and read-only."""
-        if self._is_repeated():
-            return self._stretched(count)
+        if self.is_repeated():
+            return self.stretched(count)
         return Column(self.layout, np.empty((count, self.layout.width), np.int64), self.heap)
 
     def tolist(self) -> list[Any]:
@@ -137,6 +137,11 @@ class Column:
         assert isinstance(record, Record)
         return [Column(f, record.field_rows(self.rows, n), self.heap) for n, f in enumerate(record.fields)]
 
+    def size_in_bytes(self) -> int:
+        """At most, as rows may share a span."""
+        spanned = sum(int(self.rows[:, at + 1].sum()) for at in self.layout.spans)
+        return 8 * (self.rows.size + min(spanned, self.heap.size))
+
     def is_like(self, layout: Layout, codebook: Codebook | None) -> bool:
         """Whether these rows can stand beside rows of that layout and codebook."""
         if self.layout is not layout and self.layout != layout:
@@ -147,8 +152,8 @@ class Column:
         """Equal values in `layout`. Raises `Misfit` if it has none."""
         if self.is_like(layout, codebook):
             return self
-        if len(self) > 1 and self._is_repeated():
-            return self[:1].converted(layout, codebook)._stretched(len(self))
+        if len(self) > 1 and self.is_repeated():
+            return self[:1].converted(layout, codebook).stretched(len(self))
         if (self.layout, layout) == (INT, FLOAT):
             floats = self.numbers().astype(np.float64)
             if np.abs(floats).max(initial=0) < 2**53:
@@ -182,15 +187,15 @@ class Column:
             rows[:, at] = (offset + offsets_of(sizes)[:-1])[span_of_row]
         return rows
 
-    def _is_repeated(self) -> bool:
+    def is_repeated(self) -> bool:
         return len(self.rows) > 0 and self.rows.strides[0] == 0
 
     def _repeats(self, other: Column) -> bool:
         """Whether every value here is the first of `other`. Equal spans of two heaps are not equal values."""
         is_comparable = self.heap is other.heap or not self.layout.spans
-        return self._is_repeated() and is_comparable and np.array_equal(self.rows[0], other.rows[0])
+        return self.is_repeated() and is_comparable and np.array_equal(self.rows[0], other.rows[0])
 
-    def _stretched(self, count: int) -> Column:
+    def stretched(self, count: int) -> Column:
         return Column(self.layout, np.broadcast_to(self.rows[0], (count, self.layout.width)), self.heap)
 
 

@@ -15,7 +15,7 @@ from asyncgraph.graph.assemble import Merged
 from asyncgraph.graph.derived import Derived
 from asyncgraph.graph.ids import checked_id, place
 from asyncgraph.graph.partition import Partition
-from asyncgraph.graph.threads import offload
+from asyncgraph.graph.threads import holding, offload
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
 
@@ -130,9 +130,16 @@ class Graph:
         """The same graph with no overlay. Blocks."""
         if not any(p.out.is_edited or p.directory.extra_ids for p in self._partitions):
             return self
-        with self._reassembling:
+        with holding(self._reassembling):
             self._reassembled = self._reassembled or self._repartitioned(self.num_workers)
         return self._reassembled
+
+    def _canonical(self) -> Graph:
+        """Like `_compacted`, and also without the ids that were removed. Blocks."""
+        graph = self._compacted()
+        if graph is self and self.num_vertices < len(self._placement.ids):
+            return self._repartitioned(self.num_workers)
+        return graph
 
     def _repartitioned(self, workers: int) -> Graph:
         return Graph(Merged(self._partitions).reassembled(workers), self._writer)

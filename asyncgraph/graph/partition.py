@@ -69,10 +69,15 @@ class Partition:
         self.alive[slot] = alive
 
     def _admit(self, indices: Array) -> None:
+        if len(indices):
+            # By id: private indices follow the order of first mention, which timing can change.
+            self.append(indices[np.argsort(self.directory.ranks(indices))])
+
+    def append(self, indices: Array) -> None:
+        """Gives the next slots to ids that were not loaded."""
         if not len(indices):
             return
-        # By id: private indices follow the order of first mention, which timing can change.
-        indices = indices[np.argsort(self.directory.ranks(indices))]
+        self._extra_slots = with_room(self._extra_slots, len(self.directory.extra_ids))
         start, self.size = self.size, self.size + len(indices)
         self.members, self.alive = with_room(self.members, self.size), with_room(self.alive, self.size)
         self.members[start : self.size] = indices

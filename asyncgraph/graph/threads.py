@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, contextmanager
 from typing import Generic, TypeVar, TypeVarTuple
 
 import anyio
@@ -62,6 +62,17 @@ def check_cancelled() -> None:
         except RuntimeError:
             return
     time.sleep(0)  # Hands over the GIL, which the loop would otherwise wait 5 ms for, several times a turn.
+
+
+@contextmanager
+def holding(lock: threading.Lock) -> Iterator[None]:
+    """Like `with lock`, but the wait can be cancelled."""
+    while not lock.acquire(timeout=0.01):
+        check_cancelled()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 async def offload(function: Callable[[*Args], T], *args: *Args) -> T:

@@ -4,12 +4,14 @@ The thread works on one committed version. What has been logged by the time it e
 """
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from asyncgraph.graph.arrays import Array, distinct
+from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.ids import ABSENT
 from asyncgraph.graph.threads import Background
 from asyncgraph.live.log import REMOVE
@@ -34,8 +36,10 @@ def is_due(snapshots: Snapshots, *, is_watched: bool) -> bool:
 
 
 class Compaction:
-    def __init__(self, snapshots: Snapshots, mark: Mark) -> None:
+    def __init__(self, snapshots: Snapshots, mark: Mark, keep: Callable[[Graph], None] | None) -> None:
+        """`keep` is given the compact graph, on the thread."""
         self._old = snapshots.store
+        self._keep = keep
         self._mark = mark
         self._thread = Background("asyncgraph compaction", lambda: self._compact(snapshots))
 
@@ -49,6 +53,7 @@ class Compaction:
             return None
         old, (store, known) = self._old, compacted
         store.roll_back(Mark(0, 0, 0))  # An earlier call may have been followed by a cancellation.
+        store.has_id_type = old.has_id_type
         edges = old.edges.between(self._mark.edges, len(old.edges))
         vertices = old.vertices.between(self._mark.vertices, len(old.vertices))
         new_index = np.concatenate([known, np.full(len(old.directory) - len(known), ABSENT)])
@@ -74,6 +79,8 @@ class Compaction:
             graph = snapshots.of(self._mark)
             directory = graph._partitions[0].directory
             graph = graph._repartitioned(graph.num_workers)
+            if self._keep:
+                self._keep(graph)
             store = Store(graph)
             graph._derived.prepare_like(self._old.graph._derived)
             loaded = directory.placement.ids.to_arrow()

@@ -7,10 +7,9 @@ from contextlib import contextmanager
 from typing import Any, TypeAlias, get_args
 
 import anyio
-import anyio.lowlevel
 
 from asyncgraph.compute.scope import FAULTS, is_cancellation
-from asyncgraph.compute.work import SLICE_SECONDS
+from asyncgraph.compute.work import Turns
 from asyncgraph.graph.threads import Bell, task_group
 from asyncgraph.live.changes import Change
 from asyncgraph.model.errors import AsyncGraphError, UpdateError
@@ -65,7 +64,7 @@ class Consumer:
         self._news.ring()
 
     async def _read(self, stream: AsyncIterable[Item]) -> None:
-        turn_ends = time.perf_counter() + SLICE_SECONDS
+        turns = Turns.of_this_loop()
         try:
             with _telling_of_foreign_cancellation("the stream"):
                 async for item in stream:
@@ -81,9 +80,8 @@ class Consumer:
                     while self._size >= self._batch_size:
                         self._news.ring()
                         await self._news.wait()
-                    if time.perf_counter() > turn_ends:  # A stream that never waits would hold the loop.
-                        await anyio.lowlevel.checkpoint()
-                        turn_ends = time.perf_counter() + SLICE_SECONDS
+                    if time.perf_counter() > turns.end:  # A stream that never waits would hold the loop.
+                        await turns.wait()
         except Exception as error:
             self._stream_error = error  # What came before it is applied first.
         self._has_ended = True

@@ -2,40 +2,84 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterable, Iterable
+import os
+from collections.abc import AsyncIterable, Callable, Iterable
 from numbers import Real
 from typing import Any, Self
 
 import anyio
 
 from asyncgraph.compute.program import Mode
-from asyncgraph.engine.job import Job, checked_options, require_graph, whole_number
+from asyncgraph.engine.job import Job, checked_options, require_graph, require_part, whole_number
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import as_child, offload, to_the_end
+from asyncgraph.graph.threads import as_child, offload, on_thread, to_the_end
 from asyncgraph.live.consuming import Consumer, Item, OnError
+from asyncgraph.live.durable.archive import Archive, Opened
 from asyncgraph.live.store import Store
 from asyncgraph.live.versions import Versions
 from asyncgraph.live.watch import Watch
 from asyncgraph.model.errors import AsyncGraphError, InputError
+from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.updates import Update
+from asyncgraph.storage.folder import checked_path
 
 
 class LiveGraph:
     """A graph that takes updates, for `async with`. The graph that it starts from stays as it is."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, *, path: str | os.PathLike[str] | None = None) -> None:
+        """With a `path` it is durable: that folder holds the graph, and each batch before `apply` returns."""
         require_graph("a live graph starts from", graph)
-        self._seed: Graph | None = graph
+        if path is None:
+            self._prepare(None, lambda: Opened(Store(graph), 0))
+        else:
+            archive = Archive(checked_path("path", path))
+            self._prepare(archive, lambda: archive.create(graph))
+
+    @classmethod
+    def open(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        default: Graph | None = None,
+        workers: int | None = None,
+        partitioner: Partitioner | None = None,
+    ) -> Self:
+        """For `async with`: the durable live graph in this folder, at its last version, with no watches.
+
+        Args:
+            default: The graph to start from if the folder holds none yet.
+            workers: For a stored graph. By default, as many as it had.
+            partitioner: For a stored graph, which does not include its own.
+        """
+        if default is not None:
+            require_graph("`default` must be", default)
+        if workers is not None:
+            workers = whole_number("workers", workers, least=1)
+        if partitioner is not None:
+            require_part("`partitioner`", partitioner, Partitioner)
+        live, archive = cls.__new__(cls), Archive(checked_path("path", path))
+        live._prepare(archive, lambda: archive.open(default, workers, partitioner))
+        return live
+
+    def _prepare(self, archive: Archive | None, start: Callable[[], Opened]) -> None:
+        self._archive = archive
+        self._start: Callable[[], Opened] | None = start
         self._versions: Versions | None = None
         self._version = 0
         self._consumers: set[Consumer] = set()
         self._turn = anyio.Lock(fast_acquire=True)
 
     async def __aenter__(self) -> Self:
-        if self._seed is None:
+        if self._start is None:
             raise AsyncGraphError("a live graph can be entered only once. Start another from its snapshot")
-        seed, self._seed = self._seed, None
-        self._versions = Versions(await offload(Store, seed))
+        start, self._start = self._start, None
+        try:
+            store, self._version = await offload(start)
+        except BaseException:
+            await to_the_end(self._close(None))
+            raise
+        self._versions = Versions(store, self._archive)
         return self
 
     async def __aexit__(self, *exception: object) -> None:
@@ -59,6 +103,7 @@ class LiveGraph:
         Raises:
             UpdateError: An update is wrong, or a watched job refuses the graph that it makes.
             ProgramError: A watched job has failed.
+            CheckpointError: The batch could not be written to the disk.
         """
         if not isinstance(updates, Iterable) or isinstance(updates, str | bytes):
             remedy = "Use `consume` for a stream" if isinstance(updates, AsyncIterable) else "Put it in [ ]"
@@ -123,9 +168,12 @@ class LiveGraph:
         self._version += 1
         return self._version
 
-    async def _close(self, versions: Versions) -> None:
+    async def _close(self, versions: Versions | None) -> None:
         async with self._turn:
-            await versions.close()
+            if versions:
+                await versions.close()
+            if self._archive:
+                await on_thread(self._archive.close)
 
     def _open(self) -> Versions:
         if self._versions is None:
@@ -133,7 +181,7 @@ class LiveGraph:
         return self._versions
 
     def _not_open(self) -> AsyncGraphError:
-        state = "has been closed" if self._seed is None else "is not open"
+        state = "has been closed" if self._start is None else "is not open"
         return AsyncGraphError(
             f"the live graph {state}. Use it inside `async with ag.LiveGraph(graph) as live`"
         )

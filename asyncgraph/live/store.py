@@ -10,17 +10,19 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from asyncgraph.compute.work import PYTHON, Work
 from asyncgraph.compute.workspace import Direction
 from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.graph.arrays import NO_INDICES, Array
+from asyncgraph.graph.assemble import assemble, placement_of
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.grouping import Arcs
-from asyncgraph.graph.ids import Directory
+from asyncgraph.graph.ids import Directory, sorted_ids
 from asyncgraph.graph.layout import FLOAT, INT
-from asyncgraph.live.checking import checked
+from asyncgraph.live.checking import Checked, checked
 from asyncgraph.live.log import ADD, REMOVE, SET, Entries, Log, pair_key
 from asyncgraph.live.replay import replay
 from asyncgraph.model.errors import UpdateError
@@ -38,10 +40,12 @@ class Mark(NamedTuple):
 
 
 class Store:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, has_id_type: bool = False) -> None:
         """Blocks."""
         self.graph = graph = graph._compacted()
         self.directory = Directory(graph._placement)
+        self.has_id_type = has_id_type or len(self.directory) > 0
+        """A graph that starts empty takes the type of the first id that it is given."""
         self.edges, self.vertices = Log(), Log()
         self._loaded = {
             Direction.OUT: [partition.out for partition in graph._partitions],
@@ -59,6 +63,20 @@ class Store:
     def mark(self) -> Mark:
         return Mark(len(self.edges), len(self.vertices), len(self.directory))
 
+    def commit(self) -> Mark:
+        self.has_id_type |= len(self.vertices) > 0
+        return self.mark()
+
+    def for_ids_of(self, id_type: type) -> Store:
+        """Blocks. Itself, unless it is free to take another type."""
+        if self.has_id_type or id_type is self.graph.id_type:
+            return self
+        ids = sorted_ids(pa.array([], pa.large_string() if id_type is str else pa.int64()))
+        placement = placement_of(ids, self.graph._placement.partitioner, self.graph.num_workers)
+        arcs = Arcs(NO_INDICES, NO_INDICES, Column.repeated(1.0, 0))
+        partitions = assemble(placement, arcs, np.empty(0, np.bool_), Column.repeated(None, 0))
+        return Store(Graph(partitions, self.graph._writer))
+
     def is_alive(self, indices: Array | slice = slice(None)) -> Array:
         return np.frombuffer(self.alive, np.bool_)[indices].copy()
 
@@ -67,38 +85,43 @@ class Store:
         self.alive += bytes(len(self.directory) - len(self.alive))
         return indices
 
-    def write(self, updates: Sequence[Any]) -> Work[None]:
+    def write(self, updates: Sequence[Any]) -> Work[list[Checked]]:
         """Raises `UpdateError`, and then leaves it to the caller to `roll_back`."""
-        alive, edges, id_type = self.alive, self.edges, self.graph.id_type
+        pieces = []
         for first in range(0, len(updates), _PIECE):
             yield PYTHON
-            piece = updates[first : first + _PIECE]
-            kinds, ids, values = checked(piece, first, id_type, edges_are_numbers=self._edges_are_numbers())
-            ends = self.intern(ids).tolist()
-            for at, (kind, near, far, value) in enumerate(
-                zip(kinds, ends[::2], ends[1::2], values, strict=True)
-            ):
-                if kind is AddEdge:
-                    if not (alive[near] and alive[far]):
-                        self._add_vertices(near, far)
-                    edges.append(ADD, near, far, value)
-                elif kind is RemoveEdge:
-                    if alive[near]:
-                        edges.append(REMOVE, near, far)
-                elif kind is SetEdgeValue:
-                    if not (yield from self._has_edge(near, far)):
-                        raise UpdateError(
-                            "there is no such edge", piece[at], first + at, remedy="Add it first"
-                        )
-                    edges.append(SET, near, far, value)
-                elif kind is RemoveVertex:
-                    yield from self._remove_vertex(near)
-                elif kind is AddVertex or alive[near]:
-                    self._add_vertices(near)
-                    if value is not None or kind is not AddVertex:
-                        self.vertices.append(SET, near, near, value)
-                else:
-                    raise UpdateError("there is no such vertex", piece[at], first + at, remedy="Add it first")
+            piece, are_numbers = updates[first : first + _PIECE], self._edges_are_numbers()
+            pieces.append(checked(piece, first, self.graph.id_type, edges_are_numbers=are_numbers))
+            try:
+                yield from self.enter(pieces[-1])
+            except UpdateError as error:
+                error.update, error.index = piece[error.index], first + error.index
+                raise
+        return pieces
+
+    def enter(self, updates: Checked) -> Work[None]:
+        alive, edges, ends = self.alive, self.edges, self.intern(updates.ids).tolist()
+        rows = zip(updates.kinds, ends[::2], ends[1::2], updates.values, strict=True)
+        for at, (kind, near, far, value) in enumerate(rows):
+            if kind is AddEdge:
+                if not (alive[near] and alive[far]):
+                    self._add_vertices(near, far)
+                edges.append(ADD, near, far, value)
+            elif kind is RemoveEdge:
+                if alive[near]:
+                    edges.append(REMOVE, near, far)
+            elif kind is SetEdgeValue:
+                if not (yield from self._has_edge(near, far)):
+                    raise UpdateError("there is no such edge", index=at, remedy="Add it first")
+                edges.append(SET, near, far, value)
+            elif kind is RemoveVertex:
+                yield from self._remove_vertex(near)
+            elif kind is AddVertex or alive[near]:
+                self._add_vertices(near)
+                if value is not None or kind is not AddVertex:
+                    self.vertices.append(SET, near, near, value)
+            else:
+                raise UpdateError("there is no such vertex", index=at, remedy="Add it first")
 
     def roll_back(self, mark: Mark) -> None:
         """The ids that were met stay in the directory, which makes no vertices of them."""

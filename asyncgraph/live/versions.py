@@ -5,21 +5,19 @@ Its callers take turns, but for `snapshot`, and each is the child of a task grou
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from asyncgraph.compute.work import perform
-from asyncgraph.graph.arrays import NO_INDICES, Array
-from asyncgraph.graph.assemble import assemble, placement_of
-from asyncgraph.graph.column import Column
+from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.grouping import Arcs
-from asyncgraph.graph.ids import ABSENT, sorted_ids
+from asyncgraph.graph.ids import ABSENT
 from asyncgraph.graph.threads import on_thread
 from asyncgraph.live.checking import id_type_of
 from asyncgraph.live.compaction import Compaction, is_due
+from asyncgraph.live.durable.archive import Archive
 from asyncgraph.live.snapshots import Snapshots
 from asyncgraph.live.starting import require_possible_sources
 from asyncgraph.live.store import Store
@@ -28,11 +26,10 @@ from asyncgraph.model.errors import InputError, UpdateError
 
 
 class Versions:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, archive: Archive | None) -> None:
+        self._archive = archive
         self._watches: list[Watch] = []
         self._compaction: Compaction | None = None
-        self._has_id_type = len(store.directory) > 0
-        """A graph that starts empty takes the type of the first id that it is given."""
         self._use(store)
 
     async def snapshot(self) -> Graph:
@@ -44,7 +41,7 @@ class Versions:
         return graph
 
     async def add(self, watch: Watch, version: int) -> None:
-        if self._has_id_type:
+        if self._store.has_id_type:
             require_possible_sources(watch._job, self._store.graph.id_type)
         watch._commit(await watch._draft(self._store, self._mark, self.snapshot), version)
         self._watches.append(watch)
@@ -52,21 +49,21 @@ class Versions:
     async def advance(self, batch: list[Any], version: int) -> None:
         self._watches = [watch for watch in self._watches if not watch._is_closed]
         await self._change_stores_if_due(batch)
+        await self._shorten_log_if_due(version - 1)
         try:
-            drafts = await self._draft(batch)
+            drafts = await self._draft(batch, logged_as=version)
         except UpdateError:
             raise
         except InputError as verdict:
             raise await self._blame(batch, verdict) from verdict
         # From here on nothing waits, so nobody can see a part of it, or cancel it.
-        self._mark = self._store.mark()
-        self._has_id_type |= self._mark.vertices > 0
+        self._mark = self._store.commit()
         if self._drafted_graph:
             self._snapshots.keep(self._mark, self._drafted_graph)
         for watch, draft in zip(self._watches, drafts, strict=True):
             watch._commit(draft, version)
         if not self._compaction and is_due(self._snapshots, is_watched=bool(self._watches)):
-            self._compaction = Compaction(self._snapshots, self._mark)
+            self._compaction = Compaction(self._snapshots, self._mark, None)
 
     async def close(self) -> None:
         for watch in self._watches:
@@ -74,12 +71,18 @@ class Versions:
         if self._compaction:
             await self._compaction.abandon()
 
-    async def _draft(self, batch: list[Any]) -> list[Draft]:
+    async def _draft(self, batch: list[Any], logged_as: int | None = None) -> list[Draft]:
         """Writes the batch, and gives each watch's answer. If it fails, it leaves all as it was."""
         self._drafted_graph: Graph | None = None
         try:
-            await perform(self._store.write(batch))
-            return [await watch._draft(self._store, self._mark, self._draft_graph) for watch in self._watches]
+            checked = await perform(self._store.write(batch))
+            drafts = [
+                await watch._draft(self._store, self._mark, self._draft_graph) for watch in self._watches
+            ]
+            if self._archive and logged_as:
+                # Last, as it cannot be undone. A cancellation waits for the thread, and so for the commit.
+                await on_thread(self._archive.append, logged_as, checked)
+            return drafts
         except BaseException:
             self._roll_back()
             raise
@@ -114,16 +117,18 @@ class Versions:
             if compacted := await on_thread(self._compaction.caught_up):
                 await self._move_to(*compacted)
             self._compaction = None
-        if (
-            batch
-            and not self._has_id_type
-            and (id_type := id_type_of(batch[0])) is not self._store.graph.id_type
-        ):
+        old = self._store
+        if batch and not old.has_id_type and (id_type := id_type_of(batch[0])) is not old.graph.id_type:
             if self._compaction:
                 await self._compaction.abandon()
                 self._compaction = None
-            new_index = np.full(len(self._store.directory), ABSENT)
-            await self._move_to(Store(_empty_like(self._store.graph, id_type)), new_index)
+            await self._move_to(await on_thread(old.for_ids_of, id_type), np.full(len(old.directory), ABSENT))
+
+    async def _shorten_log_if_due(self, version: int) -> None:
+        if (archive := self._archive) and archive.log_is_long and not self._compaction:
+            await on_thread(archive.start_log, version)
+            keep = functools.partial(archive.replace_graph, version, self._store.has_id_type)
+            self._compaction = Compaction(self._snapshots, self._mark, keep)
 
     async def _move_to(self, store: Store, new_index: Array) -> None:
         drafts = [await watch._moved_to(store, new_index) for watch in self._watches]
@@ -133,10 +138,3 @@ class Versions:
 
     def _use(self, store: Store) -> None:
         self._store, self._snapshots, self._mark = store, Snapshots(store), store.mark()
-
-
-def _empty_like(graph: Graph, id_type: type) -> Graph:
-    ids = sorted_ids(pa.array([], pa.large_string() if id_type is str else pa.int64()))
-    placement = placement_of(ids, graph._placement.partitioner, graph.num_workers)
-    arcs = Arcs(NO_INDICES, NO_INDICES, Column.repeated(1.0, 0))
-    return Graph(assemble(placement, arcs, np.empty(0, np.bool_), Column.repeated(None, 0)), graph._writer)

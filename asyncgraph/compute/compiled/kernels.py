@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import threading
 import warnings
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeAlias
@@ -18,7 +19,8 @@ from asyncgraph.compute.compiled.handles import Intrinsic, Typed, statement
 from asyncgraph.compute.compiled.ports import Ports
 from asyncgraph.compute.compiled.unit import Key, Unit, current_unit
 from asyncgraph.compute.declined import Declined
-from asyncgraph.compute.work import HEAVY, Work
+from asyncgraph.compute.work import Work, at_length
+from asyncgraph.graph.threads import holding
 
 Body: TypeAlias = Callable[[Code, Unit, Word], None]
 """Generates a kernel's instructions, given the address of its ports."""
@@ -47,23 +49,29 @@ class _Version(NamedTuple):
 
 
 _versions: collections.OrderedDict[Hashable, list[_Version]] = collections.OrderedDict()
+_compiling = threading.Lock()
+"""Waiting for Numba's own lock could not be cancelled."""
 
 
 def kernel_for(key: Hashable, body: Body, answer: Answer) -> Work[Kernel]:
     """`key` must stand for all the code that the body reaches. Raises `Declined`."""
     if (outcome := _look_up(key, answer)) is None:
-        yield HEAVY
-        with global_compiler_lock:
-            # Another worker may have been compiling the same while this one waited.
-            if (outcome := _look_up(key, answer)) is None:
-                version = _compile(body, answer, float_edges=False)
-                _versions.setdefault(key, []).append(version)
-                if len(_versions) > _MOST_PROGRAMS:
-                    _versions.popitem(last=False)
-                outcome = version.outcome
+        outcome = yield from at_length(_compile_once, key, body, answer)
     if isinstance(outcome, str):
         raise Declined(outcome)
     return outcome
+
+
+def _compile_once(key: Hashable, body: Body, answer: Answer) -> Kernel | str:
+    with holding(_compiling), global_compiler_lock:
+        # Another worker may have been compiling the same while this one waited.
+        if (outcome := _look_up(key, answer)) is not None:
+            return outcome
+        version = _compile(body, answer, float_edges=False)
+        _versions.setdefault(key, []).append(version)
+        if len(_versions) > _MOST_PROGRAMS:
+            _versions.popitem(last=False)
+        return version.outcome
 
 
 def _look_up(key: Hashable, answer: Answer) -> Kernel | str | None:

@@ -17,6 +17,7 @@ from asyncgraph.compute.compiled.inference import infer
 from asyncgraph.compute.compiled.lowering import Lower, is_ours
 from asyncgraph.compute.compiled.rewriting import Rewriter
 from asyncgraph.compute.declined import Declined
+from asyncgraph.graph.threads import check_cancelled
 
 # Numba makes each error anew from its text as it passes it up, so only text can carry the innermost fault.
 _FAULT = re.compile("«(.*?)»", re.DOTALL)
@@ -79,9 +80,15 @@ _PASSES = (
 )
 
 
+class _Cancellable(PassManager):
+    def _runPass(self, *arguments: Any) -> None:
+        check_cancelled()
+        super()._runPass(*arguments)
+
+
 class _Compiler(compiler.CompilerBase):
     def define_pipelines(self) -> list[PassManager]:
-        manager = PassManager("asyncgraph")
+        manager = _Cancellable("asyncgraph")
         for step in _PASSES:
             manager.add_pass(step)
         manager.finalize()

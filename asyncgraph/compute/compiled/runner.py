@@ -82,7 +82,8 @@ class CompiledRunner:
         first_mail, last_mail = mail.targets.searchsorted((slots[0], slots[-1] + 1))
         size = max(8 * len(slots), int(len(slots) * pace.seconds_per_vertex / _SECONDS_PER_ELEMENT))
         if size < HEAVY:  # A few vertices can still have a great many edges.
-            size += int(workspace.partition.out.degrees(slots).sum())
+            for edges in filter(None, (workspace.partition.out, workspace.partition.into)):
+                size += int(edges.degrees(slots).sum())
             size += int(mail.offsets[last_mail] - mail.offsets[first_mail])
         yield size
 

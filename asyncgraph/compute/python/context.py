@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from asyncgraph.compute.python import hubs
 from asyncgraph.compute.python.state import State
 from asyncgraph.compute.scope import Scope
+from asyncgraph.compute.work import PYTHON, Work, pause
 from asyncgraph.compute.workspace import Direction, Request, Sends, Workspace, fan
 from asyncgraph.graph import codec
 from asyncgraph.graph.column import Column
@@ -50,6 +52,9 @@ class Log:
             slots, rows = zip(*entries, strict=True)
             workspace.ledger.write(output, np.array(slots), Column.of(rows))
         workspace.requests += self.requests
+        return self.take_sends(workspace)
+
+    def take_sends(self, workspace: Workspace) -> Sends:
         if not self.messages:
             return Sends()
         targets = np.zeros(len(self.messages), np.int64)
@@ -57,7 +62,9 @@ class Log:
         if self.targets:
             targets[targets == 0] = workspace.partition.directory.intern(self.targets)
         messages = Column.of(self.messages, workspace.plan.message_layout, workspace.plan.codebook)
-        return Sends(targets, messages, len(self.fans))
+        sends = Sends(targets, messages, len(self.fans))
+        self.targets, self.messages, self.fans, self.fan_positions = [], [], [], []
+        return sends
 
 
 class VertexContext(Scope):
@@ -155,6 +162,50 @@ class QuietContext(VertexContext):
 
     def _request(self, verb: str, *arguments: Any) -> None:
         raise _only_in_compute(f"call ctx.{verb}")
+
+
+class HubContext(VertexContext):
+    """It starts a new log every so many calls, so that none is long to settle, and then pauses."""
+
+    def __init__(self, workspace: Workspace, log: Log) -> None:
+        super().__init__(workspace, log)
+        self._logs, self._sends, self._calls = [log], list[Sends](), 0
+
+    def send(self, target: Id, message: Any) -> None:
+        self._count_call()
+        super().send(target, message)
+
+    def aggregate(self, name: str, item: Any) -> None:
+        self._count_call()
+        super().aggregate(name, item)
+
+    def _write(self, output: str, row: tuple[Any, ...]) -> None:
+        self._count_call()
+        super()._write(output, row)
+
+    def _request(self, verb: str, *arguments: Any) -> None:
+        self._count_call()
+        super()._request(verb, *arguments)
+
+    def _count_call(self) -> None:
+        self._calls += 1
+        if not self._calls % hubs.PIECE:
+            self._sends.append(self._log.take_sends(self._workspace))
+            self._log = Log()
+            self._logs.append(self._log)
+            pause()
+
+    def _settle(self) -> Work[Sends]:
+        while self._logs:
+            yield PYTHON
+            self._sends.append(self._logs.pop(0).settle(self._workspace))
+        yield self._calls
+        targets, messages, fans = zip(*self._sends, strict=True)
+        return Sends(np.concatenate(targets), Column.concat(messages), sum(fans))
+
+
+class QuietHubContext(QuietContext, HubContext):
+    pass
 
 
 def _only_in_compute(action: str) -> Exception:

@@ -4,15 +4,18 @@ import functools
 import inspect
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import anyio
 import numpy as np
 
-from asyncgraph.compute.python.context import Log, QuietContext, VertexContext
+from asyncgraph.compute.python import hubs
+from asyncgraph.compute.python.context import HubContext, Log, QuietContext, QuietHubContext, VertexContext
+from asyncgraph.compute.python.hubs import Messages, in_pieces
 from asyncgraph.compute.python.state import Changes, State, states_of
 from asyncgraph.compute.scope import FAULTS, is_cancellation
-from asyncgraph.compute.work import PYTHON, SLICE_SECONDS, Stride, Work
+from asyncgraph.compute.work import PYTHON, SLICE_SECONDS, Stride, Work, with_pauses
 from asyncgraph.compute.workspace import Piece, Workspace
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.threads import task_group
@@ -20,6 +23,8 @@ from asyncgraph.model.vertex import view
 
 _Call: TypeAlias = tuple[State, tuple[Any, ...]]
 """A vertex, and the arguments of the hook that follow `ctx`."""
+
+_MOST_MESSAGES = 1 << 15
 
 
 class PythonRunner:
@@ -32,16 +37,52 @@ class PythonRunner:
     def advance(self, slots: Array) -> Work[Piece]:
         workspace = self._workspace
         yield PYTHON
-        log, changes = Log(), Changes(workspace, workspace.hook)
-        if workspace.plan.program.is_async(workspace.hook):
-            # A piece ends with its slowest vertex, so it is long enough for that to matter little.
-            piece = slots[: 32 * workspace.plan.options.concurrency]
+        log, changes, hub = Log(), Changes(workspace, workspace.hook), None
+        is_async = workspace.plan.program.is_async(workspace.hook)
+        # An async piece ends with its slowest vertex, so it is long enough for that to matter little.
+        piece = self._before_hub(
+            slots[: 32 * workspace.plan.options.concurrency if is_async else self._stride.size]
+        )
+        if not len(piece):
+            hub = (HubContext if workspace.hook == "compute" else QuietHubContext)(workspace, log)
+            states = yield functools.partial(with_pauses, self._run_hub, slots[:1], hub, changes)
+        elif is_async:
             states = yield functools.partial(self._run_overlapped, piece, log, changes)
         else:
-            states = self._run_in_turn(slots[: self._stride.size], log, changes)
-        changes.store()
+            states = self._run_in_turn(piece, log, changes)
+        yield from changes.store()
         awake = np.array([state.slot for state in states if not state.halted], np.int64)
-        return Piece(len(states), awake, log.settle(workspace))
+        return Piece(len(states), awake, (yield from hub._settle()) if hub else log.settle(workspace))
+
+    def _before_hub(self, slots: Array) -> Array:
+        """Also before there are more messages than can be unpacked in a moment."""
+        workspace, mail = self._workspace, self._workspace.mail
+        if max(workspace.scope.num_edges, len(mail.messages)) < hubs.HUB:
+            return slots
+        is_hub = workspace.partition.out.degrees(slots) >= hubs.HUB
+        if into := workspace.partition.into:
+            is_hub |= into.degrees(slots) >= hubs.HUB
+        if len(mail.messages) >= hubs.HUB:
+            starts, stops = mail.spans(slots)
+            is_hub |= (stops - starts >= hubs.HUB) | (stops - starts[0] > _MOST_MESSAGES)
+        return slots[: is_hub.argmax()] if is_hub.any() else slots
+
+    async def _run_hub(self, slots: Array, ctx: HubContext, changes: Changes) -> list[State]:
+        workspace, program, mail = self._workspace, self._workspace.plan.program, self._workspace.mail
+        [state], arguments = states_of(workspace, slots), list[list[Any]]()
+        if workspace.hook == "compute":
+            [start], [stop] = mail.spans(slots)
+            column = mail.messages[start:stop]
+            arguments.append(Messages(in_pieces(len(column), lambda at: column[at].tolist())))
+        ctx._state, hook = state, getattr(program.vertex, workspace.hook)
+        with self._blaming(state):
+            if program.is_async(workspace.hook):
+                async with self._seats:
+                    await hook(view(program.vertex, state), ctx, *arguments)
+            else:
+                _require_finished(hook(view(program.vertex, state), ctx, *arguments))
+            changes.add(state)
+        return [state]
 
     def _run_in_turn(self, slots: Array, log: Log, changes: Changes) -> list[State]:
         workspace, started = self._workspace, time.perf_counter()
@@ -71,14 +112,10 @@ class PythonRunner:
             for state, arguments, own_log in waiting:
                 ctx = self._context(own_log)
                 ctx._state = state
-                try:
+                with self._blaming(state):
                     async with self._seats:
                         await getattr(program, workspace.hook)(view(program, state), ctx, *arguments)
                     changes.add(state)
-                except FAULTS as error:
-                    if is_cancellation(error):
-                        raise
-                    raise workspace.blame(error, workspace.hook, state.slot) from error
 
         async with task_group() as group:
             for _ in range(min(len(calls), workspace.plan.options.concurrency)):
@@ -86,6 +123,15 @@ class PythonRunner:
         for _, _, own_log in calls:
             log.extend(own_log)
         return [state for state, _, _ in calls]
+
+    @contextmanager
+    def _blaming(self, state: State) -> Iterator[None]:
+        try:
+            yield
+        except FAULTS as error:
+            if is_cancellation(error):
+                raise
+            raise self._workspace.blame(error, self._workspace.hook, state.slot) from error
 
     def _calls(self, slots: Array) -> Iterator[_Call]:
         workspace = self._workspace

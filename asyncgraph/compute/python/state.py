@@ -1,75 +1,22 @@
 """A vertex of a partition as Python objects, for as long as a hook or a resolver looks at it."""
 
 import functools
-import operator
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from asyncgraph.compute.python import hubs
+from asyncgraph.compute.python.hubs import HubRow, in_edges_of_hub
+from asyncgraph.compute.python.rows import Row
+from asyncgraph.compute.work import PYTHON, Work
 from asyncgraph.compute.workspace import Direction, Workspace
 from asyncgraph.graph import codec
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.column import Column
-from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED, Edits
+from asyncgraph.graph.edits import Edits
 from asyncgraph.graph.ids import checked_id
 from asyncgraph.model.vertex import Edge, Id, InEdge
-
-
-class Row:
-    """A working copy of a vertex's out-edges. Removed edges keep their places."""
-
-    def __init__(self, workspace: Workspace, slot: int) -> None:
-        neighbors, self._column = workspace.partition.out.row(slot)
-        self._loaded = self._column.tolist()
-        self.edges = list(map(Edge, workspace.partition.directory.ids_at(neighbors), self._loaded))
-        self.removed: set[int] = set()
-        self._positions: defaultdict[Id, list[int]] | None = None
-        self._present: tuple[Edge, ...] | None = None
-
-    @property
-    def is_reshaped(self) -> bool:
-        return bool(self.removed) or len(self.edges) > len(self._loaded)
-
-    def present(self) -> tuple[Edge, ...]:
-        if self._present is None:
-            edges = self.edges
-            if self.removed:
-                edges = [edge for at, edge in enumerate(edges) if at not in self.removed]
-            self._present = tuple(edges)
-        return self._present
-
-    def add(self, edge: Edge) -> None:
-        if self._positions is not None:
-            self._positions[edge.target].append(len(self.edges))
-        self.edges.append(edge)
-        self._present = None
-
-    def remove(self, target: Id) -> None:
-        if self._positions is None:
-            self._positions = defaultdict(list)
-            for at, edge in enumerate(self.edges):
-                self._positions[edge.target].append(at)
-        self.removed.update(self._positions.pop(target, ()))
-        self._present = None
-
-    def clear(self) -> None:
-        self.removed.update(range(len(self.edges)))
-        self._present = None
-
-    def fates(self) -> list[int] | None:
-        """None if the row is as it was."""
-        now = [edge.value for edge in self.edges]
-        if self._column.layout.spans:  # These values can change in place.
-            then = self._column.tolist()
-            same = list(map(operator.eq, map(codec.encode, now), map(codec.encode, then)))
-        else:
-            same = list(map(operator.is_, now, self._loaded))
-        if all(same) and not self.is_reshaped:
-            return None
-        same += [False] * (len(self.edges) - len(same))
-        return [REMOVED if at in self.removed else KEPT if kept else CHANGED for at, kept in enumerate(same)]
 
 
 class State:
@@ -84,14 +31,16 @@ class State:
         self.id = id
         self.value = value
         self.halted = self.is_assigned = False
-        self.row: Row | None = None
+        self.row: Row | HubRow | None = None
 
     def set_value(self, value: Any) -> None:
         self.value = self._workspace.plan.value_layout.adopt(value)
         self.is_assigned = True
 
-    def working_row(self) -> Row:
-        self.row = self.row or Row(self._workspace, self.slot)
+    def working_row(self) -> Row | HubRow:
+        if self.row is None:
+            partition, kind = self._workspace.partition, Row if self._first_degree < hubs.HUB else HubRow
+            self.row = kind(partition.directory, *partition.out.row(self.slot))
         return self.row
 
     def edges(self) -> Sequence[Edge]:
@@ -99,10 +48,13 @@ class State:
 
     def in_edges(self) -> Sequence[InEdge]:
         sources, values = self._workspace.adjacency(Direction.IN).row(self.slot)
-        return tuple(map(InEdge, self._workspace.partition.directory.ids_at(sources), values.tolist()))
+        directory = self._workspace.partition.directory
+        if len(sources) >= hubs.HUB:
+            return in_edges_of_hub(directory, sources, values)
+        return tuple(map(InEdge, directory.ids_at(sources), values.tolist()))
 
     def out_degree(self) -> int:
-        return len(self.row.edges) - len(self.row.removed) if self.row else self._first_degree
+        return self.row.degree if self.row else self._first_degree
 
     def in_degree(self) -> int:
         into = self._workspace.adjacency(Direction.IN)
@@ -132,16 +84,19 @@ class Changes:
         self._slots: list[int] = []
         self._values: list[Any] = []
         self._edges: list[tuple[int, Id, int, Any]] = []
+        self._hubs: list[tuple[int, HubRow]] = []
 
     def add(self, state: State) -> None:
         """Takes the state as it is now: the objects that it holds may have other owners."""
         self._slots.append(state.slot)
         self._values.append(codec.copy(state.value) if state.is_assigned else state.value)
-        if state.row and (fates := state.row.fates()):
+        if isinstance(state.row, HubRow):
+            self._hubs.append((state.slot, state.row))
+        elif state.row and (fates := state.row.fates()):
             for edge, fate in zip(state.row.edges, fates, strict=True):
                 self._edges.append((state.slot, edge.target, fate, codec.plain_copy(edge.value)))
 
-    def store(self) -> None:
+    def store(self) -> Work[None]:
         workspace = self._workspace
         try:
             workspace.values.write(np.array(self._slots, np.int64), self._values)
@@ -154,3 +109,10 @@ class Changes:
             workspace.edits.append(
                 Edits(np.array(slots), neighbors, np.array(fates), Column.of_edges(values))
             )
+        for slot, row in self._hubs:
+            try:
+                if edits := (yield from row.edits(slot)):
+                    workspace.edits.append(edits)
+            except codec.ERRORS as error:
+                raise workspace.blame(error, self._hook, slot) from error
+            yield PYTHON

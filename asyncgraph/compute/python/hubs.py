@@ -1,0 +1,196 @@
+"""What a hook sees of a hub: a vertex with so many edges or messages that one call would stall the loop.
+
+Going through them gives the loop its turns, from inside the hook. Edges become objects only while they are
+looked at, since the garbage collector stops everything for as long as it takes to visit millions.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from asyncgraph.compute.python.rows import Row
+from asyncgraph.compute.work import PYTHON, Work, pause
+from asyncgraph.compute.workspace import NO_VALUES
+from asyncgraph.graph import codec
+from asyncgraph.graph.arrays import NO_INDICES, Array
+from asyncgraph.graph.column import Column
+from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED, Edits
+from asyncgraph.graph.ids import Directory
+from asyncgraph.model.vertex import Edge, Id, InEdge
+
+T = TypeVar("T")
+
+HUB = 1 << 12
+PIECE = 1 << 9
+
+
+def in_pieces(size: int, read: Callable[[slice], list[T]]) -> Iterator[T]:
+    def pieces() -> Iterator[list[T]]:
+        for first in range(0, size, PIECE):
+            pause()
+            yield read(slice(first, first + PIECE))
+
+    return itertools.chain.from_iterable(pieces())
+
+
+class Messages(list[Any], codec.StandIn):
+    stands_for = list
+
+    def __iter__(self) -> Iterator[Any]:
+        return in_pieces(len(self), self.__getitem__)
+
+
+class _Lazy(Sequence[T], codec.StandIn):
+    """In place of the tuple that a smaller vertex gets."""
+
+    stands_for = tuple
+
+    def __init__(self, size: int, read: Callable[[slice], list[T]]) -> None:
+        self._size, self._read = size, read
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __iter__(self) -> Iterator[T]:
+        return in_pieces(self._size, self._read)
+
+    def __getitem__(self, which: Any) -> Any:
+        if isinstance(chosen := range(self._size)[which], int):
+            return self._read(slice(chosen, chosen + 1))[0]
+        if chosen.step == 1:
+            return tuple(self._read(slice(chosen.start, chosen.stop)))
+        return tuple(map(self.__getitem__, chosen))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, tuple | _Lazy) and len(self) == len(other) and tuple(self) == tuple(other)
+
+    def __add__(self, other: Any) -> tuple[Any, ...]:
+        return (*self, *other)
+
+    def __radd__(self, other: Any) -> tuple[Any, ...]:
+        return (*other, *self)
+
+
+def in_edges_of_hub(directory: Directory, sources: Array, values: Column) -> Sequence[InEdge]:
+    return _Lazy(
+        len(sources), lambda at: list(map(InEdge, directory.ids_at(sources[at]), values[at].tolist()))
+    )
+
+
+class _HubEdge(Edge):
+    """Its value is kept by the row, as there may be several objects for one edge."""
+
+    __slots__ = ("_changed", "_loaded", "_position")
+
+    def __init__(self, row: HubRow, position: int, target: Id, loaded: Any) -> None:
+        self._changed, self._position = row.changed[position // PIECE], position
+        self._target, self._loaded = target, loaded
+
+    @property
+    def value(self) -> Any:
+        if isinstance(self._loaded, float | int):
+            return self._changed.get(self._position, self._loaded)
+        return self._changed.setdefault(self._position, self._loaded)  # It may be changed in place.
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self._changed[self._position] = value
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            type(other) is _HubEdge and self._changed is other._changed and self._position == other._position
+        )
+
+    def __hash__(self) -> int:
+        return self._position
+
+
+class HubRow:
+    """Like a `Row`, but it holds only what has been done to the loaded edges."""
+
+    def __init__(self, directory: Directory, neighbors: Array, values: Column) -> None:
+        self.changed: defaultdict[int, dict[int, Any]] = defaultdict(dict)
+        """Values by piece and position. One large dict would take long to grow."""
+        self._directory, self._neighbors, self._values = directory, neighbors, values
+        self._added = Row(directory, NO_INDICES, NO_VALUES)
+        self._left: Array | None = None
+        """The positions of the loaded edges that are still there. None for all."""
+        self._cut: list[Id] = []
+        """Targets that are yet to be taken out of those, all in one search."""
+
+    @property
+    def degree(self) -> int:
+        return self._count_left() + self._added.degree
+
+    @property
+    def is_reshaped(self) -> bool:
+        return self._added.is_reshaped or self._count_left() < len(self._neighbors)
+
+    def present(self) -> Sequence[Edge]:
+        count, added = self._count_left(), self._added.present()
+        return _Lazy(count + len(added), functools.partial(self._read, self._left, count, added))
+
+    def add(self, edge: Edge) -> None:
+        self._added.add(edge)
+
+    def remove(self, target: Id) -> None:
+        self._cut.append(target)
+        self._added.remove(target)
+
+    def clear(self) -> None:
+        self._left = NO_INDICES
+        self._added.clear()
+
+    def edits(self, slot: int) -> Work[Edits | None]:
+        """None if the row is as it was."""
+        size, parts = len(self._neighbors), [self._values]
+        yield size
+        is_reshaped, fates = self.is_reshaped, np.full(size, KEPT if self._left is None else REMOVED, np.int8)
+        fates[NO_INDICES if self._left is None else self._left] = KEPT
+        positions = [NO_INDICES]
+        while self.changed:
+            yield PYTHON
+            if changed := self._really_changed(self.changed.popitem()[1]):
+                positions.append(np.array(list(changed)))
+                parts.append(Column.of_edges(list(changed.values())))
+        if len(parts) == 1 and not is_reshaped:
+            return None
+        yield PYTHON
+        added = self._added.present()
+        targets = self._directory.intern([edge.target for edge in added])
+        parts.append(Column.of_edges([codec.plain_copy(edge.value) for edge in added]))
+        yield size
+        at, rows = np.concatenate(positions), np.arange(size + len(added))
+        fates[at[fates[at] == KEPT]] = CHANGED
+        rows[at] = size + np.arange(len(at))
+        rows[size:] += len(at)
+        fates = np.concatenate([fates, np.full(len(added), CHANGED, np.int8)])
+        neighbors, values = np.concatenate([self._neighbors, targets]), Column.concat_edges(parts)
+        return Edits(np.full(len(rows), slot), neighbors, fates, values[rows])
+
+    def _really_changed(self, values: dict[int, Any]) -> dict[int, Any]:
+        values = {position: codec.plain_copy(value) for position, value in values.items()}
+        if not (values and self._values.layout.spans):
+            return values
+        loaded = map(codec.encode, self._values[np.array(list(values))].tolist())
+        pairs = zip(values.items(), loaded, strict=True)
+        return {position: value for (position, value), then in pairs if codec.encode(value) != then}
+
+    def _count_left(self) -> int:
+        if self._cut:
+            indices, self._cut = list(map(self._directory.find, self._cut)), []
+            stays = ~np.isin(self._neighbors, indices)
+            self._left = np.flatnonzero(stays) if self._left is None else self._left[stays[self._left]]
+        return len(self._neighbors if self._left is None else self._left)
+
+    def _read(self, left: Array | None, count: int, added: Sequence[Edge], which: slice) -> list[Edge]:
+        at = np.arange(which.start, min(which.stop, count)) if left is None else left[which]
+        ends, values = self._directory.ids_at(self._neighbors[at]), self._values[at].tolist()
+        loaded = map(functools.partial(_HubEdge, self), at.tolist(), ends, values)
+        return [*loaded, *added[max(which.start - count, 0) : max(which.stop - count, 0)]]

@@ -1,0 +1,69 @@
+"""The out-edges of one vertex as objects, which a hook may edit."""
+
+import operator
+from collections import defaultdict
+
+from asyncgraph.graph import codec
+from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.column import Column
+from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED
+from asyncgraph.graph.ids import Directory
+from asyncgraph.model.vertex import Edge, Id
+
+
+class Row:
+    """A working copy of a vertex's out-edges. Removed edges keep their places."""
+
+    def __init__(self, directory: Directory, neighbors: Array, values: Column) -> None:
+        self._column, self._loaded = values, values.tolist()
+        self.edges = list(map(Edge, directory.ids_at(neighbors), self._loaded))
+        self.removed: set[int] = set()
+        self._positions: defaultdict[Id, list[int]] | None = None
+        self._present: tuple[Edge, ...] | None = None
+
+    @property
+    def degree(self) -> int:
+        return len(self.edges) - len(self.removed)
+
+    @property
+    def is_reshaped(self) -> bool:
+        return bool(self.removed) or len(self.edges) > len(self._loaded)
+
+    def present(self) -> tuple[Edge, ...]:
+        if self._present is None:
+            edges = self.edges
+            if self.removed:
+                edges = [edge for at, edge in enumerate(edges) if at not in self.removed]
+            self._present = tuple(edges)
+        return self._present
+
+    def add(self, edge: Edge) -> None:
+        if self._positions is not None:
+            self._positions[edge.target].append(len(self.edges))
+        self.edges.append(edge)
+        self._present = None
+
+    def remove(self, target: Id) -> None:
+        if self._positions is None:
+            self._positions = defaultdict(list)
+            for at, edge in enumerate(self.edges):
+                self._positions[edge.target].append(at)
+        self.removed.update(self._positions.pop(target, ()))
+        self._present = None
+
+    def clear(self) -> None:
+        self.removed.update(range(len(self.edges)))
+        self._present = None
+
+    def fates(self) -> list[int] | None:
+        """None if the row is as it was."""
+        now = [edge.value for edge in self.edges]
+        if self._column.layout.spans:  # These values can change in place.
+            then = self._column.tolist()
+            same = list(map(operator.eq, map(codec.encode, now), map(codec.encode, then)))
+        else:
+            same = list(map(operator.is_, now, self._loaded))
+        if all(same) and not self.is_reshaped:
+            return None
+        same += [False] * (len(self.edges) - len(same))
+        return [REMOVED if at in self.removed else KEPT if kept else CHANGED for at, kept in enumerate(same)]

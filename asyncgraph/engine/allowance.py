@@ -1,0 +1,51 @@
+"""Bounds the memory of the messages that wait for the next superstep."""
+
+import functools
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from asyncgraph.compute.parcels import Kind, Parcel
+from asyncgraph.model.errors import ProgramError
+
+_SHARE = 1 / 8
+"""Of the machine's memory. While messages are sorted for delivery, there are several copies of them."""
+_ASSUMED_MEMORY = 16 << 30
+_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+
+
+class Allowance:
+    """The workers of a job in one process share it, as they do the memory."""
+
+    def __init__(self, limit: int, has_combiner: bool) -> None:
+        self._limit = limit
+        self._has_combiner = has_combiner
+        self._superstep = self._spent = 0
+
+    def spend(self, superstep: int, parcel: Parcel) -> None:
+        if parcel.kind > Kind.MESSAGES:
+            return
+        if superstep != self._superstep:
+            self._superstep, self._spent = superstep, 0
+        self._spent += 8 * len(parcel.vertices) + parcel.values.size_in_bytes()
+        if self._spent > self._limit:
+            advice = "Send smaller ones, or have the combiner shrink them"
+            if not self._has_combiner:
+                advice = "Give the job a combiner, such as combiner=min, so that one waits for each vertex"
+            problem = (
+                f"the waiting messages take more than {self._limit:,} bytes. {advice}; "
+                "or raise `max_message_bytes`"
+            )
+            raise ProgramError(problem, superstep=superstep, hook="compute")
+
+
+@functools.cache
+def default_limit() -> int:
+    """Blocks the first time."""
+    sizes = []
+    with suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):  # It may say "max".
+            sizes.append(int(Path(path).read_text()))
+    return int(_SHARE * min(sizes, default=_ASSUMED_MEMORY))

@@ -1,0 +1,121 @@
+"""What a checkpoint must have in common with the job that resumes from it."""
+
+import hashlib
+import sys
+
+import msgspec
+import numpy as np
+
+from asyncgraph.compute.program import Program
+from asyncgraph.engine.checkpoints.digests import Digest, Digester
+from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.column import Column
+from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.ids import IntIds
+from asyncgraph.graph.layout import Number
+from asyncgraph.graph.threads import check_cancelled
+
+_NUMBERS = 1 << 18
+_OBJECTS = 1 << 10
+
+
+class ProgramIdentity(msgspec.Struct):
+    name: str
+    python: str
+    parts: dict[str, Digest]
+    """By the words for each in a message."""
+
+    def difference(self, stored: "ProgramIdentity") -> str | None:
+        which = 0 if self.python == stored.python else 1
+        for what in self.parts | stored.parts:
+            mine, theirs = self.parts.get(what), stored.parts.get(what)
+            if not (mine and theirs and mine[which] == theirs[which]):
+                kind = "other parameters" if what.startswith("the parameter") else "another program"
+                return f"{kind}{'' if self.name == stored.name else f', {stored.name}'}: {what} differs"
+        return None
+
+
+class GraphIdentity(msgspec.Struct):
+    size: str
+    workers: int
+    parts: dict[str, bytes]
+
+    def difference(self, stored: "GraphIdentity") -> str | None:
+        if self.size != stored.size:
+            return f"another graph, of {stored.size}, where this one has {self.size}"
+        if self.workers != stored.workers:
+            return f"a graph with `workers` = {stored.workers}, where this one has {self.workers}"
+        changed = [what for what in self.parts if self.parts[what] != stored.parts[what]]
+        return f"another graph: {changed[0]} differ" if changed else None
+
+
+def identify_program(program: Program) -> tuple[ProgramIdentity, list[type]]:
+    """Also gives the user's classes that it reaches. Without `max_supersteps`, a job can be extended."""
+    given = {
+        "the code of the vertex class, or a constant that it reads,": program.vertex,
+        "the combiner": program.combiner,
+        "the resolver": program.resolver,
+        # Its attributes say where to connect to, which may well change.
+        "the worker computer": type(program.worker_computer),
+        "`on_missing`": program.on_missing,
+        **{f"the aggregator {name!r}": aggregator for name, aggregator in program.aggregators.items()},
+    }
+    digester = Digester(program.vertex)
+    given |= {f"the parameter {name!r}": value for name, value in program.params.items()}
+    parts = {what: digester.digest(thing) for what, thing in given.items()}
+    python = f"{sys.implementation.name} {sys.version_info[:3]} {sys.flags.optimize}"
+    return ProgramIdentity(program.vertex.__name__, python, parts), digester.classes
+
+
+def identify_graph(graph: Graph) -> GraphIdentity:
+    """Of a graph with no overlay."""
+    names = "the ids", "the workers of the vertices", "the edges", "the edge values", "the vertex values"
+    ids, owners, edges, edge_values, values = hashes = [_Hash() for _ in names]
+    known = graph._placement.ids
+    if isinstance(known, IntIds):
+        ids.add_numbers(known.keys)
+    else:
+        for first in range(0, len(known), _OBJECTS):
+            ids.add(repr(known.to_arrow()[first : first + _OBJECTS].to_pylist()).encode())
+    owners.add_numbers(graph._placement.owner)
+    for partition in graph._partitions:
+        offsets, neighbors, weights = partition.out.base
+        living = partition.living()
+        ids.add_numbers(np.delete(partition.members[: partition.size], living))
+        edges.add_numbers(offsets)
+        edges.add_numbers(neighbors)
+        edge_values.add_column(weights)
+        values.add_column(partition.values[living])
+    size = f"{graph.num_vertices:,} vertices and {graph.num_edges:,} arcs"
+    parts = {name: hash.digest() for name, hash in zip(names, hashes, strict=True)}
+    return GraphIdentity(size, graph.num_workers, parts)
+
+
+class _Hash:
+    """Of values, and not of the way in which they happen to lie in memory."""
+
+    def __init__(self) -> None:
+        self._hash = hashlib.sha256()
+
+    def digest(self) -> bytes:
+        return self._hash.digest()[:16]
+
+    def add(self, data: bytes | memoryview) -> None:
+        check_cancelled()
+        self._hash.update(data)
+
+    def add_numbers(self, numbers: Array) -> None:
+        for first in range(0, len(numbers), _NUMBERS):
+            self.add(np.ascontiguousarray(numbers[first : first + _NUMBERS], "<i8").data)
+
+    def add_column(self, column: Column) -> None:
+        size = _NUMBERS if isinstance(column.layout, Number) else _OBJECTS
+        for first in range(0, len(column), size):
+            piece = column[first : first + size]
+            items = [] if isinstance(piece.layout, Number) else piece.tolist()
+            piece = Column.of(items) if items else piece
+            if isinstance(piece.layout, Number):
+                self.add_numbers(piece.rows[:, 0])
+                self.add(str(piece.layout).encode() * (first == 0))
+            elif piece.layout.width:
+                self.add(Digester().digest(items).by_source)

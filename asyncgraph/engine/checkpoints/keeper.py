@@ -1,0 +1,143 @@
+"""The folder of a job's checkpoints: which to resume from, when to add one, and which to keep."""
+
+import logging
+import time
+from datetime import timedelta
+
+import msgspec
+
+from asyncgraph.compute.program import Program
+from asyncgraph.compute.scope import Ledger
+from asyncgraph.engine.barrier import Progress
+from asyncgraph.engine.checkpoints.identity import (
+    GraphIdentity,
+    ProgramIdentity,
+    identify_graph,
+    identify_program,
+)
+from asyncgraph.engine.checkpoints.parts import INTACT, part_in, restore_ledger, save_ledger
+from asyncgraph.engine.checkpoints.settings import Checkpoint
+from asyncgraph.engine.steps import Step
+from asyncgraph.graph.graph import Graph
+from asyncgraph.model.errors import CheckpointError
+from asyncgraph.storage.classes import Classes
+from asyncgraph.storage.files import reading, seal_of, writing
+from asyncgraph.storage.folder import Folder, explaining_failure
+from asyncgraph.storage.records import Damage
+
+_PREFIX = "checkpoint"
+_KIND = "checkpoint"
+_STEP_FIELDS = (
+    "superstep",
+    "active",
+    "messages",
+    "delivered",
+    "bytes",
+    "aggregated",
+    "seconds",
+    "worker_seconds",
+)
+_START_OVER = "To start over, delete that folder or choose another"
+
+_log = logging.getLogger("asyncgraph")
+
+
+class _Manifest(msgspec.Struct):
+    program: ProgramIdentity
+    graph: GraphIdentity
+    supersteps: int
+    round: int
+    is_terminated: bool
+    seals: list[int]
+
+
+class Keeper:
+    """The barrier's `Saving`. Its other methods block."""
+
+    def __init__(self, checkpoint: Checkpoint, program: Program) -> None:
+        self.resumed: Progress | None = None
+        self._every = checkpoint._every
+        self._folder = Folder(checkpoint._dir)
+        self._program = program
+
+    def open(self, graph: Graph) -> Graph:
+        """Returns the graph to run on, which lies in memory as any equal graph would."""
+        self._folder.open()
+        graph = graph._canonical()
+        self._program_identity, classes = identify_program(self._program)
+        self._graph_identity = identify_graph(graph)
+        with explaining_failure(f"read the checkpoints in {self._folder.path}"):
+            self.resumed = self._newest(Classes(classes))
+        self._last_time = time.monotonic()
+        return graph
+
+    def close(self) -> None:
+        self._folder.close()
+
+    def draft_if_due(self, supersteps: int, is_last: bool) -> str | None:
+        if isinstance(self._every, timedelta):
+            is_due = time.monotonic() - self._last_time >= self._every.total_seconds()
+        else:
+            is_due = supersteps % self._every == 0
+        return str(self._folder.draft) if is_due or is_last else None
+
+    def keep(self, progress: Progress) -> None:
+        """Once every worker has written its part."""
+        folder, steps, ledger = self._folder, progress.steps, progress.ledger
+        identities = self._program_identity, self._graph_identity
+        with explaining_failure(f"write a checkpoint to {folder.path}", INTACT):
+            with writing(folder.draft / "job", _KIND) as file:
+                file.put(
+                    _Manifest(*identities, len(steps), ledger.round, progress.is_terminated, progress.seals)
+                )
+                file.objects([[getattr(step, name) for name in _STEP_FIELDS] for step in steps])
+                save_ledger(file, ledger)
+            folder.publish(folder.entry(_PREFIX, len(steps)))
+            for number in folder.numbers(_PREFIX)[:-2]:
+                folder.remove(folder.entry(_PREFIX, number))
+        _log.debug("saved a checkpoint in %s after %d supersteps", folder.path, len(steps))
+        self._last_time = time.monotonic()
+
+    def _newest(self, classes: Classes) -> Progress | None:
+        folder, damaged = self._folder, {}
+        for number in reversed(folder.numbers(_PREFIX)):
+            entry = folder.entry(_PREFIX, number)
+            try:
+                progress = self._read(number, classes)
+            except (Damage, FileNotFoundError, NotADirectoryError) as error:
+                damaged[entry] = f"{entry.name}: {error}"
+                continue
+            for entry, damage in damaged.items():
+                _log.warning("dropping a damaged checkpoint in %s: %s", folder.path, damage)
+                folder.remove(entry)
+            _log.info("resuming from the checkpoint in %s, after %d supersteps", folder.path, number)
+            return progress
+        if damaged:
+            problem = f"every checkpoint in {folder.path} is damaged ({'; '.join(damaged.values())})"
+            raise CheckpointError(f"{problem}. {_START_OVER}")
+        return None
+
+    def _read(self, number: int, classes: Classes) -> Progress:
+        entry, ledger = self._folder.entry(_PREFIX, number), Ledger()
+        with reading(entry / "job", _KIND, classes) as file:
+            manifest = file.get(_Manifest)
+            if difference := self._difference(manifest):
+                raise CheckpointError(
+                    f"the checkpoint in {self._folder.path} is from {difference}. {_START_OVER}"
+                )
+            steps = [Step(**dict(zip(_STEP_FIELDS, fields, strict=True))) for fields in file.objects()]
+            restore_ledger(file, ledger)
+        if manifest.supersteps != number:
+            raise Damage(f"it was saved after {manifest.supersteps} supersteps")
+        for worker, seal in enumerate(manifest.seals):
+            if seal_of(part := part_in(entry, worker)) != seal:
+                raise Damage(f"{part.name} is not as it was written")
+        ledger.round = manifest.round
+        return Progress(str(entry), steps, ledger, manifest.is_terminated, manifest.seals)
+
+    def _difference(self, stored: _Manifest) -> str | None:
+        difference = self._program_identity.difference(stored.program)
+        difference = difference or self._graph_identity.difference(stored.graph)
+        if not difference and (most := self._program.max_supersteps) is not None and stored.supersteps > most:
+            return f"a longer job: it has run {stored.supersteps} supersteps, and `max_supersteps` is {most}"
+        return difference

@@ -1,0 +1,102 @@
+"""One version of a live graph as a file. It can be read for any number of workers."""
+
+import logging
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from asyncgraph.graph.arrays import Array, batches, offsets_of
+from asyncgraph.graph.assemble import assemble, placement_of
+from asyncgraph.graph.column import Column
+from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.grouping import Arcs
+from asyncgraph.graph.ids import IntIds, SortedIds, sorted_ids
+from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.io.writers import write_table
+from asyncgraph.model.parts import Partitioner
+from asyncgraph.storage.classes import Classes
+from asyncgraph.storage.files import Reader, reading, writing
+from asyncgraph.storage.records import Damage
+
+_KIND = "live graph"
+_TEXTS = 1 << 13
+_ARCS = 1 << 18
+
+_log = logging.getLogger("asyncgraph")
+
+
+class _Header(msgspec.Struct):
+    version: int
+    num_ids: int
+    ids_are_strings: bool
+    has_id_type: bool
+    workers: int
+    partitioner: str | None
+
+
+def write_graph(path: Path, graph: Graph, version: int, has_id_type: bool) -> None:
+    """The graph has no overlay."""
+    ids, partitioner = graph._placement.ids, type(graph._placement.partitioner)
+    custom = None if partitioner is Partitioner else partitioner.__name__
+    with writing(path, _KIND) as file:
+        file.put(_Header(version, len(ids), ids.kind is str, has_id_type, graph.num_workers, custom))
+        if isinstance(ids, IntIds):
+            file.integers(ids.keys)
+        else:
+            for first in range(0, len(ids), _TEXTS):
+                file.put(ids.to_arrow()[first : first + _TEXTS].to_pylist())
+        for partition in graph._partitions:
+            living, (offsets, targets, values) = partition.living(), partition.out.base
+            file.integers(partition.members[living].astype(np.int32))
+            file.column(partition.values[living])
+            file.integers(np.diff(offsets)[living])
+            file.integers(targets)
+            file.column(values)
+
+
+def read_graph(
+    path: Path, version: int, workers: int | None, partitioner: Partitioner | None
+) -> tuple[Graph, bool]:
+    """Also tells whether the type of its ids is settled."""
+    with reading(path, _KIND, Classes()) as file:
+        header: _Header = file.get(_Header)
+        if header.version != version:
+            raise Damage(f"{path.name} holds version {header.version}")
+        ids = _read_ids(file, header)
+        reads = file.integers, file.column, file.integers, file.integers, file.column
+        parts = [[read() for read in reads] for _ in range(header.workers)]
+    if header.partitioner and partitioner is None:
+        _log.warning(
+            "%s was partitioned by a %s, which `open` was not given", path.parent, header.partitioner
+        )
+    living, values, degrees, targets, weights = zip(*parts, strict=True)
+    indices = np.concatenate(living)
+    arcs = Arcs(
+        _sources(indices, np.concatenate(degrees)), np.concatenate(targets), Column.concat_edges(weights)
+    )
+    alive, row_of_index = np.zeros(len(ids), np.bool_), np.zeros(len(ids), np.int64)
+    alive[indices], row_of_index[indices] = True, np.arange(len(indices))
+    by_index = Column.concat(values)[row_of_index] if len(indices) else Column.repeated(None, len(ids))
+    placement = placement_of(ids, partitioner or Partitioner(), workers or header.workers)
+    return Graph(assemble(placement, arcs, alive, by_index), write_table), header.has_id_type
+
+
+def _read_ids(file: Reader, header: _Header) -> SortedIds:
+    if not header.ids_are_strings:
+        return IntIds(file.integers())
+    pieces, count = [pa.array([], pa.large_string())], 0
+    while count < header.num_ids:
+        pieces.append(pa.array(file.get(), pa.large_string()))
+        count += len(pieces[-1])
+    return sorted_ids(pa.concat_arrays(pieces))
+
+
+def _sources(indices: Array, degrees: Array) -> Array:
+    offsets = offsets_of(degrees)
+    sources = np.empty(offsets[-1], np.int32)
+    for first, stop in batches(offsets, _ARCS):
+        check_cancelled()
+        sources[offsets[first] : offsets[stop]] = np.repeat(indices[first:stop], degrees[first:stop])
+    return sources

@@ -1,0 +1,179 @@
+"""Arrays, columns and Python values as records. Large ones go in pieces, so nothing holds the GIL long."""
+
+from __future__ import annotations
+
+import os
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgspec
+import numpy as np
+
+from asyncgraph.graph import codec
+from asyncgraph.graph.arrays import Array, batches, offsets_of
+from asyncgraph.graph.column import Column
+from asyncgraph.graph.layout import BOOL, ENCODED, FLOAT, INT, NOTHING, Heap, Layout, List, Record, Tensor
+from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.model.errors import CheckpointError
+from asyncgraph.storage.classes import Classes
+from asyncgraph.storage.records import head_of, read_record, read_title, title
+
+_WORDS = 1 << 18
+_OBJECTS = 1 << 10
+_SIMPLE: dict[str, Layout] = {"float": FLOAT, "int": INT, "bool": BOOL, "none": NOTHING, "object": ENCODED}
+
+
+class Writer:
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.seal = 0
+        """The CRC-32 of all that has been written."""
+
+    def put(self, plain: Any) -> None:
+        """Anything that MessagePack has a type for."""
+        check_cancelled()
+        payload = msgspec.msgpack.encode(plain)
+        for data in head_of(payload), payload:
+            self._file.write(data)
+            self.seal = zlib.crc32(data, self.seal)
+
+    def integers(self, array: Array) -> None:
+        kind = "<i4" if array.dtype.itemsize <= 4 else "<i8"
+        self.put([len(array), kind])
+        for first in range(0, len(array), _WORDS):
+            self.put(array[first : first + _WORDS].astype(kind).tobytes())
+
+    def objects(self, items: Sequence[Any]) -> None:
+        self.put(len(items))
+        for first in range(0, len(items), _OBJECTS):
+            self.put(codec.encode(list(items[first : first + _OBJECTS])))
+
+    def column(self, column: Column) -> None:
+        distinct = column[:1] if column.is_repeated() else column
+        # Text is in codes that only this process knows.
+        layout = ENCODED if column.layout.holds_text else column.layout
+        self.put([len(column), len(distinct), _description(layout)])
+        if layout == ENCODED:
+            for first in range(0, len(distinct), _OBJECTS):
+                self.put(codec.encode(distinct[first : first + _OBJECTS].tolist()))
+            return
+        for piece in _pieces(distinct):
+            rows = piece.moved_to(heap := Heap())
+            self.put(
+                [len(rows), *(words.astype("<i8").tobytes() for words in (rows, heap.words[: heap.size]))]
+            )
+
+
+class Reader:
+    """Each method reads what that of a `Writer` wrote. Raises `Damage`."""
+
+    def __init__(self, file: BinaryIO, classes: Classes) -> None:
+        self._file = file
+        self._classes = classes
+
+    def get(self, kind: Any = Any) -> Any:
+        check_cancelled()
+        return msgspec.msgpack.decode(read_record(self._file), type=kind)
+
+    def integers(self) -> Array:
+        size, kind = self.get()
+        array, filled = np.empty(size, np.dtype(kind).newbyteorder("=")), 0
+        while filled < size:
+            piece = np.frombuffer(self.get(), kind)
+            array[filled : (filled := filled + len(piece))] = piece
+        return array
+
+    def objects(self) -> list[Any]:
+        return [item for piece in self._lists(self.get()) for item in piece]
+
+    def column(self) -> Column:
+        size, stored, description = self.get()
+        layout = self._layout(description)
+        pieces, filled = [Column.exactly([], layout)], 0
+        if layout == ENCODED:
+            pieces += (Column.exactly(items, ENCODED) for items in self._lists(stored))
+        while layout != ENCODED and filled < stored:
+            count, *buffers = self.get()
+            rows, words = (np.frombuffer(data, "<i8").astype(np.int64) for data in buffers)
+            pieces.append(Column(layout, rows.reshape(count, layout.width), Heap(words)))
+            filled += count
+        column = Column.concat(pieces)
+        return column if stored == size else column.stretched(size)
+
+    def _lists(self, total: int) -> Iterator[list[Any]]:
+        while total:
+            items = decoded(self.get(), self._classes)
+            total -= len(items)
+            yield items
+
+    def _layout(self, description: Any) -> Layout:
+        match description:
+            case ["list", item]:
+                return List(self._layout(item))
+            case ["array", dtype, ndim]:
+                return Tensor(dtype, ndim)
+            case ["tuple", name, *fields]:
+                kind = self._classes.find(name)
+                if len(getattr(kind, "_fields", fields)) != len(fields):
+                    raise _misfit(f"{kind.__name__} had {len(fields)} fields")
+                return Record(tuple(map(self._layout, fields)), kind)
+        return _SIMPLE[description]
+
+
+@contextmanager
+def writing(path: Path, kind: str) -> Iterator[Writer]:
+    """When the block has ended, the content is on the disk."""
+    with path.open("wb") as file:
+        writer = Writer(file)
+        writer.put(title(kind))
+        yield writer
+        file.flush()
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def reading(path: Path, kind: str, classes: Classes) -> Iterator[Reader]:
+    with path.open("rb") as file:
+        read_title(file, kind)
+        yield Reader(file, classes)
+
+
+def seal_of(path: Path) -> int:
+    seal = 0
+    with path.open("rb") as file:
+        while data := file.read(8 * _WORDS):
+            check_cancelled()
+            seal = zlib.crc32(data, seal)
+    return seal
+
+
+def decoded(data: bytes, classes: Classes) -> Any:
+    try:
+        return codec.decode(data, classes.find)
+    except codec.ERRORS as error:
+        raise _misfit(str(error)) from error
+
+
+def _misfit(reason: str) -> CheckpointError:
+    return CheckpointError(f"stored values no longer fit their class: {reason}. Define it as it was")
+
+
+def _pieces(column: Column) -> Iterator[Column]:
+    for first in range(0, len(column), _WORDS):
+        rows = column[first : first + _WORDS]
+        sizes = np.full(len(rows), rows.layout.width) + sum(rows.rows[:, at + 1] for at in rows.layout.spans)
+        yield from (rows[start:stop] for start, stop in batches(offsets_of(sizes), _WORDS))
+
+
+def _description(layout: Layout) -> Any:
+    match layout:
+        case List(item):
+            return ["list", _description(item)]
+        case Tensor(dtype, ndim):
+            return ["array", dtype, ndim]
+        case Record(fields, kind):
+            return ["tuple", codec.name_of(kind), *map(_description, fields)]
+    return next(name for name, simple in _SIMPLE.items() if simple == layout)

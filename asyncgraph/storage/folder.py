@@ -1,0 +1,99 @@
+"""A folder with one user at a time, whose entries appear whole or not at all."""
+
+import errno
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from asyncgraph.model.errors import CheckpointError, InputError
+
+_DRAFT = ".asyncgraph-draft"
+
+
+class Folder:
+    """It touches only entries with names of its own, so other files in there are safe."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.draft = path / _DRAFT
+        """Where the next entry, a file or a folder, is written."""
+        self._lock = FileLock(path / ".asyncgraph-lock", timeout=0, thread_local=False)
+
+    def open(self) -> None:
+        """The system releases the lock when its process ends, however that comes about."""
+        with explaining_failure(f"use the folder {self.path}"):
+            missing = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
+            self.path.mkdir(parents=True, exist_ok=True)
+            for folder in missing:
+                sync_folder(folder.parent)
+            try:
+                self._lock.acquire()
+            except Timeout:
+                raise CheckpointError(
+                    f"{self.path} is in use by another job or live graph, perhaps in another process. "
+                    "Wait for that to end, or choose another folder"
+                ) from None
+            self.drop_draft()
+
+    def close(self) -> None:
+        if self._lock.is_locked:
+            self.drop_draft()
+            self._lock.release()
+
+    def entry(self, prefix: str, number: int) -> Path:
+        return self.path / f"{prefix}-{number:010}"
+
+    def numbers(self, prefix: str) -> list[int]:
+        """Of the entries, ascending."""
+        matches = (re.fullmatch(f"{prefix}-([0-9]{{10,}})", name) for name in os.listdir(self.path))
+        return sorted(int(match[1]) for match in matches if match)
+
+    def publish(self, entry: Path) -> None:
+        """Turns the draft, whose files are on the disk, into this entry."""
+        if self.draft.is_dir():
+            sync_folder(self.draft)
+        self.draft.replace(entry)
+        sync_folder(self.path)
+
+    def remove(self, entry: Path) -> None:
+        """There must be no draft: a folder cannot be deleted in one step, but it can become that."""
+        entry.replace(self.draft)
+        self.drop_draft()
+
+    def drop_draft(self) -> None:
+        shutil.rmtree(self.draft, ignore_errors=True)
+        with suppress(OSError):
+            self.draft.unlink()
+
+
+def sync_folder(path: Path) -> None:
+    """A new name is durable only once its folder is. Windows has no such call, and needs none."""
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextmanager
+def explaining_failure(action: str, outcome: str = "") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        remedy = "Free some space, and try again" if is_full else ""
+        sentences = f"cannot {action}: {error.strerror or error}", outcome, remedy
+        raise CheckpointError(". ".join(filter(None, sentences))) from error
+
+
+def checked_path(name: str, path: Any) -> Path:
+    if not (isinstance(path, str | os.PathLike) and os.fspath(path)) or "\0" in os.fsdecode(path):
+        raise InputError(f"`{name}` must be the path of a folder, not {path!r}")
+    return Path(os.fsdecode(path))

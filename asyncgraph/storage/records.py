@@ -1,0 +1,56 @@
+"""A file is a sequence of records, each with its length and checksums. The first names the format."""
+
+import struct
+import zlib
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgspec
+
+from asyncgraph.model.errors import CheckpointError
+
+VERSION = 1
+MARKER = b"\x89agr"
+
+_FIELDS = struct.Struct("<4sQI")
+"""The marker, and the length and CRC-32 of the payload. Their own CRC-32 follows."""
+HEAD_SIZE = _FIELDS.size + 4
+
+
+class Damage(Exception):
+    """The file is not as it was written."""
+
+
+def head_of(payload: bytes) -> bytes:
+    fields = _FIELDS.pack(MARKER, len(payload), zlib.crc32(payload))
+    return fields + zlib.crc32(fields).to_bytes(4, "little")
+
+
+def length_in(head: bytes) -> int | None:
+    """That of the payload. None if the head is cut short or damaged."""
+    fields, checksum = head[: _FIELDS.size], head[_FIELDS.size :]
+    if checksum != zlib.crc32(fields).to_bytes(4, "little") or not fields.startswith(MARKER):
+        return None
+    length: int = _FIELDS.unpack(fields)[1]
+    return length
+
+
+def read_record(file: BinaryIO) -> bytes:
+    position, head = file.tell(), file.read(HEAD_SIZE)
+    if (length := length_in(head)) is None or head_of(payload := file.read(length)) != head:
+        problem = "is damaged at" if head else "ends early, at"
+        raise Damage(f"{Path(file.name).name} {problem} byte {position:,}")
+    return payload
+
+
+def title(kind: str) -> list[Any]:
+    return ["asyncgraph", kind, VERSION]
+
+
+def read_title(file: BinaryIO, kind: str) -> None:
+    *name, version = msgspec.msgpack.decode(read_record(file))
+    if name != title(kind)[:-1]:
+        raise Damage(f"{Path(file.name).name} holds no {kind}")
+    if version > VERSION:
+        problem = f"{file.name} has format version {version}, and this release reads up to {VERSION}"
+        raise CheckpointError(f"{problem}. Upgrade asyncgraph")
