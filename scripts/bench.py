@@ -33,6 +33,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--mode", choices=["compiled", "python", "auto"], default="compiled", help="default: %(default)s")
     add("--loading", action="store_true", help="time reading text files instead")
     add("--live", action="store_true", help="time updates of a live graph instead")
+    add("--heartbeat", action="store_true", help="measure stalls of the loop, and cancelling, instead")
     add("--batches", type=positive, default=300, help="for --live; default: %(default)s")
     add("--uniform", action="store_true", help="for --live: insert edges between any two vertices alike")
     add("--seed", type=int, default=0)
@@ -55,8 +56,13 @@ def default_peers(scale: int) -> list[str]:
 
 def main() -> int:
     arguments = parse_arguments()
+    common = arguments.graph, arguments.scale, arguments.seed, arguments.repeats, arguments.workers
+    if arguments.heartbeat:
+        from benchmark.heartbeat import report_heartbeat  # Late, to keep asyncgraph out of peers' memory.
+
+        print(report_heartbeat(*common))
+        return 0
     if arguments.loading or arguments.live:
-        common = arguments.graph, arguments.scale, arguments.seed, arguments.repeats, arguments.workers
         if arguments.live:
             text, is_right = report_live(*common, arguments.mode, arguments.batches, arguments.uniform)
         else:

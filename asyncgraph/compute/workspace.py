@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -54,12 +54,12 @@ class Mail(NamedTuple):
         places = self.targets.searchsorted
         return self.offsets[places(slots)], self.offsets[places(slots, "right")]
 
-    def of(self, slots: Array) -> list[list[Any]]:
+    def of(self, slots: Array) -> Iterator[list[Any]]:
         """The messages of each of some ascending slots."""
         starts, stops = self.spans(slots)
         first = starts[0]
         items = self.messages[first : stops[-1]].tolist()
-        return [items[a:b] for a, b in zip((starts - first).tolist(), (stops - first).tolist(), strict=True)]
+        return map(items.__getitem__, map(slice, (starts - first).tolist(), (stops - first).tolist()))
 
 
 class Request(NamedTuple):

@@ -45,14 +45,14 @@ class PythonRunner:
         )
         if not len(piece):
             hub = (HubContext if workspace.hook == "compute" else QuietHubContext)(workspace, log)
-            states = yield functools.partial(with_pauses, self._run_hub, slots[:1], hub, changes)
+            yield functools.partial(with_pauses, self._run_hub, slots[:1], hub, changes)
         elif is_async:
-            states = yield functools.partial(self._run_overlapped, piece, log, changes)
+            yield functools.partial(self._run_overlapped, piece, log, changes)
         else:
-            states = self._run_in_turn(piece, log, changes)
+            self._run_in_turn(piece, log, changes)
         yield from changes.store()
-        awake = np.array([state.slot for state in states if not state.halted], np.int64)
-        return Piece(len(states), awake, (yield from hub._settle()) if hub else log.settle(workspace))
+        awake = np.sort(np.array(changes.awake, np.int64))  # Async hooks end in any order.
+        return Piece(len(changes), awake, (yield from hub._settle()) if hub else log.settle(workspace))
 
     def _before_hub(self, slots: Array) -> Array:
         """Also before there are more messages than can be unpacked in a moment."""
@@ -67,7 +67,7 @@ class PythonRunner:
             is_hub |= (stops - starts >= hubs.HUB) | (stops - starts[0] > _MOST_MESSAGES)
         return slots[: is_hub.argmax()] if is_hub.any() else slots
 
-    async def _run_hub(self, slots: Array, ctx: HubContext, changes: Changes) -> list[State]:
+    async def _run_hub(self, slots: Array, ctx: HubContext, changes: Changes) -> None:
         workspace, program, mail = self._workspace, self._workspace.plan.program, self._workspace.mail
         [state], arguments = states_of(workspace, slots), list[list[Any]]()
         if workspace.hook == "compute":
@@ -82,12 +82,11 @@ class PythonRunner:
             else:
                 _require_finished(hook(view(program.vertex, state), ctx, *arguments))
             changes.add(state)
-        return [state]
 
-    def _run_in_turn(self, slots: Array, log: Log, changes: Changes) -> list[State]:
+    def _run_in_turn(self, slots: Array, log: Log, changes: Changes) -> None:
         workspace, started = self._workspace, time.perf_counter()
         program, deadline = workspace.plan.program.vertex, started + 2 * SLICE_SECONDS
-        hook, ctx, states = getattr(program, workspace.hook), self._context(log), []
+        hook, ctx = getattr(program, workspace.hook), self._context(log)
         for state, arguments in self._calls(slots):
             ctx._state = state
             try:
@@ -96,13 +95,11 @@ class PythonRunner:
                 changes.add(state)
             except FAULTS as error:
                 raise workspace.blame(error, workspace.hook, state.slot) from error
-            states.append(state)
             if time.perf_counter() > deadline:
                 break
-        self._stride.took(len(states), time.perf_counter() - started)
-        return states
+        self._stride.took(len(changes), time.perf_counter() - started)
 
-    async def _run_overlapped(self, slots: Array, log: Log, changes: Changes) -> list[State]:
+    async def _run_overlapped(self, slots: Array, log: Log, changes: Changes) -> None:
         """Each vertex has a log of its own, so the order in which they finish leaves no trace."""
         workspace, program = self._workspace, self._workspace.plan.program.vertex
         calls = [(*call, Log()) for call in self._calls(slots)]
@@ -122,7 +119,6 @@ class PythonRunner:
                 group.start_soon(take_turns)
         for _, _, own_log in calls:
             log.extend(own_log)
-        return [state for state, _, _ in calls]
 
     @contextmanager
     def _blaming(self, state: State) -> Iterator[None]:

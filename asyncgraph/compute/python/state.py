@@ -76,19 +76,28 @@ def states_of(workspace: Workspace, slots: Array) -> Iterator[State]:
 
 
 class Changes:
-    """Collects the values and edited rows of some states, to store them together."""
+    """Collects the values and edited rows of some states, to store them together.
+
+    The states themselves are let go. Kept by the thousand, they would set off full garbage collections.
+    """
 
     def __init__(self, workspace: Workspace, hook: str) -> None:
         self._workspace = workspace
         self._hook = hook
+        self.awake: list[int] = []
         self._slots: list[int] = []
         self._values: list[Any] = []
         self._edges: list[tuple[int, Id, int, Any]] = []
         self._hubs: list[tuple[int, HubRow]] = []
 
+    def __len__(self) -> int:
+        return len(self._slots)
+
     def add(self, state: State) -> None:
         """Takes the state as it is now: the objects that it holds may have other owners."""
         self._slots.append(state.slot)
+        if not state.halted:
+            self.awake.append(state.slot)
         self._values.append(codec.copy(state.value) if state.is_assigned else state.value)
         if isinstance(state.row, HubRow):
             self._hubs.append((state.slot, state.row))

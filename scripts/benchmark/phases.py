@@ -1,0 +1,198 @@
+"""What the heartbeat is measured beside. Each phase gets ready unobserved, and then yields its work."""
+
+import asyncio
+import operator
+import tempfile
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+import asyncgraph as ag
+from benchmark import programs
+from benchmark.graphs import generate
+
+SMALLER_BY = 4
+
+Work: TypeAlias = Callable[[], Awaitable[Any]]
+
+
+class Site(NamedTuple):
+    folder: Path
+    scale: int
+    workers: int
+
+    async def load(self, name: str = "large.parquet") -> ag.Graph:
+        return await ag.load(self.folder / name, workers=self.workers)
+
+    def scratch(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self.folder))
+
+
+class Phase(NamedTuple):
+    ready: Callable[[Site], AbstractAsyncContextManager[Work]]
+    is_first_use: bool
+    """Whether only a new process can do it again."""
+    needs: str | None
+
+
+PHASES: dict[str, Phase] = {}
+
+
+def phase(name: str, *, is_first_use: bool = False, needs: str | None = None) -> Callable[..., None]:
+    def add(ready: Callable[[Site], AsyncIterator[Work]]) -> None:
+        PHASES[name] = Phase(asynccontextmanager(ready), is_first_use, needs)
+
+    return add
+
+
+def prepare(site: Site, kind: str, seed: int) -> None:
+    from pyarrow import csv, parquet
+
+    leaves = np.arange(1, 2 << site.scale)
+    hub = np.zeros_like(leaves)
+    graphs = {
+        "large": generate(kind, site.scale, seed),
+        "small": generate(kind, max(site.scale - SMALLER_BY, 4), seed),
+        "star": (np.concatenate([hub, leaves]), np.concatenate([leaves, hub]), np.ones(2 * len(leaves))),
+    }
+    for name, columns in graphs.items():
+        parquet.write_table(
+            pa.table(list(columns), names=["source", "target", "value"]), site.folder / f"{name}.parquet"
+        )
+    csv.write_csv(parquet.read_table(site.folder / "large.parquet"), site.folder / "large.csv")
+
+
+async def compiled(*jobs: ag.Job) -> list[ag.Job]:
+    for job in jobs:
+        # Large enough for every kernel to be needed: for pushing and for pulling.
+        await job.run(await ag.load([(n // 3, n % 50, 1.0) for n in range(150)]), mode="compiled")
+    return list(jobs)
+
+
+async def run_all(jobs: list[ag.Job], graph: ag.Graph, mode: Any) -> list[ag.Result]:
+    return [await job.run(graph, mode=mode) for job in jobs]
+
+
+@phase("nothing")
+async def _(site: Site) -> AsyncIterator[Work]:
+    yield lambda: asyncio.sleep(site.scale**2 / 200)
+
+
+@phase("loading text, in a new process", is_first_use=True)
+async def _(site: Site) -> AsyncIterator[Work]:
+    yield lambda: site.load("large.csv")
+
+
+@phase("importing Numba, and a first compile", is_first_use=True)
+async def _(site: Site) -> AsyncIterator[Work]:
+    yield lambda: compiled(programs.pagerank())
+
+
+@phase("compiled PageRank, SSSP and WCC")
+async def _(site: Site) -> AsyncIterator[Work]:
+    jobs, graph = (
+        await compiled(programs.pagerank(), programs.sssp(0), ag.algorithms.wcc()),
+        await site.load(),
+    )
+    yield lambda: run_all(jobs, graph, "compiled")
+
+
+@phase("PageRank and SSSP in Python mode")
+async def _(site: Site) -> AsyncIterator[Work]:
+    graph = await site.load("small.parquet")
+    yield lambda: run_all([programs.pagerank(), programs.sssp(0)], graph, "python")
+
+
+class Greet(ag.Vertex[float, float]):
+    def compute(self, ctx: ag.Context[float], messages: Any) -> None:
+        for message in messages:
+            self.value += message
+        if ctx.superstep == 0:
+            for edge in self.edges:
+                ctx.send(edge.target, edge.value)
+        self.vote_to_halt()
+
+
+@phase("a hub of a star, compiled")
+async def _(site: Site) -> AsyncIterator[Work]:
+    jobs, graph = (
+        await compiled(ag.Job(Greet), ag.Job(Greet, combiner=operator.add)),
+        await site.load("star.parquet"),
+    )
+    yield lambda: run_all(jobs, graph, "compiled")
+
+
+@phase("a hub of a star, in Python mode")
+async def _(site: Site) -> AsyncIterator[Work]:
+    graph = await site.load("star.parquet")
+    yield lambda: ag.Job(Greet).run(graph, mode="python")
+
+
+@phase("checkpoints, and resuming")
+async def _(site: Site) -> AsyncIterator[Work]:
+    [job], graph, checkpoint = (
+        await compiled(programs.pagerank()),
+        await site.load(),
+        ag.Checkpoint(site.scratch(), 2),
+    )
+
+    async def work() -> None:
+        for _ in range(2):
+            await job.run(graph, mode="compiled", checkpoint=checkpoint)
+
+    yield work
+
+
+@phase("saving a result as CSV, and the graph")
+async def _(site: Site) -> AsyncIterator[Work]:
+    [result] = await run_all(await compiled(programs.pagerank()), await site.load(), "compiled")
+
+    async def work() -> None:
+        await result.save(site.folder / "ranks.csv")
+        await result.graph.save(site.folder / "saved.parquet")
+
+    yield work
+
+
+@phase("a durable live graph, with a watch")
+async def _(site: Site) -> AsyncIterator[Work]:
+    [job], graph, folder = await compiled(ag.algorithms.bfs(0)), await site.load(), site.scratch()
+    ends = np.random.default_rng(0).integers(graph.num_vertices, size=(graph.num_edges // 24, 2))
+
+    async def updates() -> AsyncIterator[ag.Update]:
+        for source, target in ends:
+            yield ag.AddEdge(int(source), int(target))
+
+    async def work() -> None:
+        async with ag.LiveGraph(graph, path=folder) as live:
+            await live.watch(job, mode="compiled")
+            await live.consume(updates())  # Enough for a compaction.
+        async with ag.LiveGraph.open(folder):
+            pass
+
+    yield work
+
+
+async def _arcs(site: Site, name: str) -> np.ndarray:
+    table = await (await site.load(name)).to_arrow()
+    return np.column_stack([table["source"], table["target"]])
+
+
+@phase("NetworkX: building, and PageRank", needs="networkx")
+async def _(site: Site) -> AsyncIterator[Work]:
+    import networkx
+
+    arcs = (await _arcs(site, "small.parquet")).tolist()
+    yield lambda: asyncio.to_thread(lambda: networkx.pagerank(networkx.DiGraph(arcs)))
+
+
+@phase("igraph: building, and PageRank", needs="igraph")
+async def _(site: Site) -> AsyncIterator[Work]:
+    import igraph
+
+    arcs = await _arcs(site, "large.parquet")
+    yield lambda: asyncio.to_thread(lambda: igraph.Graph(edges=arcs, directed=True).pagerank())
