@@ -5,6 +5,7 @@ import asyncio
 import dataclasses
 import inspect
 import re
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -15,9 +16,10 @@ DOCS = Path(__file__).parents[1] / "docs"
 PROGRAM = re.compile(r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n(?P<shown>.*?)^```\n)?", re.M | re.S)
 
 
-@pytest.mark.parametrize("page", ["guide.md", "live.md"])
-def test_a_guide_prints_what_it_shows(page, capsys):
+@pytest.mark.parametrize("page", ["guide.md", "live.md", "services.md"])
+def test_a_guide_prints_what_it_shows(page, capsys, monkeypatch, tmp_path):
     """The programs continue one another, as the cells of a notebook do."""
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     path = DOCS / page
     text, names = path.read_text(encoding="utf-8"), {"__name__": "__main__"}
     programs = list(PROGRAM.finditer(text))
