@@ -16,7 +16,9 @@ from asyncgraph.compute.work import PYTHON, Work
 from asyncgraph.graph.arrays import Array
 
 ADD, REMOVE, SET = range(3)
-_PIECE = 1 << 12
+_PIECE = 1 << 11
+_SHARDS = 61
+"""One dict of millions would stall the loop when it grows."""
 
 
 class Entries(NamedTuple):
@@ -92,7 +94,7 @@ class Chains:
         self._log = log
         self._key = key
         # Integers alone, which the garbage collector does not visit.
-        self._last: dict[int, int] = {}
+        self._last: list[dict[int, int]] = [{} for _ in range(_SHARDS)]
         self._previous = array("q")
 
     def catch_up(self) -> Work[None]:
@@ -100,18 +102,18 @@ class Chains:
             yield PYTHON
             for position, (_, source, target, _) in enumerate(self._log.rows(start, start + _PIECE), start):
                 key = self._key(source, target)
-                self._previous.append(self._last.get(key, -1))
-                self._last[key] = position
+                shard = self._last[key % _SHARDS]
+                self._previous.append(shard.get(key, -1))
+                shard[key] = position
 
     def last(self, key: int) -> int | None:
-        position = self._last.get(key, -1)
-        return None if position < 0 else position
+        return self._last[key % _SHARDS].get(key)
 
     def positions(self, keys: Iterable[int]) -> list[int]:
         """Ascending."""
         found = []
         for key in keys:
-            position = self._last.get(key, -1)
+            position = self._last[key % _SHARDS].get(key, -1)
             while position >= 0:
                 found.append(position)
                 position = self._previous[position]
@@ -119,7 +121,8 @@ class Chains:
 
     def truncate(self, size: int) -> None:
         for _, source, target, _ in reversed(list(self._log.rows(size, len(self._previous)))):
+            key = self._key(source, target)
             if (previous := self._previous.pop()) < 0:
-                del self._last[self._key(source, target)]
+                del self._last[key % _SHARDS][key]
             else:
-                self._last[self._key(source, target)] = previous
+                self._last[key % _SHARDS][key] = previous

@@ -14,8 +14,9 @@ During a run the forest is read-only. Workers look there to leave out messages t
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
+import msgspec
 import numpy as np
 
 from asyncgraph.compute.modes import VERTEX_COST
@@ -135,7 +136,9 @@ class MonotoneRepair:
         return waiting + size // (_SPEED_OF_A_FRESH_RUN * graph.num_workers)
 
 
-class _Offer(NamedTuple):
+class _Offer(msgspec.Struct, gc=False):
+    """Hidden from the garbage collector, which many of them would set off."""
+
     target: int
     value: Any
     sender: int
@@ -201,7 +204,7 @@ class _Regrow(_Run):
                 offers += yield from self._offers(arcs, improved)
         if not offers:
             return Piece(len(slots), NO_INDICES, Sends())
-        messages = Column.of([offer[1:] for offer in offers])
+        messages = Column.of([(offer.value, offer.sender) for offer in offers])
         return Piece(len(slots), NO_INDICES, Sends(np.array([offer.target for offer in offers]), messages))
 
     def _offers(self, arcs: Arcs, improved: Mapping[int, Any]) -> Work[list[_Offer]]:
@@ -248,7 +251,7 @@ def _settle(forest: Forest, offers: list[_Offer]) -> Work[None]:
     pieces = [offers[first : first + _PIECE] for first in range(0, len(offers), _PIECE)]
     for piece in pieces:
         yield PYTHON
-        targets, values, senders = zip(*piece, strict=True)
+        targets, values, senders = zip(*map(msgspec.structs.astuple, piece), strict=True)
         forest.values.put(np.array(targets), forest.packed(values))
         forest.parents.put(np.array(targets), np.array(senders))
     value_of = forest.values.array.item
