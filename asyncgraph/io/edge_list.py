@@ -126,7 +126,7 @@ def _require_all_rows(counts: Sequence[tuple[Count, str | None]], found: int, sh
 
 def _reading(roles: Roles, directed: bool | Array | None) -> Reading:
     table, notes = roles.table, doubts.notes_on(roles.table)
-    if isinstance(directed, np.ndarray):
+    if isinstance(directed, np.ndarray) and not directed.all():
         notes.append("some edges are undirected, and some not")
     return Reading(
         file=table.file,

@@ -84,7 +84,7 @@ def edge_table(
     columns: Mapping[str, Any],
     lines: Array,
     *,
-    directed: bool | None,
+    directed: bool | Array | None,
     vertices: Mapping[str, Any] | None,
     notes: Sequence[str] = (),
 ) -> LinedTable:
