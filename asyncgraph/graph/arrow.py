@@ -1,13 +1,17 @@
 """Columns as Arrow arrays."""
 
+import contextlib
 import dataclasses
 import enum
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
 import numpy as np
 import pyarrow as pa
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.layout import Number
@@ -16,9 +20,17 @@ from asyncgraph.model.errors import ProgramError
 
 def to_arrow(column: Column, what: str) -> pa.Array:
     if isinstance(column.layout, Number):
-        return pa.array(np.ascontiguousarray(column.numbers()))
+        numbers = column.numbers()
+        return pa.array(numbers if numbers.flags.c_contiguous else pieces.joined([numbers]))
+
+    def plain_pieces() -> Iterator[list[Any]]:
+        for span in pieces.spans(len(column), pieces.OBJECTS):
+            yield list(map(_plain, column[span].tolist()))
+
     try:
-        return pa.array([_plain(item) for item in column.tolist()])
+        with contextlib.suppress(pa.ArrowException, OverflowError):  # Pieces may suggest different types.
+            return pa.concat_arrays(list(map(pa.array, plain_pieces())))
+        return pa.array(list(itertools.chain.from_iterable(plain_pieces())))
     except (pa.ArrowException, OverflowError, TypeError) as error:
         raise ProgramError(f"{what} do not make an Arrow column ({error}). Give them all one type") from error
 

@@ -1,37 +1,41 @@
 """From whole-graph arrays to partitions, and back."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from asyncgraph.graph.arrays import Array, offsets_of, stable_order
+from asyncgraph.graph import pieces
+from asyncgraph.graph.adjacency import Csr
+from asyncgraph.graph.arrays import Array, batches, offsets_of
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.grouping import Arcs, rows_by_worker
 from asyncgraph.graph.ids import Directory, IntIds, Placement, SortedIds, place, sorted_ids
 from asyncgraph.graph.indexing import index_ids
 from asyncgraph.graph.partition import Partition
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.model.parts import Partitioner
 
 
 def placement_of(ids: SortedIds, partitioner: Partitioner, workers: int) -> Placement:
-    if type(partitioner) is Partitioner:
-        owner = (_default_numbers(ids) % workers).astype(np.int32)
-    else:
-        owner = place(ids.to_arrow().to_pylist(), partitioner, workers)
-    order = stable_order(owner)
-    slot = np.empty(len(ids), np.int32)
-    slot[order] = np.arange(len(ids)) - offsets_of(np.bincount(owner, minlength=workers))[owner[order]]
+    owner = _owners(ids, partitioner, workers)
+    ranks = pieces.stable_ranks(owner.astype(np.min_scalar_type(workers)))
+    firsts = offsets_of(np.bincount(owner, minlength=workers))
+    slot = pieces.computed(lambda span: (ranks[span] - firsts.take(owner[span])).astype(np.int32), len(ids))
     return Placement(ids, owner, slot, workers, partitioner)
 
 
-def _default_numbers(ids: SortedIds) -> Array:
-    """What `Partitioner.partition` takes the remainder of, without a Python call for each id."""
+def _owners(ids: SortedIds, partitioner: Partitioner, workers: int) -> Array:
+    """What `Partitioner.partition` gives, but for the default one without a Python call for each id."""
+    if type(partitioner) is not Partitioner:
+        return place(pieces.listed(ids.to_arrow()), partitioner, workers)
     if isinstance(ids, IntIds):
-        return ids.keys
-    encoded = ids.to_arrow().cast(pa.large_binary()).to_numpy(zero_copy_only=False)
-    return np.fromiter(map(zlib.crc32, encoded), np.int64, len(ids))
+        numbers = ids.keys
+    else:
+        encoded = pieces.listed(ids.to_arrow().cast(pa.large_binary()))
+        numbers = np.fromiter(map(zlib.crc32, encoded), np.int64, len(ids))
+    return pieces.computed(lambda span: (numbers[span] % workers).astype(np.int32), len(ids))
 
 
 def assemble(
@@ -40,6 +44,7 @@ def assemble(
     """`alive` and `values` are by index."""
     partitions = []
     for worker, out in enumerate(rows_by_worker(placement, arcs, both_ways=both_ways)):
+        check_cancelled()
         members = np.flatnonzero(placement.owner == worker)
         directory = Directory(placement)
         partitions.append(Partition(worker, directory, members, alive[members], out, values[members]))
@@ -62,40 +67,80 @@ class Merged:
 
     def vertices(self) -> tuple[Array, Column]:
         """The index and value of each living vertex, in the order of their ids."""
-        slots = [partition.living() for partition in self._partitions]
-        indices = np.concatenate([self.ranked(p, p.members[slots[p.worker]]) for p in self._partitions])
-        values = Column.concat([p.values[slots[p.worker]] for p in self._partitions])
-        row_of_index = np.full(len(self.ids), -1, np.int32)
-        row_of_index[indices] = np.arange(len(indices), dtype=np.int32)
+        indices, columns = [], []
+        for partition in self._partitions:
+            slots = partition.living()
+            indices.append(self.ranked(partition, pieces.taken(partition.members, slots)))
+            columns.append(partition.values[slots])
+        row_of_index, all_indices = np.full(len(self.ids), -1, np.int32), pieces.joined(indices)
+        for span in pieces.spans(len(all_indices)):
+            row_of_index[all_indices[span]] = np.arange(span.start, span.stop, dtype=np.int32)
         living = np.flatnonzero(row_of_index >= 0)
-        return living, values[row_of_index.take(living)]
+        return living, _joined(columns, Column.concat)[pieces.taken(row_of_index, living)]
 
     def arcs(self) -> Arcs:
-        """Every arc, in the order of the sources' ids."""
-        sources, targets, values = [], [], []
-        for partition in self._partitions:
-            slots = np.arange(partition.size)
-            rows = partition.out.read(slots)
-            sources.append(np.repeat(self.ranked(partition, partition.members[slots]), rows.degrees))
-            targets.append(self.ranked(partition, rows.neighbors))
-            values.append(rows.values)
-        all_sources = np.concatenate(sources)
-        order = stable_order(all_sources)
-        return Arcs(all_sources[order], np.concatenate(targets)[order], Column.concat_edges(values)[order])
+        """Every arc, in the order of the sources' ids. Rows are not sorted, but moved to where they belong."""
+        parts = [(p, *part) for p in self._partitions for part in self._rows(p)]
+        degrees = np.zeros(len(self.ids), np.int64)
+        for _, indices, rows in parts:
+            check_cancelled()
+            degrees[indices] = np.diff(rows.offsets)
+        offsets = offsets_of(degrees)
+        unmoved = _joined([rows.values for _, _, rows in parts], Column.concat_edges)
+        sources, targets = np.empty(len(unmoved), np.int32), np.empty(len(unmoved), np.int32)
+        for span, indices in pieces.spread(offsets, np.arange(len(degrees), dtype=np.int32)):
+            sources[span] = indices
+        values = unmoved.room_for(len(unmoved))
+        for partition, indices, rows in parts:
+            for span, places in pieces.moves(rows.offsets, pieces.taken(offsets, indices)):
+                targets[places] = self.ranked(partition, rows.neighbors[span])
+                if values.rows.flags.writeable:
+                    values.rows[places] = unmoved.rows[span]
+            unmoved = unmoved[len(rows.neighbors) :]
+        return Arcs(sources, targets, values)
 
     def reassembled(self, workers: int) -> list[Partition]:
         """The same graph with no overlay, and without the ids that nothing refers to any more."""
         (living, values), arcs = self.vertices(), self.arcs()
-        is_used = np.zeros(len(self.ids), np.bool_)
-        is_used[living] = is_used[arcs.targets] = True
-        ranks = np.cumsum(is_used) - 1
+        is_alive, row_of_index = np.zeros(len(self.ids), np.bool_), np.zeros(len(self.ids), np.int64)
+        for span in pieces.spans(len(living)):
+            is_alive[living[span]], row_of_index[living[span]] = True, np.arange(span.start, span.stop)
+        is_used = is_alive.copy()
+        for span in pieces.spans(len(arcs.targets)):
+            is_used[arcs.targets[span]] = True
+        ranks = np.cumsum(is_used, dtype=np.int32) - 1
+        for span in pieces.spans(len(arcs.targets)):
+            for ends in arcs.sources, arcs.targets:
+                ends[span] = ranks.take(ends[span])
         ids = sorted_ids(self.ids.to_arrow().filter(is_used))
-        alive, row_of_index = np.zeros(len(ids), np.bool_), np.zeros(len(ids), np.int64)
-        alive[ranks[living]], row_of_index[ranks[living]] = True, np.arange(len(living))
-        partitioner = self._partitions[0].directory.placement.partitioner
-        arcs = Arcs(ranks[arcs.sources], ranks[arcs.targets], arcs.values)
-        return assemble(placement_of(ids, partitioner, workers), arcs, alive, values[row_of_index])
+        placement = placement_of(ids, self._partitions[0].directory.placement.partitioner, workers)
+        return assemble(placement, arcs, is_alive[is_used], values[row_of_index[is_used]])
 
     def ranked(self, partition: Partition, indices: Array) -> Array:
         ranks = self._ranks[partition.worker]
         return indices.astype(np.int32, copy=False) if ranks is None else ranks[indices]
+
+    def _rows(self, partition: Partition) -> Iterator[tuple[Array, Csr]]:
+        """The indices of some vertices and their rows, until all have been given."""
+        out, indices = partition.out, self.ranked(partition, partition.members[: partition.size])
+        if not out.is_edited or not partition.size:
+            yield indices, out.base
+            return
+        slots = np.arange(partition.size)
+        for first, stop in batches(offsets_of(out.degrees(slots)), pieces.NUMBERS):
+            check_cancelled()
+            degrees, neighbors, values = out.read(slots[first:stop])
+            yield indices[first:stop], Csr(offsets_of(degrees), neighbors, values)
+
+
+def _joined(columns: list[Column], concat: Callable[[Sequence[Column]], Column]) -> Column:
+    """`concat(columns)`, in pieces if it comes to copying rows."""
+    first, filled = columns[0], [column for column in columns if len(column)]
+    are_alike = all(
+        column.is_like(first.layout, first.heap.codebook)
+        and (column.heap is first.heap or not first.layout.spans)
+        for column in filled
+    )
+    if len(filled) < 2 or not are_alike or not any(column.rows.strides[0] for column in filled):
+        return concat(columns)
+    return Column(first.layout, pieces.joined([column.rows for column in filled]), first.heap)

@@ -1,20 +1,23 @@
 """Builds a graph from columns of ids and values, with no Python loop over edges."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.adjacency import pair_keys
-from asyncgraph.graph.arrays import Array, distinct
+from asyncgraph.graph.arrays import Array, offsets_of, runs
 from asyncgraph.graph.assemble import assemble, placement_of
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.graph import Graph, Writer
 from asyncgraph.graph.grouping import Arcs
 from asyncgraph.graph.ids import SortedIds
 from asyncgraph.graph.indexing import index_ids
-from asyncgraph.graph.layout import ENCODED, FLOAT, INT, Misfit
+from asyncgraph.graph.layout import ENCODED, FLOAT, INT, NOTHING, Heap, Layout, Misfit, layout_of
+from asyncgraph.graph.threads import in_parallel
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import Partitioner
 
@@ -24,6 +27,7 @@ _REDUCTIONS: dict[str, Callable[[Array, Array], Array]] = {
     "sum": np.add.reduceat,
 }
 DUPLICATES = ("keep", "first", *_REDUCTIONS)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Edges(NamedTuple):
@@ -57,7 +61,9 @@ def index_graph(
     ids, (sources, targets, listed, *_) = index_ids([edges.sources, edges.targets, vertices.ids, *others])
     alive = np.full(len(ids), create_targets)
     if not create_targets:
-        alive[listed] = alive[sources] = True
+        for indices in listed, sources:
+            for span in pieces.spans(len(indices)):
+                alive[indices[span]] = True
     arcs = Arcs(sources, targets, _edge_values(edges.values, len(sources)))
     return Indexed(ids, arcs, directed, alive, _vertex_values(ids, listed, vertices.values))
 
@@ -68,7 +74,7 @@ def build_graph(
     """Blocks."""
     arcs, both_ways = graph.arcs, not graph.directed
     if duplicates != "keep":
-        arcs, both_ways = _without_duplicates(arcs.both_ways() if both_ways else arcs, duplicates), False
+        arcs = _without_duplicates(arcs, duplicates, both_ways=both_ways)
     placement = placement_of(graph.ids, partitioner, workers)
     return Graph(assemble(placement, arcs, graph.alive, graph.values, both_ways=both_ways), writer)
 
@@ -77,9 +83,17 @@ def _as_column(values: Array | list[Any], what: str) -> Column:
     if isinstance(values, np.ndarray):
         return Column.from_array(values)
     try:
-        return Column.of(values)
+        with contextlib.suppress(Misfit):
+            return _packed(values, layout_of(values[0]) if values else NOTHING)
+        return _packed(values, ENCODED)
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"{what} cannot be stored: {error}") from error
+
+
+def _packed(values: list[Any], layout: Layout) -> Column:
+    heap = Heap()
+    rows = pieces.computed(lambda span: layout.pack(values[span], heap), len(values), pieces.OBJECTS)
+    return Column(layout, rows, heap)
 
 
 def _edge_values(values: Array | list[Any] | None, count: int) -> Column:
@@ -97,30 +111,68 @@ def _edge_values(values: Array | list[Any] | None, count: int) -> Column:
 def _vertex_values(ids: SortedIds, listed: Array, values: Array | list[Any] | None) -> Column:
     if values is None:
         return Column.repeated(None, len(ids))
-    if len(distinct(listed)) < len(listed):
+    row_of_index = np.full(len(ids), len(listed))
+    for span in pieces.spans(len(listed)):
+        row_of_index[listed[span]] = np.arange(span.start, span.stop)
+    if np.count_nonzero(row_of_index < len(listed)) < len(listed):
         twice = ids.at(np.flatnonzero(np.bincount(listed) > 1)[:1])[0]
         remedy = "List each vertex once, or pass resolver=ag.resolvers.Merge() to keep the first"
         raise InputError(f"vertex {twice!r} is listed twice", remedy=remedy)
     column = _as_column(values, "a vertex value")
     if len(listed) < len(ids):
         column = Column.concat([column, Column.of([None])])
-    row_of_index = np.full(len(ids), len(listed))
-    row_of_index[listed] = np.arange(len(listed))
-    return column[row_of_index]
+    return Column(column.layout, pieces.taken(column.rows, row_of_index), column.heap)
 
 
-def _without_duplicates(arcs: Arcs, rule: str) -> Arcs:
-    pairs = pair_keys(arcs.sources, arcs.targets)
-    order = np.argsort(pairs, kind="stable")
-    starts = np.flatnonzero(np.diff(pairs[order], prepend=-1))
-    in_input_order = np.argsort(order[starts])
-    firsts = order[starts][in_input_order]
-    if rule == "first":
-        return arcs.at(firsts)
-    if arcs.values.layout not in (INT, FLOAT):
+def _without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
+    """Keeps the first of each set of parallel edges. A hash deals them into buckets, which are sorted alone."""
+    if rule != "first" and arcs.values.layout not in (INT, FLOAT):
         raise InputError(f"duplicates={rule!r} needs numbers as edge values", remedy='Use "first" or "keep"')
-    numbers = arcs.values[order].numbers()
+    size = len(arcs.sources)
+    count = min(4 * size // pieces.NUMBERS + 1, 2**16)
+    is_first = np.zeros(size, np.bool_)
+    values = arcs.values if rule == "first" else Column(arcs.values.layout, np.empty((size, 1), np.int64))
+
+    def pairs_at(which: slice | Array) -> Array:
+        one, other = arcs.sources[which], arcs.targets[which]
+        return (
+            pair_keys(np.minimum(one, other), np.maximum(one, other)) if both_ways else pair_keys(one, other)
+        )
+
+    def deal(span: slice) -> tuple[Array, Array]:
+        buckets = ((pairs_at(span).view(np.uint64) * _MIXER >> 32) % count).astype(np.uint16)
+        positions = (np.argsort(buckets, kind="stable") + span.start).astype(np.min_scalar_type(size))
+        return positions, offsets_of(np.bincount(buckets, minlength=count))
+
+    def merge(bucket: int) -> None:
+        positions = np.concatenate([own[offsets[bucket] : offsets[bucket + 1]] for own, offsets in dealt])
+        pairs = pairs_at(positions)
+        order = np.argsort(pairs, kind="stable")
+        positions, starts = positions[order], runs(pairs[order])[1][:-1]
+        is_first[positions[starts]] = True
+        if rule != "first":
+            values.numbers()[positions[starts]] = _reduced(arcs.values[positions].numbers(), starts, rule)
+
+    dealt = list(in_parallel(deal, pieces.spans(size), size=size))
+    list(in_parallel(merge, range(count), size=size))
+    dealt.clear()
+    return _filtered(arcs._replace(values=values), is_first)
+
+
+def _reduced(numbers: Array, starts: Array, rule: str) -> Array:
     reduced = _REDUCTIONS[rule](numbers, starts)
-    if arcs.values.layout == INT and (abs(_REDUCTIONS[rule](numbers * 1.0, starts) - reduced) > 2**62).any():
+    if numbers.dtype == np.int64 and (abs(_REDUCTIONS[rule](numbers * 1.0, starts) - reduced) > 2**62).any():
         raise InputError("the sum of parallel edges overflows 64 bits", remedy="Load the values as floats")
-    return Arcs(arcs.sources[firsts], arcs.targets[firsts], Column.from_array(reduced[in_input_order]))
+    return reduced
+
+
+def _filtered(arcs: Arcs, is_kept: Array) -> Arcs:
+    count, done = int(np.count_nonzero(is_kept)), 0
+    kept = Arcs(np.empty(count, np.int32), np.empty(count, np.int32), arcs.values.room_for(count))
+    for span in pieces.spans(len(is_kept)):
+        piece = arcs.at(span).at(np.flatnonzero(is_kept[span]))
+        room = slice(done, done := done + len(piece.sources))
+        kept.sources[room], kept.targets[room] = piece.sources, piece.targets
+        if kept.values.rows.flags.writeable:
+            kept.values.rows[room] = piece.values.rows
+    return kept

@@ -1,11 +1,12 @@
 """Other arrangements of a graph's loaded edges, each built on first use and shared by all later jobs."""
 
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.assemble import Merged
@@ -34,8 +35,10 @@ class Derived:
 
     def runs(self, sender: int, receiver: int, *, backward: bool) -> list[Runs]:
         def build() -> list[Runs]:
-            ends = self._between(receiver, sender)[::-1] if backward else self._between(sender, receiver)
-            return arranged(self.seating(sender, backward=backward), *ends)
+            if backward:
+                edges = (ends[::-1] for ends in self._between(receiver, sender))
+                return arranged(self.seating(sender, backward=True), edges)
+            return arranged(self.seating(sender, backward=False), self._between(sender, receiver))
 
         return self._once((sender, receiver, backward), build)
 
@@ -61,9 +64,10 @@ class Derived:
         edges = self.in_edges(worker) if backward else self._partitions[worker].out
         return np.diff(edges.base.offsets)
 
-    def _between(self, tails: int, heads: int) -> tuple[Array, Array]:
-        """The slots at both ends of each edge from one worker to another."""
+    def _between(self, tails: int, heads: int) -> Iterator[tuple[Array, Array]]:
+        """The slots at both ends of each edge from one worker to another, a piece at a time."""
         offsets, targets, _ = self._partitions[tails].out.base
-        sources = np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
-        is_between = (self._placement.owner == heads).take(targets)
-        return sources[is_between], self._placement.slot.take(targets[is_between])
+        is_head = self._placement.owner == heads
+        for span, sources in pieces.spread(offsets, np.arange(len(offsets) - 1, dtype=np.int32)):
+            between = np.flatnonzero(is_head.take(targets[span]))
+            yield sources.take(between), self._placement.slot.take(targets[span].take(between))

@@ -7,12 +7,13 @@ vertex are a *run*. Short runs of equal length are together, so the processor fo
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from asyncgraph.graph.arrays import Array, batches, offsets_of, ranges, runs, stable_order
+from asyncgraph.graph import pieces
+from asyncgraph.graph.arrays import Array, batches, offsets_of
 
 BLOCK = 1 << 16
 """This many messages stay in a core's own cache, and a seat among them fits in 16 bits."""
@@ -43,30 +44,47 @@ class Runs(NamedTuple):
 
 
 def seating(degrees: Array) -> Seating:
-    seat_of = np.empty(len(degrees), np.int64)
     # By magnitude alone, so that filling the seats takes few passes over the messages.
-    seat_of[np.argsort(-np.frexp(degrees)[1], kind="stable")] = np.arange(len(degrees))
-    return Seating(seat_of, int(np.count_nonzero(degrees)))
+    smallness = pieces.computed(lambda span: (64 - np.frexp(degrees[span])[1]).astype(np.uint8), len(degrees))
+    return Seating(pieces.stable_ranks(smallness), int(np.count_nonzero(degrees)))
 
 
-def arranged(seated: Seating, senders: Array, targets: Array) -> list[Runs]:
-    """Edges from slots of one worker to slots of another, in pieces that are each a short while's work."""
-    # One sort, by block, target and seat in the block.
-    keys = ((seated.seat_of // BLOCK << _BLOCK_SHIFT) + seated.seat_of % BLOCK).take(senders)
-    keys += targets * np.int64(BLOCK)
+def arranged(seated: Seating, edges: Iterable[tuple[Array, Array]]) -> list[Runs]:
+    """Edges from slots of one worker to slots of another, in pieces that are each a short while's work.
+
+    `edges` gives the senders and the targets of a few at a time.
+    """
+    keys = pieces.merged([_sorted_keys(seated.seat_of.take(senders), targets) for senders, targets in edges])
+    first_seats = range(0, seated.size, BLOCK)
+    blocks = np.split(keys, keys.searchsorted([seat // BLOCK << _BLOCK_SHIFT for seat in first_seats[1:]]))
+    placed = zip(first_seats, blocks, strict=False)
+    return [runs for first_seat, block in placed if len(block) for runs in _runs(first_seat, block)]
+
+
+def _sorted_keys(seats: Array, targets: Array) -> Array:
+    """By block, target and seat in the block."""
+    keys: Array = (seats // BLOCK << _BLOCK_SHIFT) + targets * np.int64(BLOCK) + (seats & BLOCK - 1)
     keys.sort()
-    blocks, starts = runs(keys >> _BLOCK_SHIFT)
-    placed = zip(blocks.tolist(), starts, starts[1:], strict=False)
-    return [piece for block, start, stop in placed for piece in _pieces(block * BLOCK, keys[start:stop])]
+    return keys
 
 
-def _pieces(first_seat: int, keys: Array) -> Iterator[Runs]:
-    targets, offsets = runs(keys // BLOCK & (2**31 - 1))
-    lengths = np.diff(offsets)
-    order = stable_order(np.minimum(lengths, _SHORT_RUN))
+def _runs(first_seat: int, keys: Array) -> Iterator[Runs]:
+    later, earlier = keys[1:], keys[:-1]
+    ends = [
+        np.flatnonzero((later[span] ^ earlier[span]) >= BLOCK) + span.start + 1
+        for span in pieces.spans(len(later))
+    ]
+    by_target = pieces.joined([np.array([0]), *ends, np.array([len(keys)])])
+    lengths = np.diff(by_target)
+    ranks = pieces.stable_ranks(np.minimum(lengths, _SHORT_RUN).astype(np.uint8))
+    targets, offsets = np.empty(len(ranks), np.int32), np.zeros(len(ranks) + 1, np.int64)
+    for span in pieces.spans(len(ranks)):
+        targets[ranks[span]] = keys.take(by_target[span]) // BLOCK & (2**31 - 1)
+        offsets[1:][ranks[span]] = lengths[span]
+    np.cumsum(offsets, out=offsets)
     seats = np.zeros(len(keys) + SPARE_SEATS, np.uint16)
-    seats[: len(keys)] = keys.astype(np.uint16).take(ranges(offsets[order], lengths[order]))
-    targets, offsets = targets[order].astype(np.int32), offsets_of(lengths[order])
+    for span, places in pieces.moves(by_target, pieces.taken(offsets, ranks)):
+        seats[places] = keys[span].astype(np.uint16)
     for first, stop in batches(offsets, _PIECE):
         start = offsets[first]
         own_offsets = (offsets[first : stop + 1] - start).astype(np.uint32)

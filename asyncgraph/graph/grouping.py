@@ -1,22 +1,24 @@
 """From a list of arcs to each worker's rows.
 
 One sort of all arcs would read memory at random. So each piece of the list is dealt into *buckets* of
-neighboring slots, and then each bucket is sorted while it is in the cache.
+neighboring slots, and then each bucket is sorted while it is in the cache. A bucket that holds a hub is
+sorted in several *shares*.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.adjacency import Adjacency, Csr
-from asyncgraph.graph.arrays import Array, offsets_of
+from asyncgraph.graph.arrays import Array, batches, offsets_of, ranges
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.ids import Placement
 from asyncgraph.graph.threads import in_parallel
 
-_PIECE = 1 << 19
 _FEWEST_SLOT_BITS, _MOST_SLOT_BITS = 12, 16  # NumPy sorts up to 16 bits by counting.
 
 
@@ -41,8 +43,16 @@ class _Dealt(NamedTuple):
     """In the order of their buckets. A source is counted from its bucket's first slot."""
     offsets: list[int]
 
-    def bucket(self, number: int) -> Arcs:
-        return self.arcs.at(slice(self.offsets[number], self.offsets[number + 1]))
+    def span(self, bucket: int) -> slice:
+        return slice(self.offsets[bucket], self.offsets[bucket + 1])
+
+
+class _Share(NamedTuple):
+    bucket: int
+    dealt: list[_Dealt]
+
+    def joined(self, field: Callable[[Arcs], Array]) -> Array:
+        return np.concatenate([field(piece.arcs)[piece.span(self.bucket)] for piece in self.dealt])
 
 
 def rows_by_worker(placement: Placement, arcs: Arcs, *, both_ways: bool = False) -> list[Adjacency]:
@@ -52,11 +62,14 @@ def rows_by_worker(placement: Placement, arcs: Arcs, *, both_ways: bool = False)
     slot_counts = np.bincount(placement.owner, minlength=placement.workers)
     bucket_counts = (slot_counts >> bits) + 1
     buckets = int(bucket_counts.sum())
-    row_of_index = (offsets_of(bucket_counts)[placement.owner] << bits) + placement.slot
-    row_of_index = row_of_index.astype(np.min_scalar_type(buckets << bits))
+    first_rows, row_type = offsets_of(bucket_counts) << bits, np.min_scalar_type(buckets << bits)
+    row_of_index = pieces.computed(
+        lambda span: (first_rows.take(placement.owner[span]) + placement.slot[span]).astype(row_type),
+        len(placement.ids),
+    )
 
-    def deal(start: int) -> _Dealt:
-        piece = arcs.at(slice(start, start + _PIECE))
+    def deal(span: slice) -> _Dealt:
+        piece = arcs.at(span)
         sources, targets, values = piece.both_ways() if both_ways else piece
         rows = row_of_index.take(sources)
         numbers = (rows >> bits).astype(np.min_scalar_type(buckets))
@@ -65,28 +78,44 @@ def rows_by_worker(placement: Placement, arcs: Arcs, *, both_ways: bool = False)
         dealt = Arcs(slots.take(order), targets.take(order).astype(np.int32, copy=False), values[order])
         return _Dealt(dealt, offsets_of(np.bincount(numbers, minlength=buckets)).tolist())
 
-    pieces = list(in_parallel(deal, range(0, max(size, 1), _PIECE), size=size))
+    dealt = list(in_parallel(deal, pieces.spans(size, pieces.NUMBERS // (1 + both_ways)), size=size))
     firsts = offsets_of(bucket_counts).tolist()
     return [
-        Adjacency(_sorted(pieces, range(first, stop), bits, slots, arcs.values))
+        Adjacency(_sorted(dealt, range(first, stop), bits, slots, arcs.values))
         for first, stop, slots in zip(firsts, firsts[1:], slot_counts, strict=False)
     ]
 
 
-def _sorted(pieces: list[_Dealt], buckets: range, bits: int, slots: int, like: Column) -> Csr:
-    starts = np.sum([piece.offsets[buckets.start : buckets.stop + 1] for piece in pieces], axis=0)
-    starts -= starts[0]
-    neighbors, values = np.empty(starts[-1], np.int32), like.room_for(starts[-1])
+def _sorted(dealt: list[_Dealt], buckets: range, bits: int, slots: int, like: Column) -> Csr:
+    sizes = np.diff([piece.offsets[buckets.start : buckets.stop + 1] for piece in dealt])
+    shares = [
+        _Share(bucket, dealt[first:stop])
+        for bucket, own_sizes in zip(buckets, sizes.T, strict=True)
+        for first, stop in batches(offsets_of(own_sizes), pieces.NUMBERS)
+    ]
+    size = int(sizes.sum())
+    neighbors, values = np.empty(size, np.int32), like.room_for(size)
 
-    def sort(bucket: int) -> Array:
-        """Gives the degrees."""
-        parts = [piece.bucket(buckets[bucket]) for piece in pieces]
-        sources = np.concatenate([part.sources for part in parts])
-        order, span = np.argsort(sources, kind="stable"), slice(starts[bucket], starts[bucket + 1])
-        neighbors[span] = np.concatenate([part.targets for part in parts]).take(order)
+    def count(share: _Share) -> Array:
+        return np.bincount(share.joined(lambda arcs: arcs.sources), minlength=1 << bits)
+
+    # In each row, the arcs of a share follow those of the shares before it.
+    degrees, ahead = np.zeros((len(buckets), 1 << bits), np.int64), []
+    for share, counts in zip(shares, in_parallel(count, shares, size=size), strict=True):
+        so_far = degrees[share.bucket - buckets.start]
+        ahead.append(so_far.copy() if len(share.dealt) < len(dealt) else None)
+        so_far += counts
+    offsets = offsets_of(degrees.ravel())
+
+    def sort(number: int) -> None:
+        share, before = shares[number], ahead[number]
+        starts = offsets[(share.bucket - buckets.start) << bits :][: 1 << bits]
+        order = np.argsort(share.joined(lambda arcs: arcs.sources), kind="stable")
+        whole = slice(starts[0], starts[0] + len(order))
+        places = whole if before is None else ranges(starts + before, count(share))
+        neighbors[places] = share.joined(lambda arcs: arcs.targets).take(order)
         if values.rows.flags.writeable:
-            values.rows[span] = np.concatenate([part.values.rows for part in parts]).take(order, axis=0)
-        return np.bincount(sources, minlength=1 << bits)
+            values.rows[places] = share.joined(lambda arcs: arcs.values.rows).take(order, axis=0)
 
-    degrees = np.concatenate(list(in_parallel(sort, range(len(buckets)), size=len(neighbors))))
-    return Csr(offsets_of(degrees[:slots]), neighbors, values)
+    list(in_parallel(sort, range(len(shares)), size=size))
+    return Csr(offsets[: slots + 1], neighbors, values)

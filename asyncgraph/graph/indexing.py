@@ -1,23 +1,25 @@
 """From columns of ids to dense indices."""
 
 import itertools
-from collections.abc import Sequence, Sized
+from collections.abc import Iterator, Sequence, Sized
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.arrays import Array, offsets_of
 from asyncgraph.graph.arrow import bytes_of
 from asyncgraph.graph.ids import IntIds, SortedIds, sorted_ids
-from asyncgraph.graph.threads import in_parallel
+from asyncgraph.graph.threads import check_cancelled, in_parallel
 from asyncgraph.model.errors import InputError
 
 _MOST_VERTICES = 2**31 - 1
-_PIECE = 1 << 18
-_IDS_A_BUCKET = 1 << 19
+_PIECE = 1 << 17
+_IDS_A_BUCKET = 1 << 18
 _MOST_BUCKETS = 255
+_SAMPLE = 31
 _MIXER = np.uint32(0x9E3779B1)
 
 
@@ -32,12 +34,12 @@ class _Dealt(NamedTuple):
 def index_ids(columns: Sequence[pa.ChunkedArray]) -> tuple[SortedIds, list[Array]]:
     """The distinct ids of all the columns, and each column as indices into them."""
     chunks = [chunk for column in columns for chunk in column.chunks]
-    pieces = [chunk[at : at + _PIECE] for chunk in chunks for at in range(0, len(chunk), _PIECE)]
+    parts = [chunk[at : at + _PIECE] for chunk in chunks for at in range(0, len(chunk), _PIECE)]
     indices = np.empty(sum(map(len, columns)), np.int32)
     ids = sorted_ids(pa.array([], _wide(columns[0].type)))
-    if pieces:
-        outputs = _split_like(indices, pieces)
-        ids = _by_table(pieces, outputs) or _by_hashing(pieces, outputs)
+    if parts:
+        outputs = _split_like(indices, parts)
+        ids = _by_table(parts, outputs) or _by_hashing(parts, outputs)
     if len(ids) > _MOST_VERTICES:
         raise InputError(f"the graph has {len(ids):,} vertices, and the most is {_MOST_VERTICES:,}")
     return ids, _split_like(indices, columns)
@@ -47,13 +49,14 @@ def _split_like(array: Array, parts: Sequence[Sized]) -> list[Array]:
     return np.split(array, list(itertools.accumulate(map(len, parts)))[:-1])
 
 
-def _by_table(pieces: list[pa.Array], outputs: list[Array]) -> SortedIds | None:
+def _by_table(parts: list[pa.Array], outputs: list[Array]) -> SortedIds | None:
     """Integers that are close together need no hashing: a table over their range ranks them."""
-    if not pa.types.is_integer(pieces[0].type):
+    if not pa.types.is_integer(parts[0].type):
         return None
-    arrays, size = [piece.to_numpy() for piece in pieces], sum(map(len, pieces))
-    least = min(int(array.min()) for array in arrays)
-    extent = max(int(array.max()) for array in arrays) - least + 1
+    arrays, size = [part.to_numpy() for part in parts], sum(map(len, parts))
+    bounds = list(in_parallel(lambda array: (int(array.min()), int(array.max())), arrays, size=size))
+    least = min(low for low, _ in bounds)
+    extent = max(high for _, high in bounds) - least + 1
     if extent > 2 * size:
         return None
     is_used = np.zeros(extent, np.bool_)
@@ -63,49 +66,68 @@ def _by_table(pieces: list[pa.Array], outputs: list[Array]) -> SortedIds | None:
         is_used[offsets[~is_used.take(offsets)]] = True  # Cores can share a line that they only read.
 
     list(in_parallel(mark, arrays, size=size))
-    ranks = np.cumsum(is_used, dtype=np.int32) - 1
+    ranks, used, count = np.empty(extent, np.int32), [], 0
+    for span in pieces.spans(extent):
+        ranks[span] = np.cumsum(is_used[span], dtype=np.int32) + (count - 1)
+        used.append(np.flatnonzero(is_used[span]) + (least + span.start))
+        count += len(used[-1])
 
     def rank(number: int) -> None:
         ranks.take(arrays[number] - least, out=outputs[number], mode="clip")  # Else NumPy makes a copy.
 
     list(in_parallel(rank, range(len(arrays)), size=size))
-    return IntIds(np.flatnonzero(is_used) + least)
+    return IntIds(pieces.joined(used))
 
 
-def _by_hashing(pieces: list[pa.Array], outputs: list[Array]) -> SortedIds:
+def _by_hashing(parts: list[pa.Array], outputs: list[Array]) -> SortedIds:
     """One large hash table would miss the cache for every id. So ids are first dealt into buckets."""
-    size = sum(map(len, pieces))
+    size = sum(map(len, parts))
     count = min(size // _IDS_A_BUCKET + 1, _MOST_BUCKETS)
 
-    def deal(piece: pa.Array) -> _Dealt:
-        buckets = (_rough_hashes(piece) % np.uint32(count)).astype(np.uint8)
+    def deal(part: pa.Array) -> _Dealt:
+        buckets = (_rough_hashes(part) % np.uint32(count)).astype(np.uint8)
         offsets = offsets_of(np.bincount(buckets, minlength=count)).tolist()
-        return _Dealt(buckets, offsets, piece.take(np.argsort(buckets, kind="stable")))
+        return _Dealt(buckets, offsets, part.take(np.argsort(buckets, kind="stable")))
 
     def encode(bucket: int) -> pa.Array:
         """Gives the bucket's distinct ids, and leaves positions among them in `outputs`, in dealt order."""
-        spans = [slice(*piece.offsets[bucket : bucket + 2]) for piece in dealt]
-        ids = pa.chunked_array([piece.ids[span] for piece, span in zip(dealt, spans, strict=True)])
+        spans = [slice(*part.offsets[bucket : bucket + 2]) for part in dealt]
+        ids = pa.chunked_array([part.ids[span] for part, span in zip(dealt, spans, strict=True)])
         coded = list(filter(len, ids.dictionary_encode().chunks))
         places = filter(len, (output[span] for output, span in zip(outputs, spans, strict=True)))
         for place, chunk in zip(places, coded, strict=True):
             place[:] = chunk.indices.to_numpy()
-        return (coded[-1].dictionary if coded else pieces[0][:0]).cast(_wide(ids.type))
+        return (coded[-1].dictionary if coded else parts[0][:0]).cast(_wide(ids.type))
 
     def rank(number: int) -> None:
-        piece, output = dealt[number], outputs[number]
-        among_all = output + np.repeat(firsts, np.diff(piece.offsets))
-        output[np.argsort(piece.buckets, kind="stable")] = ranks.take(among_all)
+        part, output = dealt[number], outputs[number]
+        among_all = output + np.repeat(firsts, np.diff(part.offsets))
+        output[np.argsort(part.buckets, kind="stable")] = ranks.take(among_all)
 
-    dealt = list(in_parallel(deal, pieces, size=size))
+    dealt = list(in_parallel(deal, parts, size=size))
     dictionaries = list(in_parallel(encode, range(count), size=size))
     firsts = offsets_of(np.array([len(ids) for ids in dictionaries]))[:-1]
-    distinct_ids = pa.concat_arrays(dictionaries)
-    order = pc.sort_indices(distinct_ids)
-    ranks = np.empty(len(order), np.int32)
-    ranks[order.to_numpy()] = np.arange(len(order))
-    list(in_parallel(rank, range(len(pieces)), size=size))
-    return sorted_ids(distinct_ids.take(order))
+    distinct_ids = pa.chunked_array(dictionaries)
+    groups = list(_divided(pa.table({"id": distinct_ids, "position": np.arange(len(distinct_ids))})))
+    ranks, in_order, done = np.empty(len(distinct_ids), np.int32), [], 0
+    for group in in_parallel(lambda group: group.sort_by("id"), groups, size=size):
+        ranks[group["position"].to_numpy()] = np.arange(done, done := done + len(group))
+        in_order += group["id"].chunks
+    list(in_parallel(rank, range(len(parts)), size=size))
+    return sorted_ids(pa.concat_arrays(in_order))
+
+
+def _divided(table: pa.Table) -> Iterator[pa.Table]:
+    """The first steps of a quicksort of distinct ids: groups that ascend, and are each quick to sort."""
+    if len(table) <= pieces.TEXTS:
+        check_cancelled()
+        yield table.combine_chunks()
+        return
+    sample = sorted(table["id"][row].as_py() for row in range(0, len(table), len(table) // _SAMPLE or 1))
+    is_low = pieces.mapped(lambda ids: pc.less(ids, sample[len(sample) // 2]), table["id"])
+    for is_kept in is_low, pc.invert(is_low):
+        parts = [table[span].filter(is_kept[span]).combine_chunks() for span in pieces.spans(len(table))]
+        yield from _divided(pa.concat_tables(parts))
 
 
 def _wide(kind: pa.DataType) -> pa.DataType:

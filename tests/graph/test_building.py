@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 import asyncgraph as ag
-from asyncgraph.graph import grouping, indexing, threads
+from asyncgraph.graph import grouping, indexing, pieces, threads
 
 POOLS = {
     "close": range(-5, 300),
@@ -23,7 +23,9 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(threads, "_WORTH_THREADS", 100)
     monkeypatch.setattr(indexing, "_PIECE", 37)
     monkeypatch.setattr(indexing, "_IDS_A_BUCKET", 50)
-    monkeypatch.setattr(grouping, "_PIECE", 41)
+    monkeypatch.setattr(pieces, "NUMBERS", 41)
+    monkeypatch.setattr(pieces, "TEXTS", 13)
+    monkeypatch.setattr(pieces, "OBJECTS", 29)
     monkeypatch.setattr(grouping, "_FEWEST_SLOT_BITS", 2)
 
 
