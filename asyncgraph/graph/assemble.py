@@ -79,7 +79,7 @@ class Merged:
         return living, _joined(columns, Column.concat)[pieces.taken(row_of_index, living)]
 
     def arcs(self) -> Arcs:
-        """Every arc, in the order of the sources' ids. Rows are not sorted, but moved to where they belong."""
+        """Every arc, in the order of the sources' ids. Rows are moved into place, not sorted."""
         parts = [(p, *part) for p in self._partitions for part in self._rows(p)]
         degrees = np.zeros(len(self.ids), np.int64)
         for _, indices, rows in parts:

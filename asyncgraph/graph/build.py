@@ -125,7 +125,7 @@ def _vertex_values(ids: SortedIds, listed: Array, values: Array | list[Any] | No
 
 
 def _without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
-    """Keeps the first of each set of parallel edges. A hash deals them into buckets, which are sorted alone."""
+    """Keeps the first of each set of parallel edges. A hash deals them into small buckets to sort."""
     if rule != "first" and arcs.values.layout not in (INT, FLOAT):
         raise InputError(f"duplicates={rule!r} needs numbers as edge values", remedy='Use "first" or "keep"')
     size = len(arcs.sources)

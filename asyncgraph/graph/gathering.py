@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asyncgraph.graph import pieces
-from asyncgraph.graph.arrays import Array, batches, offsets_of
+from asyncgraph.graph.arrays import Array, batches
 
 BLOCK = 1 << 16
 """This many messages stay in a core's own cache, and a seat among them fits in 16 bits."""

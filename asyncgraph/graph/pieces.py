@@ -20,7 +20,7 @@ NUMBERS = 1 << 18
 """How many make a piece for NumPy."""
 TEXTS = 1 << 15
 """How many make a piece for Arrow to parse, search, sort or format."""
-OBJECTS = 1 << 11
+OBJECTS = 1 << 12
 """How many make a piece for Python."""
 _SAMPLES_A_PIECE = 256
 
@@ -35,7 +35,8 @@ def spans(count: int, size: int | None = None) -> Iterator[slice]:
 
 
 def of_objects(items: Sequence[T]) -> Iterator[Sequence[T]]:
-    return (items[span] for span in spans(len(items), OBJECTS))
+    """For a pass that does little with each."""
+    return (items[span] for span in spans(len(items), 4 * OBJECTS))
 
 
 def paced(items: Sequence[T]) -> Iterator[T]:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.arrow import bytes_of
 
 INTEGER = r"(?:0|-?[1-9][0-9]*)"
@@ -34,7 +35,7 @@ def parse_integers(text: pa.ChunkedArray) -> "pa.ChunkedArray | None":
     try:
         # A failing cast is slow, and most columns that fail do so at once.
         text.slice(0, 100).cast(pa.int64())
-        integers = text.cast(pa.int64())
+        integers = pieces.cast(text, pa.int64())
     except pa.ArrowInvalid:
         return None
     return integers if all(map(_has_plain_starts, text.chunks)) else None
@@ -60,9 +61,9 @@ def parse_numbers(text: pa.ChunkedArray, *, may_have_decimal_commas: bool) -> "p
     if (integers := parse_integers(text)) is not None:
         return integers
     if may_have_decimal_commas and _has_decimal_commas(text):
-        text = pc.replace_substring(text, ",", ".")
+        text = pieces.mapped(lambda part: pc.replace_substring(part, ",", "."), text)
     try:
-        return text.cast(pa.float64())
+        return pieces.cast(text, pa.float64())
     except pa.ArrowInvalid:
         return first_uncastable(text, pa.float64())
 
@@ -87,7 +88,7 @@ def first_uncastable(text: "pa.Array | pa.ChunkedArray", type_: pa.DataType) -> 
 
 
 def matches(text: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
-    return pc.match_substring_regex(text, f"^(?:{pattern})$")
+    return pieces.mapped(lambda part: pc.match_substring_regex(part, f"^(?:{pattern})$"), text)
 
 
 def all_match(text: pa.ChunkedArray, pattern: str) -> bool:
@@ -110,6 +111,6 @@ def escape_formulas(text: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def unescape_formulas(text: pa.ChunkedArray) -> pa.ChunkedArray:
-    if first_true(pc.starts_with(text, "'")) is None:
+    if first_true(pieces.mapped(lambda part: pc.starts_with(part, "'"), text)) is None:
         return text
-    return pc.replace_substring_regex(text, f"^'({_FORMULA})", r"\1")
+    return pieces.mapped(lambda part: pc.replace_substring_regex(part, f"^'({_FORMULA})", r"\1"), text)

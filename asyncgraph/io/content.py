@@ -18,7 +18,9 @@ from asyncgraph.io.text import line_at
 from asyncgraph.io.watching import watcher
 from asyncgraph.model.errors import InputError
 
-_CHUNK = 1 << 22
+_CHUNK = 1 << 20
+_FIRST_ROOM = 1 << 26
+"""Costs nothing until it is written to. A smaller buffer would grow by copying, with the GIL held."""
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bz2": (rb"BZh\d(?:1AY&SY|\x17rE8P)", bz2.open),
@@ -68,6 +70,8 @@ def _read_all(stream: IO[Any], file: str, verb: str, size: int | None) -> bytes:
         check_cancelled()
         chunk = chunk.encode() if isinstance(chunk, str) else chunk
         head, offset = head or chunk[:256], held.tell()
+        if offset == 0 and len(chunk) >= _CHUNK:
+            held = io.BytesIO(bytes(_FIRST_ROOM))
         held.write(chunk)
         watcher().advanced(f"{verb} {os.path.basename(file)}", held.tell(), size)
         if (last_end := _last_line_end(chunk)) >= 0:
@@ -81,6 +85,7 @@ def _read_all(stream: IO[Any], file: str, verb: str, size: int | None) -> bytes:
                 line=line_at(held.getvalue(), line_start),
                 remedy="Check that it is the right file, and write one edge a line",
             )
+    held.truncate()
     return held.getvalue()
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from anyio.lowlevel import checkpoint
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import check_cancelled, offload
 from asyncgraph.io.table import RowTable
 from asyncgraph.model.errors import InputError
@@ -49,7 +50,7 @@ def column_names(cursor: Any) -> list[str]:
 
 
 def as_table(rows: Sequence[Any], names: Sequence[str]) -> RowTable:
-    cells = (row.values() if isinstance(row, Mapping) else row for row in rows)
+    cells = (row.values() if isinstance(row, Mapping) else row for row in pieces.paced(rows))
     return RowTable([[_plain(cell) for cell in row] for row in cells], names=names or None)
 
 

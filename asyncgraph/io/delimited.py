@@ -15,6 +15,7 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyarrow import csv
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import in_parallel
 from asyncgraph.io.cells import integers_or_text
 from asyncgraph.io.dialect import strict_csv
@@ -57,7 +58,7 @@ class TextTable(Table):
         return line_at(self.text, self._record(row).start())
 
     def text_of(self, column: int) -> pa.ChunkedArray:
-        return pa.chunked_array(self.columns[column]).cast(pa.string())
+        return pieces.cast(pa.chunked_array(self.columns[column]), pa.string())
 
     def shields(self, cell: str) -> bool:
         """Whether the cell is in quotes although the header is not, as when it must stay text."""
@@ -148,4 +149,4 @@ def read_delimited(content: bytes, file: str, delimiter: str | None, fallback: s
 
 def _joined(parts: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray:
     common = pa.int64() if all(part.type == pa.int64() for part in parts) else pa.string()
-    return pa.chunked_array([chunk for part in parts for chunk in part.cast(common).chunks], common)
+    return pa.chunked_array([chunk for part in parts for chunk in pieces.cast(part, common).chunks], common)

@@ -8,7 +8,7 @@ from itertools import islice
 
 from asyncgraph.io.names import VALUE
 from asyncgraph.io.table import SAMPLE_ROWS
-from asyncgraph.io.text import any_line_contains, contains, line_at, replace
+from asyncgraph.io.text import any_block, any_line_contains, contains, has, line_at, replace, rewritten
 from asyncgraph.model.errors import InputError
 
 BLANKS = " \t\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{BYTE ORDER MARK}"
@@ -30,7 +30,7 @@ _SPACED_FIELDS = re.compile(r"-?\d+ +-?\d|\S+ +\S+ +-?\d+(,\d+)?$")
 def with_line_feeds(text: bytes) -> bytes:
     """Ends lines with LF or CRLF, and drops the mark with which DOS ends a file."""
     text = text.removesuffix(b"\x1a")
-    if b"\r" in text and any_line_contains(text, r"\r[^\n]"):
+    if has(text, b"\r") and any_line_contains(text, r"\r[^\n]"):
         return _replace_unquoted(text, r"\r\n?", b"\n")
     return text
 
@@ -42,10 +42,14 @@ def strict_csv(text: bytes, file: str, delimiter: str | None, fallback: str) -> 
         text, delimiter = text[hint.end() :], delimiter or hint[1].decode()
     lines = _first_lines(text)
     delimiter = delimiter or _find_delimiter(lines, file) or fallback
-    if delimiter == " ":
-        text = _replace_unquoted(text, r"\t", b" ") if b'"' in text else text.replace(b"\t", b" ")
+    if delimiter == " " and has(text, b"\t"):
+        text = (
+            _replace_unquoted(text, r"\t", b" ")
+            if has(text, b'"')
+            else rewritten(text, lambda block: block.replace(b"\t", b" "))
+        )
     text = _tidy(text, delimiter, _comment_pattern(text, lines))
-    if delimiter == "\t" and b" " in text and b'"' not in text:
+    if delimiter == "\t" and has(text, b" ") and not has(text, b'"'):
         text = _mend_spaced_lines(text)
     _require_clear_fields(text, delimiter, file)
     return text, delimiter
@@ -61,7 +65,8 @@ def _without_networkx_dicts(text: bytes) -> bytes:
 
 
 def _replace_unquoted(text: bytes, pattern: str, replacement: bytes) -> bytes:
-    return re.sub(f"({_QUOTED})|{pattern}".encode(), lambda match: match[1] or replacement, text)
+    either = re.compile(f"({_QUOTED})|{pattern}".encode())
+    return rewritten(text, lambda block: either.sub(lambda match: match[1] or replacement, block))
 
 
 def _first_lines(text: bytes) -> list[str]:
@@ -95,7 +100,7 @@ def _find_delimiter(lines: list[str], file: str) -> str | None:
 def _comment_pattern(text: bytes, lines: list[str]) -> str:
     """Where ids are numbers, `#python` is a comment. Where they are names, it may be one of them."""
     has_numeric_ids = bool(lines) and all(map(_NUMERIC_IDS.match, lines[1:] or lines))
-    if has_numeric_ids and not (b"#" in text and contains(text, SPREADSHEET_ERROR)):
+    if has_numeric_ids and not (has(text, b"#") and any_line_contains(text, SPREADSHEET_ERROR)):
         return r"[ \t]*(?:[#%]|//).*"
     return r"[ \t]*(?:[#%]|//)(?:[-=#%! \t].*|\r?$)"
 
@@ -103,7 +108,7 @@ def _comment_pattern(text: bytes, lines: list[str]) -> str:
 def _tidy(text: bytes, delimiter: str, comment: str) -> bytes:
     # Most files have comments at the top alone, and then need no rewriting.
     if top := re.match(rf"(?m)(?:{comment}\n)+".encode(), text):
-        text = b"".join([b"\n" * top[0].count(b"\n"), memoryview(text)[top.end() :]])
+        text = rewritten(text, bytes, start=top.end(), head=b"\n" * top[0].count(b"\n"))
 
     mark = re.escape(delimiter)
     blanks = BLANKS.replace("\t", "") if delimiter == "\t" else BLANKS
@@ -128,14 +133,14 @@ def _mend_spaced_lines(text: bytes) -> bytes:
     """Puts tabs in lines of numbers that have spaces instead, as lines added by hand do."""
     for count in (2, 3):
         pattern = "(?m)^" + " +".join([r"([-\d.]+)"] * count) + r"\r?$"
-        if contains(text, pattern):
+        if any_line_contains(text, pattern):
             text = replace(text, pattern, "\t".join(rf"\{group + 1}" for group in range(count)))
     return text
 
 
 def _require_clear_fields(text: bytes, delimiter: str, file: str) -> None:
     """Arrow's reader lets an unclosed quote swallow the rows after it, and knows nothing of comments."""
-    if not any(mark in text for mark in (b'"', b"#", b"%")):
+    if not any(has(text, mark) for mark in (b'"', b"#", b"%")):
         return
     mark = re.escape(delimiter)
     plain = rf'[^"\n{mark}]'
@@ -143,7 +148,7 @@ def _require_clear_fields(text: bytes, delimiter: str, file: str) -> None:
     field = f"(?:(?:{_QUOTED})+|{plain}{rest})?"
     first_field = rf'(?:(?:{_QUOTED})+|(?:[^#%"\n{mark}]|%[0-9A-Fa-f]{{2}}){rest})?'
     line = rf"{first_field}(?:{mark}{field})*\r?"
-    if contains(text, rf"\A(?:{line}\n)*{line}\z"):
+    if not any_block(text, lambda block: not contains(block, rf"\A(?:{line}\n)*{line}\z")):
         return
     clear = re.match(rf"(?:{line}\n)*+".encode(), text)
     offset = clear.end() if clear else 0

@@ -8,6 +8,7 @@ from functools import reduce
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.graph import pieces
 from asyncgraph.io import cells, names
 from asyncgraph.io.delimited import TextTable
 from asyncgraph.io.headers import header_or_data
@@ -56,7 +57,7 @@ def examine(roles: Roles, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -
 def _refuse_repeated_header(table: TextTable, columns: Sequence[int]) -> None:
     """Files that were joined end to end keep their headers, which would pass for data."""
     if table.names:
-        is_header = reduce(pc.and_, (pc.equal(table.text_of(i), table.names[i]) for i in columns))
+        is_header = reduce(pc.and_, (_are_among(table.text_of(i), [table.names[i]]) for i in columns))
         if (row := cells.first_true(is_header)) is not None and not table.shields(table.names[columns[0]]):
             raise table.error("the header appears again", row=row, remedy="Remove this line")
 
@@ -110,10 +111,10 @@ def _refuse_unknown_header(table: TextTable, *ids: pa.ChunkedArray) -> None:
     if any(seen[word] > 1 for word in words) or any(_holds(column[1:], ends) for column in ends):
         return
     first_rows = list(zip(*(column[1 : _FEWEST_ROWS + 1].to_pylist() for column in ends), strict=True))
-    wanted = pa.array({id for row in first_rows for id in row}, ends[0].type)
+    wanted = [id for row in first_rows for id in row]
     copies = Counter[str | int]()
     for column in ends:
-        counted = column.filter(pc.is_in(column, wanted)).value_counts().to_pylist()
+        counted = column.filter(_are_among(column, wanted)).value_counts().to_pylist()
         copies.update({entry["values"]: entry["counts"] for entry in counted})
     if not any(copies[source] == copies[target] == 1 for source, target in first_rows):
         raise header_or_data(table)
@@ -121,7 +122,12 @@ def _refuse_unknown_header(table: TextTable, *ids: pa.ChunkedArray) -> None:
 
 def _holds(column: pa.ChunkedArray, ends: Sequence[pa.ChunkedArray]) -> bool:
     """Whether it has an end of the first edge."""
-    return any(pc.index(column, ids[0]).as_py() >= 0 for ids in ends)
+    return cells.first_true(_are_among(column, [ids[0].as_py() for ids in ends])) is not None
+
+
+def _are_among(column: pa.ChunkedArray, ids: Sequence[str | int]) -> pa.ChunkedArray:
+    wanted = pa.array(ids, column.type)
+    return pieces.mapped(lambda part: pc.is_in(part, wanted), column)
 
 
 def notes_on(table: Table) -> list[str]:

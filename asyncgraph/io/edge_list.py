@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.build import Edges, Vertices
 from asyncgraph.graph.threads import check_cancelled
@@ -88,7 +89,7 @@ def _read_values(roles: Roles, shape: Shape) -> values.Values | None:
         return None
     # A vertex may have a label. As an edge's value, text more likely means that a line was split wrongly.
     if shape is VERTICES and isinstance(table, TextTable) and not holds_numbers(table, column):
-        return list(cells.unescape_formulas(table.text_of(column)).to_pylist())
+        return list(pieces.listed(cells.unescape_formulas(table.text_of(column))))
     return values.read_values(table, column, shape.missing_value)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from asyncgraph.io.text import as_array, line_at
+from asyncgraph.io.text import any_block, as_array, line_at
 from asyncgraph.model.errors import InputError
 
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first because its mark begins like that of UTF-16.
@@ -46,7 +46,7 @@ def as_utf8(data: bytes, file: str, encoding: str | None) -> Decoded:
     marked = next((name for name, marks in _BYTE_ORDER_MARKS.items() if data.startswith(marks)), None)
     known = marked or encoding or _shown_by(data)
     name = codecs.lookup(known or "utf-8").name
-    if name == "utf-8" and _is_utf8(data):
+    if name == "utf-8" and not any_block(data, _is_not_utf8):
         return Decoded(data.removeprefix(codecs.BOM_UTF8), name)
     try:
         return Decoded(data.decode(name).encode(), name)
@@ -67,12 +67,12 @@ def _shown_by(data: bytes) -> str | None:
     return next((name for name, start in _UNMARKED.items() if re.match(start, data)), None)
 
 
-def _is_utf8(data: bytes) -> bool:
+def _is_not_utf8(data: memoryview) -> bool:
     try:
         as_array(data).cast(pa.large_string())  # Unlike `decode`, it makes no copy.
     except pa.ArrowInvalid:
-        return False
-    return True
+        return True
+    return False
 
 
 def _as_western(data: bytes) -> str | None:

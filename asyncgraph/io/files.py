@@ -12,7 +12,7 @@ from asyncgraph.io.dialect import with_line_feeds
 from asyncgraph.io.encodings import as_utf8
 from asyncgraph.io.json_lines import is_json_lines, read_json_lines
 from asyncgraph.io.table import Table
-from asyncgraph.io.text import line_at
+from asyncgraph.io.text import find, line_at
 from asyncgraph.model.errors import InputError
 
 _READERS = {"jsonl": read_json_lines, **typed.READERS, **formats.READERS}
@@ -43,7 +43,7 @@ def read_file(source: str | IO[Any], options: FileOptions) -> Table:
 
     is_decoded = hasattr(source, "encoding")
     data, encoding, is_assumed = as_utf8(data, file, "utf-8" if is_decoded else options.encoding)
-    if (offset := data.find(b"\0")) >= 0:
+    if (offset := find(data, b"\0")) >= 0:
         problem = "this has a zero byte, so it is binary data or damaged text"
         raise InputError(problem, file=file, line=line_at(data, offset), remedy="Save it as UTF-8 text")
     table = _read_text(with_line_feeds(data), file, name, options)

@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.graph import pieces
 from asyncgraph.io import cells
 from asyncgraph.io.delimited import TextTable
 from asyncgraph.io.dialect import SPREADSHEET_ERROR
 from asyncgraph.io.table import Table
-from asyncgraph.io.values import is_text
+from asyncgraph.io.values import is_text, types_of
 
 _FLOAT_REMEDY = "Floats round long ids, so keep ids as integers or strings from the start"
 _WHOLE_FLOAT = r"-?\d+\.0+|-?\d(?:[.,]\d+)?[eE]\+\d+"
@@ -46,11 +47,11 @@ def read_ids(table: Table, column: int) -> pa.ChunkedArray:
         return _from_floats(ids, table, column)
     if pa.types.is_integer(ids.type) or (pa.types.is_decimal(ids.type) and ids.type.scale == 0):
         try:
-            return ids.cast(pa.int64())
+            return pieces.cast(ids, pa.int64())
         except pa.ArrowInvalid:
-            return ids.cast(pa.large_string())
+            return pieces.cast(ids, pa.large_string())
     if is_text(ids.type):
-        return ids.cast(pa.large_string())
+        return pieces.cast(ids, pa.large_string())
     raise table.error(f"ids must be integers or strings, not {ids.type}", column=column)
 
 
@@ -63,7 +64,7 @@ def read_id_columns(table: Table, columns: Sequence[int]) -> list[pa.ChunkedArra
     if any(table.shields(text[0].as_py()) for text in texts):
         return ids
     return [
-        own if own.type == pa.int64() else _from_floats(own.cast(pa.float64()), table, column)
+        own if own.type == pa.int64() else _from_floats(pieces.cast(own, pa.float64()), table, column)
         for own, column in zip(ids, columns, strict=True)
     ]
 
@@ -88,34 +89,40 @@ def unify(*groups: Sequence[pa.ChunkedArray]) -> list[pa.ChunkedArray]:
     types = {ids.type for group in groups for ids in group} or {pa.int64()}
     common = types.pop() if len(types) == 1 else pa.large_string()
     return [
-        pa.chunked_array([chunk for ids in group for chunk in ids.cast(common).chunks], common)
+        pa.chunked_array([chunk for ids in group for chunk in pieces.cast(ids, common).chunks], common)
         for group in groups
     ]
 
 
 def _from_floats(ids: pa.ChunkedArray, table: Table, column: int) -> pa.ChunkedArray:
     exact_below = 2.0 ** (np.finfo(f"float{ids.type.bit_width}").nmant + 1)
-    ids = ids.cast(pa.float64())
-    is_unsafe = pc.or_(pc.not_equal(ids, pc.floor(ids)), pc.greater_equal(pc.abs(ids), exact_below))
+    ids = pieces.cast(ids, pa.float64())
+    is_unsafe = pieces.mapped(
+        lambda part: pc.or_(pc.not_equal(part, pc.floor(part)), pc.greater_equal(pc.abs(part), exact_below)),
+        ids,
+    )
     if (row := cells.first_true(is_unsafe)) is not None:
         problem = f"the id {ids[row].as_py()} is a float that stands for no exact integer"
         raise table.error(problem, row=row, column=column, remedy=_FLOAT_REMEDY)
-    return ids.cast(pa.int64())
+    return pieces.cast(ids, pa.int64())
 
 
 def _from_objects(table: Table, column: int) -> pa.ChunkedArray:
     objects = table.columns[column]
-    kinds = {kind: _kind(kind) for kind in set(map(type, objects)) - {type(None)}}
+    kinds = {kind: _kind(kind) for kind in types_of(objects) - {type(None)}}
     if "floats" in kinds.values() and len(kinds) > 1:  # pandas marks a missing string with NaN.
-        objects = [None if isinstance(id, float) and id != id else id for id in objects]
-        kinds = {kind: kinds[kind] for kind in set(map(type, objects)) - {type(None)}}
+        objects = [None if isinstance(id, float) and id != id else id for id in pieces.paced(objects)]
+        kinds = {kind: kinds[kind] for kind in types_of(objects) - {type(None)}}
     if None in kinds.values() or len(set(kinds.values())) > 1:
         first = next(id for id in objects if id is not None)
         expected = kinds[type(first)] or "integers or strings"
         row = next(i for i, id in enumerate(objects) if id is not None and kinds[type(id)] != expected)
         raise table.error(f"expected {expected} as ids, but found {objects[row]!r}", row=row, column=column)
     try:
-        return pa.chunked_array([pa.array(objects)])
+        examples = [next(id for id in pieces.paced(objects) if type(id) is kind) for kind in kinds]
+        common = pa.array(examples).type
+        parts = [pa.array(ids, common) for ids in pieces.of_objects(objects)]
+        return pa.table({"id": pa.chunked_array(parts)}).combine_chunks()["id"]
     except UnicodeError as error:
         raise table.error(f"an id is not valid Unicode: {error}", column=column) from error
     except (OverflowError, pa.ArrowException):  # Beyond int64, or NumPy integers of several kinds.

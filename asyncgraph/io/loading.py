@@ -18,7 +18,7 @@ from asyncgraph.io.points import read_points
 from asyncgraph.io.records import run_loader
 from asyncgraph.io.requests import Requests, request_all, resolve_all
 from asyncgraph.io.shapes import Choice
-from asyncgraph.io.sources import drain, tables, vertex_tables
+from asyncgraph.io.sources import drain, let_go, tables, vertex_tables
 from asyncgraph.io.watching import watcher
 from asyncgraph.io.writers import write_table
 from asyncgraph.model.errors import InputError
@@ -94,7 +94,14 @@ async def load(
         # The resolver has seen both arcs of each edge, and has the last word on what exists.
         return index_graph(*resolve_all(requests, resolver or Default()), create_targets=False)
 
-    return await offload(_build, read, duplicates, worker_count, partitioner or Partitioner())
+    return await offload(
+        _build,
+        read,
+        [*sources.values(), vertex_source],
+        duplicates,
+        worker_count,
+        partitioner or Partitioner(),
+    )
 
 
 async def load_points(
@@ -115,11 +122,15 @@ async def load_points(
         ids = pa.chunked_array([np.arange(1, len(points) + 1, dtype=np.int64)])
         return index_graph(Edges(ids[:0], ids[:0], None), Vertices(ids, points if len(points) else None))
 
-    return await offload(_build, read, "keep", worker_count, Partitioner())
+    return await offload(_build, read, [source], "keep", worker_count, Partitioner())
 
 
-def _build(read: Callable[[], Indexed], duplicates: str, workers: int, partitioner: Partitioner) -> Graph:
+def _build(
+    read: Callable[[], Indexed], sources: list[Any], duplicates: str, workers: int, partitioner: Partitioner
+) -> Graph:
     indexed = read()
+    for source in sources:
+        let_go(source)
     pa.default_memory_pool().release_unused()  # The columns are gone, and NumPy cannot use Arrow's pool.
     check_cancelled()
     return build_graph(indexed, duplicates, workers, partitioner, write_table)

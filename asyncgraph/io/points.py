@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from asyncgraph.graph import pieces
 from asyncgraph.io import names
 from asyncgraph.io.cells import means_number
 from asyncgraph.io.headers import without_header
@@ -28,8 +29,17 @@ def read_points(tables: Iterable[Table], choice: Choice) -> NDArray[np.float64]:
         expected = expected or found
         if found != expected and not choice:
             raise table.error(f"expected the numeric columns {expected}, but found {found}", remedy=_REMEDY)
-        parts.append(np.column_stack([_coordinates(table, column) for column in columns]))
-    return np.concatenate(parts) if parts else np.empty((0, 0))
+        parts.append(_side_by_side([_coordinates(table, column) for column in columns]))
+    if len(parts) == 1:
+        return parts[0]
+    return pieces.joined(parts) if parts else np.empty((0, 0))
+
+
+def _side_by_side(columns: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+    rows = pieces.NUMBERS // len(columns) + 1
+    return pieces.computed(
+        lambda span: np.column_stack([own[span] for own in columns]), len(columns[0]), rows
+    )
 
 
 def _numeric_columns(table: Table) -> list[int]:
@@ -48,7 +58,7 @@ def _numeric_columns(table: Table) -> list[int]:
 def _coordinates(table: Table, column: int) -> NDArray[np.float64]:
     values = read_values(table, column, missing=np.nan)
     if isinstance(values, list):
-        for row, value in enumerate(values):
+        for row, value in enumerate(pieces.paced(values)):
             if isinstance(value, str) or not means_number(value):
                 raise table.error(f"expected a number but found {value!r}", row=row, column=column)
     coordinates = np.asarray(values, np.float64)

@@ -1,44 +1,58 @@
 """Requests for vertices and edges, and the graph that a resolver makes of them."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-from itertools import repeat
+from array import array
+from collections.abc import Iterable, Iterator
+from itertools import islice, repeat
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from asyncgraph.graph import pieces
+from asyncgraph.graph.arrays import stable_order
 from asyncgraph.graph.build import Edges, Vertices
 from asyncgraph.graph.codec import copy
 from asyncgraph.io.ids import read_ids, unify
-from asyncgraph.io.table import RowTable, cancellable
+from asyncgraph.io.table import ListTable, cancellable
 from asyncgraph.io.values import as_list, pack
 from asyncgraph.model import resolvers
 from asyncgraph.model.errors import InputError, blame
 from asyncgraph.model.parts import VertexChanges, VertexResolver
 from asyncgraph.model.vertex import AnyVertex, Edge, EdgeLike, Id, Vertex, as_edge
 
+_ADD_VERTEX, _OWN_EDGE, _REMOVE_VERTEX, _ADD_EDGE, _REMOVE_EDGE = range(5)
+
 
 class Requests:
-    """The `ctx` of a `GraphLoader`. Where edges have no direction, each request stands for both arcs."""
+    """The `ctx` of a `GraphLoader`. Where edges have no direction, each request stands for both arcs.
+
+    Requests are logged in columns. With an object for each, the garbage collector would stall the loop.
+    """
 
     def __init__(self, *, directed: bool) -> None:
         self.table = ""
         self._directed = directed
         self._first_id: Id = None
-        self._changes: defaultdict[Id, VertexChanges] = defaultdict(VertexChanges)
+        self._numbers: dict[Id, int] = {}
+        """Ids are numbered in the order of their first mention."""
+        self._counts, self._in_edges = array("q"), array("q")
+        self._subjects, self._kinds = array("i"), bytearray()
+        self._targets: list[Id] = []
+        self._values: list[Any] = []
 
     def add_vertex(self, id: Id, value: Any = None, edges: Iterable[EdgeLike] = ()) -> None:
         id = self._checked(id)
-        own = [Edge(self._checked(edge.target), copy(edge.value)) for edge in map(as_edge, edges)]
-        self._changes[id].added_vertices.append(Vertex(id, copy(value), own))
-        for edge in own:
-            self._changes[edge.target].added_in_edges += 1
-            for source, target in self._arcs(id, edge.target)[1:]:
-                self._add_arc(source, target, edge.value)
+        own = [(self._checked(edge.target), copy(edge.value)) for edge in map(as_edge, edges)]
+        self._log(_ADD_VERTEX, id, None, copy(value))
+        for head, weight in own:
+            self._log(_OWN_EDGE, id, head, weight)
+            self._in_edges[self._number(head)] += 1
+            for source, target in self._arcs(id, head)[1:]:
+                self._add_arc(source, target, weight)
 
     def remove_vertex(self, id: Id) -> None:
-        self._changes[self._checked(id)].removed_vertices += 1
+        self._log(_REMOVE_VERTEX, self._checked(id))
 
     def add_edge(self, source: Id, target: Id, value: Any = 1.0) -> None:
         for tail, head in self._arcs(source, target):
@@ -46,11 +60,43 @@ class Requests:
 
     def remove_edge(self, source: Id, target: Id) -> None:
         for tail, head in self._arcs(source, target):
-            self._changes[tail].removed_edges.append(head)
+            self._log(_REMOVE_EDGE, tail, head)
 
     def _add_arc(self, source: Id, target: Id, value: Any) -> None:
-        self._changes[source].added_edges.append(Edge(target, copy(value)))
-        self._changes[target].added_in_edges += 1
+        self._log(_ADD_EDGE, source, target, copy(value))
+        self._in_edges[self._number(target)] += 1
+
+    def _log(self, kind: int, id: Id, target: Id = None, value: Any = None) -> None:
+        self._subjects.append(number := self._number(id))
+        self._counts[number] += 1
+        self._kinds.append(kind)
+        self._targets.append(target)
+        self._values.append(value)
+
+    def _number(self, id: Id) -> int:
+        if (number := self._numbers.get(id)) is None:
+            number = self._numbers[id] = len(self._numbers)
+            self._counts.append(0)
+            self._in_edges.append(0)
+        return number
+
+    def _changes(self) -> Iterator[tuple[Id, VertexChanges]]:
+        entries = cancellable(stable_order(np.asarray(self._subjects)).data)
+        for id, number in cancellable(self._numbers.items()):
+            changes = VertexChanges(added_in_edges=self._in_edges[number])
+            for entry in islice(entries, self._counts[number]):
+                kind, target, value = self._kinds[entry], self._targets[entry], self._values[entry]
+                if kind == _ADD_EDGE:
+                    changes.added_edges.append(Edge(target, value))
+                elif kind == _ADD_VERTEX:
+                    changes.added_vertices.append(Vertex(id, value))
+                elif kind == _OWN_EDGE:
+                    changes.added_vertices[-1].add_edge(target, value)
+                elif kind == _REMOVE_EDGE:
+                    changes.removed_edges.append(target)
+                else:
+                    changes.removed_vertices += 1
+            yield id, changes
 
     def _arcs(self, source: Id, target: Id) -> list[tuple[Id, Id]]:
         arc = self._checked(source), self._checked(target)
@@ -72,31 +118,36 @@ class Requests:
 def request_all(requests: Requests, edges: Edges, vertices: Vertices) -> None:
     """Makes a request of each row, so that a resolver can see an edge list."""
     values = repeat(None) if vertices.values is None else as_list(vertices.values)
-    for id, value in cancellable(zip(vertices.ids.to_pylist(), values, strict=False)):
+    for id, value in cancellable(zip(pieces.listed(vertices.ids), values, strict=False)):
         requests.add_vertex(id, value)
     if vertices.others is not None:
-        for id in cancellable(vertices.others.unique().to_pylist()):
-            if id not in requests._changes:
+        for id in cancellable(pieces.listed(vertices.others)):
+            if id not in requests._numbers:
                 requests.add_vertex(id)
     weights = repeat(1.0) if edges.values is None else as_list(edges.values)
-    for edge in cancellable(zip(edges.sources.to_pylist(), edges.targets.to_pylist(), weights, strict=False)):
+    for edge in cancellable(
+        zip(pieces.listed(edges.sources), pieces.listed(edges.targets), weights, strict=False)
+    ):
         requests.add_edge(*edge)
 
 
 def resolve_all(requests: Requests, resolver: VertexResolver) -> tuple[Edges, Vertices]:
-    resolved = (_resolve(resolver, id, changes) for id, changes in cancellable(requests._changes.items()))
-    vertices = [vertex for vertex in resolved if vertex is not None]
-    arcs = [(vertex.id, edge.target, edge.value) for vertex in cancellable(vertices) for edge in vertex.edges]
-    listed, table = RowTable([(vertex.id,) for vertex in vertices]), RowTable(arcs)
-    ids, sources, targets = unify(_ids(listed, 0), _ids(table, 0), _ids(table, 1))
-    return (
-        Edges(sources, targets, pack([value for _, _, value in arcs]) if arcs else None),
-        Vertices(ids, [vertex.value for vertex in vertices]),
-    )
+    ids, values, sources, targets, weights = [], [], [], [], []
+    for id, changes in requests._changes():
+        if (vertex := _resolve(resolver, id, changes)) is not None:
+            ids.append(vertex.id)
+            values.append(vertex.value)
+            for edge in vertex.edges:
+                sources.append(vertex.id)
+                targets.append(edge.target)
+                weights.append(edge.value)
+    arcs = ListTable([sources, targets])
+    listed, tails, heads = unify(_ids(ListTable([ids]), 0), _ids(arcs, 0), _ids(arcs, 1))
+    return Edges(tails, heads, pack(weights) if weights else None), Vertices(listed, values)
 
 
-def _ids(table: RowTable, column: int) -> list[pa.ChunkedArray]:
-    return [read_ids(table, column)] if table.data else []
+def _ids(table: ListTable, column: int) -> list[pa.ChunkedArray]:
+    return [read_ids(table, column)] if table.num_rows else []
 
 
 def _resolve(resolver: VertexResolver, id: Id, changes: VertexChanges) -> AnyVertex | None:

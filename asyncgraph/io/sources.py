@@ -1,38 +1,54 @@
 """Whatever the user hands over, as tables."""
 
 import os
+import time
 from collections.abc import AsyncIterable, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
 from anyio.lowlevel import checkpoint
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import offload
 from asyncgraph.io import cursors
 from asyncgraph.io.files import FileOptions, read_file
 from asyncgraph.io.objects import from_arrow, from_object, is_arrow
 from asyncgraph.io.paths import read_path, without_companions
-from asyncgraph.io.table import ITEMS_BETWEEN_CHECKS, RowTable, Table, cancellable
+from asyncgraph.io.table import RowTable, Table, are_plain_rows, cancellable
 from asyncgraph.model.errors import InputError
 
+_TURN_SECONDS = 0.001
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".v", ".gz", ".parquet", ".arrow", ".jsonl", ".xlsx"}
+
+
+class _Drained(list[Any]):
+    """Items that are ours, unlike those of a list that the user gave."""
 
 
 async def drain(source: Any) -> Any:
     """Reads a source that needs the event loop's thread. Gives any other back as it is."""
     if isinstance(source, AsyncIterable):
-        items = []
+        items, turn_end = _Drained(), time.perf_counter() + _TURN_SECONDS
         async for item in source:
             items.append(item)
-            if len(items) % ITEMS_BETWEEN_CHECKS == 0:
+            if time.perf_counter() > turn_end:
                 await checkpoint()  # The source may never wait.
+                turn_end = time.perf_counter() + _TURN_SECONDS
+        if not cursors.is_cursor(source):
+            return items
+        rows: list[Any] = items
     elif cursors.is_cursor(source):
-        items = await cursors.fetch_all(source)
+        rows = await cursors.fetch_all(source)
     else:
         return source
-    if cursors.is_cursor(source):
-        return await offload(cursors.as_table, items, cursors.column_names(source))
-    return items
+    return await offload(cursors.as_table, rows, cursors.column_names(source))
+
+
+def let_go(source: Any) -> None:
+    """Frees what `drain` has gathered. To free a million rows at once would stall the loop."""
+    if isinstance(source, _Drained):
+        for _ in pieces.spans(len(source), pieces.OBJECTS):
+            del source[-pieces.OBJECTS :]
 
 
 def tables(source: Any, options: FileOptions) -> Iterator[Table]:
@@ -52,7 +68,7 @@ def tables(source: Any, options: FileOptions) -> Iterator[Table]:
 
 def vertex_tables(source: Any, encoding: str | None) -> Iterator[Table]:
     """Like `tables`, except that the strings in a list are ids, not paths."""
-    if isinstance(source, list | tuple) and any(isinstance(item, str) for item in source):
+    if isinstance(source, list | tuple) and any(isinstance(item, str) for item in pieces.paced(source)):
         if all(isinstance(item, str) and _names_a_table(item) for item in source):
             raise InputError(
                 f"{source[0]!r} in `vertices` could be an id or a file",
@@ -98,6 +114,9 @@ def _in_memory(source: Any) -> Iterator[Table]:
             remedy="Give a path, an open file, a data frame, a cursor, a NetworkX graph, a matrix or an "
             "iterable of rows. A dict of tables needs a loader",
         )
+    if isinstance(source, list) and are_plain_rows(source):
+        yield RowTable(source)
+        return
     rows_before = 0
     for are_batches, items in groupby(cancellable(source, is_arrow), is_arrow):
         for item in items if are_batches else [list(items)]:

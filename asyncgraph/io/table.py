@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.row_labels import with_index_first
@@ -129,7 +130,7 @@ class ArrowTable(Table):
 
     def _read_columns(self) -> Sequence[Column]:
         return [
-            column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+            pieces.cast(column, column.type.value_type) if pa.types.is_dictionary(column.type) else column
             for column in self.data.columns
         ]
 
@@ -142,11 +143,13 @@ class RowTable(Table):
     @classmethod
     def of(cls, items: Sequence[Any], rows_before: int = 0) -> "RowTable":
         """From tuples, named tuples, dicts or lone ids."""
-        if all(isinstance(item, Mapping) for item in items):
-            keys = list(dict.fromkeys(key for item in items for key in item))
-            rows = [[item.get(key) for key in keys] for item in items]
+        if are_plain_rows(items):
+            return cls(items, rows_before)
+        if all(isinstance(item, Mapping) for item in pieces.paced(items)):
+            keys = list(dict.fromkeys(key for item in pieces.paced(items) for key in item))
+            rows = [[item.get(key) for key in keys] for item in pieces.paced(items)]
             return cls(rows, rows_before, names=[str(key) for key in keys])
-        return cls([_as_row(item) for item in items], rows_before, names=_field_names(items[0]))
+        return cls([_as_row(item) for item in pieces.paced(items)], rows_before, names=_field_names(items[0]))
 
     def rows(self) -> Iterator[Sequence[Any]]:
         return iter(self.data)
@@ -155,8 +158,28 @@ class RowTable(Table):
         return self.rows_before + row + 1
 
     def _read_columns(self) -> Sequence[Column]:
-        width = max(map(len, self.data), default=len(self.names or ()))
-        return [[row[i] if i < len(row) else None for row in self.data] for i in range(width)]
+        width = max(map(len, pieces.paced(self.data)), default=len(self.names or ()))
+        return [[row[i] if i < len(row) else None for row in pieces.paced(self.data)] for i in range(width)]
+
+
+@dataclass(frozen=True)
+class ListTable(Table):
+    data: Sequence[list[Any]]
+    """Columns."""
+
+    def rows(self) -> Iterator[Sequence[Any]]:
+        return zip(*self.data, strict=True)
+
+    def line_of(self, row: int) -> int:
+        return row + 1
+
+    def _read_columns(self) -> Sequence[Column]:
+        return self.data
+
+
+def are_plain_rows(items: Sequence[Any]) -> bool:
+    """Such rows are the most common, and need neither a copy nor a look at each."""
+    return bool(items) and {tuple, list}.issuperset(map(type, pieces.paced(items)))
 
 
 def _as_row(item: Any) -> Sequence[Any]:

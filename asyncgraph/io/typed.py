@@ -1,14 +1,16 @@
 """Parquet and Arrow IPC files."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import pyarrow as pa
 
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.table import ArrowTable, Table
 from asyncgraph.model.errors import InputError
 
+_BATCH_ROWS = 1 << 17
 _SIGNATURES = {"parquet": rb"PAR1[\x00-\x1f]", "arrow": rb"ARROW1\x00|\xff\xff\xff\xff"}
 _SUFFIXES = {"parquet": (".parquet",), "arrow": (".arrow", ".feather")}
 
@@ -21,9 +23,7 @@ def recognize(data: bytes, name: str) -> str | None:
 
 def _read(format: str, parse: Callable[[bytes], pa.Table], data: bytes, file: str) -> Table:
     try:
-        table = parse(data)
-        table.validate(full=True)  # The readers trust the offsets and the strings in a file.
-        return ArrowTable.named(table, file=file)
+        return ArrowTable.named(parse(data), file=file)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         problem = f"it is not {format}, or is damaged or cut short: {error}".rstrip(".\n")
         raise InputError(problem, file=file) from error
@@ -32,12 +32,26 @@ def _read(format: str, parse: Callable[[bytes], pa.Table], data: bytes, file: st
 def _parquet(data: bytes) -> pa.Table:
     from pyarrow import parquet  # Slow to import, and most runs do without.
 
-    return parquet.ParquetFile(pa.BufferReader(data)).read()
+    file = parquet.ParquetFile(pa.BufferReader(data))
+    return _validated(file.iter_batches(_BATCH_ROWS), file.schema_arrow)
 
 
 def _arrow(data: bytes) -> pa.Table:
-    open_reader = pa.ipc.open_file if data.startswith(b"ARROW1") else pa.ipc.open_stream
-    return open_reader(data).read_all()
+    if not data.startswith(b"ARROW1"):
+        stream = pa.ipc.open_stream(data)
+        return _validated(stream, stream.schema)
+    file = pa.ipc.open_file(data)
+    return _validated(map(file.get_batch, range(file.num_record_batches)), file.schema)
+
+
+def _validated(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> pa.Table:
+    """The readers trust the offsets and the strings in a file."""
+    valid = []
+    for batch in batches:
+        check_cancelled()
+        batch.validate(full=True)
+        valid.append(batch)
+    return pa.Table.from_batches(valid, schema)
 
 
 READERS: dict[str, Callable[[bytes, str], Table]] = {

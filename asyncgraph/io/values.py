@@ -1,6 +1,6 @@
 """Columns of values: a NumPy array where they are all numbers, else a list."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from types import NoneType
 from typing import Any, TypeAlias
@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from asyncgraph.graph import pieces
 from asyncgraph.io import names
 from asyncgraph.io.cells import means_number, parse_numbers
 from asyncgraph.io.delimited import TextTable
@@ -21,22 +22,28 @@ Values: TypeAlias = NDArray[Any] | list[Any]
 def read_values(table: Table, column: int, missing: float | None) -> Values:
     """An empty cell gets `missing`."""
     data = table.columns[column]
-    if isinstance(data, list) and _is_weight(table, column) and set(map(type, data)) - {NoneType} == {str}:
+    if isinstance(data, list) and _is_weight(table, column) and types_of(data) - {NoneType} == {str}:
         data = pa.chunked_array([[cell or None for cell in data]], pa.string())
     if isinstance(data, list):
         _refuse_stray_text(table, column)
-        return pack([missing if value is None else value for value in data])
+        return pack([missing if value is None else value for value in pieces.paced(data)])
     if is_text(data.type) and (isinstance(table, TextTable) or _is_weight(table, column)):
         data = _parsed(data, table, column)
     if is_numeric(data.type):
         if pa.types.is_integer(data.type) and not data.null_count:
             try:
-                return np.asarray(data.cast(pa.int64()))
+                return _as_numpy(data, lambda part: part.cast(pa.int64()))
             except pa.ArrowInvalid:
                 pass  # Beyond int64.
         if missing is not None or not data.null_count:
-            return np.asarray(data.cast(pa.float64(), safe=False).fill_null(missing or 0.0))
-    return pack([missing if value is None else value for value in data.to_pylist()])
+            return _as_numpy(data, lambda part: part.cast(pa.float64(), safe=False).fill_null(missing or 0.0))
+    return pack([missing if value is None else value for value in pieces.listed(data)])
+
+
+def _as_numpy(data: pa.ChunkedArray, convert: Callable[[pa.ChunkedArray], pa.ChunkedArray]) -> NDArray[Any]:
+    if data.num_chunks == 1 and data.type in (pa.int64(), pa.float64()) and not data.null_count:
+        return np.asarray(data)  # No copy.
+    return pieces.computed(lambda span: np.asarray(convert(data[span])), len(data))
 
 
 def _is_weight(table: Table, column: int) -> bool:
@@ -53,7 +60,7 @@ def _parsed(text: pa.ChunkedArray, table: Table, column: int) -> pa.ChunkedArray
 
 def _refuse_stray_text(table: Table, column: int) -> None:
     objects = table.columns[column]
-    kinds = set(map(type, objects))
+    kinds = types_of(objects)
     if str in kinds and kinds & {int, float}:
         rows = [row for row, value in enumerate(objects) if isinstance(value, str)]
         row = next((row for row in rows if not means_number(objects[row])), rows[0])
@@ -73,16 +80,19 @@ def is_numeric(type_: pa.DataType) -> bool:
     return bool(pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_decimal(type_))
 
 
+def types_of(objects: Sequence[Any]) -> set[type]:
+    return set(map(type, pieces.paced(objects)))
+
+
 def pack(objects: list[Any]) -> Values:
-    kinds = set(map(type, objects))
+    kinds = types_of(objects)
     if kinds and kinds <= {bool, np.bool_}:
-        return np.array(objects, np.bool_)
+        return np.fromiter(pieces.paced(objects), np.bool_, len(objects))
     if not kinds or bool in kinds or not all(issubclass(k, int | float | np.number) for k in kinds):
         return objects
+    dtype = np.int64 if all(issubclass(k, int | np.integer) for k in kinds) else np.float64
     try:
-        return np.array(
-            objects, np.int64 if all(issubclass(k, int | np.integer) for k in kinds) else np.float64
-        )
+        return np.fromiter(pieces.paced(objects), dtype, len(objects))
     except OverflowError:
         return objects
 
@@ -98,7 +108,7 @@ def join(parts: Sequence[Values | None], lengths: Sequence[int], missing: float 
         for part, length in zip(parts, lengths, strict=True)
     ]
     if all(isinstance(part, np.ndarray) and part.dtype != object for part in filled):
-        return np.concatenate(filled)
+        return pieces.joined([np.asarray(part) for part in filled])
     return list(chain.from_iterable(map(as_list, filled)))
 
 
@@ -107,4 +117,6 @@ def select(values: Values, rows: NDArray[Any]) -> Values:
 
 
 def as_list(values: Values) -> list[Any]:
-    return values if isinstance(values, list) else list(values.tolist())
+    if isinstance(values, list):
+        return values
+    return [value for span in pieces.spans(len(values), pieces.OBJECTS) for value in values[span].tolist()]

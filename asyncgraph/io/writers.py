@@ -1,16 +1,21 @@
 """Tables to files."""
 
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.graph import pieces
+from asyncgraph.graph.arrow import bytes_of
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.cells import as_json, escape_formulas, first_true
 from asyncgraph.io.dialect import BLANKS
 from asyncgraph.io.formats.graphml_writer import write_graphml
@@ -20,7 +25,9 @@ from asyncgraph.model.errors import InputError
 
 Writer: TypeAlias = Callable[[pa.Table, BinaryIO], None]
 
-_BATCH_ROWS = 1 << 16
+_BINARY_ROWS = 1 << 17
+_JSON_ROWS = 1 << 8
+_MOST_UNSYNCED_BYTES = 1 << 23
 # Whatever a reader could take for a delimiter, a comment, padding or a spoilt integer.
 _NEEDS_QUOTES = rf'[",;|\t\r\n]|^[#%{BLANKS}]|^//|[{BLANKS}]$|^(?:{SUSPECT_ID})?$'
 
@@ -38,18 +45,36 @@ def write_table(
         write(table, file)
 
 
+class _Draft(io.BufferedWriter):
+    """Goes to the disk as it grows, since one sync at the end could take seconds and cannot be cancelled."""
+
+    _unsynced = 0
+
+    def write(self, data: Any, /) -> int:
+        written = super().write(data)
+        self._unsynced += written
+        if self._unsynced > _MOST_UNSYNCED_BYTES:
+            self.sync()
+        return written
+
+    def sync(self) -> None:
+        self.flush()
+        os.fsync(self.fileno())
+        self._unsynced = 0
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` at the end, so readers see the old one or the whole new one."""
     target = Path(os.path.realpath(path))  # A link should go on pointing to the file.
     draft = target.with_name(f".asyncgraph-{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("xb") as file:
+        with _Draft(io.FileIO(draft, "xb")) as file:
             if target.exists():
                 shutil.copymode(target, draft)
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            file.sync()
+        check_cancelled()
         draft.replace(target)
     except (OSError, UnicodeError, pa.ArrowException) as error:
         reason = getattr(error, "strerror", None) or error
@@ -71,11 +96,19 @@ def writer_for(path: str | os.PathLike[str], also: Sequence[str] = ()) -> Writer
 def write_csv(table: pa.Table, file: BinaryIO) -> None:
     """Arrow's own writer quotes the header, writes the float 1.0 as an integer and refuses lists."""
     header = pa.record_batch([[name] for name in table.column_names], names=table.column_names)
-    for batch in [header, *table.to_batches(_BATCH_ROWS)]:
+    for batch in chain([header], _batches(table, pieces.TEXTS // 2)):
         reserved = () if batch is header else table.column_names
         fields = [_csv_fields(column, reserved).fill_null("") for column in batch.columns]
-        lines = pc.binary_join_element_wise(*fields, ",").to_pylist() if fields else []
-        file.write("\n".join([*lines, ""]).encode())
+        if fields and len(batch):
+            text, offsets = bytes_of(
+                pc.binary_join_element_wise(pc.binary_join_element_wise(*fields, ","), "", "\n")
+            )
+            file.write(text[offsets[0] : offsets[-1]].tobytes())
+
+
+def _batches(table: pa.Table, rows: int) -> Iterator[pa.RecordBatch]:
+    for span in pieces.spans(len(table), rows):
+        yield from table[span].combine_chunks().to_batches()
 
 
 def _csv_fields(column: pa.Array, reserved: Sequence[str]) -> pa.Array:
@@ -85,7 +118,7 @@ def _csv_fields(column: pa.Array, reserved: Sequence[str]) -> pa.Array:
     if is_numeric(column.type) or pa.types.is_boolean(column.type):
         return column.cast(pa.string())
     if column.type not in (pa.string(), pa.large_string()):
-        column = pa.array([_as_text(value) for value in column.to_pylist()], pa.string())
+        column = pa.array([_as_text(value) for value in pieces.listed(column)], pa.string())
     text = escape_formulas(column.cast(pa.string()))
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     if (row := first_true(pc.match_substring(text, "\0"))) is not None:
@@ -100,19 +133,22 @@ def _as_text(value: Any) -> str | None:
 
 
 def _write_json_lines(table: pa.Table, file: BinaryIO) -> None:
-    for batch in table.to_batches(_BATCH_ROWS):
+    for batch in _batches(table, _JSON_ROWS):
         file.write("".join(f"{as_json(row)}\n" for row in batch.to_pylist()).encode())
 
 
 def _write_parquet(table: pa.Table, file: BinaryIO) -> None:
     from pyarrow import parquet  # Slow to import, and most runs do without.
 
-    parquet.write_table(table, file)
+    with parquet.ParquetWriter(file, table.schema) as writer:
+        for span in pieces.spans(len(table), _BINARY_ROWS):
+            writer.write_table(table[span])
 
 
 def _write_arrow(table: pa.Table, file: BinaryIO) -> None:
     with pa.ipc.new_file(file, table.schema) as writer:
-        writer.write_table(table)
+        for batch in _batches(table, _BINARY_ROWS):
+            writer.write_batch(batch)
 
 
 _WRITERS: dict[str, Writer] = {

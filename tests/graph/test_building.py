@@ -1,13 +1,16 @@
-"""Indexing and grouping, with pieces and buckets made small enough for there to be many."""
+"""Building and rearranging graphs, with pieces and buckets made small enough for there to be many."""
 
 import random
+from collections import defaultdict
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
 import asyncgraph as ag
-from asyncgraph.graph import grouping, indexing, pieces, threads
+from asyncgraph.graph import gathering, grouping, indexing, pieces, threads
+from asyncgraph.graph.arrow import to_arrow
+from asyncgraph.graph.column import Column
 
 POOLS = {
     "close": range(-5, 300),
@@ -50,3 +53,81 @@ def test_slices_of_columns_are_indexed():
     ids, (indices,) = indexing.index_ids([column])
     assert ids.at(indices) == column.to_pylist()
     assert ids.at(np.arange(len(ids))) == sorted(POOLS["strings"])
+
+
+def star_and_noise(count=600):
+    """Half the arcs leave vertex 3, a quarter enter vertex 5, and many are parallel."""
+    chance = random.Random(1)
+    ends = [(chance.choice([3, chance.randrange(90)]), chance.randrange(60)) for _ in range(count)]
+    return [
+        (source, 5 if n % 4 == 0 else target, chance.randrange(99)) for n, (source, target) in enumerate(ends)
+    ]
+
+
+async def arcs_of(graph):
+    return [tuple(row.values()) for row in (await graph.to_arrow()).to_pylist()]
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("rule", ["first", "min", "max", "sum"])
+async def test_parallel_arcs_merge_into_the_first(rule, directed):
+    edges, values = star_and_noise(), defaultdict(list)
+    for source, target, value in edges:
+        for pair in dict.fromkeys([(source, target), (target, source)][: 2 - directed]):
+            values[pair].append(value)
+    merge = {"first": lambda own: own[0], "min": min, "max": max, "sum": sum}[rule]
+    expected = sorted(((*pair, merge(own)) for pair, own in values.items()), key=lambda arc: arc[0])
+    assert await arcs_of(await ag.load(edges, directed=directed, duplicates=rule, workers=2)) == expected
+
+
+async def test_in_edges_are_in_the_order_of_their_sources():
+    graph = await ag.load(star_and_noise(), workers=3)
+    arcs = await arcs_of(graph)
+    for partition in graph._partitions:
+        for slot in range(partition.size):
+            sources, values = graph._derived.in_edges(partition.worker).row(slot)
+            found = list(zip(partition.directory.ids_at(sources), values.tolist(), strict=True))
+            assert found == [
+                (source, value) for source, target, value in arcs if target == partition.id_in(slot)
+            ]
+
+
+async def test_an_edited_graph_is_exported_and_repartitioned():
+    class Edit(ag.Vertex):
+        def compute(self, ctx, messages):
+            if self.id % 3 == 0:
+                self.add_edge(5, 1000)
+            self.vote_to_halt()
+
+    edges = star_and_noise()
+    result = await ag.Job(Edit).run(await ag.load(edges, workers=2), mode="python")
+    expected = sorted(
+        [*edges, *((id, 5, 1000) for id in result.values if id % 3 == 0)], key=lambda arc: arc[0]
+    )
+    assert await arcs_of(result.graph) == await arcs_of(result.graph._repartitioned(3)) == expected
+
+
+def test_runs_are_by_block_then_length_then_target(monkeypatch):
+    monkeypatch.setattr(gathering, "BLOCK", 16)
+    senders, targets, _ = np.array(star_and_noise()).T
+    degrees = np.bincount(senders)
+    seated = gathering.seating(degrees)
+    by_magnitude = sorted(range(len(degrees)), key=lambda slot: -int(degrees[slot]).bit_length())
+    assert np.argsort(seated.seat_of).tolist() == by_magnitude
+
+    seats = defaultdict(list)
+    for seat, target in sorted(zip(seated.seat_of[senders].tolist(), targets.tolist(), strict=True)):
+        seats[seat - seat % 16, target].append(seat % 16)
+    expected = sorted(seats.items(), key=lambda run: (run[0][0], min(len(run[1]), 32), run[0][1]))
+    edges = [(senders[span], targets[span]) for span in pieces.spans(len(senders))]
+    assert expected == [
+        ((runs.first_seat, target), (runs.seats[start:stop] % 16).tolist())
+        for runs in gathering.arranged(seated, edges)
+        for target, start, stop in zip(runs.targets, runs.offsets, runs.offsets[1:], strict=False)
+    ]
+
+
+@pytest.mark.parametrize("last", [7, None, 0.5], ids=str)
+def test_the_type_of_an_arrow_column_suits_all_its_pieces(last):
+    items = [[]] * 40 + [[1]] * 40 + [[last]]
+    assert to_arrow(Column.of(items), "values").equals(pa.array(items))

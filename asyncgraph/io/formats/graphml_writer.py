@@ -5,6 +5,7 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.cells import as_json
 from asyncgraph.model.errors import InputError
 
@@ -12,7 +13,7 @@ NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 ID_TYPE = "asyncgraph_id_type"
 """An attribute of the graph. GraphML's ids have no type, so without it "7" would come back as 7."""
 
-_BATCH_ROWS = 1 << 16
+_BATCH_ROWS = 1 << 13
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 # A parser turns bare tabs and line ends in an attribute into spaces.
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
@@ -63,6 +64,7 @@ def _data(key: str, batch: pa.RecordBatch) -> pa.Array:
 
 
 def _write_lines(file: BinaryIO, *parts: "str | pa.Array") -> None:
+    check_cancelled()
     file.write("".join(pc.binary_join_element_wise(*parts, "").to_pylist()).encode())
 
 
