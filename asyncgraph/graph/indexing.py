@@ -1,7 +1,7 @@
 """From columns of ids to dense indices."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence, Sized
+from collections.abc import Iterator, Sequence, Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from asyncgraph.graph.threads import check_cancelled, in_parallel
 from asyncgraph.model.errors import InputError
 
 _MOST_VERTICES = 2**31 - 1
-_PIECE = 1 << 17
-_IDS_A_BUCKET = 1 << 18
+_PIECE = 1 << 18
+_IDS_A_BUCKET = 1 << 19
 _MOST_BUCKETS = 255
 _SAMPLE = 31
 _MIXER = np.uint32(0x9E3779B1)
@@ -33,29 +33,27 @@ class _Dealt(NamedTuple):
 
 def index_ids(columns: Sequence[pa.ChunkedArray]) -> tuple[SortedIds, list[Array]]:
     """The distinct ids of all the columns, and each column as indices into them."""
+    chunks = [chunk for column in columns for chunk in column.chunks]
+    parts = [chunk[at : at + _PIECE] for chunk in chunks for at in range(0, len(chunk), _PIECE)]
     indices = np.empty(sum(map(len, columns)), np.int32)
     ids = sorted_ids(pa.array([], _wide(columns[0].type)))
-    if len(indices):
-        ids = _by_table(columns, indices) or _by_hashing(columns, indices)
+    if parts:
+        outputs = _split_like(indices, parts)
+        ids = _by_table(parts, outputs) or _by_hashing(parts, outputs)
     if len(ids) > _MOST_VERTICES:
         raise InputError(f"the graph has {len(ids):,} vertices, and the most is {_MOST_VERTICES:,}")
     return ids, _split_like(indices, columns)
-
-
-def _cut(arrays: Iterable[pa.ChunkedArray]) -> list[pa.ChunkedArray]:
-    return [array[at : at + _PIECE] for array in arrays for at in range(0, len(array), _PIECE)]
 
 
 def _split_like(array: Array, parts: Sequence[Sized]) -> list[Array]:
     return np.split(array, list(itertools.accumulate(map(len, parts)))[:-1])
 
 
-def _by_table(columns: Sequence[pa.ChunkedArray], indices: Array) -> SortedIds | None:
+def _by_table(parts: list[pa.Array], outputs: list[Array]) -> SortedIds | None:
     """Integers that are close together need no hashing: a table over their range ranks them."""
-    if not pa.types.is_integer(columns[0].type):
+    if not pa.types.is_integer(parts[0].type):
         return None
-    arrays = [part.to_numpy() for column in columns for part in _cut(column.chunks)]
-    outputs, size = _split_like(indices, arrays), len(indices)
+    arrays, size = [part.to_numpy() for part in parts], sum(map(len, parts))
     bounds = list(in_parallel(lambda array: (int(array.min()), int(array.max())), arrays, size=size))
     least = min(low for low, _ in bounds)
     extent = max(high for _, high in bounds) - least + 1
@@ -81,14 +79,14 @@ def _by_table(columns: Sequence[pa.ChunkedArray], indices: Array) -> SortedIds |
     return IntIds(pieces.joined(used))
 
 
-def _by_hashing(columns: Sequence[pa.ChunkedArray], indices: Array) -> SortedIds:
+def _by_hashing(parts: list[pa.Array], outputs: list[Array]) -> SortedIds:
     """One large hash table would miss the cache for every id. So ids are first dealt into buckets."""
-    parts = _cut(columns)
-    outputs, size = _split_like(indices, parts), len(indices)
+    size = sum(map(len, parts))
     count = min(size // _IDS_A_BUCKET + 1, _MOST_BUCKETS)
 
-    def deal(chunks: pa.ChunkedArray) -> _Dealt:
-        part = pa.concat_arrays(chunks.chunks)
+    def deal(number: int) -> _Dealt:
+        part = parts[number]
+        outputs[number].fill(0)  # Else the first bucket would wait for every page of the output.
         buckets = (_rough_hashes(part) % np.uint32(count)).astype(np.uint8)
         offsets = offsets_of(np.bincount(buckets, minlength=count)).tolist()
         return _Dealt(buckets, offsets, part.take(np.argsort(buckets, kind="stable")))
@@ -101,14 +99,14 @@ def _by_hashing(columns: Sequence[pa.ChunkedArray], indices: Array) -> SortedIds
         places = filter(len, (output[span] for output, span in zip(outputs, spans, strict=True)))
         for place, chunk in zip(places, coded, strict=True):
             place[:] = chunk.indices.to_numpy()
-        return (coded[-1].dictionary if coded else dealt[0].ids[:0]).cast(_wide(ids.type))
+        return (coded[-1].dictionary if coded else parts[0][:0]).cast(_wide(ids.type))
 
     def rank(number: int) -> None:
         part, output = dealt[number], outputs[number]
         among_all = output + np.repeat(firsts, np.diff(part.offsets))
         output[np.argsort(part.buckets, kind="stable")] = ranks.take(among_all)
 
-    dealt = list(in_parallel(deal, parts, size=size))
+    dealt = list(in_parallel(deal, range(len(parts)), size=size))
     dictionaries = list(in_parallel(encode, range(count), size=size))
     firsts = offsets_of(np.array([len(ids) for ids in dictionaries]))[:-1]
     distinct_ids = pa.chunked_array(dictionaries)

@@ -17,9 +17,9 @@ from asyncgraph.graph.threads import check_cancelled, in_parallel
 T = TypeVar("T")
 
 NUMBERS = 1 << 18
-"""How many make a piece for NumPy."""
+"""How many make a piece for NumPy, or for a cast."""
 TEXTS = 1 << 15
-"""How many make a piece for Arrow to parse, search, sort or format."""
+"""How many make a piece for Arrow to search, sort or format."""
 OBJECTS = 1 << 12
 """How many make a piece for Python."""
 _SAMPLES_A_PIECE = 256
@@ -50,18 +50,19 @@ def listed(array: "pa.Array | pa.ChunkedArray") -> Iterator[Any]:
 
 
 def mapped(
-    function: Callable[[pa.ChunkedArray], pa.ChunkedArray], column: pa.ChunkedArray
+    function: Callable[[pa.ChunkedArray], pa.ChunkedArray], column: pa.ChunkedArray, size: int | None = None
 ) -> pa.ChunkedArray:
-    """`function(column)`, for an Arrow function that goes cell by cell."""
-    if len(column) <= TEXTS:
+    """`function(column)`, for an Arrow function that goes cell by cell. By default a piece has `TEXTS`."""
+    size = size or TEXTS
+    if len(column) <= size:
         return function(column)
-    parts = [function(column[span]) for span in spans(len(column), TEXTS)]
+    parts = [function(column[span]) for span in spans(len(column), size)]
     chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
     return pa.chunked_array(chunks, parts[0].type)
 
 
 def cast(column: pa.ChunkedArray, type_: pa.DataType) -> pa.ChunkedArray:
-    return column if column.type == type_ else mapped(lambda part: part.cast(type_), column)
+    return column if column.type == type_ else mapped(lambda part: part.cast(type_), column, NUMBERS)
 
 
 def joined(parts: Sequence[Array]) -> Array:

@@ -131,6 +131,7 @@ def _build(
     indexed = read()
     for source in sources:
         let_go(source)
+    pa.allocate_buffer(1)  # Arrow's allocator releases nothing for a thread that has never used it.
     pa.default_memory_pool().release_unused()  # The columns are gone, and NumPy cannot use Arrow's pool.
     check_cancelled()
     return build_graph(indexed, duplicates, workers, partitioner, write_table)

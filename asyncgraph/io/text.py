@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import check_cancelled, in_parallel
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 21
 
 
 def as_array(text: bytes | memoryview) -> pa.Array:
