@@ -18,7 +18,7 @@ from asyncgraph.io.text import line_at
 from asyncgraph.io.watching import watcher
 from asyncgraph.model.errors import InputError
 
-_CHUNK = 1 << 20
+_CHUNK = 1 << 22
 _FIRST_ROOM = 1 << 26
 """Costs nothing until it is written to. A smaller buffer would grow by copying, with the GIL held."""
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {

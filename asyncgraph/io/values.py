@@ -1,6 +1,6 @@
 """Columns of values: a NumPy array where they are all numbers, else a list."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 from types import NoneType
 from typing import Any, TypeAlias
@@ -32,18 +32,24 @@ def read_values(table: Table, column: int, missing: float | None) -> Values:
     if is_numeric(data.type):
         if pa.types.is_integer(data.type) and not data.null_count:
             try:
-                return _as_numpy(data, lambda part: part.cast(pa.int64()))
+                return _as_numpy(pieces.cast(data, pa.int64()))
             except pa.ArrowInvalid:
                 pass  # Beyond int64.
         if missing is not None or not data.null_count:
-            return _as_numpy(data, lambda part: part.cast(pa.float64(), safe=False).fill_null(missing or 0.0))
+            return _as_numpy(_as_floats(data, missing or 0.0))
     return pack([missing if value is None else value for value in pieces.listed(data)])
 
 
-def _as_numpy(data: pa.ChunkedArray, convert: Callable[[pa.ChunkedArray], pa.ChunkedArray]) -> NDArray[Any]:
-    if data.num_chunks == 1 and data.type in (pa.int64(), pa.float64()) and not data.null_count:
-        return np.asarray(data)  # No copy.
-    return pieces.computed(lambda span: np.asarray(convert(data[span])), len(data))
+def _as_floats(data: pa.ChunkedArray, missing: float) -> pa.ChunkedArray:
+    if data.type == pa.float64() and not data.null_count:
+        return data
+    return pieces.mapped(lambda part: part.cast(pa.float64(), safe=False).fill_null(missing), data)
+
+
+def _as_numpy(numbers: pa.ChunkedArray) -> NDArray[Any]:
+    if numbers.num_chunks < 2:
+        return np.asarray(numbers)  # No copy.
+    return pieces.joined([chunk.to_numpy() for chunk in numbers.chunks])
 
 
 def _is_weight(table: Table, column: int) -> bool:
