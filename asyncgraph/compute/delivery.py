@@ -1,12 +1,13 @@
 """Turns the parcels that a worker has received into mail for its vertices."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.trays import Tray
-from asyncgraph.compute.work import Work
+from asyncgraph.compute.work import Work, at_length
 from asyncgraph.compute.workspace import Mail, Workspace
 from asyncgraph.graph.arrays import Array, offsets_of, ranges
 from asyncgraph.model.errors import ProgramError
@@ -22,12 +23,12 @@ def collect(workspace: Workspace, parcels: Sequence[Parcel], tray: Tray) -> Work
             yield len(parcel.vertices)
             yield from tray.add(partition.slots_of(parcel.vertices), parcel.values)
         else:
-            # The first job to pull on a graph arranges its edges for that.
+            ends, backward = (parcel.sender, partition.worker), parcel.kind == Kind.TO_IN_NEIGHBORS
+            runs = functools.partial(workspace.derived.runs, *ends, backward=backward)
+            if not workspace.derived.has_runs(*ends, backward=backward):
+                yield from at_length(runs)  # The first job to pull on a graph arranges its edges for that.
             yield 8 * workspace.scope.num_edges
-            backward = parcel.kind == Kind.TO_IN_NEIGHBORS
-            yield from tray.gather(
-                workspace.derived.runs(parcel.sender, partition.worker, backward=backward), parcel
-            )
+            yield from tray.gather(runs(), parcel)
     return (yield from tray.take())
 
 

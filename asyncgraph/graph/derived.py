@@ -13,6 +13,7 @@ from asyncgraph.graph.assemble import Merged
 from asyncgraph.graph.gathering import Runs, Seating, arranged, seating
 from asyncgraph.graph.grouping import Arcs, rows_by_worker
 from asyncgraph.graph.partition import Partition
+from asyncgraph.graph.threads import holding
 
 T = TypeVar("T")
 
@@ -42,6 +43,9 @@ class Derived:
 
         return self._once((sender, receiver, backward), build)
 
+    def has_runs(self, sender: int, receiver: int, *, backward: bool) -> bool:
+        return (sender, receiver, backward) in self._built
+
     def prepare_like(self, other: "Derived") -> None:
         """Builds the runs that `other` has been asked for, so that the next job does not have to."""
         for key in list(other._built):
@@ -50,9 +54,10 @@ class Derived:
                     self.runs(sender, receiver, backward=backward)
 
     def _once(self, key: Hashable, build: Callable[[], T]) -> T:
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._built:
-                self._built[key] = build()
+        if key not in self._built:
+            with holding(self._locks.setdefault(key, threading.Lock())):
+                if key not in self._built:
+                    self._built[key] = build()
         built: T = self._built[key]
         return built
 

@@ -34,6 +34,13 @@ class _Part(NamedTuple):
     values: values.Values | None
     directed: bool | Array | None
     """For all rows, or for each."""
+    mirrors: int = 0
+
+    def without_mirrors(self) -> "_Part":
+        stop = len(self.ids[0]) - self.mirrors
+        return _Part(
+            [ids[:stop] for ids in self.ids], None if self.values is None else self.values[:stop], False
+        )
 
 
 def read_edge_list(
@@ -49,6 +56,8 @@ def read_edge_list(
             edges += [
                 _reversed(part) for part in edges if part.directed is not None and not np.all(part.directed)
             ]
+    elif not directed:
+        edges = [part.without_mirrors() if part.mirrors else part for part in edges]
     # The user's values overrule those of a file.
     if not any(part.values is not None for part in listed) and any(p.values is not None for p in declared):
         listed, declared = declared, listed
@@ -76,7 +85,7 @@ def _read(tables: Iterable[Table], shape: Shape, choice: Choice) -> tuple[list[_
             headers.compare(roles)
             ids = read_id_columns(table, roles.ids)
             doubts.examine(roles, ids, are_chosen=bool(choice))
-            parts.append(_Part(ids, _read_values(roles, shape), directed))
+            parts.append(_Part(ids, _read_values(roles, shape), directed, table.mirrors))
         if shape is EDGES:
             watcher().read(_reading(roles, directed))
     _require_all_rows(counts, sum(len(part.ids[0]) for part in parts), shape)
@@ -127,7 +136,7 @@ def _require_all_rows(counts: Sequence[tuple[Count, str | None]], found: int, sh
 
 def _reading(roles: Roles, directed: bool | Array | None) -> Reading:
     table, notes = roles.table, doubts.notes_on(roles.table)
-    if isinstance(directed, np.ndarray) and not directed.all():
+    if isinstance(directed, np.ndarray):
         notes.append("some edges are undirected, and some not")
     return Reading(
         file=table.file,

@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 
 from asyncgraph.graph import pieces
-from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.row_labels import with_index_first
 from asyncgraph.model.errors import InputError
@@ -46,8 +45,10 @@ class Count(NamedTuple):
 class Table(ABC):
     names: Sequence[str] | None = None
     file: str | None = None
-    directed: bool | Array | None = None
-    """What the source says about all its edges or about each, if anything. An undirected edge has one row."""
+    directed: bool | None = None
+    """What the source says about its edges, if anything. An undirected edge has one row."""
+    mirrors: int = 0
+    """But beside directed edges it has two, and this many of the last rows are such second ones."""
     vertices: "Table | None" = None
     """Those that the source declares beside its edges: a column `id`, and perhaps `value`."""
     count: Count | None = None

@@ -48,8 +48,8 @@ def test_gml_as_yed_and_gephi_write_it(read):
         ]"""
     )
     assert graph.table.names == ["source", "target", "value", "kind"]
-    assert graph.edges == [("a", "b", 2, None), ("b", "a", None, "x&y&copy=1")]
-    assert (graph.directed.tolist(), graph.table.line_of(1)) == ([False, True], 7)
+    assert graph.edges == [("a", "b", 2, None), ("b", "a", None, "x&y&copy=1"), ("b", "a", 2, None)]
+    assert (graph.directed, graph.table.line_of(1)) == (True, 7)
     assert "numbers" in graph.table.notes[0]
 
 
@@ -109,8 +109,7 @@ def test_graphml_with_both_kinds_of_edge_and_a_nested_graph(read):
     inner = '<graph edgedefault="directed"><node id="4"/><edge source="4" target="1"/></graph>'
     body = f'<edge source="1" target="2"/><edge source="2" target="2"/><node id="3">{inner}</node>'
     graph = read(graphml(body + '<edge source="2" target="3" directed="true"/>', "", "undirected"))
-    assert graph[1:3] == ([(1, 2), (2, 2), (4, 1), (2, 3)], [1, 2, 4, 3])
-    assert graph.directed.tolist() == [False, False, True, True]
+    assert graph[1:4] == ([(1, 2), (2, 2), (4, 1), (2, 3), (2, 1)], [1, 2, 4, 3], True)
 
 
 @pytest.mark.parametrize(

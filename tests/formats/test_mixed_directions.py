@@ -23,7 +23,7 @@ LISTED = [(1, 2, 5), (2, 3, 6), (3, 3, 7)]
 
 @pytest.mark.parametrize("text", FILES.values(), ids=FILES)
 @pytest.mark.parametrize(
-    ("directed", "reverses"), [(None, [(3, 2, 6)]), (False, [(2, 1, 5), (3, 2, 6)]), (True, [])]
+    ("directed", "reverses"), [(None, [(3, 2, 6)]), (False, [(2, 1, 5), (3, 2, 6)]), (True, [(3, 2, 6)])]
 )
 async def test_no_edge_is_reversed_twice(text, directed, reverses):
     graph = await ag.load(io.StringIO(text), directed=directed)

@@ -27,6 +27,7 @@ def test_what_networkx_writes(kind, read):
     [
         ('*ARCS\n1 2 c Blue\n2 3 5 l "a b"\n*Edges\n', [(1, 2, 1), (2, 3, 5)], True),
         ("*Arcs\r\n*edges 1\r\n1 2\r\n", [(1, 2)], False),
+        ('*Arcs :1 "likes"\n1 2\n*Edges\n2 3 4\n3 3 5\n', [(1, 2, 1), (2, 3, 4), (3, 3, 5), (3, 2, 4)], True),
         ("*Arcslist\n1 2 3\n2\n3 1\n", [(1, 2), (1, 3), (3, 1)], True),
         ("*Edgeslist\n1 2 3\n", [(1, 2), (1, 3)], False),
         ("*Matrix\n0 2 0\n0 0 0\n1 0 0\n", [(1, 2, 2), (3, 1, 1)], True),
@@ -35,11 +36,6 @@ def test_what_networkx_writes(kind, read):
 )
 def test_sections(sections, edges, directed, read):
     assert read("*Vertices 3\n" + sections)[1:4] == (edges, [1, 2, 3], directed)
-
-
-def test_each_row_has_the_direction_of_its_section(read):
-    graph = read('*Vertices 3\n*Edges\n2 3 4\n3 3 5\n*Arcs :1 "likes"\n1 2\n')
-    assert (graph.edges, graph.directed.tolist()) == ([(1, 2, 1), (2, 3, 4), (3, 3, 5)], [True, False, False])
 
 
 def test_a_two_mode_matrix(read):

@@ -64,18 +64,33 @@ class AttributedGraph:
         ends = self._positions_of_ends()
         directions = [directed if own is None else own for own in self._directions]
         kinds = set(directions) or {directed}
+        rows = np.arange(len(ends))
+        if len(kinds) > 1:
+            is_mirrored = np.array([own is False for own in directions]) & (ends[:, 0] != ends[:, 1])
+            rows = np.append(rows, rows[is_mirrored])
+            ends = np.concatenate([ends, ends[is_mirrored, ::-1]])
+            notes = [*notes, "some edges are undirected, and are read as two arcs"]
+
         columns = {"source": ids.take(ends[:, 0]), "target": ids.take(ends[:, 1])}
         for name, values in self._attributes.items():
             if _WEIGHT_NAME.fullmatch(name):
                 values = self._as_weights(name, values)
             own_name = f"{name} attribute" if name in ("source", "target") else name
-            columns[own_name] = _column(values, len(self._lines))
+            columns[own_name] = _column(values, len(self._lines)).take(rows)
         vertices = {"id": ids}
         if self._node_values:
             vertices["value"] = _column(self._node_values, len(ids))
-        said = kinds.pop() if len(kinds) == 1 else np.array([own is not False for own in directions])
-        lines = np.array(self._lines, np.int64)
-        return edge_table(self._file, columns, lines, directed=said, vertices=vertices, notes=notes)
+        directed = kinds.pop() if len(kinds) == 1 else True
+        lines = np.array(self._lines, np.int64)[rows]
+        return edge_table(
+            self._file,
+            columns,
+            lines,
+            directed=directed,
+            vertices=vertices,
+            notes=notes,
+            mirrors=len(rows) - len(self._lines),
+        )
 
     def _positions_of_ends(self) -> Array:
         try:

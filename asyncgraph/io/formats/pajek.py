@@ -34,10 +34,11 @@ def read_pajek(content: bytes, file: str) -> Table:
         kind = section.words[0].lower()
         (edges if kind.startswith("*edges") else arcs).append(_read_section(section, kind, vertices, count))
 
-    entries, arc_count = Entries.joined([*arcs, *edges]), sum(len(part.lines) for part in arcs)
     # Pajek writes both headings even if one has nothing under it.
-    is_mixed = 0 < arc_count < len(entries.lines)
-    directed = np.arange(len(entries.lines)) < arc_count if is_mixed else arc_count > 0 or not edges
+    has_arcs, has_edges = (any(len(part.lines) for part in parts) for parts in (arcs, edges))
+    directed = has_arcs or (not has_edges and not edges)
+    mirrored = Entries.joined(part.mirrored() for part in edges if directed)
+    entries = Entries.joined([*arcs, *edges, mirrored])
     if len(labels) < count:
         ids, note = pa.chunked_array([np.arange(1, count + 1, dtype=np.int64)]), "ids are the numbers"
     else:
@@ -47,7 +48,15 @@ def read_pajek(content: bytes, file: str) -> Table:
         "source": ids.take(entries.sources - 1),
         "target": ids.take(entries.targets - 1),
     }
-    return edge_table(file, columns, entries.lines, directed=directed, vertices={"id": ids}, notes=[note])
+    return edge_table(
+        file,
+        columns,
+        entries.lines,
+        directed=directed,
+        vertices={"id": ids},
+        notes=[note],
+        mirrors=len(mirrored.lines),
+    )
 
 
 def _network(text: Text) -> list[Header]:

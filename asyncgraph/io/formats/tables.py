@@ -84,9 +84,10 @@ def edge_table(
     columns: Mapping[str, Any],
     lines: Array,
     *,
-    directed: bool | Array | None,
+    directed: bool | None,
     vertices: Mapping[str, Any] | None,
     notes: Sequence[str] = (),
+    mirrors: int = 0,
 ) -> LinedTable:
     return LinedTable(
         pa.table(columns),
@@ -94,6 +95,7 @@ def edge_table(
         names=list(columns),
         file=file,
         directed=directed,
+        mirrors=mirrors,
         vertices=ArrowTable(pa.table(vertices), names=list(vertices), file=file) if vertices else None,
         notes=tuple(notes),
     )

@@ -7,13 +7,13 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from asyncgraph.graph.arrays import Array, batches, offsets_of
+from asyncgraph.graph import pieces
+from asyncgraph.graph.arrays import offsets_of
 from asyncgraph.graph.assemble import assemble, placement_of
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.grouping import Arcs
 from asyncgraph.graph.ids import IntIds, SortedIds, sorted_ids
-from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.writers import write_table
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.storage.classes import Classes
@@ -22,7 +22,6 @@ from asyncgraph.storage.records import Damage
 
 _KIND = "live graph"
 _TEXTS = 1 << 13
-_ARCS = 1 << 18
 
 _log = logging.getLogger("asyncgraph")
 
@@ -73,9 +72,8 @@ def read_graph(
         )
     living, values, degrees, targets, weights = zip(*parts, strict=True)
     indices = np.concatenate(living)
-    arcs = Arcs(
-        _sources(indices, np.concatenate(degrees)), np.concatenate(targets), Column.concat_edges(weights)
-    )
+    sources = [run for _, run in pieces.spread(offsets_of(np.concatenate(degrees)), indices)]
+    arcs = Arcs(pieces.joined(sources), pieces.joined(targets), Column.concat_edges(weights))
     alive, row_of_index = np.zeros(len(ids), np.bool_), np.zeros(len(ids), np.int64)
     alive[indices], row_of_index[indices] = True, np.arange(len(indices))
     by_index = Column.concat(values)[row_of_index] if len(indices) else Column.repeated(None, len(ids))
@@ -91,12 +89,3 @@ def _read_ids(file: Reader, header: _Header) -> SortedIds:
         pieces.append(pa.array(file.get(), pa.large_string()))
         count += len(pieces[-1])
     return sorted_ids(pa.concat_arrays(pieces))
-
-
-def _sources(indices: Array, degrees: Array) -> Array:
-    offsets = offsets_of(degrees)
-    sources = np.empty(offsets[-1], np.int32)
-    for first, stop in batches(offsets, _ARCS):
-        check_cancelled()
-        sources[offsets[first] : offsets[stop]] = np.repeat(indices[first:stop], degrees[first:stop])
-    return sources
