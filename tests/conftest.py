@@ -17,4 +17,6 @@ def shared_data():
 def no_blocking_calls():
     """File access, sleeping and waiting for locks fail a test if the package does them on a running loop."""
     with blockbuster_ctx("asyncgraph") as blockbuster:
-        yield blockbuster
+        # SQLite may refuse every other thread. It is then read on the loop, a few rows at a time.
+        blockbuster.functions["sqlite3.Cursor.fetchmany"].can_block_in("io/cursors.py", "fetch_all")
+        yield

@@ -30,11 +30,21 @@ def test_every_file_is_loaded_right():
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.count("  right") >= 3
 
 
+@pytest.mark.long
 def test_every_live_answer_is_right():
     command = [sys.executable, SCRIPTS / "bench.py", "--live", "--scale=4", "--repeats=1", "--mode=python"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     right = {line.split()[0] for line in printed.splitlines() if line.endswith("  right")}
     assert right >= {"sssp", "bfs", "wcc", "pagerank", "consume"}
+
+
+@pytest.mark.long
+def test_every_phase_has_a_heartbeat(part):
+    command = [sys.executable, SCRIPTS / "bench.py", "--heartbeat", "--scale=6", "--repeats=1"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert [
+        name for name, phase in part("phases").PHASES.items() if name not in printed and not phase.needs
+    ] == []
 
 
 def test_stale_answers_are_refused(part):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asyncgraph.compute.work import Work
 from asyncgraph.compute.workspace import Direction, Workspace
 from asyncgraph.graph.arrays import Array
 
@@ -27,7 +28,7 @@ class Broadcaster:
         self._workspace = workspace
         self._last: dict[Direction, Broadcast] = {}
 
-    def plan(self, direction: Direction, senders: Array) -> Broadcast | None:
+    def plan(self, direction: Direction, senders: Array) -> Work[Broadcast | None]:
         """For ascending slots whose edges are as they were loaded. `None` means that they should push."""
         if (last := self._last.get(direction)) and np.array_equal(last.senders, senders):
             return last
@@ -35,6 +36,7 @@ class Broadcaster:
         arcs = int(adjacency.degrees(senders).sum())
         if arcs <= PULL_FROM * adjacency.split or (senders[1:] == senders[:-1]).any():
             return None
+        yield workspace.partition.size
         seat_of, size = workspace.derived.seating(
             workspace.scope.worker_id, backward=direction == Direction.IN
         )

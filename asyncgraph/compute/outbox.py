@@ -80,7 +80,7 @@ class Outbox:
                 yield from self._push(fans.where(is_moved).sends(direction))
                 fans = fans.where(~is_moved)
         yield len(fans.slots)
-        if broadcast := self._broadcaster.plan(direction, fans.slots):
+        if broadcast := (yield from self._broadcaster.plan(direction, fans.slots)):
             self.sent += broadcast.arcs
             messages = fans.messages[broadcast.sender_in_seat]
             parcel = Parcel(Kind(direction), broadcast.silent, messages, scope.worker_id)

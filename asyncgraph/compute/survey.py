@@ -14,7 +14,8 @@ import numpy as np
 
 from asyncgraph.compute.bytecode import nested, with_bare_raises
 
-_LIBRARIES = frozenset({*sys.stdlib_module_names, "anyio", "msgspec", "numba", "numpy", "pyarrow", "scipy"})
+_DEPENDENCIES = "anyio", "msgspec", "numba", "numpy", "pyarrow"
+_LIBRARIES = frozenset({*sys.stdlib_module_names, *_DEPENDENCIES, "pandas", "polars", "scipy"})
 _DEEPEST = 24
 _LARGEST_COLLECTION = 1 << 12
 

@@ -67,8 +67,10 @@ def check_cancelled() -> None:
 @contextmanager
 def holding(lock: threading.Lock) -> Iterator[None]:
     """Like `with lock`, but the wait can be cancelled."""
-    while not lock.acquire(timeout=0.01):
+    is_held = lock.acquire(blocking=False)
+    while not is_held:
         check_cancelled()
+        is_held = lock.acquire(timeout=0.01)
     try:
         yield
     finally:

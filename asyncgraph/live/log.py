@@ -29,7 +29,7 @@ class Entries(NamedTuple):
     sources: Array
     targets: Array
 
-    def at(self, which: Array) -> Entries:
+    def at(self, which: Array | slice) -> Entries:
         return Entries(*(column[which] for column in self))
 
     def reversed(self) -> Entries:

@@ -3,17 +3,20 @@
 import numpy as np
 
 from asyncgraph.compute.workspace import NO_VALUES
+from asyncgraph.graph import pieces
 from asyncgraph.graph.adjacency import Rows
-from asyncgraph.graph.arrays import distinct, stable_order
+from asyncgraph.graph.arrays import batches, offsets_of, runs, stable_order
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.grouping import Arcs
 from asyncgraph.graph.partition import Partition
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.live.log import REMOVE, Entries, Log
 from asyncgraph.live.replay import replay
 from asyncgraph.live.store import Mark, Store
 
-_PIECE = 1 << 14
+_ENTRY_COST = 8
+"""In loaded edges."""
 
 
 class Snapshots:
@@ -56,8 +59,8 @@ def _fold_vertices(partition: Partition, log: Log, entries: Entries) -> None:
     partition.num_vertices = int(np.count_nonzero(partition.alive))
 
     columns, positions = [partition.values, NO_VALUES], last.positions[stays].tolist()
-    for first in range(0, len(positions), _PIECE):
-        columns.append(Column.of([log.values[position] for position in positions[first : first + _PIECE]]))
+    for piece in pieces.of_objects(positions):
+        columns.append(Column.of([log.values[position] for position in piece]))
     row_of_slot = np.arange(partition.size)
     row_of_slot[len(partition.values) :] = 0  # A new slot that is not alive, whose value nobody reads.
     row_of_slot[slots[stays]] = len(partition.values) + np.arange(len(positions))
@@ -66,12 +69,15 @@ def _fold_vertices(partition: Partition, log: Log, entries: Entries) -> None:
 
 
 def _fold_edges(partition: Partition, log: Log, entries: Entries) -> None:
-    if not len(entries.kinds):
-        return
-    indices = distinct(entries.sources)
+    entries = entries.at(stable_order(entries.sources))
+    indices, starts = runs(entries.sources)
     slots = partition.slots_of(indices)
-    rows = partition.out.read(slots)
-    numbered = entries._replace(sources=indices.searchsorted(entries.sources))
-    arcs = replay(log, numbered, Arcs(np.repeat(np.arange(len(slots)), rows.degrees), *rows[1:]))
-    order, degrees = stable_order(arcs.sources), np.bincount(arcs.sources, minlength=len(slots))
-    partition.out.replace(slots, Rows(degrees, arcs.targets.take(order), arcs.values[order]))
+    for first, stop in batches(
+        starts * _ENTRY_COST + offsets_of(partition.out.degrees(slots)), pieces.NUMBERS
+    ):
+        check_cancelled()
+        own, rows = entries.at(slice(starts[first], starts[stop])), partition.out.read(slots[first:stop])
+        numbered = own._replace(sources=indices[first:stop].searchsorted(own.sources))
+        arcs = replay(log, numbered, Arcs(np.repeat(np.arange(stop - first), rows.degrees), *rows[1:]))
+        order, degrees = stable_order(arcs.sources), np.bincount(arcs.sources, minlength=stop - first)
+        partition.out.replace(slots[first:stop], Rows(degrees, arcs.targets.take(order), arcs.values[order]))

@@ -23,12 +23,15 @@ from asyncgraph.storage.records import head_of, read_record, read_title, title
 
 _WORDS = 1 << 18
 _OBJECTS = 1 << 10
+_SYNC_BYTES = 1 << 23
+"""One sync of a whole large file would hold up a cancellation."""
 _SIMPLE: dict[str, Layout] = {"float": FLOAT, "int": INT, "bool": BOOL, "none": NOTHING, "object": ENCODED}
 
 
 class Writer:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
+        self._synced = 0
         self.seal = 0
         """The CRC-32 of all that has been written."""
 
@@ -39,6 +42,13 @@ class Writer:
         for data in head_of(payload), payload:
             self._file.write(data)
             self.seal = zlib.crc32(data, self.seal)
+        if self._file.tell() > self._synced + _SYNC_BYTES:
+            self.sync()
+
+    def sync(self) -> None:
+        self._file.flush()
+        os.fsync(self._file.fileno())
+        self._synced = self._file.tell()
 
     def integers(self, array: Array) -> None:
         kind = "<i4" if array.dtype.itemsize <= 4 else "<i8"
@@ -130,8 +140,7 @@ def writing(path: Path, kind: str) -> Iterator[Writer]:
         writer = Writer(file)
         writer.put(title(kind))
         yield writer
-        file.flush()
-        os.fsync(file.fileno())
+        writer.sync()
 
 
 @contextmanager

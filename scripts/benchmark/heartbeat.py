@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import importlib.util
 import tempfile
 import time
@@ -50,6 +51,7 @@ Peers run under asyncio.to_thread, which cannot stop them."""
 def _measure(name: str, site: Site, moments: list[float]) -> Beats:
     async def measure() -> Beats:
         async with PHASES[name].ready(site) as work:
+            gc.collect()  # What getting ready has left is no part of the phase.
             lateness, started, working = [], time.perf_counter(), asyncio.ensure_future(work())
             while not working.done():
                 due = time.perf_counter() + BEAT

@@ -84,8 +84,9 @@ async def test_in_edges_are_in_the_order_of_their_sources():
     graph = await ag.load(star_and_noise(), workers=3)
     arcs = await arcs_of(graph)
     for partition in graph._partitions:
+        in_edges = await threads.offload(graph._derived.in_edges, partition.worker)
         for slot in range(partition.size):
-            sources, values = graph._derived.in_edges(partition.worker).row(slot)
+            sources, values = in_edges.row(slot)
             found = list(zip(partition.directory.ids_at(sources), values.tolist(), strict=True))
             assert found == [
                 (source, value) for source, target, value in arcs if target == partition.id_in(slot)
@@ -104,7 +105,8 @@ async def test_an_edited_graph_is_exported_and_repartitioned():
     expected = sorted(
         [*edges, *((id, 5, 1000) for id in result.values if id % 3 == 0)], key=lambda arc: arc[0]
     )
-    assert await arcs_of(result.graph) == await arcs_of(result.graph._repartitioned(3)) == expected
+    repartitioned = await threads.offload(result.graph._repartitioned, 3)
+    assert await arcs_of(result.graph) == await arcs_of(repartitioned) == expected
 
 
 def test_runs_are_by_block_then_length_then_target(monkeypatch):

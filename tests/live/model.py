@@ -87,9 +87,6 @@ class Model:
     def labels(self):
         return {id: min(part) for part in nx.weakly_connected_components(self.networkx()) for id in part}
 
-    def strong_labels(self):
-        return {id: min(part) for part in nx.strongly_connected_components(self.networkx()) for id in part}
-
     def widths(self, source):
         widths = {source: math.inf} if source in self.vertices else {}
         for least in sorted({arc[2] for arc in self.arcs}, reverse=True) if widths else ():

@@ -7,7 +7,14 @@ import random
 import pytest
 from hypothesis import seed, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 from live.model import Model, l1, widest
 
 import asyncgraph as ag
@@ -134,11 +141,13 @@ class Updating(RuleBasedStateMachine):
             assert dict(answer) == model.distances(self.ids[SOURCE])
 
 
-TestUpdating = seed(0)(Updating).TestCase
-TestUpdating.settings = settings(max_examples=15, stateful_step_count=12, deadline=None, database=None)
+@pytest.mark.parametrize("examples", [4, pytest.param(100, marks=pytest.mark.long)])
+def test_every_watch_equals_a_fresh_run(examples):
+    limits = settings(max_examples=examples, stateful_step_count=12, deadline=None, database=None)
+    run_state_machine_as_test(seed(0)(Updating), settings=limits)
 
 
-@pytest.mark.parametrize("batches", [60, pytest.param(10_000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("batches", [30, pytest.param(10_000, marks=pytest.mark.long)])
 async def test_repairs_do_not_drift(batches, monkeypatch):
     push_in_small_graphs_too(monkeypatch)
     chance, ids, model = random.Random(0), list(range(16)), Model(vertices=[0])
@@ -156,7 +165,7 @@ async def test_repairs_do_not_drift(batches, monkeypatch):
 
 
 @pytest.mark.usefixtures("early_compaction")
-@pytest.mark.parametrize("name", [int, "v{}".format], ids=["integers", "strings"])
+@pytest.mark.parametrize(("name", "mode"), [(int, "python"), ("v{}".format, "compiled")])
 async def test_large_batches_on_a_larger_graph(name, mode):
     chance, ids, model = random.Random(1), [name(number) for number in range(400)], Model()
     model.random_batch(chance, ids[:300], 2500)

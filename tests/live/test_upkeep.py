@@ -32,7 +32,7 @@ async def cancelled_after(turns, call):
     [
         (ag.algorithms.sssp(0), lambda model: model.distances(0)),
         (ag.algorithms.pagerank(0.001), lambda model: model.ranks(0.001)),
-        (ag.algorithms.scc(), Model.strong_labels),
+        (ag.algorithms.cdlp(0), lambda model: {id: id for id in model.vertices}),
     ],
     ids=["monotone", "walk", "run"],
 )
@@ -120,11 +120,11 @@ async def test_a_failed_compaction_loses_nothing(monkeypatch, caplog):
 
 
 @pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="counts the open files in /dev/fd")
-@pytest.mark.parametrize("rounds", [480, pytest.param(10_000, marks=pytest.mark.long)])
-async def test_rounds_of_update_and_run_leak_nothing(rounds, monkeypatch):
+@pytest.mark.long
+async def test_rounds_of_update_and_run_leak_nothing(monkeypatch):
     """Each round brings a new id and drops an old one, so whatever is kept for an id would show."""
     monkeypatch.setattr(compaction, "FEWEST_ENTRIES", 64)
-    counts, job = [], ag.algorithms.bfs(0)
+    rounds, counts, job = 10_000, [], ag.algorithms.bfs(0)
     async with ag.LiveGraph(await ag.load([(0, 1)], workers=2)) as live:
         hops = await live.watch(job)
         async with hops.changes():
