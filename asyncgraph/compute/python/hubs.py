@@ -10,6 +10,7 @@ import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,7 +31,7 @@ HUB = 1 << 12
 PIECE = 1 << 9
 
 
-def in_pieces(size: int, read: Callable[[slice], list[T]]) -> Iterator[T]:
+def _in_pieces(size: int, read: Callable[[slice], list[T]]) -> Iterator[T]:
     def pieces() -> Iterator[list[T]]:
         for first in range(0, size, PIECE):
             pause()
@@ -39,11 +40,27 @@ def in_pieces(size: int, read: Callable[[slice], list[T]]) -> Iterator[T]:
     return itertools.chain.from_iterable(pieces())
 
 
-class Messages(list[Any], codec.StandIn):
+class _Messages(list[Any], codec.StandIn):
     stands_for = list
 
     def __iter__(self) -> Iterator[Any]:
-        return in_pieces(len(self), self.__getitem__)
+        return _in_pieces(len(self), self.__getitem__)
+
+
+@contextmanager
+def unpacked(column: Column) -> Iterator[Sequence[list[Any]]]:
+    """Gives the messages, as the arguments of `compute`. Even freeing them is done in pieces."""
+    arguments, pieces = [_Messages()], list[Array]()
+    for first in range(0, len(column), 8 * PIECE):
+        pause()
+        messages = column[first : first + 8 * PIECE].tolist()
+        arguments[0] += messages
+        pieces.append(np.fromiter(messages, object))  # The garbage collector does not look into arrays.
+    yield arguments
+    arguments.clear()
+    while pieces:
+        pause()
+        pieces.pop()
 
 
 class _Lazy(Sequence[T], codec.StandIn):
@@ -58,7 +75,7 @@ class _Lazy(Sequence[T], codec.StandIn):
         return self._size
 
     def __iter__(self) -> Iterator[T]:
-        return in_pieces(self._size, self._read)
+        return _in_pieces(self._size, self._read)
 
     def __getitem__(self, which: Any) -> Any:
         if isinstance(chosen := range(self._size)[which], int):

@@ -4,7 +4,7 @@ import functools
 import inspect
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, TypeAlias
 
 import anyio
@@ -12,7 +12,7 @@ import numpy as np
 
 from asyncgraph.compute.python import hubs
 from asyncgraph.compute.python.context import HubContext, Log, QuietContext, QuietHubContext, VertexContext
-from asyncgraph.compute.python.hubs import Messages, in_pieces
+from asyncgraph.compute.python.hubs import unpacked
 from asyncgraph.compute.python.state import Changes, State, states_of
 from asyncgraph.compute.scope import FAULTS, is_cancellation
 from asyncgraph.compute.work import PYTHON, SLICE_SECONDS, Stride, Work, with_pauses
@@ -69,13 +69,10 @@ class PythonRunner:
 
     async def _run_hub(self, slots: Array, ctx: HubContext, changes: Changes) -> None:
         workspace, program, mail = self._workspace, self._workspace.plan.program, self._workspace.mail
-        [state], arguments = states_of(workspace, slots), list[list[Any]]()
-        if workspace.hook == "compute":
-            [start], [stop] = mail.spans(slots)
-            column = mail.messages[start:stop]
-            arguments.append(Messages(in_pieces(len(column), lambda at: column[at].tolist())))
+        [state], [start], [stop] = states_of(workspace, slots), *mail.spans(slots)
         ctx._state, hook = state, getattr(program.vertex, workspace.hook)
-        with self._blaming(state):
+        unpacking = unpacked(mail.messages[start:stop]) if workspace.hook == "compute" else nullcontext(())
+        with unpacking as arguments, self._blaming(state):
             if program.is_async(workspace.hook):
                 async with self._seats:
                     await hook(view(program.vertex, state), ctx, *arguments)
