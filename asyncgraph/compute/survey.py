@@ -46,12 +46,6 @@ def _globals_read(code: CodeType) -> tuple[str, ...]:
     return tuple(sorted({i.argval for i in instructions if i.opname == "LOAD_GLOBAL"}))
 
 
-def names_assigned(code: CodeType) -> set[str]:
-    """The globals and closure variables that it sets, which are therefore no constants."""
-    instructions = (instruction for part in nested(code) for instruction in dis.get_instructions(part))
-    return {i.argval for i in instructions if i.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-
-
 class Survey:
     """All that can be reached from some classes, functions and objects."""
 

@@ -11,6 +11,7 @@ import datetime
 import decimal
 import enum
 import functools
+import itertools
 import threading
 import uuid
 from collections.abc import Callable, Iterable
@@ -45,8 +46,8 @@ class StandIn:
     stands_for: ClassVar[type]
 
 
-def encode(value: Any) -> bytes:
-    return msgspec.msgpack.encode(_flatten(value))
+def encode(value: Any, name_class: Callable[[type], str] | None = None) -> bytes:
+    return msgspec.msgpack.encode(_flatten(value, name_class or name_of))
 
 
 def decode(data: bytes | memoryview, find_class: Callable[[str], type] = _classes.__getitem__) -> Any:
@@ -55,6 +56,16 @@ def decode(data: bytes | memoryview, find_class: Callable[[str], type] = _classe
 
 def class_named(name: str) -> type | None:
     return _classes.get(name)
+
+
+def fields_of(kind: Any) -> tuple[str, ...]:
+    """Those of a record, in the order in which they are encoded."""
+    if issubclass(kind, tuple | msgspec.Struct):
+        return tuple(getattr(kind, "_fields" if issubclass(kind, tuple) else "__struct_fields__", ()))
+    fields = (
+        dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else getattr(kind, "__attrs_attrs__", ())
+    )
+    return tuple(field.name for field in fields)
 
 
 def can_encode(value: Any) -> bool:
@@ -82,14 +93,14 @@ def plain_copy(value: Any) -> Any:
     return value.item() if isinstance(value, NUMPY_NUMBERS) else copy(value)
 
 
-def _flatten(value: Any) -> Any:
+def _flatten(value: Any, name_class: Callable[[type], str]) -> Any:
     kind: Any = type(value)
     if kind in _PLAIN or (kind is int and -(2**63) <= value < 2**64):
         return value
     if isinstance(value, type):
-        return [name_of(type), name_of(value)]
+        return [name_class(type), name_class(value)]
     kind = value.stands_for if isinstance(value, StandIn) else kind
-    return [name_of(kind), *map(_flatten, _recipe(kind).split(value))]
+    return [name_class(kind), *map(_flatten, _recipe(kind).split(value), itertools.repeat(name_class))]
 
 
 def _rebuild(flat: Any, find_class: Callable[[str], type]) -> Any:
@@ -137,10 +148,8 @@ def _recipe(kind: Any) -> _Recipe:
         return _Recipe(lambda v: (msgspec.to_builtins(v),), lambda parts: msgspec.convert(parts[0], kind))
     if issubclass(kind, msgspec.Struct):
         return _Recipe(msgspec.structs.astuple, functools.partial(_join_struct, kind))
-    if dataclasses.is_dataclass(kind):
-        return _by_attributes(kind, [field.name for field in dataclasses.fields(kind)])
-    if hasattr(kind, "__attrs_attrs__"):
-        return _by_attributes(kind, [field.name for field in kind.__attrs_attrs__])
+    if dataclasses.is_dataclass(kind) or hasattr(kind, "__attrs_attrs__"):
+        return _by_attributes(kind, fields_of(kind))
     raise TypeError(
         f"cannot encode a {kind.__qualname__}. Use numbers, strings, bytes, collections, NumPy arrays, "
         "NamedTuples, dataclasses or msgspec Structs"
@@ -156,7 +165,7 @@ def _join_struct(kind: Any, parts: list[Any]) -> Any:
     return struct
 
 
-def _by_attributes(kind: Any, names: list[str]) -> _Recipe:
+def _by_attributes(kind: Any, names: tuple[str, ...]) -> _Recipe:
     def join(parts: list[Any]) -> Any:
         instance = object.__new__(kind)
         for name, part in zip(names, parts, strict=True):

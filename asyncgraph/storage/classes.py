@@ -1,5 +1,6 @@
-"""Finds the classes that stored values name. It imports nothing, so a file cannot make code run."""
+"""Names the classes of stored values, and finds them again without imports: a file cannot make code run."""
 
+import functools
 import sys
 from collections.abc import Iterable
 from typing import Any
@@ -8,16 +9,29 @@ from asyncgraph.graph import codec
 from asyncgraph.model.errors import CheckpointError
 
 
+@functools.cache
+def stored_name(kind: type) -> str:
+    """With a record's fields, since their values are stored by position."""
+    return " ".join([codec.name_of(kind), *codec.fields_of(kind)])
+
+
 class Classes:
     def __init__(self, preferred: Iterable[type] = ()) -> None:
         """The `preferred` classes stand for any of their name, whichever module that was in."""
         self._preferred = list(preferred)
         self._found: dict[str, type] = {}
 
-    def find(self, name: str) -> type:
-        if name not in self._found:
-            self._found[name] = self._search(name)
-        return self._found[name]
+    def find(self, stored: str) -> type:
+        if stored not in self._found:
+            name, *fields = stored.split(" ")
+            kind = self._search(name)
+            if (now := codec.fields_of(kind)) != tuple(fields):
+                raise CheckpointError(
+                    f"values of {kind.__qualname__} were stored with the fields ({', '.join(fields)}), "
+                    f"and it now has ({', '.join(now)}). Define it as it was"
+                )
+            self._found[stored] = kind
+        return self._found[stored]
 
     def _search(self, name: str) -> type:
         module, _, path = name.partition("#")[0].rpartition(":")

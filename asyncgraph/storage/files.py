@@ -18,7 +18,7 @@ from asyncgraph.graph.column import Column
 from asyncgraph.graph.layout import BOOL, ENCODED, FLOAT, INT, NOTHING, Heap, Layout, List, Record, Tensor
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.model.errors import CheckpointError
-from asyncgraph.storage.classes import Classes
+from asyncgraph.storage.classes import Classes, stored_name
 from asyncgraph.storage.records import head_of, read_record, read_title, title
 
 _WORDS = 1 << 18
@@ -59,7 +59,7 @@ class Writer:
     def objects(self, items: Sequence[Any]) -> None:
         self.put(len(items))
         for first in range(0, len(items), _OBJECTS):
-            self.put(codec.encode(list(items[first : first + _OBJECTS])))
+            self.put(encoded(list(items[first : first + _OBJECTS])))
 
     def column(self, column: Column) -> None:
         distinct = column[:1] if column.is_repeated() else column
@@ -68,7 +68,7 @@ class Writer:
         self.put([len(column), len(distinct), _description(layout)])
         if layout == ENCODED:
             for first in range(0, len(distinct), _OBJECTS):
-                self.put(codec.encode(distinct[first : first + _OBJECTS].tolist()))
+                self.put(encoded(distinct[first : first + _OBJECTS].tolist()))
             return
         for piece in _pieces(distinct):
             rows = piece.moved_to(heap := Heap())
@@ -126,10 +126,7 @@ class Reader:
             case ["array", dtype, ndim]:
                 return Tensor(dtype, ndim)
             case ["tuple", name, *fields]:
-                kind = self._classes.find(name)
-                if len(getattr(kind, "_fields", fields)) != len(fields):
-                    raise _misfit(f"{kind.__name__} had {len(fields)} fields")
-                return Record(tuple(map(self._layout, fields)), kind)
+                return Record(tuple(map(self._layout, fields)), self._classes.find(name))
         return _SIMPLE[description]
 
 
@@ -159,15 +156,17 @@ def seal_of(path: Path) -> int:
     return seal
 
 
+def encoded(items: list[Any]) -> bytes:
+    return codec.encode(items, stored_name)
+
+
 def decoded(data: bytes, classes: Classes) -> Any:
     try:
         return codec.decode(data, classes.find)
     except codec.ERRORS as error:
-        raise _misfit(str(error)) from error
-
-
-def _misfit(reason: str) -> CheckpointError:
-    return CheckpointError(f"stored values no longer fit their class: {reason}. Define it as it was")
+        raise CheckpointError(
+            f"stored values no longer fit their class: {error}. Define it as it was"
+        ) from error
 
 
 def _pieces(column: Column) -> Iterator[Column]:
@@ -184,5 +183,5 @@ def _description(layout: Layout) -> Any:
         case Tensor(dtype, ndim):
             return ["array", dtype, ndim]
         case Record(fields, kind):
-            return ["tuple", codec.name_of(kind), *map(_description, fields)]
+            return ["tuple", stored_name(kind), *map(_description, fields)]
     return next(name for name, simple in _SIMPLE.items() if simple == layout)

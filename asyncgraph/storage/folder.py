@@ -9,11 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from asyncgraph.model.errors import CheckpointError, InputError
-
-_DRAFT = ".asyncgraph-draft"
 
 
 class Folder:
@@ -21,13 +19,20 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.draft = path / _DRAFT
+        self._lock: BaseFileLock | None = None
+
+    @property
+    def draft(self) -> Path:
         """Where the next entry, a file or a folder, is written."""
-        self._lock = FileLock(path / ".asyncgraph-lock", timeout=0, thread_local=False)
+        return self.path / ".asyncgraph-draft"
 
     def open(self) -> None:
         """The system releases the lock when its process ends, however that comes about."""
         with explaining_failure(f"use the folder {self.path}"):
+            if self.path.is_file():
+                raise NotADirectoryError("it is a file")
+            self.path = self.path.absolute()  # The host may change its working directory.
+            self._lock = FileLock(self.path / ".asyncgraph-lock", timeout=0, thread_local=False)
             missing = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
             self.path.mkdir(parents=True, exist_ok=True)
             for folder in missing:
@@ -42,7 +47,7 @@ class Folder:
             self.drop_draft()
 
     def close(self) -> None:
-        if self._lock.is_locked:
+        if self._lock and self._lock.is_locked:
             self.drop_draft()
             self._lock.release()
 

@@ -23,7 +23,7 @@ def test_a_command_resumes(command, tmp_path):
     [
         ("--checkpoint-every 5", 2, "needs --checkpoint"),
         ("--checkpoint saves --checkpoint-every 0", 2, "as in 30s"),
-        ("--checkpoint g", 2, "cannot use the folder g"),
+        ("--checkpoint g", 2, "cannot use the folder g: it is a file"),
         ("--max-message-bytes 1", 1, "raise --max-message-bytes"),
     ],
 )

@@ -1,6 +1,7 @@
 """A hub's hook sees what any other sees, and the loop goes on while it runs."""
 
 import asyncio
+import copy
 import random
 
 import pytest
@@ -51,6 +52,11 @@ async def test_edges_and_messages_are_ordinary_sequences(monkeypatch):
             facts = edges == tuple(held), [edges.index(edge) for edge in held], len({*edges, *held})
             ctx.write(repr((seen, facts, messages + messages[:1], sorted(self.in_edges))))
             self.value = messages
+            for edge in self.edges[:1]:
+                copy.copy(edge).value = "only the copy's"
+                ctx.write(repr(([other is edge for other in self.edges], self.in_edges * 2, self.edges)))
+            for message in messages:
+                messages.remove(message)
 
         def cleanup(self, ctx):
             self.value = repr(self.value)

@@ -182,6 +182,15 @@ async def test_a_stored_graph_is_never_overwritten_or_shared(tmp_path, ends):
     assert not (tmp_path / "typo").exists()
 
 
+async def test_the_folder_stays_put_when_the_host_moves(tmp_path, monkeypatch):
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path)
+    async with ag.LiveGraph(await ag.load(ARCS), path="stored") as live:
+        monkeypatch.chdir("elsewhere")
+        await live.apply([ag.AddEdge(3, 4)])
+    await assert_holds(tmp_path / "stored", *after(1))
+
+
 async def test_a_partitioner_must_be_given_again(tmp_path, caplog):
     class AllOnOne(ag.Partitioner):
         def partition(self, id, workers):
@@ -198,8 +207,10 @@ async def test_a_partitioner_must_be_given_again(tmp_path, caplog):
 async def test_a_class_that_is_gone_or_changed_is_named(tmp_path, monkeypatch):
     async with ag.LiveGraph(await ag.load(ARCS), path=tmp_path) as live:
         await live.apply([ag.AddVertex(1, Town("Oslo", ()))])
-    monkeypatch.setattr(sys.modules[__name__], "Town", dataclasses.make_dataclass("Town", ["name"]))
-    with pytest.raises(ag.CheckpointError, match="no longer fit their class"):
+    monkeypatch.setattr(sys.modules[__name__], "Town", dataclasses.make_dataclass("Town", ["where", "name"]))
+    with pytest.raises(
+        ag.CheckpointError, match=r"Town .* fields \(name, where\), and it now has \(where, name\)"
+    ):
         await ag.LiveGraph.open(tmp_path).__aenter__()
     monkeypatch.delattr(sys.modules[__name__], "Town")
     monkeypatch.setattr(codec, "class_named", lambda name: None)

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import functools
 import itertools
+import operator
+import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -28,23 +30,20 @@ from asyncgraph.model.vertex import Edge, Id, InEdge
 T = TypeVar("T")
 
 HUB = 1 << 12
-PIECE = 1 << 9
-
-
-def _in_pieces(size: int, read: Callable[[slice], list[T]]) -> Iterator[T]:
-    def pieces() -> Iterator[list[T]]:
-        for first in range(0, size, PIECE):
-            pause()
-            yield read(slice(first, first + PIECE))
-
-    return itertools.chain.from_iterable(pieces())
+PIECE = 1 << 8
 
 
 class _Messages(list[Any], codec.StandIn):
     stands_for = list
 
     def __iter__(self) -> Iterator[Any]:
-        return _in_pieces(len(self), self.__getitem__)
+        return itertools.chain.from_iterable(self._pieces(super().__iter__()))
+
+    @staticmethod
+    def _pieces(rest: Iterator[Any]) -> Iterator[Iterator[Any]]:
+        while operator.length_hint(rest):
+            pause()
+            yield itertools.islice(rest, PIECE)
 
 
 @contextmanager
@@ -75,7 +74,9 @@ class _Lazy(Sequence[T], codec.StandIn):
         return self._size
 
     def __iter__(self) -> Iterator[T]:
-        return _in_pieces(self._size, self._read)
+        for first in range(0, self._size, PIECE):
+            pause()
+            yield from self._read(slice(first, first + PIECE))
 
     def __getitem__(self, which: Any) -> Any:
         if isinstance(chosen := range(self._size)[which], int):
@@ -86,6 +87,18 @@ class _Lazy(Sequence[T], codec.StandIn):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, tuple | _Lazy) and len(self) == len(other) and tuple(self) == tuple(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __repr__(self) -> str:
+        return repr(tuple(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)
+
+    def __mul__(self, times: int) -> tuple[T, ...]:
+        return tuple(self) * times
 
     def __add__(self, other: Any) -> tuple[Any, ...]:
         return (*self, *other)
@@ -101,9 +114,9 @@ def in_edges_of_hub(directory: Directory, sources: Array, values: Column) -> Seq
 
 
 class _HubEdge(Edge):
-    """Its value is kept by the row, as there may be several objects for one edge."""
+    """Its value is kept by the row, which outlives it."""
 
-    __slots__ = ("_changed", "_loaded", "_position")
+    __slots__ = ("__weakref__", "_changed", "_loaded", "_position")
 
     def __init__(self, row: HubRow, position: int, target: Id, loaded: Any) -> None:
         self._changed, self._position = row.changed[position // PIECE], position
@@ -119,13 +132,8 @@ class _HubEdge(Edge):
     def value(self, value: Any) -> None:
         self._changed[self._position] = value
 
-    def __eq__(self, other: object) -> bool:
-        return (
-            type(other) is _HubEdge and self._changed is other._changed and self._position == other._position
-        )
-
-    def __hash__(self) -> int:
-        return self._position
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Edge, (self.target, self.value)
 
 
 class HubRow:
@@ -135,6 +143,8 @@ class HubRow:
         self.changed: defaultdict[int, dict[int, Any]] = defaultdict(dict)
         """Values by piece and position. One large dict would take long to grow."""
         self._directory, self._neighbors, self._values = directory, neighbors, values
+        self._in_use: weakref.WeakValueDictionary[int, Edge] = weakref.WeakValueDictionary()
+        """By position, so that an edge is one object for as long as anybody could tell."""
         self._added = Row(directory, NO_INDICES, NO_VALUES)
         self._left: Array | None = None
         """The positions of the loaded edges that are still there. None for all."""
@@ -209,5 +219,8 @@ class HubRow:
     def _read(self, left: Array | None, count: int, added: Sequence[Edge], which: slice) -> list[Edge]:
         at = np.arange(which.start, min(which.stop, count)) if left is None else left[which]
         ends, values = self._directory.ids_at(self._neighbors[at]), self._values[at].tolist()
-        loaded = map(functools.partial(_HubEdge, self), at.tolist(), ends, values)
+        loaded = map(self._edge, at.tolist(), ends, values)
         return [*loaded, *added[max(which.start - count, 0) : max(which.stop - count, 0)]]
+
+    def _edge(self, position: int, target: Id, value: Any) -> Edge:
+        return self._in_use.setdefault(position, _HubEdge(self, position, target, value))

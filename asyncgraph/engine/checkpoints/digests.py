@@ -8,24 +8,17 @@ from __future__ import annotations
 import enum
 import functools
 import hashlib
-import inspect
 import os
-import sys
-import sysconfig
 import typing
-from collections.abc import Iterable, Iterator, Mapping
-from types import CodeType, FunctionType, MethodType, ModuleType
+from collections.abc import Collection, Iterable, Mapping, MappingView
+from types import FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.compute.survey import names_assigned, outer_names
+from asyncgraph.engine.checkpoints import reflection
 from asyncgraph.graph.threads import check_cancelled
 
-_INSTALLED = tuple({sysconfig.get_path(name) for name in ("purelib", "platlib")})
-_MACHINERY = frozenset({"anyio", "asyncio", "concurrent", "logging", "queue", "threading", "trio"})
-"""The state of their objects is no input of a job, and is never the same twice."""
-_GENERATED = frozenset({"__annotate_func__", "__new__", "__repr__"})
 _DEEPEST = 64
 
 
@@ -35,12 +28,12 @@ class Digest(NamedTuple):
 
 
 class Digester:
-    """Data counts by value. Of what code reads from outside, constants do; what can change does not."""
+    """Data counts by value. Of what code reads from outside, only constants and other code count."""
 
     def __init__(self, own: type = object) -> None:
         """The package of this class is the user's own, even if it is installed."""
         self.classes: list[type] = []
-        self._own = {_package_of(own)} - {"asyncgraph", *sys.stdlib_module_names}
+        self._is_own = functools.partial(reflection.is_own, package=reflection.package_of(own))
         self._hashes = hashlib.sha256(), hashlib.sha256()
         self._path: list[int] = []
         self._seen: dict[int, tuple[int, Any]] = {}
@@ -58,8 +51,8 @@ class Digester:
         for hash in self._hashes:
             hash.update(data)
 
-    def _visit(self, thing: Any, by_value: bool) -> None:
-        if isinstance(thing, np.bool_ | np.integer | np.floating):
+    def _visit(self, thing: Any, by_value: bool = False) -> None:
+        if isinstance(thing, np.bool_ | np.integer | np.float64 | np.float32):
             thing = thing.item()
         if thing is None or type(thing) in (bool, float, complex, str, bytes):
             self._feed(thing)
@@ -70,7 +63,7 @@ class Digester:
             self._visit_inside(thing, by_value)
             self._path.pop()
 
-    def _visit_all(self, things: Iterable[Any], by_value: bool) -> None:
+    def _visit_all(self, things: Iterable[Any], by_value: bool = False) -> None:
         for count, thing in enumerate(things, 1):
             self._visit(thing, by_value)
             if not count % 1024:
@@ -81,31 +74,31 @@ class Digester:
         match thing:
             case type() | FunctionType():
                 self._visit_code(thing)
+            case ModuleType():
+                self._visit_module(thing, [name for name in vars(thing) if not name.startswith("__")])
             case enum.Enum():
                 self._visit((type(thing), thing.value), True)
             case tuple():
                 self._visit_all((type(thing), *thing), by_value)
-            case np.ndarray() if not thing.dtype.hasobject:
-                self._feed(
-                    thing.dtype.str, thing.shape, hashlib.sha256(thing.ravel().view(np.uint8).data).digest()
-                )
+            case np.ndarray() if not (thing.dtype.hasobject or hasattr(thing, "mask")):
+                data = np.asarray(thing).ravel().view(np.uint8).data
+                self._feed(thing.dtype.str, thing.shape, hashlib.sha256(data).digest())
             case set() | frozenset() if by_value or isinstance(thing, frozenset):
                 self._feed_unordered([self.digest(item, by_value=by_value) for item in thing])
-            case list() | dict():
-                items = [*thing.keys(), *thing.values()] if isinstance(thing, dict) else thing
-                self._visit_all(items if by_value else filter(callable, items), by_value)
+            case list() | MappingView() | Mapping() if not self._is_own(type(thing)):
+                self._visit_collection(thing, by_value)
             case MethodType() | staticmethod() | classmethod():
                 self._visit((thing.__func__, getattr(thing, "__self__", None)), by_value)
             case property():
-                self._visit((thing.fget, thing.fset), False)
-            case functools.partial():
+                self._visit((thing.fget, thing.fset))
+            case functools.partial() | functools.partialmethod():
                 self._visit((thing.func, thing.args, tuple(thing.keywords.items())), by_value)
-            case _ if arguments := typing.get_args(thing):
-                self._visit((typing.get_origin(thing), *arguments), False)
-            case _ if callable(thing) and isinstance(name := getattr(thing, "__name__", None), str):
-                self._visit((name, getattr(thing, "__wrapped__", None)), False)
             case os.PathLike():
                 self._feed(os.fspath(thing))
+            case _ if arguments := typing.get_args(thing):
+                self._visit((typing.get_origin(thing), *arguments))
+            case _ if reflection.is_like_function(thing):
+                self._visit((getattr(thing, "__name__", None), *reflection.wrapped_by(thing)), by_value)
             case _:
                 self._visit_object(thing, by_value)
 
@@ -113,13 +106,19 @@ class Digester:
         for place, hash in enumerate(self._hashes):
             hash.update(b"".join([b"{", *sorted(digest[place] for digest in digests), b"}"]))
 
+    def _visit_collection(self, thing: Any, by_value: bool) -> None:
+        self._visit((isinstance(thing, Mapping), getattr(thing, "default_factory", None)))
+        for items in (thing.keys(), thing.values()) if isinstance(thing, Mapping) else [thing]:
+            if by_value:
+                self._visit_all(items, True)
+            elif isinstance(thing, list | dict):  # Another kind may have a database behind it.
+                self._visit_all(list(filter(callable, items)))
+
     def _visit_object(self, thing: Any, by_value: bool) -> None:
-        kind = type(thing)
-        is_constant = kind is range or getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
-        if by_value or self._is_own(kind):
-            self._visit(kind, False)
-        if (by_value or is_constant) and _package_of(kind) not in _MACHINERY and self._is_new(thing):
-            self._visit(_state_of(thing), True)
+        if by_value or self._is_own(type(thing)):
+            self._visit(type(thing))
+        if (by_value or reflection.is_constant(thing)) and self._is_new(thing):
+            self._visit(reflection.state_of(thing), True)
 
     def _is_new(self, thing: Any) -> bool:
         if seen := self._seen.get(id(thing)):
@@ -132,75 +131,30 @@ class Digester:
         if not self._is_new(code):
             return
         if not self._is_own(code):
-            self._feed(code.__name__)
+            self._visit((code.__name__, *(() if isinstance(code, type) else reflection.wrapped_by(code))))
         elif isinstance(code, type):
-            self._visit_class(code)
+            self.classes.append(code)
+            self._visit_all(reflection.definition_of(code, self._is_own))
         else:
             self._visit_function(code)
 
-    def _visit_class(self, kind: type) -> None:
-        self.classes.append(kind)
-        fields = getattr(kind, "__dataclass_fields__", None) or getattr(kind, "__struct_fields__", ())
-        self._feed(*fields)
-        self._visit_all(vars(kind).get("__orig_bases__", kind.__bases__), False)
-        for name, member in sorted(vars(kind).items()):
-            if isinstance(member, FunctionType):
-                is_written = not (fields and member.__code__.co_filename == "<string>")
-                counts = is_written and name not in _GENERATED and self._is_own(member)
-            else:
-                counts = not (name.startswith("_") and name.endswith("_")) and name != "_abc_impl"
-            if counts:
-                self._visit((name, member), False)
-
     def _visit_function(self, function: FunctionType) -> None:
-        code = function.__code__
-        # A change of docstring is no change of program.
-        bytecode = repr(_essence(code, function.__doc__)).encode()
+        bytecode = reflection.bytecode_of(function)
         self._hashes[0].update(bytecode)
-        self._hashes[1].update(_source_of(code) or bytecode)
-        self._visit((function.__defaults__, tuple((function.__kwdefaults__ or {}).items())), False)
-        assigned = names_assigned(code)
-        for name, value in sorted(outer_names(function).items()):
+        self._hashes[1].update(reflection.source_of(function) or bytecode)
+        self._visit((function.__defaults__, tuple((function.__kwdefaults__ or {}).items())))
+        for value in reflection.read_by(function):
             if isinstance(value, ModuleType):
-                members: Mapping[str, Any] = vars(value) if self._is_own(value) else {}
-                self._visit_all((members[name] for name in sorted(members.keys() & code.co_names)), False)
-            elif name not in assigned and getattr(value, "__module__", None) != "builtins":
-                self._visit(value, False)
+                self._visit_module(value, reflection.names_in(function))
+            else:
+                self._visit(value)
 
-    def _is_own(self, thing: Any) -> bool:
-        """Libraries count by name, asyncgraph among them, so that upgrading them spoils no checkpoint."""
-        if (package := _package_of(thing)) in self._own:
-            return True
-        file = getattr(sys.modules.get(package), "__file__", None) or ""
-        return not (package in ("asyncgraph", *sys.stdlib_module_names) or file.startswith(_INSTALLED))
-
-
-def _package_of(thing: Any) -> str:
-    module = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", None) or ""
-    return module.partition(".")[0]
-
-
-def _state_of(thing: Any) -> Any:
-    """What `copy` would take along. A lock or a connection has nothing."""
-    try:
-        _, arguments, *rest = thing.__reduce_ex__(2)
-    except Exception:
-        return None
-    return arguments, *(list(part) if isinstance(part, Iterator) else part for part in rest)
-
-
-def _essence(constant: Any, docstring: str | None) -> Any:
-    """Without names of files and numbers of lines."""
-    if isinstance(constant, CodeType):
-        constants = [_essence(each, docstring) for each in constant.co_consts]
-        return constant.co_code, constant.co_names, constant.co_exceptiontable, constants
-    if isinstance(constant, frozenset):
-        return sorted(map(repr, constant))
-    return None if constant is docstring else constant
-
-
-def _source_of(code: CodeType) -> bytes | None:
-    try:
-        return inspect.getsource(code).encode()
-    except (OSError, SyntaxError):
-        return None
+    def _visit_module(self, module: ModuleType, names: Collection[str], depth: int = 0) -> None:
+        if not self._is_own(module):
+            self._feed(module.__name__)
+            return
+        for name in sorted(vars(module).keys() & names):
+            if not isinstance(member := vars(module)[name], ModuleType):
+                self._visit(member)
+            elif depth < 4:
+                self._visit_module(member, names, depth + 1)

@@ -10,7 +10,6 @@ from typing import BinaryIO
 
 import msgspec
 
-from asyncgraph.graph import codec
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.live.checking import Checked
 from asyncgraph.model.updates import (
@@ -22,7 +21,7 @@ from asyncgraph.model.updates import (
     SetVertexValue,
 )
 from asyncgraph.storage.classes import Classes
-from asyncgraph.storage.files import decoded, writing
+from asyncgraph.storage.files import decoded, encoded, writing
 from asyncgraph.storage.records import (
     HEAD_SIZE,
     MARKER,
@@ -57,7 +56,7 @@ class LogFile:
         pieces = []
         for kinds, ids, values in batch:
             check_cancelled()
-            piece = bytes(map(_CODES.__getitem__, kinds)), ids, codec.encode(values)
+            piece = bytes(map(_CODES.__getitem__, kinds)), ids, encoded(values)
             pieces.append(msgspec.Raw(msgspec.msgpack.encode(piece)))
         payload = msgspec.msgpack.encode([version, pieces])
         try:
