@@ -18,6 +18,7 @@ def part(monkeypatch):
     return lambda name: importlib.import_module(f"benchmark.{name}")
 
 
+@pytest.mark.long
 def test_every_installed_library_gives_the_right_answers(part):
     command = [sys.executable, SCRIPTS / "bench.py", "--scale=6", "--repeats=1", "--mode=python"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -25,6 +26,7 @@ def test_every_installed_library_gives_the_right_answers(part):
     assert printed.count("  right") == sum(len(kind.tasks) for kind in installed)
 
 
+@pytest.mark.long
 def test_every_file_is_loaded_right():
     command = [sys.executable, SCRIPTS / "bench.py", "--loading", "--scale=6", "--repeats=1"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.count("  right") >= 3

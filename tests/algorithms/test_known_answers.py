@@ -54,6 +54,7 @@ async def test_oscillating_labels_stop(run):
     assert (result.stop_reason, result.values) == ("max_supersteps", {0: 0, 1: 1, 2: 0, 3: 1})
 
 
+@pytest.mark.long
 async def test_a_long_path_wakes_one_vertex_a_superstep(run):
     result = await run(bfs(0), [(id, id + 1) for id in range(4999)], workers=1)
     assert result.values[4999] == 4999

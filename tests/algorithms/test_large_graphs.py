@@ -1,12 +1,14 @@
 """Shapes on which the obvious method takes a million supersteps, or a trillion words."""
 
 import numpy as np
+import pytest
 
 import asyncgraph as ag
 
 MILLION = 1_000_000
 
 
+@pytest.mark.long
 async def test_wcc_on_a_shuffled_path_takes_few_supersteps():
     ids = np.random.default_rng(0).permutation(MILLION)
     graph = await ag.load(np.column_stack([ids[:-1], ids[1:]]), workers=2)
@@ -29,6 +31,7 @@ async def test_wcc_skips_most_edges_of_a_dense_graph(run):
     assert sum(step.messages for step in result.stats) < len(arcs) / 2
 
 
+@pytest.mark.long
 async def test_triangles_on_a_star_needs_memory_in_proportion_to_the_edges():
     # The hub has the middle id, so that no order by id does as well as the one by degree.
     leaves = np.delete(np.arange(MILLION + 1), MILLION // 2)

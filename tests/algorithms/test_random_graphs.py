@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 import asyncgraph as ag
 
+pytestmark = pytest.mark.long
+
 INTEGER_IDS = st.integers(-9, 9) | st.integers(-(2**63), 2**63 - 1) | st.sampled_from([-(2**63), 2**63 - 1])
 STRING_IDS = st.text("aB07 #é", min_size=1, max_size=3)
 

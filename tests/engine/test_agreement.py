@@ -39,7 +39,7 @@ async def check(values, arcs, workers, params, combiner, mode):
         assert await bits(result) == await bits(await gossip(params, combiner).run(graph, mode="python"))
 
 
-@pytest.mark.parametrize("mode", ["python", "compiled"])
+@pytest.mark.parametrize("mode", ["python", pytest.param("compiled", marks=pytest.mark.long)])
 @pytest.mark.parametrize("combiner", [None, operator.add, min])
 @pytest.mark.parametrize("id_type", IDS)
 @settings(derandomize=True, database=None, deadline=None, max_examples=25)

@@ -147,7 +147,12 @@ async def check_chain(ids, pairs, workers, chain, mode):
 
 
 @pytest.mark.parametrize(
-    ("mode", "ids"), [("python", "far apart"), ("python", "strings"), ("compiled", "far apart")]
+    ("mode", "ids"),
+    [
+        ("python", "far apart"),
+        ("python", "strings"),
+        pytest.param("compiled", "far apart", marks=pytest.mark.long),
+    ],
 )
 @settings(derandomize=True, database=None, deadline=None, max_examples=15)
 @given(

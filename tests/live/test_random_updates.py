@@ -141,9 +141,9 @@ class Updating(RuleBasedStateMachine):
             assert dict(answer) == model.distances(self.ids[SOURCE])
 
 
-@pytest.mark.parametrize("examples", [4, pytest.param(100, marks=pytest.mark.long)])
-def test_every_watch_equals_a_fresh_run(examples):
-    limits = settings(max_examples=examples, stateful_step_count=12, deadline=None, database=None)
+@pytest.mark.long
+def test_every_watch_equals_a_fresh_run():
+    limits = settings(max_examples=100, stateful_step_count=12, deadline=None, database=None)
     run_state_machine_as_test(seed(0)(Updating), settings=limits)
 
 
@@ -166,6 +166,7 @@ async def test_repairs_do_not_drift(batches, monkeypatch):
 
 @pytest.mark.usefixtures("early_compaction")
 @pytest.mark.parametrize(("name", "mode"), [(int, "python"), ("v{}".format, "compiled")])
+@pytest.mark.long
 async def test_large_batches_on_a_larger_graph(name, mode):
     chance, ids, model = random.Random(1), [name(number) for number in range(400)], Model()
     model.random_batch(chance, ids[:300], 2500)
