@@ -27,7 +27,7 @@ class Case(NamedTuple):
 
     def values(self, job, mode):
         async def run():
-            graph = await ag.load(self.arcs, vertices=self.ids, workers=self.workers)
+            graph = await ag.load(self.arcs, columns=(0, 1, 2), vertices=self.ids, workers=self.workers)
             return dict((await job.run(graph, mode=mode)).values)
 
         return asyncio.run(run())

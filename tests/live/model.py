@@ -31,7 +31,8 @@ class Model:
         self.vertices = dict.fromkeys([*vertices, *(id for arc in self.arcs for id in arc[:2])])
 
     async def load(self, workers):
-        return await ag.load(self.arcs, vertices=list(self.vertices), workers=workers)
+        # Without `columns`, three arcs may look like an adjacency matrix, and be refused.
+        return await ag.load(self.arcs, columns=(0, 1, 2), vertices=list(self.vertices), workers=workers)
 
     def apply(self, updates):
         for update in updates:
