@@ -11,6 +11,7 @@ from typing import Any
 
 from asyncgraph.compute.program import HOOKS, AnyCombiner, Mode, OnMissing, Options, Program
 from asyncgraph.engine.checkpoints.settings import Checkpoint
+from asyncgraph.engine.hosted import HostedGraph
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run, running
 from asyncgraph.engine.runtime import execute
@@ -129,7 +130,8 @@ class Job:
         if max_message_bytes is not None:
             max_message_bytes = whole_number("max_message_bytes", max_message_bytes, least=1)
         options = Options(*checked_options(mode, concurrency), _ids(trace, graph), max_message_bytes)
-        return running(functools.partial(execute, self._program, graph, options, checkpoint))
+        on_graph = graph._execute if isinstance(graph, HostedGraph) else functools.partial(execute, graph)
+        return running(functools.partial(on_graph, self._program, options, checkpoint))
 
     def __repr__(self) -> str:
         return f"<Job: {self._program.vertex.__name__}>"

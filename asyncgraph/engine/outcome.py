@@ -1,13 +1,16 @@
 """Puts together what the workers and the barrier hold when a job has ended."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from asyncgraph.compute.scope import NO_VERTEX, Written
+from asyncgraph.compute.tracing import Visit
 from asyncgraph.engine.barrier import Barrier
+from asyncgraph.engine.preparation import Brief
 from asyncgraph.engine.result import Outputs, Result, VertexValues
 from asyncgraph.engine.worker import Worker
 from asyncgraph.graph.arrow import to_arrow
@@ -18,58 +21,83 @@ from asyncgraph.graph.layout import Record
 from asyncgraph.model.errors import ProgramError
 
 
-def collect_result(
-    barrier: Barrier, workers: Sequence[Worker], checkout: Checkout, obstacle: str | None
-) -> Result:
+class Account(NamedTuple):
+    """What a worker has to tell, besides its values and its rows."""
+
+    counters: Counter[str]
+    visits: list[Visit]
+    compiled_hooks: set[str]
+    exceptions: dict[str, str]
+
+
+def collect_result(brief: Brief, barrier: Barrier, workers: Sequence[Worker], checkout: Checkout) -> Result:
     """Blocks."""
-    assert barrier.stop_reason is not None
-    counters = Counter(barrier.ledger.counters)
-    for worker in workers:
-        partition = worker.workspace.partition
-        partition.values = worker.workspace.values.column(partition.living())
-        counters.update(worker.workspace.ledger.counters)
+    accounts = list(map(settle, workers))
     merged = Merged(checkout.partitions)
-    visits = [visit for worker in workers for visit in worker.supersteps.visits]
-    mode, mode_reason = _describe_mode(workers, obstacle)
+    written = [rows for worker in workers for rows in by_rank(worker, merged)]
     return Result(
         values=VertexValues(merged.ids, *merged.vertices()),
-        stop_reason=barrier.stop_reason,
-        supersteps=len(barrier.steps),
-        aggregated=barrier.ledger.aggregated,
-        counters=dict(sorted(counters.items())),
-        stats=tuple(barrier.steps),
-        outputs=_outputs(barrier, workers, merged),
-        trace={id: [v for v in visits if v.id == id] for id in workers[0].workspace.plan.options.trace},
+        outputs=Outputs(output_tables([*barrier.ledger.written, *written])),
         graph=checkout.commit(),
-        mode=mode,
-        mode_reason=mode_reason,
+        **summary_of(brief, barrier, accounts),
     )
 
 
-def _describe_mode(workers: Sequence[Worker], obstacle: str | None) -> tuple[str, str]:
-    asked_for = workers[0].workspace.plan.options.mode
-    exceptions = {hook: why for worker in workers for hook, why in worker.modes.exceptions.items()}
+def settle(worker: Worker) -> Account:
+    """Leaves the values in the partition. Blocks."""
+    workspace, modes = worker.workspace, worker.modes
+    workspace.partition.values = workspace.values.column(workspace.partition.living())
+    return Account(
+        workspace.ledger.counters, worker.supersteps.visits, modes.compiled_hooks, modes.exceptions
+    )
+
+
+def summary_of(brief: Brief, barrier: Barrier, accounts: Sequence[Account]) -> dict[str, Any]:
+    """The fields of a result that do not grow with the graph."""
+    counters = Counter(barrier.ledger.counters)
+    for account in accounts:
+        counters.update(account.counters)
+    visits = [visit for account in accounts for visit in account.visits]
+    mode, mode_reason = _describe_mode(brief, accounts)
+    return {
+        "stop_reason": barrier.stop_reason,
+        "supersteps": len(barrier.steps),
+        "aggregated": barrier.ledger.aggregated,
+        "counters": dict(sorted(counters.items())),
+        "stats": tuple(barrier.steps),
+        "trace": {id: [visit for visit in visits if visit.id == id] for id in brief.options.trace},
+        "mode": mode,
+        "mode_reason": mode_reason,
+    }
+
+
+def _describe_mode(brief: Brief, accounts: Sequence[Account]) -> tuple[str, str]:
+    asked_for = brief.options.mode
+    exceptions = {hook: why for account in accounts for hook, why in account.exceptions.items()}
     told = "; ".join(f"{hook}: {why}" for hook, why in exceptions.items())
     if asked_for != "auto":
         mode, reason = asked_for, f'mode="{asked_for}" was asked for'
-    elif any("compute" in worker.modes.compiled_hooks for worker in workers):
+    elif any("compute" in account.compiled_hooks for account in accounts):
         mode, reason = "compiled", "the program compiles, and the job is large enough to repay it"
     else:
-        return "python", obstacle or told or "the job is too small to repay compiling"
+        return "python", brief.obstacle or told or "the job is too small to repay compiling"
     return mode, f"{reason}; Python stood in for {told}" if told else reason
 
 
-def _outputs(barrier: Barrier, workers: Sequence[Worker], merged: Merged) -> Outputs:
+def by_rank(worker: Worker, merged: Merged) -> Iterator[Written]:
+    """What a worker's vertices wrote, with the rank of each one's id in place of its slot."""
+    partition = worker.workspace.partition
+    for written in worker.workspace.ledger.written:
+        if written.slots[0] != NO_VERTEX:
+            written = written._replace(slots=merged.ranked(partition, partition.members[written.slots]))
+        yield written
+
+
+def output_tables(ranked: Iterable[Written]) -> dict[str, "pa.Table | ProgramError"]:
     """Rows are in the order of time, and within a pass in the order of their writers' ids."""
     parts: defaultdict[str, list[Written]] = defaultdict(list)
-    for written in barrier.ledger.written:
+    for written in ranked:
         parts[written.output].append(written)
-    for worker in workers:
-        partition = worker.workspace.partition
-        for written in worker.workspace.ledger.written:
-            if written.slots[0] != NO_VERTEX:
-                written = written._replace(slots=merged.ranked(partition, partition.members[written.slots]))
-            parts[written.output].append(written)
 
     tables: dict[str, pa.Table | ProgramError] = {}
     for output, batches in sorted(parts.items()):
@@ -79,7 +107,7 @@ def _outputs(barrier: Barrier, workers: Sequence[Worker], merged: Merged) -> Out
             tables[output] = _table(Column.concat([batch.rows for batch in batches])[order], output)
         except ProgramError as error:
             tables[output] = error
-    return Outputs(tables)
+    return tables
 
 
 def _table(rows: Column, output: str) -> pa.Table:

@@ -46,7 +46,12 @@ class OrderedValues(Mapping[Id, Any]):
         return list(itertools.islice(self.items(), count))
 
 
-class VertexValues(OrderedValues):
+class ResultValues(OrderedValues):
+    @abstractmethod
+    def _table(self) -> pa.Table: ...
+
+
+class VertexValues(ResultValues):
     """Over the columns that a job has left."""
 
     def __init__(self, ids: SortedIds, indices: Array, column: Column) -> None:
@@ -124,7 +129,7 @@ class Outputs(Mapping[str, pa.Table]):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    values: VertexValues
+    values: ResultValues
     stop_reason: StopReason
     supersteps: int
     aggregated: Mapping[str, Any]
@@ -142,9 +147,12 @@ class Result:
         """The columns `id` and `value`, sorted by id."""
         return await offload(self.values._table)
 
-    async def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes ids and values in the format that the name's suffix stands for."""
-        await offload(self.graph._writer, await self.to_arrow(), path)
+    async def save(self, path: str | os.PathLike[str], *, parts: bool = False) -> None:
+        """Writes ids and values in the format that the name's suffix stands for.
+
+        With `parts`, the path becomes a folder with a file for each worker.
+        """
+        await offload(self.graph._save, Graph._vertex_table, path, parts)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self.values._table().__arrow_c_stream__(requested_schema)

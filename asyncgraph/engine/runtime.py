@@ -1,101 +1,71 @@
 """The in-process runtime: it hosts the workers and the barrier as tasks, and carries their frames."""
 
-import time
-from collections.abc import Awaitable, Callable
-from typing import TypeAlias
+from collections.abc import Callable
 
 import anyio
 
-from asyncgraph.compute.modes import Modes, is_worth_compiling, not_compilable
-from asyncgraph.compute.program import Options, Plan, Program
-from asyncgraph.compute.screening import screen
+from asyncgraph.compute.modes import Modes
+from asyncgraph.compute.program import Options, Program
 from asyncgraph.compute.workspace import Workspace
 from asyncgraph.engine import frames
-from asyncgraph.engine.allowance import Allowance, default_limit
-from asyncgraph.engine.barrier import Barrier, Progress
-from asyncgraph.engine.checkpoints.keeper import Keeper
+from asyncgraph.engine.allowance import Allowance
+from asyncgraph.engine.barrier import Barrier
+from asyncgraph.engine.checkpoints.identity import identify_graph
+from asyncgraph.engine.checkpoints.keeper import Keeper, keeping
 from asyncgraph.engine.checkpoints.settings import Checkpoint
-from asyncgraph.engine.frames import Report, Status
+from asyncgraph.engine.frames import Report
 from asyncgraph.engine.mailbox import Mailbox
 from asyncgraph.engine.outcome import collect_result
+from asyncgraph.engine.preparation import Brief, added_texts
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.steps import Step
 from asyncgraph.engine.transport import Transport
 from asyncgraph.engine.worker import Worker
 from asyncgraph.graph.graph import Checkout, Graph
-from asyncgraph.graph.threads import on_thread, task_group, to_the_end
-
-_OnNews: TypeAlias = Callable[[Progress | Step], Awaitable[None]]
-
-_NEED_IN_EDGES = frozenset({"in_edges", "in_degree", "send_to_in_neighbors"})
+from asyncgraph.graph.threads import on_thread, task_group
 
 
 async def execute(
-    program: Program,
     graph: Graph,
+    program: Program,
     options: Options,
     checkpoint: Checkpoint | None,
     on_step: Callable[[Step], None],
 ) -> Result:
     """The caller must be the child of a task group: see `on_thread`."""
-    if checkpoint is None:
-        return await _execute(program, graph, options, None, on_step)
-    keeper = Keeper(checkpoint, program)
-    try:
-        return await _execute(program, await on_thread(keeper.open, graph), options, keeper, on_step)
-    finally:
-        await to_the_end(on_thread(keeper.close))
-
-
-async def _execute(
-    program: Program, graph: Graph, options: Options, keeper: Keeper | None, on_step: Callable[[Step], None]
-) -> Result:
-    checkout, workspaces, allowance, obstacle = await on_thread(_prepare, program, graph, options)
-
-    async def on_news(news: Progress | Step) -> None:
-        if isinstance(news, Step):
-            on_step(news)
-        elif keeper:
-            await on_thread(keeper.keep, news)
-
-    def may_compile(cost_so_far: int) -> bool:
-        if options.mode != "auto":
-            return options.mode == "compiled"
-        return not obstacle and is_worth_compiling(graph.num_vertices, graph.num_edges, cost_so_far)
-
-    status = Status(0, graph.num_vertices, graph.num_edges, checkout.is_edited, False, {})
-    barrier = Barrier(program, len(workspaces), status, may_compile, time.perf_counter, keeper)
-    seats = anyio.Semaphore(options.concurrency)
-    transport = Transport(len(workspaces) + 1)
-    workers = [
-        Worker(own, Mailbox(transport, n), Modes(own, seats), allowance) for n, own in enumerate(workspaces)
-    ]
-    async with task_group() as group:
-        for number, worker in enumerate(workers):
-            group.start_soon(worker.serve, name=f"asyncgraph worker {number}")
-        await coordinate(barrier, transport, len(workers), on_news)
-    return await on_thread(collect_result, barrier, workers, checkout, obstacle)
+    async with keeping(checkpoint, program) as keeper:
+        brief, checkout, workspaces, allowance = await on_thread(_prepare, graph, program, options, keeper)
+        barrier = brief.barrier(checkout.tally, keeper)
+        seats = anyio.Semaphore(options.concurrency)
+        transport = Transport(len(workspaces) + 1)
+        workers = [
+            Worker(own, Mailbox(transport, number), Modes(own, seats), allowance)
+            for number, own in enumerate(workspaces)
+        ]
+        async with task_group() as group:
+            for number, worker in enumerate(workers):
+                group.start_soon(worker.serve, name=f"asyncgraph worker {number}")
+            await coordinate(barrier, transport, len(workers), on_step, keeper)
+        return await on_thread(collect_result, brief, barrier, workers, checkout)
 
 
 def _prepare(
-    program: Program, graph: Graph, options: Options
-) -> tuple[Checkout, list[Workspace], Allowance, str | None]:
-    """Also returns what stands in the way of compiling, if anything plainly does."""
-    survey = program.survey()
-    checkout = graph._checkout(with_reverse=not _NEED_IN_EDGES.isdisjoint(survey.names))
-    directories = [partition.directory for partition in checkout.partitions]
-    added_ids = [id for directory in directories for id in directory.extra_ids if isinstance(id, str)]
-    plan = Plan(program, options, directories[0].placement.ids, [*survey.texts, *added_ids])
-    fault = None if options.mode == "python" else screen(plan)
-    if fault and options.mode == "compiled":
-        raise not_compilable(*fault)
-    workspaces = [Workspace(plan, partition, checkout.derived) for partition in checkout.partitions]
-    allowance = Allowance(options.max_message_bytes or default_limit(), program.combiner is not None)
-    return checkout, workspaces, allowance, fault and f"{fault[0]}: {fault[1]}"
+    graph: Graph, program: Program, options: Options, keeper: Keeper | None
+) -> tuple[Brief, Checkout, list[Workspace], Allowance]:
+    if keeper:
+        graph = graph._canonical()
+        keeper.find_newest(identify_graph(graph._placement, graph._partitions))
+    brief = Brief.of(program, options, graph.id_type)
+    checkout = graph._checkout(with_reverse=brief.needs_in_edges)
+    return brief, checkout, *brief.equip(checkout, added_texts(checkout.partitions))
 
 
 async def coordinate(
-    barrier: Barrier, transport: Transport, address: int, on_news: _OnNews | None = None
+    barrier: Barrier,
+    transport: Transport,
+    address: int,
+    on_step: Callable[[Step], None] | None = None,
+    keeper: Keeper | None = None,
 ) -> None:
     """Carries the barrier's orders and reports until it has closed."""
     orders = barrier.start()
@@ -107,5 +77,8 @@ async def coordinate(
         report = frames.decode(await transport.receive(address))
         assert isinstance(report, Report)
         orders = barrier.receive(report)
-        while on_news and barrier.news:
-            await on_news(barrier.news.popleft())
+        while on_step and barrier.news:
+            if isinstance(news := barrier.news.popleft(), Step):
+                on_step(news)
+            elif keeper:
+                await on_thread(keeper.keep, news)

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +17,16 @@ from asyncgraph.graph.indexing import index_ids
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.model.parts import Partitioner
+
+
+class Indexed(NamedTuple):
+    """A graph by index. It refers to no column of ids, so their memory is free for building."""
+
+    ids: SortedIds
+    arcs: Arcs
+    directed: bool
+    alive: Array
+    values: Column
 
 
 def placement_of(ids: SortedIds, partitioner: Partitioner, workers: int) -> Placement:
@@ -52,18 +63,19 @@ def assemble(
 
 
 class Merged:
-    """The partitions of a graph seen as one again, with indices that are ranks among all their ids."""
+    """Partitions of a graph seen as one again, with indices that are ranks among all their ids."""
 
     def __init__(self, partitions: Sequence[Partition]) -> None:
         self._partitions = partitions
         loaded = partitions[0].directory.placement.ids
         self.ids = loaded
-        self._ranks: list[Array | None] = [None] * len(partitions)
+        self._ranks: dict[int, Array] = {}
         if any(partition.directory.extra_ids for partition in partitions):
             known = loaded.to_arrow()
             extras = [pa.array(partition.directory.extra_ids, known.type) for partition in partitions]
             self.ids, ranks = index_ids([pa.chunked_array([ids]) for ids in (known, *extras)])
-            self._ranks = [np.concatenate([ranks[0], extra]) for extra in ranks[1:]]
+            for partition, extra in zip(partitions, ranks[1:], strict=True):
+                self._ranks[partition.worker] = np.concatenate([ranks[0], extra])
 
     def vertices(self) -> tuple[Array, Column]:
         """The index and value of each living vertex, in the order of their ids."""
@@ -100,7 +112,13 @@ class Merged:
         return Arcs(sources, targets, values)
 
     def reassembled(self, workers: int) -> list[Partition]:
-        """The same graph with no overlay, and without the ids that nothing refers to any more."""
+        """The same graph with no overlay."""
+        graph = self.indexed()
+        placement = placement_of(graph.ids, self._partitions[0].directory.placement.partitioner, workers)
+        return assemble(placement, graph.arcs, graph.alive, graph.values)
+
+    def indexed(self) -> Indexed:
+        """Without the ids that nothing refers to any more."""
         (living, values), arcs = self.vertices(), self.arcs()
         is_alive, row_of_index = np.zeros(len(self.ids), np.bool_), np.zeros(len(self.ids), np.int64)
         for span in pieces.spans(len(living)):
@@ -113,11 +131,11 @@ class Merged:
             for ends in arcs.sources, arcs.targets:
                 ends[span] = ranks.take(ends[span])
         ids = sorted_ids(self.ids.to_arrow().filter(is_used))
-        placement = placement_of(ids, self._partitions[0].directory.placement.partitioner, workers)
-        return assemble(placement, arcs, is_alive[is_used], values[row_of_index[is_used]])
+        values = values[row_of_index[is_used]] if len(values) else Column.repeated(None, len(ids))
+        return Indexed(ids, arcs, True, is_alive[is_used], values)
 
     def ranked(self, partition: Partition, indices: Array) -> Array:
-        ranks = self._ranks[partition.worker]
+        ranks = self._ranks.get(partition.worker)
         return indices.astype(np.int32, copy=False) if ranks is None else ranks[indices]
 
     def _rows(self, partition: Partition) -> Iterator[tuple[Array, Csr]]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from asyncgraph.graph import pieces
 from asyncgraph.graph.adjacency import pair_keys
 from asyncgraph.graph.arrays import Array, offsets_of, runs
-from asyncgraph.graph.assemble import assemble, placement_of
+from asyncgraph.graph.assemble import Indexed, assemble, placement_of
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.graph import Graph, Writer
 from asyncgraph.graph.grouping import Arcs
@@ -43,16 +43,6 @@ class Vertices(NamedTuple):
     """More ids, which have no values and may repeat."""
 
 
-class Indexed(NamedTuple):
-    """A graph by index. It refers to no column of ids, so their memory is free for building."""
-
-    ids: SortedIds
-    arcs: Arcs
-    directed: bool
-    alive: Array
-    values: Column
-
-
 def index_graph(
     edges: Edges, vertices: Vertices, *, directed: bool = True, create_targets: bool = True
 ) -> Indexed:
@@ -74,7 +64,7 @@ def build_graph(
     """Blocks."""
     arcs, both_ways = graph.arcs, not graph.directed
     if duplicates != "keep":
-        arcs = _without_duplicates(arcs, duplicates, both_ways=both_ways)
+        arcs = without_duplicates(arcs, duplicates, both_ways=both_ways)
     placement = placement_of(graph.ids, partitioner, workers)
     return Graph(assemble(placement, arcs, graph.alive, graph.values, both_ways=both_ways), writer)
 
@@ -124,7 +114,7 @@ def _vertex_values(ids: SortedIds, listed: Array, values: Array | list[Any] | No
     return Column(column.layout, pieces.taken(column.rows, row_of_index), column.heap)
 
 
-def _without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
+def without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
     """Keeps the first of each set of parallel edges. A hash deals them into small buckets to sort."""
     if rule != "first" and arcs.values.layout not in (INT, FLOAT):
         raise InputError(f"duplicates={rule!r} needs numbers as edge values", remedy='Use "first" or "keep"')

@@ -2,7 +2,7 @@
 
 msgspec alone would decode a tuple or a set as a list, and a dataclass as a dict. Here everything but a
 plain scalar travels as `[class name, *parts]`. Decoding imports nothing and unpickles nothing: it only
-rebuilds classes that this process has encoded, or that its caller finds for it.
+rebuilds classes that this process has encoded, or that its caller or one of the `finders` finds for it.
 """
 
 import collections
@@ -31,7 +31,19 @@ _WRITTEN_AS_TEXT = (datetime.date, datetime.time, datetime.timedelta, decimal.De
 _COLLECTIONS = (list, tuple, set, frozenset, bytearray)
 _MAPPINGS = (dict, collections.OrderedDict, collections.Counter)
 
-_classes: dict[str, type] = {}
+finders: list[Callable[[str], type]] = []
+"""For the classes that the other processes of a cluster have named."""
+
+
+class _Classes(dict[str, type]):
+    def __missing__(self, name: str) -> type:
+        if not finders:
+            raise KeyError(name)
+        return self.setdefault(name, finders[-1](name))
+
+
+_classes = _Classes()
+_adopted: dict[type, str] = {}
 _registering = threading.Lock()
 
 
@@ -56,6 +68,20 @@ def decode(data: bytes | memoryview, find_class: Callable[[str], type] = _classe
 
 def class_named(name: str) -> type | None:
     return _classes.get(name)
+
+
+def named_classes() -> dict[str, type]:
+    return dict(_classes)
+
+
+def adopt(name: str, kind: type) -> None:
+    """Calls a class what another process calls it."""
+    _classes[name], _adopted[kind] = kind, name
+    name_of.cache_clear()
+
+
+def adopted_name(kind: type) -> str | None:
+    return _adopted.get(kind)
 
 
 def fields_of(kind: Any) -> tuple[str, ...]:
@@ -113,6 +139,8 @@ def _rebuild(flat: Any, find_class: Callable[[str], type]) -> Any:
 
 @functools.cache
 def name_of(kind: type) -> str:
+    if kind in _adopted:
+        return _adopted[kind]
     name = kind.__name__ if kind.__module__ == "builtins" else f"{kind.__module__}:{kind.__qualname__}"
     with _registering:
         # A notebook cell that runs twice makes two classes of one name.

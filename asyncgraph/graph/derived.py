@@ -22,7 +22,8 @@ class Derived:
     """All methods block the first time."""
 
     def __init__(self, partitions: Sequence[Partition]) -> None:
-        self._partitions = partitions
+        self.partitions = {partition.worker: partition for partition in partitions}
+        """As they were loaded."""
         self._placement = partitions[0].directory.placement
         self._built: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
@@ -61,17 +62,17 @@ class Derived:
         built: T = self._built[key]
         return built
 
-    def _reverse(self) -> list[Adjacency]:
-        sources, targets, values = Merged(self._partitions).arcs()
-        return rows_by_worker(self._placement, Arcs(targets, sources, values))
+    def _reverse(self) -> dict[int, Adjacency]:
+        sources, targets, values = Merged([*self.partitions.values()]).arcs()
+        return dict(enumerate(rows_by_worker(self._placement, Arcs(targets, sources, values))))
 
     def _degrees(self, worker: int, backward: bool) -> Array:
-        edges = self.in_edges(worker) if backward else self._partitions[worker].out
+        edges = self.in_edges(worker) if backward else self.partitions[worker].out
         return np.diff(edges.base.offsets)
 
     def _between(self, tails: int, heads: int) -> Iterator[tuple[Array, Array]]:
         """The slots at both ends of each edge from one worker to another, a piece at a time."""
-        offsets, targets, _ = self._partitions[tails].out.base
+        offsets, targets, _ = self.partitions[tails].out.base
         is_head = self._placement.owner == heads
         for span, sources in pieces.spread(offsets, np.arange(len(offsets) - 1, dtype=np.int32)):
             between = np.flatnonzero(is_head.take(targets[span]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,17 +15,25 @@ from asyncgraph.graph.assemble import Merged
 from asyncgraph.graph.derived import Derived
 from asyncgraph.graph.ids import checked_id, place
 from asyncgraph.graph.partition import Partition
+from asyncgraph.graph.tally import Tally
 from asyncgraph.graph.threads import holding, offload
 from asyncgraph.model.errors import InputError
+from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
+
+TableOf: TypeAlias = Callable[["Graph"], pa.Table]
 
 _SLOTS_TO_SHOW_FROM = 1 << 12
 
 
 class Writer(Protocol):
     def __call__(
-        self, table: pa.Table, path: str | os.PathLike[str], vertices: Callable[[], pa.Table] | None = None
-    ) -> None: ...
+        self,
+        table: pa.Table | list[pa.Table],
+        path: str | os.PathLike[str],
+        vertices: Callable[[], pa.Table] | None = None,
+    ) -> None:
+        """Writes a table as a file, or a list of them as a folder."""
 
 
 class Graph:
@@ -37,26 +45,29 @@ class Graph:
         # Files are the business of a layer above this one, which hands its writer down.
         self._writer = writer
         self._derived = derived or Derived(partitions)
+        self._tally = Tally.total(map(Tally.of, partitions))
+        self._id_type: type = self._placement.ids.kind
+        self._partitioner: Partitioner = self._placement.partitioner
         self._reassembled: Graph | None = None
         self._reassembling = threading.Lock()
 
     @property
     def num_vertices(self) -> int:
-        return sum(partition.num_vertices for partition in self._partitions)
+        return self._tally.vertices
 
     @property
     def num_edges(self) -> int:
         """The number of arcs: an undirected edge counts twice, unless it is a loop."""
-        return sum(partition.out.num_edges for partition in self._partitions)
+        return self._tally.edges
 
     @property
     def num_workers(self) -> int:
-        return len(self._partitions)
+        return self._tally.workers
 
     @property
     def id_type(self) -> type:
         """`int` or `str`."""
-        return self._placement.ids.kind
+        return self._id_type
 
     def worker_of(self, id: Id) -> int:
         """The worker that owns the vertex, or would if it were added."""
@@ -64,7 +75,7 @@ class Graph:
             id = checked_id(id, self.id_type)
         except TypeError as error:
             raise InputError(str(error)) from None
-        return int(place([id], self._placement.partitioner, self.num_workers)[0])
+        return int(place([id], self._partitioner, self.num_workers)[0])
 
     async def to_arrow(self) -> pa.Table:
         """The arcs as columns `source`, `target` and `value`, sorted by source."""
@@ -74,9 +85,12 @@ class Graph:
         """A `DiGraph`, or a `MultiDiGraph` if there are parallel arcs. Values become `weight` and `value`."""
         return await offload(lambda: export.to_networkx(Merged(self._partitions)))
 
-    async def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the arcs in the format that the name's suffix stands for. GraphML holds the vertices too."""
-        await offload(self._writer, await self.to_arrow(), path, self._vertex_table)
+    async def save(self, path: str | os.PathLike[str], *, parts: bool = False) -> None:
+        """Writes the arcs in the format that the name's suffix stands for. GraphML holds the vertices too.
+
+        With `parts`, the path becomes a folder with a file for each worker.
+        """
+        await offload(self._save, Graph._edge_table, path, parts)
 
     def __repr__(self) -> str:
         return f"<Graph: {self.num_vertices:,} vertices, {self.num_edges:,} arcs, {self.num_workers} workers>"
@@ -90,6 +104,12 @@ class Graph:
         }
         arcs = self._first_arcs(summary.ROWS)
         return summary.html("Graph", facts, ("source", "target", "value"), arcs, self.num_edges)
+
+    def _save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool) -> None:
+        if parts:
+            self._writer([table_of(Graph([own], self._writer)) for own in self._partitions], path)
+        else:
+            self._writer(table_of(self), path, self._vertex_table if table_of is Graph._edge_table else None)
 
     def _edge_table(self) -> pa.Table:
         return export.edge_table(Merged(self._partitions))
@@ -113,22 +133,12 @@ class Graph:
 
     def _checkout(self, *, with_reverse: bool) -> Checkout:
         """Partitions for one job to work on. Blocks if edits must be folded in, or arcs reversed."""
-        is_edited = any(partition.out.is_edited for partition in self._partitions)
-        tracks_in_edges = all(partition.into for partition in self._partitions)
-        if is_edited and (self._overlay_is_large() or (with_reverse and not tracks_in_edges)):
-            return self._compacted()._checkout(with_reverse=with_reverse)
-        partitions = [partition.fork() for partition in self._partitions]
-        if with_reverse and not is_edited:
-            for partition in partitions:
-                partition.into = self._derived.in_edges(partition.worker).fork()
-        elif not (is_edited and tracks_in_edges):
-            for partition in partitions:
-                partition.into = None
-        return Checkout(partitions, self)
+        graph = self._compacted() if self._tally.needs_compacting(with_reverse=with_reverse) else self
+        return Checkout(graph, graph._tally, with_reverse=with_reverse)
 
     def _compacted(self) -> Graph:
         """The same graph with no overlay. Blocks."""
-        if not any(p.out.is_edited or p.directory.extra_ids for p in self._partitions):
+        if not self._tally.has_overlay:
             return self
         with holding(self._reassembling):
             self._reassembled = self._reassembled or self._repartitioned(self.num_workers)
@@ -136,27 +146,28 @@ class Graph:
 
     def _canonical(self) -> Graph:
         """Like `_compacted`, and also without the ids that were removed. Blocks."""
-        graph = self._compacted()
-        if graph is self and self.num_vertices < len(self._placement.ids):
-            return self._repartitioned(self.num_workers)
-        return graph
+        if self._tally.is_canonical or self._tally.has_overlay:
+            return self._compacted()
+        return self._repartitioned(self.num_workers)
 
     def _repartitioned(self, workers: int) -> Graph:
         return Graph(Merged(self._partitions).reassembled(workers), self._writer)
-
-    def _overlay_is_large(self) -> bool:
-        extra = sum(p.out.extra_values.size + len(p.directory.extra_ids) for p in self._partitions)
-        return 2 * extra > sum(p.out.split + p.directory.loaded for p in self._partitions)
 
 
 class Checkout:
     """A job's own partitions of a graph."""
 
-    def __init__(self, partitions: list[Partition], origin: Graph) -> None:
-        self.partitions = partitions
+    def __init__(self, origin: Graph, tally: Tally, *, with_reverse: bool) -> None:
+        """Blocks. The `tally` is that of the whole graph, of which `origin` may be one worker's part."""
+        self.partitions = [partition.fork() for partition in origin._partitions]
         self.derived = origin._derived
+        self.tally = tally
         self._writer = origin._writer
-        self.is_edited = any(partition.out.is_edited for partition in partitions)
+        for partition in self.partitions:
+            if with_reverse and not tally.is_edited:
+                partition.into = self.derived.in_edges(partition.worker).fork()
+            elif not (tally.is_edited and tally.tracks_in_edges):
+                partition.into = None
 
     def commit(self) -> Graph:
         return Graph(self.partitions, self._writer, self.derived)

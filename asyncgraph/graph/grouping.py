@@ -55,8 +55,10 @@ class _Share(NamedTuple):
         return np.concatenate([field(piece.arcs)[piece.span(self.bucket)] for piece in self.dealt])
 
 
-def rows_by_worker(placement: Placement, arcs: Arcs, *, both_ways: bool = False) -> list[Adjacency]:
-    """Keeps the order of the arcs within each row."""
+def rows_by_worker(
+    placement: Placement, arcs: Arcs, *, both_ways: bool = False, only: int | None = None
+) -> list[Adjacency]:
+    """Of all workers, or `only` of one. Keeps the order of the arcs within each row."""
     size = len(arcs.sources)
     bits = min(max(len(placement.ids).bit_length() - 8, _FEWEST_SLOT_BITS), _MOST_SLOT_BITS)
     slot_counts = np.bincount(placement.owner, minlength=placement.workers)
@@ -81,8 +83,9 @@ def rows_by_worker(placement: Placement, arcs: Arcs, *, both_ways: bool = False)
     dealt = list(in_parallel(deal, pieces.spans(size, pieces.NUMBERS // (1 + both_ways)), size=size))
     firsts = offsets_of(bucket_counts).tolist()
     return [
-        Adjacency(_sorted(dealt, range(first, stop), bits, slots, arcs.values))
-        for first, stop, slots in zip(firsts, firsts[1:], slot_counts, strict=False)
+        Adjacency(_sorted(dealt, range(*firsts[worker : worker + 2]), bits, slots, arcs.values))
+        for worker, slots in enumerate(slot_counts)
+        if only in (None, worker)
     ]
 
 

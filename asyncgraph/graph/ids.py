@@ -81,6 +81,9 @@ class TextIds:
         # A search costs microseconds, and a program mostly asks about ids that it was just given.
         self._recent: dict[str, int] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TextIds, (self._texts,)
+
     def __len__(self) -> int:
         return len(self._texts)
 
@@ -150,6 +153,10 @@ SortedIds = IntIds | TextIds
 
 def sorted_ids(ids: pa.Array) -> SortedIds:
     return IntIds(ids.to_numpy()) if pa.types.is_integer(ids.type) else TextIds(ids)
+
+
+def no_ids(kind: type) -> SortedIds:
+    return sorted_ids(pa.array([], pa.large_string() if kind is str else pa.int64()))
 
 
 def checked_id(id: Any, kind: type) -> Id:

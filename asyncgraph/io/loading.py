@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from asyncgraph.graph.build import DUPLICATES, Edges, Indexed, Vertices, build_graph, index_graph
+from asyncgraph.graph.assemble import Indexed
+from asyncgraph.graph.build import DUPLICATES, Edges, Vertices, build_graph, index_graph
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.threads import check_cancelled, offload, usable_cores
 from asyncgraph.io.edge_list import read_edge_list

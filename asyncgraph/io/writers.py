@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from asyncgraph.graph import pieces
 from asyncgraph.graph.arrow import bytes_of
 from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.io import parts
 from asyncgraph.io.cells import as_json, escape_formulas, first_true
 from asyncgraph.io.dialect import BLANKS
 from asyncgraph.io.formats.graphml_writer import write_graphml
@@ -33,16 +34,24 @@ _NEEDS_QUOTES = rf'[",;|\t\r\n]|^[#%{BLANKS}]|^//|[{BLANKS}]$|^(?:{SUSPECT_ID})?
 
 
 def write_table(
-    table: pa.Table, path: str | os.PathLike[str], vertices: Callable[[], pa.Table] | None = None
+    table: "pa.Table | list[pa.Table]",
+    path: str | os.PathLike[str],
+    vertices: Callable[[], pa.Table] | None = None,
 ) -> None:
     """Writes the format that the suffix names. A table of arcs comes with a way to get its `vertices`."""
-    if vertices and Path(path).suffix.lower() == ".graphml":
+    if isinstance(table, list):
+        writer_for(path)
+        schema = parts.common_schema([part.schema for part in table if len(part)] or [table[0].schema])
+        with parts.replacing_folder(path) as draft:
+            for number, part in enumerate(table):
+                write_table(parts.fitted(part, schema), parts.part_in(draft, number, path))
+    elif vertices and Path(path).suffix.lower() == ".graphml":
         with replacing(path) as file:
             write_graphml(table, vertices(), file)
-        return
-    write = writer_for(path, also=[".graphml"] if vertices else [])
-    with replacing(path) as file:
-        write(table, file)
+    else:
+        write = writer_for(path, also=[".graphml"] if vertices else [])
+        with replacing(path) as file:
+            write(table, file)
 
 
 class _Draft(io.BufferedWriter):

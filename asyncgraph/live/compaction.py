@@ -32,7 +32,7 @@ def is_due(snapshots: Snapshots, *, is_watched: bool) -> bool:
     if backlog > max(FEWEST_ENTRIES, size * (_SHARE_IF_WATCHED if is_watched else _SHARE)):
         return True
     # Else every job on a snapshot would rebuild the graph for itself.
-    return size > FEWEST_ENTRIES and snapshots.latest[1]._overlay_is_large()
+    return size > FEWEST_ENTRIES and snapshots.latest[1]._tally.overlay_is_large
 
 
 class Compaction:

@@ -10,7 +10,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from asyncgraph.compute.work import PYTHON, Work
 from asyncgraph.compute.workspace import Direction
@@ -20,7 +19,7 @@ from asyncgraph.graph.assemble import assemble, placement_of
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.grouping import Arcs
-from asyncgraph.graph.ids import Directory, sorted_ids
+from asyncgraph.graph.ids import Directory, no_ids
 from asyncgraph.graph.layout import FLOAT, INT
 from asyncgraph.live.checking import Checked, checked
 from asyncgraph.live.log import ADD, REMOVE, SET, Entries, Log, pair_key
@@ -71,8 +70,7 @@ class Store:
         """Blocks. Itself, unless it is free to take another type."""
         if self.has_id_type or id_type is self.graph.id_type:
             return self
-        ids = sorted_ids(pa.array([], pa.large_string() if id_type is str else pa.int64()))
-        placement = placement_of(ids, self.graph._placement.partitioner, self.graph.num_workers)
+        placement = placement_of(no_ids(id_type), self.graph._partitioner, self.graph.num_workers)
         arcs = Arcs(NO_INDICES, NO_INDICES, Column.repeated(1.0, 0))
         partitions = assemble(placement, arcs, np.empty(0, np.bool_), Column.repeated(None, 0))
         return Store(Graph(partitions, self.graph._writer))

@@ -57,6 +57,10 @@ class CheckpointError(AsyncGraphError):
     """The folder of a checkpoint, or of a durable live graph, cannot be used."""
 
 
+class ClusterError(AsyncGraphError):
+    """Ray cannot be reached, has too little room, or keeps losing workers."""
+
+
 class ProgramError(AsyncGraphError):
     """The user's program is at fault. If it raised an exception, that is the `__cause__`."""
 

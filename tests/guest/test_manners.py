@@ -152,7 +152,7 @@ async def test_the_default_limit_follows_the_memory_of_a_container(tmp_path, mon
     monkeypatch.setattr(
         allowance, "_CONTAINER_LIMITS", [tmp_path / name for name in ("limit", "unlimited", "no")]
     )
-    monkeypatch.setattr("asyncgraph.engine.runtime.default_limit", allowance.default_limit.__wrapped__)
+    monkeypatch.setattr("asyncgraph.engine.preparation.default_limit", allowance.default_limit.__wrapped__)
     with pytest.raises(ag.ProgramError, match="10,000 bytes"):
         await ag.Job(Flood).run(await ag.load([(1, 1)]))
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+from collections.abc import Iterable
 
 import msgspec
 import numpy as np
@@ -10,9 +11,9 @@ from asyncgraph.compute.program import Program
 from asyncgraph.engine.checkpoints.digests import Digest, Digester
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.column import Column
-from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.ids import IntIds
+from asyncgraph.graph.ids import IntIds, Placement
 from asyncgraph.graph.layout import Number
+from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.threads import check_cancelled
 
 _NUMBERS = 1 << 18
@@ -67,18 +68,18 @@ def identify_program(program: Program) -> tuple[ProgramIdentity, list[type]]:
     return ProgramIdentity(program.vertex.__name__, python, parts), digester.classes
 
 
-def identify_graph(graph: Graph) -> GraphIdentity:
-    """Of a graph with no overlay."""
+def identify_graph(placement: Placement, partitions: Iterable[Partition]) -> GraphIdentity:
+    """Of a graph with no overlay. Only one partition is needed at a time."""
     names = "the ids", "the workers of the vertices", "the edges", "the edge values", "the vertex values"
     ids, owners, edges, edge_values, values = hashes = [_Hash() for _ in names]
-    known = graph._placement.ids
+    known, vertices, arcs = placement.ids, 0, 0
     if isinstance(known, IntIds):
         ids.add_numbers(known.keys)
     else:
         for first in range(0, len(known), _OBJECTS):
             ids.add(repr(known.to_arrow()[first : first + _OBJECTS].to_pylist()).encode())
-    owners.add_numbers(graph._placement.owner)
-    for partition in graph._partitions:
+    owners.add_numbers(placement.owner)
+    for partition in partitions:
         offsets, neighbors, weights = partition.out.base
         living = partition.living()
         ids.add_numbers(np.delete(partition.members[: partition.size], living))
@@ -86,9 +87,9 @@ def identify_graph(graph: Graph) -> GraphIdentity:
         edges.add_numbers(neighbors)
         edge_values.add_column(weights)
         values.add_column(partition.values[living])
-    size = f"{graph.num_vertices:,} vertices and {graph.num_edges:,} arcs"
+        vertices, arcs = vertices + len(living), arcs + len(neighbors)
     parts = {name: hash.digest() for name, hash in zip(names, hashes, strict=True)}
-    return GraphIdentity(size, graph.num_workers, parts)
+    return GraphIdentity(f"{vertices:,} vertices and {arcs:,} arcs", placement.workers, parts)
 
 
 class _Hash:

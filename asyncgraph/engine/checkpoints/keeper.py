@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from datetime import timedelta
 
 import msgspec
@@ -9,16 +11,11 @@ import msgspec
 from asyncgraph.compute.program import Program
 from asyncgraph.compute.scope import Ledger
 from asyncgraph.engine.barrier import Progress
-from asyncgraph.engine.checkpoints.identity import (
-    GraphIdentity,
-    ProgramIdentity,
-    identify_graph,
-    identify_program,
-)
+from asyncgraph.engine.checkpoints.identity import GraphIdentity, ProgramIdentity, identify_program
 from asyncgraph.engine.checkpoints.parts import INTACT, part_in, restore_ledger, save_ledger
 from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.steps import Step
-from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.threads import on_thread, to_the_end
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.storage.classes import Classes
 from asyncgraph.storage.files import reading, seal_of, writing
@@ -60,16 +57,17 @@ class Keeper:
         self._folder = Folder(checkpoint._dir)
         self._program = program
 
-    def open(self, graph: Graph) -> Graph:
-        """Returns the graph to run on, which lies in memory as any equal graph would."""
+    def open(self) -> None:
         self._folder.open()
-        graph = graph._canonical()
-        self._program_identity, classes = identify_program(self._program)
-        self._graph_identity = identify_graph(graph)
+        self._program_identity, self._classes = identify_program(self._program)
+
+    def find_newest(self, graph: GraphIdentity) -> None:
+        """Before each attempt at the job. The graph must be canonical, to lie in memory as it did then."""
+        self._graph_identity = graph
+        self._folder.drop_draft()
         with explaining_failure(f"read the checkpoints in {self._folder.path}"):
-            self.resumed = self._newest(Classes(classes))
+            self.resumed = self._newest(Classes(self._classes))
         self._last_time = time.monotonic()
-        return graph
 
     def close(self) -> None:
         self._folder.close()
@@ -141,3 +139,17 @@ class Keeper:
         if not difference and (most := self._program.max_supersteps) is not None and stored.supersteps > most:
             return f"a longer job: it has run {stored.supersteps} supersteps, and `max_supersteps` is {most}"
         return difference
+
+
+@asynccontextmanager
+async def keeping(checkpoint: Checkpoint | None, program: Program) -> AsyncIterator[Keeper | None]:
+    """The folder is this job's for as long as the block lasts."""
+    if checkpoint is None:
+        yield None
+        return
+    keeper = Keeper(checkpoint, program)
+    try:
+        await on_thread(keeper.open)
+        yield keeper
+    finally:
+        await to_the_end(on_thread(keeper.close))
