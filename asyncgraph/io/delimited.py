@@ -46,6 +46,14 @@ class TextTable(Table):
     """Where in `text` the rows begin."""
     heading: Sequence[str] = ()
     """The words of the last comment above the rows, which may be their header."""
+    borrowed_lines: int = 0
+
+    @property
+    def borrowed_rows(self) -> int:
+        stop = 0
+        for _ in range(self.borrowed_lines):
+            stop = self.text.index(b"\n", stop) + 1
+        return len(_RECORD.findall(self.text, self.start, stop))
 
     def with_header(self, row: int = 0) -> "TextTable":
         """The rows below this one, which gives their names."""

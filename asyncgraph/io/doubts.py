@@ -54,6 +54,21 @@ def examine(roles: Roles, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -
         _refuse_unknown_header(table, *ids)
 
 
+def need_all_rows(roles: Roles, file_size: int) -> bool:
+    """Whether the top of a text raises a doubt that no part of the rest could settle alone."""
+    table = roles.table
+    assert isinstance(table, TextTable)
+    if table.names:
+        return len({names.id_space(str(table.label(column))) for column in roles.ids}) > 1
+    ids = [table.columns[column] for column in roles.ids]
+    if all(not isinstance(column, list) and column.type == pa.int64() for column in ids):
+        vertices, edges = (pc.max(column[:1]).as_py() or 0 for column in ids)
+        could_count_rows = table.num_rows <= edges <= file_size
+        if could_count_rows and all((pc.max(column[1:]).as_py() or 0) <= vertices for column in ids):
+            return True
+    return _may_be_unknown_header(table)
+
+
 def _refuse_repeated_header(table: TextTable, columns: Sequence[int]) -> None:
     """Files that were joined end to end keep their headers, which would pass for data."""
     if table.names:
@@ -100,15 +115,10 @@ def _refuse_counts(table: TextTable, sources: pa.ChunkedArray, targets: pa.Chunk
 
 def _refuse_unknown_header(table: TextTable, *ids: pa.ChunkedArray) -> None:
     """Two words, or pandas' `0,1`, that never come again, above rows whose ids do."""
-    words = table.sample[0][:2]
-    if not (
-        _has_pandas_names(table) or all(re.fullmatch(r"[^\W\d]+( [^\W\d]+)*( ?[12])?", w) for w in words)
-    ):
+    if not _may_be_unknown_header(table):  # The sample settles it for most files, and saves a search.
         return
     ends = unify(*([column] for column in ids))
-    # The sample settles it for most files, and saves a search.
-    seen = Counter(cell for row in table.sample for cell in row[:2])
-    if any(seen[word] > 1 for word in words) or any(_holds(column[1:], ends) for column in ends):
+    if any(_holds(column[1:], ends) for column in ends):
         return
     first_rows = list(zip(*(column[1 : _FEWEST_ROWS + 1].to_pylist() for column in ends), strict=True))
     wanted = [id for row in first_rows for id in row]
@@ -118,6 +128,12 @@ def _refuse_unknown_header(table: TextTable, *ids: pa.ChunkedArray) -> None:
         copies.update({entry["values"]: entry["counts"] for entry in counted})
     if not any(copies[source] == copies[target] == 1 for source, target in first_rows):
         raise header_or_data(table)
+
+
+def _may_be_unknown_header(table: TextTable) -> bool:
+    words, seen = table.sample[0][:2], Counter(cell for row in table.sample for cell in row[:2])
+    are_words = all(re.fullmatch(r"[^\W\d]+( [^\W\d]+)*( ?[12])?", word) for word in words)
+    return (_has_pandas_names(table) or are_words) and all(seen[word] == 1 for word in words)
 
 
 def _holds(column: pa.ChunkedArray, ends: Sequence[pa.ChunkedArray]) -> bool:

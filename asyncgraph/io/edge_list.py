@@ -20,6 +20,8 @@ from asyncgraph.io.table import Count, Table
 from asyncgraph.io.watching import Reading, watcher
 from asyncgraph.model.errors import InputError
 
+MIXED_DIRECTIONS = "some edges are undirected, and some not"
+
 
 class EdgeList(NamedTuple):
     edges: Edges
@@ -37,9 +39,13 @@ class _Part(NamedTuple):
     mirrors: int = 0
 
     def without_mirrors(self) -> "_Part":
-        stop = len(self.ids[0]) - self.mirrors
-        return _Part(
-            [ids[:stop] for ids in self.ids], None if self.values is None else self.values[:stop], False
+        return self.at(slice(len(self.ids[0]) - self.mirrors))._replace(directed=False, mirrors=0)
+
+    def at(self, rows: slice) -> "_Part":
+        return self._replace(
+            ids=[ids[rows] for ids in self.ids],
+            values=None if self.values is None else self.values[rows],
+            directed=self.directed[rows] if isinstance(self.directed, np.ndarray) else self.directed,
         )
 
 
@@ -85,7 +91,8 @@ def _read(tables: Iterable[Table], shape: Shape, choice: Choice) -> tuple[list[_
             headers.compare(roles)
             ids = read_id_columns(table, roles.ids)
             doubts.examine(roles, ids, are_chosen=bool(choice))
-            parts.append(_Part(ids, _read_values(roles, shape), directed, table.mirrors))
+            part = _Part(ids, _read_values(roles, shape), directed, table.mirrors)
+            parts.append(part.at(slice(borrowed, None)) if (borrowed := table.borrowed_rows) else part)
         if shape is EDGES:
             watcher().read(_reading(roles, directed))
     _require_all_rows(counts, sum(len(part.ids[0]) for part in parts), shape)
@@ -137,14 +144,5 @@ def _require_all_rows(counts: Sequence[tuple[Count, str | None]], found: int, sh
 def _reading(roles: Roles, directed: bool | Array | None) -> Reading:
     table, notes = roles.table, doubts.notes_on(roles.table)
     if isinstance(directed, np.ndarray):
-        notes.append("some edges are undirected, and some not")
-    return Reading(
-        file=table.file,
-        format=table.format,
-        compression=table.compression,
-        encoding=table.encoding,
-        delimiter=table.delimiter if isinstance(table, TextTable) and table.encoding else None,
-        columns=roles.labels(),
-        directed=None if directed is None else bool(np.any(directed)),
-        notes=(*table.notes, *notes),
-    )
+        notes.append(MIXED_DIRECTIONS)
+    return Reading.of(table, roles.labels(), None if directed is None else bool(np.any(directed)), notes)

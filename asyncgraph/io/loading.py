@@ -1,30 +1,21 @@
-"""`load` and `load_points`: check the arguments, then read and build on a thread."""
+"""`load` and `load_points`: check the arguments, then read and build on a thread, or on a cluster."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from asyncgraph.graph.assemble import Indexed
-from asyncgraph.graph.build import DUPLICATES, Edges, Vertices, build_graph, index_graph
+from asyncgraph.graph.build import DUPLICATES, build_graph
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.threads import check_cancelled, offload, usable_cores
-from asyncgraph.io.edge_list import read_edge_list
 from asyncgraph.io.encodings import is_text_encoding
 from asyncgraph.io.files import FORMATS, FileOptions
-from asyncgraph.io.points import read_points
-from asyncgraph.io.records import run_loader
-from asyncgraph.io.requests import Requests, request_all, resolve_all
+from asyncgraph.io.intake import Intake, Runtime
 from asyncgraph.io.shapes import Choice
-from asyncgraph.io.sources import drain, let_go, tables, vertex_tables
-from asyncgraph.io.watching import watcher
+from asyncgraph.io.sources import drain
 from asyncgraph.io.writers import write_table
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import GraphLoader, Partitioner, VertexResolver
-from asyncgraph.model.resolvers import Default
 
 
 async def load(
@@ -40,6 +31,7 @@ async def load(
     resolver: VertexResolver | None = None,
     workers: int | None = None,
     partitioner: Partitioner | None = None,
+    runtime: Runtime | None = None,
 ) -> Graph:
     """Reads a graph, without blocking the event loop.
 
@@ -57,10 +49,12 @@ async def load(
         resolver: Decides what the requests about each id come to.
         workers: The number of partitions. By default, one for each usable core.
         partitioner: Assigns vertices to workers.
+        runtime: An open `ag.RayRuntime`, to hold the graph on a cluster. Its CPUs are then the cores.
 
     Raises:
         InputError: The data or an argument is wrong, or could be read in more than one way.
         ProgramError: The loader, the resolver or the partitioner raised an exception.
+        ClusterError: The cluster has too little room for the workers, or keeps losing them.
     """
     _require_one_of("directed", directed, (None, True, False))
     _require_one_of("format", format, (None, *FORMATS))
@@ -72,41 +66,31 @@ async def load(
     _require_columns(columns)
     if columns and not loader and len(columns) not in (2, 3):
         raise InputError(f"`columns` must be source, target and perhaps value, not {columns!r}")
-    worker_count = _worker_count(workers)
+    require_runtime(runtime)
+    workers = _worker_count(workers)
 
     named = data if loader and isinstance(data, Mapping) else {"default": data}
-    sources = {name: await drain(source) for name, source in named.items()}
-    vertex_source = () if vertices is None else await drain(vertices)
-
-    options = FileOptions(format, encoding, is_for_loader=loader is not None)
-
-    def read() -> Indexed:
-        edge_tables = () if loader else tables(sources["default"], options)
-        listed_tables = vertex_tables(vertex_source, encoding)
-        edges, listed, is_directed = read_edge_list(edge_tables, listed_tables, columns, directed)
-        watcher().advanced("Building the graph", 0, None)
-        if loader is None and resolver is None:
-            return index_graph(edges, listed, directed=is_directed)
-        requests = Requests(directed=is_directed)
-        request_all(requests, edges, listed)
-        if loader:
-            for name, source in sources.items():
-                run_loader(loader, requests, name, tables(source, options), columns)
-        # The resolver has seen both arcs of each edge, and has the last word on what exists.
-        return index_graph(*resolve_all(requests, resolver or Default()), create_targets=False)
-
-    return await offload(
-        _build,
-        read,
-        [*sources.values(), vertex_source],
-        duplicates,
-        worker_count,
-        partitioner or Partitioner(),
+    intake = Intake(
+        sources={name: await drain(source) for name, source in named.items()},
+        vertices=() if vertices is None else await drain(vertices),
+        options=FileOptions(format, encoding, is_for_loader=loader is not None),
+        columns=columns,
+        directed=directed,
+        duplicates=duplicates,
+        loader=loader,
+        resolver=resolver,
+        partitioner=partitioner or Partitioner(),
     )
+    return await (runtime._load(intake, workers) if runtime else offload(_build, intake, workers))
 
 
 async def load_points(
-    data: Any, *, columns: Choice = None, encoding: str | None = None, workers: int | None = None
+    data: Any,
+    *,
+    columns: Choice = None,
+    encoding: str | None = None,
+    workers: int | None = None,
+    runtime: Runtime | None = None,
 ) -> Graph:
     """Reads a graph with no edges: one vertex a row, numbered from 1, whose value is the row's numbers.
 
@@ -115,27 +99,23 @@ async def load_points(
     """
     _require_encoding(encoding)
     _require_columns(columns)
-    worker_count = _worker_count(workers)
-    source = await drain(data)
-
-    def read() -> Indexed:
-        points = read_points(tables(source, FileOptions(encoding=encoding, holds_edges=False)), columns)
-        ids = pa.chunked_array([np.arange(1, len(points) + 1, dtype=np.int64)])
-        return index_graph(Edges(ids[:0], ids[:0], None), Vertices(ids, points if len(points) else None))
-
-    return await offload(_build, read, [source], "keep", worker_count, Partitioner())
+    require_runtime(runtime)
+    workers = _worker_count(workers)
+    options = FileOptions(encoding=encoding, holds_edges=False)
+    intake = Intake(sources={"default": await drain(data)}, options=options, columns=columns, are_points=True)
+    return await (runtime._load(intake, workers) if runtime else offload(_build, intake, workers))
 
 
-def _build(
-    read: Callable[[], Indexed], sources: list[Any], duplicates: str, workers: int, partitioner: Partitioner
-) -> Graph:
-    indexed = read()
-    for source in sources:
-        let_go(source)
-    pa.allocate_buffer(1)  # Arrow's allocator releases nothing for a thread that has never used it.
-    pa.default_memory_pool().release_unused()  # The columns are gone, and NumPy cannot use Arrow's pool.
+def _build(intake: Intake, workers: int | None) -> Graph:
+    indexed = intake.read()
     check_cancelled()
-    return build_graph(indexed, duplicates, workers, partitioner, write_table)
+    return build_graph(indexed, intake.duplicates, workers or usable_cores(), intake.partitioner, write_table)
+
+
+def require_runtime(runtime: Any) -> None:
+    if not isinstance(runtime, Runtime | None):
+        remedy = "Get one from `async with ag.RayRuntime() as runtime`"
+        raise InputError(f"`runtime` must be an ag.RayRuntime, not {runtime!r}", remedy=remedy)
 
 
 def _require_one_of(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
@@ -163,9 +143,9 @@ def _require_columns(columns: Any) -> None:
         raise InputError(f"`columns` must be a tuple of names or numbers, not {columns!r}")
 
 
-def _worker_count(workers: Any) -> int:
+def _worker_count(workers: Any) -> int | None:
     if workers is None:
-        return usable_cores()
+        return None
     if isinstance(workers, bool) or not isinstance(workers, Integral) or int(workers) < 1:
         raise InputError(f"`workers` must be a whole number from 1 up, not {workers!r}")
     return int(workers)

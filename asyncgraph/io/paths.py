@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -24,13 +24,32 @@ _NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL")
 _COMPRESSION_SUFFIXES = ("", ".gz", ".bz2", ".xz", ".zst")
 
 
-def read_path(path: str, options: FileOptions) -> Iterator[Table]:
-    for file in _parts(path, options) if os.path.isdir(path) else [path]:
-        stem, suffix = _split(file)
-        if options.holds_edges and suffix in (".e", ".v", ".properties") and (edges := _beside(stem, ".e")):
-            yield _read_graphalytics(file if suffix == ".e" else edges, stem, options)
-        else:
-            yield _with_partition_columns(read_file(file, options), os.path.relpath(file, path))
+class Found(NamedTuple):
+    file: str
+    relative: str
+    """Its path below the folder that was given."""
+
+
+def files_at(path: str, options: FileOptions) -> list[Found]:
+    files = _parts(path, options) if os.path.isdir(path) else [path]
+    return [Found(file, os.path.relpath(file, path)) for file in files]
+
+
+def read_found(found: Found, options: FileOptions) -> Table:
+    stem, suffix = _split(found.file)
+    if _is_graphalytics(found.file, options):
+        return _read_graphalytics(found.file if suffix == ".e" else _beside(stem, ".e") or "", stem, options)
+    return with_partition_columns(read_file(found.file, options), found.relative)
+
+
+def has_companions(file: str, options: FileOptions) -> bool:
+    stem = _split(file)[0]
+    return _is_graphalytics(file, options) and bool(_beside(stem, ".v") or _beside(stem, ".properties"))
+
+
+def _is_graphalytics(file: str, options: FileOptions) -> bool:
+    stem, suffix = _split(file)
+    return options.holds_edges and suffix in (".e", ".v", ".properties") and bool(_beside(stem, ".e"))
 
 
 def without_companions(files: list[str]) -> list[str]:
@@ -62,7 +81,7 @@ def _parts(folder: str, options: FileOptions) -> list[str]:
     return files
 
 
-def _with_partition_columns(table: Table, relative_path: str) -> Table:
+def with_partition_columns(table: Table, relative_path: str) -> Table:
     """A dataset that is partitioned by its source has that column only in the names of folders: `src=7`."""
     for folder in Path(relative_path).parts[:-1]:
         name, _, cell = map(unquote, folder.partition("="))

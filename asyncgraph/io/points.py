@@ -13,6 +13,7 @@ from asyncgraph.io.roles import chosen, holds_numbers
 from asyncgraph.io.shapes import Choice
 from asyncgraph.io.table import Table
 from asyncgraph.io.values import read_values
+from asyncgraph.io.watching import Reading, watcher
 
 _REMEDY = "Choose the coordinates with `columns`, by name or by number from 0"
 
@@ -29,7 +30,9 @@ def read_points(tables: Iterable[Table], choice: Choice) -> NDArray[np.float64]:
         expected = expected or found
         if found != expected and not choice:
             raise table.error(f"expected the numeric columns {expected}, but found {found}", remedy=_REMEDY)
-        parts.append(_side_by_side([_coordinates(table, column) for column in columns]))
+        coordinates = [_coordinates(table, column)[table.borrowed_rows :] for column in columns]
+        parts.append(_side_by_side(coordinates))
+        watcher().read(Reading.of(table, found))
     if len(parts) == 1:
         return parts[0]
     return pieces.joined(parts) if parts else np.empty((0, 0))

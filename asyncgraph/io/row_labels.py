@@ -9,7 +9,7 @@ _UNNAMED = "__index_level_"
 def with_index_first(data: pa.Table) -> tuple[pa.Table, int]:
     """The table as pandas shows it, and the width of its index. Nameless integers are left out."""
     levels = []
-    for level in _levels(data):
+    for level in _levels(data.schema):
         if isinstance(level, str) and len(found := data.schema.get_all_field_indices(level)) == 1:
             levels.append((level, data[found[0]]))
             data = data.remove_column(found[0])
@@ -29,8 +29,12 @@ def with_index_first(data: pa.Table) -> tuple[pa.Table, int]:
     return data, len(kept)
 
 
-def _levels(data: pa.Table) -> list[object]:
+def has_named_range(schema: pa.Schema) -> bool:
+    return any(isinstance(level, dict) and level.get("name") is not None for level in _levels(schema))
+
+
+def _levels(schema: pa.Schema) -> list[object]:
     try:
-        return list(data.schema.pandas_metadata["index_columns"])
+        return list(schema.pandas_metadata["index_columns"])
     except (TypeError, KeyError, ValueError):  # Polars and DuckDB keep the column, but not the metadata.
-        return [name for name in data.column_names if name.startswith(_UNNAMED)]
+        return [name for name in schema.names if name.startswith(_UNNAMED)]

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import AsyncIterable, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -13,7 +13,7 @@ from asyncgraph.graph.threads import offload
 from asyncgraph.io import cursors
 from asyncgraph.io.files import FileOptions, read_file
 from asyncgraph.io.objects import from_arrow, from_object, is_arrow
-from asyncgraph.io.paths import read_path, without_companions
+from asyncgraph.io.paths import Found, files_at, read_found, without_companions
 from asyncgraph.io.table import RowTable, Table, are_plain_rows, cancellable
 from asyncgraph.model.errors import InputError
 
@@ -23,6 +23,10 @@ _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".v", ".gz", ".parquet", ".arrow", ".
 
 class _Drained(list[Any]):
     """Items that are ours, unlike those of a list that the user gave."""
+
+
+class AlreadyRead(tuple[Table, ...]):
+    """A source as its tables, which can be sent to another process."""
 
 
 async def drain(source: Any) -> Any:
@@ -53,17 +57,31 @@ def let_go(source: Any) -> None:
 
 def tables(source: Any, options: FileOptions) -> Iterator[Table]:
     """One table for each file, record batch or run of rows."""
-    items = source if isinstance(source, list | tuple) else [source]
-    if not all(map(_is_file, items)):
+    if isinstance(source, AlreadyRead):
+        yield from source
+    elif all(map(_is_file, _items(source))):
+        for file in files_in(source, options):
+            yield read_found(file, options) if isinstance(file, Found) else read_file(file, options)
+    else:
         yield from _in_memory(source)
-        return
+
+
+def files_in(source: Any, options: FileOptions) -> Iterator[Any]:
+    """What is `Found` at each path of a source that has only files. An open file stays as it is."""
+    items = _items(source)
     paths = [os.fsdecode(item) for item in items if isinstance(item, str | os.PathLike)]
     wanted = set(without_companions(paths))
     for item in items:
         if not isinstance(item, str | os.PathLike):
-            yield read_file(item, options)
+            yield item
         elif os.fsdecode(item) in wanted:
-            yield from read_path(os.fsdecode(item), options)
+            yield from files_at(os.fsdecode(item), options)
+
+
+def is_on_disk(source: Any) -> bool:
+    """Whether another process could read it, and read it twice. Blocks."""
+    items = _items(source)
+    return bool(items) and all(isinstance(item, str | os.PathLike) and not _is_pipe(item) for item in items)
 
 
 def vertex_tables(source: Any, encoding: str | None) -> Iterator[Table]:
@@ -90,6 +108,15 @@ def _require_plain_series(series: Any) -> None:
         raise InputError(
             "the ids in `vertices` could be the index of the series, or its values", remedy=remedy
         )
+
+
+def _items(source: Any) -> Sequence[Any]:
+    return source if isinstance(source, list | tuple) else [source]
+
+
+def _is_pipe(path: str | os.PathLike[str]) -> bool:
+    is_ours = os.fsdecode(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/"))
+    return is_ours or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
 
 
 def _is_file(item: Any) -> bool:

@@ -79,6 +79,11 @@ class Table(ABC):
     def num_rows(self) -> int:
         return len(self.columns[0]) if self.width else 0
 
+    @property
+    def borrowed_rows(self) -> int:
+        """How many of the first rows are another reader's, and only here to show how to read the rest."""
+        return 0
+
     def label(self, column: int) -> str | int:
         return (
             self.names[column] if self.names and column < len(self.names) and self.names[column] else column

@@ -1,12 +1,15 @@
 """Parquet and Arrow IPC files."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import pyarrow as pa
 
 from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.io.row_labels import has_named_range
 from asyncgraph.io.table import ArrowTable, Table
 from asyncgraph.model.errors import InputError
 
@@ -21,9 +24,33 @@ def recognize(data: bytes, name: str) -> str | None:
     return next((format for format, signature in _SIGNATURES.items() if re.match(signature, data)), None)
 
 
+def row_group_sizes(file: str) -> list[int]:
+    """Of Parquet. Empty if it cannot be read in parts: pandas may keep a column as a range for all rows."""
+    from pyarrow import parquet
+
+    with _explaining("parquet", file), parquet.ParquetFile(file) as opened:
+        if has_named_range(opened.schema_arrow):
+            return []
+        return [opened.metadata.row_group(n).total_byte_size for n in range(opened.num_row_groups)]
+
+
+def read_row_groups(file: str, groups: range) -> Table:
+    from pyarrow import parquet
+
+    with _explaining("parquet", file), parquet.ParquetFile(file) as opened:
+        data = _validated(opened.iter_batches(_BATCH_ROWS, groups), opened.schema_arrow)
+        return replace(ArrowTable.named(data, file=file), format="parquet")
+
+
 def _read(format: str, parse: Callable[[bytes], pa.Table], data: bytes, file: str) -> Table:
-    try:
+    with _explaining(format, file):
         return ArrowTable.named(parse(data), file=file)
+
+
+@contextmanager
+def _explaining(format: str, file: str) -> Iterator[None]:
+    try:
+        yield
     except (pa.ArrowException, OSError, UnicodeError) as error:
         problem = f"it is not {format}, or is damaged or cut short: {error}".rstrip(".\n")
         raise InputError(problem, file=file) from error

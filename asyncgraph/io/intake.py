@@ -1,0 +1,82 @@
+"""What a load asks for, apart from where it is carried out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from asyncgraph.graph.assemble import Indexed
+from asyncgraph.graph.build import Edges, Vertices, index_graph
+from asyncgraph.graph.graph import Graph
+from asyncgraph.io.edge_list import read_edge_list
+from asyncgraph.io.files import FileOptions
+from asyncgraph.io.points import read_points
+from asyncgraph.io.records import run_loader
+from asyncgraph.io.requests import Requests, request_all, resolve_all
+from asyncgraph.io.shapes import Choice
+from asyncgraph.io.sources import let_go, tables, vertex_tables
+from asyncgraph.io.table import Table
+from asyncgraph.io.watching import watcher
+from asyncgraph.model.parts import GraphLoader, Partitioner, VertexResolver
+from asyncgraph.model.resolvers import Default
+
+
+@dataclass(frozen=True, kw_only=True)
+class Intake:
+    """Checked arguments, whose sources no longer need the event loop. Its methods block."""
+
+    sources: Mapping[str, Any]
+    options: FileOptions
+    columns: Choice
+    are_points: bool = False
+    vertices: Any = ()
+    directed: bool | None = None
+    duplicates: str = "keep"
+    loader: GraphLoader | None = None
+    resolver: VertexResolver | None = None
+    partitioner: Partitioner = field(default_factory=Partitioner)
+
+    @property
+    def is_row_by_row(self) -> bool:
+        """Whether no code of the user's has to see all the rows."""
+        return self.loader is None and self.resolver is None
+
+    def read(self, share: Iterable[Table] | None = None) -> Indexed:
+        """A `share` is read in place of the data."""
+        if share is None:
+            share = () if self.loader else tables(self.sources["default"], self.options)
+        indexed = self._read_points(share) if self.are_points else self._read_edges(share)
+        for source in *self.sources.values(), self.vertices:
+            let_go(source)
+        pa.allocate_buffer(1)  # Arrow's allocator releases nothing for a thread that has never used it.
+        pa.default_memory_pool().release_unused()  # The columns are gone, and NumPy cannot use Arrow's pool.
+        return indexed
+
+    def _read_edges(self, edge_tables: Iterable[Table]) -> Indexed:
+        listed_tables = vertex_tables(self.vertices, self.options.encoding)
+        edges, listed, is_directed = read_edge_list(edge_tables, listed_tables, self.columns, self.directed)
+        watcher().advanced("Building the graph", 0, None)
+        if self.is_row_by_row:
+            return index_graph(edges, listed, directed=is_directed)
+        requests = Requests(directed=is_directed)
+        request_all(requests, edges, listed)
+        if self.loader:
+            for name, source in self.sources.items():
+                run_loader(self.loader, requests, name, tables(source, self.options), self.columns)
+        # The resolver has seen both arcs of each edge, and has the last word on what exists.
+        return index_graph(*resolve_all(requests, self.resolver or Default()), create_targets=False)
+
+    def _read_points(self, point_tables: Iterable[Table]) -> Indexed:
+        points = read_points(point_tables, self.columns)
+        ids = pa.chunked_array([np.arange(1, len(points) + 1, dtype=np.int64)])
+        return index_graph(Edges(ids[:0], ids[:0], None), Vertices(ids, points if len(points) else None))
+
+
+class Runtime(ABC):
+    """A place for graphs outside this process. A layer above this one provides it."""
+
+    @abstractmethod
+    async def _load(self, intake: Intake, workers: int | None) -> Graph: ...

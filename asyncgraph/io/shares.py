@@ -1,0 +1,141 @@
+"""Divides files among readers, so that their rows, one reader after another, are the rows of the whole.
+
+The files are laid end to end and cut into equal lengths. A cut inside Parquet moves to a row group, and one
+inside delimited text to a line. Any other file stays whole. All of these functions block.
+"""
+
+import io
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import IO, Any, NamedTuple
+
+from asyncgraph.io import doubts, typed
+from asyncgraph.io.delimited import TextTable
+from asyncgraph.io.files import FileOptions, read_file
+from asyncgraph.io.headers import without_header
+from asyncgraph.io.intake import Intake
+from asyncgraph.io.paths import Found, has_companions, read_found, with_partition_columns
+from asyncgraph.io.roles import find_roles
+from asyncgraph.io.shapes import EDGES
+from asyncgraph.io.sources import files_in
+from asyncgraph.io.table import SAMPLE_ROWS, Table
+from asyncgraph.model.errors import InputError
+
+HEAD_BYTES = 1 << 17
+"""Each reader of a text also reads this much of its top, so that all see the same header and dialect."""
+
+
+class Piece(NamedTuple):
+    """A file, or a part of it."""
+
+    found: Found
+    size: int
+    span: range | None = None
+    """Of the bytes of a text, or of the row groups of Parquet."""
+    head: int | None = None
+    """For a text: the length of its top."""
+
+
+def divide(intake: Intake, readers: int, *, may_cut: bool) -> list[list[Piece]]:
+    """The pieces for each reader."""
+    files = [
+        Piece(found, _size_of(found.file)) for found in files_in(intake.sources["default"], intake.options)
+    ]
+    total, start = sum(file.size for file in files) + 1, 0
+    shares: list[list[Piece]] = [[] for _ in range(readers)]
+    for file in files:
+        first, last = (offset * readers // total for offset in (start, start + file.size))
+        offsets = [-(-total * reader // readers) - start for reader in range(first + 1, last + 1)]
+        pieces = _cut(file, offsets, intake) if may_cut and offsets else None
+        for reader, piece in enumerate(pieces or [file], first):
+            if piece.span is None or piece.span:
+                shares[reader].append(piece)
+        start += file.size
+    return shares
+
+
+def read_piece(piece: Piece, options: FileOptions) -> Table:
+    file = piece.found.file
+    if (size := _size_of(file)) != piece.size:
+        problem = f"it has {size:,} bytes here, and {piece.size:,} where the first worker runs"
+        raise InputError(problem, file=file, remedy="Put it on storage that all machines share")
+    if piece.span is None:
+        return read_found(piece.found, options)
+    if piece.head is None:
+        return with_partition_columns(typed.read_row_groups(file, piece.span), piece.found.relative)
+    with open(file, "rb") as stream:
+        head = stream.read(piece.head if piece.span.start else 0)
+        stream.seek(piece.span.start)
+        table = read_file(_named(head + stream.read(len(piece.span)), file), options)
+    if not isinstance(table, TextTable):
+        raise InputError("its parts look like different formats", file=file)
+    return replace(table, borrowed_lines=head.count(b"\n"), count=None) if head else table
+
+
+def _size_of(file: str) -> int:
+    """Reading will say what is wrong with a file that has none."""
+    try:
+        return os.path.getsize(file)
+    except OSError:
+        return 0
+
+
+def _cut(file: Piece, offsets: Sequence[int], intake: Intake) -> list[Piece] | None:
+    """One piece more than there are offsets, of which some may be empty. None if it must stay whole."""
+    path = file.found.file
+    if has_companions(path, intake.options):
+        return None
+    try:
+        with open(path, "rb") as stream:
+            top = stream.read(HEAD_BYTES)
+            if (intake.options.format or typed.recognize(top, "")) == "parquet":
+                return _between(file, _row_group_cuts(typed.row_group_sizes(path), offsets, file.size))
+            head = top[: top.rfind(b"\n") + 1]
+            if file.size > 2 * HEAD_BYTES and _shows_how_to_read_all(head, file, intake):
+                cuts = [_next_line(stream, max(offset, len(head))) for offset in offsets]
+                return _between(file._replace(head=len(head)), [0, *cuts, file.size])
+    except (OSError, InputError):
+        pass  # Whoever reads it whole will say what is wrong, if anything is.
+    return None
+
+
+def _between(file: Piece, cuts: Sequence[int]) -> list[Piece] | None:
+    pieces = [file._replace(span=range(*ends)) for ends in itertools.pairwise(cuts)]
+    return pieces if sum(bool(piece.span) for piece in pieces) > 1 else None
+
+
+def _row_group_cuts(sizes: Sequence[int], offsets: Sequence[int], file_size: int) -> list[int]:
+    starts = [0, *itertools.accumulate(sizes)][:-1]
+    scale = sum(sizes) / file_size
+    return [0, *(sum(start < offset * scale for start in starts) for offset in offsets), len(sizes)]
+
+
+def _next_line(stream: IO[bytes], offset: int) -> int:
+    stream.seek(offset - 1)
+    return offset - 1 + sum(map(len, _rest_of_line(stream)))
+
+
+def _rest_of_line(stream: IO[bytes]) -> Iterator[bytes]:
+    while chunk := stream.readline(HEAD_BYTES):
+        yield chunk
+        if chunk.endswith(b"\n"):
+            return
+
+
+def _shows_how_to_read_all(head: bytes, file: Piece, intake: Intake) -> bool:
+    table = read_file(_named(head, file.found.file), intake.options)
+    is_plain = table.encoding == "utf-8" and not table.compression and b"\r" not in head.replace(b"\r\n", b"")
+    if not (is_plain and isinstance(table, TextTable)) or table.vertices:
+        return False
+    if intake.are_points:
+        return len(without_header(table, intake.columns).sample) == SAMPLE_ROWS
+    roles = find_roles(table, EDGES, intake.columns)
+    return len(roles.table.sample) == SAMPLE_ROWS and not doubts.need_all_rows(roles, file.size)
+
+
+def _named(content: bytes, file: str) -> Any:
+    stream = io.BytesIO(content)
+    stream.name = file
+    return stream
