@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING
 
 from asyncgraph import aggregators, repairs, resolvers
 from asyncgraph.model.context import Context, JobContext, LoadContext
-from asyncgraph.model.errors import AsyncGraphError, CheckpointError, InputError, ProgramError, UpdateError
+from asyncgraph.model.errors import (
+    AsyncGraphError,
+    CheckpointError,
+    ClusterError,
+    InputError,
+    ProgramError,
+    UpdateError,
+)
 from asyncgraph.model.parts import (
     Aggregator,
     Combiner,
@@ -22,6 +29,7 @@ from asyncgraph.model.vertex import Edge, Id, Vertex
 if TYPE_CHECKING:
     import asyncgraph.algorithms as algorithms
     import asyncgraph.testing as testing
+    from asyncgraph.cluster.runtime import RayRuntime
     from asyncgraph.engine.checkpoints.settings import Checkpoint
     from asyncgraph.engine.job import Job
     from asyncgraph.engine.result import Result
@@ -49,6 +57,7 @@ else:
         "Graph": "graph.graph",
         "Job": "engine.job",
         "LiveGraph": "live.live_graph",
+        "RayRuntime": "cluster.runtime",
         "Result": "engine.result",
         "Run": "engine.run",
         "Step": "engine.steps",
@@ -81,6 +90,7 @@ __all__ = [
     "Change",
     "Checkpoint",
     "CheckpointError",
+    "ClusterError",
     "Combiner",
     "Context",
     "Edge",
@@ -94,6 +104,7 @@ __all__ = [
     "LoadContext",
     "Partitioner",
     "ProgramError",
+    "RayRuntime",
     "RemoveEdge",
     "RemoveVertex",
     "Result",

@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from blockbuster import blockbuster_ctx
 
+pytest_plugins = ["cluster.plugin"]
+
 
 @pytest.fixture(scope="session")
 def shared_data():
@@ -19,4 +21,6 @@ def no_blocking_calls():
     with blockbuster_ctx("asyncgraph") as blockbuster:
         # SQLite may refuse every other thread. It is then read on the loop, a few rows at a time.
         blockbuster.functions["sqlite3.Cursor.fetchmany"].can_block_in("io/cursors.py", "fetch_all")
+        for function in blockbuster.functions.values():
+            function.can_block_in("cluster/home.py", "_serve")  # That loop is there for Ray to block.
         yield

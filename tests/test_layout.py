@@ -19,7 +19,8 @@ LAYERS = [
     {"engine"},
     {"io"},
     {"algorithms", "testing"},
-    {"live", "cluster"},
+    {"live"},
+    {"cluster"},
     {"cli"},
     {"__main__"},
 ]

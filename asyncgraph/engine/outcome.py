@@ -18,6 +18,7 @@ from asyncgraph.graph.assemble import Merged
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.graph import Checkout
 from asyncgraph.graph.layout import Record
+from asyncgraph.graph.partition import Partition
 from asyncgraph.model.errors import ProgramError
 
 
@@ -34,7 +35,8 @@ def collect_result(brief: Brief, barrier: Barrier, workers: Sequence[Worker], ch
     """Blocks."""
     accounts = list(map(settle, workers))
     merged = Merged(checkout.partitions)
-    written = [rows for worker in workers for rows in by_rank(worker, merged)]
+    spaces = [worker.workspace for worker in workers]
+    written = [rows for own in spaces for rows in by_rank(own.partition, own.ledger.written, merged)]
     return Result(
         values=VertexValues(merged.ids, *merged.vertices()),
         outputs=Outputs(output_tables([*barrier.ledger.written, *written])),
@@ -84,10 +86,9 @@ def _describe_mode(brief: Brief, accounts: Sequence[Account]) -> tuple[str, str]
     return mode, f"{reason}; Python stood in for {told}" if told else reason
 
 
-def by_rank(worker: Worker, merged: Merged) -> Iterator[Written]:
+def by_rank(partition: Partition, all_written: Iterable[Written], merged: Merged) -> Iterator[Written]:
     """What a worker's vertices wrote, with the rank of each one's id in place of its slot."""
-    partition = worker.workspace.partition
-    for written in worker.workspace.ledger.written:
+    for written in all_written:
         if written.slots[0] != NO_VERTEX:
             written = written._replace(slots=merged.ranked(partition, partition.members[written.slots]))
         yield written

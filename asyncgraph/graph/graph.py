@@ -83,7 +83,7 @@ class Graph:
 
     async def to_networkx(self) -> Any:
         """A `DiGraph`, or a `MultiDiGraph` if there are parallel arcs. Values become `weight` and `value`."""
-        return await offload(lambda: export.to_networkx(Merged(self._partitions)))
+        return await offload(self._networkx)
 
     async def save(self, path: str | os.PathLike[str], *, parts: bool = False) -> None:
         """Writes the arcs in the format that the name's suffix stands for. GraphML holds the vertices too.
@@ -113,6 +113,9 @@ class Graph:
 
     def _edge_table(self) -> pa.Table:
         return export.edge_table(Merged(self._partitions))
+
+    def _networkx(self) -> Any:
+        return export.to_networkx(Merged(self._partitions))
 
     def _vertex_table(self) -> pa.Table:
         merged = Merged(self._partitions)

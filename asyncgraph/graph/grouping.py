@@ -7,7 +7,7 @@ sorted in several *shares*.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,13 @@ class Arcs(NamedTuple):
     sources: Array
     targets: Array
     values: Column
+
+    @classmethod
+    def concat(cls, parts: Sequence[Arcs]) -> Arcs:
+        sources, targets, values = zip(*parts, strict=True)
+        return cls(
+            pieces.joined(sources, np.int32), pieces.joined(targets, np.int32), Column.concat_edges(values)
+        )
 
     def at(self, which: slice | Array) -> Arcs:
         return Arcs(self.sources[which], self.targets[which], self.values[which])

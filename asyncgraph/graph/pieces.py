@@ -65,9 +65,10 @@ def cast(column: pa.ChunkedArray, type_: pa.DataType) -> pa.ChunkedArray:
     return column if column.type == type_ else mapped(lambda part: part.cast(type_), column, NUMBERS)
 
 
-def joined(parts: Sequence[Array]) -> Array:
+def joined(parts: Sequence[Array], dtype: Any = None) -> Array:
     """`np.concatenate`."""
-    whole = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), np.result_type(*{p.dtype for p in parts}))
+    dtype = dtype or np.result_type(*{part.dtype for part in parts})
+    whole = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), dtype)
     rest = whole
     for part in parts:
         for span in spans(len(part)):

@@ -80,3 +80,7 @@ class Runtime(ABC):
 
     @abstractmethod
     async def _load(self, intake: Intake, workers: int | None) -> Graph: ...
+
+    @abstractmethod
+    async def _open_live(self, opening: Any) -> Any:
+        """Gives what stands in for the `Versions` of a live graph."""

@@ -81,7 +81,7 @@ async def load(
         resolver=resolver,
         partitioner=partitioner or Partitioner(),
     )
-    return await (runtime._load(intake, workers) if runtime else offload(_build, intake, workers))
+    return await _carry_out(intake, workers, runtime)
 
 
 async def load_points(
@@ -103,6 +103,10 @@ async def load_points(
     workers = _worker_count(workers)
     options = FileOptions(encoding=encoding, holds_edges=False)
     intake = Intake(sources={"default": await drain(data)}, options=options, columns=columns, are_points=True)
+    return await _carry_out(intake, workers, runtime)
+
+
+async def _carry_out(intake: Intake, workers: int | None, runtime: Runtime | None) -> Graph:
     return await (runtime._load(intake, workers) if runtime else offload(_build, intake, workers))
 
 

@@ -4,7 +4,9 @@ A reader holds the last answer that it was told of, and nothing else. So writers
 slow reader holds no more than a fast one, and the versions that it has missed are merged by being skipped.
 """
 
+import functools
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +31,19 @@ class Change:
     removed: frozenset[Id]
 
 
+class Distant(ABC):
+    """An answer whose values may be in another process."""
+
+    @abstractmethod
+    async def _change_since(self, old: Mapping[Id, Any], version: int) -> Change | None:
+        """Compares them there. None if both are here."""
+
+
 def change_between(old: Mapping[Id, Any], new: Mapping[Id, Any], version: int) -> Work[Change]:
+    if isinstance(new, Distant):
+        change: Change | None = yield functools.partial(new._change_since, old, version)
+        if change:
+            return change
     if isinstance(old, Answer) and isinstance(new, Answer) and old._is_paged_like(new):
         return (yield from _by_pages(old, new, version))
     return (yield from _by_ids(old, new, version))

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import AsyncIterable, Callable, Iterable
+from collections.abc import AsyncIterable, Iterable
 from numbers import Real
 from typing import Any, Self
 
 import anyio
 
 from asyncgraph.compute.program import Mode
+from asyncgraph.engine.hosted import HostedGraph
 from asyncgraph.engine.job import Job, checked_options, require_graph, require_part, whole_number
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import as_child, offload, on_thread, to_the_end
+from asyncgraph.graph.threads import as_child, to_the_end
+from asyncgraph.io.intake import Runtime
+from asyncgraph.io.loading import require_runtime
 from asyncgraph.live.consuming import Consumer, Item, OnError
-from asyncgraph.live.durable.archive import Archive, Opened
-from asyncgraph.live.store import Store
+from asyncgraph.live.opening import Opening
 from asyncgraph.live.versions import Versions
 from asyncgraph.live.watch import Watch
 from asyncgraph.model.errors import AsyncGraphError, InputError
@@ -30,11 +32,7 @@ class LiveGraph:
     def __init__(self, graph: Graph, *, path: str | os.PathLike[str] | None = None) -> None:
         """With a `path` it is durable: that folder holds the graph, and each batch before `apply` returns."""
         require_graph("a live graph starts from", graph)
-        if path is None:
-            self._prepare(None, lambda: Opened(Store(graph), 0))
-        else:
-            archive = Archive(checked_path("path", path))
-            self._prepare(archive, lambda: archive.create(graph))
+        self._prepare(Opening(graph, None if path is None else checked_path("path", path)), None)
 
     @classmethod
     def open(
@@ -44,6 +42,7 @@ class LiveGraph:
         default: Graph | None = None,
         workers: int | None = None,
         partitioner: Partitioner | None = None,
+        runtime: Runtime | None = None,
     ) -> Self:
         """For `async with`: the durable live graph in this folder, at its last version, with no watches.
 
@@ -51,6 +50,7 @@ class LiveGraph:
             default: The graph to start from if the folder holds none yet.
             workers: For a stored graph. By default, as many as it had.
             partitioner: For a stored graph, which does not include its own.
+            runtime: An open `ag.RayRuntime` to hold it. By default that of `default`, if it has one.
         """
         if default is not None:
             require_graph("`default` must be", default)
@@ -58,28 +58,27 @@ class LiveGraph:
             workers = whole_number("workers", workers, least=1)
         if partitioner is not None:
             require_part("`partitioner`", partitioner, Partitioner)
-        live, archive = cls.__new__(cls), Archive(checked_path("path", path))
-        live._prepare(archive, lambda: archive.open(default, workers, partitioner))
+        require_runtime(runtime)
+        live = cls.__new__(cls)
+        live._prepare(Opening(default, checked_path("path", path), True, workers, partitioner), runtime)
         return live
 
-    def _prepare(self, archive: Archive | None, start: Callable[[], Opened]) -> None:
-        self._archive = archive
-        self._start: Callable[[], Opened] | None = start
+    def _prepare(self, opening: Opening, runtime: Runtime | None) -> None:
+        self._opening: Opening | None = opening
+        self._runtime = runtime or (
+            opening.graph._runtime if isinstance(opening.graph, HostedGraph) else None
+        )
         self._versions: Versions | None = None
         self._version = 0
         self._consumers: set[Consumer] = set()
         self._turn = anyio.Lock(fast_acquire=True)
 
     async def __aenter__(self) -> Self:
-        if self._start is None:
+        if self._opening is None:
             raise AsyncGraphError("a live graph can be entered only once. Start another from its snapshot")
-        start, self._start = self._start, None
-        try:
-            store, self._version = await offload(start)
-        except BaseException:
-            await to_the_end(self._close(None))
-            raise
-        self._versions = Versions(store, self._archive)
+        opening, self._opening = self._opening, None
+        versions = await (self._runtime._open_live(opening) if self._runtime else opening.open())
+        self._versions, self._version = versions, versions.version
         return self
 
     async def __aexit__(self, *exception: object) -> None:
@@ -157,23 +156,22 @@ class LiveGraph:
             raise InputError(f"`watch` takes an ag.Job, not {job!r}", remedy=remedy)
         watch = Watch(job, *checked_options(mode, concurrency))
         async with self._turn:
-            await as_child(self._open().add, watch, self._version)
+            await as_child(self._open().add, watch)
         return watch
 
     def __repr__(self) -> str:
         return f"<LiveGraph: version {self._version}{'' if self._versions else ', not open'}>"
 
     async def _apply(self, versions: Versions, batch: list[Any]) -> int:
-        await versions.advance(batch, self._version + 1)
-        self._version += 1
+        try:
+            await versions.advance(batch)
+        finally:  # A cancellation may have come too late.
+            self._version = versions.version
         return self._version
 
-    async def _close(self, versions: Versions | None) -> None:
+    async def _close(self, versions: Versions) -> None:
         async with self._turn:
-            if versions:
-                await versions.close()
-            if self._archive:
-                await on_thread(self._archive.close)
+            await versions.close()
 
     def _open(self) -> Versions:
         if self._versions is None:
@@ -181,7 +179,7 @@ class LiveGraph:
         return self._versions
 
     def _not_open(self) -> AsyncGraphError:
-        state = "has been closed" if self._start is None else "is not open"
+        state = "has been closed" if self._opening is None else "is not open"
         return AsyncGraphError(
             f"the live graph {state}. Use it inside `async with ag.LiveGraph(graph) as live`"
         )

@@ -26,7 +26,8 @@ from asyncgraph.model.errors import InputError, UpdateError
 
 
 class Versions:
-    def __init__(self, store: Store, archive: Archive | None) -> None:
+    def __init__(self, store: Store, version: int, archive: Archive | None) -> None:
+        self.version = version
         self._archive = archive
         self._watches: list[Watch] = []
         self._compaction: Compaction | None = None
@@ -40,28 +41,28 @@ class Versions:
         snapshots.keep(mark, graph)
         return graph
 
-    async def add(self, watch: Watch, version: int) -> None:
+    async def add(self, watch: Watch) -> None:
         if self._store.has_id_type:
             require_possible_sources(watch._job, self._store.graph.id_type)
-        watch._commit(await watch._draft(self._store, self._mark, self.snapshot), version)
+        watch._commit(await watch._draft(self._store, self._mark, self.snapshot), self.version)
         self._watches.append(watch)
 
-    async def advance(self, batch: list[Any], version: int) -> None:
+    async def advance(self, batch: list[Any]) -> None:
         self._watches = [watch for watch in self._watches if not watch._is_closed]
         await self._change_stores_if_due(batch)
-        await self._shorten_log_if_due(version - 1)
+        await self._shorten_log_if_due(self.version)
         try:
-            drafts = await self._draft(batch, logged_as=version)
+            drafts = await self._draft(batch, logged_as=self.version + 1)
         except UpdateError:
             raise
         except InputError as verdict:
             raise await self._blame(batch, verdict) from verdict
         # From here on nothing waits, so nobody can see a part of it, or cancel it.
-        self._mark = self._store.commit()
+        self._mark, self.version = self._store.commit(), self.version + 1
         if self._drafted_graph:
             self._snapshots.keep(self._mark, self._drafted_graph)
         for watch, draft in zip(self._watches, drafts, strict=True):
-            watch._commit(draft, version)
+            watch._commit(draft, self.version)
         if not self._compaction and is_due(self._snapshots, is_watched=bool(self._watches)):
             self._compaction = Compaction(self._snapshots, self._mark, None)
 
@@ -70,6 +71,8 @@ class Versions:
             watch.close()
         if self._compaction:
             await self._compaction.abandon()
+        if self._archive:
+            await on_thread(self._archive.close)
 
     async def _draft(self, batch: list[Any], logged_as: int | None = None) -> list[Draft]:
         """Writes the batch, and gives each watch's answer. If it fails, it leaves all as it was."""

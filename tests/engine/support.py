@@ -38,6 +38,8 @@ async def bits(result):
 def still_working():
     """The other tasks of this loop, and the places in the package at which other threads are."""
     tasks = [task.get_name() for task in asyncio.all_tasks() - {asyncio.current_task()}]
-    stacks = [stack for thread, stack in sys._current_frames().items() if thread != threading.get_ident()]
+    idle = [thread for thread in threading.enumerate() if thread.name == "asyncgraph cluster"]
+    ignored = {threading.get_ident(), *(thread.ident for thread in idle)}
+    stacks = [stack for thread, stack in sys._current_frames().items() if thread not in ignored]
     places = [place for stack in stacks for place in traceback.extract_stack(stack)]
     return tasks + [place for place in places if place.filename.startswith(PACKAGE)]

@@ -57,6 +57,10 @@ class Keeper:
         self._folder = Folder(checkpoint._dir)
         self._program = program
 
+    @property
+    def folder(self) -> str:
+        return str(self._folder.path)
+
     def open(self) -> None:
         self._folder.open()
         self._program_identity, self._classes = identify_program(self._program)

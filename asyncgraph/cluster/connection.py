@@ -1,0 +1,100 @@
+"""This process's one connection to Ray, which all its runtimes share. It is used only at `home`."""
+
+import logging
+import os
+import site
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import ray
+from ray._private import ray_constants
+
+from asyncgraph.model.errors import ClusterError, InputError
+
+_LOOPBACK = {
+    # Else Ray finds its address by probing a public DNS server, and listens there.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # Ray may post one report even so. This is no URL.
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+}
+
+
+class _Connection:
+    def __init__(self) -> None:
+        self.environment: dict[str, str | None] = {}
+        """What a host must set, or unset, to have the driver's own environment again."""
+        self._users = 0
+        self._address: str | None = None
+        self._undo = ExitStack()
+
+    def open(self, address: str | None) -> None:
+        """Blocks."""
+        if not ray.is_initialized():
+            self._connect(address)
+        elif address not in (None, "auto", self._address, ray.get_runtime_context().gcs_address):
+            joined = ray.get_runtime_context().gcs_address
+            problem = f"cannot join the cluster at {address}: this process has joined the one at {joined}"
+            raise InputError(problem, remedy="Leave the address out to use that one")
+        self._users += 1
+
+    def close(self) -> None:
+        """Blocks. A connection that the host application made stays."""
+        self._users -= 1
+        if not self._users:
+            self._address, self.environment = None, {}
+            self._undo.close()
+
+    def _connect(self, address: str | None) -> None:
+        with ExitStack() as undo:
+            settings = undo.enter_context(on_loopback()) if address is None else {}
+            undo.callback(ray.shutdown)
+            try:
+                with overriding(settings) as before:
+                    dashboard = False if address is None else None
+                    # With no address at all, Ray would join any cluster that it finds.
+                    ray.init(address or "local", include_dashboard=dashboard, logging_level=logging.ERROR)
+            except Exception as error:
+                what = f"join the Ray cluster at {address}" if address else "start Ray"
+                raise ClusterError(f"cannot {what}: {str(error).strip()}") from error
+            self._address, self._undo = address, undo.pop_all()
+            self.environment = {name: was for name, was in before.items() if name not in _LOOPBACK}
+
+
+connection = _Connection()
+
+
+@contextmanager
+def on_loopback() -> Iterator[dict[str, str]]:
+    """Gives the environment for a Ray that is to reach nothing beyond this machine."""
+    may_leave, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+    try:
+        with tempfile.TemporaryDirectory(prefix="asyncgraph-") as home:
+            # Unless this file is in its home, Ray asks the clouds' metadata addresses where it runs.
+            Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
+            if (own := Path.home() / ".ray").is_dir():
+                Path(home, ".ray").symlink_to(own)  # The user's token is there.
+            yield {**_LOOPBACK, "HOME": home, "USERPROFILE": home, "PYTHONUSERBASE": site.getuserbase()}
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER = may_leave
+
+
+@contextmanager
+def overriding(settings: Mapping[str, str]) -> Iterator[dict[str, str | None]]:
+    """Sets environment variables for the block, and gives what they were."""
+    before = {name: os.environ.get(name) for name in settings}
+    set_environment(settings)
+    try:
+        yield before
+    finally:
+        set_environment(before)
+
+
+def set_environment(settings: Mapping[str, str | None]) -> None:
+    for name, value in settings.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value

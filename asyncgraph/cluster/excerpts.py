@@ -1,0 +1,83 @@
+"""Values and written rows on their way from the hosts to the driver, with ids in place of indices."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from asyncgraph.cluster.part import Part
+from asyncgraph.compute.scope import NO_VERTEX, Written
+from asyncgraph.engine.outcome import by_rank, output_tables
+from asyncgraph.engine.result import Outputs, VertexValues
+from asyncgraph.graph.assemble import Merged
+from asyncgraph.graph.column import Column
+from asyncgraph.graph.ids import no_ids
+from asyncgraph.graph.indexing import index_ids
+from asyncgraph.model.vertex import Id
+
+SENT_AT_ONCE = 1 << 22
+"""In bytes, over all hosts. Values or outputs that take more stay there until they are asked for."""
+
+
+class ValuesExcerpt(NamedTuple):
+    ids: pa.Array
+    values: Column
+
+
+class RowsExcerpt(NamedTuple):
+    written: Written
+    writers: "pa.Array | None"
+
+
+class Contents(NamedTuple):
+    """What a host's part of a result holds. The excerpts are there if they are small."""
+
+    outputs: set[str]
+    values: ValuesExcerpt | None
+    rows: list[RowsExcerpt] | None
+
+
+def contents_of(part: Part, hosts: int) -> Contents:
+    values_size = 8 * part.partition.size + part.partition.values.size_in_bytes()
+    rows_size = sum(8 * len(written.slots) + written.rows.size_in_bytes() for written in part.written)
+    return Contents(
+        {written.output for written in part.written},
+        values_excerpt(part.values) if values_size * hosts <= SENT_AT_ONCE else None,
+        rows_excerpts(part) if rows_size * hosts <= SENT_AT_ONCE else None,
+    )
+
+
+def values_excerpt(values: Mapping[Id, Any]) -> ValuesExcerpt:
+    if isinstance(values, VertexValues):
+        return ValuesExcerpt(values._ids.to_arrow().take(values._indices), values._column)
+    ids = list(values)
+    kind = no_ids(type(ids[0]) if ids else int).to_arrow().type
+    return ValuesExcerpt(pa.array(ids, kind), Column.of(list(values.values())))
+
+
+def joined_values(excerpts: Sequence[ValuesExcerpt]) -> VertexValues:
+    ids, ranks = index_ids([pa.chunked_array([excerpt.ids]) for excerpt in excerpts])
+    row_of_rank = np.empty(len(ids), np.int64)
+    row_of_rank[np.concatenate(ranks)] = np.arange(len(ids))
+    values = Column.concat([excerpt.values for excerpt in excerpts])
+    return VertexValues(ids, np.arange(len(ids)), values[row_of_rank])
+
+
+def rows_excerpts(part: Part, output: str | None = None) -> list[RowsExcerpt]:
+    """Of one output, or of all."""
+    if not (chosen := [written for written in part.written if output in (None, written.output)]):
+        return []
+    merged = Merged([part.partition])
+    return [
+        RowsExcerpt(rows, None if rows.slots[0] == NO_VERTEX else merged.ids.to_arrow().take(rows.slots))
+        for rows in by_rank(part.partition, chosen, merged)
+    ]
+
+
+def joined_outputs(barriers: Sequence[Written], of_hosts: Sequence[Sequence[RowsExcerpt]]) -> Outputs:
+    excerpts = [excerpt for own in of_hosts for excerpt in own]
+    writers = [pa.chunked_array([ids]) for _, ids in excerpts if ids is not None]
+    ranks = iter(index_ids(writers)[1] if writers else ())
+    ranked = [rows if ids is None else rows._replace(slots=next(ranks)) for rows, ids in excerpts]
+    return Outputs(output_tables([*barriers, *ranked]))

@@ -1,0 +1,153 @@
+"""The hosts read the data, each its own share if the shares turn out to fit together, and build the graph."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import ray
+
+from asyncgraph.cluster.building import Blueprint, build, nothing
+from asyncgraph.cluster.holding import Holding
+from asyncgraph.cluster.part import Facts
+from asyncgraph.cluster.pool import Outcome, Pool, packed
+from asyncgraph.cluster.seat import Seat
+from asyncgraph.cluster.shipping import unpack
+from asyncgraph.graph.assemble import Indexed
+from asyncgraph.graph.ids import IntIds
+from asyncgraph.graph.layout import FLOAT, INT, Layout
+from asyncgraph.graph.threads import on_thread
+from asyncgraph.io.edge_list import MIXED_DIRECTIONS
+from asyncgraph.io.intake import Intake
+from asyncgraph.io.shares import Piece, divide, read_piece
+from asyncgraph.io.sources import AlreadyRead, is_on_disk, vertex_tables
+from asyncgraph.io.table import Table
+from asyncgraph.io.watching import Reading, Watcher, watched_by
+from asyncgraph.model.errors import InputError
+
+_log = logging.getLogger("asyncgraph")
+
+
+def prepare(intake: Intake) -> tuple[Intake | None, Any]:
+    """Blocks. Gives what is left for the hosts to read, or else what only this process could read.
+
+    That is put in Ray's store, where it stays for the case that a host is lost.
+    """
+    if not all(map(is_on_disk, intake.sources.values())):
+        return None, ray.put(packed(intake.read()))
+    if not is_on_disk(intake.vertices) or isinstance(intake.vertices, list | tuple):
+        tables = AlreadyRead(vertex_tables(intake.vertices, intake.options.encoding))
+        return replace(intake, vertices=()), ray.put(packed(tables)) if tables else b""
+    return intake, b""
+
+
+async def load(
+    pool: Pool, intake: Intake | None, cargo: Any, blueprint: Blueprint
+) -> tuple[Holding, Facts, list[Reading]]:
+    async def recipe(_: None = None) -> Outcome:
+        await pool.hire(blueprint.workers)
+        return await pool.run(blueprint.workers, _load_on_host, intake, blueprint, cargo=cargo)
+
+    stock, replies = await pool.persist(recipe)
+    facts, (readings, why_alone) = Facts.total([facts for facts, _ in replies]), replies[0][1]
+    if why_alone:
+        _log.info("one worker has read all the files, since %s", why_alone)
+    return Holding(pool, stock, recipe), facts, readings
+
+
+@dataclass
+class _Findings(Watcher):
+    """What a host has found in its share, as far as it has to fit the others'."""
+
+    readings: list[Reading] = field(default_factory=list)
+    error: InputError | None = None
+    rows: int = 0
+    declared_rows: int = 0
+    declares_vertices: bool = False
+    id_type: type | None = None
+    layout: Layout | None = None
+
+    def read(self, reading: Reading) -> None:
+        self.readings.append(reading)
+
+
+async def _load_on_host(seat: Seat, intake: Intake | None, blueprint: Blueprint) -> Any:
+    """Also tells how the files were read, and why by one host if so."""
+    cargo = await on_thread(unpack, seat.cargo) if seat.cargo else None
+    seat.cargo = b""
+    if intake is None:
+        shares, cargo = [cargo or nothing()], None
+        return await build(seat, shares, blueprint), ([], None)
+    intake = replace(intake, vertices=() if seat.me else cargo or intake.vertices)
+    shares, readings, why_alone = await _read(seat, intake)
+    return await build(seat, shares, blueprint), (readings, why_alone)
+
+
+async def _read(seat: Seat, intake: Intake) -> tuple[list[Indexed], list[Reading], str | None]:
+    """Tries parts of files, then whole files, and then leaves it all to host 0, which is always right."""
+    misfit = None if intake.is_row_by_row else "a loader or a resolver must see every row"
+    for may_cut in () if misfit else (True, False):
+        count = len(seat.hosts)
+        plan = await seat.announce([] if seat.me else await on_thread(_divided, intake, count, may_cut))
+        is_cut = any(piece.span for pieces in plan for piece in pieces)
+        if not any(plan[1:]):
+            break
+        share, own = await on_thread(_read_share, intake, plan[seat.me])
+        findings = await seat.everyones(own)
+        errors = [found.error for found in findings if found.error]
+        if errors and not is_cut:
+            raise errors[0]
+        if not (misfit := "a part could not be read alone" if errors else _misfit(findings)):
+            if intake.are_points:
+                before = sum(found.rows for found in findings[: seat.me])
+                share = share._replace(ids=IntIds(share.ids.keys + before))
+            return [share], list(dict.fromkeys(r for found in findings for r in found.readings)), None
+        del share
+        if not is_cut:
+            break
+    with watched_by(own := _Findings()):
+        return [nothing() if seat.me else await on_thread(intake.read)], own.readings, misfit
+
+
+def _divided(intake: Intake, hosts: int, may_cut: bool) -> list[list[Piece]]:
+    return divide(intake, hosts, may_cut=may_cut)
+
+
+def _read_share(intake: Intake, pieces: Sequence[Piece]) -> tuple[Indexed, _Findings]:
+    findings = _Findings()
+
+    def tables() -> Iterator[Table]:
+        for piece in pieces:
+            table = read_piece(piece, intake.options)
+            findings.declared_rows += table.count.rows if table.count else 0
+            findings.declares_vertices |= table.vertices is not None
+            yield replace(table, count=None)  # It is the count of all shares together.
+
+    try:
+        with watched_by(findings):
+            share = intake.read(tables())
+    except InputError as error:
+        return nothing(), _Findings(error=error)
+    findings.rows = len(share.ids) if intake.are_points else len(share.arcs.sources)
+    findings.id_type = share.ids.kind if len(share.ids) else None
+    findings.layout = share.arcs.values.layout if len(share.arcs.values) else None
+    return share, findings
+
+
+def _misfit(findings: Sequence[_Findings]) -> str | None:
+    """Why the shares together might not be what one reader would make of all the files."""
+    readings = [reading for found in findings for reading in found.readings]
+    layouts = {found.layout for found in findings} - {None}
+    if any(found.declares_vertices for found in findings):
+        return "their format lists the vertices"
+    if len({(r.format, r.encoding, r.delimiter, r.columns) for r in readings if r.columns}) > 1:
+        return "they differ in their format or their columns"
+    if len({r.directed for r in readings}) > 1 or any(MIXED_DIRECTIONS in r.notes for r in readings):
+        return MIXED_DIRECTIONS
+    if len({found.id_type for found in findings} - {None}) > 1:
+        return "only some of the ids are integers"
+    if len(layouts) > 1 and layouts != {INT, FLOAT}:
+        return "the edge values are of several types"
+    if sum(found.rows for found in findings) < sum(found.declared_rows for found in findings):
+        return "they have fewer rows than they declare"
+    return None

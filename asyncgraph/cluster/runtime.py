@@ -1,0 +1,75 @@
+"""The runtime that users hold. It imports Ray, and all that needs Ray, only when it is entered."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any, Self
+
+from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.threads import offload, to_the_end
+from asyncgraph.io.intake import Intake, Runtime
+from asyncgraph.model.errors import ClusterError, InputError
+
+if TYPE_CHECKING:
+    from asyncgraph.cluster.session import Session
+
+_EXTRA = "ray", "cloudpickle", "tblib"
+
+
+class RayRuntime(Runtime):
+    """For `async with`: graphs that are loaded with it live on Ray actors, one for each worker.
+
+    Args:
+        address: Of a cluster to join, such as "10.0.0.1:6379" or "auto". By default it uses the Ray that
+            this process has initialised, and else starts one that stays on this machine.
+    """
+
+    def __init__(self, address: str | None = None) -> None:
+        if not (address is None or (isinstance(address, str) and address)):
+            raise InputError(f"`address` must be like '10.0.0.1:6379', or 'auto', not {address!r}")
+        if address and "://" in address:
+            remedy = "Run the program on a machine of the cluster, as `ray job submit` does"
+            raise InputError(f"cannot work through {address}: every call would pass one proxy", remedy=remedy)
+        self._address = None if address == "local" else address
+        self._session: Session | None = None
+
+    async def __aenter__(self) -> Self:
+        if self._session:
+            raise ClusterError("the runtime is open already")
+        self._session = session = (await offload(_import_session)).Session(self)
+        try:
+            await session.open(self._address)
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        """Ends its actors, and shuts Ray down if it has started it."""
+        session, self._session = self._open(), None
+        await to_the_end(session.close())
+
+    def __repr__(self) -> str:
+        return f"<RayRuntime: {self._address or 'local'}{'' if self._session else ', not open'}>"
+
+    async def _load(self, intake: Intake, workers: int | None) -> Graph:
+        return await self._open().load(intake, workers)
+
+    async def _open_live(self, opening: Any) -> Any:
+        return await self._open().open_live(opening)
+
+    def _open(self) -> Session:
+        if self._session is None:
+            raise ClusterError(
+                "the runtime is not open. Use it inside `async with ag.RayRuntime() as runtime`"
+            )
+        return self._session
+
+
+def _import_session() -> Any:
+    try:
+        for name in _EXTRA:
+            importlib.import_module(name)
+    except ImportError as error:
+        raise ClusterError("this needs Ray. Install it with: pip install 'asyncgraph[ray]'") from error
+    return importlib.import_module("asyncgraph.cluster.session")

@@ -1,0 +1,45 @@
+"""The hosts write a graph or its values. Both functions block, and neither brings a row to the driver."""
+
+import os
+from pathlib import Path
+
+import pyarrow as pa
+
+from asyncgraph.cluster import home
+from asyncgraph.cluster.holding import Holding
+from asyncgraph.cluster.part import Part
+from asyncgraph.cluster.seat import Seat
+from asyncgraph.graph.graph import TableOf
+from asyncgraph.graph.threads import on_thread
+from asyncgraph.io import parts
+from asyncgraph.io.writers import write_table, writer_for
+from asyncgraph.model.errors import InputError
+
+_SHARE_IT = "Choose a place on storage that all machines share"
+
+
+def save_file(holding: Holding, table_of: TableOf, path: str | os.PathLike[str]) -> None:
+    """Host 0 gathers all the rows, to write them in order."""
+    (size,) = home.wait(lambda: holding.run(_write_file, table_of, path, hosts=1)).replies
+    if not (os.path.isfile(path) and os.path.getsize(path) == size):
+        raise InputError("worker 0 has written it, but on its own machine", file=path, remedy=_SHARE_IT)
+
+
+def save_parts(holding: Holding, table_of: TableOf, path: str | os.PathLike[str]) -> None:
+    writer_for(path)
+    with parts.replacing_folder(path) as draft:
+        home.wait(holding.run, _write_part, table_of, draft, path)
+
+
+async def _write_file(seat: Seat, part: Part, table_of: TableOf, path: str) -> int:
+    await on_thread(lambda: part.whole()._save(table_of, path, False))
+    return os.path.getsize(path)
+
+
+async def _write_part(seat: Seat, part: Part, table_of: TableOf, draft: Path, path: str) -> None:
+    if not draft.is_dir():
+        raise InputError(f"worker {seat.me} cannot see its folder", file=path, remedy=_SHARE_IT)
+    table: pa.Table = await on_thread(table_of, part.graph)
+    shapes = await seat.everyones((table.schema, len(table)))
+    schema = parts.common_schema([schema for schema, rows in shapes if rows] or [shapes[0][0]])
+    await on_thread(lambda: write_table(parts.fitted(table, schema), parts.part_in(draft, seat.me, path)))

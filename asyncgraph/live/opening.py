@@ -1,0 +1,37 @@
+"""Where a live graph starts from."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.threads import offload, on_thread, to_the_end
+from asyncgraph.live.durable.archive import Archive, Opened
+from asyncgraph.live.store import Store
+from asyncgraph.live.versions import Versions
+from asyncgraph.model.parts import Partitioner
+
+
+class Opening(NamedTuple):
+    graph: Graph | None
+    path: Path | None
+    may_exist: bool = False
+    """Whether a graph that is stored at the path is to be opened, and not refused."""
+    workers: int | None = None
+    partitioner: Partitioner | None = None
+
+    async def open(self) -> Versions:
+        """In this process."""
+        archive = Archive(self.path) if self.path else None
+        try:
+            store, version = await offload(self._start, archive)
+        except BaseException:
+            if archive:
+                await to_the_end(on_thread(archive.close))
+            raise
+        return Versions(store, version, archive)
+
+    def _start(self, archive: Archive | None) -> Opened:
+        if archive and self.may_exist:
+            return archive.open(self.graph, self.workers, self.partitioner)
+        assert self.graph
+        return archive.create(self.graph) if archive else Opened(Store(self.graph), 0)

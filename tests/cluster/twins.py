@@ -1,0 +1,91 @@
+"""Puts each graph that a test loads on the cluster, and gives it a twin in process that must agree with it.
+
+The test sees only the cluster's graphs, results and errors.
+"""
+
+import dataclasses
+from contextlib import contextmanager
+from unittest import mock
+
+from engine.support import bits
+
+import asyncgraph as ag
+from asyncgraph.graph.assemble import Merged
+from asyncgraph.graph.threads import offload
+from asyncgraph.io import intake, loading, sources
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ReadOnce(intake.Intake):
+    """For data that a second reading would find used up."""
+
+    indexed: object
+
+    def read(self):
+        return self.indexed
+
+
+@contextmanager
+def twinning(runtime):
+    load, run = loading._carry_out, ag.Job.run
+
+    async def load_both(asked, workers, _):
+        if not await offload(lambda: all(map(sources.is_on_disk, asked.sources.values()))):
+            asked = ReadOnce(**vars(asked), indexed=await offload(asked.read))
+        elif not await offload(sources.is_on_disk, asked.vertices):
+            tables = sources.vertex_tables
+            listed = await offload(
+                lambda: sources.AlreadyRead(tables(asked.vertices, asked.options.encoding))
+            )
+            asked = dataclasses.replace(asked, vertices=listed)
+        graph, twin = await both(load(asked, workers or 2, runtime), lambda: load(asked, workers or 2, None))
+        assert await offload(contents, await offload(fetched, graph)) == await offload(contents, twin)
+        graph.twin = twin
+        return graph
+
+    async def run_both(job, graph, **options):
+        if not hasattr(graph, "twin") or options.get("checkpoint"):
+            return await run(job, graph, **options)
+        result, twin = await both(run(job, graph, **options), lambda: run(job, graph.twin, **options))
+        assert await bits_or_error(result) == await bits_or_error(twin)
+        assert (result.mode, result.mode_reason) == (twin.mode, twin.mode_reason)
+        result.graph.twin = twin.graph
+        return result
+
+    with mock.patch.object(loading, "_carry_out", load_both), mock.patch.object(ag.Job, "run", run_both):
+        yield
+
+
+async def both(on_cluster, in_process):
+    try:
+        outcome = await on_cluster
+    except ag.AsyncGraphError as error:
+        try:
+            await in_process()
+        except ag.AsyncGraphError as expected:
+            if (type(error), str(error)) == (type(expected), str(expected)):
+                raise error from error.__cause__
+        raise AssertionError(f"in process there is no such error: {error}") from error
+    return outcome, await in_process()
+
+
+async def bits_or_error(result):
+    """Some tests leave values or rows that make no table."""
+    try:
+        return await bits(result)
+    except ag.ProgramError as error:
+        return repr(dict(result.values)), str(error)
+
+
+def fetched(graph):
+    return graph._of_whole(lambda whole: whole._partitions)
+
+
+def contents(graph):
+    """Each worker's vertices and arcs, in the order in which it holds them."""
+    described = []
+    for partition in graph if isinstance(graph, list) else graph._partitions:
+        (offsets, targets, weights), (indices, values) = partition.out.base, Merged([partition]).vertices()
+        arrays = partition.members, indices, offsets, targets
+        described.append(([array.tolist() for array in arrays], repr((weights.tolist(), values.tolist()))))
+    return partition.directory.placement.ids.to_arrow().to_pylist(), described
