@@ -34,6 +34,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--loading", action="store_true", help="time reading text files instead")
     add("--live", action="store_true", help="time updates of a live graph instead")
     add("--heartbeat", action="store_true", help="measure stalls of the loop, and cancelling, instead")
+    add("--ray", action="store_true", help="time jobs on a local Ray instead")
     add("--batches", type=positive, default=300, help="for --live; default: %(default)s")
     add("--uniform", action="store_true", help="for --live: insert edges between any two vertices alike")
     add("--seed", type=int, default=0)
@@ -62,8 +63,12 @@ def main() -> int:
 
         print(report_heartbeat(*common))
         return 0
-    if arguments.loading or arguments.live:
-        if arguments.live:
+    if arguments.loading or arguments.live or arguments.ray:
+        if arguments.ray:
+            from benchmark.cluster import report_cluster
+
+            text, is_right = report_cluster(*common)
+        elif arguments.live:
             text, is_right = report_live(*common, arguments.mode, arguments.batches, arguments.uniform)
         else:
             text, is_right = report_loading(*common)

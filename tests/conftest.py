@@ -23,4 +23,5 @@ def no_blocking_calls():
         blockbuster.functions["sqlite3.Cursor.fetchmany"].can_block_in("io/cursors.py", "fetch_all")
         for function in blockbuster.functions.values():
             function.can_block_in("cluster/home.py", "_serve")  # That loop is there for Ray to block.
+            function.can_block_in("cluster/home.py", "wait")  # For what has no `await`, as the docs say.
         yield

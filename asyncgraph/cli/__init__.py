@@ -1,5 +1,6 @@
 """The `asyncgraph` command."""
 
+import sys
 from collections.abc import Sequence
 
 from asyncgraph.cli.interrupts import exit_on_interrupt
@@ -12,8 +13,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # Imported here, since Ctrl-C can come during an import too.
         from asyncgraph.cli.commands import app
         from asyncgraph.cli.failures import exit_on_failure
+        from asyncgraph.cli.options import with_ray_address
         from asyncgraph.cli.streams import replace_closed_streams
 
         replace_closed_streams()
         with exit_on_failure():
-            app(arguments, prog_name="asyncgraph")
+            app(with_ray_address(sys.argv[1:] if arguments is None else arguments), prog_name="asyncgraph")

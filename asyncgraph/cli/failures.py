@@ -18,6 +18,7 @@ _FLAGS = {
     "`directed`": "--directed or --undirected",
     "`max_message_bytes`": "--max-message-bytes",
     "`k`": "-k",
+    "`address`": "--ray",
     "`personalization`": "--personalize",
     'mode="auto" or "python"': "--mode auto or --mode python",
 }
@@ -25,7 +26,7 @@ _FLAGS = {
 
 @contextmanager
 def exit_on_failure() -> Iterator[None]:
-    """Exits with 2 if the input, an argument or a checkpoint is at fault, and with 1 if the job is."""
+    """Exits with 2 if the input, an argument or a checkpoint is at fault, and with 1 if the job or Ray is."""
     try:
         yield
     except (InputError, CheckpointError) as error:

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from asyncgraph.cli.options import EdgeFiles, PointFiles
 from asyncgraph.cli.progress import Progress
+from asyncgraph.cluster.runtime import RayRuntime
 from asyncgraph.graph.graph import Graph
 from asyncgraph.io import load, load_points
 from asyncgraph.io.watching import Reading, Watcher, watched_by
@@ -45,13 +46,17 @@ def is_typed_in(names: Sequence[str]) -> bool:
     return STANDARD_INPUT in names and sys.stdin.isatty()
 
 
-async def load_files(data: EdgeFiles | PointFiles, progress: Progress) -> tuple[Graph, list[Reading]]:
+async def load_files(
+    data: EdgeFiles | PointFiles, progress: Progress, runtime: RayRuntime | None = None
+) -> tuple[Graph, list[Reading]]:
     sources = list(map(_source, data.files or [STANDARD_INPUT]))
     columns = None if data.columns is None else [_column(text.strip()) for text in data.columns.split(",")]
     follower = _Follower(progress)
     with watched_by(follower):
         if isinstance(data, PointFiles):
-            graph = await load_points(sources, columns=columns, encoding=data.encoding, workers=data.workers)
+            graph = await load_points(
+                sources, columns=columns, encoding=data.encoding, workers=data.workers, runtime=runtime
+            )
         else:
             graph = await load(
                 sources,
@@ -62,6 +67,7 @@ async def load_files(data: EdgeFiles | PointFiles, progress: Progress) -> tuple[
                 encoding=data.encoding,
                 duplicates=data.duplicates,
                 workers=data.workers,
+                runtime=runtime,
             )
     return graph, follower.readings
 

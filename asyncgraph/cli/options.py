@@ -2,7 +2,9 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable
+import itertools
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, StrEnum
 from pathlib import Path
@@ -14,6 +16,7 @@ _FORMATS = (
     "csv, tsv, whitespace, jsonl, parquet, arrow, matrix-market, dimacs, metis, pajek, konect, adjacency, "
     "gml, graphml or xlsx"
 )
+_RAY_ADDRESS = re.compile(r"auto|local|\w+://.*|[^/\\]+:\d+")
 
 _Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The text's encoding, such as cp1251, if the guess is wrong.")
@@ -102,6 +105,19 @@ class RunOptions:
         int | None,
         Option(min=1, metavar="N", help="Stop if the waiting messages take more. By default 1/8 of memory."),
     ] = None
+    ray: Annotated[
+        str | None,
+        Option(metavar="[ADDRESS]", help="Run on Ray: on this machine, or the cluster at HOST:PORT or auto."),
+    ] = None
+
+
+def with_ray_address(arguments: Sequence[str]) -> list[str]:
+    """Typer has no flags whose value may be left out. What follows a bare `--ray` may well be a file."""
+    filled = list(arguments)
+    for at, argument in enumerate(itertools.takewhile("--".__ne__, arguments)):
+        if argument == "--ray" and not _RAY_ADDRESS.fullmatch("".join(arguments[at + 1 : at + 2])):
+            filled[at] = "--ray=local"
+    return filled
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

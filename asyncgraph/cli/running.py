@@ -5,7 +5,7 @@ import sys
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -24,6 +24,7 @@ from asyncgraph.cli.printing import holds_numbers, print_rows
 from asyncgraph.cli.programs import find_job, split_reference
 from asyncgraph.cli.progress import Progress
 from asyncgraph.cli.streams import tell
+from asyncgraph.cluster.runtime import RayRuntime
 from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
@@ -91,14 +92,15 @@ class _Request:
         is_glance = sys.stdout.isatty() and not (self.options.output or self.options.top)
         limit = _ROWS_ON_A_TERMINAL if is_glance else self.options.top
         # Whatever the job prints must not get among the rows.
-        with redirect_stdout(sys.stderr), progress.shown(unless=is_typed_in(input_names(self.data))):
-            graph, result = run_loop(self._compute(job_for, progress))
+        with (
+            redirect_stdout(sys.stderr),
+            progress.shown(unless=is_typed_in(input_names(self.data))),
+            _runtime_at(self.options.ray, progress) as runtime,
+        ):
+            graph, result = run_loop(self._compute(job_for, progress, runtime))
             progress.begin("Writing")
             self._save_outputs(result)
-            rows, best = run_loop(_best_rows(result, self.best, limit))
-            if self.options.output:
-                with unwind_on_interrupt():
-                    write_table(rows, self.options.output)
+            rows, best = self._save_or_fetch_rows(result, limit)
             if self.options.plot:
                 progress.begin("Drawing")
                 _save_plot(self.name, _describe(graph, result), result, self.options.plot)
@@ -112,8 +114,10 @@ class _Request:
             tell(f"{shown}. For more, use --top N, -o FILE or a pipe.")
         return result
 
-    async def _compute(self, job_for: Callable[[Graph], Job], progress: Progress) -> tuple[Graph, Result]:
-        graph, readings = await load_files(self.data, progress)
+    async def _compute(
+        self, job_for: Callable[[Graph], Job], progress: Progress, runtime: RayRuntime | None
+    ) -> tuple[Graph, Result]:
+        graph, readings = await load_files(self.data, progress, runtime)
         for line in _notes(readings):
             tell(line)
         job = job_for(graph)
@@ -138,10 +142,35 @@ class _Request:
             tell(f"The job had ended already. To run it afresh, delete {options.checkpoint}")
         return graph, result
 
+    def _save_or_fetch_rows(self, result: Result, limit: int | None) -> tuple[pa.Table, Best]:
+        output = self.options.output
+        if output and limit is None:  # On a cluster, the rows then never come here.
+            with unwind_on_interrupt():
+                result.graph._save(Graph._vertex_table, output, False)
+            return pa.table({}), self.best
+        rows, best = run_loop(_best_rows(result, self.best, limit))
+        if output:
+            with unwind_on_interrupt():
+                write_table(rows, output)
+        return rows, best
+
     def _save_outputs(self, result: Result) -> None:
         for label, path in self.output_files.items():
             with unwind_on_interrupt():
                 write_table(result.outputs.get(label, pa.table({})), path)
+
+
+@contextmanager
+def _runtime_at(address: str | None, progress: Progress) -> Iterator[RayRuntime | None]:
+    if address is None:
+        yield None
+        return
+    progress.begin("Starting Ray")
+    runtime = run_loop(RayRuntime(address).__aenter__())
+    try:
+        yield runtime
+    finally:
+        run_loop(runtime.__aexit__())
 
 
 def _checkpoint(options: RunOptions) -> Checkpoint | None:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import ray
 
@@ -49,10 +49,19 @@ async def load(
         return await pool.run(blueprint.workers, _load_on_host, intake, blueprint, cargo=cargo)
 
     stock, replies = await pool.persist(recipe)
-    facts, (readings, why_alone) = Facts.total([facts for facts, _ in replies]), replies[0][1]
-    if why_alone:
-        _log.info("one worker has read all the files, since %s", why_alone)
-    return Holding(pool, stock, recipe), facts, readings
+    story: _Story = replies[0][1]
+    if story.readers:
+        readers = f"{story.readers} of {blueprint.workers} workers {'has' if story.readers == 1 else 'have'}"
+        _log.info("%s read the files%s", readers, f", since {story.misfit}" if story.misfit else "")
+    return Holding(pool, stock, recipe), Facts.total([facts for facts, _ in replies]), story.readings
+
+
+class _Story(NamedTuple):
+    """How the files were read."""
+
+    readings: list[Reading]
+    readers: int
+    misfit: str | None = None
 
 
 @dataclass
@@ -71,24 +80,26 @@ class _Findings(Watcher):
         self.readings.append(reading)
 
 
-async def _load_on_host(seat: Seat, intake: Intake | None, blueprint: Blueprint) -> Any:
-    """Also tells how the files were read, and why by one host if so."""
+async def _load_on_host(
+    seat: Seat, intake: Intake | None, blueprint: Blueprint
+) -> tuple[Facts | None, _Story]:
     cargo = await on_thread(unpack, seat.cargo) if seat.cargo else None
     seat.cargo = b""
     if intake is None:
         shares, cargo = [cargo or nothing()], None
-        return await build(seat, shares, blueprint), ([], None)
+        return await build(seat, shares, blueprint), _Story([], 0)
     intake = replace(intake, vertices=() if seat.me else cargo or intake.vertices)
-    shares, readings, why_alone = await _read(seat, intake)
-    return await build(seat, shares, blueprint), (readings, why_alone)
+    shares, story = await _read(seat, intake)
+    return await build(seat, shares, blueprint), story
 
 
-async def _read(seat: Seat, intake: Intake) -> tuple[list[Indexed], list[Reading], str | None]:
+async def _read(seat: Seat, intake: Intake) -> tuple[list[Indexed], _Story]:
     """Tries parts of files, then whole files, and then leaves it all to host 0, which is always right."""
     misfit = None if intake.is_row_by_row else "a loader or a resolver must see every row"
     for may_cut in () if misfit else (True, False):
-        count = len(seat.hosts)
-        plan = await seat.announce([] if seat.me else await on_thread(_divided, intake, count, may_cut))
+        plan = await seat.announce(
+            [] if seat.me else await on_thread(divide, intake, len(seat.hosts), may_cut)
+        )
         is_cut = any(piece.span for pieces in plan for piece in pieces)
         if not any(plan[1:]):
             break
@@ -101,16 +112,13 @@ async def _read(seat: Seat, intake: Intake) -> tuple[list[Indexed], list[Reading
             if intake.are_points:
                 before = sum(found.rows for found in findings[: seat.me])
                 share = share._replace(ids=IntIds(share.ids.keys + before))
-            return [share], list(dict.fromkeys(r for found in findings for r in found.readings)), None
+            readings = dict.fromkeys(reading for found in findings for reading in found.readings)
+            return [share], _Story(list(readings), sum(map(bool, plan)))
         del share
         if not is_cut:
             break
     with watched_by(own := _Findings()):
-        return [nothing() if seat.me else await on_thread(intake.read)], own.readings, misfit
-
-
-def _divided(intake: Intake, hosts: int, may_cut: bool) -> list[list[Piece]]:
-    return divide(intake, hosts, may_cut=may_cut)
+        return [nothing() if seat.me else await on_thread(intake.read)], _Story(own.readings, 1, misfit)
 
 
 def _read_share(intake: Intake, pieces: Sequence[Piece]) -> tuple[Indexed, _Findings]:

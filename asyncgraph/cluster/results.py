@@ -14,6 +14,7 @@ from asyncgraph.cluster.holding import Holding
 from asyncgraph.cluster.seat import Seat
 from asyncgraph.engine.result import Outputs, ResultValues, VertexValues
 from asyncgraph.graph.threads import on_thread
+from asyncgraph.model.errors import ClusterError
 from asyncgraph.model.vertex import Id
 
 LOOK_UPS = 64
@@ -61,6 +62,12 @@ class RemoteValues(ResultValues):
     def __reduce__(self) -> tuple[Any, ...]:
         """As the parameter of another job, for one."""
         return joined_values, ([values_excerpt(self._all())],)
+
+    def __repr__(self) -> str:
+        try:
+            return super().__repr__()
+        except ClusterError:
+            return f"<{len(self):,} values that are no longer on the cluster>"
 
     def _in_order(self) -> Iterator[Any]:
         return self._all()._in_order()

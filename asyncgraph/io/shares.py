@@ -38,7 +38,7 @@ class Piece(NamedTuple):
     """For a text: the length of its top."""
 
 
-def divide(intake: Intake, readers: int, *, may_cut: bool) -> list[list[Piece]]:
+def divide(intake: Intake, readers: int, may_cut: bool) -> list[list[Piece]]:
     """The pieces for each reader."""
     files = [
         Piece(found, _size_of(found.file)) for found in files_in(intake.sources["default"], intake.options)

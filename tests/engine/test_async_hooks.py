@@ -38,6 +38,7 @@ class Sleeper(ag.Vertex):
         (2, {"concurrency": 5000}, 1000),
     ],
 )
+@pytest.mark.in_process
 async def test_vertices_overlap_exactly_as_far_as_allowed(workers, options, overlap):
     gauge = Gauge()
     job = ag.Job(Sleeper, params={"gauge": gauge, "crowd": overlap, "crowded": asyncio.Event()})
@@ -46,6 +47,7 @@ async def test_vertices_overlap_exactly_as_far_as_allowed(workers, options, over
     assert (gauge.most, gauge.calls) == (overlap, 1000)
 
 
+@pytest.mark.in_process
 async def test_a_limit_of_one_holds_over_more_workers_than_that():
     gauge = Gauge()
     job = ag.Job(Sleeper, params={"gauge": gauge, "crowd": 1, "crowded": asyncio.Event()})

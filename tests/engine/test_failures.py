@@ -59,6 +59,7 @@ async def test_an_exception_in_a_hook_of_a_vertex(mode, workers, when, hook, sup
     assert type(error.__cause__) is ValueError
 
 
+@pytest.mark.in_process
 async def test_many_failures_make_one_error(mode):
     job = scripted(*[(0, id, FAIL) for id in range(4)])
     error = await failure_of(job, await isolated(range(4), workers=4), mode=mode)
@@ -154,6 +155,7 @@ async def test_a_traceback_does_not_start_with_the_cancelling_of_other_workers()
     assert "Cancel" not in "".join(traceback.format_exception(error))
 
 
+@pytest.mark.in_process
 async def test_workers_close_after_a_failure_and_the_first_error_stands(caplog):
     closed = []
 
@@ -169,6 +171,7 @@ async def test_workers_close_after_a_failure_and_the_first_error_stands(caplog):
     assert "while closing" in caplog.text
 
 
+@pytest.mark.in_process
 async def test_only_workers_that_opened_are_closed():
     closed = []
 
@@ -209,6 +212,7 @@ async def test_a_worker_computer_that_awaits_something_cancelled(method):
     assert error.hook == f"Waits.{method}"
 
 
+@pytest.mark.in_process
 async def test_a_plain_hook_that_reads_a_cancelled_future():
     future = asyncio.get_running_loop().create_future()
     future.cancel()
@@ -222,6 +226,7 @@ async def test_a_plain_hook_that_reads_a_cancelled_future():
 
 
 @pytest.mark.parametrize("place", ["hook", "block"])
+@pytest.mark.in_process
 def test_an_exit_ends_the_process(place):
     """It may come from the host's signal handler, so it is no fault of the program."""
     program = """

@@ -17,17 +17,22 @@ class Endless(ag.Vertex[int, int]):
 
 
 class Closing(ag.WorkerComputer):
-    def __init__(self):
-        self.closed = []
+    """It leaves a file, which shows from any process."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    @property
+    def closed(self):
+        return [int(file.name) for file in self.folder.iterdir()]
 
     async def cleanup(self, ctx):
-        await asyncio.sleep(0)
-        self.closed.append(ctx.worker_id)
+        await asyncio.to_thread((self.folder / str(ctx.worker_id)).touch, exist_ok=False)
 
 
 @pytest.fixture
-def computer():
-    return Closing()
+def computer(tmp_path):
+    return Closing(tmp_path)
 
 
 @pytest.fixture
@@ -99,6 +104,7 @@ async def test_an_error_follows_the_steps_before_it_and_is_raised_once():
             await anext(run)
 
 
+@pytest.mark.in_process
 async def test_an_error_that_nobody_read_is_raised_on_leaving(computer):
     async def ignore():
         async with scripted((0, 0, FAIL), worker_computer=computer).start(await isolated([0, 1])):
@@ -149,6 +155,7 @@ async def test_the_host_keeps_its_signal_handler(mode, endless):
     assert received == [signal.SIGINT] * 2
 
 
+@pytest.mark.in_process
 async def test_the_host_gets_turns_within_one_superstep():
     turns = [0]
 

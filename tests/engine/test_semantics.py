@@ -28,6 +28,7 @@ def computed(result):
     return [(when, id) for when, id in written(result, "ran") if when >= 0]
 
 
+@pytest.mark.in_process
 async def test_hooks_run_in_order_over_all_workers():
     calls = []
 

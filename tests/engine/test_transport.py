@@ -14,6 +14,8 @@ import asyncgraph as ag
 from asyncgraph.compute import outbox
 from asyncgraph.engine import transport
 
+pytestmark = pytest.mark.in_process
+
 chance = random.Random(0)
 VALUES = {id: float(id) for id in range(30)}
 ARCS = [(chance.randrange(30), chance.randrange(30), chance.random()) for _ in range(150)]

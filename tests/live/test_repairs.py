@@ -55,6 +55,7 @@ async def test_nothing_is_reached_while_the_source_is_absent(algorithm):
         assert 0 not in watch.values
 
 
+@pytest.mark.in_process
 async def test_a_small_update_looks_at_its_neighborhood_alone():
     calls = 0
 
@@ -103,6 +104,7 @@ async def test_large_damage_takes_a_fresh_run_and_repairs_go_on_after_it():
 
 
 @pytest.mark.parametrize(("size", "pushes"), [(walk.FEWEST_TO_PUSH // 8, False), (walk.FEWEST_TO_PUSH, True)])
+@pytest.mark.in_process
 async def test_ranks_are_pushed_in_a_large_graph_and_swept_in_a_small_one(size, pushes, monkeypatch):
     made = []
     monkeypatch.setattr(walk, "Push", lambda *arguments: made.append(1) or exchanges.Push(*arguments))

@@ -141,6 +141,7 @@ async def test_concurrent_callers_are_served_in_turn(live):
     assert await arcs_of(await live.snapshot()) == ARCS + added
 
 
+@pytest.mark.in_process
 async def test_a_job_runs_on_a_snapshot_while_updates_go_on(live):
     started, updated = asyncio.Event(), asyncio.Event()
 

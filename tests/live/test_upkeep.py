@@ -36,6 +36,7 @@ async def cancelled_after(turns, call):
     ],
     ids=["monotone", "walk", "run"],
 )
+@pytest.mark.in_process
 async def test_an_apply_that_is_cancelled_at_any_turn_is_wholly_in_or_out(job, answer_for):
     model, batch = Model(RING), [ag.RemoveVertex(4), ag.AddEdge(1, 9), ag.AddEdge(9, 5)]
     async with ag.LiveGraph(await model.load(workers=2)) as live:
@@ -52,6 +53,7 @@ async def test_an_apply_that_is_cancelled_at_any_turn_is_wholly_in_or_out(job, a
     assert turns > 5
 
 
+@pytest.mark.in_process
 async def test_a_watch_that_is_cancelled_at_any_turn_does_no_harm():
     async with ag.LiveGraph(await ag.load(RING[:2], workers=2)) as live:
         turns = 0
@@ -90,6 +92,7 @@ def held_compaction(early_compaction, monkeypatch):
     return released
 
 
+@pytest.mark.in_process
 async def test_updates_go_on_during_a_compaction_and_are_carried_over(held_compaction):
     chance, model = random.Random(0), Model(RING)
     async with ag.LiveGraph(await model.load(workers=2)) as live:
@@ -106,6 +109,7 @@ async def test_updates_go_on_during_a_compaction_and_are_carried_over(held_compa
 
 
 @pytest.mark.usefixtures("early_compaction")
+@pytest.mark.in_process
 async def test_a_failed_compaction_loses_nothing(monkeypatch, caplog):
     def run_out_of_memory(graph):
         raise MemoryError

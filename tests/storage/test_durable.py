@@ -69,6 +69,7 @@ async def test_random_updates_over_several_lives(tmp_path, monkeypatch, name, fe
     await assert_holds(tmp_path, model, 48)
 
 
+@pytest.mark.in_process
 async def test_a_long_log_is_folded_into_the_graph(tmp_path, monkeypatch):
     monkeypatch.setattr(archive, "FEWEST_BYTES", 300)
     async with ag.LiveGraph(await ag.load(ARCS), path=tmp_path) as live:
@@ -78,6 +79,7 @@ async def test_a_long_log_is_folded_into_the_graph(tmp_path, monkeypatch):
     assert stored(tmp_path)[1] == stored(tmp_path)[0].replace("graph", "log")
 
 
+@pytest.mark.in_process
 async def test_values_and_the_type_of_ids_come_back(tmp_path, monkeypatch):
     points = await ag.load_points(np.eye(3), workers=2)
     async with ag.LiveGraph(points, path=tmp_path / "points") as live:
@@ -105,6 +107,7 @@ async def test_a_refused_batch_is_not_stored(tmp_path):
     await assert_holds(tmp_path, *after(0))
 
 
+@pytest.mark.in_process
 async def test_apply_returns_only_after_the_sync(tmp_path, monkeypatch):
     async with ag.LiveGraph(await ag.load(ARCS), path=tmp_path) as live:
         synced = []
@@ -113,6 +116,7 @@ async def test_apply_returns_only_after_the_sync(tmp_path, monkeypatch):
         assert synced == [((tmp_path / LOG).stat().st_size, 0)]
 
 
+@pytest.mark.in_process
 async def test_a_cancelled_apply_is_stored_just_if_it_is_applied(tmp_path):
     async with ag.LiveGraph(await ag.load(ARCS), path=tmp_path) as live:
         for turns in range(40):
@@ -125,6 +129,7 @@ async def test_a_cancelled_apply_is_stored_just_if_it_is_applied(tmp_path):
     await assert_holds(tmp_path, *after(live.version))
 
 
+@pytest.mark.in_process
 async def test_a_full_disk_refuses_the_batch_and_no_more(tmp_path, monkeypatch, ends):
     def fail(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -127,7 +127,7 @@ def tangle(weight):
         lambda n: {"a": [n], "b": {frozenset({"x", n})}},
         lambda n: np.arange(5)[::2] * n,
         lambda n: pd.DataFrame({"name": ["a", "b"], "n": [0, n]}),
-        lambda n: (Decimal(n), threading.Lock(), asyncio.Event()),
+        pytest.param(lambda n: (Decimal(n), threading.Lock(), asyncio.Event()), marks=pytest.mark.in_process),
         lambda n: range(n),
         lambda n: lambda: n,
         tangle,
@@ -189,6 +189,7 @@ async def test_a_folder_has_one_user_at_a_time(run, tmp_path):
 
 
 @pytest.mark.parametrize("syncs", range(4))
+@pytest.mark.in_process
 async def test_a_full_disk_leaves_the_last_checkpoint_good(run, tmp_path, monkeypatch, syncs):
     """Each file is synced, and then their folder."""
     await run()
