@@ -15,9 +15,12 @@ from asyncgraph.cluster.connection import set_environment
 from asyncgraph.cluster.home import survive_exits
 from asyncgraph.cluster.seat import Seat
 from asyncgraph.cluster.shipping import pack, unpack
+from asyncgraph.compute import work
 from asyncgraph.graph.threads import Background, as_child, on_thread
 from asyncgraph.model.errors import AsyncGraphError, ClusterError, ProgramError
 
+_SLICE_SECONDS = 0.025
+"""Each slice has its cost, and on this loop only frames and cancellations wait for one to end."""
 _UNLIMITED = 1 << 20
 """Calls at once. Those that wait for room in an inbox must not keep out the one that would make it."""
 
@@ -58,6 +61,7 @@ class Host:
         self._me, peers.hosts[:] = me, hosts
         survive_exits(asyncio.get_running_loop())
         set_environment(environment)
+        work.SLICE_SECONDS = _SLICE_SECONDS
 
     async def run(
         self, attempt: int, oldest: int, count: int, surroundings: Surroundings, call: bytes, cargo: bytes

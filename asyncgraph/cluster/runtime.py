@@ -70,6 +70,6 @@ def _import_session() -> Any:
     try:
         for name in _EXTRA:
             importlib.import_module(name)
-    except ImportError as error:
-        raise ClusterError("this needs Ray. Install it with: pip install 'asyncgraph[ray]'") from error
+    except ImportError:
+        raise ClusterError("this needs Ray. Install it with: pip install 'asyncgraph[ray]'") from None
     return importlib.import_module("asyncgraph.cluster.session")

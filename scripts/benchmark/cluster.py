@@ -21,8 +21,8 @@ from benchmark.graphs import Arcs, generate
 from benchmark.measuring import in_new_process, peak_bytes
 
 TURNS = 4000
-SUPERSTEPS = 10
-SMALLER_BY = 9
+SUPERSTEPS = 5
+SMALLER_BY = 10
 _PRIME = 1_000_003
 
 
@@ -71,15 +71,17 @@ async def _measure(file: Path, scale: int, repeats: int, workers: int) -> list[s
         tiny = await ag.load(ring, workers=workers, runtime=runtime)
         hosts = [child for child in me.children(recursive=True) if child.name().startswith("ray::Host")]
         before, idle = me.memory_info().rss, [host.memory_info().rss for host in hosts]
+        private = sum(map(_private_bytes, hosts))
         seconds, graph = await _timed(ag.load(file, workers=workers, runtime=runtime))
         growth = max(peak_bytes(), me.memory_info().rss) - before
-        at_rest = sum(host.memory_info().rss for host in hosts) - sum(idle)
+        at_rest = sum(map(_private_bytes, hosts)) - private
         at_most = sum(map(_peak_of, hosts)) - sum(idle)
         lines = [
             f"{graph.num_vertices:,} vertices and {graph.num_edges:,} arcs from Parquet: {seconds:.2f} s",
             f"  the driver's peak grows by {growth / 1e6:.1f} MB",
             f"  the actors grow by {at_rest / graph.num_edges:.0f} bytes an arc, and by "
-            f"{at_most / graph.num_edges:.0f} at their peak; idle, each takes {median(idle) / 1e6:.0f} MB",
+            f"{at_most / graph.num_edges:.0f} at their peak, with Ray's store",
+            f"  an idle actor takes {median(idle) / 1e6:.0f} MB",
         ]
         steps = (await ag.Job(Idle, max_supersteps=200).run(tiny)).stats
         lines.append(
@@ -142,6 +144,12 @@ async def _timed(work: Awaitable[Any]) -> tuple[float, Any]:
     started = time.perf_counter()
     outcome = await work
     return time.perf_counter() - started, outcome
+
+
+def _private_bytes(process: psutil.Process) -> int:
+    """Without the pages of Ray's store that it has touched, which are free again."""
+    memory = process.memory_info()
+    return int(memory.rss - getattr(memory, "shared", 0))
 
 
 def _peak_of(process: psutil.Process) -> int:

@@ -105,10 +105,10 @@ async def test_a_node_is_removed_in_mid_superstep(cluster, tmp_path, every):
         running = asyncio.create_task(diffusion(stall).run(graph, checkpoint=checkpoint))
         await until((tmp_path / "stalled").exists)
         try:
-            await asyncio.to_thread(cluster.remove_node, node, allow_graceful=False)
+            cluster.remove_node(node, allow_graceful=False)
             assert await bits(await running) == await unbroken(diffusion())
         finally:
-            await asyncio.to_thread(cluster.grow)
+            cluster.grow()
 
 
 async def test_a_chain_of_results_is_made_again(runtime, monkeypatch):

@@ -79,7 +79,7 @@ def test_classes_in_main(cluster, tmp_path):
     (tmp_path / "script.py").write_text(CLASSES + SCRIPT)
     ran = run_python(tmp_path / "script.py", cluster.address)
     assert ran.returncode == 0, ran.stderr
-    assert ran.stdout.startswith("Offer(sender=3, weight=13.0)\n[([(Label(text=")
+    assert ran.stdout.startswith("Offer(sender=3, weight=13.0)\n[(Label(text='2'), Note(size=2, colours=[")
 
 
 def test_classes_in_a_notebook_whose_cell_is_edited_and_run_again(cluster):
@@ -203,3 +203,43 @@ async def test_the_workers_share_out_the_concurrency(graph, concurrency, shares)
 
     job = ag.Job(Sleeper, worker_computer=Gauges(), max_supersteps=1)
     assert (await job.run(graph, concurrency=concurrency)).outputs["default"]["c0"].to_pylist() == shares
+
+
+async def test_hooks_run_in_order_over_all_actors(graph, tmp_path):
+    def note(what):
+        with open(tmp_path / "calls", "a") as file:
+            print(what, file=file)
+
+    class Computer(ag.WorkerComputer):
+        def setup(self, ctx):
+            note("open")
+
+        def cleanup(self, ctx):
+            note("close")
+
+    class Noting(ag.Vertex):
+        def setup(self, ctx):
+            note("setup")
+
+        def compute(self, ctx, messages):
+            note(f"compute-{ctx.superstep}")
+
+        def cleanup(self, ctx):
+            note("cleanup")
+
+    await ag.Job(Noting, worker_computer=Computer(), max_supersteps=2).run(graph)
+    passes = [
+        hook for hook in ("setup", "compute-0", "compute-1", "cleanup") for _ in range(graph.num_vertices)
+    ]
+    assert (tmp_path / "calls").read_text().split() == ["open", "open", *passes, "close", "close"]
+
+
+async def test_every_worker_closes_after_a_failure(graph, tmp_path):
+    class Computer(ag.WorkerComputer):
+        async def cleanup(self, ctx):
+            await asyncio.sleep(0.1)
+            (tmp_path / str(ctx.worker_id)).touch()
+
+    with pytest.raises(ag.ProgramError, match="vertex 1, superstep 0: ZeroDivisionError"):
+        await running(lambda vertex, ctx: 1 / (vertex.id - 1), worker_computer=Computer()).run(graph)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["0", "1"]

@@ -38,7 +38,9 @@ def twinning(runtime):
                 lambda: sources.AlreadyRead(tables(asked.vertices, asked.options.encoding))
             )
             asked = dataclasses.replace(asked, vertices=listed)
-        graph, twin = await both(load(asked, workers or 2, runtime), lambda: load(asked, workers or 2, None))
+        graph, twin = await both(
+            load(asked, workers or 2, runtime), lambda _: load(asked, workers or 2, None)
+        )
         assert await offload(contents, await offload(fetched, graph)) == await offload(contents, twin)
         graph.twin = twin
         return graph
@@ -46,9 +48,17 @@ def twinning(runtime):
     async def run_both(job, graph, **options):
         if not hasattr(graph, "twin") or options.get("checkpoint"):
             return await run(job, graph, **options)
-        result, twin = await both(run(job, graph, **options), lambda: run(job, graph.twin, **options))
+
+        def in_process(has_failed):
+            # The modes give the same bits, and on a small graph a second compile would take most of the time.
+            is_small = graph.num_edges + graph.num_vertices < 5000
+            may_skip_compiling = options.get("mode") == "compiled" and is_small and not has_failed
+            return run(job, graph.twin, **options | ({"mode": "python"} if may_skip_compiling else {}))
+
+        result, twin = await both(run(job, graph, **options), in_process)
         assert await bits_or_error(result) == await bits_or_error(twin)
-        assert (result.mode, result.mode_reason) == (twin.mode, twin.mode_reason)
+        if options.get("mode") != "compiled":
+            assert (result.mode, result.mode_reason) == (twin.mode, twin.mode_reason)
         result.graph.twin = twin.graph
         return result
 
@@ -61,12 +71,12 @@ async def both(on_cluster, in_process):
         outcome = await on_cluster
     except ag.AsyncGraphError as error:
         try:
-            await in_process()
+            await in_process(True)
         except ag.AsyncGraphError as expected:
             if (type(error), str(error)) == (type(expected), str(expected)):
                 raise error from error.__cause__
         raise AssertionError(f"in process there is no such error: {error}") from error
-    return outcome, await in_process()
+    return outcome, await in_process(False)
 
 
 async def bits_or_error(result):

@@ -171,6 +171,7 @@ async def test_when_checkpoints_are_taken(tmp_path, every, kept):
     assert sorted(int(path.name[-10:]) for path in tmp_path.glob("a/b/checkpoint-*")) == kept
 
 
+@pytest.mark.in_process
 async def test_a_worker_computer_is_set_up_again_but_says_nothing_twice(tmp_path):
     calls = []
 

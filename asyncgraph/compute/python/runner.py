@@ -10,12 +10,13 @@ from typing import Any, TypeAlias
 import anyio
 import numpy as np
 
+from asyncgraph.compute import work
 from asyncgraph.compute.python import hubs
 from asyncgraph.compute.python.context import HubContext, Log, QuietContext, QuietHubContext, VertexContext
 from asyncgraph.compute.python.hubs import unpacked
 from asyncgraph.compute.python.state import Changes, State, states_of
 from asyncgraph.compute.scope import FAULTS, is_cancellation
-from asyncgraph.compute.work import PYTHON, SLICE_SECONDS, Stride, Work, with_pauses
+from asyncgraph.compute.work import PYTHON, Stride, Work, with_pauses
 from asyncgraph.compute.workspace import Piece, Workspace
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.threads import task_group
@@ -32,7 +33,7 @@ class PythonRunner:
         """Each `async def` hook holds one of the `seats` while it runs."""
         self._workspace = workspace
         self._seats = seats
-        self._stride = Stride(SLICE_SECONDS, first=64)
+        self._stride = Stride(work.SLICE_SECONDS, first=64)
 
     def advance(self, slots: Array) -> Work[Piece]:
         workspace = self._workspace
@@ -82,7 +83,7 @@ class PythonRunner:
 
     def _run_in_turn(self, slots: Array, log: Log, changes: Changes) -> None:
         workspace, started = self._workspace, time.perf_counter()
-        program, deadline = workspace.plan.program.vertex, started + 2 * SLICE_SECONDS
+        program, deadline = workspace.plan.program.vertex, started + 2 * work.SLICE_SECONDS
         hook, ctx = getattr(program, workspace.hook), self._context(log)
         for state, arguments in self._calls(slots):
             ctx._state = state
