@@ -54,6 +54,7 @@ def unpack(data: bytes) -> Any:
     for name, kind in enclosed.classes.items():
         if codec.class_named(name) is None:
             codec.adopt(name, kind)
+            kind.__qualname__ = name.partition(":")[2].partition("#")[0]  # Cloudpickle drops it.
     for kind, hints in enclosed.hints.items():
         kind.__annotations__ = hints
     for file, lines in enclosed.sources.items():

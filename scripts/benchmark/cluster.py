@@ -21,8 +21,8 @@ from benchmark.graphs import Arcs, generate
 from benchmark.measuring import in_new_process, peak_bytes
 
 TURNS = 4000
-SUPERSTEPS = 5
-SMALLER_BY = 10
+SUPERSTEPS = 4
+SMALLER_BY = 8
 _PRIME = 1_000_003
 
 
