@@ -15,7 +15,7 @@ FACTOR = 2
 
 
 def noisy():
-    return random.random()
+    return random.random() // 1
 
 
 def factorial(n):
@@ -140,6 +140,7 @@ async def test_auto_compiles_a_large_graph_at_once_and_a_long_job_midway(
     assert (result.mode, result.values[1]) == (mode, 2 * supersteps)
 
 
+@pytest.mark.in_process
 async def test_a_program_is_compiled_again_only_when_a_type_or_a_constant_changes(monkeypatch, graph):
     from asyncgraph.compute.compiled import kernels
 
@@ -167,6 +168,7 @@ async def test_classes_from_one_factory_keep_their_own_closures(graph):
     assert [(await adding(n).run(graph, mode="compiled")).values[1] for n in (1, 2, 1)] == [1, 2, 1]
 
 
+@pytest.mark.in_process
 async def test_compiled_code_does_not_keep_the_graph_it_was_made_for():
     class Once(ag.Vertex[float, float]):
         def compute(self, ctx, messages):

@@ -109,7 +109,7 @@ def eager(monkeypatch):
         ],
         ("store", 2, 2, IndexError),
         ("empty", 0, 0, ValueError),
-        ("assert", 0, 1, AssertionError),
+        pytest.param("assert", 0, 1, AssertionError, marks=pytest.mark.in_process),  # Pytest rewrites it.
         ("raise", 0, 1, ValueError),
         ("unbound", 0, 0, UnboundLocalError),
     ],
@@ -191,6 +191,7 @@ class Large(ag.Vertex[int, int]):
                 ctx.send(edge.target, 2**62 + self.id)
 
 
+@pytest.mark.in_process  # Both workers fail, and in one process the first to do so is named.
 @pytest.mark.parametrize("broadcast", [False, True])
 async def test_overflow_in_a_combiner(eager, graph, broadcast):
     job = ag.Job(Large, combiner=operator.add, params={"broadcast": broadcast}, max_supersteps=3)

@@ -1,6 +1,8 @@
 import pytest
+from cluster.twins import fetched
 
 from asyncgraph.graph.assemble import Merged
+from asyncgraph.graph.graph import Graph
 from asyncgraph.io import load
 from asyncgraph.model.errors import InputError
 
@@ -40,7 +42,8 @@ def values_of():
     """The value of each vertex of a graph, read without running a job."""
 
     def values_of(graph):
-        merged = Merged(graph._partitions)
+        is_here = type(graph) is Graph
+        merged = Merged(graph._partitions if is_here else fetched(graph))
         indices, values = merged.vertices()
         return dict(zip(merged.ids.at(indices), values.tolist(), strict=True))
 

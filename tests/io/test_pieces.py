@@ -57,6 +57,7 @@ async def test_only_rows_that_were_drained_are_freed(load_arcs):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.in_process
 async def test_a_save_cancelled_in_mid_write_leaves_the_old_file(suffix, tmp_path, monkeypatch):
     graph, path = await ag.load(ARCS), tmp_path / f"graph{suffix}"
     path.write_text("old")

@@ -212,6 +212,7 @@ async def test_unclear_vertices_are_refused(write, refusal):
     assert (await refusal([], vertices=write("alice\nid\nbob\n"))).line == 2
 
 
+@pytest.mark.in_process
 async def test_vertices_go_to_the_worker_that_the_partitioner_names():
     class Last(Partitioner):
         def partition(self, id, workers):
