@@ -1,4 +1,4 @@
-"""Times PageRank and shortest paths in asyncgraph and in other libraries, and checks every answer.
+"""Times graph algorithms in asyncgraph and in other libraries, and checks every answer.
 
 Each library has a process of its own, so that its peak memory is its own. They take turns within each
 repetition, so that a busy spell of the machine falls on all of them.
@@ -7,11 +7,11 @@ repetition, so that a busy spell of the machine falls on all of them.
 import argparse
 import sys
 
-from benchmark.contenders import CONTENDERS, OURS, Settings
+from benchmark.contenders import TASKS, Settings
 from benchmark.graphs import GENERATORS
 from benchmark.live import report_live
 from benchmark.loading import report_loading
-from benchmark.measuring import measure
+from benchmark.measuring import CONTENDERS, OURS, PEERS, measure
 from benchmark.report import report
 
 LARGEST_FOR_NETWORKX = 14
@@ -31,6 +31,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--repeats", type=positive, default=5, help="timed runs after the first; default: %(default)s")
     add("--workers", type=positive, default=2, help="also the peers' threads; default: %(default)s")
     add("--mode", choices=["compiled", "python", "auto"], default="compiled", help="default: %(default)s")
+    add("--tasks", nargs="+", choices=TASKS, default=TASKS[:2], help="default: pagerank sssp")
     add("--loading", action="store_true", help="time reading text files instead")
     add("--live", action="store_true", help="time updates of a live graph instead")
     add("--heartbeat", action="store_true", help="measure stalls of the loop, and cancelling, instead")
@@ -51,8 +52,8 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def default_peers(scale: int) -> list[str]:
-    left_out = {OURS, "networkx"} if scale > LARGEST_FOR_NETWORKX else {OURS}
-    return [name for name, kind in CONTENDERS.items() if name not in left_out and kind.is_installed()]
+    left_out = {"networkx"} if scale > LARGEST_FOR_NETWORKX else set()
+    return [name for name, kind in PEERS.items() if name not in left_out and kind.is_installed()]
 
 
 def main() -> int:
@@ -76,9 +77,7 @@ def main() -> int:
         return 0 if is_right else 1
     peers = default_peers(arguments.scale) if arguments.peers is None else arguments.peers
     settings = Settings(arguments.workers, arguments.mode)
-    description, records = measure(
-        [OURS, *peers], settings, arguments.graph, arguments.scale, arguments.seed, arguments.repeats
-    )
+    description, _, records = measure([OURS, *peers], arguments.tasks, settings, *common[:-1])
     print(f"{description}; {settings.workers} workers, {settings.mode} mode; median of {arguments.repeats}")
     print(report(records))
     return 1 if any(record.wrong for record in records.values()) else 0

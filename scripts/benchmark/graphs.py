@@ -26,6 +26,15 @@ class Arcs(NamedTuple):
     def out_degrees(self) -> Array:
         return np.bincount(self.sources, minlength=self.num_vertices)
 
+    def degrees(self, count: int) -> Array:
+        return np.bincount(np.concatenate([self.sources, self.targets]), minlength=count)
+
+    def simple_edges(self) -> "Arcs":
+        """One for each pair of neighbors, from the smaller id to the larger."""
+        pairs = np.sort(np.minimum(self.sources, self.targets) << 32 | np.maximum(self.sources, self.targets))
+        pairs = pairs[(np.diff(pairs, prepend=-1) > 0) & (pairs >> 32 != pairs & 2**32 - 1)]
+        return Arcs(pairs >> 32, pairs & 2**32 - 1, np.ones(len(pairs)))
+
     def busiest(self) -> int:
         """The source for shortest paths: most vertices of an R-MAT graph can be reached from it."""
         return int(self.out_degrees().argmax())
@@ -43,8 +52,9 @@ def rmat(scale: int, chance: np.random.Generator) -> tuple[Array, Array]:
 
 
 def grid(scale: int, chance: np.random.Generator) -> tuple[Array, Array]:
-    """Numbered row by row, with arcs both ways between neighbors."""
-    ids = np.arange(1 << scale).reshape(1 << scale // 2, -1)
+    """Numbered row by row, with arcs both ways between neighbors. Scale 20 is 1000 by 1000."""
+    rows, columns = (round(2**bits * 1000 / 1024) for bits in (scale // 2, scale - scale // 2))
+    ids = np.arange(rows * columns).reshape(rows, columns)
     near = np.concatenate([ids[:, :-1].ravel(), ids[:-1].ravel()])
     far = np.concatenate([ids[:, 1:].ravel(), ids[1:].ravel()])
     return np.concatenate([near, far]), np.concatenate([far, near])

@@ -3,24 +3,46 @@
 import contextlib
 import functools
 import multiprocessing
+import statistics
 import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from benchmark import bare, contenders, peers
 from benchmark.answers import Judge
-from benchmark.contenders import CONTENDERS, Contender, Settings
+from benchmark.contenders import UNDIRECTED, Contender, Settings
 from benchmark.graphs import Arcs, Array, generate
 
 T = TypeVar("T")
-TASKS = Contender.tasks
+
+OURS = "asyncgraph"
+PEERS: dict[str, type[Contender]] = {
+    "scipy": peers.SciPy,
+    "scipy-threads": peers.ThreadedSciPy,
+    "networkit": peers.NetworKit,
+    "igraph": peers.IGraph,
+    "rustworkx": peers.Rustworkx,
+    "graphblas": peers.GraphBLAS,
+    "networkx": peers.NetworkX,
+}
+CONTENDERS: dict[str, type[Contender]] = {
+    OURS: contenders.AsyncGraph,
+    "textbook": contenders.Textbook,
+    "string-ids": contenders.StringIds,
+    "numba-loop": bare.NumbaLoop,
+    "python-loop": bare.PythonLoop,
+    **PEERS,
+}
+OUT_OF_THE_RACE = 3
+"""A peer that takes this many times as long as another is not run again."""
 
 
 @dataclass
@@ -32,41 +54,50 @@ class Record:
     wrong: set[str] = field(default_factory=set)
     """The tasks to which any run gave a wrong answer."""
 
+    def median(self, task: str) -> float:
+        return statistics.median(self.seconds[task][1:] or self.seconds[task])
+
+
+class Race(NamedTuple):
+    description: str
+    arcs: int
+    records: dict[str, Record]
+
 
 def measure(
-    names: list[str], settings: Settings, kind: str, scale: int, seed: int, repeats: int
-) -> tuple[str, dict[str, Record]]:
-    """A description of the graph, and a record for each contender."""
+    names: Sequence[str], tasks: Sequence[str], settings: Settings, kind: str, scale: int, seed: int, repeats: int
+) -> Race:
+    own_tasks = {name: own for name in names if (own := [t for t in tasks if t in CONTENDERS[name].tasks])}
     with contextlib.ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "arcs.npz"
         spawn = multiprocessing.get_context("spawn")
-        processes = {name: stack.enter_context(ProcessPoolExecutor(1, spawn)) for name in names}
+        processes = {name: stack.enter_context(ProcessPoolExecutor(1, spawn)) for name in own_tasks}
         # Before the graph exists, as a new process inherits its parent's peak memory.
         for name, process in processes.items():
             process.submit(_import, name, settings).result()
 
         arcs = generate(kind, scale, seed)
-        np.savez(path, *arcs)
+        np.savez(path, *arcs, *(arcs.simple_edges() if UNDIRECTED & set(tasks) else ()))
         records = {
-            name: Record(processes[name].submit(_load, name, settings, path).result()) for name in names
+            name: Record(process.submit(_load, name, settings, path, own_tasks[name]).result())
+            for name, process in processes.items()
         }
-        judge, source = Judge(arcs), arcs.busiest()
-        for task, name in [(task, name) for task in TASKS for name in names] * (1 + repeats):
-            if task not in CONTENDERS[name].tasks:
-                continue
-            seconds, answer = processes[name].submit(_run, name, settings, task, source).result()
-            records[name].seconds[task].append(seconds)
-            if not _is_right(judge, name, task, answer):
-                records[name].wrong.add(task)
+        judge = Judge(arcs)
+        for task, name in [(task, name) for task in tasks for name in own_tasks] * (1 + repeats):
+            if task in own_tasks[name] and not _is_far_behind(name, task, records):
+                seconds, answer = processes[name].submit(_run, name, settings, task).result()
+                records[name].seconds[task].append(seconds)
+                if not judge.accepts(task, answer, converged=CONTENDERS[name].converges):
+                    records[name].wrong.add(task)
         for name, record in records.items():
             record.peak_bytes = processes[name].submit(peak_bytes).result()
-    return f"{kind}, scale {scale}: {arcs.num_vertices:,} vertices, {len(arcs.sources):,} arcs", records
+    size = len(arcs.sources)
+    return Race(f"{kind}, scale {scale}: {arcs.num_vertices:,} vertices, {size:,} arcs", size, records)
 
 
-def _is_right(judge: Judge, name: str, task: str, answer: Array) -> bool:
-    if task == "sssp":
-        return judge.accepts_distances(answer)
-    return judge.accepts_ranks(answer, converged=CONTENDERS[name].converges)
+def _is_far_behind(name: str, task: str, records: dict[str, Record]) -> bool:
+    best = {peer: min(records[peer].seconds[task]) for peer in PEERS.keys() & records if task in records[peer].seconds}
+    return name in best and best[name] > max(OUT_OF_THE_RACE * min(best.values()), 0.5)
 
 
 @functools.cache
@@ -79,18 +110,18 @@ def _import(name: str, settings: Settings) -> None:
     _contender(name, settings)
 
 
-def _load(name: str, settings: Settings, path: Path) -> float:
-    with np.load(path) as columns:
-        arcs = Arcs(*columns.values())
+def _load(name: str, settings: Settings, path: Path, tasks: list[str]) -> float:
+    with np.load(path) as file:
+        columns = list(file.values())
     started = time.perf_counter()
-    _contender(name, settings).load(arcs)
+    _contender(name, settings).prepare(Arcs(*columns[:3]), Arcs(*columns[3:]) if columns[3:] else None, tasks)
     return time.perf_counter() - started
 
 
-def _run(name: str, settings: Settings, task: str, source: int) -> tuple[float, Array]:
+def _run(name: str, settings: Settings, task: str) -> tuple[float, Array]:
     contender, started = _contender(name, settings), time.perf_counter()
-    answer = contender.sssp(source) if task == "sssp" else contender.pagerank()
-    return time.perf_counter() - started, contender.as_array(answer)
+    answer = getattr(contender, task)()
+    return time.perf_counter() - started, contender.as_array(task, answer)
 
 
 def in_new_process(function: Callable[..., T], *arguments: Any) -> T:

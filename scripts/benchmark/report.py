@@ -1,10 +1,7 @@
 """The tables that the benchmark prints."""
 
-from statistics import median
-
 from benchmark.answers import ITERATIONS
-from benchmark.contenders import CONTENDERS, OURS
-from benchmark.measuring import TASKS, Record
+from benchmark.measuring import CONTENDERS, OURS, Record
 
 LEGEND = f"""Times are in seconds. A ratio is the median over that of {OURS}: above 1, {OURS} is faster.
 The first run is not in the median; for {OURS} it includes importing Numba, compiling and reversing edges.
@@ -12,22 +9,23 @@ Loading starts from arrays in memory. Peak memory is the whole process's, with t
 
 
 def report(records: dict[str, Record]) -> str:
-    sections = [_timings(task, records) for task in TASKS]
+    sections = [_timings(task, records) for task in records[OURS].seconds]
     return "\n" + "\n\n".join([*sections, _loading(records), LEGEND])
 
 
 def _timings(task: str, records: dict[str, Record]) -> str:
-    ours = median(records[OURS].seconds[task][1:])
+    ours = records[OURS].median(task)
     lines = [_line(task, "median", "least", "most", "ratio", "first run", remark="answer")]
     for name, record in records.items():
         if task not in record.seconds:
             continue
         first, *later = record.seconds[task]
+        middle, later = record.median(task), later or [first]
         remark = "WRONG" if task in record.wrong else "right"
         if task == "pagerank":
             remark += ", run to convergence" if CONTENDERS[name].converges else f", {ITERATIONS} iterations"
-        times = (f"{seconds:.4f}" for seconds in (median(later), min(later), max(later)))
-        lines.append(_line(name, *times, f"{median(later) / ours:.2f}", f"{first:.4f}", remark=remark))
+        times = (f"{seconds:.4f}" for seconds in (middle, min(later), max(later)))
+        lines.append(_line(name, *times, f"{middle / ours:.2f}", f"{first:.4f}", remark=remark))
     return "\n".join(lines)
 
 
