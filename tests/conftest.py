@@ -1,9 +1,19 @@
+import os
+import tempfile
 from pathlib import Path
 
 import pytest
 from blockbuster import blockbuster_ctx
 
 pytest_plugins = ["cluster.plugin"]
+
+
+def pytest_configure(config):
+    """Each run starts with no compiled code, and leaves none. Its processes share what they compile."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="asyncgraph-kernels-", ignore_cleanup_errors=True)
+        config.add_cleanup(folder.cleanup)
+        os.environ["ASYNCGRAPH_CACHE_DIR"] = folder.name
 
 
 @pytest.fixture(scope="session")

@@ -77,7 +77,7 @@ async def keep_new(seat: Seat, partition: Partition, base: Partition | None = No
     """Keeps a partition whose edges are new here. `base` is the same before any edits."""
     graph = Graph([partition], write_table, SharedDerived(base or partition, seat.attempt))
     offsets, targets, values = partition.out.base
-    return await keep(seat, Part(seat.attempt, graph), offsets, targets, _words(values))
+    return await keep(seat, Part(seat.attempt, graph), offsets, targets, await on_thread(_words, values))
 
 
 async def keep(seat: Seat, part: Part, *also_marked: Array) -> Facts:

@@ -28,14 +28,15 @@ class Broadcaster:
         self._workspace = workspace
         self._last: dict[Direction, Broadcast] = {}
 
-    def plan(self, direction: Direction, senders: Array) -> Work[Broadcast | None]:
-        """For ascending slots whose edges are as they were loaded. `None` means that they should push."""
-        if (last := self._last.get(direction)) and np.array_equal(last.senders, senders):
-            return last
+    def plan(self, direction: Direction, senders: Array) -> Work[tuple[int, Broadcast | None]]:
+        """For ascending slots whose edges are as they were loaded: how many edges, and `None` to push."""
+        last = self._last.get(direction)
+        if last and len(last.senders) == len(senders) and np.array_equal(last.senders, senders):
+            return last.arcs, last
         workspace, adjacency = self._workspace, self._workspace.adjacency(direction)
         arcs = int(adjacency.degrees(senders).sum())
         if arcs <= PULL_FROM * adjacency.split or (senders[1:] == senders[:-1]).any():
-            return None
+            return arcs, None
         yield workspace.partition.size
         seat_of, size = workspace.derived.seating(
             workspace.scope.worker_id, backward=direction == Direction.IN
@@ -44,5 +45,5 @@ class Broadcaster:
         sender_in_seat[seat_of.take(senders)] = np.arange(len(senders))
         silent = np.flatnonzero(sender_in_seat[:size] < 0)
         sender_in_seat[silent] = 0
-        self._last[direction] = Broadcast(senders, arcs, sender_in_seat[:size], silent)
-        return self._last[direction]
+        self._last[direction] = Broadcast(senders.copy(), arcs, sender_in_seat[:size], silent)
+        return arcs, self._last[direction]

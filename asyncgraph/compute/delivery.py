@@ -20,14 +20,14 @@ def collect(workspace: Workspace, parcels: Sequence[Parcel], tray: Tray) -> Work
     partition = workspace.partition
     for parcel in parcels:
         if parcel.kind == Kind.MESSAGES:
-            yield len(parcel.vertices)
+            yield len(parcel.vertices) // 3
             yield from tray.add(partition.slots_of(parcel.vertices), parcel.values)
         else:
             ends, backward = (parcel.sender, partition.worker), parcel.kind == Kind.TO_IN_NEIGHBORS
             runs = functools.partial(workspace.derived.runs, *ends, backward=backward)
             if not workspace.derived.has_runs(*ends, backward=backward):
                 yield from at_length(runs)  # The first job to pull on a graph arranges its edges for that.
-            yield 8 * workspace.scope.num_edges
+            yield len(parcel.values) // 2
             yield from tray.gather(runs(), parcel)
     return (yield from tray.take())
 

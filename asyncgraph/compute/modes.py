@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING
 import anyio
 
 from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.folding import python_tray
 from asyncgraph.compute.python.runner import PythonRunner
-from asyncgraph.compute.trays import Pile, Targets, Tray, python_tray
+from asyncgraph.compute.trays import Pile, Targets, Tray
 from asyncgraph.compute.work import Work, at_length
 from asyncgraph.compute.workspace import Runner, Workspace
 from asyncgraph.model.errors import ProgramError
@@ -43,11 +44,12 @@ class Modes:
         self._workspace = workspace
         self._python = PythonRunner(workspace, seats)
         self._backend: Backend | None = None
+        self._trays: dict[tuple[bool, bool], Tray] = {}
 
     def runner(self) -> Work[Runner]:
         if self.may_compile:
             try:
-                runner = yield from (yield from self._compiled()).runner()
+                runner = yield from (self._backend or (yield from self._compiled())).runner()
             except Declined as declined:
                 self._fall_back(self._workspace.hook, declined, None)
             else:
@@ -56,12 +58,16 @@ class Modes:
         return self._python
 
     def tray(self, *, by_slot: bool) -> Work[Tray]:
-        if (combiner := self._workspace.plan.program.combiner) is None:
-            return Pile()
-        known_by = Targets(self._workspace, are_slots=by_slot)
-        if self.may_compile:
-            return (yield from self._compiled()).tray(known_by, combiner)
-        return python_tray(known_by, combiner)
+        """Each lasts for the job, and is empty between passes."""
+        if (kind := (by_slot, self.may_compile)) not in self._trays:
+            known_by = Targets(self._workspace, are_slots=by_slot)
+            if (combiner := self._workspace.plan.program.combiner) is None:
+                self._trays[kind] = Pile(known_by)
+            elif self.may_compile:
+                self._trays[kind] = (yield from self._compiled()).tray(known_by, combiner)
+            else:
+                self._trays[kind] = python_tray(known_by, combiner)
+        return self._trays[kind]
 
     def _note(self, hook: str, reason: Exception) -> None:
         self.exceptions.setdefault(hook, str(reason))
@@ -83,7 +89,7 @@ class Modes:
         return self._backend
 
     def _new_backend(self) -> Backend:
-        from asyncgraph.compute.compiled.backend import Backend  # Importing Numba takes a while.
+        from asyncgraph.compute.compiled.backend import Backend  # Importing LLVM takes a while.
 
         return Backend(self._workspace, self._python, self._fall_back, self._note)
 

@@ -32,6 +32,11 @@ class Program:
     worker_computer: WorkerComputer | None
     on_missing: OnMissing
 
+    @property
+    def combines_before_sending(self) -> bool:
+        """Dropped messages are counted one by one, so they must reach the worker that can tell."""
+        return self.combiner is not None and self.on_missing != "drop"
+
     def defines(self, hook: Hook) -> bool:
         return getattr(self.vertex, hook) is not getattr(Vertex, hook)
 
@@ -64,6 +69,7 @@ class Plan:
         value_type, message_type = _type_arguments(program.vertex, {}) or (Any, Any)
         self.message_layout = declared_layout(message_type, self.id_layout)
         self.value_layout = declared_layout(_without_none(value_type), self.id_layout)
+        self.plain_value_type = self.value_layout.kind if isinstance(self.value_layout, Number) else None
         is_number = isinstance(self.value_layout, Number) and _without_none(value_type) is value_type
         self.first_value = self.value_layout.adopt(False) if is_number else None
 

@@ -55,7 +55,8 @@ class Scope:
         self._ledger = ledger
 
     def aggregated(self, name: str) -> Any:
-        self._require_aggregator(name)
+        if name not in self._aggregators:
+            raise self._no_aggregator(name)
         return self._ledger.aggregated.get(name)
 
     def write(self, *row: Any, output: str = "default") -> None:
@@ -67,9 +68,8 @@ class Scope:
     def _write(self, output: str, row: tuple[Any, ...]) -> None:
         self._ledger.write(output, np.array([NO_VERTEX]), Column.of([row]))
 
-    def _require_aggregator(self, name: str) -> None:
-        if name not in self._aggregators:
-            raise LookupError(f"the job has no aggregator {name!r}; it has {sorted(self._aggregators)}")
+    def _no_aggregator(self, name: str) -> LookupError:
+        return LookupError(f"the job has no aggregator {name!r}; it has {sorted(self._aggregators)}")
 
 
 def is_cancellation(error: BaseException) -> bool:

@@ -3,6 +3,7 @@
 Nothing here knows of tasks or frames. Parcels leave through a function and arrive as a list.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,9 +18,9 @@ from asyncgraph.compute.resolution import Resolution, post_requests
 from asyncgraph.compute.scope import Blaming
 from asyncgraph.compute.tracing import Tracer, Visit
 from asyncgraph.compute.work import Work
-from asyncgraph.compute.workspace import NO_VALUES, Mail, Workspace
+from asyncgraph.compute.workspace import NO_MAIL, NO_SENDS, NO_VALUES, Workspace
 from asyncgraph.graph import codec
-from asyncgraph.graph.arrays import NO_INDICES, Array, union
+from asyncgraph.graph.arrays import Array, union
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.edits import Edits, Relinks, apply_edits, apply_relinks, relinks_of
 
@@ -44,45 +45,60 @@ class Supersteps:
                 with Blaming(aggregator, "initial", workspace.scope):
                     # A copy, as `aggregate` may change it in place and workers share the aggregator.
                     workspace.partials[name] = codec.copy(aggregator.initial(workspace.scope))
-        yield len(self.awake) + len(workspace.mail.targets)
-        slots = self._due(hook)
+        if hook != "compute":
+            yield workspace.partition.size // 8
+            slots = workspace.partition.living()
+        elif len(self.awake) == workspace.partition.num_vertices or not len(workspace.mail.targets):
+            slots = self.awake
+        else:
+            yield len(self.awake) and len(self.awake) + len(workspace.mail.targets)
+            slots = union(self.awake, workspace.mail.targets)
         if not len(slots):
             return 0, 0
 
         runner = yield from self._modes.runner()
         if hook == "compute" and workspace.plan.options.trace:
             runner = Tracer(workspace, runner, self.visits)
-        # Dropped messages are counted one by one, so they must reach the worker that can tell.
-        combines = hook == "compute" and program.combiner is not None and program.on_missing != "drop"
+        combines = hook == "compute" and program.combines_before_sending
         tray = (yield from self._modes.tray(by_slot=False)) if combines else None
         outbox = Outbox(workspace, self._post, self._broadcaster, tray)
-        ran, awake = 0, [NO_INDICES]
+        ran, awake = 0, list[Array]()
         while ran < len(slots):
             piece = yield from runner.advance(slots[ran:])
             ran += piece.ran
             awake.append(piece.awake)
-            yield from outbox.take(piece.sends)
-        self.awake = slots if sum(map(len, awake)) == len(slots) else np.concatenate(awake)
-        workspace.mail = Mail()
+            if piece.sends is not NO_SENDS:
+                yield from outbox.take(piece.sends)
+        if len(awake) == 1:
+            self.awake = awake[0]
+        else:
+            self.awake = slots if sum(map(len, awake)) == len(slots) else np.concatenate(awake)
+        workspace.mail = NO_MAIL
         yield from outbox.close()
-        yield from post_requests(workspace, self._post)
-        yield from self._commit_edits()
+        if workspace.requests:
+            yield from post_requests(workspace, self._post)
+        if workspace.edits:
+            yield from self._commit_edits()
         return ran, outbox.sent
 
     def deliver(self, parcels: Sequence[Parcel]) -> Work[None]:
         """Parcels are in the order of their senders, and each sender's in the order of posting."""
         workspace, partition = self._workspace, self._workspace.partition
-        by_kind = {kind: [parcel for parcel in parcels if parcel.kind == kind] for kind in Kind}
-        yield sum(len(parcel.vertices) for parcel in parcels)
-        self._admit([parcel for parcel in parcels if parcel.kind >= Kind.MESSAGES])
+        by_kind: defaultdict[Kind, list[Parcel]] = defaultdict(list)
+        letters = [parcel for parcel in parcels if parcel.kind <= Kind.MESSAGES]
+        for parcel in parcels:
+            by_kind[parcel.kind].append(parcel)
+        if partition.directory.extra_ids or len(letters) < len(parcels):
+            yield sum(len(parcel.vertices) for parcel in parcels)
+            self._admit([parcel for parcel in parcels if parcel.kind >= Kind.MESSAGES])
         if by_kind[Kind.CUT]:
             cut, joined = by_kind[Kind.CUT], by_kind[Kind.JOINED]
             pairs = [np.concatenate([cut[0].vertices[:0], *(p.vertices for p in ps)]) for ps in (cut, joined)]
             values = Column.concat_edges([NO_VALUES, *(parcel.values for parcel in joined)])
             apply_relinks(partition, Relinks(pairs[0], pairs[1], values))
 
-        mail = Mail()
-        if letters := [parcel for parcel in parcels if parcel.kind <= Kind.MESSAGES]:
+        mail = NO_MAIL
+        if letters:
             mail = yield from delivery.collect(
                 workspace, letters, (yield from self._modes.tray(by_slot=True))
             )
@@ -95,14 +111,6 @@ class Supersteps:
             self.awake = awake[partition.alive[awake]]
         if letters:
             workspace.mail = delivery.settle_missing(workspace, mail, letters)
-
-    def _due(self, hook: Hook) -> Array:
-        partition = self._workspace.partition
-        if hook != "compute":
-            return partition.living()
-        if len(self.awake) == partition.num_vertices:
-            return self.awake
-        return union(self.awake, self._workspace.mail.targets)
 
     def _admit(self, parcels: Sequence[Parcel]) -> None:
         """Gives new ids their slots all at once, so that the way batches were cut has no say in the order."""

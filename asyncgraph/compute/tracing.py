@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.compute.outbox import spread
+from asyncgraph.compute.spreading import spread
 from asyncgraph.compute.work import Work
 from asyncgraph.compute.workspace import Piece, Runner, Workspace
 from asyncgraph.graph.arrays import Array

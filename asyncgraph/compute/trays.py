@@ -6,24 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.compute.folds import Fold, fold_for
-from asyncgraph.compute.parcels import Parcel
+from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.program import AnyCombiner
+from asyncgraph.compute.routing import shares_of
 from asyncgraph.compute.scope import FAULTS, hook_name
+from asyncgraph.compute.spreading import spread
 from asyncgraph.compute.work import PYTHON, Work
-from asyncgraph.compute.workspace import NO_VALUES, Mail, Workspace
+from asyncgraph.compute.workspace import NO_VALUES, Fans, Mail, Workspace
 from asyncgraph.graph import codec
 from asyncgraph.graph.arrays import NO_INDICES, Array, batches, runs, stable_order
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.gathering import Runs
-from asyncgraph.graph.layout import ENCODED, FLOAT, INT, Layout
 from asyncgraph.model.errors import blame
 from asyncgraph.model.parts import Combiner
 from asyncgraph.model.vertex import Id
 
 _PYTHON_PIECE = 1 << 12
-_FEWEST_TO_FOLD = 1 << 7
-_MOST_UNFOLDED = 1 << 17
 
 
 class Targets:
@@ -46,53 +44,81 @@ class Targets:
 
 
 class Tray(ABC):
+    def __init__(self, known_by: Targets) -> None:
+        self._known_by = known_by
+        self._workspace = known_by.workspace
+        self._counting = NO_INDICES
+
     @abstractmethod
-    def add(self, targets: Array, messages: Column) -> Work[None]: ...
+    def add(self, targets: Array, messages: Column) -> Work[None]:
+        """A tray that combines keeps no reference to either."""
 
     @abstractmethod
     def take(self) -> Work[Mail]:
         """Empties the tray."""
 
+    def take_by_owner(self) -> Work[list[tuple[int, Parcel]]]:
+        """Empties a sender's tray."""
+        targets, _, messages = yield from self.take()
+        return (yield from shares_of(self._workspace, Parcel(Kind.MESSAGES, targets, messages)))
+
+    def push(self, fans: Fans, arcs: int) -> Work[None]:
+        """Adds a message for each of the `arcs` that the fans go along."""
+        yield arcs
+        for targets, messages in spread(self._workspace, fans.sends()):
+            yield from self.add(targets, messages)
+
     def gather(self, pieces: Sequence[Runs], broadcast: Parcel) -> Work[None]:
         """Adds, along each edge, what the vertex at the far end has broadcast."""
-        has_sent = broadcast.has_sent()
+        has_sent = broadcast.has_sent() if len(broadcast.vertices) else None
         for piece in pieces:
-            offsets = piece.offsets.astype(np.int64)
+            offsets, values = piece.offsets.astype(np.int64), broadcast.values[piece.first_seat :]
             for first, stop in batches(offsets, 1 << 15):
-                seats = piece.seats[offsets[first] : offsets[stop]] + np.int64(piece.first_seat)
-                targets = np.repeat(piece.targets[first:stop], np.diff(offsets[first : stop + 1]))
-                is_sent = has_sent.take(seats)
-                yield from self.add(targets[is_sent].astype(np.int64), broadcast.values[seats[is_sent]])
+                yield int(offsets[stop] - offsets[first]) // 4
+                seats = piece.seats[offsets[first] : offsets[stop]]
+                lengths = offsets[first + 1 : stop + 1] - offsets[first:stop]
+                targets = piece.targets[first:stop].astype(np.int64).repeat(lengths)
+                if has_sent is not None:
+                    sent = has_sent[piece.first_seat :].take(seats).nonzero()[0]
+                    seats, targets = seats.take(sent), targets.take(sent)
+                yield from self.add(targets, values[seats])
+
+    def _one_each(self, targets: Array, messages: Column) -> Mail:
+        if len(self._counting) <= len(targets):
+            self._counting = np.arange(2 * len(targets) + 1)
+        return Mail(targets, self._counting[: len(targets) + 1], messages)
 
 
 class Pile(Tray):
     """Keeps every message, in the order of arrival."""
 
-    def __init__(self) -> None:
-        self._targets: list[Array] = [NO_INDICES]
-        self._messages: list[Column] = [NO_VALUES]
+    def __init__(self, known_by: Targets) -> None:
+        super().__init__(known_by)
+        self._added: list[tuple[Array, Column]] = []
 
     def add(self, targets: Array, messages: Column) -> Work[None]:
-        self._targets.append(targets)
-        self._messages.append(messages)
+        self._added.append((targets, messages))
         yield 0
 
     def take(self) -> Work[Mail]:
-        yield 4 * sum(map(len, self._targets))
-        targets, messages = np.concatenate(self._targets), Column.concat(self._messages)
-        del self._targets[1:], self._messages[1:]
-        yield 4 * len(targets)
+        some_targets, some_messages = zip(*self._added or [(NO_INDICES, NO_VALUES)], strict=True)
+        self._added = []
+        if (size := sum(map(len, some_targets))) == 1 == len(some_targets):
+            return self._one_each(some_targets[0], some_messages[0])
+        yield 2 * size
+        targets, messages = np.concatenate(some_targets), Column.concat(some_messages)
+        del some_targets, some_messages
+        yield 2 * size
         order = stable_order(targets)
-        yield 4 * len(targets)
-        targets, offsets = runs(targets[order])
-        yield 4 * len(order)
+        yield 2 * size
+        targets, offsets = runs(targets.take(order))
+        yield 2 * size
         return Mail(targets, offsets, messages[order])
 
 
 class PythonTray(Tray):
     def __init__(self, known_by: Targets, combiner: AnyCombiner) -> None:
-        self._known_by = known_by
-        self._workspace = known_by.workspace
+        super().__init__(known_by)
         self._combiner = combiner
         self._held: dict[int, Any] = {}
 
@@ -113,7 +139,7 @@ class PythonTray(Tray):
                 parts.append(Column.adopting([held[t] for t in piece], plan.message_layout, plan.codebook))
             except codec.ERRORS as error:
                 raise self._blame(error, next(t for t in piece if not codec.can_encode(held[t]))) from error
-        return Mail(targets, np.arange(len(targets) + 1), Column.concat(parts))
+        return self._one_each(targets, Column.concat(parts))
 
     def _combine(self, targets: Array, messages: list[Any]) -> None:
         held, combiner, target = self._held, self._combiner, 0
@@ -133,63 +159,6 @@ class PythonTray(Tray):
         return blame(
             error, combiner_name(self._combiner), vertex=id, superstep=self._workspace.scope.superstep
         )
-
-
-class FoldingTray(Tray):
-    """Piles up numbers and folds them on arrays. What that cannot do exactly goes to a `PythonTray`."""
-
-    def __init__(self, known_by: Targets, combiner: AnyCombiner, fold: Fold) -> None:
-        self._fold = fold
-        self._pile = Pile()
-        self._python = PythonTray(known_by, combiner)
-        self._layout = known_by.workspace.plan.message_layout
-        self._piled, self._limit = 0, _MOST_UNFOLDED
-        self._in_python = False
-
-    def add(self, targets: Array, messages: Column) -> Work[None]:
-        if not len(targets):
-            return
-        if not self._in_python and not self._accepts(messages.layout):
-            yield from self._hand_over((yield from self._pile.take()))
-        if self._in_python:
-            yield from self._python.add(targets, messages)
-            return
-        yield from self._pile.add(targets, messages)
-        self._layout, self._piled = messages.layout, self._piled + len(targets)
-        if self._piled >= self._limit and (folded := (yield from self._folded())):
-            yield from self._pile.add(folded.targets, folded.messages)
-            self._piled = len(folded.targets)
-            self._limit = 2 * self._piled + _MOST_UNFOLDED
-
-    def take(self) -> Work[Mail]:
-        folded = None if self._in_python else (yield from self._folded())
-        self._piled, self._in_python = 0, False
-        return folded or (yield from self._python.take())
-
-    def _accepts(self, layout: Layout) -> bool:
-        return layout in (FLOAT, INT) and self._layout in (layout, ENCODED)
-
-    def _folded(self) -> Work[Mail | None]:
-        """Empties the pile. None if its messages went to Python instead."""
-        piled = yield from self._pile.take()
-        if len(piled.messages) == len(piled.targets):
-            return piled
-        if len(piled.messages) >= _FEWEST_TO_FOLD:
-            numbers = self._fold(piled.messages.numbers(), piled.offsets)
-            if numbers is not None:
-                return Mail(piled.targets, np.arange(len(numbers) + 1), Column.from_array(numbers))
-        yield from self._hand_over(piled)
-        return None
-
-    def _hand_over(self, piled: Mail) -> Work[None]:
-        self._in_python = True
-        yield from self._python.add(np.repeat(piled.targets, np.diff(piled.offsets)), piled.messages)
-
-
-def python_tray(known_by: Targets, combiner: AnyCombiner) -> Tray:
-    """The fastest tray that combines without compiling."""
-    fold = fold_for(combiner)
-    return FoldingTray(known_by, combiner, fold) if fold else PythonTray(known_by, combiner)
 
 
 def combiner_name(combiner: AnyCombiner) -> str:

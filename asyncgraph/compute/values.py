@@ -84,8 +84,11 @@ class Values:
 
     def column(self, living: Array) -> Column:
         """A row for each slot, of which only the living mean anything."""
-        if not self.kinds[living].any():
+        kinds = self.kinds.take(living)
+        if not kinds.any():
             return self.declared.column()
+        if self._other and kinds.min() == OTHER:
+            return self._other.column()
         positions, columns = zip(*self.by_kind(living), strict=True)
         row_of_slot = np.zeros(self.declared.size, np.int64)
         row_of_slot[living[np.concatenate(positions)]] = np.arange(len(living))

@@ -32,6 +32,7 @@ HEAVY = 1 << 14
 """From this many elements on, native code is worth the trip to a thread."""
 
 SLICE_SECONDS = 0.002
+_SECONDS_AN_ELEMENT = 3e-8
 _THREAD_SECONDS = 0.03  # A thread comes back this often, to see whether it was cancelled.
 
 
@@ -63,6 +64,11 @@ class Turns:
             self.end = time.perf_counter() + SLICE_SECONDS
 
 
+def elements_in(seconds: float) -> float:
+    """The size to give for native code that is expected to take so long."""
+    return seconds / _SECONDS_AN_ELEMENT
+
+
 async def with_pauses(function: Callable[..., Awaitable[T]], *args: Any) -> T:
     """Awaits it on a stack of its own, from which even plain functions can `pause`."""
     return await greenback.with_portal_run(function, *args)
@@ -80,9 +86,9 @@ def at_length(function: Callable[..., T], *args: Any) -> Work[T]:
     return result
 
 
-async def perform(work: Work[T]) -> T:
+async def perform(work: Work[T], turns: Turns | None = None) -> T:
     """The caller must be the child of a task group: see `on_thread`."""
-    turns, hint = Turns.of_this_loop(), _resume(work)
+    turns, hint = turns or Turns.of_this_loop(), _resume(work)
     while not isinstance(hint, _Done):
         if callable(hint):
             hint = _resume(work, await hint())

@@ -34,12 +34,31 @@ def fan(slot: int, direction: Direction) -> int:
     return ~(2 * slot + direction)
 
 
+class Fans(NamedTuple):
+    """Messages to all neighbors in one direction, from ascending slots."""
+
+    direction: Direction
+    slots: Array
+    messages: Column
+
+    def where(self, which: Array | slice) -> Fans:
+        return Fans(self.direction, self.slots[which], self.messages[which])
+
+    def sends(self) -> Sends:
+        return Sends(fan(0, self.direction) - 2 * self.slots, self.messages, len(self.slots))
+
+
 class Sends(NamedTuple):
     """Messages in the order in which they were sent. A target is an index or a `fan`."""
 
     targets: Array = NO_INDICES
     messages: Column = NO_VALUES
     fans: int = 0
+    apart: Sequence[Fans] = ()
+    """More fans, whose order among the rest does not matter, as the sender combines them last."""
+
+
+NO_SENDS = Sends()
 
 
 class Mail(NamedTuple):
@@ -60,6 +79,9 @@ class Mail(NamedTuple):
         first = starts[0]
         items = self.messages[first : stops[-1]].tolist()
         return map(items.__getitem__, map(slice, (starts - first).tolist(), (stops - first).tolist()))
+
+
+NO_MAIL = Mail()
 
 
 class Request(NamedTuple):

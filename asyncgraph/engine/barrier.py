@@ -7,6 +7,7 @@ Delivering can send batches too, to keep in-edges current, and then there is one
 """
 
 import functools
+import operator
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple, Protocol, TypeAlias, TypeVar
@@ -20,6 +21,7 @@ from asyncgraph.graph import codec
 
 T = TypeVar("T")
 _Rounds: TypeAlias = Generator[Sequence[Order], list[Report], T]
+_STOCK = operator.attrgetter("num_vertices", "num_edges", "is_edited", "has_float_edges")
 
 
 class Progress(NamedTuple):
@@ -123,16 +125,16 @@ class Barrier:
         """Returns the reports of the pass itself, and then those of each delivery."""
         self._status.may_compile = self._may_compile(self._cost)
         rounds = [(yield [Pass(self.ledger.round, self._status, hook)] * self._workers)]
-        while any(expected := [sum(to) for to in zip(*(r.batches for r in rounds[-1]), strict=True)]):
+        while any(expected := list(map(sum, zip(*[r.batches for r in rounds[-1]], strict=True)))):
             rounds.append((yield [Deliver(self.ledger.round, batches) for batches in expected]))
         self._take_stock(rounds[-1])
         return rounds
 
     def _take_stock(self, reports: list[Report]) -> None:
-        self._status.num_vertices = self._scope.num_vertices = sum(r.num_vertices for r in reports)
-        self._status.num_edges = self._scope.num_edges = sum(r.num_edges for r in reports)
-        self._status.is_edited = any(report.is_edited for report in reports)
-        self._status.has_float_edges = any(report.has_float_edges for report in reports)
+        vertices, edges, is_edited, has_float_edges = zip(*map(_STOCK, reports), strict=True)
+        self._status.num_vertices = self._scope.num_vertices = sum(vertices)
+        self._status.num_edges = self._scope.num_edges = sum(edges)
+        self._status.is_edited, self._status.has_float_edges = any(is_edited), any(has_float_edges)
 
     def _reduce(self, reports: list[Report]) -> bool:
         """Merges, finishes and publishes each aggregator. Returns whether any wants the job to stop."""

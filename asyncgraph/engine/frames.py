@@ -12,7 +12,7 @@ import numpy as np
 from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.program import Hook
 from asyncgraph.graph import codec
-from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.arrays import NO_INDICES, Array
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.ids import Codebook, Directory
 from asyncgraph.graph.layout import Heap, Layout
@@ -104,7 +104,7 @@ class Batch(_Frame):
     sender: int
     number: int
     kind: Kind
-    shape: list[int]
+    shape: tuple[int, ...]
     vertices: memoryview
     private_ids: list[Any]
     size: int
@@ -133,7 +133,7 @@ def pack(
         sender=sender,
         number=number,
         kind=parcel.kind,
-        shape=list(parcel.vertices.shape),
+        shape=parcel.vertices.shape,
         vertices=_raw(vertices.astype(np.int32)),
         private_ids=private_ids,
         size=len(rows),
@@ -147,13 +147,14 @@ def unpack(batch: Batch, directory: Directory, codebook: Codebook) -> Parcel:
     vertices = directory.accept(np.frombuffer(batch.vertices, np.int32).astype(np.int64), batch.private_ids)
     layout = _decoded_layout(batch.layout)
     # Copies, since a buffer inside a frame may be unaligned.
-    rows, words = (np.frombuffer(raw, np.int64).copy() for raw in (batch.rows, batch.heap))
-    values = Column(layout, rows.reshape(batch.size, layout.width), Heap(words, codebook))
+    rows = np.ndarray((batch.size, layout.width), np.int64, batch.rows).copy()
+    words = np.frombuffer(batch.heap, np.int64).copy() if batch.heap else NO_INDICES
+    values = Column(layout, rows, Heap(words, codebook))
     return Parcel(batch.kind, vertices.reshape(batch.shape), values, batch.sender)
 
 
 def _raw(array: Array) -> memoryview:
-    return array.ravel().view(np.uint8).data
+    return array.ravel().data
 
 
 @functools.lru_cache(256)

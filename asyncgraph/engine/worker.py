@@ -3,6 +3,7 @@
 import functools
 import inspect
 import logging
+import operator
 import time
 from typing import Any
 
@@ -12,7 +13,7 @@ from asyncgraph.compute.modes import Modes
 from asyncgraph.compute.parcels import Parcel
 from asyncgraph.compute.scope import Blaming
 from asyncgraph.compute.superstep import Supersteps
-from asyncgraph.compute.work import Work, perform
+from asyncgraph.compute.work import Turns, Work, perform
 from asyncgraph.compute.workspace import Workspace
 from asyncgraph.engine import frames
 from asyncgraph.engine.allowance import Allowance
@@ -65,27 +66,29 @@ class Worker:
 
     async def obey(self) -> None:
         """Until it is told to close."""
+        turns = Turns.of_this_loop()
         while True:
             order = await self._mailbox.next_order()
             self.workspace.ledger.round = order.round
             match order:
-                case Start():
-                    await self._report(0.0, partials=self._startup_values() if self._number == 0 else {})
                 case Pass():
                     started = time.perf_counter()
                     self._take_in(order.status)
                     if order.status.has_float_edges and not self._has_float_edges:
                         await perform(self._use_float_edges())
-                    ran, sent = await perform(self.supersteps.run(order.hook))
+                    ran, sent = await perform(self.supersteps.run(order.hook), turns)
                     partials = self._partials() if order.hook == "compute" else {}
                     await self._report(time.perf_counter() - started, ran=ran, sent=sent, partials=partials)
+                case Deliver(batches=0):
+                    await self._report(0.0)
                 case Deliver():
                     own, self._own_parcels = self._own_parcels, []
                     batches = await self._mailbox.batches(order.round - 1, order.batches - len(own))
                     started = time.perf_counter()
-                    if order.batches:
-                        await perform(self._deliver(batches, own))
+                    await perform(self._deliver(batches, own), turns)
                     await self._report(time.perf_counter() - started)
+                case Start():
+                    await self._report(0.0, partials=self._startup_values() if self._number == 0 else {})
                 case Save(folder=folder):
                     seal = await on_thread(save_part, folder, self.workspace, self.supersteps, self.modes)
                     await self._report(0.0, seal=seal)
@@ -110,14 +113,14 @@ class Worker:
                 adjacency.use_floats()
 
     def _deliver(self, batches: list[Batch], own: list[Parcel]) -> Work[None]:
-        yield sum(batch.size for batch in batches)
-        batches.sort(key=lambda batch: (batch.sender, batch.number))
         directory, codebook = self.workspace.partition.directory, self.workspace.plan.codebook
-        parcels = [frames.unpack(batch, directory, codebook) for batch in batches]
-        place = sum(batch.sender < self._number for batch in batches)
-        batches.clear()
-        parcels[place:place] = own
-        yield from self.supersteps.deliver(parcels)
+        earlier, later = list[Parcel](), list[Parcel]()
+        batches.sort(key=operator.attrgetter("sender", "number"), reverse=True)
+        while batches:
+            yield batches[-1].size // 4
+            parcels = earlier if batches[-1].sender < self._number else later
+            parcels.append(frames.unpack(batches.pop(), directory, codebook))
+        yield from self.supersteps.deliver(earlier + own + later)
 
     def _post(self, workers: list[int], parcel: Parcel) -> Work[None]:
         workspace, number = self.workspace, sum(self._batches_sent)

@@ -82,7 +82,7 @@ class Adjacency:
         return self.base.neighbors.take(ranges(self.begin.take(slots), self.degrees(slots)))
 
     def row(self, slot: int) -> tuple[Array, Column]:
-        begin, end = int(self.begin[slot]), int(self.end[slot])
+        begin, end = self.begin.item(slot), self.end.item(slot)
         if begin < self.split:
             return self.base.neighbors[begin:end], self.base.values[begin:end]
         span = slice(begin - self.split, end - self.split)

@@ -53,9 +53,13 @@ def distinct(keys: Array) -> Array:
 
 
 def union(some: Array, others: Array) -> Array:
-    """Of two ascending arrays of distinct keys."""
+    """Of two ascending arrays of distinct keys from 0 up."""
     if not len(some) or not len(others):
         return some if len(some) else others
+    if (size := max(some.item(-1), others.item(-1)) + 1) < 16 * (len(some) + len(others)):
+        is_member = np.zeros(size, np.bool_)
+        is_member[some] = is_member[others] = True
+        return is_member.nonzero()[0]
     return runs(np.sort(np.concatenate([some, others]), kind="stable"))[0]  # Stable sorts merge runs.
 
 

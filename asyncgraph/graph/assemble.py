@@ -14,6 +14,7 @@ from asyncgraph.graph.column import Column
 from asyncgraph.graph.grouping import Arcs, rows_by_worker
 from asyncgraph.graph.ids import Directory, IntIds, Placement, SortedIds, place, sorted_ids
 from asyncgraph.graph.indexing import index_ids
+from asyncgraph.graph.narrow import widened
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.model.parts import Partitioner
@@ -79,6 +80,8 @@ class Merged:
 
     def vertices(self) -> tuple[Array, Column]:
         """The index and value of each living vertex, in the order of their ids."""
+        if every_value := self._every_value():
+            return np.arange(len(self.ids)), every_value
         indices, columns = [], []
         for partition in self._partitions:
             slots = partition.living()
@@ -138,11 +141,23 @@ class Merged:
         ranks = self._ranks.get(partition.worker)
         return indices.astype(np.int32, copy=False) if ranks is None else ranks[indices]
 
+    def _every_value(self) -> Column | None:
+        """As a rule the vertices are just those that were loaded, and each value is one word."""
+        first, count = self._partitions[0].values, sum(own.num_vertices for own in self._partitions)
+        is_alike = all(own.values.is_like(first.layout, first.heap.codebook) for own in self._partitions)
+        if self._ranks or count != len(self.ids) or first.layout.width != 1 or not is_alike:
+            return None
+        words = np.empty(count, np.int64)
+        for own in self._partitions:
+            for span in pieces.spans(own.size):
+                words[own.members[span]] = own.values.rows[span, 0]
+        return Column(first.layout, words[:, None], first.heap)
+
     def _rows(self, partition: Partition) -> Iterator[tuple[Array, Csr]]:
         """The indices of some vertices and their rows, until all have been given."""
         out, indices = partition.out, self.ranked(partition, partition.members[: partition.size])
         if not out.is_edited or not partition.size:
-            yield indices, out.base
+            yield indices, out.base._replace(values=widened(out.base.values))
             return
         slots = np.arange(partition.size)
         for first, stop in batches(offsets_of(out.degrees(slots)), pieces.NUMBERS):

@@ -21,6 +21,7 @@ import msgspec
 import numpy as np
 
 from asyncgraph.graph.arrays import NUMPY_NUMBERS
+from asyncgraph.model.vertex import Edge
 
 ERRORS = (TypeError, ValueError, RecursionError)
 """What encoding raises."""
@@ -174,7 +175,7 @@ def _recipe(kind: Any) -> _Recipe:
         return _Recipe(iter, kind._make)
     if issubclass(kind, _WRITTEN_AS_TEXT):
         return _Recipe(lambda v: (msgspec.to_builtins(v),), lambda parts: msgspec.convert(parts[0], kind))
-    if issubclass(kind, msgspec.Struct):
+    if issubclass(kind, msgspec.Struct) and not issubclass(kind, Edge):
         return _Recipe(msgspec.structs.astuple, functools.partial(_join_struct, kind))
     if dataclasses.is_dataclass(kind) or hasattr(kind, "__attrs_attrs__"):
         return _by_attributes(kind, fields_of(kind))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.graph.arrays import Array, distinct, offsets_of, ranges, with_room
+from asyncgraph.graph.arrays import NO_INDICES, Array, distinct, offsets_of, ranges, with_room
 from asyncgraph.graph.ids import Codebook
 from asyncgraph.graph.layout import (
     BOOL,
@@ -121,6 +121,10 @@ class Column:
         if self.is_repeated():
             return self.stretched(count)
         return Column(self.layout, np.empty((count, self.layout.width), np.int64), self.heap)
+
+    def copy(self) -> Column:
+        words = self.heap.words[: self.heap.size].copy() if self.layout.spans else NO_INDICES
+        return Column(self.layout, self.rows.copy(), Heap(words, self.heap.codebook))
 
     def tolist(self) -> list[Any]:
         return self.layout.unpack(self.rows, self.heap)
@@ -238,7 +242,10 @@ class Buffer:
             if self.layout != ENCODED:
                 self._become(self.column().converted(ENCODED))
             column = column.converted(ENCODED)
-        self.rows[where] = column.moved_to(self.heap, share=False)
+        if self.layout.width == 1:  # NumPy is several times as fast in one dimension.
+            self.rows[:, 0][where] = column.rows[:, 0]
+        else:
+            self.rows[where] = column.moved_to(self.heap, share=False)
         self.tidy()
 
     def tidy(self) -> None:

@@ -17,6 +17,7 @@ from asyncgraph.graph.adjacency import Adjacency, Csr
 from asyncgraph.graph.arrays import Array, batches, offsets_of, ranges
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.ids import Placement
+from asyncgraph.graph.narrow import Narrow, least_room
 from asyncgraph.graph.threads import in_parallel
 
 _FEWEST_SLOT_BITS, _MOST_SLOT_BITS = 12, 16  # NumPy sorts up to 16 bits by counting.
@@ -88,9 +89,9 @@ def rows_by_worker(
         return _Dealt(dealt, offsets_of(np.bincount(numbers, minlength=buckets)).tolist())
 
     dealt = list(in_parallel(deal, pieces.spans(size, pieces.NUMBERS // (1 + both_ways)), size=size))
-    firsts = offsets_of(bucket_counts).tolist()
+    firsts, like = offsets_of(bucket_counts).tolist(), least_room(arcs.values)
     return [
-        Adjacency(_sorted(dealt, range(*firsts[worker : worker + 2]), bits, slots, arcs.values))
+        Adjacency(_sorted(dealt, range(*firsts[worker : worker + 2]), bits, slots, like))
         for worker, slots in enumerate(slot_counts)
         if only in (None, worker)
     ]
@@ -124,7 +125,9 @@ def _sorted(dealt: list[_Dealt], buckets: range, bits: int, slots: int, like: Co
         whole = slice(starts[0], starts[0] + len(order))
         places = whole if before is None else ranges(starts + before, count(share))
         neighbors[places] = share.joined(lambda arcs: arcs.targets).take(order)
-        if values.rows.flags.writeable:
+        if isinstance(values, Narrow):
+            values.singles[places] = share.joined(lambda arcs: arcs.values.numbers()).take(order)
+        elif values.rows.flags.writeable:
             values.rows[places] = share.joined(lambda arcs: arcs.values.rows).take(order, axis=0)
 
     list(in_parallel(sort, range(len(shares)), size=size))

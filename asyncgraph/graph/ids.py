@@ -12,7 +12,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -43,7 +43,7 @@ class IntIds:
         return len(self.keys)
 
     def at(self, indices: Array) -> list[Id]:
-        ids: list[Id] = self.keys[indices].tolist()
+        ids: list[Id] = self.keys.take(indices).tolist()
         return ids
 
     def ranks(self, ids: Sequence[Id]) -> Array:
@@ -184,6 +184,13 @@ def place(ids: Iterable[Id], partitioner: Partitioner, workers: int) -> Array:
     return np.array(owners, np.int32)
 
 
+class Buckets(NamedTuple):
+    """A search's first step: where each value of `(key - least key) >> shift` starts."""
+
+    shift: Array
+    starts: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Placement:
     """Where the loaded vertices live. It never changes, so workers in one process share it."""
@@ -196,11 +203,11 @@ class Placement:
     partitioner: Partitioner
 
     @cached_property
-    def buckets(self) -> tuple[int, Array]:
-        """A shift, and where each value of `(key - least key) >> shift` starts: a search's first step."""
+    def buckets(self) -> Buckets:
         distances = (self.ids.keys - self.ids.keys[:1]).view(np.uint64)
         shift = (int(distances.max(initial=0)) // (2 * len(distances) + 2)).bit_length()
-        return shift, offsets_of(np.bincount((distances >> np.uint64(shift)).view(np.int64), minlength=1))
+        sizes = np.bincount((distances >> np.uint64(shift)).view(np.int64), minlength=1)
+        return Buckets(np.array([shift]), offsets_of(sizes))
 
 
 class Directory:
@@ -224,7 +231,7 @@ class Directory:
         return twin
 
     def ids_at(self, indices: Array) -> list[Id]:
-        if not self.has_extras_among(indices):
+        if not (self.extra_ids and self.has_extras_among(indices)):
             return self.placement.ids.at(indices)
         loaded = iter(self.placement.ids.at(indices[indices < self.loaded]))
         extras = (indices - self.loaded).tolist()

@@ -1,5 +1,6 @@
 """Blocking work on threads of our own, so that the host's loop and thread limiter stay free."""
 
+import asyncio
 import os
 import threading
 import time
@@ -165,13 +166,23 @@ class Bell:
     """An event that can happen any number of times. A ring wakes those who are waiting, and is then over."""
 
     def __init__(self) -> None:
+        self._futures: list[asyncio.Future[None]] = []
         self._event: anyio.Event | None = None
 
-    async def wait(self) -> None:
-        self._event = self._event or anyio.Event()
-        await self._event.wait()
+    def wait(self) -> Awaitable[None]:
+        try:  # Each superstep waits a dozen times, and a bare future costs a third of an event.
+            self._futures.append(future := asyncio.get_running_loop().create_future())
+        except RuntimeError:
+            self._event = self._event or anyio.Event()
+            return self._event.wait()
+        return future
 
     def ring(self) -> None:
+        if self._futures:
+            waiting, self._futures = self._futures, []
+            for future in waiting:
+                if not future.done():
+                    future.set_result(None)
         if self._event:
             self._event.set()
             self._event = None

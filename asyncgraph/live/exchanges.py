@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from asyncgraph.compute.outbox import BATCH
+from asyncgraph.compute.spreading import BATCH
 from asyncgraph.compute.work import Work
 from asyncgraph.compute.workspace import Direction, Piece, Sends
 from asyncgraph.graph.arrays import NO_INDICES, Array

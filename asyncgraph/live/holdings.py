@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asyncgraph.compute.outbox import BATCH
+from asyncgraph.compute.spreading import BATCH
 from asyncgraph.compute.workspace import Direction, Sends, Workspace, fan
 from asyncgraph.graph.adjacency import Adjacency, Csr, Rows
 from asyncgraph.graph.arrays import NO_INDICES, Array, batches, distinct, offsets_of, stable_order, with_room

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Awaitable, Iterable, Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import msgspec
 
 if TYPE_CHECKING:
     from asyncgraph.model.context import Context
@@ -21,25 +23,30 @@ V = TypeVar("V")
 M = TypeVar("M")
 
 
-class Edge:
+class Edge(msgspec.Struct, eq=False):
     """An out-edge. Setting the `value` of one from `vertex.edges` edits the graph."""
 
-    __slots__ = ("_target", "value")
+    # A struct, since Python mode makes one for every edge that it goes along.
+    target: Id
+    value: Any = 1.0
 
-    def __init__(self, target: Id, value: Any = 1.0) -> None:
-        self._target = target
-        self.value = value
+    _edits: ClassVar[list[int]] = [0]
+    """Counts all assignments, so that a row need be searched for them only if there has been one."""
 
-    if TYPE_CHECKING:
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "value":
+            raise AttributeError(f"cannot set {name!r} of an edge, but only its `value`")
+        Edge._edits[0] += 1
+        self._set_value(value)
 
-        @property
-        def target(self) -> Id: ...
-
-    else:  # attrgetter runs no Python frame, and this is read once an edge.
-        target = property(attrgetter("_target"))
+    def _set_value(self, value: Any) -> None:
+        _set_edge_value(self, value)
 
     def __repr__(self) -> str:
         return f"Edge({self.target!r}, {self.value!r})"
+
+
+_set_edge_value = vars(Edge)["value"].__set__
 
 
 class InEdge(NamedTuple):
@@ -63,6 +70,8 @@ class VertexState(Protocol):
     id: Id
     value: Any
     halted: bool
+    plain_type: type | None
+    """A value of just this type can be assigned as it is."""
 
     def set_value(self, value: Any) -> None: ...
     def edges(self) -> Sequence[Edge]: ...
@@ -75,6 +84,8 @@ class VertexState(Protocol):
 
 class LooseState:
     """The state of a vertex that is not part of a graph."""
+
+    plain_type: type | None = None
 
     def __init__(self, id: Id, value: Any, edges: Iterable[EdgeLike]) -> None:
         self.id = id
@@ -141,7 +152,10 @@ class Vertex(Generic[V, M]):
 
         def __setattr__(self, name, value):
             if name == "value":
-                self._state.set_value(value)
+                if type(value) is (state := self._state).plain_type:
+                    state.value = value
+                else:
+                    state.set_value(value)
             elif getattr(getattr(type(self), name, None), "fset", None):
                 object.__setattr__(self, name, value)
             else:
@@ -181,12 +195,12 @@ class Vertex(Generic[V, M]):
 
 AnyVertex: TypeAlias = Vertex[Any, Any]
 
-_set_state = vars(Vertex)["_state"].__set__  # Twice as fast as `object.__setattr__`.
+set_state = vars(Vertex)["_state"].__set__  # Twice as fast as `object.__setattr__`.
 
 
 def view(program: type[AnyVertex], state: VertexState) -> AnyVertex:
     vertex = object.__new__(program)
-    _set_state(vertex, state)
+    set_state(vertex, state)
     return vertex
 
 

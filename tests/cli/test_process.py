@@ -32,6 +32,7 @@ class Stuck(ag.Vertex):
         stay()
 
 def compiling():
+    os.environ["ASYNCGRAPH_CACHE_DIR"] = ""
     from numba.core import event
     listener = type("Listener", (event.Listener,), {"on_start": stay, "on_end": stay})
     event.register("numba:run_pass", listener())

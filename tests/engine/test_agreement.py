@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asyncgraph as ag
-from asyncgraph.compute import outbox
+from asyncgraph.compute import spreading
 from asyncgraph.compute.parcels import Kind
 
 IDS = {
@@ -48,11 +48,11 @@ async def check(values, arcs, workers, params, combiner, mode):
     workers=st.integers(1, 5),
     ways=st.sampled_from([OUT, BACK, PER_EDGE, OUT | BACK, PER_EDGE | OUT | BACK, OUT | OUT_TWICE]),
     talkative=st.sampled_from([12, 4, 1]),
-    batch=st.sampled_from([outbox.BATCH, 1, 5]),
+    batch=st.sampled_from([spreading.BATCH, 1, 5]),
 )
 def test_random_graphs(id_type, combiner, mode, data, workers, ways, talkative, batch):
     values, arcs = data.draw(graphs(IDS[id_type]))
-    with mock.patch.object(outbox, "BATCH", batch):
+    with mock.patch.object(spreading, "BATCH", batch):
         asyncio.run(check(values, arcs, workers, {"ways": ways, "talkative": talkative}, combiner, mode))
 
 
@@ -71,7 +71,7 @@ async def test_either_side_of_the_pull_threshold(mode, ways, broadcast, talkativ
 async def test_a_batch_leaves_as_soon_as_it_is_full(mode, degree, sizes):
     values = {0: 0.0, 1: 5.0, 2: 0.0, 3: 5.0}
     arcs = [(0, 1, 1.0)] * degree + [(2, 3, 1.0)]
-    with mock.patch.object(outbox, "BATCH", 64), recording() as batches:
+    with mock.patch.object(spreading, "BATCH", 64), recording() as batches:
         await check(values, arcs, 2, {"ways": OUT, "talkative": 1}, None, mode)
     assert {batch.shape[0] for batch in batches} == sizes
 
@@ -79,5 +79,5 @@ async def test_a_batch_leaves_as_soon_as_it_is_full(mode, degree, sizes):
 @pytest.mark.parametrize(("combiner", "workers"), [(None, 1), (operator.add, 2)])
 async def test_supersteps_large_enough_for_threads_and_several_batches(mode, combiner, workers):
     values = {id: float(id) for id in range(40)}
-    arcs = [(number % 40, number * number % 37, 1.0) for number in range(outbox.BATCH // 2 + 1000)]
+    arcs = [(number % 40, number * number % 37, 1.0) for number in range(spreading.BATCH // 2 + 1000)]
     await check(values, arcs, workers, {"ways": OUT | BACK, "talkative": 40}, combiner, mode)

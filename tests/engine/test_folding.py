@@ -44,8 +44,7 @@ def exactly(number):
 
 @pytest.mark.parametrize("combiner", [operator.add, min, max])
 @pytest.mark.parametrize("numbers", NUMBERS)
-async def test_the_fold_is_that_of_python(numbers, combiner, monkeypatch):
-    monkeypatch.setattr(trays, "_MOST_UNFOLDED", 300)
+async def test_the_fold_is_that_of_python(numbers, combiner):
     chance = random.Random(0)
     letters = [[(chance.randrange(20), NUMBERS[numbers](chance)) for _ in range(5)] for _ in range(300)]
     job = ag.Job(Sends, combiner=combiner, params={"letters": letters})

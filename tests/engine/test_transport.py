@@ -11,7 +11,7 @@ from engine.support import bits
 from engine.transports import shuffling
 
 import asyncgraph as ag
-from asyncgraph.compute import outbox
+from asyncgraph.compute import spreading
 from asyncgraph.engine import transport
 
 pytestmark = pytest.mark.in_process
@@ -32,7 +32,7 @@ async def assert_shuffling_changes_nothing(job, graph, mode):
 
 @pytest.mark.parametrize("combiner", [None, operator.add])
 async def test_the_order_of_frames_changes_no_bit(mode, combiner, monkeypatch):
-    monkeypatch.setattr(outbox, "BATCH", 20)
+    monkeypatch.setattr(spreading, "BATCH", 20)
     graph = await ag.load(ARCS, vertices=list(VALUES.items()), workers=4)
     await assert_shuffling_changes_nothing(gossip(PARAMS, combiner), graph, mode)
 
@@ -57,7 +57,7 @@ async def test_workers_that_fill_each_others_inboxes_go_on(workers, monkeypatch)
 
     monkeypatch.setattr(transport.Transport, "send", noting_send)
     monkeypatch.setattr(transport, "INBOX_FRAMES", 1)
-    monkeypatch.setattr(outbox, "BATCH", 1)
+    monkeypatch.setattr(spreading, "BATCH", 1)
     graph = await ag.load(ARCS, vertices=list(VALUES.items()), workers=workers)
     async with asyncio.timeout(60):  # A deadlock should fail, not hang.
         result = await gossip(PARAMS, None).run(graph, mode="python")

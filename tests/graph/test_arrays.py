@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -35,3 +36,8 @@ def test_batches_cover_every_run_and_only_a_lone_run_is_too_large(counts, size):
     batches = list(arrays.batches(array([0, *itertools.accumulate(counts)]), size))
     assert [run for first, stop in batches for run in range(first, stop)] == list(range(len(counts)))
     assert all(sum(counts[first:stop]) <= size or stop == first + 1 for first, stop in batches)
+
+
+@pytest.mark.parametrize("largest", [62, 63, 64])
+def test_the_union_of_dense_and_of_sparse_keys(largest):
+    assert arrays.union(np.array([0, 5]), np.array([5, largest])).tolist() == [0, 5, largest]

@@ -9,7 +9,7 @@ from engine import scripted as script
 from engine.support import arcs_of, bits
 
 import asyncgraph as ag
-from asyncgraph.compute import outbox, work
+from asyncgraph.compute import spreading, work
 from asyncgraph.compute.python import hubs
 
 
@@ -17,7 +17,7 @@ async def assert_same_if_all_are_hubs(job, graph, monkeypatch):
     plain = await job.run(graph, mode="python")
     monkeypatch.setattr(hubs, "HUB", 1)
     monkeypatch.setattr(hubs, "PIECE", 2)
-    monkeypatch.setattr(outbox, "BATCH", 1)
+    monkeypatch.setattr(spreading, "BATCH", 1)
     assert await bits(await job.run(graph, mode="python")) == await bits(plain)
 
 

@@ -1,8 +1,4 @@
-"""The compiled mode: the user's own methods, through Numba, inlined into loops that run without the GIL.
+"""The compiled mode: `runner`, `tray` and `aggregation` call `kernels` on a worker's arrays, through `ports`.
 
-It has three layers, each of which imports only from those before it:
-
-1. Generating code: `code`, `handles`, `memory`, and what a hook sees (`vertex`, `edges`, `context`).
-2. Compiling: `pipeline` is Numba's, with passes that keep Python's meaning; `kernels` caches what it makes.
-3. Running: `runner`, `tray` and `aggregation` call kernels on a worker's arrays, through `ports`.
+A kernel comes from the disk `cache`, or else from `codegen`. Only then is Numba's compiler imported.
 """

@@ -1,213 +1,149 @@
 """Runs a pass in compiled code, a short piece at a time."""
 
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from asyncgraph.compute.codegen.contract import (
+    BUDGET,
+    MARK,
+    POSITION,
+    Key,
+    entry_layout,
+    log_layout,
+    send_layout,
+)
+from asyncgraph.compute.compiled import logs
 from asyncgraph.compute.compiled.aggregation import Aggregation
-from asyncgraph.compute.compiled.context import send_layout
-from asyncgraph.compute.compiled.edges import entry_layout
-from asyncgraph.compute.compiled.frame import log_layout
-from asyncgraph.compute.compiled.kernels import Kernel
-from asyncgraph.compute.compiled.ports import MARK, POSITION, Ports
-from asyncgraph.compute.compiled.unit import Key
-from asyncgraph.compute.python.context import Log, VertexContext
-from asyncgraph.compute.python.state import State
-from asyncgraph.compute.values import OTHER
-from asyncgraph.compute.work import HEAVY, PYTHON, Stride, Work
-from asyncgraph.compute.workspace import Piece, Runner, Sends, Workspace
+from asyncgraph.compute.compiled.surroundings import Link
+from asyncgraph.compute.work import HEAVY, Stride, Work, elements_in
+from asyncgraph.compute.workspace import NO_SENDS, Direction, Fans, Piece, Runner, Sends, Workspace
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.column import Buffer, Column
-from asyncgraph.graph.edits import Edits
-from asyncgraph.graph.ids import ABSENT
 from asyncgraph.graph.layout import INT, Layout, Record
 
 FallBack: TypeAlias = Callable[[str, Exception, Any], None]
 """Takes the hook, the reason, and the id of the vertex."""
 
-_PIECE_SECONDS = 0.004
-_SECONDS_PER_ELEMENT = 2e-8
-_PYTHON_PIECE = 256
-_USUAL_ROWS_A_VERTEX = 256
-
-
-class Pace:
-    """What a worker has learnt about the speed of a hook, from pass to pass."""
-
-    def __init__(self) -> None:
-        self.stride = Stride(_PIECE_SECONDS, first=1024)
-        self.seconds_per_vertex = HEAVY * _SECONDS_PER_ELEMENT  # Until it is known, never on the loop.
-        self.room: dict[Key, int] = {}
-        """The most rows that each buffer has needed."""
+_PIECE_SECONDS = 0.008
+_LIGHT_EDGES = 2 * HEAVY
+"""How many edges and messages a piece may meet if it has not asked for a thread."""
 
 
 class CompiledRunner:
+    """It lasts from pass to pass, with its buffers and what it has learnt of the hook's speed."""
+
     def __init__(
         self,
         workspace: Workspace,
-        kernel: Kernel,
-        ports: Ports,
-        pace: Pace,
+        link: Link,
         aggregations: dict[str, Aggregation],
         python: Runner,
         fall_back: FallBack,
     ) -> None:
+        self.link = link
         self._workspace = workspace
-        self._kernel = kernel
-        self._ports = ports
-        self._pace = pace
         self._aggregations = aggregations
         self._python = python
         self._fall_back = fall_back
+        self._stride = Stride(_PIECE_SECONDS, first=1024)
+        self._elements_a_vertex: float = HEAVY  # Until it is known, never on the loop.
+        buffers = {name: layout for name in link.ports.numbers if (layout := self._buffer_layout(name))}
+        for name, layout in buffers.items():
+            link.ports.bind(name, Buffer(layout, workspace.plan.codebook))
+        self._logs = [name for name in buffers if name[0] in ("log", "edits")]
+        self._fan_directions = [Direction(name[1]) for name in buffers if name[0] == "fans"]
+
+    def start_pass(self) -> None:
         self._trap: Exception | None = None
-        self._has_fallen_back = False
-        self._buffers = {name: layout for name in ports.numbers if (layout := self._buffer_layout(name))}
+        self._has_fallen_back = self._has_met_a_hub = False
+        mail, bind = self._workspace.mail, self.link.ports.bind
+        bind(("mail_slots",), mail.targets)
+        bind(("mail_offsets",), mail.offsets)
+        bind(("mail",), mail.messages)
 
     def advance(self, slots: Array) -> Work[Piece]:
-        workspace = self._workspace
-        if self._trap is None:
-            return (yield from self._run(slots[: self._pace.stride.size]))
+        return self._after_trap(slots, self._trap) if self._trap else self._run(slots)
+
+    def _after_trap(self, slots: Array, trap: Exception) -> Work[Piece]:
         if self._has_fallen_back:
             return (yield from self._python.advance(slots))
         piece = yield from self._python.advance(slots[:1])  # This raises, if the fault is the program's.
-        self._fall_back(workspace.hook, self._trap, workspace.partition.id_in(slots[0]))
+        self._fall_back(self._workspace.hook, trap, self._workspace.partition.id_in(slots[0]))
         self._has_fallen_back = True
         return piece
 
     def _run(self, slots: Array) -> Work[Piece]:
-        workspace, ports, pace, mail = self._workspace, self._ports, self._pace, self._workspace.mail
-        first_mail, last_mail = mail.targets.searchsorted((slots[0], slots[-1] + 1))
-        size = max(8 * len(slots), int(len(slots) * pace.seconds_per_vertex / _SECONDS_PER_ELEMENT))
-        if size < HEAVY:  # A few vertices can still have a great many edges.
-            for edges in filter(None, (workspace.partition.out, workspace.partition.into)):
-                size += int(edges.degrees(slots).sum())
-            size += int(mail.offsets[last_mail] - mail.offsets[first_mail])
+        kernel, ports, *_ = self.link
+        piece = slots[: self._stride.size]
+        size = HEAVY if self._has_met_a_hub else int(len(piece) * self._elements_a_vertex)
         yield size
 
-        awake = np.empty(len(slots), np.int64)
-        ports.bind(("slots",), slots)
+        awake = np.empty(len(piece), np.int64)
+        ports.bind(("slots",), piece)
         ports.bind(("awake",), awake[:0])
-        ports.bind(("mail_slots",), mail.targets)
-        ports.bind(("mail_offsets",), mail.offsets)
-        ports.bind(("mail",), mail.messages)
-        ports.bind(("first_mail",), np.array([first_mail]))
-        for name, layout in self._buffers.items():
-            # New ones each time, since what is in them is handed on without a copy.
-            buffer = Buffer(layout, workspace.plan.codebook)
-            room = min(pace.room.get(name, 0), _USUAL_ROWS_A_VERTEX * len(slots))
-            buffer.rows = np.empty((room, layout.width), np.int64)
-            ports.bind(name, buffer)
-        ports.own[POSITION] = 0
+        ports.own[POSITION], ports.own[BUDGET] = 0, _LIGHT_EDGES if size < HEAVY else 1 << 62
         started = time.perf_counter()
-        self._trap = self._kernel.run(ports)
-        seconds, ran = time.perf_counter() - started, ports.own.item(POSITION)
-        pace.stride.took(ran, seconds)
-        pace.seconds_per_vertex = seconds / max(ran, 8)
+        self._trap = kernel.run(ports)
+        seconds, ran = time.perf_counter() - started, ports.own[POSITION]
+        self._has_met_a_hub |= ran < len(piece)
+        if ran:
+            self._stride.took(ran, seconds)
+            self._elements_a_vertex = max(elements_in(seconds) / max(ran, 8), 0.5)
 
-        ports.buffer(("values",)).tidy()
-        ports.bind(("values",), workspace.values.declared)
-        filled = self._filled_buffers(slots[ran] if self._trap else None)
-        sends = self._sends(filled)
-        yield from self._settle(filled)
+        if (values := self._workspace.values.declared).layout.spans:
+            ports.buffer(("values",)).tidy()
+            ports.bind(("values",), values)
+        trapped = slots.item(ran) if self._trap else None
+        sends = self._sends(trapped)
+        if self._fan_directions and (self._trap or ran == len(slots)):
+            sends = sends._replace(
+                apart=[self._fans(direction, trapped) for direction in self._fan_directions]
+            )
+        if filled := {name: self._rows_before(name, trapped) for name in self._logs if ports.size(name)}:
+            logged = {name: column for name, column in filled.items() if len(column)}
+            yield from logs.settle(self._workspace, self._aggregations, logged)
         return Piece(ran, awake[: ports.size(("awake",))], sends)
 
     def _buffer_layout(self, name: Key) -> Layout | None:
+        plan = self._workspace.plan
         match name:
             case ["sends"]:
-                return send_layout(self._workspace.plan.message_layout)
+                return send_layout(plan.message_layout)
+            case ["fans", _]:
+                return plan.message_layout
+            case ["fan_slots", _]:
+                return INT
             case ["strangers"]:
-                return Record((INT, self._workspace.plan.id_layout))
-            case ["edits", layout] if "edits" in self._kernel.uses:
+                return Record((INT, plan.id_layout))
+            case ["edits", layout] if "edits" in self.link.kernel.uses:
                 return entry_layout(layout)
             case ["log", _, _, layout]:
                 return log_layout(layout)
         return None
 
-    def _filled_buffers(self, trapped_slot: int | None) -> dict[Key, list[Column]]:
-        """The fields of each, without what a vertex that trapped has left there."""
-        filled, sent = {}, self._ports.own.item(MARK)
-        for name in self._buffers:
-            if not self._ports.size(name):
-                continue
-            buffer = self._ports.buffer(name)
-            self._pace.room[name] = max(self._pace.room.get(name, 0), len(buffer.rows))
-            column = buffer.column()
-            if trapped_slot is not None:
-                firsts = column.rows[:, 0]
-                kept = {"sends": sent, "strangers": firsts.searchsorted(sent)}
-                column = column[: kept.get(name[0], firsts.searchsorted(trapped_slot))]
-            if len(column):
-                filled[name] = column.fields()
-        return filled
+    def _rows_before(self, name: Key, limit: int | None) -> Column:
+        """Drains a buffer, and leaves out the rows whose first word shows that their vertex has trapped."""
+        column = self.link.ports.drain(name)
+        return column if limit is None else column[: column.rows[:, 0].searchsorted(limit)]
 
-    def _sends(self, filled: dict[Key, list[Column]]) -> Sends:
-        if ("sends",) not in filled:
-            return Sends()
-        targets, messages = filled["sends",][0].numbers(), filled["sends",][1]
-        if ("strangers",) in filled:
-            positions, ids = filled["strangers",]
+    def _sends(self, trapped: int | None) -> Sends:
+        kernel, ports, *_ = self.link
+        sent = ports.size(("sends",)) if trapped is None else ports.own[MARK]
+        if not sent and trapped is None:
+            return NO_SENDS
+        column = ports.drain(("sends",))
+        targets = column.rows[:sent, 0]
+        messages = Column(self._workspace.plan.message_layout, column.rows[:sent, 1:], column.heap)
+        if ("strangers",) in ports.numbers and ports.size(("strangers",)):
+            positions, ids = self._rows_before(("strangers",), sent).fields()
             targets[positions.numbers()] = self._workspace.partition.directory.intern(ids.tolist())
-        if "fans" not in self._kernel.uses:
-            return Sends(targets, messages)
-        targets = np.ascontiguousarray(targets)  # The outbox will pass over them several times.
-        return Sends(targets, messages, int(np.count_nonzero(targets < 0)))
+        if not self._workspace.plan.program.combines_before_sending or "fans" in kernel.uses:
+            targets, messages = targets.copy(), messages.copy()  # They will outlast the buffer.
+        return Sends(targets, messages, int(np.count_nonzero(targets < 0)) if "fans" in kernel.uses else 0)
 
-    def _settle(self, filled: dict[Key, list[Column]]) -> Work[None]:
-        workspace = self._workspace
-        logs: defaultdict[Key, list[list[Column]]] = defaultdict(list)
-        for name, fields in filled.items():
-            if name[0] == "edits":
-                workspace.edits.append(self._edits(fields))
-            elif name[0] == "log":
-                kind, label = name[1:3]
-                if kind == "request":
-                    fields[2] = Column.of([(label, arguments) for arguments in fields[2].tolist()])
-                logs[kind, None if kind == "request" else label].append(fields)
-        for (kind, label), sites in logs.items():
-            slots, entries = _in_order(sites)
-            if kind == "item":
-                yield from self._aggregations[label].add(slots, entries)
-            elif kind == "row":
-                workspace.ledger.write(label, slots, entries)
-            elif kind == "count":
-                workspace.ledger.counters[label] += sum(entries.tolist())
-            elif kind == "value":
-                is_last = np.append(slots[1:] != slots[:-1], True) & (workspace.values.kinds[slots] == OTHER)
-                workspace.values.adopt(slots[is_last], entries[is_last])
-            else:
-                yield from self._make_requests(slots, entries)
-
-    def _edits(self, fields: list[Column]) -> Edits:
-        slots, indices, keys, fates, _, _, values = fields
-        neighbors, plan = indices.numbers(), self._workspace.plan
-        if len(strangers := np.flatnonzero(neighbors == ABSENT)):
-            ids = Column(plan.id_layout, keys.rows[strangers], keys.heap).tolist()
-            neighbors[strangers] = self._workspace.partition.directory.intern(ids)
-        return Edits(slots.numbers(), neighbors, fates.numbers(), values)
-
-    def _make_requests(self, slots: Array, calls: Column) -> Work[None]:
-        workspace = self._workspace
-        for first in range(0, len(slots), _PYTHON_PIECE):
-            yield PYTHON
-            piece, log = slice(first, first + _PYTHON_PIECE), Log()
-            ctx, ids = VertexContext(workspace, log), workspace.partition.ids_in(slots[piece])
-            for slot, id, call in zip(slots[piece].tolist(), ids, calls[piece].tolist(), strict=True):
-                (verb, *names), arguments = call
-                ctx._state, unnamed = State(workspace, slot, id, None, 0), len(arguments) - len(names)
-                try:
-                    getattr(ctx, verb)(
-                        *arguments[:unnamed], **dict(zip(names, arguments[unnamed:], strict=True))
-                    )
-                except Exception as error:
-                    raise workspace.blame(error, workspace.hook, slot) from error
-            log.settle(workspace)
-
-
-def _in_order(sites: list[list[Column]]) -> tuple[Array, Column]:
-    """Joins the logs that calls with different types have made."""
-    slots, serials, entries = map(Column.concat, zip(*sites, strict=True))
-    order = np.argsort(serials.numbers(), kind="stable") if len(sites) > 1 else slice(None)
-    return slots[order].numbers(), entries[order]
+    def _fans(self, direction: Direction, trapped: int | None) -> Fans:
+        slots = self._rows_before(("fan_slots", direction), trapped).rows[:, 0]
+        return Fans(direction, slots, self.link.ports.drain(("fans", direction))[: len(slots)])

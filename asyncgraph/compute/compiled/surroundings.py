@@ -1,17 +1,18 @@
 """A worker's side of its kernels: it answers what units ask, and supplies what ports are named for."""
 
 import enum
-from collections.abc import Hashable
-from typing import Any
+import functools
+import operator
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.compute.compiled.edges import CHAINS
-from asyncgraph.compute.compiled.kernels import Body, Kernel, kernel_for
-from asyncgraph.compute.compiled.parts import ABSENT
+from asyncgraph.compute.codegen.contract import ABSENT, CHAINS, Key, Recipe
+from asyncgraph.compute.compiled.kernels import Kernel, kernel_for
 from asyncgraph.compute.compiled.ports import Ports
-from asyncgraph.compute.compiled.unit import Key
 from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.survey import Survey
 from asyncgraph.compute.work import Work
 from asyncgraph.compute.workspace import Direction, Workspace
 from asyncgraph.graph.arrays import Array, with_room
@@ -19,99 +20,99 @@ from asyncgraph.graph.column import Buffer, Column
 from asyncgraph.graph.layout import ENCODED, TEXT, Layout, Misfit, layout_of
 
 
+class Link(NamedTuple):
+    """A kernel, and what it takes to keep its ports current."""
+
+    kernel: Kernel
+    ports: Ports
+    changing_facts: list[tuple[Key, Any]]
+    supplies: list[tuple[Key, Callable[["Surroundings"], Array | Column | Buffer]]]
+
+
 class Surroundings:
-    def __init__(self, workspace: Workspace, part: object = None) -> None:
-        """`part` is the combiner or aggregator whose attributes the kernels may read."""
+    def __init__(self, workspace: Workspace, subject: Any, part: object = None) -> None:
+        """`subject` is what the kernels inline, and `part` the object whose attributes they may read."""
         self._workspace = workspace
-        self._part = part
+        self._subject = subject
+        self._holders = {"scope": workspace.scope, "params": workspace.scope.params, "part": part}
         self._inputs: dict[Key, tuple[Any, Column | str]] = {}
-        self._ports: dict[object, Ports] = {}
+        self._perishable: list[Key] = []
+        self._links: dict[Key, Link] = {}
         self._keys: Array | None = None
         self._known_keys = 0
-        self._chains: Array | None = None
 
-    def connect(self, key: Hashable, body: Body) -> Work[tuple[Kernel, Ports]]:
+    def is_connected(self, *loop: Any) -> bool:
+        return loop in self._links
+
+    def connect(self, *loop: Any) -> Work[Link]:
         """A kernel for things as they are, with the ports bound that last for a pass. Raises `Declined`."""
-        kernel = yield from kernel_for(key, body, self._answer)
-        if kernel.entry not in self._ports:
-            self._ports[kernel.entry] = Ports(kernel.ports)
-        ports = self._ports[kernel.entry]
-        for name in ports.numbers:
-            if (memory := self._supply(name)) is not None:
-                ports.bind(name, memory)
-        return kernel, ports
+        link = self._links.get(loop)
+        if link is None or not self._still_hold(link.changing_facts):
+            recipe = Recipe(loop[0], self._subject, loop[1:])
+            kernel = yield from kernel_for(recipe, self._fingerprint, self._answer)
+            facts = [fact for fact in kernel.facts.items() if fact[0][0] in ("input", "edges")]
+            supplies = [(name, supply) for name in kernel.ports if (supply := _supply_of(name))]
+            link = self._links[loop] = Link(kernel, Ports(kernel.ports), facts, supplies)
+        bind = link.ports.bind
+        for name, supply in link.supplies:
+            bind(name, supply(self))
+        return link
 
     def forget_inputs(self) -> None:
         """Python has had its turn, and may have changed a list or an array in place."""
-        self._inputs = {
-            path: (value, held)
-            for path, (value, held) in self._inputs.items()
-            if isinstance(held, Column) and not held.layout.spans
-        }
+        while self._perishable:
+            self._inputs.pop(self._perishable.pop(), None)
+
+    @functools.cached_property
+    def _fingerprint(self) -> Hashable:
+        return Survey(self._subject).fingerprint
+
+    @functools.cached_property
+    def _chains(self) -> Array:
+        return np.zeros(CHAINS, np.int64)
+
+    def _still_hold(self, facts: list[tuple[Key, Any]]) -> bool:
+        for question, fact in facts:
+            if (answer := self._answer(question)) is not fact and answer != fact:
+                return False
+        return True
 
     def _answer(self, question: Key) -> Hashable:
         plan = self._workspace.plan
         match question:
-            case ["input", *path]:
-                held = self._input(tuple(path))
+            case ["input", _, _]:
+                held = self._input(question)
                 return held if isinstance(held, str) else held.layout
-            case ["id" | "value" | "message" as what]:
-                return {"id": plan.id_layout, "value": plan.value_layout, "message": plan.message_layout}[
-                    what
-                ]
-            case ["hook"]:
-                return self._workspace.hook
-            case ["combines"]:
-                return plan.program.combiner is not None
-            case ["aggregator", name]:
-                return name in plan.program.aggregators
             case ["edges", direction]:
                 return self._edge_layout(direction)
+            case ["id" | "value" | "message" as what]:
+                layout: Layout = getattr(plan, f"{what}_layout")
+                return layout
+            case ["combines"]:
+                return plan.program.combiner is not None
+            case ["sets fans apart"]:
+                return plan.program.combines_before_sending and not plan.options.trace
+            case ["aggregator", name]:
+                return name in plan.program.aggregators
             case ["code", text]:
                 codes = plan.codebook.codes([text])
                 return None if codes is None else int(codes[0])
         raise AssertionError(question)
 
-    def _supply(self, name: Key) -> Array | Column | Buffer | None:
-        partition, values = self._workspace.partition, self._workspace.values
-        match name:
-            case ["input", *path]:
-                held = self._input(tuple(path))
-                assert isinstance(held, Column)
-                return held
-            case ["edges", direction, member]:
-                edges = self._workspace.adjacency(direction)
-                memory: Array | Column = getattr(
-                    edges.base if member in edges.base._fields else edges, member
-                )
-                return memory
-            case ["members"]:
-                return partition.members
-            case ["keys"]:
-                return self._all_keys()
-            case ["buckets"]:
-                return partition.directory.placement.buckets[1]
-            case ["bucket_shift"]:
-                return np.array([partition.directory.placement.buckets[0]])
-            case ["kinds"]:
-                return values.kinds
-            case ["values"]:
-                return values.declared
-            case ["chains"]:
-                self._chains = np.zeros(CHAINS, np.int64) if self._chains is None else self._chains
-                return self._chains
-        return None
-
-    def _input(self, path: Key) -> Column | str:
-        workspace, (source, name) = self._workspace, path
+    def _input(self, key: Key) -> Column | str:
+        _, source, name = key
         if source == "aggregated":
-            value = workspace.ledger.aggregated.get(name)
+            value = self._workspace.ledger.aggregated.get(name)
         else:
-            holder = {"scope": workspace.scope, "params": workspace.scope.params, "part": self._part}[source]
-            value = getattr(holder, name, ABSENT)
-        if path not in self._inputs or self._inputs[path][0] is not value:
-            self._inputs[path] = value, ABSENT if value is ABSENT else self._packed(_plain(value))
-        return self._inputs[path][1]
+            value = getattr(self._holders[source], name, ABSENT)
+        before, held = self._inputs.get(key, (self, ABSENT))
+        if value is not before:
+            if not (type(value) is type(before) and _overwrite(held, value)):
+                held = ABSENT if value is ABSENT else self._packed(_plain(value))
+            self._inputs[key] = value, held
+            if isinstance(held, str) or held.layout.spans:
+                self._perishable.append(key)
+        return held
 
     def _packed(self, value: Any) -> Column | str:
         try:
@@ -123,28 +124,65 @@ class Surroundings:
 
     def _edge_layout(self, direction: Direction) -> Layout:
         edges = self._workspace.adjacency(direction)
-        layouts = {
-            column.layout for column in (edges.base.values, edges.extra_values.column()) if len(column)
-        }
-        layout = layouts.pop() if layouts else edges.base.values.layout
-        return ENCODED if layouts or layout.spans or layout.holds_text else layout
+        layout, extra = edges.base.values.layout, edges.extra_values
+        if extra.size and extra.layout != layout:
+            layout = ENCODED if edges.split else extra.layout
+        return ENCODED if layout.spans or layout.holds_text else layout
 
     def _all_keys(self) -> Array:
         directory = self._workspace.partition.directory
         if self._keys is None:
-            self._keys, self._known_keys = directory.placement.ids.keys, directory.loaded
+            self._keys, self._known_keys = (
+                np.ascontiguousarray(directory.placement.ids.keys),
+                directory.loaded,
+            )
         if new := directory.extra_ids[self._known_keys - directory.loaded :]:
             plan = self._workspace.plan
             self._keys = with_room(self._keys, len(directory))
             self._keys[self._known_keys : len(directory)] = self._keys_of(new, plan.id_layout)
             self._known_keys = len(directory)
-        return np.ascontiguousarray(self._keys)
+        return self._keys
 
     def _keys_of(self, ids: list[Any], layout: Layout) -> Array:
         try:
             return Column.exactly(ids, layout, self._workspace.plan.codebook).rows[:, 0]
         except Misfit:
             raise Declined("the job has made up new string ids") from None
+
+
+def _supply_of(name: Key) -> Callable[[Surroundings], Any] | None:
+    match name:
+        case ["input", _, _]:
+            return operator.methodcaller("_input", name)
+        case ["edges", direction, member]:
+            read = operator.attrgetter(f"base.{member}" if member in ("neighbors", "values") else member)
+            return lambda own: read(own._workspace.adjacency(direction))
+        case ["keys"]:
+            return Surroundings._all_keys
+        case [plain] if plain in _PATHS:
+            return operator.attrgetter(_PATHS[plain])
+    return None
+
+
+_PATHS = {
+    "members": "_workspace.partition.members",
+    "buckets": "_workspace.partition.directory.placement.buckets.starts",
+    "bucket_shift": "_workspace.partition.directory.placement.buckets.shift",
+    "owners": "_workspace.partition.directory.placement.owner",
+    "kinds": "_workspace.values.kinds",
+    "values": "_workspace.values.declared",
+    "chains": "_chains",
+}
+
+
+def _overwrite(held: Column | str, value: Any) -> bool:
+    """The usual change, as of `ctx.superstep`, is from one number to another."""
+    if isinstance(held, str) or not (
+        type(value) is float or (type(value) is int and value.bit_length() < 64)
+    ):
+        return False
+    held.numbers()[0] = value
+    return True
 
 
 def _plain(value: Any) -> Any:

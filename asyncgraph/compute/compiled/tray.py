@@ -1,88 +1,107 @@
 """A tray that combines in compiled code, in a table with a row for every target."""
 
-import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from asyncgraph.compute.compiled import combining
-from asyncgraph.compute.compiled.kernels import Kernel
-from asyncgraph.compute.compiled.loops import Loop
-from asyncgraph.compute.compiled.ports import POSITION, Ports
+from asyncgraph.compute.codegen.contract import BUDGET, MARK, POSITION
 from asyncgraph.compute.compiled.runner import FallBack
-from asyncgraph.compute.compiled.surroundings import Surroundings
+from asyncgraph.compute.compiled.surroundings import Link, Surroundings
 from asyncgraph.compute.declined import Declined
-from asyncgraph.compute.parcels import Parcel
+from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.program import AnyCombiner
-from asyncgraph.compute.survey import Survey
+from asyncgraph.compute.routing import cut
+from asyncgraph.compute.spreading import spread
 from asyncgraph.compute.trays import PythonTray, Targets, Tray, combiner_name
 from asyncgraph.compute.work import Work
-from asyncgraph.compute.workspace import Mail
+from asyncgraph.compute.workspace import NO_MAIL, Fans, Mail
 from asyncgraph.graph.arrays import NO_INDICES, Array, with_room
 from asyncgraph.graph.column import Buffer, Column
 from asyncgraph.graph.gathering import Runs
-from asyncgraph.graph.layout import INT, Heap
+from asyncgraph.graph.layout import FLOAT, INT, TEXT, Heap
 
-_PIECE = 1 << 20
+PIECE = 1 << 20
+FEWEST_TO_DEAL = 128
+"""Fewer messages are not worth a kernel."""
+DENSE_FROM = 1 / 32
+"""With this share of the rows filled, a scan of the table is faster than a sort of their list."""
 
 
 class CompiledTray(Tray):
     """It lasts for the job, so a superstep costs in proportion to its messages and not to the table."""
 
     def __init__(self, known_by: Targets, combiner: AnyCombiner, fall_back: FallBack) -> None:
-        self._known_by = known_by
-        self._workspace = workspace = known_by.workspace
+        super().__init__(known_by)
+        workspace = known_by.workspace
         self._combiner = combiner
         self._fall_back = fall_back
-        self._fingerprint = Survey(combiner).fingerprint
-        self._surroundings = Surroundings(workspace, combiner)
+        self._surroundings = Surroundings(workspace, combiner, combiner)
         self._table = Buffer(workspace.plan.message_layout, workspace.plan.codebook)
         self._is_filled: Array = np.empty(0, np.bool_)
         self._filled: Array = np.empty(0, np.int64)
+        self._chosen: Array = np.empty(0, np.uint16)
         self._count = 0
         self._has_gathered = False
         """Gathering lists no rows in `_filled`: it costs more than a scan of the table anyway."""
-        self._one_each = NO_INDICES
         self._python: PythonTray | None = None
         """Holds everything instead, from when compiled code has given up until the tray is emptied."""
 
     def add(self, targets: Array, messages: Column) -> Work[None]:
-        plan, done, trap = self._workspace.plan, 0, None
-        fits = messages.is_like(plan.message_layout, plan.codebook)
-        if fits and not self._python and (found := (yield from self._kernel(combining.scatter))):
-            kernel, ports = found
+        done, trap = 0, None
+        if link := (yield from self._link(messages, "scatter")):
             while done < len(targets) and not trap:
-                yield len(targets) - done
-                piece = slice(done, done + _PIECE)
-                ports.bind(("targets",), Column(INT, targets[piece, None].astype(np.int64, copy=False)))
-                ports.bind(("messages",), messages[piece])
-                ports.bind(("filled",), self._filled[: self._count])
-                trap, self._count = self._run(kernel, ports), ports.size(("filled",))
-                done += ports.own.item(POSITION) if trap else _PIECE
+                yield (len(targets) - done) // 3
+                piece = slice(done, done + PIECE)
+                link.ports.bind(("targets",), Column(INT, targets[piece, None].astype(np.int64, copy=False)))
+                link.ports.bind(("messages",), messages[piece])
+                trap = self._run_listing(link)
+                done += link.ports.own[POSITION] if trap else PIECE
         if done < len(targets):
             python = yield from self._spill()
             yield from python.add(targets[done:], messages[done:])
             self._report(trap, targets[done])
 
+    def push(self, fans: Fans, arcs: int) -> Work[None]:
+        if not (link := (yield from self._link(fans.messages, "push", fans.direction))):
+            yield from (yield from self._spill()).push(fans, arcs)
+            return
+        own, trap = link.ports.own, None
+        link.ports.bind(("senders",), fans.slots)
+        link.ports.bind(("messages",), fans.messages)
+        own[POSITION], own[MARK], own[BUDGET] = 0, 0, PIECE
+        while own[POSITION] < len(fans.slots) and not trap:
+            yield arcs // 3 + len(fans.slots)
+            trap = self._run_listing(link)
+        if trap:
+            python, skipped, culprits = (yield from self._spill()), own[MARK], list[int]()
+            for targets, messages in spread(self._workspace, fans.where(slice(own[POSITION], None)).sends()):
+                yield from python.add(targets[skipped:], messages[skipped:])
+                culprits, skipped = culprits or targets[skipped:][:1].tolist(), max(skipped - len(targets), 0)
+            self._report(trap, culprits[0])
+
     def gather(self, pieces: Sequence[Runs], broadcast: Parcel) -> Work[None]:
-        plan, left, trap = self._workspace.plan, list(pieces), None
-        fits = broadcast.values.is_like(plan.message_layout, plan.codebook)
-        loop, has_sent = combining.gather_all, NO_INDICES
-        if len(broadcast.vertices):
-            loop, has_sent = combining.gather_some, broadcast.has_sent()
-        if fits and not self._python and (found := (yield from self._kernel(loop))):
-            kernel, ports = found
-            self._has_gathered = True
+        left, trap, values = list(pieces), None, broadcast.values
+        has_best = (self._combiner is min or self._combiner is max) and values.layout in (FLOAT, INT, TEXT)
+        loop = "gather_best" if has_best else "gather_some" if len(broadcast.vertices) else "gather_all"
+        if link := (yield from self._link(values, loop)):
+            self._has_gathered, bind = True, link.ports.bind
+            has_sent = NO_INDICES if loop == "gather_all" else broadcast.has_sent()
+            if has_best:
+                bind(("best",), _best_of(values, self._combiner))
             while left and not trap:
                 runs = left.pop(0)
-                yield len(runs.seats)
-                ports.bind(("broadcast",), broadcast.values[runs.first_seat :])
-                ports.bind(("has_sent",), has_sent[runs.first_seat :])
-                ports.bind(("run_targets",), runs.targets)
-                ports.bind(("run_offsets",), runs.offsets)
-                ports.bind(("seats",), runs.seats)
-                if trap := self._run(kernel, ports):
-                    left.insert(0, runs.from_run(ports.own.item(POSITION)))
+                yield len(runs.seats) // 8
+                if loop == "gather_some":
+                    self._chosen = with_room(self._chosen, len(runs.seats))
+                    bind(("chosen",), self._chosen)
+                bind(("broadcast",), values[runs.first_seat :])
+                bind(("has_sent",), has_sent[runs.first_seat :])
+                bind(("run_targets",), runs.targets)
+                bind(("run_offsets",), runs.offsets)
+                bind(("seats",), runs.seats)
+                if trap := self._run(link):
+                    left.insert(0, runs.from_run(link.ports.own[POSITION]))
         if left:
             python = yield from self._spill()
             yield from python.gather(left, broadcast)
@@ -93,41 +112,76 @@ class CompiledTray(Tray):
         python, self._python = self._python, None
         if python:
             return (yield from python.take())
-        is_dense = self._has_gathered or 16 * self._count > len(self._is_filled)
+        if not (self._count or self._has_gathered):
+            return NO_MAIL
+        targets = yield from self._take_targets()
+        return self._one_each(targets, self._with_heap(targets, self._table.rows.take(targets, 0)))
+
+    def take_by_owner(self) -> Work[list[tuple[int, Parcel]]]:
+        if self._python or self._count < FEWEST_TO_DEAL or self._workspace.partition.directory.extra_ids:
+            return (yield from super().take_by_owner())
+        self._surroundings.forget_inputs()
+        kernel, ports, *_ = yield from self._surroundings.connect("deal")
+        targets, ends = (
+            (yield from self._take_targets()),
+            np.zeros(self._workspace.scope.num_workers, np.int64),
+        )
+        dealt, rows = np.empty_like(targets), np.empty((len(targets), self._table.layout.width), np.int64)
+        for name, array in {"targets": targets, "ends": ends, "dealt_targets": dealt, "dealt": rows}.items():
+            ports.bind((name,), array)
+        ports.bind(("table",), self._table)
+        kernel.run(ports)
+        return cut(Parcel(Kind.MESSAGES, dealt, self._with_heap(targets, rows)), ends.tolist())
+
+    def _take_targets(self) -> Work[Array]:
+        is_dense = self._has_gathered or self._count > DENSE_FROM * len(self._is_filled)
         targets, self._count, self._has_gathered = self._filled[: self._count], 0, False
-        yield len(self._is_filled) if is_dense else len(targets)
+        yield self._table.size // 8 + len(targets) // 3 if is_dense else len(targets)
         if is_dense:
-            targets = np.flatnonzero(self._is_filled)
+            targets = self._is_filled.nonzero()[0]
             self._is_filled[:] = False
         else:
-            targets = np.sort(targets)
+            (targets := targets.copy()).sort()
             self._is_filled[targets] = False
-        messages = self._table.column()[targets]
-        if self._table.layout.spans:  # The heap goes with the messages.
-            self._table.rows[targets], self._table.heap = 0, Heap(codebook=self._table.heap.codebook)
-        if len(self._one_each) <= len(targets):
-            self._one_each = np.arange(len(targets) + 1)
-        return Mail(targets, self._one_each[: len(targets) + 1], messages)
+        return targets
 
-    def _kernel(self, loop: Loop) -> Work[tuple[Kernel, Ports] | None]:
-        size = len(self._known_by)
-        self._table.resize(size)
-        self._is_filled, self._filled = with_room(self._is_filled, size), with_room(self._filled, size)
+    def _with_heap(self, targets: Array, rows: Array) -> Column:
+        """The heap goes with the messages."""
+        table = self._table
+        messages = Column(table.layout, rows, table.heap)
+        if table.layout.spans:
+            table.rows[targets], table.heap = 0, Heap(codebook=table.heap.codebook)
+        return messages
+
+    def _link(self, messages: Column, *loop: Any) -> Work[Link | None]:
+        """None if these messages are for Python to combine."""
+        plan = self._workspace.plan
+        if self._python or not messages.is_like(plan.message_layout, plan.codebook):
+            return None
+        if (size := len(self._known_by)) != self._table.size:
+            self._table.resize(size)
+            self._is_filled, self._filled = with_room(self._is_filled, size), with_room(self._filled, size)
         try:
-            body = functools.partial(loop, self._combiner)
-            return (yield from self._surroundings.connect((loop, self._fingerprint), body))
+            link = yield from self._surroundings.connect(*loop)
         except Declined as declined:
             self._fall_back(combiner_name(self._combiner), declined, None)
             return None
+        bind = link.ports.bind
+        bind(("indices",), self._workspace.partition.members if self._known_by.are_slots else NO_INDICES)
+        bind(("table",), self._table)
+        bind(("is_filled",), self._is_filled)
+        bind(("filled",), self._filled)
+        return link
 
-    def _run(self, kernel: Kernel, ports: Ports) -> Exception | None:
-        ports.bind(
-            ("indices",), self._workspace.partition.members if self._known_by.are_slots else NO_INDICES
-        )
-        ports.bind(("table",), self._table)
-        ports.bind(("is_filled",), self._is_filled)
-        trap = kernel.run(ports)
-        self._table = ports.buffer(("table",))
+    def _run(self, link: Link) -> Exception | None:
+        trap = link.kernel.run(link.ports)
+        if self._table.layout.spans:
+            link.ports.buffer(("table",))
+        return trap
+
+    def _run_listing(self, link: Link) -> Exception | None:
+        link.ports.resize(("filled",), self._count)
+        trap, self._count = self._run(link), link.ports.size(("filled",))
         return trap
 
     def _spill(self) -> Work[PythonTray]:
@@ -141,3 +195,9 @@ class CompiledTray(Tray):
         """Python has met no fault where the kernel trapped."""
         if trap:
             self._fall_back(combiner_name(self._combiner), trap, self._known_by.id(target))
+
+
+def _best_of(values: Column, combiner: Any) -> Column:
+    """Without any NaN, which never replaces another message."""
+    numbers = values.numbers() if values.layout == FLOAT else values.rows[:, 0]
+    return Column.from_array((np.fmin if combiner is min else np.fmax).reduce(numbers, keepdims=True))

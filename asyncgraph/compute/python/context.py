@@ -13,12 +13,14 @@ from asyncgraph.compute.python import hubs
 from asyncgraph.compute.python.state import State
 from asyncgraph.compute.scope import Scope
 from asyncgraph.compute.work import PYTHON, Work, pause
-from asyncgraph.compute.workspace import Direction, Request, Sends, Workspace, fan
+from asyncgraph.compute.workspace import NO_SENDS, Direction, Request, Sends, Workspace, fan
 from asyncgraph.graph import codec
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.ids import checked_id
 from asyncgraph.graph.layout import Number
-from asyncgraph.model.vertex import AnyVertex, EdgeLike, Id, Vertex, as_edge
+from asyncgraph.model.vertex import AnyVertex, EdgeLike, Id, as_edge
+
+_OUT, _IN = fan(0, Direction.OUT), fan(0, Direction.IN)
 
 
 class Log:
@@ -56,11 +58,10 @@ class Log:
 
     def take_sends(self, workspace: Workspace) -> Sends:
         if not self.messages:
-            return Sends()
-        targets = np.zeros(len(self.messages), np.int64)
-        targets[self.fan_positions] = self.fans
-        if self.targets:
-            targets[targets == 0] = workspace.partition.directory.intern(self.targets)
+            return NO_SENDS
+        targets = workspace.partition.directory.intern(self.targets) if self.targets else np.array(self.fans)
+        if self.targets and self.fans:
+            targets = np.insert(targets, np.array(self.fan_positions) - np.arange(len(self.fans)), self.fans)
         messages = Column.of(self.messages, workspace.plan.message_layout, workspace.plan.codebook)
         sends = Sends(targets, messages, len(self.fans))
         self.targets, self.messages, self.fans, self.fan_positions = [], [], [], []
@@ -73,37 +74,43 @@ class VertexContext(Scope):
     _state: State
 
     def __init__(self, workspace: Workspace, log: Log) -> None:
-        vars(self).update(vars(workspace.scope))
+        for name, value in vars(workspace.scope).items():  # With `vars(self)`, reading them would be slower.
+            setattr(self, name, value)
         self._workspace = workspace
         self._log = log
         self._id_type = workspace.plan.id_type
+        self._ready_id_type = int if self._id_type is int else None
         self._layout = layout = workspace.plan.message_layout
         self._ready_type = layout.kind if isinstance(layout, Number) else float
 
     def send(self, target: Id, message: Any) -> None:
-        if type(target) is not int or self._id_type is not int or target.bit_length() > 63:
+        if type(target) is not self._ready_id_type or target.bit_length() > 63:
             target = self._id(target)
         if type(message) is not self._ready_type:
             message = self._snapshot(message)
-        self._log.targets.append(target)
-        self._log.messages.append(message)
+        log = self._log
+        log.targets.append(target)
+        log.messages.append(message)
 
     def send_to_neighbors(self, vertex: AnyVertex, message: Any) -> None:
-        row = self._own_state(vertex).row
-        if row and row.is_reshaped:
+        if getattr(vertex, "_state", None) is not (state := self._state):
+            raise _not_self(vertex)
+        if (row := state.row) and row.is_reshaped:
             for edge in row.present():
                 self.send(edge.target, message)
         else:
-            self._fan_out(Direction.OUT, message)
+            self._fan_out(_OUT, message)
 
     def send_to_in_neighbors(self, vertex: AnyVertex, message: Any) -> None:
-        self._own_state(vertex)
+        if getattr(vertex, "_state", None) is not self._state:
+            raise _not_self(vertex)
         self._workspace.adjacency(Direction.IN)  # If there is none, this is the place to say so.
-        self._fan_out(Direction.IN, message)
+        self._fan_out(_IN, message)
 
     def aggregate(self, name: str, item: Any) -> None:
-        self._require_aggregator(name)
-        if type(item) not in (int, float):
+        if name not in self._aggregators:
+            raise self._no_aggregator(name)
+        if type(item) is not float and type(item) is not int:
             with contextlib.suppress(TypeError):  # An item never leaves its worker, so it may be anything.
                 item = codec.copy(item)
         self._log.items[name].append((self._state.slot, item))
@@ -127,10 +134,10 @@ class VertexContext(Scope):
     def _request(self, verb: str, *arguments: Any) -> None:
         self._log.requests.append(Request(self._state.id, verb, codec.copy(arguments)))
 
-    def _fan_out(self, direction: Direction, message: Any) -> None:
+    def _fan_out(self, first_fan: int, message: Any) -> None:
         message = message if type(message) is self._ready_type else self._snapshot(message)
         log = self._log
-        log.fans.append(fan(self._state.slot, direction))
+        log.fans.append(first_fan - 2 * self._state.slot)
         log.fan_positions.append(len(log.messages))
         log.messages.append(message)
 
@@ -139,13 +146,6 @@ class VertexContext(Scope):
 
     def _id(self, id: Any) -> Id:
         return checked_id(id, self._id_type)
-
-    def _own_state(self, vertex: AnyVertex) -> State:
-        if not isinstance(vertex, Vertex) or vertex._state is not self._state:
-            raise TypeError(
-                f"the first argument must be the vertex that is computing, `self`, not {vertex!r}"
-            )
-        return self._state
 
 
 class QuietContext(VertexContext):
@@ -157,7 +157,7 @@ class QuietContext(VertexContext):
     def aggregate(self, name: str, item: Any) -> None:
         raise _only_in_compute("aggregate")
 
-    def _fan_out(self, direction: Direction, message: Any) -> None:
+    def _fan_out(self, first_fan: int, message: Any) -> None:
         raise _only_in_compute("send messages")
 
     def _request(self, verb: str, *arguments: Any) -> None:
@@ -200,12 +200,16 @@ class HubContext(VertexContext):
             yield PYTHON
             self._sends.append(self._logs.pop(0).settle(self._workspace))
         yield self._calls
-        targets, messages, fans = zip(*self._sends, strict=True)
+        targets, messages, fans, _ = zip(*self._sends, strict=True)
         return Sends(np.concatenate(targets), Column.concat(messages), sum(fans))
 
 
 class QuietHubContext(QuietContext, HubContext):
     pass
+
+
+def _not_self(vertex: object) -> Exception:
+    return TypeError(f"the first argument must be the vertex that is computing, `self`, not {vertex!r}")
 
 
 def _only_in_compute(action: str) -> Exception:

@@ -113,27 +113,29 @@ def in_edges_of_hub(directory: Directory, sources: Array, values: Column) -> Seq
     )
 
 
-class _HubEdge(Edge):
+class _HubEdge(Edge, weakref=True):
     """Its value is kept by the row, which outlives it."""
 
-    __slots__ = ("__weakref__", "_changed", "_loaded", "_position")
+    loaded: Any = None
+    changed: Any = None
+    position: int = 0
 
-    def __init__(self, row: HubRow, position: int, target: Id, loaded: Any) -> None:
-        self._changed, self._position = row.changed[position // PIECE], position
-        self._target, self._loaded = target, loaded
+    def _current_value(self) -> Any:
+        if isinstance(self.loaded, float | int):
+            return self.changed.get(self.position, self.loaded)
+        return self.changed.setdefault(self.position, self.loaded)  # It may be changed in place.
 
-    @property
-    def value(self) -> Any:
-        if isinstance(self._loaded, float | int):
-            return self._changed.get(self._position, self._loaded)
-        return self._changed.setdefault(self._position, self._loaded)  # It may be changed in place.
-
-    @value.setter
-    def value(self, value: Any) -> None:
-        self._changed[self._position] = value
+    def _set_value(self, value: Any) -> None:
+        self.changed[self.position] = value
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Edge, (self.target, self.value)
+
+    def __copy__(self) -> Edge:
+        return Edge(self.target, self.value)
+
+
+_HubEdge.value = property(_HubEdge._current_value)  # Only now, or it would be taken for the field's default.
 
 
 class HubRow:
@@ -223,4 +225,6 @@ class HubRow:
         return [*loaded, *added[max(which.start - count, 0) : max(which.stop - count, 0)]]
 
     def _edge(self, position: int, target: Id, value: Any) -> Edge:
-        return self._in_use.setdefault(position, _HubEdge(self, position, target, value))
+        return self._in_use.setdefault(
+            position, _HubEdge(target, None, value, self.changed[position // PIECE], position)
+        )

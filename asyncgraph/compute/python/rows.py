@@ -14,8 +14,10 @@ from asyncgraph.model.vertex import Edge, Id
 class Row:
     """A working copy of a vertex's out-edges. Removed edges keep their places."""
 
+    __slots__ = ("_column", "_edits_before", "_loaded", "_positions", "_present", "edges", "removed")
+
     def __init__(self, directory: Directory, neighbors: Array, values: Column) -> None:
-        self._column, self._loaded = values, values.tolist()
+        self._column, self._loaded, self._edits_before = values, values.tolist(), Edge._edits[0]
         self.edges = list(map(Edge, directory.ids_at(neighbors), self._loaded))
         self.removed: set[int] = set()
         self._positions: defaultdict[Id, list[int]] | None = None
@@ -57,6 +59,8 @@ class Row:
 
     def fates(self) -> list[int] | None:
         """None if the row is as it was."""
+        if self._edits_before == Edge._edits[0] and not (self._column.layout.spans or self.is_reshaped):
+            return None
         now = [edge.value for edge in self.edges]
         if self._column.layout.spans:  # These values can change in place.
             then = self._column.tolist()

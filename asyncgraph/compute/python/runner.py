@@ -20,10 +20,10 @@ from asyncgraph.compute.work import PYTHON, Stride, Work, with_pauses
 from asyncgraph.compute.workspace import Piece, Workspace
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.threads import task_group
-from asyncgraph.model.vertex import view
+from asyncgraph.model.vertex import set_state, view
 
-_Call: TypeAlias = tuple[State, tuple[Any, ...]]
-"""A vertex, and the arguments of the hook that follow `ctx`."""
+_Call: TypeAlias = tuple[State, list[Any] | None]
+"""A vertex, and its messages if the hook takes any."""
 
 _MOST_MESSAGES = 1 << 15
 
@@ -33,13 +33,14 @@ class PythonRunner:
         """Each `async def` hook holds one of the `seats` while it runs."""
         self._workspace = workspace
         self._seats = seats
+        self._is_async = functools.cache(workspace.plan.program.is_async)
         self._stride = Stride(work.SLICE_SECONDS, first=64)
 
     def advance(self, slots: Array) -> Work[Piece]:
         workspace = self._workspace
         yield PYTHON
         log, changes, hub = Log(), Changes(workspace, workspace.hook), None
-        is_async = workspace.plan.program.is_async(workspace.hook)
+        is_async = self._is_async(workspace.hook)
         # An async piece ends with its slowest vertex, so it is long enough for that to matter little.
         piece = self._before_hub(
             slots[: 32 * workspace.plan.options.concurrency if is_async else self._stride.size]
@@ -52,7 +53,7 @@ class PythonRunner:
         else:
             self._run_in_turn(piece, log, changes)
         yield from changes.store()
-        awake = np.sort(np.array(changes.awake, np.int64))  # Async hooks end in any order.
+        (awake := np.array(changes.awake, np.int64)).sort()  # Async hooks end in any order.
         return Piece(len(changes), awake, (yield from hub._settle()) if hub else log.settle(workspace))
 
     def _before_hub(self, slots: Array) -> Array:
@@ -63,10 +64,10 @@ class PythonRunner:
         is_hub = workspace.partition.out.degrees(slots) >= hubs.HUB
         if into := workspace.partition.into:
             is_hub |= into.degrees(slots) >= hubs.HUB
-        if len(mail.messages) >= hubs.HUB:
+        if len(mail.messages) > len(mail.targets):
             starts, stops = mail.spans(slots)
             is_hub |= (stops - starts >= hubs.HUB) | (stops - starts[0] > _MOST_MESSAGES)
-        return slots[: is_hub.argmax()] if is_hub.any() else slots
+        return slots[:first] if is_hub[first := is_hub.argmax()] else slots
 
     async def _run_hub(self, slots: Array, ctx: HubContext, changes: Changes) -> None:
         workspace, program, mail = self._workspace, self._workspace.plan.program, self._workspace.mail
@@ -85,17 +86,21 @@ class PythonRunner:
         workspace, started = self._workspace, time.perf_counter()
         program, deadline = workspace.plan.program.vertex, started + 2 * work.SLICE_SECONDS
         hook, ctx = getattr(program, workspace.hook), self._context(log)
-        for state, arguments in self._calls(slots):
+        new, add, clock = object.__new__, changes.add, time.perf_counter
+        for state, messages in self._calls(slots):
             ctx._state = state
+            set_state(vertex := new(program), state)  # This is `view`, which would cost a tenth of the time.
             try:
-                if (returned := hook(view(program, state), ctx, *arguments)) is not None:
+                if (
+                    returned := hook(vertex, ctx) if messages is None else hook(vertex, ctx, messages)
+                ) is not None:
                     _require_finished(returned)
-                changes.add(state)
+                add(state)
             except FAULTS as error:
                 raise workspace.blame(error, workspace.hook, state.slot) from error
-            if time.perf_counter() > deadline:
+            if clock() > deadline:
                 break
-        self._stride.took(len(changes), time.perf_counter() - started)
+        self._stride.took(len(changes), clock() - started)
 
     async def _run_overlapped(self, slots: Array, log: Log, changes: Changes) -> None:
         """Each vertex has a log of its own, so the order in which they finish leaves no trace."""
@@ -104,8 +109,8 @@ class PythonRunner:
         waiting = iter(calls)
 
         async def take_turns() -> None:
-            for state, arguments, own_log in waiting:
-                ctx = self._context(own_log)
+            for state, messages, own_log in waiting:
+                ctx, arguments = self._context(own_log), () if messages is None else (messages,)
                 ctx._state = state
                 with self._blaming(state):
                     async with self._seats:
@@ -129,8 +134,8 @@ class PythonRunner:
 
     def _calls(self, slots: Array) -> Iterator[_Call]:
         workspace = self._workspace
-        arguments = zip(workspace.mail.of(slots)) if workspace.hook == "compute" else [()] * len(slots)
-        return zip(states_of(workspace, slots), arguments, strict=True)
+        messages = workspace.mail.of(slots) if workspace.hook == "compute" else [None] * len(slots)
+        return zip(states_of(workspace, slots), messages, strict=True)
 
     def _context(self, log: Log) -> VertexContext:
         return (VertexContext if self._workspace.hook == "compute" else QuietContext)(self._workspace, log)

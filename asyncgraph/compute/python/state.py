@@ -1,6 +1,6 @@
 """A vertex of a partition as Python objects, for as long as a hook or a resolver looks at it."""
 
-import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -22,11 +22,22 @@ from asyncgraph.model.vertex import Edge, Id, InEdge
 class State:
     """A `VertexState`."""
 
-    __slots__ = ("_first_degree", "_workspace", "halted", "id", "is_assigned", "row", "slot", "value")
+    __slots__ = (
+        "_first_degree",
+        "_workspace",
+        "halted",
+        "id",
+        "is_assigned",
+        "plain_type",
+        "row",
+        "slot",
+        "value",
+    )
 
     def __init__(self, workspace: Workspace, slot: int, id: Id, value: Any, out_degree: int) -> None:
         self._workspace = workspace
         self._first_degree = out_degree
+        self.plain_type = workspace.plan.plain_value_type
         self.slot = slot
         self.id = id
         self.value = value
@@ -72,7 +83,7 @@ def states_of(workspace: Workspace, slots: Array) -> Iterator[State]:
     """Reads for all the slots at once, as a call to NumPy costs as much as a short hook."""
     partition = workspace.partition
     ids, values, degrees = partition.ids_in(slots), workspace.values.read(slots), partition.out.degrees(slots)
-    return map(functools.partial(State, workspace), slots.tolist(), ids, values, degrees.tolist())
+    return map(State, itertools.repeat(workspace), slots.tolist(), ids, values, degrees.tolist())
 
 
 class Changes:
@@ -99,9 +110,11 @@ class Changes:
         if not state.halted:
             self.awake.append(state.slot)
         self._values.append(codec.copy(state.value) if state.is_assigned else state.value)
+        if state.row is None:
+            return
         if isinstance(state.row, HubRow):
             self._hubs.append((state.slot, state.row))
-        elif state.row and (fates := state.row.fates()):
+        elif fates := state.row.fates():
             for edge, fate in zip(state.row.edges, fates, strict=True):
                 self._edges.append((state.slot, edge.target, fate, codec.plain_copy(edge.value)))
 

@@ -6,13 +6,13 @@ import inspect
 
 from numba.core import types
 
-from asyncgraph.compute.compiled import memory
-from asyncgraph.compute.compiled.code import I8, Code, Native, Value
-from asyncgraph.compute.compiled.edges import Edges, InEdges, OutEdges
-from asyncgraph.compute.compiled.frame import Frame
-from asyncgraph.compute.compiled.functions import call, constant, users
-from asyncgraph.compute.compiled.handles import Operation, statement
-from asyncgraph.compute.compiled.parts import Instance
+from asyncgraph.compute.codegen import memory
+from asyncgraph.compute.codegen.code import I8, Code, Native, Value
+from asyncgraph.compute.codegen.edges import Edges, InEdges, OutEdges
+from asyncgraph.compute.codegen.frame import Frame
+from asyncgraph.compute.codegen.functions import call, constant, users
+from asyncgraph.compute.codegen.handles import Operation, statement
+from asyncgraph.compute.codegen.parts import Instance
 from asyncgraph.compute.declined import Declined
 from asyncgraph.compute.values import DECLARED, NONE, OTHER
 from asyncgraph.graph.layout import ENCODED, NOTHING, Layout
@@ -35,17 +35,11 @@ class ValueCell:
         frame, code = self._frame, self._code
         frame.value_kind, frame.is_assigned = frame.array("kinds", I8)[frame.slot], 0
         code.builder.store(code.context.get_constant_null(self._type), frame.value_cell())
-        if "reads value" in frame.unit.uses:
-            with code.when(frame.value_kind.equals(DECLARED), likely=True):
-                port = frame.port("values")
-                row = port.items() + frame.slot * self._layout.width
-                code.builder.store(memory.load(self._layout, row, port.heap.words()), frame.value_cell())
+        frame.is_fetched = 0
 
     def leave(self) -> None:
         frame, code, port = self._frame, self._code, self._frame.port("values")
-        may_have_changed = (
-            frame.is_assigned | (bool(self._layout.spans) and "reads value" in frame.unit.uses) * 1
-        )
+        may_have_changed = frame.is_fetched if self._layout.spans else frame.is_assigned
         with code.when(may_have_changed.differs(0)):
             with code.when(frame.value_kind.equals(DECLARED)):
                 row = port.items() + frame.slot * self._layout.width
@@ -54,10 +48,15 @@ class ValueCell:
         code.release(self._held())
 
     def read(self) -> Native:
-        self._frame.unit.uses.add("reads value")
         expected = NONE if self._layout == NOTHING else DECLARED
         problem = f"`self.value` is None, or of another type than the declared {self._layout}"
         self._code.trap(problem, when=self._frame.value_kind.differs(expected))
+        with self._code.when(self._frame.is_fetched.equals(0)):  # Only now, as a list must be copied.
+            port, self._frame.is_fetched = self._frame.port("values"), 1
+            row = port.items() + self._frame.slot * self._layout.width
+            self._code.builder.store(
+                memory.load(self._layout, row, port.heap.words()), self._frame.value_cell()
+            )
         return self._code.retain(self._held())
 
     def read_or_none(self) -> Native:
@@ -69,7 +68,7 @@ class ValueCell:
 
     def assign(self, value: Value) -> None:
         frame, code = self._frame, self._code
-        frame.is_assigned = 1
+        frame.is_assigned = frame.is_fetched = 1
         if isinstance(value.type, types.Optional):
             is_present = code.word(code.context.make_helper(code.builder, value.type, value.native).valid)
             frame.value_kind = NONE
@@ -77,7 +76,7 @@ class ValueCell:
                 self.assign(code.unwrapped(value))
         elif value.type == types.none:
             frame.value_kind = NONE
-        elif frame.unit.ask("hook") == "cleanup" and not self._is_declared(
+        elif frame.unit.hook == "cleanup" and not self._is_declared(
             layout := memory.layout_for(value.type), value
         ):
             frame.log("value", None, value, require_layout(layout, value, "a value"))

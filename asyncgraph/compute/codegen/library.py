@@ -11,11 +11,11 @@ import numpy as np
 from numba.core import types
 from numba.core.errors import TypingError
 
-from asyncgraph.compute.compiled import memory, pure
-from asyncgraph.compute.compiled.code import Code, Native, Type, Value
-from asyncgraph.compute.compiled.functions import Function, call, constant, ours
-from asyncgraph.compute.compiled.handles import Intrinsic, Operation, Resolve, Series
-from asyncgraph.compute.compiled.unit import current_unit
+from asyncgraph.compute.codegen import memory, pure
+from asyncgraph.compute.codegen.code import Code, Native, Type, Value
+from asyncgraph.compute.codegen.functions import Function, call, constant, ours
+from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Resolve, Series
+from asyncgraph.compute.codegen.unit import current_unit
 from asyncgraph.graph.layout import Record, declared_layout
 
 

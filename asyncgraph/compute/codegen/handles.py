@@ -24,7 +24,7 @@ from numba.core.typing.templates import (
 from numba.cpython import slicing
 from numba.extending import models, overload, register_model
 
-from asyncgraph.compute.compiled.code import Code, Native, Type, Value, Variable, Word
+from asyncgraph.compute.codegen.code import Code, Native, Type, Value, Variable, Word
 from asyncgraph.compute.declined import Declined
 
 

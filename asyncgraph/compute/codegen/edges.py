@@ -9,22 +9,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from llvmlite import ir
 from numba.core import types
 from numba.core.errors import TypingError
 
-from asyncgraph.compute.compiled import memory
-from asyncgraph.compute.compiled.code import I32, Code, Field, Native, Type, Value, Variable, Word, Words
-from asyncgraph.compute.compiled.frame import Frame, Framed
-from asyncgraph.compute.compiled.handles import Operation, Series
-from asyncgraph.compute.compiled.ports import Port
-from asyncgraph.compute.compiled.unit import Unit
+from asyncgraph.compute.codegen import memory
+from asyncgraph.compute.codegen.code import I32, Code, Field, Native, Type, Value, Variable, Word, Words
+from asyncgraph.compute.codegen.contract import CHAINS, SINGLES, entry_layout
+from asyncgraph.compute.codegen.frame import Frame, Framed
+from asyncgraph.compute.codegen.handles import Operation, Series
+from asyncgraph.compute.codegen.ports import Port
+from asyncgraph.compute.codegen.unit import Unit
 from asyncgraph.compute.declined import Declined
 from asyncgraph.compute.workspace import Direction
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED
-from asyncgraph.graph.layout import ENCODED, FLOAT, INT, Layout, Record
+from asyncgraph.graph.layout import ENCODED, FLOAT, INT, Layout
 from asyncgraph.model.vertex import InEdge
 
-CHAINS = 1 << 14
 FLOAT_STORED = "a float is stored in an integer edge"
 _NONE = -1
 _unusable = types.Opaque("an edge value of a type that does not compile")
@@ -38,17 +39,13 @@ class _Entry(Words):
         return self + 6
 
 
-def entry_layout(value: Layout) -> Record:
-    return Record((*[INT] * 6, value))
-
-
 def seen_layout(unit: Unit, direction: Direction = Direction.OUT) -> Layout:
     """The layout of edge values as the program sees them. `ENCODED` if it cannot."""
     stored = unit.layout("edges", direction)
     return FLOAT if stored == INT and unit.float_edges else stored
 
 
-class _Row:
+class Row:
     """The stored edges of the vertex in hand."""
 
     def __init__(self, frame: Frame, direction: Direction) -> None:
@@ -64,14 +61,26 @@ class _Row:
         )
         values, extra = (frame.port("edges", direction, name) for name in ("values", "extra_values"))
         self.stride = is_moved.choose(extra.stride, values.stride)
-        self.values = is_moved.choose(extra.rows, values.rows) + begin * self.stride * 8
+        size = self.stride.equals(SINGLES).choose(4, self.stride * 8)
+        self.values = is_moved.choose(extra.rows, values.rows) + begin * size
 
 
-def _load_value(unit: Unit, direction: Direction, row: Words) -> Native:
-    stored, seen = unit.layout("edges", direction), seen_layout(unit, direction)
+def _load_value(unit: Unit, direction: Direction, values: Word, stride: Word, place: Word) -> Native:
+    code, stored, seen = values.code, unit.layout("edges", direction), seen_layout(unit, direction)
     if stored == ENCODED:
-        return row.code.context.get_dummy_value()
-    return memory.coerce(row.code, Value(memory.type_of(stored), memory.load(stored, row, row)), seen).native
+        return code.context.get_dummy_value()
+    kind, row = memory.type_of(stored), values.words() + place * stride
+    if stored not in (FLOAT, INT):
+        return memory.coerce(code, Value(kind, memory.load(stored, row, row)), seen).native
+    cell = code.cell(kind)
+    with code.branch(stride.equals(SINGLES)) as (narrow, wide):
+        with narrow:
+            single = code.builder.load((values.words(ir.FloatType()) + place).pointer)
+            widen = code.builder.fpext if stored == FLOAT else code.builder.fptosi
+            code.builder.store(widen(single, cell.type.pointee), cell)
+        with wide:
+            code.builder.store(memory.load(stored, row, row), cell)
+    return memory.coerce(code, Value(kind, code.builder.load(cell)), seen).native
 
 
 def _value_type(unit: Unit, direction: Direction) -> Type:
@@ -85,7 +94,7 @@ class OutEdges:
         frame.unit.uses.add("edges")
 
     def enter(self) -> None:
-        frame, row = self._frame, _Row(self._frame, Direction.OUT)
+        frame, row = self._frame, Row(self._frame, Direction.OUT)
         frame.neighbors, frame.edge_values, frame.edge_stride = row.neighbors, row.values, row.stride
         frame.places, frame.working_row, frame.removed, frame.is_reshaped = row.count, _NONE, 0, 0
 
@@ -183,7 +192,7 @@ class OutEdges:
 
     def _stored_value(self, place: Word) -> Native:
         frame = self._frame
-        return _load_value(frame.unit, Direction.OUT, frame.edge_values.words() + place * frame.edge_stride)
+        return _load_value(frame.unit, Direction.OUT, frame.edge_values, frame.edge_stride, place)
 
     def _entry(self, place: Word) -> _Entry:
         return _Entry(
@@ -271,12 +280,13 @@ class InEdges(Framed, Series):
     members = ("count", "sources", "values", "stride")
 
     def __init__(self, unit: Unit) -> None:
+        unit.uses.add("in-edges")
         fields = [memory.type_of(unit.layout("id")), _value_type(unit, Direction.IN)]
         self.item_type = types.BaseTuple.from_types(fields, InEdge)
         super().__init__(unit, "self.in_edges")
 
     def of(self, frame: Frame) -> Native:
-        row = _Row(frame, Direction.IN)
+        row = Row(frame, Direction.IN)
         return self.pack(frame.code, frame.pointer, row.count, row.neighbors, row.values, row.stride)
 
     def places(self, code: Code, native: Native) -> Word:
@@ -285,5 +295,5 @@ class InEdges(Framed, Series):
     def item(self, code: Code, native: Native, place: Word) -> Native:
         _, sources, values, stride = self.unpack(code, native)[1]
         source = Frame.of(code, Value(self, native)).key_at(sources.words(I32)[place])
-        value = _load_value(self.unit, Direction.IN, values.words() + place * stride)
+        value = _load_value(self.unit, Direction.IN, values, stride, place)
         return code.context.make_tuple(code.builder, self.item_type, [source.native, value])

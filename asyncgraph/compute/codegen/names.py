@@ -5,9 +5,9 @@ from collections.abc import Hashable
 from types import CodeType, FunctionType
 from typing import Any
 
-from asyncgraph.compute.compiled import library, parts, pure
-from asyncgraph.compute.compiled.functions import ours, users
-from asyncgraph.compute.compiled.handles import Intrinsic, Typed
+from asyncgraph.compute.codegen import library, parts, pure
+from asyncgraph.compute.codegen.functions import ours, users
+from asyncgraph.compute.codegen.handles import Intrinsic, Typed
 from asyncgraph.compute.declined import Declined
 from asyncgraph.compute.screening import objection_to
 from asyncgraph.compute.survey import is_library

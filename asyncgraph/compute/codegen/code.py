@@ -54,6 +54,9 @@ class Word:
         options = (self.code.word(option).native for option in (if_true, if_false))
         return Word(self.code, self.code.builder.select(self.native, *options))
 
+    def at_most(self, limit: Word) -> Word:
+        return (self < limit).choose(self, limit)
+
     def words(self, element: Any = I64) -> Words:
         """The memory at this address."""
         return Words(self.code, self.code.builder.inttoptr(self.native, element.as_pointer()))
@@ -155,6 +158,15 @@ class Code:
         if not unroll:
             back.set_metadata("llvm.loop", _loop_option(self.builder.module, "llvm.loop.unroll.disable"))
         self.builder.position_at_end(end)
+
+    def first_from(self, ordered: Words, size: Word, wanted: Word) -> Variable:
+        """The position of the first word that is at least the one wanted."""
+        low, high = self.variable(0), self.variable(size)
+        with self.repeat(lambda: low.word < high.word):
+            middle = (low.word + high.word) >> 1
+            is_after = ordered[middle] < wanted
+            low.word, high.word = is_after.choose(middle + 1, low.word), is_after.choose(high.word, middle)
+        return low
 
     def trap(self, problem: str, error: type[Exception] = TypeError, *, when: Word | None = None) -> None:
         """Gives up on this vertex, so that Python takes over."""

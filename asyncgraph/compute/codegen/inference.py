@@ -10,8 +10,8 @@ from typing import Any
 from numba.core import analysis, errors, ir, ir_utils, types
 from numba.core.typed_passes import type_inference_stage
 
-from asyncgraph.compute.compiled.lowering import is_ours
-from asyncgraph.compute.compiled.text import text
+from asyncgraph.compute.codegen.lowering import is_ours
+from asyncgraph.compute.codegen.text import text
 
 _OPERATIONS = (
     "binop",

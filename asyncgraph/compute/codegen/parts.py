@@ -9,17 +9,15 @@ from typing import Any
 
 from numba.core.errors import TypingError
 
-from asyncgraph.compute.compiled import memory, pure
-from asyncgraph.compute.compiled.code import Code, Native, Type, Value
-from asyncgraph.compute.compiled.frame import Frame, Framed
-from asyncgraph.compute.compiled.functions import Function, constant, users
-from asyncgraph.compute.compiled.handles import Intrinsic, Operation
-from asyncgraph.compute.compiled.unit import Unit
+from asyncgraph.compute.codegen import memory, pure
+from asyncgraph.compute.codegen.code import Code, Native, Type, Value
+from asyncgraph.compute.codegen.contract import ABSENT
+from asyncgraph.compute.codegen.frame import Frame, Framed
+from asyncgraph.compute.codegen.functions import Function, constant, users
+from asyncgraph.compute.codegen.handles import Intrinsic, Operation
+from asyncgraph.compute.codegen.unit import Unit
 from asyncgraph.compute.declined import Declined
 from asyncgraph.graph.layout import Layout
-
-ABSENT = "absent"
-"""The answer about an input that does not exist. About one that has no layout, it is a reason."""
 
 
 def read_input(unit: Unit, *path: Any) -> Operation:

@@ -1,55 +1,60 @@
 """The loops that a vertex's hooks and an aggregator are inlined into."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
-
-from asyncgraph.compute.compiled import memory
-from asyncgraph.compute.compiled.code import Code, Value, Variable, Word, Words
-from asyncgraph.compute.compiled.context import ContextHandle
-from asyncgraph.compute.compiled.edges import OutEdges
-from asyncgraph.compute.compiled.frame import Frame
-from asyncgraph.compute.compiled.functions import call, users
-from asyncgraph.compute.compiled.parts import Part
-from asyncgraph.compute.compiled.ports import Port
-from asyncgraph.compute.compiled.unit import Unit
-from asyncgraph.compute.compiled.vertex import ValueCell, VertexHandle
+from asyncgraph.compute.codegen import memory
+from asyncgraph.compute.codegen.code import Code, Value, Variable, Word, Words
+from asyncgraph.compute.codegen.context import ContextHandle
+from asyncgraph.compute.codegen.edges import OutEdges, Row
+from asyncgraph.compute.codegen.frame import Frame
+from asyncgraph.compute.codegen.functions import call, users
+from asyncgraph.compute.codegen.parts import Part
+from asyncgraph.compute.codegen.ports import Port
+from asyncgraph.compute.codegen.unit import Unit
+from asyncgraph.compute.codegen.vertex import ValueCell, VertexHandle
 from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.workspace import Direction
 from asyncgraph.graph.layout import Layout
 from asyncgraph.model.parts import Aggregator
-
-Loop: TypeAlias = Callable[[Any, Code, Unit, Word], None]
 
 MOST_SENDS = 1 << 17
 """A piece ends once it has sent this many, so that they are still in the cache when they are combined."""
 
 
-def visit(program: type, code: Code, unit: Unit, address: Word) -> None:
-    """Runs a hook on "slots", and lists those that stay "awake". Leaves the number run in `position`."""
-    hook, value_type = unit.ask("hook"), memory.type_of(unit.layout("value"))
+def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> None:
+    """Runs a hook on "slots", and lists those that stay "awake". Leaves the number run in `position`.
+
+    It stops before a vertex whose edges and messages the `budget` does not cover.
+    """
+    unit.hook, value_type = hook, memory.type_of(unit.layout("value"))
     frame = Frame.new(code, unit, address, code.context.get_value_type(value_type))
-    table, slots, sends, awake = frame.table, frame.port("slots"), frame.port("sends"), frame.port("awake")
+    table, sends = frame.table, frame.port("sends")
+    slots, count, awake = frame.array("slots"), frame.port("slots").size, frame.array("awake")
     messages = memory.Span(unit.layout("message"))
     arguments = [frame.as_handle(VertexHandle(unit, program)), frame.as_handle(ContextHandle(unit))]
     # Compiled first, so that the loop knows what the hook needs.
     kinds = [argument.type for argument in arguments] + [messages] * (hook == "compute")
     (method := users(getattr(program, hook)))(*kinds)
 
-    position, next_mail = code.variable(0), code.variable(frame.array("first_mail")[0])
-    with code.repeat(lambda: (position.word < slots.size) & (sends.size < MOST_SENDS)):
-        frame.slot, frame.halted, table.mark = slots.items()[position.word], 0, sends.size
+    position, budget, staying = code.variable(0), code.variable(table.budget), code.variable(0)
+    next_mail = code.first_from(frame.array("mail_slots"), frame.port("mail_slots").size, slots[0])
+    with code.repeat(lambda: (position.word < count) & (sends.size < MOST_SENDS) & (budget.word >= 0)):
+        frame.slot, frame.halted, table.mark = slots[position.word], 0, sends.size
         frame.key_at(frame.own_index())
-        ValueCell(frame).enter()
         if "edges" in unit.uses:
             OutEdges(frame).enter()
+            budget.word -= frame.places
+        if "in-edges" in unit.uses:
+            budget.word -= Row(frame, Direction.IN).count
         if hook == "compute":
-            arguments.append(
-                Value(messages, messages.over(frame.port("mail"), *_take_mail(frame, next_mail)))
-            )
-        code.release(call(code, method, *arguments))
-        ValueCell(frame).leave()
-        awake.items()[awake.size] = frame.slot
-        awake.size += frame.halted.equals(0).choose(1, 0)
-        table.position = position.word = position.word + 1
+            start, stop = _take_mail(frame, next_mail)
+            arguments.append(Value(messages, messages.over(frame.port("mail"), start, stop)))
+            budget.word -= stop - start
+        with code.when(budget.word >= 0, likely=True):
+            ValueCell(frame).enter()
+            code.release(call(code, method, *arguments))
+            ValueCell(frame).leave()
+            awake[staying.word] = frame.slot
+            frame.port("awake").size = staying.word = staying.word + frame.halted.equals(0).choose(1, 0)
+            table.position = position.word = position.word + 1
 
 
 def _take_mail(frame: Frame, next_mail: Variable) -> tuple[Word, Word]:

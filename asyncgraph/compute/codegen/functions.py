@@ -11,10 +11,10 @@ from numba.core import types
 from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
 
-from asyncgraph.compute.compiled.code import Code, Native, Type, Value
-from asyncgraph.compute.compiled.handles import Intrinsic, Operation
-from asyncgraph.compute.compiled.text import TextLiteral, text
-from asyncgraph.compute.compiled.unit import Unit, current_unit
+from asyncgraph.compute.codegen.code import Code, Native, Type, Value
+from asyncgraph.compute.codegen.handles import Intrinsic, Operation
+from asyncgraph.compute.codegen.text import TextLiteral, text
+from asyncgraph.compute.codegen.unit import Unit, current_unit
 
 _shared: dict[Any, Any] = {}
 """Our own library functions on plain types, which are the same for every unit."""

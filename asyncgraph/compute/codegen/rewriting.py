@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 from numba.core import analysis, cgutils, ir, ir_utils, types
 
-from asyncgraph.compute.compiled import library, parts, pure
-from asyncgraph.compute.compiled.code import Code, Value
-from asyncgraph.compute.compiled.functions import constant, ours
-from asyncgraph.compute.compiled.handles import Intrinsic, Operation, Typed, statement
-from asyncgraph.compute.compiled.memory import EMPTY_LIST
-from asyncgraph.compute.compiled.names import holds_text, substitute
+from asyncgraph.compute.codegen import library, parts, pure
+from asyncgraph.compute.codegen.code import Code, Value
+from asyncgraph.compute.codegen.functions import constant, ours
+from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Typed, statement
+from asyncgraph.compute.codegen.memory import EMPTY_LIST
+from asyncgraph.compute.codegen.names import holds_text, substitute
 from asyncgraph.compute.declined import Declined
 
 Statements: TypeAlias = Iterator[Any]

@@ -1,14 +1,15 @@
 """Numba's lowering, with our intrinsics and the checks that keep it exact."""
 
+import operator
 import os
 from typing import Any
 
 from numba.core import ir, lowering, types
 from numba.core.errors import TypingError
 
-from asyncgraph.compute.compiled import exactness
-from asyncgraph.compute.compiled.code import Code, Native, Type, Value
-from asyncgraph.compute.compiled.handles import Handle, Intrinsic
+from asyncgraph.compute.codegen import exactness, sets
+from asyncgraph.compute.codegen.code import Code, Native, Type, Value
+from asyncgraph.compute.codegen.handles import Handle, Intrinsic
 from asyncgraph.compute.declined import Declined
 
 _EXACT_SCALARS = (types.int64, types.float64, types.boolean)
@@ -80,6 +81,10 @@ class Lower(lowering.Lower):
 
     def lower_binop(self, kind: Type, expression: Any, function: Any) -> Native:
         operands = [self._value(expression.lhs), self._value(expression.rhs)]
+        members, item = operands
+        is_search = function is operator.contains and sets.is_of_words(members.type, types.Set)
+        if is_search and item.type == members.type.dtype:
+            return sets.contains(self.code, members, item)
         if not all(map(exactness.is_number, self.fndesc.calltypes[expression].args)):
             return super().lower_binop(kind, expression, function)
         if (result := exactness.binary(self.code, function, *map(self.code.unwrapped, operands))) is not None:
@@ -103,6 +108,9 @@ class Lower(lowering.Lower):
         function = callee.type.typing_key if isinstance(callee.type, types.Function) else None
         if function is bool or isinstance(function, str):
             return super().lower_call(kind, expression)
+        is_conversion = function is set and arguments and sets.is_of_words(arguments[0].type, types.List)
+        if is_conversion and arguments[0].type.dtype == kind.dtype:
+            return sets.from_list(self.code, arguments[0], kind)
         arguments = [self.code.unwrapped(a) if _may_be_number(a.type) else a for a in arguments]
         exactness.check_arguments(self.code, function, arguments)
         result = super().lower_call(kind, expression)

@@ -8,27 +8,24 @@ from dataclasses import dataclass
 from numba.core import types
 from numba.core.errors import TypingError
 
-from asyncgraph.compute.compiled import memory, pure
-from asyncgraph.compute.compiled.code import Code, Native, Type, Value, Word
-from asyncgraph.compute.compiled.edges import Edges, OutEdges
-from asyncgraph.compute.compiled.frame import Frame, Framed
-from asyncgraph.compute.compiled.functions import Function, call
-from asyncgraph.compute.compiled.handles import Operation, Resolve, statement
-from asyncgraph.compute.compiled.parts import read_input
-from asyncgraph.compute.compiled.text import TextLiteral
-from asyncgraph.compute.compiled.unit import Unit
-from asyncgraph.compute.compiled.vertex import VertexHandle, require_layout
+from asyncgraph.compute.codegen import memory, pure
+from asyncgraph.compute.codegen.code import Code, Native, Type, Value, Word
+from asyncgraph.compute.codegen.contract import send_layout
+from asyncgraph.compute.codegen.edges import Edges, OutEdges
+from asyncgraph.compute.codegen.frame import Frame, Framed
+from asyncgraph.compute.codegen.functions import Function, call
+from asyncgraph.compute.codegen.handles import Operation, Resolve, statement
+from asyncgraph.compute.codegen.parts import read_input
+from asyncgraph.compute.codegen.text import TextLiteral
+from asyncgraph.compute.codegen.unit import Unit
+from asyncgraph.compute.codegen.vertex import VertexHandle, require_layout
 from asyncgraph.compute.declined import Declined
 from asyncgraph.compute.workspace import Direction, fan
 from asyncgraph.graph.ids import ABSENT
-from asyncgraph.graph.layout import BOOL, INT, Layout, Record
+from asyncgraph.graph.layout import BOOL, INT
 
 _SCOPE = ("superstep", "num_vertices", "num_edges", "worker_id", "num_workers", "worker_value")
 _REQUESTS = ("add_vertex", "remove_vertex", "add_edge", "remove_edge")
-
-
-def send_layout(message: Layout) -> Record:
-    return Record((INT, message))
 
 
 class ContextHandle(Framed):
@@ -51,7 +48,7 @@ class _Params(Framed):
 
 
 def _computing(code: Code, ctx: Value) -> Frame:
-    if ctx.type.unit.ask("hook") != "compute":
+    if ctx.type.unit.hook != "compute":
         code.trap("only `compute` may do this", RuntimeError)
     return Frame.of(code, ctx)
 
@@ -73,8 +70,13 @@ def _send_to_key(frame: Frame, key: Word, message: Value) -> None:
 
 
 def _fan_out(frame: Frame, direction: Direction, message: Value) -> None:
-    frame.unit.uses.add("fans")
-    _append(frame, frame.slot * -2 + fan(0, direction), message)
+    if frame.unit.ask("sets fans apart"):
+        layout, port = frame.unit.layout("message"), frame.port("fans", direction)
+        frame.port("fan_slots", direction).append(1)[0] = frame.slot
+        memory.store(frame.code, message, layout, port.append(layout.width), port)
+    else:
+        frame.unit.uses.add("fans")
+        _append(frame, frame.slot * -2 + fan(0, direction), message)
 
 
 def _require_self(code: Code, vertex: Value) -> None:

@@ -10,13 +10,14 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from asyncgraph.compute.compiled import memory
-from asyncgraph.compute.compiled.code import I64, Code, Field, Native, Value, Word, Words
-from asyncgraph.compute.compiled.handles import Handle
-from asyncgraph.compute.compiled.ports import Port, Table
-from asyncgraph.compute.compiled.unit import Unit
+from asyncgraph.compute.codegen import memory
+from asyncgraph.compute.codegen.code import I64, Code, Field, Native, Value, Word, Words
+from asyncgraph.compute.codegen.contract import log_layout
+from asyncgraph.compute.codegen.handles import Handle
+from asyncgraph.compute.codegen.ports import Port, Table
+from asyncgraph.compute.codegen.unit import Unit
 from asyncgraph.graph.ids import ABSENT, TEXT_SHIFT
-from asyncgraph.graph.layout import INT, TEXT, Layout, Record
+from asyncgraph.graph.layout import TEXT, Layout
 
 _WORDS = 16
 
@@ -31,7 +32,7 @@ class Framed(Handle):
 
 class Frame(Words):
     table_address, slot, halted = Field(0), Field(1), Field(2)
-    value_kind, is_assigned = Field(3), Field(4)
+    value_kind, is_assigned, is_fetched = Field(3), Field(4), Field(14)
     # The id last read from an edge, with its index, so that sending along the edge needs no search.
     last_key, last_index = Field(5), Field(6)
     # The out-edges: see `edges`.
@@ -122,7 +123,3 @@ class Frame(Words):
                     is_after.choose(high.word, middle),
                 )
         return index.word
-
-
-def log_layout(layout: Layout) -> Record:
-    return Record((INT, INT, layout))

@@ -77,25 +77,34 @@ def all_of(items: Any) -> bool:
 
 
 def sort_list(items: Any, key: Any = same, reverse: bool = False) -> None:
-    """A merge sort. Ties keep their order, reversed or not."""
-    for item in items:
-        if key(item) != key(item):
+    """Merges the runs that are in order already. Ties keep their order, reversed or not."""
+    count, starts = len(items), [0]
+    for at in range(count):
+        if key(items[at]) != key(items[at]):
             raise ValueError("the place of a NaN depends on the algorithm")
-    count, width, source, merged = len(items), 1, items, items.copy()
-    while width < count:
-        for start in range(0, count, 2 * width):
-            middle, stop = lesser(start + width, count), lesser(start + 2 * width, count)
-            left, right = start, middle
-            for at in range(start, stop):
+        if at > 0 and must_swap(key(items[at - 1]), key(items[at]), reverse):
+            starts.append(at)
+    if len(starts) == 1:
+        return
+    source, merged = items, items.copy()
+    while len(starts) > 1:
+        for run in range(0, len(starts), 2):
+            middle = starts[run + 1] if run + 1 < len(starts) else count
+            stop = starts[run + 2] if run + 2 < len(starts) else count
+            left, right = starts[run], middle
+            for at in range(left, stop):
                 takes_right = left == middle
                 if left < middle and right < stop:
-                    a, b = key(source[left]), key(source[right])
-                    takes_right = a < b if reverse else b < a
+                    takes_right = must_swap(key(source[left]), key(source[right]), reverse)
                 merged[at] = source[right if takes_right else left]
                 left, right = left + 1 - takes_right, right + takes_right
-        source, merged, width = merged, source, 2 * width
+        source, merged, starts = merged, source, starts[::2]
     for at in range(count):
         items[at] = source[at]
+
+
+def must_swap(earlier: Any, later: Any, reverse: bool) -> Any:
+    return earlier < later if reverse else later < earlier
 
 
 def sort_array(items: Any) -> None:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from contextvars import ContextVar
-from typing import Any, TypeAlias
+from typing import Any
 
+from asyncgraph.compute.codegen.contract import Key
 from asyncgraph.graph.layout import Layout
-
-Key: TypeAlias = tuple[Any, ...]
 
 
 class Unit:
@@ -17,6 +16,7 @@ class Unit:
     def __init__(
         self, answer: Callable[[Key], Hashable], compile: Callable[..., Any], float_edges: bool
     ) -> None:
+        self.hook: str | None = None
         self.facts: dict[Key, Any] = {}
         self.ports: dict[Key, int] = {}
         self.uses: set[str] = set()

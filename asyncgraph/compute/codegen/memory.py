@@ -8,11 +8,11 @@ from numba.core import cgutils, types
 from numba.cpython.listobj import ListInstance
 from numba.np import arrayobj
 
-from asyncgraph.compute.compiled import exactness
-from asyncgraph.compute.compiled.code import I64, Code, Native, Type, Value, Word, Words
-from asyncgraph.compute.compiled.handles import Intrinsic, Operation, Series
-from asyncgraph.compute.compiled.ports import Port
-from asyncgraph.compute.compiled.text import text
+from asyncgraph.compute.codegen import exactness
+from asyncgraph.compute.codegen.code import I64, Code, Native, Type, Value, Word, Words
+from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Series
+from asyncgraph.compute.codegen.ports import Port
+from asyncgraph.compute.codegen.text import text
 from asyncgraph.compute.declined import Declined
 from asyncgraph.graph.layout import (
     BOOL,

@@ -8,9 +8,9 @@ from numba.core.imputils import lower_cast
 from numba.core.typeconv import Conversion
 from numba.extending import box, models, overload_method, register_model
 
-from asyncgraph.compute.compiled.code import I64, Code, Native, Type, Value
-from asyncgraph.compute.compiled.handles import define
-from asyncgraph.compute.compiled.unit import current_unit
+from asyncgraph.compute.codegen.code import I64, Code, Native, Type, Value
+from asyncgraph.compute.codegen.handles import define
+from asyncgraph.compute.codegen.unit import current_unit
 
 _COMPARISONS = {
     operator.eq: "==",

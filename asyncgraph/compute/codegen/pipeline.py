@@ -5,17 +5,19 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from numba.core import codegen, compiler, errors, typed_passes, untyped_passes
+from numba.core import compiler, errors, typed_passes, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 from numba.core.registry import cpu_target
 from numba.core.targetconfig import ConfigStack
 
 from asyncgraph.compute.bytecode import simplified
-from asyncgraph.compute.compiled.code import Type
-from asyncgraph.compute.compiled.frame import Framed
-from asyncgraph.compute.compiled.inference import infer
-from asyncgraph.compute.compiled.lowering import Lower, is_ours
-from asyncgraph.compute.compiled.rewriting import Rewriter
+from asyncgraph.compute.codegen import libraries
+from asyncgraph.compute.codegen.code import Type
+from asyncgraph.compute.codegen.contract import ObjectCode
+from asyncgraph.compute.codegen.frame import Framed
+from asyncgraph.compute.codegen.inference import infer
+from asyncgraph.compute.codegen.lowering import Lower, is_ours
+from asyncgraph.compute.codegen.rewriting import Rewriter
 from asyncgraph.compute.declined import Declined
 from asyncgraph.graph.threads import check_cancelled
 
@@ -95,34 +97,28 @@ class _Compiler(compiler.CompilerBase):
         return [manager]
 
 
-class _Unoptimized(codegen.JITCodeLibrary):
-    """Code that is only ever linked into an entry, and optimised there: once, not at each level of calls."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        pass
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+def compile_entry(function: Any, kinds: tuple[Type, ...]) -> ObjectCode:
+    compiled = compile_function(function, kinds, libraries.Entry)
+    check_cancelled()
+    code: ObjectCode = compiled.library.object_code(compiled.fndesc.llvm_func_name)
+    return code
 
 
-def compile_function(function: Any, kinds: tuple[Type, ...], *, is_entry: bool = False) -> Any:
-    """Any failure is a `TypingError`. Only an entry can be called from Python; the rest are linked in."""
+def compile_function(function: Any, kinds: tuple[Type, ...], library: type = libraries.Unoptimized) -> Any:
+    """Any failure is a `TypingError`."""
     flags = compiler.Flags()
-    flags.nrt = flags.boundscheck = flags.no_cfunc_wrapper = True
-    flags.release_gil = is_entry
+    flags.nrt = flags.boundscheck = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = (
+        True
+    )
     # The frame stays in registers only if all that sees it is inlined. LLVM can judge the rest.
     flags.forceinline = any(isinstance(kind, Framed) for kind in kinds)
-    flags.no_compile = flags.no_cpython_wrapper = not is_entry
     flags.error_model, flags.fastmath = "python", False
     contexts = cpu_target.typing_context, cpu_target.target_context
-    library = None if is_entry else _Unoptimized(contexts[1].codegen(), function.__name__)
+    home = library(contexts[1].codegen(), function.__name__)
     try:
         with ConfigStack().enter(flags):
             return compiler.compile_extra(
-                *contexts, simplified(function), kinds, None, flags, {}, library, _Compiler
+                *contexts, simplified(function), kinds, None, flags, {}, home, _Compiler
             )
     except Exception as error:  # Numba has many ways to fail, and Python can still run the program.
         raise errors.TypingError(_fault(error, function)) from error

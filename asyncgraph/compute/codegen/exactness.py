@@ -8,7 +8,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from asyncgraph.compute.compiled.code import I64, Code, Native, Type, Value, Word
+from asyncgraph.compute.codegen.code import I64, Code, Native, Type, Value, Word
 
 _DOUBLE = ir.DoubleType()
 _LEAST = -(2**63)

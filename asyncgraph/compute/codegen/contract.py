@@ -1,0 +1,56 @@
+"""What a kernel and its caller agree on.
+
+A kernel reaches memory through a table with a row, a *port*, for each array, column or buffer. The first
+row is the kernel's own.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+from asyncgraph.graph.layout import INT, Layout, Record
+
+Key: TypeAlias = tuple[Any, ...]
+"""Names a port, or a question about the job."""
+
+ROWS, SIZE, ROOM, STRIDE, HEAP, HEAP_SIZE, HEAP_ROOM, PORT_WIDTH = range(8)
+GROW, POSITION, MARK, SERIAL, BUDGET = range(5)
+SINGLES = -1
+"""As a stride: the rows are float32."""
+
+ABSENT = "absent"
+"""The answer about an input that does not exist. About one that has no layout, it is a reason."""
+CHAINS = 1 << 14
+
+
+class Recipe(NamedTuple):
+    """One of the `entry.LOOPS`, with the class or the combiner to inline, and what else the loop takes."""
+
+    loop: str
+    subject: Any
+    arguments: tuple[Any, ...] = ()
+
+
+class ObjectCode(NamedTuple):
+    data: bytes
+    entry: str
+    imports: list[str]
+    """The functions outside it that it calls."""
+    is_portable: bool
+    """It is not if it holds the address of a large constant."""
+
+
+class Artifact(NamedTuple):
+    code: ObjectCode
+    ports: dict[Key, int]
+    uses: set[str]
+
+
+def send_layout(message: Layout) -> Record:
+    return Record((INT, message))
+
+
+def entry_layout(value: Layout) -> Record:
+    return Record((*[INT] * 6, value))
+
+
+def log_layout(layout: Layout) -> Record:
+    return Record((INT, INT, layout))

@@ -1,0 +1,69 @@
+"""Makes object code callable. Numba is imported only if the code calls into it, as it does for lists."""
+
+import ctypes
+import pickle
+import sys
+from collections.abc import Iterable
+
+import llvmlite.binding as llvm
+
+from asyncgraph.compute.codegen.contract import ObjectCode
+
+# Numba's calling convention: where to put the result and the exception, and then the arguments.
+_Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+_RETURNED = 0, -2
+
+
+class Unlinkable(Exception):
+    pass
+
+
+class _Raised(ctypes.Structure):
+    _fields_ = (("pickled", ctypes.c_void_p), ("size", ctypes.c_int32))
+
+
+class Linked:
+    def __init__(self, code: ObjectCode) -> None:
+        """Blocks."""
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        if sys.platform == "win32" or _missing(code.imports):  # There, even a large stack frame calls out.
+            _start_numbas_runtime()
+        if missing := _missing(code.imports):  # LLVM would abort the process.
+            raise Unlinkable(f"the machine code needs `{missing[0]}`, which this process does not have")
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.data))
+        self._engine.finalize_object()
+        self._entry = _Entry(self._engine.get_function_address(code.entry))
+
+    def call(self, address: int, scratch: int) -> Exception | None:
+        """Releases the GIL. Returns the reason, if the code trapped. It may write two words at `scratch`."""
+        if (status := self._entry(scratch, scratch + 8, address)) in _RETURNED:
+            return None
+        if status < 0:
+            return RuntimeError("the machine code has failed")
+        raised = ctypes.POINTER(_Raised).from_address(scratch + 8).contents
+        kind, arguments, _ = pickle.loads(ctypes.string_at(raised.pickled, raised.size))
+        trap: Exception = kind(*(argument for argument in arguments if isinstance(argument, str)))
+        return trap
+
+
+def processor() -> tuple[str, ...]:
+    """All that decides which instructions are generated."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _missing(symbols: Iterable[str]) -> list[str]:
+    return [symbol for symbol in symbols if not llvm.address_of_symbol(symbol)]
+
+
+def _start_numbas_runtime() -> None:
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(cpu_target.target_context)

@@ -1,0 +1,81 @@
+"""Carries out what compiled code has only noted down: items, rows, counts, edits and requests."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from asyncgraph.compute.codegen.contract import Key
+from asyncgraph.compute.compiled.aggregation import Aggregation
+from asyncgraph.compute.python.context import Log, VertexContext
+from asyncgraph.compute.python.state import State
+from asyncgraph.compute.values import OTHER
+from asyncgraph.compute.work import PYTHON, Work
+from asyncgraph.compute.workspace import Workspace
+from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.column import Column
+from asyncgraph.graph.edits import Edits
+from asyncgraph.graph.ids import ABSENT
+
+_PYTHON_PIECE = 256
+
+
+def settle(
+    workspace: Workspace, aggregations: dict[str, Aggregation], filled: dict[Key, Column]
+) -> Work[None]:
+    """The columns are only lent."""
+    logs: defaultdict[Key, list[list[Column]]] = defaultdict(list)
+    for name, column in filled.items():
+        if name[0] == "edits":
+            workspace.edits.append(_edits(workspace, column.copy().fields()))
+        else:
+            kind, label = name[1:3]
+            fields = (column.copy() if kind == "row" else column).fields()
+            if kind == "request":
+                fields[2] = Column.of([(label, arguments) for arguments in fields[2].tolist()])
+            logs[kind, None if kind == "request" else label].append(fields)
+    for (kind, label), sites in logs.items():
+        slots, entries = _in_order(sites)
+        if kind == "item":
+            yield from aggregations[label].add(slots, entries)
+        elif kind == "row":
+            workspace.ledger.write(label, slots, entries)
+        elif kind == "count":
+            workspace.ledger.counters[label] += sum(entries.tolist())
+        elif kind == "value":
+            is_last = np.append(slots[1:] != slots[:-1], True) & (workspace.values.kinds[slots] == OTHER)
+            workspace.values.adopt(slots[is_last], entries[is_last])
+        else:
+            yield from _make_requests(workspace, slots, entries)
+
+
+def _edits(workspace: Workspace, fields: list[Column]) -> Edits:
+    slots, indices, keys, fates, _, _, values = fields
+    neighbors, plan = indices.numbers(), workspace.plan
+    if len(strangers := np.flatnonzero(neighbors == ABSENT)):
+        ids = Column(plan.id_layout, keys.rows[strangers], keys.heap).tolist()
+        neighbors[strangers] = workspace.partition.directory.intern(ids)
+    return Edits(slots.numbers(), neighbors, fates.numbers(), values)
+
+
+def _make_requests(workspace: Workspace, slots: Array, calls: Column) -> Work[None]:
+    for first in range(0, len(slots), _PYTHON_PIECE):
+        yield PYTHON
+        piece, log = slice(first, first + _PYTHON_PIECE), Log()
+        ctx, ids = VertexContext(workspace, log), workspace.partition.ids_in(slots[piece])
+        for slot, id, call in zip(slots[piece].tolist(), ids, calls[piece].tolist(), strict=True):
+            (verb, *names), arguments = call
+            ctx._state, unnamed = State(workspace, slot, id, None, 0), len(arguments) - len(names)
+            try:
+                getattr(ctx, verb)(*arguments[:unnamed], **dict(zip(names, arguments[unnamed:], strict=True)))
+            except Exception as error:
+                raise workspace.blame(error, workspace.hook, slot) from error
+        log.settle(workspace)
+
+
+def _in_order(sites: list[list[Column]]) -> tuple[Array, Column]:
+    """Joins the logs that calls with different types have made."""
+    if len(sites) == 1:
+        return sites[0][0].numbers(), sites[0][2]
+    slots, serials, entries = map(Column.concat, zip(*sites, strict=True))
+    order = np.argsort(serials.numbers(), kind="stable")
+    return slots[order].numbers(), entries[order]
