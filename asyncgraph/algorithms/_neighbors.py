@@ -15,6 +15,16 @@ def distinct(ids: list[ag.Id]) -> list[ag.Id]:
     return firsts
 
 
+def unique(ids: list[ag.Id]) -> list[ag.Id]:
+    """Each id once, in ascending order. Sorting is fast on rows of edges, which mostly are in order."""
+    ordered, count = sorted(ids), 0
+    for id in ordered:
+        if count == 0 or id != ordered[count - 1]:
+            ordered[count] = id
+            count += 1
+    return ordered[:count]
+
+
 def successors(vertex: ag.Vertex[Any, Any]) -> list[ag.Id]:
     return [edge.target for edge in vertex.edges if edge.target != vertex.id]
 
@@ -23,5 +33,23 @@ def predecessors(vertex: ag.Vertex[Any, Any]) -> list[ag.Id]:
     return [edge.source for edge in vertex.in_edges if edge.source != vertex.id]
 
 
+def has_plain_edges(vertex: ag.Vertex[Any, Any]) -> bool:
+    """Whether the out-edges plainly name each neighbor once, as those of a sorted undirected edge list do."""
+    if vertex.out_degree != vertex.in_degree:
+        return False
+    last, is_first = vertex.id, True
+    for edge, back in zip(vertex.edges, vertex.in_edges, strict=False):
+        if edge.target != back.source or edge.target == vertex.id or not (is_first or last < edge.target):
+            return False
+        last, is_first = edge.target, False
+    return True
+
+
 def neighbors(vertex: ag.Vertex[Any, Any]) -> list[ag.Id]:
-    return distinct(successors(vertex) + predecessors(vertex))
+    return (
+        successors(vertex) if has_plain_edges(vertex) else unique(successors(vertex) + predecessors(vertex))
+    )
+
+
+def degree_of(vertex: ag.Vertex[Any, Any]) -> int:
+    return vertex.out_degree if has_plain_edges(vertex) else len(neighbors(vertex))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import asyncgraph as ag
-from asyncgraph.algorithms._neighbors import neighbors
+from asyncgraph.algorithms._neighbors import degree_of, has_plain_edges, neighbors
 
 
 class State(NamedTuple):
@@ -20,7 +20,7 @@ class State(NamedTuple):
 
 class Cores(ag.Vertex[State, int]):
     def setup(self, ctx: ag.Context[int]) -> None:
-        self.value = State(len(neighbors(self)), False)
+        self.value = State(degree_of(self), False)
 
     def compute(self, ctx: ag.Context[int], messages: Sequence[int]) -> None:
         if not self.value.is_gone:
@@ -28,7 +28,9 @@ class Cores(ag.Vertex[State, int]):
             degree = max(self.value.degree - sum(messages), level)
             ctx.aggregate("level", degree)
             self.value = State(degree, degree == level)
-            if degree == level:
+            if degree == level and has_plain_edges(self):
+                ctx.send_to_neighbors(self, 1)
+            elif degree == level:
                 for neighbor in neighbors(self):
                     ctx.send(neighbor, 1)
         if self.value.is_gone:

@@ -56,8 +56,8 @@ def nearest(centers: Vector, point: Vector) -> tuple[int, float]:
     best, least = 0, math.inf
     for cluster in range(len(centers) // len(point)):
         total = 0.0
-        for axis in range(len(point)):
-            gap = float(centers[cluster * len(point) + axis]) - float(point[axis])
+        for center, coordinate in zip(centers[cluster * len(point) :], point, strict=False):
+            gap = float(center) - float(coordinate)
             total += gap * gap
         if total < least:
             best, least = cluster, total

@@ -1,30 +1,27 @@
 """The local clustering coefficient, as LDBC Graphalytics defines it.
 
 An arc between two neighbors of a vertex is the opposite side of a triangle. So this is triangle counting in
-which an edge scores 2 if it runs both ways, and otherwise 1.
+which an edge counts twice if it runs both ways.
 """
 
 import asyncgraph as ag
-from asyncgraph.algorithms._neighbors import distinct, predecessors, successors
-from asyncgraph.algorithms.triangles import Link, Note, State, Triangles
+from asyncgraph.algorithms import _retired
+from asyncgraph.algorithms._neighbors import degree_of, predecessors, successors, unique
+from asyncgraph.algorithms.triangles import Counting, Notice
 
 
-class Clustering(Triangles):
-    def setup(self, ctx: ag.Context[Note]) -> None:
-        ends = sorted(distinct(successors(self)) + distinct(predecessors(self)))
-        links: list[Link] = []
-        for at, neighbor in enumerate(ends):
-            if at > 0 and neighbor == ends[at - 1]:
-                links[-1] = (neighbor, 2)
-            else:
-                links.append((neighbor, 1))
-        self.value = State(0, len(links), links)
+class LocalClustering(Counting[float]):
+    __predecessor__ = _retired.Clustering
 
-    def cleanup(self, ctx: ag.Context[Note]) -> None:
-        arcs, degree, _ = self.value
-        self.value = arcs / (degree * (degree - 1)) if degree > 1 else 0.0  # type: ignore[assignment]
+    def edges_to(self, ends: list[ag.Id]) -> list[ag.Id]:
+        wanted = set(ends)
+        return [end for end in unique(successors(self)) + unique(predecessors(self)) if end in wanted]
+
+    def cleanup(self, ctx: ag.Context[Notice]) -> None:
+        degree = degree_of(self)
+        self.value = self.value / (degree * (degree - 1)) if degree > 1 else 0.0
 
 
 def lcc() -> ag.Job:
     """The arcs among a vertex's k in- and out-neighbors, over k(k - 1). Loops and repeats are ignored."""
-    return ag.Job(Clustering)
+    return ag.Job(LocalClustering)

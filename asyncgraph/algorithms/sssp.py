@@ -3,42 +3,112 @@
 Negative cycles are found as in Brent's cycle detection. In supersteps 1, 2, 4, 8 and so on, a vertex signs
 the offers that it makes, and in between the signature is handed on. An offer that comes back to its signer
 and is still an improvement has gone round a negative cycle.
+
+On a large graph most offers would be bettered soon after they were passed on. So, as in delta-stepping, a
+vertex beyond a *horizon* waits. The horizon moves on just fast enough to keep the supersteps busy.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import asyncgraph as ag
+from asyncgraph.algorithms import _retired
 from asyncgraph.algorithms._arguments import vertex_id
 from asyncgraph.algorithms._source import SourceFound
+
+OFFERS_A_SUPERSTEP = 3000
+OFFERS_A_WAIT = 32
+"""A superstep aims at that many, and at these for each vertex that waits."""
 
 Offer = tuple[float, ag.Id]
 """A distance, and its signer."""
 
 
-class ShortestPaths(ag.Vertex[float, Offer]):
+class State(NamedTuple):
+    distance: float
+    signer: ag.Id
+    is_passed_on: bool
+
+
+class NearestFirst(ag.Vertex[State, Offer]):
+    __predecessor__ = _retired.ShortestPaths
+
     def setup(self, ctx: ag.Context[Offer]) -> None:
-        self.value = math.inf
+        self.value = State(math.inf, self.id, True)
 
     def compute(self, ctx: ag.Context[Offer], messages: Sequence[Offer]) -> None:
+        horizon = ctx.aggregated("horizon")
         if ctx.superstep == 0 and self.id == ctx.params.source:
             ctx.aggregate("source_found", True)
-            self.improve(ctx, 0.0, self.id)
+            self.value = State(0.0, self.id, False)
         for distance, signer in messages:
-            if distance < self.value:
+            if distance < self.value.distance:
                 # A path with no cycle has fewer edges than the graph has vertices.
-                if signer == self.id or ctx.superstep >= ctx.num_vertices:
+                if signer == self.id or ctx.superstep - horizon.open_since >= ctx.num_vertices:
                     raise ag.InputError("a negative cycle leads here, so no path is the shortest")
                 is_power_of_two = ctx.superstep & (ctx.superstep - 1) == 0
-                self.improve(ctx, distance, self.id if is_power_of_two else signer)
+                self.value = State(distance, self.id if is_power_of_two else signer, self.out_degree == 0)
+        distance, signer, is_passed_on = self.value
+        if not is_passed_on:
+            if distance > horizon.distance:
+                ctx.aggregate("horizon", Activity(distance, distance, 0, 1))
+                return
+            ctx.aggregate("horizon", Activity(distance, distance, self.out_degree, 0))
+            self.pass_on(ctx, distance, signer)
         self.vote_to_halt()
 
-    def improve(self, ctx: ag.Context[Offer], distance: float, signer: ag.Id) -> None:
-        self.value = distance
+    def pass_on(self, ctx: ag.Context[Offer], distance: float, signer: ag.Id) -> None:
+        self.value = State(distance, signer, True)
         for edge in self.edges:
             if not edge.value > -math.inf:
                 raise ag.InputError(f"the edge to {edge.target!r} has the weight {edge.value}")
             ctx.send(edge.target, (distance + edge.value, signer))
+
+    def cleanup(self, ctx: ag.Context[Offer]) -> None:
+        self.value = self.value.distance  # type: ignore[assignment]
+
+
+class Activity(NamedTuple):
+    nearest: float
+    farthest: float
+    offers: int
+    waiting: int
+
+
+class Horizon(NamedTuple):
+    distance: float
+    stride: float
+    open_since: int
+    """No offer has waited since this superstep."""
+
+
+class MovingHorizon(ag.Aggregator):
+    def startup(self, ctx: ag.JobContext) -> Horizon:
+        return Horizon(math.inf, 0.0, 0)
+
+    def initial(self, ctx: ag.JobContext) -> Activity:
+        return Activity(math.inf, -math.inf, 0, 0)
+
+    def aggregate(self, value: Activity, item: Activity) -> Activity:
+        nearest, farthest = min(value.nearest, item.nearest), max(value.farthest, item.farthest)
+        return Activity(nearest, farthest, value.offers + item.offers, value.waiting + item.waiting)
+
+    def merge(self, value: Activity, partial: Activity) -> Activity:
+        return self.aggregate(value, partial)
+
+    def finish(self, ctx: ag.JobContext, value: Activity) -> Horizon:
+        distance, stride, open_since = ctx.aggregated("horizon")
+        wanted = OFFERS_A_SUPERSTEP + OFFERS_A_WAIT * value.waiting
+        # In the end nothing may wait, or a negative cycle could go unnoticed.
+        if (distance == math.inf and value.offers <= wanted) or ctx.superstep >= ctx.num_vertices:
+            return Horizon(math.inf, 0.0, open_since)
+        if stride > 0:
+            stride *= min(max(wanted / (value.offers + 1), 0.5), 4.0)
+        else:
+            distance, stride = value.nearest, (value.farthest - value.nearest) / 256
+        distance = max(value.nearest, min(distance, value.farthest)) + stride
+        return Horizon(distance, stride, ctx.superstep + 2)
 
 
 def _lengthen(distance: float, weight: float) -> float:
@@ -54,9 +124,9 @@ def sssp(source: ag.Id) -> ag.Job:
     """
     source = vertex_id(source)
     return ag.Job(
-        ShortestPaths,
+        NearestFirst,
         combiner=min,
-        aggregators={"source_found": SourceFound()},
+        aggregators={"source_found": SourceFound(), "horizon": MovingHorizon()},
         params={"source": source},
         repair=ag.repairs.Monotone(min, _lengthen, start={source: 0.0}, unreached=math.inf),
     )

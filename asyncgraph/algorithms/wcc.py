@@ -1,84 +1,112 @@
-"""Weakly connected components, by hooking and pointer jumping.
+"""Weakly connected components: first a group around the largest hub, and then hooking for the rest.
 
-Each vertex follows the smallest id that it has heard of, and tells that leader so. It also passes its leader
-on to everyone that it hears of. That hooks rival leaders, and makes followers jump to their leader's leader,
-so long paths take a logarithmic number of supersteps. Only a vertex that leads itself keeps its followers.
-
-Most edges are never looked at, as in Afforest. The first phase joins along two edges of each vertex. The
-second joins along all edges, but only of the vertices outside the majority component, if there is one.
+The hub's neighbors join its group. Every other vertex then asks a few of its neighbors, one at a time, and
+joins if that one is a member. Where there is a hub that is nearly everybody, after two messages each, and the
+edges within the group are never looked at. Without a hub there is no group.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import asyncgraph as ag
-from asyncgraph.algorithms._neighbors import distinct, neighbors
+from asyncgraph.algorithms._hooking import WeakComponents
+from asyncgraph.algorithms._neighbors import neighbors
 from asyncgraph.algorithms._phases import Phases
 
-SAMPLED_EDGES = 2
+SEEKING, GROUPING, HOOKING = range(3)
+HUB_DEGREE, HUB_SHARE = 64, 1 / 64
+"""A hub has at least so many edges, and that share of the number of vertices."""
+QUESTIONS = 4
+MEMBER = -(2**62)
 
 
-class WeakComponents(ag.Vertex[list[ag.Id], ag.Id]):
-    """The value is the leader, then whom to tell of a better one: followers, or a leader that has answered.
+class AroundTheHub(WeakComponents):
+    """A member's value is None, until hooking reaches it.
 
-    A message is a smaller id to follow, the larger id of a follower, or the vertex's own id, which tells it
-    to join along all its edges.
+    The aggregator "group" names the hub, and later the least member. That one gives its leader to "label".
     """
 
-    def setup(self, ctx: ag.Context[ag.Id]) -> None:
-        self.value = [self.id]
+    __predecessor__ = WeakComponents
+    FIRST_PHASE = HOOKING
 
     def compute(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id]) -> None:
-        phase = ctx.aggregated("phase")
-        if ctx.superstep == 0:
-            for number, edge in enumerate(self.edges):
-                if number == SAMPLED_EDGES:
-                    break
-                self.join(ctx, edge.target)
-        elif len(messages) == 0:
-            if phase.number == 1 and 2 * len(self.value) <= ctx.num_vertices:
-                for member in self.value:
-                    ctx.send(member, member)
-        elif messages[0] == self.id:
+        phase, (rank, named) = ctx.aggregated("phase"), ctx.aggregated("group")
+        if phase.number == SEEKING:
+            degree = self.out_degree + self.in_degree
+            if degree >= max(HUB_DEGREE, HUB_SHARE * ctx.num_vertices):
+                ctx.aggregate("group", (-degree, self.id))
+        elif phase.number == GROUPING:
+            if rank < 0:
+                self.group(ctx, messages, ctx.superstep == 1 and self.id == named)
+        elif rank < 0:
+            self.hook_the_rest(ctx, messages, named)
+        else:
+            super().compute(ctx, messages)
+
+    def group(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id], is_hub: bool) -> None:
+        if is_hub:
+            ctx.send_to_neighbors(self, self.id)
+            ctx.send_to_in_neighbors(self, self.id)
+            ctx.aggregate("phase", True)
+        if is_hub or (ctx.superstep % 2 == 0 and len(messages) > 0):
+            self.value = None  # type: ignore[assignment]
+            ctx.aggregate("group", (MEMBER, self.id))
+            self.vote_to_halt()
+        elif ctx.superstep % 2 == 0:
+            self.ask(ctx, ctx.superstep // 2 - 1)
+        elif len(messages) > 0 and self.value is None:
+            for asker in messages:
+                ctx.send(asker, self.id)
+            ctx.aggregate("phase", True)
+            self.vote_to_halt()
+
+    def ask(self, ctx: ag.Context[ag.Id], asked: int) -> None:
+        degree = self.out_degree + self.in_degree
+        if asked < QUESTIONS and degree > 0:
+            place = asked % degree
+            if place < self.out_degree:
+                self.tell(ctx, self.edges[place].target, self.id)
+            else:
+                self.tell(ctx, self.in_edges[place - self.out_degree].source, self.id)
+
+    def hook_the_rest(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id], least_member: ag.Id) -> None:
+        if len(messages) == 0:
             for neighbor in neighbors(self):
                 self.join(ctx, neighbor)
         else:
+            if self.value is None:
+                self.value = [self.id]
+                if self.id != least_member:
+                    self.tell(ctx, self.id, least_member)
             self.follow_smallest(ctx, messages)
-        # Leaders stay awake to start the second phase.
-        if phase.number > 0 or self.value[0] != self.id:
-            self.vote_to_halt()
-
-    def join(self, ctx: ag.Context[ag.Id], other: ag.Id) -> None:
-        if other != self.id:
-            self.tell(ctx, max(self.id, other), min(self.id, other))
-
-    def follow_smallest(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id]) -> None:
-        known = self.value + list(messages)
-        leader = min(known)
-        if leader == self.id:
-            self.value = known
-            for follower in messages:
-                self.tell(ctx, follower, leader)
-            return
-        # A leader that has yet to answer is told when it does. Telling it now would multiply the messages.
-        contacts = distinct(known[1:])
-        for other in contacts:
-            if other != leader:
-                self.tell(ctx, other, leader)
-        if leader != self.value[0]:
-            self.tell(ctx, leader, self.id)
-            self.value = [leader]
-        elif leader in contacts:
-            self.value = [leader, leader]
-
-    def tell(self, ctx: ag.Context[ag.Id], target: ag.Id, news: ag.Id) -> None:
-        ctx.send(target, news)
-        ctx.aggregate("phase", True)
+            if self.id == least_member:
+                ctx.aggregate("label", (MEMBER, self.value[0]))
+        self.vote_to_halt()
 
     def cleanup(self, ctx: ag.Context[ag.Id]) -> None:
-        self.value = self.value[0]
+        if self.value is not None:
+            self.value = self.value[0]
+        elif ctx.aggregated("label")[0] == MEMBER:
+            self.value = ctx.aggregated("label")[1]
+        else:
+            self.value = ctx.aggregated("group")[1]
+
+
+class LeastSoFar(ag.aggregators.Min):
+    """Of pairs of a negative rank and an id, in all supersteps."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def startup(self, ctx: ag.JobContext) -> tuple[int, Any]:
+        return 0, 0
+
+    def finish(self, ctx: ag.JobContext, value: tuple[int, ag.Id] | None) -> Any:
+        return self.merge(ctx.aggregated(self.name), value)
 
 
 def wcc() -> ag.Job:
     """The smallest id in each vertex's component, with the direction of edges ignored."""
     repair = ag.repairs.Monotone(min, lambda label, _: label, start=lambda id: id, undirected=True)
-    return ag.Job(WeakComponents, aggregators={"phase": Phases()}, repair=repair)
+    aggregators = {"phase": Phases(), "group": LeastSoFar("group"), "label": LeastSoFar("label")}
+    return ag.Job(AroundTheHub, aggregators=aggregators, repair=repair)

@@ -92,7 +92,7 @@ class RemoteGraph(HostedGraph):
     ) -> Result:
         graph, pool = self, self._holding.pool
         async with keeping(checkpoint, program) as keeper:
-            brief = await on_thread(Brief.of, program, options, self.id_type)
+            brief = await on_thread(Brief.of, keeper.program if keeper else program, options, self.id_type)
             if (keeper and not self._tally.is_canonical) or self._tally.needs_compacting(
                 with_reverse=brief.needs_in_edges
             ):

@@ -24,6 +24,12 @@ async def test_a_stored_checkpoint_resumes(samples, name, job):
         resumed = [step.superstep async for step in run]
         result = await run.result()
     assert resumed == list(range(STOP, result.supersteps)) != []
+    assert repr(result.values) == repr((await job.run(graph)).values)
+    if earlier := vars(job._program.vertex).get("__predecessor__"):
+        aggregators = {name: job._program.aggregators[name] for name in result.aggregated}
+        job = ag.Job(
+            earlier, combiner=job._program.combiner, aggregators=aggregators, params=job._program.params
+        )
     assert await bits(result) == await bits(await job.run(graph))
 
 

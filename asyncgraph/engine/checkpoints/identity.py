@@ -1,6 +1,7 @@
 """What a checkpoint must have in common with the job that resumes from it."""
 
 import hashlib
+import inspect
 import sys
 from collections.abc import Iterable
 
@@ -25,6 +26,9 @@ class ProgramIdentity(msgspec.Struct):
     python: str
     parts: dict[str, Digest]
     """By the words for each in a message."""
+
+    def has_aggregator(self, name: str) -> bool:
+        return _aggregator(name) in self.parts
 
     def difference(self, stored: "ProgramIdentity") -> str | None:
         which = 0 if self.python == stored.python else 1
@@ -59,13 +63,20 @@ def identify_program(program: Program) -> tuple[ProgramIdentity, list[type]]:
         # Its attributes say where to connect to, which may well change.
         "the worker computer": type(program.worker_computer),
         "`on_missing`": program.on_missing,
-        **{f"the aggregator {name!r}": aggregator for name, aggregator in program.aggregators.items()},
+        **{_aggregator(name): aggregator for name, aggregator in program.aggregators.items()},
     }
     digester = Digester(program.vertex)
     given |= {f"the parameter {name!r}": value for name, value in program.params.items()}
     parts = {what: digester.digest(thing) for what, thing in given.items()}
     python = f"{sys.implementation.name} {sys.version_info[:3]} {sys.flags.optimize}"
-    return ProgramIdentity(program.vertex.__name__, python, parts), digester.classes
+    classes = digester.classes
+    if program.vertex.__module__.startswith("asyncgraph."):  # Its records may have moved with it.
+        classes += filter(inspect.isclass, vars(sys.modules[program.vertex.__module__]).values())
+    return ProgramIdentity(program.vertex.__name__, python, parts), classes
+
+
+def _aggregator(name: str) -> str:
+    return f"the aggregator {name!r}"
 
 
 def identify_graph(placement: Placement, partitions: Iterable[Partition]) -> GraphIdentity:

@@ -1,9 +1,10 @@
 """The folder of a job's checkpoints: which to resume from, when to add one, and which to keep."""
 
+import dataclasses
 import logging
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from datetime import timedelta
 
 import msgspec
@@ -17,6 +18,7 @@ from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.steps import Step
 from asyncgraph.graph.threads import on_thread, to_the_end
 from asyncgraph.model.errors import CheckpointError
+from asyncgraph.model.vertex import AnyVertex
 from asyncgraph.storage.classes import Classes
 from asyncgraph.storage.files import reading, seal_of, writing
 from asyncgraph.storage.folder import Folder, explaining_failure
@@ -55,7 +57,8 @@ class Keeper:
         self.resumed: Progress | None = None
         self._every = checkpoint._every
         self._folder = Folder(checkpoint._dir)
-        self._program = program
+        self.program = program
+        """The one to run, once the keeper is open."""
 
     @property
     def folder(self) -> str:
@@ -63,7 +66,9 @@ class Keeper:
 
     def open(self) -> None:
         self._folder.open()
-        self._program_identity, self._classes = identify_program(self._program)
+        if predecessor := vars(self.program.vertex).get("__predecessor__"):
+            self._step_aside_for(predecessor)
+        self._program_identity, self._classes = identify_program(self.program)
 
     def find_newest(self, graph: GraphIdentity) -> None:
         """Before each attempt at the job. The graph must be canonical, to lie in memory as it did then."""
@@ -99,6 +104,22 @@ class Keeper:
                 folder.remove(folder.entry(_PREFIX, number))
         _log.debug("saved a checkpoint in %s after %d supersteps", folder.path, len(steps))
         self._last_time = time.monotonic()
+
+    def _step_aside_for(self, predecessor: type[AnyVertex]) -> None:
+        """A built-in algorithm whose state has changed leaves a checkpoint to the class that has begun it."""
+        for number in self._folder.numbers(_PREFIX):
+            # Whatever is wrong with it will be said when it is resumed.
+            with (
+                suppress(Damage, OSError),
+                reading(self._folder.entry(_PREFIX, number) / "job", _KIND, Classes([])) as file,
+            ):
+                if (stored := file.get(_Manifest).program).name == predecessor.__name__:
+                    aggregators = {
+                        n: a for n, a in self.program.aggregators.items() if stored.has_aggregator(n)
+                    }
+                    self.program = dataclasses.replace(
+                        self.program, vertex=predecessor, aggregators=aggregators
+                    )
 
     def _newest(self, classes: Classes) -> Progress | None:
         folder, damaged = self._folder, {}
@@ -140,7 +161,7 @@ class Keeper:
     def _difference(self, stored: _Manifest) -> str | None:
         difference = self._program_identity.difference(stored.program)
         difference = difference or self._graph_identity.difference(stored.graph)
-        if not difference and (most := self._program.max_supersteps) is not None and stored.supersteps > most:
+        if not difference and (most := self.program.max_supersteps) is not None and stored.supersteps > most:
             return f"a longer job: it has run {stored.supersteps} supersteps, and `max_supersteps` is {most}"
         return difference
 

@@ -1,0 +1,79 @@
+"""Weakly connected components of any graph, by hooking and pointer jumping.
+
+Each vertex follows the smallest id that it has heard of, and tells that leader so. It also passes its leader
+on to everyone that it hears of. That hooks rival leaders, and makes followers jump to their leader's leader,
+so long paths take a logarithmic number of supersteps. Only a vertex that leads itself keeps its followers.
+
+Most edges are never looked at, as in Afforest. The first phase joins along two edges of each vertex. The
+second joins along all edges, but only of the vertices outside the majority component, if there is one.
+"""
+
+from collections.abc import Sequence
+
+import asyncgraph as ag
+from asyncgraph.algorithms._neighbors import distinct, neighbors
+
+SAMPLED_EDGES = 2
+
+
+class WeakComponents(ag.Vertex[list[ag.Id], ag.Id]):
+    """The value is the leader, then whom to tell of a better one: followers, or a leader that has answered.
+
+    A message is a smaller id to follow, the larger id of a follower, or the vertex's own id, which tells it
+    to join along all its edges.
+    """
+
+    FIRST_PHASE = 0
+
+    def setup(self, ctx: ag.Context[ag.Id]) -> None:
+        self.value = [self.id]
+
+    def compute(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id]) -> None:
+        phase = ctx.aggregated("phase")
+        if phase.number == self.FIRST_PHASE and phase.is_new:
+            for number, edge in enumerate(self.edges):
+                if number == SAMPLED_EDGES:
+                    break
+                self.join(ctx, edge.target)
+        elif len(messages) == 0:
+            if phase.number == self.FIRST_PHASE + 1 and 2 * len(self.value) <= ctx.num_vertices:
+                for member in self.value:
+                    ctx.send(member, member)
+        elif messages[0] == self.id:
+            for neighbor in neighbors(self):
+                self.join(ctx, neighbor)
+        else:
+            self.follow_smallest(ctx, messages)
+        # Leaders stay awake to start the second phase.
+        if phase.number > self.FIRST_PHASE or self.value[0] != self.id:
+            self.vote_to_halt()
+
+    def join(self, ctx: ag.Context[ag.Id], other: ag.Id) -> None:
+        if other != self.id:
+            self.tell(ctx, max(self.id, other), min(self.id, other))
+
+    def follow_smallest(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id]) -> None:
+        known = self.value + list(messages)
+        leader = min(known)
+        if leader == self.id:
+            self.value = known
+            for follower in messages:
+                self.tell(ctx, follower, leader)
+            return
+        # A leader that has yet to answer is told when it does. Telling it now would multiply the messages.
+        contacts = distinct(known[1:])
+        for other in contacts:
+            if other != leader:
+                self.tell(ctx, other, leader)
+        if leader != self.value[0]:
+            self.tell(ctx, leader, self.id)
+            self.value = [leader]
+        elif leader in contacts:
+            self.value = [leader, leader]
+
+    def tell(self, ctx: ag.Context[ag.Id], target: ag.Id, news: ag.Id) -> None:
+        ctx.send(target, news)
+        ctx.aggregate("phase", True)
+
+    def cleanup(self, ctx: ag.Context[ag.Id]) -> None:
+        self.value = self.value[0]

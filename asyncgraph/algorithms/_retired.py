@@ -1,0 +1,129 @@
+"""Programs that earlier releases have saved checkpoints of. They run only to finish those: do not edit."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import asyncgraph as ag
+from asyncgraph.algorithms._neighbors import distinct, neighbors, predecessors, successors
+
+Offer = tuple[float, ag.Id]
+"""A distance, and its signer."""
+
+
+class ShortestPaths(ag.Vertex[float, Offer]):
+    """Bellman-Ford, in which no offer waits."""
+
+    def setup(self, ctx: ag.Context[Offer]) -> None:
+        self.value = math.inf
+
+    def compute(self, ctx: ag.Context[Offer], messages: Sequence[Offer]) -> None:
+        if ctx.superstep == 0 and self.id == ctx.params.source:
+            ctx.aggregate("source_found", True)
+            self.improve(ctx, 0.0, self.id)
+        for distance, signer in messages:
+            if distance < self.value:
+                # A path with no cycle has fewer edges than the graph has vertices.
+                if signer == self.id or ctx.superstep >= ctx.num_vertices:
+                    raise ag.InputError("a negative cycle leads here, so no path is the shortest")
+                is_power_of_two = ctx.superstep & (ctx.superstep - 1) == 0
+                self.improve(ctx, distance, self.id if is_power_of_two else signer)
+        self.vote_to_halt()
+
+    def improve(self, ctx: ag.Context[Offer], distance: float, signer: ag.Id) -> None:
+        self.value = distance
+        for edge in self.edges:
+            if not edge.value > -math.inf:
+                raise ag.InputError(f"the edge to {edge.target!r} has the weight {edge.value}")
+            ctx.send(edge.target, (distance + edge.value, signer))
+
+
+Link = tuple[ag.Id, int]
+"""A neighbor, and what the edge to it scores for the opposite corner of a triangle."""
+
+
+class State(NamedTuple):
+    score: int
+    degree: int
+    links: list[Link]
+
+
+class Note(NamedTuple):
+    """At first a degree. Later a question about `links`, with the score of its own edge, or else points."""
+
+    sender: ag.Id
+    number: int
+    links: list[Link]
+
+
+class Triangles(ag.Vertex[State, Note]):
+    """A vertex keeps its neighbors of higher rank, and asks one of them a superstep about the rest."""
+
+    def setup(self, ctx: ag.Context[Note]) -> None:
+        links = [(neighbor, 1) for neighbor in sorted(neighbors(self))]
+        self.value = State(0, len(links), links)
+
+    def compute(self, ctx: ag.Context[Note], messages: Sequence[Note]) -> None:
+        score, degree, links = self.value
+        if ctx.superstep == 0:
+            for neighbor, _ in links:
+                ctx.send(neighbor, Note(self.id, degree, links[:0]))
+        elif ctx.superstep == 1:
+            links = self.ranked_higher(messages)
+        elif len(messages) > 0:
+            score += self.close_triangles(ctx, messages)
+        self.value = State(score, degree, links)
+
+        if 0 < ctx.superstep < len(links):
+            middle, edge_score = links[ctx.superstep - 1]
+            ctx.send(middle, Note(self.id, edge_score, links[ctx.superstep :]))
+        else:
+            self.vote_to_halt()
+
+    def ranked_higher(self, degrees: Sequence[Note]) -> list[Link]:
+        _, own_degree, links = self.value
+        by_id = sorted([(note.sender, note.number) for note in degrees])  # In the order of `links`.
+        ranks = [(degree, id, links[at][1]) for at, (id, degree) in enumerate(by_id)]
+        higher = sorted([rank for rank in ranks if rank[:2] > (own_degree, self.id)])
+        return [(id, edge_score) for _, id, edge_score in higher]
+
+    def close_triangles(self, ctx: ag.Context[Note], messages: Sequence[Note]) -> int:
+        """Sends the other two corners their points, and returns this vertex's."""
+        links = self.value.links
+        place = {links[at][0]: at for at in range(len(links))}
+        for_self, for_highest = 0, [0] * len(links)
+        for note in messages:
+            if len(note.links) == 0:
+                for_self += note.number
+            for_lowest = 0
+            for highest, edge_score in note.links:
+                if highest in place:
+                    at = place[highest]
+                    for_lowest += links[at][1]
+                    for_self += edge_score
+                    for_highest[at] += note.number
+            if for_lowest > 0:
+                ctx.send(note.sender, Note(self.id, for_lowest, links[:0]))
+        for at, points in enumerate(for_highest):
+            if points > 0:
+                ctx.send(links[at][0], Note(self.id, points, links[:0]))
+        return for_self
+
+    def cleanup(self, ctx: ag.Context[Note]) -> None:
+        self.value = self.value.score  # type: ignore[assignment]
+
+
+class Clustering(Triangles):
+    def setup(self, ctx: ag.Context[Note]) -> None:
+        ends = sorted(distinct(successors(self)) + distinct(predecessors(self)))
+        links: list[Link] = []
+        for at, neighbor in enumerate(ends):
+            if at > 0 and neighbor == ends[at - 1]:
+                links[-1] = (neighbor, 2)
+            else:
+                links.append((neighbor, 1))
+        self.value = State(0, len(links), links)
+
+    def cleanup(self, ctx: ag.Context[Note]) -> None:
+        arcs, degree, _ = self.value
+        self.value = arcs / (degree * (degree - 1)) if degree > 1 else 0.0  # type: ignore[assignment]

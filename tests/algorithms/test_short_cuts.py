@@ -1,0 +1,85 @@
+"""Graphs on either side of the sizes and shapes at which the algorithms change their method."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.sparse import csgraph, csr_array
+
+import asyncgraph as ag
+from asyncgraph.algorithms.sssp import OFFERS_A_SUPERSTEP
+from asyncgraph.algorithms.wcc import HUB_DEGREE, HUB_SHARE, MEMBER
+
+
+def fan_and_tangle(fan, least_weight=1):
+    """The source has `fan` edges. The others lead to higher ids, so there is no cycle."""
+    chance = np.random.default_rng(0)
+    ends = np.sort(chance.integers(1, fan + 1, (4 * fan, 2)))
+    pairs = sorted({(0, id) for id in range(1, fan + 1)} | {(a, b) for a, b in ends.tolist() if a < b})
+    return [(*pair, float(chance.integers(least_weight, 200)) + 0.5) for pair in pairs]
+
+
+@pytest.mark.parametrize(("more", "waits"), [(0, False), (1, True)])
+@pytest.mark.parametrize("least_weight", [0, -20])
+async def test_sssp_with_and_without_waiting(run, more, waits, least_weight):
+    arcs = fan_and_tangle(size := OFFERS_A_SUPERSTEP + more, least_weight)
+    result = await run(ag.algorithms.sssp(0), arcs)
+    sources, targets, weights = zip(*arcs, strict=True)
+    matrix = csr_array((weights, (sources, targets)), (size + 1,) * 2)
+    assert list(result.values.values()) == csgraph.bellman_ford(matrix, indices=0).tolist()
+    assert (result.stats[0].aggregated["horizon"].distance < np.inf) == waits
+
+
+async def test_a_negative_cycle_is_found_while_others_wait(run):
+    arcs = [*fan_and_tangle(2 * OFFERS_A_SUPERSTEP), (500, 900, 1.0), (900, 700, 1.0), (700, 500, -3.0)]
+    with pytest.raises(ag.InputError, match="negative cycle"):
+        await run(ag.algorithms.sssp(0), arcs)
+
+
+def hub_among_others(degree, size, seed):
+    """A hub, a tail that is too long for its group, and a sparse random graph that touches both."""
+    chance = np.random.default_rng(seed)
+    hub, *ids = chance.permutation(size).tolist()
+    spokes = [(hub, id) if id % 2 else (id, hub) for id in ids[:degree]]
+    tail = [(ids[at + 1], ids[at]) for at in range(degree - 1, degree + 30)]
+    return spokes + tail + chance.choice(ids, (size // 2, 2)).tolist()
+
+
+@pytest.mark.parametrize("name", [int, "v{}".format], ids=["integers", "strings"])
+@pytest.mark.parametrize(
+    ("degree", "size", "has_group"),
+    [
+        (HUB_DEGREE - 1, 300, False),
+        (HUB_DEGREE, 300, True),
+        (HUB_DEGREE, 100, True),
+        (HUB_DEGREE, int(HUB_DEGREE / HUB_SHARE), True),
+        (HUB_DEGREE, int(HUB_DEGREE / HUB_SHARE) + 1, False),
+    ],
+)
+async def test_wcc_with_and_without_a_group(run, name, degree, size, has_group):
+    for seed in range(1 if size > 1000 else 8):
+        arcs = [(name(a), name(b)) for a, b in hub_among_others(degree, size, seed)]
+        result = await run(ag.algorithms.wcc(), arcs, vertices=list(map(name, range(size))))
+        whole = nx.Graph(arcs)
+        whole.add_nodes_from(map(name, range(size)))
+        assert result.values == {id: min(group) for group in nx.connected_components(whole) for id in group}
+        assert (result.aggregated["group"][0] == MEMBER) == has_group
+
+
+async def test_a_clustering_coefficient_of_zero_is_a_float(run):
+    result = await run(ag.algorithms.lcc(), "1>2 2>3 3>1 3>4")
+    assert repr(result.values) == repr({1: 0.5, 2: 0.5, 3: 1 / 6, 4: 0.0})
+
+
+@pytest.mark.parametrize("flaw", ["none", "shuffled", "a loop", "a repeat", "one way"])
+async def test_cores_and_triangles_on_sorted_undirected_edges_and_on_others(run, flaw):
+    simple = nx.gnp_random_graph(30, 0.3, seed=0)
+    arcs = sorted([*simple.edges, *(edge[::-1] for edge in simple.edges)])
+    arcs = {
+        "none": arcs,
+        "shuffled": np.random.default_rng(0).permutation(arcs).tolist(),
+        "a loop": sorted([*arcs, (7, 7)]),
+        "a repeat": sorted([*arcs, arcs[9], arcs[9][::-1]]),
+        "one way": arcs[1:],
+    }[flaw]
+    assert (await run(ag.algorithms.kcore(), arcs)).values == nx.core_number(simple)
+    assert (await run(ag.algorithms.triangles(), arcs)).values == nx.triangles(simple)
