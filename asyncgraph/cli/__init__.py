@@ -4,12 +4,15 @@ import sys
 from collections.abc import Sequence
 
 from asyncgraph.cli.interrupts import exit_on_interrupt
+from asyncgraph.cli.startup import take_short_cuts
 
 __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     with exit_on_interrupt():
+        if arguments is None:  # Else the process is somebody else's.
+            take_short_cuts(sys.argv[1:])
         # Imported here, since Ctrl-C can come during an import too.
         from asyncgraph.cli.commands import app
         from asyncgraph.cli.failures import exit_on_failure

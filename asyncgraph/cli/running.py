@@ -23,6 +23,7 @@ from asyncgraph.cli.options import Best, EdgeFiles, PointFiles, RunOptions
 from asyncgraph.cli.printing import holds_numbers, print_rows
 from asyncgraph.cli.programs import find_job, split_reference
 from asyncgraph.cli.progress import Progress
+from asyncgraph.cli.startup import compile_sooner
 from asyncgraph.cli.streams import tell
 from asyncgraph.cluster.runtime import RayRuntime
 from asyncgraph.engine.checkpoints.settings import Checkpoint
@@ -49,6 +50,7 @@ def run_algorithm(
     """`arguments` are the algorithm's."""
     request = _Request(name, best, data, options, output_files or {})
     request.check()
+    compile_sooner()
     request.fulfil(lambda graph: getattr(algorithms, name)(**_with_ids(arguments, graph)))
 
 
