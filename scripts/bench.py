@@ -6,6 +6,7 @@ repetition, so that a busy spell of the machine falls on all of them.
 
 import argparse
 import sys
+from pathlib import Path
 
 from benchmark.contenders import TASKS, Settings
 from benchmark.graphs import GENERATORS
@@ -13,6 +14,7 @@ from benchmark.live import report_live
 from benchmark.loading import report_loading
 from benchmark.measuring import CONTENDERS, OURS, PEERS, measure
 from benchmark.report import report
+from benchmark.table import PARTS, Setup, markdown
 
 LARGEST_FOR_NETWORKX = 14
 
@@ -32,6 +34,9 @@ def parse_arguments() -> argparse.Namespace:
     add("--workers", type=positive, default=2, help="also the peers' threads; default: %(default)s")
     add("--mode", choices=["compiled", "python", "auto"], default="compiled", help="default: %(default)s")
     add("--tasks", nargs="+", choices=TASKS, default=TASKS[:2], help="default: pagerank sssp")
+    add("--table", nargs="*", choices=PARTS, help="measure every figure that has a target instead, or some")
+    add("--chart", type=Path, metavar="FILE.svg", help="for --table: draw it too")
+    add("--edge-list", type=Path, metavar="FILE", help="for --table: times the command line on this file")
     add("--loading", action="store_true", help="time reading text files instead")
     add("--live", action="store_true", help="time updates of a live graph instead")
     add("--heartbeat", action="store_true", help="measure stalls of the loop, and cancelling, instead")
@@ -48,12 +53,30 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if missing := [name for name in arguments.peers or () if not CONTENDERS[name].is_installed()]:
         parser.error(f"{missing[0]} is not installed. Run: pip install -e '.[bench]'")
+    if arguments.edge_list and not arguments.edge_list.is_file():
+        parser.error(f"there is no file {arguments.edge_list}")
     return arguments
 
 
 def default_peers(scale: int) -> list[str]:
     left_out = {"networkx"} if scale > LARGEST_FOR_NETWORKX else set()
     return [name for name, kind in PEERS.items() if name not in left_out and kind.is_installed()]
+
+
+def print_table(arguments: argparse.Namespace, peers: list[str]) -> int:
+    setup = Setup(
+        arguments.scale, arguments.seed, arguments.repeats, arguments.workers, peers, arguments.edge_list
+    )
+    rows = []
+    for part in arguments.table or PARTS:
+        rows += (new := list(PARTS[part](setup)))
+        print(markdown(new), end="\n\n", flush=True)
+    print(markdown(rows))
+    if arguments.chart:
+        from benchmark.chart import draw
+
+        draw(rows, arguments.chart)
+    return 0 if all(row.is_right for row in rows) else 1
 
 
 def main() -> int:
@@ -76,6 +99,8 @@ def main() -> int:
         print(text)
         return 0 if is_right else 1
     peers = default_peers(arguments.scale) if arguments.peers is None else arguments.peers
+    if arguments.table is not None:
+        return print_table(arguments, peers)
     settings = Settings(arguments.workers, arguments.mode)
     description, _, records = measure([OURS, *peers], arguments.tasks, settings, *common[:-1])
     print(f"{description}; {settings.workers} workers, {settings.mode} mode; median of {arguments.repeats}")

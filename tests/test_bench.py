@@ -20,10 +20,27 @@ def part(monkeypatch):
 
 @pytest.mark.long
 def test_every_installed_library_gives_the_right_answers(part):
-    command = [sys.executable, SCRIPTS / "bench.py", "--scale=6", "--repeats=1", "--mode=python"]
+    command = [sys.executable, SCRIPTS / "bench.py", "--scale=6", "--repeats=1", "--mode=python", "--tasks"]
+    command += part("contenders").TASKS
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    installed = [kind for kind in part("contenders").CONTENDERS.values() if kind.is_installed()]
+    measuring = part("measuring")
+    installed = [
+        measuring.CONTENDERS[measuring.OURS],
+        *(k for k in measuring.PEERS.values() if k.is_installed()),
+    ]
     assert printed.count("  right") == sum(len(kind.tasks) for kind in installed)
+
+
+@pytest.mark.long
+def test_the_table_has_its_rows_and_its_chart(tmp_path):
+    (tmp_path / "edges.txt").write_text("1 2\n2 3\n3 1\n1 3\n")
+    parts = ["large", "grid", "superstep", "python", "start", "memory"]
+    options = ["--scale=6", "--repeats=1", "--peers", "scipy", "--edge-list=edges.txt", "--chart=chart.svg"]
+    command = [sys.executable, SCRIPTS / "bench.py", *options, "--table", *parts]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stdout
+    rows = printed.rpartition("|---|\n")[2].splitlines()
+    assert (len(rows), sum(row.endswith((" met |", " missed |")) for row in rows)) == (20, 16)
+    assert "SSSP, grid" in (tmp_path / "chart.svg").read_text()
 
 
 @pytest.mark.long
@@ -83,3 +100,19 @@ def test_wrong_answers_are_refused(part):
     assert not judge.accepts_ranks(limit, converged=False)
     assert not judge.accepts_ranks(limit[::-1], converged=True)
     assert not judge.accepts_ranks(limit * np.nan, converged=True)
+
+
+@pytest.mark.parametrize(
+    ("task", "right", "wrong"),
+    [
+        ("bfs", [0, 1, 2, 1, np.inf, np.inf], [0, 1, 2, 3, np.inf, np.inf]),
+        ("wcc", [7, 7, 7, 7, 2, 2], [0, 0, 0, 0, 0, 0]),
+        ("scc", [9, 9, 9, 1, 2, 3], [0, 0, 0, 0, 4, 5]),
+        ("kcore", [2, 2, 2, 1, 1, 1], [3, 2, 2, 1, 1, 1]),
+        ("triangles", [1, 1, 1, 0, 0, 0], [1, 0, 0, 0, 0, 0]),
+    ],
+)
+def test_a_triangle_with_a_tail_and_a_pair(part, task, right, wrong):
+    arcs = part("graphs").Arcs(np.array([0, 0, 1, 2, 4]), np.array([1, 3, 2, 0, 5]), np.full(5, 7.0))
+    judge = part("answers").Judge(arcs)
+    assert [judge.accepts(task, np.array(answer)) for answer in (wrong, right, wrong)] == [False, True, False]

@@ -115,7 +115,9 @@ class PythonLoop(Contender):
             inbox, outbox = outbox, {}
             if not (due := awake | inbox.keys()):
                 break
-            awake = {id for id in due if compute(vertices[id], superstep, [inbox[id]] if id in inbox else [], send)}
+            awake = {
+                id for id in due if compute(vertices[id], superstep, [inbox[id]] if id in inbox else [], send)
+            }
         return [vertex.value for vertex in vertices]
 
 
@@ -127,7 +129,9 @@ def round_trip_seconds(workers: int, rounds: int) -> float:
             await reports.send(word)
 
     async def main() -> float:
-        (reports, heard), *inboxes = (anyio.create_memory_object_stream[bytes](16) for _ in range(workers + 1))
+        (reports, heard), *inboxes = (
+            anyio.create_memory_object_stream[bytes](16) for _ in range(workers + 1)
+        )
         async with anyio.create_task_group() as group:
             for _, inbox in inboxes:
                 group.start_soon(answer, inbox, reports)

@@ -1,5 +1,6 @@
 """The graphs to time on. All libraries get the same arcs: no parallel ones, and ids from 0 with no gaps."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -66,6 +67,7 @@ GENERATORS: dict[str, Callable[[int, np.random.Generator], tuple[Array, Array]]]
 }
 
 
+@functools.lru_cache(1)
 def generate(kind: str, scale: int, seed: int) -> Arcs:
     chance = np.random.default_rng(seed)
     sources, targets = GENERATORS[kind](scale, chance)

@@ -65,7 +65,13 @@ class Race(NamedTuple):
 
 
 def measure(
-    names: Sequence[str], tasks: Sequence[str], settings: Settings, kind: str, scale: int, seed: int, repeats: int
+    names: Sequence[str],
+    tasks: Sequence[str],
+    settings: Settings,
+    kind: str,
+    scale: int,
+    seed: int,
+    repeats: int,
 ) -> Race:
     own_tasks = {name: own for name in names if (own := [t for t in tasks if t in CONTENDERS[name].tasks])}
     with contextlib.ExitStack() as stack:
@@ -96,7 +102,11 @@ def measure(
 
 
 def _is_far_behind(name: str, task: str, records: dict[str, Record]) -> bool:
-    best = {peer: min(records[peer].seconds[task]) for peer in PEERS.keys() & records if task in records[peer].seconds}
+    best = {
+        peer: min(records[peer].seconds[task])
+        for peer in PEERS.keys() & records
+        if task in records[peer].seconds
+    }
     return name in best and best[name] > max(OUT_OF_THE_RACE * min(best.values()), 0.5)
 
 

@@ -226,7 +226,9 @@ class GraphBLAS(Contender):
         ranks = np.full(self._count, 1 / self._count)
         for _ in range(ITERATIONS):
             shares = gb.Vector.ss.import_full(DAMPING * ranks / degrees, take_ownership=True)
-            total = gb.Vector.from_scalar((1 - DAMPING + DAMPING * ranks[sinks].sum()) / self._count, len(ranks))
+            total = gb.Vector.from_scalar(
+                (1 - DAMPING + DAMPING * ranks[sinks].sum()) / self._count, len(ranks)
+            )
             total(gb.binary.plus) << self._incoming.mxv(shares, gb.semiring.plus_second)
             ranks = total.to_dense()
         return ranks
@@ -243,15 +245,19 @@ class GraphBLAS(Contender):
 
     def bfs(self) -> Any:
         gb = self._library
-        hops, frontier = gb.Vector(float, self._count), gb.Vector.from_coo([self._source], True, size=self._count)
+        hops, frontier = (
+            gb.Vector(float, self._count),
+            gb.Vector.from_coo([self._source], True, size=self._count),
+        )
         for level in itertools.count():
             if not frontier.nvals:
-                return hops
+                break
             hops(frontier.S) << level
             pulls, step = frontier.nvals > self._count // 50, gb.semiring.any_pair[bool]
             frontier(~hops.S, replace=True) << (
                 self._in.mxv(frontier, step) if pulls else frontier.vxm(self._out, step)
             )
+        return hops
 
     def wcc(self) -> Any:
         """FastSV."""

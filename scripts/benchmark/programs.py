@@ -40,6 +40,24 @@ class ShortestPath(ag.Vertex[float, float]):
         self.vote_to_halt()
 
 
+class Relay(ag.Vertex[int, int]):
+    """One vertex is active at a time, and wakes the next."""
+
+    def setup(self, ctx: ag.Context[int]) -> None:
+        if self.id > 0:
+            self.vote_to_halt()
+
+    def compute(self, ctx: ag.Context[int], messages: Sequence[int]) -> None:
+        self.value = sum(messages)
+        ctx.send((self.id + 1) % ctx.num_vertices, self.value + 1)
+        self.vote_to_halt()
+
+
+class InDegree(ag.Vertex[int, None]):
+    def compute(self, ctx: ag.Context[None], messages: Sequence[None]) -> None:
+        self.value = self.in_degree
+
+
 def pagerank() -> ag.Job:
     return ag.Job(PageRank, combiner=operator.add, aggregators={"in_sinks": ag.aggregators.Sum()})
 

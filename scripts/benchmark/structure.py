@@ -27,7 +27,10 @@ def strong_components(arcs: Arcs, count: int) -> Array:
     """No arc of a component joins vertices that differ in their least ancestor or least descendant."""
     sources, targets = arcs[:2]
     while True:
-        ancestors, descendants = _least_reaching(sources, targets, count), _least_reaching(targets, sources, count)
+        ancestors, descendants = (
+            _least_reaching(sources, targets, count),
+            _least_reaching(targets, sources, count),
+        )
         is_inner = (ancestors[sources] == ancestors[targets]) & (descendants[sources] == descendants[targets])
         if is_inner.all():
             return ancestors

@@ -1,0 +1,160 @@
+"""Every figure that has a target. Sizes are those of the documentation at scale 20, and shrink with it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmark import costs
+from benchmark.contenders import Settings
+from benchmark.measuring import OURS, PEERS, Race, measure
+from benchmark.report import report
+
+
+class Setup(NamedTuple):
+    scale: int
+    seed: int
+    repeats: int
+    workers: int
+    peers: Sequence[str]
+    edge_list: Path | None
+    """For the command line."""
+
+    def race(
+        self, names: Sequence[str], tasks: Sequence[str], kind: str, scale: int, mode: str = "compiled"
+    ) -> Race:
+        settings = Settings(self.workers, "python" if mode == "python" else "compiled")
+        race = measure([OURS, *names], tasks, settings, kind, max(scale, 4), self.seed, self.repeats)
+        print(race.description, report(race.records), "", sep="\n", flush=True)
+        return race
+
+
+class Row(NamedTuple):
+    work: str
+    ours: float
+    rival: str
+    theirs: float
+    target: float | None
+    """The least ratio that meets it."""
+    is_right: bool = True
+    unit: str = "s"
+
+    @property
+    def ratio(self) -> float:
+        """Above 1, ours is the smaller."""
+        return self.theirs / self.ours
+
+    @property
+    def verdict(self) -> str:
+        if not self.is_right:
+            return "WRONG"
+        return "" if self.target is None else "met" if self.ratio >= self.target else "missed"
+
+
+def _row(work: str, race: Race, task: str, target: float | None, ours: str = OURS, rival: str = "") -> Row:
+    """By default against the fastest peer."""
+    records = {name: record for name, record in race.records.items() if task in record.seconds}
+    rival = rival or min(PEERS.keys() & records, key=lambda name: records[name].median(task))
+    is_right = not any(task in record.wrong for record in records.values())
+    return Row(work, records[ours].median(task), rival, records[rival].median(task), target, is_right)
+
+
+def _large(setup: Setup) -> Iterator[Row]:
+    names, graph = ["textbook", "string-ids", "numba-loop", *setup.peers], f"R-MAT {setup.scale}"
+    race = setup.race(names, ["pagerank", "sssp", "wcc", "bfs"], "rmat", setup.scale)
+    yield _row(f"PageRank, {graph}", race, "pagerank", 3, "textbook")
+    yield _row(f"PageRank, {graph}, beside a bare loop", race, "pagerank", 1 / 1.3, "textbook", "numba-loop")
+    yield _row(f"Built-in PageRank, {graph}", race, "pagerank", None)
+    yield _row(f"SSSP, {graph}", race, "sssp", 2)
+    yield _row(f"Textbook SSSP, {graph}", race, "sssp", None, "textbook")
+    yield _row(f"WCC, {graph}", race, "wcc", 2)
+    yield _row(f"BFS, {graph}", race, "bfs", 1)
+    for name, task in ("PageRank", "pagerank"), ("SSSP", "sssp"):
+        yield _row(f"{name} on string ids", race, task, 1 / 1.1, "string-ids", OURS)._replace(
+            rival="integer ids"
+        )
+
+
+def _medium(setup: Setup) -> Iterator[Row]:
+    tasks = {"triangles": "Triangles", "kcore": "K-core", "scc": "SCC"}
+    race = setup.race(setup.peers, list(tasks), "rmat", setup.scale - 2)
+    for task, name in tasks.items():
+        yield _row(f"{name}, R-MAT {setup.scale - 2}", race, task, 1)
+
+
+def _grid(setup: Setup) -> Iterator[Row]:
+    race = setup.race(["scipy"], ["sssp", "bfs"], "grid", setup.scale)
+    yield _row("SSSP, grid", race, "sssp", 1 / 3)
+    yield _row("BFS, grid", race, "bfs", 1 / 3)
+
+
+def _python(setup: Setup) -> Iterator[Row]:
+    race = setup.race(["textbook", "python-loop"], ["sssp", "pagerank"], "rmat", setup.scale - 4, "python")
+    yield _row("Python mode, `send` (SSSP)", race, "sssp", 1 / 1.5, "textbook", "python-loop")
+    yield _row("Python mode, `send_to_neighbors` (PageRank)", race, "pagerank", 5, "textbook", "python-loop")
+
+
+def _kmeans(setup: Setup) -> Iterator[Row]:
+    ours, theirs, is_right = costs.kmeans_iteration(_scaled(1_000_000, setup), setup.repeats, setup.workers)
+    yield Row("K-means, an iteration", ours, "scikit-learn", theirs, 1 / 2, is_right)
+
+
+def _superstep(setup: Setup) -> Iterator[Row]:
+    many = _scaled(10_000_000, setup)
+    bare, small, large, is_right = costs.lone_superstep(many, setup.repeats, setup.workers)
+    yield Row("A superstep with one active vertex", small, "a bare round trip", bare, 1 / 4, is_right)
+    yield Row(f"The same on {many:,} vertices", large, "on 1,000", small, 1 / 1.1, is_right)
+
+
+def _start(setup: Setup) -> Iterator[Row]:
+    first, second, is_right = costs.first_and_second_process(setup.repeats)
+    yield Row("Ready to run, in a second process", second, "the first", first, 5, is_right)
+    if setup.edge_list:
+        ours, theirs, is_right = costs.whole_command(setup.edge_list, setup.repeats)
+        yield Row(
+            f"`asyncgraph pagerank {setup.edge_list.name}`", ours, "a NetworkX script", theirs, 1, is_right
+        )
+
+
+def _memory(setup: Setup) -> Iterator[Row]:
+    held = costs.bytes_an_arc(setup.scale, setup.seed, setup.workers, precise_too=True)
+    yield Row("Memory at rest, with in-edges", held.at_rest, "the target", 24, 1, unit="B")
+    yield Row("The same after PageRank", held.after_pulling, "the target", 24, None, unit="B")
+    yield Row("The same with weights that need 64 bits", held.precise, "the target", 24, None, unit="B")
+
+
+def _growth(setup: Setup) -> Iterator[Row]:
+    held, growth, is_right = [], {OURS: 1.0, "scipy-threads": 1.0}, True
+    for scale, power in (setup.scale, -1), (setup.scale + 3, 1):
+        race = setup.race(["scipy-threads"], ["pagerank"], "rmat", scale)
+        held.append(costs.bytes_an_arc(scale, setup.seed, setup.workers).at_rest)
+        for name, record in race.records.items():
+            growth[name] *= (record.median("pagerank") / race.arcs) ** power
+            is_right &= not record.wrong
+    yield Row(f"Memory an arc, R-MAT {scale}", held[1], f"R-MAT {setup.scale}", held[0], 1, unit="B")
+    work = f"Growth of PageRank's time an arc, to R-MAT {scale}"
+    yield Row(work, growth[OURS], "scipy-threads", growth["scipy-threads"], 1, is_right, "x")
+
+
+def _scaled(size: int, setup: Setup) -> int:
+    return max(int(size * 2.0 ** (setup.scale - 20)), 1000)
+
+
+PARTS: dict[str, Callable[[Setup], Iterator[Row]]] = {
+    part.__name__.removeprefix("_"): part
+    for part in (_large, _medium, _kmeans, _grid, _superstep, _python, _start, _memory, _growth)
+}
+
+
+def markdown(rows: Sequence[Row]) -> str:
+    lines = ["| Work | Ours | Beside | Theirs | Ratio | Target | |", "|---|---|---|---|---|---|---|"]
+    for row in rows:
+        target = "" if row.target is None else f"{row.target:.2g}"
+        cells = row.work, _amount(row.ours, row.unit), row.rival, _amount(row.theirs, row.unit)
+        lines.append(f"| {' | '.join(cells)} | {row.ratio:.2f} | {target} | {row.verdict} |")
+    return "\n".join(lines)
+
+
+def _amount(number: float, unit: str) -> str:
+    if unit == "s" and number < 0.999:
+        number, unit = (1e3 * number, "ms") if number >= 0.001 else (1e6 * number, "µs")
+    return f"{number:.3g} {unit}"
