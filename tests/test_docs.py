@@ -1,10 +1,14 @@
-"""The guides' programs print what they show, and the reference names everything that is public."""
+"""The manual's programs and commands print what they show, and the reference names all that is public."""
 
 import ast
 import asyncio
 import dataclasses
 import inspect
+import os
 import re
+import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -12,26 +16,61 @@ import pytest
 
 import asyncgraph as ag
 
-DOCS = Path(__file__).parents[1] / "docs"
-PROGRAM = re.compile(r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n(?P<shown>.*?)^```\n)?", re.M | re.S)
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+SNIPPET = re.compile(
+    r"^```(?P<language>python|sh)\n(?P<code>.*?)^```\n(?:\n```text\n(?P<shown>.*?)^```\n)?", re.M | re.S
+)
+RUN_ELSEWHERE = re.compile(r"-m venv|scripts/bench.py|uvicorn|curl|RayRuntime")
+"""By `.ci/run`, and by the tests of the benchmark, of the service and of the cluster."""
 
 
-@pytest.mark.parametrize("page", ["guide.md", "live.md", "services.md"])
-def test_a_guide_prints_what_it_shows(page, capsys, monkeypatch, tmp_path):
-    """The programs continue one another, as the cells of a notebook do."""
+def snippets_of(page):
+    found = SNIPPET.finditer(page.read_text(encoding="utf-8"))
+    return [snippet for snippet in found if not RUN_ELSEWHERE.search(snippet["code"])]
+
+
+PAGES = [page for page in [ROOT / "README.md", *sorted(DOCS.glob("*.md"))] if snippets_of(page)]
+
+
+def run_commands(code):
+    if not shutil.which("bash"):
+        pytest.skip("the commands need bash")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    command = ["bash", "-e", "-o", "pipefail", "-c", code]
+    ran = subprocess.run(
+        command, env=os.environ | {"PATH": path}, capture_output=True, text=True, check=False
+    )
+    assert ran.returncode == 0, ran.stderr
+    return ran.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_prints_what_it_shows(page, capsys, monkeypatch, tmp_path):
+    """The snippets continue one another, as the cells of a notebook do, in what looks like a clone."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    path = DOCS / page
-    text, names = path.read_text(encoding="utf-8"), {"__name__": "__main__"}
-    programs = list(PROGRAM.finditer(text))
-    assert len(programs) == text.count("```python") > 0
-    assert sum(program["shown"] is not None for program in programs) == text.count("```text")
-    for program in programs:
-        line = text.count("\n", 0, program.start("code"))
-        # The blank lines make a traceback point to the right line of the guide.
-        code = compile("\n" * line + program["code"], path, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
-        if inspect.iscoroutine(awaiting := eval(code, names)):
-            asyncio.run(awaiting)
-        assert capsys.readouterr().out == (program["shown"] or ""), f"the program at line {line}"
+    names = {"__name__": "__main__"}
+    for snippet in snippets_of(page):
+        code, shown = snippet["code"], snippet["shown"]
+        line = snippet.string.count("\n", 0, snippet.start("code"))
+        if snippet["language"] == "sh":
+            printed = run_commands(code)
+            assert shown in (None, printed), f"the commands at line {line}"
+        elif file := re.match(r"# (\w+\.py)\n", code):
+            Path(file[1]).write_text(code, encoding="utf-8")
+        else:
+            # The blank lines make a traceback point to the right line of the page.
+            compiled = compile("\n" * line + code, page, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+            if inspect.iscoroutine(awaiting := eval(compiled, names)):
+                asyncio.run(awaiting)
+            assert capsys.readouterr().out == (shown or ""), f"the program at line {line}"
+
+
+def test_no_page_is_passed_over():
+    pages = {page.stem for page in PAGES}
+    assert pages >= {"README", "algorithms", "command-line", "guide", "live", "loading", "services"}
 
 
 def public_names(thing):
