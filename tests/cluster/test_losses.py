@@ -9,7 +9,7 @@ from cluster.support import die, is_first_time, places_of, random_arcs, until
 from engine.support import bits
 
 import asyncgraph as ag
-from asyncgraph.compute import outbox
+from asyncgraph.compute import spreading
 
 ARCS = random_arcs()
 LAST = 6
@@ -28,7 +28,7 @@ class Diffusion(ag.Vertex):
         for edge in self.edges:
             ctx.send(edge.target, self.value * edge.value)
         if self.id == 31:  # Enough to be on their way while the superstep goes on.
-            for _ in range(outbox.BATCH):
+            for _ in range(spreading.BATCH):
                 ctx.send(0, 0.001)
         if (ctx.superstep, self.id % 7) == (1, 0):
             ctx.add_edge(self.id, 1000 + self.id, 0.5)
