@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,6 +87,18 @@ class Adjacency:
             return self.base.neighbors[begin:end], self.base.values[begin:end]
         span = slice(begin - self.split, end - self.split)
         return self.extra_neighbors[span], self.extra_values.column()[span]
+
+    def listed_row(self, slot: int) -> tuple[Array, list[Any]]:
+        """Like `row`, with the values as objects. It makes no column, which costs as much as 20 edges."""
+        begin, end = self.begin.item(slot), self.end.item(slot)
+        if begin < self.split:
+            return self.base.neighbors[begin:end], self.base.values.between(begin, end)
+        neighbors, values = self.row(slot)
+        return neighbors, values.tolist()
+
+    def holds_objects(self) -> bool:
+        """Whether any value could be changed in place."""
+        return bool(self.base.values.layout.spans or self.extra_values.layout.spans)
 
     def moved_slots(self) -> Array:
         """Those whose rows are in the overlay, and perhaps some that have always been empty."""

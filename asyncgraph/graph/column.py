@@ -129,8 +129,11 @@ class Column:
     def tolist(self) -> list[Any]:
         return self.layout.unpack(self.rows, self.heap)
 
+    def between(self, start: int, stop: int) -> list[Any]:
+        return self.layout.unpack(self.rows[start:stop], self.heap)
+
     def item(self, row: int) -> Any:
-        return self.layout.unpack(self.rows[row : row + 1], self.heap)[0]
+        return self.between(row, row + 1)[0]
 
     def numbers(self) -> Array:
         assert isinstance(self.layout, Number)

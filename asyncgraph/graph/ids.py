@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from asyncgraph.graph.arrays import NO_INDICES, Array, distinct, offsets_of, with_room
+from asyncgraph.graph.arrays import NO_INDICES, Array, distinct, from_list, offsets_of, with_room
 from asyncgraph.model.errors import ProgramError, blame
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
@@ -38,12 +38,13 @@ class IntIds:
 
     def __init__(self, keys: Array) -> None:
         self.keys = keys
+        self._are_indices = len(keys) > 0 and (keys.item(0), keys.item(-1)) == (0, len(keys) - 1)
 
     def __len__(self) -> int:
         return len(self.keys)
 
     def at(self, indices: Array) -> list[Id]:
-        ids: list[Id] = self.keys.take(indices).tolist()
+        ids: list[Id] = (indices if self._are_indices else self.keys.take(indices)).tolist()
         return ids
 
     def ranks(self, ids: Sequence[Id]) -> Array:
@@ -55,7 +56,7 @@ class IntIds:
         return rank if rank < len(self.keys) and self.keys[rank] == id else ABSENT
 
     def find_all(self, ids: Sequence[Id]) -> Array:
-        wanted = np.fromiter(ids, np.int64, len(ids))
+        wanted = from_list(ids, np.int64)
         if not len(self):
             return np.full(len(wanted), ABSENT)
         first, last = self.keys.item(0), self.keys.item(-1)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from asyncgraph.graph import codec
-from asyncgraph.graph.arrays import NO_INDICES, NUMPY_NUMBERS, Array, offsets_of, ranges, with_room
+from asyncgraph.graph.arrays import NO_INDICES, NUMPY_NUMBERS, Array, from_list, offsets_of, ranges, with_room
 from asyncgraph.model.vertex import Id
 
 if typing.TYPE_CHECKING:
@@ -81,7 +81,7 @@ class Layout(ABC):
 
 
 def _require_all(items: Sequence[Any], kind: type) -> None:
-    if not {kind}.issuperset(map(type, items)):
+    if list(map(type, items)).count(kind) < len(items):
         raise Misfit
 
 
@@ -108,7 +108,7 @@ class Number(Layout):
     def pack(self, items: Sequence[Any], heap: Heap) -> Array:
         _require_all(items, self.kind)
         try:
-            numbers = np.fromiter(items, np.float64 if self.kind is float else np.int64, len(items))
+            numbers = from_list(items, np.float64 if self.kind is float else np.int64)
         except OverflowError:
             raise Misfit from None
         return numbers.view(np.int64).reshape(-1, 1)

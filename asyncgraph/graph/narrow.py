@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from asyncgraph.graph import pieces
@@ -28,6 +30,11 @@ class Narrow(Column):
     def __getitem__(self, which: slice | Array) -> Column:
         numbers = self.singles[which, None].astype(np.float64 if self.layout is FLOAT else np.int64)
         return Column(self.layout, numbers.view(np.int64), self.heap)
+
+    def between(self, start: int, stop: int) -> list[Any]:
+        singles = self.singles[start:stop]
+        numbers: list[Any] = (singles if self.layout is FLOAT else singles.astype(np.int64)).tolist()
+        return numbers
 
     def room_for(self, count: int) -> Column:
         return Narrow(self.layout, np.empty(count, np.float32))

@@ -7,12 +7,16 @@ import dataclasses
 from contextlib import contextmanager
 from unittest import mock
 
+import anyio
 from engine.support import bits
 
 import asyncgraph as ag
+from asyncgraph.engine.worker import Worker
 from asyncgraph.graph.assemble import Merged
 from asyncgraph.graph.threads import offload
 from asyncgraph.io import intake, loading, sources
+
+MOST_WORKERS = 4
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -70,13 +74,32 @@ async def both(on_cluster, in_process):
     try:
         outcome = await on_cluster
     except ag.AsyncGraphError as error:
-        try:
-            await in_process(True)
-        except ag.AsyncGraphError as expected:
-            if (type(error), str(error)) == (type(expected), str(expected)):
-                raise error from error.__cause__
+        for worker in None, *range(MOST_WORKERS):
+            try:
+                with failing_first(worker):
+                    await in_process(True)
+            except ag.AsyncGraphError as expected:
+                if (type(error), str(error)) == (type(expected), str(expected)):
+                    raise error from error.__cause__
         raise AssertionError(f"in process there is no such error: {error}") from error
     return outcome, await in_process(False)
+
+
+@contextmanager
+def failing_first(chosen):
+    """Of several workers that fail, either runtime reports the first. This lets one of them be the first."""
+    obey = Worker.obey
+
+    async def obey_and_fail_late(worker):
+        try:
+            await obey(worker)
+        except ag.AsyncGraphError:
+            if chosen not in (None, worker.workspace.scope.worker_id):
+                await anyio.sleep(5)
+            raise
+
+    with mock.patch.object(Worker, "obey", obey_and_fail_late):
+        yield
 
 
 async def bits_or_error(result):

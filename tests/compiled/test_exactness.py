@@ -191,7 +191,6 @@ class Large(ag.Vertex[int, int]):
                 ctx.send(edge.target, 2**62 + self.id)
 
 
-@pytest.mark.in_process  # Both workers fail, and in one process the first to do so is named.
 @pytest.mark.parametrize("broadcast", [False, True])
 async def test_overflow_in_a_combiner(eager, graph, broadcast):
     job = ag.Job(Large, combiner=operator.add, params={"broadcast": broadcast}, max_supersteps=3)

@@ -19,7 +19,6 @@ import numpy as np
 
 from asyncgraph.compute.python.rows import Row
 from asyncgraph.compute.work import PYTHON, Work, pause
-from asyncgraph.compute.workspace import NO_VALUES
 from asyncgraph.graph import codec
 from asyncgraph.graph.arrays import NO_INDICES, Array
 from asyncgraph.graph.column import Column
@@ -147,7 +146,7 @@ class HubRow:
         self._directory, self._neighbors, self._values = directory, neighbors, values
         self._in_use: weakref.WeakValueDictionary[int, Edge] = weakref.WeakValueDictionary()
         """By position, so that an edge is one object for as long as anybody could tell."""
-        self._added = Row(directory, NO_INDICES, NO_VALUES)
+        self._added = Row([], [])
         self._left: Array | None = None
         """The positions of the loaded edges that are still there. None for all."""
         self._cut: list[Id] = []

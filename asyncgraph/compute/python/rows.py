@@ -2,23 +2,22 @@
 
 import operator
 from collections import defaultdict
+from typing import Any
 
 from asyncgraph.graph import codec
-from asyncgraph.graph.arrays import Array
-from asyncgraph.graph.column import Column
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED
-from asyncgraph.graph.ids import Directory
 from asyncgraph.model.vertex import Edge, Id
 
 
 class Row:
     """A working copy of a vertex's out-edges. Removed edges keep their places."""
 
-    __slots__ = ("_column", "_edits_before", "_loaded", "_positions", "_present", "edges", "removed")
+    __slots__ = ("_edits_before", "_encoded", "_loaded", "_positions", "_present", "edges", "removed")
 
-    def __init__(self, directory: Directory, neighbors: Array, values: Column) -> None:
-        self._column, self._loaded, self._edits_before = values, values.tolist(), Edge._edits[0]
-        self.edges = list(map(Edge, directory.ids_at(neighbors), self._loaded))
+    def __init__(self, targets: list[Id], values: list[Any], may_change_in_place: bool = False) -> None:
+        self._loaded, self._edits_before = values, Edge._edits[0]
+        self._encoded = list(map(codec.encode, values)) if may_change_in_place else None
+        self.edges = list(map(Edge, targets, values))
         self.removed: set[int] = set()
         self._positions: defaultdict[Id, list[int]] | None = None
         self._present: tuple[Edge, ...] | None = None
@@ -59,12 +58,11 @@ class Row:
 
     def fates(self) -> list[int] | None:
         """None if the row is as it was."""
-        if self._edits_before == Edge._edits[0] and not (self._column.layout.spans or self.is_reshaped):
+        if self._edits_before == Edge._edits[0] and not (self._encoded or self.is_reshaped):
             return None
         now = [edge.value for edge in self.edges]
-        if self._column.layout.spans:  # These values can change in place.
-            then = self._column.tolist()
-            same = list(map(operator.eq, map(codec.encode, now), map(codec.encode, then)))
+        if self._encoded:
+            same = list(map(operator.eq, map(codec.encode, now), self._encoded))
         else:
             same = list(map(operator.is_, now, self._loaded))
         if all(same) and not self.is_reshaped:

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from asyncgraph.compute.python import hubs
@@ -19,30 +20,18 @@ from asyncgraph.graph.ids import checked_id
 from asyncgraph.model.vertex import Edge, Id, InEdge
 
 
-class State:
-    """A `VertexState`."""
+class State(msgspec.Struct, eq=False):
+    """A `VertexState`. It is a struct because those are made without running any Python."""
 
-    __slots__ = (
-        "_first_degree",
-        "_workspace",
-        "halted",
-        "id",
-        "is_assigned",
-        "plain_type",
-        "row",
-        "slot",
-        "value",
-    )
-
-    def __init__(self, workspace: Workspace, slot: int, id: Id, value: Any, out_degree: int) -> None:
-        self._workspace = workspace
-        self._first_degree = out_degree
-        self.plain_type = workspace.plan.plain_value_type
-        self.slot = slot
-        self.id = id
-        self.value = value
-        self.halted = self.is_assigned = False
-        self.row: Row | HubRow | None = None
+    _workspace: Workspace
+    slot: int
+    id: Id
+    value: Any = None
+    _first_degree: int = 0
+    plain_type: type | None = None
+    halted: bool = False
+    is_assigned: bool = False
+    row: Row | HubRow | None = None
 
     def set_value(self, value: Any) -> None:
         self.value = self._workspace.plan.value_layout.adopt(value)
@@ -50,19 +39,23 @@ class State:
 
     def working_row(self) -> Row | HubRow:
         if self.row is None:
-            partition, kind = self._workspace.partition, Row if self._first_degree < hubs.HUB else HubRow
-            self.row = kind(partition.directory, *partition.out.row(self.slot))
+            partition = self._workspace.partition
+            if self._first_degree < hubs.HUB:
+                neighbors, values = partition.out.listed_row(self.slot)
+                self.row = Row(partition.directory.ids_at(neighbors), values, partition.out.holds_objects())
+            else:
+                self.row = HubRow(partition.directory, *partition.out.row(self.slot))
         return self.row
 
     def edges(self) -> Sequence[Edge]:
         return self.working_row().present()
 
     def in_edges(self) -> Sequence[InEdge]:
-        sources, values = self._workspace.adjacency(Direction.IN).row(self.slot)
-        directory = self._workspace.partition.directory
-        if len(sources) >= hubs.HUB:
-            return in_edges_of_hub(directory, sources, values)
-        return tuple(map(InEdge, directory.ids_at(sources), values.tolist()))
+        into, directory = self._workspace.adjacency(Direction.IN), self._workspace.partition.directory
+        if self.in_degree() >= hubs.HUB:
+            return in_edges_of_hub(directory, *into.row(self.slot))
+        sources, values = into.listed_row(self.slot)
+        return tuple(map(InEdge, directory.ids_at(sources), values))
 
     def out_degree(self) -> int:
         return self.row.degree if self.row else self._first_degree
@@ -83,7 +76,8 @@ def states_of(workspace: Workspace, slots: Array) -> Iterator[State]:
     """Reads for all the slots at once, as a call to NumPy costs as much as a short hook."""
     partition = workspace.partition
     ids, values, degrees = partition.ids_in(slots), workspace.values.read(slots), partition.out.degrees(slots)
-    return map(State, itertools.repeat(workspace), slots.tolist(), ids, values, degrees.tolist())
+    workspaces, plain_types = map(itertools.repeat, (workspace, workspace.plan.plain_value_type))
+    return map(State, workspaces, slots.tolist(), ids, values, degrees.tolist(), plain_types)
 
 
 class Changes:
