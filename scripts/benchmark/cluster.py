@@ -18,7 +18,7 @@ import asyncgraph as ag
 from benchmark import programs
 from benchmark.answers import ITERATIONS, Judge
 from benchmark.graphs import Arcs, generate
-from benchmark.measuring import in_new_process, peak_bytes
+from benchmark.measuring import in_new_process, peak_bytes, peak_bytes_on_linux
 
 TURNS = 4000
 SUPERSTEPS = 4
@@ -75,7 +75,7 @@ async def _measure(file: Path, scale: int, repeats: int, workers: int) -> list[s
         seconds, graph = await _timed(ag.load(file, workers=workers, runtime=runtime))
         growth = max(peak_bytes(), me.memory_info().rss) - before
         at_rest = sum(map(_private_bytes, hosts)) - private
-        at_most = sum(map(_peak_of, hosts)) - sum(idle)
+        at_most = sum(peak_bytes_on_linux(host.pid) or host.memory_info().rss for host in hosts) - sum(idle)
         lines = [
             f"{graph.num_vertices:,} vertices and {graph.num_edges:,} arcs from Parquet: {seconds:.2f} s",
             f"  the driver's peak grows by {growth / 1e6:.1f} MB",
@@ -150,13 +150,6 @@ def _private_bytes(process: psutil.Process) -> int:
     """Without the pages of Ray's store that it has touched, which are free again."""
     memory = process.memory_info()
     return int(memory.rss - getattr(memory, "shared", 0))
-
-
-def _peak_of(process: psutil.Process) -> int:
-    """Only Linux tells it of another process. Elsewhere it is the present size."""
-    status = Path(f"/proc/{process.pid}/status")
-    peak = status.read_text().partition("VmHWM:")[2].split()[:1] if status.exists() else []
-    return 1024 * int(peak[0]) if peak else process.memory_info().rss
 
 
 def _verdict(is_right: bool) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import multiprocessing
+import os
 import statistics
 import sys
 import tempfile
@@ -78,7 +79,7 @@ def measure(
         path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "arcs.npz"
         spawn = multiprocessing.get_context("spawn")
         processes = {name: stack.enter_context(ProcessPoolExecutor(1, spawn)) for name in own_tasks}
-        # Before the graph exists, as a new process inherits its parent's peak memory.
+        # Before the graph exists, as a new process may inherit its parent's peak memory.
         for name, process in processes.items():
             process.submit(_import, name, settings).result()
 
@@ -139,7 +140,15 @@ def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
         return process.submit(function, *arguments).result()
 
 
+def peak_bytes_on_linux(pid: int) -> int | None:
+    status = Path(f"/proc/{pid}/status")
+    peak = status.read_text().partition("VmHWM:")[2].split() if status.exists() else []
+    return 1024 * int(peak[0]) if peak else None
+
+
 def peak_bytes() -> int:
+    if peak := peak_bytes_on_linux(os.getpid()):  # There `getrusage` counts the parent's peak too.
+        return peak
     if sys.platform == "win32":
         import psutil
 

@@ -124,12 +124,19 @@ def _memory(setup: Setup) -> Iterator[Row]:
 
 def _growth(setup: Setup) -> Iterator[Row]:
     held, growth, is_right = [], {OURS: 1.0, "scipy-threads": 1.0}, True
+    settings = Settings(setup.workers, "compiled")
     for scale, power in (setup.scale, -1), (setup.scale + 3, 1):
-        race = setup.race(["scipy-threads"], ["pagerank"], "rmat", scale)
         held.append(costs.bytes_an_arc(scale, setup.seed, setup.workers).at_rest)
-        for name, record in race.records.items():
-            growth[name] *= (record.median("pagerank") / race.arcs) ** power
+        for name in growth:  # Not in turns, as there may be memory for only one.
+            race = measure([name], ["pagerank"], settings, "rmat", scale, setup.seed, setup.repeats)
+            record, seconds = race.records[name], race.records[name].median("pagerank")
+            growth[name] *= (seconds / race.arcs) ** power
             is_right &= not record.wrong
+            print(
+                f"{race.description}: {name} loads in {record.load_seconds:.1f} s, ranks in {seconds:.2f} s, "
+                f"and peaks at {record.peak_bytes / 2**20:,.0f} MiB",
+                flush=True,
+            )
     yield Row(f"Memory an arc, R-MAT {scale}", held[1], f"R-MAT {setup.scale}", held[0], 1, unit="B")
     work = f"Growth of PageRank's time an arc, to R-MAT {scale}"
     yield Row(work, growth[OURS], "scipy-threads", growth["scipy-threads"], 1, is_right, "x")
