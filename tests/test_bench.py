@@ -34,12 +34,12 @@ def test_every_installed_library_gives_the_right_answers(part):
 @pytest.mark.long
 def test_the_table_has_its_rows_and_its_chart(tmp_path):
     (tmp_path / "edges.txt").write_text("1 2\n2 3\n3 1\n1 3\n")
-    parts = ["large", "grid", "superstep", "python", "start", "memory"]
+    parts = ["large", "grid", "superstep", "python", "start", "memory", "growth"]
     options = ["--scale=6", "--repeats=1", "--peers", "scipy", "--edge-list=edges.txt", "--chart=chart.svg"]
     command = [sys.executable, SCRIPTS / "bench.py", *options, "--table", *parts]
     printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stdout
     rows = printed.rpartition("|---|\n")[2].splitlines()
-    assert (len(rows), sum(row.endswith((" met |", " missed |")) for row in rows)) == (20, 16)
+    assert (len(rows), sum(row.endswith((" met |", " missed |")) for row in rows)) == (22, 18)
     assert "SSSP, grid" in (tmp_path / "chart.svg").read_text()
 
 
