@@ -2,6 +2,7 @@
 
 import asyncio
 import operator
+import os
 import tempfile
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
@@ -89,6 +90,7 @@ async def _(site: Site) -> AsyncIterator[Work]:
 
 @phase("importing Numba, and a first compile", is_first_use=True)
 async def _(site: Site) -> AsyncIterator[Work]:
+    os.environ["ASYNCGRAPH_CACHE_DIR"] = str(site.scratch())  # Or a kernel would be found ready.
     yield lambda: compiled(programs.pagerank())
 
 
