@@ -35,12 +35,34 @@ def is_worth_compiling(num_vertices: int, num_edges: int, cost_so_far: int) -> b
     return max(_LIKELY_SUPERSTEPS * (VERTEX_COST * num_vertices + num_edges), cost_so_far) >= WORTH_COMPILING
 
 
+class StandIns:
+    """Apart from `Modes`, which would otherwise be in a cycle with its backend, and free its memory late."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.reasons: dict[str, str] = {}
+        """For each hook that Python had to stand in for, the first."""
+        self._workspace = workspace
+
+    def note(self, hook: str, reason: Exception) -> None:
+        self.reasons.setdefault(hook, str(reason))
+
+    def fall_back(self, hook: str, reason: Exception, vertex: Id) -> None:
+        """Notes that Python stands in for compiled code, or raises if the run forbids that."""
+        if self._workspace.plan.options.mode == "auto":
+            self.note(hook, reason)
+        elif isinstance(reason, Declined):
+            raise not_compilable(hook, reason) from None
+        else:
+            problem = f'{type(reason).__name__} in compiled code: {reason}. Use mode="auto" or "python"'
+            superstep = self._workspace.scope.superstep
+            raise ProgramError(problem, vertex=vertex, superstep=superstep, hook=hook) from reason
+
+
 class Modes:
     def __init__(self, workspace: Workspace, seats: anyio.Semaphore) -> None:
         self.may_compile = False
         self.compiled_hooks: set[str] = set()
-        self.exceptions: dict[str, str] = {}
-        """For each hook that Python had to stand in for, the first reason."""
+        self.stand_ins = StandIns(workspace)
         self._workspace = workspace
         self._python = PythonRunner(workspace, seats)
         self._backend: Backend | None = None
@@ -51,7 +73,7 @@ class Modes:
             try:
                 runner = yield from (self._backend or (yield from self._compiled())).runner()
             except Declined as declined:
-                self._fall_back(self._workspace.hook, declined, None)
+                self.stand_ins.fall_back(self._workspace.hook, declined, None)
             else:
                 self.compiled_hooks.add(self._workspace.hook)
                 return runner
@@ -69,20 +91,6 @@ class Modes:
                 self._trays[kind] = python_tray(known_by, combiner)
         return self._trays[kind]
 
-    def _note(self, hook: str, reason: Exception) -> None:
-        self.exceptions.setdefault(hook, str(reason))
-
-    def _fall_back(self, hook: str, reason: Exception, vertex: Id) -> None:
-        """Notes that Python stands in for compiled code, or raises if the run forbids that."""
-        if self._workspace.plan.options.mode == "auto":
-            self._note(hook, reason)
-        elif isinstance(reason, Declined):
-            raise not_compilable(hook, reason) from None
-        else:
-            problem = f'{type(reason).__name__} in compiled code: {reason}. Use mode="auto" or "python"'
-            superstep = self._workspace.scope.superstep
-            raise ProgramError(problem, vertex=vertex, superstep=superstep, hook=hook) from reason
-
     def _compiled(self) -> Work[Backend]:
         if self._backend is None:
             self._backend = yield from at_length(self._new_backend)
@@ -91,7 +99,7 @@ class Modes:
     def _new_backend(self) -> Backend:
         from asyncgraph.compute.compiled.backend import Backend  # Importing LLVM takes a while.
 
-        return Backend(self._workspace, self._python, self._fall_back, self._note)
+        return Backend(self._workspace, self._python, self.stand_ins.fall_back, self.stand_ins.note)
 
 
 def not_compilable(hook: str, reason: Declined) -> ProgramError:

@@ -50,7 +50,7 @@ def settle(worker: Worker) -> Account:
     workspace, modes = worker.workspace, worker.modes
     workspace.partition.values = workspace.values.column(workspace.partition.living())
     return Account(
-        workspace.ledger.counters, worker.supersteps.visits, modes.compiled_hooks, modes.exceptions
+        workspace.ledger.counters, worker.supersteps.visits, modes.compiled_hooks, modes.stand_ins.reasons
     )
 
 

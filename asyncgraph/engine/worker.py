@@ -1,6 +1,5 @@
 """A worker: the one task that owns a partition, and obeys the barrier's orders."""
 
-import functools
 import inspect
 import logging
 import operator
@@ -18,6 +17,7 @@ from asyncgraph.compute.workspace import Workspace
 from asyncgraph.engine import frames
 from asyncgraph.engine.allowance import Allowance
 from asyncgraph.engine.checkpoints.parts import restore_part, save_part
+from asyncgraph.engine.courier import Courier
 from asyncgraph.engine.frames import Batch, Close, Deliver, Open, Pass, Report, Restore, Save, Start, Status
 from asyncgraph.engine.mailbox import Mailbox
 from asyncgraph.graph import codec
@@ -35,15 +35,12 @@ class Worker:
     ) -> None:
         self.workspace = workspace
         self.modes = modes
-        self.supersteps = Supersteps(workspace, self.modes, self._post)
+        self._courier = Courier(workspace, mailbox, allowance)
+        self.supersteps = Supersteps(workspace, self.modes, self._courier.post)
         self._mailbox = mailbox
-        self._allowance = allowance
         self._number = workspace.scope.worker_id
         self._barrier = workspace.scope.num_workers  # Its address follows the workers'.
         self._computer = workspace.plan.program.worker_computer or WorkerComputer()
-        self._batches_sent = [0] * workspace.scope.num_workers
-        self._bytes_sent = 0
-        self._own_parcels: list[Parcel] = []
         self._has_float_edges = False
 
     async def serve(self) -> None:
@@ -82,7 +79,7 @@ class Worker:
                 case Deliver(batches=0):
                     await self._report(0.0)
                 case Deliver():
-                    own, self._own_parcels = self._own_parcels, []
+                    own = self._courier.take_own()
                     batches = await self._mailbox.batches(order.round - 1, order.batches - len(own))
                     started = time.perf_counter()
                     await perform(self._deliver(batches, own), turns)
@@ -122,40 +119,22 @@ class Worker:
             parcels.append(frames.unpack(batches.pop(), directory, codebook))
         yield from self.supersteps.deliver(earlier + own + later)
 
-    def _post(self, workers: list[int], parcel: Parcel) -> Work[None]:
-        workspace, number = self.workspace, sum(self._batches_sent)
-        if self._allowance:
-            self._allowance.spend(workspace.scope.superstep, parcel)
-        for worker in workers:
-            self._batches_sent[worker] += 1
-        if self._number in workers:
-            self._own_parcels.append(parcel)
-        if others := [worker for worker in workers if worker != self._number]:
-            directory, codebook = workspace.partition.directory, workspace.plan.codebook
-            frame = frames.encode(
-                frames.pack(parcel, workspace.ledger.round, number, self._number, directory, codebook)
-            )
-            for worker in others:
-                self._bytes_sent += len(frame)
-                yield functools.partial(self._mailbox.send, worker, frame)
-
     async def _report(self, seconds: float, **details: Any) -> None:
-        partition = self.workspace.partition
+        partition, (batches, size) = self.workspace.partition, self._courier.take_counts()
         report = Report(
             round=self.workspace.ledger.round,
             worker=self._number,
-            batches=self._batches_sent,
+            batches=batches,
             num_vertices=partition.num_vertices,
             num_edges=partition.out.num_edges,
             is_edited=partition.out.is_edited,
             has_float_edges=partition.out.base.values.layout == FLOAT,
             awake=len(self.supersteps.awake),
             waiting=len(self.workspace.mail.messages),
-            size=self._bytes_sent,
+            size=size,
             seconds=seconds,
             **details,
         )
-        self._batches_sent, self._bytes_sent = [0] * len(self._batches_sent), 0
         await self._mailbox.send(self._barrier, frames.encode(report))
 
     def _startup_values(self) -> dict[str, bytes]:

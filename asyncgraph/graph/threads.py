@@ -121,6 +121,8 @@ class Background(Generic[T]):
         """Waits for it to end, which it does at its next `check_cancelled`."""
         self._is_abandoned.set()
         await to_the_end(on_thread(self.future.exception))
+        if error := self.future.exception():
+            error.__traceback__ = None  # Its frames are in a cycle, and would free their memory late.
 
 
 def in_parallel(function: Callable[[Item], T], items: Iterable[Item], *, size: int) -> Iterator[T]:

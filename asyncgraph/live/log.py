@@ -62,6 +62,14 @@ class Log:
             chains.truncate(size)
         del self.values[size:], self._words[3 * size :]
 
+    def unlink(self) -> Work[None]:
+        """Frees the chains a little at a time. The garbage collector would do it in one stall."""
+        for chains in self.by_source, self.by_target, self.by_pair:
+            for shard in chains.start_over():
+                if shard:
+                    yield PYTHON
+                    shard.clear()
+
     def kind_at(self, position: int) -> int:
         return self._words[3 * position]
 
@@ -96,6 +104,11 @@ class Chains:
         # Integers alone, which the garbage collector does not visit.
         self._last: list[dict[int, int]] = [{} for _ in range(_SHARDS)]
         self._previous = array("q")
+
+    def start_over(self) -> list[dict[int, int]]:
+        """Gives up what it had."""
+        old, self._last, self._previous = self._last, [{} for _ in range(_SHARDS)], array("q")
+        return old
 
     def catch_up(self) -> Work[None]:
         while (start := len(self._previous)) < len(self._log):

@@ -73,6 +73,7 @@ class Versions:
             await self._compaction.abandon()
         if self._archive:
             await on_thread(self._archive.close)
+        await perform(self._store.edges.unlink())
 
     async def _draft(self, batch: list[Any], logged_as: int | None = None) -> list[Draft]:
         """Writes the batch, and gives each watch's answer. If it fails, it leaves all as it was."""
@@ -117,9 +118,12 @@ class Versions:
 
     async def _change_stores_if_due(self, batch: list[Any]) -> None:
         if self._compaction and self._compaction.has_ended:
+            log = self._store.edges
             if compacted := await on_thread(self._compaction.caught_up):
                 await self._move_to(*compacted)
             self._compaction = None
+            if compacted:
+                await perform(log.unlink())
         old = self._store
         if batch and not old.has_id_type and (id_type := id_type_of(batch[0])) is not old.graph.id_type:
             if self._compaction:

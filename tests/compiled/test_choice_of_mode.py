@@ -181,3 +181,22 @@ async def test_compiled_code_does_not_keep_the_graph_it_was_made_for():
     await ag.load([(1, 2)])  # An idle thread holds on to its last call.
     gc.collect()
     assert placement() is None
+
+
+@pytest.mark.in_process
+@pytest.mark.parametrize("mode", ["python", "compiled"])
+async def test_a_finished_job_frees_its_buffers_without_the_garbage_collector(mode):
+    graph, job = await ag.load([(1, 2), (2, 3)], workers=2), ag.algorithms.sssp(1)
+    await job.run(graph, mode=mode)
+    await ag.load([(1, 2)])  # An idle thread holds on to its last call.
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        await job.run(graph, mode=mode)
+        await ag.load([(1, 2)])
+        gc.collect()
+        in_cycles = {type(item).__name__ for item in gc.garbage}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert not in_cycles & {"Workspace", "Buffer", "Column", "Partition"}

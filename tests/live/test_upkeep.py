@@ -14,6 +14,7 @@ from live.model import Model, l1
 
 import asyncgraph as ag
 from asyncgraph.live import compaction
+from asyncgraph.live.log import pair_key
 
 RING = [(id, (id + 1) % 6, 1.0) for id in range(6)]
 
@@ -106,6 +107,22 @@ async def test_updates_go_on_during_a_compaction_and_are_carried_over(held_compa
             assert (labels.method, dict(labels.values)) == ("repair", model.labels())
         await model.assert_is(await live.snapshot())
     assert still_working() == []
+
+
+@pytest.mark.in_process
+async def test_a_log_that_is_done_with_leaves_no_chains_for_the_collector(held_compaction):
+    async def linked_log():
+        await live.apply([ag.AddEdge(0, 3), ag.SetEdgeValue(0, 3, 2.0)])
+        return live._versions._store.edges
+
+    async with ag.LiveGraph(await ag.load(RING, workers=2)) as live:
+        first, pair = await linked_log(), pair_key(0, 3)
+        assert first.by_pair.last(pair) == 0
+        held_compaction.set()
+        while (second := await linked_log()) is first:
+            await asyncio.sleep(0.001)
+        assert (first.by_pair.last(pair), second.by_pair.last(pair) is None) == (None, False)
+    assert second.by_pair.last(pair) is None
 
 
 @pytest.mark.usefixtures("early_compaction")

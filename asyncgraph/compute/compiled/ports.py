@@ -43,7 +43,8 @@ class Ports:
         self.scratch = self.address + table.nbytes - 16
         self._bound: list[Any] = [None] * len(numbers)
         self._callback = _Grow(_Grower(self.own, self._bound))
-        self.own[GROW] = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        # Not `ctypes.cast`, which makes the callback refer to itself.
+        self.own[GROW] = ctypes.c_ssize_t.from_address(ctypes.addressof(self._callback)).value
 
     def bind(self, name: Key, memory: Array | Column | Buffer) -> None:
         """Does nothing if the kernel has no such port. An array must be contiguous."""
