@@ -4,6 +4,7 @@ import functools
 import math
 import operator
 import random
+import threading
 
 import numpy as np
 import pytest
@@ -14,7 +15,10 @@ import asyncgraph as ag
 from asyncgraph.compute import broadcasting, folding
 from asyncgraph.compute.compiled import runner, tray
 from asyncgraph.compute.parcels import Kind
+from asyncgraph.compute.work import HEAVY
+from asyncgraph.graph import ids
 from asyncgraph.graph.narrow import Narrow
+from asyncgraph.graph.partition import Partition
 
 
 class Writes(ag.Vertex[int, int]):
@@ -159,3 +163,40 @@ async def test_sets_and_sorting(count, spacing):
     wanted = [-1, -2, 2**61 - 1, *members[:99], *(spacing * n for n in range(-40, 40))]
     job = ag.Job(Searches, params={"members": members, "wanted": wanted}, max_supersteps=1)
     await ag.testing.check_job(job, await isolated([1, 2]), workers=[2])
+
+
+class NamesItsTarget(ag.Vertex[int, int]):
+    def compute(self, ctx, messages):
+        for edge in self.edges:
+            self.value = edge.target
+        self.vote_to_halt()
+
+
+@pytest.mark.parametrize("ring", [[0, 1, 2], [0, 1, 3], [-1, 1, 2], [1, 2, 3]])
+async def test_ids_that_are_their_own_indices_and_ids_that_nearly_are(mode, ring):
+    onward = dict(zip(ring, ring[1:] + ring[:1], strict=True))
+    graph = await ag.load(list(onward.items()), workers=2)
+    assert (await ag.Job(NamesItsTarget).run(graph, mode=mode)).values == onward
+
+
+class Onward(ag.Vertex[int, int]):
+    def compute(self, ctx, messages):
+        if ctx.superstep == 0 and self.id == 0:
+            ctx.send(self.id + 3, 7)
+        for message in messages:
+            self.value = message
+        self.vote_to_halt()
+
+
+@pytest.mark.in_process
+async def test_a_large_graph_is_not_gone_through_on_the_loop_as_a_job_starts(monkeypatch):
+    graph, threads = await ag.load([], vertices=3 * np.arange(4 * HEAVY), workers=2), {}
+
+    def noting(name, function):
+        return lambda *args: threads.setdefault(name, threading.current_thread()) and function(*args)
+
+    monkeypatch.setattr(Partition, "living", noting("living", Partition.living))
+    monkeypatch.setattr(ids, "Buckets", noting("buckets", ids.Buckets))
+    assert (await ag.Job(Onward).run(graph, mode="compiled")).values[3] == 7
+    assert threads.keys() == {"living", "buckets"}
+    assert threading.current_thread() not in threads.values()

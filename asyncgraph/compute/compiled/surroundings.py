@@ -13,7 +13,7 @@ from asyncgraph.compute.compiled.kernels import Kernel, kernel_for
 from asyncgraph.compute.compiled.ports import Ports
 from asyncgraph.compute.declined import Declined
 from asyncgraph.compute.survey import Survey
-from asyncgraph.compute.work import Work
+from asyncgraph.compute.work import PYTHON, Work
 from asyncgraph.compute.workspace import Direction, Workspace
 from asyncgraph.graph.arrays import Array, with_room
 from asyncgraph.graph.column import Buffer, Column
@@ -50,6 +50,8 @@ class Surroundings:
         if link is None or not self._still_hold(link.changing_facts):
             recipe = Recipe(loop[0], self._subject, loop[1:])
             kernel = yield from kernel_for(recipe, self._fingerprint, self._answer)
+            if ("buckets",) in kernel.ports:
+                yield from self._make_buckets()
             facts = [fact for fact in kernel.facts.items() if fact[0][0] in ("input", "edges")]
             supplies = [(name, supply) for name in kernel.ports if (supply := _supply_of(name))]
             link = self._links[loop] = Link(kernel, Ports(kernel.ports), facts, supplies)
@@ -70,6 +72,13 @@ class Surroundings:
     @functools.cached_property
     def _chains(self) -> Array:
         return np.zeros(CHAINS, np.int64)
+
+    def _make_buckets(self) -> Work[None]:
+        """Before they are bound, which happens on the loop."""
+        placement = self._workspace.partition.directory.placement
+        yield len(placement.ids)
+        _ = placement.buckets
+        yield PYTHON
 
     def _still_hold(self, facts: list[tuple[Key, Any]]) -> bool:
         for question, fact in facts:
