@@ -62,6 +62,7 @@ def report_live(
 LEGEND = f"""A ratio is the fresh run's time, or the peer's median, over our median.
 Growth is our median over that on the smaller graph.
 NetworKit has no dynamic PageRank, and is stopped after {PEER_SECONDS} s of updates.
+A peer's wrong answer is shown, and does not fail the run.
 NetworkX only calls add_edge, for the stream's insertions, on a graph that starts empty."""
 
 
