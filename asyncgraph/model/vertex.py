@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+from abc import ABC
 from collections.abc import Awaitable, Iterable, Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
-
-import msgspec
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 if TYPE_CHECKING:
     from asyncgraph.model.context import Context
@@ -23,30 +22,21 @@ V = TypeVar("V")
 M = TypeVar("M")
 
 
-class Edge(msgspec.Struct, eq=False):
+class Edge(ABC):  # noqa: B024  Python mode registers a kind that is quicker to make.
     """An out-edge. Setting the `value` of one from `vertex.edges` edits the graph."""
 
-    # A struct, since Python mode makes one for every edge that it goes along.
-    target: Id
-    value: Any = 1.0
+    __slots__ = ("_target", "value")
 
-    _edits: ClassVar[list[int]] = [0]
-    """Counts all assignments, so that a row need be searched for them only if there has been one."""
+    def __init__(self, target: Id, value: Any = 1.0) -> None:
+        self._target = target
+        self.value = value
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name != "value":
-            raise AttributeError(f"cannot set {name!r} of an edge, but only its `value`")
-        Edge._edits[0] += 1
-        self._set_value(value)
-
-    def _set_value(self, value: Any) -> None:
-        _set_edge_value(self, value)
+    @property
+    def target(self) -> Id:
+        return self._target
 
     def __repr__(self) -> str:
         return f"Edge({self.target!r}, {self.value!r})"
-
-
-_set_edge_value = vars(Edge)["value"].__set__
 
 
 class InEdge(NamedTuple):

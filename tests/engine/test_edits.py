@@ -164,3 +164,27 @@ async def check_chain(ids, pairs, workers, chain, mode):
 def test_chains_of_random_edit_programs_match_a_dict_model(mode, ids, chance, edges, workers):
     pairs = [chance.choices(range(5), k=2) for _ in range(edges)]
     asyncio.run(check_chain(IDS[ids], pairs, workers, [random_job(chance) for _ in range(3)], mode))
+
+
+class Road(ag.Edge):
+    def __init__(self, target, miles):
+        super().__init__(target, 2.0 * miles)
+        self.miles = miles
+
+
+class BuildsRoad(ag.Vertex[bool, None]):
+    def compute(self, ctx, messages):
+        if ctx.superstep == 0 and self.id == 1:
+            self.value = all(isinstance(edge, ag.Edge) for edge in self.edges)
+            ctx.add_vertex(3, False, [Road(1, 4)])
+        self.vote_to_halt()
+
+
+async def test_edge_is_a_plain_class_that_can_be_extended():
+    result = await ag.Job(BuildsRoad).run(await ag.load([(1, 2, 1.0)]), mode="python")
+    edges = await result.graph.to_arrow()
+    assert (result.values[1], edges["source"].to_pylist(), edges["value"].to_pylist()) == (
+        True,
+        [1, 3],
+        [1, 8],
+    )

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from asyncgraph.compute.python.rows import Row
+from asyncgraph.compute.python.rows import Row, RowEdge
 from asyncgraph.compute.work import PYTHON, Work, pause
 from asyncgraph.graph import codec
 from asyncgraph.graph.arrays import NO_INDICES, Array
@@ -112,7 +112,7 @@ def in_edges_of_hub(directory: Directory, sources: Array, values: Column) -> Seq
     )
 
 
-class _HubEdge(Edge, weakref=True):
+class _HubEdge(RowEdge, weakref=True):
     """Its value is kept by the row, which outlives it."""
 
     loaded: Any = None
@@ -127,12 +127,6 @@ class _HubEdge(Edge, weakref=True):
     def _set_value(self, value: Any) -> None:
         self.changed[self.position] = value
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Edge, (self.target, self.value)
-
-    def __copy__(self) -> Edge:
-        return Edge(self.target, self.value)
-
 
 _HubEdge.value = property(_HubEdge._current_value)  # Only now, or it would be taken for the field's default.
 
@@ -144,7 +138,7 @@ class HubRow:
         self.changed: defaultdict[int, dict[int, Any]] = defaultdict(dict)
         """Values by piece and position. One large dict would take long to grow."""
         self._directory, self._neighbors, self._values = directory, neighbors, values
-        self._in_use: weakref.WeakValueDictionary[int, Edge] = weakref.WeakValueDictionary()
+        self._in_use: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
         """By position, so that an edge is one object for as long as anybody could tell."""
         self._added = Row([], [])
         self._left: Array | None = None
@@ -223,7 +217,7 @@ class HubRow:
         loaded = map(self._edge, at.tolist(), ends, values)
         return [*loaded, *added[max(which.start - count, 0) : max(which.stop - count, 0)]]
 
-    def _edge(self, position: int, target: Id, value: Any) -> Edge:
+    def _edge(self, position: int, target: Id, value: Any) -> Any:
         return self._in_use.setdefault(
             position, _HubEdge(target, None, value, self.changed[position // PIECE], position)
         )

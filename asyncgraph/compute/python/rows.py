@@ -2,11 +2,45 @@
 
 import operator
 from collections import defaultdict
-from typing import Any
+from typing import Any, ClassVar
+
+import msgspec
 
 from asyncgraph.graph import codec
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED
 from asyncgraph.model.vertex import Edge, Id
+
+
+@Edge.register
+class RowEdge(msgspec.Struct, eq=False):
+    """A struct is made without running any Python, and there is one for every edge that is gone along."""
+
+    target: Id
+    value: Any = 1.0
+
+    _edits: ClassVar[list[int]] = [0]
+    """Counts all assignments, so that a row need be searched for them only if there has been one."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "value":
+            raise AttributeError(f"cannot set {name!r} of an edge, but only its `value`")
+        RowEdge._edits[0] += 1
+        self._set_value(value)
+
+    def _set_value(self, value: Any) -> None:
+        _set_edge_value(self, value)
+
+    def __copy__(self) -> Edge:
+        return Edge(self.target, self.value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Edge, (self.target, self.value)
+
+    def __repr__(self) -> str:
+        return repr(self.__copy__())
+
+
+_set_edge_value = vars(RowEdge)["value"].__set__
 
 
 class Row:
@@ -15,9 +49,9 @@ class Row:
     __slots__ = ("_edits_before", "_encoded", "_loaded", "_positions", "_present", "edges", "removed")
 
     def __init__(self, targets: list[Id], values: list[Any], may_change_in_place: bool = False) -> None:
-        self._loaded, self._edits_before = values, Edge._edits[0]
+        self._loaded, self._edits_before = values, RowEdge._edits[0]
         self._encoded = list(map(codec.encode, values)) if may_change_in_place else None
-        self.edges = list(map(Edge, targets, values))
+        self.edges: list[Any] = list(map(RowEdge, targets, values))
         self.removed: set[int] = set()
         self._positions: defaultdict[Id, list[int]] | None = None
         self._present: tuple[Edge, ...] | None = None
@@ -58,7 +92,7 @@ class Row:
 
     def fates(self) -> list[int] | None:
         """None if the row is as it was."""
-        if self._edits_before == Edge._edits[0] and not (self._encoded or self.is_reshaped):
+        if self._edits_before == RowEdge._edits[0] and not (self._encoded or self.is_reshaped):
             return None
         now = [edge.value for edge in self.edges]
         if self._encoded:
