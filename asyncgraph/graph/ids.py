@@ -49,7 +49,7 @@ class IntIds:
 
     def ranks(self, ids: Sequence[Id]) -> Array:
         """How many of these ids are less than each."""
-        return self.keys.searchsorted(np.fromiter(ids, np.int64, len(ids)))
+        return self.keys.searchsorted(from_list(ids, np.int64))
 
     def find(self, id: Id) -> int:
         rank = int(self.keys.searchsorted(id))
