@@ -27,7 +27,6 @@ from asyncgraph.graph.edits import Edits, Relinks, apply_edits, apply_relinks, r
 
 class Supersteps:
     def __init__(self, workspace: Workspace, modes: Modes, post: Post) -> None:
-        self.awake = workspace.partition.living()
         self.visits: list[Visit] = []
         self._workspace = workspace
         self._modes = modes
@@ -48,11 +47,11 @@ class Supersteps:
         if hook != "compute":
             yield workspace.partition.size // 8
             slots = workspace.partition.living()
-        elif len(self.awake) == workspace.partition.num_vertices or not len(workspace.mail.targets):
-            slots = self.awake
+        elif len(workspace.awake) == workspace.partition.num_vertices or not len(workspace.mail.targets):
+            slots = workspace.awake
         else:
-            yield len(self.awake) and len(self.awake) + len(workspace.mail.targets)
-            slots = union(self.awake, workspace.mail.targets)
+            yield len(workspace.awake) and len(workspace.awake) + len(workspace.mail.targets)
+            slots = union(workspace.awake, workspace.mail.targets)
         if not len(slots):
             return 0, 0
 
@@ -70,9 +69,9 @@ class Supersteps:
             if piece.sends is not NO_SENDS:
                 yield from outbox.take(piece.sends)
         if len(awake) == 1:
-            self.awake = awake[0]
+            workspace.awake = awake[0]
         else:
-            self.awake = slots if sum(map(len, awake)) == len(slots) else np.concatenate(awake)
+            workspace.awake = slots if sum(map(len, awake)) == len(slots) else np.concatenate(awake)
         workspace.mail = NO_MAIL
         yield from outbox.close()
         if workspace.requests:
@@ -107,8 +106,8 @@ class Supersteps:
             yield from resolution.hear(by_kind[Kind.REQUESTS])
             yield from resolution.resolve(mail.targets)
             yield from self._commit_edits()
-            awake = union(self.awake, np.array(resolution.added, np.int64))
-            self.awake = awake[partition.alive[awake]]
+            awake = union(workspace.awake, np.array(resolution.added, np.int64))
+            workspace.awake = awake[partition.alive[awake]]
         if letters:
             workspace.mail = delivery.settle_missing(workspace, mail, letters)
 

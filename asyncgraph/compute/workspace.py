@@ -115,6 +115,8 @@ class Workspace:
         self.derived = derived
         self.graph_is_edited = False
         self.hook: Hook = "setup"
+        self.awake = partition.living()
+        """The slots of the vertices that have not halted."""
         self.mail = Mail()
         self.partials: dict[str, Any] = {}
         self.requests: list[Request] = []

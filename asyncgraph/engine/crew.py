@@ -92,8 +92,8 @@ class Crew:
 
     async def run(self, runners: Sequence[Runner], awake: Sequence[Array]) -> None:
         """Supersteps from 0, until every vertex has halted and no message waits. Only while `at_work`."""
-        for worker, modes, runner, slots in zip(self._workers, self._modes, runners, awake, strict=True):
-            modes.given, worker.supersteps.awake = runner, slots
+        for workspace, modes, runner, slots in zip(self.workspaces, self._modes, runners, awake, strict=True):
+            modes.given, workspace.awake = runner, slots
         count, status = len(self._workers), self._status
         barrier = Resumption(self._program, count, status, lambda cost: status.may_compile, time.perf_counter)
         await coordinate(barrier, self._transport, count)

@@ -38,12 +38,10 @@ async def execute(
         barrier = brief.barrier(checkout.tally, keeper)
         seats = anyio.Semaphore(options.concurrency)
         transport = Transport(len(workspaces) + 1)
-
-        def hire(number: int, own: Workspace) -> Worker:
-            return Worker(own, Mailbox(transport, number), Modes(own, seats), allowance)
-
-        # On a thread, as each lists its vertices.
-        workers = await on_thread(lambda: [hire(number, own) for number, own in enumerate(workspaces)])
+        workers = [
+            Worker(own, Mailbox(transport, number), Modes(own, seats), allowance)
+            for number, own in enumerate(workspaces)
+        ]
         async with task_group() as group:
             for number, worker in enumerate(workers):
                 group.start_soon(worker.serve, name=f"asyncgraph worker {number}")

@@ -129,7 +129,7 @@ class Worker:
             num_edges=partition.out.num_edges,
             is_edited=partition.out.is_edited,
             has_float_edges=partition.out.base.values.layout == FLOAT,
-            awake=len(self.supersteps.awake),
+            awake=len(self.workspace.awake),
             waiting=len(self.workspace.mail.messages),
             size=size,
             seconds=seconds,

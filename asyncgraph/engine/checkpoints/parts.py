@@ -45,7 +45,7 @@ def save_part(folder: str, workspace: Workspace, supersteps: Supersteps, modes: 
             for positions, values in groups:
                 file.integers(living[positions])
                 file.column(values)
-            for integers in supersteps.awake, workspace.mail.targets, workspace.mail.offsets:
+            for integers in workspace.awake, workspace.mail.targets, workspace.mail.offsets:
                 file.integers(integers)
             file.column(workspace.mail.messages)
             save_ledger(file, workspace.ledger)
@@ -75,7 +75,7 @@ def restore_part(folder: str, workspace: Workspace, supersteps: Supersteps, mode
             for first in range(0, len(slots), _OBJECTS):
                 check_cancelled()
                 workspace.values.adopt(slots[first : first + _OBJECTS], values[first : first + _OBJECTS])
-        supersteps.awake = _slots(file)
+        workspace.awake = _slots(file)
         workspace.mail = Mail(_slots(file), _slots(file), _as_declared(file.column(), workspace))
         restore_ledger(file, workspace.ledger)
         supersteps.visits[:] = [Visit(*fields) for fields in file.objects()]
