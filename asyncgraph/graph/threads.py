@@ -15,6 +15,8 @@ import anyio.to_thread
 from anyio.abc import TaskGroup
 from anyio.lowlevel import RunVar
 
+from asyncgraph.graph.forks import delaying_forks
+
 T = TypeVar("T")
 Item = TypeVar("Item")
 Args = TypeVarTuple("Args")
@@ -67,15 +69,16 @@ def check_cancelled() -> None:
 
 @contextmanager
 def holding(lock: threading.Lock) -> Iterator[None]:
-    """Like `with lock`, but the wait can be cancelled."""
-    is_held = lock.acquire(blocking=False)
-    while not is_held:
-        check_cancelled()
-        is_held = lock.acquire(timeout=0.01)
-    try:
-        yield
-    finally:
-        lock.release()
+    """Like `with lock`, but the wait can be cancelled, and no forked child finds the lock taken."""
+    with delaying_forks():
+        is_held = lock.acquire(blocking=False)
+        while not is_held:
+            check_cancelled()
+            is_held = lock.acquire(timeout=0.01)
+        try:
+            yield
+        finally:
+            lock.release()
 
 
 async def offload(function: Callable[[*Args], T], *args: *Args) -> T:
