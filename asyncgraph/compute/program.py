@@ -60,8 +60,12 @@ class Options:
 class Plan:
     """A program, fitted to the ids of a graph. It never changes, so workers in one process share it."""
 
-    def __init__(self, program: Program, options: Options, ids: SortedIds, texts: Iterable[str]) -> None:
+    def __init__(
+        self, program: Program, options: Options, ids: SortedIds, texts: Iterable[str], program_key: int = 0
+    ) -> None:
+        """Jobs with one `program_key` probably share their kernels."""
         self.program = program
+        self.program_key = program_key
         self.options = options
         self.id_type = ids.kind
         self.id_layout = TEXT if ids.kind is str else INT

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from asyncgraph.compute.effort import Effort, ModeUsage
 from asyncgraph.compute.program import Hook, Plan
 from asyncgraph.compute.scope import FAULTS, Ledger, Scope, hook_name
 from asyncgraph.compute.values import Values
@@ -115,6 +116,8 @@ class Workspace:
         self.derived = derived
         self.graph_is_edited = False
         self.hook: Hook = "setup"
+        self.effort = Effort.NONE
+        self.usage = ModeUsage()
         self.awake = partition.living()
         """The slots of the vertices that have not halted."""
         self.mail = Mail()

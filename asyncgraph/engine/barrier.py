@@ -15,8 +15,10 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 from asyncgraph.compute.modes import VERTEX_COST
 from asyncgraph.compute.program import Hook, Program
 from asyncgraph.compute.scope import Blaming, Ledger, Scope
+from asyncgraph.engine.budget import Budget
 from asyncgraph.engine.frames import Close, Deliver, Open, Order, Pass, Report, Restore, Save, Start, Status
 from asyncgraph.engine.steps import Step, StopReason
+from asyncgraph.engine.timings import Timings
 from asyncgraph.graph import codec
 
 T = TypeVar("T")
@@ -47,25 +49,24 @@ class Barrier:
         program: Program,
         workers: int,
         status: Status,
-        may_compile: Callable[[int], bool],
+        budget: Budget,
         clock: Callable[[], float],
         saving: Saving | None = None,
     ) -> None:
-        """`may_compile` is asked before each pass, with the cost of the job so far."""
         self.steps: list[Step] = []
         self.news = deque[Progress | Step]()
         """To be dealt with, in order, before the next orders go out."""
         self.stop_reason: StopReason | None = None
         self.is_closed = False
         self.ledger = Ledger()
+        self.budget = budget
+        self.timings = Timings()
         self._program = program
         self._workers = workers
         self._status = status
-        self._may_compile = may_compile
         self._clock = clock
         self._saving = saving
         self._scope = Scope(program, self.ledger, 0, workers)
-        self._cost = 0
         self._reports: dict[int, Report] = {}
         self._rounds = self._run_job()
 
@@ -87,7 +88,7 @@ class Barrier:
         resumed = self._saving and self._saving.resumed
         yield from self._resume(resumed) if resumed else self._begin()
         yield from self._run_supersteps()
-        yield from self._run_pass("cleanup")
+        yield from self._run_outer_pass("cleanup")
         self.is_closed = True
         yield [Close(self.ledger.round)] * self._workers
 
@@ -95,13 +96,14 @@ class Barrier:
         if self._program.aggregators:
             reports = yield [Start(self.ledger.round)] * self._workers
             self._publish(reports[0].partials)
-        rounds = yield from self._run_pass("setup")
+        rounds = yield from self._run_outer_pass("setup")
         self.stop_reason = self._reason_to_stop(rounds[-1], terminated=False)
 
     def _resume(self, progress: Progress) -> _Rounds[None]:
         vars(self.ledger).update(vars(progress.ledger))
         for step in progress.steps:
-            self._add(step)
+            self.steps.append(step)
+            self.budget.spend(_cost(step.active, step.messages))  # A long job goes on compiled.
         self._status.superstep = self._scope.superstep = step.superstep
         self._publish({name: codec.encode(value) for name, value in step.aggregated.items()})
         reports = yield [Restore(self.ledger.round, progress.folder)] * self._workers
@@ -121,14 +123,31 @@ class Barrier:
                 self.news.append(Progress(folder, self.steps, self.ledger, terminated, seals))
             self.news.append(self.steps[-1])
 
+    def _run_outer_pass(self, hook: Hook) -> _Rounds[list[list[Report]]]:
+        """One that belongs to no superstep."""
+        started = self._clock()
+        rounds = yield from self._run_pass(hook)
+        self._account_for(hook, rounds, self._clock() - started)
+        return rounds
+
     def _run_pass(self, hook: Hook) -> _Rounds[list[list[Report]]]:
         """Returns the reports of the pass itself, and then those of each delivery."""
-        self._status.may_compile = self._may_compile(self._cost)
+        if hook != "cleanup":  # By then it is too late to repay anything.
+            self.budget.review()
+        self._status.effort = self.budget.effort
         rounds = [(yield [Pass(self.ledger.round, self._status, hook)] * self._workers)]
         while any(expected := list(map(sum, zip(*[r.batches for r in rounds[-1]], strict=True)))):
             rounds.append((yield [Deliver(self.ledger.round, batches) for batches in expected]))
         self._take_stock(rounds[-1])
         return rounds
+
+    def _account_for(self, hook: Hook, rounds: list[list[Report]], seconds: float) -> None:
+        calls = sum(report.ran for report in rounds[0])
+        cost = _cost(calls, sum(report.sent for report in rounds[0]))
+        usages = [[report.usage for report in reports] for reports in rounds]
+        self.timings.add(hook, usages, calls, cost, seconds)
+        if any(usage.lacked_kernel for own in usages for usage in own):
+            self.budget.spend(cost)
 
     def _take_stock(self, reports: list[Report]) -> None:
         vertices, edges, is_edited, has_float_edges = zip(*map(_STOCK, reports), strict=True)
@@ -172,11 +191,12 @@ class Barrier:
             seconds=seconds,
             worker_seconds=tuple(sum(r.seconds for r in own) for own in zip(*rounds, strict=True)),
         )
-        self._add(step)
-
-    def _add(self, step: Step) -> None:
         self.steps.append(step)
-        self._cost += VERTEX_COST * step.active + step.messages
+        self._account_for("compute", rounds, seconds)
+
+
+def _cost(calls: int, messages: int) -> int:
+    return VERTEX_COST * calls + messages
 
 
 class Resumption(Barrier):

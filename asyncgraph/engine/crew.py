@@ -8,12 +8,14 @@ from typing import Any
 import anyio
 import numpy as np
 
-from asyncgraph.compute.modes import Modes, is_worth_compiling
+from asyncgraph.compute.effort import Effort
+from asyncgraph.compute.modes import Modes, affordable_effort, estimated_cost
 from asyncgraph.compute.program import AnyCombiner, Mode, Options, Plan, Program
 from asyncgraph.compute.work import Work
 from asyncgraph.compute.workspace import Mail, Runner, Workspace
 from asyncgraph.engine import frames
 from asyncgraph.engine.barrier import Resumption
+from asyncgraph.engine.budget import Budget
 from asyncgraph.engine.frames import Close, Status
 from asyncgraph.engine.mailbox import Mailbox
 from asyncgraph.engine.runtime import coordinate
@@ -53,10 +55,9 @@ class Crew:
         plan = Plan(program, Options(mode, 1, ()), directory.placement.ids, ())
         self._program = program
         self._directory = directory
-        may_compile = mode == "compiled" or (
-            mode == "auto" and is_worth_compiling(graph.num_vertices, graph.num_edges, 0)
-        )
-        self._status = Status(0, graph.num_vertices, graph.num_edges, False, may_compile, {})
+        is_large = affordable_effort(estimated_cost(graph.num_vertices, graph.num_edges)) == Effort.COMPILE
+        effort = Effort.COMPILE if mode == "compiled" or (mode == "auto" and is_large) else Effort.NONE
+        self._status = Status(0, graph.num_vertices, graph.num_edges, False, effort, {})
         self._is_tidy = False
         self.workspaces: list[Workspace] = []
         for partition in graph._checkout(with_reverse=False).partitions:
@@ -95,7 +96,7 @@ class Crew:
         for workspace, modes, runner, slots in zip(self.workspaces, self._modes, runners, awake, strict=True):
             modes.given, workspace.awake = runner, slots
         count, status = len(self._workers), self._status
-        barrier = Resumption(self._program, count, status, lambda cost: status.may_compile, time.perf_counter)
+        barrier = Resumption(self._program, count, status, Budget(status.effort), time.perf_counter)
         await coordinate(barrier, self._transport, count)
 
     def _hire(self) -> None:

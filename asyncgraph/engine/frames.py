@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import msgspec
 import numpy as np
 
+from asyncgraph.compute.effort import Effort, ModeUsage
 from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.program import Hook
 from asyncgraph.graph import codec
@@ -29,7 +30,7 @@ class Status(msgspec.Struct, array_like=True):
     num_vertices: int
     num_edges: int
     is_edited: bool
-    may_compile: bool
+    effort: Effort
     aggregated: dict[str, bytes]
     has_float_edges: bool = False
     """If any worker's edge values are floats, integers among them become floats on every worker."""
@@ -96,6 +97,7 @@ class Report(_Frame):
     has_float_edges: bool = False
     seal: int = 0
     """The checksum of the part that it has saved."""
+    usage: ModeUsage = msgspec.field(default_factory=ModeUsage)
 
 
 class Batch(_Frame):

@@ -27,7 +27,6 @@ class Account(NamedTuple):
 
     counters: Counter[str]
     visits: list[Visit]
-    compiled_hooks: set[str]
     exceptions: dict[str, str]
 
 
@@ -49,9 +48,7 @@ def settle(worker: Worker) -> Account:
     """Leaves the values in the partition. Blocks."""
     workspace, modes = worker.workspace, worker.modes
     workspace.partition.values = workspace.values.column(workspace.partition.living())
-    return Account(
-        workspace.ledger.counters, worker.supersteps.visits, modes.compiled_hooks, modes.stand_ins.reasons
-    )
+    return Account(workspace.ledger.counters, worker.supersteps.visits, modes.stand_ins.reasons)
 
 
 def summary_of(brief: Brief, barrier: Barrier, accounts: Sequence[Account]) -> dict[str, Any]:
@@ -60,7 +57,7 @@ def summary_of(brief: Brief, barrier: Barrier, accounts: Sequence[Account]) -> d
     for account in accounts:
         counters.update(account.counters)
     visits = [visit for account in accounts for visit in account.visits]
-    mode, mode_reason = _describe_mode(brief, accounts)
+    mode, mode_reason = _describe_mode(brief, barrier, accounts)
     return {
         "stop_reason": barrier.stop_reason,
         "supersteps": len(barrier.steps),
@@ -73,17 +70,24 @@ def summary_of(brief: Brief, barrier: Barrier, accounts: Sequence[Account]) -> d
     }
 
 
-def _describe_mode(brief: Brief, accounts: Sequence[Account]) -> tuple[str, str]:
-    asked_for = brief.options.mode
-    exceptions = {hook: why for account in accounts for hook, why in account.exceptions.items()}
-    told = "; ".join(f"{hook}: {why}" for hook, why in exceptions.items())
-    if asked_for != "auto":
-        mode, reason = asked_for, f'mode="{asked_for}" was asked for'
-    elif any("compute" in account.compiled_hooks for account in accounts):
-        mode, reason = "compiled", "the program compiles, and the job is large enough to repay it"
+def _describe_mode(brief: Brief, barrier: Barrier, accounts: Sequence[Account]) -> tuple[str, str]:
+    asked_for, timings, stand_ins = brief.options.mode, barrier.timings, _stand_ins(accounts)
+    if asked_for == "auto" and not timings.compiled.count:
+        usual = "the job is too small to repay compiling" if timings.python.count else "no superstep was run"
+        reason = brief.obstacle or stand_ins or usual
     else:
-        return "python", brief.obstacle or told or "the job is too small to repay compiling"
-    return mode, f"{reason}; Python stood in for {told}" if told else reason
+        reason = barrier.budget.reason if asked_for == "auto" else f'mode="{asked_for}" was asked for'
+        reason += f"; Python stood in for {stand_ins}" if stand_ins else ""
+    if times := timings.describe():
+        reason += f". Time: {times}"
+    return timings.mode if asked_for == "auto" else asked_for, reason
+
+
+def _stand_ins(accounts: Sequence[Account]) -> str:
+    hooks_by_reason = defaultdict(list)
+    for hook, reason in {h: r for account in accounts for h, r in account.exceptions.items()}.items():
+        hooks_by_reason[reason].append(hook)
+    return "; ".join(f"{', '.join(hooks)}: {reason}" for reason, hooks in hooks_by_reason.items())
 
 
 def by_rank(partition: Partition, all_written: Iterable[Written], merged: Merged) -> Iterator[Written]:

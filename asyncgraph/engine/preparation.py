@@ -4,12 +4,15 @@ import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from asyncgraph.compute.modes import is_worth_compiling, not_compilable
+from asyncgraph.compute.effort import Effort
+from asyncgraph.compute.modes import estimated_cost, not_compilable
 from asyncgraph.compute.program import Options, Plan, Program
 from asyncgraph.compute.screening import screen
+from asyncgraph.compute.survey import Survey
 from asyncgraph.compute.workspace import Workspace
 from asyncgraph.engine.allowance import Allowance, default_limit
 from asyncgraph.engine.barrier import Barrier, Saving
+from asyncgraph.engine.budget import AutoBudget, Budget
 from asyncgraph.engine.frames import Status
 from asyncgraph.graph.graph import Checkout
 from asyncgraph.graph.ids import no_ids
@@ -28,6 +31,8 @@ class Brief(NamedTuple):
     texts: set[str]
     obstacle: str | None
     """What stands in the way of compiling, if anything plainly does."""
+    program_key: int
+    """A hash of the vertex class's code and constants, by which this process knows it again."""
 
     @classmethod
     def of(cls, program: Program, options: Options, id_type: type) -> "Brief":
@@ -37,21 +42,20 @@ class Brief(NamedTuple):
         if fault and options.mode == "compiled":
             raise not_compilable(*fault)
         needs_in_edges = not _NEED_IN_EDGES.isdisjoint(survey.names)
-        return cls(program, options, needs_in_edges, survey.texts, fault and f"{fault[0]}: {fault[1]}")
+        key = 0 if fault or options.mode == "python" else hash(Survey(program.vertex).fingerprint)
+        return cls(program, options, needs_in_edges, survey.texts, fault and f"{fault[0]}: {fault[1]}", key)
 
     def barrier(self, graph: Tally, saving: Saving | None) -> Barrier:
-        def may_compile(cost_so_far: int) -> bool:
-            if self.options.mode != "auto":
-                return self.options.mode == "compiled"
-            return not self.obstacle and is_worth_compiling(graph.vertices, graph.edges, cost_so_far)
-
-        status = Status(0, graph.vertices, graph.edges, graph.is_edited, False, {})
-        return Barrier(self.program, graph.workers, status, may_compile, time.perf_counter, saving)
+        budget = Budget(Effort.COMPILE if self.options.mode == "compiled" else Effort.NONE)
+        if self.options.mode == "auto" and not self.obstacle:
+            budget = AutoBudget(self.program_key, estimated_cost(graph.vertices, graph.edges))
+        status = Status(0, graph.vertices, graph.edges, graph.is_edited, Effort.NONE, {})
+        return Barrier(self.program, graph.workers, status, budget, time.perf_counter, saving)
 
     def equip(self, checkout: Checkout, added_texts: Iterable[str]) -> tuple[list[Workspace], Allowance]:
         """Blocks. The texts must be those of all workers, since the codes of strings depend on them."""
         program, options, ids = self.program, self.options, checkout.partitions[0].directory.placement.ids
-        plan = Plan(program, options, ids, [*self.texts, *added_texts])
+        plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key)
         workspaces = [Workspace(plan, partition, checkout.derived) for partition in checkout.partitions]
         limit = options.max_message_bytes or default_limit()
         return workspaces, Allowance(limit, program.combiner is not None)

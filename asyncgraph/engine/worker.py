@@ -8,6 +8,7 @@ from typing import Any
 
 import anyio
 
+from asyncgraph.compute.effort import ModeUsage
 from asyncgraph.compute.modes import Modes
 from asyncgraph.compute.parcels import Parcel
 from asyncgraph.compute.scope import Blaming
@@ -100,7 +101,7 @@ class Worker:
         scope.superstep, scope.num_vertices = status.superstep, status.num_vertices
         scope.num_edges, workspace.graph_is_edited = status.num_edges, status.is_edited
         workspace.ledger.aggregated = status.decoded()
-        self.modes.may_compile = status.may_compile
+        workspace.effort = status.effort
 
     def _use_float_edges(self) -> Work[None]:
         partition, self._has_float_edges = self.workspace.partition, True
@@ -121,6 +122,7 @@ class Worker:
 
     async def _report(self, seconds: float, **details: Any) -> None:
         partition, (batches, size) = self.workspace.partition, self._courier.take_counts()
+        usage, self.workspace.usage = self.workspace.usage, ModeUsage()
         report = Report(
             round=self.workspace.ledger.round,
             worker=self._number,
@@ -133,6 +135,7 @@ class Worker:
             waiting=len(self.workspace.mail.messages),
             size=size,
             seconds=seconds,
+            usage=usage,
             **details,
         )
         await self._mailbox.send(self._barrier, frames.encode(report))

@@ -62,12 +62,16 @@ def twinning(runtime):
         result, twin = await both(run(job, graph, **options), in_process)
         assert await bits_or_error(result) == await bits_or_error(twin)
         if options.get("mode") != "compiled":
-            assert (result.mode, result.mode_reason) == (twin.mode, twin.mode_reason)
+            assert mode_without_times(result) == mode_without_times(twin)
         result.graph.twin = twin.graph
         return result
 
     with mock.patch.object(loading, "_carry_out", load_both), mock.patch.object(ag.Job, "run", run_both):
         yield
+
+
+def mode_without_times(result):
+    return result.mode, result.mode_reason.partition(". Time: ")[0]
 
 
 async def both(on_cluster, in_process):

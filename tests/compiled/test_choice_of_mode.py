@@ -2,6 +2,7 @@
 
 import gc
 import random
+import re
 import weakref
 
 import numpy as np
@@ -130,14 +131,17 @@ class Scaling(ag.Vertex[int, int]):
 
 
 @pytest.mark.parametrize(
-    ("worth", "supersteps", "mode"), [(470, 1, "compiled"), (471, 12, "python"), (471, 13, "compiled")]
+    ("worth", "supersteps", "compiled", "mode"),
+    [(470, 1, 1, "compiled"), (471, 12, 0, "python"), (471, 13, 1, "python"), (471, 25, 13, "compiled")],
 )
 async def test_auto_compiles_a_large_graph_at_once_and_a_long_job_midway(
-    monkeypatch, graph, worth, supersteps, mode
+    monkeypatch, graph, worth, supersteps, compiled, mode
 ):
     monkeypatch.setattr(modes, "WORTH_COMPILING", worth)  # Four vertices cost 40, and seven edges 7.
     result = await ag.Job(Scaling, params={"step": 1}, max_supersteps=supersteps).run(graph)
     assert (result.mode, result.values[1]) == (mode, 2 * supersteps)
+    assert re.findall(r"(\d+) compiled superstep", result.mode_reason) == [str(compiled)] * bool(compiled)
+    assert ("12 supersteps in Python" in result.mode_reason) == (supersteps > 12)
 
 
 @pytest.mark.in_process

@@ -5,7 +5,9 @@ import itertools
 import pytest
 
 import asyncgraph as ag
+from asyncgraph.compute.effort import Effort, ModeUsage
 from asyncgraph.engine.barrier import Barrier
+from asyncgraph.engine.budget import AutoBudget, Budget
 from asyncgraph.engine.frames import Close, Deliver, Open, Pass, Report, Start, Status
 from asyncgraph.graph import codec
 
@@ -23,10 +25,11 @@ class Spelling(ag.aggregators.Sum):
 class Workers:
     """Plays three workers."""
 
-    def __init__(self, may_compile=lambda cost: False, **options):
-        status = Status(0, 3, 0, False, False, {})
+    def __init__(self, budget=None, **options):
+        status = Status(0, 3, 0, False, Effort.NONE, {})
         clock = itertools.count().__next__
-        self.barrier = Barrier(ag.Job(Idle, **options)._program, 3, status, may_compile, clock)
+        budget = budget or Budget(Effort.NONE)
+        self.barrier = Barrier(ag.Job(Idle, **options)._program, 3, status, budget, clock)
         self.orders = self.barrier.start()
 
     def answer(self, *details, order=(0, 1, 2)):
@@ -106,6 +109,20 @@ def test_a_step_sums_the_reports_of_all_its_rounds():
     assert (status.num_vertices, status.num_edges) == (6, 6)
 
 
-def test_compiling_is_allowed_once_the_job_has_cost_enough():
-    workers = Workers(may_compile=lambda cost: cost >= 100).reach_superstep_0()
-    assert [workers.answer({"sent": 60, "awake": 1}).status.may_compile for _ in range(2)] == [False, True]
+@pytest.mark.parametrize(("lacked", "last"), [(True, Effort.COMPILE), (False, Effort.NONE)])
+def test_compiling_is_allowed_once_python_has_cost_enough(monkeypatch, lacked, last):
+    monkeypatch.setattr("asyncgraph.compute.modes.WORTH_COMPILING", 100)
+    workers = Workers(AutoBudget(0, estimate=0)).reach_superstep_0()
+    report = {"sent": 60, "awake": 1, "usage": ModeUsage(lacked_kernel=lacked)}
+    assert [workers.answer(report).status.effort for _ in range(2)] == [Effort.NONE, last]
+
+
+def test_the_wait_for_a_kernel_is_counted_once_and_apart_from_the_superstep():
+    workers = Workers().reach_superstep_0()
+    workers.answer({"ran": 3, "awake": 1})
+    waits = [ModeUsage(True, python_calls=1, compiling_seconds=seconds) for seconds in (0.5, 0.75)]
+    workers.answer(*({"ran": 4, "usage": usage} for usage in waits))
+    assert workers.barrier.timings.describe() == (
+        "1.000 s for 1 superstep in Python, 0.750 s compiling, "
+        "0.250 s for 1 compiled superstep (where Python ran 2 of 8 calls), 1.000 s for setup and cleanup"
+    )

@@ -1,7 +1,8 @@
 """Kernels on disk. Whatever goes wrong here costs a compile, and nothing else. All of it blocks.
 
 A file holds the versions of one kernel. Its name is a digest of the program's code and constants, of our own
-source, of the libraries and of the processor, so no file is ever out of date: it is just never asked for.
+source and of the libraries, so no file is ever out of date: it is just never asked for. The processor is
+part of each version instead, since only LLVM can name it, and a job with no file should not import LLVM.
 """
 
 import functools
@@ -33,7 +34,7 @@ _log = logging.getLogger("asyncgraph")
 class _Version(msgspec.Struct, array_like=True):
     questions: list[Key]
     facts: bytes
-    """A digest of the answers."""
+    """A digest of the answers and the processor."""
     code: ObjectCode
     ports: bytes
     uses: set[str]
@@ -42,19 +43,22 @@ class _Version(msgspec.Struct, array_like=True):
 class Shelf:
     """The versions of one kernel."""
 
-    def __init__(self, key: Hashable) -> None:
+    def __init__(self, key: Hashable, *, for_writing: bool = True) -> None:
         self._portraitist, self._file = Portraitist(), None
         try:
-            if folder := _folder():
+            if folder := _folder(create=for_writing):
                 self._file = folder / (self._portraitist.digest((key, _toolchain())).hex() + _SUFFIX)
         except (OSError, Unportable) as error:
             _log.debug("compiled code is not kept on disk: %s", error)
+
+    def exists(self) -> bool:
+        return self._file is not None and os.path.exists(self._file)
 
     def find(self, answer: Callable[[Key], Hashable]) -> tuple[dict[Key, Any], Artifact] | None:
         for version in self._versions():
             facts, portraitist = {question: answer(question) for question in version.questions}, self._fork()
             with suppress(Unportable):
-                if portraitist.digest(tuple(facts.values())) == version.facts:
+                if _digest(portraitist, facts) == version.facts:
                     return facts, Artifact(version.code, portraitist.decode(version.ports), version.uses)
         return None
 
@@ -62,7 +66,7 @@ class Shelf:
         if not (self._file and artifact.code.is_portable):
             return
         try:
-            digest = (portraitist := self._fork()).digest(tuple(facts.values()))
+            digest = _digest(portraitist := self._fork(), facts)
             new = _Version(
                 list(facts), digest, artifact.code, portraitist.encode(artifact.ports), artifact.uses
             )
@@ -85,11 +89,19 @@ class Shelf:
         return []
 
 
-def _folder() -> Path | None:
+def _digest(portraitist: Portraitist, facts: dict[Key, Any]) -> bytes:
+    return portraitist.digest((*facts.values(), linking.processor()))
+
+
+def _folder(*, create: bool) -> Path | None:
     if (chosen := os.environ.get("ASYNCGRAPH_CACHE_DIR")) == "":
         return None
-    folder = Path(chosen or platformdirs.user_cache_dir("asyncgraph", appauthor=False))
-    folder.mkdir(0o700, parents=True, exist_ok=True)
+    try:
+        folder = Path(chosen or platformdirs.user_cache_dir("asyncgraph", appauthor=False)).expanduser()
+    except RuntimeError:  # This user has no home folder.
+        return None
+    if create:
+        folder.mkdir(0o700, parents=True, exist_ok=True)
     status = folder.stat()
     if hasattr(os, "geteuid") and (status.st_uid not in (0, os.geteuid()) or status.st_mode & 0o022):
         _warn_once(folder)
@@ -117,7 +129,7 @@ def _toolchain() -> tuple[Any, ...]:
         if spec and spec.origin
     ]
     settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
-    return source.digest(), *versions, *settings, sys.version, sys.flags.optimize, *linking.processor()
+    return source.digest(), *versions, *settings, sys.version, sys.flags.optimize
 
 
 def _version_file(library: str) -> str:

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import collections
 import threading
+import time
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from asyncgraph.compute.codegen.contract import Artifact, Key, Recipe
+from asyncgraph.compute.compiled import linking
 from asyncgraph.compute.compiled.cache import Shelf
-from asyncgraph.compute.compiled.linking import Linked, Unlinkable
-from asyncgraph.compute.compiled.ports import Ports
 from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.effort import Effort, KernelUnavailable
+from asyncgraph.compute.survey import Survey
 from asyncgraph.compute.work import Work, at_length
+from asyncgraph.compute.workspace import Workspace
 from asyncgraph.graph.threads import holding
+
+if TYPE_CHECKING:
+    from asyncgraph.compute.compiled.ports import Ports
 
 Answer: TypeAlias = Callable[[Key], Hashable]
 
@@ -22,10 +28,11 @@ _MOST_PROGRAMS = 512
 
 
 class Kernel:
-    def __init__(self, facts: dict[Key, Any], artifact: Artifact) -> None:
+    def __init__(self, facts: dict[Key, Any], artifact: Artifact, *, is_from_disk: bool = False) -> None:
         """Blocks. It serves any job that gives these answers."""
         self.facts, self.ports, self.uses = facts, artifact.ports, artifact.uses
-        self._linked = Linked(artifact.code)
+        self.is_from_disk = is_from_disk
+        self._linked = linking.Linked(artifact.code)
 
     def run(self, ports: Ports) -> Exception | None:
         """Releases the GIL. Returns the reason, if the kernel trapped."""
@@ -38,17 +45,70 @@ class _Refusal(NamedTuple):
 
 
 _versions: collections.OrderedDict[Hashable, list[Kernel | _Refusal]] = collections.OrderedDict()
-_compiling = threading.Lock()
+_obtaining = threading.Lock()
 """Waiting for Numba's own lock could not be cancelled."""
+_is_compiling = threading.Event()
 
 
-def kernel_for(recipe: Recipe, fingerprint: Hashable, answer: Answer) -> Work[Kernel]:
-    """The `fingerprint` must stand for all the code that the recipe's subject reaches. Raises `Declined`."""
-    key = recipe.loop, recipe.arguments, fingerprint
-    version = _look_up(key, answer) or (yield from at_length(_obtain, key, recipe, answer))
-    if isinstance(version, _Refusal):
-        raise Declined(version.reason)
-    return version
+class KernelSource:
+    """Gets one worker the kernels of a class or a combiner, with the effort that its pass allows."""
+
+    def __init__(self, workspace: Workspace, subject: Any) -> None:
+        self._workspace = workspace
+        self._subject = subject
+        self._fingerprint = Survey(subject).fingerprint
+        self._misses = collections.Counter[Hashable]()
+        self._obstacle: str | None = None
+
+    def kernel(self, loop: str, arguments: tuple[Any, ...], answer: Answer) -> Work[Kernel]:
+        """Raises `Declined`."""
+        key, recipe = (loop, arguments, self._fingerprint), Recipe(loop, self._subject, arguments)
+        version = _look_up(key, answer)
+        if not version and not self._obstacle and self._should_obtain(recipe):
+            version = yield from at_length(self._obtain, key, recipe, answer)
+        if isinstance(version, Kernel):
+            return version
+        if reason := version.reason if version else self._obstacle:
+            raise Declined(reason)
+        self._workspace.usage.lacked_kernel = True
+        raise KernelUnavailable
+
+    def _should_obtain(self, recipe: Recipe) -> bool:
+        effort = self._workspace.effort
+        if effort == Effort.COMPILE:
+            return True
+        if effort < Effort.LOAD or _is_compiling.is_set():  # A small job must not wait for another's compile.
+            return False
+        # Other facts may find another version on disk, but looking in every superstep would be slow.
+        self._misses[attempt := (recipe.loop, recipe.arguments, effort)] += 1
+        return self._misses[attempt].bit_count() == 1
+
+    def _obtain(self, key: Hashable, recipe: Recipe, answer: Answer) -> Kernel | _Refusal | None:
+        started, effort = time.perf_counter(), self._workspace.effort
+        with holding(_obtaining):
+            self._obstacle = linking.obstacle()
+            # Another worker may have been obtaining the same while this one waited.
+            if not (version := _look_up(key, answer)) and not self._obstacle:
+                version = _from_disk(shelf := Shelf(key), answer, effort)
+                if not version and effort == Effort.COMPILE:
+                    _is_compiling.set()
+                    try:
+                        version = _compile(shelf, recipe, answer)
+                    finally:
+                        _is_compiling.clear()
+                if version:
+                    _remember(key, version)
+        usage, seconds = self._workspace.usage, time.perf_counter() - started
+        if isinstance(version, Kernel) and version.is_from_disk:
+            usage.loading_seconds += seconds
+        elif version:
+            usage.compiling_seconds += seconds
+        return version
+
+
+def is_on_disk(vertex: type) -> bool:
+    """Whether the cache has any version of its `compute`. Blocks, but imports neither LLVM nor Numba."""
+    return Shelf(("visit", ("compute",), Survey(vertex).fingerprint), for_writing=False).exists()
 
 
 def _look_up(key: Hashable, answer: Answer) -> Kernel | _Refusal | None:
@@ -58,21 +118,18 @@ def _look_up(key: Hashable, answer: Answer) -> Kernel | _Refusal | None:
     return None
 
 
-def _obtain(key: Hashable, recipe: Recipe, answer: Answer) -> Kernel | _Refusal:
-    with holding(_compiling):
-        # Another worker may have been compiling the same while this one waited.
-        if not (version := _look_up(key, answer)):
-            shelf = Shelf(key)
-            version = _from_disk(shelf, answer) or _compile(shelf, recipe, answer)
-            _versions.setdefault(key, []).append(version)
-            if len(_versions) > _MOST_PROGRAMS:
-                _versions.popitem(last=False)
-        return version
+def _remember(key: Hashable, version: Kernel | _Refusal) -> None:
+    _versions.setdefault(key, []).append(version)
+    if len(_versions) > _MOST_PROGRAMS:
+        _versions.popitem(last=False)
 
 
-def _from_disk(shelf: Shelf, answer: Answer) -> Kernel | None:
-    with suppress(Unlinkable):
-        return Kernel(*found) if (found := shelf.find(answer)) else None
+def _from_disk(shelf: Shelf, answer: Answer, effort: Effort) -> Kernel | None:
+    if found := shelf.find(answer):
+        facts, artifact = found
+        if effort >= Effort.IMPORT_NUMBA or not linking.needs_numba(artifact.code):
+            with suppress(linking.Unlinkable):
+                return Kernel(facts, artifact, is_from_disk=True)
     return None
 
 
@@ -84,7 +141,7 @@ def _compile(shelf: Shelf, recipe: Recipe, answer: Answer) -> Kernel | _Refusal:
         return _Refusal(facts, outcome)
     try:
         kernel = Kernel(facts, outcome)
-    except Unlinkable as error:
+    except linking.Unlinkable as error:
         return _Refusal(facts, str(error))
     shelf.add(facts, outcome)
     return kernel

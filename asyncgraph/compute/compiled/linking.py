@@ -1,11 +1,15 @@
-"""Makes object code callable. Numba is imported only if the code calls into it, as it does for lists."""
+"""Makes object code callable.
+
+LLVM is imported on first use, and Numba only if the code calls into it, as it does for lists.
+"""
 
 import ctypes
+import errno
+import importlib
 import pickle
 import sys
 from collections.abc import Iterable
-
-import llvmlite.binding as llvm
+from typing import Any
 
 from asyncgraph.compute.codegen.contract import ObjectCode
 
@@ -25,11 +29,12 @@ class _Raised(ctypes.Structure):
 class Linked:
     def __init__(self, code: ObjectCode) -> None:
         """Blocks."""
+        llvm = _llvm()
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-        if sys.platform == "win32" or _missing(code.imports):  # There, even a large stack frame calls out.
+        if needs_numba(code):
             _start_numbas_runtime()
         if missing := _missing(code.imports):  # LLVM would abort the process.
             raise Unlinkable(f"the machine code needs `{missing[0]}`, which this process does not have")
@@ -49,8 +54,28 @@ class Linked:
         return trap
 
 
+def obstacle() -> str | None:
+    """Why this process can link no machine code. LLVM would not notice, and the first call would crash."""
+    try:
+        _llvm().check_jit_execution()
+    except (OSError, MemoryError) as error:  # ctypes raises the second if it cannot make LLVM's callbacks.
+        if isinstance(error, OSError) and error.errno not in (errno.EPERM, errno.EACCES):
+            return f"LLVM cannot run in this process: {error}"
+        return (
+            "this process may not make memory executable, "
+            "as under systemd's MemoryDenyWriteExecute or an SELinux policy"
+        )
+    return None
+
+
+def needs_numba(code: ObjectCode) -> bool:
+    """Whether linking it has to start Numba's runtime. On Windows, even a large stack frame calls out."""
+    return sys.platform == "win32" or bool(_missing(code.imports))
+
+
 def processor() -> tuple[str, ...]:
     """All that decides which instructions are generated."""
+    llvm = _llvm()
     try:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
@@ -58,8 +83,12 @@ def processor() -> tuple[str, ...]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
+def _llvm() -> Any:
+    return importlib.import_module("llvmlite.binding")
+
+
 def _missing(symbols: Iterable[str]) -> list[str]:
-    return [symbol for symbol in symbols if not llvm.address_of_symbol(symbol)]
+    return [symbol for symbol in symbols if not _llvm().address_of_symbol(symbol)]
 
 
 def _start_numbas_runtime() -> None:

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.compute.codegen.contract import ABSENT, CHAINS, Key, Recipe
-from asyncgraph.compute.compiled.kernels import Kernel, kernel_for
+from asyncgraph.compute.codegen.contract import ABSENT, CHAINS, Key
+from asyncgraph.compute.compiled.kernels import Kernel, KernelSource
 from asyncgraph.compute.compiled.ports import Ports
 from asyncgraph.compute.declined import Declined
-from asyncgraph.compute.survey import Survey
 from asyncgraph.compute.work import PYTHON, Work
 from asyncgraph.compute.workspace import Direction, Workspace
 from asyncgraph.graph.arrays import Array, with_room
@@ -33,7 +32,7 @@ class Surroundings:
     def __init__(self, workspace: Workspace, subject: Any, part: object = None) -> None:
         """`subject` is what the kernels inline, and `part` the object whose attributes they may read."""
         self._workspace = workspace
-        self._subject = subject
+        self._source = KernelSource(workspace, subject)
         self._holders = {"scope": workspace.scope, "params": workspace.scope.params, "part": part}
         self._inputs: dict[Key, tuple[Any, Column | str]] = {}
         self._perishable: list[Key] = []
@@ -48,8 +47,7 @@ class Surroundings:
         """A kernel for things as they are, with the ports bound that last for a pass. Raises `Declined`."""
         link = self._links.get(loop)
         if link is None or not self._still_hold(link.changing_facts):
-            recipe = Recipe(loop[0], self._subject, loop[1:])
-            kernel = yield from kernel_for(recipe, self._fingerprint, self._answer)
+            kernel = yield from self._source.kernel(loop[0], loop[1:], self._answer)
             if ("buckets",) in kernel.ports:
                 yield from self._make_buckets()
             facts = [fact for fact in kernel.facts.items() if fact[0][0] in ("input", "edges")]
@@ -64,10 +62,6 @@ class Surroundings:
         """Python has had its turn, and may have changed a list or an array in place."""
         while self._perishable:
             self._inputs.pop(self._perishable.pop(), None)
-
-    @functools.cached_property
-    def _fingerprint(self) -> Hashable:
-        return Survey(self._subject).fingerprint
 
     @functools.cached_property
     def _chains(self) -> Array:

@@ -9,11 +9,12 @@ from asyncgraph.compute.codegen.contract import BUDGET, MARK, POSITION
 from asyncgraph.compute.compiled.runner import FallBack
 from asyncgraph.compute.compiled.surroundings import Link, Surroundings
 from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.folding import python_tray
 from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.program import AnyCombiner
 from asyncgraph.compute.routing import cut
 from asyncgraph.compute.spreading import spread
-from asyncgraph.compute.trays import PythonTray, Targets, Tray, combiner_name
+from asyncgraph.compute.trays import Targets, Tray, combiner_name
 from asyncgraph.compute.work import Work
 from asyncgraph.compute.workspace import NO_MAIL, Fans, Mail
 from asyncgraph.graph.arrays import NO_INDICES, Array, with_room
@@ -44,8 +45,9 @@ class CompiledTray(Tray):
         self._count = 0
         self._has_gathered = False
         """Gathering lists no rows in `_filled`: it costs more than a scan of the table anyway."""
-        self._python: PythonTray | None = None
-        """Holds everything instead, from when compiled code has given up until the tray is emptied."""
+        self._spare = python_tray(known_by, combiner)
+        self._python: Tray | None = None
+        """The spare, from when compiled code has given up until the tray is emptied."""
 
     def add(self, targets: Array, messages: Column) -> Work[None]:
         done, trap = 0, None
@@ -121,7 +123,10 @@ class CompiledTray(Tray):
         if self._python or self._count < FEWEST_TO_DEAL or self._workspace.partition.directory.extra_ids:
             return (yield from super().take_by_owner())
         self._surroundings.forget_inputs()
-        kernel, ports, *_ = yield from self._surroundings.connect("deal")
+        try:
+            kernel, ports, *_ = yield from self._surroundings.connect("deal")
+        except Declined:
+            return (yield from super().take_by_owner())
         targets, ends = (
             (yield from self._take_targets()),
             np.zeros(self._workspace.scope.num_workers, np.int64),
@@ -184,10 +189,10 @@ class CompiledTray(Tray):
         trap, self._count = self._run(link), link.ports.size(("filled",))
         return trap
 
-    def _spill(self) -> Work[PythonTray]:
+    def _spill(self) -> Work[Tray]:
         if self._python is None:
             targets, _, messages = yield from self.take()
-            self._python = PythonTray(self._known_by, self._combiner)
+            self._python = self._spare
             yield from self._python.add(targets, messages)
         return self._python
 

@@ -53,6 +53,7 @@ class PythonRunner:
         else:
             self._run_in_turn(piece, log, changes)
         yield from changes.store()
+        workspace.usage.python_calls += len(changes)
         (awake := np.array(changes.awake, np.int64)).sort()  # Async hooks end in any order.
         return Piece(len(changes), awake, (yield from hub._settle()) if hub else log.settle(workspace))
 

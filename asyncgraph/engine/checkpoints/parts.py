@@ -51,7 +51,7 @@ def save_part(folder: str, workspace: Workspace, supersteps: Supersteps, modes: 
             save_ledger(file, workspace.ledger)
             names = [field.name for field in dataclasses.fields(Visit)]
             file.objects([[getattr(visit, name) for name in names] for visit in supersteps.visits])
-            file.put([sorted(modes.compiled_hooks), modes.stand_ins.reasons])
+            file.put([[], modes.stand_ins.reasons])  # The format has a list here that is no longer used.
     return file.seal
 
 
@@ -79,8 +79,7 @@ def restore_part(folder: str, workspace: Workspace, supersteps: Supersteps, mode
         workspace.mail = Mail(_slots(file), _slots(file), _as_declared(file.column(), workspace))
         restore_ledger(file, workspace.ledger)
         supersteps.visits[:] = [Visit(*fields) for fields in file.objects()]
-        compiled_hooks, modes.stand_ins.reasons = file.get()
-        modes.compiled_hooks = set(compiled_hooks)
+        _, modes.stand_ins.reasons = file.get()
 
 
 def save_ledger(file: Writer, ledger: Ledger) -> None:

@@ -1,0 +1,39 @@
+"""How much a pass may spend on getting its kernels, and what it did spend."""
+
+import enum
+
+import msgspec
+
+from asyncgraph.compute.declined import Declined
+
+
+class Effort(enum.IntEnum):
+    """Each level allows those below it."""
+
+    NONE = 0
+    REUSE = 1
+    """Kernels that this process has linked already."""
+    LOAD = 2
+    """Kernels from the disk cache that run without Numba."""
+    IMPORT_NUMBA = 3
+    """Kernels from the disk cache that call Numba's runtime, as for lists."""
+    COMPILE = 4
+
+
+class KernelUnavailable(Declined):
+    """The kernel would take more effort than is allowed. That is no fault of the program."""
+
+    def __init__(self) -> None:
+        super().__init__("it has not been compiled yet")
+
+
+class ModeUsage(msgspec.Struct, array_like=True, gc=False):
+    """Of one worker, since its last report."""
+
+    ran_compiled: bool = False
+    """Whether the vertex hook had a kernel."""
+    python_calls: int = 0
+    lacked_kernel: bool = False
+    """Whether Python did any work that more effort might have saved."""
+    compiling_seconds: float = 0.0
+    loading_seconds: float = 0.0
