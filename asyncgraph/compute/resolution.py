@@ -9,6 +9,7 @@ import numpy as np
 from asyncgraph.compute.outbox import Post, route
 from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.python.state import Changes, State
+from asyncgraph.compute.returns import forgotten_return, never_returns
 from asyncgraph.compute.scope import FAULTS, hook_name
 from asyncgraph.compute.work import PYTHON, Work
 from asyncgraph.compute.workspace import Request, Workspace
@@ -90,6 +91,8 @@ class Resolution:
             raise TypeError(f"expected a Vertex with the id {state.id!r}, or None, but got {after!r}")
         if after is before:
             return
+        if after is None and never_returns(self._resolver.resolve):
+            raise forgotten_return(self._resolver.resolve)
         self._workspace.partition.set_alive(state.slot, after is not None)
         state.working_row().clear()
         if after is not None:

@@ -15,6 +15,7 @@ from asyncgraph.compute.outbox import Outbox, Post, route
 from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.program import Hook
 from asyncgraph.compute.resolution import Resolution, post_requests
+from asyncgraph.compute.returns import answer_of
 from asyncgraph.compute.scope import Blaming
 from asyncgraph.compute.tracing import Tracer, Visit
 from asyncgraph.compute.work import Work
@@ -43,7 +44,7 @@ class Supersteps:
             for name, aggregator in program.aggregators.items():
                 with Blaming(aggregator, "initial", workspace.scope):
                     # A copy, as `aggregate` may change it in place and workers share the aggregator.
-                    workspace.partials[name] = codec.copy(aggregator.initial(workspace.scope))
+                    workspace.partials[name] = codec.copy(answer_of(aggregator.initial, workspace.scope))
         if hook != "compute":
             yield workspace.partition.size // 8
             slots = workspace.partition.living()

@@ -8,6 +8,7 @@ import numpy as np
 
 from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.program import AnyCombiner
+from asyncgraph.compute.returns import check_fold
 from asyncgraph.compute.routing import shares_of
 from asyncgraph.compute.scope import FAULTS, hook_name
 from asyncgraph.compute.spreading import spread
@@ -147,10 +148,22 @@ class PythonTray(Tray):
             if isinstance(combiner, Combiner):
                 ids = self._known_by.ids(targets)
                 for target, id, message in zip(targets.tolist(), ids, messages, strict=True):
-                    held[target] = combiner.combine(id, held[target], message) if target in held else message
+                    if target not in held:
+                        held[target] = message
+                    elif (both := combiner.combine(id, held[target], message)) is not None:
+                        held[target] = both
+                    else:
+                        check_fold(combiner.combine, held[target], message)
+                        held[target] = None
             else:
                 for target, message in zip(targets.tolist(), messages, strict=True):
-                    held[target] = combiner(held[target], message) if target in held else message
+                    if target not in held:
+                        held[target] = message
+                    elif (both := combiner(held[target], message)) is not None:
+                        held[target] = both
+                    else:
+                        check_fold(combiner, held[target], message)
+                        held[target] = None
         except FAULTS as error:
             raise self._blame(error, target) from error
 

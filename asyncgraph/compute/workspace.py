@@ -10,6 +10,7 @@ import numpy as np
 
 from asyncgraph.compute.effort import Effort, ModeUsage
 from asyncgraph.compute.program import Hook, Plan
+from asyncgraph.compute.returns import check_fold
 from asyncgraph.compute.scope import FAULTS, Ledger, Scope, hook_name
 from asyncgraph.compute.values import Values
 from asyncgraph.compute.work import Work
@@ -142,7 +143,9 @@ class Workspace:
         aggregator, value = self.plan.program.aggregators[name], self.partials[name]
         for slot, item in zip(slots, items, strict=True):
             try:
-                value = aggregator.aggregate(value, item)
+                if (folded := aggregator.aggregate(value, item)) is None:
+                    check_fold(aggregator.aggregate, value, item)
+                value = folded
             except FAULTS as error:
                 raise self.blame(error, hook_name(aggregator, "aggregate"), slot) from error
         self.partials[name] = value

@@ -6,20 +6,21 @@ So the barrier closes by counting, and asks nothing of the transport but that ev
 Delivering can send batches too, to keep in-edges current, and then there is one more round of it.
 """
 
-import functools
 import operator
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from typing import NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from asyncgraph.compute.modes import VERTEX_COST
 from asyncgraph.compute.program import Hook, Program
+from asyncgraph.compute.returns import answer_of, check_fold, forgotten_return, is_pointless_without_return
 from asyncgraph.compute.scope import Blaming, Ledger, Scope
 from asyncgraph.engine.budget import Budget
 from asyncgraph.engine.frames import Close, Deliver, Open, Order, Pass, Report, Restore, Save, Start, Status
 from asyncgraph.engine.steps import Step, StopReason
 from asyncgraph.engine.timings import Timings
 from asyncgraph.graph import codec
+from asyncgraph.model.parts import Aggregator
 
 T = TypeVar("T")
 _Rounds: TypeAlias = Generator[Sequence[Order], list[Report], T]
@@ -160,12 +161,12 @@ class Barrier:
         scope, finished, verdicts = self._scope, {}, []
         for name, aggregator in self._program.aggregators.items():
             with Blaming(aggregator, "merge", scope):
-                value = functools.reduce(aggregator.merge, [codec.decode(r.partials[name]) for r in reports])
+                value = _merged(aggregator, [codec.decode(report.partials[name]) for report in reports])
             with Blaming(aggregator, "finish", scope):
-                value = aggregator.finish(scope, value)
+                value = _finished(aggregator, scope, value)
                 finished[name] = codec.encode(value)
             with Blaming(aggregator, "terminate", scope):
-                verdicts.append(bool(aggregator.terminate(scope, value)))
+                verdicts.append(bool(answer_of(aggregator.terminate, scope, value)))
         self._publish(finished)
         return any(verdicts)
 
@@ -193,6 +194,22 @@ class Barrier:
         )
         self.steps.append(step)
         self._account_for("compute", rounds, seconds)
+
+
+def _merged(aggregator: Aggregator, partials: list[Any]) -> Any:
+    value = partials[0]
+    for partial in partials[1:]:
+        if (merged := aggregator.merge(value, partial)) is None:
+            check_fold(aggregator.merge, value, partial)
+        value = merged
+    return value
+
+
+def _finished(aggregator: Aggregator, scope: Scope, value: Any) -> Any:
+    finished = aggregator.finish(scope, value)
+    if finished is None and value is not None and is_pointless_without_return(aggregator.finish):
+        raise forgotten_return(aggregator.finish)
+    return finished
 
 
 def _cost(calls: int, messages: int) -> int:

@@ -9,6 +9,7 @@ from numbers import Integral
 from os import PathLike
 from typing import Any
 
+from asyncgraph.compute.combiners import pairwise
 from asyncgraph.compute.program import HOOKS, AnyCombiner, Mode, OnMissing, Options, Program
 from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.hosted import HostedGraph
@@ -59,6 +60,8 @@ class Job:
             require_part("`combiner`, unless it is a function,", combiner, Combiner)
         if inspect.iscoroutinefunction(combiner):
             raise InputError("`combiner` cannot be `async def`")
+        if not isinstance(combiner, Combiner | None):
+            combiner = pairwise(combiner)
         if resolver is not None:
             require_part("`resolver`", resolver, VertexResolver)
         if worker_computer is not None:

@@ -11,6 +11,7 @@ import anyio
 from asyncgraph.compute.effort import ModeUsage
 from asyncgraph.compute.modes import Modes
 from asyncgraph.compute.parcels import Parcel
+from asyncgraph.compute.returns import answer_of
 from asyncgraph.compute.scope import Blaming
 from asyncgraph.compute.superstep import Supersteps
 from asyncgraph.compute.work import Turns, Work, perform
@@ -144,7 +145,7 @@ class Worker:
         values = {}
         for name, aggregator in self.workspace.plan.program.aggregators.items():
             with Blaming(aggregator, "startup", self.workspace.scope):
-                values[name] = codec.encode(aggregator.startup(self.workspace.scope))
+                values[name] = codec.encode(answer_of(aggregator.startup, self.workspace.scope))
         return values
 
     def _partials(self) -> dict[str, bytes]:

@@ -1,0 +1,58 @@
+"""Functions that take a whole collection, given where a function of two messages is wanted."""
+
+import inspect
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from asyncgraph.model.errors import InputError
+
+
+def _either(a: Any, b: Any) -> Any:
+    return a or b
+
+
+def _both(a: Any, b: Any) -> Any:
+    return a and b
+
+
+_PAIRWISE: list[tuple[Callable[..., Any], Callable[[Any, Any], Any]]] = [
+    (min, min),
+    (max, max),
+    (operator.add, operator.add),
+    (sum, operator.add),
+    (math.prod, operator.mul),
+    (any, _either),
+    (all, _both),
+]
+
+
+def pairwise(function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
+    """The function of two messages that this one stands for. Raises `InputError` if there is none."""
+    for known, of_two in _PAIRWISE:
+        if function is known:
+            return of_two
+    if not _takes_two_messages(function):
+        name = getattr(function, "__name__", repr(function))
+        problem = f"`combiner` is called with two messages at a time, which `{name}` does not take"
+        remedy = "Use sum, min, max, any, all or math.prod, or write a function such as `lambda a, b: a + b`"
+        raise InputError(problem, remedy=remedy)
+    return function
+
+
+def _takes_two_messages(function: Callable[..., Any]) -> bool:
+    try:
+        signature = inspect.signature(function, follow_wrapped=_is_from_library(function))
+    except (TypeError, ValueError):  # Many functions written in C do not say.
+        return True
+    try:
+        second = list(signature.bind(None, None).arguments)[-1]
+    except TypeError:
+        return False
+    # `np.max(3, 0)` is no error: it takes the second message for an axis.
+    return not (_is_from_library(function) and second in ("axis", "weights"))
+
+
+def _is_from_library(function: Callable[..., Any]) -> bool:
+    return (getattr(function, "__module__", None) or "").partition(".")[0] in ("numpy", "statistics")

@@ -1,0 +1,111 @@
+"""Tells a forgotten `return` from a None that is meant, since None is a valid message and a valid value.
+
+Code is read only once it has returned None, so other programs pay nothing.
+"""
+
+import dis
+import functools
+import inspect
+import itertools
+from collections.abc import Callable
+from types import CodeType, FunctionType
+from typing import Any, NamedTuple
+
+from asyncgraph.compute.survey import outer_names
+
+_REPORTING = frozenset({"write", "count", "print", "debug", "info", "warning"})
+
+
+class _Returns(NamedTuple):
+    has_return: bool
+    """Whether any path ends in a `return` of the author's."""
+    names_none: bool
+    drops_result: bool
+    """Whether it has a statement such as `a < b`, which is good for nothing but its value."""
+    is_stub: bool
+    """Whether its whole body is `pass`, or what compiles to the same."""
+
+
+def check_fold(function: Callable[..., Any], *operands: Any) -> None:
+    """For a function that was to return its operands folded into one, and has returned None."""
+    plain, lost = _unwrapped(function), sum(operand is not None for operand in operands)
+    if not (lost and isinstance(plain, FunctionType)):
+        return
+    if (returns := _returns_of(plain.__code__)).is_stub:
+        raise TypeError(f"`{plain.__name__}` returned nothing. It must return its two arguments as one")
+    owner: Any = type(getattr(function, "__self__", None))
+    if not returns.has_return or (lost == len(operands) and not _reaches_none(plain, owner)):
+        raise forgotten_return(function)
+
+
+def answer_of(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Calls a function that may be there only for its effects."""
+    answer = function(*arguments)
+    if answer is None and never_returns(function) and _returns_of(_unwrapped(function).__code__).drops_result:
+        raise forgotten_return(function)
+    return answer
+
+
+def is_pointless_without_return(function: Callable[..., Any]) -> bool:
+    """Whether it never returns anything, and is not there to report what it is given either."""
+    return never_returns(function) and _REPORTING.isdisjoint(_unwrapped(function).__code__.co_names)
+
+
+def never_returns(function: Callable[..., Any]) -> bool:
+    function = _unwrapped(function)
+    return isinstance(function, FunctionType) and not _returns_of(function.__code__).has_return
+
+
+def forgotten_return(function: Callable[..., Any]) -> TypeError:
+    name = getattr(function, "__name__", "the function")
+    return TypeError(
+        f"`{name}` returned nothing. It must return its result, even one that it has changed in place. "
+        "If None is meant, write `return None`"
+    )
+
+
+@functools.lru_cache(64)
+def _reaches_none(function: FunctionType, owner: type) -> bool:
+    """Whether it, or a helper or method that it names, has a None to return."""
+    waiting, seen = [function], {function}
+    while waiting:
+        code, outer = waiting[-1].__code__, outer_names(waiting.pop()).values()
+        if _returns_of(code).names_none or any(value is None for value in outer):
+            return True
+        members = [inspect.getattr_static(owner, name, ()) for name in code.co_names]
+        members += [vars(m).get(name, ()) for m in outer if inspect.ismodule(m) for name in code.co_names]
+        if any(member is None for member in members):
+            return True
+        helpers = {h for h in map(_unwrapped, [*outer, *members]) if isinstance(h, FunctionType)} - seen
+        waiting += helpers
+        seen |= helpers
+    return False
+
+
+def _unwrapped(function: Any) -> Any:
+    if inspect.ismethod(function) or isinstance(function, staticmethod | classmethod):
+        function = function.__func__
+    return inspect.unwrap(function) if isinstance(function, FunctionType) else function
+
+
+@functools.lru_cache(256)
+def _returns_of(code: CodeType) -> _Returns:
+    instructions = list(dis.get_instructions(code))
+    # Python adds a `return None` where a path runs off the end, at the position of the statement before.
+    taken = {i.positions for i in instructions if not (_is_none(i) or i.opname == "RETURN_VALUE")}
+    has_return = names_none = drops_result = False
+    for before, instruction in itertools.pairwise(instructions):
+        is_written_none = _is_none(instruction) and instruction.positions not in taken
+        names_none |= is_written_none
+        if instruction.opname == "RETURN_CONST":
+            has_return |= is_written_none or not _is_none(instruction)
+        elif instruction.opname == "RETURN_VALUE":
+            has_return |= not _is_none(before) or before.positions not in taken
+        elif instruction.opname == "POP_TOP":
+            drops_result |= before.opname in ("COMPARE_OP", "BINARY_OP", "IS_OP", "UNARY_NOT", "BUILD_TUPLE")
+    does_nothing = all(_is_none(i) or i.opname in ("RESUME", "NOP", "RETURN_VALUE") for i in instructions)
+    return _Returns(has_return, names_none, drops_result, does_nothing and code.co_name != "<lambda>")
+
+
+def _is_none(instruction: dis.Instruction) -> bool:
+    return instruction.opname in ("LOAD_CONST", "RETURN_CONST") and instruction.argval is None
