@@ -69,6 +69,9 @@ def run_program(
     request.check()
     with redirect_stdout(sys.stderr):
         job = find_job(file, name, as_pairs("--param", params))
+    declared = job._program.outputs
+    if declared and (unknown := sorted(output_files.keys() - declared.keys())):
+        raise InputError(f"--save: the job declares no output {unknown[0]!r}; it has {sorted(declared)}")
     for line in _side_results(request.fulfil(lambda _: job), output_files):
         tell(line)
 

@@ -7,9 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from asyncgraph.cluster.part import Part
+from asyncgraph.compute.program import DeclaredOutputs
 from asyncgraph.compute.scope import NO_VERTEX, Written
-from asyncgraph.engine.outcome import by_rank, output_tables
-from asyncgraph.engine.result import Outputs, VertexValues
+from asyncgraph.engine.outcome import by_rank
+from asyncgraph.engine.outputs import Outputs, outputs_of
+from asyncgraph.engine.result import VertexValues
 from asyncgraph.graph.assemble import Merged
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.ids import no_ids
@@ -75,9 +77,11 @@ def rows_excerpts(part: Part, output: str | None = None) -> list[RowsExcerpt]:
     ]
 
 
-def joined_outputs(barriers: Sequence[Written], of_hosts: Sequence[Sequence[RowsExcerpt]]) -> Outputs:
+def joined_outputs(
+    barriers: Sequence[Written], of_hosts: Sequence[Sequence[RowsExcerpt]], declared: DeclaredOutputs
+) -> Outputs:
     excerpts = [excerpt for own in of_hosts for excerpt in own]
     writers = [pa.chunked_array([ids]) for _, ids in excerpts if ids is not None]
     ranks = iter(index_ids(writers)[1] if writers else ())
     ranked = [rows if ids is None else rows._replace(slots=next(ranks)) for rows, ids in excerpts]
-    return Outputs(output_tables([*barriers, *ranked]))
+    return outputs_of([*barriers, *ranked], declared)

@@ -20,14 +20,15 @@ from asyncgraph.cluster.jobs import Conductor, Ending
 from asyncgraph.cluster.part import Facts, Part
 from asyncgraph.cluster.pool import Outcome, Pool, Stock
 from asyncgraph.cluster.results import RemoteOutputs, RemoteValues, ask_each, on_its_thread
-from asyncgraph.compute.program import Options, Program
+from asyncgraph.compute.program import DeclaredOutputs, Options, Program
 from asyncgraph.compute.scope import Written
 from asyncgraph.engine.checkpoints.keeper import keeping
 from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.hosted import HostedGraph
 from asyncgraph.engine.outcome import summary_of
+from asyncgraph.engine.outputs import Outputs
 from asyncgraph.engine.preparation import Brief
-from asyncgraph.engine.result import Outputs, Result
+from asyncgraph.engine.result import Result
 from asyncgraph.engine.steps import Step
 from asyncgraph.graph.graph import Graph, TableOf
 from asyncgraph.graph.tally import Tally
@@ -110,7 +111,7 @@ class RemoteGraph(HostedGraph):
         values = joined_values(sent) if len(sent) == len(endings) else None
         return Result(
             values=RemoteValues(holding, operator.attrgetter("values"), facts.tally.vertices, values),
-            outputs=_outputs(holding, barrier.ledger.written, endings),
+            outputs=_outputs(holding, barrier.ledger.written, endings, brief.program.outputs),
             graph=RemoteGraph(self._runtime, holding, facts, self._partitioner),
             **summary_of(brief, barrier, [ending.account for ending in endings]),
         )
@@ -127,17 +128,19 @@ async def _run_again(
     return await Conductor(pool, brief, tally, None, lambda step: None).attempt(graph)
 
 
-def _outputs(holding: Holding, barriers: list[Written], endings: list[Ending]) -> Outputs:
+def _outputs(
+    holding: Holding, barriers: list[Written], endings: list[Ending], declared: DeclaredOutputs
+) -> Outputs:
     sent = [ending.contents.rows for ending in endings if ending.contents.rows is not None]
     if len(sent) == len(endings):
-        return joined_outputs(barriers, sent)
+        return joined_outputs(barriers, sent, declared)
 
     def fetch(output: str) -> pa.Table:
         own = [written for written in barriers if written.output == output]
-        return joined_outputs(own, ask_each(holding, rows_excerpts, output))[output]
+        return joined_outputs(own, ask_each(holding, rows_excerpts, output), declared)[output]
 
     names = {written.output for written in barriers}.union(*(ending.contents.outputs for ending in endings))
-    return RemoteOutputs(names, fetch)
+    return RemoteOutputs(names | declared.keys(), fetch)
 
 
 def _first_arcs(part: Part, count: int) -> list[tuple[Id, Id, Any]]:

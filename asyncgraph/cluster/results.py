@@ -12,7 +12,8 @@ from asyncgraph.cluster import home
 from asyncgraph.cluster.excerpts import joined_values, values_excerpt
 from asyncgraph.cluster.holding import Holding
 from asyncgraph.cluster.seat import Seat
-from asyncgraph.engine.result import Outputs, ResultValues, VertexValues
+from asyncgraph.engine.outputs import Outputs
+from asyncgraph.engine.result import ResultValues, VertexValues
 from asyncgraph.graph.threads import on_thread
 from asyncgraph.model.errors import ClusterError
 from asyncgraph.model.vertex import Id
@@ -93,9 +94,9 @@ class RemoteOutputs(Outputs):
         self._fetch = fetch
 
     def __getitem__(self, output: str) -> pa.Table:
-        if self._tables[output] is None:
+        if output in self and self._tables[output] is None:
             self._tables = {**self._tables, output: self._fetch(output)}
-        return self._tables[output]
+        return super().__getitem__(output)
 
 
 def _look_up(part: Any, pick: Callable[[Any], Mapping[Id, Any]], id: Id) -> list[Any]:

@@ -4,7 +4,7 @@ import inspect
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from asyncgraph.compute.survey import Survey
@@ -17,6 +17,8 @@ Hook: TypeAlias = Literal["setup", "compute", "cleanup"]
 Mode: TypeAlias = Literal["auto", "python", "compiled"]
 OnMissing: TypeAlias = Literal["error", "drop", "create"]
 AnyCombiner: TypeAlias = Combiner | Callable[[Any, Any], Any]
+DeclaredOutputs: TypeAlias = Mapping[str, tuple[str, ...]]
+"""The names of the columns, by output."""
 
 HOOKS: tuple[Hook, ...] = typing.get_args(Hook)
 
@@ -31,6 +33,7 @@ class Program:
     resolver: VertexResolver | None
     worker_computer: WorkerComputer | None
     on_missing: OnMissing
+    outputs: DeclaredOutputs = field(default_factory=dict)
 
     @property
     def combines_before_sending(self) -> bool:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.compute.program import Program
+from asyncgraph.compute.program import DeclaredOutputs, Program
 from asyncgraph.graph import codec
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.column import Column
+from asyncgraph.graph.summary import counted
 from asyncgraph.model.context import Params
 from asyncgraph.model.errors import blame
 
@@ -52,6 +53,7 @@ class Scope:
         self.params = Params(program.params)
         self.worker_value: Any = None
         self._aggregators = program.aggregators
+        self._outputs = program.outputs
         self._ledger = ledger
 
     def aggregated(self, name: str) -> Any:
@@ -60,7 +62,10 @@ class Scope:
         return self._ledger.aggregated.get(name)
 
     def write(self, *row: Any, output: str = "default") -> None:
-        self._write(_label("an output", output), tuple(map(codec.plain_copy, row)))
+        _label("an output", output)
+        if self._outputs:
+            check_row(self._outputs, output, len(row))
+        self._write(output, tuple(map(codec.plain_copy, row)))
 
     def count(self, name: str, n: int = 1) -> None:
         self._ledger.counters[_label("a counter", name)] += operator.index(n)
@@ -70,6 +75,15 @@ class Scope:
 
     def _no_aggregator(self, name: str) -> LookupError:
         return LookupError(f"the job has no aggregator {name!r}; it has {sorted(self._aggregators)}")
+
+
+def check_row(declared: DeclaredOutputs, output: str, width: int) -> None:
+    """A misspelt name would otherwise leave a declared output empty, with no error."""
+    if output not in declared:
+        raise LookupError(f"the job declares no output {output!r}; its `outputs` are {sorted(declared)}")
+    if width != len(columns := declared[output]):
+        problem = f"the output {output!r} has the columns {list(columns)}"
+        raise TypeError(f"{problem}, but the row has {counted(width, 'field')}")
 
 
 def is_cancellation(error: BaseException) -> bool:

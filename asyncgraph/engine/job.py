@@ -3,14 +3,14 @@
 import functools
 import inspect
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from numbers import Integral
 from os import PathLike
 from typing import Any
 
 from asyncgraph.compute.combiners import pairwise
-from asyncgraph.compute.program import HOOKS, AnyCombiner, Mode, OnMissing, Options, Program
+from asyncgraph.compute.program import HOOKS, DeclaredOutputs, Mode, OnMissing, Options, Program
 from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.hosted import HostedGraph
 from asyncgraph.engine.result import Result
@@ -29,13 +29,14 @@ class Job:
 
     Args:
         vertex: A subclass of `ag.Vertex`.
-        combiner: An `ag.Combiner`, or a function of two messages such as `min` or `operator.add`.
+        combiner: An `ag.Combiner`, a function of two messages, or `sum`, `any`, `all` or `math.prod`.
         aggregators: Instances of `ag.Aggregator`, by name.
         params: What hooks read as `ctx.params.name`.
         max_supersteps: Stops the job after this many.
         resolver: Applies requests to edit the graph. By default `ag.resolvers.Default()`.
         worker_computer: Opens and closes `ctx.worker_value` on each worker.
         on_missing: What a message to an id that is no vertex does: "error", "drop" or "create".
+        outputs: The names of the columns, by output. These are then there even if empty, and no others.
         repair: From `ag.repairs`: what the answer is, so that a live graph can repair it in place.
     """
 
@@ -43,13 +44,14 @@ class Job:
         self,
         vertex: type[AnyVertex],
         *,
-        combiner: AnyCombiner | None = None,
+        combiner: Combiner | Callable[..., Any] | None = None,
         aggregators: Mapping[str, Aggregator] | None = None,
         params: Mapping[str, Any] | None = None,
         max_supersteps: int | None = None,
         resolver: VertexResolver | None = None,
         worker_computer: WorkerComputer | None = None,
         on_missing: OnMissing = "error",
+        outputs: Mapping[str, Sequence[str]] | None = None,
         repair: Monotone | RandomWalk | None = None,
     ) -> None:
         _require_vertex_class(vertex)
@@ -76,7 +78,15 @@ class Job:
             raise InputError(problem, remedy="Leave out one of `max_supersteps` and `repair`")
         self._repair = repair
         self._program = Program(
-            vertex, combiner, aggregators, params, max_supersteps, resolver, worker_computer, on_missing
+            vertex,
+            combiner,
+            aggregators,
+            params,
+            max_supersteps,
+            resolver,
+            worker_computer,
+            on_missing,
+            _declared(outputs),
         )
 
     async def run(
@@ -190,6 +200,19 @@ def _named(name: str, things: Mapping[str, Any] | None) -> dict[str, Any]:
     if things is not None and not (isinstance(things, Mapping) and all(isinstance(k, str) for k in things)):
         raise InputError(f"`{name}` must be a dict whose keys are names, not {things!r}")
     return dict(things or {})
+
+
+def _declared(outputs: Mapping[str, Sequence[str]] | None) -> DeclaredOutputs:
+    remedy = 'Write it as in outputs={"flagged": ["id", "score"]}'
+    if not (outputs is None or (isinstance(outputs, Mapping) and all(isinstance(k, str) for k in outputs))):
+        raise InputError(f"`outputs` must be a dict from names to columns, not {outputs!r}", remedy=remedy)
+    declared = {}
+    for output, columns in (outputs or {}).items():
+        names = declared[output] = tuple(columns) if isinstance(columns, list | tuple) else ()
+        if not (names and all(isinstance(name, str) for name in names) and len(set(names)) == len(names)):
+            problem = f"the output {output!r} needs a list of distinct names for its columns, not {columns!r}"
+            raise InputError(problem, remedy=remedy)
+    return declared
 
 
 def _ids(trace: Iterable[Id], graph: Graph) -> tuple[Id, ...]:

@@ -4,22 +4,16 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-import pyarrow as pa
-
 from asyncgraph.compute.scope import NO_VERTEX, Written
 from asyncgraph.compute.tracing import Visit
 from asyncgraph.engine.barrier import Barrier
+from asyncgraph.engine.outputs import outputs_of
 from asyncgraph.engine.preparation import Brief
-from asyncgraph.engine.result import Outputs, Result, VertexValues
+from asyncgraph.engine.result import Result, VertexValues
 from asyncgraph.engine.worker import Worker
-from asyncgraph.graph.arrow import to_arrow
 from asyncgraph.graph.assemble import Merged
-from asyncgraph.graph.column import Column
 from asyncgraph.graph.graph import Checkout
-from asyncgraph.graph.layout import Record
 from asyncgraph.graph.partition import Partition
-from asyncgraph.model.errors import ProgramError
 
 
 class Account(NamedTuple):
@@ -38,7 +32,7 @@ def collect_result(brief: Brief, barrier: Barrier, workers: Sequence[Worker], ch
     written = [rows for own in spaces for rows in by_rank(own.partition, own.ledger.written, merged)]
     return Result(
         values=VertexValues(merged.ids, *merged.vertices()),
-        outputs=Outputs(output_tables([*barrier.ledger.written, *written])),
+        outputs=outputs_of([*barrier.ledger.written, *written], brief.program.outputs),
         graph=checkout.commit(),
         **summary_of(brief, barrier, accounts),
     )
@@ -96,35 +90,3 @@ def by_rank(partition: Partition, all_written: Iterable[Written], merged: Merged
         if written.slots[0] != NO_VERTEX:
             written = written._replace(slots=merged.ranked(partition, partition.members[written.slots]))
         yield written
-
-
-def output_tables(ranked: Iterable[Written]) -> dict[str, "pa.Table | ProgramError"]:
-    """Rows are in the order of time, and within a pass in the order of their writers' ids."""
-    parts: defaultdict[str, list[Written]] = defaultdict(list)
-    for written in ranked:
-        parts[written.output].append(written)
-
-    tables: dict[str, pa.Table | ProgramError] = {}
-    for output, batches in sorted(parts.items()):
-        rounds = np.concatenate([np.full(len(batch.slots), batch.round) for batch in batches])
-        order = np.lexsort([np.concatenate([batch.slots for batch in batches]), rounds])
-        try:
-            tables[output] = _table(Column.concat([batch.rows for batch in batches])[order], output)
-        except ProgramError as error:
-            tables[output] = error
-    return tables
-
-
-def _table(rows: Column, output: str) -> pa.Table:
-    if isinstance(rows.layout, Record):
-        fields = rows.fields()
-    else:
-        tuples = rows.tolist()
-        width = max(map(len, tuples))
-        fields = [Column.of([row[at] if at < len(row) else None for row in tuples]) for at in range(width)]
-    return pa.table(
-        {
-            f"c{at}": to_arrow(field, f"the fields c{at} of output {output!r}")
-            for at, field in enumerate(fields)
-        }
-    )

@@ -19,7 +19,6 @@ from asyncgraph.graph.column import Column
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.ids import SortedIds, checked_id
 from asyncgraph.graph.threads import offload
-from asyncgraph.model.errors import ProgramError
 from asyncgraph.model.vertex import Id
 
 CHUNK = 1 << 12
@@ -103,30 +102,6 @@ class _Items(ItemsView[Id, Any]):
         return zip(self._mapping, self._mapping._in_order(), strict=True)
 
 
-class Outputs(Mapping[str, pa.Table]):
-    """An output whose rows make no table raises when it is read, so the rest of the result is not lost."""
-
-    def __init__(self, tables: Mapping[str, pa.Table | ProgramError]) -> None:
-        self._tables = tables
-
-    def __len__(self) -> int:
-        return len(self._tables)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._tables)
-
-    def __contains__(self, output: object) -> bool:
-        return output in self._tables
-
-    def __getitem__(self, output: str) -> pa.Table:
-        if isinstance(table := self._tables[output], ProgramError):
-            raise table
-        return table
-
-    def __repr__(self) -> str:
-        return f"<outputs {list(self)}>"
-
-
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     values: ResultValues
@@ -136,7 +111,7 @@ class Result:
     counters: Mapping[str, int]
     stats: Sequence[Step]
     outputs: Mapping[str, pa.Table]
-    """What was written under each label, as columns `c0`, `c1` and so on."""
+    """What was written under each label, as the declared columns, or else `c0`, `c1` and so on."""
     trace: Mapping[Id, Sequence[Visit]]
     graph: Graph
     """The input graph with this job's values and edits, ready for the next job."""

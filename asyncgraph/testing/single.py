@@ -98,6 +98,7 @@ async def run_vertex(
 def _describe(workspace: Workspace, slot: int, visit: Visit) -> Computed:
     partition = workspace.partition
     outputs: defaultdict[str, list[tuple[Any, ...]]] = defaultdict(list)
+    outputs.update({output: [] for output in workspace.plan.program.outputs})
     if workspace.edits:
         apply_edits(partition, Edits.concat(workspace.edits))
     targets, values = partition.out.row(slot)

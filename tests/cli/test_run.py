@@ -116,6 +116,23 @@ def test_outputs_are_saved_by_label(command):
     assert "not saved" not in err
 
 
+QUIET = """import asyncgraph as ag
+class Quiet(ag.Vertex):
+    def compute(self, ctx, messages):
+        self.vote_to_halt()
+job = ag.Job(Quiet, outputs={"flagged": ["id", "score"]})
+"""
+
+
+def test_a_declared_output_is_saved_with_its_columns_even_if_empty(command):
+    Path("quiet.py").write_text(QUIET)
+    assert command("run quiet.py:job g --save flagged=flagged.csv", ROADS)[0] == 0
+    assert Path("flagged.csv").read_text().split() == ["id,score"]
+    status, _, err = command("run quiet.py:job g --save flaged=other.csv", ROADS)
+    assert (status, Path("other.csv").exists()) == (2, False)
+    assert "declares no output 'flaged'; it has ['flagged']" in err
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

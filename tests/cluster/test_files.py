@@ -129,6 +129,20 @@ class Doubles(ag.Vertex[int, int]):
         self.vote_to_halt()
 
 
+async def test_declared_outputs_that_stay_on_the_hosts(cluster):
+    count = excerpts.SENT_AT_ONCE // 16 + 1
+    async with ag.RayRuntime() as runtime:
+        graph = await ag.load([], vertices=pa.table({"id": range(count)}), workers=2, runtime=runtime)
+        job = ag.Job(Doubles, outputs={"seen": ["id"], "unused": ["a", "b"]})
+        outputs = (await job.run(graph, mode="python")).outputs
+        assert isinstance(outputs, results.RemoteOutputs)
+        seen, unused = await offload(lambda: list(outputs.values()))
+        assert np.array_equal(seen["id"], np.arange(count))
+        assert unused.to_pydict() == {"a": [], "b": []}
+        with pytest.raises(KeyError, match="declare it"):
+            outputs["other"]
+
+
 async def test_a_large_result_comes_only_when_it_is_asked_for(cluster, tmp_path):
     count = excerpts.SENT_AT_ONCE // 16 + 1
     async with ag.RayRuntime() as runtime:

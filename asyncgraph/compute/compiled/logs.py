@@ -8,6 +8,7 @@ from asyncgraph.compute.codegen.contract import Key
 from asyncgraph.compute.compiled.aggregation import Aggregation
 from asyncgraph.compute.python.context import Log, VertexContext
 from asyncgraph.compute.python.state import State
+from asyncgraph.compute.scope import check_row
 from asyncgraph.compute.values import OTHER
 from asyncgraph.compute.work import PYTHON, Work
 from asyncgraph.compute.workspace import Workspace
@@ -33,6 +34,8 @@ def settle(
             if kind == "request":
                 fields[2] = Column.of([(label, arguments) for arguments in fields[2].tolist()])
             logs[kind, None if kind == "request" else label].append(fields)
+    if workspace.plan.program.outputs:
+        _check_rows(workspace, logs)
     for (kind, label), sites in logs.items():
         slots, entries = _in_order(sites)
         if kind == "item":
@@ -46,6 +49,21 @@ def settle(
             workspace.values.adopt(slots[is_last], entries[is_last])
         else:
             yield from _make_requests(workspace, slots, entries)
+
+
+def _check_rows(workspace: Workspace, logs: dict[Key, list[list[Column]]]) -> None:
+    """The rows of one log are all as long. The first of each is checked, in the order of writing."""
+    firsts = [
+        (serials.item(0), slots.item(0), label, len(rows.item(0)))
+        for (kind, label), sites in logs.items()
+        if kind == "row"
+        for slots, serials, rows in sites
+    ]
+    for _, slot, output, width in sorted(firsts):
+        try:
+            check_row(workspace.plan.program.outputs, output, width)
+        except (LookupError, TypeError) as error:
+            raise workspace.blame(error, workspace.hook, slot) from error
 
 
 def _edits(workspace: Workspace, fields: list[Column]) -> Edits:
