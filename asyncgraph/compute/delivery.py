@@ -8,9 +8,8 @@ import numpy as np
 from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.trays import Tray
 from asyncgraph.compute.work import Work, at_length
-from asyncgraph.compute.workspace import Mail, Workspace
+from asyncgraph.compute.workspace import NO_MAIL, Mail, Workspace
 from asyncgraph.graph.arrays import Array, offsets_of, ranges
-from asyncgraph.model.errors import ProgramError
 
 DROPPED = "dropped_messages"
 
@@ -39,12 +38,8 @@ def settle_missing(workspace: Workspace, mail: Mail, parcels: Sequence[Parcel]) 
         return mail
     missing = mail.targets[~is_alive]
     if on_missing == "error":
-        target = min(partition.ids_in(missing))
-        problem = (
-            f"a message was sent to {target!r}, which is not a vertex. "
-            'To allow that, give the job on_missing="drop" or on_missing="create"'
-        )
-        raise ProgramError(problem, vertex=target, superstep=workspace.scope.superstep, hook="compute")
+        workspace.missing_target = min(partition.ids_in(missing))
+        return NO_MAIL
     if on_missing == "drop":
         targets = np.concatenate([parcel.vertices for parcel in parcels if parcel.kind == Kind.MESSAGES])
         workspace.ledger.counters[DROPPED] += int((~partition.alive[partition.slots_of(targets)]).sum())

@@ -1,5 +1,6 @@
 """What a job asks for, and what that comes to on one graph."""
 
+import functools
 import inspect
 import types
 import typing
@@ -7,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from asyncgraph.compute.known_ids import KnownIds, known_ids
 from asyncgraph.compute.survey import Survey
 from asyncgraph.graph.ids import Codebook, SortedIds
 from asyncgraph.graph.layout import INT, TEXT, Number, declared_layout
@@ -70,6 +72,7 @@ class Plan:
         self.program = program
         self.program_key = program_key
         self.options = options
+        self._ids = ids
         self.id_type = ids.kind
         self.id_layout = TEXT if ids.kind is str else INT
         self.codebook = Codebook(ids, texts)
@@ -79,6 +82,10 @@ class Plan:
         self.plain_value_type = self.value_layout.kind if isinstance(self.value_layout, Number) else None
         is_number = isinstance(self.value_layout, Number) and _without_none(value_type) is value_type
         self.first_value = self.value_layout.adopt(False) if is_number else None
+
+    @functools.cached_property
+    def known_ids(self) -> KnownIds:
+        return known_ids(self._ids)
 
 
 def _type_arguments(kind: type, bound: Mapping[Any, Any]) -> tuple[Any, ...] | None:

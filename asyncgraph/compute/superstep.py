@@ -37,7 +37,7 @@ class Supersteps:
     def run(self, hook: Hook) -> Work[tuple[int, int]]:
         """Runs a hook where it is due. Returns how many vertices ran, and how many messages they sent."""
         workspace, program = self._workspace, self._workspace.plan.program
-        workspace.hook = hook
+        workspace.hook, workspace.unloaded_sends = hook, []
         if not program.defines(hook):
             return 0, 0
         if hook == "compute":

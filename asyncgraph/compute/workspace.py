@@ -63,6 +63,15 @@ class Sends(NamedTuple):
 NO_SENDS = Sends()
 
 
+class UnloadedSends(NamedTuple):
+    """What one line of the program has sent to ids that were not loaded: see `senders`."""
+
+    file: str
+    line: int
+    slots: Array
+    targets: Array
+
+
 class Mail(NamedTuple):
     """The messages for `targets[i]` are `messages[offsets[i]:offsets[i + 1]]`. Targets ascend."""
 
@@ -122,6 +131,9 @@ class Workspace:
         self.awake = partition.living()
         """The slots of the vertices that have not halted."""
         self.mail = Mail()
+        self.unloaded_sends: list[UnloadedSends] = []
+        self.missing_target: Id | None = None
+        """The least id that has messages but is no vertex, if that is an error."""
         self.partials: dict[str, Any] = {}
         self.requests: list[Request] = []
         self.edits: list[Edits] = []

@@ -15,8 +15,21 @@ from asyncgraph.compute.modes import VERTEX_COST
 from asyncgraph.compute.program import Hook, Program
 from asyncgraph.compute.returns import answer_of, check_fold, forgotten_return, is_pointless_without_return
 from asyncgraph.compute.scope import Blaming, Ledger, Scope
+from asyncgraph.compute.senders import missing_target
 from asyncgraph.engine.budget import Budget
-from asyncgraph.engine.frames import Close, Deliver, Open, Order, Pass, Report, Restore, Save, Start, Status
+from asyncgraph.engine.frames import (
+    Close,
+    Deliver,
+    FindSender,
+    Open,
+    Order,
+    Pass,
+    Report,
+    Restore,
+    Save,
+    Start,
+    Status,
+)
 from asyncgraph.engine.steps import Step, StopReason
 from asyncgraph.engine.timings import Timings
 from asyncgraph.graph import codec
@@ -139,6 +152,10 @@ class Barrier:
         rounds = [(yield [Pass(self.ledger.round, self._status, hook)] * self._workers)]
         while any(expected := list(map(sum, zip(*[r.batches for r in rounds[-1]], strict=True)))):
             rounds.append((yield [Deliver(self.ledger.round, batches) for batches in expected]))
+        if missing := [r.missing_target for own in rounds[1:] for r in own if r.missing_target is not None]:
+            reports = yield [FindSender(self.ledger.round, min(missing))] * self._workers
+            suspects = [report.suspect for report in reports if report.suspect]
+            raise missing_target(min(missing), suspects, self._status.superstep)
         self._take_stock(rounds[-1])
         return rounds
 

@@ -12,6 +12,7 @@ import numpy as np
 from asyncgraph.compute.effort import Effort, ModeUsage
 from asyncgraph.compute.parcels import Kind, Parcel
 from asyncgraph.compute.program import Hook
+from asyncgraph.compute.senders import Suspect
 from asyncgraph.graph import codec
 from asyncgraph.graph.arrays import NO_INDICES, Array
 from asyncgraph.graph.column import Column
@@ -63,6 +64,12 @@ class Deliver(_Frame):
     batches: int
 
 
+class FindSender(_Frame):
+    """Tell which vertex sent a message to this id, which is no vertex."""
+
+    target: int | str
+
+
 class Save(_Frame):
     """Write this worker's part of a checkpoint."""
 
@@ -98,6 +105,8 @@ class Report(_Frame):
     seal: int = 0
     """The checksum of the part that it has saved."""
     usage: ModeUsage = msgspec.field(default_factory=ModeUsage)
+    missing_target: int | str | None = None
+    suspect: Suspect | None = None
 
 
 class Batch(_Frame):
@@ -115,7 +124,7 @@ class Batch(_Frame):
     heap: memoryview
 
 
-Order: TypeAlias = Open | Start | Pass | Deliver | Save | Restore | Close
+Order: TypeAlias = Open | Start | Pass | Deliver | FindSender | Save | Restore | Close
 Frame: TypeAlias = Order | Report | Batch
 
 encode = msgspec.msgpack.encode

@@ -13,6 +13,7 @@ from asyncgraph.compute.modes import Modes
 from asyncgraph.compute.parcels import Parcel
 from asyncgraph.compute.returns import answer_of
 from asyncgraph.compute.scope import Blaming
+from asyncgraph.compute.senders import find_sender
 from asyncgraph.compute.superstep import Supersteps
 from asyncgraph.compute.work import Turns, Work, perform
 from asyncgraph.compute.workspace import Workspace
@@ -20,7 +21,19 @@ from asyncgraph.engine import frames
 from asyncgraph.engine.allowance import Allowance
 from asyncgraph.engine.checkpoints.parts import restore_part, save_part
 from asyncgraph.engine.courier import Courier
-from asyncgraph.engine.frames import Batch, Close, Deliver, Open, Pass, Report, Restore, Save, Start, Status
+from asyncgraph.engine.frames import (
+    Batch,
+    Close,
+    Deliver,
+    FindSender,
+    Open,
+    Pass,
+    Report,
+    Restore,
+    Save,
+    Start,
+    Status,
+)
 from asyncgraph.engine.mailbox import Mailbox
 from asyncgraph.graph import codec
 from asyncgraph.graph.layout import FLOAT, INT
@@ -85,7 +98,10 @@ class Worker:
                     batches = await self._mailbox.batches(order.round - 1, order.batches - len(own))
                     started = time.perf_counter()
                     await perform(self._deliver(batches, own), turns)
-                    await self._report(time.perf_counter() - started)
+                    missing = self.workspace.missing_target
+                    await self._report(time.perf_counter() - started, missing_target=missing)
+                case FindSender(target=target):
+                    await self._report(0.0, suspect=await on_thread(find_sender, self.workspace, target))
                 case Start():
                     await self._report(0.0, partials=self._startup_values() if self._number == 0 else {})
                 case Save(folder=folder):

@@ -99,6 +99,10 @@ class TextIds:
         self._recent.update(zip(ids, indices.tolist(), strict=True))
         return ids
 
+    def is_recent(self, text: str) -> bool:
+        """If so, it is one of these ids."""
+        return text in self._recent
+
     def rank(self, text: str) -> int:
         return bisect.bisect_left(range(len(self)), text.encode(errors="surrogatepass"), key=self._bytes)
 

@@ -253,7 +253,8 @@ class TestMessagesToMissingVertices:
     async def test_are_an_error(self, run):
         with pytest.raises(ag.ProgramError, match="on_missing") as caught:
             await run()
-        assert (caught.value.vertex, caught.value.superstep) == (8, 1)
+        assert (caught.value.vertex, caught.value.superstep) == (0, 1)
+        assert "sent to 8, which is not a vertex (scripted.py, line" in str(caught.value)
 
     async def test_can_be_dropped_and_counted(self, run):
         result = await run(on_missing="drop")

@@ -19,9 +19,19 @@ from asyncgraph.compute.compiled import logs
 from asyncgraph.compute.compiled.aggregation import Aggregation
 from asyncgraph.compute.compiled.surroundings import Link
 from asyncgraph.compute.work import HEAVY, Stride, Work, elements_in
-from asyncgraph.compute.workspace import NO_SENDS, Direction, Fans, Piece, Runner, Sends, Workspace
+from asyncgraph.compute.workspace import (
+    NO_SENDS,
+    Direction,
+    Fans,
+    Piece,
+    Runner,
+    Sends,
+    UnloadedSends,
+    Workspace,
+)
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.column import Buffer, Column
+from asyncgraph.graph.ids import ABSENT
 from asyncgraph.graph.layout import INT, Layout, Record
 
 FallBack: TypeAlias = Callable[[str, Exception, Any], None]
@@ -54,6 +64,7 @@ class CompiledRunner:
         for name, layout in buffers.items():
             link.ports.bind(name, Buffer(layout, workspace.plan.codebook))
         self._logs = [name for name in buffers if name[0] in ("log", "edits")]
+        self._strangers = [name for name in buffers if name[0] == "strangers"]
         self._fan_directions = [Direction(name[1]) for name in buffers if name[0] == "fans"]
 
     def start_pass(self) -> None:
@@ -116,8 +127,8 @@ class CompiledRunner:
                 return plan.message_layout
             case ["fan_slots", _]:
                 return INT
-            case ["strangers"]:
-                return Record((INT, plan.id_layout))
+            case ["strangers", _, _]:
+                return Record((INT, plan.id_layout, INT))
             case ["edits", layout] if "edits" in self.link.kernel.uses:
                 return entry_layout(layout)
             case ["log", _, _, layout]:
@@ -137,12 +148,23 @@ class CompiledRunner:
         column = ports.drain(("sends",))
         targets = column.rows[:sent, 0]
         messages = Column(self._workspace.plan.message_layout, column.rows[:sent, 1:], column.heap)
-        if ("strangers",) in ports.numbers and ports.size(("strangers",)):
-            positions, ids = self._rows_before(("strangers",), sent).fields()
-            targets[positions.numbers()] = self._workspace.partition.directory.intern(ids.tolist())
+        for name in self._strangers:
+            if ports.size(name):
+                self._address_strangers(name, targets)
         if not self._workspace.plan.program.combines_before_sending or "fans" in kernel.uses:
             targets, messages = targets.copy(), messages.copy()  # They will outlast the buffer.
         return Sends(targets, messages, int(np.count_nonzero(targets < 0)) if "fans" in kernel.uses else 0)
+
+    def _address_strangers(self, name: Key, targets: Array) -> None:
+        """Gives indices to the targets of one line that were not loaded, and notes their senders."""
+        workspace, (positions, ids, slots) = self._workspace, self._rows_before(name, len(targets)).fields()
+        at = positions.numbers()
+        if len(new := np.flatnonzero(targets[at] == ABSENT)):
+            targets[at[new]] = workspace.partition.directory.intern(ids[new].tolist())
+        if workspace.plan.program.on_missing == "error":
+            workspace.unloaded_sends.append(
+                UnloadedSends(name[1], name[2], slots.numbers().copy(), targets[at])
+            )
 
     def _fans(self, direction: Direction, trapped: int | None) -> Fans:
         slots = self._rows_before(("fan_slots", direction), trapped).rows[:, 0]

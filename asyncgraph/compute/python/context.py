@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 from collections import defaultdict
 from collections.abc import Iterable
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
+from asyncgraph.compute.known_ids import NO_KNOWN_IDS, KnownIds
 from asyncgraph.compute.python import hubs
 from asyncgraph.compute.python.state import State
 from asyncgraph.compute.scope import Scope
 from asyncgraph.compute.work import PYTHON, Work, pause
-from asyncgraph.compute.workspace import NO_SENDS, Direction, Request, Sends, Workspace, fan
+from asyncgraph.compute.workspace import NO_SENDS, Direction, Request, Sends, UnloadedSends, Workspace, fan
 from asyncgraph.graph import codec
 from asyncgraph.graph.column import Column
-from asyncgraph.graph.ids import checked_id
+from asyncgraph.graph.ids import TextIds, checked_id
 from asyncgraph.graph.layout import Number
 from asyncgraph.model.vertex import AnyVertex, EdgeLike, Id, as_edge
 
@@ -32,6 +35,8 @@ class Log:
         self.fans: list[int] = []
         self.fan_positions: list[int] = []
         """Which of the messages go to a `fan`. The others go to the `targets`."""
+        self.callers: list[Any] = []
+        """In fours: a target that may not have been loaded, the sender's slot, its code and the offset."""
         self.items: defaultdict[str, list[tuple[int, Any]]] = defaultdict(list)
         self.rows: defaultdict[str, list[tuple[int, Any]]] = defaultdict(list)
         self.requests: list[Request] = []
@@ -41,6 +46,7 @@ class Log:
         self.fan_positions += [len(self.messages) + position for position in later.fan_positions]
         self.targets += later.targets
         self.messages += later.messages
+        self.callers += later.callers
         self.requests += later.requests
         for mine, theirs in (self.items, later.items), (self.rows, later.rows):
             for name, entries in theirs.items():
@@ -60,12 +66,25 @@ class Log:
         if not self.messages:
             return NO_SENDS
         targets = workspace.partition.directory.intern(self.targets) if self.targets else np.array(self.fans)
+        if self.callers and workspace.partition.directory.has_extras_among(targets):
+            self._note_senders(workspace)
         if self.targets and self.fans:
             targets = np.insert(targets, np.array(self.fan_positions) - np.arange(len(self.fans)), self.fans)
         messages = Column.of(self.messages, workspace.plan.message_layout, workspace.plan.codebook)
         sends = Sends(targets, messages, len(self.fans))
-        self.targets, self.messages, self.fans, self.fan_positions = [], [], [], []
+        self.targets, self.messages, self.fans, self.fan_positions, self.callers = [], [], [], [], []
         return sends
+
+    def _note_senders(self, workspace: Workspace) -> None:
+        ids, slots, codes, offsets = (self.callers[at::4] for at in range(4))
+        by_site: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        for position, site in enumerate(zip(map(id, codes), offsets, strict=True)):
+            by_site[site].append(position)
+        senders, targets = np.array(slots), workspace.partition.directory.intern(ids)
+        for (_, offset), at in by_site.items():
+            code = codes[at[0]]
+            sends = UnloadedSends(code.co_filename, _line_at(code, offset), senders[at], targets[at])
+            workspace.unloaded_sends.append(sends)
 
 
 class VertexContext(Scope):
@@ -73,19 +92,21 @@ class VertexContext(Scope):
 
     _state: State
 
-    def __init__(self, workspace: Workspace, log: Log) -> None:
+    def __init__(self, workspace: Workspace, log: Log, known_ids: KnownIds = NO_KNOWN_IDS) -> None:
         for name, value in vars(workspace.scope).items():  # With `vars(self)`, reading them would be slower.
             setattr(self, name, value)
         self._workspace = workspace
         self._log = log
         self._id_type = workspace.plan.id_type
-        self._ready_id_type = int if self._id_type is int else None
+        self._known_ids, self._known_size = known_ids, len(known_ids)
+        self._loaded_ids = workspace.partition.directory.placement.ids
+        self._notes_senders = workspace.plan.program.on_missing == "error"
         self._layout = layout = workspace.plan.message_layout
         self._ready_type = layout.kind if isinstance(layout, Number) else float
 
     def send(self, target: Id, message: Any) -> None:
-        if type(target) is not self._ready_id_type or target.bit_length() > 63:
-            target = self._id(target)
+        if type(target) is not int or self._known_ids[target % self._known_size] != target:
+            target = self._target(target)
         if type(message) is not self._ready_type:
             message = self._snapshot(message)
         log = self._log
@@ -144,6 +165,17 @@ class VertexContext(Scope):
     def _snapshot(self, message: Any) -> Any:
         return self._layout.adopt(codec.copy(message))
 
+    def _target(self, target: Any) -> Id:
+        if type(target) is str and type(ids := self._loaded_ids) is TextIds and ids.is_recent(target):
+            return target
+        id = checked_id(target, self._id_type)
+        if self._notes_senders:
+            caller: Any = sys._getframe(2)
+            while caller.f_globals is globals():
+                caller = caller.f_back
+            self._log.callers += id, self._state.slot, caller.f_code, caller.f_lasti
+        return id
+
     def _id(self, id: Any) -> Id:
         return checked_id(id, self._id_type)
 
@@ -167,8 +199,8 @@ class QuietContext(VertexContext):
 class HubContext(VertexContext):
     """It starts a new log every so many calls, so that none is long to settle, and then pauses."""
 
-    def __init__(self, workspace: Workspace, log: Log) -> None:
-        super().__init__(workspace, log)
+    def __init__(self, workspace: Workspace, log: Log, known_ids: KnownIds) -> None:
+        super().__init__(workspace, log, known_ids)
         self._logs, self._sends, self._calls = [log], list[Sends](), 0
 
     def send(self, target: Id, message: Any) -> None:
@@ -206,6 +238,11 @@ class HubContext(VertexContext):
 
 class QuietHubContext(QuietContext, HubContext):
     pass
+
+
+def _line_at(code: CodeType, offset: int) -> int:
+    lines = (line for start, stop, line in code.co_lines() if start <= offset < stop)
+    return next(lines, None) or code.co_firstlineno
 
 
 def _not_self(vertex: object) -> Exception:

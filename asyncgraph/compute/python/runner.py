@@ -11,6 +11,7 @@ import anyio
 import numpy as np
 
 from asyncgraph.compute import work
+from asyncgraph.compute.known_ids import NO_KNOWN_IDS
 from asyncgraph.compute.python import hubs
 from asyncgraph.compute.python.context import HubContext, Log, QuietContext, QuietHubContext, VertexContext
 from asyncgraph.compute.python.hubs import unpacked
@@ -35,9 +36,13 @@ class PythonRunner:
         self._seats = seats
         self._is_async = functools.cache(workspace.plan.program.is_async)
         self._stride = Stride(work.SLICE_SECONDS, first=64)
+        self._known_ids = NO_KNOWN_IDS
 
     def advance(self, slots: Array) -> Work[Piece]:
         workspace = self._workspace
+        if workspace.hook == "compute" and self._known_ids is NO_KNOWN_IDS:
+            yield workspace.partition.directory.loaded
+            self._known_ids = workspace.plan.known_ids
         yield PYTHON
         log, changes, hub = Log(), Changes(workspace, workspace.hook), None
         is_async = self._is_async(workspace.hook)
@@ -46,7 +51,9 @@ class PythonRunner:
             slots[: 32 * workspace.plan.options.concurrency if is_async else self._stride.size]
         )
         if not len(piece):
-            hub = (HubContext if workspace.hook == "compute" else QuietHubContext)(workspace, log)
+            hub = (HubContext if workspace.hook == "compute" else QuietHubContext)(
+                workspace, log, self._known_ids
+            )
             yield functools.partial(with_pauses, self._run_hub, slots[:1], hub, changes)
         elif is_async:
             yield functools.partial(self._run_overlapped, piece, log, changes)
@@ -139,7 +146,8 @@ class PythonRunner:
         return zip(states_of(workspace, slots), messages, strict=True)
 
     def _context(self, log: Log) -> VertexContext:
-        return (VertexContext if self._workspace.hook == "compute" else QuietContext)(self._workspace, log)
+        kind = VertexContext if self._workspace.hook == "compute" else QuietContext
+        return kind(self._workspace, log, self._known_ids)
 
 
 def _require_finished(returned: object) -> None:
