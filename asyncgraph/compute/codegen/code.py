@@ -116,6 +116,11 @@ class Code:
         self.builder = builder
         self._line = line
 
+    @property
+    def place(self) -> tuple[str, int]:
+        """The user's file and line."""
+        return (self._line.filename, self._line.line) if self._line else ("<unknown>", 0)
+
     def word(self, word: Word | int | Native) -> Word:
         return word if isinstance(word, Word) else Word(self, I64(word) if isinstance(word, int) else word)
 

@@ -62,10 +62,10 @@ def _append(frame: Frame, target: Word, message: Value) -> None:
 
 def _send_to_key(frame: Frame, key: Word, message: Value) -> None:
     index = frame.index_of(key)
-    with frame.code.when(index.equals(ABSENT), likely=False):
-        # Python will give this id an index, and put it in place.
-        row = frame.port("strangers").append(2)
-        row[0], row[1] = frame.port("sends").size, key
+    with frame.code.when(index.equals(ABSENT) | (index >= frame.port("owners").size), likely=False):
+        # The id was not loaded. Python will see that it has an index, and note who sent to it.
+        row = frame.port("strangers", *frame.code.place).append(3)
+        row[0], row[1], row[2] = frame.port("sends").size, key, frame.slot
     _append(frame, index, message)
 
 
