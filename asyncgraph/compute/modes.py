@@ -40,8 +40,12 @@ _keys_with_kernels: set[int] = set()
 """The programs whose `compute` has had a kernel in this process. Others need not even look for one."""
 
 
+def cost_of(calls: int, messages: int) -> int:
+    return VERTEX_COST * calls + messages
+
+
 def estimated_cost(num_vertices: int, num_edges: int) -> int:
-    return _LIKELY_SUPERSTEPS * (VERTEX_COST * num_vertices + num_edges)
+    return _LIKELY_SUPERSTEPS * cost_of(num_vertices, num_edges)
 
 
 def affordable_effort(cost: int) -> Effort:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from asyncgraph.compute.known_ids import KnownIds, known_ids
+from asyncgraph.compute.known_ids import KnownIds
 from asyncgraph.compute.survey import Survey
 from asyncgraph.graph.ids import Codebook, SortedIds
 from asyncgraph.graph.layout import INT, TEXT, Number, declared_layout
@@ -49,9 +49,10 @@ class Program:
         method = getattr(self.vertex, hook)
         return inspect.iscoroutinefunction(method) or inspect.iscoroutinefunction(inspect.unwrap(method))
 
-    def survey(self) -> Survey:
-        parts = [self.vertex, self.combiner, self.resolver, *self.aggregators.values()]
-        return Survey(*parts, *self.params.values())
+    def surveys(self) -> tuple[Survey, Survey]:
+        """Of the vertex class, and of all else."""
+        parts = [self.combiner, self.resolver, *self.aggregators.values(), *self.params.values()]
+        return Survey(self.vertex), Survey(*parts)
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Plan:
 
     @functools.cached_property
     def known_ids(self) -> KnownIds:
-        return known_ids(self._ids)
+        return KnownIds(self._ids)
 
 
 def _type_arguments(kind: type, bound: Mapping[Any, Any]) -> tuple[Any, ...] | None:

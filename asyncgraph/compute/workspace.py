@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from asyncgraph.compute.effort import Effort, ModeUsage
+from asyncgraph.compute.known_ids import NO_KNOWN_IDS
 from asyncgraph.compute.program import Hook, Plan
 from asyncgraph.compute.returns import check_fold
 from asyncgraph.compute.scope import FAULTS, Ledger, Scope, hook_name
@@ -131,6 +132,8 @@ class Workspace:
         self.awake = partition.living()
         """The slots of the vertices that have not halted."""
         self.mail = Mail()
+        self.known_ids = NO_KNOWN_IDS
+        """The plan's, once Python has to run `compute`."""
         self.unloaded_sends: list[UnloadedSends] = []
         self.missing_target: Id | None = None
         """The least id that has messages but is no vertex, if that is an error."""

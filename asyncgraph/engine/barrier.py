@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
-from asyncgraph.compute.modes import VERTEX_COST
+from asyncgraph.compute.modes import cost_of
 from asyncgraph.compute.program import Hook, Program
 from asyncgraph.compute.returns import answer_of, check_fold, forgotten_return, is_pointless_without_return
 from asyncgraph.compute.scope import Blaming, Ledger, Scope
@@ -117,7 +117,7 @@ class Barrier:
         vars(self.ledger).update(vars(progress.ledger))
         for step in progress.steps:
             self.steps.append(step)
-            self.budget.spend(_cost(step.active, step.messages))  # A long job goes on compiled.
+            self.budget.spend(cost_of(step.active, step.messages))  # A long job goes on compiled.
         self._status.superstep = self._scope.superstep = step.superstep
         self._publish({name: codec.encode(value) for name, value in step.aggregated.items()})
         reports = yield [Restore(self.ledger.round, progress.folder)] * self._workers
@@ -160,12 +160,7 @@ class Barrier:
         return rounds
 
     def _account_for(self, hook: Hook, rounds: list[list[Report]], seconds: float) -> None:
-        calls = sum(report.ran for report in rounds[0])
-        cost = _cost(calls, sum(report.sent for report in rounds[0]))
-        usages = [[report.usage for report in reports] for reports in rounds]
-        self.timings.add(hook, usages, calls, cost, seconds)
-        if any(usage.lacked_kernel for own in usages for usage in own):
-            self.budget.spend(cost)
+        self.budget.spend(self.timings.add(hook, rounds, seconds))
 
     def _take_stock(self, reports: list[Report]) -> None:
         vertices, edges, is_edited, has_float_edges = zip(*map(_STOCK, reports), strict=True)
@@ -227,10 +222,6 @@ def _finished(aggregator: Aggregator, scope: Scope, value: Any) -> Any:
     if finished is None and value is not None and is_pointless_without_return(aggregator.finish):
         raise forgotten_return(aggregator.finish)
     return finished
-
-
-def _cost(calls: int, messages: int) -> int:
-    return VERTEX_COST * calls + messages
 
 
 class Resumption(Barrier):

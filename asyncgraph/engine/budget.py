@@ -32,8 +32,7 @@ class AutoBudget(Budget):
         self._spent = 0
 
     def review(self) -> None:
-        own = affordable_effort(max(self._estimate, self._spent))
-        if self.effort == Effort.COMPILE or own == Effort.NONE:
+        if self.effort == Effort.COMPILE or not (own := affordable_effort(max(self._estimate, self._spent))):
             return
         # Earlier runs count from the start, so that `setup` and the first superstep get their kernels too.
         self.effort = max(own, affordable_effort(self._earlier + self._estimate))
@@ -48,7 +47,7 @@ class AutoBudget(Budget):
 
     def spend(self, cost: int) -> None:
         self._spent += cost
-        if Effort.NONE < self.effort < Effort.COMPILE:
+        if cost and Effort.NONE < self.effort < Effort.COMPILE:
             # Loops on other threads may lose a count here, which only puts a compile off.
             _python_costs[self._key] = _python_costs.pop(self._key, 0) + cost
             if len(_python_costs) > _MOST_PROGRAMS:

@@ -8,7 +8,6 @@ from asyncgraph.compute.effort import Effort
 from asyncgraph.compute.modes import estimated_cost, not_compilable
 from asyncgraph.compute.program import Options, Plan, Program
 from asyncgraph.compute.screening import screen
-from asyncgraph.compute.survey import Survey
 from asyncgraph.compute.workspace import Workspace
 from asyncgraph.engine.allowance import Allowance, default_limit
 from asyncgraph.engine.barrier import Barrier, Saving
@@ -37,13 +36,15 @@ class Brief(NamedTuple):
     @classmethod
     def of(cls, program: Program, options: Options, id_type: type) -> "Brief":
         """Blocks."""
-        survey = program.survey()
+        vertex, parts = program.surveys()
         fault = None if options.mode == "python" else screen(Plan(program, options, no_ids(id_type), ()))
         if fault and options.mode == "compiled":
             raise not_compilable(*fault)
-        needs_in_edges = not _NEED_IN_EDGES.isdisjoint(survey.names)
-        key = 0 if fault or options.mode == "python" else hash(Survey(program.vertex).fingerprint)
-        return cls(program, options, needs_in_edges, survey.texts, fault and f"{fault[0]}: {fault[1]}", key)
+        needs_in_edges = not _NEED_IN_EDGES.isdisjoint(vertex.names | parts.names)
+        obstacle = fault and f"{fault[0]}: {fault[1]}"
+        return cls(
+            program, options, needs_in_edges, vertex.texts | parts.texts, obstacle, hash(vertex.fingerprint)
+        )
 
     def barrier(self, graph: Tally, saving: Saving | None) -> Barrier:
         budget = Budget(Effort.COMPILE if self.options.mode == "compiled" else Effort.NONE)

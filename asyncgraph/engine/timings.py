@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from asyncgraph.compute.effort import ModeUsage
+from asyncgraph.compute.modes import cost_of
 from asyncgraph.compute.program import Hook
+from asyncgraph.engine.frames import Report
 from asyncgraph.graph.summary import counted
 
 
@@ -29,22 +30,34 @@ class Timings:
         """The one that did most of the work. By the clock, it could differ from run to run."""
         return "compiled" if self.compiled.cost > self.python.cost else "python"
 
-    def add(
-        self, hook: Hook, rounds: Sequence[Sequence[ModeUsage]], calls: int, cost: int, seconds: float
-    ) -> None:
-        """A pass, with each worker's usage in each of its rounds."""
-        for usages in rounds:  # Workers wait for a kernel side by side.
-            longest = max(usages, key=lambda usage: usage.compiling_seconds + usage.loading_seconds)
-            self._compiling += longest.compiling_seconds
-            self._loading += longest.loading_seconds
-            seconds = max(seconds - longest.compiling_seconds - longest.loading_seconds, 0.0)
-        if hook != "compute":
+    def add(self, hook: Hook, rounds: Sequence[Sequence[Report]], seconds: float) -> int:
+        """Takes the reports of a pass. Returns its cost if it lacked any kernel, and else 0."""
+        calls = messages = python_calls = 0
+        ran_compiled = lacked_kernel = False
+        for reports in rounds:  # One plain loop, since it runs in every superstep.
+            compiling = loading = 0.0
+            for report in reports:
+                calls, messages, usage = calls + report.ran, messages + report.sent, report.usage
+                python_calls += usage.python_calls
+                ran_compiled |= usage.ran_compiled
+                lacked_kernel |= usage.lacked_kernel
+                if usage.compiling_seconds + usage.loading_seconds > compiling + loading:
+                    compiling, loading = usage.compiling_seconds, usage.loading_seconds
+            if compiling or loading:  # Workers wait for a kernel side by side, so the longest wait counts.
+                self._compiling, self._loading = self._compiling + compiling, self._loading + loading
+                seconds = max(seconds - compiling - loading, 0.0)
+        cost = cost_of(calls, messages)
+        if hook == "compute":
+            total = self.compiled if ran_compiled else self.python
+            total.count, total.cost, total.seconds = (
+                total.count + 1,
+                total.cost + cost,
+                total.seconds + seconds,
+            )
+            total.calls, total.python_calls = total.calls + calls, total.python_calls + python_calls
+        else:
             self._other_hooks += seconds
-            return
-        total = self.compiled if any(usage.ran_compiled for usage in rounds[0]) else self.python
-        total.count, total.cost, total.seconds = total.count + 1, total.cost + cost, total.seconds + seconds
-        total.calls += calls
-        total.python_calls += sum(usage.python_calls for usage in rounds[0])
+        return cost if lacked_kernel else 0
 
     def describe(self) -> str | None:
         """None if all the time went to Python."""

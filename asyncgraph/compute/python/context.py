@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.compute.known_ids import NO_KNOWN_IDS, KnownIds
 from asyncgraph.compute.python import hubs
 from asyncgraph.compute.python.state import State
 from asyncgraph.compute.scope import Scope
@@ -65,8 +64,9 @@ class Log:
     def take_sends(self, workspace: Workspace) -> Sends:
         if not self.messages:
             return NO_SENDS
-        targets = workspace.partition.directory.intern(self.targets) if self.targets else np.array(self.fans)
-        if self.callers and workspace.partition.directory.has_extras_among(targets):
+        directory, known = workspace.partition.directory, workspace.known_ids
+        targets = known.indices_of(self.targets, directory) if self.targets else np.array(self.fans)
+        if self.callers and directory.has_extras_among(targets):
             self._note_senders(workspace)
         if self.targets and self.fans:
             targets = np.insert(targets, np.array(self.fan_positions) - np.arange(len(self.fans)), self.fans)
@@ -92,20 +92,23 @@ class VertexContext(Scope):
 
     _state: State
 
-    def __init__(self, workspace: Workspace, log: Log, known_ids: KnownIds = NO_KNOWN_IDS) -> None:
+    def __init__(self, workspace: Workspace, log: Log) -> None:
         for name, value in vars(workspace.scope).items():  # With `vars(self)`, reading them would be slower.
             setattr(self, name, value)
         self._workspace = workspace
         self._log = log
         self._id_type = workspace.plan.id_type
-        self._known_ids, self._known_size = known_ids, len(known_ids)
+        known = workspace.known_ids
+        self._first, self._last, self._table, self._size = known.first, known.last, known.table, known.size
         self._loaded_ids = workspace.partition.directory.placement.ids
         self._notes_senders = workspace.plan.program.on_missing == "error"
         self._layout = layout = workspace.plan.message_layout
         self._ready_type = layout.kind if isinstance(layout, Number) else float
 
     def send(self, target: Id, message: Any) -> None:
-        if type(target) is not int or self._known_ids[target % self._known_size] != target:
+        if type(target) is not int or not (
+            self._first <= target <= self._last or self._table[target % self._size] == target
+        ):
             target = self._target(target)
         if type(message) is not self._ready_type:
             message = self._snapshot(message)
@@ -199,8 +202,8 @@ class QuietContext(VertexContext):
 class HubContext(VertexContext):
     """It starts a new log every so many calls, so that none is long to settle, and then pauses."""
 
-    def __init__(self, workspace: Workspace, log: Log, known_ids: KnownIds) -> None:
-        super().__init__(workspace, log, known_ids)
+    def __init__(self, workspace: Workspace, log: Log) -> None:
+        super().__init__(workspace, log)
         self._logs, self._sends, self._calls = [log], list[Sends](), 0
 
     def send(self, target: Id, message: Any) -> None:

@@ -36,13 +36,12 @@ class PythonRunner:
         self._seats = seats
         self._is_async = functools.cache(workspace.plan.program.is_async)
         self._stride = Stride(work.SLICE_SECONDS, first=64)
-        self._known_ids = NO_KNOWN_IDS
 
     def advance(self, slots: Array) -> Work[Piece]:
         workspace = self._workspace
-        if workspace.hook == "compute" and self._known_ids is NO_KNOWN_IDS:
+        if workspace.hook == "compute" and workspace.known_ids is NO_KNOWN_IDS:
             yield workspace.partition.directory.loaded
-            self._known_ids = workspace.plan.known_ids
+            workspace.known_ids = workspace.plan.known_ids
         yield PYTHON
         log, changes, hub = Log(), Changes(workspace, workspace.hook), None
         is_async = self._is_async(workspace.hook)
@@ -51,9 +50,7 @@ class PythonRunner:
             slots[: 32 * workspace.plan.options.concurrency if is_async else self._stride.size]
         )
         if not len(piece):
-            hub = (HubContext if workspace.hook == "compute" else QuietHubContext)(
-                workspace, log, self._known_ids
-            )
+            hub = (HubContext if workspace.hook == "compute" else QuietHubContext)(workspace, log)
             yield functools.partial(with_pauses, self._run_hub, slots[:1], hub, changes)
         elif is_async:
             yield functools.partial(self._run_overlapped, piece, log, changes)
@@ -146,8 +143,7 @@ class PythonRunner:
         return zip(states_of(workspace, slots), messages, strict=True)
 
     def _context(self, log: Log) -> VertexContext:
-        kind = VertexContext if self._workspace.hook == "compute" else QuietContext
-        return kind(self._workspace, log, self._known_ids)
+        return (VertexContext if self._workspace.hook == "compute" else QuietContext)(self._workspace, log)
 
 
 def _require_finished(returned: object) -> None:
