@@ -93,6 +93,8 @@ def _returns_of(code: CodeType) -> _Returns:
     instructions = list(dis.get_instructions(code))
     # Python adds a `return None` where a path runs off the end, at the position of the statement before.
     taken = {i.positions for i in instructions if not (_is_none(i) or i.opname == "RETURN_VALUE")}
+    if is_lambda := code.co_name == "<lambda>":
+        taken.clear()
     has_return = names_none = drops_result = False
     for before, instruction in itertools.pairwise(instructions):
         is_written_none = _is_none(instruction) and instruction.positions not in taken
@@ -104,7 +106,7 @@ def _returns_of(code: CodeType) -> _Returns:
         elif instruction.opname == "POP_TOP":
             drops_result |= before.opname in ("COMPARE_OP", "BINARY_OP", "IS_OP", "UNARY_NOT", "BUILD_TUPLE")
     does_nothing = all(_is_none(i) or i.opname in ("RESUME", "NOP", "RETURN_VALUE") for i in instructions)
-    return _Returns(has_return, names_none, drops_result, does_nothing and code.co_name != "<lambda>")
+    return _Returns(has_return, names_none, drops_result, does_nothing and not is_lambda)
 
 
 def _is_none(instruction: dis.Instruction) -> bool:

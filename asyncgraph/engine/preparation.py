@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from asyncgraph.compute.declined import Declined
 from asyncgraph.compute.effort import Effort
 from asyncgraph.compute.modes import estimated_cost, not_compilable
 from asyncgraph.compute.program import Options, Plan, Program
@@ -38,13 +39,15 @@ class Brief(NamedTuple):
         """Blocks."""
         vertex, parts = program.surveys()
         fault = None if options.mode == "python" else screen(Plan(program, options, no_ids(id_type), ()))
+        try:
+            key = hash(vertex.fingerprint)
+        except TypeError as error:  # Kernels are found by that hash.
+            key, fault = 0, fault or ("compute", Declined(f"it reads a constant of an {error}"))
         if fault and options.mode == "compiled":
             raise not_compilable(*fault)
         needs_in_edges = not _NEED_IN_EDGES.isdisjoint(vertex.names | parts.names)
         obstacle = fault and f"{fault[0]}: {fault[1]}"
-        return cls(
-            program, options, needs_in_edges, vertex.texts | parts.texts, obstacle, hash(vertex.fingerprint)
-        )
+        return cls(program, options, needs_in_edges, vertex.texts | parts.texts, obstacle, key)
 
     def barrier(self, graph: Tally, saving: Saving | None) -> Barrier:
         budget = Budget(Effort.COMPILE if self.options.mode == "compiled" else Effort.NONE)

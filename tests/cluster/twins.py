@@ -11,6 +11,7 @@ import anyio
 from engine.support import bits
 
 import asyncgraph as ag
+from asyncgraph.compute import modes
 from asyncgraph.engine.worker import Worker
 from asyncgraph.graph.assemble import Merged
 from asyncgraph.graph.threads import offload
@@ -61,13 +62,22 @@ def twinning(runtime):
 
         result, twin = await both(run(job, graph, **options), in_process)
         assert await bits_or_error(result) == await bits_or_error(twin)
-        if options.get("mode") != "compiled":
+        if options.get("mode") == "python" or (
+            options.get("mode", "auto") == "auto" and not may_reuse_kernels(graph, twin)
+        ):
             assert mode_without_times(result) == mode_without_times(twin)
         result.graph.twin = twin.graph
         return result
 
     with mock.patch.object(loading, "_carry_out", load_both), mock.patch.object(ag.Job, "run", run_both):
         yield
+
+
+def may_reuse_kernels(graph, result):
+    """The mode then depends on what each process has run before."""
+    spent = sum(modes.cost_of(step.active, step.messages) for step in result.stats)
+    cost = max(modes.estimated_cost(graph.num_vertices, graph.num_edges), spent + 10 * graph.num_vertices)
+    return cost >= modes.WORTH_REUSING
 
 
 def mode_without_times(result):

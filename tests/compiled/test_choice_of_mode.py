@@ -117,12 +117,24 @@ async def test_a_program_that_does_not_qualify(monkeypatch, graph, program, reas
     monkeypatch.setattr(modes, "WORTH_COMPILING", 0)
     result = await job_of(program).run(graph)
     assert result.mode == "python"
-    assert result.mode_reason.removeprefix("compute: ") in str(caught.value)
+    assert result.mode_reason.removeprefix("compute: ").partition(". Time: ")[0] in str(caught.value)
 
 
 @pytest.mark.parametrize("program", [program for program, _ in PLAIN])
 async def test_a_plain_obstacle_is_named_even_when_the_job_is_small(graph, program):
     assert "test_choice_of_mode.py, line" in (await job_of(program).run(graph)).mode_reason
+
+
+async def test_a_constant_with_no_hash_leaves_the_job_to_python(monkeypatch, graph):
+    row = np.array([(7,)], [("size", int)])[0]
+
+    class Reading(ag.Vertex[int, None]):
+        def compute(self, ctx, messages):
+            self.value = int(row["size"])
+
+    monkeypatch.setattr(modes, "WORTH_COMPILING", 0)
+    result = await ag.Job(Reading, max_supersteps=1).run(graph)
+    assert (result.mode, result.values[1]) == ("python", 7)
 
 
 class Scaling(ag.Vertex[int, int]):

@@ -89,6 +89,7 @@ async def test_a_checkpoint_resumes_whether_or_not_they_were_declared(tmp_path):
     assert columns(result) == {"flagged": {"id": [2, 2], "score": [1.0, 2.0]}, "notes": {"text": []}}
 
 
+@pytest.mark.in_process
 async def test_the_testing_aids_know_them():
     assert (await ag.testing.run_vertex(flagging(2), 4)).outputs == {"flagged": [(4, 2.0)], "notes": []}
     with pytest.raises(ag.ProgramError, match="declares no output 'flagged'"):
