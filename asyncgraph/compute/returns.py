@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from asyncgraph.compute.survey import outer_names
 
-_REPORTING = frozenset({"write", "count", "print", "debug", "info", "warning"})
+_OPERATORS = frozenset({"BINARY_OP", "BINARY_SUBSCR", "BUILD_TUPLE", "COMPARE_OP", "IS_OP", "UNARY_NOT"})
 
 
 class _Returns(NamedTuple):
@@ -21,7 +21,7 @@ class _Returns(NamedTuple):
     """Whether any path ends in a `return` of the author's."""
     names_none: bool
     drops_result: bool
-    """Whether it has a statement such as `a < b`, which is good for nothing but its value."""
+    """Whether it can end with a statement that only a `return` would make useful."""
     is_stub: bool
     """Whether its whole body is `pass`, or what compiles to the same."""
 
@@ -39,16 +39,11 @@ def check_fold(function: Callable[..., Any], *operands: Any) -> None:
 
 
 def answer_of(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Calls a function that may be there only for its effects."""
+    """Calls a function that may be there only to check or to report something."""
     answer = function(*arguments)
     if answer is None and never_returns(function) and _returns_of(_unwrapped(function).__code__).drops_result:
         raise forgotten_return(function)
     return answer
-
-
-def is_pointless_without_return(function: Callable[..., Any]) -> bool:
-    """Whether it never returns anything, and is not there to report what it is given either."""
-    return never_returns(function) and _REPORTING.isdisjoint(_unwrapped(function).__code__.co_names)
 
 
 def never_returns(function: Callable[..., Any]) -> bool:
@@ -103,10 +98,19 @@ def _returns_of(code: CodeType) -> _Returns:
             has_return |= is_written_none or not _is_none(instruction)
         elif instruction.opname == "RETURN_VALUE":
             has_return |= not _is_none(before) or before.positions not in taken
-        elif instruction.opname == "POP_TOP":
-            drops_result |= before.opname in ("COMPARE_OP", "BINARY_OP", "IS_OP", "UNARY_NOT", "BUILD_TUPLE")
+        if _is_none(instruction) and not is_written_none:
+            drops_result |= _ends_in_vain(instructions[: instructions.index(instruction)])
     does_nothing = all(_is_none(i) or i.opname in ("RESUME", "NOP", "RETURN_VALUE") for i in instructions)
     return _Returns(has_return, names_none, drops_result, does_nothing and not is_lambda)
+
+
+def _ends_in_vain(instructions: list[dis.Instruction]) -> bool:
+    """As with `mean = total / count`, `value < 1` or `value.sort()`, but not with a check or a report."""
+    last = instructions[-1]
+    if last.opname != "POP_TOP":
+        return last.opname == "STORE_FAST"
+    names = [i.argval for i in instructions if i.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_GLOBAL")]
+    return instructions[-2].opname in _OPERATORS or names[-1:] == ["sort"]
 
 
 def _is_none(instruction: dis.Instruction) -> bool:

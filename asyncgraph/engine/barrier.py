@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from asyncgraph.compute.modes import cost_of
 from asyncgraph.compute.program import Hook, Program
-from asyncgraph.compute.returns import answer_of, check_fold, forgotten_return, is_pointless_without_return
+from asyncgraph.compute.returns import answer_of, check_fold
 from asyncgraph.compute.scope import Blaming, Ledger, Scope
 from asyncgraph.compute.senders import missing_target
 from asyncgraph.engine.budget import Budget
@@ -175,7 +175,7 @@ class Barrier:
             with Blaming(aggregator, "merge", scope):
                 value = _merged(aggregator, [codec.decode(report.partials[name]) for report in reports])
             with Blaming(aggregator, "finish", scope):
-                value = _finished(aggregator, scope, value)
+                value = answer_of(aggregator.finish, scope, value)
                 finished[name] = codec.encode(value)
             with Blaming(aggregator, "terminate", scope):
                 verdicts.append(bool(answer_of(aggregator.terminate, scope, value)))
@@ -215,13 +215,6 @@ def _merged(aggregator: Aggregator, partials: list[Any]) -> Any:
             check_fold(aggregator.merge, value, partial)
         value = merged
     return value
-
-
-def _finished(aggregator: Aggregator, scope: Scope, value: Any) -> Any:
-    finished = aggregator.finish(scope, value)
-    if finished is None and value is not None and is_pointless_without_return(aggregator.finish):
-        raise forgotten_return(aggregator.finish)
-    return finished
 
 
 class Resumption(Barrier):

@@ -141,6 +141,10 @@ def sorts(self, ctx, value):
     value.sort()
 
 
+def doubles(self, ctx, value):
+    value *= 2
+
+
 def compares(self, ctx, value):
     len(value) > 3  # noqa: B015
 
@@ -158,6 +162,7 @@ def pairs(self, ctx):
         ("merge", {"merge": stub}),
         ("merge", {"merge": lambda self, value, partial: value.extend(partial)}),
         ("finish", {"finish": sorts}),
+        ("finish", {"finish": doubles}),
         ("terminate", {"terminate": compares}),
         ("initial", {"initial": pairs}),
         ("startup", {"startup": pairs}),
@@ -171,6 +176,8 @@ async def test_a_method_of_an_aggregator_that_returns_nothing(graph, hook, metho
 
 async def test_an_aggregator_may_have_no_value_yet_and_methods_that_only_report(graph):
     def reports(self, ctx, value):
+        if value == 5:
+            raise ValueError
         ctx.write(value)
 
     job = untyped(
