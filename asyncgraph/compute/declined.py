@@ -3,6 +3,9 @@
 import linecache
 import os
 
+LEFT_TO_PYTHON = "is left to Python"
+"""In the reason for a refusal or a trap: machine code is only unsure, so Python stands in, in any mode."""
+
 
 class Declined(Exception):
     """The compiled mode cannot do this exactly as Python would."""

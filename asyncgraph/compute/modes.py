@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import anyio
 
-from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.declined import LEFT_TO_PYTHON, Declined
 from asyncgraph.compute.effort import Effort, KernelUnavailable
 from asyncgraph.compute.folding import python_tray
 from asyncgraph.compute.python.runner import PythonRunner
@@ -72,7 +72,7 @@ class StandIns:
 
     def fall_back(self, hook: str, reason: Exception, vertex: Id) -> None:
         """Notes that Python stands in for compiled code, or raises if the run forbids that."""
-        if self._workspace.plan.options.mode == "auto":
+        if self._workspace.plan.options.mode == "auto" or LEFT_TO_PYTHON in str(reason):
             self.note(hook, reason)
         elif isinstance(reason, Declined):
             raise not_compilable(hook, reason) from None

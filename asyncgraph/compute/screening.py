@@ -23,6 +23,7 @@ _MODULES = frozenset({"bisect", "_bisect", "heapq", "_heapq", "math", "numpy", "
 _STATEMENTS = {
     "PUSH_EXC_INFO": "`try` and `with` do not compile",
     "YIELD_VALUE": "this generator does not compile; a list comprehension would",
+    "DELETE_FAST": "`del` of a variable does not compile",
     "IMPORT_NAME": "an import inside a function does not compile",
     "STORE_GLOBAL": "compiled code cannot set a global",
     "LOAD_BUILD_CLASS": "a class inside a function does not compile",

@@ -21,6 +21,7 @@ import msgspec
 import numpy as np
 
 from asyncgraph.graph.arrays import NUMPY_NUMBERS
+from asyncgraph.model.vertex import EdgeTuple
 from asyncgraph.model.vertex import Edge
 
 ERRORS = (TypeError, ValueError, RecursionError)
@@ -126,7 +127,7 @@ def _flatten(value: Any, name_class: Callable[[type], str]) -> Any:
         return value
     if isinstance(value, type):
         return [name_class(type), name_class(value)]
-    kind = value.stands_for if isinstance(value, StandIn) else kind
+    kind = value.stands_for if isinstance(value, StandIn | EdgeTuple) else kind
     return [name_class(kind), *map(_flatten, _recipe(kind).split(value), itertools.repeat(name_class))]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC
-from collections.abc import Awaitable, Iterable, Sequence
+from collections.abc import Awaitable, Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
@@ -20,6 +20,7 @@ else:
 
 V = TypeVar("V")
 M = TypeVar("M")
+E = TypeVar("E", bound="Edge | InEdge")
 
 
 class Edge(ABC):  # noqa: B024  Python mode registers a kind that is quicker to make.
@@ -35,6 +36,9 @@ class Edge(ABC):  # noqa: B024  Python mode registers a kind that is quicker to 
     def target(self) -> Id:
         return self._target
 
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.target, self.value))
+
     def __repr__(self) -> str:
         return f"Edge({self.target!r}, {self.value!r})"
 
@@ -42,6 +46,23 @@ class Edge(ABC):  # noqa: B024  Python mode registers a kind that is quicker to 
 class InEdge(NamedTuple):
     source: Id
     value: Any
+
+
+def has_edge(edges: Iterable[Edge | InEdge], wanted: object) -> bool:
+    """`wanted in self.edges`: an id at the other end, a pair of that and a value, or an edge itself."""
+    if isinstance(wanted, Edge):
+        return any(edge is wanted for edge in edges)
+    if isinstance(wanted, tuple):
+        return any(tuple(edge) == wanted for edge in edges)
+    return any(end == wanted for end, _ in edges)
+
+
+class EdgeTuple(tuple[E, ...]):
+    """It is encoded as a plain tuple."""
+
+    __slots__ = ()
+    __contains__ = has_edge
+    stands_for = tuple
 
 
 EdgeLike: TypeAlias = "Edge | tuple[Id, Any] | Id"
@@ -87,7 +108,7 @@ class LooseState:
         self.value = value
 
     def edges(self) -> Sequence[Edge]:
-        return tuple(self._edges)
+        return EdgeTuple(self._edges)
 
     def in_edges(self) -> Sequence[InEdge]:
         return ()

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import functools
+import operator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NamedTuple, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from asyncgraph.compute.declined import at
+from asyncgraph.compute.declined import LEFT_TO_PYTHON, at
 
 Type: TypeAlias = Any
 """A Numba type."""
@@ -124,6 +126,12 @@ class Code:
     def word(self, word: Word | int | Native) -> Word:
         return word if isinstance(word, Word) else Word(self, I64(word) if isinstance(word, int) else word)
 
+    def bit(self, truth: bool) -> Word:
+        return Word(self, cgutils.true_bit if truth else cgutils.false_bit)
+
+    def any(self, bits: Iterable[Word]) -> Word:
+        return functools.reduce(operator.or_, bits, self.bit(False))
+
     def variable(self, first: Word | int) -> Variable:
         variable = Variable(self, cgutils.alloca_once(self.builder, I64))
         variable.word = first
@@ -177,8 +185,24 @@ class Code:
         """Gives up on this vertex, so that Python takes over."""
         if self._line is not None:
             problem = at(problem, self._line.filename, self._line.line)
-        with self.when(when or Word(self, cgutils.true_bit), likely=False):
+        with self.when(when or self.bit(True), likely=False):
             self.context.call_conv.return_user_exc(self.builder, error, (problem,))
+
+    def leave_to_python(self, what: str, *, when: Word | None = None) -> None:
+        """A trap where machine code might be right, so that it is no error to have demanded compiling."""
+        self.trap(f"{what} {LEFT_TO_PYTHON}", NotImplementedError, when=when)
+
+    def builtin(self, function: Any, *arguments: Value) -> Value:
+        """Calls Numba's own version of a function or an operator, unchecked. Returns a new reference."""
+        typing = self.context.typing_context
+        callee = typing.resolve_value_type(function)
+        signature = callee.get_call_type(typing, tuple(argument.type for argument in arguments), {})
+        natives = list(map(self.cast, arguments, signature.args))
+        result = self.context.get_function(callee, signature)(self.builder, natives)
+        return Value(signature.return_type, result)
+
+    def length(self, items: Value) -> Word:
+        return self.word(self.builtin(len, items).native)
 
     def cast(self, value: Value, kind: Type) -> Native:
         return self.context.cast(self.builder, value.native, value.type, kind)
@@ -189,10 +213,25 @@ class Code:
             return value
         return Value(value.type.type, self.cast(value, value.type.type), value.is_named)
 
+    @contextmanager
+    def if_present(self, value: Value) -> Iterator[Value]:
+        """A block that is skipped if the value is None."""
+        if not isinstance(value.type, types.Optional):
+            yield value
+            return
+        optional = self.context.make_helper(self.builder, value.type, value.native)
+        with self.when(self.word(cgutils.as_bool_bit(self.builder, optional.valid))):
+            yield Value(value.type.type, optional.data, value.is_named)
+
     def parts(self, value: Value) -> list[Value]:
         """The members of a tuple."""
         natives = cgutils.unpack_tuple(self.builder, value.native, len(value.type))
         return [Value(*part, value.is_named) for part in zip(value.type, natives, strict=True)]
+
+    def owner_of(self, collection: Value) -> Word:
+        """The address of the count of references to its memory, or 0 if that is not counted."""
+        meminfo = self.context.make_helper(self.builder, collection.type, collection.native).meminfo
+        return self.word(self.builder.ptrtoint(meminfo, I64))
 
     def retain(self, value: Value) -> Native:
         self.context.nrt.incref(self.builder, value.type, value.native)

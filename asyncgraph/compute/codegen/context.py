@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from numba.core import types
-from numba.core.errors import TypingError
 
 from asyncgraph.compute.codegen import memory, pure
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value, Word
-from asyncgraph.compute.codegen.contract import send_layout
+from asyncgraph.compute.codegen.contract import MIXED, send_layout
 from asyncgraph.compute.codegen.edges import Edges, OutEdges
 from asyncgraph.compute.codegen.frame import Frame, Framed
 from asyncgraph.compute.codegen.functions import Function, call
@@ -117,7 +116,7 @@ def _aggregate(code: Code, ctx: Value, name: Value, item: Value) -> None:
 
 def _aggregated(ctx: ContextHandle, name: Type) -> Operation:
     if not ctx.unit.ask("aggregator", _name(name)):
-        raise TypingError(f"the job has no aggregator {name}")
+        raise Declined(f"the job has no aggregator {name}")
     operation = read_input(ctx.unit, "aggregated", _name(name))
     return Operation(operation.result, lambda code, this, name: operation.emit(code, this))
 
@@ -155,7 +154,8 @@ class _Request:
 
 
 def _log(frame: Frame, kind: str, label: object, value: Value) -> None:
-    frame.log(kind, label, value, require_layout(memory.layout_for(value.type), value, f"this {kind}"))
+    layout = memory.layout_for(value.type, MIXED)
+    frame.log(kind, label, value, require_layout(layout, value, f"this {kind}"))
 
 
 def _tuple(code: Code, values: Sequence[Value]) -> Value:

@@ -4,9 +4,12 @@ A kernel reaches memory through a table with a row, a *port*, for each array, co
 row is the kernel's own.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from asyncgraph.graph.layout import INT, Layout, Record
+from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.layout import FLOAT, INT, Heap, Layout, Misfit, Record
 
 Key: TypeAlias = tuple[Any, ...]
 """Names a port, or a question about the job."""
@@ -42,6 +45,26 @@ class Artifact(NamedTuple):
     code: ObjectCode
     ports: dict[Key, int]
     uses: set[str]
+
+
+@dataclass(frozen=True)
+class _Mixed(Layout):
+    """A float, and whether it stands for an int. Only kernels write these."""
+
+    width = 2
+
+    def __str__(self) -> str:
+        return "int or float"
+
+    def pack(self, items: Sequence[Any], heap: Heap) -> Array:
+        raise Misfit
+
+    def unpack(self, rows: Array, heap: Heap) -> list[Any]:
+        pairs = zip(FLOAT.unpack(rows, heap), rows[:, 1].tolist(), strict=True)
+        return [int(number) if is_int else number for number, is_int in pairs]
+
+
+MIXED = _Mixed()
 
 
 def send_layout(message: Layout) -> Record:

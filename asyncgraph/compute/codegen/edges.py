@@ -11,13 +11,13 @@ from collections.abc import Callable
 
 from llvmlite import ir
 from numba.core import types
-from numba.core.errors import TypingError
 
-from asyncgraph.compute.codegen import memory
+from asyncgraph.compute.codegen import exactness, memory
 from asyncgraph.compute.codegen.code import I32, Code, Field, Native, Type, Value, Variable, Word, Words
 from asyncgraph.compute.codegen.contract import CHAINS, SINGLES, entry_layout
 from asyncgraph.compute.codegen.frame import Frame, Framed
 from asyncgraph.compute.codegen.handles import Operation, Series
+from asyncgraph.compute.codegen.marks import Mark
 from asyncgraph.compute.codegen.ports import Port
 from asyncgraph.compute.codegen.unit import Unit
 from asyncgraph.compute.declined import Declined
@@ -72,6 +72,8 @@ def _load_value(unit: Unit, direction: Direction, values: Word, stride: Word, pl
     kind, row = memory.type_of(stored), values.words() + place * stride
     if stored not in (FLOAT, INT):
         return memory.coerce(code, Value(kind, memory.load(stored, row, row)), seen).native
+    if stored != seen:
+        Mark.INTS_AMONG_FLOATS.set(code)
     cell = code.cell(kind)
     with code.branch(stride.equals(SINGLES)) as (narrow, wide):
         with narrow:
@@ -188,6 +190,7 @@ class OutEdges:
         unit, layout = self._frame.unit, seen_layout(self._frame.unit)
         if layout == INT and memory.layout_for(value.type) == FLOAT:
             unit.uses.add(FLOAT_STORED)
+        exactness.note_store(self._code, value, memory.type_of(layout))
         memory.store(self._code, value, layout, entry.value, self._port())
 
     def _stored_value(self, place: Word) -> Native:
@@ -226,7 +229,7 @@ class Edge(Framed):
         if name == "value":
             kind = _value_type(self.unit, Direction.OUT)
             return Operation(kind, lambda code, this: self._edges(code, this).value(self._place(code, this)))
-        raise TypingError(f"an edge has a `target` and a `value`, but no `{name}`")
+        raise Declined(f"an edge has a `target` and a `value`, but no `{name}`")
 
     def assign(self, code: Code, this: Value, name: str, value: Value) -> None:
         if name == "value":

@@ -11,6 +11,7 @@ from numba.core.errors import NumbaWarning, TypingError
 from asyncgraph.compute.codegen import combining, gathering, loops, pipeline
 from asyncgraph.compute.codegen.code import Code, Value
 from asyncgraph.compute.codegen.contract import Artifact, Key, Recipe
+from asyncgraph.compute.codegen.descriptions import reason_for
 from asyncgraph.compute.codegen.edges import FLOAT_STORED
 from asyncgraph.compute.codegen.handles import Intrinsic, Typed, statement
 from asyncgraph.compute.codegen.unit import Unit, current_unit
@@ -46,7 +47,7 @@ def compile_kernel(
         with global_compiler_lock, warnings.catch_warnings(action="ignore", category=NumbaWarning):
             code = pipeline.compile_entry(entry, (types.int64,))
     except TypingError as error:
-        return unit.facts, str(pipeline.declined(error))
+        return unit.facts, reason_for(error)
     finally:
         current_unit.reset(token)
         unit.close()

@@ -9,10 +9,15 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from asyncgraph.compute.codegen.code import I64, Code, Native, Type, Value, Word
+from asyncgraph.compute.codegen.marks import Mark
+from asyncgraph.compute.codegen.mixed import flagged, is_int, mixed
 
 _DOUBLE = ir.DoubleType()
 _LEAST = -(2**63)
 _OVERFLOW = "an integer does not fit in 64 bits"
+_WHOLE_FLOATS = 2**53
+"""Below this, every integer is a float."""
+_ROUNDED = "arithmetic beyond 2**53 on an int that is kept with floats"
 _CHECKED = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
 _ROUNDINGS = (int, round, math.floor, math.ceil, math.trunc)
 _ARITHMETIC = (*_CHECKED, operator.truediv, operator.floordiv, operator.mod)
@@ -23,7 +28,11 @@ def is_whole(kind: Type) -> bool:
 
 
 def is_number(kind: Type) -> bool:
-    return is_whole(kind) or isinstance(kind, types.Float)
+    return is_whole(kind) or is_floating(kind)
+
+
+def is_floating(kind: Type) -> bool:
+    return isinstance(kind, types.Float) or kind == mixed
 
 
 def check_cast(code: Code, value: Value, kind: Type) -> None:
@@ -31,13 +40,12 @@ def check_cast(code: Code, value: Value, kind: Type) -> None:
     source, kind = value.type, kind.type if isinstance(kind, types.Optional) else kind
     builder = code.builder
     if isinstance(source, types.Optional):
-        optional = code.context.make_helper(builder, source, value.native)
-        with code.when(code.word(cgutils.as_bool_bit(builder, optional.valid))):
-            check_cast(code, Value(source.type, optional.data), kind)
+        with code.if_present(value) as present:
+            check_cast(code, present, kind)
     elif isinstance(source, types.BaseTuple) and isinstance(kind, types.BaseTuple) and source != kind:
         for part, part_kind in zip(code.parts(value), kind, strict=True):
             check_cast(code, part, part_kind)
-    elif isinstance(source, types.Integer) and isinstance(kind, types.Float):
+    elif isinstance(source, types.Integer) and is_floating(kind):
         whole = code.word(code.cast(value, types.int64))
         with code.when((whole > 2**53) | (whole < -(2**53)), likely=False):
             # The greatest integers round up to a float that has no way back.
@@ -46,11 +54,50 @@ def check_cast(code: Code, value: Value, kind: Type) -> None:
             )
             problem = "an integer is too large to be exact as a float; keep it apart from floats"
             code.trap(problem, OverflowError, when=whole.differs(back))
-    elif isinstance(source, types.Float) and isinstance(kind, types.Integer):
+    elif is_floating(source) and isinstance(kind, types.Integer):
         problem = "a float that is no 64-bit whole number is stored as an int"
-        code.trap(problem, when=~_fits_integer(code, value.native))
-        back = builder.sitofp(builder.fptosi(value.native, I64), _DOUBLE)
-        code.trap(problem, when=code.word(builder.fcmp_ordered("!=", back, value.native)))
+        code.trap(problem, when=~is_integer(code, code.cast(value, types.float64)))
+
+
+def check_store(code: Code, value: Value, slot: Type) -> None:
+    """Like `check_cast`, where the program can read the value back, and Python would not convert it."""
+    check_cast(code, value, slot)
+    note_store(code, value, slot)
+
+
+def note_store(code: Code, value: Value, slot: Type) -> None:
+    if _loses_ints(value.type, slot):
+        Mark.INTS_AMONG_FLOATS.set(code)
+
+
+def _loses_ints(source: Type, slot: Type) -> bool:
+    source, slot = (kind.type if isinstance(kind, types.Optional) else kind for kind in (source, slot))
+    if isinstance(source, types.BaseTuple) and isinstance(slot, types.BaseTuple):
+        return any(map(_loses_ints, source, slot))
+    if isinstance(source, types.List) and isinstance(slot, types.List):
+        return _loses_ints(source.dtype, slot.dtype)
+    return isinstance(slot, types.Float) and (is_whole(source) or source == mixed)
+
+
+def as_mixed(code: Code, function: Any, operands: Sequence[Value], result: Native) -> Native:
+    """The result of an operation that gives an int for ints, once it has been done on floats."""
+    numbers = [operand for operand in operands if is_number(operand.type)]
+    floats = [code.cast(number, types.float64) for number in numbers]
+    are_ints = ~code.any(~is_int(code, number) for number in numbers)
+    if function is operator.pow:
+        are_ints &= code.word(code.builder.fcmp_ordered(">=", floats[1], _DOUBLE(0)))
+    is_inexact = code.any(~_is_below(code, number, _WHOLE_FLOATS) for number in (*floats, result))
+    code.leave_to_python(_ROUNDED, when=are_ints & is_inexact)
+    without_negative_zero = code.builder.fadd(result, _DOUBLE(0))
+    return flagged(code, code.builder.select(are_ints.native, without_negative_zero, result), are_ints)
+
+
+def check_stored_ints(code: Code, operands: Sequence[Value], result: Native) -> None:
+    """The like for plain floats, in a program that keeps ints among them. Any whole one may be an int."""
+    with code.when(Mark.INTS_AMONG_FLOATS.is_set(code)):
+        floats = [code.cast(operand, types.float64) for operand in operands]
+        with code.when(code.any(~_is_below(code, n, _WHOLE_FLOATS) for n in (*floats, result)), likely=False):
+            code.leave_to_python(_ROUNDED, when=~code.any(~is_integer(code, number) for number in floats))
 
 
 def binary(code: Code, function: Any, a: Value, b: Value) -> Value | None:
@@ -63,6 +110,9 @@ def binary(code: Code, function: Any, a: Value, b: Value) -> Value | None:
     if not (is_whole(a.type) and is_whole(b.type)):
         return None
     x, y = (code.word(code.cast(value, types.int64)) for value in (a, b))
+    if function in _WHOLE and isinstance(a.type, types.Boolean) and isinstance(b.type, types.Boolean):
+        # Of two bools of NumPy's, the sum is a bool.
+        code.leave_to_python("arithmetic on two bools beside NumPy", when=Mark.NUMPY_SCALARS.is_set(code))
     if function is operator.truediv:
         check_cast(code, a, types.float64)
         check_cast(code, b, types.float64)
@@ -88,8 +138,8 @@ def unary(code: Code, function: Any, value: Value) -> None:
 def check_arguments(code: Code, function: Any, arguments: Sequence[Value]) -> None:
     if function is abs and isinstance(arguments[0].type, types.Integer):
         unary(code, operator.neg, arguments[0])
-    elif function in _ROUNDINGS and arguments and isinstance(arguments[0].type, types.Float):
-        code.trap(_OVERFLOW, OverflowError, when=~_fits_integer(code, arguments[0].native))
+    elif function in _ROUNDINGS and arguments and is_floating(arguments[0].type):
+        code.trap(_OVERFLOW, OverflowError, when=~fits_integer(code, code.cast(arguments[0], types.float64)))
     elif function in _ROUNDINGS[1:] and arguments:
         check_cast(code, arguments[0], types.float64)
 
@@ -101,21 +151,35 @@ def check_result(code: Code, function: Any, arguments: Sequence[Value], result: 
 
 def _check_domain(code: Code, arguments: Sequence[Native], result: Native) -> None:
     """Python raises where C makes a NaN out of numbers, or an infinity out of finite ones."""
-
-    def is_nan(number: Native) -> Word:
-        return code.word(code.builder.fcmp_unordered("uno", number, number))
-
-    def is_finite(number: Native) -> Word:
-        return ~is_nan(code.builder.fsub(number, number))
-
-    with code.when(~is_finite(result), likely=False):
-        is_explained = code.word(cgutils.false_bit)
-        for argument in arguments:
-            is_explained |= is_nan(argument) | (~is_nan(result) & ~is_finite(argument))
+    with code.when(~_is_below(code, result, math.inf), likely=False):
+        is_explained = code.any(
+            is_nan(code, argument) | (~is_nan(code, result) & ~_is_below(code, argument, math.inf))
+            for argument in arguments
+        )
         code.trap("math domain or range error", ArithmeticError, when=~is_explained)
 
 
-def _fits_integer(code: Code, number: Native) -> Word:
+def is_nan(code: Code, number: Native) -> Word:
+    return code.word(code.builder.fcmp_unordered("uno", number, number))
+
+
+def is_beyond_whole_floats(code: Code, number: Native) -> Word:
+    """Whether it is among the floats that 64-bit integers are rounded to."""
+    return ~_is_below(code, number, _WHOLE_FLOATS) & _is_below(code, number, 2**64)
+
+
+def _is_below(code: Code, number: Native, limit: float) -> Word:
+    """In magnitude. A NaN is not."""
+    magnitude = code.builder.call(code.builder.module.declare_intrinsic("llvm.fabs", [_DOUBLE]), [number])
+    return code.word(code.builder.fcmp_ordered("<", magnitude, _DOUBLE(limit)))
+
+
+def is_integer(code: Code, number: Native) -> Word:
+    floor = code.builder.call(code.builder.module.declare_intrinsic("llvm.floor", [_DOUBLE]), [number])
+    return fits_integer(code, number) & code.word(code.builder.fcmp_ordered("==", floor, number))
+
+
+def fits_integer(code: Code, number: Native) -> Word:
     above = code.builder.fcmp_ordered(">=", number, _DOUBLE(_LEAST))
     return code.word(above) & code.word(code.builder.fcmp_ordered("<", number, _DOUBLE(-_LEAST)))
 

@@ -13,6 +13,7 @@ from numba.core import cgutils
 from asyncgraph.compute.codegen import memory
 from asyncgraph.compute.codegen.code import I64, Code, Field, Native, Value, Word, Words
 from asyncgraph.compute.codegen.contract import log_layout
+from asyncgraph.compute.codegen.descriptions import describe
 from asyncgraph.compute.codegen.handles import Handle
 from asyncgraph.compute.codegen.ports import Port, Table
 from asyncgraph.compute.codegen.unit import Unit
@@ -84,7 +85,7 @@ class Frame(Words):
     def key_of(self, id: Value) -> Word:
         layout, id = self.unit.layout("id"), self.code.unwrapped(id)
         if memory.layout_for(id.type) != layout:
-            self.code.trap(f"expected a vertex id ({layout}), but got {id.type}")
+            self.code.trap(f"expected a vertex id ({layout}), but got {describe(id.type)}")
             return self.code.word(0)
         return self.code.word(self.code.cast(id, memory.type_of(layout)))
 

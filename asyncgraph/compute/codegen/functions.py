@@ -12,9 +12,10 @@ from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
 
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value
-from asyncgraph.compute.codegen.handles import Intrinsic, Operation
+from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Resolve
 from asyncgraph.compute.codegen.text import TextLiteral, text
 from asyncgraph.compute.codegen.unit import Unit, current_unit
+from asyncgraph.compute.declined import Declined
 
 _shared: dict[Any, Any] = {}
 """Our own library functions on plain types, which are the same for every unit."""
@@ -46,7 +47,7 @@ class Function:
     def _bind(self, arguments: Any, named: Any) -> dict[str, Any]:
         signature = inspect.signature(self.function, follow_wrapped=False)
         if any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in signature.parameters.values()):
-            raise TypingError(f"`{self.function.__name__}` takes *args or **kwargs, which do not compile")
+            raise Declined(f"`{self.function.__name__}` takes *args or **kwargs, which do not compile")
         return dict(signature.bind(*arguments, **named).arguments)
 
     def _widened(self, kind: Type) -> Type:
@@ -58,7 +59,7 @@ class Function:
         is_shared = self.unit is None and not any(map(_belongs_to_unit, kinds))
         cache, key = _shared if is_shared else unit.functions, (self.function, kinds)
         if (self.function, "under way") in cache:
-            raise TypingError(f"`{self.function.__name__}` is recursive, which does not compile")
+            raise Declined(f"`{self.function.__name__}` is recursive, which does not compile")
         if key not in cache:
             cache[self.function, "under way"] = True
             try:
@@ -80,9 +81,9 @@ def users(function: Callable[..., Any]) -> Function:
     return Function(function, current_unit.get())
 
 
-def call(code: Code, function: Function, *arguments: Value) -> Value:
-    operation = function(*(argument.type for argument in arguments))
-    return Value(operation.result, operation.emit(code, *arguments))
+def call(code: Code, function: Resolve, *arguments: Value, **named: Value) -> Value:
+    operation = function(*(a.type for a in arguments), **{name: a.type for name, a in named.items()})
+    return Value(operation.result, operation.emit(code, *arguments, **named))
 
 
 def constant(value: Any) -> Operation:
@@ -99,7 +100,7 @@ def constant(value: Any) -> Operation:
             raise ValueError
         kind = cpu_target.typing_context.resolve_value_type_prefer_literal(value)
     except ValueError:
-        raise TypingError(f"a constant {type(value).__name__} does not compile") from None
+        raise Declined(f"a constant {type(value).__name__} does not compile") from None
     return Operation(kind, lambda code: code.retain(Value(kind, _native_constant(code, kind, value))))
 
 

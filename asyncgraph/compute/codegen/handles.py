@@ -12,7 +12,6 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from numba.core import cgutils, types
-from numba.core.errors import TypingError
 from numba.core.imputils import RefType, iternext_impl, lower_builtin, lower_getattr_generic
 from numba.core.typing.templates import (
     AbstractTemplate,
@@ -25,6 +24,7 @@ from numba.cpython import slicing
 from numba.extending import models, overload, register_model
 
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value, Variable, Word
+from asyncgraph.compute.codegen.descriptions import refusal
 from asyncgraph.compute.declined import Declined
 
 
@@ -64,9 +64,9 @@ class Intrinsic(types.Callable):
         try:
             return self.resolve(*([self.this] if self.this else []), *arguments, **named)
         except TypeError as error:
-            raise TypingError(f"these arguments do not compile: {error}") from error
+            raise refusal(f"these arguments do not compile: {error}") from error
         except Declined as declined:
-            raise TypingError(declined.reason) from None
+            raise refusal(declined.reason) from None
 
     def get_call_type(self, context: Any, arguments: Any, named: Any) -> Any:
         named = dict(named)
@@ -105,7 +105,7 @@ class Handle(types.Type):
         return self.name, self._identity
 
     def attribute(self, name: str) -> Operation:
-        raise TypingError(f"`{name}` of {self} does not compile")
+        raise Declined(f"`{name}` of {self} does not compile")
 
     def assign(self, code: Code, this: Value, name: str, value: Value) -> None:
         code.trap(f"cannot set `{name}` of {self}", AttributeError)
@@ -134,7 +134,10 @@ class _Attributes(AttributeTemplate):
     key = Handle
 
     def generic_resolve(self, handle: Handle, name: str) -> Type:
-        return handle.attribute(name).result
+        try:
+            return handle.attribute(name).result
+        except Declined as declined:
+            raise refusal(declined.reason) from None
 
 
 @lower_getattr_generic(Handle)
@@ -208,10 +211,6 @@ def _length(code: Code, series: Value) -> Native:
     return series.type.length(code, series.native).native
 
 
-def _is_filled(code: Code, series: Value) -> Native:
-    return (code.word(_length(code, series)) > 0).native
-
-
 def _item(code: Code, series: Value, index: Value) -> Native:
     length = series.type.length(code, series.native)
     at = code.word(slicing.fix_index(code.builder, code.cast(index, types.int64), length.native))
@@ -235,21 +234,7 @@ def define(function: Any, patterns: tuple[Any, ...], result: Any, emit: Callable
 
 
 define(len, (Series,), types.int64, _length)
-define(bool, (Series,), types.boolean, _is_filled)
-define(
-    operator.not_, (Series,), types.boolean, lambda code, series: code.builder.not_(_is_filled(code, series))
-)
 define(operator.getitem, (Series, types.Integer), operator.attrgetter("item_type"), _item)
-
-
-def _choose_contains(series: Any, wanted: Any) -> Any:
-    def contains(series: Any, wanted: Any) -> bool:
-        for item in series:  # noqa: SIM110 - Numba has no generator expressions
-            if item == wanted:
-                return True
-        return False
-
-    return contains if isinstance(series, Series) else None
 
 
 def _choose_slice(series: Any, span: Any) -> Any:
@@ -257,5 +242,4 @@ def _choose_slice(series: Any, span: Any) -> Any:
     return (lambda series, span: list(series)[span]) if is_match else None
 
 
-overload(operator.contains, strict=False)(_choose_contains)
 overload(operator.getitem, strict=False)(_choose_slice)

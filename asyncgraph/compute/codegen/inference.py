@@ -7,10 +7,13 @@ would raise there, which makes a trap the exact translation.
 
 from typing import Any
 
-from numba.core import analysis, errors, ir, ir_utils, types
-from numba.core.typed_passes import type_inference_stage
+from numba.core import analysis, errors, ir, ir_utils, typeinfer, types
 
+from asyncgraph.compute.codegen.code import Type
+from asyncgraph.compute.codegen.descriptions import describe, refusal
 from asyncgraph.compute.codegen.lowering import is_ours
+from asyncgraph.compute.codegen.mixed import replaced
+from asyncgraph.compute.codegen.signatures import Signatures, replaced_in_collection
 from asyncgraph.compute.codegen.text import text
 
 _OPERATIONS = (
@@ -26,18 +29,52 @@ _OPERATIONS = (
 )
 
 
+class _Inferer(typeinfer.TypeInferer):
+    def add_type(self, name: str, kind: Type, loc: Any, unless_locked: bool = False) -> None:
+        kind = replaced_in_collection(kind)
+        self._require_one_type(name, kind, loc)
+        super().add_type(name, kind, loc, unless_locked)
+
+    def copy_type(self, source: str, name: str, loc: Any) -> None:
+        if self.typevars[source].defined:
+            self._require_one_type(name, self.typevars[source].type, loc)
+        super().copy_type(source, name, loc)
+
+    def _require_one_type(self, name: str, kind: Type, loc: Any) -> None:
+        known = self.typevars[name]
+        if known.defined and not known.locked and self.context.unify_pairs(known.type, kind) is None:
+            subject = "a value" if name.startswith("$") else f"`{name.partition('.')[0]}`"
+            raise _changes_type(subject, [known.type, kind], known.define_loc or loc)
+
+    def _unify_return_types(self, kinds: set[Type]) -> Type:
+        if kinds and self.context.unify_types(*kinds) is None:
+            raise _changes_type("what a function returns", sorted(kinds, key=str), self.func_ir.loc)
+        return super()._unify_return_types(kinds)
+
+
+def _changes_type(subject: str, kinds: list[Type], loc: Any) -> Exception:
+    problem = refusal(f"{subject} must keep one type, but is {' and '.join(map(describe, kinds))}")
+    return errors.TypingError(str(problem), loc=loc)
+
+
 def infer(state: Any) -> Any:
+    """The types of the variables, of the result and of the calls."""
+
     def attempt(raise_errors: bool) -> Any:
-        return type_inference_stage(
-            state.typingctx, state.targetctx, state.func_ir, state.args, None, {}, raise_errors=raise_errors
-        )
+        inferer = _Inferer(Signatures(), state.func_ir, errors.WarningsFixer(errors.NumbaWarning))
+        with state.typingctx.callstack.register(state.targetctx.target, inferer, state.func_id, state.args):
+            for number, (name, kind) in enumerate(zip(state.func_ir.arg_names, state.args, strict=True)):
+                inferer.seed_argument(name, number, kind)
+            inferer.build_constraint()
+            inferer.propagate(raise_errors=raise_errors)
+            return inferer.unify(raise_errors=raise_errors)
 
     while True:
         try:
             return attempt(raise_errors=True)
         except errors.TypingError:
             if is_ours(state.func_ir.loc.filename) or not _cut_doomed(
-                state.func_ir, attempt(raise_errors=False).typemap
+                state.func_ir, attempt(raise_errors=False)[0]
             ):
                 raise
 
@@ -58,7 +95,7 @@ def _is_doomed(statement: Any, typemap: dict[str, Any]) -> bool:
     source = getattr(statement, "value", None)
     if not (isinstance(statement, ir.Assign) and isinstance(source, ir.Expr) and source.op in _OPERATIONS):
         return False
-    operands = [types.unliteral(typemap.get(v.name, types.unknown)) for v in source.list_vars()]
+    operands = [replaced(types.unliteral(typemap.get(v.name, types.unknown))) for v in source.list_vars()]
     if typemap.get(statement.target.name, types.unknown) != types.unknown or types.unknown in operands:
         return False
     if source.op == "call" and getattr(getattr(typemap[source.func.name], "resolve", None), "unit", None):

@@ -9,13 +9,18 @@ from typing import Any
 
 import numpy as np
 from numba.core import types
-from numba.core.errors import TypingError
+from numba.core.registry import cpu_target
 
-from asyncgraph.compute.codegen import memory, pure
-from asyncgraph.compute.codegen.code import Code, Native, Type, Value
+from asyncgraph.compute.codegen import exactness, guards, iterators, memory, pure
+from asyncgraph.compute.codegen.code import Code, Native, Type, Value, Word
+from asyncgraph.compute.codegen.descriptions import describe
+from asyncgraph.compute.codegen.edges import Edge
 from asyncgraph.compute.codegen.functions import Function, call, constant, ours
 from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Resolve, Series
+from asyncgraph.compute.codegen.marks import Mark
+from asyncgraph.compute.codegen.mixed import is_int, mixed, replaced
 from asyncgraph.compute.codegen.unit import current_unit
+from asyncgraph.compute.declined import Declined
 from asyncgraph.graph.layout import Record, declared_layout
 
 
@@ -23,7 +28,7 @@ def _extreme(pairwise: Function, is_max: bool) -> Resolve:
     def resolve(*arguments: Type, key: Type = None, default: Type = None) -> Operation:
         if len(arguments) > 1:
             if key or default:
-                raise TypingError("with `key`, give `min` or `max` one list or tuple")
+                raise Declined("with `key`, give `min` or `max` one list or tuple")
             result = functools.reduce(lambda a, b: pairwise(a, b).result, arguments)
             return Operation(result, lambda code, *values: _fold(code, pairwise, values))
 
@@ -51,7 +56,7 @@ def _fold(code: Code, pairwise: Function, values: tuple[Value, ...]) -> Native:
 def _sum(items: Type, *start: Type, **named: Type) -> Operation:
     item = getattr(getattr(items, "iterator_type", None), "yield_type", None)
     if isinstance(items, types.Set) and item == types.float64:
-        raise TypingError("the order of a set would differ from Python's; use sorted()")
+        raise Declined("the order of a set would differ from Python's; use sorted()")
     function: Any = pure.total_of_arrays if isinstance(item, types.Array) else pure.total
     if sys.version_info >= (3, 12) and item == types.float64 and not isinstance(items, types.Array):
         function = pure.compensated_total
@@ -60,8 +65,8 @@ def _sum(items: Type, *start: Type, **named: Type) -> Operation:
 
 def _round(number: Type, *digits: Type, **named: Type) -> Operation:
     if digits or named:
-        raise TypingError("`round` to a number of digits would not give Python's last bit")
-    return Function(_nearest if isinstance(number, types.Float) else pure.same)(number)
+        raise Declined("`round` to a number of digits would not give Python's last bit")
+    return Function(_nearest if exactness.is_floating(number) else pure.truncated)(number)
 
 
 def _nearest(number: float) -> int:
@@ -69,9 +74,70 @@ def _nearest(number: float) -> int:
 
 
 def _array(items: Type, *arguments: Type, **named: Type) -> Operation:
+    if _is_uneven(items) and (common := cpu_target.typing_context.unify_types(*replaced(items))):
+        uniform = types.UniTuple(common, len(items))
+        operation = _array(uniform, *arguments, **named)
+
+        def emit(code: Code, items: Value, *arguments: Value, **named: Value) -> Native:
+            exactness.check_cast(code, items, uniform)
+            return operation.emit(code, Value(uniform, code.cast(items, uniform)), *arguments, **named)
+
+        return Operation(operation.result, emit)
     function = pure.array_of_array if isinstance(items, types.Array) else pure.array_of
     return Function(pure.array_of_series if isinstance(items, Series) else function)(
         items, *arguments, **named
+    )
+
+
+def _is_uneven(items: Type) -> bool:
+    return isinstance(items, types.Tuple) or (isinstance(items, types.UniTuple) and replaced(items) != items)
+
+
+def unsure_dtype(code: Code, items: Value) -> Word:
+    """Whether NumPy, which looks at the items themselves, might choose another dtype than their type's."""
+    if isinstance(items.type, types.BaseTuple):
+        parts = code.parts(items)
+        if all(exactness.is_number(part.type) for part in parts):
+            is_mixed = any(part.type == mixed for part in parts)
+            return code.bit(is_mixed) & ~code.any(~is_int(code, part) for part in parts)
+        return code.any(unsure_dtype(code, part) for part in parts)
+    if not isinstance(items.type, types.List | Series):
+        return code.bit(False)
+    is_empty = code.length(items).equals(0)
+    if items.type.iterator_type.yield_type != types.float64:
+        return is_empty
+    may_be_ints = code.variable((Mark.INTS_AMONG_FLOATS.is_set(code) & ~is_empty).choose(1, 0))
+    with code.when(may_be_ints.word.equals(1)):
+        has_fraction = guards.holds(lambda code, number: ~exactness.is_integer(code, number.native))
+        may_be_ints.word = has_fraction(code, items).choose(0, 1)
+    return may_be_ints.word.equals(1)
+
+
+def truth(code: Code, value: Value) -> Value:
+    is_true = code.variable(0)
+    with code.if_present(value) as present:
+        if isinstance(present.type, types.Array):
+            size = code.word(code.builtin(np.size, present).native)
+            code.trap("only an array of one item has a truth", ValueError, when=size.differs(1))
+        if exactness.is_number(present.type):
+            is_true.word = code.word(code.cast(present, types.boolean)).choose(1, 0)
+        elif isinstance(present.type, types.Array):
+            is_true.word = code.word(code.builtin(np.any, present).native).choose(1, 0)
+        elif present.type != types.none:
+            is_true.word = code.length(present)
+    return Value(types.boolean, is_true.word.differs(0).native)
+
+
+def falsity(code: Code, value: Value) -> Value:
+    return Value(types.boolean, code.builder.not_(truth(code, value).native))
+
+
+def leads_to(code: Code, edges: Value, wanted: Value) -> Value:
+    return call(
+        code,
+        Function(pure.has_pair if isinstance(wanted.type, types.BaseTuple) else pure.has_end),
+        edges,
+        wanted,
     )
 
 
@@ -101,13 +167,14 @@ class Constructor:
 
         def emit(code: Code, *arguments: Value, **named: Value) -> Native:
             values = {name: Value(default.result, default.emit(code)) for name, default in defaults.items()}
+            given = self._in_order(arguments, named, values)
+            for value, member in zip(given, members, strict=True):
+                exactness.note_store(code, value, member)
             natives = [
                 memory.coerce(code, value, layout, keep=True).native
                 if layout
                 else code.retain(Value(member, code.cast(value, member)))
-                for value, layout, member in zip(
-                    self._in_order(arguments, named, values), chosen, members, strict=True
-                )
+                for value, layout, member in zip(given, chosen, members, strict=True)
             ]
             return code.context.make_tuple(code.builder, result, natives)
 
@@ -121,7 +188,7 @@ class Constructor:
 def _replace(record: Type, **changes: Type) -> Operation:
     record = record.type if isinstance(record, types.Optional) else record
     if not isinstance(record, types.BaseNamedTuple):
-        raise TypingError(f"`_replace` of {record} does not compile")
+        raise Declined(f"`_replace` of {describe(record)} does not compile")
     operation = Constructor(record.instance_class)(**dict(zip(record.fields, record, strict=True)) | changes)
 
     def emit(code: Code, value: Value, **changes: Value) -> Native:
@@ -131,6 +198,14 @@ def _replace(record: Type, **changes: Type) -> Operation:
     return Operation(operation.result, emit)
 
 
+def _unpackable(items: Type) -> Operation:
+    if isinstance(items, Edge):
+        return Function(pure.edge_pair)(items)
+    return Operation(items, lambda code, items: code.retain(items))
+
+
+UNPACKABLE = Intrinsic(_unpackable)
+"""What `a, b = x` takes apart."""
 METHODS = {"sort": Intrinsic(_sort), "_replace": Intrinsic(_replace)}
 FUNCTIONS: dict[Any, Intrinsic] = {
     min: Intrinsic(_extreme(Function(pure.lesser), is_max=False)),
@@ -138,10 +213,13 @@ FUNCTIONS: dict[Any, Intrinsic] = {
     sum: Intrinsic(_sum),
     round: Intrinsic(_round),
     np.array: Intrinsic(_array),
+    np.clip: ours(pure.clipped),
+    np.isclose: ours(pure.are_close),
+    np.allclose: ours(pure.are_all_close),
     any: ours(pure.any_of),
     all: ours(pure.all_of),
     sorted: ours(pure.sorted_list),
-    reversed: ours(pure.reversed_items),
+    reversed: Intrinsic(iterators.reverse),
     bisect.bisect_left: ours(pure.bisect_left),
     bisect.bisect_right: ours(pure.bisect_right),
     # As operators, these get the checks that operators get.

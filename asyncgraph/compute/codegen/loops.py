@@ -3,6 +3,7 @@
 from asyncgraph.compute.codegen import memory
 from asyncgraph.compute.codegen.code import Code, Value, Variable, Word, Words
 from asyncgraph.compute.codegen.context import ContextHandle
+from asyncgraph.compute.codegen.contract import MIXED
 from asyncgraph.compute.codegen.edges import OutEdges, Row
 from asyncgraph.compute.codegen.frame import Frame
 from asyncgraph.compute.codegen.functions import call, users
@@ -12,7 +13,7 @@ from asyncgraph.compute.codegen.unit import Unit
 from asyncgraph.compute.codegen.vertex import ValueCell, VertexHandle
 from asyncgraph.compute.declined import Declined
 from asyncgraph.compute.workspace import Direction
-from asyncgraph.graph.layout import Layout
+from asyncgraph.graph.layout import FLOAT, INT, Layout, Record
 from asyncgraph.model.parts import Aggregator
 
 MOST_SENDS = 1 << 17
@@ -72,21 +73,35 @@ def _take_mail(frame: Frame, next_mail: Variable) -> tuple[Word, Word]:
 def fold(
     aggregator: type[Aggregator], partial: Layout, item: Layout, code: Code, unit: Unit, address: Word
 ) -> None:
-    """Aggregates "items" into the one row of "partial"."""
-    frame, kind = Frame.new(code, unit, address), memory.type_of(partial)
-    holder, items, cell = frame.port("partial"), frame.port("items"), code.cell(kind)
+    """Aggregates "items" onto the one row of "partial". The name of the port "total" gives its layout."""
+    frame = Frame.new(code, unit, address)
+    holder, items = frame.port("partial"), frame.port("items")
     this, method = frame.as_handle(Part(unit, aggregator)), users(aggregator.aggregate)
-    if (returned := memory.layout_for(method(this.type, kind, memory.type_of(item)).result)) != partial:
-        raise Declined(f"it is given a {partial} and returns a {returned}")
-    code.builder.store(read_row(partial, holder.items(), holder).native, cell)
+
+    def returned(given: Layout) -> Layout:
+        return memory.layout_for(method(this.type, memory.type_of(given), memory.type_of(item)).result, MIXED)
+
+    running = returned(partial)
+    if not _widens(partial, running) or returned(running) not in (running, partial):
+        raise Declined(f"it is given a {partial} and returns a {running}")
+    kind, first = memory.type_of(running), read_row(partial, holder.items(), holder)
+    code.builder.store(consumed(code, first, running).native, cell := code.cell(kind))
     with code.count(0, items.size) as position:
         value = Value(kind, code.builder.load(cell))
         next_item = read_row(item, items.items() + position * items.stride, items)
         result = call(code, method, this, value, next_item)
-        code.builder.store(consumed(code, result, partial, value, next_item).native, cell)
-    total = Value(kind, code.builder.load(cell))
-    memory.store(code, total, partial, holder.items(), holder)
+        code.builder.store(consumed(code, result, running, value, next_item).native, cell)
+    total, port = Value(kind, code.builder.load(cell)), frame.port("total", running)
+    memory.store(code, total, running, port.append(running.width), port)
     code.release(total)
+
+
+def _widens(layout: Layout, wider: Layout) -> bool:
+    """Whether they are the same but for numbers that have become mixed."""
+    if isinstance(layout, Record) and isinstance(wider, Record):
+        is_alike = layout.kind is wider.kind and len(layout.fields) == len(wider.fields)
+        return is_alike and all(map(_widens, layout.fields, wider.fields))
+    return layout == wider or (wider == MIXED and layout in (INT, FLOAT))
 
 
 def read_row(layout: Layout, row: Words, port: Port) -> Value:

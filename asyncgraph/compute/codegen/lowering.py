@@ -4,15 +4,22 @@ import operator
 import os
 from typing import Any
 
+import numpy as np
 from numba.core import ir, lowering, types
 from numba.core.errors import TypingError
 
-from asyncgraph.compute.codegen import exactness, sets
+from asyncgraph.compute.codegen import admission, exactness, pure, sets
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value
+from asyncgraph.compute.codegen.descriptions import describe, reason_for
 from asyncgraph.compute.codegen.handles import Handle, Intrinsic
+from asyncgraph.compute.codegen.marks import Mark
+from asyncgraph.compute.codegen.mixed import is_int, mixed
+from asyncgraph.compute.codegen.signatures import result_for_ints
+from asyncgraph.compute.codegen.uses import Use, plain, use_of
 from asyncgraph.compute.declined import Declined
 
 _EXACT_SCALARS = (types.int64, types.float64, types.boolean)
+_GROWING = operator.add, operator.sub, operator.mul, operator.pow, operator.floordiv, operator.mod
 
 
 class _CheckedCasts:
@@ -26,7 +33,12 @@ class _CheckedCasts:
         return getattr(self._context, name)
 
     def cast(self, builder: Any, native: Native, source: Type, kind: Type) -> Native:
-        exactness.check_cast(self._lower.code, Value(source, native), kind)
+        if isinstance(source, types.List) and isinstance(kind, types.List) and source.dtype != kind.dtype:
+            raise Declined(f"a list must keep one type, but is {describe(source)} and {describe(kind)}")
+        is_tuple = isinstance(plain(source), types.BaseTuple)
+        (exactness.check_store if is_tuple else exactness.check_cast)(
+            self._lower.code, Value(source, native), kind
+        )
         return self._context.cast(builder, native, source, kind)
 
 
@@ -48,12 +60,15 @@ class Lower(lowering.Lower):
     def lower_inst(self, instruction: Any) -> None:
         try:
             self._lower_exactly(instruction)
-        except (Declined, TypingError) as error:
-            raise TypingError(str(error), loc=self.loc) from error
+        except Exception as error:  # Numba's library fails in many ways.
+            mark = str(error) if isinstance(error, TypingError) else f"⟦{reason_for(error)}⟧"
+            raise TypingError(mark, loc=self.loc) from error
 
     def _lower_exactly(self, instruction: Any) -> None:
-        if not is_ours(self.loc.filename) and (reason := self._objection(instruction)):
-            raise Declined(reason)
+        result = self.typeof(instruction.target.name) if isinstance(instruction, ir.Assign) else None
+        use = use_of(instruction, self.code, self._value, result)
+        if not is_ours(self.loc.filename):
+            self._screen(instruction, use, result)
         if isinstance(instruction, ir.Raise | ir.StaticRaise):
             self.code.trap("an exception was raised", RuntimeError)
             self.builder.unreachable()
@@ -62,22 +77,66 @@ class Lower(lowering.Lower):
             if not isinstance(target.type, Handle):
                 raise Declined(f"cannot set `{instruction.attr}`")
             target.type.assign(self.code, target, instruction.attr, self._value(instruction.value))
-        else:
+        elif not (replacement := use and self._admit(use)):
+            self._use = use
             super().lower_inst(instruction)
+        elif result is None:
+            self.code.release(replacement)
+        else:
+            converted = self.context.cast(self.builder, replacement.native, replacement.type, result)
+            self.storevar(converted, instruction.target.name)
 
-    def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Native:
-        if isinstance(mapping := self.typeof(target.name), types.DictType):
-            exactness.check_cast(self.code, self._value(index), mapping.key_type)
-            exactness.check_cast(self.code, self._value(value), mapping.value_type)
-        return super().lower_setitem(target, index, value, signature)
+    def _admit(self, use: Use) -> Value | None:
+        if entry := admission.entry_for(use):
+            return admission.apply(self.code, use, entry)
+        if self.loc.filename != pure.__file__:
+            raise admission.untested(use)
+        return None
 
     def lower_assign(self, kind: Type, instruction: Any) -> Native:
         source = instruction.value
         if isinstance(source, ir.Global | ir.FreeVar) and isinstance(kind, Intrinsic):
             return self.context.get_dummy_value()
-        if isinstance(source, ir.Expr) and source.op == "unary":
-            exactness.unary(self.code, source.fn, self._value(source.value))
         return super().lower_assign(kind, instruction)
+
+    def lower_expr(self, kind: Type, expression: Any) -> Native:
+        use, signature = self._use, self.fndesc.calltypes.get(expression)
+        if expression.op in ("build_list", "build_set", "build_map"):
+            items = [v for item in expression.items for v in (item if isinstance(item, tuple) else [item])]
+            admission.check_display(self.code, kind, list(map(self._value, items)))
+        if use is None or signature is None or self._is_intrinsic(expression):
+            return super().lower_expr(kind, expression)
+        if signature.return_type != mixed:
+            self._check_dtype(use, signature.return_type, expression)
+            return self._lower_use(use, kind, expression)
+        self.fndesc.calltypes.pop(expression)
+        self.fndesc.calltypes[expression] = signature.replace(return_type=types.float64)
+        number = self._lower_use(use, types.float64, expression)
+        number = exactness.as_mixed(
+            self.code, use.operation, list(map(self.code.unwrapped, use.operands)), number
+        )
+        return self.context.cast(self.builder, number, mixed, kind)
+
+    def _lower_use(self, use: Use, kind: Type, expression: Any) -> Native:
+        if expression.op == "unary":
+            exactness.unary(self.code, expression.fn, self.code.unwrapped(use.operands[0]))
+        if expression.op == "inplace_binop":  # Numba would copy a list or an array that may be None.
+            return self.lower_binop(kind, expression, use.operation)
+        return super().lower_expr(kind, expression)
+
+    def _check_dtype(self, use: Use, result: Type, expression: Any) -> None:
+        """Ints make another array than floats do, and the type of an array cannot wait until it runs."""
+        numbers = [o for o in (*use.operands, *use.named.values()) if plain(o.type) == mixed]
+        if numbers and isinstance(result, types.Array) and expression.op != "getattr":
+            is_call = expression.op == "call"
+            callee = self.typeof(expression.func.name) if is_call else use.operation
+            operands = use.operands[isinstance(callee, types.BoundFunction) :]
+            named = {name: operand.type for name, operand in use.named.items()}
+            if result_for_ints(callee, [o.type for o in operands], named) not in (None, result):
+                floats = (~is_int(self.code, self.code.unwrapped(number)) for number in numbers)
+                self.code.leave_to_python(
+                    "an array of ints that could be floats", when=~self.code.any(floats)
+                )
 
     def lower_binop(self, kind: Type, expression: Any, function: Any) -> Native:
         operands = [self._value(expression.lhs), self._value(expression.rhs)]
@@ -85,16 +144,26 @@ class Lower(lowering.Lower):
         is_search = function is operator.contains and sets.is_of_words(members.type, types.Set)
         if is_search and item.type == members.type.dtype:
             return sets.contains(self.code, members, item)
-        if not all(map(exactness.is_number, self.fndesc.calltypes[expression].args)):
+        signature = self.fndesc.calltypes[expression]
+        if not all(map(exactness.is_number, signature.args)):
             return super().lower_binop(kind, expression, function)
-        if (result := exactness.binary(self.code, function, *map(self.code.unwrapped, operands))) is not None:
-            return self.context.cast(self.builder, result.native, result.type, kind)
-        checked = self.context
-        self.context = self._plain if exactness.rounds_operands(function) else checked
-        try:
-            return super().lower_binop(kind, expression, function)
-        finally:
-            self.context = checked
+        operands = list(map(self.code.unwrapped, operands))
+        if (result := exactness.binary(self.code, function, *operands)) is None:
+            checked = self.context
+            self.context = self._plain if exactness.rounds_operands(function) else checked
+            try:
+                result = Value(
+                    signature.return_type, super().lower_binop(signature.return_type, expression, function)
+                )
+            finally:
+                self.context = checked
+        if function in _GROWING and result.type == types.float64 and not self._has_float_constant(expression):
+            exactness.check_stored_ints(self.code, operands, result.native)
+        return self.context.cast(self.builder, result.native, result.type, kind)
+
+    def _has_float_constant(self, expression: Any) -> bool:
+        sources = (self.func_ir._definitions.get(v.name, []) for v in (expression.lhs, expression.rhs))
+        return any(len(s) == 1 and isinstance(s[0], ir.Const) and type(s[0].value) is float for s in sources)
 
     def lower_call(self, kind: Type, expression: Any) -> Native:
         callee = self._value(expression.func)
@@ -106,16 +175,20 @@ class Lower(lowering.Lower):
             return self._call_intrinsic(kind, callee, arguments, named)
 
         function = callee.type.typing_key if isinstance(callee.type, types.Function) else None
-        if function is bool or isinstance(function, str):
-            return super().lower_call(kind, expression)
         is_conversion = function is set and arguments and sets.is_of_words(arguments[0].type, types.List)
-        if is_conversion and arguments[0].type.dtype == kind.dtype:
+        if is_conversion and arguments[0].type.dtype == getattr(kind, "dtype", None):
             return sets.from_list(self.code, arguments[0], kind)
         arguments = [self.code.unwrapped(a) if _may_be_number(a.type) else a for a in arguments]
         exactness.check_arguments(self.code, function, arguments)
-        result = super().lower_call(kind, expression)
-        exactness.check_result(self.code, function, arguments, Value(kind, result))
-        return result
+        returned = self.fndesc.calltypes[expression].return_type
+        if not exactness.is_number(returned):
+            return super().lower_call(kind, expression)
+        result = Value(returned, super().lower_call(returned, expression))
+        exactness.check_result(self.code, function, arguments, result)
+        return self.context.cast(self.builder, result.native, returned, kind)
+
+    def _is_intrinsic(self, expression: Any) -> bool:
+        return bool(expression.op == "call") and isinstance(self.typeof(expression.func.name), Intrinsic)
 
     def _call_intrinsic(
         self, kind: Type, callee: Value, arguments: list[Value], named: dict[str, Value]
@@ -132,30 +205,46 @@ class Lower(lowering.Lower):
     def _value(self, variable: Any) -> Value:
         return Value(self.typeof(variable.name), self.loadvar(variable.name), not variable.is_temp)
 
-    def _objection(self, instruction: Any) -> str | None:
-        """What Numba would compile, but not as Python does it."""
-        if not isinstance(instruction, ir.Assign):
-            return None
-        kind = types.unliteral(self.typeof(instruction.target.name))
-        scalar = kind.dtype if isinstance(kind, types.Array) else kind
-        if isinstance(scalar, types.Number) and scalar not in _EXACT_SCALARS:
-            return f"numbers compile as int64 and float64, not {scalar}"
-        source = instruction.value
-        if not isinstance(source, ir.Expr):
-            return None
-        uses_set = any(isinstance(self.typeof(v.name), types.Set) for v in source.list_vars())
-        is_in_order = source.op in ("getiter", "exhaust_iter") or (
-            source.op == "getattr" and source.attr == "pop"
+    def _screen(self, instruction: Any, use: Use | None, result: Type) -> None:
+        """Declines the values that no operation could treat as Python does."""
+        if isinstance(instruction, ir.Return) and _holds_iterator(self.typeof(instruction.value.name)):
+            raise admission.untested("returning an iterator")  # Its state is on the stack.
+        if result is None:
+            return
+        scalar = (
+            getattr(plain(result), "dtype", None) if isinstance(plain(result), types.Array) else plain(result)
         )
-        if uses_set and (
-            is_in_order or isinstance(kind, types.IteratorType) or self._makes_list(source, kind)
-        ):
-            return "the order of a set would differ from Python's; use sorted()"
-        return None
+        if isinstance(scalar, types.Number) and scalar not in _EXACT_SCALARS:
+            raise Declined(f"numbers compile as int64 and float64, not {describe(scalar)}")
+        if use and _takes_order_of_set(use):
+            raise Declined("the order of a set would differ from Python's; use sorted()")
+        is_reassigned = len(self.func_ir._definitions[instruction.target.name]) > 1
+        is_kept = not isinstance(result, types.IteratorType) or (
+            is_reassigned and not instruction.target.is_temp
+        )
+        if _holds_iterator(result) and is_kept:
+            raise admission.untested("keeping several iterators in one place")
+        constant = (
+            getattr(instruction.value, "value", None) if not isinstance(instruction.value, ir.Expr) else None
+        )
+        is_numpy = use and "numpy" in (
+            getattr(use.operation, "__module__", None) or type(use.operation).__module__
+        )
+        if is_numpy or isinstance(constant, np.generic) or isinstance(plain(result), types.Array):
+            Mark.NUMPY_SCALARS.set(self.code)
 
-    def _makes_list(self, source: Any, kind: Type) -> bool:
-        is_numbas = source.op == "call" and not isinstance(self.typeof(source.func.name), Intrinsic)
-        return is_numbas and isinstance(kind, types.List)
+
+def _takes_order_of_set(use: Use) -> bool:
+    has_set = any(isinstance(plain(operand.type), types.Set) for operand in use.operands)
+    return has_set and use.operation in (iter, list, enumerate, zip, ".pop()")
+
+
+def _holds_iterator(kind: Type) -> bool:
+    kind = plain(kind)
+    if isinstance(kind, types.BaseTuple):
+        return any(map(_holds_iterator, kind))
+    inner = kind.dtype if isinstance(kind, types.List) else getattr(kind, "value_type", None)
+    return isinstance(kind, types.IteratorType) or (inner is not None and _holds_iterator(inner))
 
 
 def is_ours(file: str) -> bool:

@@ -10,7 +10,10 @@ from numba.np import arrayobj
 
 from asyncgraph.compute.codegen import exactness
 from asyncgraph.compute.codegen.code import I64, Code, Native, Type, Value, Word, Words
+from asyncgraph.compute.codegen.contract import MIXED
+from asyncgraph.compute.codegen.descriptions import describe
 from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Series
+from asyncgraph.compute.codegen.mixed import flagged, is_int, mixed
 from asyncgraph.compute.codegen.ports import Port
 from asyncgraph.compute.codegen.text import text
 from asyncgraph.compute.declined import Declined
@@ -29,7 +32,13 @@ from asyncgraph.graph.layout import (
     record_of,
 )
 
-_SCALARS: dict[Layout, Type] = {FLOAT: types.float64, INT: types.int64, BOOL: types.boolean, TEXT: text}
+_SCALARS: dict[Layout, Type] = {
+    FLOAT: types.float64,
+    INT: types.int64,
+    BOOL: types.boolean,
+    TEXT: text,
+    MIXED: mixed,
+}
 _DTYPES = {"float64": types.float64, "int64": types.int64, "bool": types.boolean}
 
 _empty_list = types.Opaque("[]")
@@ -75,13 +84,15 @@ def type_of(layout: Layout, *, view: bool = False) -> Type:
     raise Declined(f"a {layout} does not compile")
 
 
-def layout_for(kind: Type) -> Layout:
-    """`ENCODED` if values of this type have none."""
+def layout_for(kind: Type, either: Layout = FLOAT) -> Layout:
+    """`ENCODED` if values of this type have none. A mixed number gets the layout `either`."""
     kind = types.unliteral(kind)
+    if kind == mixed:
+        return either
     if isinstance(kind, types.Optional):
-        return layout_for(kind.type)
+        return layout_for(kind.type, either)
     if isinstance(kind, types.BaseTuple):
-        return record_of(list(map(layout_for, kind)), getattr(kind, "instance_class", tuple))
+        return record_of([layout_for(part, either) for part in kind], getattr(kind, "instance_class", tuple))
     if isinstance(kind, types.List | Span) or kind == _empty_list:
         return list_of(layout_for(_item_type(kind) or types.int64))
     if isinstance(kind, types.Array) and kind.dtype in _DTYPES.values():
@@ -101,7 +112,7 @@ def fits(kind: Type, layout: Layout) -> bool:
             return kind == _empty_list or (
                 isinstance(kind, types.List | Span) and fits(_item_type(kind), item)
             )
-    if layout in (INT, FLOAT):
+    if layout in (INT, FLOAT, MIXED):
         return exactness.is_number(kind)
     return layout != ENCODED and layout_for(kind) == layout
 
@@ -128,6 +139,10 @@ def coerce(code: Code, value: Value, layout: Layout, *, keep: bool = False) -> V
         return Value(kind, code.retain(value))
     if keep and value.is_named and value.type.mutable:
         code.trap(f"expected exactly {layout}, as declared, but got {_describe(value.type)}")
+    elif keep and value.type.mutable:
+        owner = code.owner_of(value)
+        with code.when(owner.differs(0)):
+            code.leave_to_python("keeping a view or a list that is still in use", when=owner.words()[0] > 1)
     if isinstance(layout, List):
         return Value(kind, _converted_list(code, value, layout.item))
     return Value(kind, code.context.compile_internal(code.builder, _copy, kind(value.type), [value.native]))
@@ -151,6 +166,8 @@ def load(layout: Layout, row: Words, heap: Words, *, view: bool = False) -> Nati
             return _load_array(kind, heap + row[0], [row[2 + axis].native for axis in range(ndim)])
     if layout == NOTHING:
         return code.context.get_dummy_value()
+    if layout == MIXED:
+        return flagged(code, _bits(code, row[0].native, types.float64), row[1].differs(0))
     return row[0].differs(0).native if layout == BOOL else _bits(code, row[0].native, kind)
 
 
@@ -186,6 +203,9 @@ def _write(value: Value, layout: Layout, row: Words, port: Port, reuse: bool) ->
             )
             for axis, extent in enumerate(cgutils.unpack_tuple(code.builder, array.shape)):
                 row[2 + axis] = extent
+        case _ if layout == MIXED:
+            row[0] = code.builder.bitcast(code.cast(value, types.float64), I64)
+            row[1] = is_int(code, value).choose(1, 0)
         case _ if layout.width:
             widen = code.builder.zext if layout == BOOL else code.builder.bitcast
             row[0] = widen(value.native, I64)
@@ -245,7 +265,7 @@ def _bits(code: Code, word: Native, kind: Type) -> Native:
 
 
 def _describe(kind: Type) -> object:
-    return kind if (layout := layout_for(kind)) == ENCODED else layout
+    return describe(kind) if (layout := layout_for(kind)) == ENCODED else layout
 
 
 def _copy(array: Native) -> Native:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-from numba.core.errors import TypingError
-
 from asyncgraph.compute.codegen import memory, pure
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value
 from asyncgraph.compute.codegen.contract import ABSENT
@@ -24,11 +22,11 @@ def read_input(unit: Unit, *path: Any) -> Operation:
     """Reads something that can differ from run to run. Its layout is part of what the kernel is made for."""
     layout = unit.ask("input", *path)
     if not isinstance(layout, Layout):
-        raise TypingError(f"there is no `{path[-1]}`" if layout == ABSENT else f"`{path[-1]}` is {layout}")
+        raise Declined(f"there is no `{path[-1]}`" if layout == ABSENT else f"`{path[-1]}` is {layout}")
     try:
         kind = memory.type_of(layout, view=True)
     except Declined as declined:
-        raise TypingError(f"`{path[-1]}`: {declined}") from None
+        raise Declined(f"`{path[-1]}`: {declined}") from None
 
     def emit(code: Code, this: Value, *names: Value) -> Native:
         port = Frame.of(code, this).port("input", *path)
@@ -50,7 +48,7 @@ class Instance(Framed):
     def member(self, name: str, classes: tuple[type, ...]) -> Operation:
         member = next((vars(kind)[name] for kind in classes if name in vars(kind)), ABSENT)
         if member is ABSENT:
-            raise TypingError(f"{self.kind.__name__} has no `{name}`")
+            raise Declined(f"{self.kind.__name__} has no `{name}`")
         if isinstance(member, FunctionType):
             return self.method(users(member))
         if isinstance(member, property) and member.fget:
@@ -98,7 +96,7 @@ def after(owner: type) -> Intrinsic:
 
 
 def _super_with_arguments(*arguments: Type) -> Operation:
-    raise TypingError("`super` compiles only without arguments")
+    raise Declined("`super` compiles only without arguments")
 
 
 def _value_or_none(holder: Type) -> Operation:

@@ -1,28 +1,27 @@
 """Numba's compiler, with our passes in it. It compiles one function for one tuple of types."""
 
-import re
+import logging
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from numba.core import compiler, errors, typed_passes, untyped_passes
+from numba.core import compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 from numba.core.registry import cpu_target
 from numba.core.targetconfig import ConfigStack
 
 from asyncgraph.compute.bytecode import simplified
-from asyncgraph.compute.codegen import libraries
+from asyncgraph.compute.codegen import aliasing, inlining, libraries
 from asyncgraph.compute.codegen.code import Type
 from asyncgraph.compute.codegen.contract import ObjectCode
+from asyncgraph.compute.codegen.descriptions import placed
 from asyncgraph.compute.codegen.frame import Framed
 from asyncgraph.compute.codegen.inference import infer
 from asyncgraph.compute.codegen.lowering import Lower, is_ours
 from asyncgraph.compute.codegen.rewriting import Rewriter
-from asyncgraph.compute.declined import Declined
 from asyncgraph.graph.threads import check_cancelled
 
-# Numba makes each error anew from its text as it passes it up, so only text can carry the innermost fault.
-_FAULT = re.compile("«(.*?)»", re.DOTALL)
+_log = logging.getLogger("asyncgraph")
 
 
 def _pass(action: Callable[[Any], None]) -> type:
@@ -46,13 +45,23 @@ def _substitute_globals(state: Any) -> None:
 
 
 @_pass
+def _inline(state: Any) -> None:
+    inlining.inline_inner_functions(state.func_ir)
+
+
+@_pass
 def _rewrite(state: Any) -> None:
     Rewriter(state.func_ir).finish()
 
 
 @_pass
+def _keep_identities(state: Any) -> None:
+    aliasing.keep_identities(state.func_ir, state.args)
+
+
+@_pass
 def _infer(state: Any) -> None:
-    state.typemap, state.return_type, state.calltypes, _ = infer(state)
+    state.typemap, state.return_type, state.calltypes = infer(state)
     state.type_annotation = None
 
 
@@ -67,15 +76,14 @@ _PASSES = (
     untyped_passes.FixupArgs,
     untyped_passes.IRProcessing,
     _substitute_globals,
-    untyped_passes.InlineClosureLikes,
+    _inline,
     _rewrite,
     untyped_passes.DeadBranchPrune,
     untyped_passes.GenericRewrites,
     untyped_passes.ReconstructSSA,
+    _keep_identities,
     _infer,
     typed_passes.PreLowerStripPhis,
-    typed_passes.InlineOverloads,
-    typed_passes.NopythonRewrites,
     typed_passes.IRLegalization,
     _Lowering,
     typed_passes.NoPythonBackend,
@@ -121,34 +129,12 @@ def compile_function(function: Any, kinds: tuple[Type, ...], library: type = lib
                 *contexts, simplified(function), kinds, None, flags, {}, home, _Compiler
             )
     except Exception as error:  # Numba has many ways to fail, and Python can still run the program.
-        raise errors.TypingError(_fault(error, function)) from error
+        _log.debug("`%s` does not compile for %s", function.__name__, kinds, exc_info=True)
+        raise placed(error, *_place(error, function)) from error
 
 
-def declined(error: Exception) -> Declined:
-    """From the error of `compile_function`."""
-    return Declined(found[1] if (found := _FAULT.search(str(error))) else _gist(str(error)))
-
-
-def _fault(error: Exception, function: FunctionType) -> str:
-    if found := _FAULT.search(str(error)):
-        return found[0]
-    if isinstance(error, Declined) and error.line is not None:
-        return f"«{error}»"
+def _place(error: Exception, function: FunctionType) -> tuple[str | None, int | None]:
     place, code = getattr(error, "loc", None), function.__code__
-    file = code.co_filename
-    line = place.line if place and place.filename == file else code.co_firstlineno
-    reason = _gist(str(error)) or type(error).__name__
-    return reason if is_ours(file) else f"«{Declined(reason, file, line)}»"
-
-
-def _gist(message: str) -> str:
-    """The first line of one of Numba's pages-long messages, in plainer words."""
-    message = re.sub(r"\x1b\[[\d;]*m", "", message)
-    message = re.sub(r"Literal\[(\w+)\]\(.*?\)", r"\1", message)
-    if found := re.search(r"No implementation of function .*\n\s*\n\s*>>> (.*)", message):
-        return f"`{found[1]}` does not compile"
-    if found := re.search(r"Cannot unify (.*) and (.*) for '(\w*)", message):
-        subject = f"`{found[3]}`" if found[3] else "a value"
-        return f"{subject} must keep one type, but is both {found[1]} and {found[2]}"
-    lines = (line.strip() for line in message.splitlines())
-    return next((line for line in lines if line and not line.startswith("Failed in ")), "").rstrip(".")
+    if is_ours(file := code.co_filename):
+        return None, None
+    return file, place.line if place and place.filename == file else code.co_firstlineno

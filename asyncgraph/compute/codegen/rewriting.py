@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from types import FunctionType, ModuleType
 from typing import Any, TypeAlias
 
+import numpy as np
 from numba.core import analysis, cgutils, ir, ir_utils, types
 
 from asyncgraph.compute.codegen import library, parts, pure
@@ -16,6 +17,9 @@ from asyncgraph.compute.codegen.names import holds_text, substitute
 from asyncgraph.compute.declined import Declined
 
 Statements: TypeAlias = Iterator[Any]
+
+_DTYPES = {int: np.int64, float: np.float64, bool: np.bool_}
+"""Given the builtin as a dtype, some of Numba's functions make floats."""
 
 
 class Rewriter:
@@ -62,8 +66,10 @@ class Rewriter:
             self._namespaces[target.name] = value
         if is_namespace and all(_is(use, "getattr") for use in self._uses(target)):
             yield assign if isinstance(value, ModuleType) else _set(target, None)
+        elif isinstance(value, type) and value in _DTYPES and not self._is_called(target):
+            yield _set(target, _DTYPES[value])
         elif holds_text(value):
-            yield from _call(target, Intrinsic(lambda: constant(value)))
+            yield from call_of(target, Intrinsic(lambda: constant(value)))
         elif (replacement := substitute(name, value)) is value and not _is(source, "getattr"):
             yield assign
         else:
@@ -80,21 +86,28 @@ class Rewriter:
             yield ir.Assign(source.value, target, assign.loc)
         elif _is(callee, "getattr") and callee.attr in library.METHODS:
             method = library.METHODS[callee.attr]
-            yield from _call(target, method, source.func, *source.args, named=source.kws)
+            yield from call_of(target, method, source.func, *source.args, named=source.kws)
         elif _type_of_global(callee) is parts.SUPER and not source.args:
             owner = self._function.__closure__[self._function.__code__.co_freevars.index("__class__")]
             this = target.scope.get(self._ir.arg_names[0])
-            yield from _call(target, parts.after(owner.cell_contents), this)
+            yield from call_of(target, parts.after(owner.cell_contents), this)
         elif isinstance(callee, ir.Global) and callee.value is zip and [*dict(source.kws)] == ["strict"]:
             [(_, strict)], source.kws = source.kws, ()
             for other in source.args[1:]:
                 checked = target.scope.redefine("$checked", assign.loc)
-                yield from _call(checked, ours(pure.require_same_length), strict, source.args[0], other)
+                yield from call_of(checked, ours(pure.require_same_length), strict, source.args[0], other)
             yield assign
         elif _is(source, "getattr") and source.attr == "value" and self._is_tested_for_none(target):
-            yield from _call(target, parts.VALUE_OR_NONE, source.value)
+            yield from call_of(target, parts.VALUE_OR_NONE, source.value)
+        elif _is(source, "exhaust_iter") and source.count == 2:
+            pair = target.scope.redefine("$pair", assign.loc)
+            yield from call_of(pair, library.UNPACKABLE, source.value)
+            source.value = pair
+            yield assign
+        elif _is(source, "build_list") and source.items and self._only_becomes_array(target):
+            yield ir.Assign(ir.Expr.build_tuple(source.items, source.loc), target, assign.loc)
         elif _is(source, "build_list") and not source.items and self._is_only_handed_on(target):
-            yield from _call(target, EMPTY_LIST)
+            yield from call_of(target, EMPTY_LIST)
         else:
             yield assign
 
@@ -123,7 +136,7 @@ class Rewriter:
                     [*hints, ir.Jump(onward, block.loc)],
                     block.body[-1:],
                 )
-                block.body[-1:] = [*_call(never, _NEVER), ir.Branch(never, hinting, onward, block.loc)]
+                block.body[-1:] = [*call_of(never, _NEVER), ir.Branch(never, hinting, onward, block.loc)]
 
     def _definition(self, variable: Any) -> Any:
         return ir_utils.guard(ir_utils.get_definition, self._ir, variable)
@@ -134,7 +147,7 @@ class Rewriter:
     def _uses(self, variable: Any) -> list[Any]:
         statements = (s for block in self._ir.blocks.values() for s in block.body)
         sources = (s.value if isinstance(s, ir.Assign) else s for s in statements)
-        return [s for s in sources if variable.name in [v.name for v in _variables(s)]]
+        return [s for s in sources if variable.name in [v.name for v in variables_of(s)]]
 
     def _is_only_handed_on(self, variable: Any) -> bool:
         """Whether an empty list goes straight to where its type is declared."""
@@ -142,6 +155,15 @@ class Rewriter:
         if len(uses) != 1 or not self._is_assigned_once(variable):
             return False
         return isinstance(uses[0], ir.SetAttr) or _is(uses[0], "call", "build_tuple")
+
+    def _only_becomes_array(self, variable: Any) -> bool:
+        """As a tuple, it then keeps the type of each item, which decide the dtype."""
+        uses = self._uses(variable)
+        callee = len(uses) == 1 and _is(uses[0], "call") and self._definition(uses[0].func)
+        return self._is_assigned_once(variable) and _type_of_global(callee) is library.FUNCTIONS[np.array]
+
+    def _is_called(self, variable: Any) -> bool:
+        return any(_is(use, "call") and use.func.name == variable.name for use in self._uses(variable))
 
     def _is_assigned_once(self, variable: Any) -> bool:
         return len(self._ir._definitions[variable.name]) == 1
@@ -159,8 +181,8 @@ def _guard_unbound(blocks: dict[int, Any]) -> None:
         body: list[Any] = []
         for old in block.body:
             is_assignment = isinstance(old, ir.Assign)
-            for name in flags.keys() & {v.name for v in _variables(old.value if is_assignment else old)}:
-                body += _call(block.scope.redefine("$checked", old.loc), _REQUIRE_BOUND, flags[name])
+            for name in flags.keys() & {v.name for v in variables_of(old.value if is_assignment else old)}:
+                body += call_of(block.scope.redefine("$checked", old.loc), _REQUIRE_BOUND, flags[name])
             body.append(old)
             if is_assignment and old.target.name in flags:
                 body.append(ir.Assign(ir.Const(1, old.loc), flags[old.target.name], old.loc))
@@ -204,7 +226,7 @@ def _type_of_global(source: Any) -> Any:
     )
 
 
-def _variables(source: Any) -> list[Any]:
+def variables_of(source: Any) -> list[Any]:
     return (
         [source] if isinstance(source, ir.Var) else source.list_vars() if isinstance(source, ir.Inst) else []
     )
@@ -215,7 +237,7 @@ def _set(target: Any, value: Any) -> Any:
     return ir.Assign(ir.Global("substitute", value, target.loc), target, target.loc)
 
 
-def _call(target: Any, intrinsic: Intrinsic, *arguments: Any, named: Any = ()) -> Statements:
+def call_of(target: Any, intrinsic: Intrinsic, *arguments: Any, named: Any = ()) -> Statements:
     callee = target.scope.redefine("$intrinsic", target.loc)
     yield _set(callee, intrinsic)
     yield ir.Assign(ir.Expr.call(callee, list(arguments), named, target.loc), target, target.loc)

@@ -8,6 +8,7 @@ from numba.core import types
 
 from asyncgraph.compute.codegen import memory
 from asyncgraph.compute.codegen.code import I8, Code, Native, Value
+from asyncgraph.compute.codegen.descriptions import describe
 from asyncgraph.compute.codegen.edges import Edges, InEdges, OutEdges
 from asyncgraph.compute.codegen.frame import Frame
 from asyncgraph.compute.codegen.functions import call, constant, users
@@ -82,8 +83,8 @@ class ValueCell:
             frame.log("value", None, value, require_layout(layout, value, "a value"))
             frame.value_kind = OTHER
         else:
+            code.release(self._held())  # First, since the new value may be a view of it.
             coerced = memory.coerce(code, value, self._layout, keep=True)
-            code.release(self._held())
             code.builder.store(coerced.native, frame.value_cell())
             frame.value_kind = DECLARED
 
@@ -97,7 +98,7 @@ class ValueCell:
 
 def require_layout(layout: Layout, value: Value, what: str) -> Layout:
     if layout == ENCODED:
-        raise Declined(f"{what} of type {value.type} does not compile")
+        raise Declined(f"{what} of type {describe(value.type)} does not compile")
     return layout
 
 

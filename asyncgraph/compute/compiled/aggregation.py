@@ -67,9 +67,11 @@ class Aggregation:
         yield len(items) * 8 if partial.layout.spans or items.layout.spans else len(items) // 8
         ports.bind(("partial",), partial)
         ports.bind(("items",), items)
+        [total] = (name for name in kernel.ports if name[0] == "total")
+        ports.bind(total, Buffer(total[1], workspace.plan.codebook))
         if kernel.run(ports):
             return False
-        workspace.partials[self._name] = ports.buffer(("partial",)).column().item(0)
+        workspace.partials[self._name] = ports.drain(total).item(0)
         return True
 
     def _packed(self, value: Any) -> Buffer:

@@ -50,7 +50,8 @@ class Linked:
             return RuntimeError("the machine code has failed")
         raised = ctypes.POINTER(_Raised).from_address(scratch + 8).contents
         kind, arguments, _ = pickle.loads(ctypes.string_at(raised.pickled, raised.size))
-        trap: Exception = kind(*(argument for argument in arguments if isinstance(argument, str)))
+        builtin = next(base for base in kind.__mro__ if base.__module__ == "builtins")  # Those take any text.
+        trap: Exception = builtin(*(argument for argument in arguments or () if isinstance(argument, str)))
         return trap
 
 

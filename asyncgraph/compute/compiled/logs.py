@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from asyncgraph.compute.codegen.contract import Key
+from asyncgraph.compute.codegen.contract import MIXED, Key
 from asyncgraph.compute.compiled.aggregation import Aggregation
 from asyncgraph.compute.python.context import Log, VertexContext
 from asyncgraph.compute.python.state import State
@@ -16,6 +16,7 @@ from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.edits import Edits
 from asyncgraph.graph.ids import ABSENT
+from asyncgraph.graph.layout import FLOAT, INT, Record
 
 _PYTHON_PIECE = 256
 
@@ -31,6 +32,8 @@ def settle(
         else:
             kind, label = name[1:3]
             fields = (column.copy() if kind == "row" else column).fields()
+            if kind == "row":
+                fields[2] = _unmixed(fields[2])
             if kind == "request":
                 fields[2] = Column.of([(label, arguments) for arguments in fields[2].tolist()])
             logs[kind, None if kind == "request" else label].append(fields)
@@ -64,6 +67,21 @@ def _check_rows(workspace: Workspace, logs: dict[Key, list[list[Column]]]) -> No
             check_row(workspace.plan.program.outputs, output, width)
         except (LookupError, TypeError) as error:
             raise workspace.blame(error, workspace.hook, slot) from error
+
+
+def _unmixed(column: Column) -> Column:
+    """A column of an output holds ints only if all its numbers are."""
+    layout, rows = column.layout, column.rows
+    if layout == MIXED:
+        are_ints = rows[:, 1].all()
+        words = rows[:, :1].view(np.float64).astype(np.int64) if are_ints else rows[:, :1]
+        return Column(INT if are_ints else FLOAT, words, column.heap)
+    if not isinstance(layout, Record):
+        return column
+    fields = list(map(_unmixed, column.fields()))
+    if (unmixed := Record(tuple(field.layout for field in fields), layout.kind)) == layout:
+        return column
+    return Column(unmixed, np.hstack([field.rows for field in fields]), column.heap)
 
 
 def _edits(workspace: Workspace, fields: list[Column]) -> Edits:

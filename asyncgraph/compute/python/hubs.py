@@ -24,9 +24,9 @@ from asyncgraph.graph.arrays import NO_INDICES, Array
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED, Edits
 from asyncgraph.graph.ids import Directory
-from asyncgraph.model.vertex import Edge, Id, InEdge
+from asyncgraph.model.vertex import Edge, Id, InEdge, has_edge
 
-T = TypeVar("T")
+T = TypeVar("T", bound=Edge | InEdge)
 
 HUB = 1 << 12
 PIECE = 1 << 8
@@ -83,6 +83,9 @@ class _Lazy(Sequence[T], codec.StandIn):
         if chosen.step == 1:
             return tuple(self._read(slice(chosen.start, chosen.stop)))
         return tuple(map(self.__getitem__, chosen))
+
+    def __contains__(self, wanted: object) -> bool:
+        return has_edge(self, wanted)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, tuple | _Lazy) and len(self) == len(other) and tuple(self) == tuple(other)

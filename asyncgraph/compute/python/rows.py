@@ -2,13 +2,14 @@
 
 import operator
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import msgspec
 
 from asyncgraph.graph import codec
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED
-from asyncgraph.model.vertex import Edge, Id
+from asyncgraph.model.vertex import Edge, EdgeTuple, Id
 
 
 @Edge.register
@@ -29,6 +30,9 @@ class RowEdge(msgspec.Struct, eq=False):
 
     def _set_value(self, value: Any) -> None:
         _set_edge_value(self, value)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.target, self.value))
 
     def __copy__(self) -> Edge:
         return Edge(self.target, self.value)
@@ -69,7 +73,7 @@ class Row:
             edges = self.edges
             if self.removed:
                 edges = [edge for at, edge in enumerate(edges) if at not in self.removed]
-            self._present = tuple(edges)
+            self._present = EdgeTuple(edges)
         return self._present
 
     def add(self, edge: Edge) -> None:

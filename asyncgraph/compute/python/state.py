@@ -17,7 +17,7 @@ from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.edits import Edits
 from asyncgraph.graph.ids import checked_id
-from asyncgraph.model.vertex import Edge, Id, InEdge
+from asyncgraph.model.vertex import Edge, EdgeTuple, Id, InEdge
 
 
 class State(msgspec.Struct, eq=False):
@@ -55,7 +55,7 @@ class State(msgspec.Struct, eq=False):
         if self.in_degree() >= hubs.HUB:
             return in_edges_of_hub(directory, *into.row(self.slot))
         sources, values = into.listed_row(self.slot)
-        return tuple(map(InEdge, directory.ids_at(sources), values))
+        return EdgeTuple(map(InEdge, directory.ids_at(sources), values))
 
     def out_degree(self) -> int:
         return self.row.degree if self.row else self._first_degree

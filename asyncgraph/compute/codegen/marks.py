@@ -1,0 +1,32 @@
+"""Facts about a whole kernel, for checks that most kernels can do without.
+
+Any function may set a mark, and any other may test it, whichever is compiled first. The linker prefers the
+definition that sets it, and the optimiser then removes the checks of the marks that nothing has set.
+"""
+
+import enum
+
+from llvmlite import ir
+
+from asyncgraph.compute.codegen.code import I8, Code, Word
+
+
+class Mark(enum.Enum):
+    INTS_AMONG_FLOATS = enum.auto()
+    """An int is kept in a collection or a field of floats, so any float may be an int to Python."""
+    NUMPY_SCALARS = enum.auto()
+    """The program uses NumPy, so any bool may be one of NumPy's."""
+
+    def set(self, code: Code) -> None:
+        flag = self._flag(code)
+        flag.initializer, flag.linkage = I8(1), "weak"
+
+    def is_set(self, code: Code) -> Word:
+        return code.word(code.builder.icmp_unsigned("!=", code.builder.load(self._flag(code)), I8(0)))
+
+    def _flag(self, code: Code) -> ir.GlobalVariable:
+        module, name = code.builder.module, f"asyncgraph_{self.name}"
+        if name not in module.globals:
+            flag = ir.GlobalVariable(module, I8, name)
+            flag.initializer, flag.linkage = I8(0), "linkonce"
+        return module.globals[name]

@@ -1,0 +1,433 @@
+"""Programs that Numba alone would run to another answer, or out of their memory.
+
+The expected values are Python's own, from calling the same function outside the engine.
+"""
+
+import math
+import re
+
+import numpy as np
+import pytest
+
+import asyncgraph as ag
+from asyncgraph.compute import modes
+
+CASES = []
+
+
+@pytest.fixture(autouse=True)
+def eager(monkeypatch):
+    monkeypatch.setattr(modes, "WORTH_COMPILING", 0)
+
+
+def case(*, compiles):
+    """A function of the number 1. `compiles` says whether machine code gives the answer itself."""
+
+    def add(function):
+        CASES.append(pytest.param(function, compiles, id=function.__name__))
+        return function
+
+    return add
+
+
+@case(compiles=True)
+def overlapping_operands(one):
+    a = np.arange(6.0).reshape(3, 2) + one
+    a -= a[0]
+    square = np.arange(4.0).reshape(2, 2)
+    square += square.T
+    row = np.arange(4.0)
+    row += row[::-1] * 1.0
+    row[0] = 9
+    row += row[::-1]
+    row[1:] += row[:-1]
+    row[::-1] = row
+    return a[2, 1] + 10 * square[1, 0] + 100 * row[0] + row[3]
+
+
+@case(compiles=True)
+def flat_from_the_end(one):
+    return np.arange(3.0).flat[-one]
+
+
+@case(compiles=False)
+def flat_read_far_out(one):
+    return np.zeros(3).flat[10**11 * one]
+
+
+@case(compiles=False)
+def flat_written_far_out(one):
+    a = np.zeros(3)
+    a.flat[10**11 * one] = 1
+    return a[0]
+
+
+@case(compiles=False)
+def added_to_a_shorter_array(one):
+    a = np.zeros(3)
+    a += np.ones(3 + one)
+    return a[0]
+
+
+@case(compiles=False)
+def output_too_short(one):
+    a, b = np.zeros(3), np.ones(3 + one)
+    np.add(b, b, a)
+    return a[0]
+
+
+@case(compiles=False)
+def mask_too_short(one):
+    return np.arange(3.0)[np.ones(1 + one) > 0][0]
+
+
+@case(compiles=False)
+def index_array_out_of_range(one):
+    a = np.zeros(3)
+    a[np.array([0, 10**11 * one])] = 1
+    return a[0]
+
+
+@case(compiles=False)
+def int_beside_a_float_grows(one):
+    x = 1
+    if one > 1:
+        x = 0.5
+    for _ in range(40):
+        x *= 3
+    return x % 10
+
+
+@case(compiles=True)
+def float_beside_an_int_grows(one):
+    x = 1
+    if one:
+        x = 0.5
+    for _ in range(40):
+        x *= 3
+    return x % 10 + math.copysign(1, -(0 if one else 0.5))
+
+
+@case(compiles=False)
+def int_from_min_grows(one):
+    x = min(math.inf, 2**53 - one)
+    return (x + 4) % 10
+
+
+@case(compiles=False)
+def int_in_a_list_of_floats_grows(one):
+    items = [0.5, one]
+    for _ in range(40):
+        items[1] *= 3
+    return items[1] % 10
+
+
+@case(compiles=False)
+def int_default_among_floats_grows(one):
+    return ({1: 0.5}.get(2, 2**53 - one) + 4) % 10
+
+
+@case(compiles=True)
+def unread_view_changed_beside_a_comprehension(one):
+    a = np.ones((2, 2))
+    for row in a:
+        row /= 4
+    return sum([row[0] * one for row in a])
+
+
+@case(compiles=False)
+def unused_error_beside_a_comprehension(one):
+    items = [n for n in range(2) if one]
+    items[5 * one]
+    return len(items)
+
+
+@case(compiles=False)
+def array_of_ints_that_could_be_floats(one):
+    a = np.array([one if one else 0.5])
+    a[0] = 2.5
+    return a[0]
+
+
+@case(compiles=False)
+def dict_grows_in_its_loop(one):
+    counts = {1: one}
+    for key in counts:
+        counts[key + 1] = 1
+    return len(counts)
+
+
+@case(compiles=False)
+def dict_swaps_a_key_in_its_loop(one):
+    counts = {1: one, 2: one}
+    for _, key in enumerate(counts.keys()):
+        if key < 3:
+            del counts[key]
+            counts[key + 2] = 1
+    return len(counts)
+
+
+@case(compiles=False)
+def ties_in_argsort(one):
+    return np.argsort(np.arange(40) % 3 * one)[5]
+
+
+@case(compiles=False)
+def bools_of_numpy_added(one):
+    a = np.ones(2) * one
+    return int((a[0] > 0) + (a[1] > 0))
+
+
+@case(compiles=False)
+def nan_is_in_its_own_list(one):
+    nan = math.inf - math.inf * one
+    return int(nan in [nan])
+
+
+@case(compiles=True)
+def reversed_sees_changes(one):
+    items, total = [1, 2, 3], 0
+    for item in reversed(items):
+        items[0] = 7 * one
+        total += item
+    return total
+
+
+@case(compiles=True)
+def changed_in_place_where_it_may_be_none(one):
+    items = [1]
+    alias = items if one else None
+    if alias is not None:
+        alias += [2]
+    return len(items)
+
+
+@case(compiles=True)
+def lists_survive_being_moved(one):
+    rows = [[1], [2], [3 * one]]
+    rows.pop(0)
+    rows.append([4])
+    rows.append([5])
+    return rows[1][0]
+
+
+@case(compiles=True)
+def builtin_as_dtype(one):
+    a = np.full(2, 7 * one, dtype=int)
+    a[0] //= 2
+    return a.view(np.int64)[0]
+
+
+@case(compiles=True)
+def long_sum_in_numpys_order(one):
+    return (np.arange(1000 * one) ** 2 / 7).sum()
+
+
+@case(compiles=False)
+def floor_of_a_rounded_quotient(one):
+    return (np.ones(one) // 0.1)[0]
+
+
+@case(compiles=False)
+def extended_in_the_order_of_a_set(one):
+    items = [0]
+    items.extend({8 * one, 16, 3})
+    return items[1]
+
+
+@case(compiles=False)
+def iterator_outlives_its_function(one):
+    return next(_numbered([5 * one, 6]))[1]
+
+
+def _numbered(items):
+    return enumerate(items)
+
+
+def calling(function):
+    class Calling(ag.Vertex[float, None]):
+        def compute(self, ctx, messages):
+            self.value = function(self.id)
+
+    return ag.Job(Calling, max_supersteps=1)
+
+
+@pytest.mark.parametrize(("function", "compiles"), CASES)
+async def test_the_answer_or_the_error_is_pythons(function, compiles):
+    graph = await ag.load([], vertices=[1], workers=1)
+    try:
+        expected = function(1)
+    except Exception as error:
+        for mode in "auto", "compiled":
+            with pytest.raises(ag.ProgramError) as caught:
+                await calling(function).run(graph, mode=mode)
+            assert type(caught.value.__cause__) is type(error)
+        return
+    for mode in "auto", "compiled":
+        result = await calling(function).run(graph, mode=mode)
+        assert result.values[1] == expected
+        assert ("left to Python" not in result.mode_reason) == compiles
+
+
+class Paths(ag.Vertex[list[int], list[int]]):
+    def compute(self, ctx, messages):
+        if ctx.superstep == 0:
+            self.value = [self.id] * int(self.id == 0)
+        elif messages:
+            messages[0].append(self.id)
+            self.value = messages[0]
+        if self.value:
+            ctx.send_to_neighbors(self, self.value)
+        self.vote_to_halt()
+
+
+class Sorting(ag.Vertex[list[int], list[int]]):
+    def compute(self, ctx, messages):
+        ctx.send_to_neighbors(self, [self.id + 5, self.id])
+        self.sort_each(messages)
+        self.value = [message[0] for message in messages]
+
+    def sort_each(self, messages):
+        for message in messages:
+            message.sort()
+
+
+class Normalising(ag.Vertex[float, np.ndarray]):
+    def compute(self, ctx, messages):
+        ctx.send_to_neighbors(self, np.array([1.0, 3.0]))
+        for message in messages:
+            message /= message.sum()
+        self.value = sum([message[0] for message in messages])
+
+
+class Keeping(ag.Vertex[list[int], int]):
+    def compute(self, ctx, messages):
+        ctx.send_to_neighbors(self, self.id)
+        self.value = messages
+        self.value.append(7)
+        self.value.append(len(messages))
+
+
+class Starting(ag.Vertex[list[int], list[int]]):
+    def compute(self, ctx, messages):
+        for path in [[self.id]] if ctx.superstep == 0 else messages:
+            self.value = path
+            ctx.send_to_neighbors(self, path)
+
+
+@pytest.mark.parametrize(
+    ("program", "supersteps", "last"),
+    [
+        (Paths, 9, [0, 1, 4, 9]),
+        (Sorting, 2, [4]),
+        (Normalising, 2, 0.25),
+        (Keeping, 2, [4, 7, 2]),
+        (Starting, 4, [0]),
+    ],
+)
+async def test_a_message_is_the_same_object_each_time_it_is_read(agree, program, supersteps, last):
+    graph = await ag.load([(0, 1), (1, 4), (4, 9)], workers=2)
+    assert (await agree(program, graph, max_supersteps=supersteps)).values[9] == last
+    result = await ag.Job(program, max_supersteps=supersteps).run(graph, mode="compiled")
+    assert (result.mode, "Python" in result.mode_reason) == ("compiled", False)
+
+
+class Viewing(ag.Vertex[np.ndarray, None]):
+    def compute(self, ctx, messages):
+        numbers = np.zeros(2)
+        self.value = numbers[::-1]
+        numbers[0] = 5
+
+
+async def test_a_value_that_is_a_view_sees_later_changes(graph):
+    result = await ag.Job(Viewing, max_supersteps=1).run(graph, mode="compiled")
+    assert result.values[1].tolist() == [0, 5]
+
+
+class Least(ag.Vertex[float, None]):
+    def compute(self, ctx, messages):
+        least = min(math.inf, 2**52 + self.id)
+        ctx.write(least, least if self.id else 0.5)
+        ctx.aggregate("sum", least)
+        ctx.aggregate("max", least if self.id % 2 else 0.5)
+
+
+async def test_an_int_that_shares_a_variable_with_floats_is_reported_as_an_int():
+    graph = await ag.load([], vertices=range(1000), workers=1)
+    aggregators = {"sum": ag.aggregators.Sum(), "max": ag.aggregators.Max()}
+    for mode in "python", "compiled":
+        result = await ag.Job(Least, aggregators=aggregators, max_supersteps=1).run(graph, mode=mode)
+        assert [str(kind) for kind in result.outputs["default"].schema.types] == ["int64", "double"]
+        assert repr(result.aggregated) == repr({"sum": 1000 * 2**52 + 499500, "max": 2**52 + 999})
+
+
+class Searching(ag.Vertex[float, None]):
+    def compute(self, ctx, messages):
+        total = 0.0
+        for target, value in self.edges:
+            total += target * value
+        ctx.write(2 in self.edges, 2 in self.in_edges, (3, 0.5) in self.edges, 9 not in self.edges, total)
+
+
+@pytest.mark.parametrize("hub", [False, True])
+async def test_edges_can_be_searched_and_unpacked(agree, graph, monkeypatch, hub):
+    if hub:
+        monkeypatch.setattr("asyncgraph.compute.python.hubs.HUB", 1)
+    result = await agree(Searching, graph, max_supersteps=1)
+    assert [tuple(row.values()) for row in result.outputs["default"].to_pylist()] == [
+        (True, False, True, True, 12.5),
+        (False, False, False, True, 6.0),
+        (False, True, False, True, 11.0),
+        (False, False, False, True, 0.0),
+    ]
+
+
+def test_the_edges_of_a_vertex_outside_a_graph_can_be_searched_and_unpacked():
+    edges = ag.Vertex(1, edges=[(2, 0.5)]).edges
+    assert (2 in edges, 1 in edges, edges[0] in edges, dict(edges)) == (True, False, True, {2: 0.5})
+
+
+def adds_half(one):
+    a = np.arange(3 * one)
+    a += 0.5
+    return a[0]
+
+
+def changes_type(one):
+    return len([[one]] if one else (one, 0.5))
+
+
+def rolls_a_list(one):
+    return np.roll([one], "x")[0]
+
+
+def appends_a_float(one):
+    items = _ints(one)
+    items.append(0.5)
+    return items[0]
+
+
+def _ints(one):
+    return [one]
+
+
+@pytest.mark.parametrize(
+    ("function", "reason"),
+    [
+        (adds_half, r"`\+=` with 1-D int array and float .*line \d+: `a \+= 0\.5`"),
+        (changes_type, r"must keep one type, but is .*list\[list\[int\]\].*`return len"),
+        (rolls_a_list, r"`np\.roll` with list\[int\] and str does not compile.*`return np\.roll"),
+        (appends_a_float, r"a list must keep one type, but is list\[int\] and list\[float\].*`items = _ints"),
+    ],
+)
+async def test_a_reason_has_the_line_and_none_of_numbas_words(function, reason):
+    graph = await ag.load([], vertices=[1], workers=1)
+
+    class Untaken(ag.Vertex[float, None]):
+        def compute(self, ctx, messages):
+            if self.id > 1:
+                self.value = function(self.id)
+
+    said = (await ag.Job(Untaken, max_supersteps=1).run(graph)).mode_reason
+    assert re.search(reason, said)
+    assert not re.search(r"int64|float64|Tuple|NoneType|reflected|<iv=", said)
