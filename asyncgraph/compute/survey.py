@@ -126,6 +126,7 @@ class Survey:
             if not is_library(base)
             for name, member in vars(base).items()
             if not name.startswith(("__", "_abc_")) or isinstance(member, FunctionType)
+            if name != "__annotate_func__"  # Python makes it, from 3.14 on.
         ]
         # Compiled code builds tuples of this very class, but only borrows the methods of other classes.
         return kind if issubclass(kind, tuple | enum.Enum) else None, *members

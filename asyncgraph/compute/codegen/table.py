@@ -160,7 +160,7 @@ _admit("set(hashables)", unless=nan())
 _admit("item in {set dict}", "set.{add discard remove}(item)", "dict[item]", "del dict[item]", unless=nan(1))
 _admit("dict[item] = value", "dict.{setdefault __setitem__}(item, value)", unless=nan(1))
 _admit("dict.{get pop}(item)", "dict.{get pop}(item, {none value})", unless=nan(1))
-_admit("dict({dict pairs})", unless=nan())
+_admit("dict(pairs)", unless=nan())
 _admit(
     "set {| & - ^} same",
     f"set {_ORDER} same",
@@ -396,5 +396,6 @@ _admit(
     unless=either(arrays.is_empty, outside(0, _MANY)),
 )
 _admit("np.{concatenate hstack vstack stack column_stack}(arrays)", "np.concatenate(arrays, axis=int)")
-_admit("np.append(operand, operand)", "np.roll(vector, int)", "np.delete(vector, int)")
+_admit("np.append(operand, operand)", "np.delete(vector, int)")
+_admit("np.roll(vector, int)", unless=outside(-_FAR, _FAR, 1))
 _admit("np.repeat(operand, int)", "array.repeat(int)", unless=outside(0, _MANY, 1))

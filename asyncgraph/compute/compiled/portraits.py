@@ -56,6 +56,8 @@ class Portraitist:
                 return thing
             case tuple():
                 return [*map(self._portrait, thing)]
+            case slice():  # A constant of code, from Python 3.14 on.
+                return "slice", self._portrait((thing.start, thing.stop, thing.step))
             case frozenset():
                 return sorted(repr(self._portrait(item)) for item in thing)
             case CodeType():

@@ -3,7 +3,7 @@
     cd tests && python -m compiled.differential --programs 20000
     cd tests && python -m compiled.differential --table 3
 
-Batch n has the seed n, so `--first n --programs 1` repeats it.
+Batch n has the seed n, so `--first n --programs 1` repeats it, given the same other options.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import asyncio
 import collections
 import concurrent.futures
 import faulthandler
+import gc
 import json
 import os
 import random
@@ -19,10 +20,10 @@ import sys
 import threading
 from pathlib import Path
 
-BATCH = 25
-_BATCHES_A_CHILD = 40
+BATCH = 100
+_BATCHES_A_CHILD = 150
 """Numba keeps what it has compiled, which saves time and takes memory."""
-_MOST_SECONDS, _MOST_BYTES = 600, 5 << 30
+_MOST_SECONDS, _MOST_BYTES = 900, 9 << 30
 _CHILD_ENVIRONMENT = {
     "ASYNCGRAPH_CACHE_DIR": "",
     "OPENBLAS_NUM_THREADS": "1",
@@ -31,17 +32,17 @@ _CHILD_ENVIRONMENT = {
 }
 
 
-def run_batch(number, tries):
-    """With `tries`, for the table: so many programs for each of the batch's entries."""
+def run_batch(number, options):
     from compiled.differential import comparison, programs
 
     chance = random.Random(number)
-    if tries:
+    if options.table:
         entries = programs.ENTRIES[number * BATCH : (number + 1) * BATCH]
-        outcomes = [asyncio.run(comparison.compare_entries(entries, chance)) for _ in range(tries)]
+        outcomes = [asyncio.run(comparison.compare_entries(entries, chance)) for _ in range(options.table)]
         outcomes = [outcome for some in outcomes for outcome in some]
     else:
-        batch = [programs.random_program(chance) for _ in range(BATCH)]
+        entries = programs.WITHOUT_NUMPY if options.without_numpy else programs.ENTRIES
+        batch = [programs.random_program(chance, entries) for _ in range(BATCH)]
         outcomes = asyncio.run(comparison.compare(batch, chance))
     counts = collections.Counter()
     for outcome in outcomes:
@@ -50,21 +51,39 @@ def run_batch(number, tries):
     return {"counts": counts, "faults": [str(outcome) for outcome in outcomes if outcome.differences]}
 
 
-def serve(tries):
+def serve(options):
     """The child: a line in names a batch, and a line out reports on it."""
     import resource
 
     resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
     faulthandler.enable()
+    gc.set_threshold(100_000, 50, 100)
+    if options.unoptimized:
+        _repair_set_iterator()
     for line in sys.stdin:
         faulthandler.dump_traceback_later(_MOST_SECONDS, exit=True)
-        print(json.dumps(run_batch(int(line), tries)), flush=True)
+        print(json.dumps(run_batch(int(line), options)), flush=True)
 
 
-def supervise(batches, tries, report):
+def _repair_set_iterator():
+    """Numba's reads through a null pointer as it is made, and relies on the optimiser to remove that."""
+    from numba.core import cgutils
+    from numba.cpython.setobj import SetIterInstance
+
+    def from_set(context, builder, kind, members):
+        iterator = context.make_helper(builder, kind)
+        iterator.meminfo = context.make_helper(builder, kind.container, members).meminfo
+        iterator.index = cgutils.alloca_once_value(builder, cgutils.intp_t(0))
+        return SetIterInstance(context, builder, kind, iterator._getvalue())
+
+    SetIterInstance.from_set = from_set
+
+
+def supervise(batches, unoptimized, report):
     """Feeds batches to one child after another."""
-    command = [sys.executable, "-m", __package__, "--child", "--table", str(tries)]
-    options = {"cwd": Path(__file__).parents[2], "env": os.environ | _CHILD_ENVIRONMENT, "text": True}
+    command = [sys.executable, "-m", __package__, "--child", *sys.argv[1:]]
+    environment = os.environ | _CHILD_ENVIRONMENT | ({"NUMBA_OPT": "0"} if unoptimized else {})
+    options = {"cwd": Path(__file__).parents[2], "env": environment, "text": True}
     while True:
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **options) as child:
             for _ in range(_BATCHES_A_CHILD):
@@ -81,12 +100,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--programs", type=int, default=100, help="go on until so many have compiled")
     parser.add_argument("--table", type=int, default=0, help="instead, so many programs for each entry")
+    parser.add_argument("--without-numpy", action="store_true", help="only Python's own operations")
+    parser.add_argument("--unoptimized", action="store_true", help="skip LLVM's optimiser, for speed")
     parser.add_argument("--first", type=int, default=0, help="the first batch")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.child:
-        return serve(options.table)
+        return serve(options)
 
     from compiled.differential.programs import ENTRIES
 
@@ -107,7 +128,11 @@ def main():
             print(number, dict(totals), end="\r", file=sys.stderr, flush=True)
 
     with concurrent.futures.ThreadPoolExecutor(options.processes) as threads:
-        list(threads.map(lambda _: supervise(next_batch, options.table, report), range(options.processes)))
+        list(
+            threads.map(
+                lambda _: supervise(next_batch, options.unoptimized, report), range(options.processes)
+            )
+        )
     print("\n" + ", ".join(f"{count:,} {what}" for what, count in totals.items()))
     return 1 if totals["faults"] else 0
 

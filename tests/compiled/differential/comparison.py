@@ -116,6 +116,7 @@ async def compare(programs: list[Program], chance: random.Random) -> list[Outcom
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         with (
             mock.patch.object(pipeline, "compile_function", compile_or_leave_out),
+            mock.patch.object(pipeline, "Framed", ()),  # Inlined, they would make one vast function.
             mock.patch.object(CompiledRunner, "_after_trap", skip),
         ):
             found = await reports(module["Compiled"], "compiled")

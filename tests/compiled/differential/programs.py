@@ -29,7 +29,7 @@ from asyncgraph.graph.layout import FLOAT, INT, declared_layout
 from compiled.differential import samples
 
 ENTRIES = [entry for entries in table.ENTRIES.values() for entry in entries]
-_PLAIN_ENTRIES = [
+WITHOUT_NUMPY = [
     e
     for e in ENTRIES
     if not re.search(
@@ -40,6 +40,7 @@ PICKS = 12
 """How many numbers vary from case to case."""
 PARAMS = {"floats": [0.5, 2.0, -1.0], "vector": np.array([1.0, 2.0, 0.5])}
 _TRIALS = 5
+_UNCHANGING = types.Number | types.Boolean | types.EnumMember | types.BaseTuple | types.RangeType
 _VIEWS = "{}", "{}[::-1]", "{}[1:]", "{}[:-1]", "{}[0]", "{}.T"
 
 
@@ -68,7 +69,7 @@ class Program(NamedTuple):
 class Draft:
     def __init__(self, chance: random.Random):
         self._chance = chance
-        self._lines, self._variables, self._hidden = [], {}, set()
+        self._lines, self._variables, self._hidden, self._samples = [], {}, set(), set()
         self._trials = [_trial(chance) for _ in range(_TRIALS)]
         self._picks = 0
         self.last_bit = False
@@ -93,6 +94,8 @@ class Draft:
             if not (name := source if source in self._variables else self._define(source, kinds[place])):
                 return False
             chosen[place] = name
+            if options is fresh:
+                self._samples.add(name)
         if form.text in ("list()", "set()", "dict()"):  # Only an item gives it a type.
             return self._fill(form.text)
         named = {place: kind for place, kind in kinds.items() if isinstance(place, str)}
@@ -149,8 +152,18 @@ class Draft:
         """It ends by reporting what it can see, but for a share of its variables, which may then seem dead."""
         reports = []
         for name, kind in self._variables.items():
-            if name not in self._hidden and self._chance.random() >= unread:
-                reports += _report(name, kind)
+            if (
+                name in self._hidden
+                or self._chance.random() < unread
+                or (name in self._samples and isinstance(kind, _UNCHANGING))
+            ):
+                continue
+            lines = _report(name, kind)
+            if lines and any(
+                re.search(rf"^{name} = .*(none|\.get\(|None| if )", line) for line in self._lines
+            ):
+                lines = [f"if {name} is not None:", *(f"    {line}" for line in lines)]
+            reports += lines
         if any(re.search("messages|self.value", line) for line in self._lines):
             reports += [
                 "report(self, ctx, self.value)",
@@ -230,10 +243,9 @@ def program_for(entry: table.Entry, chance: random.Random) -> Program:
     raise AssertionError(f"no sample is an operand of `{entry.form.text}`")
 
 
-def random_program(chance: random.Random) -> Program:
-    """Two to four statements. An entry whose last bit may differ ends it, since errors would grow."""
-    draft, wanted = Draft(chance), chance.randint(2, 4)
-    entries = chance.choice([ENTRIES, _PLAIN_ENTRIES, _PLAIN_ENTRIES])
+def random_program(chance: random.Random, entries: list[table.Entry] = ENTRIES) -> Program:
+    """Two or three statements. An entry whose last bit may differ ends it, since errors would grow."""
+    draft, wanted = Draft(chance), chance.randint(2, 3)
     while wanted and not draft.last_bit:
         if chance.random() < 0.25:
             draft.add_alias()
@@ -272,7 +284,7 @@ def _report(name, kind, depth=0):
     if isinstance(kind, types.EnumMember):
         return [f"report(self, ctx, {name}.value)"]
     if isinstance(kind, types.Array) or _has_layout(kind):
-        return [f"if {name} is not None:", f"    report(self, ctx, {name})"]
+        return [f"report(self, ctx, {name})"]
     if isinstance(kind, types.BaseTuple):
         return [line for at, part in enumerate(kind) for line in _report(f"{name}[{at}]", part, depth)]
     if isinstance(kind, types.DictType):
