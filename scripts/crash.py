@@ -148,7 +148,7 @@ def kill_jobs(root: Path, kills: int, chance: random.Random) -> str:
             seconds = chance.uniform(0, patience) if done < kills else 600
             was_killed, printed = run_child(["--job", folder, "--seed", jobs], seconds)
             done, patience = done + was_killed, 1.1 * patience
-            mid_write += (folder / ".asyncgraph-draft").exists()
+            mid_write += any(folder.glob(".asyncgraph-draft*"))
         if printed != [unbroken]:
             sys.exit(f"job {jobs} has another result than an unbroken run")
     return f"{done} kills of {jobs} jobs, {mid_write} of them in mid-write: every result is bit-identical"
@@ -158,7 +158,7 @@ def kill_live_graphs(root: Path, kills: int, chance: random.Random) -> str:
     version = mid_write = 0
     for _ in range(kills):
         _, printed = run_child(["--live", root / "live"], chance.uniform(0, 0.4))
-        mid_write += len(os.listdir(root / "live")) > 3 if (root / "live").exists() else 0
+        mid_write += len(list(root.glob("live/log-*"))) > 1
         version = asyncio.run(check_live_graph(root / "live", int(printed[-1]) if printed else version))
     return f"{kills} kills over {version} batches, {mid_write} of them in mid-compaction: no update is lost"
 

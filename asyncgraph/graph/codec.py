@@ -11,11 +11,10 @@ import datetime
 import decimal
 import enum
 import functools
-import itertools
 import threading
 import uuid
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -48,9 +47,12 @@ _adopted: dict[type, str] = {}
 _registering = threading.Lock()
 
 
-class _Recipe(NamedTuple):
+Join: TypeAlias = Callable[[list[Any]], Any]
+
+
+class Recipe(NamedTuple):
     split: Callable[[Any], Iterable[Any]]
-    join: Callable[[list[Any]], Any]
+    join: Join
 
 
 class StandIn:
@@ -59,12 +61,21 @@ class StandIn:
     stands_for: ClassVar[type]
 
 
-def encode(value: Any, name_class: Callable[[type], str] | None = None) -> bytes:
-    return msgspec.msgpack.encode(_flatten(value, name_class or name_of))
+def encode(
+    value: Any,
+    name_class: Callable[[type], str] | None = None,
+    find_recipe: Callable[[type], Recipe] | None = None,
+) -> bytes:
+    return msgspec.msgpack.encode(_flatten(value, name_class or name_of, find_recipe or recipe_of))
 
 
-def decode(data: bytes | memoryview, find_class: Callable[[str], type] = _classes.__getitem__) -> Any:
-    return _rebuild(msgspec.msgpack.decode(data), find_class)
+def decode(
+    data: bytes | memoryview,
+    find_class: Callable[[str], type] = _classes.__getitem__,
+    find_join: Callable[[str], Join] | None = None,
+) -> Any:
+    """`find_join` is for data whose classes may have changed since it was encoded."""
+    return _rebuild(msgspec.msgpack.decode(data), find_class, find_join)
 
 
 def class_named(name: str) -> type | None:
@@ -120,22 +131,28 @@ def plain_copy(value: Any) -> Any:
     return value.item() if isinstance(value, NUMPY_NUMBERS) else copy(value)
 
 
-def _flatten(value: Any, name_class: Callable[[type], str]) -> Any:
+def _flatten(value: Any, name_class: Callable[[type], str], find_recipe: Callable[[type], Recipe]) -> Any:
     kind: Any = type(value)
     if kind in _PLAIN or (kind is int and -(2**63) <= value < 2**64):
         return value
     if isinstance(value, type):
         return [name_class(type), name_class(value)]
     kind = value.stands_for if isinstance(value, StandIn) else kind
-    return [name_class(kind), *map(_flatten, _recipe(kind).split(value), itertools.repeat(name_class))]
+    flat = [name_class(kind)]
+    for part in find_recipe(kind).split(value):
+        flat.append(_flatten(part, name_class, find_recipe))
+    return flat
 
 
-def _rebuild(flat: Any, find_class: Callable[[str], type]) -> Any:
+def _rebuild(flat: Any, find_class: Callable[[str], type], find_join: Callable[[str], Join] | None) -> Any:
     if type(flat) is not list:
         return flat
     if (kind := find_class(flat[0])) is type:
         return find_class(flat[1])
-    return _recipe(kind).join([_rebuild(part, find_class) for part in flat[1:]])
+    parts = []
+    for part in flat[1:]:
+        parts.append(_rebuild(part, find_class, find_join) if type(part) is list else part)
+    return (find_join(flat[0]) if find_join else recipe_of(kind).join)(parts)
 
 
 @functools.cache
@@ -152,31 +169,31 @@ def name_of(kind: type) -> str:
 
 
 @functools.cache
-def _recipe(kind: Any) -> _Recipe:
+def recipe_of(kind: Any) -> Recipe:
     if kind in _COLLECTIONS:
-        return _Recipe(iter, kind)
+        return Recipe(iter, kind)
     if kind in _MAPPINGS:
-        return _Recipe(_keys_and_values, lambda parts: kind(_paired(parts)))
+        return Recipe(_keys_and_values, lambda parts: kind(_paired(parts)))
     if kind is collections.defaultdict:
-        return _Recipe(lambda d: (d.default_factory, dict(d)), lambda parts: kind(*parts))
+        return Recipe(lambda d: (d.default_factory, dict(d)), lambda parts: kind(*parts))
     if kind is collections.deque:
-        return _Recipe(lambda queue: (list(queue), queue.maxlen), lambda parts: kind(*parts))
+        return Recipe(lambda queue: (list(queue), queue.maxlen), lambda parts: kind(*parts))
     if kind is int:
-        return _Recipe(lambda number: (hex(number),), lambda parts: int(parts[0], 16))
+        return Recipe(lambda number: (hex(number),), lambda parts: int(parts[0], 16))
     if kind is complex:
-        return _Recipe(lambda number: (number.real, number.imag), lambda parts: complex(*parts))
+        return Recipe(lambda number: (number.real, number.imag), lambda parts: complex(*parts))
     if kind is np.ndarray:
-        return _Recipe(_split_array, _join_array)
+        return Recipe(_split_array, _join_array)
     if issubclass(kind, np.generic):
-        return _Recipe(lambda scalar: _split_array(np.asarray(scalar)), lambda parts: _join_array(parts)[()])
+        return Recipe(lambda scalar: _split_array(np.asarray(scalar)), lambda parts: _join_array(parts)[()])
     if issubclass(kind, enum.Enum):
-        return _Recipe(lambda member: (member.value,), lambda parts: kind(parts[0]))
+        return Recipe(lambda member: (member.value,), lambda parts: kind(parts[0]))
     if issubclass(kind, tuple) and hasattr(kind, "_make"):
-        return _Recipe(iter, kind._make)
+        return Recipe(iter, kind._make)
     if issubclass(kind, _WRITTEN_AS_TEXT):
-        return _Recipe(lambda v: (msgspec.to_builtins(v),), lambda parts: msgspec.convert(parts[0], kind))
+        return Recipe(lambda v: (msgspec.to_builtins(v),), lambda parts: msgspec.convert(parts[0], kind))
     if issubclass(kind, msgspec.Struct) and not issubclass(kind, Edge):
-        return _Recipe(msgspec.structs.astuple, functools.partial(_join_struct, kind))
+        return Recipe(msgspec.structs.astuple, functools.partial(_join_struct, kind))
     if dataclasses.is_dataclass(kind) or hasattr(kind, "__attrs_attrs__"):
         return _by_attributes(kind, fields_of(kind))
     raise TypeError(
@@ -194,14 +211,14 @@ def _join_struct(kind: Any, parts: list[Any]) -> Any:
     return struct
 
 
-def _by_attributes(kind: Any, names: tuple[str, ...]) -> _Recipe:
+def _by_attributes(kind: Any, names: tuple[str, ...]) -> Recipe:
     def join(parts: list[Any]) -> Any:
         instance = object.__new__(kind)
         for name, part in zip(names, parts, strict=True):
             object.__setattr__(instance, name, part)
         return instance
 
-    return _Recipe(lambda instance: [getattr(instance, name) for name in names], join)
+    return Recipe(lambda instance: [getattr(instance, name) for name in names], join)
 
 
 def _keys_and_values(mapping: dict[Any, Any]) -> list[Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from asyncgraph.graph import codec
 from asyncgraph.model.errors import CheckpointError
+from asyncgraph.storage.evolution import join_for
 
 
 @functools.cache
@@ -15,23 +16,30 @@ def stored_name(kind: type) -> str:
     return " ".join([codec.name_of(kind), *codec.fields_of(kind)])
 
 
+def _fields_in(stored: str) -> tuple[str, ...]:
+    return tuple(stored.split(" ")[1:])
+
+
 class Classes:
     def __init__(self, preferred: Iterable[type] = ()) -> None:
         """The `preferred` classes stand for any of their name, whichever module that was in."""
         self._preferred = list(preferred)
         self._found: dict[str, type] = {}
+        self._joins: dict[str, codec.Join] = {}
 
     def find(self, stored: str) -> type:
         if stored not in self._found:
-            name, *fields = stored.split(" ")
-            kind = self._search(name)
-            if (now := codec.fields_of(kind)) != tuple(fields):
-                raise CheckpointError(
-                    f"values of {kind.__qualname__} were stored with the fields ({', '.join(fields)}), "
-                    f"and it now has ({', '.join(now)}). Define it as it was"
-                )
-            self._found[stored] = kind
+            self._found[stored] = self._search(stored.partition(" ")[0])
         return self._found[stored]
+
+    def join(self, stored: str) -> codec.Join:
+        if stored not in self._joins:
+            self._joins[stored] = join_for(self.find(stored), _fields_in(stored))
+        return self._joins[stored]
+
+    def is_same_tuple(self, stored: str) -> bool:
+        kind = self.find(stored)
+        return issubclass(kind, tuple) and codec.fields_of(kind) == _fields_in(stored)
 
     def _search(self, name: str) -> type:
         module, _, path = name.partition("#")[0].rpartition(":")

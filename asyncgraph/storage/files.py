@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +18,9 @@ from asyncgraph.graph.layout import BOOL, ENCODED, FLOAT, INT, NOTHING, Heap, La
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.storage.classes import Classes, stored_name
+from asyncgraph.storage.evolution import stored_recipe
 from asyncgraph.storage.records import head_of, read_record, read_title, title
+from asyncgraph.storage.syncing import sync
 
 _WORDS = 1 << 18
 _OBJECTS = 1 << 10
@@ -47,7 +48,7 @@ class Writer:
 
     def sync(self) -> None:
         self._file.flush()
-        os.fsync(self._file.fileno())
+        sync(self._file.fileno())
         self._synced = self._file.tell()
 
     def integers(self, array: Array) -> None:
@@ -102,13 +103,15 @@ class Reader:
     def column(self) -> Column:
         size, stored, description = self.get()
         layout = self._layout(description)
-        pieces, filled = [Column.exactly([], layout)], 0
+        is_outdated = _is_outdated(layout)
+        pieces, filled = [Column.exactly([], NOTHING if is_outdated else layout)], 0
         if layout == ENCODED:
             pieces += (Column.exactly(items, ENCODED) for items in self._lists(stored))
         while layout != ENCODED and filled < stored:
             count, *buffers = self.get()
             rows, words = (np.frombuffer(data, "<i8").astype(np.int64) for data in buffers)
-            pieces.append(Column(layout, rows.reshape(count, layout.width), Heap(words)))
+            piece = Column(layout, rows.reshape(count, layout.width), Heap(words))
+            pieces += _remade(piece) if is_outdated else [piece]
             filled += count
         column = Column.concat(pieces)
         return column if stored == size else column.stretched(size)
@@ -126,8 +129,34 @@ class Reader:
             case ["array", dtype, ndim]:
                 return Tensor(dtype, ndim)
             case ["tuple", name, *fields]:
-                return Record(tuple(map(self._layout, fields)), self._classes.find(name))
+                classes = self._classes
+                kind = classes.find(name) if classes.is_same_tuple(name) else _FormerTuple(classes.join(name))
+                return Record(tuple(map(self._layout, fields)), kind)
         return _SIMPLE[description]
+
+
+class _FormerTuple:
+    """Stands for a NamedTuple as it was stored, and makes values of the class as it is now."""
+
+    def __init__(self, join: codec.Join) -> None:
+        self._make = lambda parts: join(list(parts))
+
+
+def _is_outdated(layout: Layout) -> bool:
+    match layout:
+        case List(item):
+            return _is_outdated(item)
+        case Record(fields, kind):
+            return isinstance(kind, _FormerTuple) or any(map(_is_outdated, fields))
+    return False
+
+
+def _remade(column: Column) -> Iterator[Column]:
+    for first in range(0, len(column), _OBJECTS):
+        check_cancelled()
+        with _explaining_changed_class():
+            items = column[first : first + _OBJECTS].tolist()
+        yield Column.of(items)
 
 
 @contextmanager
@@ -157,12 +186,18 @@ def seal_of(path: Path) -> int:
 
 
 def encoded(items: list[Any]) -> bytes:
-    return codec.encode(items, stored_name)
+    return codec.encode(items, stored_name, stored_recipe)
 
 
 def decoded(data: bytes, classes: Classes) -> Any:
+    with _explaining_changed_class():
+        return codec.decode(data, classes.find, classes.join)
+
+
+@contextmanager
+def _explaining_changed_class() -> Iterator[None]:
     try:
-        return codec.decode(data, classes.find)
+        yield
     except codec.ERRORS as error:
         raise CheckpointError(
             f"stored values no longer fit their class: {error}. Define it as it was"

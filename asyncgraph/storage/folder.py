@@ -1,9 +1,14 @@
-"""A folder with one user at a time, whose entries appear whole or not at all."""
+"""A folder with one user at a time, whose entries appear whole or not at all.
+
+The lock is on a file, so it keeps nobody out once that file is deleted or the folder is replaced. Hence the
+user checks that it is still the owner before and after each change.
+"""
 
 import errno
 import os
 import re
 import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,19 +17,30 @@ from typing import Any
 from filelock import BaseFileLock, FileLock, Timeout
 
 from asyncgraph.model.errors import CheckpointError, InputError
+from asyncgraph.storage.syncing import sync_folder
+
+_DRAFT = ".asyncgraph-draft"
+
+
+class Interference(Exception):
+    """Something else has changed a folder that is in use."""
 
 
 class Folder:
     """It touches only entries with names of its own, so other files in there are safe."""
 
+    _lock_status: os.stat_result
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock: BaseFileLock | None = None
+        # So that a user who has lost the folder cannot write into the draft of the next.
+        self._draft_name = f"{_DRAFT}-{uuid.uuid4().hex}"
 
     @property
     def draft(self) -> Path:
         """Where the next entry, a file or a folder, is written."""
-        return self.path / ".asyncgraph-draft"
+        return self.path / self._draft_name
 
     def open(self) -> None:
         """The system releases the lock when its process ends, however that comes about."""
@@ -44,7 +60,18 @@ class Folder:
                     f"{self.path} is in use by another job or live graph, perhaps in another process. "
                     "Wait for that to end, or choose another folder"
                 ) from None
-            self.drop_draft()
+            self._lock_status = os.stat(self._lock.lock_file)
+            for draft in self.path.glob(f"{_DRAFT}*"):
+                _delete(draft)
+
+    def require_owned(self) -> None:
+        """Raises `Interference`. The lock holds its file open, so no other file can get the same inode."""
+        if not (self._lock and self._lock.is_locked):
+            raise Interference("this process does not hold the folder's lock, which a fork does not pass on")
+        with suppress(FileNotFoundError, NotADirectoryError):
+            if os.path.samestat(os.stat(self._lock.lock_file), self._lock_status):
+                return
+        raise Interference("the folder or its lock file has been deleted or replaced while in use")
 
     def close(self) -> None:
         if self._lock and self._lock.is_locked:
@@ -63,34 +90,34 @@ class Folder:
         """Turns the draft, whose files are on the disk, into this entry."""
         if self.draft.is_dir():
             sync_folder(self.draft)
+        self.require_owned()
         self.draft.replace(entry)
         sync_folder(self.path)
+        self.require_owned()
 
     def remove(self, entry: Path) -> None:
         """There must be no draft: a folder cannot be deleted in one step, but it can become that."""
+        self.require_owned()
         entry.replace(self.draft)
         self.drop_draft()
 
     def drop_draft(self) -> None:
-        shutil.rmtree(self.draft, ignore_errors=True)
-        with suppress(OSError):
-            self.draft.unlink()
+        _delete(self.draft)
 
 
-def sync_folder(path: Path) -> None:
-    """A new name is durable only once its folder is. Windows has no such call, and needs none."""
-    if os.name == "posix":
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+def _delete(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
 
 
 @contextmanager
 def explaining_failure(action: str, outcome: str = "") -> Iterator[None]:
     try:
         yield
+    except Interference as error:
+        remedy = "Make sure that nothing else uses or cleans the folder, and then open it again"
+        raise CheckpointError(f"cannot {action}: {error}. {remedy}") from None
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         remedy = "Free some space, and try again" if is_full else ""

@@ -9,7 +9,7 @@ import msgspec
 
 from asyncgraph.model.errors import CheckpointError
 
-VERSION = 1
+VERSION = 2
 MARKER = b"\x89agr"
 
 _FIELDS = struct.Struct("<4sQI")
@@ -47,10 +47,12 @@ def title(kind: str) -> list[Any]:
     return ["asyncgraph", kind, VERSION]
 
 
-def read_title(file: BinaryIO, kind: str) -> None:
+def read_title(file: BinaryIO, kind: str) -> int:
+    """Returns the file's format version."""
     *name, version = msgspec.msgpack.decode(read_record(file))
     if name != title(kind)[:-1]:
         raise Damage(f"{Path(file.name).name} holds no {kind}")
     if version > VERSION:
         problem = f"{file.name} has format version {version}, and this release reads up to {VERSION}"
         raise CheckpointError(f"{problem}. Upgrade asyncgraph")
+    return int(version)

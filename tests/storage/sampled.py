@@ -1,9 +1,10 @@
 """What made the stored samples. A checkpoint knows its program, so do not edit the classes below.
 
-To add samples of a new format version, beside the old ones: python tests/storage/sampled.py
+To add samples of a new format version, beside the old ones: PYTHONPATH=tests python -m storage.sampled
 """
 
 import asyncio
+import enum
 import operator
 import shutil
 import tempfile
@@ -43,6 +44,20 @@ class Note(NamedTuple):
 @dataclass
 class Badge:
     owner: str
+
+
+class Standing(enum.Enum):
+    OK = enum.auto()
+    BANNED = enum.auto()
+
+
+class Rights(enum.Flag):
+    READ = enum.auto()
+    WRITE = enum.auto()
+
+
+MEMBERS = {1: Standing.BANNED, 2: Rights.READ | Rights.WRITE, 3: [Badge("c"), Standing.OK]}
+"""Vertex values, since version 2. The first is in the graph's file, and the others are in the log."""
 
 
 class Chatter(ag.Vertex[Note, float]):
@@ -94,9 +109,14 @@ async def make(folder):
     async with ag.LiveGraph(await graph_for("live"), path=folder / "live") as live:
         for batch in UPDATES:
             await live.apply(batch)
+    first, *others = MEMBERS.items()
+    async with ag.LiveGraph(await ag.load([], vertices=[first]), path=folder / "members") as live:
+        await live.apply([ag.AddVertex(id, value) for id, value in others])
 
 
 if __name__ == "__main__":
+    from storage import sampled  # So that the classes are stored under the name that the tests import.
+
     with tempfile.TemporaryDirectory() as made:
-        asyncio.run(make(Path(made)))
-        shutil.copytree(made, SAMPLES / f"version-{VERSION}", ignore=shutil.ignore_patterns(".*"))
+        asyncio.run(sampled.make(Path(made)))
+        shutil.copytree(made, SAMPLES / f"version-{VERSION}", ignore=shutil.ignore_patterns("*-lock"))

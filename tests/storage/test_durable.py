@@ -1,11 +1,13 @@
 """A live graph with a `path` comes back as it was acknowledged."""
 
 import asyncio
+import contextlib
 import dataclasses
 import errno
 import os
 import random
 import sys
+import types
 
 import numpy as np
 import pytest
@@ -13,7 +15,8 @@ from live.model import Model
 
 import asyncgraph as ag
 from asyncgraph.graph import codec
-from asyncgraph.live.durable import archive
+from asyncgraph.live.durable import archive, log_file
+from asyncgraph.storage import syncing
 from asyncgraph.storage.records import HEAD_SIZE
 
 ARCS = [(1, 2, 0.5), (2, 3, 1.5)]
@@ -212,12 +215,130 @@ async def test_a_partitioner_must_be_given_again(tmp_path, caplog):
 async def test_a_class_that_is_gone_or_changed_is_named(tmp_path, monkeypatch):
     async with ag.LiveGraph(await ag.load(ARCS), path=tmp_path) as live:
         await live.apply([ag.AddVertex(1, Town("Oslo", ()))])
-    monkeypatch.setattr(sys.modules[__name__], "Town", dataclasses.make_dataclass("Town", ["where", "name"]))
+    monkeypatch.setattr(sys.modules[__name__], "Town", dataclasses.make_dataclass("Town", ["where", "title"]))
     with pytest.raises(
-        ag.CheckpointError, match=r"Town .* fields \(name, where\), and it now has \(where, name\)"
+        ag.CheckpointError, match=r"Town .* fields \(name, where\), and it now has \(where, title\)"
     ):
         await ag.LiveGraph.open(tmp_path).__aenter__()
     monkeypatch.delattr(sys.modules[__name__], "Town")
     monkeypatch.setattr(codec, "class_named", lambda name: None)
     with pytest.raises(ag.CheckpointError, match=r"Town, which is not known here\. Import"):
         await ag.LiveGraph.open(tmp_path).__aenter__()
+
+
+@pytest.mark.parametrize("batches", range(3))
+async def test_a_log_that_has_lost_whole_records_is_reported_once(tmp_path, ends, caplog, batches):
+    os.truncate(tmp_path / LOG, ends[batches])
+    await assert_holds(tmp_path, *after(batches))
+    assert f"opens at version {batches}, but version 3 was acknowledged" in caplog.text
+    caplog.clear()
+    await assert_holds(tmp_path, *after(batches))
+    assert not caplog.text
+
+
+async def test_a_graph_whose_files_are_all_gone_is_reported_though_there_is_a_default(tmp_path, ends, caplog):
+    for name in stored(tmp_path):
+        (tmp_path / name).unlink()
+    await assert_holds(tmp_path, *after(0), default=await ag.load(ARCS))
+    assert "opens at version 0, but version 3 was acknowledged" in caplog.text
+
+
+@pytest.mark.parametrize("content", [None, b"", b"\xff" * 40])
+async def test_a_graph_opens_without_its_note_of_the_last_version(tmp_path, ends, caplog, content):
+    note = tmp_path / ".asyncgraph-acknowledged"
+    note.unlink() if content is None else note.write_bytes(content)
+    await assert_holds(tmp_path, *after(3))
+    assert not caplog.text
+    os.truncate(tmp_path / LOG, ends[2])
+    await assert_holds(tmp_path, *after(2))
+    assert "version 3 was acknowledged" in caplog.text
+
+
+@pytest.mark.in_process
+async def test_a_failed_batch_that_cannot_be_cut_off_is_not_said_to_be_gone(tmp_path, monkeypatch, ends):
+    def fail(*_):
+        raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    def fail_for_good(descriptor):
+        patches.setattr(log_file, "_open_existing", fail)
+        fail()
+
+    async with ag.LiveGraph.open(tmp_path) as live:
+        with monkeypatch.context() as patches:
+            patches.setattr(log_file, "sync", fail_for_good)
+            with pytest.raises(ag.CheckpointError, match="The log may still hold it"):
+                await live.apply([ag.RemoveVertex(2)] * 9)
+        await live.apply([ag.AddEdge(3, 7)])
+    await assert_holds(tmp_path, *after(4))
+
+
+@pytest.mark.in_process
+async def test_what_opening_shows_is_on_the_disk(tmp_path, monkeypatch, ends):
+    """The last writer may have been killed between a write and its sync."""
+    synced = []
+    monkeypatch.setattr(log_file, "sync", lambda file: synced.append(os.fstat(file).st_size))
+    await assert_holds(tmp_path, *after(3))
+    assert synced == [ends[-1]]
+
+
+@pytest.mark.in_process
+@pytest.mark.parametrize("failure", [None, errno.ENOTSUP, errno.EIO])
+async def test_the_drives_cache_is_emptied_where_fsync_does_not(tmp_path, monkeypatch, failure):
+    """As on macOS. A file system that lacks the call gets `fsync`, but a failure of the drive is an error."""
+    fully, plainly = [], []
+
+    def control(descriptor, command):
+        assert command == 51
+        if failure:
+            raise OSError(failure, os.strerror(failure))
+        fully.append(os.fstat(descriptor).st_ino)
+
+    async def store():
+        async with ag.LiveGraph(await ag.load(ARCS), path=tmp_path) as live:
+            await live.apply([ag.AddEdge(3, 4)])
+
+    monkeypatch.setattr(syncing, "fcntl", types.SimpleNamespace(F_FULLFSYNC=51, fcntl=control))
+    monkeypatch.setattr(os, "fsync", lambda descriptor: plainly.append(os.fstat(descriptor).st_ino))
+    with pytest.raises(ag.CheckpointError) if failure == errno.EIO else contextlib.nullcontext():
+        await store()
+    if failure == errno.EIO:
+        assert fully == plainly == []
+        return
+    log, graph, folder = ((tmp_path / name).stat().st_ino for name in (LOG, "graph-0000000000", "."))
+    expected = [log, folder, graph, folder, log]
+    assert (fully, plainly) == (([], expected) if failure else (expected, []))
+
+
+class Slow(ag.Vertex):
+    async def compute(self, ctx, messages):
+        if self.id == 4:
+            await ctx.params.stall()
+        self.vote_to_halt()
+
+
+@pytest.mark.in_process
+@pytest.mark.parametrize("expires_in", ["a watched job", "the sync"])
+async def test_after_a_timeout_the_version_tells_whether_the_batch_is_in(tmp_path, monkeypatch, expires_in):
+    loop = asyncio.get_running_loop()
+
+    async def stall():
+        if expires_in == "a watched job":
+            timeout.reschedule(0)
+            await asyncio.Event().wait()
+
+    async def expire():
+        timeout.reschedule(0)
+        while not timeout.expired():
+            await asyncio.sleep(0)
+
+    async with ag.LiveGraph(await ag.load(ARCS), path=tmp_path) as live:
+        watch = await live.watch(ag.Job(Slow, params={"stall": stall}))
+        with monkeypatch.context() as patches:
+            patches.setattr(os, "fsync", lambda _: asyncio.run_coroutine_threadsafe(expire(), loop).result())
+            with pytest.raises(TimeoutError):
+                async with asyncio.timeout(None) as timeout:
+                    await live.apply([ag.AddEdge(3, 4)])
+        model, version = after(int(expires_in == "the sync"))
+        assert (live.version, watch.version, set(watch.values)) == (version, version, set(model.vertices))
+        await model.assert_is(await live.snapshot())
+    await assert_holds(tmp_path, model, version)

@@ -174,9 +174,9 @@ async def test_nothing_is_deleted_if_all_are_damaged(run, tmp_path):
 
 async def test_a_later_format_is_not_taken_for_damage(run, monkeypatch):
     with monkeypatch.context() as patches:
-        patches.setattr(records, "VERSION", 2)
+        patches.setattr(records, "VERSION", later := records.VERSION + 1)
         await run()
-    with pytest.raises(ag.CheckpointError, match=r"format version 2.*Upgrade"):
+    with pytest.raises(ag.CheckpointError, match=rf"format version {later}.*Upgrade"):
         await run()
 
 

@@ -1,10 +1,12 @@
 """Every release opens what earlier ones have stored. Never make these samples anew: add a migration."""
 
+import enum
 import shutil
 
 import pytest
 from engine.support import bits
 from live.model import Model
+from storage import sampled
 from storage.sampled import ARCS, SAMPLES, STOP, UPDATES, graph_for, jobs
 
 import asyncgraph as ag
@@ -13,7 +15,7 @@ from asyncgraph.storage.records import VERSION
 
 @pytest.fixture(params=range(1, VERSION + 1))
 def samples(request, tmp_path):
-    return shutil.copytree(SAMPLES / f"version-{request.param}", tmp_path / "samples")
+    return shutil.copytree(SAMPLES / f"version-{request.param}", tmp_path / f"version-{request.param}")
 
 
 @pytest.mark.parametrize(("name", "job"), list(jobs()))
@@ -25,7 +27,7 @@ async def test_a_stored_checkpoint_resumes(samples, name, job):
         result = await run.result()
     assert resumed == list(range(STOP, result.supersteps)) != []
     assert repr(result.values) == repr((await job.run(graph)).values)
-    if earlier := vars(job._program.vertex).get("__predecessor__"):
+    if samples.name == "version-1" and (earlier := vars(job._program.vertex).get("__predecessor__")):
         aggregators = {name: job._program.aggregators[name] for name in result.aggregated}
         job = ag.Job(
             earlier, combiner=job._program.combiner, aggregators=aggregators, params=job._program.params
@@ -40,3 +42,27 @@ async def test_a_stored_live_graph_opens(samples):
     async with ag.LiveGraph.open(samples / "live") as live:
         await model.assert_is(await live.snapshot())
         assert await live.apply([]) == len(UPDATES) + 1
+
+
+async def test_a_stored_live_graph_goes_on_in_the_newest_format(samples):
+    """An earlier release must refuse the new batches, and not misread them."""
+    model, more = Model(ARCS), [ag.AddVertex("i", sampled.Standing.BANNED)]
+    for _ in range(2):
+        async with ag.LiveGraph.open(samples / "live") as live:
+            await live.apply(more)
+    for batch in *UPDATES, more:
+        model.apply(batch)
+    async with ag.LiveGraph.open(samples / "live") as live:
+        await model.assert_is(await live.snapshot())
+    assert live.version == len(UPDATES) + 2
+    assert b"live log" + bytes([VERSION]) in max(samples.glob("live/log-*")).read_bytes()
+
+
+@pytest.mark.in_process
+@pytest.mark.parametrize("samples", range(2, VERSION + 1), indirect=True)
+async def test_stored_members_are_known_by_their_names(samples, monkeypatch):
+    monkeypatch.setattr(sampled, "Standing", standing := enum.Enum("Standing", "NEW OK BANNED"))
+    monkeypatch.setattr(sampled, "Rights", rights := enum.Flag("Rights", "LIST READ WRITE"))
+    async with ag.LiveGraph.open(samples / "members") as live:
+        values = dict((await (await live.snapshot()).to_networkx()).nodes(data="value"))
+    assert values == {1: standing.BANNED, 2: rights.READ | rights.WRITE, 3: [sampled.Badge("c"), standing.OK]}

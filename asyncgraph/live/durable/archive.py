@@ -4,23 +4,29 @@
 whenever the process dies, the newest graph and the logs from there on are the whole story.
 """
 
+import logging
+import threading
 from pathlib import Path
 from typing import NamedTuple
 
 from asyncgraph.compute.work import finish
 from asyncgraph.graph.graph import Graph
 from asyncgraph.live.checking import Checked
+from asyncgraph.live.durable.acknowledged import read_acknowledged, write_acknowledged
 from asyncgraph.live.durable.graph_file import read_graph, write_graph
-from asyncgraph.live.durable.log_file import EMPTY_SIZE, LogFile, write_empty_log
+from asyncgraph.live.durable.log_file import EMPTY_SIZE, LogFile, require_size, write_empty_log
 from asyncgraph.live.store import Store
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.storage.folder import Folder, explaining_failure
-from asyncgraph.storage.records import Damage
+from asyncgraph.storage.records import VERSION, Damage
 
 FEWEST_BYTES = 1 << 20
 _SHARE = 1 / 4
 """How long the log may grow, against the graph's file. It is much slower to read."""
+_NOT_APPLIED = "The batch has not been applied"
+
+_log = logging.getLogger("asyncgraph")
 
 
 class Opened(NamedTuple):
@@ -34,6 +40,9 @@ class Archive:
     def __init__(self, path: Path) -> None:
         self._folder = Folder(path)
         self._graph_size = self._older_logs_size = 0
+        self._sizes: dict[Path, int] = {}
+        """Of the files that opening would read before the last log."""
+        self._sizes_lock = threading.Lock()
 
     def create(self, graph: Graph) -> Opened:
         self._folder.open()
@@ -43,7 +52,9 @@ class Archive:
                     f"{self._folder.path} holds a live graph already. "
                     "Use ag.LiveGraph.open for that one, or choose another folder"
                 )
-        return self._create(graph)
+        opened = self._create(graph)
+        write_acknowledged(self._folder.path, 0)
+        return opened
 
     def open(self, default: Graph | None, workers: int | None, partitioner: Partitioner | None) -> Opened:
         folder = self._folder
@@ -52,7 +63,7 @@ class Archive:
                 folder.open()
                 if self._holds_anything():
                     try:
-                        return self._restore(workers, partitioner)
+                        return self._compared(self._restore(workers, partitioner))
                     except Damage as damage:
                         problem = f"the live graph in {folder.path} cannot be opened: {damage}"
                         raise CheckpointError(f"{problem}. Restore the folder from a backup") from None
@@ -60,14 +71,23 @@ class Archive:
             raise CheckpointError(
                 f"there is no live graph in {folder.path}. Start one with ag.LiveGraph(graph, path=...)"
             )
-        return self._create(default)
+        return self._compared(self._create(default))
 
     def close(self) -> None:
         self._folder.close()
 
     def append(self, version: int, batch: list[Checked]) -> None:
-        with explaining_failure(f"write to {self._log.path}", "The batch has not been applied"):
-            self._log.append(version, batch)
+        if self._log.format_version != VERSION:  # A file's records are all in the format that it names.
+            self._add_log(version - 1)
+        try:
+            with explaining_failure(f"write to {self._log.path}", _NOT_APPLIED):
+                self._log.append(version, batch, self._require_owned)
+        except CheckpointError as error:
+            if self._log.has_remains:
+                warning = "The log may still hold it, so check the version if you open the graph again"
+                raise CheckpointError(f"{error}. {warning}") from error
+            raise
+        write_acknowledged(self._folder.path, version)
 
     @property
     def log_is_long(self) -> bool:
@@ -75,11 +95,8 @@ class Archive:
 
     def start_log(self, version: int) -> None:
         """Not while `replace_graph` is under way."""
-        entry = self._folder.entry("log", version)
-        with explaining_failure(f"write {entry}", "The batch has not been applied"):
-            write_empty_log(self._folder.draft)
-            self._folder.publish(entry)
-            self._log, self._older_logs_size = LogFile(entry), 0
+        self._add_log(version)
+        self._older_logs_size = 0
 
     def replace_graph(self, version: int, has_id_type: bool, graph: Graph) -> None:
         """After `start_log` for that version. Batches may be appended meanwhile."""
@@ -94,9 +111,45 @@ class Archive:
 
     def _create(self, graph: Graph) -> Opened:
         store = Store(graph)
-        self.start_log(0)
+        with explaining_failure(f"write a live graph to {self._folder.path}"):
+            self._log = self._new_log(self._folder.entry("log", 0))
         self.replace_graph(0, store.has_id_type, store.graph)
         return Opened(store, 0)
+
+    def _add_log(self, version: int) -> None:
+        """If the last log is empty, the new one has its name and replaces it."""
+        old, entry = self._log, self._folder.entry("log", version)
+        with explaining_failure(f"write {entry}", _NOT_APPLIED):
+            self._require_owned()
+            if old.path != entry:
+                old.settle()
+            self._log = self._new_log(entry)
+        if old.path != entry:
+            self._sizes[old.path] = old.size
+            self._older_logs_size += old.size
+
+    def _new_log(self, entry: Path) -> LogFile:
+        write_empty_log(self._folder.draft)
+        self._folder.publish(entry)
+        return LogFile(entry)
+
+    def _require_owned(self) -> None:
+        """A batch is only as safe as the files that come before it."""
+        self._folder.require_owned()
+        with self._sizes_lock:
+            for path, size in self._sizes.items():
+                require_size(path, size)
+
+    def _compared(self, opened: Opened) -> Opened:
+        """Warns once, and does not refuse: a backup that was taken of a folder in use can look the same."""
+        if (acknowledged := read_acknowledged(self._folder.path)) > opened.version:
+            _log.warning(
+                "the live graph in %s opens at version %d, but version %d was acknowledged: its files have "
+                "lost the batches between. Apply them again, or restore the folder from a backup",
+                *(self._folder.path, opened.version, acknowledged),
+            )
+        write_acknowledged(self._folder.path, opened.version)
+        return opened
 
     def _holds_anything(self) -> bool:
         """An empty first log alone is what a failure leaves while the first graph is being written."""
@@ -112,18 +165,27 @@ class Archive:
         graph, has_id_type = read_graph(folder.entry("graph", first), first, workers, partitioner)
         store = Store(graph, has_id_type)
         logs = [number for number in folder.numbers("log") if number >= first] or [-1]
+        older_logs = {}
         for number in logs:
             if number != version:
                 raise Damage(f"the log of the batches after version {version} is missing or cut short")
             self._log = LogFile(folder.entry("log", number))
             for batch in self._log.batches(version, may_be_torn=number == logs[-1]):
                 store, version = _replayed(store, batch), version + 1
-            self._older_logs_size += self._log.size * (number != logs[-1])
+            if number != logs[-1]:
+                older_logs[self._log.path] = self._log.size
+        self._log.settle()  # Its last writer may have died between a write and its sync.
         self._rest_on(first)
+        self._sizes |= older_logs
+        self._older_logs_size = sum(older_logs.values())
         return Opened(store, version)
 
     def _rest_on(self, version: int) -> None:
-        self._graph_size = self._folder.entry("graph", version).stat().st_size
+        entry = self._folder.entry("graph", version)
+        self._graph_size = entry.stat().st_size
+        with self._sizes_lock:
+            self._sizes = {entry: self._graph_size}
+        self._folder.require_owned()
         for prefix in "graph", "log":
             for number in self._folder.numbers(prefix):
                 if number < version:

@@ -3,8 +3,8 @@
 import logging
 import mmap
 import os
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,6 +22,7 @@ from asyncgraph.model.updates import (
 )
 from asyncgraph.storage.classes import Classes
 from asyncgraph.storage.files import decoded, encoded, writing
+from asyncgraph.storage.folder import Interference
 from asyncgraph.storage.records import (
     HEAD_SIZE,
     MARKER,
@@ -32,9 +33,12 @@ from asyncgraph.storage.records import (
     read_title,
     title,
 )
+from asyncgraph.storage.syncing import sync
 
 _KIND = "live log"
 EMPTY_SIZE = HEAD_SIZE + len(msgspec.msgpack.encode(title(_KIND)))
+_ENDING_SIZE = HEAD_SIZE
+"""So many of the last bytes tell this log from another of its size."""
 _UPDATES = AddEdge, RemoveEdge, SetEdgeValue, AddVertex, RemoveVertex, SetVertexValue
 _CODES: dict[type, int] = {kind: code for code, kind in enumerate(_UPDATES)}
 
@@ -50,25 +54,46 @@ class LogFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.size = path.stat().st_size
+        with path.open("rb") as file:
+            self.format_version = read_title(file, _KIND)
+            self._ending = _ending_of(file, self.size)
+        self.has_remains = False
+        """Whether a batch that failed may have left bytes after `size`."""
 
-    def append(self, version: int, batch: list[Checked]) -> None:
-        """If it fails, the file is as it was."""
+    def append(self, version: int, batch: list[Checked], require_owned: Callable[[], None]) -> None:
+        """If it raises `OSError`, the file is as it was, unless it `has_remains`."""
         pieces = []
         for kinds, ids, values in batch:
             check_cancelled()
             piece = bytes(map(_CODES.__getitem__, kinds)), ids, encoded(values)
             pieces.append(msgspec.Raw(msgspec.msgpack.encode(piece)))
         payload = msgspec.msgpack.encode([version, pieces])
+        head, size = head_of(payload), self.size + HEAD_SIZE + len(payload)
+        require_owned()
         try:
-            self._end_with(head_of(payload), payload)
+            with self._opened() as file:
+                self.has_remains = True
+                file.writelines((head, payload))
+                file.flush()
+                sync(file.fileno())
+                self.has_remains = False
+                require_owned()
+                if not os.path.samestat(require_size(self.path, size), os.fstat(file.fileno())):
+                    raise _changed(self.path)
         except OSError:
             with suppress(OSError):  # The next batch will try again.
-                self._end_with()
+                require_owned()
+                self.settle()
             raise
-        self.size += HEAD_SIZE + len(payload)
+        self.size, self._ending = size, (head + payload[-_ENDING_SIZE:])[-_ENDING_SIZE:]
+
+    def settle(self) -> None:
+        """Makes sure that the file ends with its last good record, and that this is on the disk."""
+        with self._opened() as file:
+            sync(file.fileno())
 
     def batches(self, version: int, *, may_be_torn: bool) -> Iterator[list[Checked]]:
-        """Those after `version`. A torn last one is cut off."""
+        """Those after `version`. A torn last one is left for `settle` to cut off."""
         classes = Classes()
         with self.path.open("rb") as file:
             read_title(file, _KIND)
@@ -81,19 +106,49 @@ class LogFile:
                     if not (may_be_torn and _is_last(file, position)):
                         raise
                     _log.warning("dropping the torn record after version %d in %s", version, self.path)
-                    self.size = position
-                    self._end_with()
+                    self.size, self._ending, self.has_remains = position, _ending_of(file, position), True
                     return
                 if number != (version := version + 1):
                     raise Damage(f"{self.path.name} has version {number} in place of {version}")
                 yield [_unpacked(piece, classes) for piece in pieces]
 
-    def _end_with(self, *parts: bytes) -> None:
-        with self.path.open("r+b") as file:
-            file.seek(self.size)
-            file.writelines(parts)
-            file.truncate()
-            os.fsync(file.fileno())
+    def _opened(self) -> BinaryIO:
+        """For appending, which cannot overwrite a record of another writer. Raises `Interference`."""
+        with ExitStack() as on_failure:
+            try:
+                file = on_failure.enter_context(open(self.path, "a+b", opener=_open_existing))
+            except FileNotFoundError:
+                raise _changed(self.path) from None
+            if _ending_of(file, self.size) != self._ending:
+                raise _changed(self.path)
+            if self.has_remains:
+                file.truncate(self.size)
+                self.has_remains = False
+            elif file.read(1):
+                raise _changed(self.path)
+            on_failure.pop_all()
+        return file
+
+
+def require_size(path: Path, size: int) -> os.stat_result:
+    """Raises `Interference`."""
+    with suppress(FileNotFoundError):
+        if (status := path.stat()).st_size == size:
+            return status
+    raise _changed(path)
+
+
+def _changed(path: Path) -> Interference:
+    return Interference(f"{path.name} has been changed or deleted while in use")
+
+
+def _open_existing(path: str, flags: int) -> int:
+    return os.open(path, flags & ~os.O_CREAT)
+
+
+def _ending_of(file: BinaryIO, size: int) -> bytes:
+    file.seek(size - _ENDING_SIZE)
+    return file.read(_ENDING_SIZE)
 
 
 def _unpacked(piece: msgspec.Raw, classes: Classes) -> Checked:

@@ -1,0 +1,35 @@
+"""The last version that was acknowledged, noted beside the log.
+
+A log that has lost whole records at its end looks complete, so only another file can tell. This one is
+written after the log is synced, and is not synced itself: it may be behind, but it is never ahead.
+"""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from asyncgraph.storage.records import Damage, head_of, read_record
+
+_NAME = ".asyncgraph-acknowledged"
+_FLAGS = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
+
+
+def write_acknowledged(folder: Path, version: int) -> None:
+    """A failure is ignored, as the batch is safe by now."""
+    payload = msgspec.msgpack.encode(version)
+    with suppress(OSError):
+        # In place: after a truncation, some file systems write the file out at once.
+        descriptor = os.open(os.path.join(folder, _NAME), _FLAGS, 0o666)
+        try:
+            os.write(descriptor, head_of(payload) + payload)
+        finally:
+            os.close(descriptor)
+
+
+def read_acknowledged(folder: Path) -> int:
+    """0 if the file is missing or damaged."""
+    with suppress(OSError, Damage), (folder / _NAME).open("rb") as file:
+        return msgspec.msgpack.decode(read_record(file), type=int)
+    return 0
