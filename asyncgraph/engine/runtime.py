@@ -53,7 +53,8 @@ def _prepare(
     graph: Graph, program: Program, options: Options, keeper: Keeper | None
 ) -> tuple[Brief, Checkout, list[Workspace], Allowance]:
     if keeper:
-        graph, program = graph._canonical(), keeper.program
+        workers, program = keeper.workers_for(graph), keeper.program
+        graph = graph._canonical() if workers == graph.num_workers else graph._repartitioned(workers)
         keeper.find_newest(identify_graph(graph._placement, graph._partitions))
     brief = Brief.of(program, options, graph.id_type)
     checkout = graph._checkout(with_reverse=brief.needs_in_edges)

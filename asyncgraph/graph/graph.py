@@ -39,6 +39,9 @@ class Writer(Protocol):
 class Graph:
     """A partitioned graph, from `ag.load` or `result.graph`. It never changes, so jobs can share it."""
 
+    _has_default_workers = False
+    """Whether the number of workers was the machine's and not the user's. A checkpoint may then change it."""
+
     def __init__(self, partitions: Sequence[Partition], writer: Writer, derived: Derived | None = None):
         self._partitions = partitions
         self._placement = partitions[0].directory.placement
@@ -154,7 +157,13 @@ class Graph:
         return self._repartitioned(self.num_workers)
 
     def _repartitioned(self, workers: int) -> Graph:
-        return Graph(Merged(self._partitions).reassembled(workers), self._writer)
+        return self._successor(Merged(self._partitions).reassembled(workers))
+
+    def _successor(self, partitions: Sequence[Partition], derived: Derived | None = None) -> Graph:
+        """A graph that is made from this one."""
+        graph = Graph(partitions, self._writer, derived)
+        graph._has_default_workers = self._has_default_workers
+        return graph
 
 
 class Checkout:
@@ -165,7 +174,7 @@ class Checkout:
         self.partitions = [partition.fork() for partition in origin._partitions]
         self.derived = origin._derived
         self.tally = tally
-        self._writer = origin._writer
+        self._origin = origin
         for partition in self.partitions:
             if with_reverse and not tally.is_edited:
                 partition.into = self.derived.in_edges(partition.worker).fork()
@@ -173,4 +182,4 @@ class Checkout:
                 partition.into = None
 
     def commit(self) -> Graph:
-        return Graph(self.partitions, self._writer, self.derived)
+        return self._origin._successor(self.partitions, self.derived)

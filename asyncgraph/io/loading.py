@@ -108,7 +108,9 @@ async def load_points(
 
 
 async def _carry_out(intake: Intake, workers: int | None, runtime: Runtime | None) -> Graph:
-    return await (runtime._load(intake, workers) if runtime else offload(_build, intake, workers))
+    graph = await (runtime._load(intake, workers) if runtime else offload(_build, intake, workers))
+    graph._has_default_workers = workers is None
+    return graph
 
 
 def _build(intake: Intake, workers: int | None) -> Graph:

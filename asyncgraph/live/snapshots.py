@@ -42,7 +42,7 @@ class Snapshots:
             partition.directory, partition.into = directory, None
             _fold_vertices(partition, store.vertices, vertices.at(vertex_owners == partition.worker))
             _fold_edges(partition, store.edges, edges.at(edge_owners == partition.worker))
-        return Graph(partitions, graph._writer, graph._derived)
+        return graph._successor(partitions, graph._derived)
 
     def keep(self, mark: Mark, graph: Graph) -> None:
         """For later snapshots to start from, so the version must have been committed."""

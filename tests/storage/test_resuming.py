@@ -196,6 +196,28 @@ async def test_a_worker_computer_is_set_up_again_but_says_nothing_twice(tmp_path
     )
 
 
+@pytest.mark.in_process
+@pytest.mark.parametrize(("before", "after"), [(5, 2), (1, 3)])
+@pytest.mark.parametrize("way", ["loaded", "a result", "a snapshot"])
+async def test_default_workers_resume_on_a_machine_of_another_size(tmp_path, monkeypatch, before, after, way):
+    async def graph_on(cpus):
+        monkeypatch.setattr("asyncgraph.io.loading.cpu_count", lambda: cpus)
+        graph = await ag.load([(f"v{a}", f"v{b}", c / 4) for a, b, c in ARCS], directed=False)
+        assert graph.num_workers == cpus
+        if way == "a snapshot":
+            async with ag.LiveGraph(graph) as live:
+                await live.apply([ag.AddEdge("v1", "new", 0.5), ag.RemoveVertex("v2")])
+                return await live.snapshot()
+        return (await ag.algorithms.kcore().run(graph)).graph if way == "a result" else graph
+
+    job, checkpoint = ag.algorithms.pagerank(iterations=9, weighted=True), ag.Checkpoint(tmp_path / "a", 2)
+    unbroken = await job.run(await graph_on(before), checkpoint=checkpoint)
+    shutil.rmtree(max(tmp_path.glob("a/checkpoint-*")))
+    async with job.start(await graph_on(after), checkpoint=checkpoint) as run:
+        assert [step.superstep async for step in run] == [8, 9]
+        assert await bits(await run.result()) == await bits(unbroken)
+
+
 async def test_an_equal_graph_will_do_however_it_came_about(tmp_path):
     async with ag.LiveGraph(await ag.load([(1, 2), (2, 3), (7, 7)], workers=2)) as live:
         await live.apply(

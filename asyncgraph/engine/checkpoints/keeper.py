@@ -3,8 +3,8 @@
 import dataclasses
 import logging
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
 from datetime import timedelta
 
 import msgspec
@@ -16,6 +16,7 @@ from asyncgraph.engine.checkpoints.identity import GraphIdentity, ProgramIdentit
 from asyncgraph.engine.checkpoints.parts import INTACT, part_in, restore_ledger, save_ledger
 from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.steps import Step
+from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.threads import on_thread, to_the_end
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.model.vertex import AnyVertex
@@ -70,6 +71,11 @@ class Keeper:
             self._step_aside_for(predecessor)
         self._program_identity, self._classes = identify_program(self.program)
 
+    def workers_for(self, graph: Graph) -> int:
+        """Unless the user has chosen a number, a job goes on with the workers that it began with."""
+        newest = next(self._manifests(), None) if graph._has_default_workers else None
+        return newest.graph.workers if newest else graph.num_workers
+
     def find_newest(self, graph: GraphIdentity) -> None:
         """Before each attempt at the job. The graph must be canonical, to lie in memory as it did then."""
         self._graph_identity = graph
@@ -107,19 +113,22 @@ class Keeper:
 
     def _step_aside_for(self, predecessor: type[AnyVertex]) -> None:
         """A built-in algorithm whose state has changed leaves a checkpoint to the class that has begun it."""
-        for number in self._folder.numbers(_PREFIX):
-            # Whatever is wrong with it will be said when it is resumed.
-            with (
-                suppress(Damage, OSError),
-                reading(self._folder.entry(_PREFIX, number) / "job", _KIND, Classes([])) as file,
-            ):
-                if (stored := file.get(_Manifest).program).name == predecessor.__name__:
-                    aggregators = {
-                        n: a for n, a in self.program.aggregators.items() if stored.has_aggregator(n)
-                    }
-                    self.program = dataclasses.replace(
-                        self.program, vertex=predecessor, aggregators=aggregators
-                    )
+        for manifest in self._manifests():
+            if (stored := manifest.program).name == predecessor.__name__:
+                aggregators = {n: a for n, a in self.program.aggregators.items() if stored.has_aggregator(n)}
+                self.program = dataclasses.replace(self.program, vertex=predecessor, aggregators=aggregators)
+
+    def _manifests(self) -> Iterator[_Manifest]:
+        """The newest first. Whatever is wrong with a checkpoint will be said when it is resumed."""
+        with explaining_failure(f"read the checkpoints in {self._folder.path}"):
+            numbers = self._folder.numbers(_PREFIX)
+        for number in reversed(numbers):
+            try:
+                with reading(self._folder.entry(_PREFIX, number) / "job", _KIND, Classes()) as file:
+                    manifest = file.get(_Manifest)
+            except (Damage, OSError):
+                continue
+            yield manifest
 
     def _newest(self, classes: Classes) -> Progress | None:
         folder, damaged = self._folder, {}
