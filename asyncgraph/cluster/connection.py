@@ -74,7 +74,7 @@ def on_loopback() -> Iterator[dict[str, str]]:
         with tempfile.TemporaryDirectory(prefix="asyncgraph-") as home:
             # Unless this file is in its home, Ray asks the clouds' metadata addresses where it runs.
             Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
-            if (own := Path.home() / ".ray").is_dir():
+            if (own := Path(os.path.expanduser("~/.ray"))).is_dir():  # `Path.home` fails if there is none.
                 Path(home, ".ray").symlink_to(own)  # The user's token is there.
             yield {**_LOOPBACK, "HOME": home, "USERPROFILE": home, "PYTHONUSERBASE": site.getuserbase()}
     finally:

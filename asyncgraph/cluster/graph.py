@@ -38,11 +38,19 @@ from asyncgraph.model.vertex import Id
 
 
 class RemoteGraph(HostedGraph):
-    def __init__(self, runtime: Any, holding: Holding, facts: Facts, partitioner: Partitioner) -> None:
+    def __init__(
+        self,
+        runtime: Any,
+        holding: Holding,
+        facts: Facts,
+        partitioner: Partitioner,
+        has_default_workers: bool = False,
+    ) -> None:
         self._runtime = runtime
         self._holding = holding
         self._tally, self._id_type = facts
         self._partitioner = partitioner
+        self._has_default_workers = has_default_workers
         self._rebuilt: RemoteGraph | None = None
 
     async def _execute(
@@ -74,18 +82,22 @@ class RemoteGraph(HostedGraph):
     def _of_whole(self, function: Callable[[Graph], Any]) -> Any:
         return home.wait(lambda: self._holding.run(on_its_thread, _of_whole, function, hosts=1)).replies[0]
 
-    async def _rebuild(self, workers: int) -> RemoteGraph:
+    async def _rebuild(self, workers: int, *, may_crowd: bool = False) -> RemoteGraph:
         pool, hosts = self._holding.pool, max(workers, self.num_workers)
         blueprint = Blueprint(workers, self._partitioner)
 
         async def recipe(graph: Stock) -> Outcome:
-            await pool.hire(hosts)
+            await pool.hire(hosts, may_crowd=may_crowd)
             outcome = await pool.run(hosts, rebuild, graph, blueprint)
             outcome.stock.hosts = outcome.stock.hosts[:workers]
             return outcome
 
         holding, replies = await self._holding.derive(recipe)
-        return RemoteGraph(self._runtime, holding, Facts.total(replies), self._partitioner)
+        return self._held_by(holding, Facts.total(replies))
+
+    def _held_by(self, holding: Holding, facts: Facts) -> RemoteGraph:
+        """A graph that is made from this one."""
+        return RemoteGraph(self._runtime, holding, facts, self._partitioner, self._has_default_workers)
 
     async def _run(
         self, program: Program, options: Options, checkpoint: Checkpoint | None, tell: Callable[[Step], None]
@@ -93,7 +105,9 @@ class RemoteGraph(HostedGraph):
         graph, pool = self, self._holding.pool
         async with keeping(checkpoint, program) as keeper:
             brief = await on_thread(Brief.of, keeper.program if keeper else program, options, self.id_type)
-            if (keeper and not self._tally.is_canonical) or self._tally.needs_compacting(
+            if keeper and (workers := await on_thread(keeper.workers_for, self)) != self.num_workers:
+                graph = await self._rebuild(workers, may_crowd=True)
+            elif (keeper and not self._tally.is_canonical) or self._tally.needs_compacting(
                 with_reverse=brief.needs_in_edges
             ):
                 graph = self._rebuilt = self._rebuilt or await self._rebuild(self.num_workers)
@@ -111,7 +125,7 @@ class RemoteGraph(HostedGraph):
         return Result(
             values=RemoteValues(holding, operator.attrgetter("values"), facts.tally.vertices, values),
             outputs=_outputs(holding, barrier.ledger.written, endings),
-            graph=RemoteGraph(self._runtime, holding, facts, self._partitioner),
+            graph=self._held_by(holding, facts),
             **summary_of(brief, barrier, [ending.account for ending in endings]),
         )
 

@@ -31,11 +31,13 @@ from asyncgraph.model.vertex import Id
 class RemoteVersions:
     """What `Versions` is in process. Its methods are awaited on the user's loop, where watches change."""
 
-    def __init__(self, runtime: Any, holding: Holding, partitioner: Partitioner, version: int) -> None:
-        self.version = version
+    version: int
+    _holding: Holding
+
+    def __init__(self, runtime: Any, partitioner: Partitioner, has_default_workers: bool) -> None:
         self._runtime = runtime
-        self._holding = holding
         self._partitioner = partitioner
+        self._has_default_workers = has_default_workers
         self._numbers = itertools.count()
         self._watches: dict[int, Watch] = {}
         self._known: tuple[Stock | None, set[int]] = None, set()
@@ -47,8 +49,9 @@ class RemoteVersions:
         if not (graph is None or (isinstance(graph, RemoteGraph) and graph._holding.pool is pool)):
             raise InputError("`default` is not on that runtime", remedy="Load it with the same `runtime`")
         partitioner = opening.partitioner or (graph._partitioner if graph else Partitioner())
-        holding, version = await home.call(_open, pool, graph, opening._replace(graph=None))
-        return cls(runtime, holding, partitioner, version)
+        versions = cls(runtime, partitioner, graph is not None and graph._has_default_workers)
+        await home.call(versions._open, pool, graph, opening._replace(graph=None))
+        return versions
 
     async def snapshot(self) -> Graph:
         stock, (facts,) = await home.call(self._holding.run, upkeep.take_snapshot)
@@ -82,6 +85,26 @@ class RemoteVersions:
         for watch in self._watches.values():
             watch.close()
         await home.call(self._close)
+
+    async def _open(self, pool: Pool, graph: RemoteGraph | None, opening: Opening) -> None:
+        if opening.path:  # The driver may have changed its working directory by the time a host is lost.
+            opening = opening._replace(path=await on_thread(opening.path.absolute))
+
+        async def start(part: Stock | None, opening: Opening = opening, least_version: int = 0) -> Outcome:
+            await pool.hire(1)
+            return await pool.run(1, upkeep.open_graph, part, opening, least_version)
+
+        async def start_again(_: None) -> Outcome:
+            if opening.path is None:
+                raise ClusterError(
+                    "the worker that held the live graph was lost, and its updates with it. "
+                    "With a `path` on shared storage, a live graph goes on by itself"
+                )
+            return await start(None, opening._replace(may_exist=True), self.version)
+
+        starting = graph._holding.use(start) if graph else pool.persist(lambda: start(None))
+        stock, (self.version,) = await starting
+        self._holding = Holding(pool, stock, start_again)
 
     async def _close(self) -> None:
         if stock := self._holding.intact_stock():
@@ -130,7 +153,8 @@ class RemoteVersions:
             await pool.hire(workers)
             return await pool.run(workers, upkeep.hand_out, stock, pick)
 
-        return RemoteGraph(self._runtime, Holding(pool, None, recipe, source), facts, self._partitioner)
+        holding = Holding(pool, None, recipe, source)
+        return RemoteGraph(self._runtime, holding, facts, self._partitioner, self._has_default_workers)
 
 
 class _Answer(RemoteValues, Distant):
@@ -150,23 +174,6 @@ class _Answer(RemoteValues, Distant):
 
         change: Change = (await home.call(old._holding.use, compare)).replies[0]
         return change
-
-
-async def _open(pool: Pool, graph: RemoteGraph | None, opening: Opening) -> tuple[Holding, int]:
-    async def start(part: Stock | None, opening: Opening = opening) -> Outcome:
-        await pool.hire(1)
-        return await pool.run(1, upkeep.open_graph, part, opening)
-
-    async def start_again(_: None) -> Outcome:
-        if opening.path is None:
-            raise ClusterError(
-                "the worker that held the live graph was lost, and its updates with it. "
-                "With a `path` on shared storage, a live graph goes on by itself"
-            )
-        return await start(None, opening._replace(may_exist=True))
-
-    stock, (version,) = await (graph._holding.use(start) if graph else pool.persist(lambda: start(None)))
-    return Holding(pool, stock, start_again), version
 
 
 async def _gone(_: None) -> Any:

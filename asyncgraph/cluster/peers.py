@@ -4,9 +4,10 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from ray.exceptions import ObjectLostError, RayActorError, RayTaskError
+from ray import exceptions
 
 from asyncgraph.cluster.shipping import pack, unpack
+from asyncgraph.model.errors import AsyncGraphError
 
 T = TypeVar("T")
 
@@ -14,9 +15,28 @@ hosts: list[Any] = []
 kept: dict[int, Any] = {}
 """By the number of the attempt that made it."""
 
+_LOSSES = (
+    exceptions.RayActorError,
+    exceptions.OutOfMemoryError,
+    exceptions.NodeDiedError,
+    exceptions.WorkerCrashedError,
+    exceptions.LocalRayletDiedError,
+    exceptions.ObjectLostError,
+)
+_ADVICE = {
+    exceptions.RuntimeEnvSetupError: "Ray cannot set up a worker's environment. Correct its `runtime_env`",
+    exceptions.ActorUnschedulableError: "Ray has no machine for a worker. Lower `workers`, or add machines",
+    exceptions.ObjectStoreFullError: "Ray's object store is full. Enlarge it, or load the graph from files",
+    exceptions.OutOfDiskError: "Ray has no disk space left. Free some, or load the graph from files",
+}
+
 
 class Lost(BaseException):
     """A host has died. Like a cancellation, it must pass through the user's `except Exception`."""
+
+
+class Unrecoverable(Lost):
+    """Ray has failed in a way that a new host would not mend."""
 
 
 def kept_under(number: int) -> Any:
@@ -26,12 +46,24 @@ def kept_under(number: int) -> Any:
 
 @contextmanager
 def noticing_loss() -> Iterator[None]:
+    """Turns every error of Ray's own into `Lost`."""
     try:
         yield
-    except (RayActorError, ObjectLostError) as error:
-        if isinstance(error, RayTaskError):
-            raise
-        raise Lost(" ".join(str(error).split())) from None
+    except AsyncGraphError:  # One that a host has raised is a `RayError` too.
+        raise
+    except _LOSSES as error:
+        raise Lost(_in_one_line(error)) from None
+    except exceptions.RayError as error:
+        raise Unrecoverable(explanation_of(error)) from None
+
+
+def explanation_of(error: Exception) -> str:
+    advice = next((text for kind, text in _ADVICE.items() if isinstance(error, kind)), "Ray has failed")
+    return f"{advice}. Ray says: {_in_one_line(error)}"
+
+
+def _in_one_line(error: Exception) -> str:
+    return " ".join(str(error).split()) or type(error).__name__
 
 
 async def reply_to(call: Awaitable[T]) -> T:

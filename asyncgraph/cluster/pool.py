@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import logging
 import weakref
-from collections.abc import Awaitable, Callable, Hashable, Sequence
+from collections.abc import Awaitable, Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
@@ -15,7 +15,7 @@ import ray
 from asyncgraph.cluster import home
 from asyncgraph.cluster.connection import connection
 from asyncgraph.cluster.host import Reply, Surroundings, start_host
-from asyncgraph.cluster.peers import Lost, kept_under, reply_to
+from asyncgraph.cluster.peers import Lost, Unrecoverable, kept_under, noticing_loss, reply_to
 from asyncgraph.cluster.shipping import pack, unpack
 from asyncgraph.graph.summary import counted
 from asyncgraph.graph.threads import Bell, on_thread, task_group
@@ -91,26 +91,30 @@ class Pool:
         self._require_open()
         return int((await on_thread(ray.cluster_resources)).get("CPU", 0))
 
-    async def hire(self, count: int) -> None:
-        """Sees to it that there are that many hosts. Each takes one CPU."""
+    async def hire(self, count: int, *, may_crowd: bool = False) -> None:
+        """Sees to it that there are that many hosts. Each takes one CPU, unless they may share."""
         async with self._hiring:
             if (missing := count - len(self._hosts)) <= 0:
                 return
-            if (cpus := await self.cpus()) < count:
+            if (cpus := await self.cpus()) < count and not may_crowd:
                 raise _too_small(count, f"it has {cpus}")
-            if (free := await _free_cpus(missing, ROOM_SECONDS)) < missing:
+            free = await _free_cpus(min(missing, cpus - len(self._hosts)), ROOM_SECONDS)
+            if free < missing and not may_crowd:
                 raise _too_small(count, f"others are using {cpus - free - len(self._hosts)} of its {cpus}")
-            await self._welcome([*self._hosts, *(start_host(1) for _ in range(missing))])
+            await self._welcome([*self._hosts, *_start_hosts(missing, free)])
 
     async def persist(self, call: Callable[[], Awaitable[T]]) -> T:
         """Calls it again, with new hosts for the dead, each time that it loses one."""
         for losses in range(RESTARTS + 1):
             try:
-                if losses:
-                    await self._replace_the_dead()
-                return await call()
+                with noticing_loss():
+                    if losses:
+                        await self._replace_the_dead()
+                    return await call()
             except Lost as lost:
                 self._require_open()
+                if isinstance(lost, Unrecoverable):
+                    raise ClusterError(str(lost)) from None
                 reason = str(lost)
                 _log.warning("a worker was lost (%d of at most %d): %s", losses + 1, RESTARTS + 1, reason)
         remedy = "If they ran out of memory, use more workers or larger machines"
@@ -160,7 +164,7 @@ class Pool:
             await _dismiss(dead)
             # If a machine has gone for good, it is better to crowd the others than to give up.
             free = await _free_cpus(len(dead), ROOM_SECONDS / 2)
-            new = (start_host(int(number < free)) for number in range(len(dead)))
+            new = _start_hosts(len(dead), free)
             await self._welcome([next(new) if host in dead else host for host in self._hosts])
 
     async def _welcome(self, hosts: list[Any]) -> None:
@@ -248,6 +252,10 @@ def _error_in(reply: Reply | Lost) -> BaseException:
         with suppress(Exception):
             return cast(BaseException, unpack(form))
     return cast(BaseException, unpack(reply.errors[-1]))
+
+
+def _start_hosts(count: int, free_cpus: int) -> Iterator[Any]:
+    return (start_host(int(number < free_cpus)) for number in range(count))
 
 
 async def _free_cpus(wanted: int, seconds: float) -> int:

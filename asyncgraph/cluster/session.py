@@ -2,15 +2,19 @@
 
 from typing import Any
 
+from ray.exceptions import ObjectStoreFullError, OutOfDiskError
+
 from asyncgraph.cluster import home, loading
 from asyncgraph.cluster.building import Blueprint
 from asyncgraph.cluster.graph import RemoteGraph
 from asyncgraph.cluster.live import RemoteVersions
+from asyncgraph.cluster.peers import explanation_of
 from asyncgraph.cluster.pool import Pool
 from asyncgraph.graph.threads import offload
 from asyncgraph.io.intake import Intake
 from asyncgraph.io.watching import watcher
 from asyncgraph.live.opening import Opening
+from asyncgraph.model.errors import ClusterError
 
 
 class Session:
@@ -31,13 +35,16 @@ class Session:
     async def load(self, intake: Intake, workers: int | None) -> RemoteGraph:
         pool = self._pool
         assert pool
-        count = workers or await home.call(pool.cpus) or 1
+        count = workers or await home.call(pool.persist, pool.cpus) or 1
         watcher().advanced("Starting the workers", 0, None)
         await home.call(
             pool.persist, lambda: pool.hire(count)
         )  # Too little room should show before the reading.
         watcher().advanced("Loading on the workers", 0, None)
-        left, cargo = await offload(loading.prepare, intake)
+        try:
+            left, cargo = await offload(loading.prepare, intake)
+        except (ObjectStoreFullError, OutOfDiskError) as error:
+            raise ClusterError(explanation_of(error)) from None
         blueprint = Blueprint(count, intake.partitioner, intake.duplicates)
         holding, facts, readings = await home.call(loading.load, pool, left, cargo, blueprint)
         for reading in readings:

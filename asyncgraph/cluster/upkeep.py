@@ -12,11 +12,12 @@ from asyncgraph.compute.work import perform
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import on_thread
+from asyncgraph.graph.threads import on_thread, to_the_end
 from asyncgraph.live.changes import Change, change_between
 from asyncgraph.live.opening import Opening
 from asyncgraph.live.versions import Versions
 from asyncgraph.live.watch import Draft, Method, Watch
+from asyncgraph.model.errors import CheckpointError
 from asyncgraph.model.vertex import Id
 
 SENT_WITH_EACH_VERSION = 1 << 10
@@ -47,9 +48,16 @@ class News(NamedTuple):
     bulletins: dict[int, Bulletin]
 
 
-async def open_graph(seat: Seat, part: Part | None, opening: Opening) -> int:
+async def open_graph(seat: Seat, part: Part | None, opening: Opening, least_version: int) -> int:
     graph = await on_thread(part.whole) if part else None
-    seat.keep(Upkeep(versions := await opening._replace(graph=graph).open(), {}))
+    versions = await opening._replace(graph=graph).open()
+    if versions.version < least_version:
+        await to_the_end(versions.close())
+        raise CheckpointError(
+            f"a worker was lost, and the live graph in {opening.path} is now at version {versions.version}, "
+            f"though version {least_version} was acknowledged. Open it again, and apply the batches between"
+        )
+    seat.keep(Upkeep(versions, {}))
     return versions.version
 
 
