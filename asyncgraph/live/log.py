@@ -122,12 +122,12 @@ class Chains:
     def last(self, key: int) -> int | None:
         return self._last[key % _SHARDS].get(key)
 
-    def positions(self, keys: Iterable[int]) -> list[int]:
-        """Ascending."""
+    def positions(self, keys: Iterable[int], start: int = 0) -> list[int]:
+        """From `start` on, ascending."""
         found = []
         for key in keys:
             position = self._last[key % _SHARDS].get(key, -1)
-            while position >= 0:
+            while position >= start:
                 found.append(position)
                 position = self._previous[position]
         return sorted(found)

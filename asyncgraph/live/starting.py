@@ -43,11 +43,15 @@ def require_possible_sources(job: Job, id_type: type) -> None:
 
 def has_lost_its_sources(job: Job, store: Store) -> bool:
     """Then there is nothing to run: no vertex is reached."""
-    if (sources := sources_of(job)) is None:
+    sources = sources_of(job)
+    return sources is not None and not any(_is_vertex(id, store) for id in sources)
+
+
+def _is_vertex(id: Id, store: Store) -> bool:
+    if not isinstance(id, str if store.graph.id_type is str else int | np.integer):
         return False
-    kind = str if store.graph.id_type is str else int | np.integer
-    indices = (store.directory.find(id) for id in sources if isinstance(id, kind))
-    return not any(index != ABSENT and store.alive[index] for index in indices)
+    index = store.directory.find(id)
+    return index != ABSENT and bool(store.alive[index])
 
 
 async def repair_for(job: Job, store: Store, mode: Mode, result: Result | None) -> Repair:
@@ -73,6 +77,9 @@ async def repair_for(job: Job, store: Store, mode: Mode, result: Result | None) 
 
 
 async def _walk(declared: RandomWalk, store: Store, mode: Mode, values: Array) -> Repair:
+    # Whether that is an error is for the job to say, at each version, as it would in a new watch.
+    if absent := await on_thread(lambda: [id for id in declared.teleport or () if not _is_vertex(id, store)]):
+        raise CannotRepair(f"vertex {absent[0]!r}, which walks teleport to, is absent")
     try:
         ranks = await on_thread(values.astype, np.float64)
     except (TypeError, ValueError):

@@ -28,6 +28,7 @@ from asyncgraph.model.errors import UpdateError
 from asyncgraph.model.updates import AddEdge, AddVertex, RemoveEdge, RemoveVertex, SetEdgeValue
 
 _PIECE = 512
+_LONGEST_ROW_TO_SCAN = 1 << 12
 
 
 class Mark(NamedTuple):
@@ -58,6 +59,10 @@ class Store:
             self.has_dangling_edges |= bool(into.degrees(np.flatnonzero(~partition.alive)).any())
         self.alive = bytearray(alive.tobytes())
         """By index."""
+        self._removed_at: dict[int, int] = {}
+        """By index: the length of the log of edges when the vertex was last removed, and so had none."""
+        self._sorted_targets: dict[int, Array] = {}
+        """By index: the loaded out-edges of the hubs that have been searched."""
 
     def mark(self) -> Mark:
         return Mark(len(self.edges), len(self.vertices), len(self.directory))
@@ -73,7 +78,7 @@ class Store:
         placement = placement_of(no_ids(id_type), self.graph._partitioner, self.graph.num_workers)
         arcs = Arcs(NO_INDICES, NO_INDICES, Column.repeated(1.0, 0))
         partitions = assemble(placement, arcs, np.empty(0, np.bool_), Column.repeated(None, 0))
-        return Store(Graph(partitions, self.graph._writer))
+        return Store(self.graph._successor(partitions))
 
     def is_alive(self, indices: Array | slice = slice(None)) -> Array:
         return np.frombuffer(self.alive, np.bool_)[indices].copy()
@@ -125,6 +130,8 @@ class Store:
         """The ids that were met stay in the directory, which makes no vertices of them."""
         for kind, index, _, _ in reversed(list(self.vertices.rows(mark.vertices, len(self.vertices)))):
             self.alive[index] = kind != ADD
+            if self._removed_at.get(index, 0) > mark.edges:
+                del self._removed_at[index]
         self.vertices.truncate(mark.vertices)
         self.edges.truncate(mark.edges)
 
@@ -148,9 +155,9 @@ class Store:
         entries = self.entries(direction, indices)
         return replay(self.edges, entries, loaded) if entries else loaded
 
-    def entries(self, direction: Direction, indices: Array) -> Entries | None:
+    def entries(self, direction: Direction, indices: Array, start: int = 0) -> Entries | None:
         chains = self.edges.by_target if direction == Direction.IN else self.edges.by_source
-        if not (positions := chains.positions(indices.tolist())):
+        if not (positions := chains.positions(indices.tolist(), start)):
             return None
         entries = self.edges.at(positions)
         return entries.reversed() if direction == Direction.IN else entries
@@ -182,7 +189,16 @@ class Store:
         yield from self.edges.by_pair.catch_up()
         if (position := self.edges.by_pair.last(pair_key(source, target))) is not None:
             return self.edges.kind_at(position) != REMOVE
-        return target in self._loaded_neighbors(Direction.OUT, source)
+        targets = self._loaded_neighbors(Direction.OUT, source)
+        if len(targets) <= _LONGEST_ROW_TO_SCAN:
+            return target in targets
+        if source not in self._sorted_targets:
+            yield len(targets)
+            self._sorted_targets[source] = np.sort(targets)
+            yield PYTHON
+        targets = self._sorted_targets[source]
+        # With a key of another type, NumPy would convert the whole row.
+        return bool(targets.take(targets.searchsorted(targets.dtype.type(target)), mode="clip") == target)
 
     def _add_vertices(self, *indices: int) -> None:
         for index in indices:
@@ -194,10 +210,11 @@ class Store:
         if not self.alive[index]:
             return
         yield from self.prepare_to_read(Direction)
+        removed_at = self._removed_at.get(index)
         for direction in Direction:
             yield PYTHON
-            neighbors = self._loaded_neighbors(direction, index)
-            if entries := self.entries(direction, np.array([index])):
+            neighbors = self._loaded_neighbors(direction, index) if removed_at is None else NO_INDICES
+            if entries := self.entries(direction, np.array([index]), removed_at or 0):
                 # The last entry about each neighbor tells whether there is still an edge.
                 logged, last = np.unique(entries.targets[::-1], return_index=True)
                 is_linked = entries.kinds[::-1][last] != REMOVE
@@ -205,5 +222,5 @@ class Store:
             own, kinds = np.full(len(neighbors), index), np.full(len(neighbors), REMOVE)
             sources, targets = (own, neighbors) if direction == Direction.OUT else (neighbors, own)
             self.edges.extend(kinds, sources, targets, [None] * len(neighbors))
-        self.alive[index] = False
+        self.alive[index], self._removed_at[index] = False, len(self.edges)
         self.vertices.append(REMOVE, index, index)

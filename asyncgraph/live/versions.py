@@ -80,6 +80,9 @@ class Versions:
         self._drafted_graph: Graph | None = None
         try:
             checked = await perform(self._store.write(batch))
+            if not self._store.has_id_type and len(self._store.vertices):  # The batch settles it.
+                for watch in self._watches:
+                    require_possible_sources(watch._job, self._store.graph.id_type)
             drafts = [
                 await watch._draft(self._store, self._mark, self._draft_graph) for watch in self._watches
             ]

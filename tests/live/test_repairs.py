@@ -210,3 +210,32 @@ async def test_edges_to_missing_vertices_are_not_repaired():
 def test_wrong_arguments(declare, name):
     with pytest.raises(ag.InputError, match=f"`{name}`"):
         declare()
+
+
+@pytest.mark.parametrize(("a", "b", "c"), [(1, 2, 3), "abc"])
+@pytest.mark.parametrize("was_emptied", [False, True])
+async def test_a_personalized_watch_of_an_empty_graph_has_the_rule_of_a_fresh_run(a, b, c, was_emptied):
+    job = ag.algorithms.pagerank(personalization=(chosen := {a: 1, c: 3}))
+    async with ag.LiveGraph(await ag.load([(a, c)] * was_emptied)) as live:
+        ranks = await live.watch(job)
+        await live.apply([ag.RemoveVertex(a), ag.RemoveVertex(c)])
+        assert ranks.values == {}
+        for batch in [ag.AddVertex(b)], [ag.AddEdge(a, b)]:
+            with pytest.raises(ag.UpdateError, match="`personalization` names"):
+                await live.apply(batch)
+        model = Model()
+        for batch in [ag.AddEdge(a, b), ag.AddEdge(b, c)], [ag.AddEdge(c, b)]:
+            await live.apply(batch)
+            model.apply(batch)
+            assert l1(ranks.values, model.ranks(personalization=chosen)) < 1e-7
+        assert ranks.method == "repair"
+
+
+async def test_the_first_ids_of_an_empty_graph_must_suit_a_watched_source():
+    """Else the next start of the service could not watch the graph that this one has accepted."""
+    async with ag.LiveGraph(await ag.load([])) as live:
+        hops = await live.watch(ag.algorithms.bfs("a"))
+        with pytest.raises(ag.UpdateError, match="the source 'a'"):
+            await live.apply([ag.AddEdge(1, 2)])
+        await live.apply([ag.AddEdge("a", "b")])
+    assert hops.values == {"a": 0, "b": 1}
