@@ -56,7 +56,11 @@ def _users_traceback(error: BaseException | None) -> list[str]:
 
 
 def _drop_our_frames(trace: TracebackException) -> None:
-    # A frame with no source is native code that we called, such as Arrow's.
-    trace.stack[:] = [f for f in trace.stack if f.line and not Path(f.filename).is_relative_to(_PACKAGE)]
+    trace.stack[:] = [frame for frame in trace.stack if frame.line and _is_users(Path(frame.filename))]
     for linked in filter(None, [trace.__cause__, trace.__context__, *(trace.exceptions or ())]):
         _drop_our_frames(linked)
+
+
+def _is_users(file: Path) -> bool:
+    """Cython's frames are native code that we called, such as Arrow's."""
+    return file.suffix not in (".pyx", ".pxi", ".pxd") and not file.is_relative_to(_PACKAGE)

@@ -5,6 +5,8 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.util import module_from_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -56,7 +58,9 @@ def _import(file: str) -> ModuleType:
         )
     # Under its own name, the file's neighbours can import it without running it again.
     is_free = path.stem.isidentifier() and path.stem not in {*sys.modules, *sys.stdlib_module_names}
-    module = ModuleType(path.stem if is_free else "__program__")
+    # From Python 3.15 on, a traceback through a module that has no loader raises a warning.
+    loader = SourceFileLoader(path.stem if is_free else "__program__", str(path))
+    module = module_from_spec(ModuleSpec(loader.name, loader, origin=str(path)))
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Dataclasses and type hints look for it there.
     sys.path.insert(0, str(path.parent))
