@@ -26,6 +26,8 @@ class _Connection:
     def __init__(self) -> None:
         self.environment: dict[str, str | None] = {}
         """What a host must set, or unset, to have the driver's own environment again."""
+        self.is_local = False
+        """Whether Ray was started here, and so shares the limits of this process."""
         self._users = 0
         self._address: str | None = None
         self._undo = ExitStack()
@@ -44,7 +46,7 @@ class _Connection:
         """Blocks. A connection that the host application made stays."""
         self._users -= 1
         if not self._users:
-            self._address, self.environment = None, {}
+            self._address, self.environment, self.is_local = None, {}, False
             self._undo.close()
 
     def _connect(self, address: str | None) -> None:
@@ -59,7 +61,7 @@ class _Connection:
             except Exception as error:
                 what = f"join the Ray cluster at {address}" if address else "start Ray"
                 raise ClusterError(f"cannot {what}: {str(error).strip()}") from error
-            self._address, self._undo = address, undo.pop_all()
+            self._address, self._undo, self.is_local = address, undo.pop_all(), address is None
             self.environment = {name: was for name, was in before.items() if name not in _LOOPBACK}
 
 

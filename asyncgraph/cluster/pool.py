@@ -19,6 +19,7 @@ from asyncgraph.cluster.peers import Lost, Unrecoverable, kept_under, noticing_l
 from asyncgraph.cluster.shipping import pack, unpack
 from asyncgraph.graph.summary import counted
 from asyncgraph.graph.threads import Bell, on_thread, task_group
+from asyncgraph.host import cpu_count
 from asyncgraph.model.errors import ClusterError, ProgramError
 
 T = TypeVar("T")
@@ -90,6 +91,11 @@ class Pool:
     async def cpus(self) -> int:
         self._require_open()
         return int((await on_thread(ray.cluster_resources)).get("CPU", 0))
+
+    async def default_workers(self) -> int:
+        """Ray overlooks the affinity of a process, and a quota that is not its container's."""
+        cpus = await self.cpus() or 1
+        return min(cpus, await on_thread(cpu_count)) if connection.is_local else cpus
 
     async def hire(self, count: int, *, may_crowd: bool = False) -> None:
         """Sees to it that there are that many hosts. Each takes one CPU, unless they may share."""

@@ -35,17 +35,18 @@ class Session:
     async def load(self, intake: Intake, workers: int | None) -> RemoteGraph:
         pool = self._pool
         assert pool
-        count = workers or await home.call(pool.persist, pool.cpus) or 1
+        if workers is None:
+            workers = await home.call(pool.persist, pool.default_workers)
         watcher().advanced("Starting the workers", 0, None)
         await home.call(
-            pool.persist, lambda: pool.hire(count)
+            pool.persist, lambda: pool.hire(workers)
         )  # Too little room should show before the reading.
         watcher().advanced("Loading on the workers", 0, None)
         try:
             left, cargo = await offload(loading.prepare, intake)
         except (ObjectStoreFullError, OutOfDiskError) as error:
             raise ClusterError(explanation_of(error)) from None
-        blueprint = Blueprint(count, intake.partitioner, intake.duplicates)
+        blueprint = Blueprint(workers, intake.partitioner, intake.duplicates)
         holding, facts, readings = await home.call(loading.load, pool, left, cargo, blueprint)
         for reading in readings:
             watcher().read(reading)

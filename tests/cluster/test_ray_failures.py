@@ -13,6 +13,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 import asyncgraph as ag
 from asyncgraph.cluster import host, peers, pool
+from asyncgraph.cluster.connection import connection
 
 ARCS = random_arcs()
 
@@ -89,6 +90,12 @@ async def test_default_workers_resume_on_a_cluster_of_another_size(
         async with job.start(graph, checkpoint=checkpoint) as run:
             assert [step.superstep async for step in run] == [4, 5]
             assert await bits(await run.result()) == await bits(unbroken)
+
+
+async def test_a_local_ray_gets_a_worker_for_each_cpu_that_the_process_may_use(runtime, monkeypatch):
+    monkeypatch.setattr(connection, "is_local", True)
+    monkeypatch.setattr(pool, "cpu_count", lambda: 2)
+    assert (await ag.load(ARCS, runtime=runtime)).num_workers == 2
 
 
 async def test_a_live_graph_does_not_go_on_from_an_earlier_version(runtime, tmp_path, monkeypatch):
