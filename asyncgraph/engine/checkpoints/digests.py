@@ -5,6 +5,7 @@ Code has two, as bytecode tells what really runs but differs between versions of
 
 from __future__ import annotations
 
+import dataclasses
 import enum
 import functools
 import hashlib
@@ -30,8 +31,9 @@ class Digest(NamedTuple):
 class Digester:
     """Data counts by value. Of what code reads from outside, only constants and other code count."""
 
-    def __init__(self, own: type = object) -> None:
+    def __init__(self, own: type = object, *, as_before_3_15: bool = False) -> None:
         """The package of this class is the user's own, even if it is installed."""
+        self._as_before_3_15 = as_before_3_15
         self.classes: list[type] = []
         self._is_own = functools.partial(reflection.is_own, package=reflection.package_of(own))
         self._hashes = hashlib.sha256(), hashlib.sha256()
@@ -52,6 +54,8 @@ class Digester:
             hash.update(data)
 
     def _visit(self, thing: Any, by_value: bool = False) -> None:
+        if thing is dataclasses.MISSING and self._as_before_3_15:  # It had no state then.
+            return
         if isinstance(thing, np.bool_ | np.integer | np.float64 | np.float32):
             thing = thing.item()
         if thing is None or type(thing) in (bool, float, complex, str, bytes):

@@ -54,7 +54,7 @@ class GraphIdentity(msgspec.Struct):
         return f"another graph: {changed[0]} differ" if changed else None
 
 
-def identify_program(program: Program) -> tuple[ProgramIdentity, list[type]]:
+def identify_program(program: Program, *, as_before_3_15: bool = False) -> tuple[ProgramIdentity, list[type]]:
     """Also gives the user's classes that it reaches. Without `max_supersteps`, a job can be extended."""
     given = {
         "the code of the vertex class, or a constant that it reads,": program.vertex,
@@ -65,7 +65,7 @@ def identify_program(program: Program) -> tuple[ProgramIdentity, list[type]]:
         "`on_missing`": program.on_missing,
         **{_aggregator(name): aggregator for name, aggregator in program.aggregators.items()},
     }
-    digester = Digester(program.vertex)
+    digester = Digester(program.vertex, as_before_3_15=as_before_3_15)
     given |= {f"the parameter {name!r}": value for name, value in program.params.items()}
     parts = {what: digester.digest(thing) for what, thing in given.items()}
     python = f"{sys.implementation.name} {sys.version_info[:3]} {sys.flags.optimize}"

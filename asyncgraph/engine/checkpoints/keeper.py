@@ -169,6 +169,10 @@ class Keeper:
 
     def _difference(self, stored: _Manifest) -> str | None:
         difference = self._program_identity.difference(stored.program)
+        if difference and stored.program.python != self._program_identity.python:
+            # Stored digests cannot be changed, and those of dataclasses differ from Python 3.15 on.
+            as_before, _ = identify_program(self.program, as_before_3_15=True)
+            difference = as_before.difference(stored.program)
         difference = difference or self._graph_identity.difference(stored.graph)
         if not difference and (most := self.program.max_supersteps) is not None and stored.supersteps > most:
             return f"a longer job: it has run {stored.supersteps} supersteps, and `max_supersteps` is {most}"
