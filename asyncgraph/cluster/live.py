@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -26,6 +27,8 @@ from asyncgraph.live.watch import Draft, Watch
 from asyncgraph.model.errors import ClusterError, InputError, ProgramError, UpdateError
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
+
+_log = logging.getLogger("asyncgraph")
 
 
 class RemoteVersions:
@@ -92,7 +95,10 @@ class RemoteVersions:
 
         async def start(part: Stock | None, opening: Opening = opening, least_version: int = 0) -> Outcome:
             await pool.hire(1)
-            return await pool.run(1, upkeep.open_graph, part, opening, least_version)
+            outcome = await pool.run(1, upkeep.open_graph, part, opening, least_version)
+            for warning in outcome.replies[0][1]:
+                _log.warning("%s", warning)
+            return outcome
 
         async def start_again(_: None) -> Outcome:
             if opening.path is None:
@@ -103,7 +109,7 @@ class RemoteVersions:
             return await start(None, opening._replace(may_exist=True), self.version)
 
         starting = graph._holding.use(start) if graph else pool.persist(lambda: start(None))
-        stock, (self.version,) = await starting
+        stock, ((self.version, _),) = await starting
         self._holding = Holding(pool, stock, start_again)
 
     async def _close(self) -> None:

@@ -1,7 +1,10 @@
 """A live graph on host 0, which is its one writer. These functions run there."""
 
+import logging
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from logging.handlers import BufferingHandler
 from typing import Any, NamedTuple
 
 from asyncgraph.cluster.excerpts import ValuesExcerpt, values_excerpt
@@ -48,9 +51,18 @@ class News(NamedTuple):
     bulletins: dict[int, Bulletin]
 
 
-async def open_graph(seat: Seat, part: Part | None, opening: Opening, least_version: int) -> int:
+async def open_graph(
+    seat: Seat, part: Part | None, opening: Opening, least_version: int
+) -> tuple[int, list[str]]:
+    """Returns its version, and the warnings about its files, which belong in the driver's log."""
     graph = await on_thread(part.whole) if part else None
-    versions = await opening._replace(graph=graph).open()
+    logger, warnings = logging.getLogger("asyncgraph"), BufferingHandler(sys.maxsize)
+    warnings.setLevel(logging.WARNING)
+    logger.addHandler(warnings)
+    try:
+        versions = await opening._replace(graph=graph).open()
+    finally:
+        logger.removeHandler(warnings)
     if versions.version < least_version:
         await to_the_end(versions.close())
         raise CheckpointError(
@@ -58,7 +70,7 @@ async def open_graph(seat: Seat, part: Part | None, opening: Opening, least_vers
             f"though version {least_version} was acknowledged. Open it again, and apply the batches between"
         )
     seat.keep(Upkeep(versions, {}))
-    return versions.version
+    return versions.version, [record.getMessage() for record in warnings.buffer]
 
 
 async def close_graph(seat: Seat, upkeep: Upkeep) -> None:
