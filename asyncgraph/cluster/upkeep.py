@@ -1,7 +1,10 @@
 """A live graph on host 0, which is its one writer. These functions run there."""
 
+import logging
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from logging.handlers import BufferingHandler
 from typing import Any, NamedTuple
 
 from asyncgraph.cluster.excerpts import ValuesExcerpt, values_excerpt
@@ -12,11 +15,12 @@ from asyncgraph.compute.work import perform
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import on_thread
+from asyncgraph.graph.threads import on_thread, to_the_end
 from asyncgraph.live.changes import Change, change_between
 from asyncgraph.live.opening import Opening
 from asyncgraph.live.versions import Versions
 from asyncgraph.live.watch import Draft, Method, Watch
+from asyncgraph.model.errors import CheckpointError
 from asyncgraph.model.vertex import Id
 
 SENT_WITH_EACH_VERSION = 1 << 10
@@ -47,10 +51,26 @@ class News(NamedTuple):
     bulletins: dict[int, Bulletin]
 
 
-async def open_graph(seat: Seat, part: Part | None, opening: Opening) -> int:
+async def open_graph(
+    seat: Seat, part: Part | None, opening: Opening, least_version: int
+) -> tuple[int, list[str]]:
+    """Returns its version, and the warnings about its files, which belong in the driver's log."""
     graph = await on_thread(part.whole) if part else None
-    seat.keep(Upkeep(versions := await opening._replace(graph=graph).open(), {}))
-    return versions.version
+    logger, warnings = logging.getLogger("asyncgraph"), BufferingHandler(sys.maxsize)
+    warnings.setLevel(logging.WARNING)
+    logger.addHandler(warnings)
+    try:
+        versions = await opening._replace(graph=graph).open()
+    finally:
+        logger.removeHandler(warnings)
+    if versions.version < least_version:
+        await to_the_end(versions.close())
+        raise CheckpointError(
+            f"a worker was lost, and the live graph in {opening.path} is now at version {versions.version}, "
+            f"though version {least_version} was acknowledged. Open it again, and apply the batches between"
+        )
+    seat.keep(Upkeep(versions, {}))
+    return versions.version, [record.getMessage() for record in warnings.buffer]
 
 
 async def close_graph(seat: Seat, upkeep: Upkeep) -> None:
