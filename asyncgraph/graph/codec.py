@@ -20,8 +20,7 @@ import msgspec
 import numpy as np
 
 from asyncgraph.graph.arrays import NUMPY_NUMBERS
-from asyncgraph.model.vertex import EdgeTuple
-from asyncgraph.model.vertex import Edge
+from asyncgraph.model.vertex import Edge, EdgeTuple
 
 ERRORS = (TypeError, ValueError, RecursionError)
 """What encoding raises."""

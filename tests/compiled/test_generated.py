@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
-
-from asyncgraph.compute.codegen import table
 from compiled.differential import comparison, programs
+
+from asyncgraph.compute.codegen.table import TABLE
 
 pytestmark = pytest.mark.in_process
 BATCH = 30
@@ -23,8 +23,8 @@ async def test_a_few_random_programs():
 
 
 async def test_the_comparison_notices_an_entry_that_has_lost_its_guard(monkeypatch):
-    unguarded = [entry._replace(unless=None) for entry in table.ENTRIES[operator.contains]]
-    monkeypatch.setitem(table.ENTRIES, operator.contains, unguarded)
+    unguarded = [entry._replace(unless=None) for entry in TABLE.entries[operator.contains]]
+    monkeypatch.setitem(TABLE.entries, operator.contains, unguarded)
     lines = ["x = a_float(self.id)", "report(self, ctx, x in [x])"]
     [outcome] = await comparison.compare([programs.Program(lines, last_bit=False)], random.Random(0))
     assert len(outcome.differences) == comparison.CASES // 16  # One float in sixteen is a NaN.

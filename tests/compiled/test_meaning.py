@@ -240,6 +240,33 @@ def iterator_outlives_its_function(one):
     return next(_numbered([5 * one, 6]))[1]
 
 
+@case(compiles=True)
+def identity_where_it_may_be_none(one):
+    flag = True if one else None
+    items = [1] if one else None
+    return (flag is True) + 2 * int(items is items)
+
+
+@case(compiles=True)
+def searched_from_either_side(one):
+    return np.searchsorted(np.arange(3), one, side="left") + 10 * np.searchsorted(np.arange(3), one, "right")
+
+
+@case(compiles=True)
+def norm_of_a_reversed_view(one):
+    return np.linalg.norm(np.array([3.0, 4 * one])[::-1])
+
+
+@case(compiles=True)
+def in_a_falling_range(one):
+    return int(one in range(3, -1, -1))
+
+
+@case(compiles=False)
+def step_that_overflows(one):
+    return len([1, 2, 3][1 :: 2**63 - one])
+
+
 def _numbered(items):
     return enumerate(items)
 
@@ -258,15 +285,16 @@ async def test_the_answer_or_the_error_is_pythons(function, compiles):
     try:
         expected = function(1)
     except Exception as error:
-        for mode in "auto", "compiled":
+        expected = error
+    for mode in "auto", "compiled":
+        if isinstance(expected, Exception):
             with pytest.raises(ag.ProgramError) as caught:
                 await calling(function).run(graph, mode=mode)
-            assert type(caught.value.__cause__) is type(error)
-        return
-    for mode in "auto", "compiled":
-        result = await calling(function).run(graph, mode=mode)
-        assert result.values[1] == expected
-        assert ("left to Python" not in result.mode_reason) == compiles
+            assert type(caught.value.__cause__) is type(expected)
+        else:
+            result = await calling(function).run(graph, mode=mode)
+            assert result.values[1] == expected
+            assert ("left to Python" not in result.mode_reason) == compiles
 
 
 class Paths(ag.Vertex[list[int], list[int]]):
@@ -329,7 +357,7 @@ async def test_a_message_is_the_same_object_each_time_it_is_read(agree, program,
     graph = await ag.load([(0, 1), (1, 4), (4, 9)], workers=2)
     assert (await agree(program, graph, max_supersteps=supersteps)).values[9] == last
     result = await ag.Job(program, max_supersteps=supersteps).run(graph, mode="compiled")
-    assert (result.mode, "Python" in result.mode_reason) == ("compiled", False)
+    assert (result.mode, "stood in" in result.mode_reason) == ("compiled", False)
 
 
 class Viewing(ag.Vertex[np.ndarray, None]):

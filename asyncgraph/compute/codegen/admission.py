@@ -1,33 +1,37 @@
 """Holds each operation of a program against `table`, and generates what its entry asks for."""
 
+from collections.abc import Callable
 from typing import Any
 
-from numba.core import types
+import numpy as np
+from numba.core import ir, types
 
-from asyncgraph.compute.codegen import exactness, guards, kinds, library, table
+from asyncgraph.compute.codegen import dynamic, exactness, guards, kinds
 from asyncgraph.compute.codegen.code import Code, Type, Value
 from asyncgraph.compute.codegen.descriptions import describe
+from asyncgraph.compute.codegen.entries import Entry
+from asyncgraph.compute.codegen.marks import Mark
 from asyncgraph.compute.codegen.mixed import replaced
+from asyncgraph.compute.codegen.table import TABLE
 from asyncgraph.compute.codegen.uses import Use, plain
 from asyncgraph.compute.declined import LEFT_TO_PYTHON, Declined
 
-_SEES_ANY_TYPE = library.truth, library.falsity, library.unsure_dtype
-"""The others get operands that are not None, and floats for mixed numbers."""
+_EXACT_SCALARS = (types.int64, types.float64, types.boolean)
 
 
 def untested(what: object) -> Declined:
     return Declined(f"{what} is not known to compile exactly, and {LEFT_TO_PYTHON}")
 
 
-def entry_for(use: Use) -> table.Entry | None:
+def entry_for(use: Use) -> Entry | None:
     def kind(operand: Value) -> Type:
         return replaced(plain(operand.type))
 
     named = {name: kind(operand) for name, operand in use.named.items()}
-    return table.entry_for(use.operation, list(map(kind, use.operands)), named)
+    return TABLE.find(use.operation, list(map(kind, use.operands)), named)
 
 
-def apply(code: Code, use: Use, entry: table.Entry) -> Value | None:
+def apply(code: Code, use: Use, entry: Entry) -> Value | None:
     """Generates the checks. Gives the result too, if the entry replaces Numba's version."""
     bound = entry.form.bind(use.operands, use.named) or {}
     _check_stores(code, entry, bound)
@@ -39,18 +43,19 @@ def apply(code: Code, use: Use, entry: table.Entry) -> Value | None:
 
 
 def _call(emit: Any, code: Code, bound: dict[int | str, Value]) -> Any:
-    if emit not in _SEES_ANY_TYPE:
+    if emit.__module__ != dynamic.__name__:
         bound = {place: _lowered(code, operand) for place, operand in bound.items()}
     operands = [operand for place, operand in bound.items() if isinstance(place, int)]
     return emit(code, *operands, **{place: o for place, o in bound.items() if isinstance(place, str)})
 
 
 def _lowered(code: Code, operand: Value) -> Value:
+    """Not None, and with floats for mixed numbers."""
     kind = replaced(plain(operand.type))
     return Value(kind, code.cast(operand, kind))
 
 
-def _check_stores(code: Code, entry: table.Entry, bound: dict[int | str, Value]) -> None:
+def _check_stores(code: Code, entry: Entry, bound: dict[int | str, Value]) -> None:
     for place, operand in bound.items():
         match entry.form.kind_at(place):
             case "item":
@@ -74,3 +79,44 @@ def check_display(code: Code, kind: Type, items: list[Value]) -> None:
         exactness.check_store(code, item, slot)
         if is_hashed and at % len(slots) == 0:
             code.leave_to_python("a NaN as a key", when=guards.nan()(code, _lowered(code, item)))
+
+
+def check_statement(
+    code: Code, statement: Any, use: Use | None, type_of: Callable[[str], Type], definitions: Any
+) -> None:
+    """Declines the values in a program that no operation could treat as Python does."""
+    if isinstance(statement, ir.Return) and _holds_iterator(type_of(statement.value.name)):
+        raise untested("returning an iterator")  # Its state is on the stack.
+    if not isinstance(statement, ir.Assign):
+        return
+    target, kind = statement.target, plain(type_of(statement.target.name))
+    scalar = kind.dtype if isinstance(kind, types.Array) else kind
+    if isinstance(scalar, types.Number) and scalar not in _EXACT_SCALARS:
+        raise Declined(f"numbers compile as int64 and float64, not {describe(scalar)}")
+    if use and _takes_order_of_set(use):
+        raise Declined("the order of a set would differ from Python's; use sorted()")
+    is_reassigned = len(definitions[target.name]) > 1 and not target.is_temp
+    if _holds_iterator(kind) and (is_reassigned or not isinstance(kind, types.IteratorType)):
+        raise untested("keeping several iterators in one place")
+    is_constant = isinstance(statement.value, ir.Global | ir.FreeVar)
+    source = statement.value.value if is_constant else use and use.operation
+    if isinstance(kind, types.Array) or _is_numpys(source):
+        Mark.NUMPY_SCALARS.set(code)
+
+
+def _takes_order_of_set(use: Use) -> bool:
+    has_set = any(isinstance(plain(operand.type), types.Set) for operand in use.operands)
+    return has_set and use.operation in (iter, list, enumerate, zip, ".pop()")
+
+
+def _holds_iterator(kind: Type) -> bool:
+    if isinstance(kind := plain(kind), types.BaseTuple):
+        return any(map(_holds_iterator, kind))
+    inner = kind.dtype if isinstance(kind, types.List) else getattr(kind, "value_type", None)
+    return isinstance(kind, types.IteratorType) or (inner is not None and _holds_iterator(inner))
+
+
+def _is_numpys(thing: Any) -> bool:
+    return isinstance(thing, np.generic | np.ufunc) or str(getattr(thing, "__module__", "")).startswith(
+        "numpy"
+    )

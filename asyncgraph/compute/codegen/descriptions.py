@@ -16,7 +16,6 @@ _WORDS = {
     types.boolean: "bool",
     types.none: "None",
     types.undefined: "?",
-    types.ellipsis: "...",
 }
 _CLASSES = {
     types.RangeType: "range",
@@ -32,6 +31,8 @@ _CLASSES = {
 
 def describe(kind: Type) -> str:
     """As an annotation would have it."""
+    if isinstance(kind, types.LiteralList):
+        return "list of several types"
     kind = types.unliteral(kind)
     match kind:
         case types.Optional():
@@ -46,8 +47,6 @@ def describe(kind: Type) -> str:
             return f"dict[{describe(kind.key_type)}, {describe(kind.value_type)}]"
         case types.Array():
             return f"{'' if kind.mutable else 'read-only '}{kind.ndim}-D {describe(kind.dtype)} array"
-        case types.LiteralList():
-            return "list of several types"
     if word := _WORDS.get(kind) or next((w for c, w in _CLASSES.items() if isinstance(kind, c)), None):
         return word
     is_ours = type(kind).__module__.startswith("asyncgraph") or type(kind) is types.Opaque

@@ -14,7 +14,6 @@ from numba.core.imputils import for_iter
 from asyncgraph.compute.codegen import exactness, kinds
 from asyncgraph.compute.codegen.code import Code, Type, Value, Word
 from asyncgraph.compute.codegen.functions import Function, call
-from asyncgraph.compute.codegen.marks import Mark
 
 Guard: TypeAlias = Callable[..., Word]
 Test: TypeAlias = Callable[[Code, Value], Word]
@@ -42,7 +41,7 @@ def holds(test: Test, *places: int | str, of: Any = types.Number) -> Guard:
 
 
 def anywhere(code: Code, value: Value, test: Test, of: Any) -> Word:
-    if not _has(value.type, of):
+    if not has_numbers(value.type, of):
         return code.bit(False)
     if isinstance(value.type, types.IteratorType):  # To look would use it up.
         return code.bit(True)
@@ -69,12 +68,14 @@ def items_of(code: Code, items: Value) -> Iterator[Value]:
         code.release(item)
 
 
-def _has(kind: Type, of: Any) -> bool:
+def has_numbers(kind: Type, of: Any) -> bool:
     if isinstance(kind, types.Optional):
-        return _has(kind.type, of)
+        return has_numbers(kind.type, of)
     if isinstance(kind, types.BaseTuple):
-        return any(_has(part, of) for part in kind)
-    return isinstance(kind, of) or (isinstance(kind, types.IterableType) and _has(kinds.item_of(kind), of))
+        return any(has_numbers(part, of) for part in kind)
+    return isinstance(kind, of) or (
+        isinstance(kind, types.IterableType) and has_numbers(kinds.item_of(kind), of)
+    )
 
 
 def nan(*places: int | str) -> Guard:
@@ -91,8 +92,9 @@ def negative_infinity(code: Code, base: Value, *others: Value) -> Word:
     return anywhere(code, base, test, types.Float)
 
 
-def beside_numpy(code: Code, *operands: Value) -> Word:
-    return Mark.NUMPY_SCALARS.is_set(code)
+@compiled
+def has_nan_values(mapping: Any, other: Any) -> bool:
+    return any([value != value for value in mapping.values()])  # noqa: C419
 
 
 def outside(least: int, most: int, *places: int | str) -> Guard:

@@ -52,7 +52,7 @@ class _Inferer(typeinfer.TypeInferer):
         return super()._unify_return_types(kinds)
 
 
-def _changes_type(subject: str, kinds: list[Type], loc: Any) -> Exception:
+def _changes_type(subject: str, kinds: list[Type], loc: Any) -> errors.TypingError:
     problem = refusal(f"{subject} must keep one type, but is {' and '.join(map(describe, kinds))}")
     return errors.TypingError(str(problem), loc=loc)
 

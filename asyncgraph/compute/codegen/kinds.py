@@ -59,7 +59,7 @@ def fits(kind: Type, slot: Type) -> bool:
 
 def _widens(kind: Type, into: Type) -> bool:
     """Whether NumPy would store these numbers in that array without complaint."""
-    source = kind.dtype if isinstance(kind, types.Array | types.List) else kind
+    source = kind.dtype if isinstance(kind, types.Array) else kind
     return source in _WIDTHS and _WIDTHS.index(source) <= _WIDTHS.index(into.dtype)
 
 
@@ -146,19 +146,23 @@ KINDS: dict[str, Kind] = {
     "range": _of(types.RangeType),
     "set": _of(types.Set),
     "dict": _of(types.DictType),
+    "number_dict": lambda kind, first: KINDS["dict"](kind, first) and isinstance(kind.value_type, _NUMBER),
     "view": _of(VIEWS),
     "iterator": _of(types.IteratorType),
     "iterable": lambda kind, first: item_of(kind) is not None and not isinstance(kind, types.Set),
     "members": _either("iterable set"),
     "ordered_items": _holding("members", "ordered"),
     "hashables": _holding("members", "hashable"),
+    "hashable_iterator": _holding("iterator", "hashable"),
     "testables": _holding("members", "testable"),
     "addends": _holding("members", "operand"),
     "pair": lambda kind, first: (
         KINDS["hashable"](kind, first) and KINDS["tuple"](kind, first) and len(kind) == 2
     ),
     "pairs": lambda kind, first: _holding("iterable", "pair")(kind, first) and not KINDS["dict"](kind, first),
-    "indexed": _either("list series vector"),
+    "indexed": lambda kind, first: (
+        _either("list series vector")(kind, first) or isinstance(kind, types.UniTuple)
+    ),
     "collection": _either("sequence set dict"),
     "sized": _either("collection view range array"),
     "reversible": _either("sequence range array"),
@@ -169,9 +173,9 @@ KINDS: dict[str, Kind] = {
     "sought": _is_sought,
     "item": lambda kind, first: fits(kind, item_of(first)),
     "items": lambda kind, first: KINDS["iterable"](kind, first) and fits(item_of(kind), item_of(first)),
+    "default": lambda kind, first: _either("none item")(kind, first) or are_alike(kind, item_of(first)),
     "listed": _both("list", "items"),
     "value": lambda kind, first: fits(kind, first.value_type),
-    "edge_key": _either("hashable"),
     # NumPy
     "array": _array(),
     "floats": _array(types.float64),
@@ -201,6 +205,7 @@ KINDS: dict[str, Kind] = {
         and KINDS["number_class"](kind, first)
     ),
     "writable_wholes": _both("writable", "wholes"),
+    "writable_matrix": _both("writable", "matrix"),
     "writable_vector": _both("writable", "vector"),
     "operand": _either("number array"),
     "real_operand": _either("real reals"),
@@ -208,7 +213,9 @@ KINDS: dict[str, Kind] = {
     "wholes": _either("whole ints bools"),
     "int_operand": _either("int ints"),
     "narrower": lambda kind, first: KINDS["operand"](kind, first) and _widens(kind, first),
-    "narrower_list": lambda kind, first: isinstance(kind, types.List) and _widens(kind, first),
+    "narrower_row": lambda kind, first: (
+        isinstance(kind, types.List | types.UniTuple) and _widens(kind.dtype, first)
+    ),
     "arrays": _tuple_of("array"),
     "nested": lambda kind, first: (
         KINDS["operand"](kind, first)
@@ -220,7 +227,8 @@ KINDS: dict[str, Kind] = {
     "dtype": _either("none number_class"),
     "number_class": _of(types.NumberClass | types.DType),
     "flat": _of(types.NumpyFlatType),
-    "axis_index": lambda kind, first: kind == types.ellipsis or _either("bound slice")(kind, first),
+    "axis_index": _either("bound slice"),
+    "side": _either("str"),
     "axis_indices": _tuple_of("axis_index"),
     "index": _either("axis_index axis_indices"),
     "picks": lambda kind, first: _array(types.int64, types.boolean, ndim=1)(kind, first),

@@ -11,14 +11,13 @@ import numpy as np
 from numba.core import types
 from numba.core.registry import cpu_target
 
-from asyncgraph.compute.codegen import exactness, guards, iterators, memory, pure
-from asyncgraph.compute.codegen.code import Code, Native, Type, Value, Word
+from asyncgraph.compute.codegen import exactness, iterators, memory, pure, pure_numpy
+from asyncgraph.compute.codegen.code import Code, Native, Type, Value
 from asyncgraph.compute.codegen.descriptions import describe
 from asyncgraph.compute.codegen.edges import Edge
 from asyncgraph.compute.codegen.functions import Function, call, constant, ours
 from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Resolve, Series
-from asyncgraph.compute.codegen.marks import Mark
-from asyncgraph.compute.codegen.mixed import is_int, mixed, replaced
+from asyncgraph.compute.codegen.mixed import replaced
 from asyncgraph.compute.codegen.unit import current_unit
 from asyncgraph.compute.declined import Declined
 from asyncgraph.graph.layout import Record, declared_layout
@@ -74,8 +73,7 @@ def _nearest(number: float) -> int:
 
 
 def _array(items: Type, *arguments: Type, **named: Type) -> Operation:
-    if _is_uneven(items) and (common := cpu_target.typing_context.unify_types(*replaced(items))):
-        uniform = types.UniTuple(common, len(items))
+    if (uniform := _uniform(items)) != items:
         operation = _array(uniform, *arguments, **named)
 
         def emit(code: Code, items: Value, *arguments: Value, **named: Value) -> Native:
@@ -83,66 +81,36 @@ def _array(items: Type, *arguments: Type, **named: Type) -> Operation:
             return operation.emit(code, Value(uniform, code.cast(items, uniform)), *arguments, **named)
 
         return Operation(operation.result, emit)
-    function = pure.array_of_array if isinstance(items, types.Array) else pure.array_of
-    return Function(pure.array_of_series if isinstance(items, Series) else function)(
-        items, *arguments, **named
-    )
+    function = pure_numpy.array_of_array if isinstance(items, types.Array) else pure_numpy.array_of
+    function = pure_numpy.array_of_series if isinstance(items, Series) else function
+    return Function(function)(items, *arguments, **named)
 
 
-def _is_uneven(items: Type) -> bool:
-    return isinstance(items, types.Tuple) or (isinstance(items, types.UniTuple) and replaced(items) != items)
+def _uniform(kind: Type) -> Type:
+    """With one type for all the items of a tuple, if they have one."""
+    if not (isinstance(kind, types.BaseTuple) and len(kind)):
+        return replaced(types.unliteral(kind))
+    common = cpu_target.typing_context.unify_types(*map(_uniform, kind))
+    return kind if common is None else types.UniTuple(common, len(kind))
 
 
-def unsure_dtype(code: Code, items: Value) -> Word:
-    """Whether NumPy, which looks at the items themselves, might choose another dtype than their type's."""
-    if isinstance(items.type, types.BaseTuple):
-        parts = code.parts(items)
-        if all(exactness.is_number(part.type) for part in parts):
-            is_mixed = any(part.type == mixed for part in parts)
-            return code.bit(is_mixed) & ~code.any(~is_int(code, part) for part in parts)
-        return code.any(unsure_dtype(code, part) for part in parts)
-    if not isinstance(items.type, types.List | Series):
-        return code.bit(False)
-    is_empty = code.length(items).equals(0)
-    if items.type.iterator_type.yield_type != types.float64:
-        return is_empty
-    may_be_ints = code.variable((Mark.INTS_AMONG_FLOATS.is_set(code) & ~is_empty).choose(1, 0))
-    with code.when(may_be_ints.word.equals(1)):
-        has_fraction = guards.holds(lambda code, number: ~exactness.is_integer(code, number.native))
-        may_be_ints.word = has_fraction(code, items).choose(0, 1)
-    return may_be_ints.word.equals(1)
+def _searchsorted(vector: Type, wanted: Type, side: Type = None) -> Operation:
+    if (chosen := getattr(side, "literal_value", side and "?") or "left") not in ("left", "right"):
+        raise Declined('`side` must be the constant "left" or "right"')
+    search = Function(pure_numpy.places_of if isinstance(wanted, types.Array) else pure_numpy.place_of)
 
+    def emit(code: Code, vector: Value, wanted: Value, side: Value | None = None) -> Native:
+        return call(
+            code, search, vector, wanted, Value(types.boolean, code.bit(chosen == "right").native)
+        ).native
 
-def truth(code: Code, value: Value) -> Value:
-    is_true = code.variable(0)
-    with code.if_present(value) as present:
-        if isinstance(present.type, types.Array):
-            size = code.word(code.builtin(np.size, present).native)
-            code.trap("only an array of one item has a truth", ValueError, when=size.differs(1))
-        if exactness.is_number(present.type):
-            is_true.word = code.word(code.cast(present, types.boolean)).choose(1, 0)
-        elif isinstance(present.type, types.Array):
-            is_true.word = code.word(code.builtin(np.any, present).native).choose(1, 0)
-        elif present.type != types.none:
-            is_true.word = code.length(present)
-    return Value(types.boolean, is_true.word.differs(0).native)
-
-
-def falsity(code: Code, value: Value) -> Value:
-    return Value(types.boolean, code.builder.not_(truth(code, value).native))
-
-
-def leads_to(code: Code, edges: Value, wanted: Value) -> Value:
-    return call(
-        code,
-        Function(pure.has_pair if isinstance(wanted.type, types.BaseTuple) else pure.has_end),
-        edges,
-        wanted,
-    )
+    return Operation(search(vector, wanted, types.boolean).result, emit)
 
 
 def _sort(items: Type, **named: Type) -> Operation:
-    return Function(pure.sort_array if isinstance(items, types.Array) else pure.sort_list)(items, **named)
+    return Function(pure_numpy.sort_array if isinstance(items, types.Array) else pure.sort_list)(
+        items, **named
+    )
 
 
 @dataclass(frozen=True)
@@ -204,6 +172,7 @@ def _unpackable(items: Type) -> Operation:
     return Operation(items, lambda code, items: code.retain(items))
 
 
+PURE_FILES = pure.__file__, pure_numpy.__file__
 UNPACKABLE = Intrinsic(_unpackable)
 """What `a, b = x` takes apart."""
 METHODS = {"sort": Intrinsic(_sort), "_replace": Intrinsic(_replace)}
@@ -213,9 +182,10 @@ FUNCTIONS: dict[Any, Intrinsic] = {
     sum: Intrinsic(_sum),
     round: Intrinsic(_round),
     np.array: Intrinsic(_array),
-    np.clip: ours(pure.clipped),
-    np.isclose: ours(pure.are_close),
-    np.allclose: ours(pure.are_all_close),
+    np.searchsorted: Intrinsic(_searchsorted),
+    np.clip: ours(pure_numpy.clipped),
+    np.isclose: ours(pure_numpy.are_close),
+    np.allclose: ours(pure_numpy.are_all_close),
     any: ours(pure.any_of),
     all: ours(pure.all_of),
     sorted: ours(pure.sorted_list),

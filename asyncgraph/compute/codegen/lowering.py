@@ -4,21 +4,19 @@ import operator
 import os
 from typing import Any
 
-import numpy as np
 from numba.core import ir, lowering, types
 from numba.core.errors import TypingError
 
-from asyncgraph.compute.codegen import admission, exactness, pure, sets
+from asyncgraph.compute.codegen import admission, exactness, sets
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value
-from asyncgraph.compute.codegen.descriptions import describe, reason_for
+from asyncgraph.compute.codegen.descriptions import describe, reason_for, refusal
 from asyncgraph.compute.codegen.handles import Handle, Intrinsic
-from asyncgraph.compute.codegen.marks import Mark
+from asyncgraph.compute.codegen.library import PURE_FILES
 from asyncgraph.compute.codegen.mixed import is_int, mixed
 from asyncgraph.compute.codegen.signatures import result_for_ints
 from asyncgraph.compute.codegen.uses import Use, plain, use_of
 from asyncgraph.compute.declined import Declined
 
-_EXACT_SCALARS = (types.int64, types.float64, types.boolean)
 _GROWING = operator.add, operator.sub, operator.mul, operator.pow, operator.floordiv, operator.mod
 
 
@@ -61,14 +59,14 @@ class Lower(lowering.Lower):
         try:
             self._lower_exactly(instruction)
         except Exception as error:  # Numba's library fails in many ways.
-            mark = str(error) if isinstance(error, TypingError) else f"⟦{reason_for(error)}⟧"
-            raise TypingError(mark, loc=self.loc) from error
+            problem = error if isinstance(error, TypingError) else refusal(reason_for(error))
+            raise TypingError(str(problem), loc=self.loc) from error
 
     def _lower_exactly(self, instruction: Any) -> None:
         result = self.typeof(instruction.target.name) if isinstance(instruction, ir.Assign) else None
         use = use_of(instruction, self.code, self._value, result)
         if not is_ours(self.loc.filename):
-            self._screen(instruction, use, result)
+            admission.check_statement(self.code, instruction, use, self.typeof, self.func_ir._definitions)
         if isinstance(instruction, ir.Raise | ir.StaticRaise):
             self.code.trap("an exception was raised", RuntimeError)
             self.builder.unreachable()
@@ -89,7 +87,7 @@ class Lower(lowering.Lower):
     def _admit(self, use: Use) -> Value | None:
         if entry := admission.entry_for(use):
             return admission.apply(self.code, use, entry)
-        if self.loc.filename != pure.__file__:
+        if self.loc.filename not in PURE_FILES:
             raise admission.untested(use)
         return None
 
@@ -204,47 +202,6 @@ class Lower(lowering.Lower):
 
     def _value(self, variable: Any) -> Value:
         return Value(self.typeof(variable.name), self.loadvar(variable.name), not variable.is_temp)
-
-    def _screen(self, instruction: Any, use: Use | None, result: Type) -> None:
-        """Declines the values that no operation could treat as Python does."""
-        if isinstance(instruction, ir.Return) and _holds_iterator(self.typeof(instruction.value.name)):
-            raise admission.untested("returning an iterator")  # Its state is on the stack.
-        if result is None:
-            return
-        scalar = (
-            getattr(plain(result), "dtype", None) if isinstance(plain(result), types.Array) else plain(result)
-        )
-        if isinstance(scalar, types.Number) and scalar not in _EXACT_SCALARS:
-            raise Declined(f"numbers compile as int64 and float64, not {describe(scalar)}")
-        if use and _takes_order_of_set(use):
-            raise Declined("the order of a set would differ from Python's; use sorted()")
-        is_reassigned = len(self.func_ir._definitions[instruction.target.name]) > 1
-        is_kept = not isinstance(result, types.IteratorType) or (
-            is_reassigned and not instruction.target.is_temp
-        )
-        if _holds_iterator(result) and is_kept:
-            raise admission.untested("keeping several iterators in one place")
-        constant = (
-            getattr(instruction.value, "value", None) if not isinstance(instruction.value, ir.Expr) else None
-        )
-        is_numpy = use and "numpy" in (
-            getattr(use.operation, "__module__", None) or type(use.operation).__module__
-        )
-        if is_numpy or isinstance(constant, np.generic) or isinstance(plain(result), types.Array):
-            Mark.NUMPY_SCALARS.set(self.code)
-
-
-def _takes_order_of_set(use: Use) -> bool:
-    has_set = any(isinstance(plain(operand.type), types.Set) for operand in use.operands)
-    return has_set and use.operation in (iter, list, enumerate, zip, ".pop()")
-
-
-def _holds_iterator(kind: Type) -> bool:
-    kind = plain(kind)
-    if isinstance(kind, types.BaseTuple):
-        return any(map(_holds_iterator, kind))
-    inner = kind.dtype if isinstance(kind, types.List) else getattr(kind, "value_type", None)
-    return isinstance(kind, types.IteratorType) or (inner is not None and _holds_iterator(inner))
 
 
 def is_ours(file: str) -> bool:

@@ -5,7 +5,9 @@ from collections.abc import Hashable
 from types import CodeType, FunctionType
 from typing import Any
 
-from asyncgraph.compute.codegen import library, parts, pure
+from numba.core.registry import cpu_target
+
+from asyncgraph.compute.codegen import library, parts
 from asyncgraph.compute.codegen.functions import ours, users
 from asyncgraph.compute.codegen.handles import Intrinsic, Typed
 from asyncgraph.compute.declined import Declined
@@ -22,7 +24,7 @@ def substitute(name: str, value: Any) -> Any:
         return library.FUNCTIONS[value]
     if isinstance(value, enum.IntEnum):
         return int(value)
-    if isinstance(value, FunctionType) and value.__module__ == pure.__name__:
+    if isinstance(value, FunctionType) and value.__code__.co_filename in library.PURE_FILES:
         return ours(value)
     if isinstance(value, FunctionType) and (
         not is_library(value) or value.__module__.startswith("asyncgraph")
@@ -34,7 +36,16 @@ def substitute(name: str, value: Any) -> Any:
         raise Declined(f"`operator.{name}` does not compile; use the operator itself")
     if reason := objection_to(name, value):
         raise Declined(reason)
+    if callable(value) and is_library(value) and not _is_typed(value):
+        raise Declined(f"`{name}` does not compile")
     return value
+
+
+def _is_typed(value: Any) -> bool:
+    try:
+        return bool(cpu_target.typing_context.resolve_value_type(value) is not None)
+    except ValueError:
+        return False
 
 
 def holds_text(value: Any) -> bool:

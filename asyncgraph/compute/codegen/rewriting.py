@@ -159,8 +159,17 @@ class Rewriter:
     def _only_becomes_array(self, variable: Any) -> bool:
         """As a tuple, it then keeps the type of each item, which decide the dtype."""
         uses = self._uses(variable)
-        callee = len(uses) == 1 and _is(uses[0], "call") and self._definition(uses[0].func)
-        return self._is_assigned_once(variable) and _type_of_global(callee) is library.FUNCTIONS[np.array]
+        if len(uses) != 1 or not self._is_assigned_once(variable):
+            return False
+        if _is(uses[0], "build_list"):
+            [outer] = (
+                name for name, sources in self._ir._definitions.items() if any(s is uses[0] for s in sources)
+            )
+            rows = map(self._definition, uses[0].items)
+            are_written_out = all(_is(row, "build_list", "build_tuple") for row in rows)
+            return are_written_out and self._only_becomes_array(ir.Var(variable.scope, outer, variable.loc))
+        callee = _is(uses[0], "call") and self._definition(uses[0].func)
+        return _type_of_global(callee) is library.FUNCTIONS[np.array]
 
     def _is_called(self, variable: Any) -> bool:
         return any(_is(use, "call") and use.func.name == variable.name for use in self._uses(variable))

@@ -81,6 +81,8 @@ class Signatures:
 
 
 def replaced_in_collection(kind: Type) -> Type:
+    if isinstance(kind, types.Set) and isinstance(kind.dtype, types.Literal):
+        return types.Set(types.unliteral(kind.dtype))
     return replaced(kind) if isinstance(kind, types.List | types.Set | types.DictType) else kind
 
 

@@ -45,6 +45,9 @@ def spell(operation: Any, operands: list[Type], named: Mapping[str, Type]) -> st
 
 def function_of(callee: Type) -> Hashable:
     """What a call of this type calls. None if it is a function of the program, `self` or `ctx`."""
+    if not isinstance(callee, types.Type):
+        operation: Hashable = callee
+        return operation
     if isinstance(callee, Intrinsic):
         return _SUBSTITUTED.get(id(callee.resolve))
     if isinstance(callee, types.NumberClass):

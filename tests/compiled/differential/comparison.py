@@ -15,6 +15,8 @@ from dataclasses import dataclass, field
 from unittest import mock
 
 import numpy as np
+from compiled.differential.programs import NAMESPACE, PARAMS, PICKS, Program, program_for
+from compiled.differential.samples import TAME
 
 import asyncgraph as ag
 from asyncgraph.compute.codegen import pipeline
@@ -22,8 +24,6 @@ from asyncgraph.compute.codegen.descriptions import reason_for
 from asyncgraph.compute.compiled.runner import CompiledRunner
 from asyncgraph.compute.workspace import NO_SENDS, Piece
 from asyncgraph.graph.arrays import NO_INDICES
-from compiled.differential.programs import NAMESPACE, PARAMS, PICKS, Parcel, Program, program_for
-from compiled.differential.samples import TAME
 
 CASES = 48
 _MODULE = """

@@ -16,19 +16,21 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+from compiled.differential import samples
 from numba import typeof
 from numba.core import types
 
 import asyncgraph as ag
-from asyncgraph.compute.codegen import edges, forms, memory, table
+from asyncgraph.compute.codegen import edges, forms, memory
+from asyncgraph.compute.codegen.entries import Entry
 from asyncgraph.compute.codegen.handles import Intrinsic
 from asyncgraph.compute.codegen.kinds import KINDS
+from asyncgraph.compute.codegen.table import TABLE
 from asyncgraph.compute.codegen.text import text
 from asyncgraph.compute.codegen.unit import Unit
 from asyncgraph.graph.layout import FLOAT, INT, declared_layout
-from compiled.differential import samples
 
-ENTRIES = [entry for entries in table.ENTRIES.values() for entry in entries]
+ENTRIES = [entry for entries in TABLE.entries.values() for entry in entries]
 WITHOUT_NUMPY = [
     e
     for e in ENTRIES
@@ -71,14 +73,15 @@ class Draft:
         self._chance = chance
         self._lines, self._variables, self._hidden, self._samples = [], {}, set(), set()
         self._trials = [_trial(chance) for _ in range(_TRIALS)]
+        self._optional = set()
         self._picks = 0
         self.last_bit = False
 
-    def add(self, entry: table.Entry, reuse: float) -> bool:
+    def add(self, entry: Entry, reuse: float) -> bool:
         """Appends a statement of this form, if operands can be found on which it works at all."""
         form, chance = entry.form, self._chance
         places = [*range(len(form.operands) + (chance.randrange(3) if form.more else 0))]
-        places += [name for name in form.keywords if chance.random() < 0.6]
+        places += [name for name in form.keywords if name == "shape" or chance.random() < 0.6]
         chosen, kinds = {}, {}
         for place in places:
             first = next(iter(kinds.values()), None)
@@ -86,6 +89,9 @@ class Draft:
             def is_admitted(kind, place=place, first=first):
                 return kind is not None and KINDS[form.kind_at(place)](kind, kind if first is None else first)
 
+            if form.kind_at(place) == "side":
+                chosen[place], kinds[place] = chance.choice(['"left"', '"right"']), text
+                continue
             known = [(source, kind) for source, kind in self._known() if is_admitted(kind)]
             fresh = [(source, kind) for source, kind in SAMPLES if is_admitted(kind)]
             if not (options := known if known and chance.random() < reuse else fresh):
@@ -99,7 +105,7 @@ class Draft:
         if form.text in ("list()", "set()", "dict()"):  # Only an item gives it a type.
             return self._fill(form.text)
         named = {place: kind for place, kind in kinds.items() if isinstance(place, str)}
-        applied = table.entry_for(form.operation, [kinds[p] for p in places if p not in named], named)
+        applied = TABLE.find(form.operation, [kinds[p] for p in places if p not in named], named)
         if applied is None:
             return False
         self.last_bit |= applied.last_bit
@@ -149,7 +155,7 @@ class Draft:
             ]
 
     def finish(self, unread: float = 0.0) -> Program:
-        """It ends by reporting what it can see, but for a share of its variables, which may then seem dead."""
+        """It ends by reporting its variables, but for a share of them, which may then seem dead."""
         reports = []
         for name, kind in self._variables.items():
             if (
@@ -183,7 +189,7 @@ class Draft:
 
     def _known(self):
         for name, kind in self._variables.items():
-            if name in self._hidden:
+            if name in self._hidden or (name in self._optional and self._chance.random() < 0.7):
                 continue
             yield name, kind
             if isinstance(kind, types.Array) and kind.ndim:
@@ -195,6 +201,8 @@ class Draft:
     def _state(self, form, statement):
         if not isinstance(ast.parse(statement).body[0], ast.Expr):
             return self._run(statement)
+        if "info" in form.text:
+            statement = f"{statement}.max"
         if "empty" in form.text:  # Its items may be anything.
             statement = f"{statement}.shape"
         if name := self._define(statement):
@@ -208,6 +216,8 @@ class Draft:
 
     def _define(self, source, kind=None):
         name = f"v{len(self._lines)}"
+        if re.search(r"none|\.get\(|None", source) or self._optional & set(re.findall(r"v\d+", source)):
+            self._optional.add(name)
         while "@" in source.replace(" @ ", ""):
             source = source.replace("(@)", f"(picks[first + {self._picks % PICKS}])", 1)
             self._picks += 1
@@ -235,7 +245,7 @@ class Draft:
         return bool(passed)
 
 
-def program_for(entry: table.Entry, chance: random.Random) -> Program:
+def program_for(entry: Entry, chance: random.Random) -> Program:
     """One statement of this form."""
     for _ in range(200):
         if (draft := Draft(chance)).add(entry, reuse=0.3):
@@ -243,7 +253,7 @@ def program_for(entry: table.Entry, chance: random.Random) -> Program:
     raise AssertionError(f"no sample is an operand of `{entry.form.text}`")
 
 
-def random_program(chance: random.Random, entries: list[table.Entry] = ENTRIES) -> Program:
+def random_program(chance: random.Random, entries: list[Entry] = ENTRIES) -> Program:
     """Two or three statements. An entry whose last bit may differ ends it, since errors would grow."""
     draft, wanted = Draft(chance), chance.randint(2, 3)
     while wanted and not draft.last_bit:

@@ -206,14 +206,16 @@ def is_odd(item):
 EXPRESSIONS = """
     an_int(@); a_small_int(@); a_float(@); a_bool(@); an_int_or_float(@); an_int_or_none(@); 2; -1; 0.5; None
     a_word(@); a_color(@); a_pair(@); two_ints(@); three_words(@); two_numbers(@); a_point(@)
-    a_slice(@); a_stride(@); a_cell(@); a_column(@); a_range(@); iter(ints(@)); negated; is_odd
+    a_slice(@); a_stride(@); a_cell(@); a_column(@); a_range(@); iter(ints(@)); iter(floats(@))
+    negated; is_odd
     ints(@); floats(@); bools(@); words(@); pairs(@); lists(@); ints_or_none(@)
     int_set(@); float_set(@); pair_set(@); int_dict(@); float_dict(@); pair_dict(@); vector_dict(@)
     int_dict(@).values(); float_dict(@).items(); int_dict(@).keys()
     float_vector(@); int_vector(@); bool_vector(@); float_vector(@)[::-1]; int_vector(@)[::2]
     float_vector(@)[2:3]; np.sort(float_vector(@))
     float_matrix(@); int_matrix(@); int_matrix(@) > 0; float_matrix(@).T; float_matrix(@)[:, 1:]
-    float_vector(@).flat; int_matrix(@).T.flat; (float_vector(@), int_vector(@)); (int_matrix(@), int_matrix(@))
+    float_vector(@).flat; int_matrix(@).T.flat; (float_vector(@), int_vector(@))
+    (int_matrix(@), int_matrix(@))
     (slice(None), int_vector(@)); (bool_vector(@), a_small_int(@)); np.float64; np.int64; np.bool_; float; int
     self.value.ints; self.value.vector; messages[0].ints; messages[-1].vector; messages
     self.edges; self.in_edges; ctx.params.floats; ctx.params.vector
