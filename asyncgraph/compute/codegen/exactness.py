@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
@@ -84,10 +85,15 @@ def as_mixed(code: Code, function: Any, operands: Sequence[Value], result: Nativ
     numbers = [operand for operand in operands if is_number(operand.type)]
     floats = [code.cast(number, types.float64) for number in numbers]
     are_ints = ~code.any(~is_int(code, number) for number in numbers)
-    if function is operator.pow:
-        are_ints &= code.word(code.builder.fcmp_ordered(">=", floats[1], _DOUBLE(0)))
-    is_inexact = code.any(~_is_below(code, number, _WHOLE_FLOATS) for number in (*floats, result))
-    code.leave_to_python(_ROUNDED, when=are_ints & is_inexact)
+    with code.when(are_ints):
+        is_large = code.any(~_is_below(code, number, _WHOLE_FLOATS) for number in (*floats, result))
+        code.leave_to_python(_ROUNDED, when=is_large)
+        if function not in _ARITHMETIC:  # Python makes a float of `2 ** -1`, and NumPy an int or an error.
+            is_negative = code.word(code.builder.fcmp_ordered("<", floats[-1], _DOUBLE(0)))
+            is_power = code.bit(function in (operator.pow, np.power))
+            code.leave_to_python(
+                "a fraction made of ints", when=~is_integer(code, result) | (is_power & is_negative)
+            )
     without_negative_zero = code.builder.fadd(result, _DOUBLE(0))
     return flagged(code, code.builder.select(are_ints.native, without_negative_zero, result), are_ints)
 

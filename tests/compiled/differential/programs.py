@@ -165,9 +165,7 @@ class Draft:
             ):
                 continue
             lines = _report(name, kind)
-            if lines and any(
-                re.search(rf"^{name} = .*(none|\.get\(|None| if )", line) for line in self._lines
-            ):
+            if lines and name in self._optional:
                 lines = [f"if {name} is not None:", *(f"    {line}" for line in lines)]
             reports += lines
         if any(re.search("messages|self.value", line) for line in self._lines):
