@@ -264,7 +264,7 @@ def in_a_falling_range(one):
 
 @case(compiles=False)
 def step_that_overflows(one):
-    return len([1, 2, 3][1 :: 2**63 - one])
+    return len([1, 2, 3][1 :: (2**63 - 1) * one])
 
 
 def _numbered(items):

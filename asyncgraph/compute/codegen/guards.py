@@ -12,7 +12,7 @@ from numba.core import types
 from numba.core.imputils import for_iter
 
 from asyncgraph.compute.codegen import exactness, kinds
-from asyncgraph.compute.codegen.code import Code, Type, Value, Word
+from asyncgraph.compute.codegen.code import I64, Code, Type, Value, Word
 from asyncgraph.compute.codegen.functions import Function, call
 
 Guard: TypeAlias = Callable[..., Word]
@@ -81,6 +81,15 @@ def has_numbers(kind: Type, of: Any) -> bool:
 def nan(*places: int | str) -> Guard:
     """Python's collections take a NaN to equal itself if it is the same object, which we cannot know."""
     return holds(lambda code, number: exactness.is_nan(code, number.native), *places, of=types.Float)
+
+
+def negative_zero(code: Code, numbers: Value) -> Word:
+    """Its place among the zeros that NumPy sorts depends on the processor."""
+
+    def test(code: Code, number: Value) -> Word:
+        return code.word(code.builder.bitcast(number.native, I64)).equals(-(2**63))
+
+    return anywhere(code, numbers, test, types.Float)
 
 
 def negative_infinity(code: Code, base: Value, *others: Value) -> Word:

@@ -19,7 +19,8 @@ _WIDTHS = [types.boolean, types.int64, types.float64]
 
 def item_of(kind: Type) -> Type:
     """What a loop over it yields, or None."""
-    return types.unliteral(kind.iterator_type.yield_type) if isinstance(kind, types.IterableType) else None
+    is_iterable = isinstance(kind, types.IterableType) and getattr(kind, "ndim", 1) > 0
+    return types.unliteral(kind.iterator_type.yield_type) if is_iterable else None
 
 
 def are_alike(one: Type, other: Type) -> bool:

@@ -14,7 +14,16 @@ _COUNTERS = {"NRT_incref": 1, "NRT_decref": -1}
 
 
 class Unoptimized(codegen.JITCodeLibrary):
-    """Code that is only ever linked into an entry, and optimised there: once, not at each level of calls."""
+    """Code that is linked and optimised only as part of an entry: once, not at each level of calls."""
+
+    _linking_libraries: list[Any]
+
+    def finalize(self) -> None:
+        self.callees, self._linking_libraries = self._linking_libraries, self._to_link()
+        super().finalize()
+
+    def _to_link(self) -> list[Any]:
+        return []
 
     def _optimize_functions(self, module: Any) -> None:
         pass
@@ -27,6 +36,19 @@ class Unoptimized(codegen.JITCodeLibrary):
 
 
 class Entry(Unoptimized):
+    def _to_link(self) -> list[Any]:
+        """Callers first, since the linker takes only the functions that are already called for."""
+        found: dict[Any, None] = {}
+
+        def add(libraries: list[Any]) -> None:
+            for library in libraries:
+                if library not in found:
+                    add(getattr(library, "callees", []))
+                    found[library] = None
+
+        add(self._linking_libraries)
+        return list(reversed(found))
+
     def object_code(self, function: str) -> ObjectCode:
         """With that one function, under a new name, and whatever it needs."""
         self.finalize()

@@ -314,8 +314,8 @@ admit("np.trace(float_matrix)", "np.convolve(float_vector, float_vector)", last_
 admit("np.{iinfo finfo}(number_class)")
 
 # Searching, sorting and joining
-admit("np.sort(real_vector)", "writable_real_vector.sort()", "np.diff(real_vector)")
-admit("np.unique(reals)", unless=nan())
+admit("np.sort(real_vector)", "writable_real_vector.sort()", unless=guards.negative_zero)
+admit("np.unique(reals)", unless=either(nan(), guards.negative_zero))
 admit("np.argsort(real_vector)", "real_vector.argsort()", unless=compiled(pure_numpy.has_ties))
 admit("np.searchsorted(real_vector, real, side=side)", unless=nan(1))
 admit("np.searchsorted(real_vector, real_vector, side=side)", unless=compiled(pure_numpy.is_unsorted))
@@ -327,7 +327,7 @@ admit(
     unless=either(arrays.is_empty, outside(0, _MANY)),
 )
 admit("np.{concatenate hstack vstack stack column_stack}(arrays)", "np.concatenate(arrays, axis=int)")
-admit("np.append(operand, operand)", "np.delete(vector, int)")
+admit("np.append(operand, operand)", "np.delete(vector, int)", "np.diff(real_vector)")
 admit(
     "np.append(operand, number_list)",
     "np.append(number_list, {operand number_list})",
