@@ -157,6 +157,19 @@ class WholeDistances(ag.Vertex[int, int]):
         ctx.send_to_neighbors(self, self.value + self.id)
 
 
+class RunningTotals(ag.Vertex[float, float]):
+    """The list seems to hold ints until inference has been round the loop."""
+
+    def compute(self, ctx, messages):
+        total, totals = 0, []
+        for edge in self.edges:
+            total += edge.value
+        for _ in range(2):
+            totals.append((total, 1))
+        for running, weight in totals:
+            self.value += running * weight
+
+
 class OptionalValue(ag.Vertex[float | None, float]):
     def compute(self, ctx, messages):
         least = None
@@ -169,7 +182,8 @@ class OptionalValue(ag.Vertex[float | None, float]):
 
 
 @pytest.mark.parametrize(
-    "program", [Builtins, Collections, Helpers, Inheriting, Lists, WholeDistances, OptionalValue]
+    "program",
+    [Builtins, Collections, Helpers, Inheriting, Lists, WholeDistances, RunningTotals, OptionalValue],
 )
 async def test_program(agree, graph, program):
     await agree(program, graph)

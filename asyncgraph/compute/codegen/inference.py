@@ -30,6 +30,15 @@ _OPERATIONS = (
 
 
 class _Inferer(typeinfer.TypeInferer):
+    def __init__(self, function_ir: Any) -> None:
+        super().__init__(Signatures(), function_ir, errors.WarningsFixer(errors.NumbaWarning))
+        # Ints and floats meet only where paths do. Elsewhere a second type corrects an early guess.
+        self.typevars.set_context(Signatures(int_and_float=types.float64))
+        for block in function_ir.blocks.values():
+            for assign in block.find_insts(ir.Assign):
+                if isinstance(assign.value, ir.Expr) and assign.value.op == "phi":
+                    self.typevars[assign.target.name].context = self.context
+
     def add_type(self, name: str, kind: Type, loc: Any, unless_locked: bool = False) -> None:
         kind = replaced_in_collection(kind)
         self._require_one_type(name, kind, loc)
@@ -61,7 +70,7 @@ def infer(state: Any) -> Any:
     """The types of the variables, of the result and of the calls."""
 
     def attempt(raise_errors: bool) -> Any:
-        inferer = _Inferer(Signatures(), state.func_ir, errors.WarningsFixer(errors.NumbaWarning))
+        inferer = _Inferer(state.func_ir)
         with state.typingctx.callstack.register(state.targetctx.target, inferer, state.func_id, state.args):
             for number, (name, kind) in enumerate(zip(state.func_ir.arg_names, state.args, strict=True)):
                 inferer.seed_argument(name, number, kind)

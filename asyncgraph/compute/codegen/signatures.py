@@ -22,8 +22,9 @@ _TESTS = bool, operator.not_
 
 
 class Signatures:
-    def __init__(self) -> None:
+    def __init__(self, int_and_float: Type = mixed) -> None:
         self._numba = cpu_target.typing_context
+        self._int_and_float = int_and_float
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._numba, name)
@@ -31,13 +32,9 @@ class Signatures:
     unify_types = BaseContext.unify_types
 
     def unify_pairs(self, first: Type, second: Type) -> Type:
-        if (
-            is_number(first)
-            and is_number(second)
-            and first != second
-            and (is_floating(first) or is_floating(second))
-        ):
-            return mixed
+        pair = first, second
+        if first != second and all(map(is_number, pair)) and any(map(is_floating, pair)):
+            return mixed if mixed in pair else self._int_and_float
         return replaced_in_collection(BaseContext.unify_pairs(self, first, second))
 
     def resolve_function_type(self, callee: Any, operands: Sequence[Any], named: Any) -> Any:

@@ -21,9 +21,9 @@ import threading
 from pathlib import Path
 
 BATCH = 100
-_BATCHES_A_CHILD = 150
+_BATCHES_A_CHILD = 100
 """Numba keeps what it has compiled, which saves time and takes memory."""
-_MOST_SECONDS, _MOST_BYTES = 900, 9 << 30
+_MOST_SECONDS, _MOST_BYTES = 900, 10 << 30
 _CHILD_ENVIRONMENT = {
     "ASYNCGRAPH_CACHE_DIR": "",
     "OPENBLAS_NUM_THREADS": "1",
@@ -42,7 +42,7 @@ def run_batch(number, options):
         outcomes = [outcome for some in outcomes for outcome in some]
     else:
         entries = programs.WITHOUT_NUMPY if options.without_numpy else programs.ENTRIES
-        batch = [programs.random_program(chance, entries) for _ in range(BATCH)]
+        batch = [programs.random_program(chance, entries, options.entries) for _ in range(BATCH)]
         outcomes = asyncio.run(comparison.compare(batch, chance))
     counts = collections.Counter()
     for outcome in outcomes:
@@ -102,6 +102,7 @@ def main():
     parser.add_argument("--table", type=int, default=0, help="instead, so many programs for each entry")
     parser.add_argument("--without-numpy", action="store_true", help="only Python's own operations")
     parser.add_argument("--unoptimized", action="store_true", help="skip LLVM's optimiser, for speed")
+    parser.add_argument("--entries", type=int, default=3, help="the most that a program joins")
     parser.add_argument("--first", type=int, default=0, help="the first batch")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)

@@ -251,9 +251,9 @@ def program_for(entry: Entry, chance: random.Random) -> Program:
     raise AssertionError(f"no sample is an operand of `{entry.form.text}`")
 
 
-def random_program(chance: random.Random, entries: list[Entry] = ENTRIES) -> Program:
-    """Two or three statements. An entry whose last bit may differ ends it, since errors would grow."""
-    draft, wanted = Draft(chance), chance.randint(2, 3)
+def random_program(chance: random.Random, entries: list[Entry] = ENTRIES, most: int = 3) -> Program:
+    """Of `most` entries or one fewer. One whose last bit may differ ends it, since errors would grow."""
+    draft, wanted = Draft(chance), chance.randint(max(most - 1, 1), most)
     while wanted and not draft.last_bit:
         if chance.random() < 0.25:
             draft.add_alias()
