@@ -12,7 +12,7 @@ import asyncgraph as ag
 
 PACKAGE = Path(ag.__file__).parent
 LAYERS = [
-    {"model"},
+    {"host", "model"},
     {"aggregators", "repairs", "resolvers"},
     {"graph"},
     {"compute", "storage"},

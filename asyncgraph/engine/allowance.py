@@ -1,17 +1,13 @@
 """Bounds the memory of the messages that wait for the next superstep."""
 
 import functools
-import os
-from contextlib import suppress
-from pathlib import Path
 
 from asyncgraph.compute.parcels import Kind, Parcel
+from asyncgraph.host import total_memory
 from asyncgraph.model.errors import ProgramError
 
 _SHARE = 1 / 8
 """Of the machine's memory. While messages are sorted for delivery, there are several copies of them."""
-_ASSUMED_MEMORY = 16 << 30
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
 class Allowance:
@@ -42,10 +38,4 @@ class Allowance:
 @functools.cache
 def default_limit() -> int:
     """Blocks the first time."""
-    sizes = []
-    with suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        with suppress(ValueError, OSError):  # It may say "max".
-            sizes.append(int(Path(path).read_text()))
-    return int(_SHARE * min(sizes, default=_ASSUMED_MEMORY))
+    return int(_SHARE * total_memory())

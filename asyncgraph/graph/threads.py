@@ -1,7 +1,6 @@
 """Blocking work on threads of our own, so that the host's loop and thread limiter stay free."""
 
 import asyncio
-import os
 import threading
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
@@ -15,6 +14,8 @@ import anyio.to_thread
 from anyio.abc import TaskGroup
 from anyio.lowlevel import RunVar
 
+from asyncgraph.host import cpu_count
+
 T = TypeVar("T")
 Item = TypeVar("Item")
 Args = TypeVarTuple("Args")
@@ -22,16 +23,14 @@ Args = TypeVarTuple("Args")
 _EXITS = (KeyboardInterrupt, SystemExit)
 _WORTH_THREADS = 1 << 18
 _MOST_LONG_CALLS = 64
+_MOST_SHORT_CALLS = cpu_count() + 2
+"""With spare threads, so that no core idles while the loop is handing it the next call."""
 _limiters: RunVar[tuple[anyio.CapacityLimiter, anyio.CapacityLimiter]] = RunVar("asyncgraph.limiters")
 _this_thread = threading.local()
 
 
 class _Abandoned(BaseException):
     pass
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 async def on_thread(function: Callable[[*Args], T], *args: *Args) -> T:
@@ -46,8 +45,7 @@ async def on_core(function: Callable[[*Args], T], *args: *Args) -> T:
 
 def _own_limiters() -> tuple[anyio.CapacityLimiter, anyio.CapacityLimiter]:
     if (limiters := _limiters.get(None)) is None:
-        # Spare threads, so that no core idles while the loop is handing it the next call.
-        limiters = anyio.CapacityLimiter(_MOST_LONG_CALLS), anyio.CapacityLimiter(usable_cores() + 2)
+        limiters = anyio.CapacityLimiter(_MOST_LONG_CALLS), anyio.CapacityLimiter(_MOST_SHORT_CALLS)
         _limiters.set(limiters)
     return limiters
 
@@ -133,7 +131,7 @@ def in_parallel(function: Callable[[Item], T], items: Iterable[Item], *, size: i
     if size < _WORTH_THREADS:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(usable_cores(), "asyncgraph")
+    pool = ThreadPoolExecutor(cpu_count(), "asyncgraph")
     try:
         for result in pool.map(function, items):
             check_cancelled()

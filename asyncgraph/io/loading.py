@@ -7,7 +7,8 @@ from typing import Any
 
 from asyncgraph.graph.build import DUPLICATES, build_graph
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import check_cancelled, offload, usable_cores
+from asyncgraph.graph.threads import check_cancelled, offload
+from asyncgraph.host import cpu_count
 from asyncgraph.io.encodings import is_text_encoding
 from asyncgraph.io.files import FORMATS, FileOptions
 from asyncgraph.io.intake import Intake, Runtime
@@ -113,7 +114,7 @@ async def _carry_out(intake: Intake, workers: int | None, runtime: Runtime | Non
 def _build(intake: Intake, workers: int | None) -> Graph:
     indexed = intake.read()
     check_cancelled()
-    return build_graph(indexed, intake.duplicates, workers or usable_cores(), intake.partitioner, write_table)
+    return build_graph(indexed, intake.duplicates, workers or cpu_count(), intake.partitioner, write_table)
 
 
 def require_runtime(runtime: Any) -> None:

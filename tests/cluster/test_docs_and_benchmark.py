@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 from cluster.support import run_python
 
-from asyncgraph.graph.threads import usable_cores
+from asyncgraph.host import cpu_count
 
 ROOT = Path(__file__).parents[2]
 
-pytestmark = pytest.mark.skipif(usable_cores() < 2, reason="two workers need two CPUs")
+pytestmark = pytest.mark.skipif(cpu_count() < 2, reason="two workers need two CPUs")
 
 
 def test_the_program_prints_what_the_page_shows(cluster):

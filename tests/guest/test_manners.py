@@ -104,7 +104,7 @@ async def test_a_small_job_passes_long_calls_and_a_large_job(monkeypatch):
     monkeypatch.setattr(work, "HEAVY", 1)
     released, large = threading.Event(), await ag.load([(n, n + 1) for n in range(20_000)], workers=8)
     long_calls = [
-        asyncio.create_task(threads.offload(released.wait, 60)) for _ in range(2 * threads.usable_cores() + 8)
+        asyncio.create_task(threads.offload(released.wait, 60)) for _ in range(3 * threads._MOST_SHORT_CALLS)
     ]
     async with ag.Job(Spread).start(large, mode="python"):
         small = await ag.algorithms.bfs(1).run(await ag.load([(1, 2)]))
@@ -146,12 +146,8 @@ async def test_a_flood_of_messages_ends_with_advice(mode, monkeypatch):
     await ag.Job(Flood, combiner=max, max_supersteps=20).run(graph, mode=mode, max_message_bytes=100)
 
 
-async def test_the_default_limit_follows_the_memory_of_a_container(tmp_path, monkeypatch):
-    (tmp_path / "limit").write_text("80000\n")
-    (tmp_path / "unlimited").write_text("max\n")
-    monkeypatch.setattr(
-        allowance, "_CONTAINER_LIMITS", [tmp_path / name for name in ("limit", "unlimited", "no")]
-    )
+async def test_the_default_limit_follows_the_memory_of_a_container(monkeypatch):
+    monkeypatch.setattr(allowance, "total_memory", lambda: 80_000)
     monkeypatch.setattr("asyncgraph.engine.preparation.default_limit", allowance.default_limit.__wrapped__)
     with pytest.raises(ag.ProgramError, match="10,000 bytes"):
         await ag.Job(Flood).run(await ag.load([(1, 1)]))
