@@ -12,11 +12,13 @@ from rich.text import Text
 
 from asyncgraph.cli.census import census
 from asyncgraph.cli.failures import with_flags
-from asyncgraph.cli.inputs import input_names, is_typed_in, load_files, name_files, run_loop
+from asyncgraph.cli.inputs import input_names, is_typed_in, load_files, run_loop
 from asyncgraph.cli.options import EdgeFiles
 from asyncgraph.cli.progress import Progress
+from asyncgraph.cli.similar_ids import note_on_similar_ids
 from asyncgraph.cli.streams import standard_output
 from asyncgraph.graph.summary import printable
+from asyncgraph.io.notes import name_files
 from asyncgraph.io.watching import Reading
 
 _DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", " ": "white space"}
@@ -27,19 +29,31 @@ _LABEL_WIDTH = 14
 def print_facts(data: EdgeFiles, *, as_json: bool) -> None:
     progress = Progress()
     with progress.shown(unless=is_typed_in(input_names(data))):
-        graph, readings = run_loop(load_files(data, progress))
+        graph, seen = run_loop(load_files(data, progress))
         progress.begin("Counting")
-        counts = census(graph)
+        counts, readings = census(graph), seen.readings
+        # Those on the vertices, and on the graph as a whole, belong to no file of edges.
+        of_edges = {note for reading in readings for note in reading.notes}
+        others = [
+            f"{name_files(list(map(str, files)))}: {note}"
+            for note, files in seen.notes.files.items()
+            if note not in of_edges
+        ]
+        notes = list(map(with_flags, others)) + note_on_similar_ids(graph)
     directed, decider = _direction(data, readings)
     with standard_output() as out:
         if as_json:
-            facts = {**counts, "directed": directed, "direction_from": decider, **_for_programs(readings)}
+            facts = {
+                **counts,
+                "directed": directed,
+                "direction_from": decider,
+                **_for_programs(readings, notes),
+            }
             print(json.dumps(facts), file=out)
         else:
             direction = f"{'directed' if directed else 'undirected'}, {_DECIDERS[decider]}"
-            _print_lines(
-                [*_about_graph(counts, directed), ("direction", direction), *_about_files(readings)], out
-            )
+            about_graph = [*_about_graph(counts, directed), ("direction", direction)]
+            _print_lines([*about_graph, *(("note", note) for note in notes), *_about_files(readings)], out)
 
 
 def _direction(data: EdgeFiles, readings: Sequence[Reading]) -> tuple[bool, str]:
@@ -50,12 +64,14 @@ def _direction(data: EdgeFiles, readings: Sequence[Reading]) -> tuple[bool, str]
     return (any(said), "file") if said else (True, "default")
 
 
-def _for_programs(readings: Sequence[Reading]) -> dict[str, Any]:
+def _for_programs(readings: Sequence[Reading], notes: list[str]) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     for key in "format", "compression", "encoding", "delimiter", "columns":
         found = {getattr(reading, key) for reading in readings}
         facts[key] = found.pop() if len(found) == 1 else None
-    facts["notes"] = list(dict.fromkeys(with_flags(note) for reading in readings for note in reading.notes))
+    facts["notes"] = (
+        list(dict.fromkeys(with_flags(note) for reading in readings for note in reading.notes)) + notes
+    )
     facts["files"] = [
         dataclasses.asdict(reading) | {"notes": list(map(with_flags, reading.notes))} for reading in readings
     ]
@@ -78,7 +94,7 @@ def _about_files(readings: Sequence[Reading]) -> Iterator[tuple[str, str]]:
     for reading, files in alike.items():
         roles = zip(("source", "target", "value"), reading.columns, strict=False)
         facts = {
-            "file": name_files(files),
+            "file": name_files(list(dict.fromkeys(own.file or "standard input" for own in files))),
             "format": reading.format,
             "compression": reading.compression,
             "encoding": reading.encoding,

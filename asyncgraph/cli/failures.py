@@ -17,6 +17,7 @@ _FLAGS = {
     **{f"`{name}`": f"--{name}" for name in _SAME_NAMES.split()},
     "`directed`": "--directed or --undirected",
     "`max_message_bytes`": "--max-message-bytes",
+    "`raw_text`": "--raw-text",
     "`k`": "-k",
     "`address`": "--ray",
     "`personalization`": "--personalize",

@@ -11,7 +11,7 @@ from asyncgraph.cli.progress import Progress
 from asyncgraph.cluster.runtime import RayRuntime
 from asyncgraph.graph.graph import Graph
 from asyncgraph.io import load, load_points
-from asyncgraph.io.watching import Reading, Watcher, watched_by
+from asyncgraph.io.watching import Watcher, watched_by
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
 
@@ -48,7 +48,7 @@ def is_typed_in(names: Sequence[str]) -> bool:
 
 async def load_files(
     data: EdgeFiles | PointFiles, progress: Progress, runtime: RayRuntime | None = None
-) -> tuple[Graph, list[Reading]]:
+) -> tuple[Graph, Watcher]:
     sources = list(map(_source, data.files or [STANDARD_INPUT]))
     columns = None if data.columns is None else [_column(text.strip()) for text in data.columns.split(",")]
     follower = _Follower(progress)
@@ -69,13 +69,7 @@ async def load_files(
                 workers=data.workers,
                 runtime=runtime,
             )
-    return graph, follower.readings
-
-
-def name_files(readings: Iterable[Reading]) -> str:
-    """A folder may have thousands of parts, so only the first is named."""
-    first, *others = dict.fromkeys(reading.file or "standard input" for reading in readings)
-    return f"{first} and {len(others):,} more" if others else first
+    return graph, follower
 
 
 def as_id(text: str, graph: Graph) -> Id:
@@ -100,14 +94,11 @@ def as_pairs(flag: str, texts: Iterable[str]) -> dict[str, str]:
 
 class _Follower(Watcher):
     def __init__(self, progress: Progress) -> None:
-        self.readings: list[Reading] = []
+        super().__init__()
         self._progress = progress
 
     def advanced(self, stage: str, done: int, total: int | None) -> None:
         self._progress.update(stage, done, total, [f"{min(done / total, 1):.0%}"] if total else [])
-
-    def read(self, reading: Reading) -> None:
-        self.readings.append(reading)
 
 
 def _source(name: str) -> str | BinaryIO:

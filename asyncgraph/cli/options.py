@@ -82,6 +82,9 @@ class RunOptions:
         Path | None,
         Option("--output", "-o", metavar="FILE", help="Save the result as .csv, .parquet, .jsonl or .arrow."),
     ] = None
+    raw_text: Annotated[
+        bool, Option("--raw-text", help="In CSV, put no apostrophe before text that a spreadsheet would run.")
+    ] = False
     top: Annotated[
         int | None,
         Option(min=1, metavar="N", help="Keep N rows: the largest scores, least distances or first ids."),

@@ -17,12 +17,14 @@ _LONGEST_ID = 200
 _GUTTER = 3
 
 
-def print_rows(rows: pa.Table) -> None:
+def print_rows(rows: pa.Table, *, raw_text: bool) -> int:
+    """Returns how many cells got an apostrophe."""
     with standard_output() as out:
         if out.isatty():
             _print_table(rows, out)
         else:
-            write_csv(rows, out.buffer)
+            return write_csv(rows, out.buffer, raw_text=raw_text)
+    return 0
 
 
 def holds_numbers(column: pa.ChunkedArray) -> bool:

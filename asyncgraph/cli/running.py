@@ -3,7 +3,7 @@
 import re
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from asyncgraph import algorithms
 from asyncgraph.cli.destinations import check_destinations
 from asyncgraph.cli.failures import with_flags
-from asyncgraph.cli.inputs import as_id, as_pairs, input_names, is_typed_in, load_files, name_files, run_loop
+from asyncgraph.cli.inputs import as_id, as_pairs, input_names, is_typed_in, load_files, run_loop
 from asyncgraph.cli.interrupts import unwind_on_interrupt
 from asyncgraph.cli.options import Best, EdgeFiles, PointFiles, RunOptions
 from asyncgraph.cli.printing import holds_numbers, print_rows
@@ -29,11 +29,11 @@ from asyncgraph.cluster.runtime import RayRuntime
 from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
+from asyncgraph.graph.export import note_on_escaping
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.summary import brief, counted
 from asyncgraph.graph.threads import offload
 from asyncgraph.io import replacing, write_table
-from asyncgraph.io.watching import Reading
 from asyncgraph.model.errors import InputError
 
 _ROWS_ON_A_TERMINAL = 10
@@ -48,7 +48,7 @@ def run_algorithm(
     **arguments: Any,
 ) -> None:
     """`arguments` are the algorithm's."""
-    request = _Request(name, best, data, options, output_files or {})
+    request = _Request(name, best, data, options, output_files or {}, arguments.get("weighted", False))
     request.check()
     compile_sooner()
     request.fulfil(lambda graph: getattr(algorithms, name)(**_with_ids(arguments, graph)))
@@ -83,6 +83,7 @@ class _Request:
     options: RunOptions
     output_files: Mapping[str, Path]
     """Where to save the job's labelled outputs."""
+    needs_values: bool = False
 
     def check(self) -> None:
         tables = [*filter(None, [self.options.output]), *self.output_files.values()]
@@ -110,7 +111,7 @@ class _Request:
         if self.options.top and best is not self.best:
             tell("The values are not numbers, so --top keeps the first ids.")
         if not self.options.output:
-            print_rows(rows)
+            _tell_of_escaping(print_rows(rows, raw_text=self.options.raw_text))
         if is_glance and len(rows) < len(result.values):
             shown = f"The {len(rows)} {best.value} of {len(result.values):,}"
             tell(f"{shown}. For more, use --top N, -o FILE or a pipe.")
@@ -119,9 +120,13 @@ class _Request:
     async def _compute(
         self, job_for: Callable[[Graph], Job], progress: Progress, runtime: RayRuntime | None
     ) -> tuple[Graph, Result]:
-        graph, readings = await load_files(self.data, progress, runtime)
-        for line in _notes(readings):
-            tell(line)
+        graph, seen = await load_files(self.data, progress, runtime)
+        for _, line in seen.notes.lines():
+            tell(with_flags(line))
+        if self.needs_values and graph.num_edges and all(len(own.columns) < 3 for own in seen.readings):
+            tell(
+                "No column was read as the value, so --weighted gives each edge 1. Choose one with --columns."
+            )
         job = job_for(graph)
         most = job._program.max_supersteps
         out_of = f"/{most:,}" if most else ""
@@ -148,18 +153,22 @@ class _Request:
         output = self.options.output
         if output and limit is None:  # On a cluster, the rows then never come here.
             with unwind_on_interrupt():
-                result.graph._save(Graph._vertex_table, output, False)
+                _tell_of_escaping(
+                    result.graph._save(Graph._vertex_table, output, False, self.options.raw_text), output
+                )
             return pa.table({}), self.best
         rows, best = run_loop(_best_rows(result, self.best, limit))
         if output:
-            with unwind_on_interrupt():
-                write_table(rows, output)
+            self._write(rows, output)
         return rows, best
 
     def _save_outputs(self, result: Result) -> None:
         for label, path in self.output_files.items():
-            with unwind_on_interrupt():
-                write_table(result.outputs.get(label, pa.table({})), path)
+            self._write(result.outputs.get(label, pa.table({})), path)
+
+    def _write(self, rows: pa.Table, path: Path) -> None:
+        with unwind_on_interrupt():
+            _tell_of_escaping(write_table(rows, path, raw_text=self.options.raw_text), path)
 
 
 @contextmanager
@@ -225,13 +234,9 @@ def _describe(graph: Graph, result: Result) -> str:
     return f"{size}, {counted(result.supersteps, 'superstep')} in {result.mode} mode"
 
 
-def _notes(readings: Sequence[Reading]) -> Iterator[str]:
-    noted = defaultdict(list)
-    for reading in readings:
-        if reading.notes:
-            noted[reading.notes].append(reading)
-    for notes, alike in noted.items():
-        yield f"{name_files(alike)}: {with_flags('; '.join(notes))}"
+def _tell_of_escaping(cells: int, path: Path | None = None) -> None:
+    if cells:
+        tell(with_flags(f"{path or 'standard output'}: {note_on_escaping(cells)}"))
 
 
 def _side_results(result: Result, output_files: Mapping[str, Path]) -> Iterator[str]:

@@ -55,8 +55,8 @@ class RemoteGraph(HostedGraph):
         tell = functools.partial(home.way_back(), on_step)
         return await home.call(self._run, program, options, checkpoint, tell)
 
-    def _save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool) -> None:
-        (saving.save_parts if parts else saving.save_file)(self._holding, table_of, path)
+    def _save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool) -> int:
+        return (saving.save_parts if parts else saving.save_file)(self._holding, table_of, path, raw_text)
 
     def _edge_table(self) -> pa.Table:
         return self._of_whole(Graph._edge_table)

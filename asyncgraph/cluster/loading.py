@@ -1,8 +1,9 @@
 """The hosts read the data, each its own share if the shares turn out to fit together, and build the graph."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import ray
@@ -17,12 +18,13 @@ from asyncgraph.graph.assemble import Indexed
 from asyncgraph.graph.ids import IntIds
 from asyncgraph.graph.layout import FLOAT, INT, Layout
 from asyncgraph.graph.threads import on_thread
-from asyncgraph.io.edge_list import MIXED_DIRECTIONS
+from asyncgraph.io.edge_list import HEADER_ALONE, MIXED_DIRECTIONS
 from asyncgraph.io.intake import Intake
-from asyncgraph.io.shares import Piece, divide, read_piece
+from asyncgraph.io.names import id_space
+from asyncgraph.io.shares import Piece, divide, read_pieces
 from asyncgraph.io.sources import AlreadyRead, is_on_disk, vertex_tables
 from asyncgraph.io.table import Table
-from asyncgraph.io.watching import Reading, Watcher, watched_by
+from asyncgraph.io.watching import Watcher, watched_by
 from asyncgraph.model.errors import InputError
 
 _log = logging.getLogger("asyncgraph")
@@ -43,7 +45,7 @@ def prepare(intake: Intake) -> tuple[Intake | None, Any]:
 
 async def load(
     pool: Pool, intake: Intake | None, cargo: Any, blueprint: Blueprint
-) -> tuple[Holding, Facts, list[Reading]]:
+) -> tuple[Holding, Facts, Sequence[Watcher]]:
     async def recipe(_: None = None) -> Outcome:
         await pool.hire(blueprint.workers)
         return await pool.run(blueprint.workers, _load_on_host, intake, blueprint, cargo=cargo)
@@ -53,31 +55,26 @@ async def load(
     if story.readers:
         readers = f"{story.readers} of {blueprint.workers} workers {'has' if story.readers == 1 else 'have'}"
         _log.info("%s read the files%s", readers, f", since {story.misfit}" if story.misfit else "")
-    return Holding(pool, stock, recipe), Facts.total([facts for facts, _ in replies]), story.readings
+    return Holding(pool, stock, recipe), Facts.total([facts for facts, _ in replies]), story.watchers
 
 
 class _Story(NamedTuple):
     """How the files were read."""
 
-    readings: list[Reading]
+    watchers: Sequence[Watcher]
     readers: int
     misfit: str | None = None
 
 
-@dataclass
 class _Findings(Watcher):
     """What a host has found in its share, as far as it has to fit the others'."""
 
-    readings: list[Reading] = field(default_factory=list)
     error: InputError | None = None
-    rows: int = 0
-    declared_rows: int = 0
-    declares_vertices: bool = False
+    rows = 0
+    declared_rows = 0
+    declares_vertices = False
     id_type: type | None = None
     layout: Layout | None = None
-
-    def read(self, reading: Reading) -> None:
-        self.readings.append(reading)
 
 
 async def _load_on_host(
@@ -112,30 +109,28 @@ async def _read(seat: Seat, intake: Intake) -> tuple[list[Indexed], _Story]:
             if intake.are_points:
                 before = sum(found.rows for found in findings[: seat.me])
                 share = share._replace(ids=IntIds(share.ids.keys + before))
-            readings = dict.fromkeys(reading for found in findings for reading in found.readings)
-            return [share], _Story(list(readings), sum(map(bool, plan)))
+            return [share], _Story(findings, sum(map(bool, plan)))
         del share
         if not is_cut:
             break
     with watched_by(own := _Findings()):
-        return [nothing() if seat.me else await on_thread(intake.read)], _Story(own.readings, 1, misfit)
+        return [nothing() if seat.me else await on_thread(intake.read)], _Story([own], 1, misfit)
 
 
 def _read_share(intake: Intake, pieces: Sequence[Piece]) -> tuple[Indexed, _Findings]:
     findings = _Findings()
 
-    def tables() -> Iterator[Table]:
-        for piece in pieces:
-            table = read_piece(piece, intake.options)
-            findings.declared_rows += table.count.rows if table.count else 0
-            findings.declares_vertices |= table.vertices is not None
-            yield replace(table, count=None)  # It is the count of all shares together.
+    def counted(table: Table) -> Table:
+        findings.declared_rows += table.count.rows if table.count else 0
+        findings.declares_vertices |= table.vertices is not None
+        return replace(table, count=None)  # It is the count of all shares together.
 
     try:
-        with watched_by(findings):
-            share = intake.read(tables())
+        with watched_by(findings), closing(read_pieces(pieces, intake.options)) as tables:
+            share = intake.read(map(counted, tables))
     except InputError as error:
-        return nothing(), _Findings(error=error)
+        findings.error = error
+        return nothing(), findings
     findings.rows = len(share.ids) if intake.are_points else len(share.arcs.sources)
     findings.id_type = share.ids.kind if len(share.ids) else None
     findings.layout = share.arcs.values.layout if len(share.arcs.values) else None
@@ -150,6 +145,10 @@ def _misfit(findings: Sequence[_Findings]) -> str | None:
         return "their format lists the vertices"
     if len({(r.format, r.encoding, r.delimiter, r.columns) for r in readings if r.columns}) > 1:
         return "they differ in their format or their columns"
+    if any(HEADER_ALONE in r.notes for r in readings) and any(0 in r.columns for r in readings):
+        return "they share a header"
+    if len({id_space(str(name)) for r in readings for name in r.columns[:2]}) > 1:
+        return "their ids are of several kinds"
     if len({r.directed for r in readings}) > 1 or any(MIXED_DIRECTIONS in r.notes for r in readings):
         return MIXED_DIRECTIONS
     if len({found.id_type for found in findings} - {None}) > 1:

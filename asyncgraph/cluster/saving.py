@@ -18,28 +18,36 @@ from asyncgraph.model.errors import InputError
 _SHARE_IT = "Choose a place on storage that all machines share"
 
 
-def save_file(holding: Holding, table_of: TableOf, path: str | os.PathLike[str]) -> None:
+def save_file(holding: Holding, table_of: TableOf, path: str | os.PathLike[str], raw_text: bool) -> int:
     """Host 0 gathers all the rows, to write them in order."""
-    (size,) = home.wait(lambda: holding.run(_write_file, table_of, path, hosts=1)).replies
+    ((size, escaped),) = home.wait(
+        lambda: holding.run(_write_file, table_of, path, raw_text, hosts=1)
+    ).replies
     if not (os.path.isfile(path) and os.path.getsize(path) == size):
         raise InputError("worker 0 has written it, but on its own machine", file=path, remedy=_SHARE_IT)
+    return int(escaped)
 
 
-def save_parts(holding: Holding, table_of: TableOf, path: str | os.PathLike[str]) -> None:
+def save_parts(holding: Holding, table_of: TableOf, path: str | os.PathLike[str], raw_text: bool) -> int:
     writer_for(path)
     with parts.replacing_folder(path) as draft:
-        home.wait(holding.run, _write_part, table_of, draft, path)
+        return sum(home.wait(holding.run, _write_part, table_of, draft, path, raw_text).replies)
 
 
-async def _write_file(seat: Seat, part: Part, table_of: TableOf, path: str) -> int:
-    await on_thread(lambda: part.whole()._save(table_of, path, False))
-    return os.path.getsize(path)
+async def _write_file(
+    seat: Seat, part: Part, table_of: TableOf, path: str, raw_text: bool
+) -> tuple[int, int]:
+    escaped = await on_thread(lambda: part.whole()._save(table_of, path, False, raw_text))
+    return os.path.getsize(path), escaped
 
 
-async def _write_part(seat: Seat, part: Part, table_of: TableOf, draft: Path, path: str) -> None:
+async def _write_part(
+    seat: Seat, part: Part, table_of: TableOf, draft: Path, path: str, raw_text: bool
+) -> int:
     if not draft.is_dir():
         raise InputError(f"worker {seat.me} cannot see its folder", file=path, remedy=_SHARE_IT)
     table: pa.Table = await on_thread(table_of, part.graph)
     shapes = await seat.everyones((table.schema, len(table)))
     schema = parts.common_schema([schema for schema, rows in shapes if rows] or [shapes[0][0]])
-    await on_thread(lambda: write_table(parts.fitted(table, schema), parts.part_in(draft, seat.me, path)))
+    file = parts.part_in(draft, seat.me, path)
+    return await on_thread(lambda: write_table(parts.fitted(table, schema), file, raw_text=raw_text))

@@ -39,9 +39,8 @@ class Session:
         watcher().advanced("Loading on the workers", 0, None)
         left, cargo = await offload(loading.prepare, intake)
         blueprint = Blueprint(count, intake.partitioner, intake.duplicates)
-        holding, facts, readings = await home.call(loading.load, pool, left, cargo, blueprint)
-        for reading in readings:
-            watcher().read(reading)
+        holding, facts, watchers = await home.call(loading.load, pool, left, cargo, blueprint)
+        watcher().merge(watchers)
         return RemoteGraph(self._runtime, holding, facts, intake.partitioner)
 
     async def open_live(self, opening: Opening) -> RemoteVersions:

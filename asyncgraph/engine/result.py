@@ -147,12 +147,15 @@ class Result:
         """The columns `id` and `value`, sorted by id."""
         return await offload(self.values._table)
 
-    async def save(self, path: str | os.PathLike[str], *, parts: bool = False) -> None:
+    async def save(
+        self, path: str | os.PathLike[str], *, parts: bool = False, raw_text: bool = False
+    ) -> None:
         """Writes ids and values in the format that the name's suffix stands for.
 
-        With `parts`, the path becomes a folder with a file for each worker.
+        With `parts`, the path becomes a folder with a file for each worker. With `raw_text`, CSV gets no
+        apostrophe before text that a spreadsheet would run.
         """
-        await offload(self.graph._save, Graph._vertex_table, path, parts)
+        await offload(self.graph._save_and_log, Graph._vertex_table, path, parts, raw_text)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self.values._table().__arrow_c_stream__(requested_schema)

@@ -11,6 +11,7 @@ from asyncgraph.graph.arrow import to_arrow
 from asyncgraph.graph.assemble import Merged
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.ids import SortedIds
+from asyncgraph.graph.summary import counted
 from asyncgraph.model.errors import AsyncGraphError
 
 
@@ -24,6 +25,13 @@ def edge_table(graph: Merged) -> pa.Table:
 
 def vertex_table(ids: SortedIds, indices: Array, values: Column) -> pa.Table:
     return pa.table({"id": _taken(ids.to_arrow(), indices), "value": to_arrow(values, "the vertex values")})
+
+
+def note_on_escaping(cells: int) -> str:
+    return (
+        f"{counted(cells, 'cell')} got an apostrophe before =, +, - or @, so that no spreadsheet runs "
+        "the text; `raw_text` writes it as it is"
+    )
 
 
 def _taken(ids: pa.Array, indices: Array) -> "pa.Array | pa.ChunkedArray":

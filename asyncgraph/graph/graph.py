@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -23,6 +24,8 @@ from asyncgraph.model.vertex import Id
 
 TableOf: TypeAlias = Callable[["Graph"], pa.Table]
 
+_log = logging.getLogger("asyncgraph")
+
 _SLOTS_TO_SHOW_FROM = 1 << 12
 
 
@@ -32,8 +35,10 @@ class Writer(Protocol):
         table: pa.Table | list[pa.Table],
         path: str | os.PathLike[str],
         vertices: Callable[[], pa.Table] | None = None,
-    ) -> None:
-        """Writes a table as a file, or a list of them as a folder."""
+        *,
+        raw_text: bool = False,
+    ) -> int:
+        """Writes a table as a file, or a list of them as a folder. Returns how many cells it has escaped."""
 
 
 class Graph:
@@ -85,12 +90,15 @@ class Graph:
         """A `DiGraph`, or a `MultiDiGraph` if there are parallel arcs. Values become `weight` and `value`."""
         return await offload(self._networkx)
 
-    async def save(self, path: str | os.PathLike[str], *, parts: bool = False) -> None:
+    async def save(
+        self, path: str | os.PathLike[str], *, parts: bool = False, raw_text: bool = False
+    ) -> None:
         """Writes the arcs in the format that the name's suffix stands for. GraphML holds the vertices too.
 
-        With `parts`, the path becomes a folder with a file for each worker.
+        With `parts`, the path becomes a folder with a file for each worker. With `raw_text`, CSV gets no
+        apostrophe before text that a spreadsheet would run.
         """
-        await offload(self._save, Graph._edge_table, path, parts)
+        await offload(self._save_and_log, Graph._edge_table, path, parts, raw_text)
 
     def __repr__(self) -> str:
         return f"<Graph: {self.num_vertices:,} vertices, {self.num_edges:,} arcs, {self.num_workers} workers>"
@@ -105,11 +113,18 @@ class Graph:
         arcs = self._first_arcs(summary.ROWS)
         return summary.html("Graph", facts, ("source", "target", "value"), arcs, self.num_edges)
 
-    def _save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool) -> None:
+    def _save_and_log(
+        self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool
+    ) -> None:
+        if escaped := self._save(table_of, path, parts, raw_text):
+            _log.warning("%s: %s", os.fspath(path), export.note_on_escaping(escaped))
+
+    def _save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool) -> int:
         if parts:
-            self._writer([table_of(Graph([own], self._writer)) for own in self._partitions], path)
-        else:
-            self._writer(table_of(self), path, self._vertex_table if table_of is Graph._edge_table else None)
+            tables = [table_of(Graph([own], self._writer)) for own in self._partitions]
+            return self._writer(tables, path, raw_text=raw_text)
+        vertices = self._vertex_table if table_of is Graph._edge_table else None
+        return self._writer(table_of(self), path, vertices, raw_text=raw_text)
 
     def _edge_table(self) -> pa.Table:
         return export.edge_table(Merged(self._partitions))

@@ -3,9 +3,11 @@
 import asyncio
 import threading
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, contextmanager
+from itertools import islice
 from typing import Generic, TypeVar, TypeVarTuple
 
 import anyio
@@ -123,17 +125,24 @@ class Background(Generic[T]):
             error.__traceback__ = None  # Its frames are in a cycle, and would free their memory late.
 
 
-def in_parallel(function: Callable[[Item], T], items: Iterable[Item], *, size: int) -> Iterator[T]:
+def in_parallel(
+    function: Callable[[Item], T], items: Iterable[Item], *, size: int, is_lazy: bool = False
+) -> Iterator[T]:
     """`map` on all cores, for a function that releases the GIL. Under `offload`, it can be cancelled.
 
-    `size` is about how many elements all the calls will handle.
+    `size` is about how many elements all the calls will handle. If it `is_lazy`, it takes items only as
+    fast as the cores use them.
     """
     if size < _WORTH_THREADS:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(cpu_count(), "asyncgraph")
+    pool = ThreadPoolExecutor(cores := cpu_count(), "asyncgraph")
     try:
-        for result in pool.map(function, items):
+        futures = (pool.submit(function, item) for item in items)
+        pending = deque(islice(futures, cores + 1 if is_lazy else None))
+        while pending:
+            pending.extend(islice(futures, 1))
+            result = pending.popleft().result()
             check_cancelled()
             yield result
     finally:

@@ -1,7 +1,11 @@
 """What the text in a cell means."""
 
 import json
+import math
 import re
+from datetime import date, time
+from decimal import Decimal
+from fractions import Fraction
 from numbers import Number
 from typing import Any
 
@@ -15,7 +19,18 @@ from asyncgraph.graph.arrow import bytes_of
 INTEGER = r"(?:0|-?[1-9][0-9]*)"
 """The one way to write each integer. `007` and `+7` are not 7: as ids they must stay apart."""
 
+SPREADSHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?])"
+WHOLE_FLOAT = r"-?\d+\.0+|-?\d(?:[.,]\d+)?[eE]\+\d+"
+MISSING = rf"(?i:n/?a|nan|null|none|nil|-?inf(?:inity)?)|\\N|[-?]|{SPREADSHEET_ERROR}"
+COMMENTED_INTEGER = r"-?\d+\s+#.*"
+SEVERAL_NUMBERS = r"\d+:[-\d.]+|\d+(?::[-\d.]+)?(?:[,; ]+\d+(?::[-\d.]+)?)+"
+SUSPECT_ID = "|".join([WHOLE_FLOAT, MISSING, COMMENTED_INTEGER, SEVERAL_NUMBERS])
+"""Refused among integers, unless it is in quotes under a header that is not."""
+
 _NUMBER = re.compile(r"[-+]?(?:[\d.,\s]*\d[.,]?(?:e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
+_TIME = re.compile(
+    r"\d{4}-\d\d?(?:-\d|$)|\d\d?[./-]\d\d?[./-]\d{2,4}(?: |$)|\d{4}/\d\d?/\d|\d\d?:\d\d(?!\d|:\w\w:)"
+)
 _FORMULA = r"'*[-=+@\t\r]"
 
 
@@ -28,6 +43,21 @@ def means_number(cell: Any) -> bool:
     if isinstance(cell, str):
         return _NUMBER.fullmatch(cell) is not None
     return isinstance(cell, Number) and not isinstance(cell, bool)
+
+
+def means_time(cell: Any) -> bool:
+    """A sample has the type of a cell that stays in Arrow."""
+    if isinstance(cell, str):
+        return _TIME.match(cell) is not None
+    return isinstance(cell, date | time) or (isinstance(cell, pa.DataType) and pa.types.is_temporal(cell))
+
+
+def is_text(type_: pa.DataType) -> bool:
+    return type_ in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def is_numeric(type_: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_decimal(type_))
 
 
 def parse_integers(text: pa.ChunkedArray) -> "pa.ChunkedArray | None":
@@ -96,8 +126,23 @@ def all_match(text: pa.ChunkedArray, pattern: str) -> bool:
     return all(pc.all(matches(part, pattern), min_count=0).as_py() for part in (text[:100], text))
 
 
+def any_among(column: pa.ChunkedArray, wanted: pa.Array) -> bool:
+    """Stops at the first piece that has one."""
+    spans = pieces.spans(len(column), max(pieces.TEXTS, 8 * len(wanted)))
+    return any(pc.any(pc.is_in(column[span], wanted)).as_py() for span in spans)
+
+
 def first_true(flags: pa.ChunkedArray) -> int | None:
     return pc.index(flags, True).as_py() if pc.any(flags).as_py() else None
+
+
+def plain_number(cell: Any) -> Any:
+    """Databases give their exact numbers as decimals, which do not mix with floats in arithmetic."""
+    if isinstance(cell, Fraction):
+        return int(cell) if cell.denominator == 1 else float(cell)
+    if not isinstance(cell, Decimal):
+        return cell
+    return math.nan if cell.is_nan() else int(cell) if cell.as_tuple().exponent == 0 else float(cell)
 
 
 def as_json(value: Any) -> str:
@@ -110,7 +155,14 @@ def escape_formulas(text: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(text, f"^({_FORMULA})", r"'\1")
 
 
+def count_formulas(text: pa.Array) -> int:
+    return int(pc.match_substring_regex(text, f"^{_FORMULA}").true_count)
+
+
 def unescape_formulas(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Gives the column itself if there is nothing to take off."""
     if first_true(pieces.mapped(lambda part: pc.starts_with(part, "'"), text)) is None:
+        return text
+    if first_true(matches(text, f"(?s)'{_FORMULA}.*")) is None:
         return text
     return pieces.mapped(lambda part: pc.replace_substring_regex(part, f"^'({_FORMULA})", r"\1"), text)

@@ -2,13 +2,12 @@
 
 import sys
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from typing import Any
-
-from anyio.lowlevel import checkpoint
 
 from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import check_cancelled, offload
+from asyncgraph.io.cells import plain_number
+from asyncgraph.io.memory import MemoryGuard, guard_on_loop
 from asyncgraph.io.table import RowTable
 from asyncgraph.model.errors import InputError
 
@@ -25,6 +24,7 @@ async def fetch_all(cursor: Any) -> list[Any]:
     if not column_names(cursor):
         raise InputError("the cursor has no rows to give", remedy="Execute a query on it first")
     rows: list[Any] = []
+    guard = MemoryGuard(None)
 
     def fetch() -> bool:
         # Caught here, since an error that comes out of `offload` may have displaced a cancellation.
@@ -32,6 +32,7 @@ async def fetch_all(cursor: Any) -> list[Any]:
             while batch := cursor.fetchmany(_BATCH_ROWS):
                 check_cancelled()
                 rows.extend(batch)
+                guard.add_rows(len(batch))
         except getattr(sys.modules.get("sqlite3"), "ProgrammingError", ()):
             return False
         return True
@@ -39,7 +40,7 @@ async def fetch_all(cursor: Any) -> list[Any]:
     if not await offload(fetch):
         while batch := cursor.fetchmany(_BATCH_ROWS):
             rows.extend(batch)
-            await checkpoint()
+            await guard_on_loop(guard, len(batch))
     return rows
 
 
@@ -51,11 +52,4 @@ def column_names(cursor: Any) -> list[str]:
 
 def as_table(rows: Sequence[Any], names: Sequence[str]) -> RowTable:
     cells = (row.values() if isinstance(row, Mapping) else row for row in pieces.paced(rows))
-    return RowTable([[_plain(cell) for cell in row] for row in cells], names=names or None)
-
-
-def _plain(cell: Any) -> Any:
-    """Databases give their exact numbers as decimals."""
-    if not isinstance(cell, Decimal):
-        return cell
-    return int(cell) if cell.as_tuple().exponent == 0 else float(cell)
+    return RowTable([[plain_number(cell) for cell in row] for row in cells], names=names or None)

@@ -1,77 +1,125 @@
 """Delimited text as people write it, turned into the strict CSV that Arrow's reader needs.
 
-Every line stays where it is, so that errors can name it: comments become empty lines.
+The top of the file decides the dialect, and then each block is rewritten alone. Every line stays where it
+is, so that errors can name it: comments become empty lines.
 """
 
 import re
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
 
+from asyncgraph.io.blocks import Block, Blocks
+from asyncgraph.io.cells import SPREADSHEET_ERROR
+from asyncgraph.io.limits import LONGEST_LINE, LONGEST_PREAMBLE
 from asyncgraph.io.names import VALUE
-from asyncgraph.io.table import SAMPLE_ROWS
-from asyncgraph.io.text import any_block, any_line_contains, contains, has, line_at, replace, rewritten
+from asyncgraph.io.table import SAMPLE_ROWS, cancellable
+from asyncgraph.io.text import contains, count, has_lone_returns, line_at, replace, with_line_feeds
 from asyncgraph.model.errors import InputError
 
 BLANKS = " \t\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{BYTE ORDER MARK}"
 """What is trimmed from the ends of a field that is not in quotes."""
-SPREADSHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?])"
 
 _QUOTED = '"[^"]*"'
 _RULE = r"(?:[+|: \t]*(?:---|===)[-=+|:,; \t]*|```[a-z]*)\r?$"
 """A line under a header, or Markdown's fence."""
 _SKIPPED = rf"#.*|%(?![0-9A-Fa-f]{{2}}).*|// .*|{_RULE}"
 _DATA_LINE = re.compile(rf'(?m)^[ \t]*+(?:{_SKIPPED}|((?:[^"\r\n]++|{_QUOTED}|")++))'.encode())
-_EXCEL_HINT = re.compile(rb"sep=([,;|\t])(?=\r?\n)")
+_EXCEL_HINT = re.compile(rb"sep=([,;|\t])(?=[\r\n])")
 _NUMERIC_IDS = re.compile(r"-?\d+[ \t,;|]+-?\d")
 _DECIMAL_COMMA = re.compile(r"(?<![^;])(-?[\d.]+),(\d+)(?![^;])")
-_NETWORKX_LINE = re.compile(rf".*[ \t,]\{{(?:'({VALUE})': [^,}}]+)?\}}\r?\n".encode())
+_NETWORKX_LINE = re.compile(rf".*[ \t,]\{{(?:'({VALUE})': [^,{{}}]+)?\}}\r?\n".encode())
 _SPACED_FIELDS = re.compile(r"-?\d+ +-?\d|\S+ +\S+ +-?\d+(,\d+)?$")
 
 
-def with_line_feeds(text: bytes) -> bytes:
-    """Ends lines with LF or CRLF, and drops the mark with which DOS ends a file."""
-    text = text.removesuffix(b"\x1a")
-    if has(text, b"\r") and any_line_contains(text, r"\r[^\n]"):
-        return _replace_unquoted(text, r"\r\n?", b"\n")
-    return text
+@dataclass(frozen=True)
+class Dialect:
+    file: str
+    delimiter: str
+    """A space stands for any run of blanks."""
+    has_numeric_ids: bool
+    networkx_attribute: str | None
+    """NetworkX's `write_edgelist` ends each line with `{}` or `{'weight': 2}`."""
+
+    @classmethod
+    def of(cls, content: Blocks, delimiter: str | None, fallback: str) -> "Dialect":
+        """With no `delimiter`, it is the one that the text shows, or failing that `fallback`."""
+        size = 1 << 12
+        while True:
+            head = content.peek(size)
+            text = with_line_feeds(head)
+            attribute = (first[1] or b"weight").decode() if (first := _NETWORKX_LINE.match(text)) else None
+            hint = _EXCEL_HINT.match(text)
+            lines = _first_lines(_without_dicts(text, attribute)[hint.end() if hint else 0 :])
+            if len(lines) == SAMPLE_ROWS or len(head) < size or (lines and size > LONGEST_PREAMBLE):
+                break
+            if size > LONGEST_PREAMBLE:
+                problem = f"it begins with over {LONGEST_PREAMBLE >> 20} MiB of comments and blank lines"
+                raise InputError(problem, file=content.file, remedy="Check that it is the right file")
+            size = min(2 * len(head), LONGEST_PREAMBLE + 1)
+        delimiter = delimiter or (hint[1].decode() if hint else _find_delimiter(lines, content.file))
+        has_numeric_ids = bool(lines) and all(map(_NUMERIC_IDS.match, lines[1:] or lines))
+        return cls(content.file, delimiter or fallback, has_numeric_ids, attribute)
+
+    def whole_records(self, blocks: Iterable[bytes]) -> Iterator[Block]:
+        """Blocks that do not end inside double quotes, and whose lines end in LF or CRLF."""
+        unfinished, line = b"", 1
+        for block in chain(blocks, [b""]):
+            text = unfinished + block
+            # A quote that stays open goes on to `strict`, which says where it is.
+            stop = self._end_of_records(text) if block and len(unfinished) <= LONGEST_LINE else len(text)
+            text, unfinished = text[:stop], text[stop:]
+            if has_lone_returns(text):
+                has_quotes = b'"' in text
+                text = self._replace_unquoted(text, r"\r\n?", b"\n") if has_quotes else with_line_feeds(text)
+            if text:
+                yield Block(text, line)
+                line += count(text, b"\n")
+
+    def strict(self, block: Block) -> Block:
+        """Without comments and padding."""
+        text = _without_dicts(block.text, self.networkx_attribute)
+        if block.line == 1 and (hint := _EXCEL_HINT.match(text)):
+            text = text[hint.end() :]
+        if self.delimiter == " " and b"\t" in text:
+            text = self._replace_unquoted(text, r"\t", b" ") if b'"' in text else text.replace(b"\t", b" ")
+        text = _tidy(text, self.delimiter, self._comment(text, "."))
+        if self.delimiter == "\t" and b" " in text and b'"' not in text:
+            text = _mend_spaced_lines(text)
+        _require_clear_fields(tidied := Block(text, block.line), self.delimiter, self.file)
+        return tidied
+
+    def _comment(self, text: bytes, character: str = r"[^\r\n]") -> str:
+        """Where ids are numbers, `#python` is a comment. Where they are names, it may be one of them."""
+        if self.has_numeric_ids and not (b"#" in text and contains(text, SPREADSHEET_ERROR)):
+            return rf"[ \t]*(?:[#%]|//){character}*"
+        return rf"[ \t]*(?:[#%]|//)(?:[-=#%! \t]{character}*|\r?$)"
+
+    def _end_of_records(self, text: bytes) -> int:
+        if b'"' not in text:
+            return len(text)
+        if count(text, b'"') % 2 == 0 and not contains(text, r'(?:\A|[\r\n])[ \t]*(?:[#%]|//)[^\r\n]*"'):
+            return len(text)
+        record = rf'(?>{self._comment(text)}|(?:[^"\r\n]++|"[^"]*+")*+)'
+        records = re.match(rf"(?:{record}(?:\r\n?|\n))*+".encode(), text)
+        return records.end() if records else 0
+
+    def _replace_unquoted(self, text: bytes, pattern: str, replacement: bytes) -> bytes:
+        # A quote in a comment opens nothing.
+        either = rf"((?<![^\r\n])(?={self._comment(text)})[^\r\n]*|{_QUOTED})|{pattern}"
+        return re.sub(either.encode(), lambda match: match[1] or replacement, text)
 
 
-def strict_csv(text: bytes, file: str, delimiter: str | None, fallback: str) -> tuple[bytes, str]:
-    """The text without comments and padding, and its delimiter. A space stands for any run of blanks."""
-    text = _without_networkx_dicts(text)
-    if hint := _EXCEL_HINT.match(text):
-        text, delimiter = text[hint.end() :], delimiter or hint[1].decode()
-    lines = _first_lines(text)
-    delimiter = delimiter or _find_delimiter(lines, file) or fallback
-    if delimiter == " " and has(text, b"\t"):
-        text = (
-            _replace_unquoted(text, r"\t", b" ")
-            if has(text, b'"')
-            else rewritten(text, lambda block: block.replace(b"\t", b" "))
-        )
-    text = _tidy(text, delimiter, _comment_pattern(text, lines))
-    if delimiter == "\t" and has(text, b" ") and not has(text, b'"'):
-        text = _mend_spaced_lines(text)
-    _require_clear_fields(text, delimiter, file)
-    return text, delimiter
-
-
-def _without_networkx_dicts(text: bytes) -> bytes:
-    """Its `write_edgelist` ends each line with `{}` or `{'weight': 2}`."""
-    if not (first := _NETWORKX_LINE.match(text)):
+def _without_dicts(text: bytes, attribute: str | None) -> bytes:
+    if attribute is None:
         return text
-    name = (first[1] or b"weight").decode()
-    text = replace(text, rf"(?m)\{{'{name}': (?:np\.\w+\()?([^,}}()]+)\)?\}}(\r?)$", r"\1\2")
+    text = replace(text, rf"(?m)\{{'{attribute}': (?:np\.\w+\()?([^,}}()]+)\)?\}}(\r?)$", r"\1\2")
     return replace(text, r"(?m)\{\}(\r?)$", r"1.0\1")
-
-
-def _replace_unquoted(text: bytes, pattern: str, replacement: bytes) -> bytes:
-    either = re.compile(f"({_QUOTED})|{pattern}".encode())
-    return rewritten(text, lambda block: either.sub(lambda match: match[1] or replacement, block))
 
 
 def _first_lines(text: bytes) -> list[str]:
     """A sample of the data, less what is in quotes and what pads a comma."""
-    lines = (match[1].decode().strip() for match in _DATA_LINE.finditer(text) if match[1])
+    lines = (match[1].decode().strip() for match in cancellable(_DATA_LINE.finditer(text)) if match[1])
     sample = islice(filter(None, lines), SAMPLE_ROWS)
     return [re.sub(r",\s+", ",", re.sub(_QUOTED, '""', line)) for line in sample]
 
@@ -97,18 +145,10 @@ def _find_delimiter(lines: list[str], file: str) -> str | None:
     return marks[0]
 
 
-def _comment_pattern(text: bytes, lines: list[str]) -> str:
-    """Where ids are numbers, `#python` is a comment. Where they are names, it may be one of them."""
-    has_numeric_ids = bool(lines) and all(map(_NUMERIC_IDS.match, lines[1:] or lines))
-    if has_numeric_ids and not (has(text, b"#") and any_line_contains(text, SPREADSHEET_ERROR)):
-        return r"[ \t]*(?:[#%]|//).*"
-    return r"[ \t]*(?:[#%]|//)(?:[-=#%! \t].*|\r?$)"
-
-
 def _tidy(text: bytes, delimiter: str, comment: str) -> bytes:
     # Most files have comments at the top alone, and then need no rewriting.
-    if top := re.match(rf"(?m)(?:{comment}\n)+".encode(), text):
-        text = rewritten(text, bytes, start=top.end(), head=b"\n" * top[0].count(b"\n"))
+    if top := re.match(rf"(?m)(?:{comment}\n)++".encode(), text):
+        text = b"\n" * top[0].count(b"\n") + text[top.end() :]
 
     mark = re.escape(delimiter)
     blanks = BLANKS.replace("\t", "") if delimiter == "\t" else BLANKS
@@ -124,23 +164,24 @@ def _tidy(text: bytes, delimiter: str, comment: str) -> bytes:
             f"({mark}){pad}+",
         ]
     )
-    if not any_line_contains(text, f"(?m){clutter}"):
+    if not contains(text, f"(?m){clutter}"):
         return text
     return replace(text, f"(?m)({_QUOTED})|{clutter}", r"\1\2\3")
 
 
 def _mend_spaced_lines(text: bytes) -> bytes:
     """Puts tabs in lines of numbers that have spaces instead, as lines added by hand do."""
-    for count in (2, 3):
-        pattern = "(?m)^" + " +".join([r"([-\d.]+)"] * count) + r"\r?$"
-        if any_line_contains(text, pattern):
-            text = replace(text, pattern, "\t".join(rf"\{group + 1}" for group in range(count)))
+    for width in (2, 3):
+        pattern = "(?m)^" + " +".join([r"([-\d.]+)"] * width) + r"\r?$"
+        if contains(text, pattern):
+            text = replace(text, pattern, "\t".join(rf"\{group + 1}" for group in range(width)))
     return text
 
 
-def _require_clear_fields(text: bytes, delimiter: str, file: str) -> None:
+def _require_clear_fields(block: Block, delimiter: str, file: str) -> None:
     """Arrow's reader lets an unclosed quote swallow the rows after it, and knows nothing of comments."""
-    if not any(has(text, mark) for mark in (b'"', b"#", b"%")):
+    text = block.text
+    if not any(mark in text for mark in (b'"', b"#", b"%")):
         return
     mark = re.escape(delimiter)
     plain = rf'[^"\n{mark}]'
@@ -148,7 +189,7 @@ def _require_clear_fields(text: bytes, delimiter: str, file: str) -> None:
     field = f"(?:(?:{_QUOTED})+|{plain}{rest})?"
     first_field = rf'(?:(?:{_QUOTED})+|(?:[^#%"\n{mark}]|%[0-9A-Fa-f]{{2}}){rest})?'
     line = rf"{first_field}(?:{mark}{field})*\r?"
-    if not any_block(text, lambda block: not contains(block, rf"\A(?:{line}\n)*{line}\z")):
+    if contains(text, rf"\A(?:{line}\n)*{line}\z"):
         return
     clear = re.match(rf"(?:{line}\n)*+".encode(), text)
     offset = clear.end() if clear else 0
@@ -162,4 +203,5 @@ def _require_clear_fields(text: bytes, delimiter: str, file: str) -> None:
         )
         problem = "a double quote is not closed, or is not at the end of its field"
         remedy = 'Put the whole field in quotes and double those inside it, as in "5"" disk"'
-    raise InputError(problem, file=file, line=line_at(text, offset), column=column, remedy=remedy)
+    number = block.line + line_at(text, offset) - 1
+    raise InputError(problem, file=file, line=number, column=column, remedy=remedy)

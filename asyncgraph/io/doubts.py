@@ -1,93 +1,71 @@
-"""Tables that can be read as edges, but that probably mean something else."""
+"""Ids that can be read, but that may mean something else. Each doubt is refused, or gives a note."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from asyncgraph.graph import pieces
 from asyncgraph.io import cells, names
 from asyncgraph.io.delimited import TextTable
-from asyncgraph.io.headers import header_or_data
+from asyncgraph.io.first_row import examine_first_row
 from asyncgraph.io.ids import refuse_spoilt_integers, unify
+from asyncgraph.io.notes import Remark
 from asyncgraph.io.roles import Roles
+from asyncgraph.io.row_labels import are_positions
 from asyncgraph.io.table import Table
 
-_FEWEST_TO_COUNT, _FEWEST_ROWS = 8, 20
-"""With fewer, what the first row seems to be may be chance."""
 _PUNCTUATED = re.compile(r"[-=<>→]+|[(\[{][^)\]}]*|[^(\[{]*[)\]}]|.*[:;,]|\S+: .*")
 
 
-class Headers:
-    """Of a file that was split into parts, only the first has the header."""
-
-    def __init__(self) -> None:
-        self._orders: dict[bool, list[int]] = {}
-
-    def compare(self, roles: Roles) -> None:
-        if isinstance(roles.table, TextTable):
-            self._orders[roles.table.names is not None] = list(roles.ids)
-        if len(self._orders) > 1 and self._orders[True] != self._orders[False]:
-            problem = "some files have no header, and others name their columns in another order"
-            raise roles.table.error(problem, remedy="Give every file the header")
-
-
-def examine(roles: Roles, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -> None:
-    table, are_integers = roles.table, all(column.type == pa.int64() for column in ids)
-    if not isinstance(table, TextTable):
-        return
-    if not are_integers:
-        _refuse_repeated_header(table, roles.ids)
-        refuse_spoilt_integers(table, roles.ids)
-    if are_chosen or len(ids) == 1:
-        return
-    if table.names:
-        _refuse_shared_numbers(table, roles.ids, ids)
-        return
-    _refuse_punctuation(table, roles.ids)
-    if are_integers and table.num_rows > _FEWEST_TO_COUNT:
-        _refuse_counts(table, *ids)
-    if table.num_rows > _FEWEST_ROWS:
-        _refuse_unknown_header(table, *ids)
+def examine(roles: Roles, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -> list[str]:
+    """Gives the notes."""
+    table, notes = roles.table, []
+    if isinstance(table, TextTable):
+        if not all(column.type == pa.int64() for column in ids):
+            _refuse_repeated_header(table, roles.ids)
+            refuse_spoilt_integers(table, roles.ids)
+            notes += _on_stray_strings(table, roles.ids) + _on_apostrophes(table, roles.ids, ids)
+        if not (table.names or are_chosen or len(ids) == 1):
+            _refuse_punctuation(table, roles.ids)
+    return notes + examine_first_row(table, roles.ids, ids, are_chosen=are_chosen)
 
 
-def need_all_rows(roles: Roles, file_size: int) -> bool:
-    """Whether the top of a text raises a doubt that no part of the rest could settle alone."""
-    table = roles.table
-    assert isinstance(table, TextTable)
-    if table.names:
-        return len({names.id_space(str(table.label(column))) for column in roles.ids}) > 1
-    ids = [table.columns[column] for column in roles.ids]
-    if all(not isinstance(column, list) and column.type == pa.int64() for column in ids):
-        vertices, edges = (pc.max(column[:1]).as_py() or 0 for column in ids)
-        could_count_rows = table.num_rows <= edges <= file_size
-        if could_count_rows and all((pc.max(column[1:]).as_py() or 0) <= vertices for column in ids):
-            return True
-    return _may_be_unknown_header(table)
+def examine_index(
+    table: Table, column: int, ids: pa.ChunkedArray, ends: Sequence[pa.ChunkedArray]
+) -> list[str]:
+    """Of vertices from pandas: their ids may be the index, and what was read as the ids their values."""
+    if table.hidden_index is None or names.named(names.ID, [str(table.label(column))]):
+        return []
+
+    def meet_the_edges(ids: pa.ChunkedArray) -> bool:
+        own, others = unify([ids], ends)
+        return cells.any_among(others, own.combine_chunks())
+
+    index = pa.chunked_array([np.asarray(table.hidden_index, np.int64)])
+    are_labels = not are_positions(table.hidden_index)
+    favors_index = meet_the_edges(index) and not meet_the_edges(ids)
+    remedy = "If the ids are its index, name the index 'id'"
+    if are_labels and favors_index:
+        raise table.error("the ids in `vertices` could be its index, or its first column", remedy=remedy)
+    if favors_index or (are_labels and table.width == 1 and ids.type == pa.int64()):
+        return ["the ids are read from the cells and not from the index; else give them as a dict"]
+    return []
 
 
 def _refuse_repeated_header(table: TextTable, columns: Sequence[int]) -> None:
     """Files that were joined end to end keep their headers, which would pass for data."""
     if table.names:
-        is_header = reduce(pc.and_, (_are_among(table.text_of(i), [table.names[i]]) for i in columns))
+        is_header = reduce(pc.and_, (_are(table.text_of(i), table.names[i]) for i in columns))
         if (row := cells.first_true(is_header)) is not None and not table.shields(table.names[columns[0]]):
             raise table.error("the header appears again", row=row, remedy="Remove this line")
 
 
-def _refuse_shared_numbers(table: TextTable, columns: Sequence[int], ids: Sequence[pa.ChunkedArray]) -> None:
-    one, other = (names.id_space(str(table.label(column))) for column in columns)
-    if one != other:
-        sources, targets = unify(*([column] for column in ids))
-        if (row := cells.first_true(pc.is_in(targets, sources.unique()))) is not None:
-            raise table.error(
-                f"the id {targets[row].as_py()!r} stands for a {one} and for a {other}",
-                row=row,
-                column=columns[1],
-                remedy="Make the ids distinct. If they are one vertex, name the two in `columns`",
-            )
+def _are(text: pa.ChunkedArray, word: str) -> pa.ChunkedArray:
+    return pieces.mapped(lambda part: pc.equal(part, word), text)
 
 
 def _refuse_punctuation(table: TextTable, columns: Sequence[int]) -> None:
@@ -95,7 +73,7 @@ def _refuse_punctuation(table: TextTable, columns: Sequence[int]) -> None:
     for column in columns:
         if all(map(_PUNCTUATED.fullmatch, ids := table.sample_of(column))):
             raise table.error(
-                f"all ids here have punctuation like that of {ids[0]!r}, which may be no part of them",
+                f"all ids here have punctuation like that of {ids[0][:80]!r}, which may be no part of them",
                 row=0,
                 column=column,
                 remedy="Remove it, or choose the ids with `columns` by number. For lists of neighbors, give "
@@ -103,57 +81,22 @@ def _refuse_punctuation(table: TextTable, columns: Sequence[int]) -> None:
             )
 
 
-def _refuse_counts(table: TextTable, sources: pa.ChunkedArray, targets: pa.ChunkedArray) -> None:
-    vertices, edges = sources[0].as_py(), targets[0].as_py()
-    if edges == len(sources) - 1 and all(pc.max(ends[1:]).as_py() <= vertices for ends in (sources, targets)):
-        raise table.error(
-            "this looks like the numbers of vertices and of edges, not like an edge",
-            row=0,
-            remedy="Begin the line with '# '. If it is an edge, give `columns` by number",
-        )
-
-
-def _refuse_unknown_header(table: TextTable, *ids: pa.ChunkedArray) -> None:
-    """Two words, or pandas' `0,1`, that never come again, above rows whose ids do."""
-    if not _may_be_unknown_header(table):  # The sample settles it for most files, and saves a search.
-        return
-    ends = unify(*([column] for column in ids))
-    if any(_holds(column[1:], ends) for column in ends):
-        return
-    first_rows = list(zip(*(column[1 : _FEWEST_ROWS + 1].to_pylist() for column in ends), strict=True))
-    wanted = [id for row in first_rows for id in row]
-    copies = Counter[str | int]()
-    for column in ends:
-        counted = column.filter(_are_among(column, wanted)).value_counts().to_pylist()
-        copies.update({entry["values"]: entry["counts"] for entry in counted})
-    if not any(copies[source] == copies[target] == 1 for source, target in first_rows):
-        raise header_or_data(table)
-
-
-def _may_be_unknown_header(table: TextTable) -> bool:
-    words, seen = table.sample[0][:2], Counter(cell for row in table.sample for cell in row[:2])
-    are_words = all(re.fullmatch(r"[^\W\d]+( [^\W\d]+)*( ?[12])?", word) for word in words)
-    return (_has_pandas_names(table) or are_words) and all(seen[word] == 1 for word in words)
-
-
-def _holds(column: pa.ChunkedArray, ends: Sequence[pa.ChunkedArray]) -> bool:
-    """Whether it has an end of the first edge."""
-    return cells.first_true(_are_among(column, [ids[0].as_py() for ids in ends])) is not None
-
-
-def _are_among(column: pa.ChunkedArray, ids: Sequence[str | int]) -> pa.ChunkedArray:
-    wanted = pa.array(ids, column.type)
-    return pieces.mapped(lambda part: pc.is_in(part, wanted), column)
-
-
-def notes_on(table: Table) -> list[str]:
-    """An edge from 0 to 1 comes first in most sorted files, but seldom in others."""
-    if isinstance(table, TextTable) and len(table.sample) > _FEWEST_ROWS and _has_pandas_names(table):
-        sources = [int(cell) for cell in table.sample_of(0) if cells.is_integer(cell) and len(cell) < 20]
-        if sources != sorted(sources):
-            return ["the first row is read as an edge; if it is pandas' header, begin it with '# '"]
+def _on_stray_strings(table: TextTable, columns: Sequence[int]) -> list[str]:
+    """A slip such as `2O`, or a last row of totals, turns all integer ids into strings."""
+    sample = [id for column in columns for id in table.sample_of(column)]
+    for column in columns if sum(map(cells.is_integer, sample)) > 2 / 3 * len(sample) else ():
+        text = table.text_of(column)
+        if (row := cells.first_true(pc.invert(cells.matches(text, cells.INTEGER)))) is not None:
+            return [
+                f"{text[row].as_py()[:40]!r} on {table.place_of(row)} is no integer, so all ids are strings"
+            ]
     return []
 
 
-def _has_pandas_names(table: TextTable) -> bool:
-    return not table.names and list(table.sample[0]) in (["0", "1"], ["0", "1", "2"])
+def _on_apostrophes(table: TextTable, columns: Sequence[int], ids: Sequence[pa.ChunkedArray]) -> list[str]:
+    for column, own in zip(columns, ids, strict=True):
+        if own.type != pa.int64() and own is not table.column(column):
+            return [
+                Remark("an apostrophe before =, +, - or @ is taken off, as one that guards a spreadsheet")
+            ]
+    return []

@@ -1,6 +1,7 @@
 """Tables of edges and of vertices, as the columns that a graph is built from."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,22 @@ from asyncgraph.graph import pieces
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.build import Edges, Vertices
 from asyncgraph.graph.threads import check_cancelled
-from asyncgraph.io import cells, doubts, names, values
+from asyncgraph.io import cells, directions, doubts, values
 from asyncgraph.io.delimited import TextTable
+from asyncgraph.io.id_spaces import IdSpaces
 from asyncgraph.io.ids import read_id_columns, unify
-from asyncgraph.io.roles import Roles, find_roles, holds_numbers
+from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard, refusing_when_out_of_memory
+from asyncgraph.io.notes import Remark
+from asyncgraph.io.roles import Roles, declares_string_ids, holds_numbers
 from asyncgraph.io.shapes import EDGES, VERTICES, Choice, Shape
+from asyncgraph.io.shared_headers import SharedHeaders
 from asyncgraph.io.table import Count, Table
 from asyncgraph.io.watching import Reading, watcher
 from asyncgraph.model.errors import InputError
 
-MIXED_DIRECTIONS = "some edges are undirected, and some not"
+MIXED_DIRECTIONS = Remark("some edges are undirected, and some not")
+HEADER_ALONE = Remark("it has a header and no rows")
+NO_VALUES = "it has no values, unlike other parts of the input, so its edges get 1"
 
 
 class EdgeList(NamedTuple):
@@ -30,7 +37,7 @@ class EdgeList(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """What is kept of a table, so that its text can be let go."""
+    """What is kept of a table, so that the rest can be let go."""
 
     ids: list[pa.ChunkedArray]
     values: values.Values | None
@@ -53,8 +60,10 @@ def read_edge_list(
     edge_tables: Iterable[Table], vertex_tables: Iterable[Table], choice: Choice, directed: bool | None
 ) -> EdgeList:
     """With `directed=None`, the tables decide."""
-    edges, declared_tables = _read(edge_tables, EDGES, choice)
-    listed, declared = _read(vertex_tables, VERTICES, None)[0], _read(declared_tables, VERTICES, None)[0]
+    reader = _Reader(choice, directed)
+    edges = reader.read(edge_tables, EDGES)
+    listed, declared = reader.read(vertex_tables, VERTICES), reader.read(list(reader.declared), VERTICES)
+    reader.finish()
     if directed is None:
         said = [part.directed for part in edges if part.directed is not None]
         directed = not said or any(np.any(flags) for flags in said)
@@ -68,7 +77,10 @@ def read_edge_list(
     if not any(part.values is not None for part in listed) and any(p.values is not None for p in declared):
         listed, declared = declared, listed
     groups = [(edges, 0), (edges, 1), (listed, 0), (declared, 0)]
-    sources, targets, ids, others = unify(*([part.ids[column] for part in parts] for parts, column in groups))
+    columns = [[part.ids[column] for part in parts] for parts, column in groups]
+    if reader.has_string_columns and not any(columns):
+        columns[0].append(pa.chunked_array([], pa.large_string()))
+    sources, targets, ids, others = unify(*columns)
     return EdgeList(
         Edges(sources, targets, _joined_values(edges, EDGES)),
         Vertices(ids, _joined_values(listed, VERTICES), others),
@@ -76,52 +88,90 @@ def read_edge_list(
     )
 
 
-def _read(tables: Iterable[Table], shape: Shape, choice: Choice) -> tuple[list[_Part], list[Table]]:
-    """Also returns the tables of vertices that these declare."""
-    parts, headers = [], doubts.Headers()
-    declared: list[Table] = []
-    counts: list[tuple[Count, str | None]] = []
-    for whole in tables:
-        check_cancelled()
-        roles = find_roles(whole, shape, choice)
-        table, directed = roles.table, _direction(roles.table)
-        declared += filter(None, [table.vertices])
-        counts += [(table.count, table.file)] if table.count else []
-        if roles.ids:
-            headers.compare(roles)
-            ids = read_id_columns(table, roles.ids)
-            doubts.examine(roles, ids, are_chosen=bool(choice))
-            part = _Part(ids, _read_values(roles, shape), directed, table.mirrors)
-            parts.append(part.at(slice(borrowed, None)) if (borrowed := table.borrowed_rows) else part)
+@dataclass
+class _Reader:
+    """Keeps what the tables of one graph have to agree on, and what there is to say of them."""
+
+    choice: Choice
+    directed: bool | None
+    declared: list[Table] = field(default_factory=list)
+    """The vertices that tables of edges declare."""
+    has_string_columns: bool = False
+    """Whether a table with no rows says by its types that ids are strings."""
+    _ends: list[pa.ChunkedArray] = field(default_factory=list)
+    _readings: list[Reading] = field(default_factory=list)
+    _spaces: IdSpaces = field(default_factory=IdSpaces)
+    _guard: MemoryGuard = field(default_factory=lambda: MemoryGuard(None))
+
+    def read(self, tables: Iterable[Table], shape: Shape) -> list[_Part]:
+        choice = self.choice if shape is EDGES else None
+        parts, headers = [], SharedHeaders(shape, choice)
+        counts: list[tuple[Count, str | None]] = []
+        for table in tables:
+            check_cancelled()
+            self.declared += filter(None, [table.vertices])
+            counts += [(table.count, table.file)] if table.count else []
+            with refusing_when_out_of_memory(table.file):
+                if (roles := headers.find_roles(table)).ids:
+                    parts.append(self._read_rows(roles, shape, bool(choice)))
+                    continue
+                self.has_string_columns |= declares_string_ids(table, shape, choice)
+                is_header = isinstance(table, TextTable) and roles.table.names
+                self._tell(roles, shape, table.directed, [HEADER_ALONE] if is_header else [])
+        _require_all_rows(counts, sum(len(part.ids[0]) for part in parts), shape)
+        return parts
+
+    def finish(self) -> None:
+        self._spaces.refuse_shared_ids()
+        has_values = any(len(reading.columns) == 3 for reading in self._readings)
+        for reading in self._readings:
+            lacks_values = has_values and len(reading.columns) == 2
+            watcher().read(replace(reading, notes=(*reading.notes, NO_VALUES)) if lacks_values else reading)
+
+    def _read_rows(self, roles: Roles, shape: Shape, are_chosen: bool) -> _Part:
+        table, may_say_direction = roles.table, shape is EDGES and self.directed is None
+        said_in = directions.direction_column(table) if may_say_direction else None
+        table.fetch([column for column in (*roles.ids, roles.value, said_in) if column is not None])
+        ids = read_id_columns(table, roles.ids)
+        self._guard.add(held=sum(own.nbytes for own in ids), later=INDEX_BYTES * len(ids) * len(ids[0]))
+        notes = doubts.examine(roles, ids, are_chosen=are_chosen)
+        if not self.choice:
+            self._spaces.add(table, roles.ids, ids)
         if shape is EDGES:
-            watcher().read(_reading(roles, directed))
-    _require_all_rows(counts, sum(len(part.ids[0]) for part in parts), shape)
-    return parts, declared
+            self._ends += ids
+        else:
+            notes += doubts.examine_index(table, roles.ids[0], ids[0], self._ends)
+
+        directed = table.directed if said_in is None else directions.read_directions(table, said_in)
+        if isinstance(directed, np.ndarray):
+            notes.append(MIXED_DIRECTIONS)
+        elif may_say_direction and said_in is None:
+            notes += directions.note_on_unknown_words(table)
+        own_values = None if roles.value is None else _read_values(table, roles.value, shape, notes)
+        self._tell(roles, shape, directed, notes)
+        part = _Part(ids, own_values, directed, table.mirrors)
+        return part.at(slice(borrowed, None)) if (borrowed := table.borrowed_rows) else part
+
+    def _tell(self, roles: Roles, shape: Shape, directed: bool | Array | None, notes: Sequence[str]) -> None:
+        said = None if directed is None else bool(np.any(directed))
+        reading = Reading.of(roles.table, roles.labels(), said, [*roles.notes, *notes])
+        if shape is EDGES:
+            self._readings.append(reading)
+        elif reading.notes:
+            watcher().noted(reading.file or "`vertices`", reading.notes)
 
 
-def _read_values(roles: Roles, shape: Shape) -> values.Values | None:
-    table, _, column = roles
-    if column is None:
-        return None
+def _read_values(table: Table, column: int, shape: Shape, notes: list[str]) -> values.Values:
+    if shape is EDGES:
+        return values.read_edge_values(table, column, notes)
     # A vertex may have a label. As an edge's value, text more likely means that a line was split wrongly.
-    if shape is VERTICES and isinstance(table, TextTable) and not holds_numbers(table, column):
+    if isinstance(table, TextTable) and not holds_numbers(table, column):
         return list(pieces.listed(cells.unescape_formulas(table.text_of(column))))
     return values.read_values(table, column, shape.missing_value)
 
 
 def _joined_values(parts: Sequence[_Part], shape: Shape) -> values.Values | None:
     return values.join([p.values for p in parts], [len(p.ids[0]) for p in parts], shape.missing_value)
-
-
-def _direction(table: Table) -> bool | Array | None:
-    """Gephi says it of each edge, in a column `Type`."""
-    for column in names.named("type", table.names or ()) if table.directed is None else ():
-        if {str(cell).lower() for cell in table.sample_of(column)} & {"directed", "undirected"}:
-            kinds = table.columns[column]
-            text = pa.array(map(str, kinds)) if isinstance(kinds, list) else kinds.cast(pa.string())
-            is_directed = np.asarray(pc.not_equal(pc.utf8_lower(text), "undirected").fill_null(True))
-            return is_directed if 0 < is_directed.sum() < len(is_directed) else bool(is_directed[0])
-    return table.directed
 
 
 def _reversed(part: _Part) -> _Part:
@@ -139,10 +189,3 @@ def _require_all_rows(counts: Sequence[tuple[Count, str | None]], found: int, sh
         problem = f"found {found:,} {shape.rows}, but {count.declared_by} declares {expected:,}"
         remedy = "It may be cut short. If it is a sample, take the count out"
         raise InputError(problem, file=file, remedy=remedy)
-
-
-def _reading(roles: Roles, directed: bool | Array | None) -> Reading:
-    table, notes = roles.table, doubts.notes_on(roles.table)
-    if isinstance(directed, np.ndarray):
-        notes.append(MIXED_DIRECTIONS)
-    return Reading.of(table, roles.labels(), None if directed is None else bool(np.any(directed)), notes)

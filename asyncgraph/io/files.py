@@ -2,24 +2,27 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import IO, Any
 
 from asyncgraph.io import formats, typed
-from asyncgraph.io.content import read_content, without_compression_suffix
+from asyncgraph.io.blocks import Blocks
+from asyncgraph.io.content import Content, without_compression_suffix
 from asyncgraph.io.delimited import DELIMITERS, read_delimited
-from asyncgraph.io.dialect import with_line_feeds
-from asyncgraph.io.encodings import as_utf8
+from asyncgraph.io.encodings import Decoder
 from asyncgraph.io.json_lines import is_json_lines, read_json_lines
+from asyncgraph.io.memory import refusing_when_out_of_memory
 from asyncgraph.io.table import Table
-from asyncgraph.io.text import find, line_at
+from asyncgraph.io.text import with_line_feeds
 from asyncgraph.model.errors import InputError
 
-_READERS = {"jsonl": read_json_lines, **typed.READERS, **formats.READERS}
-FORMATS = (*DELIMITERS, *_READERS)
+_READERS = {"jsonl": read_json_lines, **formats.READERS}
+FORMATS = (*DELIMITERS, "jsonl", *typed.READERS, *formats.READERS)
 
-_BINARY_FORMATS = (*typed.READERS, "xlsx")
 _ZIP_OR_OLD_OFFICE = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SIGNATURE_BYTES = 1 << 9
 _HEAD_BYTES = 1 << 16
 
 
@@ -32,23 +35,15 @@ class FileOptions:
     is_for_loader: bool = False
 
 
-def read_file(source: str | IO[Any], options: FileOptions) -> Table:
-    """`source` is a path or an open file."""
+@contextmanager
+def open_table(source: str | IO[Any], options: FileOptions) -> Iterator[Table]:
+    """`source` is a path or an open file. The table reads it as it goes, so use it inside the block."""
     file = source if isinstance(source, str) else _name_of(source)
-    name = without_compression_suffix(os.path.basename(file)).lower()
-    data, compression = read_content(source, file)
-    format = options.format or _binary_format(data, name, file)
-    if format in _BINARY_FORMATS:
-        return replace(_READERS[format](data, file), format=format, compression=compression)
-
-    is_decoded = hasattr(source, "encoding")
-    data, encoding, is_assumed = as_utf8(data, file, "utf-8" if is_decoded else options.encoding)
-    if (offset := find(data, b"\0")) >= 0:
-        problem = "this has a zero byte, so it is binary data or damaged text"
-        raise InputError(problem, file=file, line=line_at(data, offset), remedy="Save it as UTF-8 text")
-    table = _read_text(with_line_feeds(data), file, name, options)
-    notes = [f"not UTF-8, so read as {encoding}; `encoding` names another"] if is_assumed else []
-    return replace(table, compression=compression, encoding=encoding, notes=(*notes, *table.notes))
+    with closing(Content(source, file)) as content:
+        with refusing_when_out_of_memory(file):
+            encoding = "utf-8" if hasattr(source, "encoding") else options.encoding
+            table = _read(content, file, replace(options, encoding=encoding))
+        yield replace(table, compression=content.compression)
 
 
 def _name_of(stream: IO[Any]) -> str:
@@ -56,40 +51,47 @@ def _name_of(stream: IO[Any]) -> str:
     return name if isinstance(name, str) and name else "<stream>"
 
 
-def _binary_format(data: bytes, name: str, file: str) -> str | None:
-    if data.startswith(_ZIP_OR_OLD_OFFICE):
-        return _recognized(data, name, file)
-    if re.match(rb"(?s).{257}ustar[\0 ]", data):
-        raise InputError(
-            "this is a tar archive", file=file, remedy="Unpack it, and give a file or the folder"
-        )
-    return typed.recognize(data, name)
+def _read(content: Content, file: str, options: FileOptions) -> Table:
+    name = without_compression_suffix(os.path.basename(file)).lower()
+    format = options.format or _binary_format(content.blocks, name)
+    if format in typed.READERS:
+        return typed.READERS[format](content.random_access(), file)
+    if format == "xlsx":
+        return replace(_READERS[format](content.blocks, file), format=format)
 
-
-def _read_text(text: bytes, file: str, name: str, options: FileOptions) -> Table:
-    format = options.format or _text_format(text, file, name, options)
+    decoder = Decoder(content.blocks.peek(_SIGNATURE_BYTES), file, options.encoding)
+    text = Blocks(decoder.decode(content.blocks), file, content)
+    format = format or _text_format(text, name, options)
     if format in _READERS:
-        return replace(_READERS[format](text, file), format=format)
+        return replace(_READERS[format](text.mapped(with_line_feeds), file), format=format, decoding=decoder)
     # In a spreadsheet's lone column, `Route 66` is one cell.
     fallback = "," if not options.holds_edges and name.endswith((".csv", ".tsv")) else " "
-    return read_delimited(text, file, DELIMITERS[format] if format else None, fallback)
+    return replace(read_delimited(text, DELIMITERS[format] if format else None, fallback), decoding=decoder)
 
 
-def _text_format(text: bytes, file: str, name: str, options: FileOptions) -> str | None:
+def _binary_format(data: Blocks, name: str) -> str | None:
+    head = data.peek(_SIGNATURE_BYTES)
+    if head.startswith(_ZIP_OR_OLD_OFFICE):
+        return _recognized(data, name)
+    if re.match(rb"(?s).{257}ustar[\0 ]", head):
+        remedy = "Unpack it, and give a file or the folder"
+        raise InputError("this is a tar archive", file=data.file, remedy=remedy)
+    return typed.recognize(head, name)
+
+
+def _text_format(text: Blocks, name: str, options: FileOptions) -> str | None:
     """`None` stands for delimited text."""
-    if is_json_lines(text[:_HEAD_BYTES]):
+    if is_json_lines(with_line_feeds(text.peek(_HEAD_BYTES)[:_HEAD_BYTES])):
         return "jsonl"
     # A loader wants the rows of an adjacency file as they are.
     return (
-        _recognized(text, name, file, may_be_adjacency=not options.is_for_loader)
-        if options.holds_edges
-        else None
+        _recognized(text, name, may_be_adjacency=not options.is_for_loader) if options.holds_edges else None
     )
 
 
-def _recognized(data: bytes, name: str, file: str, *, may_be_adjacency: bool = True) -> str | None:
+def _recognized(data: Blocks, name: str, *, may_be_adjacency: bool = True) -> str | None:
     try:
         return formats.recognize(data, name, may_be_adjacency=may_be_adjacency)
     except InputError as error:
-        error.file = file
+        error.file = data.file
         raise

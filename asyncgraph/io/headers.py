@@ -6,6 +6,8 @@ from dataclasses import replace
 from asyncgraph.io import names
 from asyncgraph.io.cells import is_integer, means_number
 from asyncgraph.io.delimited import TextTable
+from asyncgraph.io.limits import MOST_COLUMNS
+from asyncgraph.io.notes import Remark
 from asyncgraph.io.shapes import EDGES, VERTICES, Choice, Shape
 from asyncgraph.io.table import RowTable, Table
 from asyncgraph.model.errors import InputError
@@ -19,7 +21,9 @@ def without_header(table: Table, choice: Choice, shape: Shape | None = None) -> 
     """With no `shape`, the rows need be neither edges nor vertices."""
     if isinstance(table, RowTable):
         return _without_header_row(table, choice, shape)
-    if not (isinstance(table, TextTable) and table.sample):
+    if not isinstance(table, TextTable) or table.is_empty or table.names:
+        return table
+    if any(len(cells) > MOST_COLUMNS for cells in table.sample):  # Only a loader takes such rows.
         return table
     if _lacks_a_name_for_row_numbers(table, choice, shape):
         return replace(table.with_header(), names=["", *table.sample[0]])
@@ -35,6 +39,12 @@ def without_header(table: Table, choice: Choice, shape: Shape | None = None) -> 
         return table.with_header() if are_words and _tops_numbers(table) else table
     id_columns = [column for column in choice or range(3) if isinstance(column, int)][: len(shape.id_names)]
     return _above_integer_ids(table, id_columns) or _unless_doubtful(table, id_columns, bool(choice))
+
+
+def has_header(table: TextTable, choice: Choice, shape: Shape) -> bool:
+    """Unlike `without_header`, it does not take any first row for the header that `columns` asks for."""
+    is_chosen = any(_is_named_header(cells, choice, shape) for cells in table.sample[:_MOST_TITLE_ROWS])
+    return is_chosen or without_header(table, None, shape).names is not None
 
 
 def header_or_data(table: Table) -> InputError:
@@ -68,7 +78,7 @@ def _lacks_a_name_for_row_numbers(table: TextTable, choice: Choice, shape: Shape
         len(cells) != len(first) + 1 or cells[0] != str(n) for n, cells in enumerate(below, 1)
     ):
         return False
-    is_quoted = table.text.startswith(b'"') and len(first) > 1
+    is_quoted = table.starts_with_quote and len(first) > 1
     return is_quoted or names.are_numbered(first) or _is_named_header(first, choice, shape)
 
 
@@ -102,13 +112,21 @@ def _is_unlike_data(header: Sequence[str], below: Sequence[Sequence[str]]) -> bo
 def _under_title(table: TextTable, row: int) -> TextTable:
     """What is above the header must not look like the rows below it."""
     below = table.with_header(row)
-    numeric = [column for column in range(len(table.sample[row])) if _all_numbers(below, column)]
+    numeric = [column for column in range(len(table.sample[row])) if row and _all_numbers(below, column)]
     for cells in table.sample[:row]:
         is_as_wide = len(cells) == len(table.sample[row]) and sum(map(bool, cells)) >= min(2, len(cells))
         if is_as_wide and all(means_number(cells[column]) for column in numeric):
             remedy = "Begin the lines above it with '# '. If it is data, put a header at the top"
             raise table.error("this looks like a header, but is not first", row=row, remedy=remedy)
-    return below
+    return _noted(below, Remark(_title_note(table, row))) if row else below
+
+
+def _title_note(table: TextTable, rows: int) -> str:
+    return f"what is above {table.place_of(rows)} is left out as a title"
+
+
+def _noted(table: TextTable, *notes: str) -> TextTable:
+    return replace(table, notes=(*table.notes, *notes))
 
 
 def _above_integer_ids(table: TextTable, id_columns: Sequence[int]) -> TextTable | None:
@@ -131,9 +149,13 @@ def _above_integer_ids(table: TextTable, id_columns: Sequence[int]) -> TextTable
     if not all(map(is_title, above[:-1])):
         return None
     if is_title(above[-1]):
-        return replace(table.with_header(top - 1), names=None)
-    if not any(map(means_number, above[-1])):
-        return table.with_header(top - 1)
+        return _noted(replace(table.with_header(top - 1), names=None), _title_note(table, top))
+    if not any(map(means_number, header := above[-1])):
+        notes = [_title_note(table, top - 1)] if top > 1 else []
+        if not (names.look_like_a_header(header) or names.are_ends([header[i] for i in id_columns])):
+            words = f"{table.place_of(top - 1)} ({names.listed(header[:3])})"
+            notes.append(f"{words} is read as a header; if it is data, put a header above it")
+        return _noted(table.with_header(top - 1), *notes)
     # `x 1` may well be an edge, but hardly `Graph 1`.
     word = above[-1][0]
     if word[:1].isalpha() and len(below) >= (2 if len(word) > 3 else _ENOUGH_ROWS):

@@ -1,6 +1,7 @@
 """Columns of ids: all int64 or all strings, and kept exactly."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from numbers import Integral
 from typing import Any
 
@@ -11,32 +12,24 @@ import pyarrow.compute as pc
 from asyncgraph.graph import pieces
 from asyncgraph.io import cells
 from asyncgraph.io.delimited import TextTable
-from asyncgraph.io.dialect import SPREADSHEET_ERROR
 from asyncgraph.io.table import Table
-from asyncgraph.io.values import is_text, types_of
+from asyncgraph.io.values import types_of
 
 _FLOAT_REMEDY = "Floats round long ids, so keep ids as integers or strings from the start"
-_WHOLE_FLOAT = r"-?\d+\.0+|-?\d(?:[.,]\d+)?[eE]\+\d+"
 _EXACT_FLOAT = rf"{cells.INTEGER}\.0+|-?\d\.\d{{18}}e\+\d\d"
-_WEIGHT = r":[-\d.]+"
 _SPOILT_INTEGERS = {
-    _WHOLE_FLOAT: ("is an id written as a float", _FLOAT_REMEDY),
-    rf"(?i:n/?a|nan|null|none|nil|-?inf(?:inity)?)|\\N|[-?]|{SPREADSHEET_ERROR}": (
-        "among integer ids looks like a missing id",
-        "Fill it in, or drop the row",
-    ),
-    r"-?\d+\s+#.*": ("looks like an id and a comment", "Put comments on lines of their own"),
-    rf"\d+{_WEIGHT}|\d+(?:{_WEIGHT})?(?:[,; ]+\d+(?:{_WEIGHT})?)+": (
+    cells.WHOLE_FLOAT: ("is an id written as a float", _FLOAT_REMEDY),
+    cells.MISSING: ("among integer ids looks like a missing id", "Fill it in, or drop the row"),
+    cells.COMMENTED_INTEGER: ("looks like an id and a comment", "Put comments on lines of their own"),
+    cells.SEVERAL_NUMBERS: (
         "among integer ids looks like several numbers",
         "Write ids without separators. For lists of neighbors, give `format` as adjacency",
     ),
 }
-SUSPECT_ID = "|".join(_SPOILT_INTEGERS)
-"""Refused among integers, unless it is in quotes under a header that is not."""
 
 
 def read_ids(table: Table, column: int) -> pa.ChunkedArray:
-    data = table.columns[column]
+    data = table.column(column)
     ids = _from_objects(table, column) if isinstance(data, list) else data
     may_lack_some = ids.null_count or pa.types.is_floating(ids.type)
     if may_lack_some and (row := cells.first_true(ids.is_null(nan_is_null=True))) is not None:
@@ -46,11 +39,13 @@ def read_ids(table: Table, column: int) -> pa.ChunkedArray:
     if pa.types.is_floating(ids.type):
         return _from_floats(ids, table, column)
     if pa.types.is_integer(ids.type) or (pa.types.is_decimal(ids.type) and ids.type.scale == 0):
+        if pa.types.is_decimal(ids.type) and ids.type.bit_width < 128:  # Arrow casts these only to others.
+            ids = pieces.cast(ids, pa.decimal128(38))
         try:
             return pieces.cast(ids, pa.int64())
         except pa.ArrowInvalid:
             return pieces.cast(ids, pa.large_string())
-    if is_text(ids.type):
+    if cells.is_text(ids.type):
         return pieces.cast(ids, pa.large_string())
     raise table.error(f"ids must be integers or strings, not {ids.type}", column=column)
 
@@ -73,9 +68,9 @@ def refuse_spoilt_integers(table: TextTable, columns: Sequence[int]) -> None:
     """A stray `2.0` or `NA` would turn integer ids into strings, and add a vertex that is none."""
     parts = [table.text_of(column) for column in columns]
     text = pa.chunked_array([chunk for part in parts for chunk in part.chunks])
-    if not cells.all_match(text, f"{cells.INTEGER}|{SUSPECT_ID}"):
+    if not cells.all_match(text, f"{cells.INTEGER}|{cells.SUSPECT_ID}"):
         return
-    if cells.first_true(cells.matches(text, f"{cells.INTEGER}|{_WHOLE_FLOAT}")) is None:
+    if cells.first_true(cells.matches(text, f"{cells.INTEGER}|{cells.WHOLE_FLOAT}")) is None:
         return
     for pattern, (problem, remedy) in _SPOILT_INTEGERS.items():
         if (position := cells.first_true(cells.matches(text, pattern))) is not None:
@@ -108,8 +103,10 @@ def _from_floats(ids: pa.ChunkedArray, table: Table, column: int) -> pa.ChunkedA
 
 
 def _from_objects(table: Table, column: int) -> pa.ChunkedArray:
-    objects = table.columns[column]
-    kinds = {kind: _kind(kind) for kind in types_of(objects) - {type(None)}}
+    objects = table.column(column)
+    if Decimal in (types := types_of(objects)):
+        types = types_of(objects := list(map(cells.plain_number, pieces.paced(objects))))
+    kinds = {kind: _kind(kind) for kind in types - {type(None)}}
     if "floats" in kinds.values() and len(kinds) > 1:  # pandas marks a missing string with NaN.
         objects = [None if isinstance(id, float) and id != id else id for id in pieces.paced(objects)]
         kinds = {kind: kinds[kind] for kind in types_of(objects) - {type(None)}}
@@ -131,7 +128,7 @@ def _from_objects(table: Table, column: int) -> pa.ChunkedArray:
 
 
 def _kind(type_: type[Any]) -> str | None:
-    if type_ is not bool and issubclass(type_, Integral):
+    if type_ not in (bool, np.timedelta64) and issubclass(type_, Integral):
         return "integers"
     if issubclass(type_, float | np.floating):
         return "floats"

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ from asyncgraph.graph.build import Edges, Vertices, index_graph
 from asyncgraph.graph.graph import Graph
 from asyncgraph.io.edge_list import read_edge_list
 from asyncgraph.io.files import FileOptions
+from asyncgraph.io.memory import refusing_when_out_of_memory
 from asyncgraph.io.points import read_points
 from asyncgraph.io.records import run_loader
 from asyncgraph.io.requests import Requests, request_all, resolve_all
@@ -46,9 +48,12 @@ class Intake:
 
     def read(self, share: Iterable[Table] | None = None) -> Indexed:
         """A `share` is read in place of the data."""
-        if share is None:
-            share = () if self.loader else tables(self.sources["default"], self.options)
-        indexed = self._read_points(share) if self.are_points else self._read_edges(share)
+        # A table that fails has its file open, until its generator is closed.
+        with ExitStack() as opened, refusing_when_out_of_memory():
+            if share is None:
+                own = tables(() if self.loader else self.sources["default"], self.options)
+                share = opened.enter_context(closing(own))
+            indexed = self._read_points(share) if self.are_points else self._read_edges(share)
         for source in *self.sources.values(), self.vertices:
             let_go(source)
         pa.allocate_buffer(1)  # Arrow's allocator releases nothing for a thread that has never used it.
@@ -56,8 +61,10 @@ class Intake:
         return indexed
 
     def _read_edges(self, edge_tables: Iterable[Table]) -> Indexed:
-        listed_tables = vertex_tables(self.vertices, self.options.encoding)
-        edges, listed, is_directed = read_edge_list(edge_tables, listed_tables, self.columns, self.directed)
+        with closing(vertex_tables(self.vertices, self.options.encoding)) as listed_tables:
+            edges, listed, is_directed = read_edge_list(
+                edge_tables, listed_tables, self.columns, self.directed
+            )
         watcher().advanced("Building the graph", 0, None)
         if self.is_row_by_row:
             return index_graph(edges, listed, directed=is_directed)
@@ -65,7 +72,8 @@ class Intake:
         request_all(requests, edges, listed)
         if self.loader:
             for name, source in self.sources.items():
-                run_loader(self.loader, requests, name, tables(source, self.options), self.columns)
+                with closing(tables(source, self.options)) as own:
+                    run_loader(self.loader, requests, name, own, self.columns)
         # The resolver has seen both arcs of each edge, and has the last word on what exists.
         return index_graph(*resolve_all(requests, self.resolver or Default()), create_targets=False)
 

@@ -12,8 +12,10 @@ from asyncgraph.host import cpu_count
 from asyncgraph.io.encodings import is_text_encoding
 from asyncgraph.io.files import FORMATS, FileOptions
 from asyncgraph.io.intake import Intake, Runtime
+from asyncgraph.io.memory import refusing_when_out_of_memory
 from asyncgraph.io.shapes import Choice
 from asyncgraph.io.sources import drain
+from asyncgraph.io.watching import is_watched, watched_by, watcher
 from asyncgraph.io.writers import write_table
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import GraphLoader, Partitioner, VertexResolver
@@ -34,7 +36,7 @@ async def load(
     partitioner: Partitioner | None = None,
     runtime: Runtime | None = None,
 ) -> Graph:
-    """Reads a graph, without blocking the event loop.
+    """Reads a graph, without blocking the event loop. What it had to guess goes to the logger `asyncgraph`.
 
     Args:
         data: A file or a folder, or a list of them; an open file; an Arrow stream or a data frame; a
@@ -53,7 +55,7 @@ async def load(
         runtime: An open `ag.RayRuntime`, to hold the graph on a cluster. Its CPUs are then the cores.
 
     Raises:
-        InputError: The data or an argument is wrong, or could be read in more than one way.
+        InputError: The data or an argument is wrong, could be read in more than one way, or is too large.
         ProgramError: The loader, the resolver or the partitioner raised an exception.
         ClusterError: The cluster has too little room for the workers, or keeps losing them.
     """
@@ -108,13 +110,22 @@ async def load_points(
 
 
 async def _carry_out(intake: Intake, workers: int | None, runtime: Runtime | None) -> Graph:
-    return await (runtime._load(intake, workers) if runtime else offload(_build, intake, workers))
+    """Notes go to the logger, unless somebody is watching who shows them."""
+    is_logged = not is_watched()
+    with watched_by(follower := watcher()):
+        graph = await (runtime._load(intake, workers) if runtime else offload(_build, intake, workers))
+    if is_logged and follower.notes.files:
+        await offload(follower.notes.log)
+    return graph
 
 
 def _build(intake: Intake, workers: int | None) -> Graph:
     indexed = intake.read()
     check_cancelled()
-    return build_graph(indexed, intake.duplicates, workers or cpu_count(), intake.partitioner, write_table)
+    with refusing_when_out_of_memory():
+        return build_graph(
+            indexed, intake.duplicates, workers or cpu_count(), intake.partitioner, write_table
+        )
 
 
 def require_runtime(runtime: Any) -> None:

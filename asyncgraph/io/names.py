@@ -9,6 +9,8 @@ TARGET = r"(target|tgt|dst|dest|destination|to|end)(node|vertex)?(id)?|(node|ver
 ID = r"(node|vertex)(id)?|id"
 WEIGHT = r"(edge)?weight|w|cost|distance|length"
 VALUE = rf"{WEIGHT}|(edge)?value"
+SPAN_ENDS = r"start|from|end|to"
+"""Names that the ends of a span of time have as often as those of an edge."""
 ROW_LABELS = r"|unnamed0"
 """What a data frame's index is called when it has no name, and when it has been read back."""
 NO_VALUE = r"(edge|rel|relationship)?(id|key|label|type)|index|time(stamp|set)?|date|year|since"
@@ -18,6 +20,22 @@ _HEADER_WORD = (
     r"|receiver|recipient|citing|cited|actor|author|(user|person|page|item|account|customer|product)id"
 )
 
+_PARTY = (
+    r"user|person|member|employee|worker|manager|boss|supervisor|subordinate|leader|mentor|mentee|advisor"
+    r"|advisee|teacher|student|caller|callee|sender|receiver|recipient|follower|followee|followed|following"
+    r"|friend|ego|alter|buyer|seller|supplier|vendor|customer|client|server|payer|payee|lender|borrower|winner"
+    r"|loser|rater|ratee|voter|candidate|truster|trustor|trustee|donor|owner|referrer|referee|importer"
+    r"|exporter|predator|prey|head|tail|left|right|before|after|first|second|prev|previous|next|predecessor"
+    r"|successor|ancestor|descendant|parent|child|upstream|downstream|subject|object|package|module|dependency"
+    r"|dependent|dependson|task|prerequisite|gene|protein|regulator|drug|disease|author|paper|citing|cited"
+    r"|actor|movie|film|item|product|page|link|site|host|city|airport|station|departure|arrival|account|group"
+    r"|company|word|term|entity|node|vertex|neighbou?r|origin|destination|source|sink|target|in|out|inv|outv"
+    r"|von|nach|quelle|ursprung|ziel|de|vers|origine|cible|origen|origem|destino|sorgente|destinazione"
+)
+_LETTER_PAIRS = {("u", "v"), ("v", "u"), ("v", "w"), ("i", "j"), ("s", "t")}
+
+_LONGEST_NAME = 256
+"""No more of a name is searched, since some patterns backtrack."""
 _FROM, _TO = "(?:source|src|from|origin)", "(?:target|tgt|dst|dest|destination|to)"
 _NEO4J_ROLE = re.compile(r".*:(START_ID|END_ID|ID|TYPE|LABEL)(?:\((.*)\))?(?:\{.*\})?", re.IGNORECASE)
 _TYPE_SUFFIX = re.compile(r":(?:byte|short|int|long|float|double|string|date)(?:\(single\))?$", re.IGNORECASE)
@@ -38,6 +56,12 @@ def look_like_a_header(cells: Sequence[str]) -> bool:
     return bool(named(_HEADER_WORD, cells)) or all(re.search(r"(?i)[._ ](name|id)$", cell) for cell in cells)
 
 
+def are_ends(words: Sequence[str]) -> bool:
+    """Whether they are what people call the ends of an edge, such as `employee, manager` or `u, v`."""
+    are_parties = len(named(rf"(?:{_PARTY})s?(?:id|name)?[12ab]?", words)) == len(words)
+    return are_parties or tuple(word.lower() for word in words) in _LETTER_PAIRS
+
+
 def spellings(name: str) -> tuple[str, str]:
     """What `columns` may call it, once case-folded."""
     return name.casefold(), _without_type(name).casefold()
@@ -50,7 +74,7 @@ def _without_type(name: str) -> str:
 
 def id_space(name: str) -> str | None:
     """Neo4j's `:START_ID(Person)` and `:END_ID(Film)` each have a numbering of their own."""
-    return role[2] if (role := _NEO4J_ROLE.fullmatch(name)) else None
+    return role[2] if (role := _NEO4J_ROLE.fullmatch(name[:_LONGEST_NAME])) else None
 
 
 def are_numbered(names: Sequence[str]) -> bool:
@@ -69,5 +93,6 @@ def listed(names: Sequence[str]) -> str:
 
 
 def _plain(name: str) -> str:
+    name = name[:_LONGEST_NAME]
     role = _NEO4J_ROLE.fullmatch(name)
     return re.sub(r"[\W_]", "", (role[1] if role else _without_type(name)).lower())

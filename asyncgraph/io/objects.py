@@ -1,11 +1,20 @@
 """Other libraries' objects as tables. Each is known by its methods, so none of the libraries is imported."""
 
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from asyncgraph.io.table import ArrowTable, RowTable, Table, cancellable
+from asyncgraph.graph import pieces
+from asyncgraph.io.batch_table import from_arrow_table, from_batches
+from asyncgraph.io.column_table import NOT_FOR_ARROW, ColumnTable, readers_of, sliced
+from asyncgraph.io.data_frames import from_data_frame
+from asyncgraph.io.memory import guarded, require_memory
+from asyncgraph.io.record_table import from_records
+from asyncgraph.io.table import Column, RowTable, Table, cancellable, require_few_columns
 from asyncgraph.model.errors import InputError
 
 _ENDS = ("source", "target")
@@ -18,7 +27,7 @@ def is_arrow(item: Any) -> bool:
 def from_object(source: Any) -> Table | None:
     """`None` if it is none of these."""
     if is_arrow(source):
-        return from_arrow(source, 0)
+        return from_arrow(source)
     if isinstance(source, np.ndarray):
         return _from_numpy(source)
     if hasattr(source, "tocsr"):
@@ -26,21 +35,59 @@ def from_object(source: Any) -> Table | None:
     return _from_networkx(source) if hasattr(source, "is_multigraph") else None
 
 
-def from_arrow(source: Any, rows_before: int) -> Table:
-    try:
-        if isinstance(source, pa.Table) or hasattr(source, "itertuples"):  # Their metadata tells of an index.
-            return ArrowTable.named(pa.table(source), rows_before=rows_before)
-        data = pa.chunked_array(source if hasattr(source, "__arrow_c_stream__") else [pa.array(source)])
-    except (pa.ArrowException, OverflowError, ValueError) as error:
-        if hasattr(source, "itertuples"):  # A pandas column of mixed types: its rows show where.
-            frame = source.reset_index(drop=not any(source.index.names), allow_duplicates=True)
-            rows = list(frame.itertuples(index=False, name=None))
-            return RowTable(rows, rows_before, names=[str(name) for name in frame.columns])
-        raise InputError(f"cannot read the {type(source).__name__} as Arrow data: {error}") from error
+def from_rows(items: Sequence[Any], rows_before: int = 0) -> Table:
+    """From tuples, named tuples, dicts or lone ids."""
+    if are_plain_rows(items):
+        return RowTable(items, rows_before)
+    if all(isinstance(item, Mapping) for item in pieces.paced(items)):
+        return from_records([items], rows_before=rows_before)
+    return RowTable(
+        [_as_row(item) for item in pieces.paced(items)], rows_before, names=_field_names(items[0])
+    )
+
+
+def are_plain_rows(items: Sequence[Any]) -> bool:
+    """Such rows are the most common, and need neither a copy nor a look at each."""
+    return bool(items) and {tuple, list}.issuperset(map(type, pieces.paced(items)))
+
+
+def from_arrow(source: Any) -> ColumnTable:
+    if frame := from_data_frame(source):
+        return frame
+    if isinstance(source, pa.Table):
+        return from_arrow_table(source)
+    with _explaining(source):
+        if hasattr(source, "__arrow_c_array__"):
+            data = pa.chunked_array([pa.array(source)])
+        elif (reader := _batch_reader(source)) is not None:
+            return from_batches(reader.schema.remove_metadata(), _batches_of(reader, source))
+        else:
+            data = pa.chunked_array(source)
     if not pa.types.is_struct(data.type):
-        return ArrowTable(pa.table([data], names=[""]), rows_before)
-    names = [field.name for field in data.type]
-    return ArrowTable.named(pa.table(data.flatten(), names=names), rows_before=rows_before)
+        return ColumnTable(readers_of(pa.table([data], names=[""])), len(data))
+    return from_arrow_table(pa.table(data.flatten(), names=[field.name for field in data.type]))
+
+
+def _batch_reader(source: Any) -> "pa.RecordBatchReader | None":
+    """`None` for a stream of one column."""
+    with suppress(pa.ArrowInvalid):
+        return pa.RecordBatchReader.from_stream(source)
+    return None
+
+
+def _batches_of(reader: pa.RecordBatchReader, source: Any) -> Iterator[pa.RecordBatch]:
+    with _explaining(source):
+        yield from reader
+
+
+@contextmanager
+def _explaining(source: Any) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError, OverflowError, ValueError) as error:
+        raise InputError(f"cannot read the {type(source).__name__} as Arrow data: {error}") from error
 
 
 def _from_numpy(array: Any) -> Table:
@@ -48,10 +95,22 @@ def _from_numpy(array: Any) -> Table:
     names = array.dtype.names
     if array.ndim not in ((1,) if names else (1, 2)):
         raise InputError(f"expected an array of rows, but it has {array.ndim} dimensions")
+    require_few_columns(array.shape[1] if array.ndim == 2 else 1, None)
     columns = [array[name] for name in names] if names else list(array.T) if array.ndim == 2 else [array]
-    if not all(column.dtype.kind in "iufU" and column.dtype.isnative for column in columns):
-        return RowTable(list(zip(*(column.tolist() for column in columns), strict=True)), names=names)
-    return ArrowTable(pa.table(columns, names=names or [""] * len(columns)), names=names, format="numpy")
+    if not names and array.dtype.kind == "O":  # Its first row may be a header.
+        return RowTable(list(cancellable(zip(*columns, strict=True))))
+    return ColumnTable(
+        [partial(_numpy_cells, own) for own in columns], len(array), names=names, format="numpy"
+    )
+
+
+def _numpy_cells(column: Any, span: slice) -> Column:
+    cells = column[span]
+    if cells.dtype.kind in "iufUMm" and cells.ndim == 1:
+        with suppress(*NOT_FOR_ARROW):
+            native = cells.astype(cells.dtype.newbyteorder("="), copy=False)
+            return pa.table([native], names=[""]).column(0)
+    return [cell for own in pieces.spans(len(cells), pieces.OBJECTS) for cell in cells[own].tolist()]
 
 
 def _from_scipy(matrix: Any) -> Table:
@@ -61,25 +120,45 @@ def _from_scipy(matrix: Any) -> Table:
         raise InputError(f"an adjacency matrix is square, but this one is {matrix.shape}", remedy=remedy)
     if matrix.dtype.kind == "c":
         raise InputError("edge values cannot be complex", remedy="Give the matrix's `.real`, or its `abs()`")
+    require_memory(24 * matrix.shape[0], None)
     summed = matrix.tocsr(copy=True)
     summed.sum_duplicates()
     entries = summed.tocoo()
     values = entries.data.astype(np.float64) if matrix.dtype.kind in "bf" else entries.data
-    edges = pa.table([entries.row, entries.col, values], names=[*_ENDS, "value"])
-    vertices = ArrowTable.named(pa.table({"id": np.arange(matrix.shape[0])}))
-    return ArrowTable(edges, names=edges.column_names, vertices=vertices)
+    vertices = ColumnTable.of({"id": np.arange(matrix.shape[0])})
+    return ColumnTable.of({"source": entries.row, "target": entries.col, "value": values}, vertices=vertices)
 
 
 def _from_networkx(graph: Any) -> Table:
     """Each attribute is a column, and as in NetworkX the one that counts by default is `weight`."""
-    edges = list(cancellable(graph.edges(data=True)))
-    keys = list(dict.fromkeys(key for _, _, data in edges for key in data if key not in _ENDS))
+    edges = list(guarded(cancellable(graph.edges(data=True))))
+    ends, attributes = RowTable(edges), from_records([[data for _, _, data in pieces.paced(edges)]])
+    others = [
+        own for own in zip(attributes.names or (), attributes.readers, strict=True) if own[0] not in _ENDS
+    ]
+    names = [*_ENDS, *(name for name, _ in others)]
     nodes = list(cancellable(graph.nodes(data="value")))
     has_values = any(value is not None for _, value in nodes)
-    return RowTable(
-        [(source, target, *map(data.get, keys)) for source, target, data in cancellable(edges)],
-        names=[*_ENDS, *map(str, keys)],
-        usual_columns=(0, 1, 2 + keys.index("weight")) if "weight" in keys else (0, 1),
+    return ColumnTable(
+        [partial(sliced, ends.column(0)), partial(sliced, ends.column(1)), *(read for _, read in others)],
+        len(edges),
+        filled_cells=2 * len(edges) + (attributes.filled_cells or 0),
+        names=names,
+        usual_columns=(0, 1, names.index("weight")) if "weight" in names else (0, 1),
         directed=graph.is_directed(),
         vertices=RowTable(nodes if has_values else [(id,) for id, _ in nodes]),
     )
+
+
+def _as_row(item: Any) -> Sequence[Any]:
+    if isinstance(item, tuple | list):
+        return item
+    if isinstance(item, np.ndarray | np.void):
+        item = item.tolist()
+    return item if isinstance(item, Sequence) and not isinstance(item, str | bytes) else (item,)
+
+
+def _field_names(row: Any) -> Sequence[str] | None:
+    """A database's rows have keys, and a named tuple has fields."""
+    names: Sequence[str] | None = getattr(row, "_fields", None)
+    return list(row.keys()) if isinstance(row, Sequence) and hasattr(row, "keys") else names

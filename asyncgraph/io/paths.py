@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,11 +11,14 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.cells import integers_or_text
-from asyncgraph.io.content import read_content, without_compression_suffix
-from asyncgraph.io.files import FileOptions, read_file
+from asyncgraph.io.column_table import ColumnTable
+from asyncgraph.io.content import Content, without_compression_suffix
+from asyncgraph.io.files import FileOptions, open_table
 from asyncgraph.io.names import SOURCE, TARGET, WEIGHT, named
-from asyncgraph.io.table import ArrowTable, Count, Table
+from asyncgraph.io.notes import Remark
+from asyncgraph.io.table import Count, Table
 from asyncgraph.model.errors import InputError
 
 # Markers and checksums that Spark and Hadoop leave, hidden files, and prose.
@@ -35,11 +40,17 @@ def files_at(path: str, options: FileOptions) -> list[Found]:
     return [Found(file, os.path.relpath(file, path)) for file in files]
 
 
-def read_found(found: Found, options: FileOptions) -> Table:
+@contextmanager
+def open_found(found: Found, options: FileOptions) -> Iterator[Table]:
     stem, suffix = _split(found.file)
-    if _is_graphalytics(found.file, options):
-        return _read_graphalytics(found.file if suffix == ".e" else _beside(stem, ".e") or "", stem, options)
-    return with_partition_columns(read_file(found.file, options), found.relative)
+    is_graphalytics = _is_graphalytics(found.file, options)
+    file = _beside(stem, ".e") if is_graphalytics and suffix != ".e" else found.file
+    with open_table(file or "", options) as table:
+        yield (
+            _with_companions(table, stem, options)
+            if is_graphalytics
+            else with_partition_columns(table, found.relative)
+        )
 
 
 def has_companions(file: str, options: FileOptions) -> bool:
@@ -62,9 +73,14 @@ def _parts(folder: str, options: FileOptions) -> list[str]:
     def fail(error: OSError) -> None:
         raise InputError(f"cannot read it: {error.strerror}", file=error.filename) from error
 
-    files = []
-    for parent, folders, names in os.walk(folder, onerror=fail):
-        folders[:] = [name for name in folders if not _NOT_A_PART.match(name)]
+    files, seen = [], set()
+    for parent, folders, names in os.walk(folder, onerror=fail, followlinks=True):
+        check_cancelled()
+        if (place := os.path.realpath(parent)) in seen:  # A link back, or a second way to one folder.
+            folders.clear()
+            continue
+        seen.add(place)
+        folders[:] = sorted(name for name in folders if not _NOT_A_PART.match(name))
         files += [os.path.join(parent, name) for name in names if not _NOT_A_PART.match(name)]
     files = without_companions(sorted(files, key=_in_natural_order))
     if not files:
@@ -85,17 +101,14 @@ def with_partition_columns(table: Table, relative_path: str) -> Table:
     """A dataset that is partitioned by its source has that column only in the names of folders: `src=7`."""
     for folder in Path(relative_path).parts[:-1]:
         name, _, cell = map(unquote, folder.partition("="))
-        if (
-            cell
-            and type(table) is ArrowTable
-            and name not in table.data.column_names
-            and named(_ROLE, [name])
-        ):
-            column = pa.chunked_array(
-                [pa.repeat(None if cell in _NULLS else cell, len(table.data)).cast(pa.string())]
-            )
-            data = table.data.append_column(name, integers_or_text(column))
-            table = replace(table, data=data, names=data.column_names)
+        if not (cell and named(_ROLE, [name])) or name in (table.names or ()):
+            continue
+        if isinstance(table, ColumnTable):
+            column = pa.chunked_array([[None if cell in _NULLS else cell]], pa.string())
+            table = table.with_constant(name, integers_or_text(column)[0])
+        elif not (table.is_empty or name in table.sample[0]):
+            note = f"the folder {folder!r} gives a column only to Parquet, Arrow and JSON Lines"
+            table = replace(table, notes=(*table.notes, note))
     return table
 
 
@@ -111,18 +124,17 @@ def _beside(stem: str, suffix: str) -> str | None:
     return next(filter(os.path.isfile, (stem + suffix + end for end in _COMPRESSION_SUFFIXES)), None)
 
 
-def _read_graphalytics(file: str, stem: str, options: FileOptions) -> Table:
+def _with_companions(edges: Table, stem: str, options: FileOptions) -> Table:
     """`NAME.v` lists the vertices, and `NAME.properties` has the direction and the counts."""
-    edges, vertex_file, properties = (
-        read_file(file, options),
-        _beside(stem, ".v"),
-        _beside(stem, ".properties"),
-    )
+    vertex_file, properties = _beside(stem, ".v"), _beside(stem, ".properties")
     companions = [Path(companion).name for companion in (vertex_file, properties) if companion]
     if not companions:
         return edges
-    text = read_content(properties, properties).data.decode(errors="replace") if properties else ""
-    facts = dict(re.findall(r"(?m)^\s*graph\.\S+?\.(directed|meta\.\w+)\s*[=:]\s*(\S+)", text))
+    text = ""
+    if properties:
+        with closing(Content(properties, properties)) as content:
+            text = content.blocks.whole().decode(errors="replace")
+    facts = dict(re.findall(r"(?m)^[ \t]*graph\.\S+?\.(directed|meta\.\w+)\s*[=:]\s*(\S+)", text))
 
     def count(what: str) -> Count | None:
         number = facts.get(f"meta.{what}", "")
@@ -130,13 +142,13 @@ def _read_graphalytics(file: str, stem: str, options: FileOptions) -> Table:
 
     vertices = None
     if vertex_file:
-        vertices = read_file(vertex_file, FileOptions(encoding=options.encoding, holds_edges=False))
-        vertices = replace(vertices, count=count("vertices"))
+        with open_table(vertex_file, FileOptions(encoding=options.encoding, holds_edges=False)) as listed:
+            vertices = replace(listed.buffered(), count=count("vertices"))
     return replace(
         edges,
         format="graphalytics",
         vertices=vertices,
         directed={"true": True, "false": False}.get(facts.get("directed", "").lower()),
         count=count("edges"),
-        notes=(*edges.notes, f"read with {' and '.join(companions)}"),
+        notes=(*edges.notes, Remark(f"read with {' and '.join(companions)}")),
     )

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asyncgraph.graph import pieces
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io import names
 from asyncgraph.io.cells import means_number
+from asyncgraph.io.first_row import has_pandas_names, note_on_pandas_names
 from asyncgraph.io.headers import without_header
 from asyncgraph.io.roles import chosen, holds_numbers
 from asyncgraph.io.shapes import Choice
-from asyncgraph.io.table import Table
+from asyncgraph.io.table import Table, require_few_columns
 from asyncgraph.io.values import read_values
 from asyncgraph.io.watching import Reading, watcher
 
@@ -23,16 +25,19 @@ def read_points(tables: Iterable[Table], choice: Choice) -> NDArray[np.float64]:
     expected = None
     for whole in tables:
         table = without_header(whole, choice)
-        if not table.sample:
+        if table.is_empty:
             continue
+        require_few_columns(table.width, table.file)
         columns = chosen(table, choice) if choice else _numeric_columns(table)
         found = [table.label(column) for column in columns]
         expected = expected or found
         if found != expected and not choice:
             raise table.error(f"expected the numeric columns {expected}, but found {found}", remedy=_REMEDY)
+        table.fetch(columns)
         coordinates = [_coordinates(table, column)[table.borrowed_rows :] for column in columns]
         parts.append(_side_by_side(coordinates))
-        watcher().read(Reading.of(table, found))
+        notes = [note_on_pandas_names(table)] if has_pandas_names(table) else []
+        watcher().read(Reading.of(table, found, notes=notes))
     if len(parts) == 1:
         return parts[0]
     return pieces.joined(parts) if parts else np.empty((0, 0))
@@ -46,8 +51,8 @@ def _side_by_side(columns: list[NDArray[np.float64]]) -> NDArray[np.float64]:
 
 
 def _numeric_columns(table: Table) -> list[int]:
-    row_labels = [*range(table.index_width), *names.named(names.ROW_LABELS, table.names or ())]
-    named = [column for column in range(table.width) if column not in row_labels]
+    row_labels = {*range(table.index_width), *names.named(names.ROW_LABELS, table.names or ())}
+    named = [column for column in table.filled_columns() if column not in row_labels]
     # An empty column may be a coordinate that is missing, so it is not passed over.
     columns = [column for column in named if holds_numbers(table, column) or not table.sample_of(column)]
     if not columns:
@@ -59,6 +64,7 @@ def _numeric_columns(table: Table) -> list[int]:
 
 
 def _coordinates(table: Table, column: int) -> NDArray[np.float64]:
+    check_cancelled()
     values = read_values(table, column, missing=np.nan)
     if isinstance(values, list):
         for row, value in enumerate(pieces.paced(values)):

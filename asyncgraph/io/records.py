@@ -7,7 +7,8 @@ from asyncgraph.io.headers import without_header
 from asyncgraph.io.requests import Requests
 from asyncgraph.io.roles import chosen
 from asyncgraph.io.shapes import Choice
-from asyncgraph.io.table import Table, cancellable
+from asyncgraph.io.table import Table, cancellable, selected
+from asyncgraph.io.watching import Reading, watcher
 from asyncgraph.model.errors import InputError, blame
 from asyncgraph.model.parts import GraphLoader
 
@@ -51,13 +52,10 @@ def run_loader(
 def _records(tables: Iterable[Table], choice: Choice) -> Iterator[tuple[Table, int, Record]]:
     for whole in tables:
         table = without_header(whole, choice)
-        columns = chosen(table, choice) if choice and table.sample else None
-        names = _select(table.names, columns) if table.names else ()
-        for row, fields in enumerate(table.rows()):
-            record = Record(_select(fields, columns))
+        columns = chosen(table, choice) if choice and not table.is_empty else None
+        names = selected(table.names, columns) if table.names else ()
+        for row, fields in enumerate(table.rows(columns)):
+            record = Record(fields)
             record.names = names
             yield table, row, record
-
-
-def _select(fields: Sequence[Any], columns: Sequence[int] | None) -> Sequence[Any]:
-    return fields if columns is None else [fields[i] if i < len(fields) else None for i in columns]
+        watcher().noted(table.file, Reading.of(table, ()).notes)

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice, repeat
 from numbers import Integral
 from typing import Any
@@ -13,8 +14,10 @@ from asyncgraph.graph import pieces
 from asyncgraph.graph.arrays import stable_order
 from asyncgraph.graph.build import Edges, Vertices
 from asyncgraph.graph.codec import copy
+from asyncgraph.io.column_table import ColumnTable, sliced
 from asyncgraph.io.ids import read_ids, unify
-from asyncgraph.io.table import ListTable, cancellable
+from asyncgraph.io.memory import MemoryGuard
+from asyncgraph.io.table import cancellable
 from asyncgraph.io.values import as_list, pack
 from asyncgraph.model import resolvers
 from asyncgraph.model.errors import InputError, blame
@@ -22,6 +25,7 @@ from asyncgraph.model.parts import VertexChanges, VertexResolver
 from asyncgraph.model.vertex import AnyVertex, Edge, EdgeLike, Id, Vertex, as_edge
 
 _ADD_VERTEX, _OWN_EDGE, _REMOVE_VERTEX, _ADD_EDGE, _REMOVE_EDGE = range(5)
+_REQUESTS_A_CHECK = 1 << 12
 
 
 class Requests:
@@ -40,6 +44,7 @@ class Requests:
         self._subjects, self._kinds = array("i"), bytearray()
         self._targets: list[Id] = []
         self._values: list[Any] = []
+        self._guard = MemoryGuard(None)
 
     def add_vertex(self, id: Id, value: Any = None, edges: Iterable[EdgeLike] = ()) -> None:
         id = self._checked(id)
@@ -72,6 +77,8 @@ class Requests:
         self._kinds.append(kind)
         self._targets.append(target)
         self._values.append(value)
+        if len(self._kinds) % _REQUESTS_A_CHECK == 0:
+            self._guard.add_rows(_REQUESTS_A_CHECK)
 
     def _number(self, id: Id) -> int:
         if (number := self._numbers.get(id)) is None:
@@ -141,13 +148,12 @@ def resolve_all(requests: Requests, resolver: VertexResolver) -> tuple[Edges, Ve
                 sources.append(vertex.id)
                 targets.append(edge.target)
                 weights.append(edge.value)
-    arcs = ListTable([sources, targets])
-    listed, tails, heads = unify(_ids(ListTable([ids]), 0), _ids(arcs, 0), _ids(arcs, 1))
+    listed, tails, heads = unify(*map(_as_ids, (ids, sources, targets)))
     return Edges(tails, heads, pack(weights) if weights else None), Vertices(listed, values)
 
 
-def _ids(table: ListTable, column: int) -> list[pa.ChunkedArray]:
-    return [read_ids(table, column)] if table.num_rows else []
+def _as_ids(ids: list[Id]) -> list[pa.ChunkedArray]:
+    return [read_ids(ColumnTable([partial(sliced, ids)], len(ids)), 0)] if ids else []
 
 
 def _resolve(resolver: VertexResolver, id: Id, changes: VertexChanges) -> AnyVertex | None:

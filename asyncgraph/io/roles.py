@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from asyncgraph.io import names
-from asyncgraph.io.cells import means_number
+from asyncgraph.io.cells import is_text, means_number, means_time
+from asyncgraph.io.column_table import ColumnTable
 from asyncgraph.io.headers import without_header
 from asyncgraph.io.shapes import EDGES, Choice, Shape
-from asyncgraph.io.table import Table, counted_fields
+from asyncgraph.io.table import RowTable, Table, counted_fields, require_few_columns
 from asyncgraph.model.errors import InputError
 
 
@@ -17,6 +19,7 @@ class Roles(NamedTuple):
     """The table, less its header."""
     ids: Sequence[int]
     value: int | None
+    notes: Sequence[str] = ()
 
     def labels(self) -> tuple[str | int, ...]:
         return tuple(self.table.label(column) for column in (*self.ids, self.value) if column is not None)
@@ -25,18 +28,73 @@ class Roles(NamedTuple):
 def find_roles(table: Table, shape: Shape, choice: Choice) -> Roles:
     """A table with no rows has no ids."""
     table = without_header(table, choice, shape)
-    if not table.sample:
+    if table.is_empty:
         return Roles(table, (), None)
-    if choice := choice or table.usual_columns:
-        found = chosen(table, choice)
-    elif table.names:
-        found = _by_name(table, table.names, shape)
-    else:
-        found = _by_position(table, range(table.width), shape)
-    count = len(shape.id_names)
+    found, count = _find_columns(table, shape, choice), len(shape.id_names)
     if len(set(found[:count])) < count:
         raise table.error("`columns` gives one column as both source and target")
-    return Roles(table, found[:count], found[count] if len(found) > count else None)
+    notes = [] if choice or shape is not EDGES else _notes_on_others(table, found)
+    return Roles(table, found[:count], found[count] if len(found) > count else None, notes)
+
+
+def roles_under(header: Sequence[str], shape: Shape, choice: Choice) -> tuple[list[int], list[int | None]]:
+    """The ids, and what the value can be, to judge by the names alone. No ids if these do not tell."""
+    try:
+        found = _find_columns(RowTable([], names=header), shape, choice)
+    except InputError:
+        return [], []
+    ids, values = found[: len(shape.id_names)], found[len(shape.id_names) :]
+    return ids, [*values] or ([None] if shape is EDGES else [None, *range(len(header))])
+
+
+def declares_string_ids(table: Table, shape: Shape, choice: Choice) -> bool:
+    """Of a table with no rows, whose columns may have types all the same."""
+    if not isinstance(table, ColumnTable):
+        return False
+    try:
+        columns = _find_columns(table, shape, choice)[: len(shape.id_names)]
+    except InputError:
+        return False
+    table.fetch(columns)
+    return any(not isinstance(ids, list) and is_text(ids.type) for ids in map(table.column, columns))
+
+
+def _find_columns(table: Table, shape: Shape, choice: Choice) -> list[int]:
+    require_few_columns(table.width, table.file)
+    if choice := choice or table.usual_columns:
+        return chosen(table, choice)
+    if table.names:
+        return _by_name(table, table.names, shape)
+    return _by_position(table, table.filled_columns(), shape)
+
+
+def _notes_on_others(table: Table, found: Sequence[int]) -> list[str]:
+    """On the columns of edges that were passed over."""
+    header = table.names or ()
+    if table.usual_columns and len(found) == 2:
+        numeric = [header[column] for column in range(2, table.width) if holds_numbers(table, column)]
+        remedy = f"`columns` can choose {names.listed(numeric)}"
+        return [f"no edge has a 'weight', so each gets 1; {remedy}"] if numeric else []
+    if header and len(names.named(names.SPAN_ENDS, [str(table.label(column)) for column in found[:2]])) == 2:
+        return _examine_span(table, header, found[:2])
+    return []
+
+
+def _examine_span(table: Table, header: Sequence[str], ends: Sequence[int]) -> list[str]:
+    """In `caller, callee, start, end`, the columns that are named like ids are times."""
+    known = {*ends, *names.named(f"{names.VALUE}|{names.NO_VALUE}|{names.ROW_LABELS}", header)}
+    if len(others := [column for column in range(len(header)) if column not in known]) < 2:
+        return []
+    come_first, are_named = others[1] < min(ends), names.are_ends([header[column] for column in others[:2]])
+    starts, stops = map(table.sample_of, ends)
+    are_times = bool(starts) and all(map(means_time, [*starts, *stops]))
+    with suppress(TypeError, ValueError, OverflowError):
+        ascend = all(float(start) <= float(stop) for start, stop in zip(starts, stops, strict=False))
+        are_times |= ascend and (come_first or are_named)
+    ids, rivals = (names.listed([header[column] for column in pair]) for pair in (ends, others[:2]))
+    if are_times or (come_first and are_named):
+        raise table.error(f"cannot tell whether the ids are {ids} or {rivals}", remedy=EDGES.remedy)
+    return [f"the ids are read from {ids}; `columns` can choose {rivals}"] if come_first or are_named else []
 
 
 def chosen(table: Table, choice: Sequence[str | int]) -> list[int]:
@@ -49,7 +107,7 @@ def holds_numbers(table: Table, column: int) -> bool:
 
 
 def _by_name(table: Table, header: Sequence[str], shape: Shape) -> list[int]:
-    row_labels = names.named(names.ROW_LABELS, header)
+    row_labels = set(names.named(names.ROW_LABELS, header))
     others = [column for column in range(table.width) if column not in row_labels]
     candidates = shape.id_columns(header)
     # The row labels of a table of vertices could well be their ids.
@@ -65,12 +123,12 @@ def _by_name(table: Table, header: Sequence[str], shape: Shape) -> list[int]:
         raise table.error(problem, remedy=shape.remedy)
 
     ids = [column for (column,) in candidates]
-    passed_over = [*ids, *names.named(names.NO_VALUE, header)]
-    numeric = [column for column in others if column not in passed_over and holds_numbers(table, column)]
+    passed_over = {*ids, *names.named(names.NO_VALUE, header)}
+    numeric = (column for column in others if column not in passed_over and holds_numbers(table, column))
     if shape is not EDGES:  # Vertices often have many attributes, and `columns` does not reach them.
-        return ids + (names.named("value", header) or (numeric if len(others) == 2 else []))[:1]
+        return ids + (names.named("value", header) or (list(numeric) if len(others) == 2 else []))[:1]
     values = names.named(names.VALUE, header)
-    if len(values) != 1 and (doubtful := values or numeric):
+    if len(values) != 1 and (doubtful := values or list(numeric)):
         listed = names.listed([header[column] for column in doubtful])
         problem = f"cannot tell whether to take the values from {listed}"
         raise table.error(f"{problem}; the columns are {names.listed(header)}", remedy=shape.remedy)
@@ -92,24 +150,26 @@ def _is_in_the_usual_order(header: Sequence[str], shape: Shape) -> bool:
 
 def _by_position(table: Table, columns: Sequence[int], shape: Shape) -> list[int]:
     if len(columns) - len(shape.id_names) not in (0, 1):
-        raise _misshapen(table, shape)
-    if shape is EDGES and len(columns) == len(table.sample) == 3 and _has_empty_diagonal(table, columns):
+        raise _misshapen(table, len(columns), shape)
+    if shape is EDGES and len(columns) == 3 and _has_empty_diagonal(table, columns):
         raise table.error("these rows could be edges, or an adjacency matrix", remedy=_for_arrays(shape))
     return list(columns)
 
 
 def _has_empty_diagonal(table: Table, columns: Sequence[int]) -> bool:
-    cells = (
-        row[column] if column < len(row) else None for row, column in zip(table.sample, columns, strict=True)
+    cells = [table.sample_of(column) for column in columns]
+    is_square = all(len(own) == len(columns) for own in cells)
+    return is_square and all(
+        re.fullmatch(r"0(\.0+(e\+00)?)?", str(own[row])) for row, own in enumerate(cells)
     )
-    return all(re.fullmatch(r"0(\.0+(e\+00)?)?", str(cell)) for cell in cells)
 
 
-def _misshapen(table: Table, shape: Shape) -> InputError:
-    row, cells = next((row, cells) for row, cells in enumerate(table.rows()) if len(cells) >= table.width)
-    found = f"{counted_fields(table.width)}: {names.listed([str(cell) for cell in cells[:21]])}"
+def _misshapen(table: Table, width: int, shape: Shape) -> InputError:
+    rows = table.data if isinstance(table, RowTable) else table.sample
+    row, cells = next(((row, cells) for row, cells in enumerate(rows) if len(cells) >= width), (None, ()))
+    found = f"{counted_fields(width)}: {names.listed([str(cell) for cell in cells[: min(width, 21)]])}"
     remedy = _for_arrays(shape) if table.format == "numpy" else shape.remedy
-    if table.width < len(shape.id_names) and table.file:
+    if width < len(shape.id_names) and table.file:
         remedy = "Separate the fields with commas, tabs, semicolons or spaces, or name the `format`"
     return table.error(f"expected {shape.fields}, but found {found}", row=row, remedy=remedy)
 

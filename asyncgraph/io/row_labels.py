@@ -1,40 +1,56 @@
 """The index of a pandas data frame, which Arrow puts after the columns, or only in the metadata."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
 _UNNAMED = "__index_level_"
 
 
+def shown_columns(schema: pa.Schema, rows: int | None) -> tuple[list[tuple[str, int | range]], int]:
+    """The columns as pandas shows them, and the width of its index. Nameless integers are left out.
+
+    Each has a name, and either its place in the schema or its cells.
+    """
+    index: list[tuple[str, int | range]] = []
+    others = dict(enumerate(schema.names))
+    for level in _levels(schema):
+        if isinstance(level, str) and len(found := schema.get_all_field_indices(level)) == 1:
+            is_unnamed = level.startswith(_UNNAMED)
+            is_hidden = is_unnamed and pa.types.is_integer(schema.field(found[0]).type)
+            if others.pop(found[0], None) is not None and not is_hidden:
+                index.append(("" if is_unnamed else level, found[0]))
+        elif isinstance(level, dict) and level.get("name") not in (None, *others.values()):
+            with suppress(KeyError, TypeError, ValueError, OverflowError):
+                numbers = range(*(np.int64(level[key]) for key in ("start", "stop", "step")))
+                if len(numbers) == rows:  # Else the table has been cut since.
+                    index.append((str(level["name"]), numbers))
+    return [*index, *((name, place) for place, name in others.items())], len(index)
+
+
 def with_index_first(data: pa.Table) -> tuple[pa.Table, int]:
-    """The table as pandas shows it, and the width of its index. Nameless integers are left out."""
-    levels = []
-    for level in _levels(data.schema):
-        if isinstance(level, str) and len(found := data.schema.get_all_field_indices(level)) == 1:
-            levels.append((level, data[found[0]]))
-            data = data.remove_column(found[0])
-        elif isinstance(level, dict) and level.get("name") not in (None, *data.column_names):
-            numbers = range(level["start"], level["stop"], level["step"])
-            if len(numbers) == len(data):  # Else the table has been cut since.
-                levels.append(
-                    (str(level["name"]), pa.array(np.arange(numbers.start, numbers.stop, numbers.step)))
-                )
-    kept = [
-        (name, ids)
-        for name, ids in levels
-        if not (name.startswith(_UNNAMED) and pa.types.is_integer(ids.type))
+    shown, index_width = shown_columns(data.schema, len(data))
+    columns = [
+        data.column(own) if isinstance(own, int) else np.arange(len(own)) * own.step + own.start
+        for _, own in shown
     ]
-    for position, (name, ids) in enumerate(kept):
-        data = data.add_column(position, "" if name.startswith(_UNNAMED) else name, ids)
-    return data, len(kept)
+    return pa.table(columns, names=[name for name, _ in shown]), index_width
+
+
+def are_positions(index: Any) -> bool:
+    """Whether an index of integers only counts the rows."""
+    return bool(np.array_equal(index, np.arange(len(index))))
 
 
 def has_named_range(schema: pa.Schema) -> bool:
     return any(isinstance(level, dict) and level.get("name") is not None for level in _levels(schema))
 
 
-def _levels(schema: pa.Schema) -> list[object]:
+def _levels(schema: pa.Schema) -> list[Any]:
     try:
         return list(schema.pandas_metadata["index_columns"])
-    except (TypeError, KeyError, ValueError):  # Polars and DuckDB keep the column, but not the metadata.
+    except (TypeError, KeyError, ValueError, RecursionError):
+        # Polars and DuckDB keep the column, but not the metadata.
         return [name for name in schema.names if name.startswith(_UNNAMED)]

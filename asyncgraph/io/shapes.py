@@ -27,7 +27,7 @@ class Shape(NamedTuple):
         if list(header[:2]) == ["source", "target"]:  # Then `start` and `end` are attributes.
             return [[0], [1]]
         # Further right, `valid_from` and `valid_to` are more likely than ids.
-        row_labels = names.named(names.ROW_LABELS, header)
+        row_labels = set(names.named(names.ROW_LABELS, header))
         first_two = [column for column in range(len(header)) if column not in row_labels][:2]
         for source, target in permutations(first_two, 2) if not any(found) else ():
             if names.are_opposite_ends(header[source], header[target]):

@@ -7,20 +7,24 @@ inside delimited text to a line. Any other file stays whole. All of these functi
 import io
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
-from asyncgraph.io import doubts, typed
+from asyncgraph.io import typed
+from asyncgraph.io.content import Content
 from asyncgraph.io.delimited import TextTable
-from asyncgraph.io.files import FileOptions, read_file
+from asyncgraph.io.files import FileOptions, open_table
+from asyncgraph.io.first_row import needs_all_rows
 from asyncgraph.io.headers import without_header
 from asyncgraph.io.intake import Intake
-from asyncgraph.io.paths import Found, has_companions, read_found, with_partition_columns
+from asyncgraph.io.paths import Found, has_companions, open_found, with_partition_columns
 from asyncgraph.io.roles import find_roles
 from asyncgraph.io.shapes import EDGES
 from asyncgraph.io.sources import files_in
 from asyncgraph.io.table import SAMPLE_ROWS, Table
+from asyncgraph.io.text import has_lone_returns
 from asyncgraph.model.errors import InputError
 
 HEAD_BYTES = 1 << 17
@@ -56,22 +60,40 @@ def divide(intake: Intake, readers: int, may_cut: bool) -> list[list[Piece]]:
     return shares
 
 
-def read_piece(piece: Piece, options: FileOptions) -> Table:
-    file = piece.found.file
-    if (size := _size_of(file)) != piece.size:
-        problem = f"it has {size:,} bytes here, and {piece.size:,} where the first worker runs"
-        raise InputError(problem, file=file, remedy="Put it on storage that all machines share")
-    if piece.span is None:
-        return read_found(piece.found, options)
-    if piece.head is None:
-        return with_partition_columns(typed.read_row_groups(file, piece.span), piece.found.relative)
-    with open(file, "rb") as stream:
-        head = stream.read(piece.head if piece.span.start else 0)
-        stream.seek(piece.span.start)
-        table = read_file(_named(head + stream.read(len(piece.span)), file), options)
-    if not isinstance(table, TextTable):
-        raise InputError("its parts look like different formats", file=file)
-    return replace(table, borrowed_lines=head.count(b"\n"), count=None) if head else table
+def read_pieces(pieces: Iterable[Piece], options: FileOptions) -> Generator[Table, None, None]:
+    """A file is open until the next table is asked for."""
+    for piece in pieces:
+        file = piece.found.file
+        if (size := _size_of(file)) != piece.size:
+            problem = f"it has {size:,} bytes here, and {piece.size:,} where the first worker runs"
+            raise InputError(problem, file=file, remedy="Put it on storage that all machines share")
+        if piece.span is None:
+            with open_found(piece.found, options) as table:
+                yield table
+        elif piece.head is None:
+            with closing(Content(file, file)) as content:
+                table = typed.read_parquet(content.random_access(), file, piece.span)
+                yield with_partition_columns(table, piece.found.relative)
+        else:
+            with open(file, "rb") as stream:
+                head = stream.read(piece.head if piece.span.start else 0)
+                with open_table(_Excerpt(head, stream, piece.span), options) as table:
+                    if not isinstance(table, TextTable):
+                        raise InputError("its parts look like different formats", file=file)
+                    yield replace(table, borrowed_lines=head.count(b"\n"), count=None) if head else table
+
+
+class _Excerpt(io.BytesIO):
+    """The top of a file, and then a span of it."""
+
+    def __init__(self, head: bytes, stream: IO[bytes], span: range) -> None:
+        super().__init__(head)
+        self.name, self._stream, self._stop = stream.name, stream, span.stop
+        stream.seek(span.start)
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        assert size
+        return super().read(size) or self._stream.read(min(size, self._stop - self._stream.tell()))
 
 
 def _size_of(file: str) -> int:
@@ -93,7 +115,7 @@ def _cut(file: Piece, offsets: Sequence[int], intake: Intake) -> list[Piece] | N
             if (intake.options.format or typed.recognize(top, "")) == "parquet":
                 return _between(file, _row_group_cuts(typed.row_group_sizes(path), offsets, file.size))
             head = top[: top.rfind(b"\n") + 1]
-            if file.size > 2 * HEAD_BYTES and _shows_how_to_read_all(head, file, intake):
+            if file.size > 2 * HEAD_BYTES and _shows_how_to_read_all(head, stream, file.size, intake):
                 cuts = [_next_line(stream, max(offset, len(head))) for offset in offsets]
                 return _between(file._replace(head=len(head)), [0, *cuts, file.size])
     except (OSError, InputError):
@@ -124,18 +146,15 @@ def _rest_of_line(stream: IO[bytes]) -> Iterator[bytes]:
             return
 
 
-def _shows_how_to_read_all(head: bytes, file: Piece, intake: Intake) -> bool:
-    table = read_file(_named(head, file.found.file), intake.options)
-    is_plain = table.encoding == "utf-8" and not table.compression and b"\r" not in head.replace(b"\r\n", b"")
-    if not (is_plain and isinstance(table, TextTable)) or table.vertices:
-        return False
-    if intake.are_points:
-        return len(without_header(table, intake.columns).sample) == SAMPLE_ROWS
-    roles = find_roles(table, EDGES, intake.columns)
-    return len(roles.table.sample) == SAMPLE_ROWS and not doubts.need_all_rows(roles, file.size)
-
-
-def _named(content: bytes, file: str) -> Any:
-    stream = io.BytesIO(content)
-    stream.name = file
-    return stream
+def _shows_how_to_read_all(head: bytes, stream: IO[bytes], size: int, intake: Intake) -> bool:
+    with open_table(_Excerpt(head, stream, range(0)), intake.options) as table:
+        is_plain = table.encoding == "utf-8" and not (table.compression or has_lone_returns(head))
+        if not (is_plain and isinstance(table, TextTable)) or table.vertices:
+            return False
+        if intake.are_points:
+            return len(without_header(table, intake.columns).sample) == SAMPLE_ROWS
+        rows, ids, *_ = find_roles(table, EDGES, intake.columns)
+        if not isinstance(rows, TextTable) or len(rows.sample) < SAMPLE_ROWS:
+            return False
+        rows.fetch(ids)
+        return bool(rows.names) or not needs_all_rows(rows, ids, size)

@@ -2,19 +2,20 @@
 
 import os
 import time
-from collections.abc import AsyncIterable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterable, Generator, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
-from typing import Any
-
-from anyio.lowlevel import checkpoint
+from typing import Any, Self
 
 from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import offload
 from asyncgraph.io import cursors
-from asyncgraph.io.files import FileOptions, read_file
-from asyncgraph.io.objects import from_arrow, from_object, is_arrow
-from asyncgraph.io.paths import Found, files_at, read_found, without_companions
-from asyncgraph.io.table import RowTable, Table, are_plain_rows, cancellable
+from asyncgraph.io.data_frames import from_series, is_pandas_series
+from asyncgraph.io.files import FileOptions, open_table
+from asyncgraph.io.memory import MemoryGuard, guard_on_loop, guarded
+from asyncgraph.io.objects import are_plain_rows, from_arrow, from_object, from_rows, is_arrow
+from asyncgraph.io.paths import Found, files_at, open_found, without_companions
+from asyncgraph.io.table import RowTable, Table, cancellable
 from asyncgraph.model.errors import InputError
 
 _TURN_SECONDS = 0.001
@@ -28,16 +29,20 @@ class _Drained(list[Any]):
 class AlreadyRead(tuple[Table, ...]):
     """A source as its tables, which can be sent to another process."""
 
+    def __new__(cls, tables: Iterable[Table]) -> Self:
+        return super().__new__(cls, (table.buffered() for table in tables))
+
 
 async def drain(source: Any) -> Any:
     """Reads a source that needs the event loop's thread. Gives any other back as it is."""
     if isinstance(source, AsyncIterable):
         items, turn_end = _Drained(), time.perf_counter() + _TURN_SECONDS
+        guard, counted = MemoryGuard(None), 0
         async for item in source:
             items.append(item)
             if time.perf_counter() > turn_end:
-                await checkpoint()  # The source may never wait.
-                turn_end = time.perf_counter() + _TURN_SECONDS
+                await guard_on_loop(guard, len(items) - counted)  # The source may never wait.
+                counted, turn_end = len(items), time.perf_counter() + _TURN_SECONDS
         if not cursors.is_cursor(source):
             return items
         rows: list[Any] = items
@@ -55,13 +60,14 @@ def let_go(source: Any) -> None:
             del source[-pieces.OBJECTS :]
 
 
-def tables(source: Any, options: FileOptions) -> Iterator[Table]:
-    """One table for each file, record batch or run of rows."""
+def tables(source: Any, options: FileOptions) -> Generator[Table, None, None]:
+    """One table for each file, record batch or run of rows. A file is open until the next is asked for."""
     if isinstance(source, AlreadyRead):
         yield from source
     elif all(map(_is_file, _items(source))):
         for file in files_in(source, options):
-            yield read_found(file, options) if isinstance(file, Found) else read_file(file, options)
+            with open_found(file, options) if isinstance(file, Found) else open_table(file, options) as table:
+                yield table
     else:
         yield from _in_memory(source)
 
@@ -84,7 +90,7 @@ def is_on_disk(source: Any) -> bool:
     return bool(items) and all(isinstance(item, str | os.PathLike) and not _is_pipe(item) for item in items)
 
 
-def vertex_tables(source: Any, encoding: str | None) -> Iterator[Table]:
+def vertex_tables(source: Any, encoding: str | None) -> Generator[Table, None, None]:
     """Like `tables`, except that the strings in a list are ids, not paths."""
     if isinstance(source, list | tuple) and any(isinstance(item, str) for item in pieces.paced(source)):
         if all(isinstance(item, str) and _names_a_table(item) for item in source):
@@ -92,22 +98,12 @@ def vertex_tables(source: Any, encoding: str | None) -> Iterator[Table]:
                 f"{source[0]!r} in `vertices` could be an id or a file",
                 remedy="Give files as pathlib.Path objects, or ids as rows: [(id,), ...]",
             )
-        return _in_memory(source)
-    if hasattr(source, "to_frame") and hasattr(source, "items"):
-        _require_plain_series(source)
-    rows = source.items() if isinstance(source, Mapping) else source
-    return tables(rows, FileOptions(encoding=encoding, holds_edges=False))
-
-
-def _require_plain_series(series: Any) -> None:
-    is_numbered = hasattr(series.index, "step") or (
-        series.index.dtype.kind == "i" and series.dtype.kind == "O"
-    )
-    if series.index.name or not is_numbered:
-        remedy = "Give `series.to_dict()` for ids with their values, or `series.tolist()` for ids alone"
-        raise InputError(
-            "the ids in `vertices` could be the index of the series, or its values", remedy=remedy
-        )
+        yield from _in_memory(source)
+    elif is_pandas_series(source):
+        yield from_series(source)
+    else:
+        rows = source.items() if isinstance(source, Mapping) else source
+        yield from tables(rows, FileOptions(encoding=encoding, holds_edges=False))
 
 
 def _items(source: Any) -> Sequence[Any]:
@@ -146,7 +142,11 @@ def _in_memory(source: Any) -> Iterator[Table]:
         return
     rows_before = 0
     for are_batches, items in groupby(cancellable(source, is_arrow), is_arrow):
-        for item in items if are_batches else [list(items)]:
-            table = from_arrow(item, rows_before) if are_batches else RowTable.of(item, rows_before)
-            rows_before += table.num_rows
+        for item in items if are_batches else [list(guarded(items))]:
+            table = (
+                replace(from_arrow(item), rows_before=rows_before)
+                if are_batches
+                else from_rows(item, rows_before)
+            )
             yield table
+            rows_before += table.num_rows

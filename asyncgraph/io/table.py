@@ -1,18 +1,20 @@
-"""The one shape that every source takes: rows and columns that remember where they came from."""
+"""The one shape that every source takes: rows and columns that remember where they came from.
+
+A table shows its names and its first rows at once. A column is converted only when it is asked for.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
-import numpy as np
 import pyarrow as pa
 
 from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import check_cancelled
-from asyncgraph.io.row_labels import with_index_first
+from asyncgraph.io.limits import MOST_COLUMNS
 from asyncgraph.model.errors import InputError
 
 Column: TypeAlias = "pa.ChunkedArray | list[Any]"
@@ -34,11 +36,29 @@ def counted_fields(count: int) -> str:
     return "1 field" if count == 1 else f"{count} fields"
 
 
+def require_few_columns(count: int, file: str | None, line: int | None = None) -> None:
+    if count > MOST_COLUMNS:
+        remedy = "Give one edge a row, with only the columns that you need"
+        problem = f"it has more than the limit of {MOST_COLUMNS:,} columns"
+        raise InputError(problem, file=file, line=line, remedy=remedy)
+
+
+def selected(fields: Sequence[Any], columns: Sequence[int] | None) -> Sequence[Any]:
+    return fields if columns is None else [fields[i] if i < len(fields) else None for i in columns]
+
+
 class Count(NamedTuple):
     """How many rows a table is said to have."""
 
     rows: int
     declared_by: str
+
+
+class Decoding(Protocol):
+    """How a text is decoded, which its last line can still change."""
+
+    encoding: str
+    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,15 +76,21 @@ class Table(ABC):
     """The roles, where the source has a rule of its own."""
     index_width: int = 0
     """How many of the first columns were a data frame's index."""
+    hidden_index: Any = None
+    """A pandas index of nameless integers, which no column shows."""
     format: str | None = None
     compression: str | None = None
-    encoding: str | None = None
+    decoding: Decoding | None = None
     notes: tuple[str, ...] = ()
     """What else a user should know about how it was read."""
 
-    @cached_property
-    def columns(self) -> Sequence[Column]:
-        return self._read_columns()
+    def fetch(self, columns: Sequence[int]) -> None:  # noqa: B027
+        """Names all the columns that will be asked for. A stream is read once, and keeps only these."""
+
+    def column(self, column: int) -> Column:
+        if column not in self._converted:
+            self._converted[column] = self._convert(column)
+        return self._converted[column]
 
     @cached_property
     def sample(self) -> Sequence[Sequence[Any]]:
@@ -72,17 +98,25 @@ class Table(ABC):
         return list(islice(self.rows(), SAMPLE_ROWS))
 
     @property
-    def width(self) -> int:
-        return len(self.columns)
+    def is_empty(self) -> bool:
+        return not self.sample
 
     @property
-    def num_rows(self) -> int:
-        return len(self.columns[0]) if self.width else 0
+    def encoding(self) -> str | None:
+        return self.decoding.encoding if self.decoding else None
 
     @property
     def borrowed_rows(self) -> int:
         """How many of the first rows are another reader's, and only here to show how to read the rest."""
         return 0
+
+    def filled_columns(self) -> range:
+        """All but one that a delimiter at the end of each line seems to make."""
+        return range(self.width)
+
+    def buffered(self) -> "Table":
+        """The same table, which needs no open file and can be sent to another process."""
+        return self
 
     def label(self, column: int) -> str | int:
         return (
@@ -91,7 +125,7 @@ class Table(ABC):
 
     def sample_of(self, column: int) -> list[Any]:
         """The cells of the sample that are filled in."""
-        return [row[column] for row in self.sample if column < len(row) and row[column] not in (None, "")]
+        return filled(row[column] for row in self.sample if column < len(row))
 
     def error(
         self, problem: str, *, row: int | None = None, column: int | None = None, remedy: str | None = None
@@ -104,41 +138,32 @@ class Table(ABC):
             remedy=remedy,
         )
 
+    def place_of(self, row: int) -> str:
+        return f"{'line' if self.file else 'row'} {self.line_of(row):,}"
+
+    @property
     @abstractmethod
-    def rows(self) -> Iterator[Sequence[Any]]:
-        """Python objects, for a `GraphLoader`. Rows may differ in length."""
+    def width(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def num_rows(self) -> int:
+        """Of a stream, only after `fetch`."""
+
+    @abstractmethod
+    def rows(self, columns: Sequence[int] | None = None) -> Iterator[Sequence[Any]]:
+        """Python objects, for a `GraphLoader`. Unless `columns` are chosen, rows may differ in length."""
 
     @abstractmethod
     def line_of(self, row: int) -> int:
-        """Where a person finds this row, counting from 1. Only errors ask, so it may be slow."""
+        """Where a person finds a row that has been read, counting from 1."""
 
     @abstractmethod
-    def _read_columns(self) -> Sequence[Column]: ...
+    def _convert(self, column: int) -> Column: ...
 
-
-@dataclass(frozen=True)
-class ArrowTable(Table):
-    data: pa.Table
-    rows_before: int = 0
-
-    @classmethod
-    def named(cls, data: pa.Table, *, file: str | None = None, rows_before: int = 0) -> "ArrowTable":
-        data, index_width = with_index_first(data)
-        return cls(data, rows_before, names=data.column_names, file=file, index_width=index_width)
-
-    def rows(self) -> Iterator[Sequence[Any]]:
-        for start in range(0, self.data.num_rows, SAMPLE_ROWS):
-            piece = self.data.slice(start, SAMPLE_ROWS)
-            yield from zip(*(column.to_pylist() for column in piece.columns), strict=True)
-
-    def line_of(self, row: int) -> int:
-        return self.rows_before + row + 1
-
-    def _read_columns(self) -> Sequence[Column]:
-        return [
-            pieces.cast(column, column.type.value_type) if pa.types.is_dictionary(column.type) else column
-            for column in self.data.columns
-        ]
+    @cached_property
+    def _converted(self) -> dict[int, Column]:
+        return {}
 
 
 @dataclass(frozen=True)
@@ -146,57 +171,24 @@ class RowTable(Table):
     data: Sequence[Sequence[Any]]
     rows_before: int = 0
 
-    @classmethod
-    def of(cls, items: Sequence[Any], rows_before: int = 0) -> "RowTable":
-        """From tuples, named tuples, dicts or lone ids."""
-        if are_plain_rows(items):
-            return cls(items, rows_before)
-        if all(isinstance(item, Mapping) for item in pieces.paced(items)):
-            keys = list(dict.fromkeys(key for item in pieces.paced(items) for key in item))
-            rows = [[item.get(key) for key in keys] for item in pieces.paced(items)]
-            return cls(rows, rows_before, names=[str(key) for key in keys])
-        return cls([_as_row(item) for item in pieces.paced(items)], rows_before, names=_field_names(items[0]))
+    @cached_property
+    def width(self) -> int:
+        return max(map(len, pieces.paced(self.data)), default=len(self.names or ()))
 
-    def rows(self) -> Iterator[Sequence[Any]]:
-        return iter(self.data)
+    @property
+    def num_rows(self) -> int:
+        return len(self.data)
+
+    def rows(self, columns: Sequence[int] | None = None) -> Iterator[Sequence[Any]]:
+        return (selected(row, columns) for row in self.data)
 
     def line_of(self, row: int) -> int:
         return self.rows_before + row + 1
 
-    def _read_columns(self) -> Sequence[Column]:
-        width = max(map(len, pieces.paced(self.data)), default=len(self.names or ()))
-        return [[row[i] if i < len(row) else None for row in pieces.paced(self.data)] for i in range(width)]
+    def _convert(self, column: int) -> Column:
+        return [row[column] if column < len(row) else None for row in pieces.paced(self.data)]
 
 
-@dataclass(frozen=True)
-class ListTable(Table):
-    data: Sequence[list[Any]]
-    """Columns."""
-
-    def rows(self) -> Iterator[Sequence[Any]]:
-        return zip(*self.data, strict=True)
-
-    def line_of(self, row: int) -> int:
-        return row + 1
-
-    def _read_columns(self) -> Sequence[Column]:
-        return self.data
-
-
-def are_plain_rows(items: Sequence[Any]) -> bool:
-    """Such rows are the most common, and need neither a copy nor a look at each."""
-    return bool(items) and {tuple, list}.issuperset(map(type, pieces.paced(items)))
-
-
-def _as_row(item: Any) -> Sequence[Any]:
-    if isinstance(item, tuple | list):
-        return item
-    if isinstance(item, np.ndarray | np.void):
-        item = item.tolist()
-    return item if isinstance(item, Sequence) and not isinstance(item, str | bytes) else (item,)
-
-
-def _field_names(row: Any) -> Sequence[str] | None:
-    """A database's rows have keys, and a named tuple has fields."""
-    names: Sequence[str] | None = getattr(row, "_fields", None)
-    return list(row.keys()) if isinstance(row, Sequence) and hasattr(row, "keys") else names
+def filled(cells: Iterable[Any]) -> list[Any]:
+    """Compares nothing but strings, since an array or pandas' `NA` has no truth value."""
+    return [cell for cell in cells if cell is not None and not (isinstance(cell, str) and not cell)]

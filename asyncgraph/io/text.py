@@ -1,16 +1,8 @@
-"""Searching and rewriting a file in blocks, mostly with Arrow: unlike `re`, it leaves the GIL free."""
-
-import io
-from collections.abc import Callable, Iterator
+"""Searching and rewriting a block of text with Arrow and NumPy: unlike `re`, they leave the GIL free."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-
-from asyncgraph.graph import pieces
-from asyncgraph.graph.threads import check_cancelled, in_parallel
-
-BLOCK_BYTES = 1 << 21
 
 
 def as_array(text: bytes | memoryview) -> pa.Array:
@@ -23,61 +15,26 @@ def contains(text: bytes | memoryview, pattern: str) -> bool:
     return bool(pc.match_substring_regex(as_array(text), pattern)[0].as_py())
 
 
-def find(text: bytes, byte: bytes) -> int:
-    offsets = (text.find(byte, span.start, span.stop) for span in pieces.spans(len(text), 4 * BLOCK_BYTES))
-    return next((offset for offset in offsets if offset >= 0), -1)
-
-
-def has(text: bytes, byte: bytes) -> bool:
-    return find(text, byte) >= 0
-
-
-def any_block(text: bytes, holds: Callable[[memoryview], bool]) -> bool:
-    view = memoryview(text)
-    return any(in_parallel(lambda span: holds(view[span]), blocks(text), size=len(text)))
-
-
-def any_line_contains(text: bytes, pattern: str) -> bool:
-    """Like `contains`, on all cores, for a pattern that stays within a line."""
-    return any_block(text, lambda block: contains(block, pattern))
-
-
-def rewritten(text: bytes, rewrite: Callable[[bytes], bytes], *, start: int = 0, head: bytes = b"") -> bytes:
-    """`head`, and then each block from `start` on, rewritten."""
-    result = io.BytesIO()
-    result.write(head)
-    for span in blocks(text, start):
-        result.write(rewrite(text[span]))
-    return result.getvalue()
-
-
 def replace(text: bytes, pattern: str, replacement: str) -> bytes:
-    """For a pattern that stays within a line, or else within quotes."""
-
-    def in_block(block: bytes) -> bytes:
-        return bytes(pc.replace_substring_regex(as_array(block), pattern, replacement)[0].as_py())
-
-    # A lone quote in a comment would make a block end inside a field.
-    return in_block(text) if has(text, b'"') else rewritten(text, in_block)
+    return bytes(pc.replace_substring_regex(as_array(text), pattern, replacement)[0].as_py())
 
 
-def blocks(text: bytes, start: int = 0) -> Iterator[slice]:
-    """Runs of whole lines, none of which ends inside double quotes."""
-    while start < len(text):
-        if len(text) > BLOCK_BYTES:
-            check_cancelled()
-        stop = _after(text, b"\n", start + BLOCK_BYTES)
-        is_open = text.find(b'"', start, stop) >= 0 and text.count(b'"', start, stop) % 2 == 1
-        while is_open and stop < len(text):
-            passed, stop = stop, _after(text, b"\n", _after(text, b'"', stop))
-            is_open = text.count(b'"', passed, stop) % 2 == 0
-        yield slice(start, stop)
-        start = stop
+def count(text: bytes, byte: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(byte))) if byte in text else 0
+
+
+def count_line_ends(text: bytes) -> int:
+    return count(text, b"\n") or count(text, b"\r")
 
 
 def line_at(text: bytes, offset: int) -> int:
-    return text.count(b"\n", 0, offset) + 1
+    return count_line_ends(text[:offset]) + 1
 
 
-def _after(text: bytes, mark: bytes, start: int) -> int:
-    return text.find(mark, start) + 1 or len(text)
+def has_lone_returns(text: bytes) -> bool:
+    return b"\r" in text and contains(text, r"\r(?:[^\n]|\z)")
+
+
+def with_line_feeds(text: bytes) -> bytes:
+    """Ends lines with LF or CRLF."""
+    return replace(text, r"\r\n?", "\n") if has_lone_returns(text) else text

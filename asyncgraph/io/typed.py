@@ -1,27 +1,31 @@
 """Parquet and Arrow IPC files."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
 
-from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.io.batch_table import BatchTable, from_batches
+from asyncgraph.io.column_table import ColumnReader, ColumnTable
 from asyncgraph.io.row_labels import has_named_range
-from asyncgraph.io.table import ArrowTable, Table
+from asyncgraph.io.table import SAMPLE_ROWS, Column, require_few_columns
 from asyncgraph.model.errors import InputError
 
 _BATCH_ROWS = 1 << 17
+_BATCH_BYTES = 1 << 25
 _SIGNATURES = {"parquet": rb"PAR1[\x00-\x1f]", "arrow": rb"ARROW1\x00|\xff\xff\xff\xff"}
 _SUFFIXES = {"parquet": (".parquet",), "arrow": (".arrow", ".feather")}
 
 
-def recognize(data: bytes, name: str) -> str | None:
-    if not data:  # It was cut short, since even a table with no rows has a schema.
+def recognize(head: bytes, name: str) -> str | None:
+    if not head:  # It was cut short, since even a table with no rows has a schema.
         return next((format for format, suffixes in _SUFFIXES.items() if name.endswith(suffixes)), None)
-    return next((format for format, signature in _SIGNATURES.items() if re.match(signature, data)), None)
+    return next((format for format, signature in _SIGNATURES.items() if re.match(signature, head)), None)
 
 
 def row_group_sizes(file: str) -> list[int]:
@@ -34,54 +38,83 @@ def row_group_sizes(file: str) -> list[int]:
         return [opened.metadata.row_group(n).total_byte_size for n in range(opened.num_row_groups)]
 
 
-def read_row_groups(file: str, groups: range) -> Table:
-    from pyarrow import parquet
+def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) -> ColumnTable:
+    from pyarrow import parquet  # Slow to import, and most runs do without.
 
-    with _explaining("parquet", file), parquet.ParquetFile(file) as opened:
-        data = _validated(opened.iter_batches(_BATCH_ROWS, groups), opened.schema_arrow)
-        return replace(ArrowTable.named(data, file=file), format="parquet")
+    def read(columns: Sequence[int]) -> Iterator[Sequence[pa.Array]]:
+        # Columns are asked for by name, which brings all that have it.
+        wanted = list(dict.fromkeys(names[column] for column in columns))
+        row_bytes = sum(sample.column(column).nbytes for column in columns) // len(sample) if sample else 0
+        rows = max(min(_BATCH_ROWS, _BATCH_BYTES // (row_bytes + 1)), 1)
+        for batch in opened.iter_batches(rows, groups, wanted):
+            found = (batch.schema.get_all_field_indices(names[i])[namesakes_before[i]] for i in columns)
+            yield list(map(batch.column, found))
+
+    with _explaining("parquet", file):
+        opened = parquet.ParquetFile(source, pre_buffer=False)
+        schema, seen, namesakes_before = opened.schema_arrow, Counter[str](), []
+        require_few_columns(opened.metadata.num_columns, file)
+        for name in (names := schema.names):
+            namesakes_before.append(seen[name])
+            seen[name] += 1
+        sample = next(opened.iter_batches(SAMPLE_ROWS, groups), None)
+        rows = sum(opened.metadata.row_group(n).num_rows for n in groups or range(opened.num_row_groups))
+        table = from_batches(schema, iter([sample] if sample else []), file, read, rows)
+        return _distrusted(table, "parquet", file)
 
 
-def _read(format: str, parse: Callable[[bytes], pa.Table], data: bytes, file: str) -> Table:
+def read_arrow(source: pa.NativeFile, file: str) -> ColumnTable:
+    with _explaining("arrow", file):
+        is_stream = source.read(6) != b"ARROW1"
+        source.seek(0)
+        reader = pa.ipc.open_stream(source) if is_stream else pa.ipc.open_file(source)
+        batches = reader if is_stream else map(reader.get_batch, range(reader.num_record_batches))
+        return _distrusted(from_batches(reader.schema, _well_formed(batches), file), "arrow", file)
+
+
+def _well_formed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        batch.validate()
+        yield batch
+
+
+def _distrusted(table: ColumnTable, format: str, file: str) -> ColumnTable:
+    """Arrow's readers trust the offsets and the strings in a file, so cells are checked before use."""
+    facts: dict[str, Any] = {"readers": [partial(_valid_cells, read, format, file) for read in table.readers]}
+    if isinstance(table, BatchTable):
+        facts["batches"] = partial(_valid_batches, table, format, file)
+    return replace(table, format=format, **facts)
+
+
+def _valid_cells(read: ColumnReader, format: str, file: str, span: slice) -> Column:
     with _explaining(format, file):
-        return ArrowTable.named(parse(data), file=file)
+        cells: pa.ChunkedArray = read(span)
+        cells.validate(full=True)
+        return cells
+
+
+def _valid_batches(table: BatchTable, format: str, file: str, columns: Sequence[int]) -> Iterator[Any]:
+    with _explaining(format, file):
+        for batch in table.batches(columns):
+            for array in batch:
+                array.validate(full=True)
+            yield batch
 
 
 @contextmanager
 def _explaining(format: str, file: str) -> Iterator[None]:
     try:
         yield
+    except MemoryError:
+        raise
     except (pa.ArrowException, OSError, UnicodeError) as error:
+        if "bad_alloc" in str(error):
+            raise MemoryError from error
         problem = f"it is not {format}, or is damaged or cut short: {error}".rstrip(".\n")
         raise InputError(problem, file=file) from error
 
 
-def _parquet(data: bytes) -> pa.Table:
-    from pyarrow import parquet  # Slow to import, and most runs do without.
-
-    file = parquet.ParquetFile(pa.BufferReader(data))
-    return _validated(file.iter_batches(_BATCH_ROWS), file.schema_arrow)
-
-
-def _arrow(data: bytes) -> pa.Table:
-    if not data.startswith(b"ARROW1"):
-        stream = pa.ipc.open_stream(data)
-        return _validated(stream, stream.schema)
-    file = pa.ipc.open_file(data)
-    return _validated(map(file.get_batch, range(file.num_record_batches)), file.schema)
-
-
-def _validated(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> pa.Table:
-    """The readers trust the offsets and the strings in a file."""
-    valid = []
-    for batch in batches:
-        check_cancelled()
-        batch.validate(full=True)
-        valid.append(batch)
-    return pa.Table.from_batches(valid, schema)
-
-
-READERS: dict[str, Callable[[bytes, str], Table]] = {
-    "parquet": partial(_read, "parquet", _parquet),
-    "arrow": partial(_read, "arrow", _arrow),
+READERS: dict[str, Callable[[pa.NativeFile, str], ColumnTable]] = {
+    "parquet": read_parquet,
+    "arrow": read_arrow,
 }

@@ -1,7 +1,12 @@
 """Columns of values: a NumPy array where they are all numbers, else a list."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
 from itertools import chain
+from numbers import Number
 from types import NoneType
 from typing import Any, TypeAlias
 
@@ -11,33 +16,82 @@ from numpy.typing import NDArray
 
 from asyncgraph.graph import pieces
 from asyncgraph.io import names
-from asyncgraph.io.cells import means_number, parse_numbers
+from asyncgraph.io.cells import is_numeric, is_text, means_number, parse_numbers, plain_number
+from asyncgraph.io.column_table import as_objects
 from asyncgraph.io.delimited import TextTable
-from asyncgraph.io.table import Table
+from asyncgraph.io.table import Column, Table
 from asyncgraph.model.errors import InputError
 
 Values: TypeAlias = NDArray[Any] | list[Any]
 
+_REAL = (int, float, np.integer, np.floating)
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(?:\.\d{3})?|0")
+
+
+def read_edge_values(table: Table, column: int, notes: list[str]) -> Values:
+    """Adds to the `notes` what was guessed."""
+    data, kinds = _cells(table, column)
+    if kinds & {Decimal, Fraction}:
+        kinds = types_of(data := list(map(plain_number, pieces.paced(data))))
+    values, name = _as_values(data, kinds, 1.0), f"column {table.label(column)!r}"
+    if isinstance(data, list):
+        missing = sum(value is None for value in pieces.paced(data)) if NoneType in kinds else 0
+    else:
+        missing = data.null_count
+    if missing:
+        notes.append(f"edges with no value in {name} get 1")
+    is_float = isinstance(values, np.ndarray) and values.dtype.kind == "f"
+    if is_float and any(np.isnan(values[span]).any() for span in pieces.spans(len(values))):
+        notes.append(f"{name} has NaN, which is kept as the value of those edges")
+    sample = table.sample_of(column) if isinstance(table, TextTable) and table.delimiter == ";" else []
+    if all(map(_THOUSANDS.fullmatch, sample)) and "." in "".join(sample):
+        notes.append(f"the points in {name} are read as decimal points, not as marks of thousands")
+    return values
+
 
 def read_values(table: Table, column: int, missing: float | None) -> Values:
     """An empty cell gets `missing`."""
-    data = table.columns[column]
-    if isinstance(data, list) and _is_weight(table, column) and types_of(data) - {NoneType} == {str}:
-        data = pa.chunked_array([[cell or None for cell in data]], pa.string())
+    return _as_values(*_cells(table, column), missing)
+
+
+def _cells(table: Table, column: int) -> tuple[Column, set[type]]:
+    """With text parsed where it must be numbers. Of a list, it also gives the types."""
+    data = table.column(column)
     if isinstance(data, list):
-        _refuse_stray_text(table, column)
-        return pack([missing if value is None else value for value in pieces.paced(data)])
+        kinds = types_of(data)
+        if not (_is_weight(table, column) and kinds - {NoneType} == {str}):
+            _refuse_stray_text(table, column, kinds)
+            return data, kinds
+        parts = (
+            [(cell and cell.encode(errors="replace")) or None for cell in own]
+            for own in pieces.of_objects(data)
+        )
+        data = pa.chunked_array(parts, pa.string())
     if is_text(data.type) and (isinstance(table, TextTable) or _is_weight(table, column)):
-        data = _parsed(data, table, column)
+        return _parsed(data, table, column), set()
     if is_numeric(data.type):
-        if pa.types.is_integer(data.type) and not data.null_count:
-            try:
-                return _as_numpy(pieces.cast(data, pa.int64()))
-            except pa.ArrowInvalid:
-                pass  # Beyond int64.
-        if missing is not None or not data.null_count:
-            return _as_numpy(_as_floats(data, missing or 0.0))
-    return pack([missing if value is None else value for value in pieces.listed(data)])
+        return data, set()
+    objects = [cell for span in pieces.spans(len(data), pieces.OBJECTS) for cell in as_objects(data[span])]
+    if any(issubclass(kind, pa.Scalar) for kind in types_of(objects)):
+        row = next(row for row, cell in enumerate(objects) if isinstance(cell, pa.Scalar))
+        remedy = "Convert it to a number, or leave this column out with `columns`"
+        raise table.error(f"Python cannot hold this {data.type}", row=row, column=column, remedy=remedy)
+    return objects, types_of(objects)
+
+
+def _as_values(data: Column, kinds: set[type], missing: float | None) -> Values:
+    if isinstance(data, list):
+        return pack(
+            [missing if own is None else own for own in pieces.paced(data)] if NoneType in kinds else data
+        )
+    if pa.types.is_integer(data.type) and not data.null_count:
+        with suppress(pa.ArrowInvalid):  # Beyond int64.
+            return _as_numpy(pieces.cast(data, pa.int64()))
+    if pa.types.is_decimal(data.type):  # Arrow's own cast is not correctly rounded, but its parser is.
+        data = pieces.mapped(lambda part: part.cast(pa.string()).cast(pa.float64()), data)
+    if missing is not None or not data.null_count:
+        return _as_numpy(_as_floats(data, missing or 0.0))
+    return pack(list(pieces.listed(data)))
 
 
 def _as_floats(data: pa.ChunkedArray, missing: float) -> pa.ChunkedArray:
@@ -64,10 +118,9 @@ def _parsed(text: pa.ChunkedArray, table: Table, column: int) -> pa.ChunkedArray
     return numbers
 
 
-def _refuse_stray_text(table: Table, column: int) -> None:
-    objects = table.columns[column]
-    kinds = types_of(objects)
-    if str in kinds and kinds & {int, float}:
+def _refuse_stray_text(table: Table, column: int, kinds: set[type]) -> None:
+    objects = table.column(column)
+    if str in kinds and any(issubclass(kind, Number) for kind in kinds - {bool}):
         rows = [row for row, value in enumerate(objects) if isinstance(value, str)]
         row = next((row for row in rows if not means_number(objects[row])), rows[0])
         raise _no_number(table, row, column, objects[row])
@@ -78,14 +131,6 @@ def _no_number(table: Table, row: int, column: int, found: str) -> InputError:
     return table.error(f"expected a number but found {found[:80]!r}", row=row, column=column, remedy=remedy)
 
 
-def is_text(type_: pa.DataType) -> bool:
-    return type_ in (pa.string(), pa.large_string(), pa.string_view())
-
-
-def is_numeric(type_: pa.DataType) -> bool:
-    return bool(pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_decimal(type_))
-
-
 def types_of(objects: Sequence[Any]) -> set[type]:
     return set(map(type, pieces.paced(objects)))
 
@@ -94,7 +139,7 @@ def pack(objects: list[Any]) -> Values:
     kinds = types_of(objects)
     if kinds and kinds <= {bool, np.bool_}:
         return np.fromiter(pieces.paced(objects), np.bool_, len(objects))
-    if not kinds or bool in kinds or not all(issubclass(k, int | float | np.number) for k in kinds):
+    if not kinds or kinds & {bool, np.timedelta64} or not all(issubclass(kind, _REAL) for kind in kinds):
         return objects
     dtype = np.int64 if all(issubclass(k, int | np.integer) for k in kinds) else np.float64
     try:

@@ -1,11 +1,12 @@
-"""Lets the command line follow a load: how far it has got, and how each file was read."""
+"""Follows a load: how far it has got, and how each file was read. The command line shows both."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Self
 
+from asyncgraph.io.notes import Notes
 from asyncgraph.io.table import Table
 
 
@@ -40,18 +41,33 @@ class Reading:
             delimiter=getattr(table, "delimiter", None) if table.encoding else None,
             columns=tuple(columns),
             directed=directed,
-            notes=(*table.notes, *notes),
+            notes=(*(table.decoding.notes if table.decoding else ()), *table.notes, *notes),
         )
 
 
 class Watcher:
     """Its methods are called on the thread that loads."""
 
+    def __init__(self) -> None:
+        self.readings: list[Reading] = []
+        self.notes = Notes()
+
     def advanced(self, stage: str, done: int, total: int | None) -> None:
         """`stage` is a phrase such as "Reading roads.csv". `total` is `None` if it is not known."""
 
     def read(self, reading: Reading) -> None:
-        pass
+        self.readings.append(reading)
+        self.noted(reading.file, reading.notes)
+
+    def noted(self, file: str | None, notes: Iterable[str]) -> None:
+        self.notes.add(file, notes)
+
+    def merge(self, others: Sequence["Watcher"]) -> None:
+        """Takes over what was seen in other processes, of which several may have read one file."""
+        self.readings += dict.fromkeys(reading for other in others for reading in other.readings)
+        for other in others:
+            for note, files in other.notes.files.items():
+                self.notes.files.setdefault(note, {}).update(files)
 
 
 _watcher: ContextVar[Watcher | None] = ContextVar("asyncgraph.watcher", default=None)
@@ -59,6 +75,10 @@ _watcher: ContextVar[Watcher | None] = ContextVar("asyncgraph.watcher", default=
 
 def watcher() -> Watcher:
     return _watcher.get() or Watcher()
+
+
+def is_watched() -> bool:
+    return _watcher.get() is not None
 
 
 @contextmanager

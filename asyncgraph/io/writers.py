@@ -17,14 +17,12 @@ from asyncgraph.graph import pieces
 from asyncgraph.graph.arrow import bytes_of
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io import parts
-from asyncgraph.io.cells import as_json, escape_formulas, first_true
+from asyncgraph.io.cells import SUSPECT_ID, as_json, count_formulas, escape_formulas, first_true, is_numeric
 from asyncgraph.io.dialect import BLANKS
 from asyncgraph.io.formats.graphml_writer import write_graphml
-from asyncgraph.io.ids import SUSPECT_ID
-from asyncgraph.io.values import is_numeric
 from asyncgraph.model.errors import InputError
 
-Writer: TypeAlias = Callable[[pa.Table, BinaryIO], None]
+Writer: TypeAlias = Callable[[pa.Table, BinaryIO], object]
 
 _BINARY_ROWS = 1 << 17
 _JSON_ROWS = 1 << 8
@@ -37,21 +35,31 @@ def write_table(
     table: "pa.Table | list[pa.Table]",
     path: str | os.PathLike[str],
     vertices: Callable[[], pa.Table] | None = None,
-) -> None:
-    """Writes the format that the suffix names. A table of arcs comes with a way to get its `vertices`."""
+    *,
+    raw_text: bool = False,
+) -> int:
+    """Writes the format that the suffix names. A table of arcs comes with a way to get its `vertices`.
+
+    Returns how many cells got an apostrophe, as in `write_csv`.
+    """
     if isinstance(table, list):
         writer_for(path)
         schema = parts.common_schema([part.schema for part in table if len(part)] or [table[0].schema])
         with parts.replacing_folder(path) as draft:
-            for number, part in enumerate(table):
-                write_table(parts.fitted(part, schema), parts.part_in(draft, number, path))
-    elif vertices and Path(path).suffix.lower() == ".graphml":
+            return sum(
+                write_table(parts.fitted(part, schema), parts.part_in(draft, number, path), raw_text=raw_text)
+                for number, part in enumerate(table)
+            )
+    if vertices and Path(path).suffix.lower() == ".graphml":
         with replacing(path) as file:
             write_graphml(table, vertices(), file)
-    else:
-        write = writer_for(path, also=[".graphml"] if vertices else [])
-        with replacing(path) as file:
-            write(table, file)
+        return 0
+    write = writer_for(path, also=[".graphml"] if vertices else [])
+    with replacing(path) as file:
+        if write is write_csv:
+            return write_csv(table, file, raw_text=raw_text)
+        write(table, file)
+    return 0
 
 
 class _Draft(io.BufferedWriter):
@@ -102,17 +110,29 @@ def writer_for(path: str | os.PathLike[str], also: Sequence[str] = ()) -> Writer
     )
 
 
-def write_csv(table: pa.Table, file: BinaryIO) -> None:
-    """Arrow's own writer quotes the header, writes the float 1.0 as an integer and refuses lists."""
+def write_csv(table: pa.Table, file: BinaryIO, *, raw_text: bool = False) -> int:
+    """Returns how many cells got an apostrophe, so that a spreadsheet does not run them.
+
+    Arrow's own writer quotes the header, writes the float 1.0 as an integer and refuses lists.
+    """
     header = pa.record_batch([[name] for name in table.column_names], names=table.column_names)
+    escaped = 0
     for batch in chain([header], _batches(table, pieces.TEXTS // 2)):
-        reserved = () if batch is header else table.column_names
-        fields = [_csv_fields(column, reserved).fill_null("") for column in batch.columns]
+        fields = []
+        for column in batch.columns:
+            if is_numeric(column.type) or pa.types.is_boolean(column.type):
+                fields.append(_number_fields(column).fill_null(""))
+                continue
+            text = _as_texts(column)
+            if not raw_text and (formulas := count_formulas(text)):
+                text, escaped = escape_formulas(text), escaped + formulas
+            fields.append(_text_fields(text, () if batch is header else table.column_names).fill_null(""))
         if fields and len(batch):
             text, offsets = bytes_of(
                 pc.binary_join_element_wise(pc.binary_join_element_wise(*fields, ","), "", "\n")
             )
             file.write(text[offsets[0] : offsets[-1]].tobytes())
+    return escaped
 
 
 def _batches(table: pa.Table, rows: int) -> Iterator[pa.RecordBatch]:
@@ -120,15 +140,21 @@ def _batches(table: pa.Table, rows: int) -> Iterator[pa.RecordBatch]:
         yield from table[span].combine_chunks().to_batches()
 
 
-def _csv_fields(column: pa.Array, reserved: Sequence[str]) -> pa.Array:
-    """Text that is `reserved` gets quotes, so that its row is not taken for a second header."""
-    if pa.types.is_floating(column.type):
-        return pc.replace_substring_regex(column.cast(pa.string()), r"^(-?\d+)$", r"\1.0")
-    if is_numeric(column.type) or pa.types.is_boolean(column.type):
+def _number_fields(column: pa.Array) -> pa.Array:
+    text = column.cast(pa.string())
+    return (
+        pc.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0") if pa.types.is_floating(column.type) else text
+    )
+
+
+def _as_texts(column: pa.Array) -> pa.Array:
+    if column.type in (pa.string(), pa.large_string()):
         return column.cast(pa.string())
-    if column.type not in (pa.string(), pa.large_string()):
-        column = pa.array([_as_text(value) for value in pieces.listed(column)], pa.string())
-    text = escape_formulas(column.cast(pa.string()))
+    return pa.array([_as_text(value) for value in pieces.listed(column)], pa.string())
+
+
+def _text_fields(text: pa.Array, reserved: Sequence[str]) -> pa.Array:
+    """Text that is `reserved` gets quotes, so that its row is not taken for a second header."""
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     if (row := first_true(pc.match_substring(text, "\0"))) is not None:
         problem = f"{text[row].as_py()[:80]!r} has a zero byte, which CSV cannot hold"

@@ -1,9 +1,13 @@
+import io
 from typing import Any, NamedTuple
 
 import anyio
 import pytest
 
 from asyncgraph.io import formats
+from asyncgraph.io.blocks import Blocks
+from asyncgraph.io.formats import rows
+from asyncgraph.io.lines import whole_lines
 from asyncgraph.model.errors import InputError
 
 
@@ -15,10 +19,19 @@ class Read(NamedTuple):
     table: Any
 
 
+def _blocks(content, name):
+    chunks = io.BytesIO(content) if rows.BLOCK_BYTES == 1 else [content]
+    return Blocks((block.text for block in whole_lines(chunks, name)), name)
+
+
+def _recognize(content, name):
+    return formats.recognize(_blocks(content, name), name)
+
+
 def _read(content, name, format):
-    format = format or formats.recognize(content, name)
+    format = format or _recognize(content, name)
     assert format, "taken for an edge list"
-    table = formats.READERS[format](content, name)
+    table = formats.READERS[format](_blocks(content, name), name)
     vertices = table.vertices and [row[0] for row in table.vertices.rows()]
     return Read(format, [tuple(row) for row in table.rows()], vertices, table.directed, table)
 
@@ -36,7 +49,7 @@ def on_thread():
 
 @pytest.fixture(scope="session")
 def recognize(on_thread):
-    return lambda content, name="data.txt": on_thread(formats.recognize, _as_bytes(content), name)
+    return lambda content, name="data.txt": on_thread(_recognize, _as_bytes(content), name)
 
 
 @pytest.fixture(scope="session")

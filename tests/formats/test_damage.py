@@ -67,8 +67,9 @@ def test_damaged_text(format, sample, data, read, recognize):
         recognize(text)
     with suppress(InputError):
         table = read(text, format=format).table
-        table.data.validate(full=True)
-        assert table.data["source"].type == table.data["target"].type
+        for column in range(table.width):
+            table.column(column).validate(full=True)
+        assert table.column(0).type == table.column(1).type
         if table.vertices and format != "adjacency":
             assert {end for row in table.rows() for end in row[:2]} <= {
                 row[0] for row in table.vertices.rows()

@@ -32,7 +32,7 @@ def test_what_networkx_writes(write, kind, read):
     write(graph, file := io.BytesIO())
     found = read(file.getvalue())
     assert found[1:4] == (list(graph.edges(data="weight")), list(graph), graph.is_directed())
-    assert found.table.vertices.data["value"].to_pylist() == [None, None, None, 5]
+    assert found.table.vertices.column(1).to_pylist() == [None, None, None, 5]
 
 
 def test_gml_as_yed_and_gephi_write_it(read):
@@ -166,7 +166,7 @@ def test_graphml_round_trip(ids, weights, values, read):
     edges = [(ids[0], ids[1], weights[0]), (ids[1], ids[0], weights[1])]
     assert repr(graph.edges) == repr(edges) == repr(list(other.edges(data="weight")))
     assert (graph.vertices, graph.directed) == (ids, True)
-    assert graph.table.vertices.data.to_pydict().get("value", [None] * 3) == values
+    assert [(*row, None)[1] for row in graph.table.vertices.rows()] == values
     assert [value for _, value in other.nodes(data="value")] == values
 
 

@@ -5,6 +5,7 @@ import networkx as nx
 import pytest
 
 from asyncgraph.io import formats
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.model.errors import InputError
 
 
@@ -92,4 +93,4 @@ def test_what_is_foreign_or_unclear_is_refused(text, name, words, recognize):
 
 
 def test_adjacency_can_be_left_to_a_loader():
-    assert formats.recognize(b"a\tb,c\nd\te\n", "a.adjlist", may_be_adjacency=False) is None
+    assert formats.recognize(Blocks([b"a\tb,c\nd\te\n"], "a"), "a.adjlist", may_be_adjacency=False) is None

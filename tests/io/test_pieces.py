@@ -7,7 +7,7 @@ import pytest
 
 import asyncgraph as ag
 from asyncgraph.graph import pieces
-from asyncgraph.io import content, text, typed, writers
+from asyncgraph.io import content, typed, writers
 
 SUFFIXES = [".csv", ".parquet", ".jsonl", ".arrow", ".graphml"]
 ARCS = [(f"é{n // 3:03}", f'a, "b"\n{n % 7}', n / 4) for n in range(150)]
@@ -21,8 +21,7 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(writers, "_JSON_ROWS", 11)
     monkeypatch.setattr(writers, "_MOST_UNSYNCED_BYTES", 2000)
     monkeypatch.setattr(typed, "_BATCH_ROWS", 13)
-    monkeypatch.setattr(text, "BLOCK_BYTES", 100)
-    monkeypatch.setattr(content, "_CHUNK", 300)
+    monkeypatch.setattr(content, "BLOCK_BYTES", 100)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -32,7 +32,7 @@ def intake_of(data):
 def rows_of_each(data, readers):
     intake, rows = intake_of(data), []
     for pieces in shares.divide(intake, readers, True):
-        share = intake.read(shares.read_piece(piece, intake.options) for piece in pieces)
+        share = intake.read(shares.read_pieces(pieces, intake.options))
         rows.append(list(zip(*map(share.ids.at, share.arcs[:2]), strict=True)))
     return rows
 
@@ -72,4 +72,4 @@ def test_a_reader_that_sees_another_file_says_so(write):
     [[piece]] = shares.divide(intake_of(write("1 2\n")), 1, True)
     write("1 2\n3 4\n")
     with pytest.raises(InputError, match=r"8 bytes here, and 4 where .* storage that all machines share"):
-        shares.read_piece(piece, FileOptions())
+        list(shares.read_pieces([piece], FileOptions()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats.adjacency import read_adjacency
 from asyncgraph.io.formats.dimacs import read_dimacs
 from asyncgraph.io.formats.gml import read_gml
@@ -16,7 +17,7 @@ from asyncgraph.io.table import Table
 
 __all__ = ["READERS", "recognize"]
 
-READERS: dict[str, Callable[[bytes, str], Table]] = {
+READERS: dict[str, Callable[[Blocks, str], Table]] = {
     "matrix-market": read_matrix_market,
     "dimacs": read_dimacs,
     "metis": read_metis,

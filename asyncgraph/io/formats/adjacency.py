@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from asyncgraph.graph.arrays import Array
-from asyncgraph.io.dialect import SPREADSHEET_ERROR
-from asyncgraph.io.formats.adjacency_style import COMMENTS, Style
+from asyncgraph.io.blocks import Block, Blocks
+from asyncgraph.io.cells import SPREADSHEET_ERROR
+from asyncgraph.io.formats.adjacency_style import COMMENTS, HEAD_BYTES, Style
 from asyncgraph.io.formats.rows import Cells, Rows, Text, none_if_empty
 from asyncgraph.io.formats.tables import as_ids, edge_table
+from asyncgraph.io.notes import Remark
 from asyncgraph.io.table import Table
 from asyncgraph.io.text import contains, line_at
 from asyncgraph.model.errors import InputError
@@ -28,12 +32,20 @@ class _Block(NamedTuple):
     lines: Array
 
 
-def read_adjacency(content: bytes, file: str) -> Table:
-    style = Style.of(content)
-    is_weighted = style.has_weights(content)
-    text = Text(file, content, style.start, line_at(content, style.start))
-    _refuse_missing_vertex(text, style.delimiter)
-    blocks = [_read_block(file, *block, style, is_weighted) for block in text.blocks(COMMENTS)]
+def read_adjacency(content: Blocks, file: str) -> Table:
+    head = content.take(HEAD_BYTES)
+    style = Style.of(head)
+    rest = Blocks(chain([head], content), file, content.forecaster)
+    text = Text(rest, rest.at(0), start=style.start, line=line_at(head, style.start))
+    check = partial(_refuse_missing_vertex, file, style.delimiter)
+    blocks, is_weighted = [], False
+    for rows, lines in text.blocks(COMMENTS, check=check):
+        is_weighted = is_weighted or style.has_weights(rows)
+        blocks.append(_read_block(file, rows, lines, style, is_weighted))
+    if is_weighted:  # The first weight may have come after blocks that have none.
+        for block in blocks:
+            lacks_weights = np.full(len(block.neighbors.text), not len(block.weights))
+            block.neighbors.refuse(lacks_weights, "a neighbor, a colon and a weight", _FORM)
 
     names = [block.vertices.text for block in blocks] + [block.neighbors.text for block in blocks]
     ids = as_ids(pa.chunked_array(names, pa.string()))
@@ -48,21 +60,20 @@ def read_adjacency(content: bytes, file: str) -> Table:
     columns = {"source": vertices.take(owners), "target": targets} | (
         {"value": weights} if is_weighted else {}
     )
-    notes = ["the header is left out"] if style.start else []
+    notes = [Remark("the header is left out")] if style.start else []
     return edge_table(
         file, columns, lines[owners], directed=None, vertices={"id": vertices.unique()}, notes=notes
     )
 
 
-def _refuse_missing_vertex(text: Text, delimiter: str) -> None:
+def _refuse_missing_vertex(file: str, delimiter: str, block: Block) -> None:
     """A leading tab would be trimmed, `#N/A` taken for a comment, and Markdown's fence for a vertex."""
     blank = r"| *\t[ \t]*[^\s#%]" if delimiter == "\t" else ""
     pattern = rf"(?m)^(?:{SPREADSHEET_ERROR}[\t,;]|```{blank}).*"
-    rows = memoryview(text.content)[text.start :]
-    if contains(rows, pattern) and (found := re.search(pattern.encode(), rows)):
+    if contains(block.text, pattern) and (found := re.search(pattern.encode(), block.text)):
         problem = f"expected a vertex, but found {found[0].decode()[:40]!r}"
-        line = line_at(text.content, text.start + found.start())
-        raise InputError(problem, file=text.file, line=line, column=0, remedy=_FORM)
+        line = block.line + line_at(block.text, found.start()) - 1
+        raise InputError(problem, file=file, line=line, column=0, remedy=_FORM)
 
 
 def _read_block(file: str, text: pa.Array, lines: Array, style: Style, is_weighted: bool) -> _Block:

@@ -2,16 +2,21 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from asyncgraph.io.names import SOURCE, TARGET, named
-from asyncgraph.io.text import contains
 from asyncgraph.model.errors import InputError
 
 COMMENTS = "#%"
+HEAD_BYTES = 1 << 20
+"""What `Style.of` needs of a file."""
 
 _WEIGHT = r": *[-+]?(?:\d+(?:\.\d*)?|\.\d+|(?i:inf|infinity|nan))(?:[eE][-+]?\d+)?"
-_HEAD_BYTES = 1 << 16
+_SAMPLE_BYTES = 1 << 16
 _SAMPLE_ROWS = 1000
 _SAMPLE_WIDTH = 1000
 _MOST_TITLE_ROWS = 5
@@ -50,21 +55,20 @@ class Style:
         start, rows = found[skipped - 1].end() if skipped else 0, rows[skipped:]
         return cls(delimiter, _find_separator([rest for _, rest in rows], delimiter), has_colons, start, rows)
 
-    @property
+    @cached_property
     def may_have_weights(self) -> bool:
         """Not where a colon and a number are part of an id, as in `10.0.0.1:80`."""
         return not any(_WEIGHTED.fullmatch(vertex) for vertex, _ in self.rows)
 
-    def has_weights(self, content: bytes) -> bool:
-        """Searches all rows, as the first may have no neighbors."""
-        vertex = "[^#%\n].*:" if self.has_colons else "[^#%\n]"
-        pattern = rf'(?m)^{vertex}.*{_WEIGHT} *(?:[,;\t"\]]|\r?$)'
-        return self.may_have_weights and contains(memoryview(content)[self.start :], pattern)
+    def has_weights(self, lines: pa.Array) -> bool:
+        vertex = ".+:" if self.has_colons else "."
+        pattern = rf'^{vertex}.*{_WEIGHT} *(?:[,;\t"\]]|$)'
+        return self.may_have_weights and pc.match_substring_regex(lines, pattern).true_count > 0
 
 
 def _end_of_head(content: bytes) -> int:
     first = _LINE.search(content)
-    return content.find(b"\n", (first.start() if first else 0) + _HEAD_BYTES) + 1 or len(content)
+    return content.find(b"\n", (first.start() if first else 0) + _SAMPLE_BYTES) + 1 or len(content)
 
 
 def _find_delimiter(lines: list[str]) -> str:

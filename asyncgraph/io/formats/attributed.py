@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.arrays import Array
 from asyncgraph.io.formats.tables import edge_table
 from asyncgraph.io.limits import MOST_ATTRIBUTES
-from asyncgraph.io.table import Table
+from asyncgraph.io.memory import MemoryGuard
+from asyncgraph.io.notes import Remark
+from asyncgraph.io.table import Table, cancellable
 from asyncgraph.model.errors import InputError
 
 Value: TypeAlias = bool | int | float | str
@@ -39,6 +44,8 @@ class AttributedGraph:
         self._directions: list[bool | None] = []
         self._lines: list[int] = []
         self._attributes: dict[str, dict[int, Value]] = {}
+        self._columns: dict[str, pa.ChunkedArray] = {}
+        self._guard = MemoryGuard(file)
 
     def add_node(self, id: str, value: Value | None, line: int) -> None:
         if id in self.nodes:
@@ -46,6 +53,7 @@ class AttributedGraph:
         if value is not None:
             self._node_values[len(self.nodes)] = value
         self.nodes[id] = len(self.nodes)
+        self._guard.add_rows(1)
 
     def add_edge(
         self, source: str, target: str, directed: bool | None, attributes: Mapping[str, Value], line: int
@@ -58,31 +66,27 @@ class AttributedGraph:
         self._ends += source, target
         self._directions.append(directed)
         self._lines.append(line)
+        self._guard.add_rows(1 + len(attributes))
 
     def table(self, ids: pa.ChunkedArray, directed: bool | None, notes: Sequence[str] = ()) -> Table:
         """`ids` has one for each node. `directed` goes for the edges that do not say."""
         ends = self._positions_of_ends()
-        directions = [directed if own is None else own for own in self._directions]
+        directions = [directed if own is None else own for own in pieces.paced(self._directions)]
         kinds = set(directions) or {directed}
         rows = np.arange(len(ends))
         if len(kinds) > 1:
             is_mirrored = np.array([own is False for own in directions]) & (ends[:, 0] != ends[:, 1])
             rows = np.append(rows, rows[is_mirrored])
             ends = np.concatenate([ends, ends[is_mirrored, ::-1]])
-            notes = [*notes, "some edges are undirected, and are read as two arcs"]
+            notes = [*notes, Remark("some edges are undirected, and are read as two arcs")]
 
         columns = {"source": ids.take(ends[:, 0]), "target": ids.take(ends[:, 1])}
-        for name, values in self._attributes.items():
-            if _WEIGHT_NAME.fullmatch(name):
-                values = self._as_weights(name, values)
-            own_name = f"{name} attribute" if name in ("source", "target") else name
-            columns[own_name] = _column(values, len(self._lines)).take(rows)
         vertices = {"id": ids}
         if self._node_values:
             vertices["value"] = _column(self._node_values, len(ids))
         directed = kinds.pop() if len(kinds) == 1 else True
         lines = np.array(self._lines, np.int64)[rows]
-        return edge_table(
+        table = edge_table(
             self._file,
             columns,
             lines,
@@ -91,10 +95,21 @@ class AttributedGraph:
             notes=notes,
             mirrors=len(rows) - len(self._lines),
         )
+        names = [f"{name} attribute" if name in columns else name for name in self._attributes]
+        readers = [partial(self._read_attribute, name, rows) for name in self._attributes]
+        return replace(table, names=[*columns, *names], readers=[*table.readers, *readers])
+
+    def _read_attribute(self, name: str, rows: Array, span: slice) -> pa.ChunkedArray:
+        """Its type is that of all its values, so the whole column is made when it is first looked at."""
+        if name not in self._columns:
+            values = self._attributes[name]
+            values = self._as_weights(name, values) if _WEIGHT_NAME.fullmatch(name) else values
+            self._columns[name] = _column(values, len(self._lines)).take(rows)
+        return self._columns[name][span]
 
     def _positions_of_ends(self) -> Array:
         try:
-            return np.array([self.nodes[id] for id in self._ends], np.int64).reshape(-1, 2)
+            return np.fromiter(map(self.nodes.__getitem__, pieces.paced(self._ends)), np.int64).reshape(-1, 2)
         except KeyError as error:
             id = error.args[0]
             edge, end = divmod(self._ends.index(id), 2)
@@ -104,7 +119,7 @@ class AttributedGraph:
     def _as_weights(self, name: str, values: dict[int, Value]) -> dict[int, Value]:
         """Numbers that were saved as text, as OSMnx saves them all, become numbers again."""
         numbers = dict(values)
-        for edge, value in values.items():
+        for edge, value in cancellable(values.items()):
             if not isinstance(value, str):
                 continue
             if (number := as_number(value.strip())) is not None:
@@ -120,11 +135,14 @@ class AttributedGraph:
         return InputError(problem, file=self._file, line=line, column=column, remedy=remedy)
 
 
-def _column(values: Mapping[int, Value], length: int) -> pa.Array:
+def _column(values: Mapping[int, Value], length: int) -> pa.ChunkedArray:
     """Of the narrowest type that holds them all."""
     kinds = set(map(type, values.values()))
     kind = next(kind for kind in (str, float, int, bool) if kind in kinds)
-    cells = (None if (value := values.get(row)) is None else kind(value) for row in range(length))
-    return pa.array(
-        cells, {str: pa.large_string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}[kind]
+    parts = (
+        [None if (value := values.get(row)) is None else kind(value) for row in rows]
+        for rows in pieces.of_objects(range(length))
+    )
+    return pa.chunked_array(
+        parts, {str: pa.large_string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}[kind]
     )

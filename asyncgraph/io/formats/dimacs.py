@@ -3,9 +3,11 @@
 import numpy as np
 import pyarrow.compute as pc
 
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats.header import Header
 from asyncgraph.io.formats.rows import Text
 from asyncgraph.io.formats.tables import Entries, numbered_table
+from asyncgraph.io.notes import Remark
 from asyncgraph.io.table import Table
 
 PROBLEM_LINE = (
@@ -16,8 +18,8 @@ _COMMENTS = "c%#"
 _EDGE_LETTERS = {"sp": "a", "max": "a", "edge": "e", "edges": "e", "col": "e"}
 
 
-def read_dimacs(content: bytes, file: str) -> Table:
-    header = Header.first_in(Text(file, content), _COMMENTS)
+def read_dimacs(content: Blocks, file: str) -> Table:
+    header = Header.first_in(Text.of(content), _COMMENTS)
     if len(header.words) != 4 or header.words[0] != "p":
         raise header.misformed("p sp VERTICES EDGES", 0)
     if (letter := _EDGE_LETTERS.get(header.words[1])) is None:
@@ -26,7 +28,7 @@ def read_dimacs(content: bytes, file: str) -> Table:
     count, directed = header.vertex_count(2), letter == "a"
 
     entries, has_vertex_lines = _read_lines(header.rest, letter, count)
-    notes = ["the 'n' lines are left out"] if has_vertex_lines else []
+    notes: list[str] = [Remark("the 'n' lines are left out")] if has_vertex_lines else []
     counted = entries
     # Many of the coloring benchmarks list each edge from both ends, and count it once or twice.
     if not directed and (entries.sources != entries.targets).any() and entries.first_unmirrored() is None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats.attributed import AttributedGraph, Value, as_number
 from asyncgraph.io.formats.entities import unescape
 from asyncgraph.io.formats.tables import labels_or_numbers
@@ -18,7 +19,7 @@ _GAP = r"(?:\s+|\#.*)*+"
 _PAIR = re.compile(
     rf"""{_GAP} (?P<start>) (?:
         (?P<key>[^\W\d][\w.-]*+) {_GAP} (?: (?P<open>\[) | (?P<value> "[^"]*" | [^\s\[\]"]++ ) )
-        | (?P<close>\]) | (?P<end>\x1a?\Z) | (?P<other>\S+)
+        | (?P<close>\]) | (?P<end>\Z) | (?P<other>\S+)
     )""",
     re.VERBOSE,
 )
@@ -35,8 +36,8 @@ class _List:
     """Those whose values are not lists, as they are written."""
 
 
-def read_gml(content: bytes, file: str) -> Table:
-    return _Reader(content.decode(), file).read()
+def read_gml(content: Blocks, file: str) -> Table:
+    return _Reader(content.whole().decode(), file).read()
 
 
 class _Reader:

@@ -7,6 +7,7 @@ from xml.parsers import expat
 import pyarrow as pa
 
 from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats.attributed import AttributedGraph, Value, as_number
 from asyncgraph.io.formats.graphml_writer import ID_TYPE
 from asyncgraph.io.formats.tables import as_ids, labels_or_numbers
@@ -14,8 +15,8 @@ from asyncgraph.io.limits import DEEPEST_NESTING, LARGEST_EXPANSION, LONGEST_LIN
 from asyncgraph.io.table import Table
 from asyncgraph.model.errors import InputError
 
-_CHUNK_BYTES = 1 << 20
-_LATE_DECLARATION = re.compile(rb"\A(\s+)<\?xml\s[^>\n]*>")
+_CHUNK_BYTES = 1 << 18
+_DECLARATION = re.compile(rb"\A(\s*)<\?xml\s[^>\n]*>")
 _OWN_ENTITY = re.compile(rb"&(?!#|(?:amp|lt|gt|quot|apos);)\w+;")
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 _DIRECTIONS = {"directed": True, "undirected": False}
@@ -46,14 +47,15 @@ class _Element:
     text: list[str] = field(default_factory=list)
 
 
-def read_graphml(content: bytes, file: str) -> Table:
-    # XML allows nothing before its declaration, but a pasted file often has a blank line there.
-    return _Reader(_LATE_DECLARATION.sub(rb"\1", content), file).read()
+def read_graphml(content: Blocks, file: str) -> Table:
+    return _Reader(content, file).read()
 
 
 class _Reader:
-    def __init__(self, content: bytes, file: str) -> None:
+    def __init__(self, content: Blocks, file: str) -> None:
         self._content = content
+        self._doctype: tuple[int, int] | None = None
+        """Its line and its column."""
         self._file = file
         self._graph = AttributedGraph(file)
         self._names: list[str] = []
@@ -85,12 +87,20 @@ class _Reader:
         return self._graph.table(ids, self._root.directed)
 
     def _parse(self) -> None:
+        # XML allows nothing before its declaration, but a pasted file often has a blank line there.
+        has_begun, parsed = False, 0
         try:
-            for start in range(0, len(self._content), _CHUNK_BYTES):
-                check_cancelled()
-                if start - self._parser.CurrentByteIndex > LONGEST_LINE:
-                    raise self._error(f"this tag is over {LONGEST_LINE:,} bytes long", "Close its quote")
-                self._parser.Parse(self._content[start : start + _CHUNK_BYTES], False)
+            for block in self._content:
+                if not has_begun and (has_begun := not block.isspace()):
+                    block = _DECLARATION.sub(rb"\1", block) if parsed or block[:1].isspace() else block
+                for start in range(0, len(block), _CHUNK_BYTES):
+                    check_cancelled()
+                    if parsed - self._parser.CurrentByteIndex > LONGEST_LINE:
+                        raise self._error(f"this tag is over {LONGEST_LINE:,} bytes long", "Close its quote")
+                    self._parser.Parse(chunk := block[start : start + _CHUNK_BYTES], False)
+                    parsed += len(chunk)
+                if self._doctype and _OWN_ENTITY.search(block):
+                    raise self._entity_error(*self._doctype)
             self._parser.Parse(b"", True)
         except expat.ExpatError as error:
             raise InputError(
@@ -103,10 +113,13 @@ class _Reader:
 
     def _check_doctype(self, name: str, system: str | None, public: str | None, has_subset: int) -> None:
         # Entities can expand without bound, and expat drops those of an outside DTD without a word.
-        if has_subset or _OWN_ENTITY.search(self._content):
-            raise self._error(
-                "a DOCTYPE may not declare entities", "Remove it, and write their text in place"
-            )
+        self._doctype = self._parser.CurrentLineNumber, self._parser.CurrentColumnNumber
+        if has_subset:
+            raise self._entity_error(*self._doctype)
+
+    def _entity_error(self, line: int, column: int) -> InputError:
+        problem, remedy = "a DOCTYPE may not declare entities", "Remove it, and write their text in place"
+        return InputError(problem, file=self._file, line=line, column=column, remedy=remedy)
 
     def _open(self, name: str, attributes: dict[str, str]) -> None:
         if len(self._stack) == DEEPEST_NESTING:

@@ -7,7 +7,11 @@ from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.formats.rows import Text
 from asyncgraph.io.limits import MOST_UNLISTED_VERTICES
+from asyncgraph.io.memory import require_memory
 from asyncgraph.model.errors import InputError
+
+_MOST_WORDS = 64
+_VERTEX_BYTES = 24
 
 
 @dataclass(frozen=True)
@@ -20,11 +24,17 @@ class Header:
     def first_in(cls, text: Text, comments: str) -> "Header":
         """The first line that is neither blank nor a comment. If there is none, it has no words."""
         comment = f"|[{comments}].*" if comments else ""
-        found = re.compile(rf"(?:\s+{comment})*+(.*)\n?".encode()).match(text.content, text.start)
+        pattern = re.compile(rf"(?:\s+{comment})*+(.*)\n?".encode())
+        while (found := pattern.match(text.content, text.start)) and not found[1]:
+            if not (following := text.in_next_block()):
+                break
+            text = following
         assert found
         line = text.line + text.content.count(b"\n", text.start, found.start(1))
         return cls(
-            found[1].decode(errors="replace").split(), line, replace(text, start=found.end(), line=line + 1)
+            found[1].decode(errors="replace").split(None, _MOST_WORDS),
+            line,
+            replace(text, start=found.end(), line=line + 1),
         )
 
     @classmethod
@@ -53,10 +63,14 @@ class Header:
         return int(word)
 
     def vertex_count(self, column: int) -> int:
-        count, most = self.count(column), MOST_UNLISTED_VERTICES + len(self.rest.content)
-        if count > most:
+        count, source = self.count(column), self.rest.source
+        for _ in source.ahead():
+            if count <= MOST_UNLISTED_VERTICES + source.size_seen:
+                break
+        if count > (most := MOST_UNLISTED_VERTICES + source.size_seen):
             problem = f"the header declares {count:,} vertices, and a file of this size may have {most:,}"
             raise self.error(problem, column, "Correct the count, or list the vertices in `vertices`")
+        require_memory(_VERTEX_BYTES * count, source.file)
         return count
 
     def require_count(self, declared: int, lines: Array, what: str, column: int) -> None:

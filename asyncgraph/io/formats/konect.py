@@ -2,9 +2,11 @@
 
 import re
 
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats.header import Header
 from asyncgraph.io.formats.rows import Text
 from asyncgraph.io.formats.tables import Entries, numbered_table, sides_apart
+from asyncgraph.io.notes import Remark
 from asyncgraph.io.table import Table
 
 _KINDS = r"%[ \t]*(sym|asym|bip)"
@@ -14,8 +16,8 @@ FIRST_LINE = rf"(?im)^[ \t]*{_KINDS}(?:[ \t]+(?:{_WEIGHTS})\b.*|(?:[ \t]+\w+)?[ 
 _LARGEST_ID = 2**62 - 1  # So that the two sides fit in int64 together.
 
 
-def read_konect(content: bytes, file: str) -> Table:
-    first = _uncommented(Header.among_comments(Text(file, content), FIRST_LINE, "% sym|asym|bip WEIGHTS"))
+def read_konect(content: Blocks, file: str) -> Table:
+    first = _uncommented(Header.among_comments(Text.of(content), FIRST_LINE, "% sym|asym|bip WEIGHTS"))
     kind = first.words[0].lower()
     if "dynamic" in first.words:
         remedy = "Replay them into an edge list or, to read each as an edge, give `format` and `columns`"
@@ -28,7 +30,7 @@ def read_konect(content: bytes, file: str) -> Table:
     entries, has_times = _read_lines(first.rest, sides or ([_LARGEST_ID] * 2 if kind == "bip" else None))
     if counts:
         counts.require_count(counts.count(0), entries.lines, "edges", 0)
-    notes = ["the timestamps are left out"] if has_times else []
+    notes: list[str] = [Remark("the timestamps are left out")] if has_times else []
     vertices = sides[0] if sides else None
     if kind == "bip":
         left, right = sides or (int(ends.max(initial=0)) for ends in (entries.sources, entries.targets))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from asyncgraph.graph.arrays import Array
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats.header import Header
 from asyncgraph.io.formats.rows import Cells, Rows, Text
 from asyncgraph.io.formats.tables import Entries, numbered_table, sides_apart
@@ -21,8 +22,8 @@ _BANNER_WORDS = (
 )
 
 
-def read_matrix_market(content: bytes, file: str) -> Table:
-    banner = Header.among_comments(Text(file, content), BANNER, _BANNER_FORM)
+def read_matrix_market(content: Blocks, file: str) -> Table:
+    banner = Header.among_comments(Text.of(content), BANNER, _BANNER_FORM)
     layout, field, symmetry = _read_banner(banner)
     size = Header.first_in(banner.rest, _COMMENTS)
     form = "ROWS COLUMNS ENTRIES" if layout == "coordinate" else "ROWS COLUMNS"

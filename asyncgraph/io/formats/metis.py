@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats.header import Header
 from asyncgraph.io.formats.rows import Rows, Text
 from asyncgraph.io.formats.tables import Entries, numbered_table
+from asyncgraph.io.notes import Remark
 from asyncgraph.io.table import Table
+from asyncgraph.io.text import with_line_feeds
 from asyncgraph.model.errors import InputError
 
 _COMMENTS = "%#"
@@ -36,8 +39,8 @@ class _Layout(NamedTuple):
         return cls(has_size + has_weights * weights, 1 + is_weighted)
 
 
-def read_metis(content: bytes, file: str) -> Table:
-    header = Header.first_in(Text(file, content), _COMMENTS)
+def read_metis(content: Blocks, file: str) -> Table:
+    header = Header.first_in(Text.of(content), _COMMENTS)
     if not _HEADER.fullmatch(" ".join(header.words)):
         raise header.misformed("VERTICES EDGES [FORMAT [WEIGHTS]]", 0)
     count, layout = header.vertex_count(0), _Layout.of(header.words)
@@ -59,7 +62,7 @@ def read_metis(content: bytes, file: str) -> Table:
     _require_symmetry(entries, layout, file)
     entries = entries.where(entries.sources <= entries.targets)
     header.require_count(header.count(1), entries.lines, "edges", 1)
-    notes = ["the sizes and weights of vertices are left out"] if layout.first else []
+    notes = [Remark("the sizes and weights of vertices are left out")] if layout.first else []
     return numbered_table(file, entries, count, directed=False, notes=notes)
 
 
@@ -89,9 +92,9 @@ def _require_symmetry(entries: Entries, layout: _Layout, file: str) -> None:
         )
 
 
-def is_metis(content: bytes, head: bytes, name: str) -> bool:
+def is_metis(content: Blocks, head: bytes, name: str) -> bool:
     """Also true of a damaged file, which must not go on to be read as an edge list."""
-    header = Header.first_in(Text(name, head), _COMMENTS)
+    header = Header.first_in(Text.of(Blocks([head], name)), _COMMENTS)
     if not _HEADER.fullmatch(" ".join(header.words)):
         return False
     is_named = name.endswith((".graph", ".metis"))
@@ -126,9 +129,9 @@ def _mutual_edges(header: list[str], rows: list[list[bytes]]) -> int | None:
     return len(inner) // 2 if all((target, source) in inner for source, target in inner) else None
 
 
-def _reads_as_metis(content: bytes, header: Header) -> bool:
+def _reads_as_metis(content: Blocks, header: Header) -> bool:
     try:
-        read_metis(content, header.rest.file)
+        read_metis(Blocks(map(with_line_feeds, content.ahead()), content.file), content.file)
     except InputError:
         return False
     if header.count(1) < _BEYOND_CHANCE:

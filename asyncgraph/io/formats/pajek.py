@@ -8,24 +8,26 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats.entities import unescape
 from asyncgraph.io.formats.header import Header
 from asyncgraph.io.formats.rows import Rows, Text
 from asyncgraph.io.formats.tables import Entries, edge_table, labels_or_numbers
-from asyncgraph.io.table import Table
+from asyncgraph.io.notes import Remark
+from asyncgraph.io.table import Table, cancellable
 from asyncgraph.model.errors import InputError
 
 VERTICES_LINE = rb"(?im)^[ \t]*\*vertices[ \t]+\d"
 
 _COMMENTS = "%#"
-_STAR = re.compile(rb"(?m)^[ \t]*\*")
 _VERTEX = re.compile(r'([0-9]{1,18})(?:\s+(?:"(.*?)"|([^"\s]\S*))(?:\s.*)?)?')
 _DRAWING = r"^(?i:[wcpsal]|ap|l[prc]|lphi|la|fos|font|[hak][12]|\[.*)$"
 _NOT_NETWORKS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
-def read_pajek(content: bytes, file: str) -> Table:
-    vertices, *sections = _network(Text(file, content))
+def read_pajek(content: Blocks, file: str) -> Table:
+    vertices, *sections = _network(Text.of(Blocks([content.whole()], file)))
     count = vertices.vertex_count(1)
     labels = _read_labels(vertices, count, is_last=not sections)
     arcs: list[Entries] = []
@@ -39,8 +41,9 @@ def read_pajek(content: bytes, file: str) -> Table:
     directed = has_arcs or (not has_edges and not edges)
     mirrored = Entries.joined(part.mirrored() for part in edges if directed)
     entries = Entries.joined([*arcs, *edges, mirrored])
+    note: str
     if len(labels) < count:
-        ids, note = pa.chunked_array([np.arange(1, count + 1, dtype=np.int64)]), "ids are the numbers"
+        ids, note = pa.chunked_array([np.arange(1, count + 1, dtype=np.int64)]), Remark("ids are the numbers")
     else:
         numbers = range(1, count + 1)
         ids, note = labels_or_numbers([labels[number] for number in numbers], list(map(str, numbers)))
@@ -59,9 +62,9 @@ def read_pajek(content: bytes, file: str) -> Table:
     )
 
 
-def _network(text: Text) -> list[Header]:
+def _network(whole: Text) -> list[Header]:
     """The section of vertices, and those of edges. A project file has partitions and vectors too."""
-    first = Header.first_in(text, _COMMENTS)
+    first = Header.first_in(whole, _COMMENTS)
     if not first.words or not first.words[0].startswith("*"):
         raise first.misformed("*Vertices COUNT", 0)
     network: list[Header] = []
@@ -82,18 +85,28 @@ def _network(text: Text) -> list[Header]:
 
 def _sections(header: Header) -> Iterator[Header]:
     """Each heading from this one on. Its `rest` ends at the next."""
-    while star := _STAR.search(header.rest.content, header.rest.start):
+    while (star := _next_heading(header.rest.content, header.rest.start)) is not None:
         body = header.rest
-        yield replace(header, rest=replace(body, end=star.start()))
-        line = body.line + body.content.count(b"\n", body.start, star.start())
-        header = Header.first_in(replace(body, start=star.start(), line=line), "")
+        yield replace(header, rest=replace(body, end=star))
+        line = body.line + body.content.count(b"\n", body.start, star)
+        header = Header.first_in(replace(body, start=star, line=line), "")
     yield header
+
+
+def _next_heading(content: bytes, start: int) -> int | None:
+    while (star := content.find(b"*", start)) >= 0:
+        check_cancelled()
+        line_start = content.rfind(b"\n", start, star) + 1 or start
+        if not content[line_start:star].strip(b" \t"):
+            return line_start
+        start = content.find(b"\n", star) + 1 or len(content)
+    return None
 
 
 def _read_labels(vertices: Header, count: int, *, is_last: bool) -> dict[int, str]:
     labels: dict[int, str] = {}
     for block, lines in vertices.rest.blocks(_COMMENTS):
-        for text, line in zip(block.to_pylist(), lines.tolist(), strict=True):
+        for text, line in cancellable(zip(block.to_pylist(), lines.tolist(), strict=True)):
             if not (found := _VERTEX.fullmatch(text)):
                 problem, column = f"cannot read {text[:60]!r} as a vertex", int(text[0].isdigit())
                 remedy = "Write it as 'NUMBER \"LABEL\"', with both quotes"

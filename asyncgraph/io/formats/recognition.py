@@ -1,12 +1,15 @@
 """Which format a file is in. The content decides, and the name only where the content cannot."""
 
 import re
+from itertools import chain, pairwise
 
+from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats import dimacs, gml, konect, matrix_market, pajek
 from asyncgraph.io.formats.adjacency_style import is_adjacency
 from asyncgraph.io.formats.header import Header
 from asyncgraph.io.formats.metis import is_metis
 from asyncgraph.io.formats.rows import Text
+from asyncgraph.io.text import with_line_feeds
 from asyncgraph.model.errors import InputError
 
 _HEAD_BYTES = 1 << 17
@@ -51,14 +54,14 @@ _NEVER_EMPTY = (".mtx", ".gr", ".metis", ".graph", ".net", ".gml", ".graphml", "
 _FOREIGN_SUFFIXES = {".tgf": (rb"(?m)^#\s*$", "Trivial Graph Format"), ".lgl": (rb"\A# ", "LGL")}
 
 
-def recognize(content: bytes, name: str, *, may_be_adjacency: bool = True) -> str | None:
+def recognize(content: Blocks, name: str, *, may_be_adjacency: bool = True) -> str | None:
     """A key of `READERS`, or `None`. `name` is in lower case, without folders or a compression suffix.
 
     Raises `InputError`, with no file, for a format that is not read and where two would fit.
     """
-    if content.startswith(b"PK\x03\x04") and (b"xl/workbook.xml" in content or name.endswith(".xlsx")):
-        return "xlsx"
     head = _head_of(content)
+    if head.startswith(b"PK\x03\x04") and (name.endswith(".xlsx") or _has_workbook(content)):
+        return "xlsx"
     for format, opening in _OPENINGS.items():
         if re.match(opening, head):
             return format
@@ -75,10 +78,16 @@ def recognize(content: bytes, name: str, *, may_be_adjacency: bool = True) -> st
     return "adjacency" if may_be_adjacency and (is_named_adjacency or is_adjacency(head)) else None
 
 
-def _head_of(content: bytes) -> bytes:
+def _head_of(content: Blocks) -> bytes:
     """Whole lines, unless the last is very long."""
-    end = content.find(b"\n", _HEAD_BYTES, _LONGEST_HEAD) + 1 or _LONGEST_HEAD
-    return content[:end]
+    head = with_line_feeds(content.peek(_LONGEST_HEAD)[:_LONGEST_HEAD])
+    return head[: head.find(b"\n", _HEAD_BYTES) + 1 or None]
+
+
+def _has_workbook(archive: Blocks) -> bool:
+    return any(
+        b"xl/workbook.xml" in one + other[:16] for one, other in pairwise(chain(archive.ahead(), [b""]))
+    )
 
 
 def _refuse_unmarked(head: bytes, name: str) -> None:
@@ -89,7 +98,7 @@ def _refuse_unmarked(head: bytes, name: str) -> None:
         if name.endswith(suffix) and re.search(line, head):
             raise InputError(f"this is {kind}, which asyncgraph does not read", remedy=_CONVERT)
     if name.endswith(".mtx"):
-        first = Header.first_in(Text(name, head), "%#")
+        first = Header.first_in(Text.of(Blocks([head], name)), "%#")
         if len(first.words) == 3 and all(map(str.isdigit, first.words)) and first.words[0] == first.words[1]:
             raise InputError(
                 "this could be the size of a matrix whose '%%MatrixMarket' line is missing, or an edge",

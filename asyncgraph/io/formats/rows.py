@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -10,10 +10,15 @@ import pyarrow.compute as pc
 
 from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.io.blocks import Block, Blocks
 from asyncgraph.io.cells import first_uncastable
+from asyncgraph.io.content import BLOCK_BYTES
+from asyncgraph.io.memory import MemoryGuard
+from asyncgraph.io.text import count
 from asyncgraph.model.errors import InputError
 
-BLOCK_BYTES = 1 << 21
+_LINE_BYTES = 12
+"""What a reader holds for a line at the least, and needs again to join its blocks."""
 
 
 @dataclass(frozen=True)
@@ -112,35 +117,62 @@ class Rows:
 
 @dataclass(frozen=True)
 class Text:
-    """The part of a file from the offset `start`, which begins the line `line`, to the offset `end`."""
+    """The rest of a file from the offset `start` in one of its blocks, where the line `line` begins."""
 
-    file: str
+    source: Blocks
     content: bytes
+    """The block, which is number `index` of the source."""
+    index: int = 0
     start: int = 0
     line: int = 1
     end: int | None = None
+    """An offset in the same block, if the text stops there."""
 
-    @cached_property
-    def _stop(self) -> int:
-        if self.end is not None:
-            return self.end
-        return len(self.content) - self.content.endswith(b"\x1a")  # DOS ends a file so.
+    @classmethod
+    def of(cls, source: Blocks) -> "Text":
+        return cls(source, source.at(0))
 
-    def blocks(self, comments: str, *, keep_blank: bool = False) -> Iterator[tuple[pa.Array, Array]]:
-        """Trimmed lines and their numbers, less those that begin with a character of `comments`."""
-        start, line = self.start, self.line
-        while start < self._stop:
+    @property
+    def file(self) -> str:
+        return self.source.file
+
+    def in_next_block(self) -> "Text | None":
+        if self.end is not None or not (block := self.source.at(self.index + 1)):
+            return None
+        return Text(
+            self.source, block, self.index + 1, line=self.line + count(self.content[self.start :], b"\n")
+        )
+
+    def parts(self) -> Iterator[Block]:
+        """It takes the blocks from the source, so it can be called only once."""
+        start, line, stop = self.start, self.line, len(self.content) if self.end is None else self.end
+        while start < stop:
             check_cancelled()
-            end = self.content.find(b"\n", start + BLOCK_BYTES, self._stop) + 1 or self._stop
-            block = self.content[start:end].removesuffix(b"\n")
+            end = self.content.find(b"\n", start + BLOCK_BYTES, stop) + 1 or stop
+            yield Block(text := self.content[start:end], line)
+            start, line = end, line + count(text, b"\n")
+        for text in islice(self.source, self.index + 1, None) if self.end is None else ():
+            check_cancelled()
+            yield Block(text, line)
+            line += count(text, b"\n")
+
+    def blocks(
+        self, comments: str, *, keep_blank: bool = False, check: Callable[[Block], None] | None = None
+    ) -> Iterator[tuple[pa.Array, Array]]:
+        """Trimmed lines and their numbers, less those that begin with a character of `comments`."""
+        guard = MemoryGuard(self.file, self.source.forecaster)
+        for part in self.parts():
+            if check:
+                check(part)
+            block = part.text.removesuffix(b"\n")
             lines = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([block], pa.string()), "\n").values)
             is_kept = np.full(len(lines), True) if keep_blank else np.asarray(pc.binary_length(lines)) > 0
             for mark in comments:
                 if mark.encode() in block:
                     is_kept &= ~np.asarray(pc.starts_with(lines, mark))
-            if is_kept.any():
-                yield lines.filter(is_kept), (np.flatnonzero(is_kept) + line).astype(np.uint32)
-            start, line = end, line + len(lines)
+            if kept := int(np.count_nonzero(is_kept)):
+                yield lines.filter(is_kept), (np.flatnonzero(is_kept) + part.line).astype(np.uint32)
+            guard.add(held=_LINE_BYTES * kept, later=_LINE_BYTES * kept, size=len(block), lines=len(lines))
 
     def rows(self, comments: str, *, keep_blank: bool = False) -> Iterator[Rows]:
         """The same lines, split at blanks."""

@@ -1,7 +1,6 @@
 """The table that each reader gives."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,8 @@ import pyarrow as pa
 
 from asyncgraph.graph.arrays import Array
 from asyncgraph.io.cells import integers_or_text
-from asyncgraph.io.table import ArrowTable
+from asyncgraph.io.column_table import ColumnTable
+from asyncgraph.io.notes import Remark
 
 
 class Entries(NamedTuple):
@@ -71,14 +71,6 @@ def _paired(keys: Array, weights: Array) -> Array:
     return np.asarray(keys.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + (bits ^ bits >> np.uint64(32)))
 
 
-@dataclass(frozen=True, kw_only=True)
-class LinedTable(ArrowTable):
-    lines: Array
-
-    def line_of(self, row: int) -> int:
-        return int(self.lines[row])
-
-
 def edge_table(
     file: str,
     columns: Mapping[str, Any],
@@ -88,22 +80,21 @@ def edge_table(
     vertices: Mapping[str, Any] | None,
     notes: Sequence[str] = (),
     mirrors: int = 0,
-) -> LinedTable:
-    return LinedTable(
-        pa.table(columns),
-        lines=lines,
-        names=list(columns),
+) -> ColumnTable:
+    return ColumnTable.of(
+        columns,
+        lines=lines.__getitem__,
         file=file,
         directed=directed,
         mirrors=mirrors,
-        vertices=ArrowTable(pa.table(vertices), names=list(vertices), file=file) if vertices else None,
+        vertices=ColumnTable.of(vertices, file=file) if vertices else None,
         notes=tuple(notes),
     )
 
 
 def numbered_table(
     file: str, entries: Entries, vertices: int | None, *, directed: bool, notes: Sequence[str] = ()
-) -> LinedTable:
+) -> ColumnTable:
     """Of a graph whose vertices are numbered from 1."""
     listed = None if vertices is None else {"id": np.arange(1, vertices + 1, dtype=np.int64)}
     return edge_table(file, entries.columns(), entries.lines, directed=directed, vertices=listed, notes=notes)
@@ -124,6 +115,7 @@ def as_ids(names: "Sequence[str] | pa.ChunkedArray") -> pa.ChunkedArray:
 def labels_or_numbers(labels: Sequence[str | None], numbers: Sequence[str]) -> tuple[pa.ChunkedArray, str]:
     """The ids of vertices that have both, and a note that says which they are."""
     if len(distinct := {label for label in labels if label}) == len(numbers):
-        return as_ids(labels), "ids are the labels"
-    reason = ", as some labels are missing or repeated" if distinct else ""
-    return as_ids(numbers), f"ids are the numbers{reason}"
+        return as_ids(labels), Remark("ids are the labels")
+    if distinct:
+        return as_ids(numbers), "ids are the numbers, as some labels are missing or repeated"
+    return as_ids(numbers), Remark("ids are the numbers")

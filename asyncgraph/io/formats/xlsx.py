@@ -9,9 +9,14 @@ from itertools import zip_longest
 from typing import Any
 from zipfile import ZipFile
 
+from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.io.blocks import Blocks
+from asyncgraph.io.content import BLOCK_BYTES
 from asyncgraph.io.delimited import read_delimited
 from asyncgraph.io.limits import LARGEST_EXPANSION, MOST_SHEET_CELLS, MOST_SHEET_ROWS
+from asyncgraph.io.memory import MemoryGuard
+from asyncgraph.io.notes import Remark
 from asyncgraph.io.table import Table
 from asyncgraph.model.errors import InputError
 
@@ -22,19 +27,40 @@ _EXACT_BELOW = 10**15  # Excel keeps 15 digits.
 _SAVE_AS_CSV = "Save the sheet as CSV"
 
 
-def read_xlsx(content: bytes, file: str) -> Table:
+def read_xlsx(content: Blocks, file: str) -> Table:
+    data = content.whole()
     try:
-        sheets = _Workbook(content, file).render()
+        sheets = _Workbook(data, file).render()
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl has no error of its own for a damaged file.
         problem = f"the workbook is damaged or cut short: {error}"
         raise InputError(problem, file=file, remedy="Open it in Excel, and save it again") from error
-    tables = [(name, read_delimited(text, file, ",", ",")) for name, text in sheets.items()]
+    tables = [
+        (name, read_delimited(Blocks(text, file), ",", ",").buffered()) for name, text in sheets.items()
+    ]
     (name, edges), *others = tables
-    notes = [f"sheet {name!r}", *(f"vertices from sheet {other!r}" for other, _ in others)]
+    notes = map(Remark, [f"sheet {name!r}", *(f"vertices from sheet {other!r}" for other, _ in others)])
     vertices = replace(others[0][1], file=f"{file}, sheet {others[0][0]!r}") if others else None
     return replace(edges, vertices=vertices, notes=(*edges.notes, *notes))
+
+
+class _CancellableFile(BytesIO):
+    """openpyxl reads all strings of a workbook in one call."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        check_cancelled()
+        return super().read(size)
+
+
+def _has_formulas(archive: ZipFile, name: str) -> bool:
+    with archive.open(name) as sheet:
+        text = b""
+        while chunk := sheet.read(BLOCK_BYTES):
+            check_cancelled()
+            if _FORMULA.search(text := text[-64:] + chunk):
+                return True
+    return False
 
 
 class _Workbook:
@@ -44,7 +70,7 @@ class _Workbook:
             if sum(member.file_size for member in archive.infolist()) > LARGEST_EXPANSION:
                 raise self._too_large(f"the workbook unpacks to more than {LARGEST_EXPANSION:,} bytes")
             parts = (name for name in archive.namelist() if "worksheets/" in name)
-            has_formulas = any(_FORMULA.search(archive.read(name)) for name in parts)
+            has_formulas = any(_has_formulas(archive, name) for name in parts)
         # openpyxl shows either the formulas or their results, and a missing result looks like an empty cell.
         self._results = self._open(content, data_only=True)
         self._formulas = self._open(content, data_only=False) if has_formulas else None
@@ -58,13 +84,13 @@ class _Workbook:
         # It warns of styles and extensions that it would lose on saving.
         warnings.filterwarnings("ignore", category=UserWarning, module=r"openpyxl\.")
         workbook = openpyxl.load_workbook(
-            BytesIO(content), read_only=True, data_only=data_only, keep_links=False
+            _CancellableFile(content), read_only=True, data_only=data_only, keep_links=False
         )
         for sheet in workbook.worksheets:
             sheet.reset_dimensions()  # If the declared size were too small, rows would be dropped.
         return workbook
 
-    def render(self) -> dict[str, bytes]:
+    def render(self) -> dict[str, list[bytes]]:
         """The sheet of edges and then, if there is one, that of vertices."""
         names = [sheet.title for sheet in self._results.worksheets if self._is_filled(sheet.title)]
         if not names:
@@ -100,20 +126,26 @@ class _Workbook:
                 )
             yield list(zip_longest(row, (cell.data_type == "f" for cell in written), fillvalue=False))
 
-    def _as_csv(self, name: str) -> bytes:
-        rows, size = [], 0
+    def _as_csv(self, name: str) -> list[bytes]:
+        """In blocks."""
+        rows, size, guard = [], 0, MemoryGuard(self._file)
         for row in self._rows(name):
             fields = [self._field(cell, is_formula, name) for cell, is_formula in row]
             if (size := size + sum(map(len, fields))) > LARGEST_EXPANSION:
                 raise self._too_large(f"sheet {name!r} has more than {LARGEST_EXPANSION:,} bytes of text")
+            guard.add(held=8 * len(fields), later=len(fields))
             while fields and not fields[-1]:
                 fields.pop()
             rows.append([] if fields and fields[0].startswith('"# ') else fields)
         # A table need not begin in column A.
         margin = min((next(i for i, field in enumerate(row) if field) for row in rows if row), default=0)
         width = max(map(len, rows))
-        lines = (",".join(row[margin:]) + "," * (width - len(row)) if row else "" for row in rows)
-        return "".join(f"{line}\n" for line in lines).encode()
+        return [
+            "".join(
+                ",".join(row[margin:]) + "," * (width - len(row)) * bool(row) + "\n" for row in rows[span]
+            ).encode()
+            for span in pieces.spans(len(rows), pieces.OBJECTS)
+        ]
 
     def _field(self, cell: Any, is_formula: bool, sheet: str) -> str:
         value = cell.value
