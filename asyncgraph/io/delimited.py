@@ -40,6 +40,8 @@ DELIMITERS = {"csv": ",", "tsv": "\t", "whitespace": " "}
 MOST_HEADING_ROWS = 16
 """Of titles and headers together."""
 
+_COMMENT_BYTES = 1 << 20
+"""How much of the top is searched for the direction and the count."""
 _MOST_SAMPLED_CELLS = 1 << 18
 _RECORD = re.compile(rb'(?:[^"\r\n]++|"[^"]*")++')
 _TOP_COMMENTS = re.compile(rb"(?:\s*+[#%].*\n)*+")
@@ -240,7 +242,7 @@ class TextTable(Table):
 def read_delimited(content: Blocks, delimiter: str | None, fallback: str) -> TextTable:
     """With no `delimiter`, it is the one that the text shows, or failing that `fallback`."""
     dialect = Dialect.of(content, delimiter, fallback)
-    comments = top[0] if (top := _TOP_COMMENTS.match(with_line_feeds(content.peek(1 << 20)))) else b""
+    comments = top[0] if (top := _TOP_COMMENTS.match(with_line_feeds(content.peek(_COMMENT_BYTES)))) else b""
     direction, declared = _DIRECTION.search(comments), _SNAP_COUNT.search(comments)
     last_comment = comments.decode().strip().rpartition("\n")[2].strip("#% \t")
     words = last_comment.split(dialect.delimiter if dialect.delimiter in ",;|" else None, MOST_COLUMNS)

@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 from cluster.twins import fetched
 
@@ -60,3 +62,15 @@ def refusal():
         return caught.value
 
     return refusal
+
+
+@pytest.fixture
+def warned(caplog):
+    """The warnings that have been logged since it was last called, as one text."""
+
+    def warned():
+        lines = [record.getMessage() for record in caplog.records if record.levelno == logging.WARNING]
+        caplog.clear()
+        return "\n".join(lines)
+
+    return warned

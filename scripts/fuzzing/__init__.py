@@ -1,0 +1,1 @@
+"""The inputs of `fuzz.py`. `cases` makes each from the `samples` and the `mutations`."""

@@ -1,0 +1,57 @@
+"""Notes go to standard error, once, and name flags."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+
+def test_a_note_is_told_once_and_not_logged(command, caplog):
+    status, _, err = command("wcc g", "0,1\n2,0\n")
+    assert (status, err.count("pandas' header"), caplog.records) == (0, 1, [])
+
+
+@pytest.mark.parametrize(
+    ("flags", "graph", "is_noted"),
+    [
+        ("--weighted", "source,target,amount\na,b,$5\n", True),
+        ("--weighted", "1 2\n", True),
+        ("--weighted", "1 2 5\n", False),
+        ("", "1 2\n", False),
+    ],
+)
+def test_weighted_with_no_values(flags, graph, is_noted, command):
+    assert ("--weighted gives each edge 1" in command(f"pagerank g {flags}", graph).err) == is_noted
+
+
+@pytest.mark.parametrize(
+    ("other", "shown"),
+    [
+        ("Cafe\N{COMBINING ACUTE ACCENT}", r"'Cafe\u0301' and 'Caf\xe9'"),
+        ("CAFÉ", "'CAFÉ' and 'Café'"),
+        ("\N{FULLWIDTH LATIN CAPITAL LETTER C}afé", "'Café' and '\N{FULLWIDTH LATIN CAPITAL LETTER C}afé'"),
+        ("Ca\N{ZERO WIDTH JOINER}fé", r"'Café' and 'Ca\u200dfé'"),
+        ("Cafe", None),
+    ],
+)
+def test_info_notes_ids_that_look_alike(other, shown, command):
+    graph = f"source,target\nCafé,{other}\n"
+    facts = json.loads(command("info g --json", graph).out)
+    assert (facts["vertices"], [shown in note for note in facts["notes"]]) == (2, [True] * bool(shown))
+    assert ("1 id differs from another" in command("info g", graph).out) == bool(shown)
+
+
+def test_info_has_the_notes_on_the_vertices(command):
+    Path("v").write_bytes("Zürich\n".encode("cp1252"))
+    [note] = json.loads(command("info g --json --vertices v", "a b\n").out)["notes"]
+    assert note == "v: not UTF-8, so read as cp1252; --encoding names another"
+
+
+@pytest.mark.parametrize("flags", ["", "-o out.csv", "-o out.csv --top 2"])
+def test_raw_text(flags, command):
+    def written(more):
+        _, out, err = command(f"triangles g {flags} {more}", "+4912,@carol\n")
+        return out or Path("out.csv").read_text(), "--raw-text writes it as it is" in err
+
+    assert written("") == ("id,value\n'+4912,0\n'@carol,0\n", True)
+    assert written("--raw-text") == ("id,value\n+4912,0\n@carol,0\n", False)
