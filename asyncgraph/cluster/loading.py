@@ -103,7 +103,7 @@ async def _read(seat: Seat, intake: Intake) -> tuple[list[Indexed], _Story]:
         share, own = await on_thread(_read_share, intake, plan[seat.me])
         findings = await seat.everyones(own)
         errors = [found.error for found in findings if found.error]
-        if errors and not is_cut:
+        if errors and not is_cut and not _has_lone_header(findings):
             raise errors[0]
         if not (misfit := "a part could not be read alone" if errors else _misfit(findings)):
             if intake.are_points:
@@ -137,6 +137,11 @@ def _read_share(intake: Intake, pieces: Sequence[Piece]) -> tuple[Indexed, _Find
     return share, findings
 
 
+def _has_lone_header(findings: Sequence[_Findings]) -> bool:
+    """It names the columns of the files after it, which other hosts may have read without it."""
+    return any(HEADER_ALONE in found.notes.files for found in findings)
+
+
 def _misfit(findings: Sequence[_Findings]) -> str | None:
     """Why the shares together might not be what one reader would make of all the files."""
     readings = [reading for found in findings for reading in found.readings]
@@ -145,7 +150,7 @@ def _misfit(findings: Sequence[_Findings]) -> str | None:
         return "their format lists the vertices"
     if len({(r.format, r.encoding, r.delimiter, r.columns) for r in readings if r.columns}) > 1:
         return "they differ in their format or their columns"
-    if any(HEADER_ALONE in r.notes for r in readings) and any(0 in r.columns for r in readings):
+    if _has_lone_header(findings) and any(isinstance(name, int) for r in readings for name in r.columns):
         return "they share a header"
     if len({id_space(str(name)) for r in readings for name in r.columns[:2]}) > 1:
         return "their ids are of several kinds"

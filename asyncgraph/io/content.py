@@ -77,7 +77,7 @@ class Content:
         with closing(Content(self._path, self._file)) as again:
             for block in again.blocks:
                 bytes_left, lines_left = bytes_left - len(block), lines_left - count_line_ends(block)
-                if max(bytes_left, lines_left) < 0:
+                if max(bytes_left, lines_left) <= 0:
                     return True
         return False
 

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from asyncgraph.graph import pieces
+from asyncgraph.io import names
 from asyncgraph.io.column_table import NOT_FOR_ARROW, ColumnTable
 from asyncgraph.io.row_labels import are_positions
 from asyncgraph.io.table import Column, Table, cancellable, require_few_columns
@@ -32,6 +33,8 @@ def is_pandas_series(source: Any) -> bool:
 def from_series(series: Any) -> Table:
     """A pandas series of the ids of vertices. It could as well hold their values, by id."""
     table = _from_pandas(series.to_frame(""))
+    if not table.index_width and (not len(series) or names.named(names.ID, [str(series.name)])):
+        return replace(table, names=["id"])
     if table.hidden_index is None or not (series.dtype.kind == "O" or are_positions(table.hidden_index)):
         problem = "the ids in `vertices` could be the index of the series, or its values"
         remedy = "Give `series.to_dict()` for ids with their values, or `series.tolist()` for ids alone"
@@ -47,7 +50,9 @@ def _from_pandas(frame: Any) -> ColumnTable:
     # `set_index(drop=False)` leaves a column of the same name.
     index = [own for own in index if own.name is None or own.name not in frame.columns]
     columns = [*((own.name, own.to_series()) for own in index), *frame.items()]
-    is_hidden = not index and levels[0].name is None
+    is_hidden = (
+        not index and levels[0].name is None and levels[0].dtype.kind in "iu" and not levels[0].hasnans
+    )
     return ColumnTable(
         [partial(_pandas_cells, cells) for _, cells in columns],
         len(frame),

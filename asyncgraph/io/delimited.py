@@ -29,6 +29,7 @@ from asyncgraph.io.table import (
     Column,
     Count,
     Table,
+    cancellable,
     counted_fields,
     require_few_columns,
     selected,
@@ -223,7 +224,9 @@ class TextTable(Table):
         may_shield = self._has_bare_header and b'"' in text
         if may_shield and f'"{self.label(columns[0])}"'.encode() not in text:
             may_shield = contains(text, f'"(?:{SUSPECT_ID})"')
-        return _Parsed(list(map(integers_or_text, table.columns)), lines, len(text), text * may_shield)
+        return _Parsed(
+            list(map(integers_or_text, cancellable(table.columns))), lines, len(text), text * may_shield
+        )
 
     def _require_width(self, rows: Iterable[tuple[Sequence[str], int]]) -> None:
         width = self.width

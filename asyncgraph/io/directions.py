@@ -3,6 +3,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _DIRECTED = (
 )
 _MEANINGS = {
     rf"{_DIRECTED}|有向的?|yönlü|irányított": True,
-    rf"(?:un|on|non|no|não|ne|nie|не)[- ]?{_DIRECTED}|[无無]向的?|yönsüz|irányítatlan|mutual": False,
+    rf"(?:un|on|non|no|não|ne|nie|не)[- ]?{_DIRECTED}|[无無]向的?|yönsüz|irányítatlan": False,
 }
 _FLAGS = {"true|yes|1": True, "false|no|0": False}
 
@@ -36,36 +37,46 @@ def direction_column(table: Table) -> int | None:
     return None
 
 
-def read_directions(table: Table, column: int) -> bool | Array:
+def read_directions(table: Table, column: int, notes: list[str]) -> bool | Array:
     """For all rows, or for each. An empty cell stands for a directed edge."""
     cells = table.column(column)
     if isinstance(cells, list):
-        texts = ([None if cell is None else str(cell) for cell in part] for part in pieces.of_objects(cells))
+        texts = (
+            [None if cell is None else str(cell).encode(errors="replace") for cell in part]
+            for part in pieces.of_objects(cells)
+        )
         cells = pa.chunked_array(texts, pa.large_string())
     cells, is_directed = pieces.cast(cells, pa.large_string()), np.empty(len(cells), np.bool_)
+    unknown: dict[str, None] = {}
     for span in pieces.spans(len(cells)):
         coded = cells[span].fill_null("").combine_chunks().dictionary_encode()
-        meanings = []
-        for word in pieces.listed(coded.dictionary):
-            if (meaning := _meaning(table, column, word) if word else True) is None:
-                raise table.error(
-                    f"cannot tell whether {word[:40]!r} stands for a directed edge or an undirected one",
-                    row=span.start + pc.index(cells[span], word).as_py(),
-                    column=column,
-                    remedy="Write Directed or Undirected, or settle it for all edges with `directed`",
-                )
-            meanings.append(meaning)
-        is_directed[span] = np.array(meanings)[coded.indices.to_numpy()]
-    return is_directed if 0 < is_directed.sum() < len(is_directed) else bool(is_directed[0])
+        meanings = {
+            word: _meaning(table, column, word) if word else True for word in pieces.listed(coded.dictionary)
+        }
+        unknown |= dict.fromkeys(word for word, meaning in meanings.items() if meaning is None)
+        is_directed[span] = np.array([own is not False for own in meanings.values()])[
+            coded.indices.to_numpy()
+        ]
+    if is_directed.all():  # `DIRECTED` may be one type of relationship among others, as `ACTED_IN` is.
+        notes += note_on_unknown_words(table, list(unknown))
+        return True
+    for word in unknown:
+        raise table.error(
+            f"cannot tell whether {word[:40]!r} stands for a directed edge or an undirected one",
+            row=pc.index(cells, word).as_py(),
+            column=column,
+            remedy="Write Directed or Undirected, or settle it for all edges with `directed`",
+        )
+    return is_directed if is_directed.any() else False
 
 
-def note_on_unknown_words(table: Table) -> list[str]:
-    """For a table with no `direction_column`, whose header is Gephi's all the same."""
-    is_gephis = table.directed is None and list(table.names or ())[:3] == ["Source", "Target", "Type"]
-    if not is_gephis or len(words := set(map(str, table.sample_of(2)))) not in (1, 2):
+def note_on_unknown_words(table: Table, words: Sequence[str] | None = None) -> list[str]:
+    """For a table whose header is Gephi's. By default, the `words` are all that its sample has."""
+    if table.directed is not None or list(table.names or ())[:3] != ["Source", "Target", "Type"]:
         return []
-    unknown = f"{names.listed(sorted(words))} in the column 'Type' is not known as a direction"
-    return [f"{unknown}, so edges are directed; `directed` settles it"]
+    words = sorted(set(map(str, table.sample_of(2)))) if words is None else words
+    unknown = f"{names.listed(words)} in the column 'Type' is not known as a direction"
+    return [f"{unknown}, so edges are directed; `directed` settles it"] if len(words) in (1, 2) else []
 
 
 def _meaning(table: Table, column: int, cell: Any) -> bool | None:

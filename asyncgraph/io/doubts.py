@@ -45,9 +45,10 @@ def examine_index(
         own, others = unify([ids], ends)
         return cells.any_among(others, own.combine_chunks())
 
-    index = pa.chunked_array([np.asarray(table.hidden_index, np.int64)])
     are_labels = not are_positions(table.hidden_index)
-    favors_index = meet_the_edges(index) and not meet_the_edges(ids)
+    favors_index = not meet_the_edges(ids) and meet_the_edges(
+        pa.chunked_array([np.asarray(table.hidden_index).astype(np.int64)])
+    )
     remedy = "If the ids are its index, name the index 'id'"
     if are_labels and favors_index:
         raise table.error("the ids in `vertices` could be its index, or its first column", remedy=remedy)

@@ -142,7 +142,7 @@ class _Reader:
         else:
             notes += doubts.examine_index(table, roles.ids[0], ids[0], self._ends)
 
-        directed = table.directed if said_in is None else directions.read_directions(table, said_in)
+        directed = table.directed if said_in is None else directions.read_directions(table, said_in, notes)
         if isinstance(directed, np.ndarray):
             notes.append(MIXED_DIRECTIONS)
         elif may_say_direction and said_in is None:

@@ -47,6 +47,10 @@ class Decoder:
         marked = next((name for name, marks in _BYTE_ORDER_MARKS.items() if head.startswith(marks)), None)
         known = marked or encoding or _shown_by(head)
         self.encoding = codecs.lookup(known or "utf-8").name
+        if (
+            self.encoding in ("utf-16", "utf-32") and not marked
+        ):  # Their incremental decoders insist on a mark.
+            self.encoding += "-be" if head.startswith(b"\0") else "-le"
         self.notes: tuple[str, ...] = ()
         self._file = file
         self._remedy = "The file is damaged or cut short: save it again" if marked else _REMEDY

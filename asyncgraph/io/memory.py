@@ -1,6 +1,6 @@
 """Refuses input that will not fit in memory before it is taken: in a container, taking it kills the process.
 
-Every estimate is a lower bound, so input that fits is never refused. Input that passes may still not fit.
+The estimates are low on purpose, so as not to refuse input that fits. Input that passes may still not fit.
 """
 
 from collections.abc import Iterable, Iterator

@@ -45,10 +45,12 @@ def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) 
         # Columns are asked for by name, which brings all that have it.
         wanted = list(dict.fromkeys(names[column] for column in columns))
         row_bytes = sum(sample.column(column).nbytes for column in columns) // len(sample) if sample else 0
-        rows = max(min(_BATCH_ROWS, _BATCH_BYTES // (row_bytes + 1)), 1)
-        for batch in opened.iter_batches(rows, groups, wanted):
+        batch_rows, found_rows = max(min(_BATCH_ROWS, _BATCH_BYTES // (row_bytes + 1)), 1), 0
+        for batch in opened.iter_batches(batch_rows, groups, wanted):
             found = (batch.schema.get_all_field_indices(names[i])[namesakes_before[i]] for i in columns)
             yield list(map(batch.column, found))
+            found_rows += len(batch)
+        _require_rows(found_rows, rows)
 
     with _explaining("parquet", file):
         opened = parquet.ParquetFile(source, pre_buffer=False)
@@ -59,8 +61,16 @@ def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) 
             seen[name] += 1
         sample = next(opened.iter_batches(SAMPLE_ROWS, groups), None)
         rows = sum(opened.metadata.row_group(n).num_rows for n in groups or range(opened.num_row_groups))
+        if not sample:
+            _require_rows(0, rows)
         table = from_batches(schema, iter([sample] if sample else []), file, read, rows)
         return _distrusted(table, "parquet", file)
+
+
+def _require_rows(found: int, declared: int) -> None:
+    """Arrow takes a damaged page for the end of its column."""
+    if found != declared:
+        raise pa.ArrowInvalid(f"found {found:,} rows, where its footer declares {declared:,}")
 
 
 def read_arrow(source: pa.NativeFile, file: str) -> ColumnTable:

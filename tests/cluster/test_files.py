@@ -81,6 +81,31 @@ async def test_a_folder_of_archives_by_a_relative_path(runtime, tmp_path, monkey
     assert "3 of 3 workers have read" in caplog.text
 
 
+@pytest.mark.parametrize("columns", [None, (":END_ID", ":START_ID")])
+async def test_a_header_in_a_file_of_its_own(runtime, tmp_path, columns):
+    (tmp_path / "0.csv").write_text(f":START_ID,weight:int,:END_ID\n# {'.' * 3000}\n")
+    for name in "1.csv", "2.csv":
+        (tmp_path / name).write_text(lines(ARCS[:200], "{0},7,{1}"))
+    await assert_as_in_process(runtime, ag.load, tmp_path, columns=columns)
+
+
+async def test_id_spaces_are_compared_across_workers(runtime, tmp_path):
+    for name, row in ("a.csv", "1,2"), ("b.csv", "2,3"):
+        (tmp_path / name).write_text(f":START_ID(P),:END_ID(F)\n{row}\n")
+    with pytest.raises(ag.InputError, match="2 stands for a P and for a F"):
+        await ag.load(tmp_path, workers=2, runtime=runtime)
+
+
+async def test_notes_reach_the_logger_of_the_driver(runtime, tmp_path, caplog):
+    (tmp_path / "arcs.csv").write_text("source,target,weight\n" + lines(line="@{},@{},{}") + "@1,@2,\n")
+    graph = await ag.load(tmp_path / "arcs.csv", workers=3, runtime=runtime)
+    assert caplog.text.count("no value in column 'weight'") == 1
+    for parts in False, True:
+        await graph.save(tmp_path / f"{parts}.csv", parts=parts)
+        await graph.save(tmp_path / f"{parts}.csv", parts=parts, raw_text=True)
+    assert caplog.text.count("60,002 cells got an apostrophe") == caplog.text.count("apostrophe") == 2
+
+
 async def test_a_column_that_pandas_keeps_as_a_range(runtime, tmp_path):
     frame = pd.DataFrame({"target": range(5, 905), "weight": 2.0}).rename_axis("source")
     frame.to_parquet(tmp_path / "arcs.parquet", row_group_size=100)

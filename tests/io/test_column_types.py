@@ -1,5 +1,6 @@
 """Columns of every type: one that is used keeps its meaning, and one that is not is never converted."""
 
+import io
 import subprocess
 import sys
 from decimal import Decimal
@@ -65,6 +66,17 @@ async def test_damage_to_an_unused_column_does_no_harm(tmp_path, load_arcs, refu
     path.write_bytes(path.read_bytes().replace(b"text", b"\xff" * 4))
     assert await load_arcs(path) == [("a", "b", 1.0)]
     assert "damaged" in str(await refusal(path, columns=("source", "label")))
+
+
+async def test_parquet_with_fewer_rows_than_its_footer_says(write, refusal):
+    def saved(rows):
+        parquet.write_table(pa.table({"src": [1] * rows, "dst": [2] * rows}), file := io.BytesIO())
+        return file.getvalue()
+
+    footer = len(saved(3)) - 8 - int.from_bytes(saved(3)[-8:-4], "little")
+    # Thrift writes the number of rows of the group as a field of type 6, and doubles it.
+    before, _, after = saved(3)[footer:].rpartition(b"\x16\x06")
+    assert "declares 4" in str(await refusal(write(saved(3)[:footer] + before + b"\x16\x08" + after)))
 
 
 async def test_a_value_that_python_cannot_hold_is_refused(refusal):

@@ -162,6 +162,11 @@ async def test_other_columns_that_say_the_direction(write, load_arcs):
     assert await load_arcs(frame) == both
 
 
+async def test_directed_may_be_a_type_of_relationship(write, load_arcs, warned):
+    path = write(":START_ID,:END_ID,:TYPE\n1,2,DIRECTED\n3,2,ACTED_IN\n")
+    assert (await load_arcs(path), warned()) == ([(1, 2, 1.0), (3, 2, 1.0)], "")
+
+
 async def test_an_unknown_word_among_directions_is_refused(write, refusal):
     path = write("Source,Target,Type\n1,2,Undirected\n2,3,Undirect\n")
     error = await refusal(path)
@@ -245,6 +250,7 @@ async def test_an_index_that_only_counts_could_be_the_ids_too(warned):
     names = pd.Series(["a", "a", "z"]).drop_duplicates()
     assert (await ag.load([("a", "b")], vertices=names)).num_vertices == 3
     assert (await ag.load([(0, 1)], vertices=pd.Series([1, 0, 9]))).num_vertices == 3
+    assert (await ag.load([(0, 1)], vertices=pd.DataFrame({"id": [7, 8, 9]})[1:]["id"])).num_vertices == 4
     assert warned() == ""
 
 

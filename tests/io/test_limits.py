@@ -172,7 +172,7 @@ async def test_blocks_of_an_archive_give_the_same_graph(make, write, load_arcs, 
 async def test_a_fault_is_found_before_the_rest_is_read(name, small_blocks, refusal):
     data = encoded(STREAMED[name])
     start = len(data) // 8 * 2
-    fault = "\r\n ,, ,x,y <<\r\n" if name != "adjacency" else "1\t2:x\n"
+    fault = '\r\n ,, ,x"y <<\r\n' if name != "adjacency" else "1\t2:x\n"
     file = io.BytesIO(
         data[:start] + fault.encode("utf-16-le" if name == "UTF-16" else "ascii") + data[start:]
     )

@@ -275,6 +275,20 @@ async def test_other_code_pages_must_be_named(encoding, word, write, load_arcs, 
     assert (await load_arcs(path, encoding=encoding))[1] == ("b", word, 1.0)
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+async def test_a_wide_encoding_that_is_named_needs_no_mark(encoding, write, load_arcs):
+    assert await load_arcs(write(CLEAN.encode(encoding)), encoding=encoding[:6]) == ARCS
+
+
+async def test_a_quote_in_a_comment_opens_nothing(write, load_arcs):
+    path = write('% 5" disk\r"a b"\tc\rc "d\te"\r')
+    assert await load_arcs(path, format="whitespace") == [("a b", "c", 1.0), ("c", "d\te", 1.0)]
+
+
+async def test_a_lone_surrogate_is_no_weight(write, refusal):
+    assert (await refusal(write(r'{"src": 1, "dst": 2, "weight": "\ud800"}'))).column == "weight"
+
+
 async def test_gephi_says_the_direction_of_each_edge(write, load_arcs):
     both = "Source,Target,Type,Weight\n1,2,Undirected,5\n3,3,undirected,6\n"
     arcs = [(1, 2, 5), (2, 1, 5), (3, 3, 6)]
