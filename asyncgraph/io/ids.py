@@ -115,6 +115,8 @@ def _from_objects(table: Table, column: int) -> pa.ChunkedArray:
         expected = kinds[type(first)] or "integers or strings"
         row = next(i for i, id in enumerate(objects) if id is not None and kinds[type(id)] != expected)
         raise table.error(f"expected {expected} as ids, but found {objects[row]!r}", row=row, column=column)
+    if np.longdouble in kinds:  # Arrow has no such type.
+        return pa.chunked_array([[None if id is None else float(id) for id in pieces.paced(objects)]])
     try:
         examples = [next(id for id in pieces.paced(objects) if type(id) is kind) for kind in kinds]
         common = pa.array(examples).type

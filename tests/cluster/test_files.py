@@ -100,6 +100,8 @@ async def test_notes_reach_the_logger_of_the_driver(runtime, tmp_path, caplog):
     (tmp_path / "arcs.csv").write_text("source,target,weight\n" + lines(line="@{},@{},{}") + "@1,@2,\n")
     graph = await ag.load(tmp_path / "arcs.csv", workers=3, runtime=runtime)
     assert caplog.text.count("no value in column 'weight'") == 1
+    await ag.load([(1, 2), (2, 3, 5)], workers=2, runtime=runtime)
+    assert caplog.text.count("no value in column 2") == 1
     for parts in False, True:
         await graph.save(tmp_path / f"{parts}.csv", parts=parts)
         await graph.save(tmp_path / f"{parts}.csv", parts=parts, raw_text=True)

@@ -88,6 +88,10 @@ async def test_numpy_times_are_no_ids(refusal):
     assert "timestamp" in str(await refusal(np.array([[1, 2]], "datetime64[ns]")))
 
 
+async def test_long_doubles_are_ids_like_other_floats(load_arcs):
+    assert await load_arcs(np.array([[1, 2]], np.longdouble)) == [(1, 2, 1.0)]
+
+
 async def test_parquet_columns_with_dots_or_one_name(tmp_path, load_arcs):
     table = pa.table([[{"b": 9}], [1], [2], [3]], names=["a", "a.b", "x", "x"])
     parquet.write_table(table, tmp_path / "g")

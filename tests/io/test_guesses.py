@@ -14,6 +14,9 @@ import pytest
 
 import asyncgraph as ag
 
+logs_once = pytest.mark.in_process
+"""On Ray, the tests load each graph twice, and read data in memory beforehand."""
+
 
 @pytest.mark.parametrize(
     "header",
@@ -86,12 +89,14 @@ async def test_a_clear_file_gets_no_warning(text, options, write, warned):
     assert warned() == ""
 
 
+@logs_once
 async def test_plain_facts_are_logged_at_a_lower_level(write, caplog):
     with caplog.at_level(logging.INFO, "asyncgraph"):
         await ag.load(write("% sym positive\n1 2 1 1999\n"))
     assert [own.levelname for own in caplog.records if "timestamps are left out" in own.message] == ["INFO"]
 
 
+@logs_once
 async def test_a_note_on_many_parts_is_logged_once(write, tmp_path, warned):
     for number in range(30):
         write(f"source,target,weight\n{number},1,\n", f"part-{number}.csv")
@@ -99,6 +104,7 @@ async def test_a_note_on_many_parts_is_logged_once(write, tmp_path, warned):
     assert warned() == f"{tmp_path / 'part-0.csv'} and 29 more: edges with no value in column 'weight' get 1"
 
 
+@logs_once
 async def test_notes_come_from_vertices_points_and_the_tables_of_a_loader(write, warned):
     class Loops(ag.GraphLoader):
         def load(self, ctx, record_number, record):
@@ -115,6 +121,7 @@ async def test_notes_come_from_vertices_points_and_the_tables_of_a_loader(write,
     assert "pandas' header" in warned()
 
 
+@logs_once
 async def test_an_unknown_header_among_the_rows_of_the_csv_module(warned):
     await ag.load(csv.reader(io.StringIO("u,v\nk,m\nm,n\n")))
     assert "row 1 ('u', 'v') is read as data" in warned()
@@ -244,6 +251,7 @@ async def test_an_index_of_integers_could_be_the_ids(vertices, refusal):
     assert "index" in str(await refusal([(1, 2)], vertices=vertices))
 
 
+@logs_once
 async def test_an_index_that_only_counts_could_be_the_ids_too(warned):
     await ag.load([(0, 1)], vertices=pd.Series({0: 50, 1: 60}))
     assert "not from the index" in warned()
@@ -270,6 +278,7 @@ async def test_an_index_that_only_counts_could_be_the_ids_too(warned):
         ([pa.table({"src": [1], "dst": [2]}), (2, 3, 5)], 1.0, "it has no values"),
     ],
 )
+@logs_once
 async def test_a_weight_that_is_missing_is_noted(source, value, words, load_arcs, warned):
     assert repr((await load_arcs(source))[0]) == repr((1, 2, value))
     assert words in warned()
