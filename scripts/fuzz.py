@@ -95,6 +95,8 @@ async def load_all(options: argparse.Namespace) -> None:
             outcome, details = await judge(case, options.child / case.name), ""
         except Exception:
             outcome, details = "failures", f"{case.role} {case.options}\n{traceback.format_exc(-4)[-2000:]}"
+        for timer in signal.ITIMER_PROF, signal.ITIMER_REAL:
+            signal.setitimer(timer, 0)
         print(json.dumps([outcome, details, time.process_time() - started]), flush=True)
 
 

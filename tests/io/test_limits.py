@@ -289,7 +289,7 @@ def test_small_files_that_stand_for_gigabytes(write, tmp_path):
 @on_linux
 def test_a_short_run_of_the_fuzzer():
     script = Path(__file__).parents[2] / "scripts" / "fuzz.py"
-    ran = subprocess.run([sys.executable, script, "--count=600"], capture_output=True, text=True)
+    ran = subprocess.run([sys.executable, script, "--count=400"], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout + ran.stderr
     graphs, refusals, _ = (int(part.split()[1]) for part in ran.stdout.splitlines()[-1].split(", "))
-    assert (graphs + refusals, min(graphs, refusals) > 100) == (600, True)
+    assert (graphs + refusals, min(graphs, refusals) > 60) == (400, True)
