@@ -25,6 +25,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fuzzing.cases import Case
 
+_OUTCOMES = "graphs", "refusals", "refusals for memory", "failures"
 _WAITING_FACTOR = 20
 """The cap is on processor time, so that a busy machine fails nothing. A deadlock gets this much longer."""
 
@@ -44,7 +45,7 @@ def main() -> int:
         return 0
     with tempfile.TemporaryDirectory() as folder:
         outcomes = supervise(options, Path(folder))
-    print(", ".join(f"{outcome}: {outcomes[outcome]:,}" for outcome in ("graphs", "refusals", "failures")))
+    print(", ".join(f"{outcome}: {outcomes[outcome]:,}" for outcome in _OUTCOMES))
     return int(outcomes["failures"] > 0)
 
 
@@ -98,27 +99,34 @@ async def load_all(options: argparse.Namespace) -> None:
         for timer in signal.ITIMER_PROF, signal.ITIMER_REAL:
             signal.setitimer(timer, 0)
         print(json.dumps([outcome, details, time.process_time() - started]), flush=True)
+        # An allocator may keep what a damaged length made it reserve. All later inputs would be refused.
+        if outcome == "refusals for memory" or address_space() > 0.75 * options.gigabytes * 2**30:
+            return
+
+
+def address_space() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 
 
 async def judge(case: "Case", path: Path) -> str:
     from asyncgraph.io import content
 
     path.write_bytes(case.content)
-    if (graph := await load(case, path)) is None:
-        return "refusals"
+    if isinstance(graph := await load(case, path), str):
+        return "refusals for memory" if "memory" in graph else "refusals"
     if case.block_bytes:
         usual, content.BLOCK_BYTES = content.BLOCK_BYTES, case.block_bytes
         try:
             again = await load(case, path)
         finally:
             content.BLOCK_BYTES = usual
-        if again is not None and described(again) != described(graph):
+        if not isinstance(again, str) and described(again) != described(graph):
             raise AssertionError(f"blocks of {case.block_bytes} bytes give another graph")
     return "graphs"
 
 
 async def load(case: "Case", path: Path) -> Any:
-    """`None` if it is refused."""
+    """A graph, or the text of the refusal."""
     import asyncgraph as ag
 
     class Lengths(ag.GraphLoader):
@@ -135,8 +143,7 @@ async def load(case: "Case", path: Path) -> Any:
                 return await ag.load(path, loader=Lengths(), workers=1, **case.options)
         return await ag.load([path] * (1 + (case.role == "parts")), workers=1, **case.options)
     except ag.InputError as error:
-        str(error)
-        return None
+        return str(error)
 
 
 def described(graph: Any) -> str:

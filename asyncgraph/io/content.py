@@ -62,8 +62,10 @@ class Content:
         """Only a plain file on a disk need not be held whole for that."""
         if self._path is None or self.compression:
             return pa.BufferReader(self.blocks.whole())
+        # A damaged length is allocated before it is read. Arrow's own pool would keep that address space.
         with self._explaining():
-            return self._opened.enter_context(pa.OSFile(os.fsencode(os.path.abspath(self._path))))
+            path = os.fsencode(os.path.abspath(self._path))
+            return self._opened.enter_context(pa.OSFile(path, memory_pool=pa.system_memory_pool()))
 
     def will_grow(self, factor: float, size: int, lines: int) -> bool:
         """The compression ratio so far only raises a suspicion. Counting the rest is quick, and is proof."""

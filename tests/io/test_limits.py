@@ -1,9 +1,11 @@
 """Time and memory are linear below the limits, and what is beyond them, or beyond the memory, is refused."""
 
+import asyncio
 import gzip
 import io
 import itertools
 import json
+import os
 import subprocess
 import sys
 import tracemalloc
@@ -287,9 +289,21 @@ def test_small_files_that_stand_for_gigabytes(write, tmp_path):
 
 
 @on_linux
+def test_a_damaged_length_leaves_no_address_space_taken(write):
+    def address_space():
+        return int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+
+    asyncio.run(ag.load(write(typed_file(pa.ipc.new_stream))))
+    before = address_space()
+    with pytest.raises(ag.InputError, match="damaged"):
+        asyncio.run(ag.load(write(b"\xff\xff\xff\xff\xf8\xff\xff\x7f" + bytes(100))))
+    assert address_space() - before < 2**30
+
+
+@on_linux
 def test_a_short_run_of_the_fuzzer():
     script = Path(__file__).parents[2] / "scripts" / "fuzz.py"
     ran = subprocess.run([sys.executable, script, "--count=400"], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout + ran.stderr
-    graphs, refusals, _ = (int(part.split()[1]) for part in ran.stdout.splitlines()[-1].split(", "))
+    graphs, refusals, *_ = (int(part.split()[-1]) for part in ran.stdout.splitlines()[-1].split(", "))
     assert (graphs + refusals, min(graphs, refusals) > 60) == (400, True)
