@@ -62,10 +62,8 @@ class Content:
         """Only a plain file on a disk need not be held whole for that."""
         if self._path is None or self.compression:
             return pa.BufferReader(self.blocks.whole())
-        # A damaged length is allocated before it is read. Arrow's own pool would keep that address space.
         with self._explaining():
-            path = os.fsencode(os.path.abspath(self._path))
-            return self._opened.enter_context(pa.OSFile(path, memory_pool=pa.system_memory_pool()))
+            return pa.PythonFile(self._opened.enter_context(_BoundedFile(io.FileIO(self._path))), mode="r")
 
     def will_grow(self, factor: float, size: int, lines: int) -> bool:
         """The compression ratio so far only raises a suspicion. Counting the rest is quick, and is proof."""
@@ -116,6 +114,13 @@ class Content:
         except (OSError, EOFError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"cannot read it: {reason}", file=self._file) from error
+
+
+class _BoundedFile(io.BufferedReader):
+    """A length that a damaged file declares is not allocated, as Arrow's own files would do."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(size and min(size, os.fstat(self.fileno()).st_size))
 
 
 class _BlockReader(io.RawIOBase):

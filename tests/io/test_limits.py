@@ -1,14 +1,13 @@
 """Time and memory are linear below the limits, and what is beyond them, or beyond the memory, is refused."""
 
-import asyncio
 import gzip
 import io
 import itertools
 import json
-import os
 import subprocess
 import sys
 import tracemalloc
+from contextlib import contextmanager
 from pathlib import Path
 
 import anyio
@@ -27,6 +26,19 @@ pytestmark = pytest.mark.in_process
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
 
 
+@contextmanager
+def taking_at_most(size):
+    """Counts Python's peak, and all that Arrow allocates."""
+    pool = pa.default_memory_pool()
+    before = pool.total_bytes_allocated()
+    tracemalloc.start()
+    try:
+        yield
+        assert tracemalloc.get_traced_memory()[1] + pool.total_bytes_allocated() - before < size
+    finally:
+        tracemalloc.stop()
+
+
 def with_new_keys(count):
     return [{"source": n, "target": n + 1, f"key{n}": "x"} for n in range(count)]
 
@@ -42,15 +54,9 @@ def as_lines(records):
 )
 async def test_a_new_key_in_each_record_takes_linear_memory(records, write):
     """A cell for each key in each record would take 64 MB or more."""
-    path, pool = write(as_lines(records)), pa.default_memory_pool()
-    for source in path, records:
-        before = pool.total_bytes_allocated()
-        tracemalloc.start()
-        try:
+    for source in write(as_lines(records)), records:
+        with taking_at_most(25e6):
             assert (await ag.load(source)).num_edges == 4000
-            assert tracemalloc.get_traced_memory()[1] + pool.total_bytes_allocated() - before < 25e6
-        finally:
-            tracemalloc.stop()
 
 
 async def test_a_loader_must_choose_among_very_many_keys(refusal):
@@ -288,16 +294,9 @@ def test_small_files_that_stand_for_gigabytes(write, tmp_path):
     assert int(peak) < 2**20, "in KiB"
 
 
-@on_linux
-def test_a_damaged_length_leaves_no_address_space_taken(write):
-    def address_space():
-        return int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
-
-    asyncio.run(ag.load(write(typed_file(pa.ipc.new_stream))))
-    before = address_space()
-    with pytest.raises(ag.InputError, match="damaged"):
-        asyncio.run(ag.load(write(b"\xff\xff\xff\xff\xf8\xff\xff\x7f" + bytes(100))))
-    assert address_space() - before < 2**30
+async def test_a_damaged_length_is_not_allocated(write, refusal):
+    with taking_at_most(25e6):
+        assert "damaged" in str(await refusal(write(b"\xff\xff\xff\xff\0\0\0\x70" + bytes(100))))
 
 
 @on_linux
