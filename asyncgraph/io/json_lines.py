@@ -14,6 +14,7 @@ from asyncgraph.graph.threads import in_parallel
 from asyncgraph.io.blocks import Block, Blocks, RowLines
 from asyncgraph.io.limits import DEEPEST_NESTING
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard
+from asyncgraph.io.names import VALUE, named
 from asyncgraph.io.record_table import from_records
 from asyncgraph.io.table import RowTable, Table, cancellable
 from asyncgraph.io.text import contains, count
@@ -144,7 +145,9 @@ def _read_with_arrow(text: bytes) -> "pa.Table | None":
             raise
         except (pa.ArrowException, UnicodeError):
             continue
-        return table if table.num_columns else None
+        # Arrow would give all lists and objects among the values one type, and so change some.
+        has_nested_values = any(pa.types.is_nested(schema.field(i).type) for i in named(VALUE, schema.names))
+        return table if table.num_columns and not has_nested_values else None
     return None
 
 

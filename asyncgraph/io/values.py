@@ -69,6 +69,12 @@ def _cells(table: Table, column: int) -> tuple[Column, set[type]]:
         data = pa.chunked_array(parts, pa.string())
     if is_text(data.type) and (isinstance(table, TextTable) or _is_weight(table, column)):
         return _parsed(data, table, column), set()
+    if pa.types.is_decimal(data.type):  # Arrow's own cast is not correctly rounded, but its parser is.
+        try:
+            return pieces.mapped(lambda part: part.cast(pa.string()).cast(pa.float64()), data), set()
+        except pa.ArrowInvalid as error:
+            remedy = "If the file is not damaged, save the column as floats"
+            raise table.error(f"cannot read {data.type} as numbers", column=column, remedy=remedy) from error
     if is_numeric(data.type):
         return data, set()
     objects = [cell for span in pieces.spans(len(data), pieces.OBJECTS) for cell in as_objects(data[span])]
@@ -87,8 +93,6 @@ def _as_values(data: Column, kinds: set[type], missing: float | None) -> Values:
     if pa.types.is_integer(data.type) and not data.null_count:
         with suppress(pa.ArrowInvalid):  # Beyond int64.
             return _as_numpy(pieces.cast(data, pa.int64()))
-    if pa.types.is_decimal(data.type):  # Arrow's own cast is not correctly rounded, but its parser is.
-        data = pieces.mapped(lambda part: part.cast(pa.string()).cast(pa.float64()), data)
     if missing is not None or not data.null_count:
         return _as_numpy(_as_floats(data, missing or 0.0))
     return pack(list(pieces.listed(data)))

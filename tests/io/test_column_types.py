@@ -84,6 +84,11 @@ async def test_a_value_that_python_cannot_hold_is_refused(refusal):
     assert (error.line, error.column) == (1, "seen")
 
 
+async def test_a_decimal_with_an_absurd_scale_is_refused(refusal):
+    weights = pa.array([Decimal(1)], pa.decimal128(10)).view(pa.decimal128(10, 9999))
+    assert (await refusal(pa.table({**AB, "weight": weights}))).column == "weight"
+
+
 async def test_numpy_times_are_no_ids(refusal):
     assert "timestamp" in str(await refusal(np.array([[1, 2]], "datetime64[ns]")))
 

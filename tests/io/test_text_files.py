@@ -285,6 +285,11 @@ async def test_a_quote_in_a_comment_opens_nothing(write, load_arcs):
     assert await load_arcs(path, format="whitespace") == [("a b", "c", 1.0), ("c", "d\te", 1.0)]
 
 
+async def test_nested_values_in_json_are_kept_as_written(write):
+    path = write('{"src": 1, "dst": 2, "value": {"a": [2, 0.5]}}\n{"src": 2, "dst": 3, "value": {"b": 1}}')
+    assert repr([value for _, _, value in (await load(path))._first_arcs(2)]) == "[{'a': [2, 0.5]}, {'b': 1}]"
+
+
 async def test_a_lone_surrogate_is_no_weight(write, refusal):
     assert (await refusal(write(r'{"src": 1, "dst": 2, "weight": "\ud800"}'))).column == "weight"
 
