@@ -22,7 +22,7 @@ ColumnReader: TypeAlias = Callable[[slice], Column]
 NOT_FOR_ARROW = (pa.ArrowNotImplementedError, OverflowError, TypeError, ValueError)
 """What Arrow raises for cells that make no array of its own."""
 
-_NOT_FOR_PYTHON = (pa.ArrowNotImplementedError, OverflowError, KeyError, ValueError)
+_NOT_FOR_PYTHON = (pa.ArrowNotImplementedError, ArithmeticError, KeyError, ValueError)
 _CELLS_A_PIECE = 1 << 14
 
 

@@ -87,6 +87,7 @@ async def test_a_value_that_python_cannot_hold_is_refused(refusal):
 async def test_a_decimal_with_an_absurd_scale_is_refused(refusal):
     weights = pa.array([Decimal(1)], pa.decimal128(10)).view(pa.decimal128(10, 9999))
     assert (await refusal(pa.table({**AB, "weight": weights}))).column == "weight"
+    assert (await ag.load(pa.table({**AB, "weight": weights}), loader=Pairs())).num_edges == 1
 
 
 async def test_numpy_times_are_no_ids(refusal):
