@@ -47,9 +47,8 @@ class Session:
         except (ObjectStoreFullError, OutOfDiskError) as error:
             raise ClusterError(explanation_of(error)) from None
         blueprint = Blueprint(workers, intake.partitioner, intake.duplicates)
-        holding, facts, readings = await home.call(loading.load, pool, left, cargo, blueprint)
-        for reading in readings:
-            watcher().read(reading)
+        holding, facts, watchers = await home.call(loading.load, pool, left, cargo, blueprint)
+        watcher().merge(watchers)
         return RemoteGraph(self._runtime, holding, facts, intake.partitioner)
 
     async def open_live(self, opening: Opening) -> RemoteVersions:

@@ -275,6 +275,25 @@ async def test_other_code_pages_must_be_named(encoding, word, write, load_arcs, 
     assert (await load_arcs(path, encoding=encoding))[1] == ("b", word, 1.0)
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+async def test_a_wide_encoding_that_is_named_needs_no_mark(encoding, write, load_arcs):
+    assert await load_arcs(write(CLEAN.encode(encoding)), encoding=encoding[:6]) == ARCS
+
+
+async def test_a_quote_in_a_comment_opens_nothing(write, load_arcs):
+    path = write('% 5" disk\r"a b"\tc\rc "d\te"\r')
+    assert await load_arcs(path, format="whitespace") == [("a b", "c", 1.0), ("c", "d\te", 1.0)]
+
+
+async def test_nested_values_in_json_are_kept_as_written(write):
+    path = write('{"src": 1, "dst": 2, "value": {"a": [2, 0.5]}}\n{"src": 2, "dst": 3, "value": {"b": 1}}')
+    assert repr([value for _, _, value in (await load(path))._first_arcs(2)]) == "[{'a': [2, 0.5]}, {'b': 1}]"
+
+
+async def test_a_lone_surrogate_is_no_weight(write, refusal):
+    assert (await refusal(write(r'{"src": 1, "dst": 2, "weight": "\ud800"}'))).column == "weight"
+
+
 async def test_gephi_says_the_direction_of_each_edge(write, load_arcs):
     both = "Source,Target,Type,Weight\n1,2,Undirected,5\n3,3,undirected,6\n"
     arcs = [(1, 2, 5), (2, 1, 5), (3, 3, 6)]
@@ -284,7 +303,7 @@ async def test_gephi_says_the_direction_of_each_edge(write, load_arcs):
 
 
 async def test_blocks_change_nothing(write, load_arcs, refusal, monkeypatch):
-    monkeypatch.setattr("asyncgraph.io.text.BLOCK_BYTES", 8)
+    monkeypatch.setattr("asyncgraph.io.content.BLOCK_BYTES", 8)
     lines = [f"{n},{n + 1},{n}" for n in range(40)]
     odd = ['"a\n\n\n\n\n\n\n\n\n""b\n",007,0.5', *lines]
     expected = [(str(n), str(n + 1), float(n)) for n in range(40)] * 2 + [
@@ -298,8 +317,8 @@ async def test_blocks_change_nothing(write, load_arcs, refusal, monkeypatch):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 async def test_either_side_of_the_longest_line(pack, write, refusal, monkeypatch):
-    monkeypatch.setattr("asyncgraph.io.content.LONGEST_LINE", 1000)
-    monkeypatch.setattr("asyncgraph.io.content._CHUNK", 10)
+    monkeypatch.setattr("asyncgraph.io.lines.LONGEST_LINE", 1000)
+    monkeypatch.setattr("asyncgraph.io.content.BLOCK_BYTES", 10)
     assert (await load(write(pack(b"a,b\na," + b"b" * 998)))).num_edges == 2
     error = await refusal(write(pack(b"a,b\na," + b"b" * 999)))
     assert (error.line, "longer than the limit" in str(error)) == (2, True)
