@@ -117,7 +117,7 @@ async def compare(programs: list[Program], chance: random.Random) -> list[Outcom
         with (
             mock.patch.object(pipeline, "compile_function", compile_or_leave_out),
             mock.patch.object(pipeline, "Framed", ()),  # Inlined, they would make one vast function.
-            mock.patch.object(pipeline, "check_cancelled", lambda: None),
+            mock.patch.object(pipeline, "check_cancelled"),
             mock.patch.object(CompiledRunner, "_after_trap", skip),
         ):
             found = await reports(module["Compiled"], "compiled")
