@@ -267,6 +267,17 @@ def step_that_overflows(one):
     return len([1, 2, 3][1 :: (2**63 - 1) * one])
 
 
+@case(compiles=False)
+def negative_zero_as_a_key(one):
+    return {0.0: 5}.get(-0.0 * one, 7)
+
+
+@case(compiles=True)
+def in_a_range_where_it_may_be_none(one):
+    number = 1 if one else None
+    return int(number in range(3))
+
+
 def _numbered(items):
     return enumerate(items)
 

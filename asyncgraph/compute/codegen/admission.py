@@ -78,7 +78,7 @@ def check_display(code: Code, kind: Type, items: list[Value]) -> None:
             raise untested(f"{describe(item.type)} in a {describe(kind)}")
         exactness.check_store(code, item, slot)
         if is_hashed and at % len(slots) == 0:
-            code.leave_to_python("a NaN as a key", when=guards.nan()(code, _lowered(code, item)))
+            code.leave_to_python("a NaN or -0.0 as a key", when=guards.odd_key()(code, _lowered(code, item)))
 
 
 def check_statement(

@@ -83,13 +83,17 @@ def nan(*places: int | str) -> Guard:
     return holds(lambda code, number: exactness.is_nan(code, number.native), *places, of=types.Float)
 
 
-def negative_zero(code: Code, numbers: Value) -> Word:
-    """Its place among the zeros that NumPy sorts depends on the processor."""
+def negative_zero(*places: int | str) -> Guard:
+    """Numba's dicts tell it from 0.0, and where NumPy sorts it depends on the processor."""
 
     def test(code: Code, number: Value) -> Word:
         return code.word(code.builder.bitcast(number.native, I64)).equals(-(2**63))
 
-    return anywhere(code, numbers, test, types.Float)
+    return holds(test, *places, of=types.Float)
+
+
+def odd_key(*places: int | str) -> Guard:
+    return either(nan(*places), negative_zero(*places))
 
 
 def negative_infinity(code: Code, base: Value, *others: Value) -> Word:

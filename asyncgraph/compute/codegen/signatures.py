@@ -41,7 +41,7 @@ class Signatures:
         if isinstance(callee, Intrinsic) or callee in ("iternext", "static_getitem", "static_setitem"):
             return self._numba.resolve_function_type(callee, operands, named)
         function = iter if callee == "getiter" else function_of(callee)
-        is_search = function is operator.contains and isinstance(plain(operands[0]), Series)
+        is_search = function is operator.contains and isinstance(plain(operands[0]), Series | types.RangeType)
         if is_search or (function in _TESTS and len(operands) == 1 and not named):
             return types.boolean(*operands)
         given = [iterators.checked(kind) if function in _ITERATING else kind for kind in operands]

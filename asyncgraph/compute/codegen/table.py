@@ -9,7 +9,15 @@ Besides an entry's own guard, `exactness` checks all arithmetic on numbers, and 
 
 from asyncgraph.compute.codegen import arrays, dynamic, guards, pure, pure_numpy
 from asyncgraph.compute.codegen.entries import Table, python
-from asyncgraph.compute.codegen.guards import compiled, either, nan, outside, same_collection
+from asyncgraph.compute.codegen.guards import (
+    compiled,
+    either,
+    nan,
+    negative_zero,
+    odd_key,
+    outside,
+    same_collection,
+)
 
 TABLE = Table()
 admit, admit_ufuncs = TABLE.admit, TABLE.admit_ufuncs
@@ -114,9 +122,10 @@ admit("bisect.{bisect_left bisect_right}(indexed, sought, lo=int)", unless=outsi
 admit("set()", "dict()", "{set dict}.{copy clear}()", "dict.{keys values items popitem}()")
 admit("set(hashable_iterator)", instead=python(pure.set_of))
 admit("set(hashables)", unless=nan())
-admit("item in {set dict}", "set.{add discard remove}(item)", "dict[item]", "del dict[item]", unless=nan(1))
-admit("dict[item] = value", "dict.{setdefault __setitem__}(item, value)", unless=nan(1))
-admit("dict.{get pop}(item)", "dict.{get pop}(item, {none value})", unless=nan(1))
+admit("item in set", "set.{add discard remove}(item)", unless=nan(1))
+admit("item in dict", "dict[item]", "del dict[item]", "dict[item] = value", unless=odd_key(1))
+admit("dict.{setdefault __setitem__}(item, value)", unless=odd_key(1))
+admit("dict.{get pop}(item)", "dict.{get pop}(item, {none value})", unless=odd_key(1))
 admit("dict(pairs)", instead=python(pure.dict_of))
 admit(f"number_dict {_EQUALITY} same", unless=guards.has_nan_values)
 admit(
@@ -314,8 +323,8 @@ admit("np.trace(float_matrix)", "np.convolve(float_vector, float_vector)", last_
 admit("np.{iinfo finfo}(number_class)")
 
 # Searching, sorting and joining
-admit("np.sort(real_vector)", "writable_real_vector.sort()", unless=guards.negative_zero)
-admit("np.unique(reals)", unless=either(nan(), guards.negative_zero))
+admit("np.sort(real_vector)", "writable_real_vector.sort()", unless=negative_zero())
+admit("np.unique(reals)", unless=either(nan(), negative_zero()))
 admit("np.argsort(real_vector)", "real_vector.argsort()", unless=compiled(pure_numpy.has_ties))
 admit("np.searchsorted(real_vector, real, side=side)", unless=nan(1))
 admit("np.searchsorted(real_vector, real_vector, side=side)", unless=compiled(pure_numpy.is_unsorted))
