@@ -142,7 +142,7 @@ class Draft:
     def loop_over_last(self) -> None:
         """Repeats the last statement, which may change the very collection that the loop is over."""
         names = [n for n, k in self._variables.items() if isinstance(k, types.List | types.DictType)]
-        if names and not re.match(r"v\d+ = ", self._lines[-1]):
+        if names and not re.match(r"\w+ \*?= ", self._lines[-1]):  # A repeated `*=` would fill the memory.
             items = self._chance.choice(["enumerate({})", "enumerate(iter({}))"]).format(
                 self._chance.choice(names)
             )
