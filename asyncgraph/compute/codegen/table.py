@@ -80,7 +80,7 @@ admit("pair in edges", instead=python(pure.has_pair))
 admit("atom in edges", instead=python(pure.has_end))
 admit("sought in series", unless=guards.unsure_search, instead=python(pure.contains))
 admit(
-    "sought in {list tuple view}",
+    "sought in {list tuple}",
     "list.{count index}(sought)",
     "list.index(sought, int)",
     "list.index(sought, int, int)",
