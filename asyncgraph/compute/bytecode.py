@@ -1,6 +1,7 @@
 """Changes to a function that let more of everyday Python compile, and alter nothing that it does."""
 
 import ast
+import dataclasses
 import dis
 import functools
 import inspect
@@ -12,6 +13,13 @@ _CONSUMERS = frozenset({"all", "any", "list", "max", "min", "set", "sorted", "su
 _HARMLESS_CALLS = _CONSUMERS | {"abs", "bool", "float", "int", "len", "range", "enumerate", "zip"}
 
 
+@dataclasses.dataclass(frozen=True)
+class Shadowed:
+    """A constant that stands for the saved value of a variable whose name a comprehension uses."""
+
+    name: str
+
+
 def nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
@@ -20,7 +28,7 @@ def nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def simplified(function: FunctionType) -> FunctionType:
-    code = _without_idle_handlers(with_bare_raises(_reworded(function.__code__)))
+    code = _without_saved_variables(with_bare_raises(_reworded(function.__code__)))
     twin = FunctionType(code, function.__globals__, function.__name__, None, function.__closure__)
     twin.__qualname__ = function.__qualname__
     return twin
@@ -69,13 +77,20 @@ def _extent(instruction: dis.Instruction) -> tuple[tuple[int, int], tuple[int, i
     return None
 
 
-def _without_idle_handlers(code: CodeType) -> CodeType:
-    """From Python 3.12, a comprehension has a handler to restore its variables: to Numba, a `try`."""
-    constants = [_without_idle_handlers(c) if isinstance(c, CodeType) else c for c in code.co_consts]
-    is_needed = code.co_flags & inspect.CO_GENERATOR or _uses(code, "PUSH_EXC_INFO")
-    return code.replace(
-        co_consts=tuple(constants), co_exceptiontable=code.co_exceptiontable if is_needed else b""
-    )
+def _without_saved_variables(code: CodeType) -> CodeType:
+    """From Python 3.12, a comprehension saves what it shadows: see `codegen/comprehensions.py`."""
+    data = bytearray(code.co_code)
+    constants = [_without_saved_variables(c) if isinstance(c, CodeType) else c for c in code.co_consts]
+    for save in dis.get_instructions(code):
+        if save.opname == "LOAD_FAST_AND_CLEAR":
+            if Shadowed(save.argval) not in constants:
+                constants.append(Shadowed(save.argval))
+            number = constants.index(Shadowed(save.argval))
+            data[save.offset : save.offset + 2] = dis.opmap["LOAD_CONST"], number
+    # The handler that restores them after an error is a `try` to Numba.
+    needs_handlers = code.co_flags & inspect.CO_GENERATOR or _uses(code, "PUSH_EXC_INFO")
+    handlers = code.co_exceptiontable if needs_handlers else b""
+    return code.replace(co_code=bytes(data), co_consts=tuple(constants), co_exceptiontable=handlers)
 
 
 def _uses(code: CodeType, operation: str) -> bool:

@@ -46,6 +46,102 @@ def overlapping_operands(one):
 
 
 @case(compiles=True)
+def comprehension_shadows_a_variable_without_a_value(one):
+    for x in range(one - 1):
+        one += x
+    return sum([2 * x for x in range(3 + one)])
+
+
+@case(compiles=True)
+def comprehension_shadows_a_variable_assigned_further_down(one):
+    total = 0
+    for step in range(3):
+        total += sum([2 * x for x in range(3 + one)])
+        if step == 0:
+            x = 7
+        total += 100 * x
+    return total
+
+
+@case(compiles=True)
+def comprehensions_shadow_each_other(one):
+    x, y = np.arange(3.0), one
+    rows = [sum([x * y for x in range(x) for y in (1, 2)]) + x for x in range(len(x) + y) if x != one]
+    y = [-y for y in rows]
+    x, y = y, x
+
+    def inner(x):
+        return sum([x + 0.5 for x in range(x)]) + x
+
+    return x[2] + 100 * y[2] + 1000 * inner(2 + one) + len({y: x for x, y in enumerate(rows)}) + len(x)
+
+
+@case(compiles=False)
+def comprehension_gives_no_value_to_what_it_shadows(one):
+    items = [2 * x for x in range(3)]
+    if one > 1:
+        x = 1
+    return x + items[0]
+
+
+@case(compiles=True)
+def inner_function_with_defaults_and_keywords(one):
+    for _ in range(2):
+
+        def digits(a, b=2, c=one):
+            return 100 * a + 10 * b + c
+
+        one += 1
+    return digits(5, 6) + 1000 * digits(7, c=8) + 10**6 * digits(b=3, a=4)
+
+
+@case(compiles=False)
+def inner_function_without_a_value_in_its_second_call(one):
+    def first(step):
+        if step == 0:
+            found = one
+        return found
+
+    return sum([first(step) for step in range(2)])
+
+
+@case(compiles=True)
+def inner_function_changes_an_array_beside_a_comprehension(one):
+    a = np.zeros(2)
+
+    def add(items):
+        items += sum([one for _ in range(3)])
+
+    add(a)
+    return a[0]
+
+
+@case(compiles=False)
+def unused_error_in_nested_comprehensions(one):
+    def rows():
+        unused = 1 // (one - 1)  # noqa: F841
+        return [[x + y for x in range(2)] for y in range(2)]
+
+    return len(rows())
+
+
+@case(compiles=True)
+def inner_functions_assign_a_variable_around_them(one):
+    count = one
+
+    def step():
+        nonlocal count
+        count += 1
+        count *= 2
+        return count
+
+    def twice():
+        return count + step() + step()
+
+    return count + 10 * step() + 1000 * twice() + 10**6 * count
+
+
+@case(compiles=True)
 def flat_from_the_end(one):
     return np.arange(3.0).flat[-one]
 
@@ -433,7 +529,21 @@ def adds_half(one):
 
 
 def changes_type(one):
-    return len([[one]] if one else (one, 0.5))
+    return len([[one]] if one else (one, 0.5)) + abs(one)
+
+
+def recurses(one):
+    def down(again, n):
+        return again(again, n - 1) if n else 0
+
+    return down(down, one)
+
+
+def passes_too_much(one):
+    def same(n):
+        return n
+
+    return same(one, one)
 
 
 def rolls_a_list(one):
@@ -455,6 +565,8 @@ def _ints(one):
     [
         (adds_half, r"`\+=` with 1-D int array and float .*line \d+: `a \+= 0\.5`"),
         (changes_type, r"must keep one type, but is .*list\[list\[int\]\].*`return len"),
+        (recurses, r"`down` calls itself.*`return again"),
+        (passes_too_much, r"`same`.*too many positional arguments.*`return same"),
         (rolls_a_list, r"`np\.roll` with list\[int\] and str does not compile.*`return np\.roll"),
         (appends_a_float, r"a list must keep one type, but is list\[int\] and list\[float\].*`items = _ints"),
     ],

@@ -19,6 +19,7 @@ from asyncgraph.compute.codegen.frame import Framed
 from asyncgraph.compute.codegen.inference import infer
 from asyncgraph.compute.codegen.lowering import Lower, is_ours
 from asyncgraph.compute.codegen.rewriting import Rewriter
+from asyncgraph.compute.codegen.translation import translate
 from asyncgraph.graph.threads import check_cancelled
 
 _log = logging.getLogger("asyncgraph")
@@ -40,17 +41,14 @@ def _pass(action: Callable[[Any], None]) -> type:
 
 
 @_pass
-def _substitute_globals(state: Any) -> None:
-    Rewriter(state.func_ir).substitute_globals()
-
-
-@_pass
-def _inline(state: Any) -> None:
-    inlining.inline_inner_functions(state.func_ir)
+def _translate(state: Any) -> None:
+    state.func_ir = translate(state.func_id.func)
 
 
 @_pass
 def _rewrite(state: Any) -> None:
+    Rewriter(state.func_ir).substitute_globals()
+    inlining.inline_inner_functions(state.func_ir)
     Rewriter(state.func_ir).finish()
 
 
@@ -72,11 +70,9 @@ class _Lowering(typed_passes.BaseNativeLowering):
 
 
 _PASSES = (
-    untyped_passes.TranslateByteCode,
+    _translate,
     untyped_passes.FixupArgs,
     untyped_passes.IRProcessing,
-    _substitute_globals,
-    _inline,
     _rewrite,
     untyped_passes.DeadBranchPrune,
     untyped_passes.GenericRewrites,

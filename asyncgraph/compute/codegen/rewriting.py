@@ -189,6 +189,10 @@ def _guard_unbound(blocks: dict[int, Any]) -> None:
     for block in blocks.values():
         body: list[Any] = []
         for old in block.body:
+            if isinstance(old, ir.Del):
+                if old.value in flags:
+                    body.append(ir.Assign(ir.Const(0, old.loc), flags[old.value], old.loc))
+                continue
             is_assignment = isinstance(old, ir.Assign)
             for name in flags.keys() & {v.name for v in variables_of(old.value if is_assignment else old)}:
                 body += call_of(block.scope.redefine("$checked", old.loc), _REQUIRE_BOUND, flags[name])
