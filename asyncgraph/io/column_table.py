@@ -142,6 +142,13 @@ def _is_encoded(type_: pa.DataType) -> bool:
     return bool(pa.types.is_dictionary(type_) or pa.types.is_run_end_encoded(type_))
 
 
+def bytes_of(column: Column) -> int:
+    try:
+        return int(column.nbytes)
+    except pa.ArrowTypeError:  # Older releases of Arrow cannot measure views. Each has 16 bytes of its own.
+        return 16 * len(column)
+
+
 def sliced(column: Column, span: slice) -> Column:
     return column[span]
 
