@@ -12,7 +12,7 @@ from benchmark.contenders import TASKS, Settings
 from benchmark.graphs import GENERATORS
 from benchmark.live import report_live
 from benchmark.loading import report_loading
-from benchmark.measuring import CONTENDERS, OURS, PEERS, measure
+from benchmark.measuring import BASELINE, CONTENDERS, OURS, PEERS, measure
 from benchmark.report import report
 from benchmark.table import PARTS, Setup, markdown
 
@@ -23,6 +23,12 @@ def positive(text: str) -> int:
     if (number := int(text)) < 1:
         raise argparse.ArgumentTypeError("must be 1 or more")
     return number
+
+
+def checkout(text: str) -> Path:
+    if not Path(text, "asyncgraph", "__init__.py").is_file():
+        raise argparse.ArgumentTypeError(f"{text} is not a checkout of asyncgraph")
+    return Path(text).resolve()
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -37,6 +43,12 @@ def parse_arguments() -> argparse.Namespace:
     add("--table", nargs="*", choices=PARTS, help="measure every figure that has a target instead, or some")
     add("--chart", type=Path, metavar="FILE.svg", help="for --table: draw it too")
     add("--edge-list", type=Path, metavar="FILE", help="for --table: times the command line on this file")
+    add(
+        "--baseline",
+        type=checkout,
+        metavar="FOLDER",
+        help="for tasks and --loading: another checkout to time",
+    )
     add("--loading", action="store_true", help="time reading text files instead")
     add("--live", action="store_true", help="time updates of a live graph instead")
     add("--heartbeat", action="store_true", help="measure stalls of the loop, and cancelling, instead")
@@ -47,12 +59,16 @@ def parse_arguments() -> argparse.Namespace:
     add(
         "--peers",
         nargs="*",
-        choices=[name for name in CONTENDERS if name != OURS],
+        choices=[name for name in CONTENDERS if name not in (OURS, BASELINE)],
         help=f"default: all that are installed, but NetworkX only up to scale {LARGEST_FOR_NETWORKX}",
     )
     arguments = parser.parse_args()
     if missing := [name for name in arguments.peers or () if not CONTENDERS[name].is_installed()]:
         parser.error(f"{missing[0]} is not installed. Run: pip install -e '.[bench]'")
+    if arguments.baseline and (
+        arguments.table is not None or arguments.live or arguments.heartbeat or arguments.ray
+    ):
+        parser.error("--baseline goes with --tasks or --loading")
     if arguments.edge_list and not arguments.edge_list.is_file():
         parser.error(f"there is no file {arguments.edge_list}")
     return arguments
@@ -95,14 +111,15 @@ def main() -> int:
         elif arguments.live:
             text, is_right = report_live(*common, arguments.mode, arguments.batches, arguments.uniform)
         else:
-            text, is_right = report_loading(*common)
+            text, is_right = report_loading(*common, arguments.baseline)
         print(text)
         return 0 if is_right else 1
     peers = default_peers(arguments.scale) if arguments.peers is None else arguments.peers
     if arguments.table is not None:
         return print_table(arguments, peers)
-    settings = Settings(arguments.workers, arguments.mode)
-    description, _, records = measure([OURS, *peers], arguments.tasks, settings, *common[:-1])
+    settings = Settings(arguments.workers, arguments.mode, arguments.baseline)
+    names = [OURS, *[BASELINE] * bool(arguments.baseline), *peers]
+    description, _, records = measure(names, arguments.tasks, settings, *common[:-1])
     print(f"{description}; {settings.workers} workers, {settings.mode} mode; median of {arguments.repeats}")
     print(report(records))
     return 1 if any(record.wrong for record in records.values()) else 0

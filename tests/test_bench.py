@@ -1,6 +1,7 @@
 """The benchmark runs, on the graphs that it claims, and its checks can fail."""
 
 import importlib
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -47,6 +48,26 @@ def test_the_table_has_its_rows_and_its_chart(tmp_path):
 def test_every_file_is_loaded_right():
     command = [sys.executable, SCRIPTS / "bench.py", "--loading", "--scale=6", "--repeats=1"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.count("  right") >= 3
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("work", [["--loading"], ["--mode=python", "--peers"]])
+def test_the_baseline_is_the_other_checkout(work, tmp_path):
+    package = shutil.copytree(SCRIPTS.parent / "asyncgraph", tmp_path / "asyncgraph")
+    with (package / "__init__.py").open("a") as file:
+        file.write("print('the copy')\n")
+    command = [
+        sys.executable,
+        SCRIPTS / "bench.py",
+        "--scale=6",
+        "--repeats=1",
+        "--baseline",
+        tmp_path,
+        *work,
+    ]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    assert "the copy" in lines
+    assert any(line.startswith("baseline") and "  right" in line for line in lines)
 
 
 @pytest.mark.long

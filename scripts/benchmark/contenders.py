@@ -3,8 +3,10 @@
 import asyncio
 import importlib
 import importlib.util
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +22,14 @@ UNDIRECTED = frozenset({"kcore", "triangles"})
 class Settings(NamedTuple):
     workers: int
     mode: Literal["auto", "python", "compiled"]
+    baseline: Path | None = None
+
+
+def import_from(checkout: Path) -> None:
+    """Makes this process use the asyncgraph of another checkout."""
+    sys.path.insert(0, str(checkout))
+    [found] = importlib.import_module("asyncgraph").__path__
+    assert Path(found).parent == checkout, f"asyncgraph was imported from {found}"
 
 
 class Contender(ABC):
@@ -112,6 +122,15 @@ class AsyncGraph(Contender):
 
     def _result(self, job: Any, graph: Any = None) -> Any:
         return self._run(job.run(graph or self._graph, mode=self._settings.mode))
+
+
+class Baseline(AsyncGraph):
+    """The built-in algorithms of another checkout, to show what a change has cost."""
+
+    def __init__(self, settings: Settings) -> None:
+        assert settings.baseline
+        import_from(settings.baseline)
+        super().__init__(settings)
 
 
 class Textbook(AsyncGraph):

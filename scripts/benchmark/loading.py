@@ -5,12 +5,14 @@ import importlib.util
 import tempfile
 import time
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmark.contenders import import_from
 from benchmark.graphs import generate
 from benchmark.measuring import in_new_process, peak_bytes
 
@@ -22,15 +24,19 @@ class Load(NamedTuple):
     """Vertices, arcs, and the sum of the squares of the out-degrees."""
 
 
-def report_loading(kind: str, scale: int, seed: int, repeats: int, workers: int) -> tuple[str, bool]:
+def report_loading(
+    kind: str, scale: int, seed: int, repeats: int, workers: int, baseline: Path | None
+) -> tuple[str, bool]:
     """The report, and whether every graph was right."""
-    cases = [("asyncgraph", "integers"), ("asyncgraph", "weighted"), ("asyncgraph", "strings")]
+    loaders = {"asyncgraph": _ours, "baseline": partial(_ours, checkout=baseline), "networkit": _networkit}
+    checkouts = ["asyncgraph", *["baseline"] * bool(baseline)]
+    cases = [(library, name) for name in ("integers", "weighted", "strings") for library in checkouts]
     cases += [("networkit", "integers")] * bool(importlib.util.find_spec("networkit"))
     loads = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
         facts = in_new_process(_write_files, Path(folder), kind, scale, seed)
         for library, name in cases * repeats:
-            loads[library, name].append(in_new_process(_LOADERS[library], f"{folder}/{name}", workers))
+            loads[library, name].append(in_new_process(loaders[library], f"{folder}/{name}", workers))
 
     ours = median(load.seconds for load in loads[cases[0]])
     lines = [
@@ -65,7 +71,9 @@ def _write_files(folder: Path, kind: str, scale: int, seed: int) -> tuple[int, i
     return arcs.num_vertices, len(order), int((arcs.out_degrees() ** 2).sum())
 
 
-def _ours(path: str, workers: int) -> Load:
+def _ours(path: str, workers: int, checkout: Path | None = None) -> Load:
+    if checkout:
+        import_from(checkout)
     import asyncgraph as ag
 
     asyncio.run(ag.load([(0, 1)]))  # Imports are no part of loading.
@@ -85,6 +93,3 @@ def _networkit(path: str, workers: int) -> Load:
     seconds, peak = time.perf_counter() - started, peak_bytes()
     squares = sum(graph.degreeOut(vertex) ** 2 for vertex in graph.iterNodes())
     return Load(seconds, peak, (graph.numberOfNodes(), graph.numberOfEdges(), squares))
-
-
-_LOADERS = {"asyncgraph": _ours, "networkit": _networkit}

@@ -24,7 +24,7 @@ from benchmark.graphs import Arcs, Array, generate
 
 T = TypeVar("T")
 
-OURS = "asyncgraph"
+OURS, BASELINE = "asyncgraph", "baseline"
 PEERS: dict[str, type[Contender]] = {
     "scipy": peers.SciPy,
     "scipy-threads": peers.ThreadedSciPy,
@@ -36,6 +36,7 @@ PEERS: dict[str, type[Contender]] = {
 }
 CONTENDERS: dict[str, type[Contender]] = {
     OURS: contenders.AsyncGraph,
+    BASELINE: contenders.Baseline,
     "textbook": contenders.Textbook,
     "string-ids": contenders.StringIds,
     "numba-loop": bare.NumbaLoop,
