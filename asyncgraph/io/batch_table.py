@@ -8,7 +8,14 @@ from typing import Any, Self, TypeAlias
 import pyarrow as pa
 
 from asyncgraph.graph.threads import check_cancelled
-from asyncgraph.io.column_table import ColumnTable, as_objects, bytes_of, decoded, readers_of, spans_of_rows
+from asyncgraph.io.column_table import (
+    ColumnTable,
+    as_objects,
+    decoded,
+    readers_of,
+    size_in_bytes,
+    spans_of_rows,
+)
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard, require_memory
 from asyncgraph.io.row_labels import has_named_range, shown_columns, with_index_first
 from asyncgraph.io.table import SAMPLE_ROWS, Column, Table, require_few_columns
@@ -68,7 +75,7 @@ class BatchTable(ColumnTable):
             check_cancelled()
             for own, array in zip(parts, batch, strict=True):
                 own.append(array)
-                held = bytes_of(array)
+                held = size_in_bytes(array)
                 guard.add(held=held, later=max(len(array) * _CELL_BYTES - held, len(array) * INDEX_BYTES))
         return [
             pa.chunked_array(own) if own else self.readers[column](slice(0, 0))

@@ -142,7 +142,7 @@ def _is_encoded(type_: pa.DataType) -> bool:
     return bool(pa.types.is_dictionary(type_) or pa.types.is_run_end_encoded(type_))
 
 
-def bytes_of(column: Column) -> int:
+def size_in_bytes(column: pa.Array | pa.ChunkedArray) -> int:
     try:
         return int(column.nbytes)
     except pa.ArrowTypeError:  # Older releases of Arrow cannot measure views. Each has 16 bytes of its own.

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from asyncgraph.io.batch_table import BatchTable, from_batches
-from asyncgraph.io.column_table import ColumnReader, ColumnTable, bytes_of
+from asyncgraph.io.column_table import ColumnReader, ColumnTable, size_in_bytes
 from asyncgraph.io.row_labels import has_named_range
 from asyncgraph.io.table import SAMPLE_ROWS, Column, require_few_columns
 from asyncgraph.model.errors import InputError
@@ -44,7 +44,9 @@ def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) 
     def read(columns: Sequence[int]) -> Iterator[Sequence[pa.Array]]:
         # Columns are asked for by name, which brings all that have it.
         wanted = list(dict.fromkeys(names[column] for column in columns))
-        row_bytes = sum(bytes_of(sample.column(column)) for column in columns) // len(sample) if sample else 0
+        row_bytes = (
+            sum(size_in_bytes(sample.column(column)) for column in columns) // len(sample) if sample else 0
+        )
         batch_rows, found_rows = max(min(_BATCH_ROWS, _BATCH_BYTES // (row_bytes + 1)), 1), 0
         for batch in opened.iter_batches(batch_rows, groups, wanted):
             found = (batch.schema.get_all_field_indices(names[i])[namesakes_before[i]] for i in columns)
