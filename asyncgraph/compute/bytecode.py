@@ -99,7 +99,10 @@ def _uses(code: CodeType, operation: str) -> bool:
 
 def _reworded(code: CodeType) -> CodeType:
     """See `_Rewording`. The source must be at hand, and be what was imported."""
-    if not any(part.co_name == "<genexpr>" or _uses(part, "LOAD_SUPER_ATTR") for part in nested(code)):
+    if not any(
+        part.co_name == "<genexpr>" or _uses(part, "LOAD_SUPER_ATTR") or _uses(part, "SET_ADD")
+        for part in nested(code)
+    ):
         return code
     as_written, reworded = _recompiled("".join(linecache.getlines(code.co_filename)), code.co_filename)
     place = code.co_qualname, code.co_firstlineno
@@ -123,6 +126,12 @@ def _recompiled(source: str, file: str) -> list[dict[tuple[str, int], CodeType]]
 
 class _Rewording(ast.NodeTransformer):
     """`sum(x for ...)` becomes `sum([x for ...])`, and `super()` a call like any other."""
+
+    def visit_SetComp(self, node: ast.SetComp) -> ast.Set:
+        """Numba misreads the opcode of `{x for ...}`, so it becomes `{*[x for ...]}`."""
+        self.generic_visit(node)
+        items = ast.copy_location(ast.ListComp(node.elt, node.generators), node)
+        return ast.copy_location(ast.Set([ast.copy_location(ast.Starred(items, ast.Load()), node)]), node)
 
     def visit_Call(self, node: ast.Call) -> ast.Call:
         self.generic_visit(node)

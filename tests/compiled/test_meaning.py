@@ -64,6 +64,18 @@ def comprehension_shadows_a_variable_assigned_further_down(one):
 
 
 @case(compiles=True)
+def set_comprehensions(one):
+    odd = {x % 4 for x in range(9 + one) if x % 2}
+    pairs = {(x, y + 0.5) for x in range(2) for y in sorted(odd)}
+    return len(pairs) + 10 * sum(sorted(odd)) + 100 * len({-x for x in range(one - 1)})
+
+
+@case(compiles=False)
+def sorts_a_nan(one):
+    return sorted([3.0, math.nan, 2.0 * one, 1.0])[0]
+
+
+@case(compiles=True)
 def comprehensions_shadow_each_other(one):
     x, y = np.arange(3.0), one
     rows = [sum([x * y for x in range(x) for y in (1, 2)]) + x for x in range(len(x) + y) if x != one]
@@ -494,6 +506,51 @@ async def test_an_int_that_shares_a_variable_with_floats_is_reported_as_an_int()
         result = await ag.Job(Least, aggregators=aggregators, max_supersteps=1).run(graph, mode=mode)
         assert [str(kind) for kind in result.outputs["default"].schema.types] == ["int64", "double"]
         assert repr(result.aggregated) == repr({"sum": 1000 * 2**52 + 499500, "max": 2**52 + 999})
+
+
+class Parent(ag.Vertex[tuple[float, int], None]):
+    def compute(self, ctx, messages):
+        self.value = 0.5, self.id
+
+    def cleanup(self, ctx):
+        parent = self.value[1] if self.id else math.inf
+        if self.id < 2:
+            self.value = parent
+        else:
+            self.value = parent, max(0, self.value[0] - 3 + self.id), True
+
+
+@pytest.mark.parametrize("mode", ["python", "compiled"])
+async def test_cleanup_keeps_an_int_that_shares_a_variable_with_floats(mode):
+    result = await ag.Job(Parent, max_supersteps=1).run(await ag.load([], vertices=range(4)), mode=mode)
+    assert repr([result.values[id] for id in range(4)]) == "[inf, 1, (2, 0, True), (3, 0.5, True)]"
+
+
+class Defaulting(ag.Vertex[float | None, None]):
+    def compute(self, ctx, messages):
+        ctx.write(not self.value, bool(self.value), 1 if self.value else 2)
+        self.value = (self.value or 0.5) + 1
+
+
+@pytest.mark.parametrize("mode", ["python", "compiled"])
+async def test_a_value_that_may_be_none_has_a_truth(mode):
+    graph = await ag.load([], vertices={0: None, 1: 0.0, 2: 3.0}, workers=1)
+    result = await ag.Job(Defaulting, max_supersteps=1).run(graph, mode=mode)
+    assert dict(result.values) == {0: 1.5, 1: 1.5, 2: 4.0}
+    rows = [tuple(row.values()) for row in result.outputs["default"].to_pylist()]
+    assert rows == [(True, False, 2), (True, False, 2), (False, True, 1)]
+
+
+def mean_of_nothing(one):
+    numbers = np.zeros(one - 1)
+    return numbers.sum() / len(numbers)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.in_process
+async def test_a_division_that_only_numpy_allows_names_its_line():
+    with pytest.raises(ag.ProgramError, match=r"division by zero .*`return numbers\.sum"):
+        await calling(mean_of_nothing).run(await ag.load([], vertices=[1]), mode="compiled")
 
 
 class Searching(ag.Vertex[float, None]):

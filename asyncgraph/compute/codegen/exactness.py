@@ -21,7 +21,8 @@ _WHOLE_FLOATS = 2**53
 _ROUNDED = "arithmetic beyond 2**53 on an int that is kept with floats"
 _CHECKED = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
 _ROUNDINGS = (int, round, math.floor, math.ceil, math.trunc)
-_ARITHMETIC = (*_CHECKED, operator.truediv, operator.floordiv, operator.mod)
+_DIVISIONS = operator.truediv, operator.floordiv, operator.mod
+_ARITHMETIC = (*_CHECKED, *_DIVISIONS)
 
 
 def is_whole(kind: Type) -> bool:
@@ -108,6 +109,8 @@ def check_stored_ints(code: Code, operands: Sequence[Value], result: Native) -> 
 
 def binary(code: Code, function: Any, a: Value, b: Value) -> Value | None:
     """The result for two numbers; or None if Numba's own is right, after any checks that this adds."""
+    if function in _DIVISIONS:  # Numba checks this too, but cannot name the line.
+        code.trap("division by zero", ZeroDivisionError, when=~code.word(code.cast(b, types.boolean)))
     if function is operator.pow and not (is_whole(a.type) and is_whole(b.type)):
         floats = [code.cast(a, types.float64), code.cast(b, types.float64)]
         power = code.builder.call(code.builder.module.declare_intrinsic("llvm.pow", [_DOUBLE]), floats)

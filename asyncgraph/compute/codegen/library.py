@@ -16,7 +16,7 @@ from asyncgraph.compute.codegen.code import Code, Native, Type, Value
 from asyncgraph.compute.codegen.descriptions import describe
 from asyncgraph.compute.codegen.edges import Edge
 from asyncgraph.compute.codegen.functions import Function, call, constant, ours
-from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Resolve, Series
+from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Resolve, Series, statement
 from asyncgraph.compute.codegen.mixed import replaced
 from asyncgraph.compute.codegen.unit import current_unit
 from asyncgraph.compute.declined import Declined
@@ -172,6 +172,10 @@ def _unpackable(items: Type) -> Operation:
     return Operation(items, lambda code, items: code.retain(items))
 
 
+def _leave_to_python(code: Code, what: Value) -> None:
+    code.leave_to_python(what.type.literal_value)
+
+
 PURE_FILES = pure.__file__, pure_numpy.__file__
 UNPACKABLE = Intrinsic(_unpackable)
 """What `a, b = x` takes apart."""
@@ -192,6 +196,7 @@ FUNCTIONS: dict[Any, Intrinsic] = {
     reversed: Intrinsic(iterators.reverse),
     bisect.bisect_left: ours(pure.bisect_left),
     bisect.bisect_right: ours(pure.bisect_right),
+    pure.leave_to_python: Intrinsic(statement(_leave_to_python)),
     # As operators, these get the checks that operators get.
     divmod: ours(lambda a, b: (a // b, a % b)),
     pow: ours(lambda a, b: a**b),

@@ -6,6 +6,10 @@ Numba has its own versions of most, but those overflow, order NaNs differently o
 from typing import Any
 
 
+def leave_to_python(what: str) -> None:
+    """Compiled, it stops the vertex, and Python runs it instead."""
+
+
 def same(item: Any) -> Any:
     return item
 
@@ -79,7 +83,7 @@ def sort_list(items: Any, *, key: Any = same, reverse: bool = False) -> None:
     count, starts = len(items), [0]
     for at in range(count):
         if key(items[at]) != key(items[at]):
-            raise ValueError("the place of a NaN depends on the algorithm")
+            leave_to_python("sorting a NaN")  # Its place depends on the algorithm.
         if at > 0 and must_swap(key(items[at - 1]), key(items[at]), reverse):
             starts.append(at)
     if len(starts) == 1:

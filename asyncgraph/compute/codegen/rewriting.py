@@ -178,8 +178,17 @@ class Rewriter:
         return len(self._ir._definitions[variable.name]) == 1
 
     def _is_tested_for_none(self, variable: Any) -> bool:
-        uses = self._uses(variable)
-        return any(_is(use, "binop") and use.fn in (operator.is_, operator.is_not) for use in uses)
+        """With `is`, or on the spot by its truth, as in `self.value or 0`."""
+        return any(
+            (_is(use, "binop") and use.fn in (operator.is_, operator.is_not))
+            or (variable.is_temp and self._tests_truth(use))
+            for use in self._uses(variable)
+        )
+
+    def _tests_truth(self, use: Any) -> bool:
+        callee: Any = _is(use, "call") and self._definition(use.func)
+        is_bool = isinstance(callee, ir.Global) and callee.value is bool
+        return is_bool or (_is(use, "unary") and use.fn is operator.not_)
 
 
 def _guard_unbound(blocks: dict[int, Any]) -> None:

@@ -8,6 +8,7 @@ from numba.core import types
 
 from asyncgraph.compute.codegen import memory
 from asyncgraph.compute.codegen.code import I8, Code, Native, Value
+from asyncgraph.compute.codegen.contract import MIXED
 from asyncgraph.compute.codegen.descriptions import describe
 from asyncgraph.compute.codegen.edges import Edges, InEdges, OutEdges
 from asyncgraph.compute.codegen.frame import Frame
@@ -77,9 +78,8 @@ class ValueCell:
                 self.assign(code.unwrapped(value))
         elif value.type == types.none:
             frame.value_kind = NONE
-        elif frame.unit.hook == "cleanup" and not self._is_declared(
-            layout := memory.layout_for(value.type), value
-        ):
+        elif frame.unit.hook == "cleanup" and not self._is_declared(value):
+            layout = memory.layout_for(value.type, MIXED)
             frame.log("value", None, value, require_layout(layout, value, "a value"))
             frame.value_kind = OTHER
         else:
@@ -88,8 +88,9 @@ class ValueCell:
             code.builder.store(coerced.native, frame.value_cell())
             frame.value_kind = DECLARED
 
-    def _is_declared(self, layout: Layout, value: Value) -> bool:
+    def _is_declared(self, value: Value) -> bool:
         """Lists and arrays must stay in the frame; the rest can be fitted to the declared type by Python."""
+        layout = memory.layout_for(value.type)
         return layout == self._layout or (bool(layout.spans) and memory.fits(value.type, self._layout))
 
     def _held(self) -> Value:

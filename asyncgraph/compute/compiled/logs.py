@@ -16,7 +16,7 @@ from asyncgraph.graph.arrays import Array
 from asyncgraph.graph.column import Column
 from asyncgraph.graph.edits import Edits
 from asyncgraph.graph.ids import ABSENT
-from asyncgraph.graph.layout import FLOAT, INT, Record
+from asyncgraph.graph.layout import FLOAT, INT, Layout, Record
 
 _PYTHON_PIECE = 256
 
@@ -49,7 +49,10 @@ def settle(
             workspace.ledger.counters[label] += sum(entries.tolist())
         elif kind == "value":
             is_last = np.append(slots[1:] != slots[:-1], True) & (workspace.values.kinds[slots] == OTHER)
-            workspace.values.adopt(slots[is_last], entries[is_last])
+            if _has_mixed(entries.layout):
+                workspace.values.write(slots[is_last], entries[is_last].tolist())
+            else:
+                workspace.values.adopt(slots[is_last], entries[is_last])
         else:
             yield from _make_requests(workspace, slots, entries)
 
@@ -67,6 +70,10 @@ def _check_rows(workspace: Workspace, logs: dict[Key, list[list[Column]]]) -> No
             check_row(workspace.plan.program.outputs, output, width)
         except (LookupError, TypeError) as error:
             raise workspace.blame(error, workspace.hook, slot) from error
+
+
+def _has_mixed(layout: Layout) -> bool:
+    return any(map(_has_mixed, layout.fields)) if isinstance(layout, Record) else layout == MIXED
 
 
 def _unmixed(column: Column) -> Column:
