@@ -6,7 +6,7 @@ is, so that errors can name it: comments become empty lines.
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from asyncgraph.io.blocks import Block, Blocks
@@ -40,6 +40,8 @@ class Dialect:
     has_numeric_ids: bool
     networkx_attribute: str | None
     """NetworkX's `write_edgelist` ends each line with `{}` or `{'weight': 2}`."""
+    comments_like_rows: dict[int, str] = field(default_factory=dict, compare=False)
+    """For each number of fields, a comment among the rows that has as many. `strict` collects them."""
 
     @classmethod
     def of(cls, content: Blocks, delimiter: str | None, fallback: str) -> "Dialect":
@@ -83,11 +85,24 @@ class Dialect:
             text = text[hint.end() :]
         if self.delimiter == " " and b"\t" in text:
             text = self._replace_unquoted(text, r"\t", b" ") if b'"' in text else text.replace(b"\t", b" ")
+        self._collect_comments_like_rows(text, is_top=block.line == 1)
         text = _tidy(text, self.delimiter, self._comment(text, "."))
         if self.delimiter == "\t" and b" " in text and b'"' not in text:
             text = _mend_spaced_lines(text)
         _require_clear_fields(tidied := Block(text, block.line), self.delimiter, self.file)
         return tidied
+
+    def _collect_comments_like_rows(self, text: bytes, *, is_top: bool) -> None:
+        """Among names, `% Change,Revenue` may be an edge. In prose, a space follows the comma."""
+        if self.has_numeric_ids or self.delimiter == " " or not (b"#" in text or b"%" in text):
+            return
+        comment, mark = self._comment(text), re.escape(self.delimiter)
+        top = re.match(rf"(?m)(?:(?:{comment})?\r?\n)*+".encode(), text) if is_top else None
+        text = text[top.end() :] if top else text
+        pattern = rf"(?m)^[#%] [^\r\n{mark}]+(?:{mark}[^\s{mark}][^\r\n{mark}]*)+\r?$"
+        if contains(text, pattern) and (found := re.search(pattern.encode(), text)):
+            line = found[0].decode(errors="replace").strip()
+            self.comments_like_rows.setdefault(line.count(self.delimiter) + 1, line)
 
     def _comment(self, text: bytes, character: str = r"[^\r\n]") -> str:
         """Where ids are numbers, `#python` is a comment. Where they are names, it may be one of them."""
@@ -186,9 +201,9 @@ def _require_clear_fields(block: Block, delimiter: str, file: str) -> None:
     mark = re.escape(delimiter)
     plain = rf'[^"\n{mark}]'
     rest = f'(?:{plain}|"{plain}*")*'
-    field = f"(?:(?:{_QUOTED})+|{plain}{rest})?"
+    any_field = f"(?:(?:{_QUOTED})+|{plain}{rest})?"
     first_field = rf'(?:(?:{_QUOTED})+|(?:[^#%"\n{mark}]|%[0-9A-Fa-f]{{2}}){rest})?'
-    line = rf"{first_field}(?:{mark}{field})*\r?"
+    line = rf"{first_field}(?:{mark}{any_field})*\r?"
     if contains(text, rf"\A(?:{line}\n)*{line}\z"):
         return
     clear = re.match(rf"(?:{line}\n)*+".encode(), text)
@@ -197,7 +212,7 @@ def _require_clear_fields(block: Block, delimiter: str, file: str) -> None:
         problem = f"this line could be a comment, or begin with an id that begins with {sign!r}"
         remedy, column = f"Put a space after the {sign!r} of a comment, or the id in double quotes", 0
     else:
-        whole_fields = re.compile(f"(?:{field}{mark})*+".encode()).match(text, offset)
+        whole_fields = re.compile(f"(?:{any_field}{mark})*+".encode()).match(text, offset)
         column = re.sub(_QUOTED.encode(), b"", whole_fields[0] if whole_fields else b"").count(
             delimiter.encode()
         )

@@ -19,6 +19,8 @@ from asyncgraph.io.row_labels import are_positions
 from asyncgraph.io.table import Table
 
 _PUNCTUATED = re.compile(r"[-=<>→]+|[(\[{][^)\]}]*|[^(\[{]*[)\]}]|.*[:;,]|\S+: .*")
+_MISSING_IDS = pa.array(["NULL", "null", "None", "nan", "NaN", "N/A", "#N/A", "<NA>", r"\N"])
+"""Not `NA`, which is Namibia and North America."""
 
 
 def examine(roles: Roles, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -> list[str]:
@@ -29,6 +31,7 @@ def examine(roles: Roles, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -
             _refuse_repeated_header(table, roles.ids)
             refuse_spoilt_integers(table, roles.ids)
             notes += _on_stray_strings(table, roles.ids) + _on_apostrophes(table, roles.ids, ids)
+            notes += _on_missing_ids(table, roles.ids, ids) + _on_comments(table)
         if not (table.names or are_chosen or len(ids) == 1):
             _refuse_punctuation(table, roles.ids)
     return notes + examine_first_row(table, roles.ids, ids, are_chosen=are_chosen)
@@ -85,13 +88,29 @@ def _refuse_punctuation(table: TextTable, columns: Sequence[int]) -> None:
 def _on_stray_strings(table: TextTable, columns: Sequence[int]) -> list[str]:
     """A slip such as `2O`, or a last row of totals, turns all integer ids into strings."""
     sample = [id for column in columns for id in table.sample_of(column)]
-    for column in columns if sum(map(cells.is_integer, sample)) > 2 / 3 * len(sample) else ():
+    for column in columns if sum(map(cells.is_integer, sample)) >= 2 / 3 * len(sample) else ():
         text = table.text_of(column)
         if (row := cells.first_true(pc.invert(cells.matches(text, cells.INTEGER)))) is not None:
             return [
                 f"{text[row].as_py()[:40]!r} on {table.place_of(row)} is no integer, so all ids are strings"
             ]
     return []
+
+
+def _on_missing_ids(table: TextTable, columns: Sequence[int], ids: Sequence[pa.ChunkedArray]) -> list[str]:
+    """As one vertex, `NULL` would connect all the rows that lack an id."""
+    for column, own in zip(columns, ids, strict=True):
+        if own.type != pa.int64() and cells.any_among(own, _MISSING_IDS):
+            row = cells.first_true(pieces.mapped(lambda part: pc.is_in(part, _MISSING_IDS), own)) or 0
+            place = f"{own[row].as_py()!r} in column {table.label(column)!r} on {table.place_of(row)}"
+            return [f"{place} is read as an id; if it means that there is none, drop such rows"]
+    return []
+
+
+def _on_comments(table: TextTable) -> list[str]:
+    line = table.dialect.comments_like_rows.get(table.width)
+    remedy = "if it is a row, put its first field in double quotes"
+    return [f"{line[:80]!r} is skipped as a comment; {remedy}"] if line else []
 
 
 def _on_apostrophes(table: TextTable, columns: Sequence[int], ids: Sequence[pa.ChunkedArray]) -> list[str]:

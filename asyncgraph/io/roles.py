@@ -13,6 +13,11 @@ from asyncgraph.io.shapes import EDGES, Choice, Shape
 from asyncgraph.io.table import RowTable, Table, counted_fields, require_few_columns
 from asyncgraph.model.errors import InputError
 
+_TIMESTAMP = re.compile(r"1\d{9}(?:\d{3})?(?:\.\d+)?|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
+"""Seconds or milliseconds since 1970, or a day such as 20240131."""
+_DURATION = re.compile(r"\d{1,5}(?:\.\d+)?")
+_AMOUNT = re.compile(r"-?[$€£¥] ?[\d.,]+|-?[\d.,]+ ?[%$€£¥]")
+
 
 class Roles(NamedTuple):
     table: Table
@@ -77,6 +82,26 @@ def _notes_on_others(table: Table, found: Sequence[int]) -> list[str]:
         return [f"no edge has a 'weight', so each gets 1; {remedy}"] if numeric else []
     if header and len(names.named(names.SPAN_ENDS, [str(table.label(column)) for column in found[:2]])) == 2:
         return _examine_span(table, header, found[:2])
+    if len(found) == 2:
+        return _on_amounts(table, header, found)
+    if not header and all(_TIMESTAMP.fullmatch(str(cell)) for cell in table.sample_of(found[2])):
+        return [f"column {found[2]} looks like times, and is read as the values; `columns` can leave it out"]
+    return []
+
+
+def _on_amounts(table: Table, header: Sequence[str], ids: Sequence[int]) -> list[str]:
+    """On a column that is not taken as the value and yet may be it, such as a price or a time of travel."""
+    passed_over = {*ids, *names.named(f"{names.NO_VALUE}|{names.ROW_LABELS}", header)}
+    for column, name in enumerate(header):
+        if column not in passed_over:
+            pattern, remedy = _AMOUNT, "write it as plain numbers, and choose it with `columns`"
+        elif name.lower() == "time":
+            pattern, remedy = _DURATION, "`columns` can choose it"
+        else:
+            continue
+        sample = table.sample_of(column)
+        if sample and all(pattern.fullmatch(str(cell)[:40]) for cell in sample):
+            return [f"column {name!r} is not read as the values, so each edge gets 1; {remedy}"]
     return []
 
 
@@ -170,7 +195,7 @@ def _misshapen(table: Table, width: int, shape: Shape) -> InputError:
     found = f"{counted_fields(width)}: {names.listed([str(cell) for cell in cells[: min(width, 21)]])}"
     remedy = _for_arrays(shape) if table.format == "numpy" else shape.remedy
     if width < len(shape.id_names) and table.file:
-        remedy = "Separate the fields with commas, tabs, semicolons or spaces, or name the `format`"
+        remedy = "Separate the fields with commas, tabs, semicolons or spaces. A graph format needs `format`"
     return table.error(f"expected {shape.fields}, but found {found}", row=row, remedy=remedy)
 
 

@@ -1,4 +1,4 @@
-"""Files that share a header: it is in a file of its own, or only in the first of several parts."""
+"""Tables that share a header: it is in a file of its own, in the first part alone, or in another order."""
 
 from dataclasses import replace
 
@@ -18,8 +18,25 @@ class SharedHeaders:
         self._headers: dict[tuple[str, ...], None] = {}
         self._bare: dict[int, Roles] = {}
         """A file with no header, for each width."""
+        self._first_pairs: set[tuple[str | int, ...]] = set()
+        """The names of the first two columns that each table gave."""
 
     def find_roles(self, table: Table) -> Roles:
+        roles = self._under_shared_header(table)
+        return roles if self._choice or not roles.table.names else self._in_the_earlier_order(roles)
+
+    def _in_the_earlier_order(self, roles: Roles) -> Roles:
+        """Unknown names are read by position, which would reverse `followee, follower` after the opposite."""
+        pair = roles.labels()[:2]
+        if pair in self._first_pairs or pair[::-1] not in self._first_pairs:
+            self._first_pairs.add(pair)
+            return roles
+        notes = [*roles.notes, f"its columns are read as {pair[1]!r}, {pair[0]!r}, as in an earlier table"]
+        if len(roles.ids) == 1 and roles.value is not None:
+            return Roles(roles.table, [roles.value], roles.ids[0], notes)
+        return roles._replace(ids=roles.ids[::-1], notes=notes)
+
+    def _under_shared_header(self, table: Table) -> Roles:
         if not isinstance(table, TextTable) or table.is_empty:
             return find_roles(table, self._shape, self._choice)
         if len(self._lone_header) == len(table.sample[0]) and not has_header(

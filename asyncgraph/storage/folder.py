@@ -121,7 +121,8 @@ def explaining_failure(action: str, outcome: str = "") -> Iterator[None]:
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         remedy = "Free some space, and try again" if is_full else ""
-        sentences = f"cannot {action}: {error.strerror or error}", outcome, remedy
+        is_gone = error.errno == errno.ENOENT  # Then what else was in the folder may be gone too.
+        sentences = f"cannot {action}: {error.strerror or error}", "" if is_gone else outcome, remedy
         raise CheckpointError(". ".join(filter(None, sentences))) from error
 
 

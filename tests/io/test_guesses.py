@@ -51,6 +51,16 @@ async def test_an_unknown_header_above_a_few_names_is_refused(header, write, ref
         ("lonely\n1,2\n2,3\n", {}, 2, "above line 2 is left out as a title"),
         ("start,end\nstart,a\na,end\n", {}, 2, "'start' is an id too"),
         ("1,2\n2,3\n3,1\nTotal,3\n", {}, 4, "'Total' on line 4 is no integer"),
+        ("1,2\n2,3\nTotal,all\n", {}, 3, "'Total' on line 3 is no integer"),
+        ("source,target\nann,NULL\nbob,ann\n", {}, 2, "'NULL' in column 'target' on line 2 is read as an id"),
+        ("source,target\nann,bob\n\\N,ann\n", {}, 2, "in column 'source' on line 3 is read as an id"),
+        ("source,target\nann,bob\n# of users,bob\n", {}, 1, "'# of users,bob' is skipped as a comment"),
+        ("src\tdst\tw\r\n% Change\tSales\t2\r\nSales\tTax\t3\r\n", {}, 1, "is skipped as a comment"),
+        ("source,target,time\nk,m,12.5\nm,n,3\n", {}, 2, "column 'time' is not read as the values"),
+        ("source,target,amount\nk,m,$5.00\nm,n,$7\n", {}, 2, "column 'amount' is not read as the values"),
+        ("source,target,share\nk,m,50%\n", {}, 1, "column 'share' is not read as the values"),
+        ("1 2 1082040961\n2 3 1082155839\n", {}, 2, "column 2 looks like times"),
+        ("1 2 20240101\n2 3 20241231\n", {}, 2, "column 2 looks like times"),
         ("1,2,5\n2,3,\n", {}, 2, "no value in column 2 get 1"),
         ("1;2;1.500\n2;3;12\n", {}, 2, "thousands"),
         ("Source,Target,Type\nk,m,Ikke rettet\n", {}, 1, "'Ikke rettet' in the column 'Type'"),
@@ -81,6 +91,12 @@ async def test_a_guess_about_a_file_is_noted(text, options, edges, words, write,
         ("from,to,subject,body\nk,m,hi,there\n", {}),
         ("source,target,type\nk,m,friend\n", {}),
         ("1,ann\n2,bob\n", {}),
+        ("source,target\nNA,ZA\n", {}),
+        ("# made by,hand\nsource,target\nk,m\n# then, later\nm,n\n# three,more,words\n", {}),
+        ("source,target\n1,2\n# 3,4\n", {}),
+        ("source,target,time\nk,m,1082040961\n", {}),
+        ("1 2 1082040961\n2 3 5\n", {}),
+        ("1 2 1082040961\n", {"columns": (0, 1, 2)}),
         ('graph [ node [ id 1 label "a" ] edge [ source 1 target 1 ] ]', {}),
     ],
 )
@@ -282,6 +298,27 @@ async def test_an_index_that_only_counts_could_be_the_ids_too(warned):
 async def test_a_weight_that_is_missing_is_noted(source, value, words, load_arcs, warned):
     assert repr((await load_arcs(source))[0]) == repr((1, 2, value))
     assert words in warned()
+
+
+@pytest.mark.parametrize("method", ["write_csv", "write_parquet", "write_ndjson", None])
+@logs_once
+async def test_parts_with_their_columns_in_another_order_are_read_by_name(
+    method, tmp_path, load_arcs, warned
+):
+    parts = [pl.DataFrame({"fan": [1], "idol": [2]}), pl.DataFrame({"idol": [4], "fan": [3]})]
+    if method:
+        for number, part in enumerate(parts):
+            getattr(part, method)(tmp_path / str(number))
+        parts = [tmp_path / "0", tmp_path / "1"]
+    assert await load_arcs(parts) == [(1, 2, 1.0), (3, 4, 1.0)]
+    assert "its columns are read as 'fan', 'idol', as in an earlier table" in warned()
+    assert await load_arcs(parts, columns=(0, 1)) == [(1, 2, 1.0), (4, 3, 1.0)]
+
+
+async def test_vertices_with_their_columns_in_another_order_are_read_by_name(write):
+    parts = [write("name,age\n1,30\n", "a.csv"), write("age,name\n40,2\n", "b.csv")]
+    graph = await ag.load([], vertices=parts)
+    assert dict((await graph.to_networkx()).nodes(data="value")) == {1: 30, 2: 40}
 
 
 async def test_a_linked_folder_is_read_once(write, tmp_path, load_arcs):
