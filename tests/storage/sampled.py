@@ -1,22 +1,28 @@
 """What made the stored samples. A checkpoint knows its program, so do not edit the classes below.
 
-To add samples of a new format version, beside the old ones: PYTHONPATH=tests python -m storage.sampled
+To add the samples of a format version or a release, beside the old ones:
+PYTHONPATH=tests python -m storage.sampled NAME
 """
 
 import asyncio
+import collections
+import datetime
+import decimal
 import enum
 import operator
 import shutil
+import sys
 import tempfile
+import uuid
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 import asyncgraph as ag
-from asyncgraph.storage.records import VERSION
 
 SAMPLES = Path(__file__).parent / "samples"
 ARCS = [
@@ -58,6 +64,37 @@ class Rights(enum.Flag):
 
 MEMBERS = {1: Standing.BANNED, 2: Rights.READ | Rights.WRITE, 3: [Badge("c"), Standing.OK]}
 """Vertex values, since version 2. The first is in the graph's file, and the others are in the log."""
+
+
+class Spot(msgspec.Struct):
+    x: float
+    tags: tuple[str, ...]
+
+
+VALUES = [
+    *(None, True, -(2**70), -0.0, float("inf"), 1 - 2j, "żółw", b"\0", bytearray(b"b"), Standing.OK),
+    *(datetime.date(2024, 2, 29), datetime.time(23, 59), datetime.datetime(2024, 1, 1, tzinfo=datetime.UTC)),
+    *(datetime.timedelta(days=-1, microseconds=1), decimal.Decimal("19.99"), uuid.UUID(int=7)),
+    *([1, [2.5]], (1, ("a",)), {3}, frozenset({4}), collections.deque([1, 2], 5), {(1, 2): None}),
+    *(collections.OrderedDict(b=1, a=2), collections.Counter("aab"), collections.defaultdict(list, a=[1])),
+    *(
+        Note(0.5, [1.0]),
+        Badge("a"),
+        Spot(1.5, ("t",)),
+        [np.float32(0.1)],
+        np.arange(6, dtype="u1").reshape(2, 3),
+    ),
+]
+"""One of each kind. Vertex n has the nth as its value, and so has its edge to the next."""
+MOVES = [
+    [ag.AddVertex(100 + n, value) for n, value in enumerate(VALUES)],
+    [ag.AddEdge(100 + n, n, value) for n, value in enumerate(VALUES)],
+    [ag.AddEdge(200 + n, n) for n in range(len(VALUES))],
+    [ag.SetEdgeValue(200 + n, n, value) for n, value in enumerate(VALUES)],
+    [ag.SetVertexValue(200 + n, value) for n, value in enumerate(VALUES)],
+    [ag.RemoveEdge(101, 1), ag.RemoveVertex(202)],
+]
+"""They put each kind of value in the log, by each kind of update."""
 
 
 class Chatter(ag.Vertex[Note, float]):
@@ -112,6 +149,15 @@ async def make(folder):
     first, *others = MEMBERS.items()
     async with ag.LiveGraph(await ag.load([], vertices=[first]), path=folder / "members") as live:
         await live.apply([ag.AddVertex(id, value) for id, value in others])
+    arcs = [(n, n + 1, value) for n, value in enumerate(VALUES)]
+    graph = await ag.load([], vertices=range(len(VALUES) + 1), workers=2)
+    async with ag.LiveGraph(graph) as live:
+        await live.apply([ag.AddEdge(*arc) for arc in arcs])
+        await live.apply([ag.SetVertexValue(n, value) for n, value in enumerate(VALUES)])
+        graph = await live.snapshot()
+    async with ag.LiveGraph(graph, path=folder / "values") as live:
+        for batch in MOVES:
+            await live.apply(batch)
 
 
 if __name__ == "__main__":
@@ -119,4 +165,4 @@ if __name__ == "__main__":
 
     with tempfile.TemporaryDirectory() as made:
         asyncio.run(sampled.make(Path(made)))
-        shutil.copytree(made, SAMPLES / f"version-{VERSION}", ignore=shutil.ignore_patterns("*-lock"))
+        shutil.copytree(made, SAMPLES / sys.argv[1], ignore=shutil.ignore_patterns("*-lock"))

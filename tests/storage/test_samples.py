@@ -12,10 +12,14 @@ from storage.sampled import ARCS, SAMPLES, STOP, UPDATES, graph_for, jobs
 import asyncgraph as ag
 from asyncgraph.storage.records import VERSION
 
+VERSIONS = [f"version-{number}" for number in range(1, VERSION + 1)]
+RELEASES = ["release-538e629"]
+"""Format version 1 again, from after `sssp`, `wcc`, `triangles` and `lcc` had changed their state."""
 
-@pytest.fixture(params=range(1, VERSION + 1))
+
+@pytest.fixture(params=VERSIONS + RELEASES)
 def samples(request, tmp_path):
-    return shutil.copytree(SAMPLES / f"version-{request.param}", tmp_path / f"version-{request.param}")
+    return shutil.copytree(SAMPLES / request.param, tmp_path / request.param)
 
 
 @pytest.mark.parametrize(("name", "job"), list(jobs()))
@@ -44,6 +48,20 @@ async def test_a_stored_live_graph_opens(samples):
         assert await live.apply([]) == len(UPDATES) + 1
 
 
+@pytest.mark.in_process
+@pytest.mark.parametrize("samples", RELEASES, indirect=True)
+async def test_each_kind_of_value_and_update_is_read(samples):
+    values = list(enumerate(sampled.VALUES))
+    model = Model([(n, n + 1, value) for n, value in values])
+    model.vertices |= values
+    for batch in sampled.MOVES:
+        model.apply(batch)
+    async with ag.LiveGraph.open(samples / "values") as live:
+        graph = await (await live.snapshot()).to_networkx()
+    assert repr(sorted(graph.nodes(data="value"))) == repr(sorted(model.vertices.items()))
+    assert repr(sorted(graph.edges(data="weight"))) == repr(sorted(model.arcs))
+
+
 async def test_a_stored_live_graph_goes_on_in_the_newest_format(samples):
     """An earlier release must refuse the new batches, and not misread them."""
     model, more = Model(ARCS), [ag.AddVertex("i", sampled.Standing.BANNED)]
@@ -59,7 +77,7 @@ async def test_a_stored_live_graph_goes_on_in_the_newest_format(samples):
 
 
 @pytest.mark.in_process
-@pytest.mark.parametrize("samples", range(2, VERSION + 1), indirect=True)
+@pytest.mark.parametrize("samples", VERSIONS[1:], indirect=True)
 async def test_stored_members_are_known_by_their_names(samples, monkeypatch):
     monkeypatch.setattr(sampled, "Standing", standing := enum.Enum("Standing", "NEW OK BANNED"))
     monkeypatch.setattr(sampled, "Rights", rights := enum.Flag("Rights", "LIST READ WRITE"))
