@@ -231,6 +231,26 @@ def int_in_a_list_of_floats_grows(one):
 
 
 @case(compiles=False)
+def long_int_is_divided_by_an_int_from_min(one):
+    return (2**53 + one) / min(math.inf, 6 + one)
+
+
+@case(compiles=False)
+def int_from_min_is_divided_by_a_long_int(one):
+    return min(math.inf, one) / (2**53 + one) * 2**53
+
+
+@case(compiles=False)
+def long_int_is_divided_by_an_int_in_a_list_of_floats(one):
+    return (2**53 + one) / [0.5, 6 + one][one]
+
+
+@case(compiles=False)
+def long_int_modulo_an_int_in_a_list_of_floats(one):
+    return (2**53 + one) % [0.5, 9 + one][one]
+
+
+@case(compiles=False)
 def int_default_among_floats_grows(one):
     return ({1: 0.5}.get(2, 2**53 - one) + 4) % 10
 

@@ -116,6 +116,9 @@ def binary(code: Code, function: Any, a: Value, b: Value) -> Value | None:
         power = code.builder.call(code.builder.module.declare_intrinsic("llvm.pow", [_DOUBLE]), floats)
         _check_domain(code, floats, power)
         return Value(types.float64, power)
+    if function is operator.truediv and mixed in (a.type, b.type):  # Python rounds no int before it divides.
+        is_large = code.any(~_is_below(code, code.cast(n, types.float64), _WHOLE_FLOATS) for n in (a, b))
+        code.leave_to_python(_ROUNDED, when=is_large & is_int(code, a) & is_int(code, b))
     if not (is_whole(a.type) and is_whole(b.type)):
         return None
     x, y = (code.word(code.cast(value, types.int64)) for value in (a, b))

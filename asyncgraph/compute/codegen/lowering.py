@@ -17,8 +17,6 @@ from asyncgraph.compute.codegen.signatures import result_for_ints
 from asyncgraph.compute.codegen.uses import Use, plain, use_of
 from asyncgraph.compute.declined import Declined
 
-_GROWING = operator.add, operator.sub, operator.mul, operator.pow, operator.floordiv, operator.mod
-
 
 class _CheckedCasts:
     """A target context for the casts in the program itself. Those inside Numba's library stay as they are."""
@@ -155,7 +153,8 @@ class Lower(lowering.Lower):
                 )
             finally:
                 self.context = checked
-        if function in _GROWING and result.type == types.float64 and not self._has_float_constant(expression):
+        is_arithmetic = function is operator.pow or exactness.rounds_operands(function)
+        if is_arithmetic and result.type == types.float64 and not self._has_float_constant(expression):
             exactness.check_stored_ints(self.code, operands, result.native)
         return self.context.cast(self.builder, result.native, result.type, kind)
 
