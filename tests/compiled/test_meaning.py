@@ -71,6 +71,16 @@ def set_comprehensions(one):
 
 
 @case(compiles=False)
+def range_of_bools(one):
+    return np.arange(2 + one, dtype=np.bool_).sum()
+
+
+@case(compiles=True)
+def range_of_floats(one):
+    return np.arange(2 + one, dtype=float).sum()
+
+
+@case(compiles=False)
 def sorts_a_nan(one):
     return sorted([3.0, math.nan, 2.0 * one, 1.0])[0]
 

@@ -227,6 +227,9 @@ KINDS: dict[str, Kind] = {
     "shape": _either("int extents"),
     "dtype": _either("none number_class"),
     "number_class": _of(types.NumberClass | types.DType),
+    "real_dtype": lambda kind, first: (
+        KINDS["dtype"](kind, first) and getattr(kind, "dtype", None) != types.boolean
+    ),
     "flat": _of(types.NumpyFlatType),
     "axis_index": _either("bound slice"),
     "side": _either("str"),

@@ -161,7 +161,7 @@ admit("np.full_like(array, fill_value=number)", "writable.fill(number)", unless=
 admit("np.{float64 bool_}(number)")
 admit("np.int64(number)", instead=python(pure.truncated))
 admit("np.arange(int)", "np.arange(int, int)", "np.arange(int, int, int)", unless=outside(-_FAR, _FAR))
-admit("np.arange(int, dtype=dtype)", unless=outside(-_MANY, _MANY))
+admit("np.arange(int, dtype=real_dtype)", unless=outside(-_MANY, _MANY))
 admit(
     "np.arange(float)",
     "np.arange(real, real)",
