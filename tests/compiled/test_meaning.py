@@ -81,6 +81,11 @@ def range_of_floats(one):
 
 
 @case(compiles=False)
+def minus_one_to_a_huge_odd_power(one):
+    return np.power(-one, 2**62 + one) + (np.array([-one]) ** (2**62 + one))[0]
+
+
+@case(compiles=False)
 def sorts_a_nan(one):
     return sorted([3.0, math.nan, 2.0 * one, 1.0])[0]
 

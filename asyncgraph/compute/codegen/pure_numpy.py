@@ -66,8 +66,9 @@ def is_nearly_multiple(dividend: Any, divisor: Any, output: Any = None) -> Any:
 
 
 def is_no_small_power(base: Any, exponent: Any, output: Any = None) -> Any:
-    """Numba raises integers to a power as floats."""
-    return np.any(np.asarray((exponent < 0) | (np.abs(np.power(base * 1.0, exponent)) >= 2.0**53)))
+    """Numba raises integers to a power as floats, in which a huge exponent is always even."""
+    is_large = np.abs(np.power(base * 1.0, exponent)) >= 2.0**53
+    return np.any(np.asarray((exponent < 0) | (exponent > 2**53) | is_large))
 
 
 def is_wild_range(start: Any, stop: Any = 0, step: Any = 1, num: int = 50) -> Any:

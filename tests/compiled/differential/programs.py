@@ -329,7 +329,9 @@ def _type_of(value):
         return None if None in parts else types.BaseTuple.from_types(parts, named)
     if isinstance(value, list | set):
         item = _common_type(value) if value else None
-        is_valid = item and item != types.none
+        is_valid = (
+            item and item != types.none and (isinstance(value, list) or isinstance(item, types.Hashable))
+        )
         return (types.List if isinstance(value, list) else types.Set)(item) if is_valid else None
     if isinstance(value, dict):
         parts = _common_type(value), _common_type(value.values())
