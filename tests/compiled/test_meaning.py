@@ -86,6 +86,24 @@ def minus_one_to_a_huge_odd_power(one):
 
 
 @case(compiles=False)
+def ints_kept_with_floats_give_an_array_of_floats_its_items(one):
+    large = min(math.inf, 2**40 + one)
+    return np.multiply(large, large, np.zeros(2))[0]
+
+
+@case(compiles=False)
+def mask_is_filled_from_the_same_array(one):
+    numbers = np.arange(3.0 + one)[::-1]
+    numbers[np.arange(4) > 0] = numbers[:-1]
+    return numbers[3]
+
+
+@case(compiles=False)
+def remainder_of_zero_has_the_divisors_sign(one):
+    return math.copysign(1, (np.ones(2) % -one)[0])
+
+
+@case(compiles=False)
 def sorts_a_nan(one):
     return sorted([3.0, math.nan, 2.0 * one, 1.0])[0]
 

@@ -77,10 +77,10 @@ def into(ufunc: Any) -> Callable[..., Value]:
 
     def emit(code: Code, *operands: Value) -> Value:
         *inputs, output = operands
-        if any(_dtype(operand.type) == types.float64 for operand in inputs) != (
-            output.type.dtype == types.float64
-        ):
-            code.leave_to_python("a result of another dtype than its array")
+        floats = [operand.type for operand in inputs if _dtype(operand.type) == types.float64]
+        has_float_array = any(isinstance(kind, types.Array) for kind in floats)  # A number may be an int.
+        if not (has_float_array if output.type.dtype == types.float64 else not floats):
+            code.leave_to_python("a result that may be of another dtype than its array")
             return Value(output.type, code.retain(output))
         code.leave_to_python("a result of another shape than its array", when=exceeds(code, output, *inputs))
         is_overlapping = code.any(
@@ -143,8 +143,9 @@ def assign(code: Code, array: Value, index: Value, filling: Value) -> None:
             code.builtin(operator.setitem, array, index, filling)
 
 
-def indexed_by_itself(code: Code, array: Value, index: Value, filling: Value) -> Word:
-    return overlap(code, array, index)
+def assigned_from_itself(code: Code, array: Value, index: Value, filling: Value) -> Word:
+    """Whether NumPy copies what overlaps depends on the kind of selection."""
+    return overlap(code, array, index) | overlap(code, array, filling)
 
 
 def may_be_contiguous(code: Code, array: Value, *others: Value) -> Word:

@@ -105,6 +105,16 @@ def negative_infinity(code: Code, base: Value, *others: Value) -> Word:
     return anywhere(code, base, test, types.Float)
 
 
+def negative_divisor(code: Code, dividend: Value, divisor: Value, *output: Value) -> Word:
+    """NumPy gives a remainder of zero the divisor's sign, and Numba none."""
+
+    def test(code: Code, number: Value) -> Word:
+        real = code.cast(number, types.float64)
+        return code.word(code.builder.fcmp_ordered("<", real, real.type(0)))
+
+    return anywhere(code, divisor, test, types.Number)
+
+
 @compiled
 def has_nan_values(mapping: Any, other: Any) -> bool:
     return any([value != value for value in mapping.values()])  # noqa: C419

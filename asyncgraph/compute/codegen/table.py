@@ -184,11 +184,11 @@ admit(
 )
 admit(
     "writable[selection] = number",
-    unless=either(arrays.selects_outside, arrays.indexed_by_itself, arrays.beyond_integers),
+    unless=either(arrays.selects_outside, arrays.assigned_from_itself, arrays.beyond_integers),
 )
 admit(
     "writable[selection] = narrower",
-    unless=either(arrays.selects_outside, arrays.indexed_by_itself),
+    unless=either(arrays.selects_outside, arrays.assigned_from_itself),
     instead=arrays.assign,
 )
 admit("flat[int]", "writable_flat[int] = item", instead=arrays.flat_item)
@@ -218,7 +218,13 @@ admit_ufuncs(
     output="writable_floats",
     unless=compiled(pure_numpy.is_nearly_multiple),
 )
-admit_ufuncs("%", "operand, float_operand", "float_operand, operand", output="writable_floats")
+admit_ufuncs(
+    "%",
+    "operand, float_operand",
+    "float_operand, operand",
+    output="writable_floats",
+    unless=guards.negative_divisor,
+)
 admit_ufuncs(
     "**", "int_operand, int_operand", output="writable_ints", unless=compiled(pure_numpy.is_no_small_power)
 )
