@@ -9,6 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from asyncgraph.graph import pieces
+from asyncgraph.graph.arrow import bytes_of
+from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io import cells, names
 from asyncgraph.io.delimited import TextTable
 from asyncgraph.io.first_row import examine_first_row
@@ -21,6 +23,7 @@ from asyncgraph.io.table import Table
 _PUNCTUATED = re.compile(r"[-=<>→]+|[(\[{][^)\]}]*|[^(\[{]*[)\]}]|.*[:;,]|\S+: .*")
 _MISSING_IDS = pa.array(["NULL", "null", "None", "nan", "NaN", "N/A", "#N/A", "<NA>", r"\N"])
 """Not `NA`, which is Namibia and North America."""
+_LONGEST_MISSING_ID = max(map(len, _MISSING_IDS.to_pylist()))
 
 
 def examine(roles: Roles, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -> list[str]:
@@ -100,11 +103,18 @@ def _on_stray_strings(table: TextTable, columns: Sequence[int]) -> list[str]:
 def _on_missing_ids(table: TextTable, columns: Sequence[int], ids: Sequence[pa.ChunkedArray]) -> list[str]:
     """As one vertex, `NULL` would connect all the rows that lack an id."""
     for column, own in zip(columns, ids, strict=True):
-        if own.type != pa.int64() and cells.any_among(own, _MISSING_IDS):
+        if own.type != pa.int64() and any(_has_missing_id(chunk) for chunk in own.chunks if len(chunk)):
             row = cells.first_true(pieces.mapped(lambda part: pc.is_in(part, _MISSING_IDS), own)) or 0
             place = f"{own[row].as_py()!r} in column {table.label(column)!r} on {table.place_of(row)}"
             return [f"{place} is read as an id; if it means that there is none, drop such rows"]
     return []
+
+
+def _has_missing_id(ids: pa.Array) -> bool:
+    check_cancelled()
+    # Hashing every id would take a tenth of the load.
+    short = ids.take(np.flatnonzero(np.diff(bytes_of(ids)[1]) <= _LONGEST_MISSING_ID))
+    return bool(pc.any(pc.is_in(short, _MISSING_IDS)).as_py())
 
 
 def _on_comments(table: TextTable) -> list[str]:
