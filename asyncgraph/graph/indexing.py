@@ -108,7 +108,8 @@ def _by_hashing(parts: list[pa.Array], outputs: list[Array]) -> SortedIds:
 
     dealt = list(in_parallel(deal, range(len(parts)), size=size))
     dictionaries = list(in_parallel(encode, range(count), size=size))
-    dealt = [part._replace(ids=None) for part in dealt]  # Their memory will do for the sort.
+    dealt = [part._replace(ids=None) for part in dealt]
+    pa.default_memory_pool().release_unused()  # The pool keeps what each thread has freed for that thread.
     firsts = offsets_of(np.array([len(ids) for ids in dictionaries]))[:-1]
     distinct_ids = pa.chunked_array(dictionaries)
     groups = list(_divided(pa.table({"id": distinct_ids, "position": np.arange(len(distinct_ids))})))
