@@ -17,7 +17,7 @@ from asyncgraph.io.column_table import (
     spans_of_rows,
 )
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard, require_memory
-from asyncgraph.io.row_labels import has_named_range, shown_columns, with_index_first
+from asyncgraph.io.row_labels import has_named_range, hidden_index, shown_columns, with_index_first
 from asyncgraph.io.table import SAMPLE_ROWS, Column, Table, require_few_columns
 
 BatchReader: TypeAlias = Callable[[Sequence[int]], Iterable[Sequence[pa.Array]]]
@@ -85,9 +85,14 @@ class BatchTable(ColumnTable):
 
 def from_arrow_table(data: pa.Table, file: str | None = None) -> ColumnTable:
     require_few_columns(data.num_columns, file)
-    data, index_width = with_index_first(data)
+    shown, index_width = with_index_first(data)
     return ColumnTable(
-        readers_of(data), len(data), names=data.column_names, file=file, index_width=index_width
+        readers_of(shown),
+        len(shown),
+        names=shown.column_names,
+        file=file,
+        index_width=index_width,
+        hidden_index=hidden_index(data[:SAMPLE_ROWS]),
     )
 
 
@@ -121,6 +126,7 @@ def from_batches(
         names=[name for name, _ in shown],
         file=file,
         index_width=index_width,
+        hidden_index=hidden_index(head[:SAMPLE_ROWS]),
         batches=lambda columns: read([places[column] for column in columns]),
         declared_rows=declared_rows,
     )

@@ -95,7 +95,14 @@ def parse_numbers(text: pa.ChunkedArray, *, may_have_decimal_commas: bool) -> "p
     try:
         return pieces.cast(text, pa.float64())
     except pa.ArrowInvalid:
-        return first_uncastable(text, pa.float64())
+        row = first_uncastable(text, pa.float64())
+    if may_have_decimal_commas:  # `1,5` is fine, and `1.200,25` further down is what spoils the column.
+        pointed = pieces.mapped(lambda part: pc.replace_substring(part, ",", "."), text)
+        try:
+            pieces.cast(pointed, pa.float64())
+        except pa.ArrowInvalid:
+            return first_uncastable(pointed, pa.float64())
+    return row
 
 
 def _has_decimal_commas(text: pa.ChunkedArray) -> bool:

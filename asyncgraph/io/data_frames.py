@@ -10,8 +10,8 @@ import pyarrow as pa
 from asyncgraph.graph import pieces
 from asyncgraph.io import names
 from asyncgraph.io.column_table import NOT_FOR_ARROW, ColumnTable
-from asyncgraph.io.row_labels import are_positions
-from asyncgraph.io.table import Column, Table, cancellable, require_few_columns
+from asyncgraph.io.row_labels import are_positions, shown_columns
+from asyncgraph.io.table import SAMPLE_ROWS, Column, Table, cancellable, require_few_columns
 from asyncgraph.model.errors import InputError
 
 
@@ -22,8 +22,7 @@ def from_data_frame(source: Any) -> ColumnTable | None:
     if not hasattr(type(source), "get_columns"):
         return None
     require_few_columns(source.width, None)
-    readers = [partial(_polars_cells, series) for series in source.get_columns()]
-    return ColumnTable(readers, source.height, names=source.columns)
+    return _from_polars(source)
 
 
 def is_pandas_series(source: Any) -> bool:
@@ -59,6 +58,22 @@ def _from_pandas(frame: Any) -> ColumnTable:
         names=["" if name is None else str(name) for name, _ in columns],
         index_width=len(index),
         hidden_index=levels[0] if is_hidden else None,
+    )
+
+
+def _from_polars(frame: Any) -> ColumnTable:
+    """What pandas saved as its index is a column here, and is told by its name."""
+    columns = frame.get_columns()
+    kinds = [(own.name, pa.int64() if own.dtype.is_integer() else pa.null()) for own in columns]
+    shown, index_width = shown_columns(pa.schema(kinds), None)
+    hidden = [columns[place] for place in {*range(len(columns))} - {place for _, place in shown}]
+    is_whole_index = len(hidden) == 1 and not (index_width or hidden[0].null_count())
+    return ColumnTable(
+        [partial(_polars_cells, columns[place]) for _, place in shown],
+        frame.height,
+        names=[name for name, _ in shown],
+        index_width=index_width,
+        hidden_index=hidden[0][:SAMPLE_ROWS].to_list() if is_whole_index else None,
     )
 
 

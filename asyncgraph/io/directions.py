@@ -26,7 +26,7 @@ _MEANINGS = {
     rf"{_DIRECTED}|有向的?|yönlü|irányított": True,
     rf"(?:un|on|non|no|não|ne|nie|не)[- ]?{_DIRECTED}|[无無]向的?|yönsüz|irányítatlan": False,
 }
-_FLAGS = {"true|yes|1": True, "false|no|0": False}
+_FLAGS = {"t|true|y|yes|1": True, "f|false|n|no|0": False}
 
 
 def direction_column(table: Table) -> int | None:

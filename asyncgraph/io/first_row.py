@@ -132,6 +132,8 @@ def _on_words(
     is_strong = _stands_out(table, columns) or (
         all(map(_PLAIN_WORDS.fullmatch, words)) and _all_others_recur(ends)
     )
+    if any(map(cells.means_number, table.sample[0])):  # A header seldom has a number among its names.
+        return [_read_as_data(table)] if is_strong else []
     if is_strong and not are_chosen:
         raise header_or_data(table)
     return [_read_as_data(table)]

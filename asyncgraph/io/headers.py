@@ -32,7 +32,10 @@ def without_header(table: Table, choice: Choice, shape: Shape | None = None) -> 
             return _under_title(table, row)
     if len(table.heading) == len(table.sample[0]) and _is_named_header(table.heading, choice, shape):
         return replace(table, names=table.heading)
-    if any(isinstance(column, str) for column in choice or ()) or _is_a_data_frames_header(table):
+    are_chosen_by_name = any(isinstance(column, str) for column in choice or ())
+    if are_chosen_by_name and len(table.sample) == 1:  # As a header with no rows, it would be lost unseen.
+        return table
+    if are_chosen_by_name or _is_a_data_frames_header(table):
         return table.with_header()
     if shape is None:
         are_words = not any(cell[:1].isdigit() for cell in table.sample[0])  # `2:5` is no name.

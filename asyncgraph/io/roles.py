@@ -15,6 +15,7 @@ from asyncgraph.model.errors import InputError
 
 _TIMESTAMP = re.compile(r"1\d{9}(?:\d{3})?(?:\.\d+)?|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
 """Seconds or milliseconds since 1970, or a day such as 20240131."""
+_NUMERIC_TIME = re.compile(rf"{_TIMESTAMP.pattern}|(?:19|20)\d\d|\d+\.\d+")
 _DURATION = re.compile(r"\d{1,5}(?:\.\d+)?")
 _AMOUNT = re.compile(r"-?[$€£¥] ?[\d.,]+|-?[\d.,]+ ?[%$€£¥]")
 
@@ -77,7 +78,8 @@ def _notes_on_others(table: Table, found: Sequence[int]) -> list[str]:
     """On the columns of edges that were passed over."""
     header = table.names or ()
     if table.usual_columns and len(found) == 2:
-        numeric = [header[column] for column in range(2, table.width) if holds_numbers(table, column)]
+        others = sorted({*range(2, table.width)} - {*names.named(names.NO_VALUE, header)})
+        numeric = [header[column] for column in others if holds_numbers(table, column)]
         remedy = f"`columns` can choose {names.listed(numeric)}"
         return [f"no edge has a 'weight', so each gets 1; {remedy}"] if numeric else []
     if header and len(names.named(names.SPAN_ENDS, [str(table.label(column)) for column in found[:2]])) == 2:
@@ -108,18 +110,25 @@ def _on_amounts(table: Table, header: Sequence[str], ids: Sequence[int]) -> list
 def _examine_span(table: Table, header: Sequence[str], ends: Sequence[int]) -> list[str]:
     """In `caller, callee, start, end`, the columns that are named like ids are times."""
     known = {*ends, *names.named(f"{names.VALUE}|{names.NO_VALUE}|{names.ROW_LABELS}", header)}
-    if len(others := [column for column in range(len(header)) if column not in known]) < 2:
+    if not (others := [column for column in range(len(header)) if column not in known][:2]):
         return []
-    come_first, are_named = others[1] < min(ends), names.are_ends([header[column] for column in others[:2]])
     starts, stops = map(table.sample_of, ends)
-    are_times = bool(starts) and all(map(means_time, [*starts, *stops]))
+    are_times, are_like_times = bool(starts) and all(map(means_time, [*starts, *stops])), False
+    # That they ascend is not enough, since many lists of edges have the smaller id first.
     with suppress(TypeError, ValueError, OverflowError):
-        ascend = all(float(start) <= float(stop) for start, stop in zip(starts, stops, strict=False))
-        are_times |= ascend and (come_first or are_named)
-    ids, rivals = (names.listed([header[column] for column in pair]) for pair in (ends, others[:2]))
-    if are_times or (come_first and are_named):
-        raise table.error(f"cannot tell whether the ids are {ids} or {rivals}", remedy=EDGES.remedy)
-    return [f"the ids are read from {ids}; `columns` can choose {rivals}"] if come_first or are_named else []
+        are_like_times = bool(starts) and all(
+            float(start) <= float(stop) and _NUMERIC_TIME.fullmatch(str(start))
+            for start, stop in zip(starts, stops, strict=False)
+        )
+    ids, rivals = (names.listed([header[column] for column in pair]) for pair in (ends, others))
+    note = f"the ids are read from {ids}, which look like times; `columns` can choose others"
+    if len(others) == 2:
+        come_first, are_named = others[1] < min(ends), names.are_ends([header[column] for column in others])
+        if are_times or come_first + are_named + are_like_times >= 2:
+            raise table.error(f"cannot tell whether the ids are {ids} or {rivals}", remedy=EDGES.remedy)
+        if come_first or are_named:
+            return [f"the ids are read from {ids}; `columns` can choose {rivals}"]
+    return [note] if are_times or (are_like_times and _TIMESTAMP.fullmatch(str(starts[0]))) else []
 
 
 def chosen(table: Table, choice: Sequence[str | int]) -> list[int]:

@@ -39,6 +39,18 @@ def with_index_first(data: pa.Table) -> tuple[pa.Table, int]:
     return pa.table(columns, names=[name for name, _ in shown]), index_width
 
 
+def hidden_index(data: pa.Table) -> Any:
+    """The nameless integers that label these rows, if they are the whole index."""
+    match _levels(data.schema):
+        case [str(level)] if level.startswith(_UNNAMED) and data.column_names.count(level) == 1:
+            labels = data.column(level)
+            return labels.to_numpy() if pa.types.is_integer(labels.type) and not labels.null_count else None
+        case [{"name": None, "start": int(start), "step": int(step)}]:
+            with suppress(OverflowError):
+                return np.arange(len(data)) * step + start
+    return None
+
+
 def are_positions(index: Any) -> bool:
     """Whether an index of integers only counts the rows."""
     return bool(np.array_equal(index, np.arange(len(index))))

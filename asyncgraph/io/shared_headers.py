@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+from asyncgraph.io.cells import means_number
 from asyncgraph.io.delimited import TextTable
-from asyncgraph.io.headers import has_header
+from asyncgraph.io.headers import has_header, header_or_data
 from asyncgraph.io.roles import Roles, find_roles, roles_under
 from asyncgraph.io.shapes import Choice, Shape
 from asyncgraph.io.table import Table
+from asyncgraph.model.errors import InputError
 
 
 class SharedHeaders:
@@ -18,6 +20,9 @@ class SharedHeaders:
         self._headers: dict[tuple[str, ...], None] = {}
         self._bare: dict[int, Roles] = {}
         """A file with no header, for each width."""
+        self._known_names: set[tuple[str, ...]] = set()
+        self._first_rows: dict[tuple[str, ...], InputError] = {}
+        """Those that were read as data, each with the error to raise if it turns out to be a header."""
         self._first_pairs: set[tuple[str | int, ...]] = set()
         """The names of the first two columns that each table gave."""
 
@@ -39,11 +44,14 @@ class SharedHeaders:
     def _under_shared_header(self, table: Table) -> Roles:
         if not isinstance(table, TextTable) or table.is_empty:
             return find_roles(table, self._shape, self._choice)
-        if len(self._lone_header) == len(table.sample[0]) and not has_header(
+        if not table.names and tuple(sorted(table.sample[0])) in self._known_names:
+            table = table.with_header()
+        elif len(self._lone_header) == len(table.sample[0]) and not has_header(
             table, self._choice, self._shape
         ):
             return find_roles(replace(table, names=self._lone_header), self._shape, self._choice)
         roles = find_roles(table, self._shape, self._choice)
+        self._compare_first_row(roles.table)
         if roles.table.names:
             header = tuple(roles.table.names)
             self._lone_header = header if roles.table.is_empty else ()
@@ -55,6 +63,18 @@ class SharedHeaders:
         for header, bare in unchecked:
             self._require_agreement(header, bare)
         return roles
+
+    def _compare_first_row(self, table: Table) -> None:
+        """Unknown names show themselves as a header only above integers, which a part may not have."""
+        words = tuple(sorted(table.names or next(iter(table.sample), ())))
+        if any(map(means_number, words)):
+            return
+        if not table.names:
+            self._first_rows.setdefault(words, header_or_data(table))
+        elif words in self._first_rows:
+            raise self._first_rows[words]
+        else:
+            self._known_names.add(words)
 
     def _require_agreement(self, header: tuple[str, ...], bare: Roles) -> None:
         ids, value = roles_under(header, self._shape, self._choice)

@@ -77,7 +77,7 @@ class Table(ABC):
     index_width: int = 0
     """How many of the first columns were a data frame's index."""
     hidden_index: Any = None
-    """A pandas index of nameless integers, which no column shows."""
+    """A pandas index of nameless integers, which no column shows. Of Arrow data, only its start."""
     format: str | None = None
     compression: str | None = None
     decoding: Decoding | None = None

@@ -1,6 +1,7 @@
 """What pandas holds and writes by default: its index is never taken for data, nor data for its index."""
 
 import pandas as pd
+import polars as pl
 import pytest
 
 from asyncgraph.io import load, load_points
@@ -62,6 +63,14 @@ async def test_points(handed_over, values_of):
     frame = pd.DataFrame({"x": [0.5, 1.5], "y": [2.0, 3.0]}, index=[7, 3])
     points = values_of(await load_points(handed_over(frame)))
     assert [point.tolist() for point in points.values()] == [[0.5, 2.0], [1.5, 3.0]]
+
+
+async def test_polars_keeps_the_saved_index_as_a_column(tmp_path, load_arcs, values_of):
+    path = tmp_path / "frame.parquet"
+    pd.DataFrame({"src": [1, 2, 3], "dst": [4, 5, 6]}, index=[0, 5, 7]).to_parquet(path)
+    assert (frame := pl.read_parquet(path)).width == 3
+    assert await load_arcs(frame) == [(1, 4, 1.0), (2, 5, 1.0), (3, 6, 1.0)]
+    assert list(values_of(await load_points(frame))[2]) == [2, 5]
 
 
 async def test_a_named_index_is_no_coordinate_and_may_be_the_ids(values_of):

@@ -65,6 +65,11 @@ async def test_an_unknown_header_above_a_few_names_is_refused(header, write, ref
         ("1;2;1.500\n2;3;12\n", {}, 2, "thousands"),
         ("Source,Target,Type\nk,m,Ikke rettet\n", {}, 1, "'Ikke rettet' in the column 'Type'"),
         ("hash,nonce,from,to\nx,y,k,m\n", {}, 1, "ids are read from 'from', 'to'"),
+        ("line,mode,from,to\nA1,bus,1,2\nA2,bus,2,3\n", {}, 2, "ids are read from 'from', 'to'"),
+        ("from,to,user,group\n1,2,x,y\n", {}, 1, "ids are read from 'from', 'to'"),
+        ("user,start,end\nk,2024-01-01,2024-01-02\n", {}, 1, "'start', 'end', which look like times"),
+        ("from,to,a,b\n1700000000,1700000060,k,m\n", {}, 1, "'from', 'to', which look like times"),
+        ("client,server,3\nweb,db,1\ndb,cache,2\n", {}, 3, "('client', 'server', '3') is read as data"),
         ("Zürich,Bern\nBern,Zürich\n".encode("cp1252"), {}, 2, "read as cp1252"),
     ],
     ids=lambda case: repr(case)[:30],
@@ -82,6 +87,8 @@ async def test_a_guess_about_a_file_is_noted(text, options, edges, words, write,
         ("a,b\nb,c\n", {}),
         ("u,v\nv,w\nw,u\n", {}),
         ("ann,bob\n", {}),
+        ("LAX,JFK,5\nSFO,ORD,1\nORD,BOS,2\n", {}),
+        ("name,from,to\nA1,1,2\n", {}),
         ("1 2\n2 3\n3 1\n", {}),
         ("0 1\n0 2\n1 2\n", {}),
         ("# a graph\n0,1\n2,0\n", {}),
@@ -179,6 +186,7 @@ async def test_other_columns_that_say_the_direction(write, load_arcs):
         await load_arcs(write("Ursprung,Ziel,Typ\n1,2,Ungerichtet\n"), columns=("Ursprung", "Ziel")) == both
     )
     assert await load_arcs([{"source": 1, "target": 2, "directed": False}]) == both
+    assert await load_arcs(write("source,target,directed\n1,2,f\n")) == both  # As PostgreSQL writes it.
     frame = pl.DataFrame({"source": [1], "target": [2], "type": ["Undirected"]}).cast(
         {"type": pl.Categorical}
     )
@@ -242,6 +250,21 @@ async def test_a_file_that_another_files_header_would_read_otherwise(texts, writ
     assert (await refusal(paths)).file == str(bare)
 
 
+async def test_a_header_that_one_part_shows_is_a_header_in_the_others(write, load_arcs, refusal):
+    full, empty = write("fan,idol\n1,2\n", "full.csv"), write("idol,fan\n", "empty.csv")
+    assert await load_arcs([full, empty]) == [(1, 2, 1.0)]
+    assert await load_arcs([full, write("fan,idol\nk,m\n")]) == [("1", "2", 1.0), ("k", "m", 1.0)]
+    assert (await refusal([empty, full])).file == str(empty)
+    assert await load_arcs([empty, full], columns=("fan", "idol")) == [(1, 2, 1.0)]
+
+
+async def test_a_lone_row_is_not_taken_for_the_header_that_columns_names(write, refusal):
+    parts = [write("x,y\n1,2\n", "a.csv"), write("3,4\n", "b.csv")]
+    assert (await refusal(parts, columns=("x", "y"))).file == str(parts[1])
+    with pytest.raises(ag.InputError, match="no column named 'x'"):
+        await ag.load_points(parts, columns=("x", "y"))
+
+
 async def test_id_spaces_are_compared_across_tables(write, refusal):
     people = write(":START_ID(P),:END_ID(P)\n1,2\n", "p.csv")
     films = write(":START_ID(F),:END_ID(F)\n7,8\n2,3\n", "f.csv")
@@ -265,6 +288,25 @@ async def test_id_spaces_are_compared_across_tables(write, refusal):
 )
 async def test_an_index_of_integers_could_be_the_ids(vertices, refusal):
     assert "index" in str(await refusal([(1, 2)], vertices=vertices))
+
+
+@pytest.mark.parametrize("ages", [{1: 50, 2: 60}, {1: 50, 2: 60, 7: 70}], ids=["a range", "a column"])
+async def test_an_index_that_pandas_saved_could_be_the_ids(ages, tmp_path, refusal):
+    frame = pd.Series(ages).to_frame("age")
+    frame.to_parquet(path := tmp_path / "ages.parquet")
+    for vertices in path, pa.Table.from_pandas(frame), *[pl.read_parquet(path)] * (len(ages) > 2):
+        assert "could be its index" in str(await refusal([(1, 2)], vertices=vertices))
+    assert (await ag.load([(50, 60)], vertices=path)).num_vertices == len(ages)
+
+
+async def test_attributes_that_are_never_values_get_no_note(warned):
+    await ag.load(nx.DiGraph([(1, 2, {"id": 4, "year": 2003})]))
+    assert warned() == ""
+
+
+async def test_the_number_that_spoils_decimal_commas_is_the_one_named(write, refusal):
+    error = await refusal(write("source;target;weight\na;b;1,5\nb;c;1.200,25\n"))
+    assert (error.line, "'1.200,25'" in str(error)) == (3, True)
 
 
 @logs_once
