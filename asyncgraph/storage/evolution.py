@@ -31,7 +31,7 @@ def stored_recipe(kind: Any) -> codec.Recipe:
 def join_for(kind: type, stored: tuple[str, ...]) -> codec.Join:
     """Makes a value of the class as it is now from the parts of one that had the `stored` fields."""
     join, fields = stored_recipe(kind).join, codec.fields_of(kind)
-    if fields == stored:
+    if fields == stored or issubclass(kind, enum.Enum):  # Its fields would be those of a record mixed in.
         return join
     change = (
         f"values of {kind.__qualname__} were stored with the fields ({', '.join(stored)}), "
@@ -61,13 +61,18 @@ def _defaults_of(kind: Any) -> dict[str, Callable[[], Any]]:
             for field in kind.__attrs_attrs__
             if _has_plain_default(field)
         }
-    list_fields: Any = msgspec.structs.fields if issubclass(kind, msgspec.Struct) else dataclasses.fields
-    absent = dataclasses.MISSING, msgspec.NODEFAULT
+    if issubclass(kind, msgspec.Struct):  # `structs.fields` needs every annotation to be defined.
+        from_last = zip(kind.__struct_fields__[::-1], kind.__struct_defaults__[::-1], strict=False)
+        return {
+            name: getattr(default, "factory", _constant(default))
+            for name, default in from_last
+            if default is not msgspec.NODEFAULT
+        }
     defaults = {}
-    for field in list_fields(kind):
-        if not any(field.default is mark for mark in absent):
+    for field in dataclasses.fields(kind):
+        if field.default is not dataclasses.MISSING:
             defaults[field.name] = _constant(field.default)
-        elif field.default_factory not in absent:
+        elif field.default_factory is not dataclasses.MISSING:
             defaults[field.name] = field.default_factory
     return defaults
 
@@ -84,27 +89,43 @@ def _constant(value: Any) -> Callable[[], Any]:
 
 def _split_member(member: enum.Enum) -> tuple[Any, ...]:
     """One that `_missing_` has made up has no name to go by."""
-    is_named = type(member).__members__.get(member._name_) is member
-    return (member._value_, member._name_) if is_named else (member._value_,)
+    if type(member).__members__.get(member._name_) is not member:
+        return (member._value_,)
+    # Its number is never read, and would pass for unnamed bits if the class became a flag.
+    return 0 if isinstance(member._value_, int) else member._value_, member._name_
 
 
 def _join_member(kind: type[enum.Enum], parts: list[Any]) -> enum.Enum:
     value, *names = parts
-    # If the name is gone, a value that is no number shows what the member has been renamed to.
-    if not names or (names[0] not in kind.__members__ and not isinstance(value, int)):
+    if not names:
         return kind(value)
+    if len(names) > 1:
+        raise CheckpointError(
+            f"the flags {' | '.join(names)} were stored as one {kind.__qualname__}. Make it a Flag again"
+        )
+    # If the name is gone, a value that is no number shows what the member has been renamed to.
+    if names[0] not in kind.__members__ and not isinstance(value, int):
+        for member in kind:  # `kind(value)` would take any stand-in that `_missing_` offers.
+            if member._value_ == value:
+                return member
     return _member(kind, names[0])
 
 
 def _split_flag(flag: enum.Flag) -> list[Any]:
     """The bits that have no name, and the names of the others."""
-    members = [member for member in type(flag) if member in flag]
-    return [flag._value_ - sum(member._value_ for member in members), *(member._name_ for member in members)]
+    kind, unnamed, names = type(flag), flag._value_, []
+    # A mask such as `ALL = 255` stands only for bits that no single member has, as it may grow.
+    for member in (*kind, *kind.__members__.values()):
+        if member._value_ & unnamed and member in flag:
+            unnamed &= ~member._value_
+            names.append(member._name_)
+    return [unnamed, *names]
 
 
 def _join_flag(kind: type[enum.Flag], parts: list[Any]) -> enum.Flag:
     unnamed, *names = parts
-    return functools.reduce(operator.or_, [_member(kind, name) for name in names], kind(unnamed))
+    # All at once, since a part of a valid flag need not be valid.
+    return kind(functools.reduce(operator.or_, [_member(kind, name)._value_ for name in names], unnamed))
 
 
 def _member(kind: type[Member], name: str) -> Member:

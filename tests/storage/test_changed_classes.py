@@ -111,6 +111,16 @@ async def test_a_default_from_a_factory(carried_over, kind, default):
     await carried_over(f"{head} x: int", "Town(1)", f"{head} x: int; tags: list = {default}")
 
 
+@pytest.mark.parametrize("head", RECORDS.values(), ids=RECORDS)
+async def test_annotations_need_not_be_defined(carried_over, head):
+    await carried_over(f"{head} x: 'Unknown'", "Town(x=1)", f"{head} x: 'Unknown'; z: int = 7")
+
+
+async def test_a_struct_gains_a_default_before_a_field_without_one(carried_over):
+    head = "class Town(msgspec.Struct, kw_only=True):"
+    await carried_over(f"{head} x: int", "Town(x=1)", f"{head} w: int = 5; x: int; z: int = 7")
+
+
 @pytest.mark.parametrize(("old", "new"), [("NamedTuple", "dataclass"), ("dataclass", "Struct")])
 async def test_a_record_becomes_another_kind_of_record(carried_over, old, new):
     await carried_over(f"{RECORDS[old]} x: int", "Town(1)", f"{RECORDS[new]} x: int")
@@ -149,6 +159,39 @@ async def test_flags_keep_their_members(carried_over, base, value):
     await carried_over(f"S = {base}('S', 'A B')", value, f"S = {base}('S', 'NEW A B')")
 
 
+@pytest.mark.parametrize("base", ["Flag", "IntFlag"])
+@pytest.mark.parametrize("mask", [3, 6, 255, -1])
+async def test_a_mask_comes_back_whatever_bits_it_has(carried_over, base, mask):
+    source = f"class S({base}): A = 1; B = 2; MASK = {mask}"
+    await carried_over(source, "S.MASK", source)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "expected"),
+    [
+        ("A = 1; MASK = 6", "NEW = 1; A = 2; MASK = 12", "S.MASK"),
+        ("A = 1; B = 2; MASK = 3", "A = 1; B = 2; NEW = 4; MASK = 7", "S.A | S.B"),
+    ],
+)
+async def test_a_mask_goes_by_its_name_only_if_its_bits_have_none(carried_over, before, after, expected):
+    await carried_over(f"class S(IntFlag): {before}", "S.MASK", f"class S(IntFlag): {after}", expected)
+
+
+@pytest.mark.parametrize(("old", "new"), [("Enum", "Flag"), ("IntEnum", "IntFlag"), ("Flag", "Enum")])
+async def test_an_enum_becomes_a_flag_or_the_reverse(carried_over, old, new):
+    await carried_over(f"S = {old}('S', 'READ WRITE LIST')", "S.LIST", f"S = {new}('S', 'READ WRITE LIST')")
+
+
+async def test_several_flags_do_not_become_one_member(carried_over):
+    with pytest.raises(ag.CheckpointError, match=r"flags A \| B were stored"):
+        await carried_over("S = Flag('S', 'A B')", "S.A | S.B", "S = Enum('S', 'A B C')")
+
+
+async def test_the_record_that_an_enum_mixes_in_gains_a_field(carried_over):
+    source = "@dataclass\nclass Size: {}\nclass S(Size, Enum): SMALL = 1; LARGE = 2"
+    await carried_over(source.format("x: int"), "S.LARGE", source.format("x: int; y: int = 0"))
+
+
 @pytest.mark.parametrize(
     ("before", "after"),
     [
@@ -164,6 +207,12 @@ async def test_a_renamed_member_is_found_by_its_text_or_an_alias(carried_over, b
 async def test_a_removed_member_does_not_become_the_next(carried_over, base):
     with pytest.raises(ag.CheckpointError, match=r"S\.BANNED was stored.*alias `BANNED = "):
         await carried_over(f"S = {base}('S', 'BANNED OK')", "S.BANNED", f"S = {base}('S', 'OK')")
+
+
+async def test_a_removed_member_does_not_become_the_fallback(carried_over):
+    head = "class S(StrEnum): _missing_ = classmethod(lambda cls, value: cls.OK); OK = auto()"
+    with pytest.raises(ag.CheckpointError, match=r"S\.BANNED was stored"):
+        await carried_over(f"{head}; BANNED = auto()", "S.BANNED", head)
 
 
 async def test_a_checkpoint_is_refused_if_the_programs_own_enum_is_renumbered(tmp_path):
