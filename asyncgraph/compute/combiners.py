@@ -1,11 +1,15 @@
 """Functions that take a whole collection, given where a function of two messages is wanted."""
 
+import dataclasses
 import inspect
 import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+from asyncgraph.compute.program import Options, Plan, Program
+from asyncgraph.graph.ids import no_ids
+from asyncgraph.graph.layout import ENCODED, Record
 from asyncgraph.model.errors import InputError
 
 
@@ -15,6 +19,15 @@ def _either(a: Any, b: Any) -> Any:
 
 def _both(a: Any, b: Any) -> Any:
     return a and b
+
+
+def _sum(a: Any, b: Any) -> Any:
+    if isinstance(a, tuple) and type(a).__add__ is tuple.__add__:
+        raise TypeError(
+            "`sum` does not add tuples field by field. "
+            "Write a function such as `lambda a, b: (a[0] + b[0], a[1] + b[1])`"
+        )
+    return a + b
 
 
 _PAIRWISE: list[tuple[Callable[..., Any], Callable[[Any, Any], Any]]] = [
@@ -39,6 +52,13 @@ def pairwise(function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
         remedy = "Use sum, min, max, any, all or math.prod, or write a function such as `lambda a, b: a + b`"
         raise InputError(problem, remedy=remedy)
     return function
+
+
+def with_checked_sum(program: Program) -> Program:
+    """For `combiner=sum`: `+` would join tuples end to end. Other declared types keep its fast paths."""
+    layout = Plan(program, Options("python", 1, ()), no_ids(int), ()).message_layout
+    may_be_tuples = layout == ENCODED or isinstance(layout, Record)
+    return dataclasses.replace(program, combiner=_sum) if may_be_tuples else program
 
 
 def _takes_two_messages(function: Callable[..., Any]) -> bool:

@@ -8,17 +8,23 @@ import functools
 import inspect
 import itertools
 from collections.abc import Callable
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodDescriptorType
 from typing import Any, NamedTuple
 
 from asyncgraph.compute.survey import outer_names
 
 _OPERATORS = frozenset({"BINARY_OP", "BINARY_SUBSCR", "BUILD_TUPLE", "COMPARE_OP", "IS_OP", "UNARY_NOT"})
+_IN_PLACE = frozenset(
+    {"add", "append", "difference_update", "extend", "insert", "intersection_update", "sort", "update"}
+)
+"""Methods of collections that return None."""
 
 
 class _Returns(NamedTuple):
     has_return: bool
     """Whether any path ends in a `return` of the author's."""
+    runs_off_end: bool
+    """Whether any path ends in none."""
     names_none: bool
     drops_result: bool
     """Whether it can end with a statement that only a `return` would make useful."""
@@ -29,12 +35,14 @@ class _Returns(NamedTuple):
 def check_fold(function: Callable[..., Any], *operands: Any) -> None:
     """For a function that was to return its operands folded into one, and has returned None."""
     plain, lost = _unwrapped(function), sum(operand is not None for operand in operands)
+    if lost and isinstance(plain, MethodDescriptorType) and plain.__name__ in _IN_PLACE:
+        raise forgotten_return(plain)
     if not (lost and isinstance(plain, FunctionType)):
         return
     if (returns := _returns_of(plain.__code__)).is_stub:
         raise TypeError(f"`{plain.__name__}` returned nothing. It must return its two arguments as one")
     owner: Any = type(getattr(function, "__self__", None))
-    if not returns.has_return or (lost == len(operands) and not _reaches_none(plain, owner)):
+    if not returns.has_return or (lost == len(operands) and _may_forget(plain, owner)):
         raise forgotten_return(function)
 
 
@@ -60,21 +68,25 @@ def forgotten_return(function: Callable[..., Any]) -> TypeError:
 
 
 @functools.lru_cache(64)
-def _reaches_none(function: FunctionType, owner: type) -> bool:
-    """Whether it, or a helper or method that it names, has a None to return."""
-    waiting, seen = [function], {function}
+def _may_forget(function: FunctionType, owner: type) -> bool:
+    """Whether it, with the helpers and methods that it names, has a way to give None unawares, and no None.
+
+    With no such way, the None has come from data, as with `table.get(key)`.
+    """
+    waiting, seen, has_way = [function], {function}, False
     while waiting:
         code, outer = waiting[-1].__code__, outer_names(waiting.pop()).values()
         if _returns_of(code).names_none or any(value is None for value in outer):
-            return True
+            return False
+        has_way |= _returns_of(code).runs_off_end or not _IN_PLACE.isdisjoint(code.co_names)
         members = [inspect.getattr_static(owner, name, ()) for name in code.co_names]
         members += [vars(m).get(name, ()) for m in outer if inspect.ismodule(m) for name in code.co_names]
         if any(member is None for member in members):
-            return True
+            return False
         helpers = {h for h in map(_unwrapped, [*outer, *members]) if isinstance(h, FunctionType)} - seen
         waiting += helpers
         seen |= helpers
-    return False
+    return has_way
 
 
 def _unwrapped(function: Any) -> Any:
@@ -90,18 +102,19 @@ def _returns_of(code: CodeType) -> _Returns:
     taken = {i.positions for i in instructions if not (_is_none(i) or i.opname == "RETURN_VALUE")}
     if is_lambda := code.co_name == "<lambda>":
         taken.clear()
-    has_return = names_none = drops_result = False
+    has_return = runs_off_end = names_none = drops_result = False
     for before, instruction in itertools.pairwise(instructions):
         is_written_none = _is_none(instruction) and instruction.positions not in taken
         names_none |= is_written_none
-        if instruction.opname == "RETURN_CONST":
-            has_return |= is_written_none or not _is_none(instruction)
-        elif instruction.opname == "RETURN_VALUE":
-            has_return |= not _is_none(before) or before.positions not in taken
+        if instruction.opname in ("RETURN_CONST", "RETURN_VALUE"):
+            result = instruction if instruction.opname == "RETURN_CONST" else before
+            is_added = _is_none(result) and result.positions in taken
+            has_return |= not is_added
+            runs_off_end |= is_added
         if _is_none(instruction) and not is_written_none:
             drops_result |= _ends_in_vain(instructions[: instructions.index(instruction)])
     does_nothing = all(_is_none(i) or i.opname in ("RESUME", "NOP", "RETURN_VALUE") for i in instructions)
-    return _Returns(has_return, names_none, drops_result, does_nothing and not is_lambda)
+    return _Returns(has_return, runs_off_end, names_none, drops_result, does_nothing and not is_lambda)
 
 
 def _ends_in_vain(instructions: list[dis.Instruction]) -> bool:

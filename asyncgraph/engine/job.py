@@ -9,7 +9,7 @@ from numbers import Integral
 from os import PathLike
 from typing import Any
 
-from asyncgraph.compute.combiners import pairwise
+from asyncgraph.compute.combiners import pairwise, with_checked_sum
 from asyncgraph.compute.program import HOOKS, DeclaredOutputs, Mode, OnMissing, Options, Program
 from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.hosted import HostedGraph
@@ -62,6 +62,7 @@ class Job:
             require_part("`combiner`, unless it is a function,", combiner, Combiner)
         if inspect.iscoroutinefunction(combiner):
             raise InputError("`combiner` cannot be `async def`")
+        is_sum = combiner is sum
         if not isinstance(combiner, Combiner | None):
             combiner = pairwise(combiner)
         if resolver is not None:
@@ -88,6 +89,8 @@ class Job:
             on_missing,
             _declared(outputs),
         )
+        if is_sum:
+            self._program = with_checked_sum(self._program)
 
     async def run(
         self,

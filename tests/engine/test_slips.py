@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import asyncgraph as ag
 
 NOBODY = None
+WINNERS = {(1, 9): [9]}
 
 
 class Gathering(ag.Vertex[int, int]):
@@ -74,6 +76,33 @@ def test_a_function_that_takes_two_messages_is_taken(combiner):
     assert ag.Job(Gathering, combiner=combiner)._program.combiner is combiner
 
 
+@pytest.mark.parametrize("base", [ag.Vertex, ag.Vertex[int, tuple[int, float]]])
+async def test_sum_does_not_join_tuples(graph, base):
+    class Averaging(base):
+        def compute(self, ctx, messages):
+            ctx.send(0, (1, 0.5))
+
+    with pytest.raises(ag.ProgramError, match="`sum` does not add tuples field by field"):
+        await ag.Job(Averaging, combiner=sum, max_supersteps=1).run(graph)
+
+
+class Vector(NamedTuple):
+    x: int
+
+    def __add__(self, other):
+        return Vector(self.x + other.x)
+
+
+@pytest.mark.parametrize(("message", "total"), [(0.5, 2.5), (Vector(2), Vector(10))])
+async def test_sum_adds_what_is_not_declared(graph, message, total):
+    class Adding(ag.Vertex):
+        def compute(self, ctx, messages):
+            self.value = list(messages)
+            ctx.send(0, message)
+
+    assert (await ag.Job(Adding, combiner=sum, max_supersteps=2).run(graph)).values[0] == [total]
+
+
 def adds_in_place(a, b):
     a += b
 
@@ -88,7 +117,17 @@ class Extending(ag.Combiner):
         a.extend(b)
 
 
-@pytest.mark.parametrize("combiner", [adds_in_place, keeps_the_larger, lambda a, b: a.extend(b), Extending()])
+@pytest.mark.parametrize(
+    "combiner",
+    [
+        adds_in_place,
+        keeps_the_larger,
+        lambda a, b: a.extend(b),
+        lambda a, b: adds_in_place(a, b),
+        list.extend,
+        Extending(),
+    ],
+)
 async def test_a_combiner_that_returns_nothing(graph, combiner):
     with pytest.raises(ag.ProgramError, match=r"ombine.*, vertex 0, superstep 0: .* returned nothing"):
         await untyped(combiner).run(graph)
@@ -117,6 +156,15 @@ def given_up(a, b):
 )
 async def test_a_combiner_may_mean_none(graph, combiner):
     assert (await untyped(combiner).run(graph)).values[0] == [None]
+
+
+async def test_a_none_may_come_from_data(graph):
+    def winner(a, b):
+        return a and b and WINNERS.get((*a, *b))
+
+    job = untyped(winner, aggregate=lambda self, value, item: WINNERS.get(item), merge=lambda self, a, b: a)
+    result = await job.run(graph)
+    assert (result.values[0], result.aggregated) == ([None], {"all": []})
 
 
 def appends(self, value, item):
