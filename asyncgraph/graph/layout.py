@@ -6,6 +6,7 @@ holds its *span*: the offset, then the size in words. Rows may share a span.
 
 from __future__ import annotations
 
+import enum
 import itertools
 import typing
 from abc import ABC, abstractmethod
@@ -305,7 +306,8 @@ def list_of(item: Layout) -> Layout:
 
 
 def _is_named_tuple(kind: Any) -> bool:
-    return isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields")
+    is_record = isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields")
+    return is_record and not issubclass(kind, enum.Enum)  # A member cannot be made from its fields.
 
 
 def declared_layout(annotation: Any, id_layout: Layout) -> Layout:

@@ -1,6 +1,7 @@
 """Values, edge values and messages keep their types, and belong to whoever holds them."""
 
 import dataclasses
+import enum
 from typing import NamedTuple
 
 import msgspec
@@ -169,3 +170,24 @@ async def test_what_cannot_be_encoded_fails_alike_on_one_worker_and_on_four(use)
         errors.add(str(caught.value))
     [error] = errors
     assert error.startswith("compute, vertex 2, superstep 0: TypeError: cannot encode a object")
+
+
+class Size(NamedTuple):
+    width: int
+    height: int
+
+
+class Paper(Size, enum.Enum):
+    A4 = 210, 297
+
+
+@pytest.mark.parametrize("base", [ag.Vertex, ag.Vertex[Paper, Paper]])
+async def test_a_member_of_an_enum_of_named_tuples_stays_that_member(base):
+    class Posting(base):
+        def compute(self, ctx, messages):
+            ctx.count("members", sum(paper is Paper.A4 for paper in (self.value, *messages)))
+            self.value = Paper.A4
+            ctx.send(self.id, Paper.A4)
+
+    result = await ag.Job(Posting, max_supersteps=2).run(await ag.load([], vertices=[1]))
+    assert result.counters == {"members": 2}
