@@ -6,9 +6,9 @@ import enum
 import functools
 import hashlib
 import sys
-from collections.abc import Hashable
-from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,31 @@ def _globals_read(code: CodeType) -> tuple[str, ...]:
     return tuple(sorted({i.argval for i in instructions if i.opname == "LOAD_GLOBAL"}))
 
 
+class _Binding(NamedTuple):
+    name: str
+    read: Callable[[], Any]
+    value: Any
+    frozen: list[tuple[np.ndarray, bytes]]
+
+
+def _frozen_arrays(value: Any) -> list[np.ndarray]:
+    if isinstance(value, tuple):
+        return [array for part in value for array in _frozen_arrays(part)]
+    return [value] if isinstance(value, np.ndarray) and _is_frozen(value) else []
+
+
+def _is_frozen(array: np.ndarray) -> bool:
+    """Whether Numba copies it into the kernel. Other arrays are read where they lie."""
+    return array.nbytes <= 10**6 and array.flags.forc
+
+
+def _contents(cell: CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None
+
+
 class Survey:
     """All that can be reached from some classes, functions and objects."""
 
@@ -55,8 +80,25 @@ class Survey:
         self.texts: set[str] = set()
         self._seen: dict[int, tuple[int, Any]] = {}
         self._depth = 0
+        self._bindings: list[_Binding] = []
+        self._namespaces: list[Mapping[str, Any]] = []
         self.fingerprint: Hashable = self._visit(roots)
         """Equal for equal code that reads equal constants. Of an instance, only the class counts."""
+        for members in self._namespaces:
+            for name in self.names.intersection(members):
+                self._bind(name, functools.partial(members.get, name))
+
+    def changed_name(self) -> str | None:
+        """A global, closure variable or class attribute that has been set or changed in place since."""
+        for name, read, value, frozen in self._bindings:
+            if read() is not value or (frozen and any(array.tobytes() != was for array, was in frozen)):
+                return name
+        return None
+
+    def _bind(self, name: str, read: Callable[[], Any]) -> None:
+        value = read()
+        frozen = [(array, array.tobytes()) for array in _frozen_arrays(value)]
+        self._bindings.append(_Binding(name, read, value, frozen))
 
     def _visit(self, thing: Any) -> Any:
         if isinstance(thing, enum.Enum):
@@ -80,7 +122,8 @@ class Survey:
             case tuple():
                 return type(thing), *map(self._visit, thing)
             case np.ndarray() if thing.dtype.kind != "O":
-                return thing.dtype.str, thing.shape, hashlib.blake2b(thing.tobytes()).digest()
+                data = hashlib.blake2b(thing.tobytes()).digest() if _is_frozen(thing) else thing.ctypes.data
+                return thing.dtype.str, thing.shape, thing.strides, data
             case list() | set() | frozenset() | dict():
                 items = list(thing.values() if isinstance(thing, dict) else thing)
                 if len(items) <= _LARGEST_COLLECTION or isinstance(items[0], str):
@@ -108,6 +151,10 @@ class Survey:
         self.names |= names
         for code in codes:
             self._visit(tuple(constant for constant in code.co_consts if not isinstance(constant, CodeType)))
+        for name in _globals_read(function.__code__):
+            self._bind(name, functools.partial(function.__globals__.get, name))
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            self._bind(name, functools.partial(_contents, cell))
         reads = [self._visit_outer(value, names) for value in outer_names(function).values()]
         return function.__code__, self._visit((function.__defaults__, function.__kwdefaults__)), *reads
 
@@ -116,10 +163,11 @@ class Survey:
             return self._visit(value)
         if is_library(value) or depth > 3:
             return value
-        members = vars(value)
+        self._namespaces.append(members := vars(value))
         return tuple(self._visit_outer(members[n], names, depth + 1) for n in sorted(names & members.keys()))
 
     def _visit_class(self, kind: type) -> Any:
+        self._namespaces += [vars(base) for base in kind.__mro__ if not is_library(base)]
         members = [
             (name, self._visit(member))
             for base in kind.__mro__

@@ -439,6 +439,14 @@ def in_a_range_where_it_may_be_none(one):
     return int(number in range(3))
 
 
+@case(compiles=True)
+def diagonal_is_a_view(one):
+    matrix = np.ones((2, 3))
+    diagonal = np.diag(matrix.T)
+    matrix[1, 1] = 5 * one
+    return diagonal.sum() + np.diag(diagonal)[1, 1]
+
+
 def _numbered(items):
     return enumerate(items)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba.core import ir, types
 
-from asyncgraph.compute.codegen import dynamic, exactness, guards, kinds
+from asyncgraph.compute.codegen import dynamic, exactness, guards, kinds, sharing
 from asyncgraph.compute.codegen.code import Code, Type, Value
 from asyncgraph.compute.codegen.descriptions import describe
 from asyncgraph.compute.codegen.entries import Entry
@@ -64,6 +64,8 @@ def _check_stores(code: Code, entry: Entry, bound: dict[int | str, Value]) -> No
                 exactness.check_store(code, operand, plain(bound[0].type).value_type)
             case "items" | "listed":
                 guards.check_items(code, code.unwrapped(operand), kinds.item_of(plain(bound[0].type)))
+            case kind if kind.startswith("writable"):
+                sharing.check_change(code, code.unwrapped(operand))
 
 
 def check_display(code: Code, kind: Type, items: list[Value]) -> None:

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 from numba.core import cgutils, types
+from numba.np import arrayobj
 
 from asyncgraph.compute.codegen import exactness, guards
-from asyncgraph.compute.codegen.code import I64, Code, Type, Value, Word
+from asyncgraph.compute.codegen.code import I64, Code, Native, Type, Value, Word
 
 
 def shape_of(code: Code, value: Value) -> list[Word]:
@@ -157,6 +158,15 @@ def may_be_contiguous(code: Code, array: Value, *others: Value) -> Word:
     for extent, stride in zip(shape[::-1], strides[::-1], strict=True):
         has_gaps, expected = has_gaps | (extent.differs(1) & stride.differs(expected)), expected * extent
     return ~has_gaps
+
+
+def diagonal(code: Code, matrix: Value, kind: Type) -> Native:
+    """A new reference to a view."""
+    (rows, columns), (down, across) = shape_of(code, matrix), _words(code, matrix, "strides")
+    source, view = _struct(code, matrix), code.context.make_array(kind)(code.context, code.builder)
+    shape, strides = [rows.at_most(columns).native], [(down + across).native]
+    arrayobj.populate_array(view, source.data, shape, strides, source.itemsize, source.meminfo)
+    return code.retain(Value(kind, view._getvalue()))
 
 
 def bad_shape(code: Code, array: Value, *shape: Value) -> Word:

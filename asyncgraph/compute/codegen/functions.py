@@ -11,8 +11,10 @@ from numba.core import types
 from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
 
+from asyncgraph.compute.codegen import subclasses
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value
 from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Resolve
+from asyncgraph.compute.codegen.marks import Mark
 from asyncgraph.compute.codegen.text import TextLiteral, text
 from asyncgraph.compute.codegen.unit import Unit, current_unit
 from asyncgraph.compute.declined import Declined
@@ -88,6 +90,9 @@ def call(code: Code, function: Resolve, *arguments: Value, **named: Value) -> Va
 
 def constant(value: Any) -> Operation:
     """An operation of no arguments."""
+    subclasses.check_constant(value)
+    if isinstance(value, enum.Flag) and isinstance(value, int):
+        return _constant_flag(int(value))
     value = value.value if isinstance(value, enum.IntEnum | enum.StrEnum) else value
     if isinstance(value, FunctionType):
         return Operation(Intrinsic(users(value)), lambda code: code.context.get_dummy_value())
@@ -101,11 +106,22 @@ def constant(value: Any) -> Operation:
         kind = cpu_target.typing_context.resolve_value_type_prefer_literal(value)
     except ValueError:
         raise Declined(f"a constant {type(value).__name__} does not compile") from None
+    kind = kind.copy(readonly=True) if isinstance(kind, types.Array) else kind
     return Operation(kind, lambda code: code.retain(Value(kind, _native_constant(code, kind, value))))
 
 
 def _native_constant(code: Code, kind: Type, value: Any) -> Native:
     return code.context.get_constant_generic(code.builder, kind, value)
+
+
+def _constant_flag(bits: int) -> Operation:
+    number = constant(bits)
+
+    def emit(code: Code) -> Native:
+        Mark.FLAGS.set(code)
+        return number.emit(code)
+
+    return Operation(number.result, emit)
 
 
 def _constant_tuple(value: tuple[Any, ...]) -> Operation:

@@ -14,6 +14,7 @@ from numba.core.imputils import for_iter
 from asyncgraph.compute.codegen import exactness, kinds
 from asyncgraph.compute.codegen.code import I64, Code, Type, Value, Word
 from asyncgraph.compute.codegen.functions import Function, call
+from asyncgraph.compute.codegen.marks import Mark
 
 Guard: TypeAlias = Callable[..., Word]
 Test: TypeAlias = Callable[[Code, Value], Word]
@@ -126,6 +127,12 @@ def outside(least: int, most: int, *places: int | str) -> Guard:
         return (word < least) | (word > most)
 
     return holds(test, *places, of=types.Integer)
+
+
+def may_be_flags(code: Code, *operands: Value) -> Word:
+    """An `IntFlag` is never negative: it keeps only the bits that its class has."""
+    is_negative = code.bit(True) if len(operands) == 1 else outside(0, 2**63 - 1)(code, *operands)
+    return Mark.FLAGS.is_set(code) & is_negative
 
 
 def same_collection(one: int, other: int) -> Guard:

@@ -11,7 +11,7 @@ import numpy as np
 from numba.core import types
 from numba.core.registry import cpu_target
 
-from asyncgraph.compute.codegen import exactness, iterators, memory, pure, pure_numpy
+from asyncgraph.compute.codegen import arrays, exactness, iterators, memory, pure, pure_numpy, subclasses
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value
 from asyncgraph.compute.codegen.descriptions import describe
 from asyncgraph.compute.codegen.edges import Edge
@@ -19,7 +19,8 @@ from asyncgraph.compute.codegen.functions import Function, call, constant, ours
 from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Resolve, Series, statement
 from asyncgraph.compute.codegen.mixed import replaced
 from asyncgraph.compute.codegen.unit import current_unit
-from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.declined import LEFT_TO_PYTHON, Declined
+from asyncgraph.compute.overrides import CONSTRUCTORS, overrides_of
 from asyncgraph.graph.layout import Record, declared_layout
 
 
@@ -107,6 +108,26 @@ def _searchsorted(vector: Type, wanted: Type, side: Type = None) -> Operation:
     return Operation(search(vector, wanted, types.boolean).result, emit)
 
 
+def _contiguous(array: Type) -> Operation:
+    """Numba's would make a read-only array writable."""
+    result = _require_array(np.ascontiguousarray, array).copy(layout="C")
+    return Operation(result, lambda code, array: code.builtin(np.ascontiguousarray, array).native)
+
+
+def _diag(array: Type) -> Operation:
+    """Numba's would copy the diagonal of a matrix, of which NumPy gives a read-only view."""
+    if _require_array(np.diag, array).ndim == 1:
+        return Function(pure_numpy.diagonal_matrix)(array)
+    view = array.copy(ndim=1, layout="A", readonly=True)
+    return Operation(view, lambda code, matrix: arrays.diagonal(code, matrix, view))
+
+
+def _require_array(function: Any, kind: Type) -> Type:
+    if not isinstance(kind, types.Array):
+        raise Declined(f"`np.{function.__name__}` with {describe(kind)} {LEFT_TO_PYTHON}")
+    return kind
+
+
 def _sort(items: Type, **named: Type) -> Operation:
     return Function(pure_numpy.sort_array if isinstance(items, types.Array) else pure.sort_list)(
         items, **named
@@ -120,6 +141,7 @@ class Constructor:
     kind: Any
 
     def __call__(self, *arguments: Type, **named: Type) -> Operation:
+        subclasses.refuse(self.kind, overrides_of(self.kind) & CONSTRUCTORS)
         defaults = {name: constant(value) for name, value in self.kind._field_defaults.items()}
         kinds = self._in_order(arguments, named, {name: default.result for name, default in defaults.items()})
         declared = declared_layout(self.kind, current_unit.get().layout("id"))
@@ -186,6 +208,8 @@ FUNCTIONS: dict[Any, Intrinsic] = {
     sum: Intrinsic(_sum),
     round: Intrinsic(_round),
     np.array: Intrinsic(_array),
+    np.ascontiguousarray: Intrinsic(_contiguous),
+    np.diag: Intrinsic(_diag),
     np.searchsorted: Intrinsic(_searchsorted),
     np.clip: ours(pure_numpy.clipped),
     np.isclose: ours(pure_numpy.are_close),

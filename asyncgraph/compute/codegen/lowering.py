@@ -7,7 +7,7 @@ from typing import Any
 from numba.core import ir, lowering, types
 from numba.core.errors import TypingError
 
-from asyncgraph.compute.codegen import admission, exactness, sets
+from asyncgraph.compute.codegen import admission, exactness, sets, subclasses
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value
 from asyncgraph.compute.codegen.descriptions import describe, reason_for, refusal
 from asyncgraph.compute.codegen.handles import Handle, Intrinsic
@@ -63,6 +63,8 @@ class Lower(lowering.Lower):
     def _lower_exactly(self, instruction: Any) -> None:
         result = self.typeof(instruction.target.name) if isinstance(instruction, ir.Assign) else None
         use = use_of(instruction, self.code, self._value, result)
+        if result is not None:
+            subclasses.check_variable(result)
         if not is_ours(self.loc.filename):
             admission.check_statement(self.code, instruction, use, self.typeof, self.func_ir._definitions)
         if isinstance(instruction, ir.Raise | ir.StaticRaise):
@@ -83,6 +85,7 @@ class Lower(lowering.Lower):
             self.storevar(converted, instruction.target.name)
 
     def _admit(self, use: Use) -> Value | None:
+        subclasses.check_operation(use.operation, (o.type for o in (*use.operands, *use.named.values())))
         if entry := admission.entry_for(use):
             return admission.apply(self.code, use, entry)
         if self.loc.filename not in PURE_FILES:

@@ -16,6 +16,10 @@ class Mark(enum.Enum):
     """An int is kept in a collection or a field of floats, so any float may be an int to Python."""
     NUMPY_SCALARS = enum.auto()
     """The program uses NumPy, so any bool may be one of NumPy's."""
+    FLAGS = enum.auto()
+    """The program uses an `IntFlag`, so any int may be one."""
+    SHARED_COPIES = enum.auto()
+    """The program holds a copy of a parameter or a global, where Python has the object itself."""
 
     def set(self, code: Code) -> None:
         flag = self._flag(code)

@@ -8,7 +8,7 @@ from numba.core import cgutils, types
 from numba.cpython.listobj import ListInstance
 from numba.np import arrayobj
 
-from asyncgraph.compute.codegen import exactness
+from asyncgraph.compute.codegen import exactness, sharing
 from asyncgraph.compute.codegen.code import I64, Code, Native, Type, Value, Word, Words
 from asyncgraph.compute.codegen.contract import MIXED
 from asyncgraph.compute.codegen.descriptions import describe
@@ -139,13 +139,19 @@ def coerce(code: Code, value: Value, layout: Layout, *, keep: bool = False) -> V
         return Value(kind, code.retain(value))
     if keep and value.is_named and value.type.mutable:
         code.trap(f"expected exactly {layout}, as declared, but got {_describe(value.type)}")
-    elif keep and value.type.mutable:
+    elif keep and isinstance(value.type, types.List | types.Array):
         owner = code.owner_of(value)
         with code.when(owner.differs(0)):
             code.leave_to_python("keeping a view or a list that is still in use", when=owner.words()[0] > 1)
     if isinstance(layout, List):
-        return Value(kind, _converted_list(code, value, layout.item))
-    return Value(kind, code.context.compile_internal(code.builder, _copy, kind(value.type), [value.native]))
+        copy = Value(kind, _converted_list(code, value, layout.item))
+    else:
+        copy = Value(
+            kind, code.context.compile_internal(code.builder, _copy, kind(value.type), [value.native])
+        )
+    if keep and not value.type.mutable and value.type != _empty_list:
+        sharing.tag(code, copy)
+    return copy
 
 
 def load(layout: Layout, row: Words, heap: Words, *, view: bool = False) -> Native:

@@ -7,7 +7,7 @@ from typing import Any
 
 from numba.core.registry import cpu_target
 
-from asyncgraph.compute.codegen import library, parts
+from asyncgraph.compute.codegen import library, parts, subclasses
 from asyncgraph.compute.codegen.functions import ours, users
 from asyncgraph.compute.codegen.handles import Intrinsic, Typed
 from asyncgraph.compute.declined import Declined
@@ -22,6 +22,7 @@ def substitute(name: str, value: Any) -> Any:
         return parts.SUPER
     if callable(value) and isinstance(value, Hashable) and value in library.FUNCTIONS:
         return library.FUNCTIONS[value]
+    subclasses.check_constant(value)
     if isinstance(value, enum.IntEnum):
         return int(value)
     if isinstance(value, FunctionType) and value.__code__.co_filename in library.PURE_FILES:
@@ -48,5 +49,8 @@ def _is_typed(value: Any) -> bool:
         return False
 
 
-def holds_text(value: Any) -> bool:
-    return isinstance(value, str) or (isinstance(value, tuple) and any(map(holds_text, value)))
+def needs_our_constant(value: Any) -> bool:
+    """Whether it holds a string or a flag of ints, which Numba's own constants get wrong."""
+    if isinstance(value, tuple):
+        return any(map(needs_our_constant, value))
+    return isinstance(value, str) or (isinstance(value, enum.Flag) and isinstance(value, int))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-from asyncgraph.compute.codegen import memory, pure
+from asyncgraph.compute.codegen import memory, pure, subclasses
 from asyncgraph.compute.codegen.code import Code, Native, Type, Value
 from asyncgraph.compute.codegen.contract import ABSENT
 from asyncgraph.compute.codegen.frame import Frame, Framed
@@ -15,6 +15,7 @@ from asyncgraph.compute.codegen.functions import Function, constant, users
 from asyncgraph.compute.codegen.handles import Intrinsic, Operation
 from asyncgraph.compute.codegen.unit import Unit
 from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.overrides import overrides_of
 from asyncgraph.graph.layout import Layout
 
 
@@ -39,6 +40,7 @@ class Instance(Framed):
     """`self` in a method of `kind`."""
 
     def __init__(self, unit: Unit, kind: type, *identity: Any) -> None:
+        subclasses.refuse(kind, overrides_of(kind) & {"__getattribute__"})
         self.kind = kind
         super().__init__(unit, "self", kind, *identity)
 

@@ -21,6 +21,13 @@ def array_of(items: Any, dtype: Any = None) -> Any:
     return np.asarray(items, dtype)
 
 
+def diagonal_matrix(vector: Any) -> Any:
+    matrix = np.zeros((len(vector), len(vector)), vector.dtype)
+    for at, item in enumerate(vector):
+        matrix[at, at] = item
+    return matrix
+
+
 def pairwise_sum(vector: Any) -> float:
     """In NumPy's order: halves, down to blocks of at most 128. A stack stands in for the recursion."""
     if len(vector) <= 128:

@@ -13,7 +13,7 @@ from asyncgraph.compute.codegen.code import Code, Value
 from asyncgraph.compute.codegen.functions import constant, ours
 from asyncgraph.compute.codegen.handles import Intrinsic, Operation, Typed, statement
 from asyncgraph.compute.codegen.memory import EMPTY_LIST
-from asyncgraph.compute.codegen.names import holds_text, substitute
+from asyncgraph.compute.codegen.names import needs_our_constant, substitute
 from asyncgraph.compute.declined import Declined
 
 Statements: TypeAlias = Iterator[Any]
@@ -68,7 +68,7 @@ class Rewriter:
             yield assign if isinstance(value, ModuleType) else _set(target, None)
         elif isinstance(value, type) and value in _DTYPES and not self._is_called(target):
             yield _set(target, _DTYPES[value])
-        elif holds_text(value):
+        elif needs_our_constant(value):
             yield from call_of(target, Intrinsic(lambda: constant(value)))
         elif (replacement := substitute(name, value)) is value and not _is(source, "getattr"):
             yield assign

@@ -4,7 +4,7 @@ Each entry gives Python's value or traps, and the differential tests are generat
 `forms` explains the notation, and `kinds` the operands. The first entry that admits a use applies to it.
 
 Besides an entry's own guard, `exactness` checks all arithmetic on numbers, and every `item`, `items` or
-`value` as it goes into its collection.
+`value` as it goes into its collection. A list or an array that an entry changes is of a `writable` kind.
 """
 
 from asyncgraph.compute.codegen import arrays, dynamic, guards, pure, pure_numpy
@@ -30,9 +30,8 @@ _MANY = 2**31
 # Numbers, strings, None and enums
 admit(
     "number {+ - * / // %} number",
-    "whole {** << >> & | ^} whole",
+    "whole {** << >> &} whole",
     "{- +}real",
-    "~int",
     f"number {_ORDER} number",
     f"str {_ORDER} str",
     f"atom {_EQUALITY} atom",
@@ -47,6 +46,7 @@ admit(
     "math.{log log2 log10}(number)",
     "math.{copysign atan2 nextafter}(number, number)",
 )
+admit("~int", "whole {| ^} whole", unless=guards.may_be_flags)
 admit("number ** number", "{pow math.pow}(number, number)", "math.hypot(number, number)", last_bit=True)
 admit("math.{gamma lgamma}(number)", unless=compiled(pure.is_not_positive), last_bit=True)
 admit("math.gcd(int, int)", unless=outside(-_FAR, _FAR))
@@ -92,29 +92,30 @@ admit(f"ordered_list {_ORDER} same", unless=nan())
 admit(f"number_list {_EQUALITY} number_list", unless=either(nan(), outside(-(2**53), 2**53)))
 admit(
     "list()",
-    "list[whole] = item",
-    "list.append(item)",
-    "list.insert(int, item)",
-    "list.extend(items)",
-    "list += listed",
     "list + same",
-    "list.{pop copy reverse}()",
-    "list.sort(key=function, reverse=bool)",
-    "flat_list.pop(int)",
-    "flat_list.clear()",
-    "del flat_list[{int slice}]",
+    "list.copy()",
+    "writable_list[whole] = item",
+    "writable_list.append(item)",
+    "writable_list.insert(int, item)",
+    "writable_list.extend(items)",
+    "writable_list += listed",
+    "writable_list.{pop reverse}()",
+    "writable_list.sort(key=function, reverse=bool)",
+    "writable_flat_list.pop(int)",
+    "writable_flat_list.clear()",
+    "del writable_flat_list[{int slice}]",
 )
 admit("number_list + number_list", unless=guards.joined_as_floats)
-admit("list * int", "flat_list *= int", unless=outside(-(2**63), _MANY, 1))
+admit("list * int", "writable_flat_list *= int", unless=outside(-(2**63), _MANY, 1))
 admit("int * list", unless=outside(-(2**63), _MANY, 0))
-admit("flat_list[slice] = same", unless=same_collection(0, 2))
+admit("writable_flat_list[slice] = same", unless=same_collection(0, 2))
 # Numba miscounts the references of the items that it moves.
-admit("list.pop(int)", "del list[int]", instead=python(pure.pop_at))
-admit("list.remove(sought)", instead=python(pure.remove))
-admit("list.clear()", instead=python(pure.clear))
-admit("heapq.heappop(ordered_list)")
-admit("heapq.{heappush heappushpop heapreplace}(ordered_list, item)", unless=nan(1))
-admit("heapq.heapify(ordered_list)", unless=nan())
+admit("writable_list.pop(int)", "del writable_list[int]", instead=python(pure.pop_at))
+admit("writable_list.remove(sought)", instead=python(pure.remove))
+admit("writable_list.clear()", instead=python(pure.clear))
+admit("heapq.heappop(writable_heap)")
+admit("heapq.{heappush heappushpop heapreplace}(writable_heap, item)", unless=nan(1))
+admit("heapq.heapify(writable_heap)", unless=nan())
 admit("heapq.{nsmallest nlargest}(int, ordered_list)", unless=either(nan(), outside(0, _MANY, 0)))
 admit("bisect.{bisect_left bisect_right}(indexed, sought, lo=int)", unless=outside(0, _FAR, "lo"))
 

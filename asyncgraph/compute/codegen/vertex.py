@@ -6,7 +6,7 @@ import inspect
 
 from numba.core import types
 
-from asyncgraph.compute.codegen import memory
+from asyncgraph.compute.codegen import memory, subclasses
 from asyncgraph.compute.codegen.code import I8, Code, Native, Value
 from asyncgraph.compute.codegen.contract import MIXED
 from asyncgraph.compute.codegen.descriptions import describe
@@ -16,6 +16,7 @@ from asyncgraph.compute.codegen.functions import call, constant, users
 from asyncgraph.compute.codegen.handles import Operation, statement
 from asyncgraph.compute.codegen.parts import Instance
 from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.overrides import overrides_of
 from asyncgraph.compute.values import DECLARED, NONE, OTHER
 from asyncgraph.graph.layout import ENCODED, NOTHING, Layout
 from asyncgraph.model.vertex import Vertex, state_lives_in_value
@@ -158,6 +159,7 @@ class VertexHandle(Instance):
         return Operation(kind, lambda code, this: ValueCell(Frame.of(code, this)).read_or_none())
 
     def assign(self, code: Code, this: Value, name: str, value: Value) -> None:
+        subclasses.refuse(self.kind, overrides_of(self.kind) & {"__setattr__"})
         if name == "value":
             ValueCell(Frame.of(code, this)).assign(value)
         elif setter := getattr(inspect.getattr_static(self.kind, name, None), "fset", None):

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from asyncgraph.compute.codegen.contract import Artifact, Key, Recipe
 from asyncgraph.compute.compiled import linking
 from asyncgraph.compute.compiled.cache import Shelf
-from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.declined import LEFT_TO_PYTHON, Declined
 from asyncgraph.compute.effort import Effort, KernelUnavailable
 from asyncgraph.compute.survey import Survey
 from asyncgraph.compute.work import Work, at_length
@@ -56,14 +56,30 @@ class KernelSource:
     def __init__(self, workspace: Workspace, subject: Any) -> None:
         self._workspace = workspace
         self._subject = subject
-        self._fingerprint = Survey(subject).fingerprint
+        self._survey = Survey(subject)
+        self._changes = 0
         self._misses = collections.Counter[Hashable]()
         self._obstacle: str | None = None
 
+    def refresh(self) -> bool:
+        """Whether a global or a class attribute has changed, so that earlier kernels no longer serve.
+
+        One change gets new kernels, since a job's setup may fill a table. More would compile without end.
+        """
+        if self._obstacle or not (name := self._survey.changed_name()):
+            return False
+        before, self._survey = self._survey, Survey(self._subject)
+        if self._survey.fingerprint == before.fingerprint:
+            return False
+        self._changes += 1
+        if self._changes > 1:
+            self._obstacle = _changing(name)
+        return True
+
     def kernel(self, loop: str, arguments: tuple[Any, ...], answer: Answer) -> Work[Kernel]:
         """Raises `Declined`."""
-        key, recipe = (loop, arguments, self._fingerprint), Recipe(loop, self._subject, arguments)
-        version = _look_up(key, answer)
+        key, recipe = (loop, arguments, self._survey.fingerprint), Recipe(loop, self._subject, arguments)
+        version = None if self._obstacle else _look_up(key, answer)
         if not version and not self._obstacle and self._should_obtain(recipe):
             version = yield from at_length(self._obtain, key, recipe, answer)
         if isinstance(version, Kernel):
@@ -93,7 +109,7 @@ class KernelSource:
                 if not version and effort == Effort.COMPILE:
                     _is_compiling.set()
                     try:
-                        version = _compile(shelf, recipe, answer)
+                        version = _compile(shelf, recipe, answer, self._survey)
                     finally:
                         _is_compiling.clear()
                 if version:
@@ -109,6 +125,10 @@ class KernelSource:
 def is_on_disk(vertex: type) -> bool:
     """Whether the cache has any version of its `compute`. Blocks, but imports neither LLVM nor Numba."""
     return Shelf(("visit", ("compute",), Survey(vertex).fingerprint), for_writing=False).exists()
+
+
+def _changing(name: str) -> str:
+    return f"`{name}` changes while the job runs, and {LEFT_TO_PYTHON}; use an aggregator or a parameter"
 
 
 def _look_up(key: Hashable, answer: Answer) -> Kernel | _Refusal | None:
@@ -133,10 +153,12 @@ def _from_disk(shelf: Shelf, answer: Answer, effort: Effort) -> Kernel | None:
     return None
 
 
-def _compile(shelf: Shelf, recipe: Recipe, answer: Answer) -> Kernel | _Refusal:
+def _compile(shelf: Shelf, recipe: Recipe, answer: Answer, survey: Survey) -> Kernel | _Refusal:
     from asyncgraph.compute.codegen.entry import compile_kernel  # Importing Numba takes a while.
 
     facts, outcome = compile_kernel(recipe, answer)
+    if name := survey.changed_name():  # The kernel must not be kept under the key of the old value.
+        raise Declined(_changing(name))
     if isinstance(outcome, str):
         return _Refusal(facts, outcome)
     try:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from asyncgraph.compute.overrides import overrides_of
 from asyncgraph.compute.survey import is_library
 from asyncgraph.compute.workspace import Direction
 from asyncgraph.graph import codec
@@ -80,7 +81,7 @@ class Portraitist:
             return "class", self.classes.index(kind)
         self.classes.append(kind)
         if issubclass(kind, tuple):
-            fields = getattr(kind, "_fields", ()), declared_layout(kind, TEXT)
+            fields = getattr(kind, "_fields", ()), declared_layout(kind, TEXT), *sorted(overrides_of(kind))
             return kind.__module__, kind.__qualname__, self._portrait(fields)
         return kind.__module__, kind.__qualname__
 

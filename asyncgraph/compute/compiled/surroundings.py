@@ -4,6 +4,7 @@ import enum
 import functools
 import operator
 from collections.abc import Callable, Hashable
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from asyncgraph.compute.codegen.contract import ABSENT, CHAINS, Key
 from asyncgraph.compute.compiled.kernels import Kernel, KernelSource
 from asyncgraph.compute.compiled.ports import Ports
-from asyncgraph.compute.declined import Declined
+from asyncgraph.compute.declined import LEFT_TO_PYTHON, Declined
+from asyncgraph.compute.overrides import CONSTRUCTORS, overrides_of
 from asyncgraph.compute.work import PYTHON, Work
 from asyncgraph.compute.workspace import Direction, Workspace
 from asyncgraph.graph.arrays import Array, with_room
@@ -34,6 +36,7 @@ class Surroundings:
         self._workspace = workspace
         self._source = KernelSource(workspace, subject)
         self._holders = {"scope": workspace.scope, "params": workspace.scope.params, "part": part}
+        self._replaced_method = _replaced_method(part)
         self._inputs: dict[Key, tuple[Any, Column | str]] = {}
         self._perishable: list[Key] = []
         self._links: dict[Key, Link] = {}
@@ -45,6 +48,12 @@ class Surroundings:
 
     def connect(self, *loop: Any) -> Work[Link]:
         """A kernel for things as they are, with the ports bound that last for a pass. Raises `Declined`."""
+        if self._replaced_method:
+            raise Declined(
+                f"`{self._replaced_method}`, a method that the instance replaces, {LEFT_TO_PYTHON}"
+            )
+        if self._source.refresh():
+            self._links.clear()
         link = self._links.get(loop)
         if link is None or not self._still_hold(link.changing_facts):
             kernel = yield from self._source.kernel(loop[0], loop[1:], self._answer)
@@ -153,6 +162,12 @@ class Surroundings:
             raise Declined("the job has made up new string ids") from None
 
 
+def _replaced_method(part: object) -> str | None:
+    """Kernels inline the methods of the class."""
+    names = getattr(part, "__dict__", ())
+    return next((name for name in names if isinstance(getattr(type(part), name, None), FunctionType)), None)
+
+
 def _supply_of(name: Key) -> Callable[[Surroundings], Any] | None:
     match name:
         case ["input", _, _]:
@@ -191,6 +206,6 @@ def _overwrite(held: Column | str, value: Any) -> bool:
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple.__new__(type(value), map(_plain, value))
-    if isinstance(value, enum.IntEnum | enum.StrEnum):
+    if isinstance(value, enum.IntEnum | enum.StrEnum) and overrides_of(type(value)) <= CONSTRUCTORS:
         return value.value
     return value.item() if isinstance(value, np.float64 | np.int64 | np.bool_) else value

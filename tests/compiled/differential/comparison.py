@@ -6,6 +6,7 @@ declined or trapped, so there is nothing to compare there.
 """
 
 import collections
+import copy
 import linecache
 import math
 import random
@@ -88,7 +89,7 @@ async def compare(programs: list[Program], chance: random.Random) -> list[Outcom
     trapped = set()
 
     async def reports(vertex, mode):
-        params = {**PARAMS, "vector": PARAMS["vector"].copy(), "picks": picks, "skipped": frozenset(trapped)}
+        params = {**copy.deepcopy(PARAMS), "picks": picks, "skipped": frozenset(trapped)}
         job = ag.Job(vertex, params=params, aggregators={"reports": Reports()}, max_supersteps=2)
         by_case = collections.defaultdict(list)
         for id, value in (await job.run(graph, mode=mode)).aggregated["reports"]:

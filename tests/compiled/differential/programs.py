@@ -40,7 +40,7 @@ WITHOUT_NUMPY = [
 ]
 PICKS = 12
 """How many numbers vary from case to case."""
-PARAMS = {"floats": [0.5, 2.0, -1.0], "vector": np.array([1.0, 2.0, 0.5])}
+PARAMS = {"ints": [2, 0, 1], "floats": [0.5, 2.0, -1.0], "vector": np.array([1.0, 2.0, 0.5])}
 _TRIALS = 5
 _UNCHANGING = types.Number | types.Boolean | types.EnumMember | types.BaseTuple | types.RangeType
 _VIEWS = "{}", "{}[::-1]", "{}[1:]", "{}[:-1]", "{}[0]", "{}.T"
@@ -176,6 +176,20 @@ class Draft:
             ]
         return Program([*self._lines, *reports], self.last_bit)
 
+    def finish_and_overwrite(self) -> Program:
+        """It then wipes its operands and reports again, which shows whether a result shares their memory."""
+        program = self.finish()
+        operands = {n: k for n, k in self._variables.items() if n in self._samples - self._optional}
+        wipes = [f"{n}.clear()" for n, kind in operands.items() if isinstance(kind, types.List)]
+        wipes += [f"{n}.fill(1)" for n, k in operands.items() if isinstance(k, types.Array) and k.mutable]
+        results = [
+            line
+            for name, kind in self._variables.items()
+            if isinstance(kind, types.List | types.Array) and name not in self._samples | self._optional
+            for line in _report(name, kind)
+        ]
+        return program._replace(lines=[*program.lines, *wipes, *results]) if wipes and results else program
+
     def _fill(self, call):
         name, item = f"v{len(self._lines)}", self._define("an_int(@)")
         name = f"{name}_filled"
@@ -247,7 +261,7 @@ def program_for(entry: Entry, chance: random.Random) -> Program:
     """One statement of this form."""
     for _ in range(200):
         if (draft := Draft(chance)).add(entry, reuse=0.3):
-            return draft.finish()
+            return draft.finish_and_overwrite()
     raise AssertionError(f"no sample is an operand of `{entry.form.text}`")
 
 

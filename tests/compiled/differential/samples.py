@@ -219,5 +219,6 @@ EXPRESSIONS = """
     (slice(None), int_vector(@)); (bool_vector(@), a_small_int(@)); np.float64; np.int64; np.bool_; float; int
     self.value.ints; self.value.vector; messages[0].ints; messages[-1].vector; messages
     self.edges; self.in_edges; ctx.params.floats; ctx.params.vector
+    Parcel(ctx.params.ints, ctx.params.vector).ints; Parcel(ctx.params.ints, ctx.params.vector).vector
 """
 """Each `@` stands for a number that varies from case to case."""
