@@ -18,7 +18,7 @@ from asyncgraph.io.column_table import (
 )
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard, require_memory
 from asyncgraph.io.row_labels import has_named_range, hidden_index, shown_columns, with_index_first
-from asyncgraph.io.table import SAMPLE_ROWS, Column, Table, require_few_columns
+from asyncgraph.io.table import SAMPLE_ROWS, Column, Table, first_of, require_few_columns
 
 BatchReader: TypeAlias = Callable[[Sequence[int]], Iterable[Sequence[pa.Array]]]
 """Gives all rows of these columns, a batch at a time."""
@@ -37,11 +37,14 @@ class BatchTable(ColumnTable):
     def num_rows(self) -> int:
         return len(next(iter(self._converted.values()), ()))
 
-    def fetch(self, columns: Sequence[int]) -> None:
+    def fetch(self, columns: Sequence[int], watched: Sequence[int] = ()) -> None:
         if not self._converted:
             wanted = list(dict.fromkeys(columns))
-            for column, cells in zip(wanted, self._read(wanted), strict=True):
+            for column, cells in zip(wanted, self._read(wanted, watched), strict=True):
                 self._converted[column] = decoded(cells, self.file)
+
+    def first_filled(self, column: int) -> Any:
+        return self._firsts.get(column)
 
     def rows(self, columns: Sequence[int] | None = None) -> Iterator[Sequence[Any]]:
         wanted = list(dict.fromkeys(range(self.width) if columns is None else columns))
@@ -67,13 +70,16 @@ class BatchTable(ColumnTable):
     def _convert(self, column: int) -> Column:
         raise AssertionError(f"column {column} was not fetched")
 
-    def _read(self, columns: Sequence[int]) -> list[pa.ChunkedArray]:
+    def _read(self, columns: Sequence[int], watched: Sequence[int] = ()) -> list[pa.ChunkedArray]:
         require_memory(self.declared_rows * len(columns) * _CELL_BYTES, self.file)
         parts: list[list[pa.Array]] = [[] for _ in columns]
         guard = MemoryGuard(self.file)
-        for batch in self.batches(columns) if columns else ():
+        for batch in self.batches([*columns, *watched]) if columns else ():
             check_cancelled()
-            for own, array in zip(parts, batch, strict=True):
+            for column, array in zip(watched, batch[len(columns) :], strict=True):
+                if self._firsts.get(column) is None:
+                    self._firsts[column] = first_of(array)
+            for own, array in zip(parts, batch[: len(columns)], strict=True):
                 own.append(array)
                 held = size_in_bytes(array)
                 guard.add(held=held, later=max(len(array) * _CELL_BYTES - held, len(array) * INDEX_BYTES))

@@ -14,7 +14,7 @@ from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io.cells import is_numeric, is_text
 from asyncgraph.io.limits import MOST_EMPTY_CELLS
 from asyncgraph.io.memory import MemoryGuard
-from asyncgraph.io.table import SAMPLE_ROWS, Column, Table, filled
+from asyncgraph.io.table import SAMPLE_ROWS, Column, Table, filled, first_of
 
 ColumnReader: TypeAlias = Callable[[slice], Column]
 """Gives those rows of one column."""
@@ -59,6 +59,10 @@ class ColumnTable(Table):
 
     def sample_of(self, column: int) -> list[Any]:
         return filled(self._first_cells(column))
+
+    def first_filled(self, column: int) -> Any:
+        firsts = (first_of(self.readers[column](span)) for span in spans_of_rows(self.length, 1))
+        return next((cell for cell in firsts if cell is not None), None)
 
     def rows(self, columns: Sequence[int] | None = None) -> Iterator[Sequence[Any]]:
         readers = self.readers if columns is None else [self.readers[column] for column in columns]

@@ -57,6 +57,7 @@ def _from_pandas(frame: Any) -> ColumnTable:
         len(frame),
         names=["" if name is None else str(name) for name, _ in columns],
         index_width=len(index),
+        may_have_row_as_names=all(isinstance(name, str) for name in frame.columns),
         hidden_index=levels[0] if is_hidden else None,
     )
 
@@ -73,6 +74,7 @@ def _from_polars(frame: Any) -> ColumnTable:
         frame.height,
         names=[name for name, _ in shown],
         index_width=index_width,
+        may_have_row_as_names=True,
         hidden_index=hidden[0][:SAMPLE_ROWS].to_list() if is_whole_index else None,
     )
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +31,7 @@ from asyncgraph.io.table import (
     Table,
     cancellable,
     counted_fields,
+    first_of,
     require_few_columns,
     selected,
 )
@@ -65,6 +66,8 @@ class _Parsed(NamedTuple):
     size: int
     shielding_text: bytes
     """The block, in the rare case that `shields` could find something in it."""
+    firsts: Sequence[str | None] = ()
+    """Of the watched columns."""
 
 
 @dataclass(frozen=True)
@@ -125,16 +128,18 @@ class TextTable(Table):
             columns[:-1] if self.names or self.text_of(columns[-1]).null_count == self.num_rows else columns
         )
 
-    def fetch(self, columns: Sequence[int]) -> None:
+    def fetch(self, columns: Sequence[int], watched: Sequence[int] = ()) -> None:
         if self._converted:
             return
         wanted, guard = list(dict.fromkeys(columns)), MemoryGuard(self.file, self.forecaster)
-        parse, parts = partial(self._parse, wanted, self.width), []
+        parse, parts = partial(self._parse, wanted, watched, self.width), []
         size = sum(len(block.text) for block in self.head)
         for parsed in in_parallel(parse, self._blocks(), size=size, is_lazy=True):
             parts.append(parsed.columns)
             self._lines.add(parsed.lines)
             self._shielding_texts.append(parsed.shielding_text)
+            for column, cell in zip(watched, parsed.firsts, strict=False):
+                self._firsts[column] = self._firsts.get(column) or cell
             held, later = (
                 sum(own.nbytes for own in parsed.columns),
                 INDEX_BYTES * len(wanted) * len(parsed.lines),
@@ -143,6 +148,9 @@ class TextTable(Table):
         for number, column in enumerate(wanted):
             check_cancelled()
             self._converted[column] = _joined([part[number] for part in parts if part])
+
+    def first_filled(self, column: int) -> Any:
+        return self._firsts.get(column)
 
     def rows(self, columns: Sequence[int] | None = None) -> Iterator[Sequence[str]]:
         for block, is_strict in self._blocks():
@@ -195,11 +203,13 @@ class TextTable(Table):
             head = [Block(text[end:], line + text.count(b"\n", 0, end)), *head[number + 1 :]]
         return chain(((block, True) for block in head), ((block, False) for block in self.rest))
 
-    def _parse(self, columns: Sequence[int], width: int, item: tuple[Block, bool]) -> _Parsed:
+    def _parse(
+        self, columns: Sequence[int], watched: Sequence[int], width: int, item: tuple[Block, bool]
+    ) -> _Parsed:
         text, line = block = item[0] if item[1] else self.dialect.strict(item[0])
         if not re.search(rb"[^\r\n]", text):
             return _Parsed([], range(0), len(text), b"")
-        names = list(map(str, columns))
+        names = list(map(str, (*columns, *watched)))
         try:
             table = csv.read_csv(
                 pa.BufferReader(text),
@@ -224,9 +234,9 @@ class TextTable(Table):
         may_shield = self._has_bare_header and b'"' in text
         if may_shield and f'"{self.label(columns[0])}"'.encode() not in text:
             may_shield = contains(text, f'"(?:{SUSPECT_ID})"')
-        return _Parsed(
-            list(map(integers_or_text, cancellable(table.columns))), lines, len(text), text * may_shield
-        )
+        kept = list(map(integers_or_text, cancellable(table.columns[: len(columns)])))
+        firsts = list(map(first_of, table.columns[len(columns) :]))
+        return _Parsed(kept, lines, len(text), text * may_shield, firsts)
 
     def _require_width(self, rows: Iterable[tuple[Sequence[str], int]]) -> None:
         width = self.width

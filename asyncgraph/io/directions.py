@@ -13,10 +13,12 @@ import pyarrow.compute as pc
 from asyncgraph.graph import pieces
 from asyncgraph.graph.arrays import Array
 from asyncgraph.io import names
-from asyncgraph.io.table import Table
+from asyncgraph.io.table import SAMPLE_ROWS, Table
 
 _KIND = r"(edge)?type|typ|tipo|tipus|类型|類型|direction(ality)?"
 _FLAG = r"(is)?directed"
+_TWO_WAY = r"(is)?(undirected|bidirectional|bidirected|twoway|bothways)"
+_ONE_WAY = r"(is)?(oneway|unidirectional)"
 # Gephi writes the words of its user's language. Most say "undirected" by a prefix to "directed".
 _DIRECTED = (
     r"(?:directed|dirigée?|orientée?|gerichtet|gericht|dirigid[ao]|dirigit|orientat[aoă]?|direcionad[ao]"
@@ -77,6 +79,20 @@ def note_on_unknown_words(table: Table, words: Sequence[str] | None = None) -> l
     words = sorted(set(map(str, table.sample_of(2)))) if words is None else words
     unknown = f"{names.listed(words)} in the column 'Type' is not known as a direction"
     return [f"{unknown}, so edges are directed; `directed` settles it"] if len(words) in (1, 2) else []
+
+
+def note_on_flags(table: Table, used: Sequence[int]) -> list[str]:
+    """They are not obeyed, since a table with such a column often lists both arcs already, as OSMnx's do."""
+    header = table.names or ()
+    for column in names.named(f"{_TWO_WAY}|{_ONE_WAY}", header) if table.directed is None else ():
+        words = [str(cell).strip().lower().removesuffix(".0") for cell in table.sample_of(column)]
+        flags = {flag for pattern, flag in _FLAGS.items() for word in words if re.fullmatch(pattern, word)}
+        both_ways = bool(names.named(_TWO_WAY, [header[column]]))
+        may_follow = table.num_rows >= SAMPLE_ROWS and bool(flags or not words)
+        if column not in used and (both_ways in flags or may_follow):
+            remedy = "`directed` settles it, or a column 'directed' of true and false"
+            return [f"column {header[column]!r} is not read, so all edges are directed; {remedy}"]
+    return []
 
 
 def _meaning(table: Table, column: int, cell: Any) -> bool | None:

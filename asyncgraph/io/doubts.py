@@ -44,21 +44,25 @@ def examine_index(
     table: Table, column: int, ids: pa.ChunkedArray, ends: Sequence[pa.ChunkedArray]
 ) -> list[str]:
     """Of vertices from pandas: their ids may be the index, and what was read as the ids their values."""
-    if table.hidden_index is None or names.named(names.ID, [str(table.label(column))]):
+    index, saved = table.hidden_index, names.named(names.SAVED_INDEX, table.names or ())
+    if len(saved) == 1:
+        labels = list(map(str, table.sample_of(saved[0])))
+        index = [int(label) for label in labels if cells.is_integer(label) and len(label) < 19]
+    if index is None or names.named(names.ID, [str(table.label(column))]):
         return []
 
     def meet_the_edges(ids: pa.ChunkedArray) -> bool:
         own, others = unify([ids], ends)
         return cells.any_among(others, own.combine_chunks())
 
-    are_labels = not are_positions(table.hidden_index)
+    are_labels = not are_positions(index)
     favors_index = not meet_the_edges(ids) and meet_the_edges(
-        pa.chunked_array([np.asarray(table.hidden_index).astype(np.int64)])
+        pa.chunked_array([np.asarray(index).astype(np.int64)])
     )
     remedy = "If the ids are its index, name the index 'id'"
     if are_labels and favors_index:
         raise table.error("the ids in `vertices` could be its index, or its first column", remedy=remedy)
-    if favors_index or (are_labels and table.width == 1 and ids.type == pa.int64()):
+    if favors_index or (are_labels and table.width - len(saved) == 1 and ids.type == pa.int64()):
         return ["the ids are read from the cells and not from the index; else give them as a dict"]
     return []
 

@@ -14,11 +14,12 @@ from asyncgraph.graph.build import Edges, Vertices
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io import cells, directions, doubts, values
 from asyncgraph.io.delimited import TextTable
+from asyncgraph.io.first_row import on_row_as_names
 from asyncgraph.io.id_spaces import IdSpaces
 from asyncgraph.io.ids import read_id_columns, unify
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard, refusing_when_out_of_memory
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.roles import Roles, declares_string_ids, holds_numbers
+from asyncgraph.io.roles import Roles, declares_string_ids, holds_numbers, notes_on_watched
 from asyncgraph.io.shapes import EDGES, VERTICES, Choice, Shape
 from asyncgraph.io.shared_headers import SharedHeaders
 from asyncgraph.io.table import Count, Table
@@ -117,7 +118,8 @@ class _Reader:
                     continue
                 self.has_string_columns |= declares_string_ids(table, shape, choice)
                 is_header = isinstance(table, TextTable) and roles.table.names
-                self._tell(roles, shape, table.directed, [HEADER_ALONE] if is_header else [])
+                notes = [HEADER_ALONE] if is_header else on_row_as_names(table, (), (), bool(choice))
+                self._tell(roles, shape, table.directed, notes)
         _require_all_rows(counts, sum(len(part.ids[0]) for part in parts), shape)
         return parts
 
@@ -131,10 +133,11 @@ class _Reader:
     def _read_rows(self, roles: Roles, shape: Shape, are_chosen: bool) -> _Part:
         table, may_say_direction = roles.table, shape is EDGES and self.directed is None
         said_in = directions.direction_column(table) if may_say_direction else None
-        table.fetch([column for column in (*roles.ids, roles.value, said_in) if column is not None])
+        used = [column for column in (*roles.ids, roles.value, said_in) if column is not None]
+        table.fetch(used, [column for column in roles.watched if column not in used])
         ids = read_id_columns(table, roles.ids)
         self._guard.add(held=sum(own.nbytes for own in ids), later=INDEX_BYTES * len(ids) * len(ids[0]))
-        notes = doubts.examine(roles, ids, are_chosen=are_chosen)
+        notes = doubts.examine(roles, ids, are_chosen=are_chosen) + notes_on_watched(roles)
         if not self.choice:
             self._spaces.add(table, roles.ids, ids)
         if shape is EDGES:
@@ -146,7 +149,7 @@ class _Reader:
         if isinstance(directed, np.ndarray):
             notes.append(MIXED_DIRECTIONS)
         elif may_say_direction and said_in is None:
-            notes += directions.note_on_unknown_words(table)
+            notes += directions.note_on_unknown_words(table) + directions.note_on_flags(table, used)
         own_values = None if roles.value is None else _read_values(table, roles.value, shape, notes)
         self._tell(roles, shape, directed, notes)
         part = _Part(ids, own_values, directed, table.mirrors)

@@ -13,12 +13,15 @@ from asyncgraph.io.delimited import TextTable
 from asyncgraph.io.headers import header_or_data
 from asyncgraph.io.ids import unify
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.table import RowTable, Table
+from asyncgraph.io.shapes import EDGES, VERTICES
+from asyncgraph.io.table import SAMPLE_ROWS, RowTable, Table
 
 _FEWEST_TO_COUNT, _FEWEST_ROWS = 8, 20
 """With fewer, what the first row seems to be may be chance."""
 _PLAIN_WORDS = re.compile(r"[^\W\d]+( [^\W\d]+)*( ?[12])?")
 _NAME = re.compile(r"[^\W\d][^\d@:/]{0,60}[012]?")
+_DIGITS = re.compile(r"\d+")
+_NUMERAL = re.compile(r"-?\d{1,30}(?:\.\d+)?(?:[eE][-+]?\d+)?")
 _TRAITS = (
     lambda id: any(map(str.isdigit, id)),
     lambda id: id[:1].isupper(),
@@ -33,20 +36,78 @@ def examine_first_row(
 ) -> list[str]:
     """Gives the notes. `columns` by number settle a doubt about numbers, and make one about words a note."""
     if table.names:
-        return _on_header_that_recurs(table, columns)
+        return _on_header_that_recurs(table, columns) + on_row_as_names(table, columns, ids, are_chosen)
     if isinstance(table, RowTable):  # Lists are what `csv.reader` and the APIs of spreadsheets give.
-        is_doubtful = type(table.data[0]) is list and _stands_out(table, columns)
+        is_doubtful = type(table.data[0]) is list and (
+            _stands_out(table, columns) or _has_odd_digits(table, columns)
+        )
         return [_read_as_data(table, "if it is a header, leave it out")] if is_doubtful else []
     if not isinstance(table, TextTable):
         return []
     if len(ids) == 1:
-        return [_read_as_data(table)] if _stands_out(table, columns) else []
+        return (
+            [_read_as_data(table)] if _stands_out(table, columns) or _has_odd_digits(table, columns) else []
+        )
     ends = unify(*([column] for column in ids))
     if has_pandas_names(table):
         return [] if are_chosen and table.width <= 3 else _on_pandas_names(table, ends, are_chosen)
     if all(map(cells.is_integer, table.sample[0])):
-        return [] if are_chosen else _on_counts(table, ends)
-    return _on_words(table, columns, ends, are_chosen)
+        notes = [] if are_chosen else _on_counts(table, ends)
+    else:
+        notes = _on_words(table, columns, ends, are_chosen)
+    if not notes and _has_odd_digits(table, columns) and not any(_recurring(ends)):
+        return [_read_as_data(table)]
+    return notes
+
+
+def on_row_as_names(
+    table: Table, columns: Sequence[int], ids: Sequence[pa.ChunkedArray], are_chosen: bool
+) -> list[str]:
+    """`pandas.read_csv` takes the first row of any file for its header."""
+    header = table.names or ()
+    if not (table.may_have_row_as_names and header) or "Unnamed: 0" in header:
+        return []
+    if are_chosen and list(header) == list(map(str, range(len(header)))):
+        return []
+    if not columns:  # It has no rows.
+        return _note_on_names(header) if all(map(_NUMERAL.fullmatch, header)) else []
+    words = [header[column] for column in columns]
+    if all((EDGES if len(ids) == 2 else VERTICES).id_columns(words)) or names.are_ends(words):
+        return []
+    below = [[str(id) for id in own[:SAMPLE_ROWS].to_pylist()] for own in ids]
+    # A repeated name gets a suffix from pandas, and another from Polars.
+    words = [re.sub(r"(\.1|_duplicated_0)$", "", word) if n else word for n, word in enumerate(words)]
+    have_their_form = all(
+        _DIGITS.search(word) and _form(word) in map(_form, own)
+        for word, own in zip(words, below, strict=True)
+    )
+    texts = [own for own in ids if own.type != pa.int64()]
+    is_beside_a_number = bool(texts) and any(map(_NUMERAL.fullmatch, header[2:3])) and list(columns) == [0, 1]
+    is_row = have_their_form or (is_beside_a_number and not names.are_numbered(header))
+    wanted = pa.array([word.encode(errors="replace") for word in words], pa.large_string())
+    if is_row or any(cells.any_among(own, wanted) for own in texts):
+        return _note_on_names(header)
+    return []
+
+
+def on_point_as_names(table: Table, columns: Sequence[int]) -> list[str]:
+    """Numbers that are meant as names ascend, and are whole as years are, or many as wavelengths are."""
+    words = [str(table.label(column)) for column in columns]
+    if not (table.may_have_row_as_names and table.names and all(map(_NUMERAL.fullmatch, words))):
+        return []
+    numbers = list(map(float, words))
+    samples = [[float(cell) for cell in table.sample_of(column)] for column in columns]
+    are_among = all(min(own) <= number <= max(own) for number, own in zip(numbers, samples, strict=True))
+    are_few_fractions = len(words) < _FEWEST_TO_COUNT and "." in "".join(words)
+    is_row = are_among or are_few_fractions or numbers != sorted(numbers)
+    return _note_on_names(table.names) if is_row and not names.are_numbered(table.names) else []
+
+
+def _note_on_names(header: Sequence[str]) -> list[str]:
+    remedy = "if they are one, read the file with no header, as with pandas' `header=None`"
+    return [
+        f"the names of the columns ({names.listed(header[:3])}) look like a row, and are left out; {remedy}"
+    ]
 
 
 def needs_all_rows(table: TextTable, columns: Sequence[int], file_size: int) -> bool:
@@ -58,6 +119,8 @@ def needs_all_rows(table: TextTable, columns: Sequence[int], file_size: int) -> 
             table.num_rows <= edges <= file_size and largest <= vertices for vertices, edges in _counts(table)
         ):
             return True
+    if _has_odd_digits(table, columns):
+        return True
     words = _first_ids(table, columns)
     return (has_pandas_names(table) or all(map(_NAME.fullmatch, words))) and _are_alone(table, columns)
 
@@ -172,6 +235,29 @@ def _stands_out(table: Table, columns: Sequence[int]) -> bool:
     are_connected = len(table.sample) > 2 and (len(columns) == 1 or len(set(below)) < len(below))
     is_unlike = any(all(map(trait, below)) and not any(map(trait, words)) for trait in _TRAITS)
     return are_connected and is_unlike and all(map(_NAME.fullmatch, words))
+
+
+def _has_odd_digits(table: Table, columns: Sequence[int]) -> bool:
+    """Whether the first row has digits in a way that the ids below do not, such as `Class 2019`."""
+    words, below = _first_ids(table, columns), [table.sample_of(column)[1:] for column in columns]
+    if not all(below) or not all(isinstance(id, str) for own in (words, *below) for id in own):
+        return False
+    if any(cells.means_number(cell) for column, cell in enumerate(table.sample[0]) if column not in columns):
+        return False  # A header seldom has a number among its other names.
+    forms, forms_below = list(map(_form, words)), [set(map(_form, own)) for own in below]
+    numbered = {form for form in forms if "0" in form}
+    if not numbered or any(numbered & own for own in forms_below) or not _are_alone(table, columns):
+        return False
+    if all(cells.means_number(id) for own in below for id in own):  # Other notes are about these.
+        return False
+    # Among ids of many forms, such as hashes, one more form says nothing.
+    is_unlike = all(len(own) == 1 or not any("0" in form for form in own) for own in forms_below)
+    return is_unlike or (len(forms) == 2 and forms[0] == forms[1])
+
+
+def _form(id: str) -> str:
+    """What `user7` and `user12` have in common."""
+    return _DIGITS.sub("0", id)
 
 
 def _recurring(ends: Sequence[pa.ChunkedArray]) -> list[bool]:

@@ -11,7 +11,8 @@ WEIGHT = r"(edge)?weight|w|cost|distance|length"
 VALUE = rf"{WEIGHT}|(edge)?value"
 SPAN_ENDS = r"start|from|end|to"
 """Names that the ends of a span of time have as often as those of an edge."""
-ROW_LABELS = r"|unnamed0"
+SAVED_INDEX = r"indexlevel\d+"
+ROW_LABELS = rf"|unnamed0|{SAVED_INDEX}"
 """What a data frame's index is called when it has no name, and when it has been read back."""
 NO_VALUE = r"(edge|rel|relationship)?(id|key|label|type)|index|time(stamp|set)?|date|year|since"
 """Columns that may hold numbers, and yet are surely not an edge's value."""
@@ -50,6 +51,11 @@ def are_opposite_ends(source: str, target: str) -> bool:
     """Such as `from_user` and `to_user`, or `Source Name` and `Target Name`."""
     both = f"{_plain(source)} {_plain(target)}"
     return re.fullmatch(rf"{_FROM}(\w+) {_TO}\1|(\w+){_FROM} \2{_TO}", both) is not None
+
+
+def describes(name: str, end: str) -> bool:
+    """As `source_label` does `source` or `source_id`."""
+    return _plain(name).startswith(_plain(end).removesuffix("id"))
 
 
 def look_like_a_header(cells: Sequence[str]) -> bool:

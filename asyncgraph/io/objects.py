@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from asyncgraph.io.column_table import NOT_FOR_ARROW, ColumnTable, readers_of, s
 from asyncgraph.io.data_frames import from_data_frame
 from asyncgraph.io.memory import guarded, require_memory
 from asyncgraph.io.record_table import from_records
+from asyncgraph.io.row_labels import has_numbers_as_names, stored_order
 from asyncgraph.io.table import Column, RowTable, Table, cancellable, require_few_columns
 from asyncgraph.model.errors import InputError
 
@@ -40,7 +42,8 @@ def from_rows(items: Sequence[Any], rows_before: int = 0) -> Table:
     if are_plain_rows(items):
         return RowTable(items, rows_before)
     if all(isinstance(item, Mapping) for item in pieces.paced(items)):
-        return from_records([items], rows_before=rows_before)
+        are_words = bool(items) and all(isinstance(key, str) for key in items[0])
+        return from_records([items], rows_before=rows_before, may_have_row_as_names=are_words)
     return RowTable(
         [_as_row(item) for item in pieces.paced(items)], rows_before, names=_field_names(items[0])
     )
@@ -55,17 +58,33 @@ def from_arrow(source: Any) -> ColumnTable:
     if frame := from_data_frame(source):
         return frame
     if isinstance(source, pa.Table):
-        return from_arrow_table(source)
+        return replace(
+            from_arrow_table(source), may_have_row_as_names=not has_numbers_as_names(source.schema)
+        )
     with _explaining(source):
         if hasattr(source, "__arrow_c_array__"):
+            if (batch := _record_batch(source)) is not None:
+                return _as_batches(from_arrow_table(pa.Table.from_batches([batch])), batch.schema)
             data = pa.chunked_array([pa.array(source)])
         elif (reader := _batch_reader(source)) is not None:
-            return from_batches(reader.schema.remove_metadata(), _batches_of(reader, source))
+            return _as_batches(from_batches(reader.schema, _batches_of(reader, source)), reader.schema)
         else:
             data = pa.chunked_array(source)
     if not pa.types.is_struct(data.type):
         return ColumnTable(readers_of(pa.table([data], names=[""])), len(data))
     return from_arrow_table(pa.table(data.flatten(), names=[field.name for field in data.type]))
+
+
+def _as_batches(table: ColumnTable, schema: pa.Schema) -> ColumnTable:
+    order, are_words = stored_order(schema, table.length), not has_numbers_as_names(schema)
+    return replace(table, stored_order=order, may_have_row_as_names=are_words)
+
+
+def _record_batch(source: Any) -> "pa.RecordBatch | None":
+    """`None` for any other array."""
+    with suppress(pa.ArrowInvalid):
+        return source if isinstance(source, pa.RecordBatch) else pa.record_batch(source)
+    return None
 
 
 def _batch_reader(source: Any) -> "pa.RecordBatchReader | None":

@@ -9,7 +9,7 @@ from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import check_cancelled
 from asyncgraph.io import names
 from asyncgraph.io.cells import means_number
-from asyncgraph.io.first_row import has_pandas_names, note_on_pandas_names
+from asyncgraph.io.first_row import has_pandas_names, note_on_pandas_names, on_point_as_names
 from asyncgraph.io.headers import without_header
 from asyncgraph.io.roles import chosen, holds_numbers
 from asyncgraph.io.shapes import Choice
@@ -36,7 +36,9 @@ def read_points(tables: Iterable[Table], choice: Choice) -> NDArray[np.float64]:
         table.fetch(columns)
         coordinates = [_coordinates(table, column)[table.borrowed_rows :] for column in columns]
         parts.append(_side_by_side(coordinates))
-        notes = [note_on_pandas_names(table)] if has_pandas_names(table) else []
+        notes = (
+            [note_on_pandas_names(table)] if has_pandas_names(table) else on_point_as_names(table, columns)
+        )
         watcher().read(Reading.of(table, found, notes=notes))
     if len(parts) == 1:
         return parts[0]

@@ -52,7 +52,7 @@ def run_loader(
 def _records(tables: Iterable[Table], choice: Choice) -> Iterator[tuple[Table, int, Record]]:
     for whole in tables:
         table = without_header(whole, choice)
-        columns = chosen(table, choice) if choice and not table.is_empty else None
+        columns = chosen(table, choice) if choice and not table.is_empty else table.stored_order
         names = selected(table.names, columns) if table.names else ()
         for row, fields in enumerate(table.rows(columns)):
             record = Record(fields)

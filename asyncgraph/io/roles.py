@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from asyncgraph.io import names
@@ -10,7 +11,7 @@ from asyncgraph.io.cells import is_text, means_number, means_time
 from asyncgraph.io.column_table import ColumnTable
 from asyncgraph.io.headers import without_header
 from asyncgraph.io.shapes import EDGES, Choice, Shape
-from asyncgraph.io.table import RowTable, Table, counted_fields, require_few_columns
+from asyncgraph.io.table import RowTable, Table, counted_fields, require_few_columns, selected
 from asyncgraph.model.errors import InputError
 
 _TIMESTAMP = re.compile(r"1\d{9}(?:\d{3})?(?:\.\d+)?|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
@@ -18,6 +19,8 @@ _TIMESTAMP = re.compile(r"1\d{9}(?:\d{3})?(?:\.\d+)?|(?:19|20)\d\d(?:0[1-9]|1[0-
 _NUMERIC_TIME = re.compile(rf"{_TIMESTAMP.pattern}|(?:19|20)\d\d|\d+\.\d+")
 _DURATION = re.compile(r"\d{1,5}(?:\.\d+)?")
 _AMOUNT = re.compile(r"-?[$€£¥] ?[\d.,]+|-?[\d.,]+ ?[%$€£¥]")
+_MOST_WATCHED = 16
+"""Each costs a pass, and records may have thousands of rare keys."""
 
 
 class Roles(NamedTuple):
@@ -26,6 +29,8 @@ class Roles(NamedTuple):
     ids: Sequence[int]
     value: int | None
     notes: Sequence[str] = ()
+    watched: Sequence[int] = ()
+    """Columns that could be the value, but are empty in the sample."""
 
     def labels(self) -> tuple[str | int, ...]:
         return tuple(self.table.label(column) for column in (*self.ids, self.value) if column is not None)
@@ -36,11 +41,34 @@ def find_roles(table: Table, shape: Shape, choice: Choice) -> Roles:
     table = without_header(table, choice, shape)
     if table.is_empty:
         return Roles(table, (), None)
-    found, count = _find_columns(table, shape, choice), len(shape.id_names)
+    notes: list[str] = []
+    try:
+        found = _find_columns(table, shape, choice)
+    except InputError:
+        if choice or not (found := _as_stored(table, shape)):
+            raise
+        read, index = (
+            names.listed(selected(table.names or (), own)) for own in (found, range(table.index_width))
+        )
+        notes.append(
+            f"the columns read are {read}; if its index {index} comes first, choose by name with `columns`"
+        )
+    count = len(shape.id_names)
     if len(set(found[:count])) < count:
         raise table.error("`columns` gives one column as both source and target")
-    notes = [] if choice or shape is not EDGES else _notes_on_others(table, found)
-    return Roles(table, found[:count], found[count] if len(found) > count else None, notes)
+    notes += [] if choice or shape is not EDGES else _notes_on_others(table, found)
+    if len(found) > count:
+        return Roles(table, found[:count], found[count], notes)
+    return Roles(table, found, None, notes, () if choice else _empty_so_far(table, found, shape))
+
+
+def notes_on_watched(roles: Roles) -> list[str]:
+    """After `fetch`."""
+    table = roles.table
+    late = [str(table.label(column)) for column in roles.watched if means_number(table.first_filled(column))]
+    note = f"column {names.listed(late)} is empty at first and has numbers further down, which are not read"
+    remedy = "`columns` can choose it" if len(roles.ids) == 2 else "if they are the values, name it 'value'"
+    return [f"{note}; {remedy}"] if late else []
 
 
 def roles_under(header: Sequence[str], shape: Shape, choice: Choice) -> tuple[list[int], list[int | None]]:
@@ -74,6 +102,25 @@ def _find_columns(table: Table, shape: Shape, choice: Choice) -> list[int]:
     return _by_position(table, table.filled_columns(), shape)
 
 
+def _as_stored(table: Table, shape: Shape) -> list[int]:
+    """Batches that make no sense with their index first may do so as they are stored."""
+    if (order := table.stored_order) and table.names:
+        stored = RowTable([selected(row, order) for row in table.sample], names=selected(table.names, order))
+        with suppress(InputError):
+            return [order[column] for column in _find_columns(stored, shape, None)]
+    return []
+
+
+def _empty_so_far(table: Table, ids: Sequence[int], shape: Shape) -> list[int]:
+    header = table.names or ()
+    others = sorted({*range(len(header))} - {*ids, *names.named(names.ROW_LABELS, header)})
+    if shape is not EDGES and len(others) > 1:
+        return []
+    never = set(names.named(names.NO_VALUE, header))
+    empty = (column for column in others if column not in never and not table.sample_of(column))
+    return list(islice(empty, _MOST_WATCHED))
+
+
 def _notes_on_others(table: Table, found: Sequence[int]) -> list[str]:
     """On the columns of edges that were passed over."""
     header = table.names or ()
@@ -84,11 +131,34 @@ def _notes_on_others(table: Table, found: Sequence[int]) -> list[str]:
         return [f"no edge has a 'weight', so each gets 1; {remedy}"] if numeric else []
     if header and len(names.named(names.SPAN_ENDS, [str(table.label(column)) for column in found[:2]])) == 2:
         return _examine_span(table, header, found[:2])
+    notes = _on_rivals(table, header, found[:2])
     if len(found) == 2:
-        return _on_amounts(table, header, found)
+        return notes + _on_amounts(table, header, found)
     if not header and all(_TIMESTAMP.fullmatch(str(cell)) for cell in table.sample_of(found[2])):
         return [f"column {found[2]} looks like times, and is read as the values; `columns` can leave it out"]
+    return notes
+
+
+def _on_rivals(table: Table, header: Sequence[str], ids: Sequence[int]) -> list[str]:
+    """In `sender, receiver, source, destination`, the first two could as well be the ids."""
+    known = set(names.named(f"{names.VALUE}|{names.NO_VALUE}|{names.ROW_LABELS}", header))
+    ends = [str(table.label(column)) for column in ids]
+    for pair in pairwise(column for column in range(min(*ids, len(header))) if column not in known):
+        words = [header[column] for column in pair]
+        if all(map(names.describes, words, ends)):
+            continue
+        if names.are_ends(words) or names.are_opposite_ends(*words) or _share_names(table, pair):
+            return [f"the ids are read from {names.listed(ends)}; `columns` can choose {names.listed(words)}"]
     return []
+
+
+def _share_names(table: Table, columns: Sequence[int]) -> bool:
+    """As the ends of edges do. Counts, days and answers such as yes and no overlap by chance."""
+    first, second = (
+        {cell for cell in table.sample_of(column) if isinstance(cell, str)} for column in columns
+    )
+    shared = [cell for cell in first & second if not (means_number(cell) or means_time(cell))]
+    return bool(shared) and len(first | second) > 3
 
 
 def _on_amounts(table: Table, header: Sequence[str], ids: Sequence[int]) -> list[str]:
@@ -145,7 +215,8 @@ def _by_name(table: Table, header: Sequence[str], shape: Shape) -> list[int]:
     others = [column for column in range(table.width) if column not in row_labels]
     candidates = shape.id_columns(header)
     # The row labels of a table of vertices could well be their ids.
-    could_be_ids = shape is not EDGES and 0 in row_labels
+    has_words = any(not holds_numbers(table, column) for column in names.named(names.SAVED_INDEX, header))
+    could_be_ids = shape is not EDGES and (0 in row_labels or has_words)
     if (
         not any(candidates)
         and not could_be_ids
@@ -214,9 +285,10 @@ def _for_arrays(shape: Shape) -> str:
 
 def _number_of(table: Table, column: str | int) -> int:
     if isinstance(column, int):
-        if 0 <= column < table.width:
-            return column
-        remedy = f"The columns are numbered 0 to {table.width - 1}"
+        order = table.stored_order or range(table.width)
+        if 0 <= column < len(order):
+            return order[column]
+        remedy = f"The columns are numbered 0 to {len(order) - 1}"
         raise table.error(f"there is no column {column}", remedy=remedy)
     header = table.names or ()
     found = [i for i, name in enumerate(header) if name == column]

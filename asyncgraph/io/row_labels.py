@@ -39,6 +39,22 @@ def with_index_first(data: pa.Table) -> tuple[pa.Table, int]:
     return pa.table(columns, names=[name for name, _ in shown]), index_width
 
 
+def stored_order(schema: pa.Schema, rows: int) -> list[int] | None:
+    """The shown columns in the order that they have without pandas' metadata, if that is another."""
+    shown = [place for _, place in shown_columns(schema, rows)[0]]
+    numbers = {place: number for number, place in enumerate(shown)}
+    bare, _ = shown_columns(schema.remove_metadata(), None)
+    order = [numbers[place] for _, place in bare if place in numbers]
+    return None if order == list(range(len(shown))) else order
+
+
+def has_numbers_as_names(schema: pa.Schema) -> bool:
+    """Whether pandas had numbered the columns, which Arrow then names '0' and '1'."""
+    with suppress(TypeError, LookupError, ValueError, RecursionError):
+        return bool(schema.pandas_metadata["column_indexes"][0]["numpy_type"] == "int64")
+    return False
+
+
 def hidden_index(data: pa.Table) -> Any:
     """The nameless integers that label these rows, if they are the whole index."""
     match _levels(data.schema):

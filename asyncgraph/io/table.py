@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from asyncgraph.graph import pieces
 from asyncgraph.graph.threads import check_cancelled
@@ -76,6 +77,10 @@ class Table(ABC):
     """The roles, where the source has a rule of its own."""
     index_width: int = 0
     """How many of the first columns were a data frame's index."""
+    stored_order: Sequence[int] | None = None
+    """The columns as Arrow batches hold them, if their index has moved. Numbers count in this order."""
+    may_have_row_as_names: bool = False
+    """Whether its names are text that another library may have taken from a file with no header."""
     hidden_index: Any = None
     """A pandas index of nameless integers, which no column shows. Of Arrow data, only its start."""
     format: str | None = None
@@ -84,8 +89,15 @@ class Table(ABC):
     notes: tuple[str, ...] = ()
     """What else a user should know about how it was read."""
 
-    def fetch(self, columns: Sequence[int]) -> None:  # noqa: B027
-        """Names all the columns that will be asked for. A stream is read once, and keeps only these."""
+    def fetch(self, columns: Sequence[int], watched: Sequence[int] = ()) -> None:  # noqa: B027
+        """Names all the columns that will be asked for. A stream is read once, and keeps only these.
+
+        Of the `watched` ones, only `first_filled` will be asked.
+        """
+
+    def first_filled(self, column: int) -> Any:
+        """The first cell that is not empty, however far down. Else `None`."""
+        return first_of(self.column(column))
 
     def column(self, column: int) -> Column:
         if column not in self._converted:
@@ -165,6 +177,11 @@ class Table(ABC):
     def _converted(self) -> dict[int, Column]:
         return {}
 
+    @cached_property
+    def _firsts(self) -> dict[int, Any]:
+        """What a stream has shown of the watched columns."""
+        return {}
+
 
 @dataclass(frozen=True)
 class RowTable(Table):
@@ -187,6 +204,14 @@ class RowTable(Table):
 
     def _convert(self, column: int) -> Column:
         return [row[column] if column < len(row) else None for row in pieces.paced(self.data)]
+
+
+def first_of(cells: Column) -> Any:
+    """The first that is filled in, or `None`."""
+    if isinstance(cells, list):
+        return next(iter(filled(cells)), None)
+    row = pc.index(cells.is_valid(), True).as_py()
+    return None if row < 0 else cells[row].as_py()
 
 
 def filled(cells: Iterable[Any]) -> list[Any]:
