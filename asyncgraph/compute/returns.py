@@ -41,6 +41,8 @@ def check_fold(function: Callable[..., Any], *operands: Any) -> None:
         return
     if (returns := _returns_of(plain.__code__)).is_stub:
         raise TypeError(f"`{plain.__name__}` returned nothing. It must return its two arguments as one")
+    if operands[0] is None and not returns.has_return and not _uses_first_argument(function):
+        return  # As an `aggregate` that only reports its items.
     owner: Any = type(getattr(function, "__self__", None))
     if not returns.has_return or (lost == len(operands) and _may_forget(plain, owner)):
         raise forgotten_return(function)
@@ -87,6 +89,14 @@ def _may_forget(function: FunctionType, owner: type) -> bool:
         waiting += helpers
         seen |= helpers
     return has_way
+
+
+def _uses_first_argument(function: Callable[..., Any]) -> bool:
+    code = _unwrapped(function).__code__
+    name = code.co_varnames[min(inspect.ismethod(function), code.co_argcount)]  # It may be `*args`.
+    named = (i.argval for i in dis.get_instructions(code) if "FAST" in i.opname or "DEREF" in i.opname)
+    # From Python 3.13, an instruction may name two variables.
+    return any(name in (names if isinstance(names, tuple) else [names]) for names in named)
 
 
 def _unwrapped(function: Any) -> Any:

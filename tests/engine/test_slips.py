@@ -238,6 +238,17 @@ async def test_an_aggregator_may_have_no_value_yet_and_methods_that_only_report(
     assert (await job.run(graph)).outputs["default"]["c0"].to_pylist() == [4, None, None, None]
 
 
+@pytest.mark.in_process
+async def test_an_aggregator_may_only_pass_its_items_on(graph):
+    seen = []
+
+    def passes_on(self, value, item):
+        seen.append(item)
+
+    result = await untyped(initial=ag.Aggregator.initial, aggregate=passes_on, merge=stub).run(graph)
+    assert (result.aggregated, set(seen)) == ({"all": None}, {1, 2, 3, 4})
+
+
 async def test_a_resolver_that_returns_nothing_removes_no_vertex(graph):
     class Linking(ag.Vertex):
         def compute(self, ctx, messages):
