@@ -447,6 +447,21 @@ def diagonal_is_a_view(one):
     return diagonal.sum() + np.diag(diagonal)[1, 1]
 
 
+@case(compiles=True)
+def extended_by_a_tuple_with_a_constant(one):
+    pair = (2, one)
+    items = [*pair, *range(one)]
+    items.extend((3, one))
+    return sum(items)
+
+
+@case(compiles=False)
+def int_from_min_is_appended_to_ints(one):
+    numbers = np.append(min(math.inf, one), [2])
+    numbers[0] = 0.5
+    return numbers[0]
+
+
 def _numbered(items):
     return enumerate(items)
 

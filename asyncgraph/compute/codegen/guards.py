@@ -171,7 +171,10 @@ def _unsure(code: Code, value: Value, others: list[Type]) -> Word:
 
 def check_items(code: Code, items: Value, slot: Type) -> None:
     """As `exactness.check_store`, for each."""
-    if kinds.item_of(items.type) != slot:
+    if isinstance(items.type, types.BaseTuple):
+        for part in code.parts(items):
+            exactness.check_store(code, part, slot)
+    elif kinds.item_of(items.type) != slot:
         if isinstance(items.type, types.IteratorType):
             code.leave_to_python("converting the items of an iterator")
         with items_of(code, items) as item:

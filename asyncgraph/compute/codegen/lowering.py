@@ -67,6 +67,8 @@ class Lower(lowering.Lower):
             subclasses.check_variable(result)
         if not is_ours(self.loc.filename):
             admission.check_statement(self.code, instruction, use, self.typeof, self.func_ir._definitions)
+        if use and result is not None:
+            self._check_dtype(use, instruction.value)
         if isinstance(instruction, ir.Raise | ir.StaticRaise):
             self.code.trap("an exception was raised", RuntimeError)
             self.builder.unreachable()
@@ -106,7 +108,6 @@ class Lower(lowering.Lower):
         if use is None or signature is None or self._is_intrinsic(expression):
             return super().lower_expr(kind, expression)
         if signature.return_type != mixed:
-            self._check_dtype(use, signature.return_type, expression)
             return self._lower_use(use, kind, expression)
         self.fndesc.calltypes.pop(expression)
         self.fndesc.calltypes[expression] = signature.replace(return_type=types.float64)
@@ -123,10 +124,11 @@ class Lower(lowering.Lower):
             return self.lower_binop(kind, expression, use.operation)
         return super().lower_expr(kind, expression)
 
-    def _check_dtype(self, use: Use, result: Type, expression: Any) -> None:
+    def _check_dtype(self, use: Use, expression: Any) -> None:
         """Ints make another array than floats do, and the type of an array cannot wait until it runs."""
         numbers = [o for o in (*use.operands, *use.named.values()) if plain(o.type) == mixed]
-        if numbers and isinstance(result, types.Array) and expression.op != "getattr":
+        result = getattr(self.fndesc.calltypes.get(expression), "return_type", None)
+        if numbers and isinstance(result, types.Array) and not self._is_intrinsic(expression):
             is_call = expression.op == "call"
             callee = self.typeof(expression.func.name) if is_call else use.operation
             operands = use.operands[isinstance(callee, types.BoundFunction) :]

@@ -150,6 +150,20 @@ def is_unsorted(vector: Any, wanted: Any, side: Any = None) -> Any:
     return not (vector[:-1] <= vector[1:]).all() or np.isnan(wanted).any()
 
 
+def is_unsorted_or_empty(wanted: Any, vector: Any) -> Any:
+    return len(vector) == 0 or np.isnan(vector[0]) or is_unsorted(vector, np.array([wanted]))
+
+
+def are_not_in_space(one: Any, other: Any) -> Any:
+    return len(one) != 3 or len(other) != 3
+
+
+def is_no_plain_curve(wanted: Any, xs: Any, ys: Any) -> Any:
+    if len(xs) != len(ys) or len(xs) == 0 or not np.all(np.asarray(np.isfinite(wanted))):
+        return True
+    return not (np.isfinite(xs).all() and np.isfinite(ys).all() and (xs[:-1] < xs[1:]).all())
+
+
 def place_of(vector: Any, wanted: Any, is_right: bool) -> int:
     """As in NumPy's order, a NaN comes last."""
     low, high = 0, len(vector)

@@ -159,7 +159,7 @@ admit("np.{array asarray}(nested)", unless=dynamic.unsure_dtype)
 admit("np.{array asarray}(nested, dtype=dtype)", "array.astype(number_class)", unless=arrays.beyond_integers)
 admit("np.full(shape, fill_value=number, dtype=dtype)", unless=arrays.beyond_integers)
 admit("np.full_like(array, fill_value=number)", "writable.fill(number)", unless=arrays.beyond_integers)
-admit("np.{float64 bool_}(number)")
+admit("np.{float64 bool_}(number)", "np.{min max}(float)")
 admit("np.int64(number)", instead=python(pure.truncated))
 admit("np.arange(int)", "np.arange(int, int)", "np.arange(int, int, int)", unless=outside(-_FAR, _FAR))
 admit("np.arange(int, dtype=real_dtype)", unless=outside(-_MANY, _MANY))
@@ -327,6 +327,12 @@ admit("np.linalg.{det inv}(float_matrix)", unless=compiled(pure_numpy.is_nearly_
 admit("np.linalg.solve(float_matrix, float_tensor)", unless=compiled(pure_numpy.is_unsolvable), last_bit=True)
 admit("np.outer(real_vector, real_vector)", "np.diag(real_tensor)", "np.array_equal(array, array)")
 admit("np.trace(float_matrix)", "np.convolve(float_vector, float_vector)", last_bit=True)
+admit("np.cross(float_vector, float_vector)", unless=compiled(pure_numpy.are_not_in_space))
+admit(
+    "np.interp(float_operand, float_vector, float_vector)",
+    unless=compiled(pure_numpy.is_no_plain_curve),
+    last_bit=True,
+)
 admit("np.{iinfo finfo}(number_class)")
 
 # Searching, sorting and joining
@@ -335,6 +341,7 @@ admit("np.unique(reals)", unless=either(nan(), negative_zero()))
 admit("np.argsort(real_vector)", "real_vector.argsort()", unless=compiled(pure_numpy.has_ties))
 admit("np.searchsorted(real_vector, real, side=side)", unless=nan(1))
 admit("np.searchsorted(real_vector, real_vector, side=side)", unless=compiled(pure_numpy.is_unsorted))
+admit("np.digitize(float, float_vector)", unless=compiled(pure_numpy.is_unsorted_or_empty))
 admit("np.{nonzero flatnonzero argwhere where}(array)", "array.nonzero()", "number in array")
 admit("np.isin(real_vector, real_vector)", unless=nan())
 admit("np.{intersect1d union1d setdiff1d}(int_vector, int_vector)", unless=arrays.is_empty)
