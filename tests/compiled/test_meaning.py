@@ -462,6 +462,11 @@ def int_from_min_is_appended_to_ints(one):
     return numbers[0]
 
 
+@case(compiles=False)
+def length_of_a_range_with_a_huge_step(one):
+    return len(np.arange(-one, 2**53 + one, 2**53 + one))
+
+
 def _numbered(items):
     return enumerate(items)
 

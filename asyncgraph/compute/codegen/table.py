@@ -161,7 +161,8 @@ admit("np.full(shape, fill_value=number, dtype=dtype)", unless=arrays.beyond_int
 admit("np.full_like(array, fill_value=number)", "writable.fill(number)", unless=arrays.beyond_integers)
 admit("np.{float64 bool_}(number)", "np.{min max}(float)")
 admit("np.int64(number)", instead=python(pure.truncated))
-admit("np.arange(int)", "np.arange(int, int)", "np.arange(int, int, int)", unless=outside(-_FAR, _FAR))
+admit("np.arange(int)", "np.arange(int, int)", unless=outside(-_FAR, _FAR))
+admit("np.arange(int, int, int)", unless=outside(-(2**51), 2**51))  # NumPy divides floats for the length.
 admit("np.arange(int, dtype=real_dtype)", unless=outside(-_MANY, _MANY))
 admit(
     "np.arange(float)",

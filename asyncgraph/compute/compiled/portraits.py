@@ -80,10 +80,10 @@ class Portraitist:
         if kind in self.classes:
             return "class", self.classes.index(kind)
         self.classes.append(kind)
-        if issubclass(kind, tuple):
-            fields = getattr(kind, "_fields", ()), declared_layout(kind, TEXT), *sorted(overrides_of(kind))
-            return kind.__module__, kind.__qualname__, self._portrait(fields)
-        return kind.__module__, kind.__qualname__
+        fields = (
+            (getattr(kind, "_fields", ()), declared_layout(kind, TEXT)) if issubclass(kind, tuple) else ()
+        )
+        return kind.__module__, kind.__qualname__, self._portrait(fields), sorted(overrides_of(kind))
 
 
 def _name_in_library(thing: Any) -> Any:
