@@ -113,7 +113,7 @@ COMPILED = {
     "fields": lambda one: Offer(one, 5)._replace(seller=2).seller + sum([o.price for o in [Offer(one, 3)]]),
     "equality": lambda one: Offer(one, 5) != Offer(1, 3),
     "sorted by a key": lambda one: sorted([Tag(2, 0), Tag(one, 1)], key=lambda tag: tag.id)[0].seen,
-    "flags": lambda one: (Access.READ | Access.WRITE) & one,
+    "flags": lambda one: int((Access.READ | Access.WRITE) & one),
 }
 
 
