@@ -122,7 +122,10 @@ async def test_apply_returns_only_after_the_sync(tmp_path, monkeypatch):
 @pytest.mark.in_process
 async def test_a_cancelled_apply_is_stored_just_if_it_is_applied(tmp_path):
     async with ag.LiveGraph(await ag.load(ARCS), path=tmp_path) as live:
-        for turns in range(40):
+        # On a busy machine, a thread may need many more turns of the loop to get to the commit.
+        for turns in [*range(40), *(2**power for power in range(6, 20))]:
+            if turns > 40 and live.version:
+                break
             applying = asyncio.create_task(live.apply([ag.AddEdge(3, 4 + live.version)]))
             for _ in range(turns):
                 await asyncio.sleep(0)
