@@ -467,6 +467,11 @@ def length_of_a_range_with_a_huge_step(one):
     return len(np.arange(-one, 2**53 + one, 2**53 + one))
 
 
+@case(compiles=False)
+def array_of_no_ints_with_none_as_dtype(one):
+    return np.append(np.array(list(range(one - 1)), dtype=None), 2**53 + one)[0] % 2
+
+
 def _numbered(items):
     return enumerate(items)
 

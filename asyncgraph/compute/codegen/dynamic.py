@@ -58,7 +58,7 @@ def distinctness(code: Code, one: Value, other: Value) -> Value:
     return Value(types.boolean, code.builder.not_(identity(code, one, other).native))
 
 
-def unsure_dtype(code: Code, items: Value) -> Word:
+def unsure_dtype(code: Code, items: Value, dtype: Value | None = None) -> Word:
     """Whether NumPy, which looks at the items themselves, might choose another dtype than their type's."""
     parts = list(_leaves(code, items))
     numbers = [part for part in parts if exactness.is_number(part.type)]

@@ -155,7 +155,7 @@ admit(
     "np.{shape size transpose}(array)",
     "array.transpose()",
 )
-admit("np.{array asarray}(nested)", unless=dynamic.unsure_dtype)
+admit("np.{array asarray}(nested, dtype=none)", unless=dynamic.unsure_dtype)
 admit("np.{array asarray}(nested, dtype=dtype)", "array.astype(number_class)", unless=arrays.beyond_integers)
 admit("np.full(shape, fill_value=number, dtype=dtype)", unless=arrays.beyond_integers)
 admit("np.full_like(array, fill_value=number)", "writable.fill(number)", unless=arrays.beyond_integers)
