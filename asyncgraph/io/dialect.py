@@ -87,7 +87,7 @@ class Dialect:
             text = self._replace_unquoted(text, r"\t", b" ") if b'"' in text else text.replace(b"\t", b" ")
         self._collect_comments_like_rows(text, is_top=block.line == 1)
         text = _tidy(text, self.delimiter, self._comment(text, "."))
-        if self.delimiter == "\t" and b" " in text and b'"' not in text:
+        if self.delimiter == "\t" and b" " in text:
             text = _mend_spaced_lines(text)
         _require_clear_fields(tidied := Block(text, block.line), self.delimiter, self.file)
         return tidied
@@ -188,9 +188,17 @@ def _mend_spaced_lines(text: bytes) -> bytes:
     """Puts tabs in lines of numbers that have spaces instead, as lines added by hand do."""
     for width in (2, 3):
         pattern = "(?m)^" + " +".join([r"([-\d.]+)"] * width) + r"\r?$"
-        if contains(text, pattern):
+        if not contains(text, pattern):
+            continue
+        if b'"' in text:
+            text = re.sub(f"{pattern}|{_QUOTED}".encode(), _joined_by_tabs, text)
+        else:
             text = replace(text, pattern, "\t".join(rf"\{group + 1}" for group in range(width)))
     return text
+
+
+def _joined_by_tabs(match: re.Match[bytes]) -> bytes:
+    return b"\t".join(match.groups()) if match[1] else match[0]
 
 
 def _require_clear_fields(block: Block, delimiter: str, file: str) -> None:

@@ -21,6 +21,9 @@ DEEPEST_NESTING = 256
 MOST_ATTRIBUTES = 256
 """The distinct names among the attributes of edges, each of which becomes a column."""
 
+MOST_SECTIONS = 1 << 13
+"""Of a Pajek file. Each takes as long to read as a thousand edges."""
+
 LARGEST_EXPANSION = 1 << 30
 """In bytes: a workbook unpacked, a sheet as text, or the default of an attribute over all edges."""
 

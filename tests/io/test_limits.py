@@ -306,3 +306,11 @@ def test_a_short_run_of_the_fuzzer():
     assert ran.returncode == 0, ran.stdout + ran.stderr
     graphs, refusals, *_ = (int(part.split()[-1]) for part in ran.stdout.splitlines()[-1].split(", "))
     assert (graphs + refusals, min(graphs, refusals) > 60) == (400, True)
+
+
+async def test_either_side_of_the_most_sections(write):
+    text = "*Vertices 2\n" + "*Arcs\n" * (limits.MOST_SECTIONS - 1)
+    assert (await ag.load(write(text + "1 2\n", "most.net"))).num_edges == 1
+    with pytest.raises(ag.InputError, match="over 8,192 sections") as caught:
+        await ag.load(write(text + "*Arcs\n1 2\n", "more.net"))
+    assert caught.value.line == limits.MOST_SECTIONS + 1

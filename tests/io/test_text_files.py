@@ -390,3 +390,8 @@ def test_damage_gives_a_graph_or_an_input_error(saved, damage, length, write):
     except InputError as error:
         is_sound = error.file == str(path)
     assert is_sound
+
+
+async def test_a_line_with_spaces_for_tabs_is_mended_beside_quotes_too(write, load_arcs):
+    text = 'source\ttarget\n"a\n1 2\nb"\t1\n1 2\n2\t3\n'
+    assert await load_arcs(write(text)) == [("1", "2", 1.0), ("2", "3", 1.0), ("a\n1 2\nb", "1", 1.0)]

@@ -14,6 +14,7 @@ from asyncgraph.io.formats.entities import unescape
 from asyncgraph.io.formats.header import Header
 from asyncgraph.io.formats.rows import Rows, Text
 from asyncgraph.io.formats.tables import Entries, edge_table, labels_or_numbers
+from asyncgraph.io.limits import MOST_SECTIONS
 from asyncgraph.io.notes import Remark
 from asyncgraph.io.table import Table, cancellable
 from asyncgraph.model.errors import InputError
@@ -69,7 +70,9 @@ def _network(whole: Text) -> list[Header]:
         raise first.misformed("*Vertices COUNT", 0)
     network: list[Header] = []
     is_inside = True
-    for section in _sections(first):
+    for number, section in enumerate(_sections(first)):
+        if number == MOST_SECTIONS:
+            raise section.error(f"it has over {MOST_SECTIONS:,} sections", 0, "Join those of one kind")
         kind = section.words[0].lower()
         if kind == "*network" or kind in _NOT_NETWORKS:
             is_inside = kind == "*network"
