@@ -472,6 +472,21 @@ def array_of_no_ints_with_none_as_dtype(one):
     return np.append(np.array(list(range(one - 1)), dtype=None), 2**53 + one)[0] % 2
 
 
+@case(compiles=False)
+def bool_among_ints_is_given_to_numpy(one):
+    return float(np.arcsin(one > 0 or 0))
+
+
+@case(compiles=False)
+def bool_as_a_default_is_given_to_numpy(one):
+    return float(np.arcsin(min(list(range(one - 1)), default=one > 0)))
+
+
+@case(compiles=True)
+def bool_in_a_sum_beside_numpy(one):
+    return np.sqrt(one - 1 + (one > 0))
+
+
 def _numbered(items):
     return enumerate(items)
 

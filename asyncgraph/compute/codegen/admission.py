@@ -35,6 +35,9 @@ def apply(code: Code, use: Use, entry: Entry) -> Value | None:
     """Generates the checks. Gives the result too, if the entry replaces Numba's version."""
     bound = entry.form.bind(use.operands, use.named) or {}
     _check_stores(code, entry, bound)
+    if _is_numpys(use.operation):
+        for operand in bound.values():
+            exactness.check_hidden_bool(code, operand)
     if entry.unless:
         code.leave_to_python(f"this case of {use}", when=_call(entry.unless, code, bound))
     if entry.instead:

@@ -72,6 +72,20 @@ def note_store(code: Code, value: Value, slot: Type) -> None:
         Mark.INTS_AMONG_FLOATS.set(code)
 
 
+def note_assignment(code: Code, source: Type, kind: Type) -> None:
+    source, kind = (one.type if isinstance(one, types.Optional) else one for one in (source, kind))
+    if isinstance(source, types.Boolean) and is_number(kind) and not isinstance(kind, types.Boolean):
+        Mark.BOOLS_AMONG_INTS.set(code)
+
+
+def check_hidden_bool(code: Code, operand: Value) -> None:
+    """For an operand of NumPy, which computes with a bool in another dtype than with an int."""
+    if operand.type in (types.int64, mixed):
+        with code.when(Mark.BOOLS_AMONG_INTS.is_set(code) & is_int(code, operand)):
+            number = code.word(code.cast(operand, types.int64))
+            code.leave_to_python("giving NumPy an int that may be a bool", when=(number >= 0) & (number <= 1))
+
+
 def _loses_ints(source: Type, slot: Type) -> bool:
     source, slot = (kind.type if isinstance(kind, types.Optional) else kind for kind in (source, slot))
     if isinstance(source, types.BaseTuple) and isinstance(slot, types.BaseTuple):

@@ -67,6 +67,11 @@ class Lower(lowering.Lower):
             subclasses.check_variable(result)
         if not is_ours(self.loc.filename):
             admission.check_statement(self.code, instruction, use, self.typeof, self.func_ir._definitions)
+        match instruction:
+            case ir.Assign(value=ir.Var() as source):
+                exactness.note_assignment(self.code, self.typeof(source.name), result)
+            case ir.Assign(value=ir.Expr(op="cast") as returned):
+                exactness.note_assignment(self.code, self.typeof(returned.value.name), result)
         if use and result is not None:
             self._check_dtype(use, instruction.value)
         if isinstance(instruction, ir.Raise | ir.StaticRaise):

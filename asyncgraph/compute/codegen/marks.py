@@ -16,6 +16,8 @@ class Mark(enum.Enum):
     """An int is kept in a collection or a field of floats, so any float may be an int to Python."""
     NUMPY_SCALARS = enum.auto()
     """The program uses NumPy, so any bool may be one of NumPy's."""
+    BOOLS_AMONG_INTS = enum.auto()
+    """A bool shares a variable with numbers, so any 0 or 1 may be a bool to Python."""
     FLAGS = enum.auto()
     """The program uses an `IntFlag`, so any int may be one."""
     SHARED_COPIES = enum.auto()
