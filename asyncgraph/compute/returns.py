@@ -137,4 +137,5 @@ def _ends_in_vain(instructions: list[dis.Instruction]) -> bool:
 
 
 def _is_none(instruction: dis.Instruction) -> bool:
-    return instruction.opname in ("LOAD_CONST", "RETURN_CONST") and instruction.argval is None
+    loads = "LOAD_CONST", "RETURN_CONST", "LOAD_COMMON_CONSTANT"
+    return instruction.opname in loads and instruction.argrepr == "None"

@@ -72,6 +72,15 @@ async def test_a_change_through_another_name_reaches_the_parameter(program):
     assert len(params["ids"]) + params["table"][0, 0] == 3
 
 
+class Identifying(ag.Vertex[bool, None]):
+    def compute(self, ctx, messages):
+        self.value = Path(ctx.params.ids).ids is Path(ctx.params.ids).ids
+
+
+async def test_a_parameter_under_two_names_is_one_list():
+    assert (await run(Identifying, params={"ids": [1]})).values[1] is True
+
+
 class ChangesItsOwn(ag.Vertex[np.ndarray, None]):
     def compute(self, ctx, messages):
         if ctx.superstep == 0:

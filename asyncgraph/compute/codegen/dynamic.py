@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numba.core import types
 
-from asyncgraph.compute.codegen import exactness, guards
+from asyncgraph.compute.codegen import exactness, guards, sharing
 from asyncgraph.compute.codegen.code import Code, Value, Word
 from asyncgraph.compute.codegen.handles import Series
 from asyncgraph.compute.codegen.marks import Mark
@@ -42,6 +42,7 @@ def identity(code: Code, one: Value, other: Value) -> Value:
             present.word += 1
     with code.if_present(one) as a, code.if_present(other) as b:
         if isinstance(a.type, types.List):
+            sharing.leave_if_copy(code, a, "`is` on a list that other vertices share")
             is_same.word = code.owner_of(a).equals(code.owner_of(b)).choose(1, 0)
         elif isinstance(a.type, types.Boolean):
             are_equal = code.word(a.native).equals(b.native)

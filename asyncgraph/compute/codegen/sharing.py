@@ -23,8 +23,11 @@ def check_change(code: Code, changed: Value) -> None:
     if isinstance(changed.type, types.NumpyFlatType):
         array = code.context.make_helper(code.builder, changed.type, changed.native).array
         changed = Value(changed.type.array_type, array)
+    leave_if_copy(code, changed, "changing a list or an array that other vertices share")
+
+
+def leave_if_copy(code: Code, value: Value, what: str) -> None:
     with code.when(Mark.SHARED_COPIES.is_set(code)):
-        owner = code.owner_of(changed)
+        owner = code.owner_of(value)
         with code.when(owner.differs(0)):
-            what = "changing a list or an array that other vertices share"
             code.leave_to_python(what, when=owner.words()[_SIZE].equals(_TAG))
