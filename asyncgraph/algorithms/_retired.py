@@ -1,11 +1,18 @@
-"""Programs that earlier releases have saved checkpoints of. They run only to finish those: do not edit."""
+"""The built-in jobs of earlier releases. They run only to finish their old checkpoints: do not edit.
+
+When the state of a built-in changes, give its vertex class a new name, move the old class here, and add the
+whole old job to the algorithm's table below. The new class names that table as its `__retired_jobs__`.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import asyncgraph as ag
+from asyncgraph.algorithms._hooking import WeakComponents
 from asyncgraph.algorithms._neighbors import distinct, neighbors, predecessors, successors
+from asyncgraph.algorithms._phases import Phases
+from asyncgraph.algorithms._source import SourceFound
 
 Offer = tuple[float, ag.Id]
 """A distance, and its signer."""
@@ -42,13 +49,13 @@ Link = tuple[ag.Id, int]
 """A neighbor, and what the edge to it scores for the opposite corner of a triangle."""
 
 
-class State(NamedTuple):
+class TriangleState(NamedTuple):
     score: int
     degree: int
     links: list[Link]
 
 
-class Note(NamedTuple):
+class TriangleNote(NamedTuple):
     """At first a degree. Later a question about `links`, with the score of its own edge, or else points."""
 
     sender: ag.Id
@@ -56,38 +63,38 @@ class Note(NamedTuple):
     links: list[Link]
 
 
-class Triangles(ag.Vertex[State, Note]):
+class Triangles(ag.Vertex[TriangleState, TriangleNote]):
     """A vertex keeps its neighbors of higher rank, and asks one of them a superstep about the rest."""
 
-    def setup(self, ctx: ag.Context[Note]) -> None:
+    def setup(self, ctx: ag.Context[TriangleNote]) -> None:
         links = [(neighbor, 1) for neighbor in sorted(neighbors(self))]
-        self.value = State(0, len(links), links)
+        self.value = TriangleState(0, len(links), links)
 
-    def compute(self, ctx: ag.Context[Note], messages: Sequence[Note]) -> None:
+    def compute(self, ctx: ag.Context[TriangleNote], messages: Sequence[TriangleNote]) -> None:
         score, degree, links = self.value
         if ctx.superstep == 0:
             for neighbor, _ in links:
-                ctx.send(neighbor, Note(self.id, degree, links[:0]))
+                ctx.send(neighbor, TriangleNote(self.id, degree, links[:0]))
         elif ctx.superstep == 1:
             links = self.ranked_higher(messages)
         elif len(messages) > 0:
             score += self.close_triangles(ctx, messages)
-        self.value = State(score, degree, links)
+        self.value = TriangleState(score, degree, links)
 
         if 0 < ctx.superstep < len(links):
             middle, edge_score = links[ctx.superstep - 1]
-            ctx.send(middle, Note(self.id, edge_score, links[ctx.superstep :]))
+            ctx.send(middle, TriangleNote(self.id, edge_score, links[ctx.superstep :]))
         else:
             self.vote_to_halt()
 
-    def ranked_higher(self, degrees: Sequence[Note]) -> list[Link]:
+    def ranked_higher(self, degrees: Sequence[TriangleNote]) -> list[Link]:
         _, own_degree, links = self.value
         by_id = sorted([(note.sender, note.number) for note in degrees])  # In the order of `links`.
         ranks = [(degree, id, links[at][1]) for at, (id, degree) in enumerate(by_id)]
         higher = sorted([rank for rank in ranks if rank[:2] > (own_degree, self.id)])
         return [(id, edge_score) for _, id, edge_score in higher]
 
-    def close_triangles(self, ctx: ag.Context[Note], messages: Sequence[Note]) -> int:
+    def close_triangles(self, ctx: ag.Context[TriangleNote], messages: Sequence[TriangleNote]) -> int:
         """Sends the other two corners their points, and returns this vertex's."""
         links = self.value.links
         place = {links[at][0]: at for at in range(len(links))}
@@ -103,18 +110,18 @@ class Triangles(ag.Vertex[State, Note]):
                     for_self += edge_score
                     for_highest[at] += note.number
             if for_lowest > 0:
-                ctx.send(note.sender, Note(self.id, for_lowest, links[:0]))
+                ctx.send(note.sender, TriangleNote(self.id, for_lowest, links[:0]))
         for at, points in enumerate(for_highest):
             if points > 0:
-                ctx.send(links[at][0], Note(self.id, points, links[:0]))
+                ctx.send(links[at][0], TriangleNote(self.id, points, links[:0]))
         return for_self
 
-    def cleanup(self, ctx: ag.Context[Note]) -> None:
+    def cleanup(self, ctx: ag.Context[TriangleNote]) -> None:
         self.value = self.value.score  # type: ignore[assignment]
 
 
 class Clustering(Triangles):
-    def setup(self, ctx: ag.Context[Note]) -> None:
+    def setup(self, ctx: ag.Context[TriangleNote]) -> None:
         ends = sorted(distinct(successors(self)) + distinct(predecessors(self)))
         links: list[Link] = []
         for at, neighbor in enumerate(ends):
@@ -122,8 +129,20 @@ class Clustering(Triangles):
                 links[-1] = (neighbor, 2)
             else:
                 links.append((neighbor, 1))
-        self.value = State(0, len(links), links)
+        self.value = TriangleState(0, len(links), links)
 
-    def cleanup(self, ctx: ag.Context[Note]) -> None:
+    def cleanup(self, ctx: ag.Context[TriangleNote]) -> None:
         arcs, degree, _ = self.value
         self.value = arcs / (degree * (degree - 1)) if degree > 1 else 0.0  # type: ignore[assignment]
+
+
+def _shortest_paths(source: ag.Id) -> ag.Job:
+    aggregators = {"source_found": SourceFound()}
+    return ag.Job(ShortestPaths, combiner=min, aggregators=aggregators, params={"source": source})
+
+
+# From the name in a checkpoint to a function that makes the job from its parameters.
+SSSP = {"ShortestPaths": _shortest_paths}
+WCC = {"WeakComponents": lambda: ag.Job(WeakComponents, aggregators={"phase": Phases()})}
+TRIANGLES = {"Triangles": lambda: ag.Job(Triangles)}
+LCC = {"Clustering": lambda: ag.Job(Clustering)}

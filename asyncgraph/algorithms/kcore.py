@@ -12,22 +12,22 @@ import asyncgraph as ag
 from asyncgraph.algorithms._neighbors import degree_of, has_plain_edges, neighbors
 
 
-class State(NamedTuple):
+class CoreState(NamedTuple):
     degree: int
     """How many neighbors are left, or in the end the core number."""
     is_gone: bool
 
 
-class Cores(ag.Vertex[State, int]):
+class Cores(ag.Vertex[CoreState, int]):
     def setup(self, ctx: ag.Context[int]) -> None:
-        self.value = State(degree_of(self), False)
+        self.value = CoreState(degree_of(self), False)
 
     def compute(self, ctx: ag.Context[int], messages: Sequence[int]) -> None:
         if not self.value.is_gone:
             level = ctx.aggregated("level")
             degree = max(self.value.degree - sum(messages), level)
             ctx.aggregate("level", degree)
-            self.value = State(degree, degree == level)
+            self.value = CoreState(degree, degree == level)
             if degree == level and has_plain_edges(self):
                 ctx.send_to_neighbors(self, 1)
             elif degree == level:

@@ -11,7 +11,7 @@ from asyncgraph.algorithms.triangles import Counting, Notice
 
 
 class LocalClustering(Counting[float]):
-    __predecessor__ = _retired.Clustering
+    __retired_jobs__ = _retired.LCC
 
     def edges_to(self, ends: list[ag.Id]) -> list[ag.Id]:
         wanted = set(ends)

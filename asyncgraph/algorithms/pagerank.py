@@ -86,7 +86,7 @@ class Total(ag.aggregators.Sum):
         return 0.0
 
 
-class Change(Total):
+class RankChange(Total):
     def terminate(self, ctx: ag.JobContext, value: float) -> bool:
         return ctx.superstep > 0 and value < ctx.params.tolerance
 
@@ -141,7 +141,7 @@ def pagerank(
         iterations, tolerance = whole_number("iterations", iterations, least=0), 0.0
 
     vertex = WeightedPageRank if weighted else PageRank
-    aggregators: dict[str, ag.Aggregator] = {"sunk": Total(), "change": Change()}
+    aggregators: dict[str, ag.Aggregator] = {"sunk": Total(), "change": RankChange()}
     params = {"damping": damping, "iterations": iterations, "tolerance": tolerance}
     if personalization is not None:
         vertex = PersonalizedWeightedPageRank if weighted else PersonalizedPageRank

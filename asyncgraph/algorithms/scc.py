@@ -18,26 +18,26 @@ TRIM, COLOR, CLAIM = range(3)
 OPEN, CLAIMED, GONE = range(3)
 
 
-class State(NamedTuple):
+class ComponentState(NamedTuple):
     status: int
     label: ag.Id
     edges_in: int
     edges_out: int
 
 
-class Note(NamedTuple):
+class ComponentNote(NamedTuple):
     label: ag.Id
     is_claim: bool
     lost_in: int
     lost_out: int
 
 
-class StrongComponents(ag.Vertex[State, Note]):
-    def setup(self, ctx: ag.Context[Note]) -> None:
+class StrongComponents(ag.Vertex[ComponentState, ComponentNote]):
+    def setup(self, ctx: ag.Context[ComponentNote]) -> None:
         loops = sum(1 for edge in self.edges if edge.target == self.id)
-        self.value = State(OPEN, self.id, self.in_degree - loops, self.out_degree - loops)
+        self.value = ComponentState(OPEN, self.id, self.in_degree - loops, self.out_degree - loops)
 
-    def compute(self, ctx: ag.Context[Note], messages: Sequence[Note]) -> None:
+    def compute(self, ctx: ag.Context[ComponentNote], messages: Sequence[ComponentNote]) -> None:
         phase = ctx.aggregated("phase")
         step, is_forward = phase.number % 3, phase.number % 6 < 3
         if step == TRIM and self.value.status != GONE:
@@ -46,16 +46,16 @@ class StrongComponents(ag.Vertex[State, Note]):
             label = messages[0].label if len(messages) > 0 else self.id
             if phase.is_new or label < self.value.label:
                 self.value = self.value._replace(label=label)
-                self.spread(ctx, is_forward, Note(label, False, 0, 0))
+                self.spread(ctx, is_forward, ComponentNote(label, False, 0, 0))
         elif step == CLAIM and self.value.status == OPEN:
             label = messages[0].label if len(messages) > 0 else self.id
             if label == self.value.label:
                 self.value = self.value._replace(status=CLAIMED)
-                self.spread(ctx, not is_forward, Note(label, True, 0, 0))
+                self.spread(ctx, not is_forward, ComponentNote(label, True, 0, 0))
         if self.value.status == GONE:
             self.vote_to_halt()
 
-    def trim(self, ctx: ag.Context[Note], messages: Sequence[Note]) -> None:
+    def trim(self, ctx: ag.Context[ComponentNote], messages: Sequence[ComponentNote]) -> None:
         status, label, edges_in, edges_out = self.value
         for note in messages:
             edges_in -= note.lost_in
@@ -64,25 +64,25 @@ class StrongComponents(ag.Vertex[State, Note]):
             label = self.id
         if status == CLAIMED or edges_in == 0 or edges_out == 0:
             status = GONE
-            self.spread(ctx, True, Note(label, False, 1, 0))
-            self.spread(ctx, False, Note(label, False, 0, 1))
-        self.value = State(status, label, edges_in, edges_out)
+            self.spread(ctx, True, ComponentNote(label, False, 1, 0))
+            self.spread(ctx, False, ComponentNote(label, False, 0, 1))
+        self.value = ComponentState(status, label, edges_in, edges_out)
 
-    def spread(self, ctx: ag.Context[Note], is_forward: bool, note: Note) -> None:
+    def spread(self, ctx: ag.Context[ComponentNote], is_forward: bool, note: ComponentNote) -> None:
         if is_forward:
             ctx.send_to_neighbors(self, note)
         else:
             ctx.send_to_in_neighbors(self, note)
         ctx.aggregate("phase", True)
 
-    def cleanup(self, ctx: ag.Context[Note]) -> None:
+    def cleanup(self, ctx: ag.Context[ComponentNote]) -> None:
         self.value = self.value.label
 
 
-def combine(a: Note, b: Note) -> Note:
+def combine(a: ComponentNote, b: ComponentNote) -> ComponentNote:
     # No claim is larger than its receiver's color, so the largest is the only one that can match.
     label = max(a.label, b.label) if a.is_claim else min(a.label, b.label)
-    return Note(label, a.is_claim, a.lost_in + b.lost_in, a.lost_out + b.lost_out)
+    return ComponentNote(label, a.is_claim, a.lost_in + b.lost_in, a.lost_out + b.lost_out)
 
 
 def scc() -> ag.Job:

@@ -25,30 +25,30 @@ Offer = tuple[float, ag.Id]
 """A distance, and its signer."""
 
 
-class State(NamedTuple):
+class PathState(NamedTuple):
     distance: float
     signer: ag.Id
     is_passed_on: bool
 
 
-class NearestFirst(ag.Vertex[State, Offer]):
-    __predecessor__ = _retired.ShortestPaths
+class NearestFirst(ag.Vertex[PathState, Offer]):
+    __retired_jobs__ = _retired.SSSP
 
     def setup(self, ctx: ag.Context[Offer]) -> None:
-        self.value = State(math.inf, self.id, True)
+        self.value = PathState(math.inf, self.id, True)
 
     def compute(self, ctx: ag.Context[Offer], messages: Sequence[Offer]) -> None:
         horizon = ctx.aggregated("horizon")
         if ctx.superstep == 0 and self.id == ctx.params.source:
             ctx.aggregate("source_found", True)
-            self.value = State(0.0, self.id, False)
+            self.value = PathState(0.0, self.id, False)
         for distance, signer in messages:
             if distance < self.value.distance:
                 # A path with no cycle has fewer edges than the graph has vertices.
                 if signer == self.id or ctx.superstep - horizon.open_since >= ctx.num_vertices:
                     raise ag.InputError("a negative cycle leads here, so no path is the shortest")
                 is_power_of_two = ctx.superstep & (ctx.superstep - 1) == 0
-                self.value = State(distance, self.id if is_power_of_two else signer, self.out_degree == 0)
+                self.value = PathState(distance, self.id if is_power_of_two else signer, self.out_degree == 0)
         distance, signer, is_passed_on = self.value
         if not is_passed_on:
             if distance > horizon.distance:
@@ -59,7 +59,7 @@ class NearestFirst(ag.Vertex[State, Offer]):
         self.vote_to_halt()
 
     def pass_on(self, ctx: ag.Context[Offer], distance: float, signer: ag.Id) -> None:
-        self.value = State(distance, signer, True)
+        self.value = PathState(distance, signer, True)
         for edge in self.edges:
             if not edge.value > -math.inf:
                 raise ag.InputError(f"the edge to {edge.target!r} has the weight {edge.value}")

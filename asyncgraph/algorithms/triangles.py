@@ -62,7 +62,7 @@ class Counting(ag.Vertex[Count, Notice]):
 
 
 class CountTriangles(Counting[int]):
-    __predecessor__ = _retired.Triangles
+    __retired_jobs__ = _retired.TRIANGLES
 
 
 def triangles() -> ag.Job:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import asyncgraph as ag
+from asyncgraph.algorithms import _retired
 from asyncgraph.algorithms._hooking import WeakComponents
 from asyncgraph.algorithms._neighbors import neighbors
 from asyncgraph.algorithms._phases import Phases
@@ -26,7 +27,7 @@ class AroundTheHub(WeakComponents):
     The aggregator "group" names the hub, and later the least member. That one gives its leader to "label".
     """
 
-    __predecessor__ = WeakComponents
+    __retired_jobs__ = _retired.WCC
     FIRST_PHASE = HOOKING
 
     def compute(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id]) -> None:

@@ -7,13 +7,14 @@ from typing import Any
 
 from asyncgraph.graph import codec
 from asyncgraph.model.errors import CheckpointError
+from asyncgraph.storage import names
 from asyncgraph.storage.evolution import join_for
 
 
 @functools.cache
 def stored_name(kind: type) -> str:
     """With a record's fields, since their values are stored by position."""
-    return " ".join([codec.name_of(kind), *codec.fields_of(kind)])
+    return " ".join([names.without_module(codec.name_of(kind)), *codec.fields_of(kind)])
 
 
 def _fields_in(stored: str) -> tuple[str, ...]:
@@ -42,6 +43,8 @@ class Classes:
         return issubclass(kind, tuple) and codec.fields_of(kind) == _fields_in(stored)
 
     def _search(self, name: str) -> type:
+        if names.is_ours(name) and (ours := names.find_our_class(name)):
+            return ours
         module, _, path = name.partition("#")[0].rpartition(":")
         own = codec.class_named(name)
         namesakes = [kind for kind in self._preferred if module and kind.__qualname__ == path]

@@ -81,7 +81,8 @@ class Writer:
 class Reader:
     """Each method reads what that of a `Writer` wrote. Raises `Damage`."""
 
-    def __init__(self, file: BinaryIO, classes: Classes) -> None:
+    def __init__(self, file: BinaryIO, classes: Classes, version: int) -> None:
+        self.version = version
         self._file = file
         self._classes = classes
 
@@ -172,8 +173,7 @@ def writing(path: Path, kind: str) -> Iterator[Writer]:
 @contextmanager
 def reading(path: Path, kind: str, classes: Classes) -> Iterator[Reader]:
     with path.open("rb") as file:
-        read_title(file, kind)
-        yield Reader(file, classes)
+        yield Reader(file, classes, read_title(file, kind))
 
 
 def seal_of(path: Path) -> int:

@@ -31,11 +31,8 @@ async def test_a_stored_checkpoint_resumes(samples, name, job):
         result = await run.result()
     assert resumed == list(range(STOP, result.supersteps)) != []
     assert repr(result.values) == repr((await job.run(graph)).values)
-    if samples.name == "version-1" and (earlier := vars(job._program.vertex).get("__predecessor__")):
-        aggregators = {name: job._program.aggregators[name] for name in result.aggregated}
-        job = ag.Job(
-            earlier, combiner=job._program.combiner, aggregators=aggregators, params=job._program.params
-        )
+    if samples.name == "version-1" and (retired := vars(job._program.vertex).get("__retired_jobs__")):
+        job = next(iter(retired.values()))(**job._program.params)
     assert await bits(result) == await bits(await job.run(graph))
 
 
@@ -49,7 +46,7 @@ async def test_a_stored_live_graph_opens(samples):
 
 
 @pytest.mark.in_process
-@pytest.mark.parametrize("samples", RELEASES, indirect=True)
+@pytest.mark.parametrize("samples", RELEASES + VERSIONS[2:], indirect=True)
 async def test_each_kind_of_value_and_update_is_read(samples):
     values = list(enumerate(sampled.VALUES))
     model = Model([(n, n + 1, value) for n, value in values])

@@ -117,9 +117,7 @@ def _warn_once(folder: Path) -> None:
 @functools.cache
 def _toolchain() -> tuple[Any, ...]:
     package, source = Path(__file__).parents[2], hashlib.sha256()
-    for file in sorted(
-        file for part in ("compute", "graph", "model") for file in (package / part).rglob("*.py")
-    ):
+    for file in sorted(package.rglob("*.py")):
         source.update(file.read_bytes())
     # Asking Numba for its version would take longer than all the rest.
     specs = map(importlib.util.find_spec, ("numba", "llvmlite", "numpy"))

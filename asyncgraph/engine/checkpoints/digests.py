@@ -19,6 +19,7 @@ import numpy as np
 
 from asyncgraph.engine.checkpoints import reflection
 from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.storage.names import name_in_digest
 
 _DEEPEST = 64
 
@@ -135,7 +136,9 @@ class Digester:
         if not self._is_new(code):
             return
         if not self._is_own(code):
-            self._visit((code.__name__, *(() if isinstance(code, type) else reflection.wrapped_by(code))))
+            self._visit(
+                (name_in_digest(code), *(() if isinstance(code, type) else reflection.wrapped_by(code)))
+            )
         elif isinstance(code, type):
             self.classes.append(code)
             self._visit_all(reflection.definition_of(code, self._is_own))

@@ -1,7 +1,6 @@
 """What a checkpoint must have in common with the job that resumes from it."""
 
 import hashlib
-import inspect
 import sys
 from collections.abc import Iterable
 
@@ -16,72 +15,83 @@ from asyncgraph.graph.ids import IntIds, Placement
 from asyncgraph.graph.layout import Number
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.storage.names import name_in_digest
 
 _NUMBERS = 1 << 18
 _OBJECTS = 1 << 10
+_WORDING = {
+    "vertex": "the code of the vertex class, or a constant that it reads,",
+    "worker_computer": "the worker computer",
+    "on_missing": "`on_missing`",
+    "owners": "the workers of the vertices",
+    "edge_values": "the edge values",
+    "vertex_values": "the vertex values",
+}
+"""How an error speaks of a part, if not as "the" and its key. The keys are stored, and the wording is not."""
 
 
 class ProgramIdentity(msgspec.Struct):
     name: str
     python: str
     parts: dict[str, Digest]
-    """By the words for each in a message."""
-
-    def has_aggregator(self, name: str) -> bool:
-        return _aggregator(name) in self.parts
+    """A new kind of part must be left out while it has its default, or no older checkpoint would match."""
 
     def difference(self, stored: "ProgramIdentity") -> str | None:
         which = 0 if self.python == stored.python else 1
-        for what in self.parts | stored.parts:
-            mine, theirs = self.parts.get(what), stored.parts.get(what)
+        for key in self.parts | stored.parts:
+            mine, theirs = self.parts.get(key), stored.parts.get(key)
             if not (mine and theirs and mine[which] == theirs[which]):
-                kind = "other parameters" if what.startswith("the parameter") else "another program"
-                return f"{kind}{'' if self.name == stored.name else f', {stored.name}'}: {what} differs"
+                kind = "other parameters" if key.startswith("parameter") else "another program"
+                return (
+                    f"{kind}{'' if self.name == stored.name else f', {stored.name}'}: {_worded(key)} differs"
+                )
         return None
 
 
 class GraphIdentity(msgspec.Struct):
-    size: str
+    size: tuple[int, int]
+    """The numbers of vertices and of arcs."""
     workers: int
     parts: dict[str, bytes]
 
     def difference(self, stored: "GraphIdentity") -> str | None:
         if self.size != stored.size:
-            return f"another graph, of {stored.size}, where this one has {self.size}"
+            theirs, mine = (
+                f"{vertices:,} vertices and {arcs:,} arcs" for vertices, arcs in (stored.size, self.size)
+            )
+            return f"another graph, of {theirs}, where this one has {mine}"
         if self.workers != stored.workers:
             return f"a graph with `workers` = {stored.workers}, where this one has {self.workers}"
-        changed = [what for what in self.parts if self.parts[what] != stored.parts[what]]
-        return f"another graph: {changed[0]} differ" if changed else None
+        # An older checkpoint knows nothing of the parts that were added since.
+        changed = [key for key, digest in stored.parts.items() if self.parts.get(key) != digest]
+        return f"another graph: {_worded(changed[0])} differ" if changed else None
+
+
+def _worded(key: str) -> str:
+    return _WORDING.get(key, f"the {key}")
 
 
 def identify_program(program: Program, *, as_before_3_15: bool = False) -> tuple[ProgramIdentity, list[type]]:
     """Also gives the user's classes that it reaches. Without `max_supersteps`, a job can be extended."""
     given = {
-        "the code of the vertex class, or a constant that it reads,": program.vertex,
-        "the combiner": program.combiner,
-        "the resolver": program.resolver,
+        "vertex": program.vertex,
+        "combiner": program.combiner,
+        "resolver": program.resolver,
         # Its attributes say where to connect to, which may well change.
-        "the worker computer": type(program.worker_computer),
-        "`on_missing`": program.on_missing,
-        **{_aggregator(name): aggregator for name, aggregator in program.aggregators.items()},
+        "worker_computer": type(program.worker_computer),
+        "on_missing": program.on_missing,
+        **{f"aggregator {name!r}": aggregator for name, aggregator in program.aggregators.items()},
+        **{f"parameter {name!r}": value for name, value in program.params.items()},
     }
     digester = Digester(program.vertex, as_before_3_15=as_before_3_15)
-    given |= {f"the parameter {name!r}": value for name, value in program.params.items()}
-    parts = {what: digester.digest(thing) for what, thing in given.items()}
+    parts = {key: digester.digest(thing) for key, thing in given.items()}
     python = f"{sys.implementation.name} {sys.version_info[:3]} {sys.flags.optimize}"
-    classes = digester.classes
-    if program.vertex.__module__.startswith("asyncgraph."):  # Its records may have moved with it.
-        classes += filter(inspect.isclass, vars(sys.modules[program.vertex.__module__]).values())
-    return ProgramIdentity(program.vertex.__name__, python, parts), classes
-
-
-def _aggregator(name: str) -> str:
-    return f"the aggregator {name!r}"
+    return ProgramIdentity(name_in_digest(program.vertex), python, parts), digester.classes
 
 
 def identify_graph(placement: Placement, partitions: Iterable[Partition]) -> GraphIdentity:
     """Of a graph with no overlay. Only one partition is needed at a time."""
-    names = "the ids", "the workers of the vertices", "the edges", "the edge values", "the vertex values"
+    names = "ids", "owners", "edges", "edge_values", "vertex_values"
     ids, owners, edges, edge_values, values = hashes = [_Hash() for _ in names]
     known, vertices, arcs = placement.ids, 0, 0
     if isinstance(known, IntIds):
@@ -100,7 +110,7 @@ def identify_graph(placement: Placement, partitions: Iterable[Partition]) -> Gra
         values.add_column(partition.values[living])
         vertices, arcs = vertices + len(living), arcs + len(neighbors)
     parts = {name: hash.digest() for name, hash in zip(names, hashes, strict=True)}
-    return GraphIdentity(f"{vertices:,} vertices and {arcs:,} arcs", placement.workers, parts)
+    return GraphIdentity((vertices, arcs), placement.workers, parts)
 
 
 class _Hash:

@@ -7,19 +7,17 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from datetime import timedelta
 
-import msgspec
-
 from asyncgraph.compute.program import Program
 from asyncgraph.compute.scope import Ledger
 from asyncgraph.engine.barrier import Progress
-from asyncgraph.engine.checkpoints.identity import GraphIdentity, ProgramIdentity, identify_program
+from asyncgraph.engine.checkpoints.identity import GraphIdentity, identify_program
+from asyncgraph.engine.checkpoints.manifest import Manifest, read_manifest
 from asyncgraph.engine.checkpoints.parts import INTACT, part_in, restore_ledger, save_ledger
 from asyncgraph.engine.checkpoints.settings import Checkpoint
 from asyncgraph.engine.steps import Step
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.threads import on_thread, to_the_end
 from asyncgraph.model.errors import CheckpointError
-from asyncgraph.model.vertex import AnyVertex
 from asyncgraph.storage.classes import Classes
 from asyncgraph.storage.files import reading, seal_of, writing
 from asyncgraph.storage.folder import Folder, explaining_failure
@@ -42,15 +40,6 @@ _START_OVER = "To start over, delete that folder or choose another"
 _log = logging.getLogger("asyncgraph")
 
 
-class _Manifest(msgspec.Struct):
-    program: ProgramIdentity
-    graph: GraphIdentity
-    supersteps: int
-    round: int
-    is_terminated: bool
-    seals: list[int]
-
-
 class Keeper:
     """The barrier's `Saving`. Its other methods block."""
 
@@ -67,8 +56,7 @@ class Keeper:
 
     def open(self) -> None:
         self._folder.open()
-        if predecessor := vars(self.program.vertex).get("__predecessor__"):
-            self._step_aside_for(predecessor)
+        self.program = self._retired_program() or self.program
         self._program_identity, self._classes = identify_program(self.program)
 
     def workers_for(self, graph: Graph) -> int:
@@ -101,7 +89,7 @@ class Keeper:
         with explaining_failure(f"write a checkpoint to {folder.path}", INTACT):
             with writing(folder.draft / "job", _KIND) as file:
                 file.put(
-                    _Manifest(*identities, len(steps), ledger.round, progress.is_terminated, progress.seals)
+                    Manifest(*identities, len(steps), ledger.round, progress.is_terminated, progress.seals)
                 )
                 file.objects([[getattr(step, name) for name in _STEP_FIELDS] for step in steps])
                 save_ledger(file, ledger)
@@ -111,21 +99,23 @@ class Keeper:
         _log.debug("saved a checkpoint in %s after %d supersteps", folder.path, len(steps))
         self._last_time = time.monotonic()
 
-    def _step_aside_for(self, predecessor: type[AnyVertex]) -> None:
-        """A built-in algorithm whose state has changed leaves a checkpoint to the class that has begun it."""
-        for manifest in self._manifests():
-            if (stored := manifest.program).name == predecessor.__name__:
-                aggregators = {n: a for n, a in self.program.aggregators.items() if stored.has_aggregator(n)}
-                self.program = dataclasses.replace(self.program, vertex=predecessor, aggregators=aggregators)
+    def _retired_program(self) -> Program | None:
+        """If an earlier release began these checkpoints with its version of a built-in, that version."""
+        retired_jobs = vars(self.program.vertex).get("__retired_jobs__", {})
+        for manifest in self._manifests() if retired_jobs else ():
+            if make_job := retired_jobs.get(manifest.program.name):
+                program: Program = make_job(**self.program.params)._program
+                return dataclasses.replace(program, max_supersteps=self.program.max_supersteps)
+        return None
 
-    def _manifests(self) -> Iterator[_Manifest]:
+    def _manifests(self) -> Iterator[Manifest]:
         """The newest first. Whatever is wrong with a checkpoint will be said when it is resumed."""
         with explaining_failure(f"read the checkpoints in {self._folder.path}"):
             numbers = self._folder.numbers(_PREFIX)
         for number in reversed(numbers):
             try:
                 with reading(self._folder.entry(_PREFIX, number) / "job", _KIND, Classes()) as file:
-                    manifest = file.get(_Manifest)
+                    manifest = read_manifest(file)
             except (Damage, OSError):
                 continue
             yield manifest
@@ -152,7 +142,7 @@ class Keeper:
     def _read(self, number: int, classes: Classes) -> Progress:
         entry, ledger = self._folder.entry(_PREFIX, number), Ledger()
         with reading(entry / "job", _KIND, classes) as file:
-            manifest = file.get(_Manifest)
+            manifest = read_manifest(file)
             if difference := self._difference(manifest):
                 raise CheckpointError(
                     f"the checkpoint in {self._folder.path} is from {difference}. {_START_OVER}"
@@ -161,13 +151,13 @@ class Keeper:
             restore_ledger(file, ledger)
         if manifest.supersteps != number:
             raise Damage(f"it was saved after {manifest.supersteps} supersteps")
-        for worker, seal in enumerate(manifest.seals):
+        for worker, seal in enumerate(manifest.checksums):
             if seal_of(part := part_in(entry, worker)) != seal:
                 raise Damage(f"{part.name} is not as it was written")
         ledger.round = manifest.round
-        return Progress(str(entry), steps, ledger, manifest.is_terminated, manifest.seals)
+        return Progress(str(entry), steps, ledger, manifest.is_terminated, manifest.checksums)
 
-    def _difference(self, stored: _Manifest) -> str | None:
+    def _difference(self, stored: Manifest) -> str | None:
         difference = self._program_identity.difference(stored.program)
         if difference and stored.program.python != self._program_identity.python:
             # Stored digests cannot be changed, and those of dataclasses differ from Python 3.15 on.
