@@ -8,7 +8,8 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 # These folders lean most on the interpreter and on libraries.
-quick=(-q -n auto tests/{cli,compiled,formats,graph,io,live,storage} tests/engine/test_slips.py tests/test_docs.py)
+quick=(-q -n auto tests/{cli,columns,graph,introspect,io,jit,live,storage} tests/engine/checkpoint tests/test_docs.py
+    tests/concurrency/test_threads.py)
 
 newest=$(grep -o 'Python :: 3\.[0-9]*' pyproject.toml | cut -d' ' -f3 | sort -V | tail -1)
 micromamba create -q -y -p "$scratch/newest" --override-channels -c conda-forge "python=$newest" pip

@@ -109,7 +109,7 @@ def address_space() -> int:
 
 
 async def judge(case: "Case", path: Path) -> str:
-    from asyncgraph.io import content
+    from asyncgraph.io.text import content
 
     path.write_bytes(case.content)
     if isinstance(graph := await load(case, path), str):
@@ -147,7 +147,7 @@ async def load(case: "Case", path: Path) -> Any:
 
 
 def described(graph: Any) -> str:
-    return repr((graph.num_vertices, graph.num_edges, graph._first_arcs(1000)))
+    return repr((graph.num_vertices, graph.num_edges, graph._data.first_arcs(1000)))
 
 
 if __name__ == "__main__":

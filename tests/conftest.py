@@ -16,6 +16,11 @@ def pytest_configure(config):
         os.environ["ASYNCGRAPH_CACHE_DIR"] = folder.name
 
 
+@pytest.fixture(params=["python", "compiled"])
+def mode(request):
+    return request.param
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of public test data, which lies beside the checkout because it is other people's work."""
@@ -30,8 +35,12 @@ def no_blocking_calls():
     """File access, sleeping and waiting for locks fail a test if the package does them on a running loop."""
     with blockbuster_ctx("asyncgraph") as blockbuster:
         # SQLite may refuse every other thread. It is then read on the loop, a few rows at a time.
-        blockbuster.functions["sqlite3.Cursor.fetchmany"].can_block_in("io/cursors.py", "fetch_all")
+        blockbuster.functions["sqlite3.Cursor.fetchmany"].can_block_in("io/sources/cursors.py", "fetch_all")
         for function in blockbuster.functions.values():
-            function.can_block_in("cluster/home.py", "_serve")  # That loop is there for Ray to block.
-            function.can_block_in("cluster/home.py", "wait")  # For what has no `await`, as the docs say.
+            function.can_block_in(
+                "cluster/actors/driver_loop.py", "_serve"
+            )  # That loop is there for Ray to block.
+            function.can_block_in(
+                "cluster/actors/driver_loop.py", "wait"
+            )  # For what has no `await`, as the docs say.
         yield

@@ -11,7 +11,7 @@ second joins along all edges, but only of the vertices outside the majority comp
 from collections.abc import Sequence
 
 import asyncgraph as ag
-from asyncgraph.algorithms._neighbors import distinct, neighbors
+from asyncgraph.algorithms._common.neighbors import distinct, neighbors
 
 SAMPLED_EDGES = 2
 

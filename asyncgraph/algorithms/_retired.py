@@ -5,14 +5,14 @@ whole old job to the algorithm's table below. The new class names that table as 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import asyncgraph as ag
+from asyncgraph.algorithms._common.neighbors import distinct, neighbors, predecessors, successors
+from asyncgraph.algorithms._common.phases import Phases
+from asyncgraph.algorithms._common.source import SourceFound
 from asyncgraph.algorithms._hooking import WeakComponents
-from asyncgraph.algorithms._neighbors import distinct, neighbors, predecessors, successors
-from asyncgraph.algorithms._phases import Phases
-from asyncgraph.algorithms._source import SourceFound
 
 Offer = tuple[float, ag.Id]
 """A distance, and its signer."""
@@ -141,8 +141,10 @@ def _shortest_paths(source: ag.Id) -> ag.Job:
     return ag.Job(ShortestPaths, combiner=min, aggregators=aggregators, params={"source": source})
 
 
-# From the name in a checkpoint to a function that makes the job from its parameters.
-SSSP = {"ShortestPaths": _shortest_paths}
-WCC = {"WeakComponents": lambda: ag.Job(WeakComponents, aggregators={"phase": Phases()})}
-TRIANGLES = {"Triangles": lambda: ag.Job(Triangles)}
-LCC = {"Clustering": lambda: ag.Job(Clustering)}
+Jobs = dict[str, Callable[..., ag.Job]]
+"""From the name in a checkpoint to a function that makes the job from its parameters."""
+
+SSSP: Jobs = {"ShortestPaths": _shortest_paths}
+WCC: Jobs = {"WeakComponents": lambda: ag.Job(WeakComponents, aggregators={"phase": Phases()})}
+TRIANGLES: Jobs = {"Triangles": lambda: ag.Job(Triangles)}
+LCC: Jobs = {"Clustering": lambda: ag.Job(Clustering)}

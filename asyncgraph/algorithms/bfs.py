@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 import asyncgraph as ag
-from asyncgraph.algorithms._arguments import vertex_id
-from asyncgraph.algorithms._source import SourceFound
+from asyncgraph.algorithms._common.arguments import vertex_id
+from asyncgraph.algorithms._common.source import SourceFound
 
 
 class BreadthFirst(ag.Vertex[float, float]):

@@ -7,7 +7,7 @@ the smallest label. Labels can oscillate for ever, so the number of rounds is fi
 from collections.abc import Sequence
 
 import asyncgraph as ag
-from asyncgraph.algorithms._arguments import whole_number
+from asyncgraph.algorithms._common.arguments import whole_number
 
 
 class LabelPropagation(ag.Vertex[ag.Id, ag.Id]):

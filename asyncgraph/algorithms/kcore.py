@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import asyncgraph as ag
-from asyncgraph.algorithms._neighbors import degree_of, has_plain_edges, neighbors
+from asyncgraph.algorithms._common.neighbors import degree_of, has_plain_edges, neighbors
 
 
 class CoreState(NamedTuple):

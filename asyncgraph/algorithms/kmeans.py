@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import asyncgraph as ag
-from asyncgraph.algorithms._arguments import whole_number
+from asyncgraph.algorithms._common.arguments import whole_number
 
 Vector = NDArray[np.float64]
 """A point, or several end to end."""

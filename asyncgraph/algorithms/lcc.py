@@ -6,7 +6,7 @@ which an edge counts twice if it runs both ways.
 
 import asyncgraph as ag
 from asyncgraph.algorithms import _retired
-from asyncgraph.algorithms._neighbors import degree_of, predecessors, successors, unique
+from asyncgraph.algorithms._common.neighbors import degree_of, predecessors, successors, unique
 from asyncgraph.algorithms.triangles import Counting, Notice
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import asyncgraph as ag
-from asyncgraph.algorithms._arguments import non_negative, vertex_id, whole_number
+from asyncgraph.algorithms._common.arguments import non_negative, vertex_id, whole_number
 
 Marks = NDArray[np.float64]
 

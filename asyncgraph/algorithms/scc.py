@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import asyncgraph as ag
-from asyncgraph.algorithms._phases import Phases
+from asyncgraph.algorithms._common.phases import Phases
 
 TRIM, COLOR, CLAIM = range(3)
 OPEN, CLAIMED, GONE = range(3)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import asyncgraph as ag
 from asyncgraph.algorithms import _retired
-from asyncgraph.algorithms._arguments import vertex_id
-from asyncgraph.algorithms._source import SourceFound
+from asyncgraph.algorithms._common.arguments import vertex_id
+from asyncgraph.algorithms._common.source import SourceFound
 
 OFFERS_A_SUPERSTEP = 3000
 OFFERS_A_WAIT = 32

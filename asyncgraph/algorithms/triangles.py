@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import asyncgraph as ag
 from asyncgraph.algorithms import _retired
-from asyncgraph.algorithms._neighbors import degree_of, has_plain_edges, neighbors, successors, unique
+from asyncgraph.algorithms._common.neighbors import degree_of, has_plain_edges, neighbors, successors, unique
 
 Count = TypeVar("Count", bound=Any)
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import asyncgraph as ag
 from asyncgraph.algorithms import _retired
+from asyncgraph.algorithms._common.neighbors import neighbors
+from asyncgraph.algorithms._common.phases import Phases
 from asyncgraph.algorithms._hooking import WeakComponents
-from asyncgraph.algorithms._neighbors import neighbors
-from asyncgraph.algorithms._phases import Phases
 
 SEEKING, GROUPING, HOOKING = range(3)
 HUB_DEGREE, HUB_SHARE = 64, 1 / 64

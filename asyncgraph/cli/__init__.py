@@ -17,7 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         from asyncgraph.cli.commands import app
         from asyncgraph.cli.failures import exit_on_failure
         from asyncgraph.cli.options import with_ray_address
-        from asyncgraph.cli.streams import replace_closed_streams
+        from asyncgraph.cli.output.streams import replace_closed_streams
 
         replace_closed_streams()
         with exit_on_failure():

@@ -200,6 +200,6 @@ def info(
     data: EdgeFiles, as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
 ) -> None:
     """Say how a file is read, and what the graph in it is like."""
-    from asyncgraph.cli.facts import print_facts
+    from asyncgraph.cli.info.report import print_facts
 
     print_facts(data, as_json=as_json)

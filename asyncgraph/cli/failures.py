@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from traceback import TracebackException
 
-from asyncgraph.cli.streams import tell
+from asyncgraph.cli.output.streams import tell
 from asyncgraph.model.errors import AsyncGraphError, CheckpointError, InputError
 
 _PACKAGE = Path(__file__).parents[1]

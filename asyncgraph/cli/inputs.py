@@ -7,11 +7,11 @@ from collections.abc import Coroutine, Iterable, Sequence
 from typing import Any, BinaryIO, TypeVar
 
 from asyncgraph.cli.options import EdgeFiles, PointFiles
-from asyncgraph.cli.progress import Progress
+from asyncgraph.cli.output.progress import Progress
 from asyncgraph.cluster.runtime import RayRuntime
 from asyncgraph.graph.graph import Graph
 from asyncgraph.io import load, load_points
-from asyncgraph.io.watching import Watcher, watched_by
+from asyncgraph.io.tables.progress import Watcher, watched_by
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
 

@@ -64,7 +64,7 @@ def _import(file: str) -> ModuleType:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Dataclasses and type hints look for it there.
     sys.path.insert(0, str(path.parent))
-    with _blaming(file):
+    with _user_errors(file):
         exec(compile(source, path, "exec"), vars(module))
     return module
 
@@ -80,7 +80,7 @@ def _call(function: Callable[..., object], name: str, file: str, params: Mapping
         raise InputError(
             f"{name}({', '.join(signature.parameters)}): {error}", file=file, remedy=remedy
         ) from None
-    with _blaming(f"{file}:{name}"):
+    with _user_errors(f"{file}:{name}"):
         return function(**arguments)
 
 
@@ -92,7 +92,7 @@ def _argument(text: str) -> Any:
 
 
 @contextmanager
-def _blaming(culprit: str) -> Iterator[None]:
+def _user_errors(culprit: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -20,19 +20,20 @@ from asyncgraph.cli.failures import with_flags
 from asyncgraph.cli.inputs import as_id, as_pairs, input_names, is_typed_in, load_files, run_loop
 from asyncgraph.cli.interrupts import unwind_on_interrupt
 from asyncgraph.cli.options import Best, EdgeFiles, PointFiles, RunOptions
-from asyncgraph.cli.printing import holds_numbers, print_rows
+from asyncgraph.cli.output.printing import holds_numbers, print_rows
+from asyncgraph.cli.output.progress import Progress
+from asyncgraph.cli.output.streams import tell
 from asyncgraph.cli.programs import find_job, split_reference
-from asyncgraph.cli.progress import Progress
-from asyncgraph.cli.startup import compile_sooner
-from asyncgraph.cli.streams import tell
+from asyncgraph.cli.startup import expected_runs
 from asyncgraph.cluster.runtime import RayRuntime
-from asyncgraph.engine.checkpoints.settings import Checkpoint
+from asyncgraph.concurrency.threads import offload
+from asyncgraph.engine.checkpoint.settings import Checkpoint
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
+from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.export import note_on_escaping
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.summary import brief, counted
-from asyncgraph.graph.threads import offload
+from asyncgraph.graph.summary import counted, shortened
 from asyncgraph.io import replacing, write_table
 from asyncgraph.model.errors import InputError
 
@@ -48,10 +49,15 @@ def run_algorithm(
     **arguments: Any,
 ) -> None:
     """`arguments` are the algorithm's."""
-    request = _Request(name, best, data, options, output_files or {}, arguments.get("weighted", False))
+    request = _JobCommand(name, best, data, options, output_files or {}, arguments.get("weighted", False))
     request.check()
-    compile_sooner()
-    request.fulfil(lambda graph: getattr(algorithms, name)(**_with_ids(arguments, graph)))
+
+    def job_for(graph: Graph) -> Job:
+        job: Job = getattr(algorithms, name)(**_with_ids(arguments, graph))
+        job._program = replace(job._program, expected_runs=expected_runs())
+        return job
+
+    request.fulfil(job_for)
 
 
 def run_program(
@@ -65,7 +71,7 @@ def run_program(
 ) -> None:
     file, name = split_reference(reference)
     output_files = {label: Path(path) for label, path in as_pairs("--save", saves).items()}
-    request = _Request(f"{Path(file).name}:{name}", best, data, options, output_files)
+    request = _JobCommand(f"{Path(file).name}:{name}", best, data, options, output_files)
     request.check()
     with redirect_stdout(sys.stderr):
         job = find_job(file, name, as_pairs("--param", params))
@@ -77,7 +83,7 @@ def run_program(
 
 
 @dataclass(frozen=True)
-class _Request:
+class _JobCommand:
     """What a command line asks for."""
 
     name: str
@@ -157,7 +163,8 @@ class _Request:
         if output and limit is None:  # On a cluster, the rows then never come here.
             with unwind_on_interrupt():
                 _tell_of_escaping(
-                    result.graph._save(Graph._vertex_table, output, False, self.options.raw_text), output
+                    result.graph._data.save(LocalGraph.vertex_table, output, False, self.options.raw_text),
+                    output,
                 )
             return pa.table({}), self.best
         rows, best = run_loop(_best_rows(result, self.best, limit))
@@ -215,7 +222,7 @@ async def _best_rows(result: Result, best: Best, limit: int | None) -> tuple[pa.
 
 
 def _save_plot(title: str, subtitle: str, result: Result, path: Path) -> None:
-    from asyncgraph.cli.plotting import draw
+    from asyncgraph.cli.output.plotting import draw
 
     picture = draw(title, subtitle, result.stats)
     with unwind_on_interrupt(), replacing(path) as file:
@@ -245,7 +252,7 @@ def _tell_of_escaping(cells: int, path: Path | None = None) -> None:
 def _side_results(result: Result, output_files: Mapping[str, Path]) -> Iterator[str]:
     """What a job gives besides its values."""
     for name, value in result.aggregated.items():
-        yield f"aggregated {name}: {brief(value)}"
+        yield f"aggregated {name}: {shortened(value)}"
     for name, count in result.counters.items():
         yield f"counter {name}: {count:,}"
     for label in result.outputs:

@@ -27,12 +27,7 @@ def take_short_cuts(arguments: Sequence[str]) -> None:
     atexit.register(gc.freeze)
 
 
-def compile_sooner() -> None:
-    """A built-in algorithm is compiled once for all later commands, so a smaller job repays that."""
-    from asyncgraph.compute import modes
-
-    if (
-        any(isinstance(finder, _Hider) for finder in sys.meta_path)
-        and os.environ.get("ASYNCGRAPH_CACHE_DIR") != ""
-    ):
-        modes.WORTH_COMPILING //= _REUSES
+def expected_runs() -> int:
+    """A built-in algorithm is compiled once for all later commands, so a smaller job repays compiling."""
+    is_own_process = any(isinstance(finder, _Hider) for finder in sys.meta_path)
+    return _REUSES if is_own_process and os.environ.get("ASYNCGRAPH_CACHE_DIR") != "" else 1

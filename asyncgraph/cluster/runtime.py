@@ -5,13 +5,13 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any, Self
 
-from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import offload, to_the_end
-from asyncgraph.io.intake import Intake, Runtime
+from asyncgraph.concurrency.threads import offload, to_the_end
+from asyncgraph.graph.data import GraphData
+from asyncgraph.io.request import LoadRequest, Runtime
 from asyncgraph.model.errors import ClusterError, InputError
 
 if TYPE_CHECKING:
-    from asyncgraph.cluster.session import Session
+    from asyncgraph.cluster.open_runtime import OpenRuntime
 
 _EXTRA = "ray", "cloudpickle", "tblib"
 
@@ -31,7 +31,7 @@ class RayRuntime(Runtime):
             remedy = "Run the program on a machine of the cluster, as `ray job submit` does"
             raise InputError(f"cannot work through {address}: every call would pass one proxy", remedy=remedy)
         self._address = None if address == "local" else address
-        self._session: Session | None = None
+        self._session: OpenRuntime | None = None
 
     async def __aenter__(self) -> Self:
         if self._session:
@@ -52,13 +52,13 @@ class RayRuntime(Runtime):
     def __repr__(self) -> str:
         return f"<RayRuntime: {self._address or 'local'}{'' if self._session else ', not open'}>"
 
-    async def _load(self, intake: Intake, workers: int | None) -> Graph:
-        return await self._open().load(intake, workers)
+    async def _load(self, request: LoadRequest, workers: int | None) -> GraphData:
+        return await self._open().load(request, workers)
 
     async def _open_live(self, opening: Any) -> Any:
         return await self._open().open_live(opening)
 
-    def _open(self) -> Session:
+    def _open(self) -> OpenRuntime:
         if self._session is None:
             raise ClusterError(
                 "the runtime is not open. Use it inside `async with ag.RayRuntime() as runtime`"
@@ -72,4 +72,4 @@ def _import_session() -> Any:
             importlib.import_module(name)
     except ImportError:
         raise ClusterError("this needs Ray. Install it with: pip install 'asyncgraph[ray]'") from None
-    return importlib.import_module("asyncgraph.cluster.session")
+    return importlib.import_module("asyncgraph.cluster.open_runtime")

@@ -11,47 +11,36 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
-from asyncgraph.compute.modes import cost_of
-from asyncgraph.compute.program import Hook, Program
-from asyncgraph.compute.returns import answer_of, check_fold
-from asyncgraph.compute.scope import Blaming, Ledger, Scope
-from asyncgraph.compute.senders import missing_target
-from asyncgraph.engine.budget import Budget
-from asyncgraph.engine.frames import (
-    Close,
-    Deliver,
-    FindSender,
-    Open,
-    Order,
-    Pass,
-    Report,
-    Restore,
-    Save,
-    Start,
-    Status,
-)
+from asyncgraph.columns import codec
+from asyncgraph.engine.compile_budget import CompileBudget
+from asyncgraph.engine.network import frames
+from asyncgraph.engine.network.frames import Order, Report, Status
 from asyncgraph.engine.steps import Step, StopReason
 from asyncgraph.engine.timings import Timings
-from asyncgraph.graph import codec
+from asyncgraph.execution.modes import cost_of
+from asyncgraph.introspect.returns import answer_of, check_fold
+from asyncgraph.messaging.missing_targets import missing_target
 from asyncgraph.model.parts import Aggregator
+from asyncgraph.state.program import Hook, Program
+from asyncgraph.state.scope import JobOutputs, Scope, user_errors
 
 T = TypeVar("T")
 _Rounds: TypeAlias = Generator[Sequence[Order], list[Report], T]
 _STOCK = operator.attrgetter("num_vertices", "num_edges", "is_edited", "has_float_edges")
 
 
-class Progress(NamedTuple):
+class SavedProgress(NamedTuple):
     """The barrier's share of a checkpoint. The workers' parts are in the `folder`."""
 
     folder: str
     steps: list[Step]
-    ledger: Ledger
+    outputs: JobOutputs
     is_terminated: bool
-    seals: list[int]
+    checksums: list[int]
 
 
 class Saving(Protocol):
-    resumed: Progress | None
+    resumed: SavedProgress | None
 
     def draft_if_due(self, supersteps: int, is_last: bool) -> str | None:
         """The folder for the workers to save their parts in."""
@@ -63,16 +52,16 @@ class Barrier:
         program: Program,
         workers: int,
         status: Status,
-        budget: Budget,
+        budget: CompileBudget,
         clock: Callable[[], float],
         saving: Saving | None = None,
     ) -> None:
         self.steps: list[Step] = []
-        self.news = deque[Progress | Step]()
+        self.news = deque[SavedProgress | Step]()
         """To be dealt with, in order, before the next orders go out."""
         self.stop_reason: StopReason | None = None
         self.is_closed = False
-        self.ledger = Ledger()
+        self.outputs = JobOutputs()
         self.budget = budget
         self.timings = Timings()
         self._program = program
@@ -80,9 +69,13 @@ class Barrier:
         self._status = status
         self._clock = clock
         self._saving = saving
-        self._scope = Scope(program, self.ledger, 0, workers)
+        self._scope = Scope(program, self.outputs, 0, workers)
         self._reports: dict[int, Report] = {}
         self._rounds = self._run_job()
+
+    @property
+    def _round(self) -> int:
+        return self.outputs.round
 
     def start(self) -> Sequence[Order]:
         """The first order for each worker."""
@@ -90,37 +83,37 @@ class Barrier:
 
     def receive(self, report: Report) -> Sequence[Order]:
         """The next order for each worker, once all have reported; until then, none."""
-        assert report.round == self.ledger.round
+        assert report.round == self._round
         self._reports[report.worker] = report
         if len(self._reports) < self._workers:
             return ()
-        self.ledger.round += 1
+        self.outputs.round += 1
         return self._rounds.send([self._reports.pop(worker) for worker in range(self._workers)])
 
     def _run_job(self) -> _Rounds[None]:
-        self._take_stock((yield [Open(self.ledger.round, self._status)] * self._workers))
+        self._take_stock((yield [frames.Open(self._round, self._status)] * self._workers))
         resumed = self._saving and self._saving.resumed
         yield from self._resume(resumed) if resumed else self._begin()
         yield from self._run_supersteps()
         yield from self._run_outer_pass("cleanup")
         self.is_closed = True
-        yield [Close(self.ledger.round)] * self._workers
+        yield [frames.Close(self._round)] * self._workers
 
     def _begin(self) -> _Rounds[None]:
         if self._program.aggregators:
-            reports = yield [Start(self.ledger.round)] * self._workers
+            reports = yield [frames.Start(self._round)] * self._workers
             self._publish(reports[0].partials)
         rounds = yield from self._run_outer_pass("setup")
         self.stop_reason = self._reason_to_stop(rounds[-1], terminated=False)
 
-    def _resume(self, progress: Progress) -> _Rounds[None]:
-        vars(self.ledger).update(vars(progress.ledger))
+    def _resume(self, progress: SavedProgress) -> _Rounds[None]:
+        vars(self.outputs).update(vars(progress.outputs))
         for step in progress.steps:
             self.steps.append(step)
             self.budget.spend(cost_of(step.active, step.messages))  # A long job goes on compiled.
         self._status.superstep = self._scope.superstep = step.superstep
         self._publish({name: codec.encode(value) for name, value in step.aggregated.items()})
-        reports = yield [Restore(self.ledger.round, progress.folder)] * self._workers
+        reports = yield [frames.Restore(self._round, progress.folder)] * self._workers
         self._take_stock(reports)
         self.stop_reason = self._reason_to_stop(reports, progress.is_terminated)
 
@@ -133,15 +126,17 @@ class Barrier:
             self._record(rounds, self._clock() - started)
             self.stop_reason = self._reason_to_stop(rounds[-1], terminated)
             if folder := self._saving and self._saving.draft_if_due(len(self.steps), bool(self.stop_reason)):
-                seals = [report.seal for report in (yield [Save(self.ledger.round, folder)] * self._workers)]
-                self.news.append(Progress(folder, self.steps, self.ledger, terminated, seals))
+                checksums = [
+                    report.checksum for report in (yield [frames.Save(self._round, folder)] * self._workers)
+                ]
+                self.news.append(SavedProgress(folder, self.steps, self.outputs, terminated, checksums))
             self.news.append(self.steps[-1])
 
     def _run_outer_pass(self, hook: Hook) -> _Rounds[list[list[Report]]]:
         """One that belongs to no superstep."""
         started = self._clock()
         rounds = yield from self._run_pass(hook)
-        self._account_for(hook, rounds, self._clock() - started)
+        self._summary_for(hook, rounds, self._clock() - started)
         return rounds
 
     def _run_pass(self, hook: Hook) -> _Rounds[list[list[Report]]]:
@@ -149,17 +144,17 @@ class Barrier:
         if hook != "cleanup":  # By then it is too late to repay anything.
             self.budget.review()
         self._status.effort = self.budget.effort
-        rounds = [(yield [Pass(self.ledger.round, self._status, hook)] * self._workers)]
+        rounds = [(yield [frames.RunHook(self._round, self._status, hook)] * self._workers)]
         while any(expected := list(map(sum, zip(*[r.batches for r in rounds[-1]], strict=True)))):
-            rounds.append((yield [Deliver(self.ledger.round, batches) for batches in expected]))
+            rounds.append((yield [frames.Deliver(self._round, batches) for batches in expected]))
         if missing := [r.missing_target for own in rounds[1:] for r in own if r.missing_target is not None]:
-            reports = yield [FindSender(self.ledger.round, min(missing))] * self._workers
+            reports = yield [frames.FindSender(self._round, min(missing))] * self._workers
             suspects = [report.suspect for report in reports if report.suspect]
             raise missing_target(min(missing), suspects, self._status.superstep)
         self._take_stock(rounds[-1])
         return rounds
 
-    def _account_for(self, hook: Hook, rounds: list[list[Report]], seconds: float) -> None:
+    def _summary_for(self, hook: Hook, rounds: list[list[Report]], seconds: float) -> None:
         self.budget.spend(self.timings.add(hook, rounds, seconds))
 
     def _take_stock(self, reports: list[Report]) -> None:
@@ -172,24 +167,24 @@ class Barrier:
         """Merges, finishes and publishes each aggregator. Returns whether any wants the job to stop."""
         scope, finished, verdicts = self._scope, {}, []
         for name, aggregator in self._program.aggregators.items():
-            with Blaming(aggregator, "merge", scope):
+            with user_errors(aggregator, "merge", scope):
                 value = _merged(aggregator, [codec.decode(report.partials[name]) for report in reports])
-            with Blaming(aggregator, "finish", scope):
+            with user_errors(aggregator, "finish", scope):
                 value = answer_of(aggregator.finish, scope, value)
                 finished[name] = codec.encode(value)
-            with Blaming(aggregator, "terminate", scope):
+            with user_errors(aggregator, "terminate", scope):
                 verdicts.append(bool(answer_of(aggregator.terminate, scope, value)))
         self._publish(finished)
         return any(verdicts)
 
     def _publish(self, aggregated: dict[str, bytes]) -> None:
         self._status.aggregated = aggregated
-        self.ledger.aggregated = self._status.decoded()
+        self.outputs.aggregated = self._status.decoded()
 
     def _reason_to_stop(self, reports: list[Report], terminated: bool) -> StopReason | None:
         if terminated:
             return StopReason.AGGREGATOR
-        if not any(report.awake or report.waiting for report in reports):
+        if not any(report.frontier or report.waiting for report in reports):
             return StopReason.HALTED
         return StopReason.MAX_SUPERSTEPS if len(self.steps) == self._program.max_supersteps else None
 
@@ -205,7 +200,7 @@ class Barrier:
             worker_seconds=tuple(sum(r.seconds for r in own) for own in zip(*rounds, strict=True)),
         )
         self.steps.append(step)
-        self._account_for("compute", rounds, seconds)
+        self._summary_for("compute", rounds, seconds)
 
 
 def _merged(aggregator: Aggregator, partials: list[Any]) -> Any:

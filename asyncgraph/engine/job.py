@@ -9,19 +9,18 @@ from numbers import Integral
 from os import PathLike
 from typing import Any
 
-from asyncgraph.compute.combiners import pairwise, with_checked_sum
-from asyncgraph.compute.program import HOOKS, DeclaredOutputs, Mode, OnMissing, Options, Program
-from asyncgraph.engine.checkpoints.settings import Checkpoint
-from asyncgraph.engine.hosted import HostedGraph
+from asyncgraph.columns.sorted_ids import checked_id
+from asyncgraph.engine.checkpoint.settings import Checkpoint
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run, running
 from asyncgraph.engine.runtime import execute
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.ids import checked_id
+from asyncgraph.messaging.combiners import pairwise, with_checked_sum
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
 from asyncgraph.model.vertex import AnyVertex, Id, Vertex
 from asyncgraph.repairs import Monotone, RandomWalk
+from asyncgraph.state.program import HOOKS, DeclaredOutputs, Mode, OnMissing, Options, Program
 
 
 class Job:
@@ -146,8 +145,7 @@ class Job:
         if max_message_bytes is not None:
             max_message_bytes = whole_number("max_message_bytes", max_message_bytes, least=1)
         options = Options(*checked_options(mode, concurrency), _ids(trace, graph), max_message_bytes)
-        on_graph = graph._execute if isinstance(graph, HostedGraph) else functools.partial(execute, graph)
-        return running(functools.partial(on_graph, self._program, options, checkpoint))
+        return running(functools.partial(execute, graph._data, self._program, options, checkpoint))
 
     def __repr__(self) -> str:
         return f"<Job: {self._program.vertex.__name__}>"

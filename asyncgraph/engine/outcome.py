@@ -4,19 +4,20 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from asyncgraph.compute.scope import NO_VERTEX, Written
-from asyncgraph.compute.tracing import Visit
 from asyncgraph.engine.barrier import Barrier
 from asyncgraph.engine.outputs import outputs_of
-from asyncgraph.engine.preparation import Brief
 from asyncgraph.engine.result import Result, VertexValues
+from asyncgraph.engine.spec import JobSpec
 from asyncgraph.engine.worker import Worker
-from asyncgraph.graph.assemble import Merged
-from asyncgraph.graph.graph import Checkout
+from asyncgraph.execution.tracing import Visit
+from asyncgraph.graph.build.assemble import Merged
+from asyncgraph.graph.data import GraphFork
+from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.partition import Partition
+from asyncgraph.state.scope import NO_VERTEX, Written
 
 
-class Account(NamedTuple):
+class WorkerSummary(NamedTuple):
     """What a worker has to tell, besides its values and its rows."""
 
     counters: Counter[str]
@@ -24,62 +25,62 @@ class Account(NamedTuple):
     exceptions: dict[str, str]
 
 
-def collect_result(brief: Brief, barrier: Barrier, workers: Sequence[Worker], checkout: Checkout) -> Result:
+def collect_result(spec: JobSpec, barrier: Barrier, workers: Sequence[Worker], fork: GraphFork) -> Result:
     """Blocks."""
-    accounts = list(map(settle, workers))
-    merged = Merged(checkout.partitions)
-    spaces = [worker.workspace for worker in workers]
-    written = [rows for own in spaces for rows in by_rank(own.partition, own.ledger.written, merged)]
+    summaries = list(map(summarize, workers))
+    merged = Merged(fork.partitions)
+    spaces = [worker.state for worker in workers]
+    written = [rows for own in spaces for rows in by_rank(own.partition, own.outputs.written, merged)]
     return Result(
         values=VertexValues(merged.ids, *merged.vertices()),
-        outputs=outputs_of([*barrier.ledger.written, *written], brief.program.outputs),
-        graph=checkout.commit(),
-        **summary_of(brief, barrier, accounts),
+        outputs=outputs_of([*barrier.outputs.written, *written], spec.program.outputs),
+        graph=Graph(fork.commit()),
+        **summary_of(spec, barrier, summaries),
     )
 
 
-def settle(worker: Worker) -> Account:
+def summarize(worker: Worker) -> WorkerSummary:
     """Leaves the values in the partition. Blocks."""
-    workspace, modes = worker.workspace, worker.modes
-    workspace.partition.values = workspace.values.column(workspace.partition.living())
-    return Account(workspace.ledger.counters, worker.supersteps.visits, modes.stand_ins.reasons)
+    state, modes = worker.state, worker.modes
+    state.partition.values = state.values.column(state.partition.living())
+    return WorkerSummary(state.outputs.counters, worker.supersteps.visits, modes.fallbacks.reasons)
 
 
-def summary_of(brief: Brief, barrier: Barrier, accounts: Sequence[Account]) -> dict[str, Any]:
+def summary_of(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSummary]) -> dict[str, Any]:
     """The fields of a result that do not grow with the graph."""
-    counters = Counter(barrier.ledger.counters)
-    for account in accounts:
-        counters.update(account.counters)
-    visits = [visit for account in accounts for visit in account.visits]
-    mode, mode_reason = _describe_mode(brief, barrier, accounts)
+    counters = Counter(barrier.outputs.counters)
+    for summary in summaries:
+        counters.update(summary.counters)
+    visits = [visit for summary in summaries for visit in summary.visits]
+    mode, mode_reason = _describe_mode(spec, barrier, summaries)
     return {
         "stop_reason": barrier.stop_reason,
         "supersteps": len(barrier.steps),
-        "aggregated": barrier.ledger.aggregated,
+        "aggregated": barrier.outputs.aggregated,
         "counters": dict(sorted(counters.items())),
         "stats": tuple(barrier.steps),
-        "trace": {id: [visit for visit in visits if visit.id == id] for id in brief.options.trace},
+        "trace": {id: [visit for visit in visits if visit.id == id] for id in spec.options.trace},
         "mode": mode,
         "mode_reason": mode_reason,
     }
 
 
-def _describe_mode(brief: Brief, barrier: Barrier, accounts: Sequence[Account]) -> tuple[str, str]:
-    asked_for, timings, stand_ins = brief.options.mode, barrier.timings, _stand_ins(accounts)
+def _describe_mode(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSummary]) -> tuple[str, str]:
+    asked_for, timings, fallbacks = spec.options.mode, barrier.timings, _fallbacks(summaries)
     if asked_for == "auto" and not timings.compiled.count:
         usual = "the job is too small to repay compiling" if timings.python.count else "no superstep was run"
-        reason = brief.obstacle or stand_ins or usual
+        reason = spec.obstacle or fallbacks or usual
     else:
         reason = barrier.budget.reason if asked_for == "auto" else f'mode="{asked_for}" was asked for'
-        reason += f"; Python stood in for {stand_ins}" if stand_ins else ""
+        reason += f"; Python stood in for {fallbacks}" if fallbacks else ""
     if times := timings.describe():
         reason += f". Time: {times}"
     return timings.mode if asked_for == "auto" else asked_for, reason
 
 
-def _stand_ins(accounts: Sequence[Account]) -> str:
+def _fallbacks(summaries: Sequence[WorkerSummary]) -> str:
     hooks_by_reason = defaultdict(list)
-    for hook, reason in {h: r for account in accounts for h, r in account.exceptions.items()}.items():
+    for hook, reason in {h: r for summary in summaries for h, r in summary.exceptions.items()}.items():
         hooks_by_reason[reason].append(hook)
     return "; ".join(f"{', '.join(hooks)}: {reason}" for reason, hooks in hooks_by_reason.items())
 

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from asyncgraph.compute.program import DeclaredOutputs
-from asyncgraph.compute.scope import Written
-from asyncgraph.graph.arrow import to_arrow
-from asyncgraph.graph.column import Column
-from asyncgraph.graph.layout import Record
+from asyncgraph.columns.arrow import to_arrow
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.layout import Record
 from asyncgraph.model.errors import ProgramError
+from asyncgraph.state.program import DeclaredOutputs
+from asyncgraph.state.scope import Written
 
 
 class _NoSuchOutput(KeyError):

@@ -11,17 +11,17 @@ from typing import Any
 
 import pyarrow as pa
 
-from asyncgraph.compute.tracing import Visit
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.sorted_ids import SortedIds, checked_id
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import offload
 from asyncgraph.engine.steps import Step, StopReason
+from asyncgraph.execution.tracing import Visit
 from asyncgraph.graph import export, summary
-from asyncgraph.graph.arrays import Array
-from asyncgraph.graph.column import Column
+from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.ids import SortedIds, checked_id
-from asyncgraph.graph.threads import offload
 from asyncgraph.model.vertex import Id
-
-CHUNK = 1 << 12
 
 
 class OrderedValues(Mapping[Id, Any]):
@@ -31,10 +31,10 @@ class OrderedValues(Mapping[Id, Any]):
     def _in_order(self) -> Iterator[Any]: ...
 
     def values(self) -> ValuesView[Any]:
-        return _Values(self)
+        return _OrderedValuesView(self)
 
     def items(self) -> ItemsView[Id, Any]:
-        return _Items(self)
+        return _OrderedItemsView(self)
 
     def __repr__(self) -> str:
         shown = [f"{id!r}: {value!r}" for id, value in self._first(20)]
@@ -85,17 +85,17 @@ class VertexValues(ResultValues):
         return itertools.chain.from_iterable(self._column[chunk].tolist() for chunk in self._chunks())
 
     def _chunks(self) -> Iterator[slice]:
-        return (slice(first, first + CHUNK) for first in range(0, len(self), CHUNK))
+        return (slice(first, first + chunks.OBJECTS) for first in range(0, len(self), chunks.OBJECTS))
 
 
-class _Values(ValuesView[Any]):
+class _OrderedValuesView(ValuesView[Any]):
     _mapping: OrderedValues
 
     def __iter__(self) -> Iterator[Any]:
         return self._mapping._in_order()
 
 
-class _Items(ItemsView[Id, Any]):
+class _OrderedItemsView(ItemsView[Id, Any]):
     _mapping: OrderedValues
 
     def __iter__(self) -> Iterator[tuple[Id, Any]]:
@@ -130,7 +130,7 @@ class Result:
         With `parts`, the path becomes a folder with a file for each worker. With `raw_text`, CSV gets no
         apostrophe before text that a spreadsheet would run.
         """
-        await offload(self.graph._save_and_log, Graph._vertex_table, path, parts, raw_text)
+        await offload(self.graph._save_and_log, LocalGraph.vertex_table, path, parts, raw_text)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self.values._table().__arrow_c_stream__(requested_schema)
@@ -148,7 +148,7 @@ class Result:
         }
         for name, named in ("aggregated", self.aggregated), ("counters", self.counters):
             if named:
-                facts[name] = ", ".join(f"{key} = {summary.brief(value)}" for key, value in named.items())
+                facts[name] = ", ".join(f"{key} = {summary.shortened(value)}" for key, value in named.items())
         if self.outputs:
             facts["outputs"] = ", ".join(self.outputs)
         rows = self.values._first(summary.ROWS)

@@ -8,9 +8,10 @@ from typing import Self, TypeAlias
 
 import anyio
 
+from asyncgraph.concurrency.notifier import Notifier
+from asyncgraph.concurrency.threads import task_group
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.steps import Step
-from asyncgraph.graph.threads import Bell, task_group
 from asyncgraph.model.errors import AsyncGraphError
 
 _Execute: TypeAlias = Callable[[Callable[[Step], None]], Awaitable[Result]]
@@ -23,7 +24,7 @@ class Run:
         self._scope = anyio.CancelScope()
         self._steps: list[Step] = []
         self._steps_read = 0
-        self._news = Bell()
+        self._news = Notifier()
         self._ended = anyio.Event()
         self._result: Result | None = None
         self._error: Exception | None = None
@@ -62,11 +63,11 @@ class Run:
             self._error = error
         finally:
             self._ended.set()
-            self._news.ring()
+            self._news.notify()
 
     def _add_step(self, step: Step) -> None:
         self._steps.append(step)
-        self._news.ring()
+        self._news.notify()
 
     def _raise_error(self) -> None:
         if self._error is not None:

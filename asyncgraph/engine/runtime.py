@@ -1,72 +1,74 @@
 """The in-process runtime: it hosts the workers and the barrier as tasks, and carries their frames."""
 
+from abc import abstractmethod
 from collections.abc import Callable
+from typing import TypeAlias
 
-import anyio
-
-from asyncgraph.compute.modes import Modes
-from asyncgraph.compute.program import Options, Program
-from asyncgraph.compute.workspace import Workspace
-from asyncgraph.engine import frames
-from asyncgraph.engine.allowance import Allowance
+from asyncgraph.concurrency.threads import on_thread, task_group
 from asyncgraph.engine.barrier import Barrier
-from asyncgraph.engine.checkpoints.identity import identify_graph
-from asyncgraph.engine.checkpoints.keeper import Keeper, keeping
-from asyncgraph.engine.checkpoints.settings import Checkpoint
-from asyncgraph.engine.frames import Report
-from asyncgraph.engine.mailbox import Mailbox
+from asyncgraph.engine.checkpoint.identity import identify_graph
+from asyncgraph.engine.checkpoint.manager import CheckpointManager, open_checkpoints
+from asyncgraph.engine.checkpoint.settings import Checkpoint
+from asyncgraph.engine.network import frames
+from asyncgraph.engine.network.frames import Report
+from asyncgraph.engine.network.transport import Transport
 from asyncgraph.engine.outcome import collect_result
-from asyncgraph.engine.preparation import Brief, added_texts
 from asyncgraph.engine.result import Result
+from asyncgraph.engine.spec import JobSpec, added_texts
 from asyncgraph.engine.steps import Step
-from asyncgraph.engine.transport import Transport
-from asyncgraph.engine.worker import Worker
-from asyncgraph.graph.graph import Checkout, Graph
-from asyncgraph.graph.threads import on_thread, task_group
+from asyncgraph.engine.worker import connect_workers, start_workers
+from asyncgraph.graph.data import GraphData, GraphFork, LocalGraph
+from asyncgraph.messaging.budget import MessageBudget
+from asyncgraph.state.program import Options, Program
+from asyncgraph.state.worker_state import WorkerState
+
+OnStep: TypeAlias = Callable[[Step], None]
+
+
+class HostedGraph(GraphData):
+    """A graph whose partitions are in other processes, and which therefore runs its jobs itself."""
+
+    @abstractmethod
+    async def execute(
+        self, program: Program, options: Options, checkpoint: Checkpoint | None, on_step: OnStep
+    ) -> Result: ...
 
 
 async def execute(
-    graph: Graph,
-    program: Program,
-    options: Options,
-    checkpoint: Checkpoint | None,
-    on_step: Callable[[Step], None],
+    graph: GraphData, program: Program, options: Options, checkpoint: Checkpoint | None, on_step: OnStep
 ) -> Result:
-    """The caller must be the child of a task group: see `on_thread`."""
-    async with keeping(checkpoint, program) as keeper:
-        brief, checkout, workspaces, allowance = await on_thread(_prepare, graph, program, options, keeper)
-        barrier = brief.barrier(checkout.tally, keeper)
-        seats = anyio.Semaphore(options.concurrency)
-        transport = Transport(len(workspaces) + 1)
-        workers = [
-            Worker(own, Mailbox(transport, number), Modes(own, seats), allowance)
-            for number, own in enumerate(workspaces)
-        ]
+    """Runs a job. The caller must be the child of a task group: see `on_thread`."""
+    if isinstance(graph, HostedGraph):
+        return await graph.execute(program, options, checkpoint, on_step)
+    assert isinstance(graph, LocalGraph)
+    async with open_checkpoints(checkpoint, program) as manager:
+        spec, fork, states, message_budget = await on_thread(_prepare, graph, program, options, manager)
+        barrier, transport = spec.barrier(fork.stats, manager), Transport(len(states) + 1)
+        workers = connect_workers(states, transport, options.concurrency, message_budget)
         async with task_group() as group:
-            for number, worker in enumerate(workers):
-                group.start_soon(worker.serve, name=f"asyncgraph worker {number}")
-            await coordinate(barrier, transport, len(workers), on_step, keeper)
-        return await on_thread(collect_result, brief, barrier, workers, checkout)
+            start_workers(group, workers)
+            await coordinate(barrier, transport, len(workers), on_step, manager)
+        return await on_thread(collect_result, spec, barrier, workers, fork)
 
 
 def _prepare(
-    graph: Graph, program: Program, options: Options, keeper: Keeper | None
-) -> tuple[Brief, Checkout, list[Workspace], Allowance]:
-    if keeper:
-        workers, program = keeper.workers_for(graph), keeper.program
-        graph = graph._canonical() if workers == graph.num_workers else graph._repartitioned(workers)
-        keeper.find_newest(identify_graph(graph._placement, graph._partitions))
-    brief = Brief.of(program, options, graph.id_type)
-    checkout = graph._checkout(with_reverse=brief.needs_in_edges)
-    return brief, checkout, *brief.equip(checkout, added_texts(checkout.partitions))
+    graph: LocalGraph, program: Program, options: Options, manager: CheckpointManager | None
+) -> tuple[JobSpec, GraphFork, list[WorkerState], MessageBudget]:
+    if manager:
+        workers, program = manager.workers_for(graph), manager.program
+        graph = graph.canonical() if workers == graph.stats.workers else graph.repartitioned(workers)
+        manager.find_newest(identify_graph(graph.partition_map, graph.partitions))
+    spec = JobSpec.of(program, options, graph.stats.id_type)
+    fork = graph.fork(with_reverse=spec.needs_in_edges)
+    return spec, fork, *spec.equip(fork, added_texts(fork.partitions))
 
 
 async def coordinate(
     barrier: Barrier,
     transport: Transport,
     address: int,
-    on_step: Callable[[Step], None] | None = None,
-    keeper: Keeper | None = None,
+    on_step: OnStep | None = None,
+    manager: CheckpointManager | None = None,
 ) -> None:
     """Carries the barrier's orders and reports until it has closed."""
     orders = barrier.start()
@@ -81,5 +83,5 @@ async def coordinate(
         while on_step and barrier.news:
             if isinstance(news := barrier.news.popleft(), Step):
                 on_step(news)
-            elif keeper:
-                await on_thread(keeper.keep, news)
+            elif manager:
+                await on_thread(manager.keep, news)

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from asyncgraph.compute.modes import cost_of
-from asyncgraph.compute.program import Hook
-from asyncgraph.engine.frames import Report
+from asyncgraph.engine.network.frames import Report
+from asyncgraph.execution.modes import cost_of
 from asyncgraph.graph.summary import counted
+from asyncgraph.state.program import Hook
 
 
 @dataclass
-class _Supersteps:
+class _ModeTotals:
     count: int = 0
     cost: int = 0
     calls: int = 0
@@ -22,7 +22,7 @@ class Timings:
     """Without the supersteps that a checkpoint has restored."""
 
     def __init__(self) -> None:
-        self.python, self.compiled = _Supersteps(), _Supersteps()
+        self.python, self.compiled = _ModeTotals(), _ModeTotals()
         self._compiling = self._loading = self._other_hooks = 0.0
 
     @property

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
+import enum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.graph.arrays import Array, offsets_of, ranges, with_room
-from asyncgraph.graph.column import Buffer, Column
-from asyncgraph.graph.layout import FLOAT, INT
+from asyncgraph.columns.arrays import Array, offsets_of, ranges, with_room
+from asyncgraph.columns.column import Buffer, Column
+from asyncgraph.columns.layout import FLOAT, INT
 
 _LONG_ROW = 512
 """Rows of this length are faster to copy one by one than to index all at once."""
@@ -129,7 +130,7 @@ class Adjacency:
         if self.base.values.layout == INT:
             self.base = self.base._replace(values=self.base.values.as_floats())
         if self.extra_values.layout == INT:
-            self.extra_values = Buffer.holding(self.extra_values.column().as_floats())
+            self.extra_values = Buffer.copy_of(self.extra_values.column().as_floats())
 
     def _in_common(self, values: Column) -> Column:
         if values.layout == FLOAT and len(values):
@@ -140,14 +141,14 @@ class Adjacency:
         if self._is_shared:
             self.begin, self.end = self.begin.copy(), self.end.copy()
             self.extra_neighbors = self.extra_neighbors.copy()
-            self.extra_values = Buffer.holding(self.extra_values.column())
+            self.extra_values = Buffer.copy_of(self.extra_values.column())
             self._is_shared = False
             self.is_edited = True
 
     def _drop_dead_rows(self) -> None:
         moved = self.moved_slots()
         rows = self.read(moved)
-        self.extra_neighbors, self.extra_values = rows.neighbors, Buffer.holding(rows.values)
+        self.extra_neighbors, self.extra_values = rows.neighbors, Buffer.copy_of(rows.values)
         offsets = self.split + offsets_of(rows.degrees)
         self.begin[moved], self.end[moved] = offsets[:-1], offsets[1:]
 
@@ -155,3 +156,8 @@ class Adjacency:
 def pair_keys(slots: Array, neighbors: Array) -> Array:
     keys: Array = np.left_shift(slots, 32, dtype=np.int64) | neighbors
     return keys
+
+
+class Direction(enum.IntEnum):
+    OUT = 0
+    IN = 1

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asyncgraph.columns.arrays import Array, distinct, runs
+from asyncgraph.columns.column import Column
 from asyncgraph.graph.adjacency import Rows, pair_keys
-from asyncgraph.graph.arrays import Array, distinct, runs
-from asyncgraph.graph.column import Column
 from asyncgraph.graph.partition import Partition
 
 KEPT, CHANGED, REMOVED = range(3)
@@ -64,6 +64,6 @@ def apply_relinks(partition: Partition, relinks: Relinks) -> None:
     slots = np.concatenate([old_slots[stays], partition.slots_of(relinks.joined[:, 0])])
     sources = np.concatenate([old.neighbors[stays], relinks.joined[:, 1]])
     values = Column.concat_edges([old.values[stays], relinks.values])
-    order = np.lexsort([partition.directory.ranks(sources), slots])
+    order = np.lexsort([partition.id_map.ranks(sources), slots])
     degrees = np.bincount(touched.searchsorted(slots), minlength=len(touched))
     partition.into.replace(touched, Rows(degrees, sources[order], values[order]))

@@ -4,13 +4,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from asyncgraph.graph import pieces
+from asyncgraph.columns import chunked
+from asyncgraph.columns.arrays import Array, distinct
+from asyncgraph.columns.arrow import to_arrow
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.sorted_ids import SortedIds
+from asyncgraph.concurrency import chunks
 from asyncgraph.graph.adjacency import pair_keys
-from asyncgraph.graph.arrays import Array, distinct
-from asyncgraph.graph.arrow import to_arrow
-from asyncgraph.graph.assemble import Merged
-from asyncgraph.graph.column import Column
-from asyncgraph.graph.ids import SortedIds
+from asyncgraph.graph.build.assemble import Merged
 from asyncgraph.graph.summary import counted
 from asyncgraph.model.errors import AsyncGraphError
 
@@ -36,8 +37,8 @@ def note_on_escaping(cells: int) -> str:
 
 def _taken(ids: pa.Array, indices: Array) -> "pa.Array | pa.ChunkedArray":
     if pa.types.is_integer(ids.type):  # One chunk, which NumPy and pandas can use without a copy.
-        return pa.array(pieces.taken(ids.to_numpy(), indices))
-    return pa.chunked_array([ids.take(indices[span]) for span in pieces.spans(len(indices), pieces.TEXTS)])
+        return pa.array(chunked.taken(ids.to_numpy(), indices))
+    return pa.chunked_array([ids.take(indices[span]) for span in chunks.spans(len(indices), chunks.TEXTS)])
 
 
 def to_networkx(graph: Merged) -> Any:
@@ -49,10 +50,10 @@ def to_networkx(graph: Merged) -> Any:
     (indices, values), (sources, targets, weights) = graph.vertices(), graph.arcs()
     is_simple = len(distinct(pair_keys(sources, targets))) == len(sources)
     twin = networkx.DiGraph() if is_simple else networkx.MultiDiGraph()
-    for span in pieces.spans(len(indices), pieces.OBJECTS):
+    for span in chunks.spans(len(indices), chunks.OBJECTS):
         for id, value in zip(graph.ids.at(indices[span]), values[span].tolist(), strict=True):
             twin.add_node(id, **({} if value is None else {"value": value}))
-    for span in pieces.spans(len(sources), pieces.OBJECTS):
+    for span in chunks.spans(len(sources), chunks.OBJECTS):
         ends = graph.ids.at(sources[span]), graph.ids.at(targets[span])
         twin.add_weighted_edges_from(zip(*ends, weights[span].tolist(), strict=True))
     return twin

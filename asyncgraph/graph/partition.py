@@ -6,10 +6,10 @@ import copy
 
 import numpy as np
 
+from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, with_room
+from asyncgraph.columns.column import Column
 from asyncgraph.graph.adjacency import Adjacency
-from asyncgraph.graph.arrays import NO_INDICES, Array, distinct, with_room
-from asyncgraph.graph.column import Column
-from asyncgraph.graph.ids import Directory
+from asyncgraph.graph.ids import IdMap
 from asyncgraph.model.vertex import Id
 
 
@@ -17,10 +17,10 @@ class Partition:
     """Vertices in slots. A slot that is not `alive` holds an id that was removed, or only mentioned."""
 
     def __init__(
-        self, worker: int, directory: Directory, members: Array, alive: Array, out: Adjacency, values: Column
+        self, worker: int, id_map: IdMap, members: Array, alive: Array, out: Adjacency, values: Column
     ) -> None:
         self.worker = worker
-        self.directory = directory
+        self.id_map = id_map
         self.size = len(members)
         self.members = members
         """The index of the vertex in each slot. Like `alive`, it may have room to spare."""
@@ -34,7 +34,7 @@ class Partition:
     def fork(self) -> Partition:
         """A twin for a job to edit."""
         twin = copy.copy(self)
-        twin.directory = self.directory.copy()
+        twin.id_map = self.id_map.copy()
         twin.members = self.members[: self.size]  # With no room to spare, growing it makes a copy.
         twin.alive = self.alive[: self.size].copy()
         twin.out = self.out.fork()
@@ -46,21 +46,21 @@ class Partition:
         return np.flatnonzero(self.alive[: self.size])
 
     def ids_in(self, slots: Array) -> list[Id]:
-        return self.directory.ids_at(self.members[slots])
+        return self.id_map.ids_at(self.members[slots])
 
     def id_in(self, slot: int) -> Id:
-        return self.directory.id_at(self.members[slot])
+        return self.id_map.id_at(self.members[slot])
 
     def slots_of(self, indices: Array) -> Array:
         """The slots of ids that this worker owns. An id that has none gets one, not alive."""
-        directory = self.directory
-        if not directory.has_extras_among(indices):
-            return directory.placement.slot.take(indices).astype(np.int64)
-        self._extra_slots = with_room(self._extra_slots, len(directory.extra_ids))
-        positions = np.flatnonzero(indices >= directory.loaded)
+        id_map = self.id_map
+        if not id_map.has_extras_among(indices):
+            return id_map.partition_map.slot.take(indices).astype(np.int64)
+        self._extra_slots = with_room(self._extra_slots, len(id_map.extra_ids))
+        positions = np.flatnonzero(indices >= id_map.loaded)
         extras = indices[positions]
-        self._admit(distinct(extras[self._extra_slots[extras - directory.loaded] == 0]))
-        slots = directory.look_up(directory.placement.slot, self._extra_slots, indices).astype(np.int64)
+        self._admit(distinct(extras[self._extra_slots[extras - id_map.loaded] == 0]))
+        slots = id_map.look_up(id_map.partition_map.slot, self._extra_slots, indices).astype(np.int64)
         slots[positions] -= 1
         return slots
 
@@ -71,16 +71,16 @@ class Partition:
     def _admit(self, indices: Array) -> None:
         if len(indices):
             # By id: private indices follow the order of first mention, which timing can change.
-            self.append(indices[np.argsort(self.directory.ranks(indices))])
+            self.append(indices[np.argsort(self.id_map.ranks(indices))])
 
     def append(self, indices: Array) -> None:
         """Gives the next slots to ids that were not loaded."""
         if not len(indices):
             return
-        self._extra_slots = with_room(self._extra_slots, len(self.directory.extra_ids))
+        self._extra_slots = with_room(self._extra_slots, len(self.id_map.extra_ids))
         start, self.size = self.size, self.size + len(indices)
         self.members, self.alive = with_room(self.members, self.size), with_room(self.alive, self.size)
         self.members[start : self.size] = indices
-        self._extra_slots[indices - self.directory.loaded] = np.arange(start, self.size) + 1
+        self._extra_slots[indices - self.id_map.loaded] = np.arange(start, self.size) + 1
         for adjacency in filter(None, (self.out, self.into)):
             adjacency.grow(self.size)

@@ -39,7 +39,7 @@ def html(
     )
 
 
-def brief(value: object, longest: int = _LONGEST_CELL) -> str:
+def shortened(value: object, longest: int = _LONGEST_CELL) -> str:
     """A value as one short line."""
     if isinstance(value, float):
         text = f"{value:.10g}"
@@ -61,7 +61,7 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 
 
 def _fact(fact: object) -> str:
-    text = f"{fact:,}" if type(fact) is int else brief(fact, _LONGEST_FACT)
+    text = f"{fact:,}" if type(fact) is int else shortened(fact, _LONGEST_FACT)
     return f'<td style="text-align:left">{escape(text)}</td>'
 
 
@@ -70,7 +70,7 @@ def _heading(name: str, first_value: object) -> str:
 
 
 def _cell(value: object) -> str:
-    return f'<td style="text-align:{_side(value)}">{escape(brief(value))}</td>'
+    return f'<td style="text-align:{_side(value)}">{escape(shortened(value))}</td>'
 
 
 def _side(value: object) -> str:

@@ -5,18 +5,19 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
-from asyncgraph.graph.build import DUPLICATES, build_graph
+from asyncgraph.concurrency.resources import cpu_count
+from asyncgraph.concurrency.threads import check_cancelled, offload
+from asyncgraph.graph.build.from_columns import DUPLICATES, build_graph
+from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import check_cancelled, offload
-from asyncgraph.host import cpu_count
-from asyncgraph.io.encodings import is_text_encoding
-from asyncgraph.io.files import FORMATS, FileOptions
-from asyncgraph.io.intake import Intake, Runtime
 from asyncgraph.io.memory import refusing_when_out_of_memory
-from asyncgraph.io.shapes import Choice
-from asyncgraph.io.sources import drain
-from asyncgraph.io.watching import is_watched, watched_by, watcher
-from asyncgraph.io.writers import write_table
+from asyncgraph.io.request import LoadRequest, Runtime
+from asyncgraph.io.schema.shapes import Choice
+from asyncgraph.io.sources.dispatch import drain
+from asyncgraph.io.sources.files import FORMATS, FileOptions
+from asyncgraph.io.tables.progress import is_watched, watched_by, watcher
+from asyncgraph.io.text.encodings import is_text_encoding
+from asyncgraph.io.writers.files import write_table
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import GraphLoader, Partitioner, VertexResolver
 
@@ -73,7 +74,7 @@ async def load(
     workers = _worker_count(workers)
 
     named = data if loader and isinstance(data, Mapping) else {"default": data}
-    intake = Intake(
+    request = LoadRequest(
         sources={name: await drain(source) for name, source in named.items()},
         vertices=() if vertices is None else await drain(vertices),
         options=FileOptions(format, encoding, is_for_loader=loader is not None),
@@ -84,7 +85,7 @@ async def load(
         resolver=resolver,
         partitioner=partitioner or Partitioner(),
     )
-    return await _carry_out(intake, workers, runtime)
+    return await _carry_out(request, workers, runtime)
 
 
 async def load_points(
@@ -105,27 +106,29 @@ async def load_points(
     require_runtime(runtime)
     workers = _worker_count(workers)
     options = FileOptions(encoding=encoding, holds_edges=False)
-    intake = Intake(sources={"default": await drain(data)}, options=options, columns=columns, are_points=True)
-    return await _carry_out(intake, workers, runtime)
+    request = LoadRequest(
+        sources={"default": await drain(data)}, options=options, columns=columns, are_points=True
+    )
+    return await _carry_out(request, workers, runtime)
 
 
-async def _carry_out(intake: Intake, workers: int | None, runtime: Runtime | None) -> Graph:
+async def _carry_out(request: LoadRequest, workers: int | None, runtime: Runtime | None) -> Graph:
     """Notes go to the logger, unless somebody is watching who shows them."""
     is_logged = not is_watched()
     with watched_by(follower := watcher()):
-        graph = await (runtime._load(intake, workers) if runtime else offload(_build, intake, workers))
-    graph._has_default_workers = workers is None
+        data = await (runtime._load(request, workers) if runtime else offload(_build, request, workers))
+    data.has_default_workers = workers is None
     if is_logged and follower.notes.files:
         await offload(follower.notes.log)
-    return graph
+    return Graph(data)
 
 
-def _build(intake: Intake, workers: int | None) -> Graph:
-    indexed = intake.read()
+def _build(request: LoadRequest, workers: int | None) -> LocalGraph:
+    indexed = request.read()
     check_cancelled()
     with refusing_when_out_of_memory():
         return build_graph(
-            indexed, intake.duplicates, workers or cpu_count(), intake.partitioner, write_table
+            indexed, request.duplicates, workers or cpu_count(), request.partitioner, write_table
         )
 
 

@@ -9,8 +9,8 @@ from typing import Protocol, TypeVar
 
 from anyio.lowlevel import checkpoint
 
-from asyncgraph.graph.threads import offload
-from asyncgraph.host import available_memory
+from asyncgraph.concurrency.resources import available_memory
+from asyncgraph.concurrency.threads import offload
 from asyncgraph.model.errors import InputError
 
 T = TypeVar("T")

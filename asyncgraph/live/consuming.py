@@ -8,12 +8,13 @@ from typing import Any, TypeAlias, get_args
 
 import anyio
 
-from asyncgraph.compute.scope import FAULTS, is_cancellation
-from asyncgraph.compute.work import Turns
-from asyncgraph.graph.threads import Bell, task_group
-from asyncgraph.live.changes import Change
+from asyncgraph.concurrency.notifier import Notifier
+from asyncgraph.concurrency.threads import task_group
+from asyncgraph.concurrency.work import TimeSlicer
+from asyncgraph.live.results.changes import Change
 from asyncgraph.model.errors import AsyncGraphError, UpdateError
 from asyncgraph.model.updates import AddVertex, RemoveVertex, SetVertexValue, Update
+from asyncgraph.state.scope import FAULTS, is_cancellation
 
 Item: TypeAlias = Update | list[Update] | Change
 OnError: TypeAlias = Callable[[UpdateError], Awaitable[None] | None]
@@ -42,7 +43,7 @@ class Consumer:
         self._has_ended = False
         self._stream_error: Exception | None = None
         self._interruption: AsyncGraphError | None = None
-        self._news = Bell()
+        self._news = Notifier()
 
     async def consume(self, stream: AsyncIterable[Item]) -> None:
         try:
@@ -61,16 +62,16 @@ class Consumer:
     def interrupt(self, error: AsyncGraphError) -> None:
         """Makes `consume` raise it, even while the stream is silent."""
         self._interruption, self._has_ended = error, True
-        self._news.ring()
+        self._news.notify()
 
     async def _read(self, stream: AsyncIterable[Item]) -> None:
-        turns = Turns.of_this_loop()
+        slicer = TimeSlicer.of_this_loop()
         try:
             with _telling_of_foreign_cancellation("the stream"):
                 async for item in stream:
                     if not self._waiting:
                         self._due = anyio.current_time() + self._max_delay
-                        self._news.ring()
+                        self._news.notify()
                     if type(item) not in _UPDATES and isinstance(item, _GROUPS):
                         item = item if isinstance(item, Change) else item[:]
                         self._size += len(_updates_of(item)) or 1
@@ -78,14 +79,14 @@ class Consumer:
                         self._size += 1
                     self._waiting.append(item)
                     while self._size >= self._batch_size:
-                        self._news.ring()
+                        self._news.notify()
                         await self._news.wait()
-                    if time.perf_counter() > turns.end:  # A stream that never waits would hold the loop.
-                        await turns.wait()
+                    if time.perf_counter() > slicer.end:  # A stream that never waits would hold the loop.
+                        await slicer.wait()
         except Exception as error:
             self._stream_error = error  # What came before it is applied first.
         self._has_ended = True
-        self._news.ring()
+        self._news.notify()
 
     async def _write(self) -> None:
         while self._waiting or not self._has_ended:
@@ -96,7 +97,7 @@ class Consumer:
                 while self._size < self._batch_size and not self._has_ended:
                     await self._news.wait()
             self._applying, self._waiting, self._size = self._waiting, [], 0
-            self._news.ring()
+            self._news.notify()
             await self._apply_all()
         if self._interruption:
             raise self._interruption

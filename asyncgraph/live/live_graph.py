@@ -9,13 +9,11 @@ from typing import Any, Self
 
 import anyio
 
-from asyncgraph.compute.program import Mode
-from asyncgraph.engine.hosted import HostedGraph
+from asyncgraph.concurrency.threads import as_child, to_the_end
 from asyncgraph.engine.job import Job, checked_options, require_graph, require_part, whole_number
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import as_child, to_the_end
-from asyncgraph.io.intake import Runtime
 from asyncgraph.io.loading import require_runtime
+from asyncgraph.io.request import Runtime
 from asyncgraph.live.consuming import Consumer, Item, OnError
 from asyncgraph.live.opening import Opening
 from asyncgraph.live.versions import Versions
@@ -23,6 +21,7 @@ from asyncgraph.live.watch import Watch
 from asyncgraph.model.errors import AsyncGraphError, InputError
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.updates import Update
+from asyncgraph.state.program import Mode
 from asyncgraph.storage.folder import checked_path
 
 
@@ -32,7 +31,7 @@ class LiveGraph:
     def __init__(self, graph: Graph, *, path: str | os.PathLike[str] | None = None) -> None:
         """With a `path` it is durable: that folder holds the graph, and each batch before `apply` returns."""
         require_graph("a live graph starts from", graph)
-        self._prepare(Opening(graph, None if path is None else checked_path("path", path)), None)
+        self._prepare(Opening(graph._data, None if path is None else checked_path("path", path)), None)
 
     @classmethod
     def open(
@@ -60,14 +59,13 @@ class LiveGraph:
             require_part("`partitioner`", partitioner, Partitioner)
         require_runtime(runtime)
         live = cls.__new__(cls)
-        live._prepare(Opening(default, checked_path("path", path), True, workers, partitioner), runtime)
+        data = default._data if default else None
+        live._prepare(Opening(data, checked_path("path", path), True, workers, partitioner), runtime)
         return live
 
     def _prepare(self, opening: Opening, runtime: Runtime | None) -> None:
         self._opening: Opening | None = opening
-        self._runtime = runtime or (
-            opening.graph._runtime if isinstance(opening.graph, HostedGraph) else None
-        )
+        self._runtime = runtime or (opening.graph.runtime if opening.graph else None)
         self._versions: Versions | None = None
         self._version = 0
         self._consumers: set[Consumer] = set()
@@ -146,7 +144,7 @@ class LiveGraph:
 
     async def snapshot(self) -> Graph:
         """The current version, for any job. It does not wait for a batch that is under way."""
-        return await as_child(self._open().snapshot)
+        return Graph(await as_child(self._open().snapshot))
 
     async def watch(self, job: Job, *, mode: Mode = "auto", concurrency: int = 64) -> Watch:
         """Runs the job, and keeps its answer current. `mode` and `concurrency` are those of `Job.run`."""

@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import offload, on_thread, to_the_end
+from asyncgraph.concurrency.threads import offload, on_thread, to_the_end
+from asyncgraph.graph.data import GraphData, LocalGraph
 from asyncgraph.live.durable.archive import Archive, Opened
-from asyncgraph.live.store import Store
+from asyncgraph.live.store.store import LiveStore
 from asyncgraph.live.versions import Versions
 from asyncgraph.model.parts import Partitioner
 
 
 class Opening(NamedTuple):
-    graph: Graph | None
+    graph: GraphData | None
     path: Path | None
     may_exist: bool = False
     """Whether a graph that is stored at the path is to be opened, and not refused."""
@@ -31,7 +31,8 @@ class Opening(NamedTuple):
         return Versions(store, version, archive)
 
     def _start(self, archive: Archive | None) -> Opened:
+        assert isinstance(self.graph, LocalGraph | None)
         if archive and self.may_exist:
             return archive.open(self.graph, self.workers, self.partitioner)
         assert self.graph
-        return archive.create(self.graph) if archive else Opened(Store(self.graph), 0)
+        return archive.create(self.graph) if archive else Opened(LiveStore(self.graph), 0)

@@ -10,30 +10,30 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.compute.work import perform
-from asyncgraph.graph.arrays import Array
-from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.ids import ABSENT
-from asyncgraph.graph.threads import on_thread
-from asyncgraph.live.checking import id_type_of
-from asyncgraph.live.compaction import Compaction, is_due
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.sorted_ids import ABSENT
+from asyncgraph.concurrency.threads import on_thread
+from asyncgraph.concurrency.work import perform
+from asyncgraph.graph.data import LocalGraph
 from asyncgraph.live.durable.archive import Archive
-from asyncgraph.live.snapshots import Snapshots
-from asyncgraph.live.starting import require_possible_sources
-from asyncgraph.live.store import Store
+from asyncgraph.live.incremental.starting import require_possible_sources
+from asyncgraph.live.store.checking import id_type_of
+from asyncgraph.live.store.compaction import Compaction, is_due
+from asyncgraph.live.store.snapshots import Snapshots
+from asyncgraph.live.store.store import LiveStore
 from asyncgraph.live.watch import Draft, Watch
 from asyncgraph.model.errors import InputError, UpdateError
 
 
 class Versions:
-    def __init__(self, store: Store, version: int, archive: Archive | None) -> None:
+    def __init__(self, store: LiveStore, version: int, archive: Archive | None) -> None:
         self.version = version
         self._archive = archive
         self._watches: list[Watch] = []
         self._compaction: Compaction | None = None
         self._use(store)
 
-    async def snapshot(self) -> Graph:
+    async def snapshot(self) -> LocalGraph:
         snapshots, mark = self._snapshots, self._mark
         if snapshots.latest[0] == mark:
             return snapshots.latest[1]
@@ -43,7 +43,7 @@ class Versions:
 
     async def add(self, watch: Watch) -> None:
         if self._store.has_id_type:
-            require_possible_sources(watch._job, self._store.graph.id_type)
+            require_possible_sources(watch._job, self._store.graph.stats.id_type)
         watch._commit(await watch._draft(self._store, self._mark, self.snapshot), self.version)
         self._watches.append(watch)
 
@@ -56,7 +56,7 @@ class Versions:
         except UpdateError:
             raise
         except InputError as verdict:
-            raise await self._blame(batch, verdict) from verdict
+            raise await self._user_error(batch, verdict) from verdict
         # From here on nothing waits, so nobody can see a part of it, or cancel it.
         self._mark, self.version = self._store.commit(), self.version + 1
         if self._drafted_graph:
@@ -77,12 +77,12 @@ class Versions:
 
     async def _draft(self, batch: list[Any], logged_as: int | None = None) -> list[Draft]:
         """Writes the batch, and gives each watch's answer. If it fails, it leaves all as it was."""
-        self._drafted_graph: Graph | None = None
+        self._drafted_graph: LocalGraph | None = None
         try:
             checked = await perform(self._store.write(batch))
             if not self._store.has_id_type and len(self._store.vertices):  # The batch settles it.
                 for watch in self._watches:
-                    require_possible_sources(watch._job, self._store.graph.id_type)
+                    require_possible_sources(watch._job, self._store.graph.stats.id_type)
             drafts = [
                 await watch._draft(self._store, self._mark, self._draft_graph) for watch in self._watches
             ]
@@ -94,7 +94,7 @@ class Versions:
             self._roll_back()
             raise
 
-    async def _draft_graph(self) -> Graph:
+    async def _draft_graph(self) -> LocalGraph:
         self._drafted_graph = self._drafted_graph or await on_thread(self._snapshots.of, self._store.mark())
         return self._drafted_graph
 
@@ -103,7 +103,7 @@ class Versions:
             watch._roll_back()
         self._store.roll_back(self._mark)
 
-    async def _blame(self, batch: list[Any], verdict: InputError) -> InputError:
+    async def _user_error(self, batch: list[Any], verdict: InputError) -> InputError:
         """A job has refused the graph. Bisecting finds an update that it refuses it after, and not before."""
         accepted, refused = 0, len(batch)
         while refused - accepted > 1:
@@ -128,11 +128,11 @@ class Versions:
             if compacted:
                 await perform(log.unlink())
         old = self._store
-        if batch and not old.has_id_type and (id_type := id_type_of(batch[0])) is not old.graph.id_type:
+        if batch and not old.has_id_type and (id_type := id_type_of(batch[0])) is not old.graph.stats.id_type:
             if self._compaction:
                 await self._compaction.abandon()
                 self._compaction = None
-            await self._move_to(await on_thread(old.for_ids_of, id_type), np.full(len(old.directory), ABSENT))
+            await self._move_to(await on_thread(old.for_ids_of, id_type), np.full(len(old.id_map), ABSENT))
 
     async def _shorten_log_if_due(self, version: int) -> None:
         if (archive := self._archive) and archive.log_is_long and not self._compaction:
@@ -140,11 +140,11 @@ class Versions:
             keep = functools.partial(archive.replace_graph, version, self._store.has_id_type)
             self._compaction = Compaction(self._snapshots, self._mark, keep)
 
-    async def _move_to(self, store: Store, new_index: Array) -> None:
+    async def _move_to(self, store: LiveStore, new_index: Array) -> None:
         drafts = [await watch._moved_to(store, new_index) for watch in self._watches]
         for watch, draft in zip(self._watches, drafts, strict=True):
             watch._replace(draft)
         self._use(store)
 
-    def _use(self, store: Store) -> None:
+    def _use(self, store: LiveStore) -> None:
         self._store, self._snapshots, self._mark = store, Snapshots(store), store.mark()

@@ -6,23 +6,24 @@ import logging
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
-from asyncgraph.compute.program import Mode
-from asyncgraph.compute.work import perform
+from asyncgraph.columns.arrays import Array
+from asyncgraph.concurrency.notifier import Notifier
+from asyncgraph.concurrency.work import perform
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
-from asyncgraph.graph.arrays import Array
+from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import Bell
-from asyncgraph.live.answers import Answer
-from asyncgraph.live.changes import Change, change_between
-from asyncgraph.live.repair import CannotRepair, Repair, WrongDeclaration
-from asyncgraph.live.starting import has_lost_its_sources, repair_for
-from asyncgraph.live.store import Mark, Store
+from asyncgraph.live.incremental.repair import CannotRepair, Repair, WrongDeclaration
+from asyncgraph.live.incremental.starting import has_lost_its_sources, repair_for
+from asyncgraph.live.results.answers import Answer
+from asyncgraph.live.results.changes import Change, change_between
+from asyncgraph.live.store.store import LiveStore, Mark
 from asyncgraph.model.errors import ProgramError
 from asyncgraph.model.vertex import Id
+from asyncgraph.state.program import Mode
 
 Method: TypeAlias = Literal["run", "repair"]
-Snapshot: TypeAlias = Callable[[], Awaitable[Graph]]
+Snapshot: TypeAlias = Callable[[], Awaitable[LocalGraph]]
 
 _log = logging.getLogger("asyncgraph")
 
@@ -47,7 +48,7 @@ class Watch:
         self._job, self._mode, self._concurrency = job, mode, concurrency
         self._current = Draft({}, "run", "", None, None, "it is the first answer")
         self._version = -1
-        self._news = Bell()
+        self._news = Notifier()
         self._is_closed = False
 
     @property
@@ -74,21 +75,21 @@ class Watch:
         """That of the run, with its outputs and aggregated values. None if the job did not run."""
         return self._current.result
 
-    def changes(self) -> _Changes:
+    def changes(self) -> _ChangeStream:
         """For `async with`, then `async for`: each change since the block began, merged if they pile up."""
-        return _Changes(self)
+        return _ChangeStream(self)
 
     def close(self) -> None:
         """Stops following the graph. The last answer stays, and readers of `changes` end after it."""
         self._is_closed = True
         self._current = self._current._replace(repair=None)
-        self._news.ring()
+        self._news.notify()
 
     def __repr__(self) -> str:
         how = "closed" if self._is_closed else f"by {self.method}"
         return f"<Watch of {self._job!r}: {len(self.values):,} vertices, version {self.version}, {how}>"
 
-    async def _draft(self, store: Store, since: Mark, snapshot: Snapshot) -> Draft:
+    async def _draft(self, store: LiveStore, since: Mark, snapshot: Snapshot) -> Draft:
         """The answer with all that the store has logged. Then comes `_commit` or `_roll_back`."""
         if self._is_closed:
             return self._current
@@ -104,7 +105,9 @@ class Watch:
         if has_lost_its_sources(self._job, store):
             reason = "no source is in the graph, so no vertex is reached"
         else:
-            result = await self._job.run(await snapshot(), mode=self._mode, concurrency=self._concurrency)
+            result = await self._job.run(
+                Graph(await snapshot()), mode=self._mode, concurrency=self._concurrency
+            )
         if result and self._current.is_misdeclared:
             return self._current._replace(values=result.values, result=result)
         try:
@@ -127,7 +130,7 @@ class Watch:
                 assert isinstance(draft.values, Answer)
                 draft.repair.commit(draft.values)
             self._current, self._version = draft, version
-            self._news.ring()
+            self._news.notify()
 
     def _replace(self, draft: Draft) -> None:
         if not self._is_closed:
@@ -137,7 +140,7 @@ class Watch:
         if self._current.repair:
             self._current.repair.roll_back()
 
-    async def _moved_to(self, store: Store, new_index: Array) -> Draft:
+    async def _moved_to(self, store: LiveStore, new_index: Array) -> Draft:
         """The same answer, with a repair that works on a compacted store."""
         current = self._current
         try:
@@ -146,7 +149,7 @@ class Watch:
             return current._replace(repair=None, obstacle=str(error))
 
 
-class _Changes:
+class _ChangeStream:
     def __init__(self, watch: Watch) -> None:
         self._watch = watch
         self._version, self._values = watch.version, watch.values

@@ -52,7 +52,7 @@ class JobContext(Protocol):
         """Adds to `result.counters[name]`."""
 
 
-class Requests(Protocol):
+class EditRequests(Protocol):
     """Edits to any part of the graph. A resolver applies them together, at the barrier."""
 
     def add_vertex(self, id: Id, value: Any = None, edges: Iterable[EdgeLike] = ()) -> None: ...
@@ -61,7 +61,7 @@ class Requests(Protocol):
     def remove_edge(self, source: Id, target: Id) -> None: ...
 
 
-class Context(JobContext, Requests, Protocol[M_contra]):
+class Context(JobContext, EditRequests, Protocol[M_contra]):
     """The context of a vertex. Only `compute` may send, aggregate or make requests."""
 
     def send(self, target: Id, message: M_contra) -> None:
@@ -77,7 +77,7 @@ class Context(JobContext, Requests, Protocol[M_contra]):
         """Gives the item to an aggregator, whose result is visible in the next superstep."""
 
 
-class LoadContext(Requests, Protocol):
+class LoadContext(EditRequests, Protocol):
     """The context of a `GraphLoader`."""
 
     @property

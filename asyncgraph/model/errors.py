@@ -1,5 +1,6 @@
 """The errors that asyncgraph raises. Each type says whose fault it is."""
 
+import linecache
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -87,7 +88,7 @@ class ProgramError(AsyncGraphError):
         return f"{', '.join(place)}: {self.problem}" if place else self.problem
 
 
-def blame(
+def user_error(
     error: BaseException, hook: str, *, vertex: int | str | None = None, superstep: int | None = None
 ) -> AsyncGraphError:
     """The error to raise for an exception that came out of user code."""
@@ -103,3 +104,8 @@ def blame(
         blamed = ProgramError(problem, vertex=vertex, superstep=superstep, hook=hook)
     blamed.__cause__ = error
     return blamed
+
+
+def with_source_line(problem: str, file: str, line: int) -> str:
+    source = linecache.getline(file, line).strip()
+    return f"{problem} ({os.path.basename(file)}, line {line}{f': `{source}`' if source else ''})"

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from asyncgraph.graph import codec
+from asyncgraph.columns import codec
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.storage import names
 from asyncgraph.storage.evolution import join_for
@@ -21,7 +21,7 @@ def _fields_in(stored: str) -> tuple[str, ...]:
     return tuple(stored.split(" ")[1:])
 
 
-class Classes:
+class ClassFinder:
     def __init__(self, preferred: Iterable[type] = ()) -> None:
         """The `preferred` classes stand for any of their name, whichever module that was in."""
         self._preferred = list(preferred)

@@ -12,25 +12,25 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from asyncgraph.graph import codec
+from asyncgraph.columns import codec
 from asyncgraph.model.errors import CheckpointError
 
 Member = TypeVar("Member", bound=enum.Enum)
 
 
 @functools.cache
-def stored_recipe(kind: Any) -> codec.Recipe:
+def stored_converter(kind: Any) -> codec.Converter:
     """A member of an enum is stored with its name too, since `auto()` numbers members by their position."""
     if issubclass(kind, enum.Flag):
-        return codec.Recipe(_split_flag, functools.partial(_join_flag, kind))
+        return codec.Converter(_split_flag, functools.partial(_join_flag, kind))
     if issubclass(kind, enum.Enum):
-        return codec.Recipe(_split_member, functools.partial(_join_member, kind))
-    return codec.recipe_of(kind)
+        return codec.Converter(_split_member, functools.partial(_join_member, kind))
+    return codec.converter_of(kind)
 
 
 def join_for(kind: type, stored: tuple[str, ...]) -> codec.Join:
     """Makes a value of the class as it is now from the parts of one that had the `stored` fields."""
-    join, fields = stored_recipe(kind).join, codec.fields_of(kind)
+    join, fields = stored_converter(kind).join, codec.fields_of(kind)
     if fields == stored or issubclass(kind, enum.Enum):  # Its fields would be those of a record mixed in.
         return join
     change = (

@@ -1,4 +1,4 @@
-"""Arrays, columns and Python values as records. Large ones go in pieces, so nothing holds the GIL long."""
+"""Arrays, columns and Python values as records. Large ones go in chunks, so nothing holds the GIL long."""
 
 from __future__ import annotations
 
@@ -11,29 +11,28 @@ from typing import Any, BinaryIO
 import msgspec
 import numpy as np
 
-from asyncgraph.graph import codec
-from asyncgraph.graph.arrays import Array, batches, offsets_of
-from asyncgraph.graph.column import Column
-from asyncgraph.graph.layout import BOOL, ENCODED, FLOAT, INT, NOTHING, Heap, Layout, List, Record, Tensor
-from asyncgraph.graph.threads import check_cancelled
+from asyncgraph.columns import codec
+from asyncgraph.columns.arrays import Array, chunks_of_runs, offsets_of
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.layout import BOOL, ENCODED, FLOAT, INT, NOTHING, Heap, Layout, List, Record, Tensor
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.model.errors import CheckpointError
-from asyncgraph.storage.classes import Classes, stored_name
-from asyncgraph.storage.evolution import stored_recipe
+from asyncgraph.storage.classes import ClassFinder, stored_name
+from asyncgraph.storage.evolution import stored_converter
 from asyncgraph.storage.records import head_of, read_record, read_title, title
 from asyncgraph.storage.syncing import sync
 
-_WORDS = 1 << 18
-_OBJECTS = 1 << 10
 _SYNC_BYTES = 1 << 23
 """One sync of a whole large file would hold up a cancellation."""
 _SIMPLE: dict[str, Layout] = {"float": FLOAT, "int": INT, "bool": BOOL, "none": NOTHING, "object": ENCODED}
 
 
-class Writer:
+class RecordWriter:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._synced = 0
-        self.seal = 0
+        self.checksum = 0
         """The CRC-32 of all that has been written."""
 
     def put(self, plain: Any) -> None:
@@ -42,7 +41,7 @@ class Writer:
         payload = msgspec.msgpack.encode(plain)
         for data in head_of(payload), payload:
             self._file.write(data)
-            self.seal = zlib.crc32(data, self.seal)
+            self.checksum = zlib.crc32(data, self.checksum)
         if self._file.tell() > self._synced + _SYNC_BYTES:
             self.sync()
 
@@ -54,13 +53,13 @@ class Writer:
     def integers(self, array: Array) -> None:
         kind = "<i4" if array.dtype.itemsize <= 4 else "<i8"
         self.put([len(array), kind])
-        for first in range(0, len(array), _WORDS):
-            self.put(array[first : first + _WORDS].astype(kind).tobytes())
+        for first in range(0, len(array), chunks.NUMBERS):
+            self.put(array[first : first + chunks.NUMBERS].astype(kind).tobytes())
 
     def objects(self, items: Sequence[Any]) -> None:
         self.put(len(items))
-        for first in range(0, len(items), _OBJECTS):
-            self.put(encoded(list(items[first : first + _OBJECTS])))
+        for first in range(0, len(items), chunks.RECORDS):
+            self.put(encoded(list(items[first : first + chunks.RECORDS])))
 
     def column(self, column: Column) -> None:
         distinct = column[:1] if column.is_repeated() else column
@@ -68,20 +67,20 @@ class Writer:
         layout = ENCODED if column.layout.holds_text else column.layout
         self.put([len(column), len(distinct), _description(layout)])
         if layout == ENCODED:
-            for first in range(0, len(distinct), _OBJECTS):
-                self.put(encoded(distinct[first : first + _OBJECTS].tolist()))
+            for first in range(0, len(distinct), chunks.RECORDS):
+                self.put(encoded(distinct[first : first + chunks.RECORDS].tolist()))
             return
-        for piece in _pieces(distinct):
-            rows = piece.moved_to(heap := Heap())
+        for chunk in _chunks(distinct):
+            rows = chunk.moved_to(heap := Heap())
             self.put(
                 [len(rows), *(words.astype("<i8").tobytes() for words in (rows, heap.words[: heap.size]))]
             )
 
 
-class Reader:
-    """Each method reads what that of a `Writer` wrote. Raises `Damage`."""
+class RecordReader:
+    """Each method reads what that of a `RecordWriter` wrote. Raises `Damage`."""
 
-    def __init__(self, file: BinaryIO, classes: Classes, version: int) -> None:
+    def __init__(self, file: BinaryIO, classes: ClassFinder, version: int) -> None:
         self.version = version
         self._file = file
         self._classes = classes
@@ -94,27 +93,27 @@ class Reader:
         size, kind = self.get()
         array, filled = np.empty(size, np.dtype(kind).newbyteorder("=")), 0
         while filled < size:
-            piece = np.frombuffer(self.get(), kind)
-            array[filled : (filled := filled + len(piece))] = piece
+            chunk = np.frombuffer(self.get(), kind)
+            array[filled : (filled := filled + len(chunk))] = chunk
         return array
 
     def objects(self) -> list[Any]:
-        return [item for piece in self._lists(self.get()) for item in piece]
+        return [item for chunk in self._lists(self.get()) for item in chunk]
 
     def column(self) -> Column:
         size, stored, description = self.get()
         layout = self._layout(description)
         is_outdated = _is_outdated(layout)
-        pieces, filled = [Column.exactly([], NOTHING if is_outdated else layout)], 0
+        chunks, filled = [Column.exactly([], NOTHING if is_outdated else layout)], 0
         if layout == ENCODED:
-            pieces += (Column.exactly(items, ENCODED) for items in self._lists(stored))
+            chunks += (Column.exactly(items, ENCODED) for items in self._lists(stored))
         while layout != ENCODED and filled < stored:
             count, *buffers = self.get()
             rows, words = (np.frombuffer(data, "<i8").astype(np.int64) for data in buffers)
-            piece = Column(layout, rows.reshape(count, layout.width), Heap(words))
-            pieces += _remade(piece) if is_outdated else [piece]
+            chunk = Column(layout, rows.reshape(count, layout.width), Heap(words))
+            chunks += _remade(chunk) if is_outdated else [chunk]
             filled += count
-        column = Column.concat(pieces)
+        column = Column.concat(chunks)
         return column if stored == size else column.stretched(size)
 
     def _lists(self, total: int) -> Iterator[list[Any]]:
@@ -153,43 +152,43 @@ def _is_outdated(layout: Layout) -> bool:
 
 
 def _remade(column: Column) -> Iterator[Column]:
-    for first in range(0, len(column), _OBJECTS):
+    for first in range(0, len(column), chunks.RECORDS):
         check_cancelled()
         with _explaining_changed_class():
-            items = column[first : first + _OBJECTS].tolist()
+            items = column[first : first + chunks.RECORDS].tolist()
         yield Column.of(items)
 
 
 @contextmanager
-def writing(path: Path, kind: str) -> Iterator[Writer]:
+def writing(path: Path, kind: str) -> Iterator[RecordWriter]:
     """When the block has ended, the content is on the disk."""
     with path.open("wb") as file:
-        writer = Writer(file)
+        writer = RecordWriter(file)
         writer.put(title(kind))
         yield writer
         writer.sync()
 
 
 @contextmanager
-def reading(path: Path, kind: str, classes: Classes) -> Iterator[Reader]:
+def reading(path: Path, kind: str, classes: ClassFinder) -> Iterator[RecordReader]:
     with path.open("rb") as file:
-        yield Reader(file, classes, read_title(file, kind))
+        yield RecordReader(file, classes, read_title(file, kind))
 
 
-def seal_of(path: Path) -> int:
-    seal = 0
+def checksum_of(path: Path) -> int:
+    checksum = 0
     with path.open("rb") as file:
-        while data := file.read(8 * _WORDS):
+        while data := file.read(8 * chunks.NUMBERS):
             check_cancelled()
-            seal = zlib.crc32(data, seal)
-    return seal
+            checksum = zlib.crc32(data, checksum)
+    return checksum
 
 
 def encoded(items: list[Any]) -> bytes:
-    return codec.encode(items, stored_name, stored_recipe)
+    return codec.encode(items, stored_name, stored_converter)
 
 
-def decoded(data: bytes, classes: Classes) -> Any:
+def decoded(data: bytes, classes: ClassFinder) -> Any:
     with _explaining_changed_class():
         return codec.decode(data, classes.find, classes.join)
 
@@ -204,11 +203,11 @@ def _explaining_changed_class() -> Iterator[None]:
         ) from error
 
 
-def _pieces(column: Column) -> Iterator[Column]:
-    for first in range(0, len(column), _WORDS):
-        rows = column[first : first + _WORDS]
+def _chunks(column: Column) -> Iterator[Column]:
+    for first in range(0, len(column), chunks.NUMBERS):
+        rows = column[first : first + chunks.NUMBERS]
         sizes = np.full(len(rows), rows.layout.width) + sum(rows.rows[:, at + 1] for at in rows.layout.spans)
-        yield from (rows[start:stop] for start, stop in batches(offsets_of(sizes), _WORDS))
+        yield from (rows[start:stop] for start, stop in chunks_of_runs(offsets_of(sizes), chunks.NUMBERS))
 
 
 def _description(layout: Layout) -> Any:

@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from asyncgraph.compute.program import Mode
+from asyncgraph.concurrency.threads import offload
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
 from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.threads import offload
 from asyncgraph.model.errors import InputError
+from asyncgraph.state.program import Mode
 
 
 async def check_job(
@@ -36,7 +36,7 @@ async def check_job(
         raise InputError("`workers` needs one or more counts from 1 up, and `modes` one or more modes")
     runs: list[tuple[str, Result, Any]] = []
     for count in workers:
-        repartitioned = await offload(graph._repartitioned, count)
+        repartitioned = Graph(await offload(graph._data.repartitioned, count))
         for number, mode in enumerate(modes):
             result = await job.run(repartitioned, mode=mode)
             name, answer = f"{mode} mode with workers={count}", await _answer(result)

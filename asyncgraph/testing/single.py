@@ -3,23 +3,25 @@
 import dataclasses
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import anyio
 import numpy as np
 
-from asyncgraph.compute.program import Options, Plan
-from asyncgraph.compute.python.runner import PythonRunner
-from asyncgraph.compute.tracing import Tracer, Visit
-from asyncgraph.compute.work import perform
-from asyncgraph.compute.workspace import Mail, Workspace
+from asyncgraph.columns.column import Column
+from asyncgraph.concurrency.work import perform
 from asyncgraph.engine.job import Job
-from asyncgraph.graph.column import Column
+from asyncgraph.execution.tracing import Tracer, Visit
+from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.edits import Edits, apply_edits
 from asyncgraph.io import load
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import Aggregator
 from asyncgraph.model.vertex import AnyVertex, EdgeLike, Id, as_edge
+from asyncgraph.python.runner import PythonRunner
+from asyncgraph.state.messages import Inbox
+from asyncgraph.state.program import Options, Plan
+from asyncgraph.state.worker_state import WorkerState
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -71,46 +73,46 @@ async def run_vertex(
     arcs = [(id, edge.target, edge.value) for edge in map(as_edge, edges)]
     arcs += [(edge.target, id, edge.value) for edge in map(as_edge, in_edges) if edge.target != id]
     graph = await load(arcs, vertices=[id], workers=1)
-    checkout = graph._checkout(with_reverse=True)
-    [partition] = checkout.partitions
+    fork = cast(LocalGraph, graph._data).fork(with_reverse=True)
+    [partition] = fork.partitions
 
     collecting = dataclasses.replace(program, aggregators=dict.fromkeys(program.aggregators, _Collect()))
-    plan = Plan(collecting, Options("python", 1, (id,)), partition.directory.placement.ids, ())
-    workspace = Workspace(plan, partition, checkout.derived)
-    scope, slot = workspace.scope, partition.slots_of(partition.directory.intern([id]))
+    plan = Plan(collecting, Options("python", 1, (id,)), partition.id_map.partition_map.ids, ())
+    state = WorkerState(plan, partition, fork.indexes)
+    scope, slot = state.scope, partition.slots_of(partition.id_map.intern([id]))
     scope.num_vertices, scope.num_edges = num_vertices or graph.num_vertices, graph.num_edges
     scope.worker_value = worker_value
     startup = {name: aggregator.startup(scope) for name, aggregator in program.aggregators.items()}
-    workspace.ledger.aggregated = {**startup, **(aggregated or {})}
-    workspace.ledger.written.clear()
-    scope.superstep, workspace.hook = superstep, "compute"
-    workspace.partials = {name: [] for name in program.aggregators}
+    state.outputs.aggregated = {**startup, **(aggregated or {})}
+    state.outputs.written.clear()
+    scope.superstep, state.hook = superstep, "compute"
+    state.partials = {name: [] for name in program.aggregators}
     if value is not None:
-        workspace.values.write(slot, [value])
-    mail = Column.adopting(list(messages), plan.message_layout, plan.codebook)
-    workspace.mail = Mail(slot, np.array([0, len(mail)]), mail)
+        state.values.write(slot, [value])
+    inbox = Column.adopting(list(messages), plan.message_layout, plan.codebook)
+    state.inbox = Inbox(slot, np.array([0, len(inbox)]), inbox)
 
     visits: list[Visit] = []
-    await perform(Tracer(workspace, PythonRunner(workspace, anyio.Semaphore(1)), visits).advance(slot))
-    return _describe(workspace, int(slot[0]), visits[0])
+    await perform(Tracer(state, PythonRunner(state, anyio.Semaphore(1)), visits).advance(slot))
+    return _describe(state, int(slot[0]), visits[0])
 
 
-def _describe(workspace: Workspace, slot: int, visit: Visit) -> Computed:
-    partition = workspace.partition
+def _describe(state: WorkerState, slot: int, visit: Visit) -> Computed:
+    partition = state.partition
     outputs: defaultdict[str, list[tuple[Any, ...]]] = defaultdict(list)
-    outputs.update({output: [] for output in workspace.plan.program.outputs})
-    if workspace.edits:
-        apply_edits(partition, Edits.concat(workspace.edits))
+    outputs.update({output: [] for output in state.plan.program.outputs})
+    if state.edits:
+        apply_edits(partition, Edits.concat(state.edits))
     targets, values = partition.out.row(slot)
-    for written in workspace.ledger.written:
+    for written in state.outputs.written:
         outputs[written.output] += written.rows.tolist()
     return Computed(
         value=visit.value_after,
         halted=visit.halted,
-        edges=list(zip(partition.directory.ids_at(targets), values.tolist(), strict=True)),
+        edges=list(zip(partition.id_map.ids_at(targets), values.tolist(), strict=True)),
         sent=visit.messages_out,
-        items={name: items for name, items in workspace.partials.items() if items},
-        requests=[(request.verb, *request.arguments) for request in workspace.requests],
+        items={name: items for name, items in state.partials.items() if items},
+        requests=[(request.verb, *request.arguments) for request in state.requests],
         outputs=dict(outputs),
-        counters=dict(workspace.ledger.counters),
+        counters=dict(state.outputs.counters),
     )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from asyncgraph.io.files import FORMATS
+from asyncgraph.io.sources.files import FORMATS
 from fuzzing import samples
 from fuzzing.mutations import generated_json_lines, generated_table, mutated, overwritten
 

@@ -51,23 +51,23 @@ def mutated(data: bytes, others: list[bytes], chance: Random) -> bytes:
         stop = start + chance.choice([0, 0, 1, 2, 7])
         match chance.randrange(9):
             case 0 | 1:
-                piece = chance.choice(_MARKS).encode()
+                chunk = chance.choice(_MARKS).encode()
             case 2 | 3 if token := _TOKEN.search(data, start):
-                (start, stop), piece = token.span(), chance.choice(_NUMBERS + _WORDS).encode()
+                (start, stop), chunk = token.span(), chance.choice(_NUMBERS + _WORDS).encode()
             case 4:
-                piece = chance.choice(others)[chance.randrange(60) :][: chance.randrange(60)]
+                chunk = chance.choice(others)[chance.randrange(60) :][: chance.randrange(60)]
             case 5:
                 lines = data.splitlines(keepends=True) or [b""]
-                start, stop, piece = data.rfind(b"\n", 0, start) + 1, 0, chance.choice(lines)
+                start, stop, chunk = data.rfind(b"\n", 0, start) + 1, 0, chance.choice(lines)
                 stop = chance.choice([start, data.find(b"\n", start) + 1 or len(data)])
             case 6:  # Long runs show what takes more than linear time.
-                piece = data[start:stop] or chance.choice(_MARKS).encode()
-                piece *= chance.choices([2, 300, 70_000], [30, 10, 1])[0]
+                chunk = data[start:stop] or chance.choice(_MARKS).encode()
+                chunk *= chance.choices([2, 300, 70_000], [30, 10, 1])[0]
             case 7:
-                piece, stop = b"", chance.choice([stop, stop, len(data)])
+                chunk, stop = b"", chance.choice([stop, stop, len(data)])
             case _:
-                piece = chance.randbytes(min(stop - start, 1))
-        data = data[:start] + piece + data[stop:]
+                chunk = chance.randbytes(min(stop - start, 1))
+        data = data[:start] + chunk + data[stop:]
     return data
 
 
@@ -75,9 +75,9 @@ def overwritten(data: bytes, chance: Random) -> bytes:
     """Keeps the length, and so the offsets that a binary file holds."""
     changed = bytearray(data)
     for _ in range(chance.choice([1, 1, 2, 5])):
-        piece = chance.choice([chance.randbytes(1), b"\0", b"\1", b"\xff", b"\xff\xff\xff\x7f", b"\xff" * 8])
-        start = chance.randrange(len(data) - len(piece))
-        changed[start : start + len(piece)] = piece
+        chunk = chance.choice([chance.randbytes(1), b"\0", b"\1", b"\xff", b"\xff\xff\xff\x7f", b"\xff" * 8])
+        start = chance.randrange(len(data) - len(chunk))
+        changed[start : start + len(chunk)] = chunk
     return bytes(changed)
 
 

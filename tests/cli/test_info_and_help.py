@@ -8,6 +8,8 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
+from asyncgraph.concurrency import chunks
+
 COMMANDS = "pagerank sssp bfs wcc scc cdlp lcc triangles kcore toposort kmeans run info"
 
 
@@ -30,7 +32,7 @@ def test_info_counts(command):
 
 
 def test_counts_agree_with_networkx_across_batches(command, monkeypatch):
-    monkeypatch.setattr("asyncgraph.cli.census._BATCH_ARCS", 7)
+    monkeypatch.setattr(chunks, "NUMBERS", 7)
     graph = nx.random_k_out_graph(30, 8, alpha=0.5, seed=1)
     facts = json.loads(
         command("info g --json --workers 3", "".join(f"{a} {b}\n" for a, b in graph.edges())).out

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from asyncgraph.cli import plotting
+from asyncgraph.cli.output import plotting
 from asyncgraph.engine.steps import Step
 
 

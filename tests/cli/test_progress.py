@@ -4,7 +4,7 @@ import pytest
 from rich.cells import cell_len
 from rich.console import Console
 
-from asyncgraph.cli.progress import Progress
+from asyncgraph.cli.output.progress import Progress
 
 
 def line_of(width, *state):

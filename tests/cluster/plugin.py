@@ -9,7 +9,8 @@ import pytest
 import asyncgraph as ag
 
 HERE = Path(__file__).parent
-CONFORMANCE = {"algorithms", "compiled", "engine", "io", "live", "storage"}
+IN_PROCESS_ONLY = {"cli", "columns", "concurrency", "graph", "io/formats", "released", "testing"}
+"""Every other folder is a conformance test."""
 CPUS_A_NODE = 10
 """These are only counted, so any machine can have them."""
 
@@ -19,10 +20,11 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    if collection_path.parent != HERE.parent or collection_path.name == "conftest.py":
+    if not collection_path.is_relative_to(HERE.parent) or collection_path.name == "conftest.py":
         return None
+    name = collection_path.relative_to(HERE.parent).as_posix()
     if config.option.ray:
-        return collection_path.name not in {*CONFORMANCE, HERE.name} or None
+        return name in IN_PROCESS_ONLY or name.startswith("test_") or None
     return collection_path == HERE or None
 
 
@@ -45,7 +47,7 @@ def cluster():
     import ray
     from ray.cluster_utils import Cluster
 
-    from asyncgraph.cluster.connection import on_loopback, overriding
+    from asyncgraph.cluster.actors.connection import on_loopback, overriding
 
     quiet = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from cluster.support import run_python
 
-from asyncgraph.host import cpu_count
+from asyncgraph.concurrency.resources import cpu_count
 
 ROOT = Path(__file__).parents[2]
 

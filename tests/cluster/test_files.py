@@ -13,8 +13,9 @@ from cluster.twins import contents, fetched
 from engine.support import rows
 
 import asyncgraph as ag
-from asyncgraph.cluster import excerpts, results, upkeep
-from asyncgraph.graph.threads import offload
+from asyncgraph.cluster.jobs import result_chunks, results
+from asyncgraph.cluster.live import server
+from asyncgraph.concurrency.threads import offload
 
 ARCS = random_arcs(3000, 30_000)
 
@@ -157,7 +158,7 @@ class Doubles(ag.Vertex[int, int]):
 
 
 async def test_declared_outputs_that_stay_on_the_hosts(cluster):
-    count = excerpts.SENT_AT_ONCE // 16 + 1
+    count = result_chunks.SENT_AT_ONCE // 16 + 1
     async with ag.RayRuntime() as runtime:
         graph = await ag.load([], vertices=pa.table({"id": range(count)}), workers=2, runtime=runtime)
         job = ag.Job(Doubles, outputs={"seen": ["id"], "unused": ["a", "b"]})
@@ -171,7 +172,7 @@ async def test_declared_outputs_that_stay_on_the_hosts(cluster):
 
 
 async def test_a_large_result_comes_only_when_it_is_asked_for(cluster, tmp_path):
-    count = excerpts.SENT_AT_ONCE // 16 + 1
+    count = result_chunks.SENT_AT_ONCE // 16 + 1
     async with ag.RayRuntime() as runtime:
         graph = await ag.load([], vertices=pa.table({"id": range(count)}), workers=2, runtime=runtime)
         small = await ag.Job(Doubles).run(await ag.load([(1, 2)], workers=2, runtime=runtime))
@@ -195,7 +196,7 @@ async def test_a_large_result_comes_only_when_it_is_asked_for(cluster, tmp_path)
 
 
 async def test_a_large_watch_sends_only_its_changes(runtime):
-    count = upkeep.SENT_WITH_EACH_VERSION + 1
+    count = server.SENT_WITH_EACH_VERSION + 1
     graph = await ag.load([(0, id, 5.0) for id in range(1, count)], workers=2, runtime=runtime)
     async with ag.LiveGraph(graph) as live:
         distances = await live.watch(ag.algorithms.sssp(0))
@@ -212,5 +213,5 @@ async def test_a_stored_live_graph_opens_on_the_cluster(runtime, tmp_path):
         await live.apply([ag.AddEdge(1, 2)])
     async with ag.LiveGraph.open(tmp_path, runtime=runtime) as live:
         assert await live.apply([ag.AddEdge(2, 3)]) == 2
-        assert (snapshot := await live.snapshot())._runtime is runtime
+        assert (snapshot := await live.snapshot())._data.runtime is runtime
     assert dict((await ag.algorithms.bfs(0).run(snapshot)).values) == {0: 0, 1: 1, 2: 2, 3: 3}

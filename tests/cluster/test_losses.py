@@ -9,7 +9,7 @@ from cluster.support import die, is_first_time, places_of, random_arcs, until
 from engine.support import bits
 
 import asyncgraph as ag
-from asyncgraph.compute import spreading
+from asyncgraph.messaging import expansion
 
 ARCS = random_arcs()
 LAST = 6
@@ -28,7 +28,7 @@ class Diffusion(ag.Vertex):
         for edge in self.edges:
             ctx.send(edge.target, self.value * edge.value)
         if self.id == 31:  # Enough to be on their way while the superstep goes on.
-            for _ in range(spreading.BATCH):
+            for _ in range(expansion.BATCH):
                 ctx.send(0, 0.001)
         if (ctx.superstep, self.id % 7) == (1, 0):
             ctx.add_edge(self.id, 1000 + self.id, 0.5)
@@ -158,9 +158,9 @@ async def test_the_users_exception_is_not_retried(runtime, tmp_path):
 
 
 async def test_frames_of_an_attempt_that_has_ended_are_ignored(runtime, monkeypatch):
-    from asyncgraph.cluster.jobs import Conductor
+    from asyncgraph.cluster.jobs.driver import JobDriver
 
-    attempts, conduct = [], Conductor.conduct
+    attempts, drive = [], JobDriver.drive
 
     async def with_stragglers(self, attempt, hosts):
         for old in attempts:
@@ -168,9 +168,9 @@ async def test_frames_of_an_attempt_that_has_ended_are_ignored(runtime, monkeypa
                 assert await host.take_frame.remote(old, b"no frame") is None
                 assert await host.obey.remote(old, b"no order") is None
         attempts.append(attempt)
-        await conduct(self, attempt, hosts)
+        await drive(self, attempt, hosts)
 
-    monkeypatch.setattr(Conductor, "conduct", with_stragglers)
+    monkeypatch.setattr(JobDriver, "drive", with_stragglers)
     graph = await ag.load(ARCS, workers=2, runtime=runtime)
     async with diffusion().start(graph) as cancelled:
         await anext(cancelled)

@@ -9,8 +9,8 @@ import pytest
 from cluster.support import random_arcs, run_python
 
 import asyncgraph as ag
-from asyncgraph.cluster.relay import Relay
-from asyncgraph.engine import frames
+from asyncgraph.cluster.actors.transport import RayTransport
+from asyncgraph.engine.network import frames
 
 ARCS = random_arcs()
 
@@ -159,17 +159,17 @@ async def test_the_values_of_one_job_can_be_a_parameter_of_the_next(graph):
 
 
 async def test_batches_never_pass_the_driver(graph, monkeypatch):
-    seen, offer = set(), Relay.offer
+    seen, offer = set(), RayTransport.offer
 
     def noting(self, address, frame):
         seen.add(type(frames.decode(frame)))
         return offer(self, address, frame)
 
-    monkeypatch.setattr(Relay, "offer", noting)
+    monkeypatch.setattr(RayTransport, "offer", noting)
     result = await ag.algorithms.pagerank(iterations=3).run(graph)
     assert sum(step.bytes for step in result.stats) > 0
     assert frames.Report in seen
-    assert frames.Batch not in seen
+    assert frames.BatchFrame not in seen
 
 
 async def test_full_inboxes_hold_both_senders_back_and_lose_nothing(graph):

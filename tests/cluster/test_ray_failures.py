@@ -12,8 +12,8 @@ from ray import exceptions
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 import asyncgraph as ag
-from asyncgraph.cluster import host, peers, pool
-from asyncgraph.cluster.connection import connection
+from asyncgraph.cluster.actors import host, peers, pool
+from asyncgraph.cluster.actors.connection import connection
 
 ARCS = random_arcs()
 

@@ -14,7 +14,7 @@ from cluster.support import living_actors, places_of, random_arcs, run_python, u
 from engine.support import bits
 
 import asyncgraph as ag
-from asyncgraph.cluster import home, peers, pool
+from asyncgraph.cluster.actors import driver_loop, peers, pool
 
 ARCS = random_arcs()
 
@@ -54,12 +54,12 @@ async def test_no_actor_outlives_its_runtime_and_the_hosts_ray_stays(cluster, en
 
 
 async def test_a_graph_stays_on_its_actors_until_it_is_dropped(runtime):
-    async def count(seat):
+    async def count(comm):
         return len(peers.kept)
 
     def kept():
         gc.collect()
-        return home.wait(runtime._session._pool.run, 1, count).replies[0]
+        return driver_loop.wait(runtime._session._pool.run, 1, count).replies[0]
 
     graph = await ag.load(ARCS, workers=2, runtime=runtime)
     await asyncio.sleep(0.2)
@@ -132,23 +132,23 @@ async def main():
         children = me.children(recursive=True)
         sockets = [s for child in children if child.is_running() for s in child.net_connections()]
         settings = [child.environ() for child in children if child.name() == "raylet"]
-        facts = {
+        info = {
             "address": ray.get_runtime_context().gcs_address,
             "hosts": sorted({end.ip for s in sockets for end in (s.laddr, s.raddr) if end}),
             "reports": [s["RAY_USAGE_STATS_ENABLED"] for s in settings],
             "asks clouds": [not os.path.exists(s["HOME"] + "/ray_bootstrap_config.yaml") for s in settings],
         }
-    facts["left"] = [child.name() for child in psutil.wait_procs(children, 30)[1]]
-    facts["is connected"] = ray.is_initialized()
-    facts["changed"] = [name for name in environment if os.environ.get(name) != environment[name]]
+    info["left"] = [child.name() for child in psutil.wait_procs(children, 30)[1]]
+    info["is connected"] = ray.is_initialized()
+    info["changed"] = [name for name in environment if os.environ.get(name) != environment[name]]
     assert result.values[1] == environment["HOME"] and signal.getsignal(signal.SIGTERM) == handler
-    print(json.dumps(facts))
+    print(json.dumps(info))
 
 asyncio.run(main())
 """
 
 
-def facts_of(ran):
+def info_of(ran):
     assert ran.returncode == 0, ran.stderr
     return json.loads(ran.stdout.splitlines()[-1])
 
@@ -158,10 +158,10 @@ def test_a_ray_that_it_starts_stays_on_loopback_and_is_shut_down(cluster, tmp_pa
     if any(not name.startswith("lo") for name, nic in psutil.net_if_stats().items() if nic.isup):
         pytest.skip("a failure would reach out, so this needs a network that has only loopback")
     bare = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
-    facts = facts_of(run_python("-c", OWN_RAY, env=bare | {"HOME": str(tmp_path)}))
-    assert facts.pop("address") != cluster.address
-    assert set(facts.pop("hosts")) <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
-    assert facts == {
+    info = info_of(run_python("-c", OWN_RAY, env=bare | {"HOME": str(tmp_path)}))
+    assert info.pop("address") != cluster.address
+    assert set(info.pop("hosts")) <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+    assert info == {
         "reports": ["0"],
         "asks clouds": [False],
         "left": [],
@@ -172,8 +172,8 @@ def test_a_ray_that_it_starts_stays_on_loopback_and_is_shut_down(cluster, tmp_pa
 
 def test_it_leaves_a_cluster_that_it_has_joined_running(cluster):
     before = living_actors().keys()
-    facts = facts_of(run_python("-c", OWN_RAY, cluster.address))
-    assert (facts["address"], facts["is connected"]) == (cluster.address, False)
+    info = info_of(run_python("-c", OWN_RAY, cluster.address))
+    assert (info["address"], info["is connected"]) == (cluster.address, False)
     assert sum(node["Alive"] for node in ray.nodes()) == 2
     assert living_actors().keys() <= before
 

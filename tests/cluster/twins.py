@@ -11,17 +11,18 @@ import anyio
 from engine.support import bits
 
 import asyncgraph as ag
-from asyncgraph.compute import modes
+from asyncgraph.concurrency.threads import offload
 from asyncgraph.engine.worker import Worker
-from asyncgraph.graph.assemble import Merged
-from asyncgraph.graph.threads import offload
-from asyncgraph.io import intake, loading, sources
+from asyncgraph.execution import modes
+from asyncgraph.graph.build.assemble import Merged
+from asyncgraph.io import loading, request
+from asyncgraph.io.sources import dispatch
 
 MOST_WORKERS = 4
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ReadOnce(intake.Intake):
+class ReadOnce(request.LoadRequest):
     """For data that a second reading would find used up."""
 
     indexed: object
@@ -35,18 +36,18 @@ def twinning(runtime):
     load, run = loading._carry_out, ag.Job.run
 
     async def load_both(asked, workers, _):
-        if not await offload(lambda: all(map(sources.is_on_disk, asked.sources.values()))):
+        if not await offload(lambda: all(map(dispatch.is_on_disk, asked.sources.values()))):
             asked = ReadOnce(**vars(asked), indexed=await offload(asked.read))
-        elif not await offload(sources.is_on_disk, asked.vertices):
-            tables = sources.vertex_tables
+        elif not await offload(dispatch.is_on_disk, asked.vertices):
+            tables = dispatch.vertex_tables
             listed = await offload(
-                lambda: sources.AlreadyRead(tables(asked.vertices, asked.options.encoding))
+                lambda: dispatch.AlreadyRead(tables(asked.vertices, asked.options.encoding))
             )
             asked = dataclasses.replace(asked, vertices=listed)
         graph, twin = await both(
             load(asked, workers or 2, runtime), lambda _: load(asked, workers or 2, None)
         )
-        assert await offload(contents, await offload(fetched, graph)) == await offload(contents, twin)
+        assert await offload(contents, graph) == await offload(contents, twin)
         graph.twin = twin
         return graph
 
@@ -108,7 +109,7 @@ def failing_first(chosen):
         try:
             await obey(worker)
         except ag.AsyncGraphError:
-            if chosen not in (None, worker.workspace.scope.worker_id):
+            if chosen not in (None, worker.state.scope.worker_id):
                 await anyio.sleep(5)
             raise
 
@@ -124,15 +125,17 @@ async def bits_or_error(result):
         return repr(dict(result.values)), str(error)
 
 
-def fetched(graph):
-    return graph._of_whole(lambda whole: whole._partitions)
+def partitions_of(graph):
+    """Blocks, if they are on the cluster."""
+    data = graph._data
+    return data._of_whole(lambda whole: whole.partitions) if data.runtime else data.partitions
 
 
 def contents(graph):
     """Each worker's vertices and arcs, in the order in which it holds them."""
     described = []
-    for partition in graph if isinstance(graph, list) else graph._partitions:
+    for partition in partitions_of(graph):
         (offsets, targets, weights), (indices, values) = partition.out.base, Merged([partition]).vertices()
         arrays = partition.members, indices, offsets, targets
         described.append(([array.tolist() for array in arrays], repr((weights.tolist(), values.tolist()))))
-    return partition.directory.placement.ids.to_arrow().to_pylist(), described
+    return partition.id_map.partition_map.ids.to_arrow().to_pylist(), described

@@ -57,20 +57,22 @@ class Oracle:
 
     def run(self, max_supersteps=None):
         self._run_on_all("setup")
-        mail = {}
+        inbox = {}
         while len(self.steps) != max_supersteps:
-            due = [vertex for id, vertex in sorted(self._vertices.items()) if id in mail or not vertex.halted]
+            due = [
+                vertex for id, vertex in sorted(self._vertices.items()) if id in inbox or not vertex.halted
+            ]
             if not due:
                 break
             self.superstep = len(self.steps)
             self._take_stock()
             for vertex in due:
                 vertex.halted = False
-                vertex.compute(self, mail.get(vertex.id, []))
+                vertex.compute(self, inbox.get(vertex.id, []))
             self.steps.append((len(due), sum(map(len, self._sent.values()))))
             self._last_sums, self._sums = self._sums, Counter()
             self._resolve()
-            mail = self._deliver()
+            inbox = self._deliver()
         self._run_on_all("cleanup")
         return self
 
@@ -139,14 +141,14 @@ class Oracle:
             vertices.setdefault(source, self._new(source)).add_edge(target, value)
 
     def _deliver(self):
-        mail, self._sent = dict(self._sent), defaultdict(list)
-        for id in mail.keys() - self._vertices.keys():
+        inbox, self._sent = dict(self._sent), defaultdict(list)
+        for id in inbox.keys() - self._vertices.keys():
             if self._on_missing == "error":
                 raise Refused("not a vertex")
             if self._on_missing == "drop":
-                self.counters["dropped_messages"] += len(mail.pop(id))
+                self.counters["dropped_messages"] += len(inbox.pop(id))
             else:
                 self._vertices[id] = self._new(id)
         if self._combiner is None:
-            return mail
-        return {id: [functools.reduce(self._combiner, messages)] for id, messages in mail.items()}
+            return inbox
+        return {id: [functools.reduce(self._combiner, messages)] for id, messages in inbox.items()}

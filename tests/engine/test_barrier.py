@@ -5,11 +5,11 @@ import itertools
 import pytest
 
 import asyncgraph as ag
-from asyncgraph.compute.effort import Effort, ModeUsage
+from asyncgraph.columns import codec
 from asyncgraph.engine.barrier import Barrier
-from asyncgraph.engine.budget import AutoBudget, Budget
-from asyncgraph.engine.frames import Close, Deliver, Open, Pass, Report, Start, Status
-from asyncgraph.graph import codec
+from asyncgraph.engine.compile_budget import AutoCompileBudget, CompileBudget
+from asyncgraph.engine.network.frames import Close, Deliver, Open, Report, RunHook, Start, Status
+from asyncgraph.state.effort import Effort, ModeUsage
 
 
 class Idle(ag.Vertex):
@@ -28,22 +28,22 @@ class Workers:
     def __init__(self, budget=None, **options):
         status = Status(0, 3, 0, False, Effort.NONE, {})
         clock = itertools.count().__next__
-        budget = budget or Budget(Effort.NONE)
+        budget = budget or CompileBudget(Effort.NONE)
         self.barrier = Barrier(ag.Job(Idle, **options)._program, 3, status, budget, clock)
         self.orders = self.barrier.start()
 
     def answer(self, *details, order=(0, 1, 2)):
         """Each worker reports, with its own details if there are any. Returns worker 0's next order."""
         usual = {"batches": [0, 0, 0], "num_vertices": 1, "num_edges": 0, "is_edited": False}
-        usual |= {"round": self.orders[0].round, "awake": 0, "waiting": 0}
+        usual |= {"round": self.orders[0].round, "frontier": 0, "waiting": 0}
         reports = [usual | own for own in [*details, {}, {}, {}]]
         *early, self.orders = [self.barrier.receive(Report(worker=n, **reports[n])) for n in order]
         assert not any(early)
         return self.orders[0]
 
     def reach_superstep_0(self):
-        while not (isinstance(self.orders[0], Pass) and self.orders[0].hook == "compute"):
-            self.answer({"awake": 1})
+        while not (isinstance(self.orders[0], RunHook) and self.orders[0].hook == "compute"):
+            self.answer({"frontier": 1})
         return self
 
 
@@ -56,10 +56,10 @@ def test_the_orders_of_a_job_of_one_superstep():
     orders = [
         workers.orders[0],
         workers.answer(),
-        workers.answer({"awake": 1}),
+        workers.answer({"frontier": 1}),
         *map(workers.answer, [{}, {}]),
     ]
-    assert [type(order) for order in orders] == [Open, Pass, Pass, Pass, Close]
+    assert [type(order) for order in orders] == [Open, RunHook, RunHook, RunHook, Close]
     assert [order.hook for order in orders[1:4]] == ["setup", "compute", "cleanup"]
     assert [order.round for order in orders] == [0, 1, 2, 3, 4]
     assert (workers.barrier.is_closed, workers.barrier.stop_reason) == (True, "halted")
@@ -87,7 +87,7 @@ def test_partials_merge_in_worker_order_whatever_the_order_of_reports(order):
     assert codec.decode(workers.answer(*spelled("abc"), order=order).status.aggregated["word"]) == "abc"
 
 
-@pytest.mark.parametrize("left", [{}, {"awake": 1}, {"waiting": 1}])
+@pytest.mark.parametrize("left", [{}, {"frontier": 1}, {"waiting": 1}])
 @pytest.mark.parametrize("word", ["end", "and"])
 @pytest.mark.parametrize("limit", [1, 2])
 def test_the_reasons_to_stop_have_an_order(left, word, limit):
@@ -111,15 +111,15 @@ def test_a_step_sums_the_reports_of_all_its_rounds():
 
 @pytest.mark.parametrize(("lacked", "last"), [(True, Effort.COMPILE), (False, Effort.NONE)])
 def test_compiling_is_allowed_once_python_has_cost_enough(monkeypatch, lacked, last):
-    monkeypatch.setattr("asyncgraph.compute.modes.WORTH_COMPILING", 100)
-    workers = Workers(AutoBudget(0, estimate=0)).reach_superstep_0()
-    report = {"sent": 60, "awake": 1, "usage": ModeUsage(lacked_kernel=lacked)}
+    monkeypatch.setattr("asyncgraph.execution.modes.WORTH_COMPILING", 100)
+    workers = Workers(AutoCompileBudget(0, estimate=0)).reach_superstep_0()
+    report = {"sent": 60, "frontier": 1, "usage": ModeUsage(lacked_kernel=lacked)}
     assert [workers.answer(report).status.effort for _ in range(2)] == [Effort.NONE, last]
 
 
 def test_the_wait_for_a_kernel_is_counted_once_and_apart_from_the_superstep():
     workers = Workers().reach_superstep_0()
-    workers.answer({"ran": 3, "awake": 1})
+    workers.answer({"ran": 3, "frontier": 1})
     waits = [ModeUsage(True, python_calls=1, compiling_seconds=seconds) for seconds in (0.5, 0.75)]
     workers.answer(*({"ran": 4, "usage": usage} for usage in waits))
     assert workers.barrier.timings.describe() == (

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import asyncgraph as ag
+from asyncgraph.columns.column import Column
 from asyncgraph.graph import summary
-from asyncgraph.graph.column import Column
 
 MARKUP = "<script>alert('&')</script>"
 
@@ -65,4 +65,4 @@ async def test_only_the_rows_shown_are_read(monkeypatch):
     [(1 / 3, "0.3333333333"), (2**63 - 1, "9223372036854775807"), (np.eye(2), "array([[1., 0.], [0., 1.]])")],
 )
 def test_a_value_takes_one_line(value, text):
-    assert summary.brief(value) == text
+    assert summary.shortened(value) == text

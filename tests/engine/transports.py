@@ -5,8 +5,9 @@ import contextlib
 import random
 from unittest import mock
 
-from asyncgraph.engine import frames, runtime
-from asyncgraph.engine.transport import Transport
+from asyncgraph.engine import runtime
+from asyncgraph.engine.network import frames
+from asyncgraph.engine.network.transport import Transport
 
 
 @contextlib.contextmanager
@@ -17,7 +18,7 @@ def recording():
     class Recording(Transport):
         async def receive(self, address):
             frame = await super().receive(address)
-            if isinstance(decoded := frames.decode(frame), frames.Batch):
+            if isinstance(decoded := frames.decode(frame), frames.BatchFrame):
                 batches.append(decoded)
             return frame
 

@@ -2,8 +2,8 @@ import random
 
 import numpy as np
 
+from asyncgraph.columns.column import Column
 from asyncgraph.graph.adjacency import Adjacency, Csr, Rows
-from asyncgraph.graph.column import Column
 
 
 def as_rows(lists):

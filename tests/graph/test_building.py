@@ -1,4 +1,4 @@
-"""Building and rearranging graphs, with pieces and buckets made small enough for there to be many."""
+"""Building and rearranging graphs, with chunks and buckets made small enough for there to be many."""
 
 import random
 from collections import defaultdict
@@ -8,9 +8,11 @@ import pyarrow as pa
 import pytest
 
 import asyncgraph as ag
-from asyncgraph.graph import gathering, grouping, indexing, pieces, threads
-from asyncgraph.graph.arrow import to_arrow
-from asyncgraph.graph.column import Column
+from asyncgraph.columns.arrow import to_arrow
+from asyncgraph.columns.column import Column
+from asyncgraph.concurrency import chunks, threads
+from asyncgraph.graph.build import grouping, indexing
+from asyncgraph.graph.indexes import csc
 
 POOLS = {
     "close": range(-5, 300),
@@ -22,13 +24,12 @@ VALUES = {"none": lambda n: (), "numbers": lambda n: (n,), "lists": lambda n: ([
 
 
 @pytest.fixture(autouse=True)
-def small_pieces(monkeypatch):
+def small_chunks(monkeypatch):
     monkeypatch.setattr(threads, "_WORTH_THREADS", 100)
-    monkeypatch.setattr(indexing, "_PIECE", 37)
     monkeypatch.setattr(indexing, "_IDS_A_BUCKET", 50)
-    monkeypatch.setattr(pieces, "NUMBERS", 41)
-    monkeypatch.setattr(pieces, "TEXTS", 13)
-    monkeypatch.setattr(pieces, "OBJECTS", 29)
+    monkeypatch.setattr(chunks, "NUMBERS", 41)
+    monkeypatch.setattr(chunks, "TEXTS", 13)
+    monkeypatch.setattr(chunks, "OBJECTS", 29)
     monkeypatch.setattr(grouping, "_FEWEST_SLOT_BITS", 2)
 
 
@@ -83,11 +84,11 @@ async def test_parallel_arcs_merge_into_the_first(rule, directed):
 async def test_in_edges_are_in_the_order_of_their_sources():
     graph = await ag.load(star_and_noise(), workers=3)
     arcs = await arcs_of(graph)
-    for partition in graph._partitions:
-        in_edges = await threads.offload(graph._derived.in_edges, partition.worker)
+    for partition in graph._data.partitions:
+        in_edges = await threads.offload(graph._data.indexes.in_edges, partition.worker)
         for slot in range(partition.size):
             sources, values = in_edges.row(slot)
-            found = list(zip(partition.directory.ids_at(sources), values.tolist(), strict=True))
+            found = list(zip(partition.id_map.ids_at(sources), values.tolist(), strict=True))
             assert found == [
                 (source, value) for source, target, value in arcs if target == partition.id_in(slot)
             ]
@@ -105,31 +106,31 @@ async def test_an_edited_graph_is_exported_and_repartitioned():
     expected = sorted(
         [*edges, *((id, 5, 1000) for id in result.values if id % 3 == 0)], key=lambda arc: arc[0]
     )
-    repartitioned = await threads.offload(result.graph._repartitioned, 3)
+    repartitioned = ag.Graph(await threads.offload(result.graph._data.repartitioned, 3))
     assert await arcs_of(result.graph) == await arcs_of(repartitioned) == expected
 
 
 def test_runs_are_by_block_then_length_then_target(monkeypatch):
-    monkeypatch.setattr(gathering, "BLOCK", 16)
+    monkeypatch.setattr(csc, "BLOCK", 16)
     senders, targets, _ = np.array(star_and_noise()).T
     degrees = np.bincount(senders)
-    seated = gathering.seating(degrees)
+    ranked = csc.rank_sources(degrees)
     by_magnitude = sorted(range(len(degrees)), key=lambda slot: -int(degrees[slot]).bit_length())
-    assert np.argsort(seated.seat_of).tolist() == by_magnitude
+    assert np.argsort(ranked.rank_of).tolist() == by_magnitude
 
-    seats = defaultdict(list)
-    for seat, target in sorted(zip(seated.seat_of[senders].tolist(), targets.tolist(), strict=True)):
-        seats[seat - seat % 16, target].append(seat % 16)
-    expected = sorted(seats.items(), key=lambda run: (run[0][0], min(len(run[1]), 32), run[0][1]))
-    edges = [(senders[span], targets[span]) for span in pieces.spans(len(senders))]
+    sources = defaultdict(list)
+    for source, target in sorted(zip(ranked.rank_of[senders].tolist(), targets.tolist(), strict=True)):
+        sources[source - source % 16, target].append(source % 16)
+    expected = sorted(sources.items(), key=lambda run: (run[0][0], min(len(run[1]), 32), run[0][1]))
+    edges = [(senders[span], targets[span]) for span in chunks.spans(len(senders))]
     assert expected == [
-        ((runs.first_seat, target), (runs.seats[start:stop] % 16).tolist())
-        for runs in gathering.arranged(seated, edges)
+        ((runs.first_rank, target), (runs.sources[start:stop] % 16).tolist())
+        for runs in csc.build_segments(ranked, edges)
         for target, start, stop in zip(runs.targets, runs.offsets, runs.offsets[1:], strict=False)
     ]
 
 
 @pytest.mark.parametrize("last", [7, None, 0.5], ids=str)
-def test_the_type_of_an_arrow_column_suits_all_its_pieces(last):
+def test_the_type_of_an_arrow_column_suits_all_its_chunks(last):
     items = [[]] * 40 + [[1]] * 40 + [[last]]
     assert to_arrow(Column.of(items), "values").equals(pa.array(items))

@@ -5,8 +5,9 @@ import pyarrow as pa
 import pytest
 
 import asyncgraph as ag
-from asyncgraph.graph.assemble import placement_of
-from asyncgraph.graph.ids import ABSENT, Codebook, Directory, sorted_ids
+from asyncgraph.columns.sorted_ids import ABSENT, Codebook, sorted_ids
+from asyncgraph.graph.build.assemble import partition_map_of
+from asyncgraph.graph.ids import IdMap
 
 
 def texts(*ids):
@@ -30,8 +31,8 @@ def test_an_index_is_the_rank_of_an_id(ids, absent):
 
 
 def test_workers_that_number_new_ids_differently_understand_each_other():
-    placement = placement_of(texts("m"), ag.Partitioner(), 2)
-    sender, receiver = Directory(placement), Directory(placement)
+    partition_map = partition_map_of(texts("m"), ag.Partitioner(), 2)
+    sender, receiver = IdMap(partition_map), IdMap(partition_map)
     receiver.intern(["z", "q"])
     ids = ["a", "m", "z", "a"]
     assert receiver.ids_at(receiver.accept(*sender.export(sender.intern(ids)))) == ids
@@ -41,9 +42,9 @@ def test_workers_that_number_new_ids_differently_understand_each_other():
 @pytest.mark.parametrize("extras", [3, 300])
 def test_new_ids_rank_among_the_loaded_ones(name, extras):
     loaded = pa.array(sorted(map(name, range(0, 900, 7))), pa.int64() if name is int else pa.large_string())
-    directory = Directory(placement_of(sorted_ids(loaded), ag.Partitioner(), 2))
+    id_map = IdMap(partition_map_of(sorted_ids(loaded), ag.Partitioner(), 2))
     ids = [*map(name, range(extras, -5, -1)), *loaded.to_pylist()]
-    order = np.argsort(directory.ranks(directory.intern(ids)))
+    order = np.argsort(id_map.ranks(id_map.intern(ids)))
     assert [ids[position] for position in order] == sorted(ids)
 
 

@@ -1,10 +1,9 @@
 import logging
 
 import pytest
-from cluster.twins import fetched
+from cluster.twins import partitions_of
 
-from asyncgraph.graph.assemble import Merged
-from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.build.assemble import Merged
 from asyncgraph.io import load
 from asyncgraph.model.errors import InputError
 
@@ -44,8 +43,7 @@ def values_of():
     """The value of each vertex of a graph, read without running a job."""
 
     def values_of(graph):
-        is_here = type(graph) is Graph
-        merged = Merged(graph._partitions if is_here else fetched(graph))
+        merged = Merged(partitions_of(graph))
         indices, values = merged.vertices()
         return dict(zip(merged.ids.at(indices), values.tolist(), strict=True))
 

@@ -1,11 +1,6 @@
 import pytest
 
-from asyncgraph.live import compaction
-
-
-@pytest.fixture(params=["python", "compiled"])
-def mode(request):
-    return request.param
+from asyncgraph.live.store import compaction
 
 
 @pytest.fixture

@@ -18,7 +18,8 @@ from hypothesis.stateful import (
 from live.model import Model, l1, widest
 
 import asyncgraph as ag
-from asyncgraph.live import compaction, walk
+from asyncgraph.live.incremental import random_walk
+from asyncgraph.live.store import compaction
 
 POOLS = [[-7, 0, 1, 2, 3, 5, 8, 2**62], ["", "0", "a", "ab", "b", "é", "source", "z"]]
 SOURCE = 3
@@ -46,7 +47,7 @@ def exact_jobs(source):
 
 def push_in_small_graphs_too(patches):
     for name, value in ("FEWEST_TO_PUSH", 0), ("_MOST_TO_PUSH", 1), ("_BAR", 1):
-        patches.setattr(walk, name, value)
+        patches.setattr(random_walk, name, value)
 
 
 class Updating(RuleBasedStateMachine):

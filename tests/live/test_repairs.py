@@ -10,7 +10,7 @@ import pytest
 from live.model import Model, Widest, l1, widest
 
 import asyncgraph as ag
-from asyncgraph.live import exchanges, walk
+from asyncgraph.live.incremental import exchanges, random_walk
 
 INF = math.inf
 
@@ -103,11 +103,13 @@ async def test_large_damage_takes_a_fresh_run_and_repairs_go_on_after_it():
             assert ("damage" in hops.reason) == (hops.result is not None) == (method == "run")
 
 
-@pytest.mark.parametrize(("size", "pushes"), [(walk.FEWEST_TO_PUSH // 8, False), (walk.FEWEST_TO_PUSH, True)])
+@pytest.mark.parametrize(
+    ("size", "pushes"), [(random_walk.FEWEST_TO_PUSH // 8, False), (random_walk.FEWEST_TO_PUSH, True)]
+)
 @pytest.mark.in_process
 async def test_ranks_are_pushed_in_a_large_graph_and_swept_in_a_small_one(size, pushes, monkeypatch):
     made = []
-    monkeypatch.setattr(walk, "Push", lambda *arguments: made.append(1) or exchanges.Push(*arguments))
+    monkeypatch.setattr(random_walk, "Push", lambda *arguments: made.append(1) or exchanges.Push(*arguments))
     chance = random.Random(0)
     model = Model((id, chance.randrange(size), 1.0) for id in range(size) for _ in range(2))
     async with ag.LiveGraph(await model.load(workers=2)) as live:

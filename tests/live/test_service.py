@@ -85,6 +85,6 @@ def test_changes_are_streamed(client, roads):
         post(client, ag.AddEdge(1, 7, 2.0), ag.RemoveVertex(4))
         assert next_version(lines) == [("values", {"5": 5.0, "7": 2.0}), ("removed", [4]), ("version", 1)]
         post(client, *(ag.AddEdge(1, town) for town in range(100, 1600)))
-        *pieces, last = next_version(lines)
-        assert ([len(values) for _, values in pieces], last) == ([1000, 500], ("version", 2))
+        *chunks, last = next_version(lines)
+        assert ([len(values) for _, values in chunks], last) == ([1000, 500], ("version", 2))
     assert post(client).json() == {"version": 3}

@@ -12,7 +12,7 @@ from engine.support import arcs_of
 from live.model import Model, Widest
 
 import asyncgraph as ag
-from asyncgraph.live import log, store
+from asyncgraph.live.store import log, store
 
 ARCS = [(1, 2, 1.0), (1, 2, 4.0), (2, 3, 2.0), (3, 1, 3.0), (3, 3, 5.0)]
 
@@ -219,8 +219,10 @@ async def test_wrong_arguments(live):
 @pytest.mark.in_process
 @pytest.mark.parametrize("is_outgoing", [True, False])
 async def test_removing_a_vertex_again_and_again_reads_each_entry_once(live, monkeypatch, is_outgoing):
-    read, at = [], log.Log.at
-    monkeypatch.setattr(log.Log, "at", lambda self, positions: read.extend(positions) or at(self, positions))
+    read, at = [], log.UpdateLog.at
+    monkeypatch.setattr(
+        log.UpdateLog, "at", lambda self, positions: read.extend(positions) or at(self, positions)
+    )
     edges = [ag.AddEdge(3, id) if is_outgoing else ag.AddEdge(id, 3) for id in range(10, 310)]
     await live.apply(batch := [update for edge in edges for update in (edge, ag.RemoveVertex(3))])
     assert 0 < len(read) <= len(batch)
@@ -244,8 +246,8 @@ async def test_setting_the_edges_of_a_hub_does_not_scan_them_for_each(monkeypatc
             scanned.append(len(self))
             return super().__contains__(item)
 
-    scanned, neighbors = [], store.Store._loaded_neighbors
-    monkeypatch.setattr(store.Store, "_loaded_neighbors", lambda *args: neighbors(*args).view(Counted))
+    scanned, neighbors = [], store.LiveStore._loaded_neighbors
+    monkeypatch.setattr(store.LiveStore, "_loaded_neighbors", lambda *args: neighbors(*args).view(Counted))
     targets = range(10_000, 0, -2)
     async with ag.LiveGraph(await ag.load([(1, 0, 1.0), *((0, id, 1.0) for id in targets)])) as live:
         await live.apply([ag.SetEdgeValue(1, 0, 0.0), *(ag.SetEdgeValue(0, id, id / 2) for id in targets)])

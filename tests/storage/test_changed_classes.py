@@ -7,7 +7,7 @@ import types
 import pytest
 
 import asyncgraph as ag
-from asyncgraph.engine.checkpoints import reflection
+from asyncgraph.introspect import reflection
 
 pytestmark = pytest.mark.in_process
 

@@ -10,9 +10,9 @@ import pytest
 from storage.sampled import SAMPLES
 
 import asyncgraph as ag
-from asyncgraph.engine.checkpoints.identity import GraphIdentity
+from asyncgraph.engine.checkpoint.identity import GraphIdentity
 from asyncgraph.storage import names
-from asyncgraph.storage.classes import Classes, stored_name
+from asyncgraph.storage.classes import ClassFinder, stored_name
 from asyncgraph.storage.records import VERSION
 
 # Never edit these lists but to add to them. If a test fails, add a line to `asyncgraph/storage/names.py`.
@@ -46,10 +46,10 @@ NAMES_IN_DIGESTS = """
     + [f"asyncgraph:{name}" for name in CLASSES_IN_VERSION_3.split()],
 )
 def test_a_stored_class_is_found_and_is_written_without_its_module(stored):
-    kind = Classes().find(stored)
+    kind = ClassFinder().find(stored)
     written = stored_name(kind)
     assert re.fullmatch(r"asyncgraph:\w+( \w+)*", written)
-    assert Classes().find(written) is kind
+    assert ClassFinder().find(written) is kind
 
 
 def test_the_parts_of_built_in_jobs_keep_their_names_in_digests():
@@ -69,8 +69,8 @@ def test_the_newest_samples_name_no_module_of_the_package():
 
 def test_a_users_class_is_not_taken_for_ours_of_the_same_name():
     phase = dataclasses.make_dataclass("Phase", ["number"])
-    assert Classes([phase]).find("asyncgraph:Phase number is_new") is not phase
-    assert Classes([phase]).find(stored_name(phase)) is phase
+    assert ClassFinder([phase]).find("asyncgraph:Phase number is_new") is not phase
+    assert ClassFinder([phase]).find(stored_name(phase)) is phase
 
 
 def test_a_part_that_an_older_checkpoint_lacks_is_no_difference():

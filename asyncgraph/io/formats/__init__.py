@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats.adjacency import read_adjacency
 from asyncgraph.io.formats.dimacs import read_dimacs
 from asyncgraph.io.formats.gml import read_gml
@@ -13,7 +12,8 @@ from asyncgraph.io.formats.metis import read_metis
 from asyncgraph.io.formats.pajek import read_pajek
 from asyncgraph.io.formats.recognition import recognize
 from asyncgraph.io.formats.xlsx import read_xlsx
-from asyncgraph.io.table import Table
+from asyncgraph.io.tables.table import Table
+from asyncgraph.io.text.blocks import Blocks
 
 __all__ = ["READERS", "recognize"]
 

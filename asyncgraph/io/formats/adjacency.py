@@ -10,21 +10,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from asyncgraph.graph.arrays import Array
-from asyncgraph.io.blocks import Block, Blocks
-from asyncgraph.io.cells import SPREADSHEET_ERROR
+from asyncgraph.columns.arrays import Array
 from asyncgraph.io.formats.adjacency_style import COMMENTS, HEAD_BYTES, Style
-from asyncgraph.io.formats.rows import Cells, Rows, Text, none_if_empty
-from asyncgraph.io.formats.tables import as_ids, edge_table
+from asyncgraph.io.formats.common.rows import Cells, FormatText, TextRows, none_if_empty
+from asyncgraph.io.formats.common.tables import as_ids, edge_table
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.table import Table
-from asyncgraph.io.text import contains, line_at
+from asyncgraph.io.tables.cells import SPREADSHEET_ERROR
+from asyncgraph.io.tables.table import Table
+from asyncgraph.io.text.blocks import Block, Blocks
+from asyncgraph.io.text.search import contains, line_at
 from asyncgraph.model.errors import InputError
 
 _FORM = "Write each row as a vertex, a tab and its neighbors, such as '1<TAB>2,3' or '1<TAB>2:0.5,3:1'"
 
 
-class _Block(NamedTuple):
+class _AdjacencyBlock(NamedTuple):
     vertices: Cells
     neighbors: Cells
     weights: Array
@@ -36,7 +36,7 @@ def read_adjacency(content: Blocks, file: str) -> Table:
     head = content.take(HEAD_BYTES)
     style = Style.of(head)
     rest = Blocks(chain([head], content), file, content.forecaster)
-    text = Text(rest, rest.at(0), start=style.start, line=line_at(head, style.start))
+    text = FormatText(rest, rest.at(0), start=style.start, line=line_at(head, style.start))
     check = partial(_refuse_missing_vertex, file, style.delimiter)
     blocks, is_weighted = [], False
     for rows, lines in text.blocks(COMMENTS, check=check):
@@ -76,8 +76,8 @@ def _refuse_missing_vertex(file: str, delimiter: str, block: Block) -> None:
         raise InputError(problem, file=file, line=line, column=0, remedy=_FORM)
 
 
-def _read_block(file: str, text: pa.Array, lines: Array, style: Style, is_weighted: bool) -> _Block:
-    halves = Rows.of(file, _split(text, style.delimiter, max_splits=1), lines)
+def _read_block(file: str, text: pa.Array, lines: Array, style: Style, is_weighted: bool) -> _AdjacencyBlock:
+    halves = TextRows.of(file, _split(text, style.delimiter, max_splits=1), lines)
     vertices = _unquoted(halves.column(0))
     if style.has_colons:
         vertices = replace(vertices, text=pc.utf8_rtrim(vertices.text, ":"))
@@ -92,7 +92,7 @@ def _read_block(file: str, text: pa.Array, lines: Array, style: Style, is_weight
         lists.refuse(pc.match_substring(lists.text, "\t"), "one list of neighbors", _FORM)
 
     trimmed = pc.ascii_trim(pc.ascii_rtrim(lists.text, f"{style.separator} "), " ")
-    rows = Rows.of(file, _split(none_if_empty(trimmed), style.separator), lines)
+    rows = TextRows.of(file, _split(none_if_empty(trimmed), style.separator), lines)
 
     def place_of(cell: int) -> tuple[int, int]:
         row = int(np.searchsorted(rows.starts, cell, "right")) - 1
@@ -103,7 +103,7 @@ def _read_block(file: str, text: pa.Array, lines: Array, style: Style, is_weight
     neighbors = Cells(file, pc.ascii_trim_whitespace(rows.fields), place_of)
     weights = np.empty(0, np.int64)
     if is_weighted:
-        pairs = Rows.of(file, pc.split_pattern(neighbors.text, ":", max_splits=1, reverse=True), lines)
+        pairs = TextRows.of(file, pc.split_pattern(neighbors.text, ":", max_splits=1, reverse=True), lines)
         neighbors.refuse(pairs.widths < 2, "a neighbor, a colon and a weight", _FORM)
         names, numbers = (pc.ascii_trim_whitespace(pairs.column(column).text) for column in (0, 1))
         neighbors, weights = replace(neighbors, text=names), replace(neighbors, text=numbers).numbers()
@@ -111,7 +111,7 @@ def _read_block(file: str, text: pa.Array, lines: Array, style: Style, is_weight
     neighbors.refuse(
         pc.or_(pc.equal(neighbors.text, ""), pc.starts_with(neighbors.text, "{")), "a neighbor", _FORM
     )
-    return _Block(vertices, neighbors, weights, rows.widths, lines)
+    return _AdjacencyBlock(vertices, neighbors, weights, rows.widths, lines)
 
 
 def _split(text: pa.Array, mark: str, max_splits: int | None = None) -> pa.Array:
@@ -132,7 +132,7 @@ def _unquoted(cells: Cells, *other_pairs: str) -> Cells:
     return cells
 
 
-def _refuse_spoilt_integers(blocks: list[_Block]) -> None:
+def _refuse_spoilt_integers(blocks: list[_AdjacencyBlock]) -> None:
     """A stray `0.5` or `NA` would turn integer ids into strings, and add a vertex that is none."""
     parts = [cells for block in blocks for cells in (block.vertices, block.neighbors)]
     flags = [np.asarray(pc.match_substring_regex(cells.text, r"^-?\d+$")) for cells in parts]

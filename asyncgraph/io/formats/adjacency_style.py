@@ -8,7 +8,7 @@ from itertools import islice
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from asyncgraph.io.names import SOURCE, TARGET, named
+from asyncgraph.io.tables.names import SOURCE, TARGET, named
 from asyncgraph.model.errors import InputError
 
 COMMENTS = "#%"
@@ -119,10 +119,10 @@ def is_adjacency(head: bytes) -> bool:
     if (lists := _lists(style)) is None or _is_headed_as_edges(head, style):
         return False
     vertices = {vertex for vertex, _ in style.rows}
-    pieces = [[piece.strip(" '") for piece in cell.split(style.separator) if piece.strip()] for cell in lists]
-    if style.may_have_weights and (weighted := [row for row in pieces if any(map(_WEIGHTED.fullmatch, row))]):
+    chunks = [[chunk.strip(" '") for chunk in cell.split(style.separator) if chunk.strip()] for cell in lists]
+    if style.may_have_weights and (weighted := [row for row in chunks if any(map(_WEIGHTED.fullmatch, row))]):
         return _are_weighted_lists(weighted, vertices)
-    several = [row for row in pieces if len(row) > 1]
+    several = [row for row in chunks if len(row) > 1]
     if not several or style.separator == " ":
         return False
     names = [name for row in several for name in row]
@@ -167,9 +167,9 @@ def _lists(style: Style) -> list[str] | None:
 
 
 def _are_weighted_lists(rows: list[list[str]], vertices: set[str]) -> bool:
-    names = {found[1] for row in rows for piece in row if (found := _WEIGHTED.fullmatch(piece))}
+    names = {found[1] for row in rows for chunk in row if (found := _WEIGHTED.fullmatch(chunk))}
     are_integers = all(map(_INTEGER.fullmatch, vertices | names))
-    has_several = any(sum(_WEIGHTED.fullmatch(piece) is not None for piece in row) > 1 for row in rows)
+    has_several = any(sum(_WEIGHTED.fullmatch(chunk) is not None for chunk in row) > 1 for row in rows)
     overlaps = not names.isdisjoint(vertices)
     if are_integers:
         return has_several or overlaps

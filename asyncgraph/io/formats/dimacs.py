@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from asyncgraph.io.blocks import Blocks
-from asyncgraph.io.formats.header import Header
-from asyncgraph.io.formats.rows import Text
-from asyncgraph.io.formats.tables import Entries, numbered_table
+from asyncgraph.io.formats.common.header import Header
+from asyncgraph.io.formats.common.rows import FormatText
+from asyncgraph.io.formats.common.tables import Entries, numbered_table
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.table import Table
+from asyncgraph.io.tables.table import Table
+from asyncgraph.io.text.blocks import Blocks
 
 PROBLEM_LINE = (
     rb"(?m)^[ \t]*p[ \t]+(?:sp|max|edges?|col|min|asn|mat|cnf|tw|td|ds)[ \t]+\d+[ \t]+\d+[ \t]*\r?$"
@@ -19,7 +19,7 @@ _EDGE_LETTERS = {"sp": "a", "max": "a", "edge": "e", "edges": "e", "col": "e"}
 
 
 def read_dimacs(content: Blocks, file: str) -> Table:
-    header = Header.first_in(Text.of(content), _COMMENTS)
+    header = Header.first_in(FormatText.of(content), _COMMENTS)
     if len(header.words) != 4 or header.words[0] != "p":
         raise header.misformed("p sp VERTICES EDGES", 0)
     if (letter := _EDGE_LETTERS.get(header.words[1])) is None:
@@ -39,7 +39,7 @@ def read_dimacs(content: Blocks, file: str) -> Table:
     return numbered_table(file, entries, count, directed=directed, notes=notes)
 
 
-def _read_lines(text: Text, letter: str, count: int) -> tuple[Entries, bool]:
+def _read_lines(text: FormatText, letter: str, count: int) -> tuple[Entries, bool]:
     parts, has_vertex_lines = [], False
     width = 4 if letter == "a" else None
     for rows in text.rows(_COMMENTS):

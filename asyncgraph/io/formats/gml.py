@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from asyncgraph.io.blocks import Blocks
-from asyncgraph.io.formats.attributed import AttributedGraph, Value, as_number
-from asyncgraph.io.formats.entities import unescape
-from asyncgraph.io.formats.tables import labels_or_numbers
+from asyncgraph.io.formats.common.attributed import AttributedGraph, Value, as_number
+from asyncgraph.io.formats.common.entities import unescape
+from asyncgraph.io.formats.common.tables import labels_or_numbers
 from asyncgraph.io.limits import DEEPEST_NESTING
-from asyncgraph.io.table import Table, cancellable
+from asyncgraph.io.tables.table import Table, cancellable
+from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.model.errors import InputError
 
 OPENING = rb'(?i)(?:\s+|#.*|(?!graph\b)\w+[ \t]+(?:"[^"]*"|\S+))*+graph\s*\[(?:\s|\]|\w+\s)'
@@ -28,7 +28,7 @@ _STRUCTURE = {"id", "source", "target", "directed"}
 
 
 @dataclass(slots=True)
-class _List:
+class _GmlList:
     key: str
     offset: int
     line: int
@@ -37,10 +37,10 @@ class _List:
 
 
 def read_gml(content: Blocks, file: str) -> Table:
-    return _Reader(content.whole().decode(), file).read()
+    return _GmlReader(content.whole().decode(), file).read()
 
 
-class _Reader:
+class _GmlReader:
     def __init__(self, text: str, file: str) -> None:
         self._text = text
         self._file = file
@@ -66,9 +66,9 @@ class _Reader:
         ids, note = labels_or_numbers(self._labels, list(self._graph.nodes))
         return self._graph.table(ids, bool(self._direction(graph)), [note])
 
-    def _lists(self) -> Iterator[tuple[int, _List]]:
+    def _lists(self) -> Iterator[tuple[int, _GmlList]]:
         """Each graph and each list directly in one, with its depth, as it closes."""
-        stack: list[_List] = []
+        stack: list[_GmlList] = []
         offset, line = 0, 1
         for pair in cancellable(_PAIR.finditer(self._text)):
             kind, start = pair.lastgroup, pair.start("start")
@@ -82,7 +82,7 @@ class _Reader:
                 if key in _ELEMENTS and len(stack) > 1 and stack[1].key in _ELEMENTS:
                     raise self._unclosed(stack[1])
                 offset, line = start, line + self._text.count("\n", offset, start)
-                stack.append(_List(key, offset, line))
+                stack.append(_GmlList(key, offset, line))
             elif kind == "close" and stack:
                 closed = stack.pop()
                 if len(stack) < 2 and (stack[0] if stack else closed).key == "graph":
@@ -97,7 +97,7 @@ class _Reader:
         if stack:
             raise self._unclosed(stack[-1])
 
-    def _keep(self, stack: list[_List], key: str, value: str, offset: int) -> None:
+    def _keep(self, stack: list[_GmlList], key: str, value: str, offset: int) -> None:
         if self._long_string is None and "\n" in value:
             self._long_string = offset
         if not 0 < len(stack) <= 2:
@@ -113,24 +113,24 @@ class _Reader:
         if key == "multigraph":
             self._is_multigraph = True
 
-    def _add_node(self, node: _List) -> None:
+    def _add_node(self, node: _GmlList) -> None:
         value = node.pairs.get("value")
         self._graph.add_node(self._id(node, "id"), None if value is None else _value(value), node.line)
         self._labels.append(_unquoted(node.pairs.get("label") or node.pairs.get("name", "")))
 
-    def _add_edge(self, edge: _List) -> None:
+    def _add_edge(self, edge: _GmlList) -> None:
         attributes = {key: _value(value) for key, value in edge.pairs.items() if key not in _STRUCTURE}
         if self._is_multigraph:
             attributes.pop("key", None)  # NetworkX numbers parallel edges so.
         source, target = self._id(edge, "source"), self._id(edge, "target")
         self._graph.add_edge(source, target, self._direction(edge), attributes, edge.line)
 
-    def _id(self, owner: _List, key: str) -> str:
+    def _id(self, owner: _GmlList, key: str) -> str:
         if key not in owner.pairs:
             raise self._error(f"this {owner.key} has no {key}", owner.offset, "Give it one")
         return _unquoted(owner.pairs[key])
 
-    def _direction(self, owner: _List) -> bool | None:
+    def _direction(self, owner: _GmlList) -> bool | None:
         if (written := owner.pairs.get("directed")) is None:
             return None
         if (word := _unquoted(written).lower()) not in ("0", "1", "false", "true"):
@@ -138,7 +138,7 @@ class _Reader:
             raise self._error(problem, owner.offset, "Write 'directed 0' or 'directed 1'")
         return word in ("1", "true")
 
-    def _unclosed(self, list_: _List) -> InputError:
+    def _unclosed(self, list_: _GmlList) -> InputError:
         problem = f"the bracket of this {list_.key[:40]} is not closed"
         return self._error(problem, list_.offset, "If the file is not cut short, add the ']'")
 

@@ -6,13 +6,13 @@ from xml.parsers import expat
 
 import pyarrow as pa
 
-from asyncgraph.graph.threads import check_cancelled
-from asyncgraph.io.blocks import Blocks
-from asyncgraph.io.formats.attributed import AttributedGraph, Value, as_number
-from asyncgraph.io.formats.graphml_writer import ID_TYPE
-from asyncgraph.io.formats.tables import as_ids, labels_or_numbers
+from asyncgraph.concurrency.threads import check_cancelled
+from asyncgraph.io.formats.common.attributed import AttributedGraph, Value, as_number
+from asyncgraph.io.formats.common.tables import as_ids, labels_or_numbers
 from asyncgraph.io.limits import DEEPEST_NESTING, LARGEST_EXPANSION, LONGEST_LINE
-from asyncgraph.io.table import Table
+from asyncgraph.io.tables.table import Table
+from asyncgraph.io.text.blocks import Blocks
+from asyncgraph.io.writers.graphml import ID_TYPE
 from asyncgraph.model.errors import InputError
 
 _CHUNK_BYTES = 1 << 18
@@ -48,10 +48,10 @@ class _Element:
 
 
 def read_graphml(content: Blocks, file: str) -> Table:
-    return _Reader(content, file).read()
+    return _GraphmlReader(content, file).read()
 
 
-class _Reader:
+class _GraphmlReader:
     def __init__(self, content: Blocks, file: str) -> None:
         self._content = content
         self._doctype: tuple[int, int] | None = None

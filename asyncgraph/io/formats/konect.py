@@ -2,12 +2,12 @@
 
 import re
 
-from asyncgraph.io.blocks import Blocks
-from asyncgraph.io.formats.header import Header
-from asyncgraph.io.formats.rows import Text
-from asyncgraph.io.formats.tables import Entries, numbered_table, sides_apart
+from asyncgraph.io.formats.common.header import Header
+from asyncgraph.io.formats.common.rows import FormatText
+from asyncgraph.io.formats.common.tables import Entries, numbered_table, sides_apart
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.table import Table
+from asyncgraph.io.tables.table import Table
+from asyncgraph.io.text.blocks import Blocks
 
 _KINDS = r"%[ \t]*(sym|asym|bip)"
 _WEIGHTS = r"(?:un|pos|multi|multipos)?weighted|(?:multi)?signed|positive|dynamic"
@@ -17,7 +17,7 @@ _LARGEST_ID = 2**62 - 1  # So that the two sides fit in int64 together.
 
 
 def read_konect(content: Blocks, file: str) -> Table:
-    first = _uncommented(Header.among_comments(Text.of(content), FIRST_LINE, "% sym|asym|bip WEIGHTS"))
+    first = _uncommented(Header.among_comments(FormatText.of(content), FIRST_LINE, "% sym|asym|bip WEIGHTS"))
     kind = first.words[0].lower()
     if "dynamic" in first.words:
         remedy = "Replay them into an edge list or, to read each as an edge, give `format` and `columns`"
@@ -49,7 +49,7 @@ def _uncommented(line: Header) -> Header:
     return Header(" ".join(line.words).removeprefix("%").split(), line.line, line.rest)
 
 
-def _read_lines(text: Text, sides: list[int] | None) -> tuple[Entries, bool]:
+def _read_lines(text: FormatText, sides: list[int] | None) -> tuple[Entries, bool]:
     parts, is_weighted, has_times = [], None, False
     for rows in text.rows("%#"):
         if is_weighted is None:

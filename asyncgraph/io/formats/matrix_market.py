@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from asyncgraph.graph.arrays import Array
-from asyncgraph.io.blocks import Blocks
-from asyncgraph.io.formats.header import Header
-from asyncgraph.io.formats.rows import Cells, Rows, Text
-from asyncgraph.io.formats.tables import Entries, numbered_table, sides_apart
-from asyncgraph.io.table import Table
+from asyncgraph.columns.arrays import Array
+from asyncgraph.io.formats.common.header import Header
+from asyncgraph.io.formats.common.rows import Cells, FormatText, TextRows
+from asyncgraph.io.formats.common.tables import Entries, numbered_table, sides_apart
+from asyncgraph.io.tables.table import Table
+from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.model.errors import InputError
 
 BANNER = rb"(?im)^[^#%\n]*%+[ \t]*MatrixMarket\W+(?:matrix|vector)\b"
@@ -23,7 +23,7 @@ _BANNER_WORDS = (
 
 
 def read_matrix_market(content: Blocks, file: str) -> Table:
-    banner = Header.among_comments(Text.of(content), BANNER, _BANNER_FORM)
+    banner = Header.among_comments(FormatText.of(content), BANNER, _BANNER_FORM)
     layout, field, symmetry = _read_banner(banner)
     size = Header.first_in(banner.rest, _COMMENTS)
     form = "ROWS COLUMNS ENTRIES" if layout == "coordinate" else "ROWS COLUMNS"
@@ -64,7 +64,7 @@ def _read_banner(banner: Header) -> list[str]:
     return words[1:]
 
 
-def _coordinates(rows: Rows, field: str, height: int, width: int) -> Entries:
+def _coordinates(rows: TextRows, field: str, height: int, width: int) -> Entries:
     if field == "pattern":
         rows.require_width(2, 2, "ROW COLUMN")
     else:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asyncgraph.io.blocks import Blocks
-from asyncgraph.io.formats.header import Header
-from asyncgraph.io.formats.rows import Rows, Text
-from asyncgraph.io.formats.tables import Entries, numbered_table
+from asyncgraph.io.formats.common.header import Header
+from asyncgraph.io.formats.common.rows import FormatText, TextRows
+from asyncgraph.io.formats.common.tables import Entries, numbered_table
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.table import Table
-from asyncgraph.io.text import with_line_feeds
+from asyncgraph.io.tables.table import Table
+from asyncgraph.io.text.blocks import Blocks
+from asyncgraph.io.text.search import with_line_feeds
 from asyncgraph.model.errors import InputError
 
 _COMMENTS = "%#"
@@ -26,24 +26,24 @@ _BEYOND_CHANCE = 10
 _IF_EDGE_LIST = "If this is an edge list, give `format` as whitespace"
 
 
-class _Layout(NamedTuple):
+class _MetisFields(NamedTuple):
     first: int
     """The column of the first neighbor. The vertex's size and weights come before it."""
     step: int
     """2 if each neighbor is followed by a weight."""
 
     @classmethod
-    def of(cls, words: list[str]) -> "_Layout":
+    def of(cls, words: list[str]) -> "_MetisFields":
         has_size, has_weights, is_weighted = map(int, "".join(words[2:3]).zfill(3)[-3:])
         weights = max(int(words[3]), 1) if words[3:] else 1
         return cls(has_size + has_weights * weights, 1 + is_weighted)
 
 
 def read_metis(content: Blocks, file: str) -> Table:
-    header = Header.first_in(Text.of(content), _COMMENTS)
+    header = Header.first_in(FormatText.of(content), _COMMENTS)
     if not _HEADER.fullmatch(" ".join(header.words)):
         raise header.misformed("VERTICES EDGES [FORMAT [WEIGHTS]]", 0)
-    count, layout = header.vertex_count(0), _Layout.of(header.words)
+    count, layout = header.vertex_count(0), _MetisFields.of(header.words)
 
     parts, listed = [], 0
     for rows in header.rest.rows(_COMMENTS, keep_blank=True):
@@ -66,7 +66,7 @@ def read_metis(content: Blocks, file: str) -> Table:
     return numbered_table(file, entries, count, directed=False, notes=notes)
 
 
-def _neighbors(rows: Rows, layout: _Layout, first_vertex: int, count: int) -> Entries:
+def _neighbors(rows: TextRows, layout: _MetisFields, first_vertex: int, count: int) -> Entries:
     if (is_short := (rows.widths < layout.first) | ((rows.widths - layout.first) % layout.step > 0)).any():
         row = int(is_short.argmax())
         remedy = f"Fill it in, or correct the header's format code. {_IF_EDGE_LIST}"
@@ -79,7 +79,7 @@ def _neighbors(rows: Rows, layout: _Layout, first_vertex: int, count: int) -> En
     return Entries(*ends, weights, rows.lines[owners])
 
 
-def _require_symmetry(entries: Entries, layout: _Layout, file: str) -> None:
+def _require_symmetry(entries: Entries, layout: _MetisFields, file: str) -> None:
     if (position := entries.first_unmirrored()) is not None:
         source, target = entries.sources[position], entries.targets[position]
         alike = "" if entries.weights is None else " with the same weight"
@@ -94,7 +94,7 @@ def _require_symmetry(entries: Entries, layout: _Layout, file: str) -> None:
 
 def is_metis(content: Blocks, head: bytes, name: str) -> bool:
     """Also true of a damaged file, which must not go on to be read as an edge list."""
-    header = Header.first_in(Text.of(Blocks([head], name)), _COMMENTS)
+    header = Header.first_in(FormatText.of(Blocks([head], name)), _COMMENTS)
     if not _HEADER.fullmatch(" ".join(header.words)):
         return False
     is_named = name.endswith((".graph", ".metis"))
@@ -114,7 +114,7 @@ def is_metis(content: Blocks, head: bytes, name: str) -> bool:
 
 def _mutual_edges(header: list[str], rows: list[list[bytes]]) -> int | None:
     """How many edges these first rows list from both ends, or `None` if they contradict the header."""
-    count, edges, layout = int(header[0]), int(header[1]), _Layout.of(header)
+    count, edges, layout = int(header[0]), int(header[1]), _MetisFields.of(header)
     if edges > count * (count + 1) // 2 - (not rows) or any(rows[count:]):
         return None
     if any((len(row) - layout.first) % layout.step for row in rows[:-1] or rows):  # The last may be cut.

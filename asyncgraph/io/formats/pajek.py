@@ -8,15 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from asyncgraph.graph.threads import check_cancelled
-from asyncgraph.io.blocks import Blocks
-from asyncgraph.io.formats.entities import unescape
-from asyncgraph.io.formats.header import Header
-from asyncgraph.io.formats.rows import Rows, Text
-from asyncgraph.io.formats.tables import Entries, edge_table, labels_or_numbers
+from asyncgraph.concurrency.threads import check_cancelled
+from asyncgraph.io.formats.common.entities import unescape
+from asyncgraph.io.formats.common.header import Header
+from asyncgraph.io.formats.common.rows import FormatText, TextRows
+from asyncgraph.io.formats.common.tables import Entries, edge_table, labels_or_numbers
 from asyncgraph.io.limits import MOST_SECTIONS
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.table import Table, cancellable
+from asyncgraph.io.tables.table import Table, cancellable
+from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.model.errors import InputError
 
 VERTICES_LINE = rb"(?im)^[ \t]*\*vertices[ \t]+\d"
@@ -28,7 +28,7 @@ _NOT_NETWORKS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarch
 
 
 def read_pajek(content: Blocks, file: str) -> Table:
-    vertices, *sections = _network(Text.of(Blocks([content.whole()], file)))
+    vertices, *sections = _network(FormatText.of(Blocks([content.whole()], file)))
     count = vertices.vertex_count(1)
     labels = _read_labels(vertices, count, is_last=not sections)
     arcs: list[Entries] = []
@@ -63,7 +63,7 @@ def read_pajek(content: Blocks, file: str) -> Table:
     )
 
 
-def _network(whole: Text) -> list[Header]:
+def _network(whole: FormatText) -> list[Header]:
     """The section of vertices, and those of edges. A project file has partitions and vectors too."""
     first = Header.first_in(whole, _COMMENTS)
     if not first.words or not first.words[0].startswith("*"):
@@ -138,7 +138,7 @@ def _read_section(section: Header, kind: str, vertices: Header, count: int) -> E
     return entries
 
 
-def _pairs(rows: Rows, count: int) -> Entries:
+def _pairs(rows: TextRows, count: int) -> Entries:
     rows.require_width(2, len(rows.fields) + 2, "SOURCE TARGET [WEIGHT]")
     sources, targets = rows.column(0).vertices(count), rows.column(1).vertices(count)
     has_weight = rows.widths > 2
@@ -153,7 +153,7 @@ def _pairs(rows: Rows, count: int) -> Entries:
     return Entries(sources, targets, weights, rows.lines)
 
 
-def _lists(rows: Rows, count: int) -> Entries:
+def _lists(rows: TextRows, count: int) -> Entries:
     targets, owners = rows.spread(1)
     return Entries(rows.column(0).vertices(count)[owners], targets.vertices(count), None, rows.lines[owners])
 

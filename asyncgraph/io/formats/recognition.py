@@ -3,13 +3,13 @@
 import re
 from itertools import chain, pairwise
 
-from asyncgraph.io.blocks import Blocks
 from asyncgraph.io.formats import dimacs, gml, konect, matrix_market, pajek
 from asyncgraph.io.formats.adjacency_style import is_adjacency
-from asyncgraph.io.formats.header import Header
+from asyncgraph.io.formats.common.header import Header
+from asyncgraph.io.formats.common.rows import FormatText
 from asyncgraph.io.formats.metis import is_metis
-from asyncgraph.io.formats.rows import Text
-from asyncgraph.io.text import with_line_feeds
+from asyncgraph.io.text.blocks import Blocks
+from asyncgraph.io.text.search import with_line_feeds
 from asyncgraph.model.errors import InputError
 
 _HEAD_BYTES = 1 << 17
@@ -98,7 +98,7 @@ def _refuse_unmarked(head: bytes, name: str) -> None:
         if name.endswith(suffix) and re.search(line, head):
             raise InputError(f"this is {kind}, which asyncgraph does not read", remedy=_CONVERT)
     if name.endswith(".mtx"):
-        first = Header.first_in(Text.of(Blocks([head], name)), "%#")
+        first = Header.first_in(FormatText.of(Blocks([head], name)), "%#")
         if len(first.words) == 3 and all(map(str.isdigit, first.words)) and first.words[0] == first.words[1]:
             raise InputError(
                 "this could be the size of a matrix whose '%%MatrixMarket' line is missing, or an edge",

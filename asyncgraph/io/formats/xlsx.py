@@ -9,15 +9,15 @@ from itertools import zip_longest
 from typing import Any
 from zipfile import ZipFile
 
-from asyncgraph.graph import pieces
-from asyncgraph.graph.threads import check_cancelled
-from asyncgraph.io.blocks import Blocks
-from asyncgraph.io.content import BLOCK_BYTES
-from asyncgraph.io.delimited import read_delimited
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.limits import LARGEST_EXPANSION, MOST_SHEET_CELLS, MOST_SHEET_ROWS
 from asyncgraph.io.memory import MemoryGuard
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.table import Table
+from asyncgraph.io.tables.table import Table
+from asyncgraph.io.text.blocks import Blocks
+from asyncgraph.io.text.content import BLOCK_BYTES
+from asyncgraph.io.text.delimited import read_delimited
 from asyncgraph.model.errors import InputError
 
 _EDGES = re.compile(r"(?i)(?<![a-z])(?:edges?|edgelist|links?|arcs?|relationships?)(?![a-z])")
@@ -144,7 +144,7 @@ class _Workbook:
             "".join(
                 ",".join(row[margin:]) + "," * (width - len(row)) * bool(row) + "\n" for row in rows[span]
             ).encode()
-            for span in pieces.spans(len(rows), pieces.OBJECTS)
+            for span in chunks.spans(len(rows), chunks.OBJECTS)
         ]
 
     def _field(self, cell: Any, is_formula: bool, sheet: str) -> str:

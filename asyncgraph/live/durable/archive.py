@@ -9,13 +9,13 @@ import threading
 from pathlib import Path
 from typing import NamedTuple
 
-from asyncgraph.compute.work import finish
-from asyncgraph.graph.graph import Graph
-from asyncgraph.live.checking import Checked
+from asyncgraph.concurrency.work import finish
+from asyncgraph.graph.data import LocalGraph
 from asyncgraph.live.durable.acknowledged import read_acknowledged, write_acknowledged
 from asyncgraph.live.durable.graph_file import read_graph, write_graph
 from asyncgraph.live.durable.log_file import EMPTY_SIZE, LogFile, require_size, write_empty_log
-from asyncgraph.live.store import Store
+from asyncgraph.live.store.checking import Checked
+from asyncgraph.live.store.store import LiveStore
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.storage.folder import Folder, explaining_failure
@@ -30,7 +30,7 @@ _log = logging.getLogger("asyncgraph")
 
 
 class Opened(NamedTuple):
-    store: Store
+    store: LiveStore
     version: int
 
 
@@ -44,7 +44,7 @@ class Archive:
         """Of the files that opening would read before the last log."""
         self._sizes_lock = threading.Lock()
 
-    def create(self, graph: Graph) -> Opened:
+    def create(self, graph: LocalGraph) -> Opened:
         self._folder.open()
         with explaining_failure(f"write a live graph to {self._folder.path}"):
             if self._holds_anything():
@@ -56,7 +56,9 @@ class Archive:
         write_acknowledged(self._folder.path, 0)
         return opened
 
-    def open(self, default: Graph | None, workers: int | None, partitioner: Partitioner | None) -> Opened:
+    def open(
+        self, default: LocalGraph | None, workers: int | None, partitioner: Partitioner | None
+    ) -> Opened:
         folder = self._folder
         with explaining_failure(f"open the live graph in {folder.path}"):
             if default or folder.path.exists():
@@ -98,7 +100,7 @@ class Archive:
         self._add_log(version)
         self._older_logs_size = 0
 
-    def replace_graph(self, version: int, has_id_type: bool, graph: Graph) -> None:
+    def replace_graph(self, version: int, has_id_type: bool, graph: LocalGraph) -> None:
         """After `start_log` for that version. Batches may be appended meanwhile."""
         folder, entry = self._folder, self._folder.entry("graph", version)
         with explaining_failure(f"write {entry}"):
@@ -109,8 +111,8 @@ class Archive:
                 folder.drop_draft()
             self._rest_on(version)
 
-    def _create(self, graph: Graph) -> Opened:
-        store = Store(graph)
+    def _create(self, graph: LocalGraph) -> Opened:
+        store = LiveStore(graph)
         with explaining_failure(f"write a live graph to {self._folder.path}"):
             self._log = self._new_log(self._folder.entry("log", 0))
         self.replace_graph(0, store.has_id_type, store.graph)
@@ -163,7 +165,7 @@ class Archive:
             raise Damage("its graph file is missing")
         version = first = graphs[-1]
         graph, has_id_type = read_graph(folder.entry("graph", first), first, workers, partitioner)
-        store = Store(graph, has_id_type)
+        store = LiveStore(graph, has_id_type)
         logs = [number for number in folder.numbers("log") if number >= first] or [-1]
         older_logs = {}
         for number in logs:
@@ -192,10 +194,10 @@ class Archive:
                     self._folder.entry(prefix, number).unlink()
 
 
-def _replayed(store: Store, batch: list[Checked]) -> Store:
+def _replayed(store: LiveStore, batch: list[Checked]) -> LiveStore:
     if batch:
         store = store.for_ids_of(type(batch[0].ids[0]))
-    for piece in batch:
-        finish(store.enter(piece))
+    for chunk in batch:
+        finish(store.enter(chunk))
     store.commit()
     return store

@@ -7,26 +7,26 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from asyncgraph.graph import pieces
-from asyncgraph.graph.arrays import offsets_of
-from asyncgraph.graph.assemble import assemble, placement_of
-from asyncgraph.graph.column import Column
-from asyncgraph.graph.graph import Graph
-from asyncgraph.graph.grouping import Arcs
-from asyncgraph.graph.ids import IntIds, SortedIds, sorted_ids
-from asyncgraph.io.writers import write_table
+from asyncgraph.columns import chunked
+from asyncgraph.columns.arrays import offsets_of
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.sorted_ids import IntIds, SortedIds, sorted_ids
+from asyncgraph.concurrency import chunks
+from asyncgraph.graph.build.assemble import assemble, partition_map_of
+from asyncgraph.graph.build.grouping import Arcs
+from asyncgraph.graph.data import LocalGraph
+from asyncgraph.io.writers.files import write_table
 from asyncgraph.model.parts import Partitioner
-from asyncgraph.storage.classes import Classes
-from asyncgraph.storage.files import Reader, reading, writing
+from asyncgraph.storage.classes import ClassFinder
+from asyncgraph.storage.files import RecordReader, reading, writing
 from asyncgraph.storage.records import Damage
 
 _KIND = "live graph"
-_TEXTS = 1 << 13
 
 _log = logging.getLogger("asyncgraph")
 
 
-class _Header(msgspec.Struct):
+class _GraphHeader(msgspec.Struct):
     version: int
     num_ids: int
     ids_are_strings: bool
@@ -35,18 +35,18 @@ class _Header(msgspec.Struct):
     partitioner: str | None
 
 
-def write_graph(path: Path, graph: Graph, version: int, has_id_type: bool) -> None:
+def write_graph(path: Path, graph: LocalGraph, version: int, has_id_type: bool) -> None:
     """The graph has no overlay."""
-    ids, partitioner = graph._placement.ids, type(graph._placement.partitioner)
+    ids, partitioner = graph.partition_map.ids, type(graph.partition_map.partitioner)
     custom = None if partitioner is Partitioner else partitioner.__name__
     with writing(path, _KIND) as file:
-        file.put(_Header(version, len(ids), ids.kind is str, has_id_type, graph.num_workers, custom))
+        file.put(_GraphHeader(version, len(ids), ids.kind is str, has_id_type, graph.stats.workers, custom))
         if isinstance(ids, IntIds):
             file.integers(ids.keys)
         else:
-            for first in range(0, len(ids), _TEXTS):
-                file.put(ids.to_arrow()[first : first + _TEXTS].to_pylist())
-        for partition in graph._partitions:
+            for first in range(0, len(ids), chunks.OBJECTS):
+                file.put(ids.to_arrow()[first : first + chunks.OBJECTS].to_pylist())
+        for partition in graph.partitions:
             living, (offsets, targets, values) = partition.living(), partition.out.base
             file.integers(partition.members[living].astype(np.int32))
             file.column(partition.values[living])
@@ -57,10 +57,10 @@ def write_graph(path: Path, graph: Graph, version: int, has_id_type: bool) -> No
 
 def read_graph(
     path: Path, version: int, workers: int | None, partitioner: Partitioner | None
-) -> tuple[Graph, bool]:
+) -> tuple[LocalGraph, bool]:
     """Also tells whether the type of its ids is settled."""
-    with reading(path, _KIND, Classes()) as file:
-        header: _Header = file.get(_Header)
+    with reading(path, _KIND, ClassFinder()) as file:
+        header: _GraphHeader = file.get(_GraphHeader)
         if header.version != version:
             raise Damage(f"{path.name} holds version {header.version}")
         ids = _read_ids(file, header)
@@ -72,20 +72,20 @@ def read_graph(
         )
     living, values, degrees, targets, weights = zip(*parts, strict=True)
     indices = np.concatenate(living)
-    sources = [run for _, run in pieces.spread(offsets_of(np.concatenate(degrees)), indices)]
-    arcs = Arcs(pieces.joined(sources), pieces.joined(targets), Column.concat_edges(weights))
+    sources = [run for _, run in chunked.repeated(offsets_of(np.concatenate(degrees)), indices)]
+    arcs = Arcs(chunked.joined(sources), chunked.joined(targets), Column.concat_edges(weights))
     alive, row_of_index = np.zeros(len(ids), np.bool_), np.zeros(len(ids), np.int64)
     alive[indices], row_of_index[indices] = True, np.arange(len(indices))
     by_index = Column.concat(values)[row_of_index] if len(indices) else Column.repeated(None, len(ids))
-    placement = placement_of(ids, partitioner or Partitioner(), workers or header.workers)
-    return Graph(assemble(placement, arcs, alive, by_index), write_table), header.has_id_type
+    partition_map = partition_map_of(ids, partitioner or Partitioner(), workers or header.workers)
+    return LocalGraph(assemble(partition_map, arcs, alive, by_index), write_table), header.has_id_type
 
 
-def _read_ids(file: Reader, header: _Header) -> SortedIds:
+def _read_ids(file: RecordReader, header: _GraphHeader) -> SortedIds:
     if not header.ids_are_strings:
         return IntIds(file.integers())
-    pieces, count = [pa.array([], pa.large_string())], 0
+    chunks, count = [pa.array([], pa.large_string())], 0
     while count < header.num_ids:
-        pieces.append(pa.array(file.get(), pa.large_string()))
-        count += len(pieces[-1])
-    return sorted_ids(pa.concat_arrays(pieces))
+        chunks.append(pa.array(file.get(), pa.large_string()))
+        count += len(chunks[-1])
+    return sorted_ids(pa.concat_arrays(chunks))

@@ -10,8 +10,8 @@ from typing import BinaryIO
 
 import msgspec
 
-from asyncgraph.graph.threads import check_cancelled
-from asyncgraph.live.checking import Checked
+from asyncgraph.concurrency.threads import check_cancelled
+from asyncgraph.live.store.checking import Checked
 from asyncgraph.model.updates import (
     AddEdge,
     AddVertex,
@@ -20,7 +20,7 @@ from asyncgraph.model.updates import (
     SetEdgeValue,
     SetVertexValue,
 )
-from asyncgraph.storage.classes import Classes
+from asyncgraph.storage.classes import ClassFinder
 from asyncgraph.storage.files import decoded, encoded, writing
 from asyncgraph.storage.folder import Interference
 from asyncgraph.storage.records import (
@@ -62,12 +62,12 @@ class LogFile:
 
     def append(self, version: int, batch: list[Checked], require_owned: Callable[[], None]) -> None:
         """If it raises `OSError`, the file is as it was, unless it `has_remains`."""
-        pieces = []
+        chunks = []
         for kinds, ids, values in batch:
             check_cancelled()
-            piece = bytes(map(_CODES.__getitem__, kinds)), ids, encoded(values)
-            pieces.append(msgspec.Raw(msgspec.msgpack.encode(piece)))
-        payload = msgspec.msgpack.encode([version, pieces])
+            chunk = bytes(map(_CODES.__getitem__, kinds)), ids, encoded(values)
+            chunks.append(msgspec.Raw(msgspec.msgpack.encode(chunk)))
+        payload = msgspec.msgpack.encode([version, chunks])
         head, size = head_of(payload), self.size + HEAD_SIZE + len(payload)
         require_owned()
         try:
@@ -94,12 +94,12 @@ class LogFile:
 
     def batches(self, version: int, *, may_be_torn: bool) -> Iterator[list[Checked]]:
         """Those after `version`. A torn last one is left for `settle` to cut off."""
-        classes = Classes()
+        classes = ClassFinder()
         with self.path.open("rb") as file:
             read_title(file, _KIND)
             while (position := file.tell()) < self.size:
                 try:
-                    number, pieces = msgspec.msgpack.decode(
+                    number, chunks = msgspec.msgpack.decode(
                         read_record(file), type=tuple[int, list[msgspec.Raw]]
                     )
                 except Damage:
@@ -110,7 +110,7 @@ class LogFile:
                     return
                 if number != (version := version + 1):
                     raise Damage(f"{self.path.name} has version {number} in place of {version}")
-                yield [_unpacked(piece, classes) for piece in pieces]
+                yield [_unpacked(chunk, classes) for chunk in chunks]
 
     def _opened(self) -> BinaryIO:
         """For appending, which cannot overwrite a record of another writer. Raises `Interference`."""
@@ -151,9 +151,9 @@ def _ending_of(file: BinaryIO, size: int) -> bytes:
     return file.read(_ENDING_SIZE)
 
 
-def _unpacked(piece: msgspec.Raw, classes: Classes) -> Checked:
+def _unpacked(chunk: msgspec.Raw, classes: ClassFinder) -> Checked:
     check_cancelled()
-    codes, ids, values = msgspec.msgpack.decode(piece)
+    codes, ids, values = msgspec.msgpack.decode(chunk)
     return Checked([_UPDATES[code] for code in codes], ids, decoded(values, classes))
 
 

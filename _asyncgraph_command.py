@@ -1,0 +1,22 @@
+"""The entry point of the `asyncgraph` command.
+
+Importing the package loads NumPy and PyArrow, so that no later call stalls an event loop with that. The
+command must answer `--help` and Ctrl-C at once, so it puts `asyncgraph/__init__.py` off until it is needed.
+"""
+
+import importlib.util
+import sys
+from typing import Any
+
+
+def main() -> None:
+    spec: Any = importlib.util.find_spec("asyncgraph")
+    package = sys.modules["asyncgraph"] = importlib.util.module_from_spec(spec)
+
+    def import_now(name: str) -> Any:
+        del package.__getattr__
+        spec.loader.exec_module(package)
+        return getattr(package, name)
+
+    vars(package)["__getattr__"] = import_now
+    importlib.import_module("asyncgraph.cli").main()

@@ -1,0 +1,101 @@
+"""A host's part of a graph, and the ways between that and a whole graph in one process."""
+
+from __future__ import annotations
+
+import copy
+import zlib
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from asyncgraph.cluster.actors import peers
+from asyncgraph.cluster.actors.communicator import Communicator
+from asyncgraph.cluster.graph.indexes import SharedIndexCache
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.column import Column
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import on_thread
+from asyncgraph.engine.result import VertexValues
+from asyncgraph.graph.build.assemble import Merged
+from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.partition import Partition
+from asyncgraph.graph.stats import GraphStats
+from asyncgraph.io.writers.files import write_table
+from asyncgraph.state.scope import Written
+
+
+class HostPart:
+    """A graph of one partition, and the rows that the job which made it has written here."""
+
+    def __init__(self, number: int, graph: LocalGraph, written: Sequence[Written] = ()) -> None:
+        self.number = number
+        self.graph = graph
+        self.written = written
+        (self.partition,) = graph.partitions
+
+    @cached_property
+    def values(self) -> VertexValues:
+        """Blocks."""
+        merged = Merged([self.partition])
+        return VertexValues(merged.ids, *merged.vertices())
+
+    def partitions(self) -> Iterator[Partition]:
+        """Blocks. Those of all hosts, fetched one at a time."""
+        partition_map = self.graph.partition_map
+        for worker in range(partition_map.workers):
+            if worker == self.partition.worker:
+                yield self.partition
+            else:
+                partition = peers.ask(worker, _without_partition_map, self.number)
+                partition.id_map.partition_map = partition_map
+                yield partition
+
+    def whole(self) -> LocalGraph:
+        """Blocks."""
+        return LocalGraph(list(self.partitions()), write_table)
+
+
+async def keep_new(comm: Communicator, partition: Partition, base: Partition | None = None) -> GraphStats:
+    """Keeps a partition whose edges are new here. `base` is the same before any edits."""
+    graph = LocalGraph([partition], write_table, SharedIndexCache(base or partition, comm.attempt))
+    offsets, targets, values = partition.out.base
+    return await keep(comm, HostPart(comm.attempt, graph), offsets, targets, await on_thread(_words, values))
+
+
+async def keep(comm: Communicator, part: HostPart, *also_marked: Array) -> GraphStats:
+    checksum = await on_thread(_checksum, [_words(part.partition.values), *also_marked])
+    comm.keep(part, (part.graph.stats.vertices, part.graph.stats.edges, checksum))
+    return part.graph.stats
+
+
+async def scatter(comm: Communicator, whole: LocalGraph | None) -> GraphStats:
+    """Host 0 has a whole graph, and gives each host its partition exactly as it is."""
+
+    def payload_for(worker: int) -> tuple[Partition, Partition] | None:
+        return (whole.partitions[worker], whole.indexes.partitions[worker]) if whole else None
+
+    own = (await comm.exchange(payload_for))[0]
+    assert own
+    return await keep_new(comm, *own)
+
+
+def _without_partition_map(number: int) -> Partition:
+    """The host that asks has its own copy."""
+    partition: Partition = copy.copy(peers.kept[number].partition)
+    partition.id_map, partition.into = copy.copy(partition.id_map), None
+    del partition.id_map.partition_map
+    return partition
+
+
+def _words(column: Column) -> Array:
+    """Not of values in a heap, where equal values need not lie in the same places."""
+    return column.rows[: 0 if column.layout.spans else 1 if column.is_repeated() else None]
+
+
+def _checksum(arrays: Sequence[Array]) -> int:
+    checksum = 0
+    for array in arrays:
+        for span in chunks.spans(len(array)):
+            checksum = zlib.crc32(np.ascontiguousarray(array[span]).ravel().data, checksum)
+    return checksum

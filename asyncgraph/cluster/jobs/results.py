@@ -1,0 +1,111 @@
+"""The values and outputs of a result that are still on the hosts. Reading them blocks until they are here."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from asyncgraph.cluster.actors import driver_loop
+from asyncgraph.cluster.actors.communicator import Communicator
+from asyncgraph.cluster.actors.lineage import Lineage
+from asyncgraph.cluster.jobs.result_chunks import joined_values, values_chunk
+from asyncgraph.concurrency.threads import on_thread
+from asyncgraph.engine.outputs import Outputs
+from asyncgraph.engine.result import ResultValues, VertexValues
+from asyncgraph.model.errors import ClusterError
+from asyncgraph.model.vertex import Id
+
+LOOK_UPS = 64
+"""Each costs a round trip. Whoever wants more than this many values is better off with all of them."""
+
+
+def ask_each(lineage: Lineage, function: Callable[..., Any], *args: Any) -> list[Any]:
+    """Blocks. `function(part, *args)` on a thread of each host that has a part."""
+    return driver_loop.wait(lineage.run, on_its_thread, function, *args).replies
+
+
+async def on_its_thread(comm: Communicator, part: Any, function: Callable[..., Any], *args: Any) -> Any:
+    return await on_thread(function, part, *args)
+
+
+class RemoteValues(ResultValues):
+    def __init__(
+        self,
+        lineage: Lineage,
+        pick: Callable[[Any], Mapping[Id, Any]],
+        size: int,
+        fetched: VertexValues | None = None,
+    ) -> None:
+        """On each host, `pick` gives its values from its part of the lineage."""
+        self._lineage = lineage
+        self._pick = pick
+        self._size = size
+        self._fetched = fetched
+        self._look_ups = 0
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, id: Id) -> Any:
+        self._look_ups += 1
+        if self._fetched is not None or self._look_ups > LOOK_UPS:
+            return self._all()[id]
+        for value in itertools.chain(*ask_each(self._lineage, _look_up, self._pick, id)):
+            return value
+        raise KeyError(id)
+
+    def __iter__(self) -> Iterator[Id]:
+        return iter(self._all())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As the parameter of another job, for one."""
+        return joined_values, ([values_chunk(self._all())],)
+
+    def __repr__(self) -> str:
+        try:
+            return super().__repr__()
+        except ClusterError:
+            return f"<{len(self):,} values that are no longer on the cluster>"
+
+    def _in_order(self) -> Iterator[Any]:
+        return self._all()._in_order()
+
+    def _table(self) -> pa.Table:
+        return self._all()._table()
+
+    def _first(self, count: int) -> list[tuple[Id, Any]]:
+        if self._fetched is not None:
+            return self._fetched._first(count)
+        items = itertools.chain(*ask_each(self._lineage, _first, self._pick, count))
+        return sorted(items, key=lambda item: item[0])[:count]
+
+    def _all(self) -> VertexValues:
+        if self._fetched is None:
+            self._fetched = joined_values(ask_each(self._lineage, _chunk, self._pick))
+        return self._fetched
+
+
+class RemoteOutputs(Outputs):
+    def __init__(self, names: Collection[str], fetch: Callable[[str], pa.Table]) -> None:
+        super().__init__(dict.fromkeys(sorted(names)))
+        self._fetch = fetch
+
+    def __getitem__(self, output: str) -> pa.Table:
+        if output in self and self._tables[output] is None:
+            self._tables = {**self._tables, output: self._fetch(output)}
+        return super().__getitem__(output)
+
+
+def _look_up(part: Any, pick: Callable[[Any], Mapping[Id, Any]], id: Id) -> list[Any]:
+    return [values[id]] if id in (values := pick(part)) else []
+
+
+def _first(part: Any, pick: Callable[[Any], Mapping[Id, Any]], count: int) -> list[tuple[Id, Any]]:
+    return list(itertools.islice(pick(part).items(), count))
+
+
+def _chunk(part: Any, pick: Callable[[Any], Mapping[Id, Any]]) -> Any:
+    return values_chunk(pick(part))

@@ -1,0 +1,144 @@
+"""A live graph on host 0, which is its one writer. These functions run there."""
+
+import logging
+import operator
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from logging.handlers import BufferingHandler
+from typing import Any, NamedTuple
+
+from asyncgraph.cluster.actors.communicator import Communicator
+from asyncgraph.cluster.graph.part import HostPart, scatter
+from asyncgraph.cluster.jobs.result_chunks import ValuesChunk, values_chunk
+from asyncgraph.concurrency.threads import on_thread, to_the_end
+from asyncgraph.concurrency.work import perform
+from asyncgraph.engine.job import Job
+from asyncgraph.engine.result import Result
+from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.stats import GraphStats
+from asyncgraph.live.opening import Opening
+from asyncgraph.live.results.changes import Change, change_between
+from asyncgraph.live.versions import Versions
+from asyncgraph.live.watch import Draft, Method, Watch
+from asyncgraph.model.errors import CheckpointError
+from asyncgraph.model.vertex import Id
+from asyncgraph.state.program import Mode
+
+SENT_WITH_EACH_VERSION = 1 << 10
+"""An answer with more values than this stays here until they are asked for."""
+
+Watched = Mapping[int, tuple[Job, Mode, int]]
+"""The arguments of watches, by number."""
+
+
+class LiveServer(NamedTuple):
+    versions: Versions
+    watches: dict[int, Watch]
+
+
+class WatchStatus(NamedTuple):
+    """How a watch stands."""
+
+    method: Method
+    reason: str
+    size: int
+    values: ValuesChunk | None
+    result: tuple[dict[str, Any], list[str], GraphStats] | None
+    """The small fields of the result, the names of its outputs, and the stats of its graph."""
+
+
+class News(NamedTuple):
+    version: int
+    statuses: dict[int, WatchStatus]
+
+
+async def open_graph(
+    comm: Communicator, part: HostPart | None, opening: Opening, least_version: int
+) -> tuple[int, list[str]]:
+    """Returns its version, and the warnings about its files, which belong in the driver's log."""
+    graph = await on_thread(part.whole) if part else None
+    logger, warnings = logging.getLogger("asyncgraph"), BufferingHandler(sys.maxsize)
+    warnings.setLevel(logging.WARNING)
+    logger.addHandler(warnings)
+    try:
+        versions = await opening._replace(graph=graph).open()
+    finally:
+        logger.removeHandler(warnings)
+    if versions.version < least_version:
+        await to_the_end(versions.close())
+        raise CheckpointError(
+            f"a worker was lost, and the live graph in {opening.path} is now at version {versions.version}, "
+            f"though version {least_version} was acknowledged. Open it again, and apply the batches between"
+        )
+    comm.keep(LiveServer(versions, {}))
+    return versions.version, [record.getMessage() for record in warnings.buffer]
+
+
+async def close_graph(comm: Communicator, upkeep: LiveServer) -> None:
+    await upkeep.versions.close()
+
+
+async def advance(
+    comm: Communicator,
+    upkeep: LiveServer,
+    wanted: set[int],
+    new: Watched,
+    batch: list[Any] | None,
+    version: int,
+) -> News:
+    """Brings about that version, unless a host that was lost had done so. Keeps the answers."""
+    versions, watches = upkeep
+    for number in watches.keys() - wanted:
+        watches.pop(number).close()
+    for number in new.keys() - watches.keys():
+        await versions.add(watch := Watch(*new[number]))
+        watches[number] = watch
+    if batch is not None and versions.version < version:
+        await versions.advance(batch)
+    comm.keep(drafts := {number: watch._current._replace(repair=None) for number, watch in watches.items()})
+    return News(versions.version, {number: _status(draft) for number, draft in drafts.items()})
+
+
+async def take_snapshot(comm: Communicator, upkeep: LiveServer) -> GraphStats:
+    comm.keep(graph := await upkeep.versions.snapshot())
+    return graph.stats
+
+
+async def hand_out(comm: Communicator, kept: Any, pick: Callable[[Any], LocalGraph]) -> GraphStats:
+    return await scatter(comm, None if comm.me else pick(kept))
+
+
+async def compare(
+    comm: Communicator, old: dict[int, Draft], new: dict[int, Draft], watch: int, version: int
+) -> Change:
+    return await perform(change_between(old[watch].values, new[watch].values, version))
+
+
+def answer_of(watch: int, drafts: dict[int, Draft]) -> Mapping[Id, Any]:
+    return drafts[watch].values
+
+
+def field_of(watch: int, name: str, drafts: dict[int, Draft]) -> Any:
+    return operator.attrgetter(name)(drafts[watch].result)
+
+
+def output_of(drafts: dict[int, Draft], watch: int, output: str) -> Any:
+    return field_of(watch, "outputs", drafts)[output]
+
+
+def itself(graph: LocalGraph) -> LocalGraph:
+    return graph
+
+
+def _status(draft: Draft) -> WatchStatus:
+    values = values_chunk(draft.values) if len(draft.values) <= SENT_WITH_EACH_VERSION else None
+    if not (result := draft.result):
+        return WatchStatus(draft.method, draft.reason, len(draft.values), values, None)
+    names = {field.name for field in fields(Result)} - {"values", "outputs", "graph"}
+    outline = (
+        {name: getattr(result, name) for name in names},
+        list(result.outputs),
+        result.graph._data.stats,
+    )
+    return WatchStatus(draft.method, draft.reason, len(draft.values), values, outline)

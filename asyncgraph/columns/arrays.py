@@ -1,0 +1,93 @@
+"""Array idioms that NumPy has no single call for."""
+
+import struct
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+
+Array: TypeAlias = npt.NDArray[Any]
+
+NO_INDICES: Array = np.empty(0, np.int64)
+NUMPY_NUMBERS = (np.integer, np.floating, np.bool_)
+
+
+def offsets_of(counts: Array) -> Array:
+    """Where each of consecutive runs starts, and where the last one ends."""
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """`range(start, start + count)` for each pair, joined."""
+    offsets = offsets_of(counts)
+    positions = np.repeat(starts - offsets[:-1], counts)
+    positions += np.arange(offsets[-1])
+    return positions
+
+
+def stable_order(keys: Array) -> Array:
+    """A stable argsort of keys in [0, 2**31), several times as fast as NumPy's."""
+    if len(keys) >= 2**32:
+        return np.argsort(keys, kind="stable")
+    # With its position in the low bits each key is unique, so the vectorised unstable sort will do.
+    tagged = np.left_shift(keys, 32, dtype=np.int64)
+    tagged |= np.arange(len(keys))
+    tagged.sort()
+    tagged &= 2**32 - 1
+    return tagged
+
+
+def runs(ordered: Array) -> tuple[Array, Array]:
+    """The distinct keys of a sorted array, and the offsets of their runs."""
+    is_edge = np.ones(len(ordered) + 1, np.bool_)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_edge[1:-1])
+    offsets = np.flatnonzero(is_edge)
+    return ordered[offsets[:-1]], offsets
+
+
+def distinct(keys: Array) -> Array:
+    """The distinct keys, sorted. `np.unique` hashes first, which is slower."""
+    return runs(np.sort(keys))[0]
+
+
+def union(some: Array, others: Array) -> Array:
+    """Of two ascending arrays of distinct keys from 0 up."""
+    if not len(some) or not len(others):
+        return some if len(some) else others
+    if (size := max(some.item(-1), others.item(-1)) + 1) < 16 * (len(some) + len(others)):
+        is_member = np.zeros(size, np.bool_)
+        is_member[some] = is_member[others] = True
+        return is_member.nonzero()[0]
+    return runs(np.sort(np.concatenate([some, others]), kind="stable"))[0]  # Stable sorts merge runs.
+
+
+def chunks_of_runs(offsets: Array, size: int) -> Iterator[tuple[int, int]]:
+    """Splits runs into `(first, stop)` batches of about `size` elements. A run is never cut."""
+    first, count = 0, len(offsets) - 1
+    while first < count:
+        stop = int(offsets.searchsorted(offsets[first] + size, "right")) - 1
+        stop = min(max(stop, first + 1), first + size)
+        yield first, stop
+        first = stop
+
+
+def with_room(array: Array, rows: int) -> Array:
+    """The array, or a copy padded with zeros, with at least `rows` rows. Growth is amortised."""
+    if rows <= len(array):
+        return array
+    grown = np.zeros((max(rows, 2 * len(array)), *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    return grown
+
+
+def from_list(numbers: Sequence[Any], dtype: type[np.int64 | np.float64]) -> Array:
+    """Twice as fast as NumPy's own ways. Raises `OverflowError` if a number does not fit."""
+    array: Array = np.empty(len(numbers), dtype)
+    try:
+        struct.pack_into(f"{len(numbers)}{array.dtype.char}", array.data, 0, *numbers)
+    except struct.error as error:
+        raise OverflowError(error) from None
+    return array

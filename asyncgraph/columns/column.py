@@ -1,0 +1,266 @@
+"""Columns of values: vertex values, edge values, messages and output rows alike."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, ranges, with_room
+from asyncgraph.columns.layout import (
+    BOOL,
+    ENCODED,
+    FLOAT,
+    INT,
+    NOTHING,
+    Heap,
+    Layout,
+    LayoutError,
+    Number,
+    Record,
+    Tensor,
+    layout_of,
+)
+from asyncgraph.columns.sorted_ids import Codebook
+
+
+class Column:
+    """Values of one layout. Slices and selections share the heap."""
+
+    __slots__ = ("heap", "layout", "rows")
+
+    def __init__(self, layout: Layout, rows: Array, heap: Heap | None = None) -> None:
+        self.layout = layout
+        self.rows = rows
+        self.heap = heap or Heap()
+
+    @classmethod
+    def exactly(cls, items: Sequence[Any], layout: Layout, codebook: Codebook | None = None) -> Column:
+        heap = Heap(codebook=codebook)
+        return cls(layout, layout.pack(items, heap), heap)
+
+    @classmethod
+    def of(cls, items: Sequence[Any], layout: Layout = ENCODED, codebook: Codebook | None = None) -> Column:
+        """Holds the items unchanged: in `layout` if they fit, else in the best layout that they do fit."""
+        if layout != ENCODED:
+            with contextlib.suppress(LayoutError):
+                return cls.exactly(items, layout, codebook)
+        try:
+            return cls.exactly(items, layout_of(items[0]) if items else NOTHING)
+        except LayoutError:
+            return cls.exactly(items, ENCODED)
+
+    @classmethod
+    def adopting(cls, items: Sequence[Any], layout: Layout, codebook: Codebook | None) -> Column:
+        """Like `of`, but an item takes on the layout's type if an equal value has it."""
+        with contextlib.suppress(LayoutError):
+            return cls.exactly(items, layout, codebook) if layout != ENCODED else cls.of(items)
+        return cls.of(list(map(layout.adopt, items)), layout, codebook)
+
+    @classmethod
+    def from_array(cls, array: Array) -> Column:
+        """A number for each element of a vector, or a vector for each row of a matrix."""
+        if array.ndim == 2:
+            count, length = array.shape
+            rows = np.full((count, 3), length)
+            rows[:, 0] = np.arange(count) * length
+            return cls(Tensor(), rows, Heap(np.ascontiguousarray(array, np.float64).view(np.int64).ravel()))
+        layout = {"f": FLOAT, "b": BOOL}.get(array.dtype.kind, INT)
+        numbers = np.ascontiguousarray(array, np.float64 if layout is FLOAT else np.int64)
+        return cls(layout, numbers.view(np.int64).reshape(-1, 1))
+
+    @classmethod
+    def repeated(cls, value: Any, count: int) -> Column:
+        """`count` rows in the memory of one."""
+        return cls.of([value]).stretched(count)
+
+    @classmethod
+    def concat(cls, columns: Sequence[Column]) -> Column:
+        filled = [column for column in columns if len(column)] or columns[:1]
+        if len(filled) == 1:
+            return filled[0]
+        first = filled[0]
+        if not all(column.is_like(first.layout, first.heap.codebook) for column in filled):
+            items = [item for column in filled for item in column.tolist()]
+            return cls.of(items, first.layout, first.heap.codebook)
+        if all(column._repeats(first) for column in filled):
+            return first.stretched(sum(map(len, filled)))
+        heap = Heap(codebook=first.heap.codebook)
+        return cls(first.layout, np.concatenate([column.moved_to(heap) for column in filled]), heap)
+
+    @classmethod
+    def of_edges(cls, items: Sequence[Any]) -> Column:
+        """Like `of`, but integers among floats become floats, as edge values do."""
+        if set(map(type, items)) == {int, float}:
+            items = list(map(FLOAT.adopt, items))
+        return cls.of(items)
+
+    @classmethod
+    def concat_edges(cls, columns: Sequence[Column]) -> Column:
+        """Like `concat`, but integers among floats become floats, as edge values do."""
+        if {column.layout for column in columns if len(column)} == {INT, FLOAT}:
+            columns = [column.as_floats() for column in columns]
+        return cls.concat(columns)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, which: slice | Array) -> Column:
+        if isinstance(which, slice):
+            return Column(self.layout, self.rows[which], self.heap)
+        if which.dtype == np.bool_:
+            which = np.flatnonzero(which)
+        if self.is_repeated():
+            return self.stretched(len(which))
+        return Column(self.layout, self.rows.take(which, axis=0), self.heap)
+
+    def room_for(self, count: int) -> Column:
+        """Rows to copy some of these into. If all these are one value, it is there already, and read-only."""
+        if self.is_repeated():
+            return self.stretched(count)
+        return Column(self.layout, np.empty((count, self.layout.width), np.int64), self.heap)
+
+    def copy(self) -> Column:
+        words = self.heap.words[: self.heap.size].copy() if self.layout.spans else NO_INDICES
+        return Column(self.layout, self.rows.copy(), Heap(words, self.heap.codebook))
+
+    def tolist(self) -> list[Any]:
+        return self.layout.unpack(self.rows, self.heap)
+
+    def between(self, start: int, stop: int) -> list[Any]:
+        return self.layout.unpack(self.rows[start:stop], self.heap)
+
+    def item(self, row: int) -> Any:
+        return self.between(row, row + 1)[0]
+
+    def numbers(self) -> Array:
+        assert isinstance(self.layout, Number)
+        return self.layout.numbers(self.rows)
+
+    def fields(self) -> list[Column]:
+        record = self.layout
+        assert isinstance(record, Record)
+        return [Column(f, record.field_rows(self.rows, n), self.heap) for n, f in enumerate(record.fields)]
+
+    def size_in_bytes(self) -> int:
+        """At most, as rows may share a span."""
+        spanned = sum(int(self.rows[:, at + 1].sum()) for at in self.layout.spans)
+        return 8 * (self.rows.size + min(spanned, self.heap.size))
+
+    def is_like(self, layout: Layout, codebook: Codebook | None) -> bool:
+        """Whether these rows can stand beside rows of that layout and codebook."""
+        if self.layout is not layout and self.layout != layout:
+            return False
+        return not layout.holds_text or self.heap.codebook == codebook
+
+    def converted(self, layout: Layout, codebook: Codebook | None = None) -> Column:
+        """Equal values in `layout`. Raises `LayoutError` if it has none."""
+        if self.is_like(layout, codebook):
+            return self
+        if len(self) > 1 and self.is_repeated():
+            return self[:1].converted(layout, codebook).stretched(len(self))
+        if (self.layout, layout) == (INT, FLOAT):
+            floats = self.numbers().astype(np.float64)
+            if np.abs(floats).max(initial=0) < 2**53:
+                return Column.from_array(floats)
+        if len(self) > 1:
+            self[:1].converted(layout, codebook)  # Most misfits show in the first row.
+        return Column.exactly(list(map(layout.adopt, self.tolist())), layout, codebook)
+
+    def as_floats(self) -> Column:
+        """Floats for integers, if that is exact; else this column."""
+        with contextlib.suppress(LayoutError):
+            return self.converted(FLOAT) if self.layout == INT else self
+        return self
+
+    def moved_to(self, heap: Heap, *, share: bool = True) -> Array:
+        """Copies what these rows refer to into `heap`, and returns rows that refer to the copy."""
+        if not self.layout.spans:
+            return self.rows
+        rows = self.rows.copy()
+        for at in self.layout.spans:
+            starts, sizes = rows[:, at], rows[:, at + 1]
+            span_of_row: Array | slice = slice(None)
+            if share:
+                # An empty span can start where a full one does.
+                starts = np.where(sizes > 0, starts, -1)
+                kept = distinct(starts)
+                span_of_row = kept.searchsorted(starts)
+                starts, sizes = kept, np.zeros_like(kept)
+                sizes[span_of_row] = rows[:, at + 1]
+            offset = heap.append(self.heap.words[ranges(starts, sizes)])
+            rows[:, at] = (offset + offsets_of(sizes)[:-1])[span_of_row]
+        return rows
+
+    def is_repeated(self) -> bool:
+        return len(self.rows) > 0 and self.rows.strides[0] == 0
+
+    def _repeats(self, other: Column) -> bool:
+        """Whether every value here is the first of `other`. Equal spans of two heaps are not equal values."""
+        is_comparable = self.heap is other.heap or not self.layout.spans
+        return self.is_repeated() and is_comparable and np.array_equal(self.rows[0], other.rows[0])
+
+    def stretched(self, count: int) -> Column:
+        return Column(self.layout, np.broadcast_to(self.rows[0], (count, self.layout.width)), self.heap)
+
+
+class Buffer:
+    """A column that grows and changes. No two rows share a span, so each can be overwritten in place."""
+
+    def __init__(self, layout: Layout, codebook: Codebook | None = None, size: int = 0) -> None:
+        self.layout = layout
+        self.rows: Array = np.zeros((size, layout.width), np.int64)
+        self.size = size
+        self.heap = Heap(codebook=codebook)
+        self._tidy_size = 0
+
+    @classmethod
+    def copy_of(cls, column: Column) -> Buffer:
+        buffer = cls(column.layout, column.heap.codebook)
+        buffer.extend(column)
+        return buffer
+
+    def column(self) -> Column:
+        return Column(self.layout, self.rows[: self.size], self.heap)
+
+    def resize(self, size: int) -> None:
+        self.rows = with_room(self.rows, size)
+        self.size = size
+
+    def extend(self, column: Column) -> None:
+        if not self.size and not column.is_like(self.layout, self.heap.codebook):
+            self._become(column[:0])
+        start = self.size
+        self.resize(start + len(column))
+        self.rows[start : self.size] = 0
+        self.put(slice(start, self.size), column)
+
+    def put(self, where: slice | Array, column: Column) -> None:
+        """Overwrites rows. Values of another layout turn the whole buffer into encoded objects."""
+        if not len(column):
+            return
+        if not column.is_like(self.layout, self.heap.codebook):
+            if self.layout != ENCODED:
+                self._become(self.column().converted(ENCODED))
+            column = column.converted(ENCODED)
+        if self.layout.width == 1:  # NumPy is several times as fast in one dimension.
+            self.rows[:, 0][where] = column.rows[:, 0]
+        else:
+            self.rows[where] = column.moved_to(self.heap, share=False)
+        self.tidy()
+
+    def tidy(self) -> None:
+        """Drops the spans of overwritten rows, once there may be more of them than of live ones."""
+        if self.heap.size > 2 * self._tidy_size + self.size + 1024:
+            self._become(self.column())
+
+    def _become(self, column: Column) -> None:
+        self.layout = column.layout
+        self.heap = Heap(codebook=column.heap.codebook)
+        self.rows = np.array(column.moved_to(self.heap, share=False), order="C")
+        self._tidy_size = self.heap.size
+
+
+NO_VALUES = Column.of([])

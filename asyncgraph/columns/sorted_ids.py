@@ -1,0 +1,197 @@
+"""Sorted vertex ids, in which the rank of an id is its index, and the integer codes of strings."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from asyncgraph.columns.arrays import Array, from_list
+from asyncgraph.model.vertex import Id
+
+ABSENT = -1
+TEXT_SHIFT = 31
+"""The code of a loaded string id is its index shifted left by this, which leaves room in between."""
+_REMEMBERED_TEXTS = 1 << 18
+_FEWEST_TO_SEARCH_TOGETHER = 128
+
+
+class IntIds:
+    """Distinct integer ids, sorted."""
+
+    kind: type = int
+
+    def __init__(self, keys: Array) -> None:
+        self.keys = keys
+        self._are_indices = len(keys) > 0 and (keys.item(0), keys.item(-1)) == (0, len(keys) - 1)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def at(self, indices: Array) -> list[Id]:
+        ids: list[Id] = (indices if self._are_indices else self.keys.take(indices)).tolist()
+        return ids
+
+    def ranks(self, ids: Sequence[Id]) -> Array:
+        """How many of these ids are less than each."""
+        return self.keys.searchsorted(from_list(ids, np.int64))
+
+    def find(self, id: Id) -> int:
+        rank = int(self.keys.searchsorted(id))
+        return rank if rank < len(self.keys) and self.keys[rank] == id else ABSENT
+
+    def find_all(self, ids: Sequence[Id]) -> Array:
+        wanted = from_list(ids, np.int64)
+        if not len(self):
+            return np.full(len(wanted), ABSENT)
+        first, last = self.keys.item(0), self.keys.item(-1)
+        if last - first == len(self) - 1:  # With no gaps there is no need to search, which misses the cache.
+            return np.where((first <= wanted) & (wanted <= last), wanted - first, ABSENT)
+        ranks = np.minimum(self.keys.searchsorted(wanted), len(self) - 1)
+        return np.where(self.keys[ranks] == wanted, ranks, ABSENT)
+
+    def to_arrow(self) -> pa.Array:
+        return pa.array(self.keys)
+
+
+class TextIds:
+    """Distinct string ids, sorted. UTF-8 bytes sort as Python's strings do."""
+
+    kind: type = str
+
+    def __init__(self, texts: pa.LargeStringArray) -> None:
+        self._texts = texts
+        _, offsets, data = texts.buffers()
+        self._offsets = memoryview(offsets).cast("B").cast("q")[texts.offset :]
+        self._data = memoryview(data or b"")
+        # A search costs microseconds, and a program mostly asks about ids that it was just given.
+        self._recent: dict[str, int] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TextIds, (self._texts,)
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+    @cached_property
+    def keys(self) -> Array:
+        return np.arange(len(self)) << TEXT_SHIFT
+
+    def at(self, indices: Array) -> list[Id]:
+        ids: list[Id] = self._texts.take(indices).to_pylist()
+        if len(self._recent) > _REMEMBERED_TEXTS:
+            self._recent = {}
+        self._recent.update(zip(ids, indices.tolist(), strict=True))
+        return ids
+
+    def is_recent(self, text: str) -> bool:
+        """If so, it is one of these ids."""
+        return text in self._recent
+
+    def rank(self, text: str) -> int:
+        return bisect.bisect_left(range(len(self)), text.encode(errors="surrogatepass"), key=self._bytes)
+
+    def ranks(self, ids: Sequence[Id]) -> Array:
+        """How many of these ids are less than each."""
+        if len(ids) < _FEWEST_TO_SEARCH_TOGETHER:
+            return np.fromiter(map(self.rank, ids), np.int64, len(ids))
+        return self._search(ids)[0]
+
+    def find(self, id: Id) -> int:
+        if (index := self._recent.get(id)) is not None:
+            return index
+        rank = self.rank(id)
+        return rank if rank < len(self) and self._bytes(rank).decode() == id else ABSENT
+
+    def find_all(self, ids: Sequence[Id]) -> Array:
+        indices = np.fromiter(map(self._recent.get, ids, itertools.repeat(ABSENT)), np.int64, len(ids))
+        unknown = np.flatnonzero(indices == ABSENT)
+        texts = [ids[position] for position in unknown.tolist()]
+        if len(texts) < _FEWEST_TO_SEARCH_TOGETHER:
+            indices[unknown] = list(map(self.find, texts))
+        else:
+            ranks, is_found = self._search(texts)
+            indices[unknown[is_found]] = ranks[is_found]
+        return indices
+
+    def to_arrow(self) -> pa.Array:
+        return self._texts
+
+    def _search(self, texts: Sequence[str]) -> tuple[Array, Array]:
+        """The rank of each text, and whether it is an id. All the binary searches go in step."""
+        ranks, size = np.zeros(len(texts), np.int64), len(self)
+        if not size:
+            return ranks, ranks > 0
+        known = self._texts.view(pa.large_binary())
+        wanted = pa.array([text.encode(errors="surrogatepass") for text in texts], known.type)
+
+        def compare(relation: Any, indices: Array) -> Array:
+            holds: Array = relation(known.take(indices), wanted).to_numpy(zero_copy_only=False)
+            return holds
+
+        while size > 1:
+            ranks += size // 2 * compare(pc.less_equal, ranks + size // 2)
+            size -= size // 2
+        return ranks + compare(pc.less, ranks), compare(pc.equal, ranks)
+
+    def _bytes(self, index: int) -> bytes:
+        return self._data[self._offsets[index] : self._offsets[index + 1]].tobytes()
+
+
+SortedIds = IntIds | TextIds
+
+
+def sorted_ids(ids: pa.Array) -> SortedIds:
+    return IntIds(ids.to_numpy()) if pa.types.is_integer(ids.type) else TextIds(ids)
+
+
+def no_ids(kind: type) -> SortedIds:
+    return sorted_ids(pa.array([], pa.large_string() if kind is str else pa.int64()))
+
+
+def checked_id(id: Any, kind: type) -> Id:
+    """The id as a plain int or str. Raises `TypeError` if no vertex of the graph could have it."""
+    if kind is str and isinstance(id, str):
+        return id.encode().decode()
+    if kind is int and isinstance(id, int | np.integer) and -(2**63) <= id < 2**63:
+        return int(id)
+    expected = "strings" if kind is str else "64-bit integers"
+    raise TypeError(f"{id!r} cannot be a vertex id: the ids of this graph are {expected}")
+
+
+class Codebook:
+    """Integers that stand for strings and sort as they do: the loaded ids, and some spare strings."""
+
+    def __init__(self, ids: SortedIds, spares: Iterable[str]) -> None:
+        self._ids = ids if isinstance(ids, TextIds) else TextIds(pa.array([], pa.large_string()))
+        ordered = sorted(text for text in set(spares) if self._ids.find(text) == ABSENT)
+        self._spare_codes = {
+            text: (self._ids.rank(text) << TEXT_SHIFT) - len(ordered) + number
+            for number, text in enumerate(ordered)
+        }
+        self._spare_texts = {code: text for text, code in self._spare_codes.items()}
+
+    def codes(self, texts: Sequence[str]) -> Array | None:
+        """None if any of the texts has no code."""
+        indices = self._ids.find_all(texts)
+        codes = indices << TEXT_SHIFT
+        for position in np.flatnonzero(indices == ABSENT).tolist():
+            if texts[position] not in self._spare_codes:
+                return None
+            codes[position] = self._spare_codes[texts[position]]
+        return codes
+
+    def texts(self, codes: Array) -> list[str]:
+        is_spare = (codes & ((1 << TEXT_SHIFT) - 1)) != 0
+        loaded = self._ids.at(codes[~is_spare] >> TEXT_SHIFT)
+        if len(loaded) == len(codes):
+            return loaded
+        remaining = iter(loaded)
+        spares = self._spare_texts
+        return [spares[code] if code in spares else next(remaining) for code in codes.tolist()]

@@ -1,1 +1,0 @@
-"""Running one partition's superstep, in Python or compiled."""

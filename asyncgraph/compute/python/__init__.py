@@ -1,1 +1,0 @@
-"""Python mode, which runs any code and is the reference for the compiled mode."""

@@ -1,0 +1,136 @@
+"""One worker's part of a checkpoint: all that the job has changed in its partition. Blocks."""
+
+import dataclasses
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.column import NO_VALUES, Column
+from asyncgraph.columns.layout import ENCODED, FLOAT
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import check_cancelled
+from asyncgraph.engine.checkpoint.identity import identify_program
+from asyncgraph.execution.modes import Modes
+from asyncgraph.execution.superstep import SuperstepRunner
+from asyncgraph.execution.tracing import Visit
+from asyncgraph.graph.adjacency import Adjacency, Rows
+from asyncgraph.state.messages import Inbox
+from asyncgraph.state.scope import JobOutputs, Written
+from asyncgraph.state.worker_state import WorkerState
+from asyncgraph.storage.classes import ClassFinder
+from asyncgraph.storage.files import RecordReader, RecordWriter, reading, writing
+from asyncgraph.storage.folder import explaining_failure
+
+INTACT = "The checkpoints before it are as they were"
+_KIND = "checkpoint part"
+
+
+def part_in(folder: str | Path, worker: int) -> Path:
+    return Path(folder, f"worker-{worker}")
+
+
+def save_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, modes: Modes) -> int:
+    """Returns the file's checksum."""
+    partition, path = state.partition, part_in(folder, state.partition.worker)
+    with explaining_failure(f"write a checkpoint to {path.parents[1]}", INTACT):
+        path.parent.mkdir(exist_ok=True)
+        with writing(path, _KIND) as file:
+            file.objects(partition.id_map.extra_ids)
+            file.integers(partition.members[: partition.size].astype(np.int32))
+            file.integers(living := partition.living().astype(np.int32))
+            for adjacency in partition.out, partition.into:
+                _save_edits(file, adjacency)
+            file.put(len(groups := state.values.by_kind(living)))
+            for positions, values in groups:
+                file.integers(living[positions])
+                file.column(values)
+            for integers in state.frontier, state.inbox.targets, state.inbox.offsets:
+                file.integers(integers)
+            file.column(state.inbox.messages)
+            save_outputs(file, state.outputs)
+            names = [field.name for field in dataclasses.fields(Visit)]
+            file.objects([[getattr(visit, name) for name in names] for visit in supersteps.visits])
+            file.put([[], modes.fallbacks.reasons])  # The format has a list here that is no longer used.
+    return file.checksum
+
+
+def restore_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, modes: Modes) -> None:
+    partition, plan, path = state.partition, state.plan, part_in(folder, state.partition.worker)
+    classes = ClassFinder(identify_program(plan.program)[1])
+    with explaining_failure(f"read {path}"), reading(path, _KIND, classes) as file:
+        extra_ids = file.objects()
+        for first in range(0, len(extra_ids), chunks.OBJECTS):
+            check_cancelled()
+            partition.id_map.intern(extra_ids[first : first + chunks.OBJECTS])
+        partition.append(file.integers()[partition.size :])
+        living = file.integers()
+        partition.alive[:], partition.num_vertices = False, len(living)
+        partition.alive[living] = True
+        for adjacency in partition.out, partition.into:
+            _restore_edits(file, adjacency)
+        state.values.grow(partition.size)
+        for _ in range(file.get()):
+            slots, values = file.integers(), file.column()
+            for first in range(0, len(slots), chunks.OBJECTS):
+                check_cancelled()
+                state.values.adopt(
+                    slots[first : first + chunks.OBJECTS], values[first : first + chunks.OBJECTS]
+                )
+        state.frontier = _slots(file)
+        state.inbox = Inbox(_slots(file), _slots(file), _as_declared(file.column(), state))
+        restore_outputs(file, state.outputs)
+        supersteps.visits[:] = [Visit(*fields) for fields in file.objects()]
+        _, modes.fallbacks.reasons = file.get()
+
+
+def save_outputs(file: RecordWriter, outputs: JobOutputs) -> None:
+    file.objects(list(outputs.counters.items()))
+    file.objects([(written.output, written.round) for written in outputs.written])
+    for written in outputs.written:
+        file.integers(written.slots)
+        file.column(written.rows)
+
+
+def restore_outputs(file: RecordReader, outputs: JobOutputs) -> None:
+    """It replaces what a worker computer's `setup` has said once more."""
+    outputs.counters = Counter(dict(file.objects()))
+    outputs.written = [
+        Written(output, round, _slots(file), file.column()) for output, round in file.objects()
+    ]
+
+
+def _save_edits(file: RecordWriter, edges: Adjacency | None) -> None:
+    file.put([bool(edges and edges.is_edited), bool(edges and edges.base.values.layout == FLOAT)])
+    if edges and edges.is_edited:
+        file.integers(slots := edges.moved_slots())
+        degrees, neighbors, values = edges.read(slots)
+        file.integers(degrees)
+        file.integers(neighbors)
+        file.column(values)
+
+
+def _restore_edits(file: RecordReader, edges: Adjacency | None) -> None:
+    is_edited, has_floats = file.get()
+    if edges and has_floats:
+        edges.use_floats()
+    if is_edited:
+        slots, rows = _slots(file), Rows(file.integers(), file.integers(), file.column())
+        if edges:
+            edges.replace(slots, rows)
+
+
+def _slots(file: RecordReader) -> Array:
+    return file.integers().astype(np.int64, copy=False)
+
+
+def _as_declared(messages: Column, state: WorkerState) -> Column:
+    """Text is stored as objects, and compiled code needs it in codes."""
+    layout, codebook, parts = state.plan.message_layout, state.plan.codebook, [NO_VALUES]
+    if not (layout.holds_text and messages.layout == ENCODED):
+        return messages
+    for first in range(0, len(messages), chunks.OBJECTS):
+        check_cancelled()
+        parts.append(Column.of(messages[first : first + chunks.OBJECTS].tolist(), layout, codebook))
+    return Column.concat(parts)

@@ -1,0 +1,179 @@
+"""All that passes between workers, and between them and the barrier.
+
+The barrier numbers its orders, and each number is a *round*. A worker answers an order with one report.
+"""
+
+import functools
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+
+from asyncgraph.columns import codec
+from asyncgraph.columns.arrays import NO_INDICES, Array
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.layout import Heap, Layout
+from asyncgraph.messaging.batches import BatchKind, MessageBatch
+from asyncgraph.messaging.missing_targets import Suspect
+from asyncgraph.state.effort import Effort, ModeUsage
+from asyncgraph.state.program import Hook
+from asyncgraph.state.worker_state import WorkerState
+
+
+class _Frame(msgspec.Struct, tag=True, array_like=True, gc=False):
+    round: int
+
+
+class Status(msgspec.Struct, array_like=True):
+    """The job as a whole, which no worker can see for itself."""
+
+    superstep: int
+    num_vertices: int
+    num_edges: int
+    is_edited: bool
+    effort: Effort
+    aggregated: dict[str, bytes]
+    has_float_edges: bool = False
+    """If any worker's edge values are floats, integers among them become floats on every worker."""
+
+    def decoded(self) -> dict[str, Any]:
+        """The aggregated values, as new objects."""
+        return {name: codec.decode(data) for name, data in self.aggregated.items()}
+
+
+class Open(_Frame):
+    """Run `WorkerComputer.setup`."""
+
+    status: Status
+
+
+class Start(_Frame):
+    """On worker 0, run each aggregator's `startup`."""
+
+
+class RunHook(_Frame):
+    """Run a hook on the vertices that it is due on."""
+
+    status: Status
+    hook: Hook
+
+
+class Deliver(_Frame):
+    """Wait for this many batches of the last round, then combine and resolve what they hold."""
+
+    batches: int
+
+
+class FindSender(_Frame):
+    """Tell which vertex sent a message to this id, which is no vertex."""
+
+    target: int | str
+
+
+class Save(_Frame):
+    """Write this worker's part of a checkpoint."""
+
+    folder: str
+
+
+class Restore(_Frame):
+    """Take up the state in this worker's part of a checkpoint."""
+
+    folder: str
+
+
+class Close(_Frame):
+    """Run `WorkerComputer.cleanup`, and end. This order alone gets no report."""
+
+
+class Report(_Frame):
+    worker: int
+    batches: list[int]
+    """How many it has sent to each worker in this round."""
+    num_vertices: int
+    num_edges: int
+    is_edited: bool
+    frontier: int
+    waiting: int
+    """The messages that its vertices have yet to read."""
+    ran: int = 0
+    sent: int = 0
+    size: int = 0
+    seconds: float = 0.0
+    partials: dict[str, bytes] = {}
+    has_float_edges: bool = False
+    checksum: int = 0
+    """The checksum of the part that it has saved."""
+    usage: ModeUsage = msgspec.field(default_factory=ModeUsage)
+    missing_target: int | str | None = None
+    suspect: Suspect | None = None
+
+
+class BatchFrame(_Frame):
+    """A batch, with its columns as raw buffers."""
+
+    sender: int
+    number: int
+    kind: BatchKind
+    shape: tuple[int, ...]
+    vertices: memoryview
+    private_ids: list[Any]
+    size: int
+    layout: bytes
+    rows: memoryview
+    heap: memoryview
+
+
+Order: TypeAlias = Open | Start | RunHook | Deliver | FindSender | Save | Restore | Close
+Frame: TypeAlias = Order | Report | BatchFrame
+
+encode = msgspec.msgpack.encode
+decode = msgspec.msgpack.Decoder(Frame).decode
+
+
+def pack(batch: MessageBatch, number: int, state: WorkerState) -> BatchFrame:
+    id_map, codebook = state.partition.id_map, state.plan.codebook
+    values, heap = batch.values, Heap()
+    if not values.is_like(values.layout, codebook):
+        values = Column.of(values.tolist())  # The receiver knows only this job's codebook.
+    rows = values.moved_to(heap)
+    vertices, private_ids = id_map.export(batch.vertices.ravel())
+    return BatchFrame(
+        round=state.outputs.round,
+        sender=state.scope.worker_id,
+        number=number,
+        kind=batch.kind,
+        shape=batch.vertices.shape,
+        vertices=_raw(vertices.astype(np.int32)),
+        private_ids=private_ids,
+        size=len(rows),
+        layout=_encoded_layout(values.layout),
+        rows=_raw(rows),
+        heap=_raw(heap.words[: heap.size]),
+    )
+
+
+def unpack(frame: BatchFrame, state: WorkerState) -> MessageBatch:
+    id_map, codebook = state.partition.id_map, state.plan.codebook
+    vertices = id_map.accept(np.frombuffer(frame.vertices, np.int32).astype(np.int64), frame.private_ids)
+    layout = _decoded_layout(frame.layout)
+    # Copies, since a buffer inside a frame may be unaligned.
+    rows = np.ndarray((frame.size, layout.width), np.int64, frame.rows).copy()
+    words = np.frombuffer(frame.heap, np.int64).copy() if frame.heap else NO_INDICES
+    values = Column(layout, rows, Heap(words, codebook))
+    return MessageBatch(frame.kind, vertices.reshape(frame.shape), values, frame.sender)
+
+
+def _raw(array: Array) -> memoryview:
+    return array.ravel().data
+
+
+@functools.lru_cache(256)
+def _encoded_layout(layout: Layout) -> bytes:
+    return codec.encode(layout)
+
+
+@functools.lru_cache(256)
+def _decoded_layout(data: bytes) -> Layout:
+    layout: Layout = codec.decode(data)
+    return layout

@@ -1,0 +1,33 @@
+"""Carries frames between the tasks of one process."""
+
+from collections import deque
+
+from asyncgraph.concurrency.notifier import Notifier
+
+QUEUE_FRAMES = 16
+
+
+class Transport:
+    """A bounded queue for each address. Frames arrive exactly once; nothing may rely on their order."""
+
+    def __init__(self, addresses: int) -> None:
+        # Not anyio's memory streams: they give the loop a turn at every call, which a round cannot afford.
+        self._queues = [deque[bytes]() for _ in range(addresses)]
+        self._changes = [Notifier() for _ in range(addresses)]
+
+    def offer(self, address: int, frame: bytes) -> bool:
+        """Sends the frame, unless that would mean waiting."""
+        if has_room := len(self._queues[address]) < QUEUE_FRAMES:
+            self._queues[address].append(frame)
+            self._changes[address].notify()
+        return has_room
+
+    async def send(self, address: int, frame: bytes) -> None:
+        while not self.offer(address, frame):
+            await self._changes[address].wait()
+
+    async def receive(self, address: int) -> bytes:
+        while not self._queues[address]:
+            await self._changes[address].wait()
+        self._changes[address].notify()
+        return self._queues[address].popleft()

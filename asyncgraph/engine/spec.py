@@ -1,0 +1,71 @@
+"""What is settled before a job's first order, wherever its workers run."""
+
+import time
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from asyncgraph.columns.sorted_ids import no_ids
+from asyncgraph.engine.barrier import Barrier, Saving
+from asyncgraph.engine.compile_budget import AutoCompileBudget, CompileBudget
+from asyncgraph.engine.network.frames import Status
+from asyncgraph.execution.modes import compile_error, estimated_cost
+from asyncgraph.graph.data import GraphFork
+from asyncgraph.graph.partition import Partition
+from asyncgraph.graph.stats import GraphStats
+from asyncgraph.jit.errors import NotCompilable
+from asyncgraph.jit.precheck import precheck
+from asyncgraph.messaging.budget import MessageBudget, default_limit
+from asyncgraph.state.effort import Effort
+from asyncgraph.state.program import Options, Plan, Program
+from asyncgraph.state.worker_state import WorkerState
+
+_NEED_IN_EDGES = frozenset({"in_edges", "in_degree", "send_to_in_neighbors"})
+
+
+class JobSpec(NamedTuple):
+    """A job, and what its code shows without being run."""
+
+    program: Program
+    options: Options
+    needs_in_edges: bool
+    texts: set[str]
+    obstacle: str | None
+    """What stands in the way of compiling, if anything plainly does."""
+    program_key: int
+    """A hash of the vertex class's code and constants, by which this process knows it again."""
+
+    @classmethod
+    def of(cls, program: Program, options: Options, id_type: type) -> "JobSpec":
+        """Blocks."""
+        vertex, parts = program.reachable_code()
+        fault = None if options.mode == "python" else precheck(Plan(program, options, no_ids(id_type), ()))
+        try:
+            key = hash(vertex.fingerprint)
+        except TypeError as error:  # Kernels are found by that hash.
+            key, fault = 0, fault or ("compute", NotCompilable(f"it reads a constant of an {error}"))
+        if fault and options.mode == "compiled":
+            raise compile_error(*fault)
+        needs_in_edges = not _NEED_IN_EDGES.isdisjoint(vertex.names | parts.names)
+        obstacle = fault and f"{fault[0]}: {fault[1]}"
+        return cls(program, options, needs_in_edges, vertex.texts | parts.texts, obstacle, key)
+
+    def barrier(self, graph: GraphStats, saving: Saving | None) -> Barrier:
+        budget = CompileBudget(Effort.COMPILE if self.options.mode == "compiled" else Effort.NONE)
+        if self.options.mode == "auto" and not self.obstacle:
+            estimate = estimated_cost(graph.vertices, graph.edges)
+            budget = AutoCompileBudget(self.program_key, estimate, self.program.expected_runs)
+        status = Status(0, graph.vertices, graph.edges, graph.is_edited, Effort.NONE, {})
+        return Barrier(self.program, graph.workers, status, budget, time.perf_counter, saving)
+
+    def equip(self, fork: GraphFork, added_texts: Iterable[str]) -> tuple[list[WorkerState], MessageBudget]:
+        """Blocks. The texts must be those of all workers, since the codes of strings depend on them."""
+        program, options, ids = self.program, self.options, fork.partitions[0].id_map.partition_map.ids
+        plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key)
+        states = [WorkerState(plan, partition, fork.indexes) for partition in fork.partitions]
+        limit = options.max_message_bytes or default_limit()
+        return states, MessageBudget(limit, program.combiner is not None)
+
+
+def added_texts(partitions: Iterable[Partition]) -> list[str]:
+    """The string ids that were not loaded."""
+    return [id for partition in partitions for id in partition.id_map.extra_ids if isinstance(id, str)]

@@ -1,0 +1,157 @@
+"""Chooses between Python and compiled code, pass by pass.
+
+The two work on the same storage and give the same bits, so the choice can change at any vertex. When
+compiled code meets anything that it cannot do exactly, it stops before that vertex has had any effect, and
+Python runs the vertex instead. That yields either the user's own exception, with its traceback, or the
+answer that compiled code could not give: `"auto"` carries on with it, and `"compiled"` is an error.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import anyio
+
+from asyncgraph.concurrency.forks import delaying_forks
+from asyncgraph.concurrency.work import Work, run_blocking
+from asyncgraph.jit.errors import LEFT_TO_PYTHON, KernelUnavailable, NotCompilable
+from asyncgraph.messaging.numpy_store import python_store
+from asyncgraph.messaging.stores import ListStore, MessageStore, Targets
+from asyncgraph.model.errors import ProgramError
+from asyncgraph.model.vertex import Id
+from asyncgraph.python.runner import PythonRunner
+from asyncgraph.state.effort import Effort
+from asyncgraph.state.worker_state import Runner, WorkerState
+
+if TYPE_CHECKING:
+    from asyncgraph.jit.runtime.backend import Backend
+
+VERTEX_COST = 10
+"""Costs are in messages. Python mode spends about as long on a vertex as on this many."""
+WORTH_REUSING = 15_000
+"""A job that costs less is over in Python before its kernels would be set up."""
+WORTH_LOADING = 150_000
+WORTH_IMPORTING_NUMBA = 500_000
+WORTH_COMPILING = 5_000_000
+"""Python mode spends about as long on each of these as the effort that it is named for takes."""
+_LIKELY_SUPERSTEPS = 10
+
+_keys_with_kernels: set[int] = set()
+"""The programs whose `compute` has had a kernel in this process. Others need not even look for one."""
+
+
+def cost_of(calls: int, messages: int) -> int:
+    return VERTEX_COST * calls + messages
+
+
+def estimated_cost(num_vertices: int, num_edges: int) -> int:
+    return _LIKELY_SUPERSTEPS * cost_of(num_vertices, num_edges)
+
+
+def affordable_effort(cost: int, expected_runs: int = 1) -> Effort:
+    if cost * expected_runs >= WORTH_COMPILING:
+        return Effort.COMPILE
+    if cost >= WORTH_IMPORTING_NUMBA:
+        return Effort.IMPORT_NUMBA
+    if cost >= WORTH_LOADING:
+        return Effort.LOAD
+    return Effort.REUSE if cost >= WORTH_REUSING else Effort.NONE
+
+
+class Fallbacks:
+    """Apart from `Modes`, which would otherwise be in a cycle with its backend, and free its memory late."""
+
+    def __init__(self, state: WorkerState) -> None:
+        self.reasons: dict[str, str] = {}
+        """For each hook that Python had to stand in for, the first."""
+        self._state = state
+
+    def note(self, hook: str, reason: Exception) -> None:
+        if not isinstance(reason, KernelUnavailable):
+            self.reasons.setdefault(hook, str(reason))
+
+    def fall_back(self, hook: str, reason: Exception, vertex: Id) -> None:
+        """Notes that Python stands in for compiled code, or raises if the run forbids that."""
+        if self._state.plan.options.mode == "auto" or LEFT_TO_PYTHON in str(reason):
+            self.note(hook, reason)
+        elif isinstance(reason, NotCompilable):
+            raise compile_error(hook, reason) from None
+        else:
+            problem = f'{type(reason).__name__} in compiled code: {reason}. Use mode="auto" or "python"'
+            superstep = self._state.scope.superstep
+            raise ProgramError(problem, vertex=vertex, superstep=superstep, hook=hook) from reason
+
+
+class Modes:
+    def __init__(self, state: WorkerState, limiter: anyio.Semaphore) -> None:
+        self.fallbacks = Fallbacks(state)
+        self._state = state
+        self.fixed_runner: Runner | None = None
+        """A `Session` sets this, to run code of its own in place of the vertex class."""
+        self._python = PythonRunner(state, limiter)
+        self._backend: Backend | None = None
+        self._is_on_disk: bool | None = None
+        self._stores: dict[tuple[bool, bool], MessageStore] = {}
+
+    def runner(self) -> Work[Runner]:
+        state = self._state
+        if self.fixed_runner:
+            return self.fixed_runner
+        if not (yield from self._may_have_kernels()):
+            state.usage.lacked_kernel = True
+            return self._python
+        try:
+            runner = yield from (self._backend or (yield from self._compiled())).runner()
+        except NotCompilable as error:
+            self.fallbacks.fall_back(state.hook, error, None)
+            return self._python
+        state.usage.ran_compiled = True
+        if state.hook == "compute":
+            _keys_with_kernels.add(state.plan.program_key)
+        return runner
+
+    def store(self, *, by_slot: bool) -> Work[MessageStore]:
+        """Each lasts for the job, and is empty between passes."""
+        may_have_kernels = yield from self._may_have_kernels()
+        if (kind := (by_slot, may_have_kernels)) not in self._stores:
+            known_by = Targets(self._state, are_slots=by_slot)
+            if (combiner := self._state.plan.program.combiner) is None:
+                self._stores[kind] = ListStore(known_by)
+            elif may_have_kernels:
+                self._stores[kind] = (yield from self._compiled()).store(known_by, combiner)
+            else:
+                self._stores[kind] = python_store(known_by, combiner)
+        return self._stores[kind]
+
+    def _may_have_kernels(self) -> Work[bool]:
+        """Spares a job that has none the cost of a backend."""
+        effort = self._state.effort
+        if effort == Effort.NONE:
+            return False
+        if effort == Effort.COMPILE or self._state.plan.program_key in _keys_with_kernels:
+            return True
+        if effort >= Effort.LOAD and self._is_on_disk is None:
+            self._is_on_disk = yield from run_blocking(_is_on_disk, self._state.plan.program.vertex)
+        return bool(self._is_on_disk)
+
+    def _compiled(self) -> Work[Backend]:
+        if self._backend is None:
+            self._backend = yield from run_blocking(self._new_backend)
+        return self._backend
+
+    def _new_backend(self) -> Backend:
+        with delaying_forks():
+            from asyncgraph.jit.runtime.backend import Backend  # Most small jobs never need it.
+
+        return Backend(self._state, self._python, self.fallbacks.fall_back, self.fallbacks.note)
+
+
+def _is_on_disk(vertex: type) -> bool:
+    with delaying_forks():
+        from asyncgraph.jit.runtime.kernels import is_on_disk
+
+        return is_on_disk(vertex)
+
+
+def compile_error(hook: str, reason: NotCompilable) -> ProgramError:
+    return ProgramError(f'cannot be compiled: {reason}. Use mode="auto" or "python"', hook=hook)

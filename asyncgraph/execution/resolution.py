@@ -1,0 +1,123 @@
+"""Requests to edit the graph: addressed by the worker that made them, resolved by the one they concern."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.layout import ENCODED
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.work import PYTHON, Work
+from asyncgraph.introspect.returns import forgotten_return, never_returns
+from asyncgraph.messaging.batches import BatchKind, MessageBatch
+from asyncgraph.messaging.outbox import Post, route
+from asyncgraph.model.parts import VertexChanges
+from asyncgraph.model.resolvers import Default
+from asyncgraph.model.vertex import AnyVertex, Edge, Id, Vertex, view
+from asyncgraph.python.vertex_state import PartitionVertex, VertexEdits
+from asyncgraph.state.scope import FAULTS, hook_name
+from asyncgraph.state.worker_state import EditRequest, WorkerState
+
+
+def post_requests(state: WorkerState, post: Post) -> Work[None]:
+    requests, state.requests = state.requests, []
+    for first in range(0, len(requests), chunks.CALLS):
+        yield PYTHON
+        addressed = [
+            entry for request in requests[first : first + chunks.CALLS] for entry in _address(request)
+        ]
+        subjects, entries = zip(*addressed, strict=True)
+        indices = state.partition.id_map.intern(subjects)
+        yield from route(
+            state, post, MessageBatch(BatchKind.REQUESTS, indices, Column.exactly(entries, ENCODED))
+        )
+
+
+def _address(request: EditRequest) -> Iterator[tuple[Id, tuple[Any, ...]]]:
+    """Each id that the request is about, with what its resolver must hear."""
+    requester, verb, (subject, *arguments) = request
+    yield subject, (requester, verb, *arguments)
+    added = arguments[1] if verb == "add_vertex" else [arguments] if verb == "add_edge" else []
+    for target, _ in added:
+        yield target, (requester, "add_in_edge")
+
+
+class Resolution:
+    """What one barrier's requests do to a partition."""
+
+    def __init__(self, state: WorkerState) -> None:
+        self.added: list[int] = []
+        self._state = state
+        self._resolver = state.plan.program.resolver or Default()
+        self._entries: defaultdict[int, list[tuple[Any, ...]]] = defaultdict(list)
+
+    def hear(self, batches: Sequence[MessageBatch]) -> Work[None]:
+        for batch in batches:
+            yield PYTHON
+            slots = self._state.partition.slots_of(batch.vertices)
+            for slot, entry in zip(slots.tolist(), batch.values.tolist(), strict=True):
+                self._entries[slot].append(entry)
+
+    def resolve(self, with_inbox: Array) -> Work[None]:
+        """`with_inbox` are the ascending slots that have messages."""
+        state, partition = self._state, self._state.partition
+        slots = np.fromiter(self._entries, np.int64, len(self._entries))
+        absent = with_inbox[~partition.alive[with_inbox]] if state.plan.program.resolver else slots[:0]
+        slots = np.union1d(slots, absent)
+        hook = hook_name(self._resolver, "resolve")
+        for first in range(0, len(slots), chunks.CALLS):
+            yield PYTHON
+            chunk, changes = slots[first : first + chunks.CALLS], VertexEdits(state, hook)
+            is_alive = partition.alive[chunk]
+            values = iter(state.values.read(chunk[is_alive]))
+            degrees = iter(partition.out.degrees(chunk).tolist())
+            has_inbox = with_inbox.searchsorted(chunk, "right") > with_inbox.searchsorted(chunk)
+            for slot, id, alive, has_messages in zip(
+                chunk.tolist(), partition.ids_in(chunk), is_alive.tolist(), has_inbox.tolist(), strict=True
+            ):
+                current = PartitionVertex(state, slot, id, next(values) if alive else None, next(degrees))
+                try:
+                    self._resolve_one(current, alive, has_messages)
+                    changes.add(current)
+                except FAULTS as error:
+                    raise state.user_error(error, hook, slot) from error
+            yield from changes.store()
+
+    def _resolve_one(self, current: PartitionVertex, was_alive: bool, has_messages: bool) -> None:
+        plan = self._state.plan
+        before = view(plan.program.vertex, current) if was_alive else None
+        after = self._resolver.resolve(current.id, before, self._changes(current), has_messages)
+        if after is not None and not (isinstance(after, Vertex) and after.id == current.id):
+            raise TypeError(f"expected a Vertex with the id {current.id!r}, or None, but got {after!r}")
+        if after is before:
+            return
+        if after is None and never_returns(self._resolver.resolve):
+            raise forgotten_return(self._resolver.resolve)
+        self._state.partition.set_alive(current.slot, after is not None)
+        current.working_row().clear()
+        if after is not None:
+            self.added.append(current.slot)
+            current.set_value(plan.first_value if after.value is None else after.value)
+            for edge in after.edges:
+                current.add_edge(edge.target, edge.value)
+
+    def _changes(self, current: PartitionVertex) -> VertexChanges:
+        changes = VertexChanges()
+        # In the order of the requesters' ids, which is the same for any number of workers.
+        for _, verb, *arguments in sorted(self._entries[current.slot], key=lambda entry: entry[0]):
+            match verb:
+                case "add_vertex":
+                    added: AnyVertex = Vertex(current.id, *arguments)
+                    changes.added_vertices.append(added)
+                case "remove_vertex":
+                    changes.removed_vertices += 1
+                case "add_edge":
+                    changes.added_edges.append(Edge(*arguments))
+                case "remove_edge":
+                    changes.removed_edges.append(arguments[0])
+                case "add_in_edge":
+                    changes.added_in_edges += 1
+        return changes

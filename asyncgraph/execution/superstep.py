@@ -1,0 +1,134 @@
+"""One partition's share of a job: its passes over the vertices, and the deliveries between them.
+
+Nothing here knows of tasks or frames. Parcels leave through a function and arrive as a list.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from asyncgraph.columns import codec
+from asyncgraph.columns.arrays import Array, union
+from asyncgraph.columns.column import NO_VALUES, Column
+from asyncgraph.concurrency.work import Work
+from asyncgraph.execution.modes import Modes
+from asyncgraph.execution.resolution import Resolution, post_requests
+from asyncgraph.execution.tracing import Tracer, Visit
+from asyncgraph.graph.edits import Edits, Relinks, apply_edits, apply_relinks, relinks_of
+from asyncgraph.introspect.returns import answer_of
+from asyncgraph.messaging import delivery
+from asyncgraph.messaging.batches import BatchKind, MessageBatch
+from asyncgraph.messaging.broadcasting import Broadcaster
+from asyncgraph.messaging.outbox import Outbox, Post, route
+from asyncgraph.state.messages import EMPTY_INBOX, NO_SENDS
+from asyncgraph.state.program import Hook
+from asyncgraph.state.scope import user_errors
+from asyncgraph.state.worker_state import WorkerState
+
+
+class SuperstepRunner:
+    def __init__(self, state: WorkerState, modes: Modes, post: Post) -> None:
+        self.visits: list[Visit] = []
+        self._state = state
+        self._modes = modes
+        self._post = post
+        self._broadcaster = Broadcaster(state)
+
+    def run(self, hook: Hook) -> Work[tuple[int, int]]:
+        """Runs a hook where it is due. Returns how many vertices ran, and how many messages they sent."""
+        state, program = self._state, self._state.plan.program
+        state.hook, state.unloaded_sends = hook, []
+        if not program.defines(hook):
+            return 0, 0
+        if hook == "compute":
+            for name, aggregator in program.aggregators.items():
+                with user_errors(aggregator, "initial", state.scope):
+                    # A copy, as `aggregate` may change it in place and workers share the aggregator.
+                    state.partials[name] = codec.copy(answer_of(aggregator.initial, state.scope))
+        if hook != "compute":
+            yield state.partition.size // 8
+            slots = state.partition.living()
+        elif len(state.frontier) == state.partition.num_vertices or not len(state.inbox.targets):
+            slots = state.frontier
+        else:
+            yield len(state.frontier) and len(state.frontier) + len(state.inbox.targets)
+            slots = union(state.frontier, state.inbox.targets)
+        if not len(slots):
+            return 0, 0
+
+        runner = yield from self._modes.runner()
+        if hook == "compute" and state.plan.options.trace:
+            runner = Tracer(state, runner, self.visits)
+        combines = hook == "compute" and program.combines_before_sending
+        store = (yield from self._modes.store(by_slot=False)) if combines else None
+        outbox = Outbox(state, self._post, self._broadcaster, store)
+        ran, frontier = 0, list[Array]()
+        while ran < len(slots):
+            chunk = yield from runner.advance(slots[ran:])
+            ran += chunk.ran
+            frontier.append(chunk.frontier)
+            if chunk.sends is not NO_SENDS:
+                yield from outbox.take(chunk.sends)
+        if len(frontier) == 1:
+            state.frontier = frontier[0]
+        else:
+            state.frontier = slots if sum(map(len, frontier)) == len(slots) else np.concatenate(frontier)
+        state.inbox = EMPTY_INBOX
+        yield from outbox.close()
+        if state.requests:
+            yield from post_requests(state, self._post)
+        if state.edits:
+            yield from self._commit_edits()
+        return ran, outbox.sent
+
+    def deliver(self, batches: Sequence[MessageBatch]) -> Work[None]:
+        """Parcels are in the order of their senders, and each sender's in the order of posting."""
+        state, partition = self._state, self._state.partition
+        by_kind: defaultdict[BatchKind, list[MessageBatch]] = defaultdict(list)
+        messages = [batch for batch in batches if batch.kind <= BatchKind.MESSAGES]
+        for batch in batches:
+            by_kind[batch.kind].append(batch)
+        if partition.id_map.extra_ids or len(messages) < len(batches):
+            yield sum(len(batch.vertices) for batch in batches)
+            self._admit([batch for batch in batches if batch.kind >= BatchKind.MESSAGES])
+        if by_kind[BatchKind.CUT]:
+            cut, joined = by_kind[BatchKind.CUT], by_kind[BatchKind.JOINED]
+            pairs = [np.concatenate([cut[0].vertices[:0], *(p.vertices for p in ps)]) for ps in (cut, joined)]
+            values = Column.concat_edges([NO_VALUES, *(batch.values for batch in joined)])
+            apply_relinks(partition, Relinks(pairs[0], pairs[1], values))
+
+        inbox = EMPTY_INBOX
+        if messages:
+            inbox = yield from delivery.collect(state, messages, (yield from self._modes.store(by_slot=True)))
+        if by_kind[BatchKind.REQUESTS] or (messages and state.plan.program.resolver):
+            resolution = Resolution(state)
+            yield from resolution.hear(by_kind[BatchKind.REQUESTS])
+            yield from resolution.resolve(inbox.targets)
+            yield from self._commit_edits()
+            frontier = union(state.frontier, np.array(resolution.added, np.int64))
+            state.frontier = frontier[partition.alive[frontier]]
+        if messages:
+            state.inbox = delivery.settle_missing(state, inbox, messages)
+
+    def _admit(self, batches: Sequence[MessageBatch]) -> None:
+        """Gives new ids their slots all at once, so that the way batches were cut has no say in the order."""
+        partition = self._state.partition
+        if partition.id_map.extra_ids and batches:
+            indices = np.concatenate([batch.addressees() for batch in batches])
+            partition.slots_of(indices[indices >= partition.id_map.loaded])
+            self._state.values.grow(partition.size)
+
+    def _commit_edits(self) -> Work[None]:
+        state, partition = self._state, self._state.partition
+        if not state.edits:
+            return
+        yield 8 * sum(len(edits.slots) for edits in state.edits)
+        edits, state.edits = Edits.concat(state.edits), []
+        apply_edits(partition, edits)
+        if partition.into:
+            cut, joined, values = relinks_of(partition, edits)
+            yield from route(
+                state, self._post, MessageBatch(BatchKind.CUT, cut, Column.repeated(None, len(cut)))
+            )
+            yield from route(state, self._post, MessageBatch(BatchKind.JOINED, joined, values))

@@ -1,0 +1,183 @@
+"""From whole-graph arrays to partitions, and back."""
+
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from asyncgraph.columns import chunked
+from asyncgraph.columns.arrays import Array, chunks_of_runs, offsets_of
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.narrow import widened
+from asyncgraph.columns.sorted_ids import IntIds, SortedIds, sorted_ids
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import check_cancelled
+from asyncgraph.graph.adjacency import Csr
+from asyncgraph.graph.build.grouping import Arcs, rows_by_worker
+from asyncgraph.graph.build.indexing import index_ids
+from asyncgraph.graph.ids import IdMap, PartitionMap, place
+from asyncgraph.graph.partition import Partition
+from asyncgraph.model.parts import Partitioner
+
+
+class Indexed(NamedTuple):
+    """A graph by index. It refers to no column of ids, so their memory is free for building."""
+
+    ids: SortedIds
+    arcs: Arcs
+    directed: bool
+    alive: Array
+    values: Column
+
+
+def partition_map_of(ids: SortedIds, partitioner: Partitioner, workers: int) -> PartitionMap:
+    owner = _owners(ids, partitioner, workers)
+    ranks = chunked.stable_ranks(owner.astype(np.min_scalar_type(workers)))
+    firsts = offsets_of(np.bincount(owner, minlength=workers))
+    slot = chunked.computed(lambda span: (ranks[span] - firsts.take(owner[span])).astype(np.int32), len(ids))
+    return PartitionMap(ids, owner, slot, workers, partitioner)
+
+
+def _owners(ids: SortedIds, partitioner: Partitioner, workers: int) -> Array:
+    """What `Partitioner.partition` gives, but for the default one without a Python call for each id."""
+    if type(partitioner) is not Partitioner:
+        return place(chunked.listed(ids.to_arrow()), partitioner, workers)
+    if isinstance(ids, IntIds):
+        numbers = ids.keys
+    else:
+        encoded = chunked.listed(ids.to_arrow().cast(pa.large_binary()))
+        numbers = np.fromiter(map(zlib.crc32, encoded), np.int64, len(ids))
+    return chunked.computed(lambda span: (numbers[span] % workers).astype(np.int32), len(ids))
+
+
+def assemble(
+    partition_map: PartitionMap, arcs: Arcs, alive: Array, values: Column, *, both_ways: bool = False
+) -> list[Partition]:
+    """`alive` and `values` are by index."""
+    partitions = []
+    for worker, out in enumerate(rows_by_worker(partition_map, arcs, both_ways=both_ways)):
+        check_cancelled()
+        members = np.flatnonzero(partition_map.owner == worker)
+        id_map = IdMap(partition_map)
+        partitions.append(Partition(worker, id_map, members, alive[members], out, values[members]))
+    return partitions
+
+
+class Merged:
+    """Partitions of a graph seen as one again, with indices that are ranks among all their ids."""
+
+    def __init__(self, partitions: Sequence[Partition]) -> None:
+        self._partitions = partitions
+        loaded = partitions[0].id_map.partition_map.ids
+        self.ids = loaded
+        self._ranks: dict[int, Array] = {}
+        if any(partition.id_map.extra_ids for partition in partitions):
+            known = loaded.to_arrow()
+            extras = [pa.array(partition.id_map.extra_ids, known.type) for partition in partitions]
+            self.ids, ranks = index_ids([pa.chunked_array([ids]) for ids in (known, *extras)])
+            for partition, extra in zip(partitions, ranks[1:], strict=True):
+                self._ranks[partition.worker] = np.concatenate([ranks[0], extra])
+
+    def vertices(self) -> tuple[Array, Column]:
+        """The index and value of each living vertex, in the order of their ids."""
+        if every_value := self._every_value():
+            return np.arange(len(self.ids)), every_value
+        indices, columns = [], []
+        for partition in self._partitions:
+            slots = partition.living()
+            indices.append(self.ranked(partition, chunked.taken(partition.members, slots)))
+            columns.append(partition.values[slots])
+        row_of_index, all_indices = np.full(len(self.ids), -1, np.int32), chunked.joined(indices)
+        for span in chunks.spans(len(all_indices)):
+            row_of_index[all_indices[span]] = np.arange(span.start, span.stop, dtype=np.int32)
+        living = np.flatnonzero(row_of_index >= 0)
+        return living, _joined(columns, Column.concat)[chunked.taken(row_of_index, living)]
+
+    def arcs(self) -> Arcs:
+        """Every arc, in the order of the sources' ids. Rows are moved into place, not sorted."""
+        parts = [(p, *part) for p in self._partitions for part in self._rows(p)]
+        degrees = np.zeros(len(self.ids), np.int64)
+        for _, indices, rows in parts:
+            check_cancelled()
+            degrees[indices] = np.diff(rows.offsets)
+        offsets = offsets_of(degrees)
+        unmoved = _joined([rows.values for _, _, rows in parts], Column.concat_edges)
+        sources, targets = np.empty(len(unmoved), np.int32), np.empty(len(unmoved), np.int32)
+        for span, indices in chunked.repeated(offsets, np.arange(len(degrees), dtype=np.int32)):
+            sources[span] = indices
+        values = unmoved.room_for(len(unmoved))
+        for partition, indices, rows in parts:
+            for span, places in chunked.moves(rows.offsets, chunked.taken(offsets, indices)):
+                targets[places] = self.ranked(partition, rows.neighbors[span])
+                if values.rows.flags.writeable:
+                    values.rows[places] = unmoved.rows[span]
+            unmoved = unmoved[len(rows.neighbors) :]
+        return Arcs(sources, targets, values)
+
+    def reassembled(self, workers: int) -> list[Partition]:
+        """The same graph with no overlay."""
+        graph = self.indexed()
+        partition_map = partition_map_of(
+            graph.ids, self._partitions[0].id_map.partition_map.partitioner, workers
+        )
+        return assemble(partition_map, graph.arcs, graph.alive, graph.values)
+
+    def indexed(self) -> Indexed:
+        """Without the ids that nothing refers to any more."""
+        (living, values), arcs = self.vertices(), self.arcs()
+        is_alive, row_of_index = np.zeros(len(self.ids), np.bool_), np.zeros(len(self.ids), np.int64)
+        for span in chunks.spans(len(living)):
+            is_alive[living[span]], row_of_index[living[span]] = True, np.arange(span.start, span.stop)
+        is_used = is_alive.copy()
+        for span in chunks.spans(len(arcs.targets)):
+            is_used[arcs.targets[span]] = True
+        ranks = np.cumsum(is_used, dtype=np.int32) - 1
+        for span in chunks.spans(len(arcs.targets)):
+            for ends in arcs.sources, arcs.targets:
+                ends[span] = ranks.take(ends[span])
+        ids = sorted_ids(self.ids.to_arrow().filter(is_used))
+        values = values[row_of_index[is_used]] if len(values) else Column.repeated(None, len(ids))
+        return Indexed(ids, arcs, True, is_alive[is_used], values)
+
+    def ranked(self, partition: Partition, indices: Array) -> Array:
+        ranks = self._ranks.get(partition.worker)
+        return indices.astype(np.int32, copy=False) if ranks is None else ranks[indices]
+
+    def _every_value(self) -> Column | None:
+        """As a rule the vertices are just those that were loaded, and each value is one word."""
+        first, count = self._partitions[0].values, sum(own.num_vertices for own in self._partitions)
+        is_alike = all(own.values.is_like(first.layout, first.heap.codebook) for own in self._partitions)
+        if self._ranks or count != len(self.ids) or first.layout.width != 1 or not is_alike:
+            return None
+        words = np.empty(count, np.int64)
+        for own in self._partitions:
+            for span in chunks.spans(own.size):
+                words[own.members[span]] = own.values.rows[span, 0]
+        return Column(first.layout, words[:, None], first.heap)
+
+    def _rows(self, partition: Partition) -> Iterator[tuple[Array, Csr]]:
+        """The indices of some vertices and their rows, until all have been given."""
+        out, indices = partition.out, self.ranked(partition, partition.members[: partition.size])
+        if not out.is_edited or not partition.size:
+            yield indices, out.base._replace(values=widened(out.base.values))
+            return
+        slots = np.arange(partition.size)
+        for first, stop in chunks_of_runs(offsets_of(out.degrees(slots)), chunks.NUMBERS):
+            check_cancelled()
+            degrees, neighbors, values = out.read(slots[first:stop])
+            yield indices[first:stop], Csr(offsets_of(degrees), neighbors, values)
+
+
+def _joined(columns: list[Column], concat: Callable[[Sequence[Column]], Column]) -> Column:
+    """`concat(columns)`, in chunks if it comes to copying rows."""
+    first, filled = columns[0], [column for column in columns if len(column)]
+    are_alike = all(
+        column.is_like(first.layout, first.heap.codebook)
+        and (column.heap is first.heap or not first.layout.spans)
+        for column in filled
+    )
+    if len(filled) < 2 or not are_alike or not any(column.rows.strides[0] for column in filled):
+        return concat(columns)
+    return Column(first.layout, chunked.joined([column.rows for column in filled]), first.heap)

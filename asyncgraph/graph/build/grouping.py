@@ -1,0 +1,137 @@
+"""From a list of arcs to each worker's rows.
+
+One sort of all arcs would read memory at random. So each chunk of the list is partitioned into *buckets* of
+neighboring slots, and then each bucket is sorted while it is in the cache. A bucket that holds a hub is
+sorted in several *shares*.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asyncgraph.columns import chunked
+from asyncgraph.columns.arrays import Array, chunks_of_runs, offsets_of, ranges
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.narrow import Narrow, least_room
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import in_parallel
+from asyncgraph.graph.adjacency import Adjacency, Csr
+from asyncgraph.graph.ids import PartitionMap
+
+_FEWEST_SLOT_BITS, _MOST_SLOT_BITS = 12, 16  # NumPy sorts up to 16 bits by counting.
+
+
+class Arcs(NamedTuple):
+    sources: Array
+    targets: Array
+    values: Column
+
+    @classmethod
+    def concat(cls, parts: Sequence[Arcs]) -> Arcs:
+        sources, targets, values = zip(*parts, strict=True)
+        return cls(
+            chunked.joined(sources, np.int32), chunked.joined(targets, np.int32), Column.concat_edges(values)
+        )
+
+    def at(self, which: slice | Array) -> Arcs:
+        return Arcs(self.sources[which], self.targets[which], self.values[which])
+
+    def both_ways(self) -> Arcs:
+        """Each arc and then its reverse, so that rows keep the order of the input. A loop stays one arc."""
+        is_wanted = np.ones((len(self.sources), 2), np.bool_)
+        is_wanted[:, 1] = self.sources != self.targets
+        wanted, ends = np.flatnonzero(is_wanted), np.column_stack([self.sources, self.targets]).ravel()
+        return Arcs(ends.take(wanted), ends.take(wanted ^ 1), self.values[wanted >> 1])
+
+
+class _BucketedArcs(NamedTuple):
+    arcs: Arcs
+    """In the order of their buckets. A source is counted from its bucket's first slot."""
+    offsets: list[int]
+
+    def span(self, bucket: int) -> slice:
+        return slice(self.offsets[bucket], self.offsets[bucket + 1])
+
+
+class _BucketPart(NamedTuple):
+    bucket: int
+    partitioned: list[_BucketedArcs]
+
+    def joined(self, field: Callable[[Arcs], Array]) -> Array:
+        return np.concatenate([field(chunk.arcs)[chunk.span(self.bucket)] for chunk in self.partitioned])
+
+
+def rows_by_worker(
+    partition_map: PartitionMap, arcs: Arcs, *, both_ways: bool = False, only: int | None = None
+) -> list[Adjacency]:
+    """Of all workers, or `only` of one. Keeps the order of the arcs within each row."""
+    size = len(arcs.sources)
+    bits = min(max(len(partition_map.ids).bit_length() - 8, _FEWEST_SLOT_BITS), _MOST_SLOT_BITS)
+    slot_counts = np.bincount(partition_map.owner, minlength=partition_map.workers)
+    bucket_counts = (slot_counts >> bits) + 1
+    buckets = int(bucket_counts.sum())
+    first_rows, row_type = offsets_of(bucket_counts) << bits, np.min_scalar_type(buckets << bits)
+    row_of_index = chunked.computed(
+        lambda span: (first_rows.take(partition_map.owner[span]) + partition_map.slot[span]).astype(row_type),
+        len(partition_map.ids),
+    )
+
+    def partition(span: slice) -> _BucketedArcs:
+        chunk = arcs.at(span)
+        sources, targets, values = chunk.both_ways() if both_ways else chunk
+        rows = row_of_index.take(sources)
+        numbers = (rows >> bits).astype(np.min_scalar_type(buckets))
+        order = np.argsort(numbers, kind="stable")
+        slots = (rows & (1 << bits) - 1).astype(np.uint16)
+        partitioned = Arcs(slots.take(order), targets.take(order).astype(np.int32, copy=False), values[order])
+        return _BucketedArcs(partitioned, offsets_of(np.bincount(numbers, minlength=buckets)).tolist())
+
+    partitioned = list(
+        in_parallel(partition, chunks.spans(size, chunks.NUMBERS // (1 + both_ways)), size=size)
+    )
+    firsts, like = offsets_of(bucket_counts).tolist(), least_room(arcs.values)
+    return [
+        Adjacency(_sorted(partitioned, range(*firsts[worker : worker + 2]), bits, slots, like))
+        for worker, slots in enumerate(slot_counts)
+        if only in (None, worker)
+    ]
+
+
+def _sorted(partitioned: list[_BucketedArcs], buckets: range, bits: int, slots: int, like: Column) -> Csr:
+    sizes = np.diff([chunk.offsets[buckets.start : buckets.stop + 1] for chunk in partitioned])
+    shares = [
+        _BucketPart(bucket, partitioned[first:stop])
+        for bucket, own_sizes in zip(buckets, sizes.T, strict=True)
+        for first, stop in chunks_of_runs(offsets_of(own_sizes), chunks.NUMBERS)
+    ]
+    size = int(sizes.sum())
+    neighbors, values = np.empty(size, np.int32), like.room_for(size)
+
+    def count(share: _BucketPart) -> Array:
+        return np.bincount(share.joined(lambda arcs: arcs.sources), minlength=1 << bits)
+
+    # In each row, the arcs of a share follow those of the shares before it.
+    degrees, ahead = np.zeros((len(buckets), 1 << bits), np.int64), []
+    for share, counts in zip(shares, in_parallel(count, shares, size=size), strict=True):
+        so_far = degrees[share.bucket - buckets.start]
+        ahead.append(so_far.copy() if len(share.partitioned) < len(partitioned) else None)
+        so_far += counts
+    offsets = offsets_of(degrees.ravel())
+
+    def sort(number: int) -> None:
+        share, before = shares[number], ahead[number]
+        starts = offsets[(share.bucket - buckets.start) << bits :][: 1 << bits]
+        order = np.argsort(share.joined(lambda arcs: arcs.sources), kind="stable")
+        whole = slice(starts[0], starts[0] + len(order))
+        places = whole if before is None else ranges(starts + before, count(share))
+        neighbors[places] = share.joined(lambda arcs: arcs.targets).take(order)
+        if isinstance(values, Narrow):
+            values.singles[places] = share.joined(lambda arcs: arcs.values.numbers()).take(order)
+        elif values.rows.flags.writeable:
+            values.rows[places] = share.joined(lambda arcs: arcs.values.rows).take(order, axis=0)
+
+    list(in_parallel(sort, range(len(shares)), size=size))
+    return Csr(offsets[: slots + 1], neighbors, values)

@@ -1,0 +1,155 @@
+"""The inside of a graph. Users hold a `Graph`, and the rest of the package works on its `GraphData`."""
+
+from __future__ import annotations
+
+import os
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from asyncgraph.concurrency.threads import locked
+from asyncgraph.graph import export
+from asyncgraph.graph.build.assemble import Merged
+from asyncgraph.graph.indexes.cache import IndexCache
+from asyncgraph.graph.partition import Partition
+from asyncgraph.graph.stats import GraphStats
+from asyncgraph.model.parts import Partitioner
+from asyncgraph.model.vertex import Id
+
+TableOf: TypeAlias = Callable[["LocalGraph"], pa.Table]
+
+_SLOTS_TO_SHOW_FROM = 1 << 12
+
+
+class TableWriter(Protocol):
+    def __call__(
+        self,
+        table: pa.Table | list[pa.Table],
+        path: str | os.PathLike[str],
+        vertices: Callable[[], pa.Table] | None = None,
+        *,
+        raw_text: bool = False,
+    ) -> int:
+        """Writes a table as a file, or a list of them as a folder. Returns how many cells it has escaped."""
+
+
+class GraphData(ABC):
+    """What every graph offers, whether it is in this process or on a cluster. All its methods block."""
+
+    stats: GraphStats
+    partitioner: Partitioner
+    has_default_workers = False
+    """Whether the number of workers was the machine's and not the user's. A checkpoint may then change it."""
+    runtime: Any = None
+    """The `RayRuntime` that holds the graph, if any."""
+
+    @abstractmethod
+    def save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool) -> int:
+        """Writes the edge table or the vertex table. Returns how many cells it has escaped."""
+
+    @abstractmethod
+    def edge_table(self) -> pa.Table: ...
+
+    @abstractmethod
+    def to_networkx(self) -> Any: ...
+
+    @abstractmethod
+    def first_arcs(self, count: int) -> list[tuple[Id, Id, Any]]:
+        """Returns some arcs of the first vertices, at a cost that does not grow with the graph."""
+
+    @abstractmethod
+    def repartitioned(self, workers: int) -> GraphData: ...
+
+
+class LocalGraph(GraphData):
+    """A graph whose partitions are in this process. On a cluster, each host has one with its own partition."""
+
+    def __init__(
+        self, partitions: Sequence[Partition], writer: TableWriter, indexes: IndexCache | None = None
+    ) -> None:
+        self.partitions = partitions
+        self.partition_map = partitions[0].id_map.partition_map
+        self.partitioner = self.partition_map.partitioner
+        self.writer = writer  # Handed down by `io`, which this layer may not import.
+        self.indexes = indexes or IndexCache(partitions)
+        self.stats = GraphStats.total(map(GraphStats.of, partitions))
+        self._reassembled: LocalGraph | None = None
+        self._reassembling = threading.Lock()
+
+    def save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool) -> int:
+        if parts:
+            tables = [table_of(LocalGraph([own], self.writer)) for own in self.partitions]
+            return self.writer(tables, path, raw_text=raw_text)
+        vertices = self.vertex_table if table_of is LocalGraph.edge_table else None
+        return self.writer(table_of(self), path, vertices, raw_text=raw_text)
+
+    def edge_table(self) -> pa.Table:
+        return export.edge_table(Merged(self.partitions))
+
+    def to_networkx(self) -> Any:
+        return export.to_networkx(Merged(self.partitions))
+
+    def vertex_table(self) -> pa.Table:
+        merged = Merged(self.partitions)
+        return export.vertex_table(merged.ids, *merged.vertices())
+
+    def first_arcs(self, count: int) -> list[tuple[Id, Id, Any]]:
+        arcs = []
+        for partition in self.partitions:
+            slots = np.arange(min(partition.size, _SLOTS_TO_SHOW_FROM))
+            for slot in slots[partition.out.degrees(slots) > 0][:count].tolist():
+                neighbors, values = partition.out.row(slot)
+                ends = zip(partition.id_map.ids_at(neighbors[:count]), values[:count].tolist(), strict=True)
+                arcs += [(partition.id_in(slot), target, value) for target, value in ends]
+        return sorted(arcs, key=lambda arc: arc[0])[:count]
+
+    def fork(self, *, with_reverse: bool) -> GraphFork:
+        """Partitions for one job to work on. Blocks if edits must be folded in, or arcs reversed."""
+        graph = self.compacted() if self.stats.needs_compacting(with_reverse=with_reverse) else self
+        return GraphFork(graph, graph.stats, with_reverse=with_reverse)
+
+    def compacted(self) -> LocalGraph:
+        """The same graph with no overlay. Blocks."""
+        if not self.stats.has_overlay:
+            return self
+        with locked(self._reassembling):
+            self._reassembled = self._reassembled or self.repartitioned(self.stats.workers)
+        return self._reassembled
+
+    def canonical(self) -> LocalGraph:
+        """Like `compacted`, and also without the ids that were removed. Blocks."""
+        if self.stats.is_canonical or self.stats.has_overlay:
+            return self.compacted()
+        return self.repartitioned(self.stats.workers)
+
+    def repartitioned(self, workers: int) -> LocalGraph:
+        return self.successor(Merged(self.partitions).reassembled(workers))
+
+    def successor(self, partitions: Sequence[Partition], indexes: IndexCache | None = None) -> LocalGraph:
+        """A graph that is made from this one."""
+        graph = LocalGraph(partitions, self.writer, indexes)
+        graph.has_default_workers = self.has_default_workers
+        return graph
+
+
+class GraphFork:
+    """A job's own partitions of a graph."""
+
+    def __init__(self, origin: LocalGraph, stats: GraphStats, *, with_reverse: bool) -> None:
+        """Blocks. The `stats` is that of the whole graph, of which `origin` may be one worker's part."""
+        self.partitions = [partition.fork() for partition in origin.partitions]
+        self.indexes = origin.indexes
+        self.stats = stats
+        self._origin = origin
+        for partition in self.partitions:
+            if with_reverse and not stats.is_edited:
+                partition.into = self.indexes.in_edges(partition.worker).fork()
+            elif not (stats.is_edited and stats.tracks_in_edges):
+                partition.into = None
+
+    def commit(self) -> LocalGraph:
+        return self._origin.successor(self.partitions, self.indexes)

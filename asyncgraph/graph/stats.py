@@ -1,0 +1,66 @@
+"""The counts that say how a job starts on a graph. They add up, so no one needs to see all partitions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from asyncgraph.graph.partition import Partition
+
+
+class GraphStats(NamedTuple):
+    id_type: type
+    workers: int
+    vertices: int
+    edges: int
+    loaded_ids: int
+    extra_ids: int
+    loaded_size: int
+    overlay_size: int
+    workers_with_edits: int
+    workers_with_in_edges: int
+
+    @classmethod
+    def of(cls, partition: Partition) -> GraphStats:
+        out, id_map = partition.out, partition.id_map
+        return cls(
+            id_type=id_map.partition_map.ids.kind,
+            workers=1,
+            vertices=partition.num_vertices,
+            edges=out.num_edges,
+            loaded_ids=len(out.base.offsets) - 1,
+            extra_ids=len(id_map.extra_ids),
+            loaded_size=out.split + id_map.loaded,
+            overlay_size=out.extra_values.size + len(id_map.extra_ids),
+            workers_with_edits=out.is_edited,
+            workers_with_in_edges=partition.into is not None,
+        )
+
+    @classmethod
+    def total(cls, parts: Iterable[GraphStats]) -> GraphStats:
+        id_types, *counts = zip(*parts, strict=True)
+        return cls(id_types[0], *map(sum, counts))
+
+    @property
+    def is_edited(self) -> bool:
+        return self.workers_with_edits > 0
+
+    @property
+    def tracks_in_edges(self) -> bool:
+        return self.workers_with_in_edges == self.workers
+
+    @property
+    def has_overlay(self) -> bool:
+        return self.is_edited or self.extra_ids > 0
+
+    @property
+    def overlay_is_large(self) -> bool:
+        return 2 * self.overlay_size > self.loaded_size
+
+    @property
+    def is_canonical(self) -> bool:
+        """Whether the graph has no overlay, and no ids that were removed."""
+        return not self.has_overlay and self.vertices == self.loaded_ids
+
+    def needs_compacting(self, *, with_reverse: bool) -> bool:
+        return self.is_edited and (self.overlay_is_large or (with_reverse and not self.tracks_in_edges))

@@ -1,0 +1,132 @@
+"""Parquet and Arrow IPC files."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from asyncgraph.io.tables.batch_table import BatchTable, from_batches
+from asyncgraph.io.tables.column_table import ColumnReader, ColumnTable, size_in_bytes
+from asyncgraph.io.tables.row_labels import has_named_range
+from asyncgraph.io.tables.table import SAMPLE_ROWS, Column, require_few_columns
+from asyncgraph.model.errors import InputError
+
+_BATCH_ROWS = 1 << 17
+_BATCH_BYTES = 1 << 25
+_SIGNATURES = {"parquet": rb"PAR1[\x00-\x1f]", "arrow": rb"ARROW1\x00|\xff\xff\xff\xff"}
+_SUFFIXES = {"parquet": (".parquet",), "arrow": (".arrow", ".feather")}
+
+
+def recognize(head: bytes, name: str) -> str | None:
+    if not head:  # It was cut short, since even a table with no rows has a schema.
+        return next((format for format, suffixes in _SUFFIXES.items() if name.endswith(suffixes)), None)
+    return next((format for format, signature in _SIGNATURES.items() if re.match(signature, head)), None)
+
+
+def row_group_sizes(file: str) -> list[int]:
+    """Of Parquet. Empty if it cannot be read in parts: pandas may keep a column as a range for all rows."""
+    from pyarrow import parquet
+
+    with _explaining("parquet", file), parquet.ParquetFile(file) as opened:
+        if has_named_range(opened.schema_arrow):
+            return []
+        return [opened.metadata.row_group(n).total_byte_size for n in range(opened.num_row_groups)]
+
+
+def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) -> ColumnTable:
+    from pyarrow import parquet  # Slow to import, and most runs do without.
+
+    def read(columns: Sequence[int]) -> Iterator[Sequence[pa.Array]]:
+        # Columns are asked for by name, which brings all that have it.
+        wanted = list(dict.fromkeys(names[column] for column in columns))
+        row_bytes = (
+            sum(size_in_bytes(sample.column(column)) for column in columns) // len(sample) if sample else 0
+        )
+        batch_rows, found_rows = max(min(_BATCH_ROWS, _BATCH_BYTES // (row_bytes + 1)), 1), 0
+        for batch in opened.iter_batches(batch_rows, groups, wanted):
+            found = (batch.schema.get_all_field_indices(names[i])[namesakes_before[i]] for i in columns)
+            yield list(map(batch.column, found))
+            found_rows += len(batch)
+        _require_rows(found_rows, rows)
+
+    with _explaining("parquet", file):
+        opened = parquet.ParquetFile(source, pre_buffer=False)
+        schema, seen, namesakes_before = opened.schema_arrow, Counter[str](), []
+        require_few_columns(opened.metadata.num_columns, file)
+        for name in (names := schema.names):
+            namesakes_before.append(seen[name])
+            seen[name] += 1
+        sample = next(opened.iter_batches(SAMPLE_ROWS, groups), None)
+        rows = sum(opened.metadata.row_group(n).num_rows for n in groups or range(opened.num_row_groups))
+        if not sample:
+            _require_rows(0, rows)
+        table = from_batches(schema, iter([sample] if sample else []), file, read, rows)
+        return _distrusted(table, "parquet", file)
+
+
+def _require_rows(found: int, declared: int) -> None:
+    """Arrow takes a damaged page for the end of its column."""
+    if found != declared:
+        raise pa.ArrowInvalid(f"found {found:,} rows, where its footer declares {declared:,}")
+
+
+def read_arrow(source: pa.NativeFile, file: str) -> ColumnTable:
+    with _explaining("arrow", file):
+        is_stream = source.read(6) != b"ARROW1"
+        source.seek(0)
+        reader = pa.ipc.open_stream(source) if is_stream else pa.ipc.open_file(source)
+        batches = reader if is_stream else map(reader.get_batch, range(reader.num_record_batches))
+        return _distrusted(from_batches(reader.schema, _well_formed(batches), file), "arrow", file)
+
+
+def _well_formed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        batch.validate()
+        yield batch
+
+
+def _distrusted(table: ColumnTable, format: str, file: str) -> ColumnTable:
+    """Arrow's readers trust the offsets and the strings in a file, so cells are checked before use."""
+    facts: dict[str, Any] = {"readers": [partial(_valid_cells, read, format, file) for read in table.readers]}
+    if isinstance(table, BatchTable):
+        facts["batches"] = partial(_valid_batches, table, format, file)
+    return replace(table, format=format, **facts)
+
+
+def _valid_cells(read: ColumnReader, format: str, file: str, span: slice) -> Column:
+    with _explaining(format, file):
+        cells: pa.ChunkedArray = read(span)
+        cells.validate(full=True)
+        return cells
+
+
+def _valid_batches(table: BatchTable, format: str, file: str, columns: Sequence[int]) -> Iterator[Any]:
+    with _explaining(format, file):
+        for batch in table.batches(columns):
+            for array in batch:
+                array.validate(full=True)
+            yield batch
+
+
+@contextmanager
+def _explaining(format: str, file: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        if "bad_alloc" in str(error):
+            raise MemoryError from error
+        problem = f"it is not {format}, or is damaged or cut short: {error}".rstrip(".\n")
+        raise InputError(problem, file=file) from error
+
+
+READERS: dict[str, Callable[[pa.NativeFile, str], ColumnTable]] = {
+    "parquet": read_parquet,
+    "arrow": read_arrow,
+}

@@ -1,0 +1,152 @@
+"""Whatever the user hands over, as tables."""
+
+import os
+import time
+from collections.abc import AsyncIterable, Generator, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, Self
+
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import offload
+from asyncgraph.io.memory import MemoryGuard, guard_on_loop, guarded
+from asyncgraph.io.sources import cursors
+from asyncgraph.io.sources.data_frames import from_series, is_pandas_series
+from asyncgraph.io.sources.files import FileOptions, open_table
+from asyncgraph.io.sources.objects import are_plain_rows, from_arrow, from_object, from_rows, is_arrow
+from asyncgraph.io.sources.paths import Found, files_at, open_found, without_companions
+from asyncgraph.io.tables.table import RowTable, Table, cancellable
+from asyncgraph.model.errors import InputError
+
+_TURN_SECONDS = 0.001
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".v", ".gz", ".parquet", ".arrow", ".jsonl", ".xlsx"}
+
+
+class _Drained(list[Any]):
+    """Items that are ours, unlike those of a list that the user gave."""
+
+
+class AlreadyRead(tuple[Table, ...]):
+    """A source as its tables, which can be sent to another process."""
+
+    def __new__(cls, tables: Iterable[Table]) -> Self:
+        return super().__new__(cls, (table.buffered() for table in tables))
+
+
+async def drain(source: Any) -> Any:
+    """Reads a source that needs the event loop's thread. Gives any other back as it is."""
+    if isinstance(source, AsyncIterable):
+        items, turn_end = _Drained(), time.perf_counter() + _TURN_SECONDS
+        guard, counted = MemoryGuard(None), 0
+        async for item in source:
+            items.append(item)
+            if time.perf_counter() > turn_end:
+                await guard_on_loop(guard, len(items) - counted)  # The source may never wait.
+                counted, turn_end = len(items), time.perf_counter() + _TURN_SECONDS
+        if not cursors.is_cursor(source):
+            return items
+        rows: list[Any] = items
+    elif cursors.is_cursor(source):
+        rows = await cursors.fetch_all(source)
+    else:
+        return source
+    return await offload(cursors.as_table, rows, cursors.column_names(source))
+
+
+def let_go(source: Any) -> None:
+    """Frees what `drain` has gathered. To free a million rows at once would stall the loop."""
+    if isinstance(source, _Drained):
+        for _ in chunks.spans(len(source), chunks.OBJECTS):
+            del source[-chunks.OBJECTS :]
+
+
+def tables(source: Any, options: FileOptions) -> Generator[Table, None, None]:
+    """One table for each file, record batch or run of rows. A file is open until the next is asked for."""
+    if isinstance(source, AlreadyRead):
+        yield from source
+    elif all(map(_is_file, _items(source))):
+        for file in files_in(source, options):
+            with open_found(file, options) if isinstance(file, Found) else open_table(file, options) as table:
+                yield table
+    else:
+        yield from _in_memory(source)
+
+
+def files_in(source: Any, options: FileOptions) -> Iterator[Any]:
+    """What is `Found` at each path of a source that has only files. An open file stays as it is."""
+    items = _items(source)
+    paths = [os.fsdecode(item) for item in items if isinstance(item, str | os.PathLike)]
+    wanted = set(without_companions(paths))
+    for item in items:
+        if not isinstance(item, str | os.PathLike):
+            yield item
+        elif os.fsdecode(item) in wanted:
+            yield from files_at(os.fsdecode(item), options)
+
+
+def is_on_disk(source: Any) -> bool:
+    """Whether another process could read it, and read it twice. Blocks."""
+    items = _items(source)
+    return bool(items) and all(isinstance(item, str | os.PathLike) and not _is_pipe(item) for item in items)
+
+
+def vertex_tables(source: Any, encoding: str | None) -> Generator[Table, None, None]:
+    """Like `tables`, except that the strings in a list are ids, not paths."""
+    if isinstance(source, list | tuple) and any(isinstance(item, str) for item in chunks.paced(source)):
+        if all(isinstance(item, str) and _names_a_table(item) for item in source):
+            raise InputError(
+                f"{source[0]!r} in `vertices` could be an id or a file",
+                remedy="Give files as pathlib.Path objects, or ids as rows: [(id,), ...]",
+            )
+        yield from _in_memory(source)
+    elif is_pandas_series(source):
+        yield from_series(source)
+    else:
+        rows = source.items() if isinstance(source, Mapping) else source
+        yield from tables(rows, FileOptions(encoding=encoding, holds_edges=False))
+
+
+def _items(source: Any) -> Sequence[Any]:
+    return source if isinstance(source, list | tuple) else [source]
+
+
+def _is_pipe(path: str | os.PathLike[str]) -> bool:
+    is_ours = os.fsdecode(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/"))
+    return is_ours or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
+
+
+def _is_file(item: Any) -> bool:
+    return isinstance(item, str | os.PathLike) or hasattr(type(item), "readline")
+
+
+def _names_a_table(text: str) -> bool:
+    return os.path.splitext(text)[1].lower() in _TABLE_SUFFIXES and os.path.isfile(text)
+
+
+def _in_memory(source: Any) -> Iterator[Table]:
+    if table := (source if isinstance(source, Table) else from_object(source)):
+        yield table
+        return
+    if type(source).__name__.endswith("EdgeView"):
+        remedy = "Give the NetworkX graph itself, which has the direction, weights and isolated vertices"
+        raise InputError(f"cannot read a {type(source).__name__}", remedy=remedy)
+    # Dicts and bytes can be iterated, but not as rows.
+    if isinstance(source, Mapping | bytes | bytearray) or not isinstance(source, Iterable):
+        raise InputError(
+            f"cannot read a {type(source).__name__}",
+            remedy="Give a path, an open file, a data frame, a cursor, a NetworkX graph, a matrix or an "
+            "iterable of rows. A dict of tables needs a loader",
+        )
+    if isinstance(source, list) and are_plain_rows(source):
+        yield RowTable(source)
+        return
+    rows_before = 0
+    for are_batches, items in groupby(cancellable(source, is_arrow), is_arrow):
+        for item in items if are_batches else [list(guarded(items))]:
+            table = (
+                replace(from_arrow(item), rows_before=rows_before)
+                if are_batches
+                else from_rows(item, rows_before)
+            )
+            yield table
+            rows_before += table.num_rows

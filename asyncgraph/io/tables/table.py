@@ -1,0 +1,219 @@
+"""The one shape that every source takes: rows and columns that remember where they came from.
+
+A table shows its names and its first rows at once. A column is converted only when it is asked for.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import check_cancelled
+from asyncgraph.io.limits import MOST_COLUMNS
+from asyncgraph.model.errors import InputError
+
+Column: TypeAlias = "pa.ChunkedArray | list[Any]"
+
+T = TypeVar("T")
+
+SAMPLE_ROWS = 200
+ITEMS_BETWEEN_CHECKS = 1024
+
+
+def cancellable(items: Iterable[T], is_large: Callable[[T], bool] = lambda item: False) -> Iterator[T]:
+    for count, item in enumerate(items, 1):
+        if count % ITEMS_BETWEEN_CHECKS == 0 or is_large(item):
+            check_cancelled()
+        yield item
+
+
+def counted_fields(count: int) -> str:
+    return "1 field" if count == 1 else f"{count} fields"
+
+
+def require_few_columns(count: int, file: str | None, line: int | None = None) -> None:
+    if count > MOST_COLUMNS:
+        remedy = "Give one edge a row, with only the columns that you need"
+        problem = f"it has more than the limit of {MOST_COLUMNS:,} columns"
+        raise InputError(problem, file=file, line=line, remedy=remedy)
+
+
+def selected(fields: Sequence[Any], columns: Sequence[int] | None) -> Sequence[Any]:
+    return fields if columns is None else [fields[i] if i < len(fields) else None for i in columns]
+
+
+class DeclaredCount(NamedTuple):
+    """How many rows a table is said to have."""
+
+    rows: int
+    declared_by: str
+
+
+class Decoding(Protocol):
+    """How a text is decoded, which its last line can still change."""
+
+    encoding: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(ABC):
+    names: Sequence[str] | None = None
+    file: str | None = None
+    directed: bool | None = None
+    """What the source says about its edges, if anything. An undirected edge has one row."""
+    mirrors: int = 0
+    """But beside directed edges it has two, and this many of the last rows are such second ones."""
+    vertices: "Table | None" = None
+    """Those that the source declares beside its edges: a column `id`, and perhaps `value`."""
+    count: DeclaredCount | None = None
+    usual_columns: Sequence[int] | None = None
+    """The roles, where the source has a rule of its own."""
+    index_width: int = 0
+    """How many of the first columns were a data frame's index."""
+    stored_order: Sequence[int] | None = None
+    """The columns as Arrow batches hold them, if their index has moved. Numbers count in this order."""
+    may_have_row_as_names: bool = False
+    """Whether its names are text that another library may have taken from a file with no header."""
+    hidden_index: Any = None
+    """A pandas index of nameless integers, which no column shows. Of Arrow data, only its start."""
+    format: str | None = None
+    compression: str | None = None
+    decoding: Decoding | None = None
+    notes: tuple[str, ...] = ()
+    """What else a user should know about how it was read."""
+
+    def fetch(self, columns: Sequence[int], watched: Sequence[int] = ()) -> None:  # noqa: B027
+        """Names all the columns that will be asked for. A stream is read once, and keeps only these.
+
+        Of the `watched` ones, only `first_filled` will be asked.
+        """
+
+    def first_filled(self, column: int) -> Any:
+        """The first cell that is not empty, however far down. Else `None`."""
+        return first_of(self.column(column))
+
+    def column(self, column: int) -> Column:
+        if column not in self._converted:
+            self._converted[column] = self._convert(column)
+        return self._converted[column]
+
+    @cached_property
+    def sample(self) -> Sequence[Sequence[Any]]:
+        """The first rows, which are enough to tell what the columns are."""
+        return list(islice(self.rows(), SAMPLE_ROWS))
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.sample
+
+    @property
+    def encoding(self) -> str | None:
+        return self.decoding.encoding if self.decoding else None
+
+    @property
+    def borrowed_rows(self) -> int:
+        """How many of the first rows are another reader's, and only here to show how to read the rest."""
+        return 0
+
+    def filled_columns(self) -> range:
+        """All but one that a delimiter at the end of each line seems to make."""
+        return range(self.width)
+
+    def buffered(self) -> "Table":
+        """The same table, which needs no open file and can be sent to another process."""
+        return self
+
+    def label(self, column: int) -> str | int:
+        return (
+            self.names[column] if self.names and column < len(self.names) and self.names[column] else column
+        )
+
+    def sample_of(self, column: int) -> list[Any]:
+        """The cells of the sample that are filled in."""
+        return filled(row[column] for row in self.sample if column < len(row))
+
+    def error(
+        self, problem: str, *, row: int | None = None, column: int | None = None, remedy: str | None = None
+    ) -> InputError:
+        return InputError(
+            problem,
+            file=self.file,
+            line=None if row is None else self.line_of(row),
+            column=None if column is None else self.label(column),
+            remedy=remedy,
+        )
+
+    def place_of(self, row: int) -> str:
+        return f"{'line' if self.file else 'row'} {self.line_of(row):,}"
+
+    @property
+    @abstractmethod
+    def width(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def num_rows(self) -> int:
+        """Of a stream, only after `fetch`."""
+
+    @abstractmethod
+    def rows(self, columns: Sequence[int] | None = None) -> Iterator[Sequence[Any]]:
+        """Python objects, for a `GraphLoader`. Unless `columns` are chosen, rows may differ in length."""
+
+    @abstractmethod
+    def line_of(self, row: int) -> int:
+        """Where a person finds a row that has been read, counting from 1."""
+
+    @abstractmethod
+    def _convert(self, column: int) -> Column: ...
+
+    @cached_property
+    def _converted(self) -> dict[int, Column]:
+        return {}
+
+    @cached_property
+    def _firsts(self) -> dict[int, Any]:
+        """What a stream has shown of the watched columns."""
+        return {}
+
+
+@dataclass(frozen=True)
+class RowTable(Table):
+    data: Sequence[Sequence[Any]]
+    rows_before: int = 0
+
+    @cached_property
+    def width(self) -> int:
+        return max(map(len, chunks.paced(self.data)), default=len(self.names or ()))
+
+    @property
+    def num_rows(self) -> int:
+        return len(self.data)
+
+    def rows(self, columns: Sequence[int] | None = None) -> Iterator[Sequence[Any]]:
+        return (selected(row, columns) for row in self.data)
+
+    def line_of(self, row: int) -> int:
+        return self.rows_before + row + 1
+
+    def _convert(self, column: int) -> Column:
+        return [row[column] if column < len(row) else None for row in chunks.paced(self.data)]
+
+
+def first_of(cells: Column) -> Any:
+    """The first that is filled in, or `None`."""
+    if isinstance(cells, list):
+        return next(iter(filled(cells)), None)
+    row = pc.index(cells.is_valid(), True).as_py()
+    return None if row < 0 else cells[row].as_py()
+
+
+def filled(cells: Iterable[Any]) -> list[Any]:
+    """Compares nothing but strings, since an array or pandas' `NA` has no truth value."""
+    return [cell for cell in cells if cell is not None and not (isinstance(cell, str) and not cell)]

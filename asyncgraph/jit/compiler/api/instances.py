@@ -1,0 +1,111 @@
+"""Objects of the user's classes in compiled code: their methods, their constants and their attributes."""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import dataclass
+from types import FunctionType
+from typing import Any
+
+from asyncgraph.columns.layout import Layout
+from asyncgraph.introspect.overrides import overrides_of
+from asyncgraph.jit.compiler.api import pure_vertex
+from asyncgraph.jit.compiler.api.stack_frame import Framed, StackFrame
+from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value
+from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation
+from asyncgraph.jit.compiler.ir.unit import Unit
+from asyncgraph.jit.compiler.values import memory, subclasses
+from asyncgraph.jit.compiler.values.functions import Function, constant, users
+from asyncgraph.jit.contract import ABSENT
+from asyncgraph.jit.errors import NotCompilable
+
+
+def read_input(unit: Unit, *path: Any) -> Operation:
+    """Reads something that can differ from run to run. Its layout is part of what the kernel is made for."""
+    layout = unit.guard("input", *path)
+    if not isinstance(layout, Layout):
+        raise NotCompilable(f"there is no `{path[-1]}`" if layout == ABSENT else f"`{path[-1]}` is {layout}")
+    try:
+        kind = memory.type_of(layout, view=True)
+    except NotCompilable as error:
+        raise NotCompilable(f"`{path[-1]}`: {error}") from None
+
+    def emit(code: Code, this: Value, *names: Value) -> Native:
+        arg = StackFrame.of(code, this).arg("input", *path)
+        return memory.load(layout, arg.items(), arg.heap.words(), view=True)
+
+    return Operation(kind, emit)
+
+
+class Instance(Framed):
+    """`self` in a method of `kind`."""
+
+    def __init__(self, unit: Unit, kind: type, *identity: Any) -> None:
+        subclasses.refuse(kind, overrides_of(kind) & {"__getattribute__"})
+        self.kind = kind
+        super().__init__(unit, "self", kind, *identity)
+
+    def attribute(self, name: str) -> Operation:
+        return self.member(name, self.kind.__mro__)
+
+    def member(self, name: str, classes: tuple[type, ...]) -> Operation:
+        member = next((vars(kind)[name] for kind in classes if name in vars(kind)), ABSENT)
+        if member is ABSENT:
+            raise NotCompilable(f"{self.kind.__name__} has no `{name}`")
+        if isinstance(member, FunctionType):
+            return self.method(users(member))
+        if isinstance(member, property) and member.fget:
+            return users(member.fget)(self)
+        operation = constant(member.__func__ if isinstance(member, staticmethod) else member)
+        return Operation(operation.result, lambda code, this: operation.emit(code))
+
+    def value_or_none(self) -> Operation:
+        return self.attribute("value")
+
+
+class JobPartHandle(Instance):
+    """A combiner or an aggregator. Its attributes are inputs, so one kernel serves all its instances."""
+
+    def __init__(self, unit: Unit, kind: type) -> None:
+        super().__init__(unit, kind)
+
+    def attribute(self, name: str) -> Operation:
+        member = inspect.getattr_static(self.kind, name, None)
+        is_code = isinstance(member, FunctionType | property | staticmethod)
+        return super().attribute(name) if is_code else read_input(self.unit, "part", name)
+
+
+class _Super(Framed):
+    def __init__(self, instance: Instance, owner: type) -> None:
+        self._instance = instance
+        self._classes = instance.kind.__mro__[instance.kind.__mro__.index(owner) + 1 :]
+        super().__init__(instance.unit, "super()", instance, owner)
+
+    def attribute(self, name: str) -> Operation:
+        return self._instance.member(name, self._classes)
+
+
+@dataclass(frozen=True)
+class _After:
+    owner: type
+
+    def __call__(self, instance: Instance) -> Operation:
+        return Operation(_Super(instance, self.owner), lambda code, this: this.native)
+
+
+def after(owner: type) -> Intrinsic:
+    """`super()` in a method that `owner` defines."""
+    return Intrinsic(_After(owner))
+
+
+def _super_with_arguments(*arguments: Type) -> Operation:
+    raise NotCompilable("`super` compiles only without arguments")
+
+
+def _value_or_none(holder: Type) -> Operation:
+    return holder.value_or_none() if isinstance(holder, Instance) else Function(pure_vertex.value_of)(holder)
+
+
+SUPER = Intrinsic(_super_with_arguments)
+VALUE_OR_NONE = Intrinsic(_value_or_none)
+"""`x.value`, where the program goes on to ask whether it is None."""

@@ -1,0 +1,126 @@
+"""The frame: what a kernel knows about the vertex in hand. `self`, `ctx` and each edge point to it.
+
+It is on the stack, and once the hook is inlined LLVM keeps it in registers, or drops what nobody reads.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from asyncgraph.columns.layout import TEXT, Layout
+from asyncgraph.columns.sorted_ids import ABSENT, TEXT_SHIFT
+from asyncgraph.jit.compiler.ir.args import ArgTable, KernelArg
+from asyncgraph.jit.compiler.ir.code import I64, Code, Field, Native, Value, Word, Words
+from asyncgraph.jit.compiler.ir.descriptions import describe
+from asyncgraph.jit.compiler.ir.handles import Handle
+from asyncgraph.jit.compiler.ir.unit import Unit
+from asyncgraph.jit.compiler.values import memory
+from asyncgraph.jit.contract import log_layout
+
+_WORDS = 16
+
+
+class Framed(Handle):
+    """A handle whose pointer is the frame."""
+
+    def __init__(self, unit: Unit, name: str, *identity: Any) -> None:
+        self.unit = unit
+        super().__init__(name, unit, *identity)
+
+
+class StackFrame(Words):
+    table_address, slot, halted = Field(0), Field(1), Field(2)
+    value_kind, is_assigned, is_fetched = Field(3), Field(4), Field(14)
+    # The id last read from an edge, with its index, so that sending along the edge needs no search.
+    last_key, last_index = Field(5), Field(6)
+    # The out-edges: see `edges`.
+    neighbors, edge_values, edge_stride, places = Field(7), Field(8), Field(9), Field(10)
+    working_row, removed, is_reshaped = Field(11), Field(12), Field(13)
+
+    def __init__(self, code: Code, unit: Unit, pointer: Native) -> None:
+        super().__init__(code, code.builder.bitcast(pointer, I64.as_pointer()))
+        self.unit = unit
+
+    @classmethod
+    def new(cls, code: Code, unit: Unit, table_address: Word, value_type: Any = I64) -> StackFrame:
+        """The vertex's value follows the words."""
+        shape = ir.LiteralStructType([ir.ArrayType(I64, _WORDS), value_type])
+        frame = cls(code, unit, cgutils.alloca_once(code.builder, shape))
+        frame.table_address = table_address
+        return frame
+
+    @classmethod
+    def of(cls, code: Code, handle: Value) -> StackFrame:
+        pointer = handle.type.unpack(code, handle.native)[0] if handle.type.members else handle.native
+        return cls(code, handle.type.unit, pointer)
+
+    @property
+    def table(self) -> ArgTable:
+        return ArgTable(self.code, self.table_address.words().pointer)
+
+    def as_handle(self, kind: Framed) -> Value:
+        return Value(kind, self.code.builder.bitcast(self.pointer, cgutils.voidptr_t))
+
+    def value_cell(self) -> Native:
+        kind = self.code.context.get_value_type(memory.type_of(self.unit.layout("value")))
+        return self.code.builder.bitcast((self + _WORDS).pointer, kind.as_pointer())
+
+    def arg(self, *name: Any) -> KernelArg:
+        return self.table.arg(self.unit.arg_number(*name))
+
+    def array(self, name: str, element: Any = I64) -> Words:
+        return self.arg(name).items(element)
+
+    def own_index(self) -> Word:
+        return self.array("members")[self.slot]
+
+    def key_at(self, index: Word) -> Word:
+        """The key of an id is the id if it is an integer, and its code if it is a string."""
+        self.last_index, self.last_key = index, self.array("keys")[index]
+        return self.last_key
+
+    def key_of(self, id: Value) -> Word:
+        layout, id = self.unit.layout("id"), self.code.unwrapped(id)
+        if memory.layout_for(id.type) != layout:
+            self.code.trap(f"expected a vertex id ({layout}), but got {describe(id.type)}")
+            return self.code.word(0)
+        return self.code.word(self.code.cast(id, memory.type_of(layout)))
+
+    def index_of(self, key: Word) -> Word:
+        """`ABSENT` unless the id was loaded, or has just been read from an edge."""
+        index = self.code.variable(self.last_index)
+        with self.code.when(key.differs(self.last_key)):
+            if self.unit.layout("id") == TEXT:
+                index.word = (key & (2**TEXT_SHIFT - 1)).equals(0).choose(key >> TEXT_SHIFT, ABSENT)
+            else:
+                index.word = self._search(key)
+        return index.word
+
+    def log(self, kind: str, label: Any, value: Value, layout: Layout) -> None:
+        """Leaves a value for Python to partition with, after the slot and a number that orders all logs."""
+        arg, table = self.arg("log", kind, label, layout), self.table
+        value = memory.coerce(self.code, value, layout)
+        row = arg.append(log_layout(layout).width)
+        row[0], row[1] = self.slot, table.serial
+        table.serial += 1
+        memory.store(self.code, value, layout, row + 2, arg)
+        self.code.release(value)
+
+    def _search(self, key: Word) -> Word:
+        """See `Placement.buckets`."""
+        code, keys, buckets = self.code, self.array("keys"), self.arg("buckets")
+        index, bucket = code.variable(ABSENT), (key - keys[0]) >> self.array("bucket_shift")[0]
+        with code.when((bucket >= 0) & (bucket < buckets.size - 1)):
+            low, high = (code.variable(buckets.items()[bucket + n]) for n in range(2))
+            with code.repeat(lambda: low.word < high.word):
+                middle = (low.word + high.word) >> 1
+                is_after, is_found = keys[middle] < key, keys[middle].equals(key)
+                index.word = is_found.choose(middle, index.word)
+                low.word, high.word = (
+                    is_after.choose(middle + 1, low.word),
+                    is_after.choose(high.word, middle),
+                )
+        return index.word

@@ -1,0 +1,173 @@
+"""`self` in a compiled hook."""
+
+from __future__ import annotations
+
+import inspect
+
+from numba.core import types
+
+from asyncgraph.columns.layout import ENCODED, NOTHING, Layout
+from asyncgraph.introspect.overrides import overrides_of
+from asyncgraph.jit.compiler.api.edges import EdgesHandle, InEdgesHandle, OutEdges
+from asyncgraph.jit.compiler.api.instances import Instance
+from asyncgraph.jit.compiler.api.stack_frame import StackFrame
+from asyncgraph.jit.compiler.ir.code import I8, Code, Native, Value
+from asyncgraph.jit.compiler.ir.descriptions import describe
+from asyncgraph.jit.compiler.ir.handles import Operation, statement
+from asyncgraph.jit.compiler.values import memory, subclasses
+from asyncgraph.jit.compiler.values.functions import call, constant, users
+from asyncgraph.jit.contract import MIXED
+from asyncgraph.jit.errors import NotCompilable
+from asyncgraph.model.vertex import Vertex, state_lives_in_value
+from asyncgraph.state.values import DECLARED, NONE, OTHER
+
+
+class ValueCell:
+    """The frame holds the value while the hook runs, so lists and arrays alias as they do in Python.
+
+    It is stored only when the hook has returned, which leaves a vertex that traps untouched.
+    """
+
+    def __init__(self, frame: StackFrame) -> None:
+        self._frame = frame
+        self._code = frame.code
+        self._layout = frame.unit.layout("value")
+        self._type = memory.type_of(self._layout)
+
+    def enter(self) -> None:
+        frame, code = self._frame, self._code
+        frame.value_kind, frame.is_assigned = frame.array("kinds", I8)[frame.slot], 0
+        code.builder.store(code.context.get_constant_null(self._type), frame.value_cell())
+        frame.is_fetched = 0
+
+    def leave(self) -> None:
+        frame, code, arg = self._frame, self._code, self._frame.arg("values")
+        may_have_changed = frame.is_fetched if self._layout.spans else frame.is_assigned
+        with code.when(may_have_changed.differs(0)):
+            with code.when(frame.value_kind.equals(DECLARED)):
+                row = arg.items() + frame.slot * self._layout.width
+                memory.store(code, self._held(), self._layout, row, arg, reuse=True)
+            frame.array("kinds", I8)[frame.slot] = frame.value_kind
+        code.release(self._held())
+
+    def read(self) -> Native:
+        expected = NONE if self._layout == NOTHING else DECLARED
+        problem = f"`self.value` is None, or of another type than the declared {self._layout}"
+        self._code.trap(problem, when=self._frame.value_kind.differs(expected))
+        with self._code.when(self._frame.is_fetched.equals(0)):  # Only now, as a list must be copied.
+            arg, self._frame.is_fetched = self._frame.arg("values"), 1
+            row = arg.items() + self._frame.slot * self._layout.width
+            self._code.builder.store(
+                memory.load(self._layout, row, arg.heap.words()), self._frame.value_cell()
+            )
+        return self._code.retain(self._held())
+
+    def read_or_none(self) -> Native:
+        code, cell = self._code, self._code.cell(types.Optional(self._type))
+        code.builder.store(code.context.make_optional_none(code.builder, self._type), cell)
+        with code.when(self._frame.value_kind.differs(NONE)):
+            code.builder.store(code.context.make_optional_value(code.builder, self._type, self.read()), cell)
+        return code.builder.load(cell)
+
+    def assign(self, value: Value) -> None:
+        frame, code = self._frame, self._code
+        frame.is_assigned = frame.is_fetched = 1
+        if isinstance(value.type, types.Optional):
+            is_present = code.word(code.context.make_helper(code.builder, value.type, value.native).valid)
+            frame.value_kind = NONE
+            with code.when(is_present):
+                self.assign(code.unwrapped(value))
+        elif value.type == types.none:
+            frame.value_kind = NONE
+        elif frame.unit.hook == "cleanup" and not self._is_declared(value):
+            layout = memory.layout_for(value.type, MIXED)
+            frame.log("value", None, value, require_layout(layout, value, "a value"))
+            frame.value_kind = OTHER
+        else:
+            code.release(self._held())  # First, since the new value may be a view of it.
+            coerced = memory.coerce(code, value, self._layout, keep=True)
+            code.builder.store(coerced.native, frame.value_cell())
+            frame.value_kind = DECLARED
+
+    def _is_declared(self, value: Value) -> bool:
+        """Lists and arrays must stay in the frame; the rest can be fitted to the declared type by Python."""
+        layout = memory.layout_for(value.type)
+        return layout == self._layout or (bool(layout.spans) and memory.fits(value.type, self._layout))
+
+    def _held(self) -> Value:
+        return Value(self._type, self._code.builder.load(self._frame.value_cell()))
+
+
+def require_layout(layout: Layout, value: Value, what: str) -> Layout:
+    if layout == ENCODED:
+        raise NotCompilable(f"{what} of type {describe(value.type)} does not compile")
+    return layout
+
+
+def _id(code: Code, this: Value) -> Native:
+    frame = StackFrame.of(code, this)
+    return frame.key_at(frame.own_index()).native
+
+
+def _degree(code: Code, series: EdgesHandle | InEdgesHandle, this: Value) -> Native:
+    return series.length(code, series.of(StackFrame.of(code, this))).native
+
+
+@statement
+def _vote_to_halt(code: Code, this: Value) -> None:
+    StackFrame.of(code, this).halted = 1
+
+
+@statement
+def _add_edge(code: Code, this: Value, target: Value, value: Value | None = None) -> None:
+    OutEdges(StackFrame.of(code, this)).add(target, value or Value(types.float64, constant(1.0).emit(code)))
+
+
+@statement
+def _remove_edges(code: Code, this: Value, target: Value) -> None:
+    OutEdges(StackFrame.of(code, this)).remove(target)
+
+
+_METHODS = {"vote_to_halt": _vote_to_halt, "add_edge": _add_edge, "remove_edges": _remove_edges}
+
+
+class VertexHandle(Instance):
+    def attribute(self, name: str) -> Operation:
+        # Numba asks for the type of an attribute before it lets the program set it.
+        return super().attribute(name) if hasattr(self.kind, name) else Operation(types.none, _no_attribute)
+
+    def member(self, name: str, classes: tuple[type, ...]) -> Operation:
+        if next((kind for kind in classes if name in vars(kind)), None) is not Vertex:
+            return super().member(name, classes)
+        match name:
+            case "id":
+                return Operation(memory.type_of(self.unit.layout("id")), _id)
+            case "value":
+                kind = memory.type_of(self.unit.layout("value"))
+                return Operation(kind, lambda code, this: ValueCell(StackFrame.of(code, this)).read())
+            case "edges" | "in_edges" | "out_degree" | "in_degree":
+                series = (InEdgesHandle if name.startswith("in_") else EdgesHandle)(self.unit)
+                if name.endswith("degree"):
+                    return Operation(types.int64, lambda code, this: _degree(code, series, this))
+                return Operation(series, lambda code, this: series.of(StackFrame.of(code, this)))
+        return self.method(_METHODS[name]) if name in _METHODS else super().member(name, classes)
+
+    def value_or_none(self) -> Operation:
+        if self.unit.layout("value") == NOTHING:
+            return self.attribute("value")
+        kind = types.Optional(memory.type_of(self.unit.layout("value")))
+        return Operation(kind, lambda code, this: ValueCell(StackFrame.of(code, this)).read_or_none())
+
+    def assign(self, code: Code, this: Value, name: str, value: Value) -> None:
+        subclasses.refuse(self.kind, overrides_of(self.kind) & {"__setattr__"})
+        if name == "value":
+            ValueCell(StackFrame.of(code, this)).assign(value)
+        elif setter := getattr(inspect.getattr_static(self.kind, name, None), "fset", None):
+            code.release(call(code, users(setter), this, value))
+        else:
+            code.trap(state_lives_in_value(name), AttributeError)
+
+
+def _no_attribute(code: Code, this: Value) -> Native:
+    code.trap("the vertex has no such attribute", AttributeError)
+    return code.context.get_dummy_value()

@@ -1,0 +1,95 @@
+"""Operations whose outcome depends on what a variable holds at the time: None or not, an int or a float.
+
+Unlike the other bailouts and replacements of `table`, these get their operands as they are.
+"""
+
+import operator
+from collections.abc import Iterator
+
+import numpy as np
+from numba.core import types
+
+from asyncgraph.jit.compiler.builtins import bailouts
+from asyncgraph.jit.compiler.ir.code import Code, Value, Word
+from asyncgraph.jit.compiler.ir.handles import Series
+from asyncgraph.jit.compiler.ir.marks import KernelFlag
+from asyncgraph.jit.compiler.values import exactness, sharing
+from asyncgraph.jit.compiler.values.mixed import is_int, mixed
+
+
+def truth(code: Code, value: Value) -> Value:
+    is_true = code.variable(0)
+    with code.if_present(value) as present:
+        if exactness.is_number(present.type):
+            is_true.word = code.word(code.cast(present, types.boolean)).choose(1, 0)
+        elif isinstance(present.type, types.Array):
+            size = code.word(code.builtin(np.size, present).native)
+            code.trap("only an array of one item has a truth", ValueError, when=size.differs(1))
+            is_true.word = code.word(code.builtin(np.any, present).native).choose(1, 0)
+        elif present.type != types.none:
+            is_true.word = code.length(present)
+    return Value(types.boolean, is_true.word.differs(0).native)
+
+
+def falsity(code: Code, value: Value) -> Value:
+    return Value(types.boolean, code.builder.not_(truth(code, value).native))
+
+
+def identity(code: Code, one: Value, other: Value) -> Value:
+    """Of bools, lists or members of an enum."""
+    present, is_same = code.variable(0), code.variable(0)
+    for value in one, other:
+        with code.if_present(value):
+            present.word += 1
+    with code.if_present(one) as a, code.if_present(other) as b:
+        if isinstance(a.type, types.List):
+            sharing.leave_if_copy(code, a, "`is` on a list that other vertices share")
+            is_same.word = code.owner_of(a).equals(code.owner_of(b)).choose(1, 0)
+        elif isinstance(a.type, types.Boolean):
+            are_equal = code.word(a.native).equals(b.native)
+            code.leave_to_python(
+                "`is` on bools beside NumPy", when=are_equal & KernelFlag.NUMPY_SCALARS.is_set(code)
+            )
+            is_same.word = are_equal.choose(1, 0)
+        else:
+            is_same.word = code.word(code.builtin(operator.is_, a, b).native).choose(1, 0)
+    return Value(types.boolean, (present.word.equals(0) | is_same.word.equals(1)).native)
+
+
+def distinctness(code: Code, one: Value, other: Value) -> Value:
+    return Value(types.boolean, code.builder.not_(identity(code, one, other).native))
+
+
+def unsure_dtype(code: Code, items: Value, dtype: Value | None = None) -> Word:
+    """Whether NumPy, which looks at the items themselves, might choose another dtype than their type's."""
+    parts = list(_leaves(code, items))
+    numbers = [part for part in parts if exactness.is_number(part.type)]
+    if any(isinstance(number.type, types.Float) for number in numbers):
+        return code.bit(False)
+    are_ints = code.bit(any(n.type == mixed for n in numbers)) & ~code.any(~is_int(code, n) for n in numbers)
+    lists = [part for part in parts if isinstance(part.type, types.List | Series)]
+    return are_ints | code.any(_hides_dtype(code, part) for part in lists)
+
+
+def _leaves(code: Code, value: Value) -> Iterator[Value]:
+    if isinstance((value := code.unwrapped(value)).type, types.BaseTuple):
+        for part in code.parts(value):
+            yield from _leaves(code, part)
+    else:
+        yield value
+
+
+def _hides_dtype(code: Code, items: Value) -> Word:
+    """An empty list makes an array of floats, and a list of whole floats may really hold ints."""
+    is_empty, item = code.length(items).equals(0), items.type.iterator_type.yield_type
+    is_unsure = code.variable((is_empty & code.bit(item != types.float64)).choose(1, 0))
+    if isinstance(item, types.List):
+        with bailouts.items_of(code, items) as row:
+            is_unsure.word |= code.length(row).equals(0).choose(1, 0)
+    if bailouts.has_numbers(item, types.Float):
+        with code.when(KernelFlag.INTS_AMONG_FLOATS.is_set(code) & ~is_empty):
+            has_fraction = bailouts.holds(
+                lambda code, x: ~exactness.is_integer(code, x.native), of=types.Float
+            )
+            is_unsure.word |= has_fraction(code, items).choose(0, 1)
+    return is_unsure.word.equals(1)

@@ -1,0 +1,57 @@
+"""From a spec to machine code."""
+
+import warnings
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from numba.core import types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaWarning, TypingError
+
+from asyncgraph.jit.compiler.api.edges import FLOAT_STORED
+from asyncgraph.jit.compiler.ir.code import Code, Value
+from asyncgraph.jit.compiler.ir.descriptions import reason_for
+from asyncgraph.jit.compiler.ir.handles import Intrinsic, Typed, statement
+from asyncgraph.jit.compiler.ir.unit import Unit, current_unit
+from asyncgraph.jit.compiler.loops import combining, hooks, pull
+from asyncgraph.jit.compiler.passes import pipeline
+from asyncgraph.jit.contract import Artifact, KernelSpec, Key
+
+LOOPS: dict[str, Callable[..., None]] = {
+    "visit": hooks.visit,
+    "fold": hooks.fold,
+    "scatter": combining.scatter,
+    "partition": combining.partition,
+    "push": combining.push,
+    "gather_all": pull.gather_all,
+    "gather_some": pull.gather_some,
+    "gather_best": pull.gather_best,
+}
+
+
+def compile_kernel(
+    spec: KernelSpec, answer: Callable[[Key], Hashable], *, float_edges: bool = False
+) -> tuple[dict[Key, Any], Artifact | str]:
+    """The guards that it has asked for, and the kernel for those guards, or the reason why there is none."""
+    unit = Unit(answer, pipeline.compile_function, float_edges)
+
+    def emit(code: Code, address: Value) -> None:
+        LOOPS[spec.loop](spec.subject, *spec.arguments, code, unit, code.word(address.native))
+
+    generated: Any = Typed(Intrinsic(statement(emit)))
+
+    def entry(address: int) -> None:
+        generated(address)
+
+    token = current_unit.set(unit)
+    try:
+        with global_compiler_lock, warnings.catch_warnings(action="ignore", category=NumbaWarning):
+            code = pipeline.compile_entry(entry, (types.int64,))
+    except TypingError as error:
+        return unit.guards, reason_for(error)
+    finally:
+        current_unit.reset(token)
+        unit.close()
+    if FLOAT_STORED in unit.uses:
+        return compile_kernel(spec, answer, float_edges=True)
+    return unit.guards, Artifact(code, unit.args, unit.uses)

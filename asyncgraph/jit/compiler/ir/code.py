@@ -1,0 +1,250 @@
+"""A thin layer over LLVM's builder, so that code which generates code reads like the code it generates."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, NamedTuple, TypeAlias
+
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from asyncgraph.jit.errors import LEFT_TO_PYTHON
+from asyncgraph.model.errors import with_source_line
+
+Type: TypeAlias = Any
+"""A Numba type."""
+Native: TypeAlias = Any
+"""An LLVM value."""
+
+I8, I16, I32, I64 = map(ir.IntType, (8, 16, 32, 64))
+
+
+class Value(NamedTuple):
+    type: Type
+    native: Native
+    is_named: bool = False
+    """Whether a variable of the program holds it too."""
+
+
+def _arithmetic(instruction: str) -> Callable[[Word, Word | int], Word]:
+    return lambda a, b: Word(a.code, getattr(a.code.builder, instruction)(a.native, a.code.word(b).native))
+
+
+def _comparison(operator: str) -> Callable[[Word, Word | int], Word]:
+    return lambda a, b: Word(a.code, a.code.builder.icmp_signed(operator, a.native, a.code.word(b).native))
+
+
+class Word:
+    """A 64-bit integer, or the one bit that a comparison gives."""
+
+    def __init__(self, code: Code, native: Native) -> None:
+        self.code = code
+        self.native = native
+
+    __add__, __sub__, __mul__ = _arithmetic("add"), _arithmetic("sub"), _arithmetic("mul")
+    __and__, __or__, __floordiv__ = _arithmetic("and_"), _arithmetic("or_"), _arithmetic("sdiv")
+    __rshift__ = _arithmetic("lshr")
+    __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
+    equals, differs = _comparison("=="), _comparison("!=")
+
+    def __invert__(self) -> Word:
+        return Word(self.code, self.code.builder.not_(self.native))
+
+    def choose(self, if_true: Word | int, if_false: Word | int) -> Word:
+        options = (self.code.word(option).native for option in (if_true, if_false))
+        return Word(self.code, self.code.builder.select(self.native, *options))
+
+    def at_most(self, limit: Word) -> Word:
+        return (self < limit).choose(self, limit)
+
+    def words(self, element: Any = I64) -> Words:
+        """The memory at this address."""
+        return Words(self.code, self.code.builder.inttoptr(self.native, element.as_pointer()))
+
+
+class Words:
+    """Integers in memory. Narrower ones are widened as they are read."""
+
+    def __init__(self, code: Code, pointer: Native) -> None:
+        self.code = code
+        self.pointer = pointer
+
+    def __add__(self, offset: Word | int) -> Words:
+        return Words(self.code, self.code.builder.gep(self.pointer, [self.code.word(offset).native], True))
+
+    def __getitem__(self, index: Word | int) -> Word:
+        return Word(self.code, self.code.builder.zext(self.code.builder.load((self + index).pointer), I64))
+
+    def __setitem__(self, index: Word | int, word: Word | int) -> None:
+        narrowed = self.code.builder.trunc(self.code.word(word).native, self.pointer.type.pointee)
+        self.code.builder.store(narrowed, (self + index).pointer)
+
+    def prefetch(self) -> None:
+        """Starts to bring this word into the cache."""
+        builder = self.code.builder
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
+        prefetch = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(prefetch, [builder.bitcast(self.pointer, cgutils.voidptr_t), I32(0), I32(3), I32(1)])
+
+    @property
+    def address(self) -> Word:
+        return Word(self.code, self.code.builder.ptrtoint(self.pointer, I64))
+
+
+class Field:
+    """Names one word of a subclass of `Words`."""
+
+    def __init__(self, index: int) -> None:
+        self.index = index
+
+    def __get__(self, words: Words, owner: type) -> Word:
+        return words[self.index]
+
+    def __set__(self, words: Words, word: Word | int) -> None:
+        words[self.index] = word
+
+
+class Variable(Words):
+    word = Field(0)
+
+
+class Code:
+    """The place in a function where instructions are being added."""
+
+    def __init__(self, context: Any, builder: Any, line: Any = None) -> None:
+        self.context = context
+        self.builder = builder
+        self._line = line
+
+    @property
+    def place(self) -> tuple[str, int]:
+        """The user's file and line."""
+        return (self._line.filename, self._line.line) if self._line else ("<unknown>", 0)
+
+    def word(self, word: Word | int | Native) -> Word:
+        return word if isinstance(word, Word) else Word(self, I64(word) if isinstance(word, int) else word)
+
+    def bit(self, truth: bool) -> Word:
+        return Word(self, cgutils.true_bit if truth else cgutils.false_bit)
+
+    def any(self, bits: Iterable[Word]) -> Word:
+        return functools.reduce(operator.or_, bits, self.bit(False))
+
+    def variable(self, first: Word | int) -> Variable:
+        variable = Variable(self, cgutils.alloca_once(self.builder, I64))
+        variable.word = first
+        return variable
+
+    def cell(self, kind: Type) -> Native:
+        """A variable for a value of any type."""
+        return cgutils.alloca_once(self.builder, self.context.get_value_type(kind))
+
+    def when(self, condition: Word, likely: bool | None = None) -> AbstractContextManager[Any]:
+        block: AbstractContextManager[Any] = self.builder.if_then(condition.native, likely)
+        return block
+
+    def branch(self, condition: Word, likely: bool | None = None) -> AbstractContextManager[Any]:
+        """Gives two blocks: `then` and `otherwise`."""
+        blocks: AbstractContextManager[Any] = self.builder.if_else(condition.native, likely)
+        return blocks
+
+    @contextmanager
+    def count(self, start: Word | int, stop: Word | int, *, unroll: bool = True) -> Iterator[Word]:
+        position = self.variable(start)
+        with self.repeat(lambda: position.word < stop, unroll=unroll):
+            current = position.word
+            yield current
+            position.word = current + 1
+
+    @contextmanager
+    def repeat(self, condition: Callable[[], Word], *, unroll: bool = True) -> Iterator[None]:
+        """Unrolling only slows a loop that mostly ends after a turn or two."""
+        test, body, end = (self.builder.append_basic_block(name) for name in ("test", "body", "end"))
+        self.builder.branch(test)
+        self.builder.position_at_end(test)
+        self.builder.cbranch(condition().native, body, end)
+        self.builder.position_at_end(body)
+        yield
+        back = self.builder.branch(test)
+        if not unroll:
+            back.set_metadata("llvm.loop", _loop_option(self.builder.module, "llvm.loop.unroll.disable"))
+        self.builder.position_at_end(end)
+
+    def first_from(self, ordered: Words, size: Word, wanted: Word) -> Variable:
+        """The position of the first word that is at least the one wanted."""
+        low, high = self.variable(0), self.variable(size)
+        with self.repeat(lambda: low.word < high.word):
+            middle = (low.word + high.word) >> 1
+            is_after = ordered[middle] < wanted
+            low.word, high.word = is_after.choose(middle + 1, low.word), is_after.choose(high.word, middle)
+        return low
+
+    def trap(self, problem: str, error: type[Exception] = TypeError, *, when: Word | None = None) -> None:
+        """Gives up on this vertex, so that Python takes over."""
+        if self._line is not None:
+            problem = with_source_line(problem, self._line.filename, self._line.line)
+        with self.when(when or self.bit(True), likely=False):
+            self.context.call_conv.return_user_exc(self.builder, error, (problem,))
+
+    def leave_to_python(self, what: str, *, when: Word | None = None) -> None:
+        """A trap where machine code might be right, so that it is no error to have demanded compiling."""
+        self.trap(f"{what} {LEFT_TO_PYTHON}", NotImplementedError, when=when)
+
+    def builtin(self, function: Any, *arguments: Value) -> Value:
+        """Calls Numba's own version of a function or an operator, unchecked. Returns a new reference."""
+        typing = self.context.typing_context
+        callee = typing.resolve_value_type(function)
+        signature = callee.get_call_type(typing, tuple(argument.type for argument in arguments), {})
+        natives = list(map(self.cast, arguments, signature.args))
+        result = self.context.get_function(callee, signature)(self.builder, natives)
+        return Value(signature.return_type, result)
+
+    def length(self, items: Value) -> Word:
+        return self.word(self.builtin(len, items).native)
+
+    def cast(self, value: Value, kind: Type) -> Native:
+        return self.context.cast(self.builder, value.native, value.type, kind)
+
+    def unwrapped(self, value: Value) -> Value:
+        """A value that may be None, once it is known not to be."""
+        if not isinstance(value.type, types.Optional):
+            return value
+        return Value(value.type.type, self.cast(value, value.type.type), value.is_named)
+
+    @contextmanager
+    def if_present(self, value: Value) -> Iterator[Value]:
+        """A block that is skipped if the value is None."""
+        if not isinstance(value.type, types.Optional):
+            yield value
+            return
+        optional = self.context.make_helper(self.builder, value.type, value.native)
+        with self.when(self.word(cgutils.as_bool_bit(self.builder, optional.valid))):
+            yield Value(value.type.type, optional.data, value.is_named)
+
+    def parts(self, value: Value) -> list[Value]:
+        """The members of a tuple."""
+        natives = cgutils.unpack_tuple(self.builder, value.native, len(value.type))
+        return [Value(*part, value.is_named) for part in zip(value.type, natives, strict=True)]
+
+    def owner_of(self, collection: Value) -> Word:
+        """The address of the count of references to its memory, or 0 if that is not counted."""
+        meminfo = self.context.make_helper(self.builder, collection.type, collection.native).meminfo
+        return self.word(self.builder.ptrtoint(meminfo, I64))
+
+    def retain(self, value: Value) -> Native:
+        self.context.nrt.incref(self.builder, value.type, value.native)
+        return value.native
+
+    def release(self, value: Value) -> None:
+        self.context.nrt.decref(self.builder, value.type, value.native)
+
+
+def _loop_option(module: Any, name: str) -> Any:
+    """LLVM tells a loop's metadata by its first operand being itself."""
+    option = module.add_metadata([name])
+    node = ir.MDValue(module, [], name=str(len(module.metadata)))
+    node.operands = (node, option)
+    return node

@@ -1,0 +1,89 @@
+"""Where Numba puts the code that it generates. None of it goes into Numba's own engine."""
+
+import uuid
+from typing import Any
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+from numba.core import codegen
+
+from asyncgraph.jit.compiler.ir.code import I64, Code, Variable
+from asyncgraph.jit.contract import ObjectCode
+
+_COUNTERS = {"NRT_incref": 1, "NRT_decref": -1}
+
+
+class Unoptimized(codegen.JITCodeLibrary):
+    """Code that is linked and optimised only as part of an entry: once, not at each level of calls."""
+
+    _linking_libraries: list[Any]
+
+    def finalize(self) -> None:
+        self.callees, self._linking_libraries = self._linking_libraries, self._to_link()
+        super().finalize()
+
+    def _to_link(self) -> list[Any]:
+        return []
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class EntryLibrary(Unoptimized):
+    def _to_link(self) -> list[Any]:
+        """Callers first, since the linker takes only the functions that are already called for."""
+        found: dict[Any, None] = {}
+
+        def add(libraries: list[Any]) -> None:
+            for library in libraries:
+                if library not in found:
+                    add(getattr(library, "callees", []))
+                    found[library] = None
+
+        add(self._linking_libraries)
+        return list(reversed(found))
+
+    def object_code(self, function: str) -> ObjectCode:
+        """With that one function, under a new name, and whatever it needs."""
+        self.finalize()
+        module, entry = self._final_module, f"asyncgraph_{uuid.uuid4().hex}"
+        is_portable = not any(v.name.startswith("numba.dynamic.globals") for v in module.global_variables)
+        module.get_function(function).name = entry
+        for symbol in *module.functions, *module.global_variables:
+            if not (symbol.is_declaration or symbol.name == entry):
+                symbol.linkage = "linkonce_any" if symbol.name in _COUNTERS else "internal"
+        codegen.JITCodeLibrary._optimize_final_module(self)
+        if any(function.name in _COUNTERS for function in module.functions):
+            # Only now, since Numba prunes the counting of references while it is still made of calls.
+            module.link_in(llvm.parse_assembly(str(self._plain_counters())))
+            for name in _COUNTERS:
+                module.get_function(name).linkage = "internal"
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(module, builder)
+        symbols = [*module.functions, *module.global_variables]
+        imports = [s.name for s in symbols if s.is_declaration and not s.name.startswith("llvm.")]
+        return ObjectCode(self._codegen._tm.emit_object(module), entry, imports, is_portable)
+
+    def _plain_counters(self) -> ir.Module:
+        """Numba's are atomic calls, which cost more than most loops do. No list ever leaves its kernel."""
+        module = self._codegen._create_empty_module("counters")
+        shape = ir.FunctionType(ir.VoidType(), [I64.as_pointer()])
+        free = ir.Function(module, shape, "NRT_MemInfo_call_dtor")
+        for name, change in _COUNTERS.items():
+            function = ir.Function(module, shape, name)
+            function.attributes.add("alwaysinline")
+            code, [pointer] = Code(None, ir.IRBuilder(function.append_basic_block())), function.args
+            count = Variable(code, pointer)
+            with code.when(count.address.differs(0)):
+                count.word += change
+                if change < 0:
+                    with code.when(count.word.equals(0), likely=False):
+                        code.builder.call(free, [pointer])
+            code.builder.ret_void()
+        return module

@@ -1,0 +1,85 @@
+"""Gives a function a real list of its messages where reading them in place would show.
+
+A message that holds a list or an array is copied each time that it is read, and so is the sequence itself
+when it is stored. In Python they are the same objects each time. No program can tell while it reads each
+message once, as most do, and those are spared the list.
+"""
+
+import operator
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from numba.core import analysis, ir, ir_utils
+
+from asyncgraph.jit.compiler.builtins import pure
+from asyncgraph.jit.compiler.ir.code import Type
+from asyncgraph.jit.compiler.passes.rewriting import call_of, variables_of
+from asyncgraph.jit.compiler.values.functions import ours
+from asyncgraph.jit.compiler.values.memory import Span
+
+_READS = "getiter", "exhaust_iter", "getitem", "static_getitem", "call"
+
+
+class _Site(NamedTuple):
+    """A statement that does more with the sequence than to ask for its length."""
+
+    label: int
+    position: int
+    keeps: bool
+    """Whether it may hold on to the sequence itself."""
+
+
+def keep_identities(function_ir: Any, kinds: Sequence[Type]) -> None:
+    """The function must be in SSA form."""
+    entry = function_ir.blocks[min(function_ir.blocks)]
+    for assign in list(entry.find_insts(ir.Assign)):
+        kind = kinds[assign.value.index] if isinstance(assign.value, ir.Arg) else None
+        if isinstance(kind, Span) and _shows_copies(function_ir, assign.target.name, bool(kind.layout.spans)):
+            given, at = entry.scope.redefine("$given", assign.loc), entry.body.index(assign)
+            listing = call_of(assign.target, ours(pure.listed), given)
+            entry.body[at : at + 1] = [ir.Assign(assign.value, given, assign.loc), *listing]
+            function_ir._definitions = ir_utils.build_definitions(function_ir.blocks)
+
+
+def _shows_copies(function_ir: Any, name: str, are_mutable: bool) -> bool:
+    sites, graph = list(_sites(function_ir, name)), analysis.compute_cfg_from_blocks(function_ir.blocks)
+
+    def may_follow(site: _Site, other: _Site) -> bool:
+        is_later = other.label == site.label and other.position > site.position
+        return is_later or other.label in _reachable(graph, site.label)
+
+    is_read_twice = len(set(sites)) < len(sites) or any(may_follow(a, b) for a in sites for b in sites)
+    return any(site.keeps for site in sites) or (are_mutable and is_read_twice)
+
+
+def _sites(function_ir: Any, name: str) -> Iterator[_Site]:
+    for label, block in function_ir.blocks.items():
+        for position, statement in enumerate(block.body):
+            source = statement.value if isinstance(statement, ir.Assign) else statement
+            count = [variable.name for variable in variables_of(source)].count(name)
+            if count and isinstance(source, ir.Var):
+                yield from _sites(function_ir, statement.target.name)
+            elif count and not _asks_length(function_ir, source):
+                is_read = isinstance(source, ir.Expr) and (
+                    source.op in _READS or (source.op == "binop" and source.fn is operator.contains)
+                )
+                yield from [_Site(label, position, keeps=not is_read)] * count
+
+
+def _asks_length(function_ir: Any, source: Any) -> bool:
+    if not isinstance(source, ir.Expr):
+        return False
+    if source.op == "call":
+        callee = ir_utils.bailout(ir_utils.get_definition, function_ir, source.func)
+        return isinstance(callee, ir.Global) and (callee.value is len or callee.value is bool)
+    return source.op in ("unary", "binop") and source.fn in (operator.not_, operator.is_, operator.is_not)
+
+
+def _reachable(graph: Any, start: int) -> set[int]:
+    """By one jump or more."""
+    found, pending = set[int](), [start]
+    while pending:
+        new = {label for label, _ in graph.successors(pending.pop())} - found
+        found |= new
+        pending += new
+    return found

@@ -1,0 +1,125 @@
+"""Type inference that tolerates code which can run only when a value is not what it is now.
+
+A kernel is made for the types that params and aggregated values have at present. So a program may well
+compute with a None, or order an id against an infinite `Min`, in a branch that it does not take. Python
+would raise there, which makes a trap the exact translation.
+"""
+
+from typing import Any
+
+from numba.core import analysis, errors, ir, ir_utils, typeinfer, types
+
+from asyncgraph.jit.compiler.ir.code import Type
+from asyncgraph.jit.compiler.ir.descriptions import describe, refusal
+from asyncgraph.jit.compiler.passes.lowering import is_ours
+from asyncgraph.jit.compiler.passes.signatures import Signatures, replaced_in_collection
+from asyncgraph.jit.compiler.values.mixed import replaced
+from asyncgraph.jit.compiler.values.text import text
+
+_OPERATIONS = (
+    "binop",
+    "inplace_binop",
+    "unary",
+    "call",
+    "getattr",
+    "getitem",
+    "static_getitem",
+    "getiter",
+    "exhaust_iter",
+)
+
+
+class _Inferer(typeinfer.TypeInferer):
+    def __init__(self, function_ir: Any) -> None:
+        super().__init__(Signatures(), function_ir, errors.WarningsFixer(errors.NumbaWarning))
+        # Ints and floats meet only where paths do. Elsewhere a second type corrects an early guess.
+        self.typevars.set_context(Signatures(int_and_float=types.float64))
+        for block in function_ir.blocks.values():
+            for assign in block.find_insts(ir.Assign):
+                if isinstance(assign.value, ir.Expr) and assign.value.op == "phi":
+                    self.typevars[assign.target.name].context = self.context
+
+    def add_type(self, name: str, kind: Type, loc: Any, unless_locked: bool = False) -> None:
+        kind = replaced_in_collection(kind)
+        self._require_one_type(name, kind, loc)
+        super().add_type(name, kind, loc, unless_locked)
+
+    def copy_type(self, source: str, name: str, loc: Any) -> None:
+        if self.typevars[source].defined:
+            self._require_one_type(name, self.typevars[source].type, loc)
+        super().copy_type(source, name, loc)
+
+    def _require_one_type(self, name: str, kind: Type, loc: Any) -> None:
+        known = self.typevars[name]
+        if known.defined and not known.locked and self.context.unify_pairs(known.type, kind) is None:
+            subject = "a value" if name.startswith("$") else f"`{name.partition('.')[0]}`"
+            raise _changes_type(subject, [known.type, kind], known.define_loc or loc)
+
+    def _unify_return_types(self, kinds: set[Type]) -> Type:
+        if kinds and self.context.unify_types(*kinds) is None:
+            raise _changes_type("what a function returns", sorted(kinds, key=str), self.func_ir.loc)
+        return super()._unify_return_types(kinds)
+
+
+def _changes_type(subject: str, kinds: list[Type], loc: Any) -> errors.TypingError:
+    problem = refusal(f"{subject} must keep one type, but is {' and '.join(map(describe, kinds))}")
+    return errors.TypingError(str(problem), loc=loc)
+
+
+def infer(state: Any) -> Any:
+    """The types of the variables, of the result and of the calls."""
+
+    def attempt(raise_errors: bool) -> Any:
+        inferer = _Inferer(state.func_ir)
+        with state.typingctx.callstack.register(state.targetctx.target, inferer, state.func_id, state.args):
+            for number, (name, kind) in enumerate(zip(state.func_ir.arg_names, state.args, strict=True)):
+                inferer.seed_argument(name, number, kind)
+            inferer.build_constraint()
+            inferer.propagate(raise_errors=raise_errors)
+            return inferer.unify(raise_errors=raise_errors)
+
+    while True:
+        try:
+            return attempt(raise_errors=True)
+        except errors.TypingError:
+            if is_ours(state.func_ir.loc.filename) or not _cut_doomed(
+                state.func_ir, attempt(raise_errors=False)[0]
+            ):
+                raise
+
+
+def _cut_doomed(function_ir: Any, typemap: dict[str, Any]) -> bool:
+    has_cut = False
+    for block in function_ir.blocks.values():
+        at = next((at for at, statement in enumerate(block.body) if _is_doomed(statement, typemap)), None)
+        if at is not None:
+            block.body[at:] = [ir.StaticRaise(None, None, block.body[at].loc)]
+            has_cut = True
+    if has_cut:
+        _drop_unreachable(function_ir)
+    return has_cut
+
+
+def _is_doomed(statement: Any, typemap: dict[str, Any]) -> bool:
+    source = getattr(statement, "value", None)
+    if not (isinstance(statement, ir.Assign) and isinstance(source, ir.Expr) and source.op in _OPERATIONS):
+        return False
+    operands = [replaced(types.unliteral(typemap.get(v.name, types.unknown))) for v in source.list_vars()]
+    if typemap.get(statement.target.name, types.unknown) != types.unknown or types.unknown in operands:
+        return False
+    if source.op == "call" and getattr(getattr(typemap[source.func.name], "resolve", None), "unit", None):
+        return False  # The user's own helper has had its chance to cut, so its fault is another.
+    return types.none in operands or (text in operands and types.float64 in operands)
+
+
+def _drop_unreachable(function_ir: Any) -> None:
+    graph = analysis.compute_cfg_from_blocks(function_ir.blocks)
+    for label in graph.dead_nodes():
+        del function_ir.blocks[label]
+    for label, block in function_ir.blocks.items():
+        sources = {source for source, _ in graph.predecessors(label)}
+        for phi in block.find_exprs("phi"):
+            kept = [at for at, source in enumerate(phi.incoming_blocks) if source in sources]
+            phi.incoming_values[:] = [phi.incoming_values[at] for at in kept]
+            phi.incoming_blocks[:] = [phi.incoming_blocks[at] for at in kept]
+    function_ir._definitions = ir_utils.build_definitions(function_ir.blocks)

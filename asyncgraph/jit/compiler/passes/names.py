@@ -1,0 +1,58 @@
+"""Decides what a global, a closure variable or a member of a module stands for in compiled code."""
+
+import enum
+from collections.abc import Hashable
+from types import CodeType, FunctionType
+from typing import Any
+
+from numba.core.registry import cpu_target
+
+from asyncgraph.introspect.reachable import is_library
+from asyncgraph.jit.compiler.api import instances
+from asyncgraph.jit.compiler.builtins import substitutes
+from asyncgraph.jit.compiler.ir.handles import Intrinsic, Typed
+from asyncgraph.jit.compiler.values import subclasses
+from asyncgraph.jit.compiler.values.functions import ours, users
+from asyncgraph.jit.errors import NotCompilable
+from asyncgraph.jit.precheck import objection_to
+
+
+def substitute(name: str, value: Any) -> Any:
+    if isinstance(value, Typed | CodeType):
+        return value
+    if value is super:
+        return instances.SUPER
+    if callable(value) and isinstance(value, Hashable) and value in substitutes.FUNCTIONS:
+        return substitutes.FUNCTIONS[value]
+    subclasses.check_constant(value)
+    if isinstance(value, enum.IntEnum):
+        return int(value)
+    if isinstance(value, FunctionType) and value.__code__.co_filename in substitutes.PURE_FILES:
+        return ours(value)
+    if isinstance(value, FunctionType) and (
+        not is_library(value) or value.__module__.startswith("asyncgraph")
+    ):
+        return Intrinsic(users(value))
+    if isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields"):
+        return Intrinsic(substitutes.Constructor(value))
+    if getattr(value, "__module__", None) == "_operator":
+        raise NotCompilable(f"`operator.{name}` does not compile; use the operator itself")
+    if reason := objection_to(name, value):
+        raise NotCompilable(reason)
+    if callable(value) and is_library(value) and not _is_typed(value):
+        raise NotCompilable(f"`{name}` does not compile")
+    return value
+
+
+def _is_typed(value: Any) -> bool:
+    try:
+        return bool(cpu_target.typing_context.resolve_value_type(value) is not None)
+    except ValueError:
+        return False
+
+
+def needs_our_constant(value: Any) -> bool:
+    """Whether it holds a string or a flag of ints, which Numba's own constants get wrong."""
+    if isinstance(value, tuple):
+        return any(map(needs_our_constant, value))
+    return isinstance(value, str) or (isinstance(value, enum.Flag) and isinstance(value, int))

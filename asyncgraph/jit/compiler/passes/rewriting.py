@@ -1,0 +1,268 @@
+"""Changes to Numba's IR, before types are inferred."""
+
+import operator
+from collections.abc import Callable, Iterator
+from types import FunctionType, ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+from numba.core import analysis, cgutils, ir, ir_utils, types
+
+from asyncgraph.jit.compiler.api import instances
+from asyncgraph.jit.compiler.builtins import pure, substitutes
+from asyncgraph.jit.compiler.ir.code import Code, Value
+from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Typed, statement
+from asyncgraph.jit.compiler.passes.names import needs_our_constant, substitute
+from asyncgraph.jit.compiler.values.functions import constant, ours
+from asyncgraph.jit.compiler.values.memory import EMPTY_LIST
+from asyncgraph.jit.errors import NotCompilable
+
+Statements: TypeAlias = Iterator[Any]
+
+_DTYPES = {int: np.int64, float: np.float64, bool: np.bool_}
+"""Given the builtin as a dtype, some of Numba's functions make floats."""
+
+
+class Rewriter:
+    def __init__(self, function_ir: Any) -> None:
+        self._ir = function_ir
+        self._function = function_ir.func_id.func
+        self._namespaces: dict[str, Any] = {}
+
+    def substitute_globals(self) -> None:
+        self._each(self._substitute)
+
+    def finish(self) -> None:
+        """Runs once the inner functions have been inlined."""
+        self.substitute_globals()
+        self._each(self._rewrite_idiom)
+        self._hint_dict_types()
+        _bailout_unbound(self._ir.blocks)
+        self._ir._definitions = ir_utils.build_definitions(self._ir.blocks)
+
+    def _each(self, rewrite: Callable[[Any], Statements]) -> None:
+        self._ir._definitions = ir_utils.build_definitions(self._ir.blocks)
+        for label in ir_utils.find_topo_order(self._ir.blocks):
+            block = self._ir.blocks[label]
+            block.body = [new for old in block.body for new in self._rewritten(old, rewrite)]
+        self._ir._definitions = ir_utils.build_definitions(self._ir.blocks)
+
+    def _rewritten(self, old: Any, rewrite: Callable[[Any], Statements]) -> list[Any]:
+        try:
+            return list(rewrite(old)) if isinstance(old, ir.Assign) else [old]
+        except NotCompilable as error:
+            raise NotCompilable(error.reason, old.loc.filename, old.loc.line) from None
+
+    def _substitute(self, assign: Any) -> Statements:
+        source, target = assign.value, assign.target
+        if isinstance(source, ir.Global | ir.FreeVar | ir.Const):
+            name, value = getattr(source, "name", "a constant"), source.value
+        elif _is(source, "getattr") and hasattr(self._namespaces.get(source.value.name), source.attr):
+            name, value = source.attr, getattr(self._namespaces[source.value.name], source.attr)
+        else:
+            yield assign
+            return
+        is_namespace = isinstance(value, ModuleType | type) and self._is_assigned_once(target)
+        if is_namespace:
+            self._namespaces[target.name] = value
+        if is_namespace and all(_is(use, "getattr") for use in self._uses(target)):
+            yield assign if isinstance(value, ModuleType) else _set(target, None)
+        elif isinstance(value, type) and value in _DTYPES and not self._is_called(target):
+            yield _set(target, _DTYPES[value])
+        elif needs_our_constant(value):
+            yield from call_of(target, Intrinsic(lambda: constant(value)))
+        elif (replacement := substitute(name, value)) is value and not _is(source, "getattr"):
+            yield assign
+        else:
+            yield _set(target, replacement)
+
+    def _rewrite_idiom(self, assign: Any) -> Statements:
+        source, target = assign.value, assign.target
+        callee: Any = _is(source, "call") and self._definition(source.func)
+        if _is(source, "make_function"):
+            if source.closure is not None or source.defaults is not None:
+                raise NotCompilable(
+                    "a function that is passed as an argument cannot use the variables around it"
+                )
+            yield _set(target, substitute("lambda", FunctionType(source.code, self._function.__globals__)))
+        elif _is(source, "getattr") and source.attr in substitutes.METHODS:
+            yield ir.Assign(source.value, target, assign.loc)
+        elif _is(callee, "getattr") and callee.attr in substitutes.METHODS:
+            method = substitutes.METHODS[callee.attr]
+            yield from call_of(target, method, source.func, *source.args, named=source.kws)
+        elif _type_of_global(callee) is instances.SUPER and not source.args:
+            owner = self._function.__closure__[self._function.__code__.co_freevars.index("__class__")]
+            this = target.scope.get(self._ir.arg_names[0])
+            yield from call_of(target, instances.after(owner.cell_contents), this)
+        elif isinstance(callee, ir.Global) and callee.value is zip and [*dict(source.kws)] == ["strict"]:
+            [(_, strict)], source.kws = source.kws, ()
+            for other in source.args[1:]:
+                checked = target.scope.redefine("$checked", assign.loc)
+                yield from call_of(checked, ours(pure.require_same_length), strict, source.args[0], other)
+            yield assign
+        elif _is(source, "getattr") and source.attr == "value" and self._is_tested_for_none(target):
+            yield from call_of(target, instances.VALUE_OR_NONE, source.value)
+        elif _is(source, "exhaust_iter") and source.count == 2:
+            pair = target.scope.redefine("$pair", assign.loc)
+            yield from call_of(pair, substitutes.UNPACKABLE, source.value)
+            source.value = pair
+            yield assign
+        elif _is(source, "build_list") and source.items and self._only_becomes_array(target):
+            yield ir.Assign(ir.Expr.build_tuple(source.items, source.loc), target, assign.loc)
+        elif _is(source, "build_list") and not source.items and self._is_only_handed_on(target):
+            yield from call_of(target, EMPTY_LIST)
+        else:
+            yield assign
+
+    def _hint_dict_types(self) -> None:
+        """Numba types `{}` by what is stored in it, which goes in a circle for `d[k] = d.get(k, 0) + 1`.
+
+        So a branch that is never taken stores the default.
+        """
+        blocks = self._ir.blocks
+        for block in list(blocks.values()):
+            hints = [
+                ir.SetItem(method.value, *call.args, call.loc)
+                for call in block.find_exprs("call")
+                if len(call.args) == 2 and _is(method := self._definition(call.func), "getattr")
+                if method.attr == "get" and _is(self._definition(method.value), "build_map")
+                if not self._is_none(call.args[1])
+            ]
+            if hints:
+                never, hinting, onward = (
+                    block.scope.redefine("$never", block.loc),
+                    max(blocks) + 1,
+                    max(blocks) + 2,
+                )
+                blocks[hinting], blocks[onward] = block.copy(), block.copy()
+                blocks[hinting].body, blocks[onward].body = (
+                    [*hints, ir.Jump(onward, block.loc)],
+                    block.body[-1:],
+                )
+                block.body[-1:] = [*call_of(never, _NEVER), ir.Branch(never, hinting, onward, block.loc)]
+
+    def _definition(self, variable: Any) -> Any:
+        return ir_utils.bailout(ir_utils.get_definition, self._ir, variable)
+
+    def _is_none(self, variable: Any) -> bool:
+        return isinstance(source := self._definition(variable), ir.Const) and source.value is None
+
+    def _uses(self, variable: Any) -> list[Any]:
+        statements = (s for block in self._ir.blocks.values() for s in block.body)
+        sources = (s.value if isinstance(s, ir.Assign) else s for s in statements)
+        return [s for s in sources if variable.name in [v.name for v in variables_of(s)]]
+
+    def _is_only_handed_on(self, variable: Any) -> bool:
+        """Whether an empty list goes straight to where its type is declared."""
+        uses = self._uses(variable)
+        if len(uses) != 1 or not self._is_assigned_once(variable):
+            return False
+        return isinstance(uses[0], ir.SetAttr) or _is(uses[0], "call", "build_tuple")
+
+    def _only_becomes_array(self, variable: Any) -> bool:
+        """As a tuple, it then keeps the type of each item, which decide the dtype."""
+        uses = self._uses(variable)
+        if len(uses) != 1 or not self._is_assigned_once(variable):
+            return False
+        if _is(uses[0], "build_list"):
+            [outer] = (
+                name for name, sources in self._ir._definitions.items() if any(s is uses[0] for s in sources)
+            )
+            rows = map(self._definition, uses[0].items)
+            are_written_out = all(_is(row, "build_list", "build_tuple") for row in rows)
+            return are_written_out and self._only_becomes_array(ir.Var(variable.scope, outer, variable.loc))
+        callee = _is(uses[0], "call") and self._definition(uses[0].func)
+        return _type_of_global(callee) is substitutes.FUNCTIONS[np.array]
+
+    def _is_called(self, variable: Any) -> bool:
+        return any(_is(use, "call") and use.func.name == variable.name for use in self._uses(variable))
+
+    def _is_assigned_once(self, variable: Any) -> bool:
+        return len(self._ir._definitions[variable.name]) == 1
+
+    def _is_tested_for_none(self, variable: Any) -> bool:
+        """With `is`, or on the spot by its truth, as in `self.value or 0`."""
+        return any(
+            (_is(use, "binop") and use.fn in (operator.is_, operator.is_not))
+            or (variable.is_temp and self._tests_truth(use))
+            for use in self._uses(variable)
+        )
+
+    def _tests_truth(self, use: Any) -> bool:
+        callee: Any = _is(use, "call") and self._definition(use.func)
+        is_bool = isinstance(callee, ir.Global) and callee.value is bool
+        return is_bool or (_is(use, "unary") and use.fn is operator.not_)
+
+
+def _bailout_unbound(blocks: dict[int, Any]) -> None:
+    """Numba reads an unassigned variable as anything it likes, so each that might be one gets a flag."""
+    entry = blocks[min(blocks)]
+    flags = {name: entry.scope.redefine("$is_bound", entry.loc) for name in sorted(_maybe_unbound(blocks))}
+    for block in blocks.values():
+        body: list[Any] = []
+        for old in block.body:
+            if isinstance(old, ir.Del):
+                if old.value in flags:
+                    body.append(ir.Assign(ir.Const(0, old.loc), flags[old.value], old.loc))
+                continue
+            is_assignment = isinstance(old, ir.Assign)
+            for name in flags.keys() & {v.name for v in variables_of(old.value if is_assignment else old)}:
+                body += call_of(block.scope.redefine("$checked", old.loc), _REQUIRE_BOUND, flags[name])
+            body.append(old)
+            if is_assignment and old.target.name in flags:
+                body.append(ir.Assign(ir.Const(1, old.loc), flags[old.target.name], old.loc))
+        block.body = body
+    entry.body[:0] = [ir.Assign(ir.Const(0, entry.loc), flag, entry.loc) for flag in flags.values()]
+
+
+def _maybe_unbound(blocks: dict[int, Any]) -> set[str]:
+    """The variables that some path from the entry reads before it assigns them."""
+    uses = analysis.compute_use_defs(blocks)
+    needed = {label: set(uses.usemap[label]) for label in blocks}
+    has_grown = True
+    while has_grown:
+        has_grown = False
+        for label, block in reversed(blocks.items()):
+            later = {name for target in block.terminator.get_targets() for name in needed[target]}
+            if new := later - uses.defmap[label] - needed[label]:
+                needed[label] |= new
+                has_grown = True
+    return needed[min(blocks)]
+
+
+def _require_bound(code: Code, flag: Value) -> None:
+    is_unbound = code.word(code.cast(flag, types.int64)).equals(0)
+    code.trap("a variable is read before it is assigned", UnboundLocalError, when=is_unbound)
+
+
+_NEVER = Intrinsic(lambda: Operation(types.boolean, lambda code: cgutils.false_bit))
+_REQUIRE_BOUND = Intrinsic(statement(_require_bound))
+
+
+def _is(source: Any, *operations: str) -> bool:
+    return isinstance(source, ir.Expr) and source.op in operations
+
+
+def _type_of_global(source: Any) -> Any:
+    return (
+        source.value._numba_type_
+        if isinstance(source, ir.Global) and isinstance(source.value, Typed)
+        else None
+    )
+
+
+def variables_of(source: Any) -> list[Any]:
+    return (
+        [source] if isinstance(source, ir.Var) else source.list_vars() if isinstance(source, ir.Inst) else []
+    )
+
+
+def _set(target: Any, value: Any) -> Any:
+    value = Typed(value) if isinstance(value, Intrinsic) else value
+    return ir.Assign(ir.Global("substitute", value, target.loc), target, target.loc)
+
+
+def call_of(target: Any, intrinsic: Intrinsic, *arguments: Any, named: Any = ()) -> Statements:
+    callee = target.scope.redefine("$intrinsic", target.loc)
+    yield _set(callee, intrinsic)
+    yield ir.Assign(ir.Expr.call(callee, list(arguments), named, target.loc), target, target.loc)

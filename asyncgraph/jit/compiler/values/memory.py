@@ -1,0 +1,280 @@
+"""Moves values between their layouts in memory and the types that compiled code computes with."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from numba.core import cgutils, types
+from numba.cpython.listobj import ListInstance
+from numba.np import arrayobj
+
+from asyncgraph.columns.layout import (
+    BOOL,
+    ENCODED,
+    FLOAT,
+    INT,
+    NOTHING,
+    TEXT,
+    Layout,
+    List,
+    Record,
+    Tensor,
+    list_of,
+    record_of,
+)
+from asyncgraph.jit.compiler.ir.args import KernelArg
+from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Word, Words
+from asyncgraph.jit.compiler.ir.descriptions import describe
+from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Series
+from asyncgraph.jit.compiler.values import exactness, sharing
+from asyncgraph.jit.compiler.values.mixed import flagged, is_int, mixed
+from asyncgraph.jit.compiler.values.text import text
+from asyncgraph.jit.contract import MIXED
+from asyncgraph.jit.errors import NotCompilable
+
+_SCALARS: dict[Layout, Type] = {
+    FLOAT: types.float64,
+    INT: types.int64,
+    BOOL: types.boolean,
+    TEXT: text,
+    MIXED: mixed,
+}
+_DTYPES = {"float64": types.float64, "int64": types.int64, "bool": types.boolean}
+
+_empty_list = types.Opaque("[]")
+EMPTY_LIST = Intrinsic(lambda: Operation(_empty_list, lambda code: None))
+"""`[]`, which takes its item type from where it is put."""
+
+
+class Span(Series):
+    """Rows that are read where they lie: the messages of a vertex, or a list among the params."""
+
+    members = ("count", "stride", "heap")
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.item_type = type_of(layout)
+        super().__init__(f"read-only list[{layout}]", layout)
+
+    def over(self, arg: KernelArg, start: Word, stop: Word) -> Native:
+        first = arg.items() + start * arg.stride
+        return self.pack(arg.code, first.pointer, stop - start, arg.stride, arg.heap)
+
+    def places(self, code: Code, native: Native) -> Word:
+        return self.unpack(code, native)[1][0]
+
+    def item(self, code: Code, native: Native, place: Word) -> Native:
+        pointer, (_, stride, heap) = self.unpack(code, native)
+        rows = Words(code, code.builder.bitcast(pointer, I64.as_pointer()))
+        return load(self.layout, rows + place * stride, heap.words())
+
+
+def type_of(layout: Layout, *, view: bool = False) -> Type:
+    """With `view`, lists and arrays are read in place. Else they are the program's own copies."""
+    match layout:
+        case Record(fields, kind):
+            members = [type_of(field, view=view) for field in fields]
+            return types.BaseTuple.from_types(members, None if kind is tuple else kind)
+        case List(item):
+            return Span(item) if view else types.List(type_of(item))
+        case Tensor(dtype, ndim) if dtype in _DTYPES:
+            return types.Array(_DTYPES[dtype], ndim, "C", readonly=view)
+        case _ if layout == NOTHING or layout in _SCALARS:
+            return _SCALARS.get(layout, types.none)
+    raise NotCompilable(f"a {layout} does not compile")
+
+
+def layout_for(kind: Type, either: Layout = FLOAT) -> Layout:
+    """`ENCODED` if values of this type have none. A mixed number gets the layout `either`."""
+    kind = types.unliteral(kind)
+    if kind == mixed:
+        return either
+    if isinstance(kind, types.Optional):
+        return layout_for(kind.type, either)
+    if isinstance(kind, types.BaseTuple):
+        return record_of([layout_for(part, either) for part in kind], getattr(kind, "instance_class", tuple))
+    if isinstance(kind, types.List | Span) or kind == _empty_list:
+        return list_of(layout_for(_item_type(kind) or types.int64))
+    if isinstance(kind, types.Array) and kind.dtype in _DTYPES.values():
+        return Tensor(str(kind.dtype), kind.ndim)
+    by_type: dict[Type, Layout] = {types.none: NOTHING, **{t: layout for layout, t in _SCALARS.items()}}
+    return by_type.get(kind, ENCODED)
+
+
+def fits(kind: Type, layout: Layout) -> bool:
+    """Whether a value of this type may have an equal in the layout, as in `Layout.adopt`."""
+    kind = kind.type if isinstance(kind, types.Optional) else kind
+    match layout:
+        case Record(fields, tuple_class) if isinstance(kind, types.BaseTuple):
+            is_alike = getattr(kind, "instance_class", tuple) is tuple_class and len(kind) == len(fields)
+            return is_alike and all(map(fits, kind, fields))
+        case List(item):
+            return kind == _empty_list or (
+                isinstance(kind, types.List | Span) and fits(_item_type(kind), item)
+            )
+    if layout in (INT, FLOAT, MIXED):
+        return exactness.is_number(kind)
+    return layout != ENCODED and layout_for(kind) == layout
+
+
+def coerce(code: Code, value: Value, layout: Layout, *, keep: bool = False) -> Value:
+    """A new reference to an equal value of the layout's own type. Traps if there is none.
+
+    With `keep` the program goes on using the result, so it must not be a copy of what a variable holds.
+    """
+    kind, value = type_of(layout), code.unwrapped(value)
+    if not fits(value.type, layout):
+        code.trap(f"expected {layout}, as declared, but got {_describe(value.type)}")
+        return Value(kind, code.context.get_constant_null(kind))
+    if isinstance(layout, Record):
+        members = [
+            coerce(code, *pair, keep=keep).native
+            for pair in zip(code.parts(value), layout.fields, strict=True)
+        ]
+        return Value(kind, code.context.make_tuple(code.builder, kind, members))
+    if not layout.spans:
+        exactness.check_cast(code, value, kind)
+        return Value(kind, code.cast(value, kind))
+    if value.type == kind or (isinstance(value.type, types.List) and value.type.dtype == kind.dtype):
+        return Value(kind, code.retain(value))
+    if keep and value.is_named and value.type.mutable:
+        code.trap(f"expected exactly {layout}, as declared, but got {_describe(value.type)}")
+    elif keep and isinstance(value.type, types.List | types.Array):
+        owner = code.owner_of(value)
+        with code.when(owner.differs(0)):
+            code.leave_to_python("keeping a view or a list that is still in use", when=owner.words()[0] > 1)
+    if isinstance(layout, List):
+        copy = Value(kind, _converted_list(code, value, layout.item))
+    else:
+        copy = Value(
+            kind, code.context.compile_internal(code.builder, _copy, kind(value.type), [value.native])
+        )
+    if keep and not value.type.mutable and value.type != _empty_list:
+        sharing.tag(code, copy)
+    return copy
+
+
+def load(layout: Layout, row: Words, heap: Words, *, view: bool = False) -> Native:
+    code, kind = row.code, type_of(layout, view=view)
+    match layout:
+        case Record():
+            members = [
+                load(f, row + at, heap, view=view)
+                for at, f in zip(layout.starts, layout.fields, strict=False)
+            ]
+            return code.context.make_tuple(code.builder, kind, members)
+        case List(item):
+            first, count = heap + row[0], row[1] // item.width
+            if view:
+                return kind.pack(code, first.pointer, count, code.word(item.width), heap.address)
+            return _new_list(code, item, count, lambda at: load(item, first + at * item.width, heap))
+        case Tensor(_, ndim):
+            return _load_array(kind, heap + row[0], [row[2 + axis].native for axis in range(ndim)])
+    if layout == NOTHING:
+        return code.context.get_dummy_value()
+    if layout == MIXED:
+        return flagged(code, _bits(code, row[0].native, types.float64), row[1].differs(0))
+    return row[0].differs(0).native if layout == BOOL else _bits(code, row[0].native, kind)
+
+
+def store(
+    code: Code, value: Value, layout: Layout, row: Words, arg: KernelArg, *, reuse: bool = False
+) -> None:
+    """Writes any value that `coerce` would take. With `reuse`, the row's old spans may be overwritten."""
+    value = coerce(code, value, layout)
+    _write(value, layout, row, arg, reuse)
+    code.release(value)
+
+
+def _write(value: Value, layout: Layout, row: Words, arg: KernelArg, reuse: bool) -> None:
+    code = row.code
+    match layout:
+        case Record():
+            for start, field, part in zip(layout.starts, layout.fields, code.parts(value), strict=False):
+                _write(part, field, row + start, arg, reuse)
+        case List(item):
+            items = ListInstance(code.context, code.builder, value.type, value.native)
+            first = _room(row, arg, code.word(items.size) * item.width, reuse)
+            with code.count(0, code.word(items.size)) as at:
+                _write(
+                    Value(value.type.dtype, items.getitem(at.native)),
+                    item,
+                    first + at * item.width,
+                    arg,
+                    False,
+                )
+        case Tensor():
+            array = code.context.make_array(value.type)(code.context, code.builder, value.native)
+            size = code.word(array.nitems) * array.itemsize
+            cgutils.raw_memcpy(
+                code.builder, _room(row, arg, (size + 7) >> 3, reuse).pointer, array.data, size.native, 1
+            )
+            for axis, extent in enumerate(cgutils.unpack_tuple(code.builder, array.shape)):
+                row[2 + axis] = extent
+        case _ if layout == MIXED:
+            row[0] = code.builder.bitcast(code.cast(value, types.float64), I64)
+            row[1] = is_int(code, value).choose(1, 0)
+        case _ if layout.width:
+            widen = code.builder.zext if layout == BOOL else code.builder.bitcast
+            row[0] = widen(value.native, I64)
+
+
+def _room(row: Words, arg: KernelArg, words: Word, reuse: bool) -> Words:
+    with row.code.when(words > row[1] if reuse else words >= 0):
+        row[0] = arg.allocate(words)
+    row[1] = words
+    return arg.heap.words() + row[0]
+
+
+def _load_array(kind: Type, data: Words, shape: list[Native]) -> Native:
+    context, builder = data.code.context, data.code.builder
+    if kind.mutable:
+        array = arrayobj._empty_nd_impl(context, builder, kind, shape)
+        cgutils.raw_memcpy(builder, array.data, data.pointer, array.nitems, array.itemsize)
+        return array._getvalue()
+    element = context.get_data_type(kind.dtype)
+    strides = [I64(context.get_abi_sizeof(element))]
+    for extent in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], extent))
+    array = context.make_array(kind)(context, builder)
+    pointer = builder.bitcast(data.pointer, element.as_pointer())
+    return arrayobj.populate_array(array, pointer, shape, strides, strides[-1], None)._getvalue()
+
+
+def _new_list(code: Code, item: Layout, count: Word, item_at: Callable[[Word], Native]) -> Native:
+    items = ListInstance.allocate(code.context, code.builder, types.List(type_of(item)), count.native)
+    items.size = count.native
+    with code.count(0, count) as at:
+        items.inititem(at.native, item_at(at), incref=False)
+    return items.value
+
+
+def _converted_list(code: Code, value: Value, item: Layout) -> Native:
+    source = value.type
+    read: Callable[[Word], Native]
+    if isinstance(source, Span):
+        count, read = source.places(code, value.native), lambda at: source.item(code, value.native, at)
+    elif isinstance(source, types.List):
+        items = ListInstance(code.context, code.builder, source, value.native)
+        count, read = code.word(items.size), lambda at: items.getitem(at.native)
+    else:
+        return _new_list(code, item, code.word(0), lambda at: code.context.get_constant_null(type_of(item)))
+    return _new_list(
+        code, item, count, lambda at: coerce(code, Value(_item_type(source), read(at)), item).native
+    )
+
+
+def _item_type(kind: Type) -> Type:
+    return kind.item_type if isinstance(kind, Span) else getattr(kind, "dtype", None)
+
+
+def _bits(code: Code, word: Native, kind: Type) -> Native:
+    return code.builder.bitcast(word, code.context.get_value_type(kind))
+
+
+def _describe(kind: Type) -> object:
+    return describe(kind) if (layout := layout_for(kind)) == ENCODED else layout
+
+
+def _copy(array: Native) -> Native:
+    return array.copy()

@@ -1,0 +1,45 @@
+"""Faster sets of integers and ids, in Numba's own layout.
+
+A search mostly ends at the first entry that it looks at if the table is sparse, and then takes no branch
+that the processor could guess wrong.
+"""
+
+from typing import Any
+
+from numba.core import types
+from numba.core.imputils import for_iter
+from numba.cpython import setobj
+from numba.cpython.listobj import ListInstance
+
+from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value
+from asyncgraph.jit.compiler.values.text import text
+
+_SPARSENESS = 4
+_MOST_SPARE_ITEMS = 1 << 16
+
+
+def is_of_words(kind: Type, container: type) -> bool:
+    typed: Any = kind
+    return isinstance(kind, container) and typed.dtype in (types.int64, text)
+
+
+def from_list(code: Code, items: Value, kind: Type) -> Native:
+    count = code.word(ListInstance(code.context, code.builder, items.type, items.native).size)
+    room = count + (count * (_SPARSENESS - 1)).at_most(code.word(_MOST_SPARE_ITEMS))
+    made = setobj.SetInstance.allocate(code.context, code.builder, kind, room.native)
+    with for_iter(code.context, code.builder, items.type, items.native) as loop:
+        made.add(loop.value, do_resize=False)
+    return made.value
+
+
+def contains(code: Code, members: Value, item: Value) -> Native:
+    table = setobj.SetInstance(code.context, code.builder, members.type, members.native)
+    hashed = code.word(setobj.get_hash_value(code.context, code.builder, item.type, item.native))
+    entry = table.payload.get_entry((hashed & table.payload.mask).native)
+    stored = code.word(entry.hash)
+    is_here = stored.equals(hashed) & code.word(entry.key).equals(item.native)
+    found = code.variable(is_here.choose(1, 0))
+    # A sum, since LLVM would turn two conditions into two branches.
+    with code.when((found.word + stored.equals(setobj.EMPTY).choose(1, 0)).equals(0), likely=False):
+        found.word = code.word(table.contains(item.native)).choose(1, 0)
+    return found.word.equals(1).native

@@ -1,0 +1,212 @@
+"""A worker's side of its kernels: it answers what units ask, and supplies what args are named for."""
+
+import enum
+import functools
+import operator
+from collections.abc import Callable, Hashable
+from types import FunctionType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asyncgraph.columns.arrays import Array, with_room
+from asyncgraph.columns.column import Buffer, Column
+from asyncgraph.columns.layout import ENCODED, TEXT, Layout, LayoutError, layout_of
+from asyncgraph.concurrency.work import PYTHON, Work
+from asyncgraph.graph.adjacency import Direction
+from asyncgraph.introspect.overrides import CONSTRUCTORS, overrides_of
+from asyncgraph.jit.contract import ABSENT, CHAINS, Key
+from asyncgraph.jit.errors import LEFT_TO_PYTHON, NotCompilable
+from asyncgraph.jit.runtime.args import KernelArgs
+from asyncgraph.jit.runtime.kernels import Kernel, KernelSource
+from asyncgraph.state.worker_state import WorkerState
+
+
+class Link(NamedTuple):
+    """A kernel, and what it takes to keep its args current."""
+
+    kernel: Kernel
+    args: KernelArgs
+    changing_guards: list[tuple[Key, Any]]
+    supplies: list[tuple[Key, Callable[["KernelBindings"], Array | Column | Buffer]]]
+
+
+class KernelBindings:
+    def __init__(self, state: WorkerState, subject: Any, part: object = None) -> None:
+        """`subject` is what the kernels inline, and `part` the object whose attributes they may read."""
+        self._state = state
+        self._source = KernelSource(state, subject)
+        self._holders = {"scope": state.scope, "params": state.scope.params, "part": part}
+        self._replaced_method = _replaced_method(part)
+        self._inputs: dict[Key, tuple[Any, Column | str]] = {}
+        self._perishable: list[Key] = []
+        self._links: dict[Key, Link] = {}
+        self._keys: Array | None = None
+        self._known_keys = 0
+
+    def is_connected(self, *loop: Any) -> bool:
+        return loop in self._links
+
+    def connect(self, *loop: Any) -> Work[Link]:
+        """A kernel for things as they are, with the args bound that last for a pass. Raises `NotCompilable`."""
+        if self._replaced_method:
+            raise NotCompilable(
+                f"`{self._replaced_method}`, a method that the instance replaces, {LEFT_TO_PYTHON}"
+            )
+        if self._source.refresh():
+            self._links.clear()
+        link = self._links.get(loop)
+        if link is None or not self._still_hold(link.changing_guards):
+            kernel = yield from self._source.kernel(loop[0], loop[1:], self._answer)
+            if ("buckets",) in kernel.args:
+                yield from self._make_buckets()
+            guards = [expected for expected in kernel.guards.items() if expected[0][0] in ("input", "edges")]
+            supplies = [(name, supply) for name in kernel.args if (supply := _supply_of(name))]
+            link = self._links[loop] = Link(kernel, KernelArgs(kernel.args), guards, supplies)
+        bind = link.args.bind
+        for name, supply in link.supplies:
+            bind(name, supply(self))
+        return link
+
+    def forget_inputs(self) -> None:
+        """Python has had its turn, and may have changed a list or an array in place."""
+        while self._perishable:
+            self._inputs.pop(self._perishable.pop(), None)
+
+    @functools.cached_property
+    def _chains(self) -> Array:
+        return np.zeros(CHAINS, np.int64)
+
+    def _make_buckets(self) -> Work[None]:
+        """Before they are bound, which happens on the loop."""
+        partition_map = self._state.partition.id_map.partition_map
+        yield len(partition_map.ids)
+        _ = partition_map.buckets
+        yield PYTHON
+
+    def _still_hold(self, guards: list[tuple[Key, Any]]) -> bool:
+        for guard_key, expected in guards:
+            if (answer := self._answer(guard_key)) is not expected and answer != expected:
+                return False
+        return True
+
+    def _answer(self, guard_key: Key) -> Hashable:
+        plan = self._state.plan
+        match guard_key:
+            case ["input", _, _]:
+                held = self._input(guard_key)
+                return held if isinstance(held, str) else held.layout
+            case ["edges", direction]:
+                return self._edge_layout(direction)
+            case ["id" | "value" | "message" as what]:
+                layout: Layout = getattr(plan, f"{what}_layout")
+                return layout
+            case ["combines"]:
+                return plan.program.combiner is not None
+            case ["separates neighbor sends"]:
+                return plan.program.combines_before_sending and not plan.options.trace
+            case ["aggregator", name]:
+                return name in plan.program.aggregators
+            case ["code", text]:
+                codes = plan.codebook.codes([text])
+                return None if codes is None else int(codes[0])
+        raise AssertionError(guard_key)
+
+    def _input(self, key: Key) -> Column | str:
+        _, source, name = key
+        if source == "aggregated":
+            value = self._state.outputs.aggregated.get(name)
+        else:
+            value = getattr(self._holders[source], name, ABSENT)
+        before, held = self._inputs.get(key, (self, ABSENT))
+        if value is not before:
+            if not (type(value) is type(before) and _overwrite(held, value)):
+                held = ABSENT if value is ABSENT else self._packed(_plain(value))
+            self._inputs[key] = value, held
+            if isinstance(held, str) or held.layout.spans:
+                self._perishable.append(key)
+        return held
+
+    def _packed(self, value: Any) -> Column | str:
+        try:
+            if (layout := layout_of(value, TEXT)) != ENCODED:
+                return Column.exactly([value], layout, self._state.plan.codebook)
+        except LayoutError:
+            return f"a {type(value).__name__} that holds mixed types, huge integers or unknown strings"
+        return f"a {type(value).__name__} of a kind that does not compile"
+
+    def _edge_layout(self, direction: Direction) -> Layout:
+        edges = self._state.adjacency(direction)
+        layout, extra = edges.base.values.layout, edges.extra_values
+        if extra.size and extra.layout != layout:
+            layout = ENCODED if edges.split else extra.layout
+        return ENCODED if layout.spans or layout.holds_text else layout
+
+    def _all_keys(self) -> Array:
+        id_map = self._state.partition.id_map
+        if self._keys is None:
+            self._keys, self._known_keys = (
+                np.ascontiguousarray(id_map.partition_map.ids.keys),
+                id_map.loaded,
+            )
+        if new := id_map.extra_ids[self._known_keys - id_map.loaded :]:
+            plan = self._state.plan
+            self._keys = with_room(self._keys, len(id_map))
+            self._keys[self._known_keys : len(id_map)] = self._keys_of(new, plan.id_layout)
+            self._known_keys = len(id_map)
+        return self._keys
+
+    def _keys_of(self, ids: list[Any], layout: Layout) -> Array:
+        try:
+            return Column.exactly(ids, layout, self._state.plan.codebook).rows[:, 0]
+        except LayoutError:
+            raise NotCompilable("the job has made up new string ids") from None
+
+
+def _replaced_method(part: object) -> str | None:
+    """Kernels inline the methods of the class."""
+    names = getattr(part, "__dict__", ())
+    return next((name for name in names if isinstance(getattr(type(part), name, None), FunctionType)), None)
+
+
+def _supply_of(name: Key) -> Callable[[KernelBindings], Any] | None:
+    match name:
+        case ["input", _, _]:
+            return operator.methodcaller("_input", name)
+        case ["edges", direction, member]:
+            read = operator.attrgetter(f"base.{member}" if member in ("neighbors", "values") else member)
+            return lambda own: read(own._state.adjacency(direction))
+        case ["keys"]:
+            return KernelBindings._all_keys
+        case [plain] if plain in _PATHS:
+            return operator.attrgetter(_PATHS[plain])
+    return None
+
+
+_PATHS = {
+    "members": "_state.partition.members",
+    "buckets": "_state.partition.id_map.partition_map.buckets.starts",
+    "bucket_shift": "_state.partition.id_map.partition_map.buckets.shift",
+    "owners": "_state.partition.id_map.partition_map.owner",
+    "kinds": "_state.values.kinds",
+    "values": "_state.values.declared",
+    "chains": "_chains",
+}
+
+
+def _overwrite(held: Column | str, value: Any) -> bool:
+    """The usual change, as of `ctx.superstep`, is from one number to another."""
+    if isinstance(held, str) or not (
+        type(value) is float or (type(value) is int and value.bit_length() < 64)
+    ):
+        return False
+    held.numbers()[0] = value
+    return True
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_plain, value))
+    if isinstance(value, enum.IntEnum | enum.StrEnum) and overrides_of(type(value)) <= CONSTRUCTORS:
+        return value.value
+    return value.item() if isinstance(value, np.float64 | np.int64 | np.bool_) else value

@@ -1,0 +1,103 @@
+"""From a job's fresh answer to the repair that will keep it current."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.sorted_ids import ABSENT, checked_id
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import on_thread
+from asyncgraph.concurrency.work import PYTHON, Work, perform
+from asyncgraph.engine.job import Job
+from asyncgraph.engine.result import Result
+from asyncgraph.live.incremental.monotone import MonotoneRepair
+from asyncgraph.live.incremental.parent_tree import NO_PARENT, ParentTree
+from asyncgraph.live.incremental.parents import find_parents
+from asyncgraph.live.incremental.random_walk import WalkRepair
+from asyncgraph.live.incremental.repair import CannotRepair, Repair, WrongDeclaration
+from asyncgraph.live.results.answers import in_order_of_ids
+from asyncgraph.live.store.store import LiveStore
+from asyncgraph.model.errors import InputError
+from asyncgraph.model.vertex import Id
+from asyncgraph.repairs import Monotone, RandomWalk
+from asyncgraph.state.program import Mode, Options, Plan
+
+
+def sources_of(job: Job) -> Iterable[Id] | None:
+    """The ids that its paths start from, unless they start from every vertex, or are not declared."""
+    declared = job._repair
+    return declared.start if isinstance(declared, Monotone) and isinstance(declared.start, Mapping) else None
+
+
+def require_possible_sources(job: Job, id_type: type) -> None:
+    for id in sources_of(job) or ():
+        try:
+            checked_id(id, id_type)
+        except TypeError as error:
+            raise InputError(f"the source {error}") from None
+
+
+def has_lost_its_sources(job: Job, store: LiveStore) -> bool:
+    """Then there is nothing to run: no vertex is reached."""
+    sources = sources_of(job)
+    return sources is not None and not any(_is_vertex(id, store) for id in sources)
+
+
+def _is_vertex(id: Id, store: LiveStore) -> bool:
+    if not isinstance(id, str if store.graph.stats.id_type is str else int | np.integer):
+        return False
+    index = store.id_map.find(id)
+    return index != ABSENT and bool(store.alive[index])
+
+
+async def repair_for(job: Job, store: LiveStore, mode: Mode, result: Result | None) -> Repair:
+    """Without a result, no vertex is reached. Raises `CannotRepair` or `WrongDeclaration`."""
+    declared = job._repair
+    if declared is None:
+        raise CannotRepair("the job declares no `repair`")
+    if result and store.has_dangling_edges:
+        raise CannotRepair("the graph has edges to ids that are no vertices")
+    if isinstance(declared, RandomWalk):
+        assert result
+        return await _walk(declared, store, mode, await perform(_by_index(store, result.values)))
+
+    layout = Plan(job._program, Options(mode, 1, ()), store.graph.partition_map.ids, ()).value_layout
+    size = len(store.id_map)
+    tree = ParentTree(declared, layout, store, np.zeros(size, object), np.full(size, NO_PARENT))
+    if result:
+        tree.values.array = await perform(_by_index(store, result.values))
+        await perform(find_parents(tree))
+    else:
+        tree.values.array[:] = tree.packed([declared.unreached])
+    return await on_thread(MonotoneRepair, tree, result.supersteps if result else 0)
+
+
+async def _walk(declared: RandomWalk, store: LiveStore, mode: Mode, values: Array) -> Repair:
+    # Whether that is an error is for the job to say, at each version, as it would in a new watch.
+    if absent := await on_thread(lambda: [id for id in declared.teleport or () if not _is_vertex(id, store)]):
+        raise CannotRepair(f"vertex {absent[0]!r}, which walks teleport to, is absent")
+    try:
+        ranks = await on_thread(values.astype, np.float64)
+    except (TypeError, ValueError):
+        raise WrongDeclaration("the job's values are not numbers") from None
+    repair = await on_thread(WalkRepair, declared, store, mode, ranks)
+    if not (change := await repair.prime()) <= 10 * declared.tolerance + 1e-12:
+        raise WrongDeclaration(f"one more step of the walk changes the job's values by {change:.2g} in L1")
+    return repair
+
+
+def _by_index(store: LiveStore, values: Mapping[Id, Any]) -> Work[Array]:
+    yield len(store.id_map)
+    indices = in_order_of_ids(store.id_map, store.is_alive())
+    if len(indices) != len(values):
+        raise WrongDeclaration("the job adds or removes vertices")
+    by_index, remaining = np.zeros(len(store.id_map), object), iter(values.values())
+    for first in range(0, len(indices), chunks.OBJECTS):
+        yield PYTHON
+        by_index[indices[first : first + chunks.OBJECTS]] = np.fromiter(
+            itertools.islice(remaining, chunks.OBJECTS), object
+        )
+    return by_index

@@ -1,0 +1,84 @@
+"""How one answer differs from an earlier one.
+
+A reader holds the last answer that it was told of, and nothing else. So writers do nothing for readers, a
+slow reader holds no more than a fast one, and the versions that it has missed are merged by being skipped.
+"""
+
+import functools
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asyncgraph.columns import codec
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.work import PYTHON, Work
+from asyncgraph.live.results.answers import PAGE, Answer
+from asyncgraph.model.vertex import Id
+
+
+@dataclass(frozen=True)
+class Change:
+    """What takes a reader from the last version that it was told of to this one."""
+
+    version: int
+    values: Mapping[Id, Any]
+    """Of the vertices that are new, or whose value is."""
+    removed: frozenset[Id]
+
+
+class Distant(ABC):
+    """An answer whose values may be in another process."""
+
+    @abstractmethod
+    async def _change_since(self, old: Mapping[Id, Any], version: int) -> Change | None:
+        """Compares them there. None if both are here."""
+
+
+def change_between(old: Mapping[Id, Any], new: Mapping[Id, Any], version: int) -> Work[Change]:
+    if isinstance(new, Distant):
+        change: Change | None = yield functools.partial(new._change_since, old, version)
+        if change:
+            return change
+    if isinstance(old, Answer) and isinstance(new, Answer) and old._is_paged_like(new):
+        return (yield from _by_pages(old, new, version))
+    return (yield from _by_ids(old, new, version))
+
+
+def _by_pages(old: Answer, new: Answer, version: int) -> Work[Change]:
+    values: dict[Id, Any] = {}
+    removed: list[Id] = []
+    for number in range(len(new._alive.pages)):
+        was_alive, is_alive = old._alive.page(number), new._alive.page(number)
+        before, after = old._stored.page(number), new._stored.page(number)
+        if was_alive is not is_alive or before is not after:
+            yield PYTHON
+            changed = np.flatnonzero(is_alive & (~was_alive | (before != after)))
+            ids = new._id_map.ids_at(number * PAGE + changed)
+            values.update(zip(ids, new._shown(after[changed]), strict=True))
+            removed += new._id_map.ids_at(number * PAGE + np.flatnonzero(was_alive & ~is_alive))
+    return Change(version, values, frozenset(removed))
+
+
+def _by_ids(old: Mapping[Id, Any], new: Mapping[Id, Any], version: int) -> Work[Change]:
+    known: dict[Id, Any] = {}
+    values: dict[Id, Any] = {}
+    old_items, new_items = iter(old.items()), iter(new.items())
+    for _ in range(0, len(old), chunks.RECORDS):
+        yield PYTHON
+        known.update(itertools.islice(old_items, chunks.RECORDS))
+    for _ in range(0, len(new), chunks.RECORDS):
+        yield PYTHON
+        for id, value in itertools.islice(new_items, chunks.RECORDS):
+            if id not in known or not _is_same(known.pop(id), value):
+                values[id] = value
+    return Change(version, values, frozenset(known))
+
+
+def _is_same(before: Any, after: Any) -> bool:
+    if type(before) in (float, int, str):
+        return type(after) in (float, int, str) and (before == after or (before != before and after != after))
+    return codec.encode(before) == codec.encode(after)  # Arrays have no `==` that gives a verdict.

@@ -1,0 +1,82 @@
+"""A version of a store as a `Graph`: the last snapshot, with the log since then folded into its overlay."""
+
+import numpy as np
+
+from asyncgraph.columns.arrays import chunks_of_runs, offsets_of, runs, stable_order
+from asyncgraph.columns.column import NO_VALUES, Column
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.threads import check_cancelled
+from asyncgraph.graph.adjacency import Rows
+from asyncgraph.graph.build.grouping import Arcs
+from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.partition import Partition
+from asyncgraph.live.store.log import REMOVE, LogEntries, UpdateLog
+from asyncgraph.live.store.replay import replay
+from asyncgraph.live.store.store import LiveStore, Mark
+
+_ENTRY_COST = 8
+"""In loaded edges."""
+
+
+class Snapshots:
+    """Any thread may take one, while the store is being written to."""
+
+    def __init__(self, store: LiveStore) -> None:
+        self.store = store
+        self._first = Mark(0, 0, store.id_map.loaded), store.graph
+        self.latest = self._first
+
+    def of(self, mark: Mark) -> LocalGraph:
+        """Blocks."""
+        since, graph = latest if (latest := self.latest)[0] <= mark else self._first
+        if since[:2] == mark[:2]:
+            return graph
+        store, id_map = self.store, graph.partitions[0].id_map.copy()
+        id_map.intern(store.id_map.extra_ids[len(id_map.extra_ids) : mark.ids - id_map.loaded])
+        vertices = store.vertices.between(since.vertices, mark.vertices)
+        edges = store.edges.between(since.edges, mark.edges)
+        vertex_owners, edge_owners = id_map.owners(vertices.sources), id_map.owners(edges.sources)
+        partitions = [partition.fork() for partition in graph.partitions]
+        for partition in partitions:
+            partition.id_map, partition.into = id_map, None
+            _fold_vertices(partition, store.vertices, vertices.at(vertex_owners == partition.worker))
+            _fold_edges(partition, store.edges, edges.at(edge_owners == partition.worker))
+        return graph.successor(partitions, graph.indexes)
+
+    def keep(self, mark: Mark, graph: LocalGraph) -> None:
+        """For later snapshots to start from, so the version must have been committed."""
+        if mark > self.latest[0]:
+            self.latest = mark, graph
+
+
+def _fold_vertices(partition: Partition, log: UpdateLog, entries: LogEntries) -> None:
+    if not len(entries.kinds):
+        return
+    indices, from_end = np.unique(entries.sources[::-1], return_index=True)
+    last, slots = entries.at(len(entries.kinds) - 1 - from_end), partition.slots_of(indices)
+    partition.alive[slots] = stays = last.kinds != REMOVE
+    partition.num_vertices = int(np.count_nonzero(partition.alive))
+
+    columns, positions = [partition.values, NO_VALUES], last.positions[stays].tolist()
+    for chunk in chunks.of_objects(positions):
+        columns.append(Column.of([log.values[position] for position in chunk]))
+    row_of_slot = np.arange(partition.size)
+    row_of_slot[len(partition.values) :] = 0  # A new slot that is not alive, whose value nobody reads.
+    row_of_slot[slots[stays]] = len(partition.values) + np.arange(len(positions))
+    values = Column.concat(columns)
+    partition.values = values[row_of_slot] if len(values) else Column.repeated(None, partition.size)
+
+
+def _fold_edges(partition: Partition, log: UpdateLog, entries: LogEntries) -> None:
+    entries = entries.at(stable_order(entries.sources))
+    indices, starts = runs(entries.sources)
+    slots = partition.slots_of(indices)
+    for first, stop in chunks_of_runs(
+        starts * _ENTRY_COST + offsets_of(partition.out.degrees(slots)), chunks.NUMBERS
+    ):
+        check_cancelled()
+        own, rows = entries.at(slice(starts[first], starts[stop])), partition.out.read(slots[first:stop])
+        numbered = own._replace(sources=indices[first:stop].searchsorted(own.sources))
+        arcs = replay(log, numbered, Arcs(np.repeat(np.arange(stop - first), rows.degrees), *rows[1:]))
+        order, degrees = stable_order(arcs.sources), np.bincount(arcs.sources, minlength=stop - first)
+        partition.out.replace(slots[first:stop], Rows(degrees, arcs.targets.take(order), arcs.values[order]))

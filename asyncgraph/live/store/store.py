@@ -1,0 +1,226 @@
+"""A live graph's state: a compact graph that never changes, and logs of what has been done since.
+
+A write only appends to the logs, so it costs the same at a hub as at a leaf, and is undone by cutting them
+back. A reader replays the entries about the vertices that it wants.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asyncgraph.columns.arrays import NO_INDICES, Array
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.layout import FLOAT, INT
+from asyncgraph.columns.sorted_ids import no_ids
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.work import PYTHON, Work
+from asyncgraph.graph.adjacency import Adjacency, Direction
+from asyncgraph.graph.build.assemble import assemble, partition_map_of
+from asyncgraph.graph.build.grouping import Arcs
+from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.ids import IdMap
+from asyncgraph.live.store.checking import Checked, checked
+from asyncgraph.live.store.log import ADD, REMOVE, SET, LogEntries, UpdateLog, pair_key
+from asyncgraph.live.store.replay import replay
+from asyncgraph.model.errors import UpdateError
+from asyncgraph.model.updates import AddEdge, AddVertex, RemoveEdge, RemoveVertex, SetEdgeValue
+
+_LONGEST_ROW_TO_SCAN = 1 << 12
+
+
+class Mark(NamedTuple):
+    """A version, as the lengths that the logs and the id_map had."""
+
+    edges: int
+    vertices: int
+    ids: int
+
+
+class LiveStore:
+    def __init__(self, graph: LocalGraph, has_id_type: bool = False) -> None:
+        """Blocks."""
+        self.graph = graph = graph.compacted()
+        self.id_map = IdMap(graph.partition_map)
+        self.has_id_type = has_id_type or len(self.id_map) > 0
+        """A graph that starts empty takes the type of the first id that it is given."""
+        self.edges, self.vertices = UpdateLog(), UpdateLog()
+        self._loaded = {
+            Direction.OUT: [partition.out for partition in graph.partitions],
+            Direction.IN: [graph.indexes.in_edges(worker) for worker in range(graph.stats.workers)],
+        }
+        alive = np.zeros(len(self.id_map), np.bool_)
+        self.has_dangling_edges = False
+        """Whether an edge points to an id that is no vertex. A job can leave such edges; an update cannot."""
+        for partition, into in zip(graph.partitions, self._loaded[Direction.IN], strict=True):
+            alive[partition.members] = partition.alive
+            self.has_dangling_edges |= bool(into.degrees(np.flatnonzero(~partition.alive)).any())
+        self.alive = bytearray(alive.tobytes())
+        """By index."""
+        self._removed_at: dict[int, int] = {}
+        """By index: the length of the log of edges when the vertex was last removed, and so had none."""
+        self._sorted_targets: dict[int, Array] = {}
+        """By index: the loaded out-edges of the hubs that have been searched."""
+
+    def mark(self) -> Mark:
+        return Mark(len(self.edges), len(self.vertices), len(self.id_map))
+
+    def commit(self) -> Mark:
+        self.has_id_type |= len(self.vertices) > 0
+        return self.mark()
+
+    def for_ids_of(self, id_type: type) -> LiveStore:
+        """Blocks. Itself, unless it is free to take another type."""
+        if self.has_id_type or id_type is self.graph.stats.id_type:
+            return self
+        partition_map = partition_map_of(no_ids(id_type), self.graph.partitioner, self.graph.stats.workers)
+        arcs = Arcs(NO_INDICES, NO_INDICES, Column.repeated(1.0, 0))
+        partitions = assemble(partition_map, arcs, np.empty(0, np.bool_), Column.repeated(None, 0))
+        return LiveStore(self.graph.successor(partitions))
+
+    def is_alive(self, indices: Array | slice = slice(None)) -> Array:
+        return np.frombuffer(self.alive, np.bool_)[indices].copy()
+
+    def intern(self, ids: Sequence[Any]) -> Array:
+        indices = self.id_map.intern(ids)
+        self.alive += bytes(len(self.id_map) - len(self.alive))
+        return indices
+
+    def write(self, updates: Sequence[Any]) -> Work[list[Checked]]:
+        """Raises `UpdateError`, and then leaves it to the caller to `roll_back`."""
+        written = []
+        for first in range(0, len(updates), chunks.CALLS):
+            yield PYTHON
+            chunk, are_numbers = updates[first : first + chunks.CALLS], self._edges_are_numbers()
+            written.append(checked(chunk, first, self.graph.stats.id_type, edges_are_numbers=are_numbers))
+            try:
+                yield from self.enter(written[-1])
+            except UpdateError as error:
+                error.update, error.index = chunk[error.index], first + error.index
+                raise
+        return written
+
+    def enter(self, updates: Checked) -> Work[None]:
+        alive, edges, ends = self.alive, self.edges, self.intern(updates.ids).tolist()
+        rows = zip(updates.kinds, ends[::2], ends[1::2], updates.values, strict=True)
+        for at, (kind, near, far, value) in enumerate(rows):
+            if kind is AddEdge:
+                if not (alive[near] and alive[far]):
+                    self._add_vertices(near, far)
+                edges.append(ADD, near, far, value)
+            elif kind is RemoveEdge:
+                if alive[near]:
+                    edges.append(REMOVE, near, far)
+            elif kind is SetEdgeValue:
+                if not (yield from self._has_edge(near, far)):
+                    raise UpdateError("there is no such edge", index=at, remedy="Add it first")
+                edges.append(SET, near, far, value)
+            elif kind is RemoveVertex:
+                yield from self._remove_vertex(near)
+            elif kind is AddVertex or alive[near]:
+                self._add_vertices(near)
+                if value is not None or kind is not AddVertex:
+                    self.vertices.append(SET, near, near, value)
+            else:
+                raise UpdateError("there is no such vertex", index=at, remedy="Add it first")
+
+    def roll_back(self, mark: Mark) -> None:
+        """The ids that were met stay in the id_map, which makes no vertices of them."""
+        for kind, index, _, _ in reversed(list(self.vertices.rows(mark.vertices, len(self.vertices)))):
+            self.alive[index] = kind != ADD
+            if self._removed_at.get(index, 0) > mark.edges:
+                del self._removed_at[index]
+        self.vertices.truncate(mark.vertices)
+        self.edges.truncate(mark.edges)
+
+    def come_or_gone(self, since: Mark) -> Array:
+        """The indices of the vertices that have been added or removed, or both."""
+        if len(self.vertices) == since.vertices:
+            return NO_INDICES
+        entries = self.vertices.between(since.vertices, len(self.vertices))
+        return np.unique(entries.sources[entries.kinds != SET])
+
+    def prepare_to_read(self, directions: Iterable[Direction]) -> Work[None]:
+        """Must come between a write and any call of `entries` or `arcs`."""
+        for direction in directions:
+            yield from (
+                self.edges.by_target if direction == Direction.IN else self.edges.by_source
+            ).catch_up()
+
+    def arcs(self, direction: Direction, worker: int, indices: Array) -> Arcs:
+        """The edges of distinct vertices of one worker. These are the `sources`, whatever the direction."""
+        loaded = self.loaded_arcs(direction, worker, indices)
+        entries = self.entries(direction, indices)
+        return replay(self.edges, entries, loaded) if entries else loaded
+
+    def entries(self, direction: Direction, indices: Array, start: int = 0) -> LogEntries | None:
+        chains = self.edges.by_target if direction == Direction.IN else self.edges.by_source
+        if not (positions := chains.positions(indices.tolist(), start)):
+            return None
+        entries = self.edges.at(positions)
+        return entries.reversed() if direction == Direction.IN else entries
+
+    def loaded_arcs(self, direction: Direction, worker: int, indices: Array) -> Arcs:
+        indices = indices[indices < self.id_map.loaded]
+        rows = self._loaded[direction][worker].read(self.id_map.partition_map.slot[indices])
+        return Arcs(np.repeat(indices, rows.degrees), rows.neighbors, rows.values)
+
+    def loaded_degree(self, direction: Direction, worker: int, indices: Array) -> int:
+        slots = self.id_map.partition_map.slot[indices[indices < self.id_map.loaded]]
+        return int(self._loaded[direction][worker].degrees(slots).sum())
+
+    def _loaded_neighbors(self, direction: Direction, index: int) -> Array:
+        partition_map = self.id_map.partition_map
+        if index >= self.id_map.loaded:
+            return NO_INDICES
+        edges: Adjacency = self._loaded[direction][partition_map.owner[index]]
+        return edges.row(partition_map.slot[index])[0]
+
+    def _edges_are_numbers(self) -> bool:
+        if self.graph.stats.edges:
+            values: Column = self._loaded[Direction.OUT][0].base.values
+            return values.layout in (FLOAT, INT)
+        return bool(self.edges.values) and type(self.edges.values[0]) in (float, int)
+
+    def _has_edge(self, source: int, target: int) -> Work[bool]:
+        yield PYTHON
+        yield from self.edges.by_pair.catch_up()
+        if (position := self.edges.by_pair.last(pair_key(source, target))) is not None:
+            return self.edges.kind_at(position) != REMOVE
+        targets = self._loaded_neighbors(Direction.OUT, source)
+        if len(targets) <= _LONGEST_ROW_TO_SCAN:
+            return target in targets
+        if source not in self._sorted_targets:
+            yield len(targets)
+            self._sorted_targets[source] = np.sort(targets)
+            yield PYTHON
+        targets = self._sorted_targets[source]
+        # With a key of another type, NumPy would convert the whole row.
+        return bool(targets.take(targets.searchsorted(targets.dtype.type(target)), mode="clip") == target)
+
+    def _add_vertices(self, *indices: int) -> None:
+        for index in indices:
+            if not self.alive[index]:
+                self.alive[index] = True
+                self.vertices.append(ADD, index, index)
+
+    def _remove_vertex(self, index: int) -> Work[None]:
+        if not self.alive[index]:
+            return
+        yield from self.prepare_to_read(Direction)
+        removed_at = self._removed_at.get(index)
+        for direction in Direction:
+            yield PYTHON
+            neighbors = self._loaded_neighbors(direction, index) if removed_at is None else NO_INDICES
+            if entries := self.entries(direction, np.array([index]), removed_at or 0):
+                # The last entry about each neighbor tells whether there is still an edge.
+                logged, last = np.unique(entries.targets[::-1], return_index=True)
+                is_linked = entries.kinds[::-1][last] != REMOVE
+                neighbors = np.concatenate([neighbors[~np.isin(neighbors, logged)], logged[is_linked]])
+            own, kinds = np.full(len(neighbors), index), np.full(len(neighbors), REMOVE)
+            sources, targets = (own, neighbors) if direction == Direction.OUT else (neighbors, own)
+            self.edges.extend(kinds, sources, targets, [None] * len(neighbors))
+        self.alive[index], self._removed_at[index] = False, len(self.edges)
+        self.vertices.append(REMOVE, index, index)

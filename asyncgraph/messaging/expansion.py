@@ -1,0 +1,77 @@
+"""Turns messages to all neighbors into one message an edge, or sets them apart from the others."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from asyncgraph.columns.arrays import Array, chunks_of_runs, offsets_of, ranges
+from asyncgraph.columns.column import Column
+from asyncgraph.concurrency import chunks
+from asyncgraph.graph.adjacency import Direction
+from asyncgraph.state.messages import NO_SENDS, NeighborSends, Sends, all_neighbors
+from asyncgraph.state.worker_state import WorkerState
+
+
+def expand(state: WorkerState, sends: Sends) -> Iterator[tuple[Array, Column]]:
+    """Batches of one target a message, in the order of sending."""
+    if not sends.neighbor_sends:
+        if len(sends.targets):
+            yield sends.targets, sends.messages
+        return
+    counts = np.ones(len(sends.targets), np.int64)
+    for direction, at in _positions(sends.targets):
+        counts[at] = state.adjacency(direction).degrees(_slots(sends.targets[at]))
+    offsets = offsets_of(counts)
+    for first, stop in chunks_of_runs(offsets, chunks.MESSAGES):
+        if counts[first] > 2 * chunks.MESSAGES:  # A hub, which is alone in its batch.
+            [(direction, _)] = _positions(hub := sends.targets[first:stop])
+            neighbors, _ = state.adjacency(direction).row(_slots(hub).item())
+            for start in range(0, len(neighbors), chunks.MESSAGES):
+                targets = neighbors[start : start + chunks.MESSAGES].astype(np.int64)
+                yield targets, sends.messages[np.full(len(targets), first)]
+            continue
+        rows = np.repeat(np.arange(first, stop), counts[first:stop])
+        targets = sends.targets[rows]
+        for direction, at in _positions(sends.targets[first:stop]):
+            at += first
+            neighbors = state.adjacency(direction).neighbors(_slots(sends.targets[at]))
+            whole = len(neighbors) == len(targets)
+            targets[slice(None) if whole else ranges(offsets[at] - offsets[first], counts[at])] = neighbors
+        yield targets, sends.messages[rows]
+
+
+def set_apart(sends: Sends) -> Sends:
+    """The same messages with no fan among the targets."""
+    rest, neighbor_sends = NO_SENDS, sends
+    if sends.neighbor_sends < len(sends.targets):
+        rest, neighbor_sends = _select(sends, sends.targets >= 0), _select(sends, sends.targets < 0)
+    apart = [
+        NeighborSends(direction, _slots(own.targets), own.messages)
+        for direction, own in _by_direction(neighbor_sends)
+    ]
+    return rest._replace(apart=apart)
+
+
+def _slots(neighbor_sends: Array) -> Array:
+    slots: Array = ~neighbor_sends
+    slots >>= 1
+    return slots
+
+
+def _positions(targets: Array) -> Iterator[tuple[Direction, Array]]:
+    """Where the neighbor_sends of each direction are."""
+    for direction in Direction:
+        if len(at := np.flatnonzero((targets < 0) & (targets & 1 == all_neighbors(0, direction) & 1))):
+            yield direction, at
+
+
+def _by_direction(neighbor_sends: Sends) -> list[tuple[Direction, Sends]]:
+    # As a rule all go one way, and then the lowest bits are all alike.
+    for direction, reduce in zip(Direction, (np.bitwise_and.reduce, np.bitwise_or.reduce), strict=True):
+        if reduce(neighbor_sends.targets) & 1 == all_neighbors(0, direction) & 1:
+            return [(direction, neighbor_sends)]
+    return [(direction, _select(neighbor_sends, at)) for direction, at in _positions(neighbor_sends.targets)]
+
+
+def _select(sends: Sends, which: Array) -> Sends:
+    return Sends(sends.targets[which], sends.messages[which])

@@ -1,0 +1,35 @@
+"""Divides a batch among the workers that own its addressees."""
+
+import itertools
+
+import numpy as np
+
+from asyncgraph.concurrency.work import Work
+from asyncgraph.messaging.batches import MessageBatch
+from asyncgraph.state.worker_state import WorkerState
+
+
+def split_by_owner(state: WorkerState, batch: MessageBatch) -> Work[list[tuple[int, MessageBatch]]]:
+    """For each worker that has any, its rows in their order."""
+    if not (size := len(batch.vertices)):
+        return []
+    if (workers := state.scope.num_workers) == 1:
+        return [(0, batch)]
+    yield size // 2
+    owners = state.partition.id_map.owners(batch.addressees())
+    counts = np.bincount(owners).tolist()
+    if counts[-1] == size:
+        return [(len(counts) - 1, batch)]
+    order = owners.astype(np.min_scalar_type(workers)).argsort(kind="stable")  # NumPy then sorts by counting.
+    yield size // 2
+    ordered = MessageBatch(batch.kind, batch.vertices.take(order, 0), batch.values[order])
+    return cut(ordered, list(itertools.accumulate(counts)))
+
+
+def cut(batch: MessageBatch, ends: list[int]) -> list[tuple[int, MessageBatch]]:
+    """The shares of a batch whose rows are in the order of their owners."""
+    return [
+        (worker, MessageBatch(batch.kind, batch.vertices[start:stop], batch.values[start:stop]))
+        for worker, (start, stop) in enumerate(itertools.pairwise([0, *ends]))
+        if start < stop
+    ]

@@ -1,0 +1,180 @@
+"""Trays collect messages by their target, and combine them if the job has a combiner."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from asyncgraph.columns import codec
+from asyncgraph.columns.arrays import NO_INDICES, Array, chunks_of_runs, runs, stable_order
+from asyncgraph.columns.column import NO_VALUES, Column
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.work import PYTHON, Work
+from asyncgraph.graph.indexes.csc import CscSegment
+from asyncgraph.introspect.returns import check_fold
+from asyncgraph.messaging.batches import BatchKind, MessageBatch
+from asyncgraph.messaging.expansion import expand
+from asyncgraph.messaging.routing import split_by_owner
+from asyncgraph.model.errors import user_error
+from asyncgraph.model.parts import Combiner
+from asyncgraph.model.vertex import Id
+from asyncgraph.state.messages import Inbox, NeighborSends
+from asyncgraph.state.program import AnyCombiner
+from asyncgraph.state.scope import FAULTS, hook_name
+from asyncgraph.state.worker_state import WorkerState
+
+
+class Targets:
+    """What a store knows targets by: a sender by their indices, and a receiver by its slots."""
+
+    def __init__(self, state: WorkerState, *, are_slots: bool) -> None:
+        self.state = state
+        self.are_slots = are_slots
+
+    def __len__(self) -> int:
+        partition = self.state.partition
+        return partition.size if self.are_slots else len(partition.id_map)
+
+    def ids(self, targets: Array) -> list[Id]:
+        partition = self.state.partition
+        return partition.ids_in(targets) if self.are_slots else partition.id_map.ids_at(targets)
+
+    def id(self, target: int) -> Id:
+        return self.ids(np.array([target]))[0]
+
+
+class MessageStore(ABC):
+    def __init__(self, known_by: Targets) -> None:
+        self._known_by = known_by
+        self._state = known_by.state
+        self._counting = NO_INDICES
+
+    @abstractmethod
+    def add(self, targets: Array, messages: Column) -> Work[None]:
+        """A store that combines keeps no reference to either."""
+
+    @abstractmethod
+    def take(self) -> Work[Inbox]:
+        """Empties the store."""
+
+    def take_by_owner(self) -> Work[list[tuple[int, MessageBatch]]]:
+        """Empties a sender's store."""
+        targets, _, messages = yield from self.take()
+        return (yield from split_by_owner(self._state, MessageBatch(BatchKind.MESSAGES, targets, messages)))
+
+    def push(self, neighbor_sends: NeighborSends, arcs: int) -> Work[None]:
+        """Adds a message for each of the `arcs` that the neighbor_sends go along."""
+        yield arcs
+        for targets, messages in expand(self._state, neighbor_sends.sends()):
+            yield from self.add(targets, messages)
+
+    def gather(self, chunks: Sequence[CscSegment], broadcast: MessageBatch) -> Work[None]:
+        """Adds, along each edge, what the vertex at the far end has broadcast."""
+        has_sent = broadcast.has_sent() if len(broadcast.vertices) else None
+        for chunk in chunks:
+            offsets, values = chunk.offsets.astype(np.int64), broadcast.values[chunk.first_rank :]
+            for first, stop in chunks_of_runs(offsets, 1 << 15):
+                yield int(offsets[stop] - offsets[first]) // 4
+                sources = chunk.sources[offsets[first] : offsets[stop]]
+                lengths = offsets[first + 1 : stop + 1] - offsets[first:stop]
+                targets = chunk.targets[first:stop].astype(np.int64).repeat(lengths)
+                if has_sent is not None:
+                    sent = has_sent[chunk.first_rank :].take(sources).nonzero()[0]
+                    sources, targets = sources.take(sent), targets.take(sent)
+                yield from self.add(targets, values[sources])
+
+    def _one_each(self, targets: Array, messages: Column) -> Inbox:
+        if len(self._counting) <= len(targets):
+            self._counting = np.arange(2 * len(targets) + 1)
+        return Inbox(targets, self._counting[: len(targets) + 1], messages)
+
+
+class ListStore(MessageStore):
+    """Keeps every message, in the order of arrival."""
+
+    def __init__(self, known_by: Targets) -> None:
+        super().__init__(known_by)
+        self._added: list[tuple[Array, Column]] = []
+
+    def add(self, targets: Array, messages: Column) -> Work[None]:
+        self._added.append((targets, messages))
+        yield 0
+
+    def take(self) -> Work[Inbox]:
+        some_targets, some_messages = zip(*self._added or [(NO_INDICES, NO_VALUES)], strict=True)
+        self._added = []
+        if (size := sum(map(len, some_targets))) == 1 == len(some_targets):
+            return self._one_each(some_targets[0], some_messages[0])
+        yield 2 * size
+        targets, messages = np.concatenate(some_targets), Column.concat(some_messages)
+        del some_targets, some_messages
+        yield 2 * size
+        order = stable_order(targets)
+        yield 2 * size
+        targets, offsets = runs(targets.take(order))
+        yield 2 * size
+        return Inbox(targets, offsets, messages[order])
+
+
+class PythonStore(MessageStore):
+    def __init__(self, known_by: Targets, combiner: AnyCombiner) -> None:
+        super().__init__(known_by)
+        self._combiner = combiner
+        self._held: dict[int, Any] = {}
+
+    def add(self, targets: Array, messages: Column) -> Work[None]:
+        for first in range(0, len(targets), chunks.OBJECTS):
+            yield PYTHON
+            chunk = slice(first, first + chunks.OBJECTS)
+            self._combine(targets[chunk], messages[chunk].tolist())
+
+    def take(self) -> Work[Inbox]:
+        plan, held, self._held = self._state.plan, self._held, {}
+        targets = np.sort(np.fromiter(held, np.int64, len(held)))
+        parts = [NO_VALUES]
+        for first in range(0, len(targets), chunks.OBJECTS):
+            yield PYTHON
+            chunk = targets[first : first + chunks.OBJECTS].tolist()
+            try:
+                parts.append(Column.adopting([held[t] for t in chunk], plan.message_layout, plan.codebook))
+            except codec.ERRORS as error:
+                raise self._user_error(
+                    error, next(t for t in chunk if not codec.can_encode(held[t]))
+                ) from error
+        return self._one_each(targets, Column.concat(parts))
+
+    def _combine(self, targets: Array, messages: list[Any]) -> None:
+        held, combiner, target = self._held, self._combiner, 0
+        try:
+            if isinstance(combiner, Combiner):
+                ids = self._known_by.ids(targets)
+                for target, id, message in zip(targets.tolist(), ids, messages, strict=True):
+                    if target not in held:
+                        held[target] = message
+                    elif (both := combiner.combine(id, held[target], message)) is not None:
+                        held[target] = both
+                    else:
+                        check_fold(combiner.combine, held[target], message)
+                        held[target] = None
+            else:
+                for target, message in zip(targets.tolist(), messages, strict=True):
+                    if target not in held:
+                        held[target] = message
+                    elif (both := combiner(held[target], message)) is not None:
+                        held[target] = both
+                    else:
+                        check_fold(combiner, held[target], message)
+                        held[target] = None
+        except FAULTS as error:
+            raise self._user_error(error, target) from error
+
+    def _user_error(self, error: BaseException, target: int) -> Exception:
+        id = self._known_by.id(target)
+        return user_error(
+            error, combiner_name(self._combiner), vertex=id, superstep=self._state.scope.superstep
+        )
+
+
+def combiner_name(combiner: AnyCombiner) -> str:
+    return hook_name(combiner, "combine") if isinstance(combiner, Combiner) else "combiner"

@@ -1,0 +1,133 @@
+"""A vertex of a partition as Python objects, for as long as a hook or a resolver looks at it."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from asyncgraph.columns import codec
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.sorted_ids import checked_id
+from asyncgraph.concurrency.work import PYTHON, Work
+from asyncgraph.graph.adjacency import Direction
+from asyncgraph.graph.edits import Edits
+from asyncgraph.model.vertex import Edge, EdgeTuple, Id, InEdge
+from asyncgraph.python import hubs
+from asyncgraph.python.hubs import HubRow, in_edges_of_hub
+from asyncgraph.python.rows import Row
+from asyncgraph.state.worker_state import WorkerState
+
+
+class PartitionVertex(msgspec.Struct, eq=False):
+    """A `VertexState`. It is a struct because those are made without running any Python."""
+
+    _state: WorkerState
+    slot: int
+    id: Id
+    value: Any = None
+    _first_degree: int = 0
+    plain_type: type | None = None
+    halted: bool = False
+    is_assigned: bool = False
+    row: Row | HubRow | None = None
+
+    def set_value(self, value: Any) -> None:
+        self.value = self._state.plan.value_layout.adopt(value)
+        self.is_assigned = True
+
+    def working_row(self) -> Row | HubRow:
+        if self.row is None:
+            partition = self._state.partition
+            if self._first_degree < hubs.HUB:
+                neighbors, values = partition.out.listed_row(self.slot)
+                self.row = Row(partition.id_map.ids_at(neighbors), values, partition.out.holds_objects())
+            else:
+                self.row = HubRow(partition.id_map, *partition.out.row(self.slot))
+        return self.row
+
+    def edges(self) -> Sequence[Edge]:
+        return self.working_row().present()
+
+    def in_edges(self) -> Sequence[InEdge]:
+        into, id_map = self._state.adjacency(Direction.IN), self._state.partition.id_map
+        if self.in_degree() >= hubs.HUB:
+            return in_edges_of_hub(id_map, *into.row(self.slot))
+        sources, values = into.listed_row(self.slot)
+        return EdgeTuple(map(InEdge, id_map.ids_at(sources), values))
+
+    def out_degree(self) -> int:
+        return self.row.degree if self.row else self._first_degree
+
+    def in_degree(self) -> int:
+        into = self._state.adjacency(Direction.IN)
+        degree: int = into.end.item(self.slot) - into.begin.item(self.slot)
+        return degree
+
+    def add_edge(self, target: Id, value: Any) -> None:
+        self.working_row().add(Edge(checked_id(target, self._state.plan.id_type), codec.copy(value)))
+
+    def remove_edges(self, target: Id) -> None:
+        self.working_row().remove(checked_id(target, self._state.plan.id_type))
+
+
+def vertex_states(state: WorkerState, slots: Array) -> Iterator[PartitionVertex]:
+    """Reads for all the slots at once, as a call to NumPy costs as much as a short hook."""
+    partition = state.partition
+    ids, values, degrees = partition.ids_in(slots), state.values.read(slots), partition.out.degrees(slots)
+    states, plain_types = map(itertools.repeat, (state, state.plan.plain_value_type))
+    return map(PartitionVertex, states, slots.tolist(), ids, values, degrees.tolist(), plain_types)
+
+
+class VertexEdits:
+    """Collects the values and edited rows of some states, to store them together.
+
+    The states themselves are let go. Kept by the thousand, they would set off full garbage collections.
+    """
+
+    def __init__(self, state: WorkerState, hook: str) -> None:
+        self._state = state
+        self._hook = hook
+        self.frontier: list[int] = []
+        self._slots: list[int] = []
+        self._values: list[Any] = []
+        self._edges: list[tuple[int, Id, int, Any]] = []
+        self._hubs: list[tuple[int, HubRow]] = []
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def add(self, current: PartitionVertex) -> None:
+        """Takes the current as it is now: the objects that it holds may have other owners."""
+        self._slots.append(current.slot)
+        if not current.halted:
+            self.frontier.append(current.slot)
+        self._values.append(codec.copy(current.value) if current.is_assigned else current.value)
+        if current.row is None:
+            return
+        if isinstance(current.row, HubRow):
+            self._hubs.append((current.slot, current.row))
+        elif fates := current.row.fates():
+            for edge, fate in zip(current.row.edges, fates, strict=True):
+                self._edges.append((current.slot, edge.target, fate, codec.plain_copy(edge.value)))
+
+    def store(self) -> Work[None]:
+        state = self._state
+        try:
+            state.values.write(np.array(self._slots, np.int64), self._values)
+        except codec.ERRORS as error:  # A value was changed in place into something that cannot be stored.
+            at = next(at for at, value in enumerate(self._values) if not codec.can_encode(value))
+            raise state.user_error(error, self._hook, self._slots[at]) from error
+        if self._edges:
+            slots, targets, fates, values = zip(*self._edges, strict=True)
+            neighbors = state.partition.id_map.intern(targets)
+            state.edits.append(Edits(np.array(slots), neighbors, np.array(fates), Column.of_edges(values)))
+        for slot, row in self._hubs:
+            try:
+                if edits := (yield from row.edits(slot)):
+                    state.edits.append(edits)
+            except codec.ERRORS as error:
+                raise state.user_error(error, self._hook, slot) from error
+            yield PYTHON

@@ -1,0 +1,116 @@
+"""What a job asks for, and what that comes to on one graph."""
+
+import functools
+import inspect
+import types
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from asyncgraph.columns.layout import INT, TEXT, Number, declared_layout
+from asyncgraph.columns.sorted_ids import Codebook, SortedIds
+from asyncgraph.introspect.reachable import ReachableCode
+from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
+from asyncgraph.model.vertex import AnyVertex, Id, Vertex
+from asyncgraph.state.known_ids import KnownIds
+
+Hook: TypeAlias = Literal["setup", "compute", "cleanup"]
+Mode: TypeAlias = Literal["auto", "python", "compiled"]
+OnMissing: TypeAlias = Literal["error", "drop", "create"]
+AnyCombiner: TypeAlias = Combiner | Callable[[Any, Any], Any]
+DeclaredOutputs: TypeAlias = Mapping[str, tuple[str, ...]]
+"""The names of the columns, by output."""
+
+HOOKS: tuple[Hook, ...] = typing.get_args(Hook)
+
+
+@dataclass(frozen=True)
+class Program:
+    vertex: type[AnyVertex]
+    combiner: AnyCombiner | None
+    aggregators: Mapping[str, Aggregator]
+    params: Mapping[str, Any]
+    max_supersteps: int | None
+    resolver: VertexResolver | None
+    worker_computer: WorkerComputer | None
+    on_missing: OnMissing
+    outputs: DeclaredOutputs = field(default_factory=dict)
+    expected_runs: int = 1
+    """How many runs are likely to share the cost of compiling it."""
+
+    @property
+    def combines_before_sending(self) -> bool:
+        """Dropped messages are counted one by one, so they must reach the worker that can tell."""
+        return self.combiner is not None and self.on_missing != "drop"
+
+    def defines(self, hook: Hook) -> bool:
+        return getattr(self.vertex, hook) is not getattr(Vertex, hook)
+
+    def is_async(self, hook: Hook) -> bool:
+        method = getattr(self.vertex, hook)
+        return inspect.iscoroutinefunction(method) or inspect.iscoroutinefunction(inspect.unwrap(method))
+
+    def reachable_code(self) -> tuple[ReachableCode, ReachableCode]:
+        """Of the vertex class, and of all else."""
+        parts = [self.combiner, self.resolver, *self.aggregators.values(), *self.params.values()]
+        return ReachableCode(self.vertex), ReachableCode(*parts)
+
+
+@dataclass(frozen=True)
+class Options:
+    mode: Mode
+    concurrency: int
+    trace: tuple[Id, ...]
+    max_message_bytes: int | None = None
+
+
+class Plan:
+    """A program, fitted to the ids of a graph. It never changes, so workers in one process share it."""
+
+    def __init__(
+        self, program: Program, options: Options, ids: SortedIds, texts: Iterable[str], program_key: int = 0
+    ) -> None:
+        """Jobs with one `program_key` probably share their kernels."""
+        self.program = program
+        self.program_key = program_key
+        self.options = options
+        self._ids = ids
+        self.id_type = ids.kind
+        self.id_layout = TEXT if ids.kind is str else INT
+        self.codebook = Codebook(ids, texts)
+        value_type, message_type = _type_arguments(program.vertex, {}) or (Any, Any)
+        self.message_layout = declared_layout(message_type, self.id_layout)
+        self.value_layout = declared_layout(_without_none(value_type), self.id_layout)
+        self.plain_value_type = self.value_layout.kind if isinstance(self.value_layout, Number) else None
+        is_number = isinstance(self.value_layout, Number) and _without_none(value_type) is value_type
+        self.first_value = self.value_layout.adopt(False) if is_number else None
+
+    @functools.cached_property
+    def known_ids(self) -> KnownIds:
+        return KnownIds(self._ids)
+
+
+def _type_arguments(kind: type, bound: Mapping[Any, Any]) -> tuple[Any, ...] | None:
+    """The arguments that reach `Vertex` from a subclass, through any generic classes in between."""
+    for base in vars(kind).get("__orig_bases__", kind.__bases__):
+        origin = typing.get_origin(base) or base
+        if not (isinstance(origin, type) and issubclass(origin, Vertex)):
+            continue
+        arguments = tuple(
+            bound.get(a, a) if isinstance(a, typing.TypeVar) else a for a in typing.get_args(base)
+        )
+        if origin is not Vertex:
+            parameters = getattr(origin, "__parameters__", ())
+            arguments = _type_arguments(origin, dict(zip(parameters, arguments, strict=False))) or ()
+        if arguments:
+            return arguments
+    return None
+
+
+def _without_none(annotation: Any) -> Any:
+    """`T` for `T | None`: any vertex's value can be None, whatever its layout."""
+    if typing.get_origin(annotation) not in (typing.Union, types.UnionType):
+        return annotation
+    members = [member for member in typing.get_args(annotation) if member is not types.NoneType]
+    return members[0] if len(members) == 1 else annotation

@@ -1,0 +1,120 @@
+"""The context of aggregators and worker computers, and what is written and counted through it."""
+
+import asyncio
+import operator
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asyncgraph.columns import codec
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.column import Column
+from asyncgraph.graph.summary import counted
+from asyncgraph.model.context import Params
+from asyncgraph.model.errors import user_error
+from asyncgraph.state.program import DeclaredOutputs, Program
+
+NO_VERTEX = -1
+
+FAULTS = (Exception, asyncio.CancelledError)
+"""What user code may raise. A cancelled future's error, if let through, would end its task in silence."""
+
+
+class Written(NamedTuple):
+    """Rows of an output, with the round in which they were written and the slot that wrote each."""
+
+    output: str
+    round: int
+    slots: Array
+    rows: Column
+
+
+class JobOutputs:
+    """What a job has said, as far as one worker or the barrier has heard it."""
+
+    def __init__(self) -> None:
+        self.round = 0
+        self.aggregated: dict[str, Any] = {}
+        self.counters: Counter[str] = Counter()
+        self.written: list[Written] = []
+
+    def write(self, output: str, slots: Array, rows: Column) -> None:
+        self.written.append(Written(output, self.round, slots, rows))
+
+
+class Scope:
+    """A `JobContext`."""
+
+    def __init__(self, program: Program, outputs: JobOutputs, worker_id: int, num_workers: int) -> None:
+        self.superstep = self.num_vertices = self.num_edges = 0
+        self.worker_id = worker_id
+        self.num_workers = num_workers
+        self.params = Params(program.params)
+        self.worker_value: Any = None
+        self._aggregators = program.aggregators
+        self._declared = program.outputs
+        self._outputs = outputs
+
+    def aggregated(self, name: str) -> Any:
+        if name not in self._aggregators:
+            raise self._no_aggregator(name)
+        return self._outputs.aggregated.get(name)
+
+    def write(self, *row: Any, output: str = "default") -> None:
+        _label("an output", output)
+        if self._declared:
+            check_row(self._declared, output, len(row))
+        self._write(output, tuple(map(codec.plain_copy, row)))
+
+    def count(self, name: str, n: int = 1) -> None:
+        self._outputs.counters[_label("a counter", name)] += operator.index(n)
+
+    def _write(self, output: str, row: tuple[Any, ...]) -> None:
+        self._outputs.write(output, np.array([NO_VERTEX]), Column.of([row]))
+
+    def _no_aggregator(self, name: str) -> LookupError:
+        return LookupError(f"the job has no aggregator {name!r}; it has {sorted(self._aggregators)}")
+
+
+def check_row(declared: DeclaredOutputs, output: str, width: int) -> None:
+    """A misspelt name would otherwise leave a declared output empty, with no error."""
+    if output not in declared:
+        raise LookupError(f"the job declares no output {output!r}; its `outputs` are {sorted(declared)}")
+    if width != len(columns := declared[output]):
+        problem = f"the output {output!r} has the columns {list(columns)}"
+        raise TypeError(f"{problem}, but the row has {counted(width, 'field')}")
+
+
+def is_cancellation(error: BaseException) -> bool:
+    """Whether this task is being cancelled, as opposed to having awaited something that was."""
+    if not isinstance(error, asyncio.CancelledError):
+        return False
+    task = asyncio.current_task()
+    return task is not None and task.cancelling() > 0
+
+
+def hook_name(part: object, method: str) -> str:
+    return f"{type(part).__name__}.{method}"
+
+
+class user_errors:
+    """A block whose exceptions are the fault of a method of a part that the user wrote."""
+
+    def __init__(self, part: object, method: str, scope: Scope) -> None:
+        self._part, self._method, self._scope = part, method, scope
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, FAULTS) and not is_cancellation(error):
+            raise user_error(
+                error, hook_name(self._part, self._method), superstep=self._scope.superstep
+            ) from error
+
+
+def _label(what: str, name: object) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"the name of {what} must be a string, not {name!r}")
+    return name

@@ -1,0 +1,121 @@
+"""The values of one partition's vertices during a job."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from asyncgraph.columns.arrays import Array, with_room
+from asyncgraph.columns.column import Buffer, Column
+from asyncgraph.columns.layout import ENCODED, NOTHING, Layout, LayoutError, Record, Tensor
+from asyncgraph.state.program import Plan
+
+DECLARED, NONE, OTHER = range(3)
+
+
+class Values:
+    """Values of the declared type lie in `declared`, where compiled code works on them in place.
+
+    `kinds` marks the slots that hold None instead, or a value of any other type.
+    """
+
+    def __init__(self, plan: Plan, loaded: Column) -> None:
+        self._plan = plan
+        layout = NOTHING if plan.value_layout == ENCODED else plan.value_layout
+        self.declared = Buffer(layout, plan.codebook, len(loaded))
+        self.kinds: Array = np.full(len(loaded), NONE if plan.first_value is None else DECLARED, np.uint8)
+        self._other: Buffer | None = None
+        if loaded.layout == ENCODED:
+            self.write(
+                np.arange(len(loaded)), [plan.first_value if v is None else v for v in loaded.tolist()]
+            )
+        elif loaded.layout != NOTHING:
+            self.adopt(np.arange(len(loaded)), _as_tuples(loaded, layout))
+
+    def grow(self, size: int) -> None:
+        self.kinds = with_room(self.kinds, size)
+        for buffer in filter(None, (self.declared, self._other)):
+            buffer.resize(size)
+
+    def read(self, slots: Array) -> list[Any]:
+        kinds = self.kinds[slots]
+        if not kinds.any():
+            return self.declared.column()[slots].tolist()
+        items: list[Any] = [None] * len(slots)
+        for positions, column in self.by_kind(slots):
+            for position, item in zip(positions.tolist(), column.tolist(), strict=True):
+                items[position] = item
+        return items
+
+    def write(self, slots: Array, items: Sequence[Any]) -> None:
+        layout, codebook = self.declared.layout, self._plan.codebook
+        try:
+            self._put(slots, Column.exactly(items, layout, codebook))
+        except LayoutError:
+            items = list(map(layout.adopt, items))
+            kinds = np.array([self._kind_of(item) for item in items], np.uint8)
+            self.kinds[slots] = kinds
+            for kind in (DECLARED, OTHER):
+                if len(positions := np.flatnonzero(kinds == kind)):
+                    chosen = [items[position] for position in positions.tolist()]
+                    self._put(slots[positions], Column.of(chosen, layout, codebook))
+
+    def adopt(self, slots: Array, column: Column) -> None:
+        """Like `write`, for values that are in a column already."""
+        layout = self.declared.layout
+        try:
+            self._put(slots, column.converted(layout, self._plan.codebook))
+        except LayoutError:
+            if type(column.layout) is type(layout) or column.layout == ENCODED:  # Some of them may fit.
+                self.write(slots, column.tolist())
+            else:
+                self._put(slots, column)
+
+    def _put(self, slots: Array, column: Column) -> None:
+        if column.layout == NOTHING:
+            self.kinds[slots] = NONE
+        elif column.is_like(self.declared.layout, self._plan.codebook):
+            self.declared.put(slots, column)
+            self.kinds[slots] = DECLARED
+        else:
+            self._other = self._other or Buffer(column.layout, column.heap.codebook, self.declared.size)
+            self._other.put(slots, column)
+            self.kinds[slots] = OTHER
+
+    def column(self, living: Array) -> Column:
+        """A row for each slot, of which only the living mean anything."""
+        kinds = self.kinds.take(living)
+        if not kinds.any():
+            return self.declared.column()
+        if self._other and kinds.min() == OTHER:
+            return self._other.column()
+        positions, columns = zip(*self.by_kind(living), strict=True)
+        row_of_slot = np.zeros(self.declared.size, np.int64)
+        row_of_slot[living[np.concatenate(positions)]] = np.arange(len(living))
+        return Column.concat(columns)[row_of_slot]
+
+    def by_kind(self, slots: Array) -> list[tuple[Array, Column]]:
+        kinds, nothing = self.kinds[slots], Column.repeated(None, self.declared.size)
+        columns = self.declared.column(), nothing, self._other.column() if self._other else nothing
+        positions = [np.flatnonzero(kinds == kind) for kind in (DECLARED, NONE, OTHER)]
+        return [(at, column[slots[at]]) for at, column in zip(positions, columns, strict=True) if len(at)]
+
+    def _kind_of(self, item: Any) -> int:
+        if item is None:
+            return NONE
+        if self.declared.layout == NOTHING:
+            return OTHER
+        try:
+            Column.exactly([item], self.declared.layout, self._plan.codebook)
+        except LayoutError:
+            return OTHER
+        return DECLARED
+
+
+def _as_tuples(loaded: Column, declared: Layout) -> Column:
+    """Points are loaded as vectors, and a program may ask for them as tuples."""
+    if not (isinstance(declared, Record) and loaded.layout == Tensor()):
+        return loaded
+    if (loaded.rows[:, -1] != len(declared.fields)).any():
+        return loaded
+    return Column.of([tuple.__new__(declared.kind, vector.tolist()) for vector in loaded.tolist()])

@@ -1,0 +1,97 @@
+"""What a worker owns during a job, and what the runners of both modes have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from asyncgraph.columns.arrays import Array
+from asyncgraph.concurrency.work import Work
+from asyncgraph.graph.adjacency import Adjacency, Direction
+from asyncgraph.graph.edits import Edits
+from asyncgraph.graph.indexes.cache import IndexCache
+from asyncgraph.graph.partition import Partition
+from asyncgraph.introspect.returns import check_fold
+from asyncgraph.model.errors import user_error
+from asyncgraph.model.vertex import Id
+from asyncgraph.state.effort import Effort, ModeUsage
+from asyncgraph.state.known_ids import NO_KNOWN_IDS
+from asyncgraph.state.messages import Inbox, Sends, UnloadedSends
+from asyncgraph.state.program import Hook, Plan
+from asyncgraph.state.scope import FAULTS, JobOutputs, Scope, hook_name
+from asyncgraph.state.values import Values
+
+
+class EditRequest(NamedTuple):
+    """A call of the `ctx` method named `verb`."""
+
+    requester: Id
+    verb: str
+    arguments: tuple[Any, ...]
+
+
+class ChunkResult(NamedTuple):
+    """What came of running a hook on the first `ran` of the slots offered."""
+
+    ran: int
+    frontier: Array
+    sends: Sends
+
+
+class Runner(Protocol):
+    def advance(self, slots: Array) -> Work[ChunkResult]:
+        """Runs the hook on as many of the ascending slots as make a short chunk."""
+
+
+class WorkerState:
+    def __init__(self, plan: Plan, partition: Partition, indexes: IndexCache) -> None:
+        self.plan = plan
+        self.partition = partition
+        self.values = Values(plan, partition.values)
+        self.outputs = JobOutputs()
+        self.scope = Scope(
+            plan.program, self.outputs, partition.worker, partition.id_map.partition_map.workers
+        )
+        self.indexes = indexes
+        self.graph_is_edited = False
+        self.hook: Hook = "setup"
+        self.effort = Effort.NONE
+        self.usage = ModeUsage()
+        self.frontier = partition.living()
+        """The slots of the vertices that have not halted."""
+        self.inbox = Inbox()
+        self.known_ids = NO_KNOWN_IDS
+        """The plan's, once Python has to run `compute`."""
+        self.unloaded_sends: list[UnloadedSends] = []
+        self.missing_target: Id | None = None
+        """The least id that has messages but is no vertex, if that is an error."""
+        self.partials: dict[str, Any] = {}
+        self.requests: list[EditRequest] = []
+        self.edits: list[Edits] = []
+        """They wait until the superstep's messages have left, along the edges that they were sent on."""
+
+    def adjacency(self, direction: Direction) -> Adjacency:
+        if direction == Direction.OUT:
+            return self.partition.out
+        if self.partition.into:
+            return self.partition.into
+        if self.graph_is_edited:
+            raise LookupError(
+                "in-edges follow edits only if the job's code is seen to use them. "
+                "Name `in_edges`, `in_degree` or `send_to_in_neighbors` in the vertex class"
+            )
+        return self.indexes.in_edges(self.partition.worker)
+
+    def aggregate(self, name: str, slots: Sequence[int], items: Sequence[Any]) -> None:
+        aggregator, value = self.plan.program.aggregators[name], self.partials[name]
+        for slot, item in zip(slots, items, strict=True):
+            try:
+                if (folded := aggregator.aggregate(value, item)) is None:
+                    check_fold(aggregator.aggregate, value, item)
+                value = folded
+            except FAULTS as error:
+                raise self.user_error(error, hook_name(aggregator, "aggregate"), slot) from error
+        self.partials[name] = value
+
+    def user_error(self, error: BaseException, hook: str, slot: int) -> Exception:
+        return user_error(error, hook, vertex=self.partition.id_in(slot), superstep=self.scope.superstep)

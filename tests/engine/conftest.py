@@ -1,6 +1,0 @@
-import pytest
-
-
-@pytest.fixture(params=["python", "compiled"])
-def mode(request):
-    return request.param

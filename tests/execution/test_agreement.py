@@ -1,0 +1,86 @@
+"""Python mode, compiled mode and a serial oracle give one answer, however the messages travel."""
+
+import asyncio
+import operator
+from unittest import mock
+
+import pytest
+from engine.gossip import BACK, OUT, OUT_TWICE, PER_EDGE, assert_as_oracle, gossip
+from engine.support import bits
+from engine.transports import recording
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import asyncgraph as ag
+from asyncgraph.concurrency import chunks
+from asyncgraph.messaging import expansion
+from asyncgraph.messaging.batches import BatchKind
+
+IDS = {
+    "int": st.integers(-3, 20) | st.integers(-(2**63), 2**63 - 1),
+    "str": st.text("ab7é \U0001f600", min_size=1, max_size=3),
+}
+
+
+@st.composite
+def graphs(draw, ids):
+    """With loops, parallel edges and isolated vertices."""
+    ids = draw(st.lists(ids, min_size=1, max_size=12, unique=True))
+    ends = st.sampled_from(ids)
+    size = draw(st.integers(0, 40))
+    arcs = draw(st.lists(st.tuples(ends, ends, st.floats(0.1, 9)), min_size=size, max_size=size))
+    return {id: float(number) for number, id in enumerate(ids)}, arcs
+
+
+async def check(values, arcs, workers, params, combiner, mode):
+    graph = await ag.load(arcs, vertices=list(values.items()), workers=workers)
+    result = await gossip(params, combiner).run(graph, mode=mode)
+    assert_as_oracle(result, values, arcs, params, combiner)
+    if mode == "compiled":
+        assert await bits(result) == await bits(await gossip(params, combiner).run(graph, mode="python"))
+
+
+@pytest.mark.parametrize("mode", ["python", pytest.param("compiled", marks=pytest.mark.long)])
+@pytest.mark.parametrize("combiner", [None, operator.add, min])
+@pytest.mark.parametrize("id_type", IDS)
+@settings(derandomize=True, database=None, deadline=None, max_examples=25)
+@given(
+    data=st.data(),
+    workers=st.integers(1, 5),
+    ways=st.sampled_from([OUT, BACK, PER_EDGE, OUT | BACK, PER_EDGE | OUT | BACK, OUT | OUT_TWICE]),
+    talkative=st.sampled_from([12, 4, 1]),
+    batch=st.sampled_from([expansion.BATCH, 1, 5]),
+)
+def test_random_graphs(id_type, combiner, mode, data, workers, ways, talkative, batch):
+    values, arcs = data.draw(graphs(IDS[id_type]))
+    with mock.patch.object(chunks, "MESSAGES", batch):
+        asyncio.run(check(values, arcs, workers, {"ways": ways, "talkative": talkative}, combiner, mode))
+
+
+@pytest.mark.parametrize(
+    ("ways", "broadcast"), [(OUT, BatchKind.TO_NEIGHBORS), (BACK, BatchKind.TO_IN_NEIGHBORS)]
+)
+@pytest.mark.parametrize(("talkative", "is_pulled"), [(4, False), (6, True), (32, True)])
+async def test_either_side_of_the_pull_threshold(mode, ways, broadcast, talkative, is_pulled):
+    # Each worker has 16 vertices of one degree, so 2 of them are exactly an eighth of its edges.
+    values = {id: float(id) for id in range(32)}
+    arcs = [(id, (id + step) % 32, 1.0) for id in values for step in (1, 2, 5)]
+    with recording() as batches:
+        await check(values, arcs, 2, {"ways": ways, "talkative": talkative}, operator.add, mode)
+    assert {batch.kind for batch in batches} == {broadcast if is_pulled else BatchKind.MESSAGES}
+
+
+@pytest.mark.parametrize(("degree", "sizes"), [(63, {64}), (64, {64, 1}), (65, {65, 1})])
+async def test_a_batch_leaves_as_soon_as_it_is_full(mode, degree, sizes):
+    values = {0: 0.0, 1: 5.0, 2: 0.0, 3: 5.0}
+    arcs = [(0, 1, 1.0)] * degree + [(2, 3, 1.0)]
+    with mock.patch.object(chunks, "MESSAGES", 64), recording() as batches:
+        await check(values, arcs, 2, {"ways": OUT, "talkative": 1}, None, mode)
+    assert {batch.shape[0] for batch in batches} == sizes
+
+
+@pytest.mark.parametrize(("combiner", "workers"), [(None, 1), (operator.add, 2)])
+async def test_supersteps_large_enough_for_threads_and_several_batches(mode, combiner, workers):
+    values = {id: float(id) for id in range(40)}
+    arcs = [(number % 40, number * number % 37, 1.0) for number in range(expansion.BATCH // 2 + 1000)]
+    await check(values, arcs, workers, {"ways": OUT | BACK, "talkative": 40}, combiner, mode)

@@ -1,0 +1,51 @@
+"""Programs generated from the compiler's table do the same in both modes. See `differential`."""
+
+import operator
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from jit.compiler.differential import comparison, programs
+
+from asyncgraph.jit.compiler.builtins.table import TABLE
+
+pytestmark = pytest.mark.in_process
+BATCH = 30
+
+
+async def test_a_few_random_programs():
+    chance = random.Random(0)
+    outcomes = await comparison.compare([programs.random_program(chance) for _ in range(8)], chance)
+    assert [str(outcome) for outcome in outcomes if outcome.differences] == []
+    assert sum(outcome.compared for outcome in outcomes) > 100
+
+
+async def test_the_comparison_notices_an_entry_that_has_lost_its_guard(monkeypatch):
+    unguarded = [entry._replace(unless=None) for entry in TABLE.entries[operator.contains]]
+    monkeypatch.setitem(TABLE.entries, operator.contains, unguarded)
+    lines = ["x = a_float(self.id)", "report(self, ctx, x in [x])"]
+    [outcome] = await comparison.compare([programs.Program(lines, last_bit=False)], random.Random(0))
+    assert len(outcome.differences) == comparison.CASES // 16  # One float in sixteen is a NaN.
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("first", range(0, len(programs.ENTRIES), BATCH))
+async def test_each_entry_compiles_and_gives_pythons_value(first):
+    """Numba may decline some of the types that a form allows, so it gets a few tries."""
+    entries, chance = programs.ENTRIES[first : first + BATCH], random.Random(first)
+    for _ in range(12):
+        outcomes = await comparison.compare_entries(entries, chance)
+        assert [str(outcome) for outcome in outcomes if outcome.differences] == []
+        if not (entries := [e for e, outcome in zip(entries, outcomes, strict=True) if not outcome.compared]):
+            break
+    assert [entry.form.text for entry in entries] == []
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform == "win32", reason="it limits its children's memory")
+def test_random_programs_in_child_processes():
+    command = [sys.executable, "-m", "jit.compiler.differential", "--programs=200", "--processes=1"]
+    ran = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert (ran.returncode, ran.stdout.endswith(" 0 faults\n")) == (0, True), ran.stdout + ran.stderr

@@ -1,0 +1,47 @@
+"""Messages that are pulled arrive as those that are pushed would."""
+
+import operator
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from engine.transports import recording
+
+import asyncgraph as ag
+from asyncgraph.graph.indexes.csc import BLOCK
+from asyncgraph.messaging.batches import BatchKind
+
+
+class Announces(ag.Vertex[int, int]):
+    """In each superstep, the vertices with one remainder of their id keep quiet."""
+
+    def compute(self, ctx, messages):
+        for total in messages:
+            self.value += total
+        if ctx.superstep == len(ctx.params.quiet):
+            self.vote_to_halt()
+        elif self.id % 5 != ctx.params.quiet[ctx.superstep]:
+            ctx.send_to_neighbors(self, self.id + ctx.superstep)
+
+
+async def check(size, quiet, mode):
+    sources = np.repeat(np.arange(size), np.arange(size) % 3 + 1)
+    targets = np.random.default_rng(0).integers(0, size, len(sources))
+    graph = await ag.load(pa.table({"source": sources, "target": targets}), workers=2)
+    with recording() as batches:
+        result = await ag.Job(Announces, combiner=operator.add, params={"quiet": quiet}).run(graph, mode=mode)
+    expected = np.zeros(size, np.int64)
+    for superstep, remainder in enumerate(quiet):
+        np.add.at(expected, targets, (sources + superstep) * (sources % 5 != remainder))
+    assert list(result.values.values()) == expected.tolist()
+    assert [step.messages for step in result.stats[:-1]] == [(sources % 5 != r).sum() for r in quiet]
+    assert {batch.kind for batch in batches} == {BatchKind.TO_NEIGHBORS}
+
+
+async def test_the_senders_stay_the_same_and_then_change_to_as_many_others(mode):
+    await check(100, (0, 0, 1, 1, 0, -1, -1, 2), mode)
+
+
+@pytest.mark.parametrize("sources", [BLOCK, BLOCK + 1])
+async def test_either_side_of_a_full_block_of_sources(mode, sources):
+    await check(2 * sources, (-1, 3), mode)
