@@ -109,17 +109,17 @@ def address_space() -> int:
 
 
 async def judge(case: "Case", path: Path) -> str:
-    from asyncgraph.io.text import content
+    from asyncgraph.concurrency import chunks
 
     path.write_bytes(case.content)
     if isinstance(graph := await load(case, path), str):
         return "refusals for memory" if "memory" in graph else "refusals"
     if case.block_bytes:
-        usual, content.BLOCK_BYTES = content.BLOCK_BYTES, case.block_bytes
+        usual, chunks.BYTES = chunks.BYTES, case.block_bytes
         try:
             again = await load(case, path)
         finally:
-            content.BLOCK_BYTES = usual
+            chunks.BYTES = usual
         if not isinstance(again, str) and described(again) != described(graph):
             raise AssertionError(f"blocks of {case.block_bytes} bytes give another graph")
     return "graphs"

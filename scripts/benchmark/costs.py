@@ -110,9 +110,10 @@ def first_and_second_process(repeats: int) -> tuple[float, float, bool]:
 
 def whole_command(edge_list: Path, repeats: int) -> tuple[float, float, bool]:
     """Ours and NetworkX's, each after a first run."""
-    commands = ["-m", "asyncgraph", "pagerank", str(edge_list)], ["-c", _NETWORKX, str(edge_list)]
+    command = str(Path(sys.executable).with_name("asyncgraph"))
+    commands = [command, "pagerank", str(edge_list)], ["-c", _NETWORKX, str(edge_list)]
     with tempfile.TemporaryDirectory() as cache:
-        runs = [[_python(cache, *command) for command in commands] for _ in range(1 + 2 * repeats)]
+        runs = [[_python(cache, *line) for line in commands] for _ in range(1 + 2 * repeats)]
     ours, theirs = (median(run[which][0] for run in runs[1:]) for which in range(2))
     tables = [np.loadtxt(printed.splitlines()[1:], delimiter=",") for _, printed in runs[-1]]
     return ours, theirs, np.allclose(*tables, rtol=0, atol=1e-9)

@@ -138,7 +138,7 @@ def test_version(command):
 
 
 def test_help_does_not_wait_for_the_engine():
-    line = [sys.executable, "-X", "importtime", "-m", "asyncgraph", "--help"]
+    line = [sys.executable, "-X", "importtime", Path(sys.executable).with_name("asyncgraph"), "--help"]
     process = subprocess.run(line, capture_output=True, encoding="utf-8", check=True)
     assert set(COMMANDS.split()) <= set(process.stdout.split())
     assert not {"numba", "numpy", "pyarrow"} & set(process.stderr.split())

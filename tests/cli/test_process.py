@@ -53,7 +53,7 @@ def start(tmp_path, monkeypatch):
 
     def start(line, *, stdin=DEVNULL, stdout=PIPE, stderr=PIPE, **environment):
         process = subprocess.Popen(
-            [sys.executable, "-m", "asyncgraph", *line.split()],
+            [Path(sys.executable).with_name("asyncgraph"), *line.split()],
             stdin=stdin,
             stdout=stdout,
             stderr=stderr,

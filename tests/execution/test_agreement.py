@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 
 import asyncgraph as ag
 from asyncgraph.concurrency import chunks
-from asyncgraph.messaging import expansion
 from asyncgraph.messaging.batches import BatchKind
 
 IDS = {
@@ -49,7 +48,7 @@ async def check(values, arcs, workers, params, combiner, mode):
     workers=st.integers(1, 5),
     ways=st.sampled_from([OUT, BACK, PER_EDGE, OUT | BACK, PER_EDGE | OUT | BACK, OUT | OUT_TWICE]),
     talkative=st.sampled_from([12, 4, 1]),
-    batch=st.sampled_from([expansion.BATCH, 1, 5]),
+    batch=st.sampled_from([chunks.MESSAGES, 1, 5]),
 )
 def test_random_graphs(id_type, combiner, mode, data, workers, ways, talkative, batch):
     values, arcs = data.draw(graphs(IDS[id_type]))
@@ -82,5 +81,5 @@ async def test_a_batch_leaves_as_soon_as_it_is_full(mode, degree, sizes):
 @pytest.mark.parametrize(("combiner", "workers"), [(None, 1), (operator.add, 2)])
 async def test_supersteps_large_enough_for_threads_and_several_batches(mode, combiner, workers):
     values = {id: float(id) for id in range(40)}
-    arcs = [(number % 40, number * number % 37, 1.0) for number in range(expansion.BATCH // 2 + 1000)]
+    arcs = [(number % 40, number * number % 37, 1.0) for number in range(chunks.MESSAGES // 2 + 1000)]
     await check(values, arcs, workers, {"ways": OUT | BACK, "talkative": 40}, combiner, mode)

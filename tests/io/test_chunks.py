@@ -7,8 +7,6 @@ import pytest
 
 import asyncgraph as ag
 from asyncgraph.concurrency import chunks
-from asyncgraph.io.formats import parquet
-from asyncgraph.io.text import content
 from asyncgraph.io.writers import files
 
 SUFFIXES = [".csv", ".parquet", ".jsonl", ".arrow", ".graphml"]
@@ -19,11 +17,10 @@ ARCS = [(f"é{n // 3:03}", f'a, "b"\n{n % 7}', n / 4) for n in range(150)]
 def small_chunks(monkeypatch):
     for name in "NUMBERS", "TEXTS", "OBJECTS":
         monkeypatch.setattr(chunks, name, 7)
-    monkeypatch.setattr(files, "_BINARY_ROWS", 11)
-    monkeypatch.setattr(files, "_JSON_ROWS", 11)
+    monkeypatch.setattr(chunks, "ROWS", 11)
+    monkeypatch.setattr(chunks, "CALLS", 11)
     monkeypatch.setattr(files, "_MOST_UNSYNCED_BYTES", 2000)
-    monkeypatch.setattr(parquet, "_BATCH_ROWS", 13)
-    monkeypatch.setattr(content, "BLOCK_BYTES", 100)
+    monkeypatch.setattr(chunks, "BYTES", 100)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

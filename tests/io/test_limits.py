@@ -19,7 +19,7 @@ from pyarrow import parquet
 from scipy import sparse
 
 import asyncgraph as ag
-from asyncgraph.concurrency import threads
+from asyncgraph.concurrency import chunks, threads
 from asyncgraph.io import limits, memory
 from asyncgraph.io.text import content
 
@@ -99,7 +99,7 @@ async def test_either_side_of_the_deepest_json(write, refusal, load_arcs):
 
 async def test_either_side_of_the_longest_preamble(write, refusal, monkeypatch):
     monkeypatch.setattr("asyncgraph.io.text.dialect.LONGEST_PREAMBLE", 10_000)
-    monkeypatch.setattr(content, "BLOCK_BYTES", 100)
+    monkeypatch.setattr(chunks, "BYTES", 100)
     assert (await ag.load(write("# 34567\n" * 1200 + "1,2\n"))).num_edges == 1
     assert "comments" in str(await refusal(write("# 34567\n" * 1300 + "1,2\n")))
 
@@ -160,12 +160,15 @@ def encoded(make):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(content, "BLOCK_BYTES", 1000)
-    monkeypatch.setattr("asyncgraph.io.formats.common.rows.BLOCK_BYTES", 1000)
-    monkeypatch.setattr("asyncgraph.io.formats.parquet._BATCH_ROWS", 100)
-    for name in "formats.recognition._LONGEST_HEAD", "formats.adjacency.HEAD_BYTES", "files._HEAD_BYTES":
+    monkeypatch.setattr(chunks, "BYTES", 1000)
+    monkeypatch.setattr(chunks, "ROWS", 100)
+    for name in (
+        "formats.recognition._LONGEST_HEAD",
+        "formats.adjacency.HEAD_BYTES",
+        "sources.files._HEAD_BYTES",
+    ):
         monkeypatch.setattr(f"asyncgraph.io.{name}", 1000)
-    for name in "formats.recognition._HEAD_BYTES", "delimited._COMMENT_BYTES":
+    for name in "formats.recognition._HEAD_BYTES", "text.delimited._COMMENT_BYTES":
         monkeypatch.setattr(f"asyncgraph.io.{name}", 500)
 
 

@@ -131,7 +131,7 @@ async def test_a_failed_compaction_loses_nothing(monkeypatch, caplog):
     def run_out_of_memory(graph):
         raise MemoryError
 
-    monkeypatch.setattr(compaction, "Store", run_out_of_memory)
+    monkeypatch.setattr(compaction, "LiveStore", run_out_of_memory)
     chance, model = random.Random(0), Model(RING)
     async with ag.LiveGraph(await model.load(workers=2)) as live:
         while caplog.text.count("compacting a live graph failed") < 2:

@@ -6,6 +6,7 @@ from xml.parsers import expat
 
 import pyarrow as pa
 
+from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.formats.common.attributed import AttributedGraph, Value, as_number
 from asyncgraph.io.formats.common.tables import as_ids, labels_or_numbers
@@ -15,7 +16,6 @@ from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.io.writers.graphml import ID_TYPE
 from asyncgraph.model.errors import InputError
 
-_CHUNK_BYTES = 1 << 18
 _DECLARATION = re.compile(rb"\A(\s*)<\?xml\s[^>\n]*>")
 _OWN_ENTITY = re.compile(rb"&(?!#|(?:amp|lt|gt|quot|apos);)\w+;")
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
@@ -93,11 +93,11 @@ class _GraphmlReader:
             for block in self._content:
                 if not has_begun and (has_begun := not block.isspace()):
                     block = _DECLARATION.sub(rb"\1", block) if parsed or block[:1].isspace() else block
-                for start in range(0, len(block), _CHUNK_BYTES):
+                for start in range(0, len(block), chunks.MARKUP):
                     check_cancelled()
                     if parsed - self._parser.CurrentByteIndex > LONGEST_LINE:
                         raise self._error(f"this tag is over {LONGEST_LINE:,} bytes long", "Close its quote")
-                    self._parser.Parse(chunk := block[start : start + _CHUNK_BYTES], False)
+                    self._parser.Parse(chunk := block[start : start + chunks.MARKUP], False)
                     parsed += len(chunk)
                 if self._doctype and _OWN_ENTITY.search(block):
                     raise self._entity_error(*self._doctype)

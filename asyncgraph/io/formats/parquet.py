@@ -10,14 +10,14 @@ from typing import Any
 
 import pyarrow as pa
 
+from asyncgraph.concurrency import chunks
 from asyncgraph.io.tables.batch_table import BatchTable, from_batches
 from asyncgraph.io.tables.column_table import ColumnReader, ColumnTable, size_in_bytes
 from asyncgraph.io.tables.row_labels import has_named_range
 from asyncgraph.io.tables.table import SAMPLE_ROWS, Column, require_few_columns
 from asyncgraph.model.errors import InputError
 
-_BATCH_ROWS = 1 << 17
-_BATCH_BYTES = 1 << 25
+_MOST_BATCH_BYTES = 1 << 25
 _SIGNATURES = {"parquet": rb"PAR1[\x00-\x1f]", "arrow": rb"ARROW1\x00|\xff\xff\xff\xff"}
 _SUFFIXES = {"parquet": (".parquet",), "arrow": (".arrow", ".feather")}
 
@@ -47,7 +47,7 @@ def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) 
         row_bytes = (
             sum(size_in_bytes(sample.column(column)) for column in columns) // len(sample) if sample else 0
         )
-        batch_rows, found_rows = max(min(_BATCH_ROWS, _BATCH_BYTES // (row_bytes + 1)), 1), 0
+        batch_rows, found_rows = max(min(chunks.ROWS, _MOST_BATCH_BYTES // (row_bytes + 1)), 1), 0
         for batch in opened.iter_batches(batch_rows, groups, wanted):
             found = (batch.schema.get_all_field_indices(names[i])[namesakes_before[i]] for i in columns)
             yield list(map(batch.column, found))

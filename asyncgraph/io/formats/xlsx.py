@@ -16,7 +16,6 @@ from asyncgraph.io.memory import MemoryGuard
 from asyncgraph.io.notes import Remark
 from asyncgraph.io.tables.table import Table
 from asyncgraph.io.text.blocks import Blocks
-from asyncgraph.io.text.content import BLOCK_BYTES
 from asyncgraph.io.text.delimited import read_delimited
 from asyncgraph.model.errors import InputError
 
@@ -56,7 +55,7 @@ class _CancellableFile(BytesIO):
 def _has_formulas(archive: ZipFile, name: str) -> bool:
     with archive.open(name) as sheet:
         text = b""
-        while chunk := sheet.read(BLOCK_BYTES):
+        while chunk := sheet.read(chunks.BYTES):
             check_cancelled()
             if _FORMULA.search(text := text[-64:] + chunk):
                 return True

@@ -13,6 +13,7 @@ import pyarrow as pa
 from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import stable_order
 from asyncgraph.columns.codec import copy
+from asyncgraph.concurrency import chunks
 from asyncgraph.graph.build.from_columns import EdgeColumns, VertexColumns
 from asyncgraph.io.memory import MemoryGuard
 from asyncgraph.io.schema.ids import read_ids, unify
@@ -25,7 +26,6 @@ from asyncgraph.model.parts import VertexChanges, VertexResolver
 from asyncgraph.model.vertex import AnyVertex, Edge, EdgeLike, Id, Vertex, as_edge
 
 _ADD_VERTEX, _OWN_EDGE, _REMOVE_VERTEX, _ADD_EDGE, _REMOVE_EDGE = range(5)
-_REQUESTS_A_CHECK = 1 << 12
 
 
 class LoadedRequests:
@@ -77,8 +77,8 @@ class LoadedRequests:
         self._kinds.append(kind)
         self._targets.append(target)
         self._values.append(value)
-        if len(self._kinds) % _REQUESTS_A_CHECK == 0:
-            self._guard.add_rows(_REQUESTS_A_CHECK)
+        if len(self._kinds) % chunks.OBJECTS == 0:
+            self._guard.add_rows(chunks.OBJECTS)
 
     def _number(self, id: Id) -> int:
         if (number := self._numbers.get(id)) is None:

@@ -11,8 +11,6 @@ from asyncgraph.io.tables.cells import plain_number
 from asyncgraph.io.tables.table import RowTable
 from asyncgraph.model.errors import InputError
 
-_BATCH_ROWS = 1024
-
 
 def is_cursor(source: Any) -> bool:
     # A DuckDB relation is one too, but Arrow is the faster way to read it.
@@ -29,7 +27,7 @@ async def fetch_all(cursor: Any) -> list[Any]:
     def fetch() -> bool:
         # Caught here, since an error that comes out of `offload` may have displaced a cancellation.
         try:
-            while batch := cursor.fetchmany(_BATCH_ROWS):
+            while batch := cursor.fetchmany(chunks.RECORDS):
                 check_cancelled()
                 rows.extend(batch)
                 guard.add_rows(len(batch))
@@ -38,7 +36,7 @@ async def fetch_all(cursor: Any) -> list[Any]:
         return True
 
     if not await offload(fetch):
-        while batch := cursor.fetchmany(_BATCH_ROWS):
+        while batch := cursor.fetchmany(chunks.RECORDS):
             rows.extend(batch)
             await guard_on_loop(guard, len(batch))
     return rows

@@ -23,7 +23,6 @@ NOT_FOR_ARROW = (pa.ArrowNotImplementedError, OverflowError, TypeError, ValueErr
 """What Arrow raises for cells that make no array of its own."""
 
 _NOT_FOR_PYTHON = (pa.ArrowNotImplementedError, ArithmeticError, KeyError, ValueError)
-_CELLS_A_CHUNK = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ def readers_of(data: pa.Table) -> list[ColumnReader]:
 
 
 def spans_of_rows(length: int, width: int) -> Iterator[slice]:
-    return chunks.spans(length, max(_CELLS_A_CHUNK // max(width, 1), SAMPLE_ROWS))
+    return chunks.spans(length, max(4 * chunks.OBJECTS // max(width, 1), SAMPLE_ROWS))
 
 
 def as_objects(cells: Column) -> list[Any]:

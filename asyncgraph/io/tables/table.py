@@ -23,12 +23,11 @@ Column: TypeAlias = "pa.ChunkedArray | list[Any]"
 T = TypeVar("T")
 
 SAMPLE_ROWS = 200
-ITEMS_BETWEEN_CHECKS = 1024
 
 
 def cancellable(items: Iterable[T], is_large: Callable[[T], bool] = lambda item: False) -> Iterator[T]:
     for count, item in enumerate(items, 1):
-        if count % ITEMS_BETWEEN_CHECKS == 0 or is_large(item):
+        if count % chunks.RECORDS == 0 or is_large(item):
             check_cancelled()
         yield item
 

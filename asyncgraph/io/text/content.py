@@ -14,13 +14,12 @@ from typing import IO, Any
 
 import pyarrow as pa
 
+from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.tables.progress import watcher
 from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.io.text.search import count_line_ends
 from asyncgraph.model.errors import InputError
-
-BLOCK_BYTES = 1 << 21
 
 _MAGIC_BYTES = 16
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
@@ -89,7 +88,7 @@ class Content:
                 # Some systems open /dev/stdin at the place that it has reached.
                 self._path = None if source.startswith(("/dev/std", "/dev/fd/")) else source
             done = 0
-            while block := stream.read(BLOCK_BYTES):
+            while block := stream.read(chunks.BYTES):
                 check_cancelled()
                 done += len(block)
                 watcher().advanced(f"Reading {os.path.basename(self._file)}", done, self._size)
@@ -98,7 +97,7 @@ class Content:
     def _unpack(self, compression: str) -> Generator[bytes, None, None]:
         try:
             with _COMPRESSIONS[compression][1](io.BufferedReader(self._archive, 1 << 16)) as stream:
-                while block := stream.read(BLOCK_BYTES):
+                while block := stream.read(chunks.BYTES):
                     check_cancelled()
                     yield block
         except MemoryError:

@@ -32,8 +32,6 @@ from asyncgraph.model.errors import InputError
 
 Writer: TypeAlias = Callable[[pa.Table, BinaryIO], object]
 
-_BINARY_ROWS = 1 << 17
-_JSON_ROWS = 1 << 8
 _MOST_UNSYNCED_BYTES = 1 << 23
 # Whatever a reader could take for a delimiter, a comment, padding or a spoilt integer.
 _NEEDS_QUOTES = rf'[",;|\t\r\n]|^[#%{BLANKS}]|^//|[{BLANKS}]$|^(?:{SUSPECT_ID})?$'
@@ -176,7 +174,7 @@ def _as_text(value: Any) -> str | None:
 
 
 def _write_json_lines(table: pa.Table, file: BinaryIO) -> None:
-    for batch in _batches(table, _JSON_ROWS):
+    for batch in _batches(table, chunks.CALLS):
         file.write("".join(f"{as_json(row)}\n" for row in batch.to_pylist()).encode())
 
 
@@ -184,13 +182,13 @@ def _write_parquet(table: pa.Table, file: BinaryIO) -> None:
     from pyarrow import parquet  # Slow to import, and most runs do without.
 
     with parquet.ParquetWriter(file, table.schema) as writer:
-        for span in chunks.spans(len(table), _BINARY_ROWS):
+        for span in chunks.spans(len(table), chunks.ROWS):
             writer.write_table(table[span])
 
 
 def _write_arrow(table: pa.Table, file: BinaryIO) -> None:
     with pa.ipc.new_file(file, table.schema) as writer:
-        for batch in _batches(table, _BINARY_ROWS):
+        for batch in _batches(table, chunks.ROWS):
             writer.write_batch(batch)
 
 

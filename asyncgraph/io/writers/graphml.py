@@ -5,6 +5,7 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.tables.cells import as_json
 from asyncgraph.model.errors import InputError
@@ -13,7 +14,6 @@ NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 ID_TYPE = "asyncgraph_id_type"
 """An attribute of the graph. GraphML's ids have no type, so without it "7" would come back as 7."""
 
-_BATCH_ROWS = 1 << 13
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 # A parser turns bare tabs and line ends in an attribute into spaces.
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
@@ -33,9 +33,9 @@ def write_graphml(edges: pa.Table, vertices: pa.Table, file: BinaryIO) -> None:
         f'    <data key="{ID_TYPE}">string</data>\n' if has_string_ids else "",
     ]
     file.write("".join(head).encode())
-    for batch in vertices.to_batches(_BATCH_ROWS):
+    for batch in vertices.to_batches(chunks.OBJECTS):
         _write_lines(file, '    <node id="', _text(batch["id"]), '">', _data("value", batch), "</node>\n")
-    for batch in edges.to_batches(_BATCH_ROWS):
+    for batch in edges.to_batches(chunks.OBJECTS):
         ends = '    <edge source="', _text(batch["source"]), '" target="', _text(batch["target"]), '">'
         _write_lines(file, *ends, _data(edge_key, batch), "</edge>\n")
     file.write(b"  </graph>\n</graphml>\n")

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 import anyio
 import pytest
 
+from asyncgraph.concurrency import chunks
 from asyncgraph.io import formats
-from asyncgraph.io.formats.common import rows
 from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.io.text.lines import whole_lines
 from asyncgraph.model.errors import InputError
@@ -20,8 +20,8 @@ class Read(NamedTuple):
 
 
 def _blocks(content, name):
-    chunks = io.BytesIO(content) if rows.BLOCK_BYTES == 1 else [content]
-    return Blocks((block.text for block in whole_lines(chunks, name)), name)
+    parts = io.BytesIO(content) if chunks.BYTES == 1 else [content]
+    return Blocks((block.text for block in whole_lines(parts, name)), name)
 
 
 def _recognize(content, name):
@@ -76,4 +76,4 @@ def refuses(read):
 
 @pytest.fixture(params=[1 << 21, 1], ids=["one block", "a block a line"])
 def any_blocks(request, monkeypatch):
-    monkeypatch.setattr("asyncgraph.io.formats.common.rows.BLOCK_BYTES", request.param)
+    monkeypatch.setattr(chunks, "BYTES", request.param)

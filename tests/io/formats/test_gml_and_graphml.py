@@ -139,7 +139,7 @@ def test_graphml_refusals(text, line, column, words, refuses):
     ("limit", "words"), [("LONGEST_LINE", "bytes long"), ("LARGEST_EXPANSION", "defaults")]
 )
 def test_graphml_limits(limit, words, read, monkeypatch):
-    monkeypatch.setattr("asyncgraph.io.formats.graphml._CHUNK_BYTES", 16)
+    monkeypatch.setattr("asyncgraph.concurrency.chunks.MARKUP", 16)
     monkeypatch.setattr(f"asyncgraph.io.formats.graphml.{limit}", 200)
     with pytest.raises(InputError, match=words):
         read(graphml('<edge source="1" target="2"/>' * 201 + f'<node id="{"x" * 300}"/>'))

@@ -306,7 +306,7 @@ async def test_gephi_says_the_direction_of_each_edge(write, load_arcs):
 
 
 async def test_blocks_change_nothing(write, load_arcs, refusal, monkeypatch):
-    monkeypatch.setattr("asyncgraph.io.text.content.BLOCK_BYTES", 8)
+    monkeypatch.setattr("asyncgraph.concurrency.chunks.BYTES", 8)
     lines = [f"{n},{n + 1},{n}" for n in range(40)]
     odd = ['"a\n\n\n\n\n\n\n\n\n""b\n",007,0.5', *lines]
     expected = [(str(n), str(n + 1), float(n)) for n in range(40)] * 2 + [
@@ -321,7 +321,7 @@ async def test_blocks_change_nothing(write, load_arcs, refusal, monkeypatch):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 async def test_either_side_of_the_longest_line(pack, write, refusal, monkeypatch):
     monkeypatch.setattr("asyncgraph.io.text.lines.LONGEST_LINE", 1000)
-    monkeypatch.setattr("asyncgraph.io.text.content.BLOCK_BYTES", 10)
+    monkeypatch.setattr("asyncgraph.concurrency.chunks.BYTES", 10)
     assert (await load(write(pack(b"a,b\na," + b"b" * 998)))).num_edges == 2
     error = await refusal(write(pack(b"a,b\na," + b"b" * 999)))
     assert (error.line, "longer than the limit" in str(error)) == (2, True)

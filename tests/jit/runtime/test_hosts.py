@@ -11,7 +11,7 @@ pytestmark = [pytest.mark.in_process, pytest.mark.skipif(os.name != "posix", rea
 PROLOGUE = """
 import asyncio, os, sys
 import asyncgraph as ag
-from asyncgraph.compute import modes
+from asyncgraph.execution import modes
 
 def job(step):
     class Adding(ag.Vertex[int, int]):

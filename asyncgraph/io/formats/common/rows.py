@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from asyncgraph.columns.arrays import Array
+from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.memory import MemoryGuard
 from asyncgraph.io.tables.cells import first_uncastable
 from asyncgraph.io.text.blocks import Block, Blocks
-from asyncgraph.io.text.content import BLOCK_BYTES
 from asyncgraph.io.text.search import count
 from asyncgraph.model.errors import InputError
 
@@ -148,7 +148,7 @@ class FormatText:
         start, line, stop = self.start, self.line, len(self.content) if self.end is None else self.end
         while start < stop:
             check_cancelled()
-            end = self.content.find(b"\n", start + BLOCK_BYTES, stop) + 1 or stop
+            end = self.content.find(b"\n", start + chunks.BYTES, stop) + 1 or stop
             yield Block(text := self.content[start:end], line)
             start, line = end, line + count(text, b"\n")
         for text in islice(self.source, self.index + 1, None) if self.end is None else ():

@@ -70,7 +70,7 @@ def _asks_length(function_ir: Any, source: Any) -> bool:
     if not isinstance(source, ir.Expr):
         return False
     if source.op == "call":
-        callee = ir_utils.bailout(ir_utils.get_definition, function_ir, source.func)
+        callee = ir_utils.guard(ir_utils.get_definition, function_ir, source.func)
         return isinstance(callee, ir.Global) and (callee.value is len or callee.value is bool)
     return source.op in ("unary", "binop") and source.fn in (operator.not_, operator.is_, operator.is_not)
 

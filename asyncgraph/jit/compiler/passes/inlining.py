@@ -42,7 +42,7 @@ def inline_inner_functions(function_ir: Any) -> None:
 def _inner_callee(function_ir: Any, statement: Any) -> Any:
     if not _makes(statement, "call"):
         return None
-    callee = ir_utils.bailout(ir_utils.get_definition, function_ir, statement.value.func)
+    callee = ir_utils.guard(ir_utils.get_definition, function_ir, statement.value.func)
     return callee if isinstance(callee, ir.Expr) and callee.op == "make_function" else None
 
 

@@ -142,7 +142,7 @@ class Rewriter:
                 block.body[-1:] = [*call_of(never, _NEVER), ir.Branch(never, hinting, onward, block.loc)]
 
     def _definition(self, variable: Any) -> Any:
-        return ir_utils.bailout(ir_utils.get_definition, self._ir, variable)
+        return ir_utils.guard(ir_utils.get_definition, self._ir, variable)
 
     def _is_none(self, variable: Any) -> bool:
         return isinstance(source := self._definition(variable), ir.Const) and source.value is None
