@@ -1,7 +1,10 @@
-"""Imports point one way, and the heavy ones wait until they are needed."""
+"""Imports point one way, names are unique, and the heavy imports wait until they are needed."""
 
 import ast
+import collections
+import graphlib
 import importlib.util
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,47 +14,115 @@ import pytest
 import asyncgraph as ag
 
 PACKAGE = Path(ag.__file__).parent
-LAYERS = [
-    {"host", "model"},
-    {"aggregators", "repairs", "resolvers"},
-    {"graph"},
-    {"compute", "storage"},
-    {"engine"},
-    {"io"},
-    {"algorithms", "testing"},
-    {"live"},
-    {"cluster"},
-    {"cli"},
-    {"__main__"},
-]
-HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
-PARTS = sorted({path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")})
+TESTS = Path(__file__).parent
+ORDER = {
+    "": "model < aggregators repairs resolvers < concurrency < columns < graph < storage < introspect "
+    "< state < messaging < python < jit < execution < engine < io < algorithms testing < live < cluster "
+    "< __init__ < cli < __main__",
+    "algorithms": "_common",
+    "cli": "output < info",
+    "cluster": "actors < graph < jobs < live",
+    "engine": "network checkpoint",
+    "graph": "build < indexes",
+    "io": "tables < text < schema writers < loaders formats < sources",
+    "io/formats": "common",
+    "jit": "compiler < runtime",
+    "jit/compiler": "ir < values < api < builtins < passes loops",
+    "live": "store results < durable incremental",
+}
+"""The sub-folders of each folder. One may import only from those to the left of its `<`."""
+
+TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in sorted(PACKAGE.rglob("*.py"))}
+FOLDERS = sorted({path.parent for path in TREES})
 
 
-def imports_of(part):
-    """Each file of a part of the package, with each dotted name that it imports from the package."""
-    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
-        home = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            if isinstance(node, ast.ImportFrom):
-                module = importlib.util.resolve_name("." * node.level + (node.module or ""), home)
-                names = [f"{module}.{alias.name}" for alias in node.names]
-            yield from ((path.name, name) for name in names if name.split(".")[0] == "asyncgraph")
+def name_of(path):
+    return "/".join(path.relative_to(PACKAGE).parts)
 
 
-@pytest.mark.parametrize("part", [part for part in PARTS if part != "__init__"])
-def test_imports_point_down(part):
-    allowed = {part} | {name for name in HEIGHT if HEIGHT[name] < HEIGHT[part]}
-    if HEIGHT[part] > HEIGHT["io"]:  # The public surface reaches up to there.
-        allowed |= {"", *ag.__all__} - HEIGHT.keys()
-    assert [(file, name) for file, name in imports_of(part) if f"{name}.".split(".")[1] not in allowed] == []
+def imports_of(path):
+    """The dotted names that a file imports, inside functions too, but not for annotations alone."""
+    home, waiting = ".".join(path.parent.relative_to(PACKAGE.parent).parts), [TREES[path]]
+    while waiting:
+        if isinstance(node := waiting.pop(), ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), home)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            waiting += ast.iter_child_nodes(node)
+
+
+def file_of(name):
+    """The file that defines a dotted name of the package. A public name counts as its own module's."""
+    _, *parts = name.split(".")
+    if len(parts) == 1 and hasattr(public := getattr(ag, parts[0], None), "__qualname__"):
+        return Path(sys.modules[public.__module__].__file__)
+    path = PACKAGE.joinpath(*parts)
+    candidates = (file for at in [path, *path.parents] for file in (at / "__init__.py", Path(f"{at}.py")))
+    return next(file for file in candidates if file in TREES)
+
+
+def dependencies_in(folder):
+    """For each module and sub-folder of a folder, the others that it imports."""
+    found = collections.defaultdict(set)
+    for path in (path for path in TREES if folder in path.parents):
+        imported = [file_of(name) for name in imports_of(path) if name.split(".")[0] == "asyncgraph"]
+        inside = [file for file in [path, *imported] if folder in file.parents]
+        importer, *others = (file.relative_to(folder).parts[0].removesuffix(".py") for file in inside)
+        found[importer] |= set(others) - {importer}
+    return found
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=name_of)
+def test_imports_point_one_way(folder):
+    layers = [layer.split() for layer in ORDER.get(name_of(folder), "").split("<")]
+    height = {name: number for number, layer in enumerate(layers) for name in layer}
+    assert {child.name for child in FOLDERS if child.parent == folder} <= height.keys()
+
+    dependencies = dependencies_in(folder)
+    graphlib.TopologicalSorter(dependencies).prepare()  # Raises if there is a cycle.
+    pairs = [(a, b) for a in height for b in dependencies[a] & height.keys()]
+    assert [
+        (importer, imported) for importer, imported in pairs if height[imported] >= height[importer]
+    ] == []
+
+
+def test_only_the_compiler_imports_numba():
+    importers = [name_of(path) for path in TREES if "numba" in {n.split(".")[0] for n in imports_of(path)}]
+    assert importers
+    assert [name for name in importers if not name.startswith("jit/compiler/")] == []
 
 
 def test_algorithms_use_only_the_public_surface():
-    imports = list(imports_of("algorithms"))
-    assert imports
-    assert [(file, name) for file, name in imports if f"{name}.".split(".")[1] not in {"", *ag.__all__}] == []
+    imports = [name for path in TREES if PACKAGE / "algorithms" in path.parents for name in imports_of(path)]
+    ours = [f"{name}.".split(".")[1] for name in imports if name.split(".")[0] == "asyncgraph"]
+    assert ours
+    assert set(ours) - {"", *ag.__all__} == set()
+
+
+def test_no_class_name_is_defined_twice():
+    """Stored files know our classes by their names alone."""
+    nodes = (node for tree in TREES.values() for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    counts = collections.Counter(node.name for node in nodes)
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_each_folder_says_what_it_holds():
+    described = {folder: ast.get_docstring(TREES[folder / "__init__.py"]) or "" for folder in FOLDERS}
+    assert [name_of(folder) for folder, text in described.items() if len(text.split()) < 5] == []
+
+
+def test_the_tests_mirror_the_package():
+    folders = {path.parent.relative_to(TESTS) for path in TESTS.rglob("test_*.py")}
+    assert {folder.name for folder in folders if PACKAGE / folder not in FOLDERS} <= {"released"}
+
+
+@pytest.mark.parametrize("page", ["docs/architecture.md", "CONTRIBUTING.md"])
+def test_the_files_that_a_page_names_exist(page):
+    named = set(re.findall(r"`([\w/]+(?:\.py|\.sh|/))`", (TESTS.parent / page).read_text(encoding="utf-8")))
+    assert named
+    assert [name for name in named if not ((PACKAGE / name).exists() or (TESTS.parent / name).exists())] == []
 
 
 def test_every_public_name_exists():

@@ -1,4 +1,4 @@
-"""Changes to a function that let more of everyday Python compile, and alter nothing that it does."""
+"""Rewrites a function's bytecode so that more of everyday Python compiles, without changing its meaning."""
 
 import ast
 import dataclasses
@@ -28,21 +28,21 @@ def nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def simplified(function: FunctionType) -> FunctionType:
-    code = _without_saved_variables(with_bare_raises(_reworded(function.__code__)))
-    twin = FunctionType(code, function.__globals__, function.__name__, None, function.__closure__)
-    twin.__qualname__ = function.__qualname__
-    return twin
+    code = _without_saved_variables(with_bare_raises(_rewritten(function.__code__)))
+    copy = FunctionType(code, function.__globals__, function.__name__, None, function.__closure__)
+    copy.__qualname__ = function.__qualname__
+    return copy
 
 
 def with_bare_raises(code: CodeType) -> CodeType:
-    """Compiled code need only stop: Python runs the vertex again, and builds the exception itself."""
+    """Drops the code that builds exceptions. A kernel only has to stop: Python then reruns the vertex."""
     data, instructions = bytearray(code.co_code), list(dis.get_instructions(code))
     for last, raising in enumerate(instructions):
         if raising.opname != "RAISE_VARARGS":
             continue
         first = _start_of_statement(instructions[: last + 1])
-        # Whatever can only go on to the `raise`, such as making its message, goes with it.
-        while not (instructions[first].is_jump_target or _ends_run(instructions[first - 1])):
+        # Also drop the instructions that can only lead to the `raise`, such as building its message.
+        while not (instructions[first].is_jump_target or _ends_block(instructions[first - 1])):
             first -= 1
         start, stop = instructions[first].offset, raising.offset
         data[start : stop + 2] = bytes([dis.opmap["NOP"], 0] * ((stop - start) // 2) + [raising.opcode, 0])
@@ -51,14 +51,14 @@ def with_bare_raises(code: CodeType) -> CodeType:
 
 
 def _start_of_statement(instructions: list[dis.Instruction]) -> int:
-    """The instruction with which the exception that the last one raises begins to be made."""
+    """Returns the first instruction of the `raise` or `assert` statement that ends the list."""
     start, whole = len(instructions) - 1, _extent(instructions[-1])
     for number, instruction in reversed(list(enumerate(instructions))):
         if not (part := _extent(instruction)):
             continue
         if not whole or part[0][0] < whole[0][0] or instruction.opname == "RESUME":
             break
-        # Not a reason to stop if false: Python 3.11 misplaces the parts of an f-string.
+        # Keep going if this is false, because Python 3.11 gives the parts of an f-string wrong positions.
         if whole[0] <= part[0] and part[1] <= whole[1]:
             start = number
         if instruction.opname == "LOAD_ASSERTION_ERROR":
@@ -66,7 +66,7 @@ def _start_of_statement(instructions: list[dis.Instruction]) -> int:
     return start
 
 
-def _ends_run(instruction: dis.Instruction) -> bool:
+def _ends_block(instruction: dis.Instruction) -> bool:
     return instruction.opcode in dis.hasjrel or instruction.opname.startswith(("RESUME", "RETURN", "RAISE"))
 
 
@@ -78,7 +78,7 @@ def _extent(instruction: dis.Instruction) -> tuple[tuple[int, int], tuple[int, i
 
 
 def _without_saved_variables(code: CodeType) -> CodeType:
-    """From Python 3.12, a comprehension saves what it shadows: see `codegen/comprehensions.py`."""
+    """From Python 3.12, a comprehension saves the variables it shadows: see `passes/comprehensions.py`."""
     data = bytearray(code.co_code)
     constants = [_without_saved_variables(c) if isinstance(c, CodeType) else c for c in code.co_consts]
     for save in dis.get_instructions(code):
@@ -97,34 +97,38 @@ def _uses(code: CodeType, operation: str) -> bool:
     return any(instruction.opname == operation for instruction in dis.get_instructions(code))
 
 
-def _reworded(code: CodeType) -> CodeType:
-    """See `_Rewording`. The source must be at hand, and be what was imported."""
+def _rewritten(code: CodeType) -> CodeType:
+    """Applies `_SourceRewriter`, if the source is available and still matches the imported code."""
     if not any(
         part.co_name == "<genexpr>" or _uses(part, "LOAD_SUPER_ATTR") or _uses(part, "SET_ADD")
         for part in nested(code)
     ):
         return code
-    as_written, reworded = _recompiled("".join(linecache.getlines(code.co_filename)), code.co_filename)
+    as_written, rewritten = _recompiled("".join(linecache.getlines(code.co_filename)), code.co_filename)
     place = code.co_qualname, code.co_firstlineno
-    return reworded[place] if place in as_written and _essence(as_written[place]) == _essence(code) else code
+    return (
+        rewritten[place]
+        if place in as_written and _comparable(as_written[place]) == _comparable(code)
+        else code
+    )
 
 
-def _essence(code: CodeType) -> object:
-    constants = [_essence(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
+def _comparable(code: CodeType) -> object:
+    constants = [_comparable(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
     return code.co_code, code.co_names, code.co_freevars, constants
 
 
 @functools.lru_cache(16)
 def _recompiled(source: str, file: str) -> list[dict[tuple[str, int], CodeType]]:
     try:
-        trees = [ast.parse(source), _Rewording().visit(ast.parse(source))]
+        trees = [ast.parse(source), _SourceRewriter().visit(ast.parse(source))]
         modules = [compile(tree, file, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, True) for tree in trees]
     except SyntaxError:
         return [{}, {}]
     return [{(code.co_qualname, code.co_firstlineno): code for code in nested(module)} for module in modules]
 
 
-class _Rewording(ast.NodeTransformer):
+class _SourceRewriter(ast.NodeTransformer):
     """`sum(x for ...)` becomes `sum([x for ...])`, and `super()` a call like any other."""
 
     def visit_SetComp(self, node: ast.SetComp) -> ast.Set:
@@ -137,7 +141,7 @@ class _Rewording(ast.NodeTransformer):
         self.generic_visit(node)
         match node:
             case ast.Call(ast.Name(name), [ast.GeneratorExp() as items, *_]) if name in _CONSUMERS:
-                # `any` and `all` stop early, which shows if making an item has effects.
+                # `any` and `all` stop early, which matters if computing an item has side effects.
                 calls = (part.func for part in ast.walk(items) if isinstance(part, ast.Call))
                 if name not in ("any", "all") or all(map(_is_harmless, map(ast.unparse, calls))):
                     node.args[0] = ast.copy_location(ast.ListComp(items.elt, items.generators), items)

@@ -1,6 +1,7 @@
-"""Digests of code and data that are the same in every process.
+"""Walks code and data, and hashes them into a digest that is the same in every process.
 
-Code has two, as bytecode tells what really runs but differs between versions of Python, and source does not.
+Checkpoints store these digests, so the bytes that `Digester` hashes are part of the stored format and must
+not change. `reachable.py` extends the walk with the stricter rules that kernels need.
 """
 
 from __future__ import annotations
@@ -25,18 +26,20 @@ _DEEPEST = 64
 
 
 class Digest(NamedTuple):
+    """Bytecode shows what really runs. Source is for comparing across versions of Python."""
+
     by_bytecode: bytes
     by_source: bytes
 
 
 class Digester:
-    """Data counts by value. Of what code reads from outside, only constants and other code count."""
+    """Hashes data by value, and code together with the constants and the other code that it reads."""
 
     def __init__(self, own: type = object, *, as_before_3_15: bool = False) -> None:
-        """The package of this class is the user's own, even if it is installed."""
+        """The package that defines `own` counts as the user's code, even if it is installed."""
         self._as_before_3_15 = as_before_3_15
         self.classes: list[type] = []
-        self._is_own = functools.partial(reflection.is_own, package=reflection.package_of(own))
+        self._package = reflection.package_of(own)
         self._hashes = hashlib.sha256(), hashlib.sha256()
         self._path: list[int] = []
         self._seen: dict[int, tuple[int, Any]] = {}
@@ -49,13 +52,17 @@ class Digester:
         self._hashes, self._seen = outer
         return digest
 
+    def _is_own(self, thing: Any) -> bool:
+        """Whether to hash the contents of this code, rather than only its name."""
+        return reflection.is_own(thing, self._package)
+
     def _feed(self, *parts: object) -> None:
         data = repr(parts).encode()
         for hash in self._hashes:
             hash.update(data)
 
     def _visit(self, thing: Any, by_value: bool = False) -> None:
-        if thing is dataclasses.MISSING and self._as_before_3_15:  # It had no state then.
+        if thing is dataclasses.MISSING and self._as_before_3_15:  # It had no state before Python 3.15.
             return
         if isinstance(thing, np.bool_ | np.integer | np.float64 | np.float32):
             thing = thing.item()
@@ -103,7 +110,7 @@ class Digester:
             case _ if arguments := typing.get_args(thing):
                 self._visit((typing.get_origin(thing), *arguments))
             case _ if reflection.is_like_function(thing):
-                self._visit((getattr(thing, "__name__", None), *reflection.wrapped_by(thing)), by_value)
+                self._visit_wrapper(thing, by_value)
             case _:
                 self._visit_object(thing, by_value)
 
@@ -116,8 +123,11 @@ class Digester:
         for items in (thing.keys(), thing.values()) if isinstance(thing, Mapping) else [thing]:
             if by_value:
                 self._visit_all(items, True)
-            elif isinstance(thing, list | dict):  # Another kind may have a database behind it.
+            elif isinstance(thing, list | dict):  # Other mappings may read from a database.
                 self._visit_all(list(filter(callable, items)))
+
+    def _visit_wrapper(self, thing: Any, by_value: bool) -> None:
+        self._visit((getattr(thing, "__name__", None), *reflection.wrapped_by(thing)), by_value)
 
     def _visit_object(self, thing: Any, by_value: bool) -> None:
         if by_value or self._is_own(type(thing)):
@@ -129,7 +139,7 @@ class Digester:
         if seen := self._seen.get(id(thing)):
             self._feed("again", seen[0])
         else:
-            self._seen[id(thing)] = len(self._seen), thing  # Holding it keeps its id from being used again.
+            self._seen[id(thing)] = len(self._seen), thing  # The reference keeps its id from being reused.
         return not seen
 
     def _visit_code(self, code: type | FunctionType) -> None:

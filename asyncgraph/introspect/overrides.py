@@ -2,14 +2,14 @@
 
 from types import FunctionType
 
-from asyncgraph.introspect.reachable import is_library
+from asyncgraph.introspect.reflection import is_library
 
 CONSTRUCTORS = frozenset({"__new__", "__init__"})
 _NEVER_CALLED = {
     *("__repr__", "__str__", "__format__", "__copy__", "__deepcopy__", "__annotate_func__"),
     *("__reduce__", "__reduce_ex__", "__getnewargs__", "_missing_", "_generate_next_value_"),
 }
-"""By any operation that compiles."""
+"""Methods that no compiled operation calls, so overriding them is harmless."""
 
 
 def overrides_of(kind: type) -> set[str]:

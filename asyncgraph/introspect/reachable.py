@@ -1,66 +1,215 @@
-"""Reads a program's code without running it, following its references to helpers and constants."""
+"""Finds all the code and constants that a program can reach, and fingerprints them for the kernel cache."""
 
-import builtins
-import dis
+import dataclasses
 import enum
 import functools
 import hashlib
+import marshal
+import operator
 import sys
-from collections.abc import Callable, Hashable, Mapping
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from collections.abc import Callable, Collection, Hashable, Mapping
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.introspect.bytecode import nested, with_bare_raises
+from asyncgraph.columns.layout import TEXT, Layout, declared_layout
+from asyncgraph.introspect.bytecode import nested
+from asyncgraph.introspect.fingerprint import Digester
+from asyncgraph.introspect.reflection import globals_read, is_library, names_in, outer_names
 
-_DEPENDENCIES = "anyio", "msgspec", "numba", "numpy", "pyarrow"
-_LIBRARIES = frozenset({*sys.stdlib_module_names, *_DEPENDENCIES, "pandas", "polars", "scipy"})
-_DEEPEST = 24
+_DEEPEST = 32
+_DEEPEST_INSTANCE = 12
 _LARGEST_COLLECTION = 1 << 12
+_SCALARS = str, bytes, int, float, complex
+_code_attributes = operator.attrgetter(
+    *("co_code", "co_name", "co_names", "co_varnames", "co_freevars", "co_cellvars", "co_exceptiontable"),
+    *("co_argcount", "co_posonlyargcount", "co_kwonlyargcount", "co_flags"),
+    *("co_filename", "co_firstlineno", "co_linetable"),  # A kernel's error messages name source lines.
+)
 
 
-def is_library(thing: Any) -> bool:
-    """Whether a module, class or function is one that users call but do not edit."""
-    module = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", None) or ""
-    return module.partition(".")[0] in _LIBRARIES or module.startswith("asyncgraph.model")
+class Fingerprint(NamedTuple):
+    """Equal for equal code that reads equal constants. Of an instance, only the class counts."""
 
-
-def outer_names(function: FunctionType) -> dict[str, Any]:
-    """The globals, builtins and closure variables that a function reads, as far as they exist."""
-    scope = {**vars(builtins), **function.__globals__}
-    found = {name: scope[name] for name in _globals_read(function.__code__) if name in scope}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        try:
-            found[name] = cell.cell_contents
-        except ValueError:
-            continue
-    return found
-
-
-@functools.lru_cache(1024)
-def _globals_read(code: CodeType) -> tuple[str, ...]:
-    instructions = (
-        instruction for part in nested(with_bare_raises(code)) for instruction in dis.get_instructions(part)
-    )
-    return tuple(sorted({i.argval for i in instructions if i.opname == "LOAD_GLOBAL"}))
+    digest: bytes
+    objects: tuple[Any, ...]
+    """What must also be the same object, within a process: record classes, enums and library functions."""
+    is_portable: bool
+    """Whether an equal digest in another process means the same code."""
 
 
 class _Binding(NamedTuple):
     name: str
     read: Callable[[], Any]
     value: Any
-    frozen: list[tuple[np.ndarray, bytes]]
+    copied: list[tuple[np.ndarray, bytes]]
 
 
-def _frozen_arrays(value: Any) -> list[np.ndarray]:
+class ReachableCode(Digester):
+    """All that can be reached from some classes, functions and objects."""
+
+    def __init__(self, *roots: Any) -> None:
+        super().__init__()
+        self.names: set[str] = set()
+        """Every attribute and global that the code mentions."""
+        self.texts: set[str] = set()
+        """Every string constant."""
+        self._objects: list[Any] = []
+        self._is_portable = True
+        self._bindings: list[_Binding] = []
+        self._namespaces: list[Mapping[str, Any]] = []
+        self._unhashed: list[Any] = []
+        self._tokens: list[Any] = []
+        self._visit_all(roots)
+        # Version 2 of marshal's format is the last whose bytes do not depend on reference counts.
+        digest = hashlib.sha256(marshal.dumps(self._tokens, 2)).digest()
+        self.fingerprint = Fingerprint(digest, tuple(self._objects), self._is_portable)
+        for _ in range(_DEEPEST_INSTANCE):  # Instances' attributes add only to the names and the texts.
+            unhashed, self._unhashed = self._unhashed, []
+            for thing in unhashed:
+                self._visit(thing)
+        for members in self._namespaces:
+            for name in self.names.intersection(members):
+                self._bind(name, functools.partial(members.get, name))
+
+    def changed_name(self) -> str | None:
+        """Returns a global, closure variable or class attribute that has changed since the walk, if any."""
+        for name, read, value, copied in self._bindings:
+            if read() is not value or (copied and any(array.tobytes() != was for array, was in copied)):
+                return name
+        return None
+
+    def _bind(self, name: str, read: Callable[[], Any]) -> None:
+        value = read()
+        copied = [(array, array.tobytes()) for array in _copied_arrays(value)]
+        self._bindings.append(_Binding(name, read, value, copied))
+
+    def _is_own(self, thing: Any) -> bool:
+        return not is_library(thing)
+
+    def _feed(self, *parts: object) -> None:
+        self._tokens.append(parts)
+
+    def _visit(self, thing: Any, by_value: bool = False) -> None:
+        if isinstance(thing, str) and not isinstance(thing, enum.Enum):
+            self.texts.add(thing)
+        if thing is None or type(thing) is bool or type(thing) in _SCALARS:
+            self._tokens.append(thing)
+        elif isinstance(thing, (*_SCALARS, np.generic)) and not isinstance(thing, enum.Enum):
+            self._visit_scalar(thing)
+        elif len(self._path) > _DEEPEST:  # The walk has strayed into a library. Match nothing, to be safe.
+            self._objects.append(object())
+            self._is_portable = False
+        elif self._is_new(thing):
+            self._feed(type(thing).__name__)
+            self._path.append(id(thing))
+            self._visit_inside(thing, by_value)
+            self._path.pop()
+
+    def _visit_scalar(self, thing: Any) -> None:
+        """NumPy's scalars and subclasses of Python's compile differently from the plain value."""
+        self._visit(type(thing))
+        if isinstance(thing, np.generic):
+            self._feed(thing.dtype.str, thing.tobytes())
+        else:
+            self._visit(thing.__getnewargs__())
+        if not isinstance(thing, float | np.number):  # One that cannot be hashed may change: see `JobSpec`.
+            self._objects.append(thing)
+
+    def _visit_inside(self, thing: Any, by_value: bool) -> None:
+        if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
+            contents = thing.tobytes() if _is_copied(thing) else thing.ctypes.data
+            self._feed(str(thing.dtype), thing.shape, thing.strides, contents)
+        elif isinstance(thing, list | set | frozenset | dict):
+            items = list(thing.values() if isinstance(thing, dict) else thing)
+            if by_value or len(items) <= _LARGEST_COLLECTION or isinstance(items[0], str):
+                self._visit_all(sorted(items, key=repr) if type(thing) is frozenset else items, by_value)
+        elif isinstance(thing, Layout):
+            self._visit_all(getattr(thing, field.name) for field in dataclasses.fields(thing))  # type: ignore[arg-type]
+        else:
+            super()._visit_inside(thing, by_value)
+
+    def _visit_object(self, thing: Any, by_value: bool) -> None:
+        if isinstance(thing, slice):  # A constant of code, from Python 3.14 on.
+            self._visit_all((thing.start, thing.stop, thing.step), by_value)
+        elif self._is_own(type(thing)):
+            self._unhashed.append(getattr(thing, "__dict__", None))
+        elif callable(thing) and isinstance(thing, Hashable):
+            self._unhashed.append(getattr(thing, "__wrapped__", None))
+            self._visit_library_function(thing)
+        self._visit(type(thing))
+
+    _visit_wrapper = _visit_collection = _visit_object
+
+    def _visit_code(self, code: type | FunctionType) -> None:
+        if isinstance(code, type):
+            self._visit_class(code)
+        elif self._is_own(code):
+            self._visit_function(code)
+        else:
+            self._unhashed.append(getattr(code, "__wrapped__", None))
+            self._visit_library_function(code)
+
+    def _visit_library_function(self, function: Any) -> None:
+        module = "numpy" if isinstance(function, np.ufunc) else str(getattr(function, "__module__", None))
+        name = str(getattr(function, "__qualname__", getattr(function, "__name__", "")))
+        self._feed(module, name)
+        self._objects.append(function)
+        # A function that a library has made, as `numba.njit` does, can be other code under the same name.
+        home = sys.modules.get(module)
+        found = functools.reduce(lambda owner, part: getattr(owner, part, None), name.split("."), home)
+        is_named_tuple_method = module == "collections" and isinstance(function, FunctionType)
+        self._is_portable &= is_named_tuple_method or (found is function and is_library(home))
+
+    def _visit_class(self, kind: type) -> None:
+        # Compiled code builds values of these very classes, but only inlines the methods of other classes.
+        if is_library(kind) or issubclass(kind, (*_SCALARS, tuple, enum.Enum)):
+            self._objects.append(kind)
+            self._feed(str(kind.__module__), kind.__qualname__)
+        if issubclass(kind, tuple) and self._is_own(kind):
+            self._feed(repr(getattr(kind, "_fields", None)))
+            self._visit(declared_layout(kind, TEXT))
+        for base in filter(self._is_own, kind.__mro__):
+            self._namespaces.append(vars(base))
+            for name, member in vars(base).items():
+                is_generated = name.startswith(("__", "_abc_")) and not isinstance(member, FunctionType)
+                if not is_generated and name != "__annotate_func__":
+                    self._feed(name)
+                    self._visit(member)
+        self._feed()
+
+    def _visit_function(self, function: FunctionType) -> None:
+        self.names |= (names := names_in(function))
+        for code in nested(function.__code__):
+            self._feed(_code_attributes(code))
+            self._visit_all((... if isinstance(item, CodeType) else item for item in code.co_consts), True)
+        for name in globals_read(function.__code__):
+            self._bind(name, functools.partial(function.__globals__.get, name))
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            self._bind(name, functools.partial(_contents, cell))
+        for name, value in outer_names(function).items():
+            self._feed(name)
+            if isinstance(value, ModuleType):
+                self._visit_module(value, names)
+            else:
+                self._visit(value)
+        self._visit_all((function.__defaults__, function.__kwdefaults__))
+
+    def _visit_module(self, module: ModuleType, names: Collection[str], depth: int = 0) -> None:
+        if self._is_own(module):
+            self._namespaces.append(vars(module))
+        super()._visit_module(module, names, depth)
+
+
+def _copied_arrays(value: Any) -> list[np.ndarray]:
     if isinstance(value, tuple):
-        return [array for part in value for array in _frozen_arrays(part)]
-    return [value] if isinstance(value, np.ndarray) and _is_frozen(value) else []
+        return [array for part in value for array in _copied_arrays(part)]
+    return [value] if isinstance(value, np.ndarray) and _is_copied(value) else []
 
 
-def _is_frozen(array: np.ndarray) -> bool:
-    """Whether Numba copies it into the kernel. Other arrays are read where they lie."""
+def _is_copied(array: np.ndarray) -> bool:
+    """Whether Numba copies this array into a kernel. It reads other arrays in place."""
     return array.nbytes <= 10**6 and array.flags.forc
 
 
@@ -69,112 +218,3 @@ def _contents(cell: CellType) -> Any:
         return cell.cell_contents
     except ValueError:
         return None
-
-
-class ReachableCode:
-    """All that can be reached from some classes, functions and objects."""
-
-    def __init__(self, *roots: Any) -> None:
-        self.names: set[str] = set()
-        """Every attribute and global that the code mentions."""
-        self.texts: set[str] = set()
-        self._seen: dict[int, tuple[int, Any]] = {}
-        self._depth = 0
-        self._bindings: list[_Binding] = []
-        self._namespaces: list[Mapping[str, Any]] = []
-        self.fingerprint: Hashable = self._visit(roots)
-        """Equal for equal code that reads equal constants. Of an instance, only the class counts."""
-        for members in self._namespaces:
-            for name in self.names.intersection(members):
-                self._bind(name, functools.partial(members.get, name))
-
-    def changed_name(self) -> str | None:
-        """A global, closure variable or class attribute that has been set or changed in place since."""
-        for name, read, value, frozen in self._bindings:
-            if read() is not value or (frozen and any(array.tobytes() != was for array, was in frozen)):
-                return name
-        return None
-
-    def _bind(self, name: str, read: Callable[[], Any]) -> None:
-        value = read()
-        frozen = [(array, array.tobytes()) for array in _frozen_arrays(value)]
-        self._bindings.append(_Binding(name, read, value, frozen))
-
-    def _visit(self, thing: Any) -> Any:
-        if isinstance(thing, enum.Enum):
-            return thing
-        if isinstance(thing, str):
-            self.texts.add(thing)
-        if thing is None or isinstance(thing, str | bytes | int | float | np.generic):
-            return type(thing), thing.hex() if isinstance(thing, float) else thing
-        if id(thing) in self._seen:
-            return self._seen[id(thing)][0]
-        self._seen[id(thing)] = len(self._seen), thing  # Holding it keeps its id from being used again.
-        if self._depth > _DEEPEST:  # This has strayed into some library. Be equal to nothing, to be safe.
-            return object()
-        self._depth += 1
-        fingerprint = self._visit_inside(thing)
-        self._depth -= 1
-        return fingerprint
-
-    def _visit_inside(self, thing: Any) -> Any:
-        match thing:
-            case tuple():
-                return type(thing), *map(self._visit, thing)
-            case np.ndarray() if thing.dtype.kind != "O":
-                data = hashlib.blake2b(thing.tobytes()).digest() if _is_frozen(thing) else thing.ctypes.data
-                return thing.dtype.str, thing.shape, thing.strides, data
-            case list() | set() | frozenset() | dict():
-                items = list(thing.values() if isinstance(thing, dict) else thing)
-                if len(items) <= _LARGEST_COLLECTION or isinstance(items[0], str):
-                    return type(thing), *map(self._visit, items)
-                return type(thing)
-            case MethodType() | staticmethod() | classmethod():
-                return self._visit((type(thing), thing.__func__, getattr(thing, "__self__", None)))
-            case property():
-                return self._visit((thing.fget, thing.fset))
-            case functools.partial():
-                return self._visit((thing.func, thing.args, thing.keywords))
-            case FunctionType() if not is_library(thing):
-                return self._visit_function(thing)
-            case type() if not is_library(thing):
-                return self._visit_class(thing)
-        if is_library(type(thing)):
-            self._visit(getattr(thing, "__wrapped__", None))
-            return thing if callable(thing) and isinstance(thing, Hashable) else type(thing)
-        self._visit(getattr(thing, "__dict__", None))
-        return "instance", self._visit(type(thing))
-
-    def _visit_function(self, function: FunctionType) -> Any:
-        codes = list(nested(function.__code__))
-        names = {name for code in codes for name in code.co_names}
-        self.names |= names
-        for code in codes:
-            self._visit(tuple(constant for constant in code.co_consts if not isinstance(constant, CodeType)))
-        for name in _globals_read(function.__code__):
-            self._bind(name, functools.partial(function.__globals__.get, name))
-        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-            self._bind(name, functools.partial(_contents, cell))
-        reads = [self._visit_outer(value, names) for value in outer_names(function).values()]
-        return function.__code__, self._visit((function.__defaults__, function.__kwdefaults__)), *reads
-
-    def _visit_outer(self, value: Any, names: set[str], depth: int = 0) -> Any:
-        if not isinstance(value, ModuleType):
-            return self._visit(value)
-        if is_library(value) or depth > 3:
-            return value
-        self._namespaces.append(members := vars(value))
-        return tuple(self._visit_outer(members[n], names, depth + 1) for n in sorted(names & members.keys()))
-
-    def _visit_class(self, kind: type) -> Any:
-        self._namespaces += [vars(base) for base in kind.__mro__ if not is_library(base)]
-        members = [
-            (name, self._visit(member))
-            for base in kind.__mro__
-            if not is_library(base)
-            for name, member in vars(base).items()
-            if not name.startswith(("__", "_abc_")) or isinstance(member, FunctionType)
-            if name != "__annotate_func__"  # Python makes it, from 3.14 on.
-        ]
-        # Compiled code builds tuples of this very class, but only borrows the methods of other classes.
-        return kind if issubclass(kind, tuple | enum.Enum) else None, *members

@@ -1,9 +1,10 @@
-"""What functions, classes and objects are made of, without what differs from process to process."""
+"""Takes functions, classes and objects apart, leaving out whatever differs from process to process."""
 
 import builtins
 import copyreg
 import dataclasses
 import dis
+import functools
 import inspect
 import sys
 import sysconfig
@@ -13,13 +14,40 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from asyncgraph.columns import codec
-from asyncgraph.introspect.bytecode import nested
-from asyncgraph.introspect.reachable import outer_names
+from asyncgraph.introspect.bytecode import nested, with_bare_raises
 
+_DEPENDENCIES = "anyio", "msgspec", "numba", "numpy", "pyarrow"
+_LIBRARIES = frozenset({*sys.stdlib_module_names, *_DEPENDENCIES, "pandas", "polars", "scipy"})
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("purelib", "platlib")})
-_MACHINERY = frozenset({"anyio", "asyncio", "concurrent", "logging", "queue", "threading", "trio"})
-"""The state of their objects is no input of a job, and is never the same twice."""
+_STATEFUL_PACKAGES = frozenset({"anyio", "asyncio", "concurrent", "logging", "queue", "threading", "trio"})
+"""Objects of these packages, such as locks, hold no input of a job, and their state varies between runs."""
 _GENERATED = frozenset({"__annotate_func__", "__repr__", "_abc_impl"})
+
+
+def is_library(thing: Any) -> bool:
+    """Whether a module, class or function is one that users call but do not edit."""
+    module = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", None) or ""
+    return module.partition(".")[0] in _LIBRARIES or module.startswith("asyncgraph.model")
+
+
+def outer_names(function: FunctionType) -> dict[str, Any]:
+    """Returns the globals, builtins and closure variables that a function reads and that have a value."""
+    scope = {**vars(builtins), **function.__globals__}
+    found = {name: scope[name] for name in globals_read(function.__code__) if name in scope}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            found[name] = cell.cell_contents
+        except ValueError:
+            continue
+    return found
+
+
+@functools.lru_cache(1024)
+def globals_read(code: CodeType) -> tuple[str, ...]:
+    instructions = (
+        instruction for part in nested(with_bare_raises(code)) for instruction in dis.get_instructions(part)
+    )
+    return tuple(sorted({i.argval for i in instructions if i.opname == "LOAD_GLOBAL"}))
 
 
 def package_of(thing: Any) -> str:
@@ -31,7 +59,7 @@ def package_of(thing: Any) -> str:
 
 
 def is_own(thing: Any, package: str) -> bool:
-    """Libraries count by name, asyncgraph among them, so that upgrading them spoils no checkpoint."""
+    """Whether it is the user's code. Checkpoints know other code by name, so that they survive upgrades."""
     if (home := package_of(thing)) == "asyncgraph" or home in sys.stdlib_module_names:
         return False
     return home == package or not (getattr(sys.modules.get(home), "__file__", None) or "").startswith(
@@ -40,9 +68,9 @@ def is_own(thing: Any, package: str) -> bool:
 
 
 def bytecode_of(function: FunctionType) -> bytes:
-    """Without names of files, numbers of lines and the docstring."""
+    """Returns the bytecode and constants, without file names, line numbers or the docstring."""
 
-    def essence(constant: Any) -> Any:
+    def comparable(constant: Any) -> Any:
         if isinstance(code := constant, CodeType):
             arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
             return (
@@ -50,13 +78,13 @@ def bytecode_of(function: FunctionType) -> bytes:
                 code.co_names,
                 code.co_exceptiontable,
                 arguments,
-                [*map(essence, code.co_consts)],
+                [*map(comparable, code.co_consts)],
             )
         if isinstance(constant, frozenset):
             return sorted(map(repr, constant))
         return None if constant is function.__doc__ else constant
 
-    return repr(essence(function.__code__)).encode()
+    return repr(comparable(function.__code__)).encode()
 
 
 def source_of(function: FunctionType) -> bytes | None:
@@ -71,7 +99,7 @@ def names_in(function: FunctionType) -> set[str]:
 
 
 def read_by(function: FunctionType) -> Iterator[Any]:
-    """Its globals and closure variables, but for those that it sets; and the modules that it imports."""
+    """Yields the globals and closure variables that a function only reads, and the modules it imports."""
     steps = [step for code in nested(function.__code__) for step in dis.get_instructions(code)]
     steps = [step for step in steps if step.opname != "EXTENDED_ARG"]
     assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
@@ -80,7 +108,7 @@ def read_by(function: FunctionType) -> Iterator[Any]:
             yield value
     for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname == "IMPORT_NAME":
-            with suppress(Exception):  # The hook will say so, if it ever gets there.
+            with suppress(Exception):  # The function itself raises this, if it reaches the import.
                 yield __import__(step.argval, function.__globals__, None, members.argval, level.argval)
 
 
@@ -99,7 +127,7 @@ def wrapped_by(wrapper: Any) -> Iterator[Any]:
 
 
 def definition_of(kind: Any, is_own: Callable[[Any], bool]) -> Iterator[Any]:
-    """The bases, the fields, and the members that were written and not generated."""
+    """Yields a class's bases, fields and members, except members that a decorator or Python generated."""
     yield from vars(kind).get("__orig_bases__", kind.__bases__)
     if fields := codec.fields_of(kind):
         yield fields, *_defaults_of(kind)
@@ -124,18 +152,18 @@ def _defaults_of(kind: Any) -> Iterator[Any]:
 
 
 def is_constant(thing: Any) -> bool:
-    """What is hashed by value must not change."""
+    """Whether an object is immutable. One with a `__hash__` of its own is taken to be."""
     kind: Any = type(thing)
     is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
     return is_frozen or kind.__hash__ not in (None, object.__hash__) or package_of(kind) == "operator"
 
 
 def state_of(thing: Any) -> Any:
-    """Its fields, or what `copy` would take along. A lock or a connection has nothing."""
+    """Returns an object's fields, or the state that `copy` would use. A lock or a connection gives None."""
     kind = type(thing)
     if fields := codec.fields_of(kind):
         return [getattr(thing, name, None) for name in fields]
-    if package_of(kind) in _MACHINERY:
+    if package_of(kind) in _STATEFUL_PACKAGES:
         return None
     try:
         reduce: Any = copyreg.dispatch_table.get(kind)

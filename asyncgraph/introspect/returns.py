@@ -1,6 +1,6 @@
-"""Tells a forgotten `return` from a None that is meant, since None is a valid message and a valid value.
+"""Distinguishes a forgotten `return` from a deliberate None, which is a valid message and a valid value.
 
-Code is read only once it has returned None, so other programs pay nothing.
+A function is inspected only after it has returned None, so other programs pay nothing.
 """
 
 import dis
@@ -11,7 +11,7 @@ from collections.abc import Callable
 from types import CodeType, FunctionType, MethodDescriptorType
 from typing import Any, NamedTuple
 
-from asyncgraph.introspect.reachable import outer_names
+from asyncgraph.introspect.reflection import outer_names
 
 _OPERATORS = frozenset({"BINARY_OP", "BINARY_SUBSCR", "BUILD_TUPLE", "COMPARE_OP", "IS_OP", "UNARY_NOT"})
 _IN_PLACE = frozenset(
@@ -22,9 +22,9 @@ _IN_PLACE = frozenset(
 
 class _Returns(NamedTuple):
     has_return: bool
-    """Whether any path ends in a `return` of the author's."""
+    """Whether any path ends in an explicit `return`."""
     runs_off_end: bool
-    """Whether any path ends in none."""
+    """Whether any path ends without a `return`."""
     names_none: bool
     drops_result: bool
     """Whether it can end with a statement that only a `return` would make useful."""
@@ -33,7 +33,7 @@ class _Returns(NamedTuple):
 
 
 def check_fold(function: Callable[..., Any], *operands: Any) -> None:
-    """For a function that was to return its operands folded into one, and has returned None."""
+    """Raises if a function that should combine its operands has returned None by mistake."""
     plain, lost = _unwrapped(function), sum(operand is not None for operand in operands)
     if lost and isinstance(plain, MethodDescriptorType) and plain.__name__ in _IN_PLACE:
         raise forgotten_return(plain)
@@ -49,11 +49,11 @@ def check_fold(function: Callable[..., Any], *operands: Any) -> None:
 
 
 def answer_of(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Calls a function that may be there only to check or to report something."""
-    answer = function(*arguments)
-    if answer is None and never_returns(function) and _returns_of(_unwrapped(function).__code__).drops_result:
+    """Calls a function that may return None, unless it computes a value and forgets to return it."""
+    result = function(*arguments)
+    if result is None and never_returns(function) and _returns_of(_unwrapped(function).__code__).drops_result:
         raise forgotten_return(function)
-    return answer
+    return result
 
 
 def never_returns(function: Callable[..., Any]) -> bool:
@@ -71,16 +71,16 @@ def forgotten_return(function: Callable[..., Any]) -> TypeError:
 
 @functools.lru_cache(64)
 def _may_forget(function: FunctionType, owner: type) -> bool:
-    """Whether it, with the helpers and methods that it names, has a way to give None unawares, and no None.
+    """Whether the function and its helpers never mention None, yet can return it implicitly.
 
-    With no such way, the None has come from data, as with `table.get(key)`.
+    If they cannot, the None has come from data, as with `table.get(key)`.
     """
-    waiting, seen, has_way = [function], {function}, False
+    waiting, seen, is_possible = [function], {function}, False
     while waiting:
         code, outer = waiting[-1].__code__, outer_names(waiting.pop()).values()
         if _returns_of(code).names_none or any(value is None for value in outer):
             return False
-        has_way |= _returns_of(code).runs_off_end or not _IN_PLACE.isdisjoint(code.co_names)
+        is_possible |= _returns_of(code).runs_off_end or not _IN_PLACE.isdisjoint(code.co_names)
         members = [inspect.getattr_static(owner, name, ()) for name in code.co_names]
         members += [vars(m).get(name, ()) for m in outer if inspect.ismodule(m) for name in code.co_names]
         if any(member is None for member in members):
@@ -88,7 +88,7 @@ def _may_forget(function: FunctionType, owner: type) -> bool:
         helpers = {h for h in map(_unwrapped, [*outer, *members]) if isinstance(h, FunctionType)} - seen
         waiting += helpers
         seen |= helpers
-    return has_way
+    return is_possible
 
 
 def _uses_first_argument(function: Callable[..., Any]) -> bool:
@@ -122,13 +122,13 @@ def _returns_of(code: CodeType) -> _Returns:
             has_return |= not is_added
             runs_off_end |= is_added
         if _is_none(instruction) and not is_written_none:
-            drops_result |= _ends_in_vain(instructions[: instructions.index(instruction)])
+            drops_result |= _discards_result(instructions[: instructions.index(instruction)])
     does_nothing = all(_is_none(i) or i.opname in ("RESUME", "NOP", "RETURN_VALUE") for i in instructions)
     return _Returns(has_return, runs_off_end, names_none, drops_result, does_nothing and not is_lambda)
 
 
-def _ends_in_vain(instructions: list[dis.Instruction]) -> bool:
-    """As with `mean = total / count`, `value < 1` or `value.sort()`, but not with a check or a report."""
+def _discards_result(instructions: list[dis.Instruction]) -> bool:
+    """Whether the last statement is like `mean = total / count`, `value < 1` or `value.sort()`."""
     last = instructions[-1]
     if last.opname != "POP_TOP":
         return last.opname == "STORE_FAST"

@@ -1,10 +1,10 @@
-"""What a kernel and its caller agree on.
+"""The interface between the compiler, its kernels and the runtime that calls them.
 
-A kernel reaches memory through a table with a row, a *arg*, for each array, column or buffer. The first
-row is the kernel's own.
+A kernel takes one argument: the address of a table with a row, called an arg, for each array, column or
+buffer that it uses. The first row holds the kernel's own state, such as its position in the chunk.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,20 +12,22 @@ from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.layout import FLOAT, INT, Heap, Layout, LayoutError, Record
 
 Key: TypeAlias = tuple[Any, ...]
-"""Names a arg, or a guard_key about the job."""
+"""The name of an arg or of a guard."""
+GuardValue: TypeAlias = Callable[[Key], Hashable]
+"""Gives the value that a guard has in the current job."""
 
 ROWS, SIZE, ROOM, STRIDE, HEAP, HEAP_SIZE, HEAP_ROOM, ARG_WIDTH = range(8)
 GROW, POSITION, MARK, SERIAL, BUDGET = range(5)
 SINGLES = -1
-"""As a stride: the rows are float32."""
+"""A value of `STRIDE` that means that the rows are float32."""
 
 ABSENT = "absent"
-"""The answer about an input that does not exist. About one that has no layout, it is a reason."""
+"""The guard value of an input that does not exist. For an input that cannot compile, it is the reason."""
 CHAINS = 1 << 14
 
 
 class KernelSpec(NamedTuple):
-    """One of the `entry.LOOPS`, with the class or the combiner to inline, and what else the loop takes."""
+    """One of `compile.LOOPS`, with the class or the combiner to inline and the loop's other arguments."""
 
     loop: str
     subject: Any
@@ -36,9 +38,9 @@ class ObjectCode(NamedTuple):
     data: bytes
     entry: str
     imports: list[str]
-    """The functions outside it that it calls."""
+    """The external functions that the code calls."""
     is_portable: bool
-    """It is not if it holds the address of a large constant."""
+    """False if the code holds the address of a large constant."""
 
 
 class Artifact(NamedTuple):

@@ -1,9 +1,9 @@
-"""Why something is not compiled."""
+"""The errors that say why code is not compiled."""
 
 from asyncgraph.model.errors import with_source_line
 
 LEFT_TO_PYTHON = "is left to Python"
-"""In the reason for a refusal or a trap: machine code is only unsure, so Python stands in, in any mode."""
+"""Marks a reason as a bailout: Python runs the code instead, and even `mode="compiled"` does not fail."""
 
 
 class NotCompilable(Exception):
@@ -24,7 +24,7 @@ class NotCompilable(Exception):
 
 
 class KernelUnavailable(NotCompilable):
-    """The kernel would take more effort than is allowed. That is no fault of the program."""
+    """Getting the kernel would take more effort than this pass allows. The program itself may be fine."""
 
     def __init__(self) -> None:
         super().__init__("it has not been compiled yet")

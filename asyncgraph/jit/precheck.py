@@ -11,7 +11,7 @@ import numpy as np
 
 from asyncgraph.columns.layout import ENCODED
 from asyncgraph.introspect.bytecode import simplified
-from asyncgraph.introspect.reachable import is_library, outer_names
+from asyncgraph.introspect.reflection import is_library, outer_names
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.state.program import HOOKS, Plan
 
@@ -34,7 +34,7 @@ _STATEMENTS = {
 
 
 def precheck(plan: Plan) -> tuple[str, NotCompilable] | None:
-    """The first hook that stands in the way of compiling the vertex class, and why."""
+    """Returns the first hook that cannot be compiled, and the reason."""
     program = plan.program
     for hook in filter(program.defines, HOOKS):
         method = inspect.unwrap(getattr(program.vertex, hook))
@@ -58,7 +58,7 @@ def precheck(plan: Plan) -> tuple[str, NotCompilable] | None:
 
 
 def precheck_function(function: Any, owner: type | None, seen: set[Any]) -> None:
-    """Raises `NotCompilable` for a function, the helpers that it calls, or the methods of `owner` it names."""
+    """Checks a function, its helpers and the methods of `owner` that it names. Raises `NotCompilable`."""
     if not isinstance(function, FunctionType) or is_library(function) or function in seen:
         return
     seen.add(function)
@@ -86,7 +86,7 @@ def objection_to(name: str, value: Any) -> str | None:
     if home == "builtins":
         is_allowed = value in _BUILTINS
     elif is_library(value) or isinstance(value, np.ufunc):
-        # Numba's random numbers are a stream apart from NumPy's.
+        # Numba's random generator does not share NumPy's state.
         is_allowed = home.partition(".")[0] in _MODULES and "random" not in home
     else:
         is_allowed = isinstance(value, FunctionType | ModuleType | type)
@@ -94,7 +94,7 @@ def objection_to(name: str, value: Any) -> str | None:
 
 
 def _instructions(code: CodeType) -> Iterator[tuple[dis.Instruction, CodeType, int]]:
-    """With their code and line, and those of the inner functions that are made."""
+    """Yields each instruction with its code and line, including those of inner functions."""
     line = code.co_firstlineno
     for instruction in dis.get_instructions(code):
         line = (instruction.positions and instruction.positions.lineno) or line

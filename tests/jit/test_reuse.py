@@ -132,12 +132,12 @@ async def test_a_small_job_does_not_wait_while_another_compiles(forget, monkeypa
     await doubling().run(graph, mode="compiled")
     forget()
 
-    def compile_at_length(*arguments):
+    def compile_slowly(*arguments):
         has_begun.set()
         assert may_end.wait(60)
-        return kernels._Refusal({}, "this is a test")
+        return kernels._Failure({}, "this is a test")
 
-    monkeypatch.setattr(kernels, "_compile", compile_at_length)
+    monkeypatch.setattr(kernels, "_compile", compile_slowly)
     other = asyncio.create_task(doubling(extra=True).run(graph, mode="compiled"))
     await asyncio.to_thread(has_begun.wait, 60)
     try:

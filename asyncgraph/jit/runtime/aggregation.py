@@ -1,8 +1,8 @@
-"""Gives an aggregator the items that compiled code has logged.
+"""Feeds an aggregator the items that compiled code has logged.
 
-A partial value often starts as one type and goes on as another: 0, then floats; None, then ids. So Python
-takes the first items of each superstep, and a kernel for the type that results takes the rest, if there is
-one. Once there is, Python takes fewer. All that depends on the counts of items alone, never on timing.
+A partial value often changes type after its first items: from 0 to a float, or from None to an id. So Python
+aggregates the first items of each superstep, and a kernel for the resulting type aggregates the rest. Once
+that kernel exists, Python takes fewer items. The split depends on counts alone, never on timing.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from asyncgraph.state.scope import hook_name
 from asyncgraph.state.worker_state import WorkerState
 
 PYTHON_BLOCK = 256
-FEW = 8
+PYTHON_BLOCK_WITH_KERNEL = 8
 
 
 class Aggregation:
@@ -31,8 +31,8 @@ class Aggregation:
         self._has_kernel = False
 
     def start_superstep(self) -> None:
-        self._taken, self._is_refused = 0, False
-        self._due_in_python = FEW if self._has_kernel else PYTHON_BLOCK
+        self._taken, self._has_fallen_back = 0, False
+        self._due_in_python = PYTHON_BLOCK_WITH_KERNEL if self._has_kernel else PYTHON_BLOCK
         self._bindings.forget_inputs()
 
     def add(self, slots: Array, items: Column) -> Work[None]:
@@ -40,10 +40,10 @@ class Aggregation:
             if not self._due_in_python:
                 if (yield from self._add_natively(items)):
                     return
-                self._is_refused = self._taken >= PYTHON_BLOCK
+                self._has_fallen_back = self._taken >= PYTHON_BLOCK
                 self._due_in_python = PYTHON_BLOCK - self._taken % PYTHON_BLOCK
-            # The few first items are not worth a trip back to the loop.
-            yield PYTHON if self._is_refused else 0
+            # The first few items are not worth a switch to the event loop.
+            yield PYTHON if self._has_fallen_back else 0
             count = min(self._due_in_python, len(slots))
             self._state.aggregate(self._name, slots[:count].tolist(), items[:count].tolist())
             slots, items = slots[count:], items[count:]
@@ -52,7 +52,7 @@ class Aggregation:
     def _add_natively(self, items: Column) -> Work[bool]:
         state, value = self._state, self._state.partials[self._name]
         is_early = self._taken < PYTHON_BLOCK
-        if _is_unsettled(value):
+        if _is_untyped(value):
             return False
         try:
             partial = self._packed(value)
@@ -85,8 +85,8 @@ class Aggregation:
         raise NotCompilable(f"its value, a {type(value).__name__}, is of a kind that does not compile")
 
 
-def _is_unsettled(value: Any) -> bool:
-    """Whether the value has yet to show its type."""
+def _is_untyped(value: Any) -> bool:
+    """Whether the value's final type is unknown, because it is or holds None or an empty list."""
     if isinstance(value, tuple):
-        return any(map(_is_unsettled, value))
+        return any(map(_is_untyped, value))
     return value is None or (type(value) is list and not value)

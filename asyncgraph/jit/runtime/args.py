@@ -1,4 +1,4 @@
-"""The table of args from Python's side. NumPy owns all the memory that it points to."""
+"""Python's side of a kernel's table of args. All the memory that the table points to is NumPy's."""
 
 from __future__ import annotations
 
@@ -32,13 +32,13 @@ _write_arg = struct.Struct(f"{ARG_WIDTH}q").pack_into
 
 
 class KernelArgs:
-    """It keeps alive whatever it points to."""
+    """The table for one kernel. It holds a reference to everything that is bound."""
 
     def __init__(self, numbers: Mapping[Key, int]) -> None:
         self.numbers = numbers
         table = np.zeros((len(numbers) + 2) * ARG_WIDTH, np.int64)
         self.own: Any = table.data
-        """The words of the whole table, which starts with the kernel's own."""
+        """The words of the whole table, which starts with the kernel's own state."""
         self.address = _address(table)
         self.scratch = self.address + table.nbytes - 16
         self._bound: list[Any] = [None] * len(numbers)
@@ -62,7 +62,7 @@ class KernelArgs:
         self.own[(self.numbers[name] + 1) * ARG_WIDTH + SIZE] = size
 
     def buffer(self, name: Key) -> Buffer:
-        """With the sizes that the kernel has left it."""
+        """Returns a bound buffer, with its sizes updated from the table."""
         return _synchronized(self.own, self.numbers[name], self._bound)
 
     def drain(self, name: Key) -> Column:
@@ -73,7 +73,7 @@ class KernelArgs:
 
 
 class _Grower:
-    """Apart from `KernelArgs`, which would otherwise be in a cycle, and free its memory late."""
+    """The callback that grows a buffer. A method of `KernelArgs` would be a cycle, and free memory late."""
 
     def __init__(self, table: Any, bound: list[Any]) -> None:
         self._table = table
@@ -82,7 +82,7 @@ class _Grower:
     def __call__(self, number: int, rows: int, words: int) -> bool:
         buffer = _synchronized(self._table, number, self._bound)
         try:
-            if rows > len(buffer.rows):  # Else they must not move: the kernel is in the midst of one.
+            if rows > len(buffer.rows):  # Otherwise the rows must stay put: the kernel is writing one.
                 buffer.rows = with_room(buffer.rows, max(rows, 256))
             buffer.heap.words = with_room(buffer.heap.words, words)
         except MemoryError:
@@ -116,5 +116,5 @@ def _describe(table: Any, number: int, memory: Array | Column | Buffer) -> None:
 
 
 def _address(array: Array) -> int:
-    """In NumPy's C API it is the first field of an array. `array.ctypes.data` takes ten times as long."""
+    """Reads the first field of NumPy's C struct, since `array.ctypes.data` takes ten times as long."""
     return ctypes.c_ssize_t.from_address(id(array) + object.__basicsize__).value

@@ -30,7 +30,7 @@ class Backend:
         self._runner: CompiledRunner | None = None
 
     def runner(self) -> Work[Runner]:
-        """For the pass that is about to start. Raises `NotCompilable`."""
+        """Returns the runner for the pass that is about to start. Raises `NotCompilable`."""
         state, plan = self._state, self._state.plan
         messages = state.inbox.messages
         if (

@@ -1,4 +1,4 @@
-"""A worker's side of its kernels: it answers what units ask, and supplies what args are named for."""
+"""Connects kernels to a worker: evaluates their guards, and binds their args to the worker's memory."""
 
 import enum
 import functools
@@ -23,12 +23,12 @@ from asyncgraph.state.worker_state import WorkerState
 
 
 class Link(NamedTuple):
-    """A kernel, and what it takes to keep its args current."""
+    """A kernel with its args, and the guards and args that must be refreshed before each pass."""
 
     kernel: Kernel
     args: KernelArgs
     changing_guards: list[tuple[Key, Any]]
-    supplies: list[tuple[Key, Callable[["KernelBindings"], Array | Column | Buffer]]]
+    arg_getters: list[tuple[Key, Callable[["KernelBindings"], Array | Column | Buffer]]]
 
 
 class KernelBindings:
@@ -39,7 +39,7 @@ class KernelBindings:
         self._holders = {"scope": state.scope, "params": state.scope.params, "part": part}
         self._replaced_method = _replaced_method(part)
         self._inputs: dict[Key, tuple[Any, Column | str]] = {}
-        self._perishable: list[Key] = []
+        self._mutable_inputs: list[Key] = []
         self._links: dict[Key, Link] = {}
         self._keys: Array | None = None
         self._known_keys = 0
@@ -48,7 +48,7 @@ class KernelBindings:
         return loop in self._links
 
     def connect(self, *loop: Any) -> Work[Link]:
-        """A kernel for things as they are, with the args bound that last for a pass. Raises `NotCompilable`."""
+        """Returns a kernel whose guards hold, with its per-pass args bound. Raises `NotCompilable`."""
         if self._replaced_method:
             raise NotCompilable(
                 f"`{self._replaced_method}`, a method that the instance replaces, {LEFT_TO_PYTHON}"
@@ -57,44 +57,44 @@ class KernelBindings:
             self._links.clear()
         link = self._links.get(loop)
         if link is None or not self._still_hold(link.changing_guards):
-            kernel = yield from self._source.kernel(loop[0], loop[1:], self._answer)
+            kernel = yield from self._source.kernel(loop[0], loop[1:], self._guard_value)
             if ("buckets",) in kernel.args:
                 yield from self._make_buckets()
-            guards = [expected for expected in kernel.guards.items() if expected[0][0] in ("input", "edges")]
-            supplies = [(name, supply) for name in kernel.args if (supply := _supply_of(name))]
-            link = self._links[loop] = Link(kernel, KernelArgs(kernel.args), guards, supplies)
+            guards = [(key, value) for key, value in kernel.guards.items() if key[0] in ("input", "edges")]
+            arg_getters = [(name, getter) for name in kernel.args if (getter := _getter_of(name))]
+            link = self._links[loop] = Link(kernel, KernelArgs(kernel.args), guards, arg_getters)
         bind = link.args.bind
-        for name, supply in link.supplies:
-            bind(name, supply(self))
+        for name, getter in link.arg_getters:
+            bind(name, getter(self))
         return link
 
     def forget_inputs(self) -> None:
-        """Python has had its turn, and may have changed a list or an array in place."""
-        while self._perishable:
-            self._inputs.pop(self._perishable.pop(), None)
+        """Call this after Python code has run, since it may have changed a list or an array in place."""
+        while self._mutable_inputs:
+            self._inputs.pop(self._mutable_inputs.pop(), None)
 
     @functools.cached_property
     def _chains(self) -> Array:
         return np.zeros(CHAINS, np.int64)
 
     def _make_buckets(self) -> Work[None]:
-        """Before they are bound, which happens on the loop."""
+        """Builds the id lookup table on a thread, so that binding it does not stall the event loop."""
         partition_map = self._state.partition.id_map.partition_map
         yield len(partition_map.ids)
         _ = partition_map.buckets
         yield PYTHON
 
     def _still_hold(self, guards: list[tuple[Key, Any]]) -> bool:
-        for guard_key, expected in guards:
-            if (answer := self._answer(guard_key)) is not expected and answer != expected:
+        for key, expected in guards:
+            if (value := self._guard_value(key)) is not expected and value != expected:
                 return False
         return True
 
-    def _answer(self, guard_key: Key) -> Hashable:
+    def _guard_value(self, key: Key) -> Hashable:
         plan = self._state.plan
-        match guard_key:
+        match key:
             case ["input", _, _]:
-                held = self._input(guard_key)
+                held = self._input(key)
                 return held if isinstance(held, str) else held.layout
             case ["edges", direction]:
                 return self._edge_layout(direction)
@@ -110,7 +110,7 @@ class KernelBindings:
             case ["code", text]:
                 codes = plan.codebook.codes([text])
                 return None if codes is None else int(codes[0])
-        raise AssertionError(guard_key)
+        raise AssertionError(key)
 
     def _input(self, key: Key) -> Column | str:
         _, source, name = key
@@ -124,7 +124,7 @@ class KernelBindings:
                 held = ABSENT if value is ABSENT else self._packed(_plain(value))
             self._inputs[key] = value, held
             if isinstance(held, str) or held.layout.spans:
-                self._perishable.append(key)
+                self._mutable_inputs.append(key)
         return held
 
     def _packed(self, value: Any) -> Column | str:
@@ -164,12 +164,12 @@ class KernelBindings:
 
 
 def _replaced_method(part: object) -> str | None:
-    """Kernels inline the methods of the class."""
+    """Finds a method that the instance overrides. A kernel would miss it, as it inlines the class's."""
     names = getattr(part, "__dict__", ())
     return next((name for name in names if isinstance(getattr(type(part), name, None), FunctionType)), None)
 
 
-def _supply_of(name: Key) -> Callable[[KernelBindings], Any] | None:
+def _getter_of(name: Key) -> Callable[[KernelBindings], Any] | None:
     match name:
         case ["input", _, _]:
             return operator.methodcaller("_input", name)
@@ -195,7 +195,7 @@ _PATHS = {
 
 
 def _overwrite(held: Column | str, value: Any) -> bool:
-    """The usual change, as of `ctx.superstep`, is from one number to another."""
+    """Updates a packed number in place: the fast path for inputs such as `ctx.superstep`."""
     if isinstance(held, str) or not (
         type(value) is float or (type(value) is int and value.bit_length() < 64)
     ):

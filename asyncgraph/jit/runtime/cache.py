@@ -1,8 +1,8 @@
-"""Kernels on disk. Whatever goes wrong here costs a compile, and nothing else. All of it blocks.
+"""The cache of kernels on disk. Any failure here only costs a compile. Every function blocks.
 
-A file holds the versions of one kernel. Its name is a digest of the program's code and constants, of our own
-source and of the libraries, so no file is ever out of date: it is just never asked for. The processor is
-part of each version instead, since only LLVM can name it, and a job with no file should not import LLVM.
+A file's name is a digest of the program's code and constants, of asyncgraph's source and of the libraries'
+versions, so a stale file is never looked up. The processor is recorded inside the file instead, because only
+LLVM can identify it, and a job that has no file should not have to import LLVM.
 """
 
 import functools
@@ -12,7 +12,6 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Hashable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,13 +19,17 @@ from typing import Any
 import msgspec
 import platformdirs
 
-from asyncgraph.jit.contract import Artifact, Key, ObjectCode
+from asyncgraph.columns import codec
+from asyncgraph.columns.layout import Layout
+from asyncgraph.graph.adjacency import Direction
+from asyncgraph.introspect.reachable import Fingerprint, ReachableCode
+from asyncgraph.jit.contract import Artifact, GuardValue, Key, ObjectCode
 from asyncgraph.jit.runtime import linking
-from asyncgraph.jit.runtime.cache_key import Portraitist, Unportable
 
 MOST_FILES = 1000
 MOST_VERSIONS = 8
 _SUFFIX = ".kernel"
+_ALWAYS_KNOWN = dict, tuple, type, bool, int, float, Direction, *Layout.__subclasses__()
 
 _log = logging.getLogger("asyncgraph")
 
@@ -34,52 +37,54 @@ _log = logging.getLogger("asyncgraph")
 class _Version(msgspec.Struct, array_like=True):
     guard_keys: list[Key]
     guards: bytes
-    """A digest of the answers and the processor."""
+    """A digest of the guard values and the processor."""
     code: ObjectCode
     args: bytes
     uses: set[str]
 
 
 class CacheEntry:
-    """The versions of one kernel."""
+    """The file that holds the versions of one kernel: one version for each set of guard values."""
 
-    def __init__(self, key: Hashable, *, for_writing: bool = True) -> None:
-        self._portraitist, self._file = Portraitist(), None
+    def __init__(self, code: Fingerprint, *loop: Any, for_writing: bool = True) -> None:
+        rest = ReachableCode(*loop, _toolchain()).fingerprint
+        self._classes, self._file = _classes_in(code, rest), None
         try:
-            if folder := _folder(create=for_writing):
-                self._file = folder / (self._portraitist.digest((key, _toolchain())).hex() + _SUFFIX)
-        except (OSError, Unportable) as error:
+            if code.is_portable and rest.is_portable and (folder := _folder(create=for_writing)):
+                self._file = folder / (hashlib.sha256(code.digest + rest.digest).hexdigest() + _SUFFIX)
+        except OSError as error:
             _log.debug("compiled code is not kept on disk: %s", error)
 
     def exists(self) -> bool:
         return self._file is not None and os.path.exists(self._file)
 
-    def find(self, answer: Callable[[Key], Hashable]) -> tuple[dict[Key, Any], Artifact] | None:
+    def find(self, guard_value: GuardValue) -> tuple[dict[Key, Any], Artifact] | None:
         for version in self._versions():
-            guards, portraitist = (
-                {guard_key: answer(guard_key) for guard_key in version.guard_keys},
-                self._fork(),
-            )
-            with suppress(Unportable):
-                if _digest(portraitist, guards) == version.guards:
-                    return guards, Artifact(version.code, portraitist.decode(version.args), version.uses)
+            guards = {key: guard_value(key) for key in version.guard_keys}
+            fingerprint, classes = self._fingerprint(guards)
+            if fingerprint.is_portable and fingerprint.digest == version.guards:
+                args = codec.decode(
+                    version.args, {str(n): kind for n, kind in enumerate(classes)}.__getitem__
+                )
+                return guards, Artifact(version.code, args, version.uses)
         return None
 
     def add(self, guards: dict[Key, Any], artifact: Artifact) -> None:
-        if not (self._file and artifact.code.is_portable):
+        fingerprint, classes = self._fingerprint(guards)
+        if not (self._file and artifact.code.is_portable and fingerprint.is_portable):
             return
         try:
-            digest = _digest(portraitist := self._fork(), guards)
-            new = _Version(
-                list(guards), digest, artifact.code, portraitist.encode(artifact.args), artifact.uses
-            )
+            args = codec.encode(artifact.args, lambda kind: str(classes.index(kind)))
+            new = _Version(list(guards), fingerprint.digest, artifact.code, args, artifact.uses)
             _write(self._file, msgspec.msgpack.encode([new, *self._versions()][:MOST_VERSIONS]))
             _drop_the_oldest(self._file.parent)
-        except (OSError, Unportable) as error:
+        except (OSError, *codec.ERRORS) as error:
             _log.debug("compiled code is not kept on disk: %s", error)
 
-    def _fork(self) -> Portraitist:
-        return Portraitist(self._portraitist.classes)
+    def _fingerprint(self, guards: dict[Key, Any]) -> tuple[Fingerprint, list[type]]:
+        """Also numbers the classes that args may name. Equal digests list their classes in the same order."""
+        fingerprint = ReachableCode(*guards.values(), linking.processor()).fingerprint
+        return fingerprint, [*_ALWAYS_KNOWN, *self._classes, *_classes_in(fingerprint)]
 
     def _versions(self) -> list[_Version]:
         if self._file:
@@ -92,8 +97,8 @@ class CacheEntry:
         return []
 
 
-def _digest(portraitist: Portraitist, guards: dict[Key, Any]) -> bytes:
-    return portraitist.digest((*guards.values(), linking.processor()))
+def _classes_in(*fingerprints: Fingerprint) -> list[type]:
+    return [thing for each in fingerprints for thing in each.objects if isinstance(thing, type)]
 
 
 def _folder(*, create: bool) -> Path | None:
@@ -122,7 +127,7 @@ def _toolchain() -> tuple[Any, ...]:
     package, source = Path(__file__).parents[2], hashlib.sha256()
     for file in sorted(package.rglob("*.py")):
         source.update(file.read_bytes())
-    # Asking Numba for its version would take longer than all the rest.
+    # Importing Numba to read its version would take longer than all the rest.
     specs = map(importlib.util.find_spec, ("numba", "llvmlite", "numpy"))
     versions = [
         Path(spec.origin).with_name(_version_file(spec.name)).read_bytes()

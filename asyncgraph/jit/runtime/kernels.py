@@ -1,35 +1,39 @@
-"""Kernels. Each is compiled once, kept on disk, and linked once in each process."""
+"""Finds the kernel for a job: in this process's memory, in the cache on disk, or by compiling it.
+
+A kernel records each assumption that it makes about its job, such as the message type, as a guard. Another
+job reuses the kernel if the same guards hold.
+"""
 
 from __future__ import annotations
 
 import collections
 import threading
 import time
-from collections.abc import Callable, Hashable
+import weakref
+from collections.abc import Hashable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from asyncgraph.concurrency.threads import locked
 from asyncgraph.concurrency.work import Work, run_blocking
 from asyncgraph.introspect.reachable import ReachableCode
-from asyncgraph.jit.contract import Artifact, KernelSpec, Key
+from asyncgraph.jit.contract import Artifact, GuardValue, KernelSpec, Key
 from asyncgraph.jit.errors import LEFT_TO_PYTHON, KernelUnavailable, NotCompilable
 from asyncgraph.jit.runtime import linking
 from asyncgraph.jit.runtime.cache import CacheEntry
 from asyncgraph.state.effort import Effort
+from asyncgraph.state.program import Plan
 from asyncgraph.state.worker_state import WorkerState
 
 if TYPE_CHECKING:
     from asyncgraph.jit.runtime.args import KernelArgs
-
-Answer: TypeAlias = Callable[[Key], Hashable]
 
 _MOST_PROGRAMS = 512
 
 
 class Kernel:
     def __init__(self, guards: dict[Key, Any], artifact: Artifact, *, is_from_disk: bool = False) -> None:
-        """Blocks. It serves any job that gives these answers."""
+        """Links the machine code, which blocks."""
         self.guards, self.args, self.uses = guards, artifact.args, artifact.uses
         self.is_from_disk = is_from_disk
         self._linked = linking.Linked(artifact.code)
@@ -39,32 +43,43 @@ class Kernel:
         return self._linked.call(args.address, args.scratch)
 
 
-class _Refusal(NamedTuple):
+class _Failure(NamedTuple):
     guards: dict[Key, Any]
     reason: str
 
 
-_versions: collections.OrderedDict[Hashable, list[Kernel | _Refusal]] = collections.OrderedDict()
+_versions: collections.OrderedDict[Hashable, list[Kernel | _Failure]] = collections.OrderedDict()
 _obtaining = threading.Lock()
-"""Waiting for Numba's own lock could not be cancelled."""
+"""A lock of our own, because a wait for Numba's lock cannot be cancelled."""
 _is_compiling = threading.Event()
 
 
+_walks: weakref.WeakKeyDictionary[Plan, dict[int, tuple[Any, ReachableCode]]] = weakref.WeakKeyDictionary()
+
+
+def _reachable_from(subject: Any, plan: Plan) -> ReachableCode:
+    """The workers of one job in one process share the walk, which can cost as much as a small superstep."""
+    walks = _walks.setdefault(plan, {})
+    if id(subject) not in walks or walks[id(subject)][1].changed_name():
+        walks[id(subject)] = subject, ReachableCode(subject)
+    return walks[id(subject)][1]
+
+
 class KernelSource:
-    """Gets one worker the kernels of a class or a combiner, with the effort that its pass allows."""
+    """Gets the kernels of one class or combiner for one worker, within the effort that the barrier allows."""
 
     def __init__(self, state: WorkerState, subject: Any) -> None:
         self._state = state
         self._subject = subject
-        self._reachable = ReachableCode(subject)
+        self._reachable = _reachable_from(subject, state.plan)
         self._changes = 0
         self._misses = collections.Counter[Hashable]()
         self._obstacle: str | None = None
 
     def refresh(self) -> bool:
-        """Whether a global or a class attribute has changed, so that earlier kernels no longer serve.
+        """Returns whether a global or a class attribute has changed, which makes earlier kernels stale.
 
-        One change gets new kernels, since a job's setup may fill a table. More would compile without end.
+        The first change recompiles, since a job's setup may fill a table. After a second, Python takes over.
         """
         if self._obstacle or not (name := self._reachable.changed_name()):
             return False
@@ -76,12 +91,12 @@ class KernelSource:
             self._obstacle = _changing(name)
         return True
 
-    def kernel(self, loop: str, arguments: tuple[Any, ...], answer: Answer) -> Work[Kernel]:
+    def kernel(self, loop: str, arguments: tuple[Any, ...], guard_value: GuardValue) -> Work[Kernel]:
         """Raises `NotCompilable`."""
-        key, spec = (loop, arguments, self._reachable.fingerprint), KernelSpec(loop, self._subject, arguments)
-        version = None if self._obstacle else _look_up(key, answer)
+        key, spec = (self._reachable.fingerprint, loop, arguments), KernelSpec(loop, self._subject, arguments)
+        version = None if self._obstacle else _look_up(key, guard_value)
         if not version and not self._obstacle and self._should_obtain(spec):
-            version = yield from run_blocking(self._obtain, key, spec, answer)
+            version = yield from run_blocking(self._obtain, key, spec, guard_value)
         if isinstance(version, Kernel):
             return version
         if reason := version.reason if version else self._obstacle:
@@ -95,21 +110,21 @@ class KernelSource:
             return True
         if effort < Effort.LOAD or _is_compiling.is_set():  # A small job must not wait for another's compile.
             return False
-        # Other guards may find another version on disk, but looking in every superstep would be slow.
+        # Changed guards may match a version on disk. Look after 1, 2, 4... misses, since looking is slow.
         self._misses[attempt := (spec.loop, spec.arguments, effort)] += 1
         return self._misses[attempt].bit_count() == 1
 
-    def _obtain(self, key: Hashable, spec: KernelSpec, answer: Answer) -> Kernel | _Refusal | None:
+    def _obtain(self, key: Key, spec: KernelSpec, guard_value: GuardValue) -> Kernel | _Failure | None:
         started, effort = time.perf_counter(), self._state.effort
         with locked(_obtaining):
             self._obstacle = linking.obstacle()
-            # Another worker may have been obtaining the same while this one waited.
-            if not (version := _look_up(key, answer)) and not self._obstacle:
-                version = _from_disk(entry := CacheEntry(key), answer, effort)
+            # Another worker may have obtained this kernel while this one waited for the lock.
+            if not (version := _look_up(key, guard_value)) and not self._obstacle:
+                version = _from_disk(entry := CacheEntry(*key), guard_value, effort)
                 if not version and effort == Effort.COMPILE:
                     _is_compiling.set()
                     try:
-                        version = _compile(entry, spec, answer, self._reachable)
+                        version = _compile(entry, spec, guard_value, self._reachable)
                     finally:
                         _is_compiling.clear()
                 if version:
@@ -124,28 +139,28 @@ class KernelSource:
 
 def is_on_disk(vertex: type) -> bool:
     """Whether the cache has any version of its `compute`. Blocks, but imports neither LLVM nor Numba."""
-    return CacheEntry(("visit", ("compute",), ReachableCode(vertex).fingerprint), for_writing=False).exists()
+    return CacheEntry(ReachableCode(vertex).fingerprint, "visit", ("compute",), for_writing=False).exists()
 
 
 def _changing(name: str) -> str:
     return f"`{name}` changes while the job runs, and {LEFT_TO_PYTHON}; use an aggregator or a parameter"
 
 
-def _look_up(key: Hashable, answer: Answer) -> Kernel | _Refusal | None:
+def _look_up(key: Hashable, guard_value: GuardValue) -> Kernel | _Failure | None:
     for version in _versions.get(key, ()):
-        if all(answer(guard_key) == expected for guard_key, expected in version.guards.items()):
+        if all(guard_value(guard) == expected for guard, expected in version.guards.items()):
             return version
     return None
 
 
-def _remember(key: Hashable, version: Kernel | _Refusal) -> None:
+def _remember(key: Hashable, version: Kernel | _Failure) -> None:
     _versions.setdefault(key, []).append(version)
     if len(_versions) > _MOST_PROGRAMS:
         _versions.popitem(last=False)
 
 
-def _from_disk(entry: CacheEntry, answer: Answer, effort: Effort) -> Kernel | None:
-    if found := entry.find(answer):
+def _from_disk(entry: CacheEntry, guard_value: GuardValue, effort: Effort) -> Kernel | None:
+    if found := entry.find(guard_value):
         guards, artifact = found
         if effort >= Effort.IMPORT_NUMBA or not linking.needs_numba(artifact.code):
             with suppress(linking.Unlinkable):
@@ -154,18 +169,18 @@ def _from_disk(entry: CacheEntry, answer: Answer, effort: Effort) -> Kernel | No
 
 
 def _compile(
-    entry: CacheEntry, spec: KernelSpec, answer: Answer, reachable: ReachableCode
-) -> Kernel | _Refusal:
+    entry: CacheEntry, spec: KernelSpec, guard_value: GuardValue, reachable: ReachableCode
+) -> Kernel | _Failure:
     from asyncgraph.jit.compiler.compile import compile_kernel  # Importing Numba takes a while.
 
-    guards, outcome = compile_kernel(spec, answer)
+    guards, outcome = compile_kernel(spec, guard_value)
     if name := reachable.changed_name():  # The kernel must not be kept under the key of the old value.
         raise NotCompilable(_changing(name))
     if isinstance(outcome, str):
-        return _Refusal(guards, outcome)
+        return _Failure(guards, outcome)
     try:
         kernel = Kernel(guards, outcome)
     except linking.Unlinkable as error:
-        return _Refusal(guards, str(error))
+        return _Failure(guards, str(error))
     entry.add(guards, outcome)
     return kernel

@@ -56,7 +56,7 @@ class Linked:
 
 
 def obstacle() -> str | None:
-    """Why this process can link no machine code. LLVM would not notice, and the first call would crash."""
+    """Returns why this process cannot run machine code, if so. Unchecked, the first call would crash."""
     try:
         _llvm().check_jit_execution()
     except (OSError, MemoryError) as error:  # ctypes raises the second if it cannot make LLVM's callbacks.
@@ -75,7 +75,7 @@ def needs_numba(code: ObjectCode) -> bool:
 
 
 def processor() -> tuple[str, ...]:
-    """All that decides which instructions are generated."""
+    """Returns the CPU and its features, which decide the instructions that are generated."""
     llvm = _llvm()
     try:
         features = llvm.get_host_cpu_features().flatten()

@@ -1,4 +1,4 @@
-"""Carries out what compiled code has only noted down: items, rows, counts, edits and requests."""
+"""Applies the effects that a kernel has logged: aggregator items, output rows, counts, edits and requests."""
 
 from collections import defaultdict
 
@@ -20,8 +20,8 @@ from asyncgraph.state.values import OTHER
 from asyncgraph.state.worker_state import WorkerState
 
 
-def settle(state: WorkerState, aggregations: dict[str, Aggregation], filled: dict[Key, Column]) -> Work[None]:
-    """The columns are only lent."""
+def apply(state: WorkerState, aggregations: dict[str, Aggregation], filled: dict[Key, Column]) -> Work[None]:
+    """The columns are views of the kernel's buffers, so whatever is kept must be copied."""
     logs: defaultdict[Key, list[list[Column]]] = defaultdict(list)
     for name, column in filled.items():
         if name[0] == "edits":
@@ -55,7 +55,7 @@ def settle(state: WorkerState, aggregations: dict[str, Aggregation], filled: dic
 
 
 def _check_rows(state: WorkerState, logs: dict[Key, list[list[Column]]]) -> None:
-    """The rows of one log are all as long. The first of each is checked, in the order of writing."""
+    """Checks the first row of each log, in the order of writing. All rows of a log have the same width."""
     firsts = [
         (serials.item(0), slots.item(0), label, len(rows.item(0)))
         for (kind, label), sites in logs.items()
@@ -113,7 +113,7 @@ def _make_requests(state: WorkerState, slots: Array, calls: Column) -> Work[None
 
 
 def _in_order(sites: list[list[Column]]) -> tuple[Array, Column]:
-    """Joins the logs that calls with different types have made."""
+    """Merges logs in the order of the calls. There is one log for each type of argument."""
     if len(sites) == 1:
         return sites[0][0].numbers(), sites[0][2]
     slots, serials, entries = map(Column.concat, zip(*sites, strict=True))

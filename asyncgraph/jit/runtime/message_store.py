@@ -26,11 +26,11 @@ from asyncgraph.state.program import AnyCombiner
 FEWEST_TO_PARTITION = 128
 """Fewer messages are not worth a kernel."""
 DENSE_FROM = 1 / 32
-"""With this share of the rows filled, a scan of the table is faster than a sort of their list."""
+"""With this fraction of the rows filled, a scan of the table is faster than a sort of their list."""
 
 
 class CompiledStore(MessageStore):
-    """It lasts for the job, so a superstep costs in proportion to its messages and not to the table."""
+    """The table is reused for the whole job, so a superstep's cost depends on its messages alone."""
 
     def __init__(self, known_by: Targets, combiner: AnyCombiner, fall_back: FallBack) -> None:
         super().__init__(known_by)
@@ -44,10 +44,10 @@ class CompiledStore(MessageStore):
         self._chosen: Array = np.empty(0, np.uint16)
         self._count = 0
         self._has_gathered = False
-        """Gathering lists no rows in `_filled`: it costs more than a scan of the table anyway."""
-        self._spare = python_store(known_by, combiner)
+        """A gather does not list its rows in `_filled`, since scanning the table is cheap beside it."""
+        self._fallback = python_store(known_by, combiner)
         self._python: MessageStore | None = None
-        """The spare, from when compiled code has given up until the store is emptied."""
+        """Set to `_fallback` from the moment that a kernel fails until the store is emptied."""
 
     def add(self, targets: Array, messages: Column) -> Work[None]:
         done, trap = 0, None
@@ -76,16 +76,16 @@ class CompiledStore(MessageStore):
             yield arcs // 3 + len(neighbor_sends.slots)
             trap = self._run_listing(link)
         if trap:
-            python, skipped, culprits = (yield from self._spill()), own[MARK], list[int]()
+            python, skipped, trapped = (yield from self._spill()), own[MARK], list[int]()
             for targets, messages in expand(
                 self._state, neighbor_sends.where(slice(own[POSITION], None)).sends()
             ):
                 yield from python.add(targets[skipped:], messages[skipped:])
-                culprits, skipped = culprits or targets[skipped:][:1].tolist(), max(skipped - len(targets), 0)
-            self._report(trap, culprits[0])
+                trapped, skipped = trapped or targets[skipped:][:1].tolist(), max(skipped - len(targets), 0)
+            self._report(trap, trapped[0])
 
-    def gather(self, chunks: Sequence[CscSegment], broadcast: MessageBatch) -> Work[None]:
-        left, trap, values = list(chunks), None, broadcast.values
+    def gather(self, segments: Sequence[CscSegment], broadcast: MessageBatch) -> Work[None]:
+        left, trap, values = list(segments), None, broadcast.values
         has_best = (self._combiner is min or self._combiner is max) and values.layout in (FLOAT, INT, TEXT)
         loop = "gather_best" if has_best else "gather_some" if len(broadcast.vertices) else "gather_all"
         if link := (yield from self._link(values, loop)):
@@ -94,18 +94,18 @@ class CompiledStore(MessageStore):
             if has_best:
                 bind(("best",), _best_of(values, self._combiner))
             while left and not trap:
-                runs = left.pop(0)
-                yield len(runs.sources) // 8
+                segment = left.pop(0)
+                yield len(segment.sources) // 8
                 if loop == "gather_some":
-                    self._chosen = with_room(self._chosen, len(runs.sources))
+                    self._chosen = with_room(self._chosen, len(segment.sources))
                     bind(("chosen",), self._chosen)
-                bind(("broadcast",), values[runs.first_rank :])
-                bind(("has_sent",), has_sent[runs.first_rank :])
-                bind(("row_targets",), runs.targets)
-                bind(("row_offsets",), runs.offsets)
-                bind(("sources",), runs.sources)
+                bind(("broadcast",), values[segment.first_rank :])
+                bind(("has_sent",), has_sent[segment.first_rank :])
+                bind(("row_targets",), segment.targets)
+                bind(("row_offsets",), segment.offsets)
+                bind(("sources",), segment.sources)
                 if trap := self._run(link):
-                    left.insert(0, runs.from_row(link.args.own[POSITION]))
+                    left.insert(0, segment.from_row(link.args.own[POSITION]))
         if left:
             python = yield from self._spill()
             yield from python.gather(left, broadcast)
@@ -163,7 +163,7 @@ class CompiledStore(MessageStore):
         return targets
 
     def _with_heap(self, targets: Array, rows: Array) -> Column:
-        """The heap goes with the messages."""
+        """Hands the table's heap over to the messages, and gives the table a new one."""
         table = self._table
         messages = Column(table.layout, rows, table.heap)
         if table.layout.spans:
@@ -171,7 +171,7 @@ class CompiledStore(MessageStore):
         return messages
 
     def _link(self, messages: Column, *loop: Any) -> Work[Link | None]:
-        """None if these messages are for Python to combine."""
+        """Returns None if Python has to combine these messages."""
         plan = self._state.plan
         if self._python or not messages.is_like(plan.message_layout, plan.codebook):
             return None
@@ -204,17 +204,17 @@ class CompiledStore(MessageStore):
     def _spill(self) -> Work[MessageStore]:
         if self._python is None:
             targets, _, messages = yield from self.take()
-            self._python = self._spare
+            self._python = self._fallback
             yield from self._python.add(targets, messages)
         return self._python
 
     def _report(self, trap: Exception | None, target: int) -> None:
-        """Python has met no fault where the kernel trapped."""
+        """Records a fallback, once Python has combined without error the message that trapped the kernel."""
         if trap:
             self._fall_back(combiner_name(self._combiner), trap, self._known_by.id(target))
 
 
 def _best_of(values: Column, combiner: Any) -> Column:
-    """Without any NaN, which never replaces another message."""
+    """Ignores NaN, which never replaces another message."""
     numbers = values.numbers() if values.layout == FLOAT else values.rows[:, 0]
     return Column.from_array((np.fmin if combiner is min else np.fmax).reduce(numbers, keepdims=True))

@@ -25,11 +25,11 @@ FallBack: TypeAlias = Callable[[str, Exception, Any], None]
 
 _CHUNK_SECONDS = 0.008
 _LIGHT_EDGES = 2 * HEAVY
-"""How many edges and messages a chunk may meet if it has not asked for a thread."""
+"""How many edges and messages a chunk may touch when it runs on the event loop."""
 
 
 class CompiledRunner:
-    """It lasts from pass to pass, with its buffers and what it has learnt of the hook's speed."""
+    """Reused from pass to pass, to keep its buffers and its estimate of the hook's speed."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class CompiledRunner:
         self._python = python
         self._fall_back = fall_back
         self._sizer = ChunkSizer(_CHUNK_SECONDS, first=1024)
-        self._elements_a_vertex: float = HEAVY  # Until it is known, never on the loop.
+        self._elements_a_vertex: float = HEAVY  # Run on a thread until the cost is measured.
         buffers = {name: layout for name in link.args.numbers if (layout := self._buffer_layout(name))}
         for name, layout in buffers.items():
             link.args.bind(name, Buffer(layout, state.plan.codebook))
@@ -101,7 +101,7 @@ class CompiledRunner:
             )
         if filled := {name: self._rows_before(name, trapped) for name in self._logs if args.size(name)}:
             logged = {name: column for name, column in filled.items() if len(column)}
-            yield from logs.settle(self._state, self._aggregations, logged)
+            yield from logs.apply(self._state, self._aggregations, logged)
         return ChunkResult(ran, frontier[: args.size(("frontier",))], sends)
 
     def _buffer_layout(self, name: Key) -> Layout | None:
@@ -122,7 +122,7 @@ class CompiledRunner:
         return None
 
     def _rows_before(self, name: Key, limit: int | None) -> Column:
-        """Drains a buffer, and leaves out the rows whose first word shows that their vertex has trapped."""
+        """Drains a buffer, without the rows that the trapped vertex wrote: those from `limit` on."""
         column = self.link.args.drain(name)
         return column if limit is None else column[: column.rows[:, 0].searchsorted(limit)]
 
@@ -144,7 +144,7 @@ class CompiledRunner:
         )
 
     def _address_unresolved(self, name: Key, targets: Array) -> None:
-        """Gives indices to the targets of one line that were not loaded, and notes their senders."""
+        """Assigns indices to the unresolved targets of one `send` call, and records their senders."""
         state, (positions, ids, slots) = self._state, self._rows_before(name, len(targets)).fields()
         at = positions.numbers()
         if len(new := np.flatnonzero(targets[at] == ABSENT)):

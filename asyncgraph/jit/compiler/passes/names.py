@@ -7,7 +7,7 @@ from typing import Any
 
 from numba.core.registry import cpu_target
 
-from asyncgraph.introspect.reachable import is_library
+from asyncgraph.introspect.reflection import is_library
 from asyncgraph.jit.compiler.api import instances
 from asyncgraph.jit.compiler.builtins import substitutes
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Typed
