@@ -41,7 +41,7 @@ from asyncgraph.model.updates import (
 )
 from asyncgraph.model.vertex import Edge, Id, Vertex
 
-# These use the names above, as any program does. Nothing is imported lazily, which would stall a running loop.
+# These two import the names above. They are not imported lazily, because that would stall a running loop.
 from asyncgraph import algorithms, testing  # isort: skip
 
 __all__ = [

@@ -10,7 +10,7 @@ __all__ = ["All", "Any", "Count", "Max", "Mean", "Min", "Sum"]
 
 
 class _Reduction(Aggregator):
-    """Items and partial values are alike, and one operation folds both."""
+    """An aggregator whose items and partial values have the same type, so one operation reduces both."""
 
     _neutral: typing.Any
 
@@ -25,7 +25,7 @@ class _Reduction(Aggregator):
 
 
 class Sum(_Reduction):
-    """The sum of numbers or vectors; 0 for none."""
+    """The sum of the items, which are numbers or vectors. It is 0 if there are no items."""
 
     _neutral = 0
 
@@ -34,7 +34,7 @@ class Sum(_Reduction):
 
 
 class Count(_Reduction):
-    """How many items there were, whatever they are."""
+    """The number of items, whatever their values."""
 
     _neutral = 0
 
@@ -46,7 +46,7 @@ class Count(_Reduction):
 
 
 class Any(_Reduction):
-    """Whether any item is true; False for none."""
+    """Whether any item is true. It is False if there are no items."""
 
     _neutral = False
 
@@ -55,7 +55,7 @@ class Any(_Reduction):
 
 
 class All(_Reduction):
-    """Whether every item is true; True for none."""
+    """Whether every item is true. It is True if there are no items."""
 
     _neutral = True
 
@@ -64,7 +64,7 @@ class All(_Reduction):
 
 
 class _Extreme(_Reduction):
-    """Starts from None, not infinity, so that the result has the type of the items: ints, ids, tuples."""
+    """Starts from None rather than infinity, so that the result has the items' type: int, id or tuple."""
 
     def initial(self, ctx: JobContext) -> None:
         return None
@@ -77,7 +77,7 @@ class _Extreme(_Reduction):
 
 
 class Min(_Extreme):
-    """The least item; infinity for none."""
+    """The smallest item, which may be a number, an id or a tuple. It is `math.inf` if there are no items."""
 
     _neutral = math.inf
 
@@ -86,7 +86,7 @@ class Min(_Extreme):
 
 
 class Max(_Extreme):
-    """The greatest item; minus infinity for none."""
+    """The largest item, which may be a number, an id or a tuple. It is `-math.inf` if there are no items."""
 
     _neutral = -math.inf
 
@@ -95,7 +95,7 @@ class Max(_Extreme):
 
 
 class Mean(Aggregator):
-    """The mean of numbers; NaN for none."""
+    """The arithmetic mean of the items. It is `math.nan` if there are no items."""
 
     def startup(self, ctx: JobContext) -> float:
         return math.nan

@@ -1,6 +1,6 @@
-"""Declarations of what a job's answer is, for `ag.Job(repair=...)`.
+"""Declarations of what a job computes, for `ag.Job(repair=...)`.
 
-A live graph that watches such a job repairs its answer in place, and does not run it again.
+A live graph that watches such a job updates the result incrementally instead of running the job again.
 """
 
 import math
@@ -17,15 +17,15 @@ __all__ = ["Monotone", "RandomWalk"]
 
 @dataclass(frozen=True, eq=False)
 class Monotone:
-    """Each vertex ends with the best value that any path brings it.
+    """Declares that each vertex ends with the best value over all paths to it, as in shortest paths.
 
     Args:
-        best: Gives the better of two values, as `min` and `max` do.
-        extend: Gives what a value becomes along an edge, from the value and the edge's. A better value must
-            never become a worse one than another does.
-        start: The values that paths start with: a dict of the sources, or a function of any id.
-        unreached: The value of a vertex that no path reaches. It is never extended.
-        undirected: Whether paths may also go against edges.
+        best: Returns the better of two values. For shortest paths it is `min`.
+        extend: `extend(value, edge_value)` returns the value after one more edge, such as their sum.
+            It must keep the order: if `a` is better than `b`, `extend(a, e)` is no worse than `extend(b, e)`.
+        start: The value that a path starts with: a dict from source ids to values, or a function of any id.
+        unreached: The value of a vertex that no path reaches. It is never passed to `extend`.
+        undirected: Whether paths may also follow edges backward.
     """
 
     best: Callable[[Any, Any], Any]
@@ -48,13 +48,13 @@ class Monotone:
 
 @dataclass(frozen=True, eq=False)
 class RandomWalk:
-    """Each vertex ends with the share of its time that a random walk spends there, as in PageRank.
+    """Declares that each vertex ends with its PageRank: the fraction of time a random walk spends there.
 
     Args:
-        damping: The chance of following an out-edge. Else, and from a sink, the walk teleports.
+        damping: The probability of following an out-edge. Otherwise, and at a sink, the walk teleports.
         tolerance: A repair ends when the L1 change of an update is below this.
-        teleport: The ids to teleport to, with their weights. By default all vertices, equally.
-        weighted: Whether edges are followed in proportion to their values.
+        teleport: The teleport targets, as a dict from ids to weights. By default, all vertices equally.
+        weighted: Whether an edge is followed with a probability proportional to its value.
     """
 
     damping: float = 0.85

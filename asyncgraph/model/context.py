@@ -1,4 +1,4 @@
-"""What the `ctx` argument of each hook offers."""
+"""The interfaces of the `ctx` argument that hooks receive."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol, TypeVar
@@ -9,7 +9,7 @@ M_contra = TypeVar("M_contra", contravariant=True)
 
 
 class Params:
-    """A job's parameters, read by attribute."""
+    """A job's parameters, as read-only attributes: `ctx.params.damping`."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         vars(self).update(values)
@@ -25,7 +25,7 @@ class Params:
 
 
 class JobContext(Protocol):
-    """The context of aggregators and worker computers: the job as a whole."""
+    """The context of aggregators and worker computers. It describes the job and the current worker."""
 
     @property
     def superstep(self) -> int: ...
@@ -43,17 +43,17 @@ class JobContext(Protocol):
     def worker_value(self) -> Any: ...
 
     def aggregated(self, name: str) -> Any:
-        """The aggregator's value as of the last barrier, or its startup value before the first."""
+        """Returns an aggregator's value at the last barrier, or its startup value before the first one."""
 
     def write(self, *row: Any, output: str = "default") -> None:
         """Appends a row to `result.outputs[output]`."""
 
     def count(self, name: str, n: int = 1) -> None:
-        """Adds to `result.counters[name]`."""
+        """Adds `n` to `result.counters[name]`."""
 
 
 class EditRequests(Protocol):
-    """Edits to any part of the graph. A resolver applies them together, at the barrier."""
+    """Requests to edit any part of the graph. The resolver applies them together at the next barrier."""
 
     def add_vertex(self, id: Id, value: Any = None, edges: Iterable[EdgeLike] = ()) -> None: ...
     def remove_vertex(self, id: Id) -> None: ...
@@ -62,19 +62,19 @@ class EditRequests(Protocol):
 
 
 class Context(JobContext, EditRequests, Protocol[M_contra]):
-    """The context of a vertex. Only `compute` may send, aggregate or make requests."""
+    """The context of a vertex. Only `compute` may send messages, aggregate or request edits."""
 
     def send(self, target: Id, message: M_contra) -> None:
-        """Delivers the message, as it is now, in the next superstep."""
+        """Sends a copy of `message` to the vertex `target`, which receives it in the next superstep."""
 
     def send_to_neighbors(self, vertex: AnyVertex, message: M_contra) -> None:
-        """Sends the message along each out-edge of `vertex`, which is `self`."""
+        """Sends `message` along each out-edge, parallel edges included. `vertex` must be `self`."""
 
     def send_to_in_neighbors(self, vertex: AnyVertex, message: M_contra) -> None:
-        """Sends the message back along each in-edge of `vertex`, which is `self`."""
+        """Sends `message` backward along each in-edge. `vertex` must be `self`."""
 
     def aggregate(self, name: str, item: Any) -> None:
-        """Gives the item to an aggregator, whose result is visible in the next superstep."""
+        """Adds `item` to an aggregator. `ctx.aggregated(name)` returns the result in the next superstep."""
 
 
 class LoadContext(EditRequests, Protocol):

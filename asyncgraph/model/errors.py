@@ -1,4 +1,4 @@
-"""The errors that asyncgraph raises. Each type says whose fault it is."""
+"""The errors that asyncgraph raises. The type of an error shows what is at fault."""
 
 import linecache
 import os
@@ -10,11 +10,11 @@ class AsyncGraphError(Exception):
     """The base of every error that asyncgraph raises on purpose."""
 
     unapplied: Sequence[Any] = ()
-    """If it ended `consume`: what had been taken from the stream and not applied."""
+    """If this error ended `LiveGraph.consume`, the items that were read from the stream but not applied."""
 
 
 class InputError(AsyncGraphError):
-    """The data or an argument is at fault. `line` counts from 1, and is the row of data in memory."""
+    """The data or an argument is invalid. `line` counts from 1; for data in memory it is the row number."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class InputError(AsyncGraphError):
 
 
 class UpdateError(InputError):
-    """A live graph has refused an update, which is number `index`, from 0, of its batch or stream."""
+    """A live graph rejected `update`. `index` is its position in the batch or stream, counted from 0."""
 
     def __init__(self, problem: str, update: object = None, index: int = 0, *, remedy: str | None = None):
         super().__init__(problem, remedy=remedy)
@@ -59,11 +59,11 @@ class CheckpointError(AsyncGraphError):
 
 
 class ClusterError(AsyncGraphError):
-    """Ray cannot be reached, has too little room, or keeps losing workers."""
+    """Ray cannot be reached, has too few resources, or keeps losing workers."""
 
 
 class ProgramError(AsyncGraphError):
-    """The user's program is at fault. If it raised an exception, that is the `__cause__`."""
+    """The user's program is at fault. If the program raised an exception, `__cause__` holds it."""
 
     def __init__(
         self,
@@ -91,19 +91,19 @@ class ProgramError(AsyncGraphError):
 def user_error(
     error: BaseException, hook: str, *, vertex: int | str | None = None, superstep: int | None = None
 ) -> AsyncGraphError:
-    """The error to raise for an exception that came out of user code."""
-    blamed: AsyncGraphError
+    """Wraps an exception from user code in the error that asyncgraph raises for it."""
+    wrapped: AsyncGraphError
     if isinstance(error, InputError):
-        # The program has found fault with its input, and that verdict stands.
+        # The program rejected its input, so this stays an `InputError`.
         problem = error.problem if vertex is None else f"vertex {vertex!r}: {error.problem}"
-        blamed = InputError(
+        wrapped = InputError(
             problem, file=error.file, line=error.line, column=error.column, remedy=error.remedy
         )
     else:
         problem = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
-        blamed = ProgramError(problem, vertex=vertex, superstep=superstep, hook=hook)
-    blamed.__cause__ = error
-    return blamed
+        wrapped = ProgramError(problem, vertex=vertex, superstep=superstep, hook=hook)
+    wrapped.__cause__ = error
+    return wrapped
 
 
 def with_source_line(problem: str, file: str, line: int) -> str:

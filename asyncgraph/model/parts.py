@@ -1,4 +1,4 @@
-"""The parts besides `Vertex` that users subclass."""
+"""The base classes, other than `Vertex`, that users subclass."""
 
 import zlib
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ from asyncgraph.model.vertex import AnyVertex, Edge, Id
 
 
 class Combiner(ABC):
-    """Folds two messages for one vertex into one. It must be commutative and associative."""
+    """Combines two messages to the same vertex into one. `combine` must be commutative and associative."""
 
     @abstractmethod
     def combine(self, target: Id, a: Any, b: Any) -> Any: ...
@@ -21,32 +21,32 @@ class Aggregator(ABC):
     """Reduces the items of one superstep to a value that every vertex sees in the next."""
 
     def startup(self, ctx: JobContext) -> Any:
-        """What `ctx.aggregated` gives in `setup` and in superstep 0."""
+        """Returns the value of `ctx.aggregated(name)` in `setup` and in superstep 0."""
         return None
 
     def initial(self, ctx: JobContext) -> Any:
-        """The value that each worker starts each superstep with."""
+        """Returns the partial value that each worker starts each superstep with."""
         return None
 
     @abstractmethod
     def aggregate(self, value: Any, item: Any) -> Any:
-        """Adds one item to a worker's value, and returns that value."""
+        """Adds one item to a worker's partial `value`, and returns the new partial value."""
 
     @abstractmethod
     def merge(self, value: Any, partial: Any) -> Any:
-        """Adds the next worker's value, and returns the sum."""
+        """Merges the next worker's `partial` value into `value`, and returns the merged value."""
 
     def finish(self, ctx: JobContext, value: Any) -> Any:
-        """Turns the merged value into the one that vertices see."""
+        """Converts the merged value of all workers into the value that vertices see."""
         return value
 
     def terminate(self, ctx: JobContext, value: Any) -> bool:
-        """Whether the job should stop, given the finished value."""
+        """Returns whether the job should stop. `value` is the result of `finish`."""
         return False
 
 
 class Partitioner:
-    """Assigns vertices to workers. The same id must always get the same answer, in any process."""
+    """Assigns vertices to workers. An id must always map to the same worker, in every process."""
 
     def partition(self, id: Id, workers: int) -> int:
         number: int = zlib.crc32(id.encode()) if isinstance(id, str) else id
@@ -54,10 +54,10 @@ class Partitioner:
 
 
 class WorkerComputer:
-    """Opens and closes what the vertices of one worker share. Either method may be `async def`."""
+    """Sets up and cleans up a resource that one worker's vertices share. Both methods may be `async def`."""
 
     def setup(self, ctx: JobContext) -> Any:
-        """Returns `ctx.worker_value`."""
+        """Runs first on each worker. The return value becomes `ctx.worker_value`."""
         return None
 
     def cleanup(self, ctx: JobContext) -> Awaitable[None] | None:
@@ -66,7 +66,7 @@ class WorkerComputer:
 
 
 class GraphLoader(ABC):
-    """Turns the records of tables into requests for vertices and edges."""
+    """Builds a graph from tables: `load` receives each record, and requests vertices and edges on `ctx`."""
 
     def setup(self, ctx: LoadContext) -> None:  # noqa: B027 - optional, so not abstract
         """Runs before the first record of each table."""
@@ -77,7 +77,7 @@ class GraphLoader(ABC):
 
 @dataclass(slots=True)
 class VertexChanges:
-    """The requests about one vertex id, each kind in the order in which it was made."""
+    """The edit requests for one vertex id. Each list is in the order in which the requests were made."""
 
     added_vertices: list[AnyVertex] = field(default_factory=list)
     added_edges: list[Edge] = field(default_factory=list)
@@ -86,14 +86,14 @@ class VertexChanges:
     removed_vertices: int = 0
     """How many times the removal of this vertex was requested."""
     added_in_edges: int = 0
-    """How many of the requested edges point to this id."""
+    """How many of the edges to add point to this id."""
 
 
 class VertexResolver(ABC):
-    """Decides what becomes of a vertex id that requests are about, or that is absent but has messages."""
+    """Applies edit requests. It is called for each id that has requests, or has messages but no vertex."""
 
     @abstractmethod
     def resolve(
         self, id: Id, vertex: AnyVertex | None, changes: VertexChanges, has_messages: bool
     ) -> AnyVertex | None:
-        """Returns the vertex that `id` stands for from now on, or `None` for no vertex."""
+        """Returns the vertex to keep under `id`, or None for none. `vertex` is None if the id is absent."""

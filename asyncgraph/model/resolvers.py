@@ -5,9 +5,9 @@ from asyncgraph.model.vertex import AnyVertex, Id, Vertex
 
 
 class Default(VertexResolver):
-    """Removes edges, removes the vertex, adds the vertex, adds edges.
+    """Applies requests in this order: remove edges, remove the vertex, add the vertex, add edges.
 
-    Removing what is absent does nothing, and an added edge creates its missing ends.
+    Removing an absent vertex or edge does nothing. Adding an edge creates its missing endpoints.
     """
 
     def resolve(
@@ -26,7 +26,7 @@ class Default(VertexResolver):
 
 
 class Merge(VertexResolver):
-    """Like `Default`, but the first copy of a vertex wins, and so does the first edge to each target."""
+    """Like `Default`, but keeps the first copy of a vertex and the first edge to each target."""
 
     def resolve(
         self, id: Id, vertex: AnyVertex | None, changes: VertexChanges, has_messages: bool
@@ -34,10 +34,10 @@ class Merge(VertexResolver):
         vertex = _after_removals(vertex, changes)
         copies = changes.added_vertices
         vertex = vertex or (Vertex(id, copies[0].value) if copies else _implied(id, changes))
-        offered = [*(edge for copy in copies for edge in copy.edges), *changes.added_edges]
-        if vertex is not None and offered:
+        new_edges = [*(edge for copy in copies for edge in copy.edges), *changes.added_edges]
+        if vertex is not None and new_edges:
             targets = {edge.target for edge in vertex.edges}
-            for edge in offered:
+            for edge in new_edges:
                 if edge.target not in targets:
                     targets.add(edge.target)
                     vertex.add_edge(edge.target, edge.value)
@@ -45,9 +45,9 @@ class Merge(VertexResolver):
 
 
 class Strict(VertexResolver):
-    """MaxCompute's rules: adds the vertex, adds edges, removes edges, removes the vertex.
+    """Applies requests in MaxCompute's order: add the vertex, add edges, remove edges, remove the vertex.
 
-    Any duplicate, and any request about something absent, is an error.
+    Any duplicate, and any request about an absent vertex or edge, is an error.
     """
 
     def resolve(

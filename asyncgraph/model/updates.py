@@ -1,4 +1,4 @@
-"""The updates that a live graph takes. Each is a msgspec Struct, with its name as the tag `type`."""
+"""The updates that a live graph accepts. Each is a msgspec Struct with its class name as the tag `type`."""
 
 from typing import Any, TypeAlias
 
@@ -10,7 +10,7 @@ class _Update(msgspec.Struct, frozen=True, tag=True, forbid_unknown_fields=True)
 
 
 class AddEdge(_Update, frozen=True):
-    """Adds one arc, beside any others between these vertices, and whichever of its ends is absent."""
+    """Adds one arc, even if a parallel arc exists. Creates `source` and `target` if they are absent."""
 
     source: int | str
     target: int | str
@@ -18,14 +18,14 @@ class AddEdge(_Update, frozen=True):
 
 
 class RemoveEdge(_Update, frozen=True):
-    """Removes every arc from `source` to `target`, if there is any."""
+    """Removes every arc from `source` to `target`. Does nothing if there is none."""
 
     source: int | str
     target: int | str
 
 
 class SetEdgeValue(_Update, frozen=True):
-    """Sets the value of every arc from `source` to `target`. There must be one."""
+    """Sets the value of every arc from `source` to `target`. At least one such arc must exist."""
 
     source: int | str
     target: int | str
@@ -40,13 +40,13 @@ class AddVertex(_Update, frozen=True):
 
 
 class RemoveVertex(_Update, frozen=True):
-    """Removes the vertex, if it is there, with its edges in and out."""
+    """Removes the vertex with its in-edges and out-edges. Does nothing if the vertex is absent."""
 
     id: int | str
 
 
 class SetVertexValue(_Update, frozen=True):
-    """Sets the value of a vertex, which must be there."""
+    """Sets the value of a vertex. The vertex must exist."""
 
     id: int | str
     value: Any

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeAlias,
 if TYPE_CHECKING:
     from asyncgraph.model.context import Context
 
-    # An id is an int or a str, by the graph. A union would forbid `self.id < other`.
+    # An id is an int or a str, depending on the graph. With a union, `self.id < other` would not type-check.
     Id: TypeAlias = Any
 else:
 
     class Id:
-        """The type of a value or message that holds a vertex id: an int or a str, by the graph."""
+        """The annotation for a value or message that is a vertex id, whether ids are ints or strings."""
 
 
 V = TypeVar("V")
@@ -23,8 +23,8 @@ M = TypeVar("M")
 E = TypeVar("E", bound="Edge | InEdge")
 
 
-class Edge(ABC):  # noqa: B024  Python mode registers a kind that is quicker to make.
-    """An out-edge. Setting the `value` of one from `vertex.edges` edits the graph."""
+class Edge(ABC):  # noqa: B024  Python mode registers a virtual subclass that is faster to create.
+    """An out-edge. It unpacks as `target, value`. Setting `value` on one of `self.edges` edits the graph."""
 
     __slots__ = ("_target", "value")
 
@@ -49,7 +49,7 @@ class InEdge(NamedTuple):
 
 
 def has_edge(edges: Iterable[Edge | InEdge], wanted: object) -> bool:
-    """`wanted in self.edges`: an id at the other end, a pair of that and a value, or an edge itself."""
+    """Implements `wanted in self.edges`, where `wanted` is a neighbor's id, `(id, value)` or an `Edge`."""
     if isinstance(wanted, Edge):
         return any(edge is wanted for edge in edges)
     if isinstance(wanted, tuple):
@@ -58,7 +58,7 @@ def has_edge(edges: Iterable[Edge | InEdge], wanted: object) -> bool:
 
 
 class EdgeTuple(tuple[E, ...]):
-    """It is encoded as a plain tuple."""
+    """A tuple of edges in which `in` also finds neighbors' ids. The codec encodes it as a plain tuple."""
 
     __slots__ = ()
     __contains__ = has_edge
@@ -69,20 +69,20 @@ EdgeLike: TypeAlias = "Edge | tuple[Id, Any] | Id"
 
 
 def as_edge(edge: EdgeLike) -> Edge:
-    """A new edge from an edge, a `(target, value)` pair or a bare target."""
+    """Returns a new `Edge` made from an edge, a `(target, value)` pair or a bare target."""
     if isinstance(edge, Edge):
         return Edge(edge.target, edge.value)
     return Edge(*edge) if isinstance(edge, tuple | list) else Edge(edge)
 
 
 class VertexState(Protocol):
-    """What a `Vertex` is a view of."""
+    """The storage behind a `Vertex`, which delegates all reads and writes to it."""
 
     id: Id
     value: Any
     halted: bool
     plain_type: type | None
-    """A value of just this type can be assigned as it is."""
+    """A value of exactly this type can be assigned to `value` directly, without `set_value`."""
 
     def set_value(self, value: Any) -> None: ...
     def edges(self) -> Sequence[Edge]: ...
@@ -93,7 +93,7 @@ class VertexState(Protocol):
     def remove_edges(self, target: Id) -> None: ...
 
 
-class LooseState:
+class DetachedState:
     """The state of a vertex that is not part of a graph."""
 
     plain_type: type | None = None
@@ -129,15 +129,15 @@ class LooseState:
 class Vertex(Generic[V, M]):
     """A vertex program: subclass `Vertex[value type, message type]` and write `compute`.
 
-    In a hook, `self` is a view of one vertex and is valid until the hook returns. Calling the class,
-    as `Vertex(id, value, edges)`, makes a vertex outside any graph, which a resolver can return.
+    In a hook (`setup`, `compute` or `cleanup`), `self` is a view of one vertex, valid until the hook returns.
+    Keep all state in `self.value`. `Vertex(id, value, edges)` makes a vertex for a resolver to return.
     """
 
     __slots__ = ("_state",)
     _state: VertexState
 
     def __init__(self, id: Id, value: Any = None, edges: Iterable[EdgeLike] = ()) -> None:
-        object.__setattr__(self, "_state", LooseState(id, value, edges))
+        object.__setattr__(self, "_state", DetachedState(id, value, edges))
 
     def setup(self, ctx: Context[M]) -> Awaitable[None] | None:
         """Runs on every vertex before superstep 0."""
@@ -178,7 +178,7 @@ class Vertex(Generic[V, M]):
 
     @property
     def in_edges(self) -> Sequence[InEdge]:
-        """The edges that pointed here at the last barrier."""
+        """The edges that pointed to this vertex at the last barrier, each with a `source` and a `value`."""
         return self._state.in_edges()
 
     @property
@@ -190,6 +190,7 @@ class Vertex(Generic[V, M]):
         return self._state.in_degree()
 
     def add_edge(self, target: Id, value: Any = 1.0) -> None:
+        """Adds an out-edge immediately, even if a parallel edge exists. Does not create `target`."""
         self._state.add_edge(target, value)
 
     def remove_edges(self, target: Id) -> None:
@@ -197,7 +198,7 @@ class Vertex(Generic[V, M]):
         self._state.remove_edges(target)
 
     def vote_to_halt(self) -> None:
-        """Skips this vertex from the next superstep on, until a message wakes it."""
+        """Deactivates this vertex: `compute` is not called again until a message arrives."""
         self._state.halted = True
 
     def __repr__(self) -> str:
