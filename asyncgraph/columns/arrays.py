@@ -1,4 +1,4 @@
-"""Array idioms that NumPy has no single call for."""
+"""Array operations that NumPy has no single call for. A *run* is a group of consecutive elements."""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -14,14 +14,14 @@ NUMPY_NUMBERS = (np.integer, np.floating, np.bool_)
 
 
 def offsets_of(counts: Array) -> Array:
-    """Where each of consecutive runs starts, and where the last one ends."""
+    """Returns the start of each run, given the runs' lengths, followed by the end of the last run."""
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])
     return offsets
 
 
 def ranges(starts: Array, counts: Array) -> Array:
-    """`range(start, start + count)` for each pair, joined."""
+    """Returns the concatenation of `range(start, start + count)` for each pair."""
     offsets = offsets_of(counts)
     positions = np.repeat(starts - offsets[:-1], counts)
     positions += np.arange(offsets[-1])
@@ -32,7 +32,7 @@ def stable_order(keys: Array) -> Array:
     """A stable argsort of keys in [0, 2**31), several times as fast as NumPy's."""
     if len(keys) >= 2**32:
         return np.argsort(keys, kind="stable")
-    # With its position in the low bits each key is unique, so the vectorised unstable sort will do.
+    # With its position in the low bits each key is unique, so the vectorized unstable sort is enough.
     tagged = np.left_shift(keys, 32, dtype=np.int64)
     tagged |= np.arange(len(keys))
     tagged.sort()
@@ -41,20 +41,20 @@ def stable_order(keys: Array) -> Array:
 
 
 def runs(ordered: Array) -> tuple[Array, Array]:
-    """The distinct keys of a sorted array, and the offsets of their runs."""
-    is_edge = np.ones(len(ordered) + 1, np.bool_)
-    np.not_equal(ordered[1:], ordered[:-1], out=is_edge[1:-1])
-    offsets = np.flatnonzero(is_edge)
+    """Returns the distinct keys of a sorted array, and the offsets of their runs."""
+    is_boundary = np.ones(len(ordered) + 1, np.bool_)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_boundary[1:-1])
+    offsets = np.flatnonzero(is_boundary)
     return ordered[offsets[:-1]], offsets
 
 
 def distinct(keys: Array) -> Array:
-    """The distinct keys, sorted. `np.unique` hashes first, which is slower."""
+    """Returns the distinct keys, sorted. `np.unique` is slower, because it hashes first."""
     return runs(np.sort(keys))[0]
 
 
 def union(some: Array, others: Array) -> Array:
-    """Of two ascending arrays of distinct keys from 0 up."""
+    """Returns the union of two ascending arrays of distinct, non-negative keys."""
     if not len(some) or not len(others):
         return some if len(some) else others
     if (size := max(some.item(-1), others.item(-1)) + 1) < 16 * (len(some) + len(others)):
@@ -65,7 +65,7 @@ def union(some: Array, others: Array) -> Array:
 
 
 def chunks_of_runs(offsets: Array, size: int) -> Iterator[tuple[int, int]]:
-    """Splits runs into `(first, stop)` batches of about `size` elements. A run is never cut."""
+    """Yields `(first, stop)` ranges of runs with about `size` elements each. A run is never split."""
     first, count = 0, len(offsets) - 1
     while first < count:
         stop = int(offsets.searchsorted(offsets[first] + size, "right")) - 1
@@ -75,7 +75,7 @@ def chunks_of_runs(offsets: Array, size: int) -> Iterator[tuple[int, int]]:
 
 
 def with_room(array: Array, rows: int) -> Array:
-    """The array, or a copy padded with zeros, with at least `rows` rows. Growth is amortised."""
+    """Returns `array`, or a copy padded with zeros, with at least `rows` rows. Growth is amortized."""
     if rows <= len(array):
         return array
     grown = np.zeros((max(rows, 2 * len(array)), *array.shape[1:]), array.dtype)
@@ -84,7 +84,7 @@ def with_room(array: Array, rows: int) -> Array:
 
 
 def from_list(numbers: Sequence[Any], dtype: type[np.int64 | np.float64]) -> Array:
-    """Twice as fast as NumPy's own ways. Raises `OverflowError` if a number does not fit."""
+    """Like `np.array`, but twice as fast. Raises `OverflowError` if a number does not fit."""
     array: Array = np.empty(len(numbers), dtype)
     try:
         struct.pack_into(f"{len(numbers)}{array.dtype.char}", array.data, 0, *numbers)

@@ -1,4 +1,4 @@
-"""Columns as Arrow arrays."""
+"""Converts columns to Arrow arrays."""
 
 import contextlib
 import dataclasses
@@ -29,7 +29,7 @@ def to_arrow(column: Column, what: str) -> pa.Array:
             yield list(map(_plain, column[span].tolist()))
 
     try:
-        with contextlib.suppress(pa.ArrowException, OverflowError):  # Chunks may suggest different types.
+        with contextlib.suppress(pa.ArrowException, OverflowError):  # Chunks may infer different types.
             return pa.concat_arrays(list(map(pa.array, plain_chunks())))
         return pa.array(list(itertools.chain.from_iterable(plain_chunks())))
     except (pa.ArrowException, OverflowError, TypeError) as error:
@@ -37,14 +37,14 @@ def to_arrow(column: Column, what: str) -> pa.Array:
 
 
 def bytes_of(strings: pa.Array) -> tuple[Array, Array]:
-    """The buffer of an array of strings, which has at least one byte, and the offsets of each in it."""
+    """Returns the data buffer of a string array, which is never empty, and the strings' offsets in it."""
     _, offsets, data = strings.buffers()
     ends: Array = np.frombuffer(offsets, np.int64 if strings.type == pa.large_string() else np.int32)
     return np.frombuffer(data or b"\0", np.uint8), ends[strings.offset :][: len(strings) + 1]
 
 
 def _plain(value: Any) -> Any:
-    """The nearest thing that Arrow can infer a type from."""
+    """Converts a value to dicts, lists and scalars, from which Arrow can infer a type."""
     if isinstance(value, msgspec.Struct):
         value = msgspec.structs.asdict(value)
     elif dataclasses.is_dataclass(value):

@@ -1,4 +1,4 @@
-"""NumPy and Arrow operations done a chunk at a time, so that they can be cancelled and share the GIL."""
+"""NumPy and Arrow operations that work in chunks, so that they are cancellable and release the GIL."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -12,11 +12,11 @@ from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.chunks import spans
 from asyncgraph.concurrency.threads import in_parallel
 
-_SAMPLES_A_CHUNK = 256
+_SAMPLES_PER_CHUNK = 256
 
 
 def listed(array: "pa.Array | pa.ChunkedArray") -> Iterator[Any]:
-    """`to_pylist`, lazily."""
+    """A lazy `array.to_pylist()`."""
     return itertools.chain.from_iterable(
         array[span].to_pylist() for span in spans(len(array), chunks.OBJECTS)
     )
@@ -25,7 +25,7 @@ def listed(array: "pa.Array | pa.ChunkedArray") -> Iterator[Any]:
 def mapped(
     function: Callable[[pa.ChunkedArray], pa.ChunkedArray], column: pa.ChunkedArray, size: int | None = None
 ) -> pa.ChunkedArray:
-    """`function(column)`, for an Arrow function that goes cell by cell. By default a chunk has `TEXTS`."""
+    """Returns `function(column)` for an elementwise Arrow function. `size` defaults to `chunks.TEXTS`."""
     size = size or chunks.TEXTS
     if len(column) <= size:
         return function(column)
@@ -39,7 +39,7 @@ def cast(column: pa.ChunkedArray, type_: pa.DataType) -> pa.ChunkedArray:
 
 
 def joined(parts: Sequence[Array], dtype: Any = None) -> Array:
-    """`np.concatenate`."""
+    """A chunked `np.concatenate`."""
     dtype = dtype or np.result_type(*{part.dtype for part in parts})
     whole = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), dtype)
     rest = whole
@@ -51,7 +51,7 @@ def joined(parts: Sequence[Array], dtype: Any = None) -> Array:
 
 
 def computed(function: Callable[[slice], Array], count: int, size: int | None = None) -> Array:
-    """`function(slice(0, count))`, for a function that goes row by row."""
+    """Returns `function(slice(0, count))` for a function that computes each row independently."""
     whole = None
     for span in spans(count, size):
         part = function(span)
@@ -67,7 +67,7 @@ def taken(array: Array, indices: Array) -> Array:
 
 
 def repeated(offsets: Array, labels: Array) -> Iterator[tuple[slice, Array]]:
-    """`np.repeat` of a label for each run, with the span of each chunk. A long run is cut."""
+    """Yields `np.repeat(labels, np.diff(offsets))` in chunks, each with its slice. Long runs are split."""
     for span in spans(int(offsets[-1])):
         first, stop = offsets.searchsorted(span.start, "right") - 1, offsets.searchsorted(span.stop)
         counts = np.diff(offsets[first : stop + 1].clip(span.start, span.stop))
@@ -75,13 +75,13 @@ def repeated(offsets: Array, labels: Array) -> Iterator[tuple[slice, Array]]:
 
 
 def moves(offsets: Array, starts: Array) -> Iterator[tuple[slice, Array]]:
-    """Where each element goes if its run moves to a new start, with the span of each chunk."""
+    """Yields each element's new position when the runs move to `starts`, in chunks with their slices."""
     for span, shifts in repeated(offsets, starts - offsets[:-1]):
         yield span, shifts + np.arange(span.start, span.stop)
 
 
 def stable_ranks(keys: Array) -> Array:
-    """Where a stable sort would put each of some small unsigned integers."""
+    """Returns each key's position after a stable sort. The keys are small unsigned integers."""
     kinds, ranks = int(keys.max(initial=0)) + 1, np.empty(len(keys), np.int64)
     counts = [np.bincount(keys[span], minlength=kinds) for span in spans(len(keys))]
     free = offsets_of(np.sum(counts, axis=0))[:-1]
@@ -92,19 +92,19 @@ def stable_ranks(keys: Array) -> Array:
 
 
 def merged(parts: Sequence[Array]) -> Array:
-    """Sorted arrays as one. A sample of them divides the keys into ranges, and each is sorted alone."""
-    step = max(chunks.NUMBERS // _SAMPLES_A_CHUNK, 1)
+    """Merges sorted arrays by sample sort: a sample splits the keys into ranges, which sort in parallel."""
+    step = max(chunks.NUMBERS // _SAMPLES_PER_CHUNK, 1)
     bounds = np.sort(np.concatenate([part[step::step] for part in parts]))[:: chunks.NUMBERS // step][1:]
     cuts = np.array([[0, *part.searchsorted(bounds), len(part)] for part in parts])
     starts = cuts.sum(axis=0)
     whole = np.empty(starts[-1], parts[0].dtype)
 
     def sort(number: int) -> None:
-        shares = [
+        slices = [
             part[start:stop]
             for part, (start, stop) in zip(parts, cuts[:, number : number + 2].tolist(), strict=True)
         ]
-        np.concatenate(shares, out=whole[starts[number] : starts[number + 1]]).sort()
+        np.concatenate(slices, out=whole[starts[number] : starts[number + 1]]).sort()
 
     list(in_parallel(sort, range(len(bounds) + 1), size=len(whole)))
     return whole

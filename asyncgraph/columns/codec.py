@@ -1,8 +1,8 @@
-"""MessagePack for users' objects that keeps their types.
+"""A MessagePack codec for users' values that preserves their types.
 
 msgspec alone would decode a tuple or a set as a list, and a dataclass as a dict. Here everything but a
-plain scalar travels as `[class name, *parts]`. Decoding imports nothing and unpickles nothing: it only
-rebuilds classes that this process has encoded, or that its caller or one of the `finders` finds for it.
+plain scalar is encoded as `[class name, *parts]`. Decoding imports nothing and unpickles nothing: it only
+rebuilds classes that this process has encoded, or that `find_class` or one of the `finders` returns.
 """
 
 import collections
@@ -22,8 +22,7 @@ import numpy as np
 from asyncgraph.columns.arrays import NUMPY_NUMBERS
 from asyncgraph.model.vertex import Edge, EdgeTuple
 
-ERRORS = (TypeError, ValueError, RecursionError)
-"""What encoding raises."""
+ERRORS = (TypeError, ValueError, RecursionError)  # The exceptions that encoding can raise.
 
 _PLAIN = frozenset({type(None), bool, float, str, bytes})
 _ALWAYS_SAFE = frozenset({type(None), bool, int, float})
@@ -32,7 +31,7 @@ _COLLECTIONS = (list, tuple, set, frozenset, bytearray)
 _MAPPINGS = (dict, collections.OrderedDict, collections.Counter)
 
 finders: list[Callable[[str], type]] = []
-"""For the classes that the other processes of a cluster have named."""
+"""Functions that look up a class name which another process of the cluster has assigned."""
 
 
 class _ClassRegistry(dict[str, type]):
@@ -56,7 +55,7 @@ class Converter(NamedTuple):
 
 
 class Proxy:
-    """A collection that is encoded as the plain one that it stands for."""
+    """A collection that is encoded as the plain collection type `stands_for`."""
 
     stands_for: ClassVar[type]
 
@@ -74,7 +73,7 @@ def decode(
     find_class: Callable[[str], type] = _classes.__getitem__,
     find_join: Callable[[str], Join] | None = None,
 ) -> Any:
-    """`find_join` is for data whose classes may have changed since it was encoded."""
+    """Decodes a value. Pass `find_join` if the classes may have changed since the data was encoded."""
     return _rebuild(msgspec.msgpack.decode(data), find_class, find_join)
 
 
@@ -87,7 +86,7 @@ def named_classes() -> dict[str, type]:
 
 
 def adopt(name: str, kind: type) -> None:
-    """Calls a class what another process calls it."""
+    """Registers a class under the name that another process has assigned to it."""
     _classes[name], _adopted[kind] = kind, name
     name_of.cache_clear()
 
@@ -97,7 +96,7 @@ def adopted_name(kind: type) -> str | None:
 
 
 def fields_of(kind: Any) -> tuple[str, ...]:
-    """Those of a record, in the order in which they are encoded."""
+    """Returns the field names of a record class, in the order in which they are encoded."""
     if issubclass(kind, tuple | msgspec.Struct):
         return tuple(getattr(kind, "_fields" if issubclass(kind, tuple) else "__struct_fields__", ()))
     fields = (
@@ -115,7 +114,7 @@ def can_encode(value: Any) -> bool:
 
 
 def copy(value: Any) -> Any:
-    """The value as a receiver would see it. Raises `TypeError` if it cannot be encoded."""
+    """Returns the value as a receiver would decode it. Raises `TypeError` if it cannot be encoded."""
     kind = type(value)
     if kind in _ALWAYS_SAFE or (kind is str and value.isascii()):
         return value
@@ -209,7 +208,7 @@ def converter_of(kind: Any) -> Converter:
 def _join_struct(kind: Any, parts: list[Any]) -> Any:
     fields = dict(zip(kind.__struct_fields__, parts, strict=True))
     struct = kind(**fields)
-    if hasattr(kind, "__post_init__"):  # It cannot be skipped, and these fields have been through it already.
+    if hasattr(kind, "__post_init__"):  # It already ran on these fields before encoding, so undo its changes.
         for name, part in fields.items():
             msgspec.structs.force_setattr(struct, name, part)
     return struct

@@ -1,4 +1,4 @@
-"""Columns of values: vertex values, edge values, messages and output rows alike."""
+"""The columns that hold vertex values, edge values, messages and output rows."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ from asyncgraph.columns.sorted_ids import Codebook
 
 
 class Column:
-    """Values of one layout. Slices and selections share the heap."""
+    """A sequence of values with one layout. Slices and selections share the column's heap."""
 
     __slots__ = ("heap", "layout", "rows")
 
@@ -43,7 +43,7 @@ class Column:
 
     @classmethod
     def of(cls, items: Sequence[Any], layout: Layout = ENCODED, codebook: Codebook | None = None) -> Column:
-        """Holds the items unchanged: in `layout` if they fit, else in the best layout that they do fit."""
+        """Packs the items unchanged: in `layout` if they fit it, otherwise in the best layout that fits."""
         if layout != ENCODED:
             with contextlib.suppress(LayoutError):
                 return cls.exactly(items, layout, codebook)
@@ -54,14 +54,14 @@ class Column:
 
     @classmethod
     def adopting(cls, items: Sequence[Any], layout: Layout, codebook: Codebook | None) -> Column:
-        """Like `of`, but an item takes on the layout's type if an equal value has it."""
+        """Like `of`, but converts an item to the layout's type if that is lossless, such as 1 to 1.0."""
         with contextlib.suppress(LayoutError):
             return cls.exactly(items, layout, codebook) if layout != ENCODED else cls.of(items)
         return cls.of(list(map(layout.adopt, items)), layout, codebook)
 
     @classmethod
     def from_array(cls, array: Array) -> Column:
-        """A number for each element of a vector, or a vector for each row of a matrix."""
+        """Makes a column of numbers from a 1-D array, or a column of vectors from a 2-D array."""
         if array.ndim == 2:
             count, length = array.shape
             rows = np.full((count, 3), length)
@@ -73,7 +73,7 @@ class Column:
 
     @classmethod
     def repeated(cls, value: Any, count: int) -> Column:
-        """`count` rows in the memory of one."""
+        """Makes a column that repeats `value` `count` times, and stores it once."""
         return cls.of([value]).stretched(count)
 
     @classmethod
@@ -117,7 +117,7 @@ class Column:
         return Column(self.layout, self.rows.take(which, axis=0), self.heap)
 
     def room_for(self, count: int) -> Column:
-        """Rows to copy some of these into. If all these are one value, it is there already, and read-only."""
+        """Allocates `count` rows to copy values into. For a repeated value they are filled and read-only."""
         if self.is_repeated():
             return self.stretched(count)
         return Column(self.layout, np.empty((count, self.layout.width), np.int64), self.heap)
@@ -145,18 +145,18 @@ class Column:
         return [Column(f, record.field_rows(self.rows, n), self.heap) for n, f in enumerate(record.fields)]
 
     def size_in_bytes(self) -> int:
-        """At most, as rows may share a span."""
+        """Returns an upper bound, since rows may share a span."""
         spanned = sum(int(self.rows[:, at + 1].sum()) for at in self.layout.spans)
         return 8 * (self.rows.size + min(spanned, self.heap.size))
 
     def is_like(self, layout: Layout, codebook: Codebook | None) -> bool:
-        """Whether these rows can stand beside rows of that layout and codebook."""
+        """Whether these rows can be mixed with rows of that layout and codebook without conversion."""
         if self.layout is not layout and self.layout != layout:
             return False
         return not layout.holds_text or self.heap.codebook == codebook
 
     def converted(self, layout: Layout, codebook: Codebook | None = None) -> Column:
-        """Equal values in `layout`. Raises `LayoutError` if it has none."""
+        """Returns equal values in `layout`. Raises `LayoutError` if the layout cannot hold them."""
         if self.is_like(layout, codebook):
             return self
         if len(self) > 1 and self.is_repeated():
@@ -166,17 +166,17 @@ class Column:
             if np.abs(floats).max(initial=0) < 2**53:
                 return Column.from_array(floats)
         if len(self) > 1:
-            self[:1].converted(layout, codebook)  # Most misfits show in the first row.
+            self[:1].converted(layout, codebook)  # Fail early: most errors show in the first row.
         return Column.exactly(list(map(layout.adopt, self.tolist())), layout, codebook)
 
     def as_floats(self) -> Column:
-        """Floats for integers, if that is exact; else this column."""
+        """Converts integers to floats if that is exact. Otherwise returns this column."""
         with contextlib.suppress(LayoutError):
             return self.converted(FLOAT) if self.layout == INT else self
         return self
 
     def moved_to(self, heap: Heap, *, share: bool = True) -> Array:
-        """Copies what these rows refer to into `heap`, and returns rows that refer to the copy."""
+        """Copies the rows' spans into `heap`, and returns rows that refer to the copies."""
         if not self.layout.spans:
             return self.rows
         rows = self.rows.copy()
@@ -184,7 +184,7 @@ class Column:
             starts, sizes = rows[:, at], rows[:, at + 1]
             span_of_row: Array | slice = slice(None)
             if share:
-                # An empty span can start where a full one does.
+                # An empty span can have the same start as a non-empty one.
                 starts = np.where(sizes > 0, starts, -1)
                 kept = distinct(starts)
                 span_of_row = kept.searchsorted(starts)
@@ -198,7 +198,7 @@ class Column:
         return len(self.rows) > 0 and self.rows.strides[0] == 0
 
     def _repeats(self, other: Column) -> bool:
-        """Whether every value here is the first of `other`. Equal spans of two heaps are not equal values."""
+        """Whether every value equals the first of `other`. Spans are only comparable within one heap."""
         is_comparable = self.heap is other.heap or not self.layout.spans
         return self.is_repeated() and is_comparable and np.array_equal(self.rows[0], other.rows[0])
 
@@ -207,14 +207,14 @@ class Column:
 
 
 class Buffer:
-    """A column that grows and changes. No two rows share a span, so each can be overwritten in place."""
+    """A mutable, growable column. No two rows share a span, so each can be overwritten in place."""
 
     def __init__(self, layout: Layout, codebook: Codebook | None = None, size: int = 0) -> None:
         self.layout = layout
         self.rows: Array = np.zeros((size, layout.width), np.int64)
         self.size = size
         self.heap = Heap(codebook=codebook)
-        self._tidy_size = 0
+        self._compacted_size = 0
 
     @classmethod
     def copy_of(cls, column: Column) -> Buffer:
@@ -231,7 +231,7 @@ class Buffer:
 
     def extend(self, column: Column) -> None:
         if not self.size and not column.is_like(self.layout, self.heap.codebook):
-            self._become(column[:0])
+            self._reset_to(column[:0])
         start = self.size
         self.resize(start + len(column))
         self.rows[start : self.size] = 0
@@ -243,7 +243,7 @@ class Buffer:
             return
         if not column.is_like(self.layout, self.heap.codebook):
             if self.layout != ENCODED:
-                self._become(self.column().converted(ENCODED))
+                self._reset_to(self.column().converted(ENCODED))
             column = column.converted(ENCODED)
         if self.layout.width == 1:  # NumPy is several times as fast in one dimension.
             self.rows[:, 0][where] = column.rows[:, 0]
@@ -252,15 +252,15 @@ class Buffer:
         self.tidy()
 
     def tidy(self) -> None:
-        """Drops the spans of overwritten rows, once there may be more of them than of live ones."""
-        if self.heap.size > 2 * self._tidy_size + self.size + 1024:
-            self._become(self.column())
+        """Compacts the heap, once the spans of overwritten rows may outweigh the live ones."""
+        if self.heap.size > 2 * self._compacted_size + self.size + 1024:
+            self._reset_to(self.column())
 
-    def _become(self, column: Column) -> None:
+    def _reset_to(self, column: Column) -> None:
         self.layout = column.layout
         self.heap = Heap(codebook=column.heap.codebook)
         self.rows = np.array(column.moved_to(self.heap, share=False), order="C")
-        self._tidy_size = self.heap.size
+        self._compacted_size = self.heap.size
 
 
 NO_VALUES = Column.of([])

@@ -1,10 +1,8 @@
-"""How Python values lie in memory, so that NumPy, frames and compiled code can all use them as they are.
+"""The memory layouts of Python values, which NumPy, frames and kernels all use without conversion.
 
-A value is a fixed number of 64-bit words. A part of varying size lives in a heap of words, and the value
-holds its *span*: the offset, then the size in words. Rows may share a span.
+A value is a *row* of a fixed number of 64-bit words. A part of varying size is stored in a heap of words, and
+the row holds its *span*: the offset, then the size in words. Rows may share a span.
 """
-
-from __future__ import annotations
 
 import enum
 import itertools
@@ -27,14 +25,12 @@ from asyncgraph.columns.arrays import (
     ranges,
     with_room,
 )
+from asyncgraph.columns.sorted_ids import Codebook
 from asyncgraph.model.vertex import Id
-
-if typing.TYPE_CHECKING:
-    from asyncgraph.columns.sorted_ids import Codebook
 
 
 class LayoutError(Exception):
-    """A value that the layout cannot hold exactly."""
+    """The layout cannot hold a value exactly."""
 
 
 class Heap:
@@ -66,7 +62,7 @@ class Layout(ABC):
     @property
     @abstractmethod
     def width(self) -> int:
-        """Words in a row."""
+        """The number of words in a row."""
 
     @property
     def spans(self) -> tuple[int, ...]:
@@ -78,12 +74,12 @@ class Layout(ABC):
         return False
 
     def adopt(self, value: Any) -> Any:
-        """An equal value of this layout's type if there is one, such as 1.0 for 1; else `value`."""
+        """Returns an equal value of this layout's type, such as 1.0 for 1, or `value` if there is none."""
         return value
 
     @abstractmethod
     def pack(self, items: Sequence[Any], heap: Heap) -> Array:
-        """A row for each item. Raises `LayoutError` unless `unpack` would give back the same types and values."""
+        """Returns a row per item. Raises `LayoutError` unless `unpack` would restore types and values."""
 
     @abstractmethod
     def unpack(self, rows: Array, heap: Heap) -> list[Any]: ...
@@ -148,7 +144,7 @@ class Nothing(Layout):
 
 @dataclass(frozen=True)
 class Text(Layout):
-    """A string that the heap's codebook knows: a vertex id, as a rule."""
+    """A string stored as its code in the heap's codebook. It is usually a vertex id."""
 
     width = 1
     holds_text = True
@@ -255,7 +251,7 @@ class List(Layout):
 
 @dataclass(frozen=True)
 class Tensor(Layout):
-    """A NumPy array. Its shape follows the span."""
+    """A NumPy array. The row holds the span of the data, then the shape."""
 
     dtype: str = "float64"
     ndim: int = 1
@@ -282,7 +278,7 @@ class Tensor(Layout):
 
 @dataclass(frozen=True)
 class Encoded(Layout):
-    """Anything that the codec can encode. Its size in bytes follows the span."""
+    """Any value that the codec can encode. The row holds the span of the data, then its size in bytes."""
 
     width = 3
     spans = (0,)
@@ -319,7 +315,7 @@ def _is_named_tuple(kind: Any) -> bool:
 
 
 def declared_layout(annotation: Any, id_layout: Layout) -> Layout:
-    """The layout for a type annotation; `ENCODED` if there is no better one."""
+    """Returns the layout for a type annotation, or `ENCODED` if there is no better one."""
     origin, arguments = typing.get_origin(annotation) or annotation, typing.get_args(annotation)
     if annotation is Id:
         return id_layout
@@ -345,7 +341,7 @@ def declared_layout(annotation: Any, id_layout: Layout) -> Layout:
 
 
 def layout_of(value: Any, text: Layout = ENCODED) -> Layout:
-    """The layout that a value suggests. Strings get the layout `text`."""
+    """Infers a layout from a value. Strings get the layout `text`."""
     kind = type(value)
     if kind is str:
         return text

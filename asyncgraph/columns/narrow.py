@@ -1,6 +1,4 @@
-"""Edge values in less room than a word each, where that loses nothing."""
-
-from __future__ import annotations
+"""Stores edge values in less than a word each, if that is lossless."""
 
 from typing import Any
 
@@ -14,7 +12,7 @@ from asyncgraph.concurrency import chunks
 
 
 class Narrow(Column):
-    """Numbers that are kept as float32. A selection is an ordinary column, and `rows` is made on demand."""
+    """A column of numbers stored as float32. Indexing returns an ordinary column; `rows` is computed."""
 
     __slots__ = ("singles",)
 
@@ -48,14 +46,14 @@ class Narrow(Column):
 
 
 def widened(values: Column) -> Column:
-    """For code that reads all the rows. Blocks."""
+    """Returns an ordinary column with the same values, for code that reads all the rows. Blocks."""
     if not isinstance(values, Narrow):
         return values
     return Column(values.layout, chunked.computed(lambda span: values[span].rows[:, 0], len(values))[:, None])
 
 
 def least_room(values: Column) -> Column:
-    """A column whose `room_for` takes the least that holds these values exactly. Blocks."""
+    """Returns a column whose `room_for` allocates the smallest lossless storage for `values`. Blocks."""
     if values.layout not in (FLOAT, INT) or values.is_repeated() or not len(values):
         return values
     if all((values.rows[span] == values.rows[0]).all() for span in chunks.spans(len(values))):

@@ -1,6 +1,4 @@
-"""Sorted vertex ids, in which the rank of an id is its index, and the integer codes of strings."""
-
-from __future__ import annotations
+"""Sorted arrays of vertex ids, in which an id's rank is its index, and integer codes for strings."""
 
 import bisect
 import itertools
@@ -17,8 +15,8 @@ from asyncgraph.model.vertex import Id
 
 ABSENT = -1
 TEXT_SHIFT = 31
-"""The code of a loaded string id is its index shifted left by this, which leaves room in between."""
-_REMEMBERED_TEXTS = 1 << 18
+"""A loaded string id's code is its index shifted left by this, leaving gaps for other strings' codes."""
+_MOST_CACHED_TEXTS = 1 << 18
 _FEWEST_TO_SEARCH_TOGETHER = 128
 
 
@@ -39,7 +37,7 @@ class IntIds:
         return ids
 
     def ranks(self, ids: Sequence[Id]) -> Array:
-        """How many of these ids are less than each."""
+        """Returns, for each of `ids`, the number of stored ids that are less than it."""
         return self.keys.searchsorted(from_list(ids, np.int64))
 
     def find(self, id: Id) -> int:
@@ -51,7 +49,7 @@ class IntIds:
         if not len(self):
             return np.full(len(wanted), ABSENT)
         first, last = self.keys.item(0), self.keys.item(-1)
-        if last - first == len(self) - 1:  # With no gaps there is no need to search, which misses the cache.
+        if last - first == len(self) - 1:  # Consecutive ids need no search, which would miss the cache.
             return np.where((first <= wanted) & (wanted <= last), wanted - first, ABSENT)
         ranks = np.minimum(self.keys.searchsorted(wanted), len(self) - 1)
         return np.where(self.keys[ranks] == wanted, ranks, ABSENT)
@@ -70,7 +68,7 @@ class TextIds:
         _, offsets, data = texts.buffers()
         self._offsets = memoryview(offsets).cast("B").cast("q")[texts.offset :]
         self._data = memoryview(data or b"")
-        # A search costs microseconds, and a program mostly asks about ids that it was just given.
+        # A search costs microseconds, and programs mostly look up ids that `at` has just returned.
         self._recent: dict[str, int] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -85,20 +83,20 @@ class TextIds:
 
     def at(self, indices: Array) -> list[Id]:
         ids: list[Id] = self._texts.take(indices).to_pylist()
-        if len(self._recent) > _REMEMBERED_TEXTS:
+        if len(self._recent) > _MOST_CACHED_TEXTS:
             self._recent = {}
         self._recent.update(zip(ids, indices.tolist(), strict=True))
         return ids
 
     def is_recent(self, text: str) -> bool:
-        """If so, it is one of these ids."""
+        """Whether `text` is in the cache of recent ids. If so, it is a stored id."""
         return text in self._recent
 
     def rank(self, text: str) -> int:
         return bisect.bisect_left(range(len(self)), text.encode(errors="surrogatepass"), key=self._bytes)
 
     def ranks(self, ids: Sequence[Id]) -> Array:
-        """How many of these ids are less than each."""
+        """Returns, for each of `ids`, the number of stored ids that are less than it."""
         if len(ids) < _FEWEST_TO_SEARCH_TOGETHER:
             return np.fromiter(map(self.rank, ids), np.int64, len(ids))
         return self._search(ids)[0]
@@ -124,7 +122,7 @@ class TextIds:
         return self._texts
 
     def _search(self, texts: Sequence[str]) -> tuple[Array, Array]:
-        """The rank of each text, and whether it is an id. All the binary searches go in step."""
+        """Returns each text's rank and whether it is an id, by one vectorized binary search."""
         ranks, size = np.zeros(len(texts), np.int64), len(self)
         if not size:
             return ranks, ranks > 0
@@ -156,7 +154,7 @@ def no_ids(kind: type) -> SortedIds:
 
 
 def checked_id(id: Any, kind: type) -> Id:
-    """The id as a plain int or str. Raises `TypeError` if no vertex of the graph could have it."""
+    """Returns the id as a plain int or str. Raises `TypeError` if it is not a valid id of type `kind`."""
     if kind is str and isinstance(id, str):
         return id.encode().decode()
     if kind is int and isinstance(id, int | np.integer) and -(2**63) <= id < 2**63:
@@ -166,7 +164,7 @@ def checked_id(id: Any, kind: type) -> Id:
 
 
 class Codebook:
-    """Integers that stand for strings and sort as they do: the loaded ids, and some spare strings."""
+    """Order-preserving integer codes for the loaded string ids and for some extra strings (`spares`)."""
 
     def __init__(self, ids: SortedIds, spares: Iterable[str]) -> None:
         self._ids = ids if isinstance(ids, TextIds) else TextIds(pa.array([], pa.large_string()))
@@ -178,7 +176,7 @@ class Codebook:
         self._spare_texts = {code: text for text, code in self._spare_codes.items()}
 
     def codes(self, texts: Sequence[str]) -> Array | None:
-        """None if any of the texts has no code."""
+        """Returns the code of each text, or None if any text has no code."""
         indices = self._ids.find_all(texts)
         codes = indices << TEXT_SHIFT
         for position in np.flatnonzero(indices == ABSENT).tolist():

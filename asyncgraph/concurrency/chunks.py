@@ -1,8 +1,8 @@
-"""How much work is done between two chances to cancel it, or to let the event loop run.
+"""The chunk sizes of the whole package: how much work is done between two checks for cancellation.
 
-A call into C cannot be interrupted, and Python code holds the GIL. So long work is cut into chunks of a few
-milliseconds at most. Choose a size below by what is done with each item. If users' code decides the cost of
-an item, let a `ChunkSizer` measure it. Read the sizes as `chunks.NUMBERS`, so that tests can make them small.
+A call into C cannot be interrupted, and Python code holds the GIL, which stalls the event loop. So long work
+is cut into chunks of a few milliseconds. Choose a size by the work per item, or use a `ChunkSizer` if user
+code determines that work. Write `chunks.NUMBERS` rather than importing a size, so that tests can patch it.
 """
 
 import itertools
@@ -13,39 +13,39 @@ from asyncgraph.concurrency.threads import check_cancelled
 
 T = TypeVar("T")
 
-BYTES = 1 << 21  # Of a file, to read or to parse.
-EDGES = 1 << 20  # For a kernel to combine messages along.
-NUMBERS = 1 << 18  # For NumPy to go over, or for Arrow to cast.
+BYTES = 1 << 21  # Bytes of a file to read or parse.
+EDGES = 1 << 20  # Edges along which a kernel combines messages.
+NUMBERS = 1 << 18  # Numbers that NumPy processes or Arrow casts.
 MARKUP = 1 << 18  # Bytes of XML, whose parser calls Python for each element.
-ROWS = 1 << 17  # Of a Parquet or Arrow file, to read or to write.
-MESSAGES = 1 << 16  # To route as one batch.
-TEXTS = 1 << 15  # For Arrow to search, sort or format.
-OBJECTS = 1 << 12  # For Python to convert, copy or compare.
-RECORDS = 1 << 10  # For Python to encode, or to run several statements on.
-CALLS = 1 << 8  # For Python to run a function of some length on.
+ROWS = 1 << 17  # Rows of a Parquet or Arrow file to read or write.
+MESSAGES = 1 << 16  # Messages to route as one batch.
+TEXTS = 1 << 15  # Strings that Arrow searches, sorts or formats.
+OBJECTS = 1 << 12  # Objects that Python converts, copies or compares.
+RECORDS = 1 << 10  # Items that Python encodes, or runs several statements on.
+CALLS = 1 << 8  # Items that each take a call of a longer Python function.
 
 
 def spans(count: int, size: int | None = None) -> Iterator[slice]:
-    """Cuts `range(count)` into chunks, by default of `NUMBERS`. If it is empty, there is one empty chunk."""
+    """Yields slices of `range(count)`, by default `NUMBERS` long. A count of 0 yields one empty slice."""
     size = size or NUMBERS
     for start in range(0, max(count, 1), size):
-        if count >= min(size, TEXTS):  # Less is not worth a system call.
+        if count >= min(size, TEXTS):  # The check makes a system call, which tiny inputs are not worth.
             check_cancelled()
         yield slice(start, min(start + size, count))
 
 
 def of_objects(items: Sequence[T]) -> Iterator[Sequence[T]]:
-    """For a pass that does little with each."""
+    """Yields chunks of `items`, sized for a Python loop that does little with each item."""
     return (items[span] for span in spans(len(items), 4 * OBJECTS))
 
 
 def paced(items: Sequence[T]) -> Iterator[T]:
-    """Like `iter` and nearly as fast, but even a loop in C lets go between chunks."""
+    """Like `iter` and nearly as fast, but releases the GIL between chunks, even if C code consumes it."""
     return itertools.chain.from_iterable(of_objects(items))
 
 
 class ChunkSizer:
-    """How many items to take next so that a chunk lasts about `seconds`, going by the last chunk."""
+    """Adapts `size` to the measured time of the last chunk, so that a chunk takes about `seconds`."""
 
     def __init__(self, seconds: float, first: int) -> None:
         self.size = first

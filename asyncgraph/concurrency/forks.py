@@ -1,7 +1,7 @@
-"""Makes `os.fork` wait for the threads whose work a child could not do without.
+"""Makes `os.fork` wait until no other thread is inside a `delaying_forks` block.
 
-A child has only the thread that forked. Every lock that another thread held stays locked there, and every
-import or LLVM call that was under way stays half done.
+A child process has only the thread that forked. Every lock that another thread held stays locked there, and
+every import or LLVM call that was in progress stays half done.
 """
 
 import concurrent.futures.thread  # noqa: F401 - see below
@@ -16,7 +16,7 @@ _busy_threads: list[int] = []
 
 @contextmanager
 def delaying_forks() -> Iterator[None]:
-    """The block must not wait for the event loop, whose thread may be the one that forks."""
+    """Delays forks until the block ends. The block must not wait for the event loop, which may be forking."""
     with _changed:
         _busy_threads.append(threading.get_ident())
     try:
@@ -33,7 +33,8 @@ def _wait_for_other_threads() -> None:
 
 
 if hasattr(os, "register_at_fork"):
-    # The hook registered last runs first. Those of thread pools and logging take locks that we may wait for.
+    # The last hook registered runs first. Ours must precede those of thread pools and logging, which take
+    # locks that a busy thread may need.
     os.register_at_fork(
         before=_wait_for_other_threads, after_in_parent=_changed.release, after_in_child=_changed.release
     )

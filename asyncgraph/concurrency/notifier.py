@@ -4,19 +4,17 @@ import asyncio
 from collections.abc import Awaitable
 
 import anyio
-import anyio.from_thread
-import anyio.to_thread
 
 
 class Notifier:
-    """An event that can happen any number of times. A ring wakes those who are waiting, and is then over."""
+    """A reusable event. `notify` wakes the tasks that are waiting, and has no effect on later waits."""
 
     def __init__(self) -> None:
         self._futures: list[asyncio.Future[None]] = []
         self._event: anyio.Event | None = None
 
     def wait(self) -> Awaitable[None]:
-        try:  # Each superstep waits a dozen times, and a bare future costs a third of an event.
+        try:  # Each superstep waits a dozen times, and an asyncio future costs a third of an anyio event.
             self._futures.append(future := asyncio.get_running_loop().create_future())
         except RuntimeError:
             self._event = self._event or anyio.Event()

@@ -1,6 +1,6 @@
-"""How many CPUs and how much memory this process may use, which in a container is less than the machine has.
+"""The CPUs and memory that this process may use, which in a container are less than the machine has.
 
-On Linux each call reads a few small files of the kernel's, so make it on a thread, and not for every row.
+On Linux each function reads a few small system files, so call it on a thread and not in a hot loop.
 A file that is missing or unreadable sets no limit.
 """
 
@@ -12,8 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 _PROC = Path("/proc")
-_ASSUMED_MEMORY = 16 << 30
-"""Where the system does not tell."""
+_ASSUMED_MEMORY = 16 << 30  # Used if the system does not report its memory.
 _MEMORY_FILES = [
     ("memory.max", "memory.current", ""),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
@@ -22,7 +21,7 @@ _MEMORY_FILES = [
 
 
 def cpu_count() -> int:
-    """The CPUs that the process may run on, or the CPU quota of its cgroups, rounded up, if that is less."""
+    """Returns the number of CPUs that the process may run on, capped by its cgroup quota (rounded up)."""
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     for cgroup in _cgroups("cpu"):
         match _numbers(cgroup / "cpu.max", cgroup / "cpu.cfs_quota_us", cgroup / "cpu.cfs_period_us"):
@@ -32,13 +31,13 @@ def cpu_count() -> int:
 
 
 def total_memory() -> int:
-    """The bytes that the machine has, or the memory limit of the process's cgroups if that is less."""
+    """Returns the machine's memory in bytes, capped by the limits of the process's cgroups."""
     files = [cgroup / limit for cgroup in _cgroups("memory") for limit, _, _ in _MEMORY_FILES]
     return min([_physical_memory(), *_numbers(*files)])
 
 
 def available_memory() -> int:
-    """The bytes that the process may still take, under its resource limits, its cgroups and the machine."""
+    """Returns the bytes that the process can still allocate, given its rlimits, cgroups and free memory."""
     return max(0, min([_room_on_machine(), *_room_in_cgroups(), *_room_under_rlimits()]))
 
 
@@ -74,7 +73,7 @@ def _room_under_rlimits() -> Iterator[int]:
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
-    """The folders of the process's own cgroup and of those ancestors that it can see, in v1 and in v2."""
+    """Yields the folders of the process's cgroup and of its visible ancestors, for cgroups v1 and v2."""
     memberships = re.findall(r"^\d+:(.*?):(.*)$", _read(_PROC / "self/cgroup"), re.MULTILINE)
     paths = {name: PurePosixPath(path) for names, path in memberships for name in names.split(",")}
     mounts = re.findall(
@@ -85,7 +84,7 @@ def _cgroups(controller: str) -> Iterator[Path]:
             continue
         root, mount_point = _unescaped(root), _unescaped(mount_point)
         own = paths.get(controller if kind == "cgroup" else "")
-        # A container may be told its path on the host, and have only its own cgroup mounted.
+        # In a container, the path may be the host's while only the container's own cgroup is mounted.
         below = own.relative_to(root) if own and own.is_relative_to(root) else PurePosixPath()
         yield from (Path(mount_point, folder) for folder in (below, *below.parents))
 
@@ -95,12 +94,12 @@ def _unescaped(path: str) -> str:
 
 
 def _numbers(*files: Path) -> list[int]:
-    """Leaves out "max" and -1, which stand for no limit."""
+    """Returns the numbers in the files, skipping "max" and -1, which mean no limit."""
     return [int(word) for file in files for word in _read(file).split() if word.isdecimal()]
 
 
 def _sizes(file: Path) -> dict[str, int]:
-    """In bytes, from lines such as `MemAvailable: 12 kB` and `inactive_file 12288`."""
+    """Parses lines such as `MemAvailable: 12 kB` and `inactive_file 12288` into sizes in bytes."""
     lines = re.findall(r"^(\w+):?[ \t]+(\d+)( kB)?$", _read(file), re.MULTILINE)
     return {name: int(number) * (1024 if unit else 1) for name, number, unit in lines}
 

@@ -1,4 +1,4 @@
-"""Blocking work on threads of our own, so that the host's loop and thread limiter stay free."""
+"""Runs blocking work on our own threads, so the application's event loop and thread limiter stay free."""
 
 import threading
 import time
@@ -25,8 +25,7 @@ Args = TypeVarTuple("Args")
 _EXITS = (KeyboardInterrupt, SystemExit)
 _WORTH_THREADS = 1 << 18
 _MOST_LONG_CALLS = 64
-_MOST_SHORT_CALLS = cpu_count() + 2
-"""With spare threads, so that no core idles while the loop is handing it the next call."""
+_MOST_SHORT_CALLS = cpu_count() + 2  # The spare threads keep cores busy while the loop dispatches calls.
 _limiters: RunVar[tuple[anyio.CapacityLimiter, anyio.CapacityLimiter]] = RunVar("asyncgraph.limiters")
 _this_thread = threading.local()
 
@@ -36,12 +35,12 @@ class _Abandoned(BaseException):
 
 
 async def on_thread(function: Callable[[*Args], T], *args: *Args) -> T:
-    """Like `offload`, and cheaper, for callers that already are the child of a task group."""
+    """A cheaper `offload`, for a caller that already runs as the child of a task group."""
     return await anyio.to_thread.run_sync(function, *args, limiter=_own_limiters()[0])
 
 
 async def on_core(function: Callable[[*Args], T], *args: *Args) -> T:
-    """Like `on_thread`, for short calls. They queue for the cores in turn, and never behind a long call."""
+    """Like `on_thread`, for short calls. They have their own queue, so they never wait behind a long call."""
     return await anyio.to_thread.run_sync(function, *args, limiter=_own_limiters()[1])
 
 
@@ -53,16 +52,16 @@ def _own_limiters() -> tuple[anyio.CapacityLimiter, anyio.CapacityLimiter]:
 
 
 def check_cancelled() -> None:
-    """Long work on a thread calls this every few milliseconds. Anywhere else it does nothing."""
+    """Raises if this worker thread's call was cancelled. Long work calls it every few milliseconds."""
     if is_abandoned := getattr(_this_thread, "is_abandoned", None):
         if is_abandoned.is_set():
             raise _Abandoned
     else:
         try:
             anyio.from_thread.check_cancelled()
-        except RuntimeError:
+        except RuntimeError:  # This is not a worker thread.
             return
-    time.sleep(0)  # Hands over the GIL, which the loop would otherwise wait 5 ms for, several times a turn.
+    time.sleep(0)  # Releases the GIL. Otherwise the loop waits 5 ms for it, several times per iteration.
 
 
 @contextmanager
@@ -80,7 +79,7 @@ def locked(lock: threading.Lock) -> Iterator[None]:
 
 
 async def offload(function: Callable[[*Args], T], *args: *Args) -> T:
-    """Calls `function` on a thread. Cancellation waits for it, so no thread is left working.
+    """Calls `function` on a thread. Cancellation waits for the call to end, so no thread is left running.
 
     A long function should call `check_cancelled`.
     """
@@ -88,7 +87,7 @@ async def offload(function: Callable[[*Args], T], *args: *Args) -> T:
 
 
 async def as_child(function: Callable[[*Args], Awaitable[T]], *args: *Args) -> T:
-    """Awaits `function` in a task group's child: else native asyncio cancellation abandons its threads."""
+    """Awaits `function` in a child task, because asyncio's native cancellation would abandon its threads."""
     results: list[T] = []
 
     async def call() -> None:
@@ -100,7 +99,7 @@ async def as_child(function: Callable[[*Args], Awaitable[T]], *args: *Args) -> T
 
 
 async def to_the_end(call: Awaitable[object]) -> None:
-    """Awaits `call`, which no cancellation reaches: a shield alone would not stop asyncio's own."""
+    """Awaits `call`, shielded from all cancellation. An anyio shield alone does not stop asyncio's."""
 
     async def shielded() -> None:
         with anyio.CancelScope(shield=True):
@@ -110,7 +109,7 @@ async def to_the_end(call: Awaitable[object]) -> None:
 
 
 class Background(Generic[T]):
-    """A call on a thread that belongs to no task, so it goes on between the calls that a user awaits."""
+    """A call on a thread that belongs to no task, so it keeps running between the user's awaits."""
 
     def __init__(self, name: str, function: Callable[[], T]) -> None:
         is_abandoned = self._is_abandoned = threading.Event()
@@ -119,20 +118,20 @@ class Background(Generic[T]):
         pool.shutdown(wait=False)
 
     async def abandon(self) -> None:
-        """Waits for it to end, which it does at its next `check_cancelled`."""
+        """Cancels the call and waits for it to end, which happens at its next `check_cancelled`."""
         self._is_abandoned.set()
         await to_the_end(on_thread(self.future.exception))
         if error := self.future.exception():
-            error.__traceback__ = None  # Its frames are in a cycle, and would free their memory late.
+            error.__traceback__ = None  # The traceback is in a reference cycle, which delays freeing memory.
 
 
 def in_parallel(
     function: Callable[[Item], T], items: Iterable[Item], *, size: int, is_lazy: bool = False
 ) -> Iterator[T]:
-    """`map` on all cores, for a function that releases the GIL. Under `offload`, it can be cancelled.
+    """A parallel `map`, for a function that releases the GIL. Under `offload`, it can be cancelled.
 
-    `size` is about how many elements all the calls will handle. If it `is_lazy`, it takes items only as
-    fast as the cores use them.
+    `size` estimates the elements that all calls handle together; small inputs use no threads. With `is_lazy`,
+    items are taken only as fast as the cores process them.
     """
     if size < _WORTH_THREADS:
         yield from map(function, items)
@@ -152,7 +151,7 @@ def in_parallel(
 
 @asynccontextmanager
 async def task_group() -> AsyncIterator[TaskGroup]:
-    """An anyio task group that raises its first error as it is, never an `ExceptionGroup`."""
+    """An anyio task group that raises its first error unwrapped, instead of an `ExceptionGroup`."""
     own_exit = None
     try:
         async with anyio.create_task_group() as group:
@@ -164,9 +163,9 @@ async def task_group() -> AsyncIterator[TaskGroup]:
         return
     except BaseExceptionGroup as errors:
         first = errors.exceptions[0]
-        # A child's exit has left asyncio's loop already. To leave it again would cut its shutdown short.
+        # A child's exit has already stopped asyncio's loop. Raising it again would interrupt the shutdown.
         if isinstance(first, _EXITS) and first is not own_exit:
             raise
-    # Raising it here chains it to the cancellation that it caused, which would head its traceback.
+    # Without this, the traceback would start with the cancellation that the error itself caused.
     first.__suppress_context__ |= first.__context__ is None
     raise first

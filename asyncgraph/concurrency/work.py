@@ -1,12 +1,12 @@
-"""Long computations as generators of short chunks, so that they can share a loop with their host.
+"""Runs long computations, written as generators of short chunks, without stalling the event loop.
 
-Before each chunk, the generator yields what kind it is:
+Before each chunk, the generator yields a hint that describes the chunk:
 
 - a number: native code over about that many elements, which releases the GIL and may run on a thread;
-- `PYTHON`: Python code, the user's perhaps, which runs on the loop;
-- an async function: it is awaited, and its result is sent back.
+- `PYTHON`: Python code, possibly the user's, which runs on the loop;
+- an async function: `perform` awaits it and sends the result back into the generator.
 
-Where a chunk runs, and when the loop gets a turn, is decided here alone.
+Only this module decides where a chunk runs and when to yield to the event loop.
 """
 
 from __future__ import annotations
@@ -28,12 +28,11 @@ Hint: TypeAlias = int | Callable[[], Awaitable[Any]] | None
 Work: TypeAlias = Generator[Hint, Any, T]
 
 PYTHON = None
-HEAVY = 1 << 14
-"""From this many elements on, native code is worth the trip to a thread."""
+HEAVY = 1 << 14  # Native code over at least this many elements is worth running on a thread.
 
 SLICE_SECONDS = 0.002
-_SECONDS_AN_ELEMENT = 3e-8
-_THREAD_SECONDS = 0.03  # A thread comes back this often, to see whether it was cancelled.
+_SECONDS_PER_ELEMENT = 3e-8
+_THREAD_SECONDS = 0.03  # Work on a thread returns to the loop this often, to check for cancellation.
 
 
 @dataclass(slots=True)
@@ -42,9 +41,9 @@ class _Done(Generic[T]):
 
 
 class TimeSlicer:
-    """All our work on one loop shares each slice, so many workers and jobs stall it no longer than one."""
+    """Gives all work on one event loop a shared time slice, so many jobs stall it no longer than one does."""
 
-    _current: ClassVar[RunVar[TimeSlicer]] = RunVar("asyncgraph.turns")
+    _current: ClassVar[RunVar[TimeSlicer]] = RunVar("asyncgraph.time_slicer")
 
     def __init__(self) -> None:
         self.end = 0.0
@@ -58,36 +57,36 @@ class TimeSlicer:
 
     async def wait(self) -> None:
         async with self._queue:
-            # A timer or a socket that is ready takes two rounds of the loop to wake its task.
+            # A timer or a socket that is ready takes two iterations of the loop to wake its task.
             for _ in range(3):
                 await anyio.lowlevel.checkpoint()
             self.end = time.perf_counter() + SLICE_SECONDS
 
 
 def elements_in(seconds: float) -> float:
-    """The size to give for native code that is expected to take so long."""
-    return seconds / _SECONDS_AN_ELEMENT
+    """Returns the hint to yield before native code that is expected to take `seconds`."""
+    return seconds / _SECONDS_PER_ELEMENT
 
 
 async def with_pauses(function: Callable[..., Awaitable[T]], *args: Any) -> T:
-    """Awaits it on a stack of its own, from which even plain functions can `pause`."""
+    """Awaits `function` on its own stack (a greenlet), so that synchronous code inside it can `pause`."""
     return await greenback.with_portal_run(function, *args)
 
 
 def pause() -> None:
-    """Gives the loop a turn, if one is due. Outside `with_pauses` it does nothing."""
+    """Yields to the event loop if the time slice is used up. Does nothing outside `with_pauses`."""
     if greenback.has_portal() and time.perf_counter() > (slicer := TimeSlicer.of_this_loop()).end:
         greenback.await_(slicer.wait())
 
 
 def run_blocking(function: Callable[..., T], *args: Any) -> Work[T]:
-    """Calls it on a thread that no chunk is waiting for: it may compile, or wait for a lock."""
+    """Calls `function` on a thread for long calls, so it can compile or wait without delaying chunks."""
     result: T = yield functools.partial(on_thread, function, *args)
     return result
 
 
 async def perform(work: Work[T], slicer: TimeSlicer | None = None) -> T:
-    """The caller must be the child of a task group: see `on_thread`."""
+    """Runs `work` to its end. The caller must be the child of a task group: see `as_child`."""
     slicer, hint = slicer or TimeSlicer.of_this_loop(), _resume(work)
     while not isinstance(hint, _Done):
         if callable(hint):
@@ -102,15 +101,15 @@ async def perform(work: Work[T], slicer: TimeSlicer | None = None) -> T:
 
 
 def finish(work: Work[T]) -> T:
-    """For a thread, and for work that awaits nothing."""
+    """Runs `work` to its end on the current thread. The work must not yield an async function."""
     while not isinstance(hint := _resume(work), _Done):
         pass
     return hint.result
 
 
-def _resume(work: Work[T], answer: Any = None) -> Hint | _Done[T]:
+def _resume(work: Work[T], sent: Any = None) -> Hint | _Done[T]:
     try:
-        return work.send(answer)
+        return work.send(sent)
     except StopIteration as stop:
         return _Done(stop.value)
 

@@ -32,7 +32,7 @@ def test_ranges(spans):
 
 @seeded
 @given(st.lists(st.integers(0, 9)), st.integers(1, 12))
-def test_batches_cover_every_run_and_only_a_lone_run_is_too_large(counts, size):
+def test_chunks_cover_every_run_and_only_a_lone_run_is_too_large(counts, size):
     batches = list(arrays.chunks_of_runs(array([0, *itertools.accumulate(counts)]), size))
     assert [run for first, stop in batches for run in range(first, stop)] == list(range(len(counts)))
     assert all(sum(counts[first:stop]) <= size or stop == first + 1 for first, stop in batches)

@@ -1,4 +1,4 @@
-"""However and whenever work is cancelled, nothing is left of it."""
+"""Cancelled work leaves nothing running, however and whenever it is cancelled."""
 
 import asyncio
 import itertools
@@ -18,16 +18,16 @@ ARCS = [(1, 2), (1, 3), (1, 4), (2, 3)]
 
 
 class Counted(Coroutine):
-    """Reports each time that its task is suspended."""
+    """A coroutine wrapper that calls `on_await` each time its task is suspended."""
 
     def __init__(self, coroutine, on_await):
         self._coroutine, self._on_await = coroutine, on_await
 
     def send(self, value):
-        return self._told(self._coroutine.send(value))
+        return self._reported(self._coroutine.send(value))
 
     def throw(self, *error):
-        return self._told(self._coroutine.throw(*error))
+        return self._reported(self._coroutine.throw(*error))
 
     def __await__(self):
         raise NotImplementedError
@@ -35,13 +35,13 @@ class Counted(Coroutine):
     def __getattr__(self, name):
         return getattr(self._coroutine, name)
 
-    def _told(self, awaited):
+    def _reported(self, awaited):
         self._on_await()
         return awaited
 
 
 async def at_every_await(attempt):
-    """Calls `attempt(arm)` again and again. What it gives to `arm` is called at one later await each time."""
+    """Calls `attempt(arm)` repeatedly. The callback passed to `arm` fires one await later each time."""
     loop = asyncio.get_running_loop()
     for point in itertools.count():
         awaits, armed = itertools.count(), []
@@ -162,7 +162,7 @@ async def test_a_job_at_every_await(way, vertex, mode, tmp_path, monkeypatch):
     async for point in at_every_await(attempt):
         assert connection.open == []
         assert not list(tmp_path.glob(f"{point}/*draft*"))
-        if point % 8 == 0:  # The folder is free, what is in it is whole, and the graph is as it was.
+        if point % 8 == 0:  # The folder is unlocked, its files are complete, and the graph is unchanged.
             again = await job.run(graph, mode=mode, checkpoint=ag.Checkpoint(tmp_path / str(point)))
             assert await bits(again) == unbroken
     assert point > 40

@@ -1,4 +1,4 @@
-"""The host's loop, signals, logging, threads and memory stay the host's."""
+"""The package leaves the host application's loop, signals, logging, threads and memory usable."""
 
 import asyncio
 import operator
@@ -47,7 +47,7 @@ asyncio.run(main())
 """
 
 
-def test_the_hosts_settings_stand_and_nothing_is_printed(tmp_path):
+def test_the_hosts_settings_are_unchanged_and_nothing_is_printed(tmp_path):
     ran = subprocess.run([sys.executable, "-c", HOST, tmp_path], capture_output=True, text=True)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, "", "")
 
@@ -62,7 +62,7 @@ async def test_a_blocking_call_on_the_loop_fails_a_test():
     assert isinstance(caught.value.__cause__, BlockingError)
 
 
-class Spread(ag.Vertex[float, float]):
+class SendOnes(ag.Vertex[float, float]):
     async def setup(self, ctx):
         await anyio.sleep(0)
 
@@ -85,11 +85,11 @@ def test_every_loop_with_the_hosts_threads_all_taken(loop, tmp_path, monkeypatch
         (limiter := anyio.to_thread.current_default_thread_limiter()).total_tokens = 1
         async with limiter:
             graph = await ag.load([(1, 2), (1, 3), (2, 3)], workers=2)
-            job = ag.Job(Spread, combiner=operator.add, max_supersteps=3)
+            job = ag.Job(SendOnes, combiner=operator.add, max_supersteps=3)
             result = await job.run(graph, checkpoint=ag.Checkpoint(tmp_path / "job", every=1))
             await result.save(tmp_path / "values.csv")
             with anyio.move_on_after(0.05):
-                await ag.Job(Spread).run(graph)
+                await ag.Job(SendOnes).run(graph)
             async with ag.LiveGraph(graph, path=tmp_path / "live") as live:
                 hops = await live.watch(ag.algorithms.bfs(1), mode="compiled")
                 await live.consume(updates())
@@ -99,20 +99,20 @@ def test_every_loop_with_the_hosts_threads_all_taken(loop, tmp_path, monkeypatch
     assert anyio.run(main, **backend) == ({1: 0, 2: 2, 3: 4}, {1: 0, 2: 1, 3: 1, 4: 2})
 
 
-async def test_a_small_job_passes_long_calls_and_a_large_job(monkeypatch):
+async def test_a_small_job_does_not_wait_for_long_calls_or_a_large_job(monkeypatch):
     monkeypatch.setattr(work, "HEAVY", 1)
     released, large = threading.Event(), await ag.load([(n, n + 1) for n in range(20_000)], workers=8)
     long_calls = [
         asyncio.create_task(threads.offload(released.wait, 60)) for _ in range(3 * threads._MOST_SHORT_CALLS)
     ]
-    async with ag.Job(Spread).start(large, mode="python"):
+    async with ag.Job(SendOnes).start(large, mode="python"):
         small = await ag.algorithms.bfs(1).run(await ag.load([(1, 2)]))
         assert (small.values[2], any(call.done() for call in long_calls)) == (1, False)
     released.set()
     assert all(await asyncio.gather(*long_calls))
 
 
-async def test_work_takes_turns_and_the_host_gets_one_between_any_two(monkeypatch):
+async def test_work_is_interleaved_and_the_loop_runs_between_any_two_slices(monkeypatch):
     monkeypatch.setattr(work, "SLICE_SECONDS", 0)
     order = []
 
@@ -153,11 +153,11 @@ async def test_the_default_limit_follows_the_memory_of_a_container(monkeypatch):
 
 
 async def test_large_messages_count_by_their_size():
-    class Hoard(ag.Vertex):
+    class Doubling(ag.Vertex):
         def compute(self, ctx, messages):
             ctx.send(self.id, "ab" + 2 * "".join(messages))
 
-    job = ag.Job(Hoard, combiner=operator.add)
+    job = ag.Job(Doubling, combiner=operator.add)
     with pytest.raises(ag.ProgramError, match=r"superstep 12: .*Send smaller ones"):
         await job.run(await ag.load([(1, 1)]), max_message_bytes=10_000)
     with pytest.raises(ag.InputError, match="max_message_bytes"):

@@ -25,6 +25,6 @@ async def test_cancelling_waits_for_the_thread():
     assert (was_abandoned, finished) == (False, [True])
 
 
-async def test_an_error_comes_out_bare():
+async def test_an_error_is_not_wrapped_in_a_group():
     with pytest.raises(ZeroDivisionError):
         await offload(divmod, 1, 0)
