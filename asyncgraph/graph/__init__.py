@@ -1,1 +1,4 @@
-"""Columnar storage: ids, partitions, adjacency and edits."""
+"""The partitioned graph: vertex ids, adjacency and partitions.
+
+`graph.py` is the public `Graph`. Start with `data.py`, its internal interface, and then `partition.py`.
+"""

@@ -1,4 +1,4 @@
-"""The edges of one partition, in one direction: CSR arrays that never change, and an overlay of edits."""
+"""The edges of one partition in one direction: immutable CSR arrays, and an overlay of edited rows."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ from asyncgraph.columns.arrays import Array, offsets_of, ranges, with_room
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import FLOAT, INT
 
-_LONG_ROW = 512
-"""Rows of this length are faster to copy one by one than to index all at once."""
+_LONG_ROW = 512  # Rows of this length are faster to copy one by one than to index all at once.
 
 
 class Csr(NamedTuple):
@@ -23,7 +22,7 @@ class Csr(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """The edges of some vertices, one vertex after another."""
+    """The edges of some vertices, concatenated in the order of the vertices."""
 
     degrees: Array
     neighbors: Array
@@ -31,7 +30,7 @@ class Rows(NamedTuple):
 
 
 class Adjacency:
-    """A row of edges for each slot. An edited row moves to the overlay, whole.
+    """A row of edges for each slot. Editing a row moves the whole row to the overlay.
 
     Positions below `split` are in the base arrays, and the rest are in the overlay.
     """
@@ -50,10 +49,10 @@ class Adjacency:
         self._live_extra = 0
 
     def fork(self) -> Adjacency:
-        """A twin that copies nothing until it is edited."""
-        twin = copy.copy(self)
-        twin._is_shared = True
-        return twin
+        """Returns a copy that shares its arrays with this one until the copy is edited."""
+        clone = copy.copy(self)
+        clone._is_shared = True
+        return clone
 
     def degrees(self, slots: Array) -> Array:
         if not self.is_edited:
@@ -77,7 +76,7 @@ class Adjacency:
         return Rows(degrees, joined[order], column[order])
 
     def neighbors(self, slots: Array) -> Array:
-        """What `read` gives as neighbors, without the cost of the values."""
+        """Returns `read(slots).neighbors`, without reading the values if possible."""
         if self.extra_values.size:
             return self.read(slots).neighbors
         return self.base.neighbors.take(ranges(self.begin.take(slots), self.degrees(slots)))
@@ -90,7 +89,7 @@ class Adjacency:
         return self.extra_neighbors[span], self.extra_values.column()[span]
 
     def listed_row(self, slot: int) -> tuple[Array, list[Any]]:
-        """Like `row`, with the values as objects. It makes no column, which costs as much as 20 edges."""
+        """Like `row`, with the values as a list. It avoids a `Column`, which costs as much as 20 edges."""
         begin, end = self.begin.item(slot), self.end.item(slot)
         if begin < self.split:
             return self.base.neighbors[begin:end], self.base.values.between(begin, end)
@@ -98,22 +97,25 @@ class Adjacency:
         return neighbors, values.tolist()
 
     def holds_objects(self) -> bool:
-        """Whether any value could be changed in place."""
+        """Whether any edge value may be mutable, such as a list."""
         return bool(self.base.values.layout.spans or self.extra_values.layout.spans)
 
     def moved_slots(self) -> Array:
-        """Those whose rows are in the overlay, and perhaps some that have always been empty."""
+        """Returns the slots whose rows are in the overlay. Some empty, unedited rows may be included."""
         return np.flatnonzero(self.begin >= self.split)
 
     def grow(self, slots: int) -> None:
         """Makes empty rows for new slots."""
-        self._own()
+        self._unshare()
         self.begin, self.end = with_room(self.begin, slots), with_room(self.end, slots)
 
     def replace(self, slots: Array, rows: Rows) -> None:
-        """Gives distinct slots new rows."""
-        self._own()
-        rows = rows._replace(values=self._in_common(rows.values))
+        """Replaces the rows of `slots`, which must be distinct."""
+        self._unshare()
+        if rows.values.layout == FLOAT and len(rows.values):
+            self.use_floats()
+        if self.base.values.layout == FLOAT:
+            rows = rows._replace(values=rows.values.as_floats())
         old_degrees, start = self.degrees(slots), self.extra_values.size
         self.num_edges += len(rows.neighbors) - int(old_degrees.sum())
         self._live_extra += len(rows.neighbors) - int(old_degrees[self.begin[slots] >= self.split].sum())
@@ -126,18 +128,13 @@ class Adjacency:
             self._drop_dead_rows()
 
     def use_floats(self) -> None:
-        """Turns integer edge values into floats, if that is exact."""
+        """Converts integer edge values to floats, if that is exact."""
         if self.base.values.layout == INT:
             self.base = self.base._replace(values=self.base.values.as_floats())
         if self.extra_values.layout == INT:
             self.extra_values = Buffer.copy_of(self.extra_values.column().as_floats())
 
-    def _in_common(self, values: Column) -> Column:
-        if values.layout == FLOAT and len(values):
-            self.use_floats()
-        return values.as_floats() if self.base.values.layout == FLOAT else values
-
-    def _own(self) -> None:
+    def _unshare(self) -> None:
         if self._is_shared:
             self.begin, self.end = self.begin.copy(), self.end.copy()
             self.extra_neighbors = self.extra_neighbors.copy()

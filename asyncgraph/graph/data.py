@@ -1,4 +1,4 @@
-"""The inside of a graph. Users hold a `Graph`, and the rest of the package works on its `GraphData`."""
+"""The internal interface of `Graph`. Users hold a `Graph`; the rest of the package uses its `GraphData`."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from asyncgraph.concurrency.threads import locked
 from asyncgraph.graph import export
-from asyncgraph.graph.build.assemble import Merged
+from asyncgraph.graph.build.assemble import Merged, assemble, partition_map_of
 from asyncgraph.graph.indexes.cache import IndexCache
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
@@ -22,7 +22,7 @@ from asyncgraph.model.vertex import Id
 
 TableOf: TypeAlias = Callable[["LocalGraph"], pa.Table]
 
-_SLOTS_TO_SHOW_FROM = 1 << 12
+_PREVIEW_SLOTS = 1 << 12
 
 
 class TableWriter(Protocol):
@@ -34,22 +34,22 @@ class TableWriter(Protocol):
         *,
         raw_text: bool = False,
     ) -> int:
-        """Writes a table as a file, or a list of them as a folder. Returns how many cells it has escaped."""
+        """Writes a table as a file, or a list of tables as a folder. Returns the number of escaped cells."""
 
 
 class GraphData(ABC):
-    """What every graph offers, whether it is in this process or on a cluster. All its methods block."""
+    """The operations of any graph, whether it is in this process or on a cluster. All methods block."""
 
     stats: GraphStats
     partitioner: Partitioner
     has_default_workers = False
-    """Whether the number of workers was the machine's and not the user's. A checkpoint may then change it."""
+    """Whether the user left the number of workers to the default. If so, a checkpoint may override it."""
     runtime: Any = None
     """The `RayRuntime` that holds the graph, if any."""
 
     @abstractmethod
     def save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool) -> int:
-        """Writes the edge table or the vertex table. Returns how many cells it has escaped."""
+        """Writes the edge table or the vertex table. Returns the number of escaped cells."""
 
     @abstractmethod
     def edge_table(self) -> pa.Table: ...
@@ -66,7 +66,7 @@ class GraphData(ABC):
 
 
 class LocalGraph(GraphData):
-    """A graph whose partitions are in this process. On a cluster, each host has one with its own partition."""
+    """A graph whose partitions are in this process. On a cluster, each host has one with one partition."""
 
     def __init__(
         self, partitions: Sequence[Partition], writer: TableWriter, indexes: IndexCache | None = None
@@ -74,11 +74,11 @@ class LocalGraph(GraphData):
         self.partitions = partitions
         self.partition_map = partitions[0].id_map.partition_map
         self.partitioner = self.partition_map.partitioner
-        self.writer = writer  # Handed down by `io`, which this layer may not import.
+        self.writer = writer  # Passed in by `io`, which this layer may not import.
         self.indexes = indexes or IndexCache(partitions)
         self.stats = GraphStats.total(map(GraphStats.of, partitions))
-        self._reassembled: LocalGraph | None = None
-        self._reassembling = threading.Lock()
+        self._compacted: LocalGraph | None = None
+        self._compacting = threading.Lock()
 
     def save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool) -> int:
         if parts:
@@ -100,7 +100,7 @@ class LocalGraph(GraphData):
     def first_arcs(self, count: int) -> list[tuple[Id, Id, Any]]:
         arcs = []
         for partition in self.partitions:
-            slots = np.arange(min(partition.size, _SLOTS_TO_SHOW_FROM))
+            slots = np.arange(min(partition.size, _PREVIEW_SLOTS))
             for slot in slots[partition.out.degrees(slots) > 0][:count].tolist():
                 neighbors, values = partition.out.row(slot)
                 ends = zip(partition.id_map.ids_at(neighbors[:count]), values[:count].tolist(), strict=True)
@@ -108,39 +108,41 @@ class LocalGraph(GraphData):
         return sorted(arcs, key=lambda arc: arc[0])[:count]
 
     def fork(self, *, with_reverse: bool) -> GraphFork:
-        """Partitions for one job to work on. Blocks if edits must be folded in, or arcs reversed."""
+        """Returns editable partitions for one job. Blocks if it must compact the graph or build in-edges."""
         graph = self.compacted() if self.stats.needs_compacting(with_reverse=with_reverse) else self
         return GraphFork(graph, graph.stats, with_reverse=with_reverse)
 
     def compacted(self) -> LocalGraph:
-        """The same graph with no overlay. Blocks."""
+        """Returns the same graph with the overlay merged into the base arrays. Blocks."""
         if not self.stats.has_overlay:
             return self
-        with locked(self._reassembling):
-            self._reassembled = self._reassembled or self.repartitioned(self.stats.workers)
-        return self._reassembled
+        with locked(self._compacting):
+            self._compacted = self._compacted or self.repartitioned(self.stats.workers)
+        return self._compacted
 
     def canonical(self) -> LocalGraph:
-        """Like `compacted`, and also without the ids that were removed. Blocks."""
+        """Like `compacted`, but also drops the ids of removed vertices. Blocks."""
         if self.stats.is_canonical or self.stats.has_overlay:
             return self.compacted()
         return self.repartitioned(self.stats.workers)
 
     def repartitioned(self, workers: int) -> LocalGraph:
-        return self.successor(Merged(self.partitions).reassembled(workers))
+        graph = Merged(self.partitions).indexed()
+        partition_map = partition_map_of(graph.ids, self.partitioner, workers)
+        return self.successor(assemble(partition_map, graph.arcs, graph.alive, graph.values))
 
     def successor(self, partitions: Sequence[Partition], indexes: IndexCache | None = None) -> LocalGraph:
-        """A graph that is made from this one."""
+        """Returns a graph with these partitions that inherits this graph's settings."""
         graph = LocalGraph(partitions, self.writer, indexes)
         graph.has_default_workers = self.has_default_workers
         return graph
 
 
 class GraphFork:
-    """A job's own partitions of a graph."""
+    """One job's copy-on-write partitions of a graph. `commit` returns them as a new graph."""
 
     def __init__(self, origin: LocalGraph, stats: GraphStats, *, with_reverse: bool) -> None:
-        """Blocks. The `stats` is that of the whole graph, of which `origin` may be one worker's part."""
+        """Blocks. `stats` describes the whole graph, of which `origin` may be one worker's part."""
         self.partitions = [partition.fork() for partition in origin.partitions]
         self.indexes = origin.indexes
         self.stats = stats

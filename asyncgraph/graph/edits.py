@@ -16,7 +16,7 @@ KEPT, CHANGED, REMOVED = range(3)
 
 
 class Edits(NamedTuple):
-    """Every edge of the rows that were edited, a row at a time, and the fate of each."""
+    """Every edge of the edited rows, grouped by row, each marked as `KEPT`, `CHANGED` or `REMOVED`."""
 
     slots: Array
     neighbors: Array
@@ -31,7 +31,7 @@ class Edits(NamedTuple):
 
 
 class Relinks(NamedTuple):
-    """Between each `cut` pair of (target, source) indices, the only edges from now on are `joined`."""
+    """Edits to in-edges: remove all edges of the `cut` (target, source) pairs, then add those in `joined`."""
 
     cut: Array
     joined: Array
@@ -53,7 +53,7 @@ def relinks_of(partition: Partition, edits: Edits) -> Relinks:
 
 
 def apply_relinks(partition: Partition, relinks: Relinks) -> None:
-    """In-edges stay in the order of their sources' ids, whatever the number of workers."""
+    """Edits the in-edges, keeping each row sorted by source id whatever the number of workers."""
     assert partition.into is not None
     cut_slots = partition.slots_of(relinks.cut[:, 0])
     touched = distinct(cut_slots)

@@ -1,4 +1,4 @@
-"""A whole graph in the forms that other libraries take. All of these block."""
+"""Converts a whole graph to Arrow tables or to NetworkX. All functions block."""
 
 from typing import Any
 
@@ -49,11 +49,11 @@ def to_networkx(graph: Merged) -> Any:
 
     (indices, values), (sources, targets, weights) = graph.vertices(), graph.arcs()
     is_simple = len(distinct(pair_keys(sources, targets))) == len(sources)
-    twin = networkx.DiGraph() if is_simple else networkx.MultiDiGraph()
+    result = networkx.DiGraph() if is_simple else networkx.MultiDiGraph()
     for span in chunks.spans(len(indices), chunks.OBJECTS):
         for id, value in zip(graph.ids.at(indices[span]), values[span].tolist(), strict=True):
-            twin.add_node(id, **({} if value is None else {"value": value}))
+            result.add_node(id, **({} if value is None else {"value": value}))
     for span in chunks.spans(len(sources), chunks.OBJECTS):
         ends = graph.ids.at(sources[span]), graph.ids.at(targets[span])
-        twin.add_weighted_edges_from(zip(*ends, weights[span].tolist(), strict=True))
-    return twin
+        result.add_weighted_edges_from(zip(*ends, weights[span].tolist(), strict=True))
+    return result

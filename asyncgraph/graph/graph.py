@@ -1,4 +1,4 @@
-"""The graph that users hold."""
+"""The public `Graph` class."""
 
 import logging
 import os
@@ -18,7 +18,7 @@ _log = logging.getLogger("asyncgraph")
 
 
 class Graph:
-    """A partitioned graph, from `ag.load` or `result.graph`. It never changes, so jobs can share it."""
+    """A partitioned graph, from `ag.load` or `result.graph`. It is immutable, so jobs can share it."""
 
     def __init__(self, data: GraphData) -> None:
         self._data = data
@@ -29,7 +29,7 @@ class Graph:
 
     @property
     def num_edges(self) -> int:
-        """The number of arcs: an undirected edge counts twice, unless it is a loop."""
+        """The number of directed edges (arcs). An undirected edge counts twice, unless it is a self-loop."""
         return self._data.stats.edges
 
     @property
@@ -38,11 +38,11 @@ class Graph:
 
     @property
     def id_type(self) -> type:
-        """`int` or `str`."""
+        """The type of the vertex ids: `int` or `str`."""
         return self._data.stats.id_type
 
     def worker_of(self, id: Id) -> int:
-        """The worker that owns the vertex, or would if it were added."""
+        """Returns the number of the worker that owns the vertex `id`, or would own it if it were added."""
         try:
             id = checked_id(id, self.id_type)
         except TypeError as error:
@@ -50,20 +50,23 @@ class Graph:
         return int(place([id], self._data.partitioner, self.num_workers)[0])
 
     async def to_arrow(self) -> pa.Table:
-        """The arcs as columns `source`, `target` and `value`, sorted by source."""
+        """Returns the edges as a table with the columns `source`, `target` and `value`, sorted by source."""
         return await offload(self._data.edge_table)
 
     async def to_networkx(self) -> Any:
-        """A `DiGraph`, or a `MultiDiGraph` if there are parallel arcs. Values become `weight` and `value`."""
+        """Returns a NetworkX `DiGraph`, or a `MultiDiGraph` if there are parallel edges.
+
+        Edge values become the attribute `weight`, and vertex values the attribute `value`.
+        """
         return await offload(self._data.to_networkx)
 
     async def save(
         self, path: str | os.PathLike[str], *, parts: bool = False, raw_text: bool = False
     ) -> None:
-        """Writes the arcs in the format that the name's suffix stands for. GraphML holds the vertices too.
+        """Writes the edges to `path`, in the format given by its suffix. GraphML includes the vertices.
 
-        With `parts`, the path becomes a folder with a file for each worker. With `raw_text`, CSV gets no
-        apostrophe before text that a spreadsheet would run.
+        With `parts=True`, `path` becomes a folder with one file per worker. In CSV, text that a spreadsheet
+        would run as a formula gets a leading apostrophe, unless `raw_text=True`.
         """
         await offload(self._save_and_log, LocalGraph.edge_table, path, parts, raw_text)
 
@@ -71,14 +74,14 @@ class Graph:
         return f"<Graph: {self.num_vertices:,} vertices, {self.num_edges:,} arcs, {self.num_workers} workers>"
 
     def _repr_html_(self) -> str:
-        facts = {
+        properties = {
             "vertices": self.num_vertices,
             "arcs": self.num_edges,
             "ids": "strings" if self.id_type is str else "integers",
             "workers": self.num_workers,
         }
         arcs = self._data.first_arcs(summary.ROWS)
-        return summary.html("Graph", facts, ("source", "target", "value"), arcs, self.num_edges)
+        return summary.html("Graph", properties, ("source", "target", "value"), arcs, self.num_edges)
 
     def _save_and_log(
         self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool

@@ -1,8 +1,8 @@
-"""Vertex ids and their dense indices.
+"""Maps between vertex ids and dense indices.
 
-The index of a loaded vertex is its rank among all ids, and is the same on every worker. An id that turns
-up later gets the next free index of the worker that meets it. Such an index is private to that worker,
-and frames carry the id instead, so workers never have to agree on a numbering.
+The index of a loaded vertex is its rank among the loaded ids, and is the same on every worker. An *extra* id,
+which first appears during a job, gets the next free index on each worker that uses it. That index is private
+to the worker and frames carry the id instead, so workers never have to agree on a numbering.
 """
 
 from __future__ import annotations
@@ -16,17 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, with_room
-from asyncgraph.columns.sorted_ids import (
-    ABSENT,
-    SortedIds,
-)
+from asyncgraph.columns.sorted_ids import ABSENT, SortedIds
 from asyncgraph.model.errors import ProgramError, user_error
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
 
 
 def place(ids: Iterable[Id], partitioner: Partitioner, workers: int) -> Array:
-    """The worker of each id."""
+    """Returns the worker that owns each id."""
     owners = []
     for id in ids:
         try:
@@ -41,7 +38,7 @@ def place(ids: Iterable[Id], partitioner: Partitioner, workers: int) -> Array:
 
 
 class Buckets(NamedTuple):
-    """A search's first step: where each value of `(key - least key) >> shift` starts."""
+    """Narrows a search for a key: `starts[(key - smallest key) >> shift]` is where its bucket starts."""
 
     shift: Array
     starts: Array
@@ -49,12 +46,11 @@ class Buckets(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PartitionMap:
-    """Where the loaded vertices live. It never changes, so workers in one process share it."""
+    """The worker and slot of each loaded vertex, by index. It is immutable, so local workers share it."""
 
     ids: SortedIds
     owner: Array
     slot: Array
-    """By index: the vertex's position in its worker's partition."""
     workers: int
     partitioner: Partitioner
 
@@ -67,7 +63,7 @@ class PartitionMap:
 
 
 class IdMap:
-    """One worker's map between ids and indices: the loaded ones, then those that it has met since."""
+    """One worker's map between ids and indices. The loaded ids come first, then the worker's extra ids."""
 
     def __init__(self, partition_map: PartitionMap) -> None:
         self.partition_map = partition_map
@@ -80,11 +76,11 @@ class IdMap:
         return self.loaded + len(self.extra_ids)
 
     def copy(self) -> IdMap:
-        twin = IdMap(self.partition_map)
-        twin.extra_ids = self.extra_ids.copy()
-        twin._extra_index = self._extra_index.copy()
-        twin._extra_owner = self._extra_owner.copy()
-        return twin
+        clone = IdMap(self.partition_map)
+        clone.extra_ids = self.extra_ids.copy()
+        clone._extra_index = self._extra_index.copy()
+        clone._extra_owner = self._extra_owner.copy()
+        return clone
 
     def ids_at(self, indices: Array) -> list[Id]:
         if not (self.extra_ids and self.has_extras_among(indices)):
@@ -101,7 +97,7 @@ class IdMap:
         return self._extra_index.get(id, ABSENT) if index == ABSENT else index
 
     def intern(self, ids: Sequence[Id]) -> Array:
-        """The index of each id. An id that is new gets one, which does not make it a vertex."""
+        """Returns the index of each id. An unknown id gets a new index, but does not become a vertex."""
         indices = self.partition_map.ids.find_all(ids)
         if len(positions := np.flatnonzero(indices == ABSENT)):
             extras = [ids[position] for position in positions.tolist()]
@@ -116,13 +112,13 @@ class IdMap:
         return indices
 
     def ranks(self, indices: Array) -> Array:
-        """Numbers that sort as the ids of these indices do."""
+        """Returns integers that sort in the same order as the ids at these indices."""
         if not self.has_extras_among(indices):
             return indices
         is_extra = indices >= self.loaded
         extras = distinct(indices[is_extra])
         ids = self.ids_at(extras)
-        # The numbers of loaded ids leave room for all the others before each.
+        # Space the loaded ids so that all the extra ids fit before any one of them.
         extra_ranks = self.partition_map.ids.ranks(ids) * (len(ids) + 1)
         extra_ranks[sorted(range(len(ids)), key=ids.__getitem__)] += np.arange(len(ids))
         ranks: Array = indices * np.int64(len(ids) + 1) + len(ids)
@@ -136,7 +132,7 @@ class IdMap:
         return self.look_up(self.partition_map.owner, self._extra_owner, indices)
 
     def look_up(self, for_loaded: Array, for_extra: Array, indices: Array) -> Array:
-        """Reads a table that is kept in two parts."""
+        """Reads a table by index that is stored as two arrays: one for loaded ids and one for extra ids."""
         if not self.has_extras_among(indices):
             return for_loaded.take(indices)
         extras = np.flatnonzero(indices >= self.loaded)
@@ -145,7 +141,7 @@ class IdMap:
         return found
 
     def export(self, indices: Array) -> tuple[Array, list[Id]]:
-        """Indices that another worker can `accept`: the private ones now count through a list of ids."""
+        """Prepares indices for another worker's `accept`: extra ones refer to the returned list of ids."""
         if not self.has_extras_among(indices):
             return indices, []
         extras, shared = np.flatnonzero(indices >= self.loaded), indices.copy()

@@ -14,7 +14,7 @@ from asyncgraph.model.vertex import Id
 
 
 class Partition:
-    """Vertices in slots. A slot that is not `alive` holds an id that was removed, or only mentioned."""
+    """A worker's vertices, by slot. A slot that is not `alive` has an id that was removed or never added."""
 
     def __init__(
         self, worker: int, id_map: IdMap, members: Array, alive: Array, out: Adjacency, values: Column
@@ -23,24 +23,24 @@ class Partition:
         self.id_map = id_map
         self.size = len(members)
         self.members = members
-        """The index of the vertex in each slot. Like `alive`, it may have room to spare."""
+        """The index of the vertex in each slot. Like `alive`, the array may be longer than `size`."""
         self.alive = alive
         self.num_vertices = int(np.count_nonzero(alive))
         self.out = out
         self.into: Adjacency | None = None
         self.values = values
-        self._extra_slots = NO_INDICES  # One more than the slot, so that new room reads as "none".
+        self._extra_slots = NO_INDICES  # Holds slot + 1, so that zero padding means "no slot".
 
     def fork(self) -> Partition:
-        """A twin for a job to edit."""
-        twin = copy.copy(self)
-        twin.id_map = self.id_map.copy()
-        twin.members = self.members[: self.size]  # With no room to spare, growing it makes a copy.
-        twin.alive = self.alive[: self.size].copy()
-        twin.out = self.out.fork()
-        twin.into = self.into and self.into.fork()
-        twin._extra_slots = self._extra_slots.copy()
-        return twin
+        """Returns a copy that a job can edit."""
+        clone = copy.copy(self)
+        clone.id_map = self.id_map.copy()
+        clone.members = self.members[: self.size]  # Without spare capacity, `append` has to copy it.
+        clone.alive = self.alive[: self.size].copy()
+        clone.out = self.out.fork()
+        clone.into = self.into and self.into.fork()
+        clone._extra_slots = self._extra_slots.copy()
+        return clone
 
     def living(self) -> Array:
         return np.flatnonzero(self.alive[: self.size])
@@ -52,14 +52,16 @@ class Partition:
         return self.id_map.id_at(self.members[slot])
 
     def slots_of(self, indices: Array) -> Array:
-        """The slots of ids that this worker owns. An id that has none gets one, not alive."""
+        """Returns the slots of indices that this worker owns. An index without one gets a non-alive slot."""
         id_map = self.id_map
         if not id_map.has_extras_among(indices):
             return id_map.partition_map.slot.take(indices).astype(np.int64)
         self._extra_slots = with_room(self._extra_slots, len(id_map.extra_ids))
         positions = np.flatnonzero(indices >= id_map.loaded)
         extras = indices[positions]
-        self._admit(distinct(extras[self._extra_slots[extras - id_map.loaded] == 0]))
+        if len(new := distinct(extras[self._extra_slots[extras - id_map.loaded] == 0])):
+            # Sort by id, because extra indices are in order of first use, which depends on timing.
+            self.append(new[np.argsort(id_map.ranks(new))])
         slots = id_map.look_up(id_map.partition_map.slot, self._extra_slots, indices).astype(np.int64)
         slots[positions] -= 1
         return slots
@@ -68,13 +70,8 @@ class Partition:
         self.num_vertices += alive - bool(self.alive[slot])
         self.alive[slot] = alive
 
-    def _admit(self, indices: Array) -> None:
-        if len(indices):
-            # By id: private indices follow the order of first mention, which timing can change.
-            self.append(indices[np.argsort(self.id_map.ranks(indices))])
-
     def append(self, indices: Array) -> None:
-        """Gives the next slots to ids that were not loaded."""
+        """Assigns the next free slots to the indices of extra ids."""
         if not len(indices):
             return
         self._extra_slots = with_room(self._extra_slots, len(self.id_map.extra_ids))

@@ -1,4 +1,4 @@
-"""The counts that say how a job starts on a graph. They add up, so no one needs to see all partitions."""
+"""The counts that decide how a job starts on a graph. They are sums, so no process needs all partitions."""
 
 from __future__ import annotations
 

@@ -1,28 +1,27 @@
-"""Short accounts of graphs and results, for people to read. Data in them is never markup."""
+"""Short summaries of graphs and results, for notebooks and terminals. All data in them is escaped."""
 
 import reprlib
 from collections.abc import Mapping, Sequence
 from html import escape
 from numbers import Number
 
-ROWS = 5
-"""How many rows a notebook shows."""
+ROWS = 5  # The number of rows that a notebook shows.
 
 _LONGEST_CELL = 60
-_LONGEST_FACT = 200
+_LONGEST_PROPERTY = 200
 
 
 def html(
     title: str,
-    facts: Mapping[str, object],
+    properties: Mapping[str, object],
     columns: Sequence[str],
     rows: Sequence[Sequence[object]],
     total: int,
 ) -> str:
-    """A list of facts beside the first `rows` of a table that has `total`."""
+    """Renders a list of properties beside the first `rows` of a table that has `total` rows."""
     listed = "".join(
-        f'<tr><th style="text-align:left">{escape(name)}</th>{_fact(fact)}</tr>'
-        for name, fact in facts.items()
+        f'<tr><th style="text-align:left">{escape(name)}</th>{_property(value)}</tr>'
+        for name, value in properties.items()
     )
     tables = [f"<table>{listed}</table>"]
     if rows:
@@ -40,7 +39,7 @@ def html(
 
 
 def shortened(value: object, longest: int = _LONGEST_CELL) -> str:
-    """A value as one short line."""
+    """Formats a value as one line of at most `longest` characters."""
     if isinstance(value, float):
         text = f"{value:.10g}"
     elif isinstance(value, str):
@@ -52,7 +51,7 @@ def shortened(value: object, longest: int = _LONGEST_CELL) -> str:
 
 
 def printable(text: str) -> str:
-    """Spells out the characters that would not show, or would move a terminal's cursor."""
+    """Escapes the characters that are invisible or would move a terminal's cursor."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -60,20 +59,20 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or f'{noun}s'}"
 
 
-def _fact(fact: object) -> str:
-    text = f"{fact:,}" if type(fact) is int else shortened(fact, _LONGEST_FACT)
+def _property(value: object) -> str:
+    text = f"{value:,}" if type(value) is int else shortened(value, _LONGEST_PROPERTY)
     return f'<td style="text-align:left">{escape(text)}</td>'
 
 
 def _heading(name: str, first_value: object) -> str:
-    return f'<th style="text-align:{_side(first_value)}">{escape(name)}</th>'
+    return f'<th style="text-align:{_alignment(first_value)}">{escape(name)}</th>'
 
 
 def _cell(value: object) -> str:
-    return f'<td style="text-align:{_side(value)}">{escape(shortened(value))}</td>'
+    return f'<td style="text-align:{_alignment(value)}">{escape(shortened(value))}</td>'
 
 
-def _side(value: object) -> str:
+def _alignment(value: object) -> str:
     return "right" if isinstance(value, Number) else "left"
 
 

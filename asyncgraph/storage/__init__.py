@@ -1,4 +1,4 @@
-"""What checkpoints and durable live graphs have in common on disk. All of it blocks.
+"""The files and folders that checkpoints and durable live graphs are built on. All functions block.
 
-Later releases must open what this one writes: docs/storage.md describes the formats.
+Start with `records.py`. Later releases must open what this one writes: docs/storage.md describes the formats.
 """

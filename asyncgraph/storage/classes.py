@@ -1,4 +1,4 @@
-"""Names the classes of stored values, and finds them again without imports: a file cannot make code run."""
+"""Names the classes of stored values, and finds them again. It never imports, so a file cannot run code."""
 
 import functools
 import sys
@@ -13,7 +13,7 @@ from asyncgraph.storage.evolution import join_for
 
 @functools.cache
 def stored_name(kind: type) -> str:
-    """With a record's fields, since their values are stored by position."""
+    """Returns the class's name followed by its field names, since field values are stored by position."""
     return " ".join([names.without_module(codec.name_of(kind)), *codec.fields_of(kind)])
 
 
@@ -23,7 +23,7 @@ def _fields_in(stored: str) -> tuple[str, ...]:
 
 class ClassFinder:
     def __init__(self, preferred: Iterable[type] = ()) -> None:
-        """The `preferred` classes stand for any of their name, whichever module that was in."""
+        """A `preferred` class matches any stored class of the same name, whatever module that was in."""
         self._preferred = list(preferred)
         self._found: dict[str, type] = {}
         self._joins: dict[str, codec.Join] = {}

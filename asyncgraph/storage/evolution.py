@@ -1,6 +1,6 @@
-"""Stores records and enum members so that they mean the same after their class has changed.
+"""Stores records and enum members so that they keep their meaning when their class changes.
 
-Fields and members are matched by name. What could be read in two ways is refused, and the files stay.
+Fields and members are matched by name. An ambiguous change raises an error and leaves the files untouched.
 """
 
 import dataclasses
@@ -20,7 +20,7 @@ Member = TypeVar("Member", bound=enum.Enum)
 
 @functools.cache
 def stored_converter(kind: Any) -> codec.Converter:
-    """A member of an enum is stored with its name too, since `auto()` numbers members by their position."""
+    """Like `codec.converter_of`, but stores enum members by name, since `auto()` numbers them by position."""
     if issubclass(kind, enum.Flag):
         return codec.Converter(_split_flag, functools.partial(_join_flag, kind))
     if issubclass(kind, enum.Enum):
@@ -29,9 +29,9 @@ def stored_converter(kind: Any) -> codec.Converter:
 
 
 def join_for(kind: type, stored: tuple[str, ...]) -> codec.Join:
-    """Makes a value of the class as it is now from the parts of one that had the `stored` fields."""
+    """Returns a function that builds a value of the current class from the `stored` fields of an old one."""
     join, fields = stored_converter(kind).join, codec.fields_of(kind)
-    if fields == stored or issubclass(kind, enum.Enum):  # Its fields would be those of a record mixed in.
+    if fields == stored or issubclass(kind, enum.Enum):  # An enum's fields are only those of a mixin.
         return join
     change = (
         f"values of {kind.__qualname__} were stored with the fields ({', '.join(stored)}), "
@@ -52,7 +52,7 @@ def join_for(kind: type, stored: tuple[str, ...]) -> codec.Join:
 
 
 def _defaults_of(kind: Any) -> dict[str, Callable[[], Any]]:
-    """A function for each field that has a default, since values must not share a list."""
+    """Returns a factory for each field that has a default. Factories keep values from sharing a list."""
     if issubclass(kind, tuple):
         return {name: _constant(default) for name, default in kind._field_defaults.items()}
     if hasattr(kind, "__attrs_attrs__"):
@@ -78,8 +78,8 @@ def _defaults_of(kind: Any) -> dict[str, Callable[[], Any]]:
 
 
 def _has_plain_default(field: Any) -> bool:
-    """For attrs, which we do not import. The others come about only in the class's `__init__`."""
-    is_absent = repr(field.default) == "NOTHING"
+    """Whether an attrs field has a default that can be computed without calling the class's `__init__`."""
+    is_absent = repr(field.default) == "NOTHING"  # Avoids importing attrs.
     return not (is_absent or field.converter or getattr(field.default, "takes_self", False))
 
 
@@ -88,10 +88,10 @@ def _constant(value: Any) -> Callable[[], Any]:
 
 
 def _split_member(member: enum.Enum) -> tuple[Any, ...]:
-    """One that `_missing_` has made up has no name to go by."""
+    """Returns a member's value and name, or only the value if `_missing_` created the member."""
     if type(member).__members__.get(member._name_) is not member:
         return (member._value_,)
-    # Its number is never read, and would pass for unnamed bits if the class became a flag.
+    # An int value is stored as 0: it is never read, and a later Flag class would take it for unnamed bits.
     return 0 if isinstance(member._value_, int) else member._value_, member._name_
 
 
@@ -103,18 +103,18 @@ def _join_member(kind: type[enum.Enum], parts: list[Any]) -> enum.Enum:
         raise CheckpointError(
             f"the flags {' | '.join(names)} were stored as one {kind.__qualname__}. Make it a Flag again"
         )
-    # If the name is gone, a value that is no number shows what the member has been renamed to.
+    # If the name is gone, a value other than an int identifies the renamed member.
     if names[0] not in kind.__members__ and not isinstance(value, int):
-        for member in kind:  # `kind(value)` would take any stand-in that `_missing_` offers.
+        for member in kind:  # `kind(value)` would accept any fallback that `_missing_` returns.
             if member._value_ == value:
                 return member
     return _member(kind, names[0])
 
 
 def _split_flag(flag: enum.Flag) -> list[Any]:
-    """The bits that have no name, and the names of the others."""
+    """Returns the bits that have no name, followed by the names of the other bits."""
     kind, unnamed, names = type(flag), flag._value_, []
-    # A mask such as `ALL = 255` stands only for bits that no single member has, as it may grow.
+    # A mask such as `ALL = 255` may grow, so it is used only for bits that no single member has.
     for member in (*kind, *kind.__members__.values()):
         if member._value_ & unnamed and member in flag:
             unnamed &= ~member._value_
@@ -124,7 +124,7 @@ def _split_flag(flag: enum.Flag) -> list[Any]:
 
 def _join_flag(kind: type[enum.Flag], parts: list[Any]) -> enum.Flag:
     unnamed, *names = parts
-    # All at once, since a part of a valid flag need not be valid.
+    # Combine the raw values first, since a subset of a valid flag need not be valid.
     return kind(functools.reduce(operator.or_, [_member(kind, name)._value_ for name in names], unnamed))
 
 

@@ -1,6 +1,4 @@
-"""Arrays, columns and Python values as records. Large ones go in chunks, so nothing holds the GIL long."""
-
-from __future__ import annotations
+"""Writes and reads arrays, columns and Python values as records, in chunks so the GIL is never held long."""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -23,8 +21,7 @@ from asyncgraph.storage.evolution import stored_converter
 from asyncgraph.storage.records import head_of, read_record, read_title, title
 from asyncgraph.storage.syncing import sync
 
-_SYNC_BYTES = 1 << 23
-"""One sync of a whole large file would hold up a cancellation."""
+_SYNC_BYTES = 1 << 23  # Sync this often, because one sync of a whole large file would delay cancellation.
 _SIMPLE: dict[str, Layout] = {"float": FLOAT, "int": INT, "bool": BOOL, "none": NOTHING, "object": ENCODED}
 
 
@@ -32,11 +29,10 @@ class RecordWriter:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._synced = 0
-        self.checksum = 0
-        """The CRC-32 of all that has been written."""
+        self.checksum = 0  # The CRC-32 of everything written so far.
 
     def put(self, plain: Any) -> None:
-        """Anything that MessagePack has a type for."""
+        """Writes one record. `plain` is any value that MessagePack has a type for."""
         check_cancelled()
         payload = msgspec.msgpack.encode(plain)
         for data in head_of(payload), payload:
@@ -63,7 +59,7 @@ class RecordWriter:
 
     def column(self, column: Column) -> None:
         distinct = column[:1] if column.is_repeated() else column
-        # Text is in codes that only this process knows.
+        # The codes of strings are only valid in this process, so store the strings themselves.
         layout = ENCODED if column.layout.holds_text else column.layout
         self.put([len(column), len(distinct), _description(layout)])
         if layout == ENCODED:
@@ -78,7 +74,7 @@ class RecordWriter:
 
 
 class RecordReader:
-    """Each method reads what that of a `RecordWriter` wrote. Raises `Damage`."""
+    """Reads what the matching methods of `RecordWriter` wrote. Raises `Damage` if the file is corrupt."""
 
     def __init__(self, file: BinaryIO, classes: ClassFinder, version: int) -> None:
         self.version = version
@@ -104,16 +100,16 @@ class RecordReader:
         size, stored, description = self.get()
         layout = self._layout(description)
         is_outdated = _is_outdated(layout)
-        chunks, filled = [Column.exactly([], NOTHING if is_outdated else layout)], 0
+        parts, filled = [Column.exactly([], NOTHING if is_outdated else layout)], 0
         if layout == ENCODED:
-            chunks += (Column.exactly(items, ENCODED) for items in self._lists(stored))
+            parts += (Column.exactly(items, ENCODED) for items in self._lists(stored))
         while layout != ENCODED and filled < stored:
             count, *buffers = self.get()
             rows, words = (np.frombuffer(data, "<i8").astype(np.int64) for data in buffers)
             chunk = Column(layout, rows.reshape(count, layout.width), Heap(words))
-            chunks += _remade(chunk) if is_outdated else [chunk]
+            parts += _migrated(chunk) if is_outdated else [chunk]
             filled += count
-        column = Column.concat(chunks)
+        column = Column.concat(parts)
         return column if stored == size else column.stretched(size)
 
     def _lists(self, total: int) -> Iterator[list[Any]]:
@@ -136,7 +132,7 @@ class RecordReader:
 
 
 class _FormerTuple:
-    """Stands for a NamedTuple as it was stored, and makes values of the class as it is now."""
+    """Replaces a changed NamedTuple in a layout, and builds values of the current class from old fields."""
 
     def __init__(self, join: codec.Join) -> None:
         self._make = lambda parts: join(list(parts))
@@ -151,7 +147,7 @@ def _is_outdated(layout: Layout) -> bool:
     return False
 
 
-def _remade(column: Column) -> Iterator[Column]:
+def _migrated(column: Column) -> Iterator[Column]:
     for first in range(0, len(column), chunks.RECORDS):
         check_cancelled()
         with _explaining_changed_class():
@@ -161,7 +157,7 @@ def _remade(column: Column) -> Iterator[Column]:
 
 @contextmanager
 def writing(path: Path, kind: str) -> Iterator[RecordWriter]:
-    """When the block has ended, the content is on the disk."""
+    """Writes a file of records. The content is synced to disk when the block ends."""
     with path.open("wb") as file:
         writer = RecordWriter(file)
         writer.put(title(kind))

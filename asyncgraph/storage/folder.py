@@ -1,7 +1,7 @@
-"""A folder with one user at a time, whose entries appear whole or not at all.
+"""A folder with one owner at a time, whose entries appear atomically.
 
-The lock is on a file, so it keeps nobody out once that file is deleted or the folder is replaced. Hence the
-user checks that it is still the owner before and after each change.
+The lock is on a file, so it excludes nobody once that file is deleted or the folder is replaced. The owner
+therefore checks that it still owns the folder before and after each change.
 """
 
 import errno
@@ -27,27 +27,27 @@ class Interference(Exception):
 
 
 class Folder:
-    """It touches only entries with names of its own, so other files in there are safe."""
+    """A locked folder of numbered entries. Files with other names are never touched."""
 
     _lock_status: os.stat_result
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock: BaseFileLock | None = None
-        # So that a user who has lost the folder cannot write into the draft of the next.
+        # The name is unique, so a former owner cannot write into the next owner's draft.
         self._draft_name = f"{_DRAFT}-{uuid.uuid4().hex}"
 
     @property
     def draft(self) -> Path:
-        """Where the next entry, a file or a folder, is written."""
+        """The temporary path at which the next entry, a file or a folder, is written."""
         return self.path / self._draft_name
 
     def open(self) -> None:
-        """The system releases the lock when its process ends, however that comes about."""
+        """Creates and locks the folder. The system releases the lock however the process ends."""
         with explaining_failure(f"use the folder {self.path}"):
             if self.path.is_file():
                 raise NotADirectoryError("it is a file")
-            self.path = self.path.absolute()  # The host may change its working directory.
+            self.path = self.path.absolute()  # The application may change its working directory.
             self._lock = FileLock(self.path / ".asyncgraph-lock", timeout=0, thread_local=False)
             missing = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
             self.path.mkdir(parents=True, exist_ok=True)
@@ -65,7 +65,7 @@ class Folder:
                 _delete(draft)
 
     def require_owned(self) -> None:
-        """Raises `Interference`. The lock holds its file open, so no other file can get the same inode."""
+        """Raises `Interference` if the lock is lost. The lock file is open, so its inode is not reused."""
         if not (self._lock and self._lock.is_locked):
             raise Interference("this process does not hold the folder's lock, which a fork does not pass on")
         with suppress(FileNotFoundError, NotADirectoryError):
@@ -82,12 +82,12 @@ class Folder:
         return self.path / f"{prefix}-{number:010}"
 
     def numbers(self, prefix: str) -> list[int]:
-        """Of the entries, ascending."""
+        """Returns the numbers of the entries with this prefix, ascending."""
         matches = (re.fullmatch(f"{prefix}-([0-9]{{10,}})", name) for name in os.listdir(self.path))
         return sorted(int(match[1]) for match in matches if match)
 
     def publish(self, entry: Path) -> None:
-        """Turns the draft, whose files are on the disk, into this entry."""
+        """Atomically renames the draft to `entry`. The draft's files must already be synced."""
         if self.draft.is_dir():
             sync_folder(self.draft)
         self.require_owned()
@@ -96,7 +96,7 @@ class Folder:
         self.require_owned()
 
     def remove(self, entry: Path) -> None:
-        """There must be no draft: a folder cannot be deleted in one step, but it can become that."""
+        """Removes an entry atomically, by renaming it to the draft first. There must be no draft."""
         self.require_owned()
         entry.replace(self.draft)
         self.drop_draft()
@@ -121,7 +121,7 @@ def explaining_failure(action: str, outcome: str = "") -> Iterator[None]:
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         remedy = "Free some space, and try again" if is_full else ""
-        is_gone = error.errno == errno.ENOENT  # Then what else was in the folder may be gone too.
+        is_gone = error.errno == errno.ENOENT  # Other files may be gone too, so `outcome` may be false.
         sentences = f"cannot {action}: {error.strerror or error}", "" if is_gone else outcome, remedy
         raise CheckpointError(". ".join(filter(None, sentences))) from error
 

@@ -1,6 +1,6 @@
-"""The names under which stored files know asyncgraph's own classes and functions.
+"""The names under which asyncgraph's own classes and functions appear in stored files.
 
-A stored name says nothing of a module, so moving a class breaks no file. Renaming one takes a line below.
+A stored name has no module, so moving a class breaks no file. Renaming one needs an entry in a table below.
 """
 
 import sys
@@ -19,10 +19,10 @@ _RENAMED_CLASSES = {
     "asyncgraph.algorithms.triangles:Note": "TriangleNote",
     "asyncgraph.algorithms.triangles:State": "TriangleState",
 }
-"""For stored values: from a stored name to the name that the class has now."""
+"""For stored values: maps a stored name to the current name of the class."""
 
 _NAMES_IN_DIGESTS = {"RankChange": "Change"}
-"""For the parts of a job: from the name now to the first one, because a stored digest cannot be migrated."""
+"""For the parts of a job: maps the current name to the first one, as a stored digest cannot be migrated."""
 
 
 def without_module(name: str) -> str:
@@ -35,7 +35,7 @@ def is_ours(stored: str) -> bool:
 
 
 def find_our_class(stored: str) -> type | None:
-    """Searches the modules that are imported. No two classes of the package have the same name."""
+    """Finds a class in the package's imported modules. No two classes of the package have the same name."""
     name = _RENAMED_CLASSES.get(stored, stored.partition(":")[2])
     modules = [module for key, module in sys.modules.copy().items() if key.startswith("asyncgraph.")]
     candidates = ((module.__name__, vars(module).get(name)) for module in modules)
@@ -45,6 +45,6 @@ def find_our_class(stored: str) -> type | None:
 
 
 def name_in_digest(code: Any) -> str:
-    """Returns the name that stands for a class or a function in the identity of a checkpoint."""
+    """Returns the name that represents a class or a function in the identity of a checkpoint."""
     name: str = code.__name__
     return _NAMES_IN_DIGESTS.get(name, name) if is_ours(str(code.__module__)) else name

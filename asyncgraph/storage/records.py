@@ -1,4 +1,4 @@
-"""A file is a sequence of records, each with its length and checksums. The first names the format."""
+"""The file format: a sequence of records, each with a length and checksums. The first names the format."""
 
 import struct
 import zlib
@@ -13,12 +13,12 @@ VERSION = 3
 MARKER = b"\x89agr"
 
 _FIELDS = struct.Struct("<4sQI")
-"""The marker, and the length and CRC-32 of the payload. Their own CRC-32 follows."""
+"""A record's header: the marker, and the payload's length and CRC-32. A CRC-32 of these fields follows."""
 HEAD_SIZE = _FIELDS.size + 4
 
 
 class Damage(Exception):
-    """The file is not as it was written."""
+    """The file is corrupt or truncated."""
 
 
 def head_of(payload: bytes) -> bytes:
@@ -27,7 +27,7 @@ def head_of(payload: bytes) -> bytes:
 
 
 def length_in(head: bytes) -> int | None:
-    """That of the payload. None if the head is cut short or damaged."""
+    """Returns the length of the payload, or None if the header is truncated or corrupt."""
     fields, checksum = head[: _FIELDS.size], head[_FIELDS.size :]
     if checksum != zlib.crc32(fields).to_bytes(4, "little") or not fields.startswith(MARKER):
         return None

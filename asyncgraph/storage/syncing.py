@@ -1,4 +1,4 @@
-"""Makes what has been written survive a loss of power."""
+"""Flushes files and folders to disk, so that they survive a power loss."""
 
 import errno
 import os
@@ -12,7 +12,7 @@ _UNSUPPORTED = errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, errno.ENOTTY
 
 
 def sync(descriptor: int) -> None:
-    """On macOS `fsync` leaves the data in the drive's cache. Some network file systems offer no more."""
+    """Flushes a file. On macOS `fsync` stops at the drive's cache, so use `F_FULLFSYNC` where supported."""
     if sys.platform != "win32" and (full_sync := getattr(fcntl, "F_FULLFSYNC", None)):
         try:
             fcntl.fcntl(descriptor, full_sync)
@@ -24,7 +24,7 @@ def sync(descriptor: int) -> None:
 
 
 def sync_folder(path: Path) -> None:
-    """A new name is durable only once its folder is. Windows has no such call, and needs none."""
+    """Flushes a folder, which makes new names in it durable. Windows has no such call, and needs none."""
     if os.name == "posix":
         descriptor = os.open(path, os.O_RDONLY)
         try:

@@ -26,7 +26,7 @@ VALUES = {"none": lambda n: (), "numbers": lambda n: (n,), "lists": lambda n: ([
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
     monkeypatch.setattr(threads, "_WORTH_THREADS", 100)
-    monkeypatch.setattr(indexing, "_IDS_A_BUCKET", 50)
+    monkeypatch.setattr(indexing, "_IDS_PER_BUCKET", 50)
     monkeypatch.setattr(chunks, "NUMBERS", 41)
     monkeypatch.setattr(chunks, "TEXTS", 13)
     monkeypatch.setattr(chunks, "OBJECTS", 29)
@@ -110,7 +110,7 @@ async def test_an_edited_graph_is_exported_and_repartitioned():
     assert await arcs_of(result.graph) == await arcs_of(repartitioned) == expected
 
 
-def test_runs_are_by_block_then_length_then_target(monkeypatch):
+def test_segment_rows_are_sorted_by_block_then_length_then_target(monkeypatch):
     monkeypatch.setattr(csc, "BLOCK", 16)
     senders, targets, _ = np.array(star_and_noise()).T
     degrees = np.bincount(senders)
@@ -121,12 +121,12 @@ def test_runs_are_by_block_then_length_then_target(monkeypatch):
     sources = defaultdict(list)
     for source, target in sorted(zip(ranked.rank_of[senders].tolist(), targets.tolist(), strict=True)):
         sources[source - source % 16, target].append(source % 16)
-    expected = sorted(sources.items(), key=lambda run: (run[0][0], min(len(run[1]), 32), run[0][1]))
+    expected = sorted(sources.items(), key=lambda row: (row[0][0], min(len(row[1]), 32), row[0][1]))
     edges = [(senders[span], targets[span]) for span in chunks.spans(len(senders))]
     assert expected == [
-        ((runs.first_rank, target), (runs.sources[start:stop] % 16).tolist())
-        for runs in csc.build_segments(ranked, edges)
-        for target, start, stop in zip(runs.targets, runs.offsets, runs.offsets[1:], strict=False)
+        ((segment.first_rank, target), (segment.sources[start:stop] % 16).tolist())
+        for segment in csc.build_segments(ranked, edges)
+        for target, start, stop in zip(segment.targets, segment.offsets, segment.offsets[1:], strict=False)
     ]
 
 

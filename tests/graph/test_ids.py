@@ -30,7 +30,7 @@ def test_an_index_is_the_rank_of_an_id(ids, absent):
     assert list(map(sorted_ids(ids).find, wanted)) == sorted_ids(ids).find_all(wanted).tolist() == expected
 
 
-def test_workers_that_number_new_ids_differently_understand_each_other():
+def test_workers_that_number_new_ids_differently_can_exchange_them():
     partition_map = partition_map_of(texts("m"), ag.Partitioner(), 2)
     sender, receiver = IdMap(partition_map), IdMap(partition_map)
     receiver.intern(["z", "q"])

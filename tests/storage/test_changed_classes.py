@@ -39,8 +39,8 @@ def define(monkeypatch):
     return define
 
 
-class Hand(ag.Vertex):
-    """Holds the library's `FIRST` as a value, and hands it on as a message."""
+class Forward(ag.Vertex):
+    """Holds the library's `FIRST` as a value, and sends it as a message."""
 
     def compute(self, ctx, messages):
         if ctx.superstep == 0:
@@ -71,7 +71,10 @@ def carried_over(request, define, tmp_path):
 
     async def in_checkpoint(before, after):
         for supersteps, source in (1, before), (2, after):
-            module, job = define(source), ag.Job(Hand, worker_computer=Library(), max_supersteps=supersteps)
+            module, job = (
+                define(source),
+                ag.Job(Forward, worker_computer=Library(), max_supersteps=supersteps),
+            )
             result = await job.run(await ag.load([(1, 1)], workers=1), checkpoint=ag.Checkpoint(tmp_path))
         return module, result.values[1]
 

@@ -1,4 +1,4 @@
-"""Stored files know the package's classes by names that outlast any move, and any renaming is declared."""
+"""The package's classes are stored under names that survive a move, and every rename is declared."""
 
 import dataclasses
 import importlib

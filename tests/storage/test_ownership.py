@@ -1,4 +1,4 @@
-"""A writer acknowledges nothing once something else has changed its folder, and spoils nobody's files."""
+"""A writer acknowledges nothing once something else has changed its folder, and damages no other files."""
 
 import asyncio
 import os

@@ -1,4 +1,4 @@
-"""Every release opens what earlier ones have stored. Never make these samples anew: add a migration."""
+"""Every release opens what earlier ones have stored. Never regenerate these samples: add a migration."""
 
 import enum
 import shutil
@@ -24,7 +24,7 @@ def samples(request, tmp_path):
 
 @pytest.mark.parametrize(("name", "job"), list(jobs()))
 async def test_a_stored_checkpoint_resumes(samples, name, job):
-    """A built-in algorithm is known by its name alone, so this is what notices a change of its state."""
+    """A checkpoint identifies a built-in algorithm by name alone, so only this test sees its state change."""
     graph = await graph_for(name)
     async with job.start(graph, checkpoint=ag.Checkpoint(samples / name)) as run:
         resumed = [step.superstep async for step in run]

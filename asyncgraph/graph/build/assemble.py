@@ -1,4 +1,4 @@
-"""From whole-graph arrays to partitions, and back."""
+"""Builds partitions from whole-graph arrays, and merges partitions back into such arrays."""
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -23,7 +23,7 @@ from asyncgraph.model.parts import Partitioner
 
 
 class Indexed(NamedTuple):
-    """A graph by index. It refers to no column of ids, so their memory is free for building."""
+    """A whole graph in terms of indices. It holds no input id columns, so those can be freed early."""
 
     ids: SortedIds
     arcs: Arcs
@@ -41,7 +41,7 @@ def partition_map_of(ids: SortedIds, partitioner: Partitioner, workers: int) -> 
 
 
 def _owners(ids: SortedIds, partitioner: Partitioner, workers: int) -> Array:
-    """What `Partitioner.partition` gives, but for the default one without a Python call for each id."""
+    """Returns the worker of each id. The default partitioner is computed without a Python call per id."""
     if type(partitioner) is not Partitioner:
         return place(chunked.listed(ids.to_arrow()), partitioner, workers)
     if isinstance(ids, IntIds):
@@ -55,7 +55,7 @@ def _owners(ids: SortedIds, partitioner: Partitioner, workers: int) -> Array:
 def assemble(
     partition_map: PartitionMap, arcs: Arcs, alive: Array, values: Column, *, both_ways: bool = False
 ) -> list[Partition]:
-    """`alive` and `values` are by index."""
+    """Builds every worker's partition. `alive` and `values` have an entry for each index."""
     partitions = []
     for worker, out in enumerate(rows_by_worker(partition_map, arcs, both_ways=both_ways)):
         check_cancelled()
@@ -66,7 +66,7 @@ def assemble(
 
 
 class Merged:
-    """Partitions of a graph seen as one again, with indices that are ranks among all their ids."""
+    """A whole-graph view of partitions. Its indices are ranks among all their ids, loaded and extra."""
 
     def __init__(self, partitions: Sequence[Partition]) -> None:
         self._partitions = partitions
@@ -81,7 +81,7 @@ class Merged:
                 self._ranks[partition.worker] = np.concatenate([ranks[0], extra])
 
     def vertices(self) -> tuple[Array, Column]:
-        """The index and value of each living vertex, in the order of their ids."""
+        """Returns the indices and values of the live vertices, in the order of their ids."""
         if every_value := self._every_value():
             return np.arange(len(self.ids)), every_value
         indices, columns = [], []
@@ -96,7 +96,7 @@ class Merged:
         return living, _joined(columns, Column.concat)[chunked.taken(row_of_index, living)]
 
     def arcs(self) -> Arcs:
-        """Every arc, in the order of the sources' ids. Rows are moved into place, not sorted."""
+        """Returns every arc, ordered by source id. Whole rows are moved into place, which needs no sort."""
         parts = [(p, *part) for p in self._partitions for part in self._rows(p)]
         degrees = np.zeros(len(self.ids), np.int64)
         for _, indices, rows in parts:
@@ -116,16 +116,8 @@ class Merged:
             unmoved = unmoved[len(rows.neighbors) :]
         return Arcs(sources, targets, values)
 
-    def reassembled(self, workers: int) -> list[Partition]:
-        """The same graph with no overlay."""
-        graph = self.indexed()
-        partition_map = partition_map_of(
-            graph.ids, self._partitions[0].id_map.partition_map.partitioner, workers
-        )
-        return assemble(partition_map, graph.arcs, graph.alive, graph.values)
-
     def indexed(self) -> Indexed:
-        """Without the ids that nothing refers to any more."""
+        """Returns the whole graph, without the ids that are neither vertices nor targets of arcs."""
         (living, values), arcs = self.vertices(), self.arcs()
         is_alive, row_of_index = np.zeros(len(self.ids), np.bool_), np.zeros(len(self.ids), np.int64)
         for span in chunks.spans(len(living)):
@@ -146,7 +138,7 @@ class Merged:
         return indices.astype(np.int32, copy=False) if ranks is None else ranks[indices]
 
     def _every_value(self) -> Column | None:
-        """As a rule the vertices are just those that were loaded, and each value is one word."""
+        """The fast path of `vertices`, for when they are exactly the loaded ids and a value is one word."""
         first, count = self._partitions[0].values, sum(own.num_vertices for own in self._partitions)
         is_alike = all(own.values.is_like(first.layout, first.heap.codebook) for own in self._partitions)
         if self._ranks or count != len(self.ids) or first.layout.width != 1 or not is_alike:
@@ -158,7 +150,7 @@ class Merged:
         return Column(first.layout, words[:, None], first.heap)
 
     def _rows(self, partition: Partition) -> Iterator[tuple[Array, Csr]]:
-        """The indices of some vertices and their rows, until all have been given."""
+        """Yields all rows of a partition in chunks, each with the indices of its vertices."""
         out, indices = partition.out, self.ranked(partition, partition.members[: partition.size])
         if not out.is_edited or not partition.size:
             yield indices, out.base._replace(values=widened(out.base.values))
@@ -171,7 +163,7 @@ class Merged:
 
 
 def _joined(columns: list[Column], concat: Callable[[Sequence[Column]], Column]) -> Column:
-    """`concat(columns)`, in chunks if it comes to copying rows."""
+    """Returns `concat(columns)`, working in chunks if rows have to be copied."""
     first, filled = columns[0], [column for column in columns if len(column)]
     are_alike = all(
         column.is_like(first.layout, first.heap.codebook)

@@ -1,4 +1,4 @@
-"""Builds a graph from columns of ids and values, with no Python loop over edges."""
+"""Builds a graph from columns of ids and values, with no Python loop over edges. All functions block."""
 
 import contextlib
 from collections.abc import Callable
@@ -41,13 +41,13 @@ class VertexColumns(NamedTuple):
     ids: pa.ChunkedArray
     values: Array | list[Any] | None
     others: "pa.ChunkedArray | None" = None
-    """More ids, which have no values and may repeat."""
+    """Additional vertex ids, which have no values and may repeat."""
 
 
 def index_graph(
     edges: EdgeColumns, vertices: VertexColumns, *, directed: bool = True, create_targets: bool = True
 ) -> Indexed:
-    """Blocks. Ids are all int64 or all of one type of string, with no nulls."""
+    """Replaces ids with indices. The ids must be all int64 or all of one string type, with no nulls."""
     others = [] if vertices.others is None else [vertices.others]
     ids, (sources, targets, listed, *_) = index_ids([edges.sources, edges.targets, vertices.ids, *others])
     alive = np.full(len(ids), create_targets)
@@ -62,7 +62,6 @@ def index_graph(
 def build_graph(
     graph: Indexed, duplicates: str, workers: int, partitioner: Partitioner, writer: TableWriter
 ) -> LocalGraph:
-    """Blocks."""
     arcs, both_ways = graph.arcs, not graph.directed
     if duplicates != "keep":
         arcs = without_duplicates(arcs, duplicates, both_ways=both_ways)
@@ -92,10 +91,8 @@ def _edge_values(values: Array | list[Any] | None, count: int) -> Column:
         return Column.repeated(1.0, count)
     column = _as_column(values, "an edge value")
     if column.layout is ENCODED:
-        try:
-            return column.converted(FLOAT)  # Integers among floats are floats.
-        except LayoutError:
-            pass
+        with contextlib.suppress(LayoutError):
+            return column.converted(FLOAT)  # Integers among floats become floats.
     return column
 
 
@@ -116,7 +113,7 @@ def _vertex_values(ids: SortedIds, listed: Array, values: Array | list[Any] | No
 
 
 def without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
-    """Keeps the first of each set of parallel edges. A hash deals them into small buckets to sort."""
+    """Merges each set of parallel arcs into the first. Arcs are hashed into small buckets to be sorted."""
     if rule != "first" and arcs.values.layout not in (INT, FLOAT):
         raise InputError(f"duplicates={rule!r} needs numbers as edge values", remedy='Use "first" or "keep"')
     size = len(arcs.sources)

@@ -1,8 +1,8 @@
-"""From a list of arcs to each worker's rows.
+"""Sorts a list of arcs into each worker's CSR rows.
 
 One sort of all arcs would read memory at random. So each chunk of the list is partitioned into *buckets* of
 neighboring slots, and then each bucket is sorted while it is in the cache. A bucket that holds a hub is
-sorted in several *shares*.
+sorted in several parts.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from asyncgraph.concurrency.threads import in_parallel
 from asyncgraph.graph.adjacency import Adjacency, Csr
 from asyncgraph.graph.ids import PartitionMap
 
-_FEWEST_SLOT_BITS, _MOST_SLOT_BITS = 12, 16  # NumPy sorts up to 16 bits by counting.
+_FEWEST_SLOT_BITS, _MOST_SLOT_BITS = 12, 16  # NumPy uses radix sort for keys of up to 16 bits.
 
 
 class Arcs(NamedTuple):
@@ -40,7 +40,7 @@ class Arcs(NamedTuple):
         return Arcs(self.sources[which], self.targets[which], self.values[which])
 
     def both_ways(self) -> Arcs:
-        """Each arc and then its reverse, so that rows keep the order of the input. A loop stays one arc."""
+        """Adds each arc's reverse right after it, so rows keep the input order. A self-loop stays one arc."""
         is_wanted = np.ones((len(self.sources), 2), np.bool_)
         is_wanted[:, 1] = self.sources != self.targets
         wanted, ends = np.flatnonzero(is_wanted), np.column_stack([self.sources, self.targets]).ravel()
@@ -48,8 +48,7 @@ class Arcs(NamedTuple):
 
 
 class _BucketedArcs(NamedTuple):
-    arcs: Arcs
-    """In the order of their buckets. A source is counted from its bucket's first slot."""
+    arcs: Arcs  # Sorted by bucket. Each source is relative to its bucket's first slot.
     offsets: list[int]
 
     def span(self, bucket: int) -> slice:
@@ -67,7 +66,7 @@ class _BucketPart(NamedTuple):
 def rows_by_worker(
     partition_map: PartitionMap, arcs: Arcs, *, both_ways: bool = False, only: int | None = None
 ) -> list[Adjacency]:
-    """Of all workers, or `only` of one. Keeps the order of the arcs within each row."""
+    """Returns the adjacency of every worker, or of the worker `only`. Each row keeps the order of `arcs`."""
     size = len(arcs.sources)
     bits = min(max(len(partition_map.ids).bit_length() - 8, _FEWEST_SLOT_BITS), _MOST_SLOT_BITS)
     slot_counts = np.bincount(partition_map.owner, minlength=partition_map.workers)
@@ -102,7 +101,7 @@ def rows_by_worker(
 
 def _sorted(partitioned: list[_BucketedArcs], buckets: range, bits: int, slots: int, like: Column) -> Csr:
     sizes = np.diff([chunk.offsets[buckets.start : buckets.stop + 1] for chunk in partitioned])
-    shares = [
+    parts = [
         _BucketPart(bucket, partitioned[first:stop])
         for bucket, own_sizes in zip(buckets, sizes.T, strict=True)
         for first, stop in chunks_of_runs(offsets_of(own_sizes), chunks.NUMBERS)
@@ -110,28 +109,28 @@ def _sorted(partitioned: list[_BucketedArcs], buckets: range, bits: int, slots: 
     size = int(sizes.sum())
     neighbors, values = np.empty(size, np.int32), like.room_for(size)
 
-    def count(share: _BucketPart) -> Array:
-        return np.bincount(share.joined(lambda arcs: arcs.sources), minlength=1 << bits)
+    def count(part: _BucketPart) -> Array:
+        return np.bincount(part.joined(lambda arcs: arcs.sources), minlength=1 << bits)
 
-    # In each row, the arcs of a share follow those of the shares before it.
+    # In each row, the arcs of a part follow those of the parts before it.
     degrees, ahead = np.zeros((len(buckets), 1 << bits), np.int64), []
-    for share, counts in zip(shares, in_parallel(count, shares, size=size), strict=True):
-        so_far = degrees[share.bucket - buckets.start]
-        ahead.append(so_far.copy() if len(share.partitioned) < len(partitioned) else None)
+    for part, counts in zip(parts, in_parallel(count, parts, size=size), strict=True):
+        so_far = degrees[part.bucket - buckets.start]
+        ahead.append(so_far.copy() if len(part.partitioned) < len(partitioned) else None)
         so_far += counts
     offsets = offsets_of(degrees.ravel())
 
     def sort(number: int) -> None:
-        share, before = shares[number], ahead[number]
-        starts = offsets[(share.bucket - buckets.start) << bits :][: 1 << bits]
-        order = np.argsort(share.joined(lambda arcs: arcs.sources), kind="stable")
+        part, before = parts[number], ahead[number]
+        starts = offsets[(part.bucket - buckets.start) << bits :][: 1 << bits]
+        order = np.argsort(part.joined(lambda arcs: arcs.sources), kind="stable")
         whole = slice(starts[0], starts[0] + len(order))
-        places = whole if before is None else ranges(starts + before, count(share))
-        neighbors[places] = share.joined(lambda arcs: arcs.targets).take(order)
+        places = whole if before is None else ranges(starts + before, count(part))
+        neighbors[places] = part.joined(lambda arcs: arcs.targets).take(order)
         if isinstance(values, Narrow):
-            values.singles[places] = share.joined(lambda arcs: arcs.values.numbers()).take(order)
+            values.singles[places] = part.joined(lambda arcs: arcs.values.numbers()).take(order)
         elif values.rows.flags.writeable:
-            values.rows[places] = share.joined(lambda arcs: arcs.values.rows).take(order, axis=0)
+            values.rows[places] = part.joined(lambda arcs: arcs.values.rows).take(order, axis=0)
 
-    list(in_parallel(sort, range(len(shares)), size=size))
+    list(in_parallel(sort, range(len(parts)), size=size))
     return Csr(offsets[: slots + 1], neighbors, values)

@@ -1,4 +1,4 @@
-"""From columns of ids to dense indices."""
+"""Replaces the ids in columns with dense indices."""
 
 import itertools
 from collections.abc import Iterator, Sequence, Sized
@@ -17,22 +17,20 @@ from asyncgraph.concurrency.threads import check_cancelled, in_parallel
 from asyncgraph.model.errors import InputError
 
 _MOST_VERTICES = 2**31 - 1
-_IDS_A_BUCKET = 1 << 19
+_IDS_PER_BUCKET = 1 << 19
 _MOST_BUCKETS = 255
 _SAMPLE = 31
 _MIXER = np.uint32(0x9E3779B1)
 
 
 class _BucketedIds(NamedTuple):
-    buckets: Array
-    """Of each id, in the order of the input."""
+    buckets: Array  # The bucket of each id, in input order.
     offsets: list[int]
-    ids: pa.Array
-    """In the order of their buckets."""
+    ids: pa.Array  # Sorted by bucket.
 
 
 def index_ids(columns: Sequence[pa.ChunkedArray]) -> tuple[SortedIds, list[Array]]:
-    """The distinct ids of all the columns, and each column as indices into them."""
+    """Returns the distinct ids of all the columns, and each column as indices into those ids."""
     arrays = [chunk for column in columns for chunk in column.chunks]
     parts = [
         chunk[at : at + chunks.NUMBERS] for chunk in arrays for at in range(0, len(chunk), chunks.NUMBERS)
@@ -52,7 +50,7 @@ def _split_like(array: Array, parts: Sequence[Sized]) -> list[Array]:
 
 
 def _by_table(parts: list[pa.Array], outputs: list[Array]) -> SortedIds | None:
-    """Integers that are close together need no hashing: a table over their range ranks them."""
+    """Ranks dense integer ids with a table over their range. Returns None for other ids."""
     if not pa.types.is_integer(parts[0].type):
         return None
     arrays, size = [part.to_numpy() for part in parts], sum(map(len, parts))
@@ -65,7 +63,7 @@ def _by_table(parts: list[pa.Array], outputs: list[Array]) -> SortedIds | None:
 
     def mark(array: Array) -> None:
         offsets = array - least
-        is_used[offsets[~is_used.take(offsets)]] = True  # Cores can share a line that they only read.
+        is_used[offsets[~is_used.take(offsets)]] = True  # Needless writes would contend for cache lines.
 
     list(in_parallel(mark, arrays, size=size))
     ranks, used, count = np.empty(extent, np.int32), [], 0
@@ -75,26 +73,26 @@ def _by_table(parts: list[pa.Array], outputs: list[Array]) -> SortedIds | None:
         count += len(used[-1])
 
     def rank(number: int) -> None:
-        ranks.take(arrays[number] - least, out=outputs[number], mode="clip")  # Else NumPy makes a copy.
+        ranks.take(arrays[number] - least, out=outputs[number], mode="clip")  # "clip" avoids a copy.
 
     list(in_parallel(rank, range(len(arrays)), size=size))
     return IntIds(chunked.joined(used))
 
 
 def _by_hashing(parts: list[pa.Array], outputs: list[Array]) -> SortedIds:
-    """One large hash table would miss the cache for every id. So ids are first partitioned into buckets."""
+    """Ranks any ids. They are hashed into buckets first, since one large hash table would miss the cache."""
     size = sum(map(len, parts))
-    count = min(size // _IDS_A_BUCKET + 1, _MOST_BUCKETS)
+    count = min(size // _IDS_PER_BUCKET + 1, _MOST_BUCKETS)
 
     def partition(number: int) -> _BucketedIds:
         part = parts[number]
-        outputs[number].fill(0)  # Else the first bucket would wait for every page of the output.
+        outputs[number].fill(0)  # Otherwise the first bucket would take all the page faults.
         buckets = (_rough_hashes(part) % np.uint32(count)).astype(np.uint8)
         offsets = offsets_of(np.bincount(buckets, minlength=count)).tolist()
         return _BucketedIds(buckets, offsets, part.take(np.argsort(buckets, kind="stable")))
 
     def encode(bucket: int) -> pa.Array:
-        """Gives the bucket's distinct ids, and leaves positions among them in `outputs`, in partitioned order."""
+        """Returns the bucket's distinct ids, and writes positions among them to `outputs`, by bucket."""
         spans = [slice(*part.offsets[bucket : bucket + 2]) for part in partitioned]
         ids = pa.chunked_array([part.ids[span] for part, span in zip(partitioned, spans, strict=True)])
         coded = list(filter(len, ids.dictionary_encode().chunks))
@@ -111,7 +109,7 @@ def _by_hashing(parts: list[pa.Array], outputs: list[Array]) -> SortedIds:
     partitioned = list(in_parallel(partition, range(len(parts)), size=size))
     dictionaries = list(in_parallel(encode, range(count), size=size))
     partitioned = [part._replace(ids=None) for part in partitioned]
-    pa.default_memory_pool().release_unused()  # The pool keeps what each thread has freed for that thread.
+    pa.default_memory_pool().release_unused()  # Arrow's pool holds on to the memory that threads freed.
     firsts = offsets_of(np.array([len(ids) for ids in dictionaries]))[:-1]
     distinct_ids = pa.chunked_array(dictionaries)
     groups = list(_divided(pa.table({"id": distinct_ids, "position": np.arange(len(distinct_ids))})))
@@ -124,7 +122,7 @@ def _by_hashing(parts: list[pa.Array], outputs: list[Array]) -> SortedIds:
 
 
 def _divided(table: pa.Table) -> Iterator[pa.Table]:
-    """The first steps of a quicksort of distinct ids: groups that ascend, and are each quick to sort."""
+    """Splits distinct ids as quicksort does, into ascending groups that are each quick to sort."""
     if len(table) <= chunks.TEXTS:
         check_cancelled()
         yield table.combine_chunks()
@@ -141,7 +139,7 @@ def _wide(kind: pa.DataType) -> pa.DataType:
 
 
 def _rough_hashes(ids: pa.Array) -> Array:
-    """Of a string, only a few bytes count. At worst that makes uneven buckets, which are merely slower."""
+    """Hashes ids, using only three bytes of a string. At worst the buckets are uneven, which is slower."""
     if pa.types.is_integer(ids.type):
         words = ids.to_numpy().view(np.uint64)
         mixed: Array = (words ^ words >> np.uint64(32)).astype(np.uint32) * _MIXER >> np.uint32(16)

@@ -1,4 +1,4 @@
-"""Other arrangements of a graph's loaded edges, each built on first use and shared by all later jobs."""
+"""Caches the indexes of a graph's loaded edges. Each is built on first use and shared by all later jobs."""
 
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -19,11 +19,10 @@ T = TypeVar("T")
 
 
 class IndexCache:
-    """All methods block the first time."""
+    """The indexes of `partitions` as they were loaded. A method blocks while it builds an index."""
 
     def __init__(self, partitions: Sequence[Partition]) -> None:
         self.partitions = {partition.worker: partition for partition in partitions}
-        """As they were loaded."""
         self._partition_map = partitions[0].id_map.partition_map
         self._built: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
@@ -32,7 +31,7 @@ class IndexCache:
         return self._once("in-edges", self._reverse)[worker]
 
     def source_ranks(self, sender: int, *, backward: bool) -> SourceRanks:
-        """For a broadcast along the edges, or `backward` against them."""
+        """Returns the order of a worker's sources in a broadcast (along in-edges if `backward`)."""
         return self._once((sender, backward), lambda: rank_sources(self._degrees(sender, backward)))
 
     def runs(self, sender: int, receiver: int, *, backward: bool) -> list[CscSegment]:
@@ -48,7 +47,7 @@ class IndexCache:
         return (sender, receiver, backward) in self._built
 
     def prepare_like(self, other: "IndexCache") -> None:
-        """Builds the runs that `other` has been asked for, so that the next job does not have to."""
+        """Builds the segments that `other` has built, so that the next job does not have to."""
         for key in list(other._built):
             match key:
                 case (int(sender), int(receiver), bool(backward)):
@@ -71,7 +70,7 @@ class IndexCache:
         return np.diff(edges.base.offsets)
 
     def _between(self, tails: int, heads: int) -> Iterator[tuple[Array, Array]]:
-        """The slots at both ends of each edge from one worker to another, a chunk at a time."""
+        """Yields the source and target slots of the edges from worker `tails` to `heads`, in chunks."""
         offsets, targets, _ = self.partitions[tails].out.base
         is_head = self._partition_map.owner == heads
         for span, sources in chunked.repeated(offsets, np.arange(len(offsets) - 1, dtype=np.int32)):

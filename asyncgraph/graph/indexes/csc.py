@@ -1,8 +1,8 @@
-"""Edges arranged for pulling: for the speed of reading, along each, what the far end has broadcast.
+"""Edges in segmented CSC (compressed sparse column) form, for pulling the messages that sources broadcast.
 
-A worker's broadcast is a table with a *source* for each of its vertices, those with the most edges first. A
-receiver takes its edges a block of sources at a time, so reads hit the cache. The edges from one block to one
-vertex are a *run*. Short runs of equal length are together, so the processor foresees where each ends.
+A worker's broadcast is a table of messages indexed by *source rank*: vertices with the most edges come first.
+A receiver reads one block of ranks at a time, so its reads hit the cache. The edges from one block to one
+target form a *row*. Short rows are grouped by length, so that the processor predicts where each one ends.
 """
 
 from __future__ import annotations
@@ -17,34 +17,29 @@ from asyncgraph.columns.arrays import Array, chunks_of_runs
 from asyncgraph.concurrency import chunks
 
 BLOCK = 1 << 16
-"""This many messages stay in a core's own cache, and a source among them fits in 16 bits."""
-SPARE_RANKS = 64
-"""How far a loop may look past the edge in hand, to have that source's message fetched in time."""
+"""Ranks per block. A block's messages fit in a core's own cache, and a rank within it fits in 16 bits."""
+SPARE_RANKS = 64  # How far a loop may read past the current edge, to prefetch messages.
 _BLOCK_SHIFT = 31 + 16
 _SHORT_ROW = 32
 
 
 class SourceRanks(NamedTuple):
-    rank_of: Array
-    """By slot."""
-    size: int
-    """How many vertices have edges to send along. The sources of the rest come after theirs."""
+    rank_of: Array  # The source rank of each slot.
+    size: int  # The number of vertices with edges to send along. The other vertices rank after them.
 
 
 class CscSegment(NamedTuple):
     first_rank: int
-    targets: Array
-    """The slot of each run."""
+    targets: Array  # The target slot of each row.
     offsets: Array
-    sources: Array
-    """Counted from `first_rank`, and followed by spare ones."""
+    sources: Array  # Source ranks relative to `first_rank`, followed by `SPARE_RANKS` entries of padding.
 
     def from_row(self, first: int) -> CscSegment:
         return self._replace(targets=self.targets[first:], offsets=self.offsets[first:])
 
 
 def rank_sources(degrees: Array) -> SourceRanks:
-    # By magnitude alone, so that filling the sources takes few passes over the messages.
+    # Sort only by the degree's bit length, so that filling the table takes few passes over the messages.
     smallness = chunked.computed(
         lambda span: (64 - np.frexp(degrees[span])[1]).astype(np.uint8), len(degrees)
     )
@@ -52,9 +47,9 @@ def rank_sources(degrees: Array) -> SourceRanks:
 
 
 def build_segments(ranked: SourceRanks, edges: Iterable[tuple[Array, Array]]) -> list[CscSegment]:
-    """Edges from slots of one worker to slots of another, in chunks that are each a short while's work.
+    """Arranges the edges from one worker to another in segments of about `chunks.EDGES` edges.
 
-    `edges` gives the senders and the targets of a few at a time.
+    `edges` yields chunks of (sender slots, target slots).
     """
     keys = chunked.merged([_sorted_keys(ranked.rank_of.take(senders), targets) for senders, targets in edges])
     first_ranks = range(0, ranked.size, BLOCK)
@@ -62,11 +57,11 @@ def build_segments(ranked: SourceRanks, edges: Iterable[tuple[Array, Array]]) ->
         keys, keys.searchsorted([source // BLOCK << _BLOCK_SHIFT for source in first_ranks[1:]])
     )
     placed = zip(first_ranks, blocks, strict=False)
-    return [runs for first_rank, block in placed if len(block) for runs in _segments(first_rank, block)]
+    return [segment for first, block in placed if len(block) for segment in _segments(first, block)]
 
 
 def _sorted_keys(sources: Array, targets: Array) -> Array:
-    """By block, target and source in the block."""
+    """Returns a key for each edge, sorted by block, then target, then rank within the block."""
     keys: Array = (sources // BLOCK << _BLOCK_SHIFT) + targets * np.int64(BLOCK) + (sources & BLOCK - 1)
     keys.sort()
     return keys
