@@ -1,4 +1,4 @@
-"""What can be told of the Ray runtime without starting Ray."""
+"""Tests of the Ray runtime that do not start Ray."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""A runtime while it is open. Its methods are awaited on the user's loop."""
+"""The part of `RayRuntime` that needs Ray. Its methods are awaited on the user's event loop."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from asyncgraph.cluster.actors import driver_loop
 from asyncgraph.cluster.actors.peers import explanation_of
 from asyncgraph.cluster.actors.pool import Pool
 from asyncgraph.cluster.graph import loading
-from asyncgraph.cluster.graph.building import Blueprint
+from asyncgraph.cluster.graph.building import BuildSpec
 from asyncgraph.cluster.live.client import RemoteVersions
 from asyncgraph.cluster.remote_graph import RemoteGraph
 from asyncgraph.concurrency.threads import offload
@@ -37,18 +37,17 @@ class OpenRuntime:
         pool = self._pool
         assert pool
         if workers is None:
-            workers = await driver_loop.call(pool.persist, pool.default_workers)
+            workers = await driver_loop.call(pool.with_retries, pool.default_workers)
         watcher().advanced("Starting the workers", 0, None)
-        await driver_loop.call(
-            pool.persist, lambda: pool.hire(workers)
-        )  # Too little room should show before the reading.
+        # Before any reading, so that a cluster that is too small fails early.
+        await driver_loop.call(pool.with_retries, lambda: pool.ensure_hosts(workers))
         watcher().advanced("Loading on the workers", 0, None)
         try:
-            left, cargo = await offload(loading.prepare, request)
+            remaining, root_data = await offload(loading.prepare, request)
         except (ObjectStoreFullError, OutOfDiskError) as error:
             raise ClusterError(explanation_of(error)) from None
-        blueprint = Blueprint(workers, request.partitioner, request.duplicates)
-        lineage, stats, watchers = await driver_loop.call(loading.load, pool, left, cargo, blueprint)
+        spec = BuildSpec(workers, request.partitioner, request.duplicates)
+        lineage, stats, watchers = await driver_loop.call(loading.load, pool, remaining, root_data, spec)
         watcher().merge(watchers)
         return RemoteGraph(self._runtime, lineage, stats, request.partitioner)
 

@@ -14,13 +14,13 @@ import pyarrow as pa
 
 from asyncgraph.cluster.actors import driver_loop
 from asyncgraph.cluster.actors.lineage import Lineage
-from asyncgraph.cluster.actors.pool import Outcome, Pool, Stock
+from asyncgraph.cluster.actors.pool import AttemptResult, Pool, RemoteRef
 from asyncgraph.cluster.graph import saving
-from asyncgraph.cluster.graph.building import Blueprint, rebuild
+from asyncgraph.cluster.graph.building import BuildSpec, rebuild
 from asyncgraph.cluster.graph.part import HostPart
-from asyncgraph.cluster.jobs.driver import Ending, JobDriver
+from asyncgraph.cluster.jobs.driver import HostResult, JobDriver
 from asyncgraph.cluster.jobs.result_chunks import joined_outputs, joined_values, rows_chunks
-from asyncgraph.cluster.jobs.results import RemoteOutputs, RemoteValues, ask_each, on_its_thread
+from asyncgraph.cluster.jobs.results import RemoteOutputs, RemoteValues, call_in_thread, map_parts
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.engine.checkpoint.manager import open_checkpoints
 from asyncgraph.engine.checkpoint.settings import Checkpoint
@@ -58,8 +58,8 @@ class RemoteGraph(HostedGraph):
     async def execute(
         self, program: Program, options: Options, checkpoint: Checkpoint | None, on_step: OnStep
     ) -> Result:
-        tell = functools.partial(driver_loop.way_back(), on_step)
-        return await driver_loop.call(self._run, program, options, checkpoint, tell)
+        report_step = functools.partial(driver_loop.threadsafe_scheduler(), on_step)
+        return await driver_loop.call(self._run, program, options, checkpoint, report_step)
 
     def save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool) -> int:
         return (saving.save_parts if parts else saving.save_file)(self.lineage, table_of, path, raw_text)
@@ -71,36 +71,35 @@ class RemoteGraph(HostedGraph):
         return self._of_whole(LocalGraph.to_networkx)
 
     def first_arcs(self, count: int) -> list[tuple[Id, Id, Any]]:
-        arcs = itertools.chain(*ask_each(self.lineage, _first_arcs, count))
+        arcs = itertools.chain(*map_parts(self.lineage, _first_arcs, count))
         return sorted(arcs, key=lambda arc: arc[0])[:count]
 
     def repartitioned(self, workers: int) -> RemoteGraph:
         return driver_loop.wait(self._rebuild, workers)
 
     def _of_whole(self, function: Callable[[LocalGraph], Any]) -> Any:
-        return driver_loop.wait(
-            lambda: self.lineage.run(on_its_thread, _of_whole, function, hosts=1)
-        ).replies[0]
+        result = driver_loop.wait(lambda: self.lineage.run(call_in_thread, _of_whole, function, hosts=1))
+        return result.replies[0]
 
-    async def _rebuild(self, workers: int, *, may_crowd: bool = False) -> RemoteGraph:
+    async def _rebuild(self, workers: int, *, oversubscribe: bool = False) -> RemoteGraph:
         pool, hosts = self.lineage.pool, max(workers, self.stats.workers)
-        blueprint = Blueprint(workers, self.partitioner)
+        spec = BuildSpec(workers, self.partitioner)
 
-        async def create(graph: Stock) -> Outcome:
-            await pool.hire(hosts, may_crowd=may_crowd)
-            outcome = await pool.run(hosts, rebuild, graph, blueprint)
-            outcome.stock.hosts = outcome.stock.hosts[:workers]
-            return outcome
+        async def create(graph: RemoteRef) -> AttemptResult:
+            await pool.ensure_hosts(hosts, oversubscribe=oversubscribe)
+            result = await pool.run(hosts, rebuild, graph, spec)
+            result.ref.hosts = result.ref.hosts[:workers]
+            return result
 
-        lineage, replies = await self.lineage.derive(create)
-        return self._held_by(lineage, GraphStats.total(filter(None, replies)))
+        ref, replies = await self.lineage.use(create)
+        lineage = Lineage(pool, ref, create, self.lineage)
+        return self._with_lineage(lineage, GraphStats.total(filter(None, replies)))
 
-    def _held_by(self, lineage: Lineage, stats: GraphStats) -> RemoteGraph:
-        """A graph that is made from this one."""
+    def _with_lineage(self, lineage: Lineage, stats: GraphStats) -> RemoteGraph:
         return RemoteGraph(self.runtime, lineage, stats, self.partitioner, self.has_default_workers)
 
     async def _run(
-        self, program: Program, options: Options, checkpoint: Checkpoint | None, tell: OnStep
+        self, program: Program, options: Options, checkpoint: Checkpoint | None, report_step: OnStep
     ) -> Result:
         graph, pool = self, self.lineage.pool
         async with open_checkpoints(checkpoint, program) as manager:
@@ -108,34 +107,34 @@ class RemoteGraph(HostedGraph):
                 JobSpec.of, manager.program if manager else program, options, self.stats.id_type
             )
             if manager and (workers := await on_thread(manager.workers_for, self)) != self.stats.workers:
-                graph = await self._rebuild(workers, may_crowd=True)
+                graph = await self._rebuild(workers, oversubscribe=True)
             elif (manager and not self.stats.is_canonical) or self.stats.needs_compacting(
                 with_reverse=spec.needs_in_edges
             ):
                 graph = self._rebuilt = self._rebuilt or await self._rebuild(self.stats.workers)
-            driver = JobDriver(pool, spec, graph.stats, manager, tell)
-            stock, endings = await graph.lineage.use(driver.attempt)
+            driver = JobDriver(pool, spec, graph.stats, manager, report_step)
+            ref, parts = await graph.lineage.use(driver.attempt)
         saved = Checkpoint(manager.folder) if manager else None
         again = functools.partial(_run_again, pool, spec, graph.stats, saved)
-        lineage = Lineage(pool, stock, again, graph.lineage)
-        return await on_thread(self._result, lineage, endings, spec, driver)
+        lineage = Lineage(pool, ref, again, graph.lineage)
+        return await on_thread(self._result, lineage, parts, spec, driver)
 
-    def _result(self, lineage: Lineage, endings: list[Ending], spec: JobSpec, driver: JobDriver) -> Result:
-        stats, barrier = GraphStats.total([ending.stats for ending in endings]), driver.barrier
-        sent = [ending.contents.values for ending in endings if ending.contents.values]
-        values = joined_values(sent) if len(sent) == len(endings) else None
+    def _result(self, lineage: Lineage, parts: list[HostResult], spec: JobSpec, driver: JobDriver) -> Result:
+        stats, barrier = GraphStats.total([part.stats for part in parts]), driver.barrier
+        sent = [part.contents.values for part in parts if part.contents.values]
+        values = joined_values(sent) if len(sent) == len(parts) else None
         return Result(
             values=RemoteValues(lineage, operator.attrgetter("values"), stats.vertices, values),
-            outputs=_outputs(lineage, barrier.outputs.written, endings, spec.program.outputs),
-            graph=Graph(self._held_by(lineage, stats)),
-            **summary_of(spec, barrier, [ending.summary for ending in endings]),
+            outputs=_outputs(lineage, barrier.outputs.written, parts, spec.program.outputs),
+            graph=Graph(self._with_lineage(lineage, stats)),
+            **summary_of(spec, barrier, [part.summary for part in parts]),
         )
 
 
 async def _run_again(
-    pool: Pool, spec: JobSpec, stats: GraphStats, checkpoint: Checkpoint | None, graph: Stock
-) -> Outcome:
-    """For a result that was lost. Its last checkpoint saves the work, if it is still there."""
+    pool: Pool, spec: JobSpec, stats: GraphStats, checkpoint: Checkpoint | None, graph: RemoteRef
+) -> AttemptResult:
+    """Recomputes a lost result, from its last checkpoint if that still exists."""
     if checkpoint is not None and await on_thread(checkpoint._dir.is_dir):
         with suppress(CheckpointError):
             async with open_checkpoints(checkpoint, spec.program) as manager:
@@ -144,17 +143,17 @@ async def _run_again(
 
 
 def _outputs(
-    lineage: Lineage, barriers: list[Written], endings: list[Ending], declared: DeclaredOutputs
+    lineage: Lineage, barriers: list[Written], parts: list[HostResult], declared: DeclaredOutputs
 ) -> Outputs:
-    sent = [ending.contents.rows for ending in endings if ending.contents.rows is not None]
-    if len(sent) == len(endings):
+    sent = [part.contents.rows for part in parts if part.contents.rows is not None]
+    if len(sent) == len(parts):
         return joined_outputs(barriers, sent, declared)
 
     def fetch(output: str) -> pa.Table:
         own = [written for written in barriers if written.output == output]
-        return joined_outputs(own, ask_each(lineage, rows_chunks, output), declared)[output]
+        return joined_outputs(own, map_parts(lineage, rows_chunks, output), declared)[output]
 
-    names = {written.output for written in barriers}.union(*(ending.contents.outputs for ending in endings))
+    names = {written.output for written in barriers}.union(*(part.contents.outputs for part in parts))
     return RemoteOutputs(names | declared.keys(), fetch)
 
 

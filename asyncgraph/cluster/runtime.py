@@ -1,4 +1,4 @@
-"""The runtime that users hold. It imports Ray, and all that needs Ray, only when it is entered."""
+"""The public `RayRuntime`. Ray, and the modules that need it, are imported only on entering it."""
 
 from __future__ import annotations
 
@@ -12,8 +12,6 @@ from asyncgraph.model.errors import ClusterError, InputError
 
 if TYPE_CHECKING:
     from asyncgraph.cluster.open_runtime import OpenRuntime
-
-_EXTRA = "ray", "cloudpickle", "tblib"
 
 
 class RayRuntime(Runtime):
@@ -31,45 +29,47 @@ class RayRuntime(Runtime):
             remedy = "Run the program on a machine of the cluster, as `ray job submit` does"
             raise InputError(f"cannot work through {address}: every call would pass one proxy", remedy=remedy)
         self._address = None if address == "local" else address
-        self._session: OpenRuntime | None = None
+        self._opened: OpenRuntime | None = None
 
     async def __aenter__(self) -> Self:
-        if self._session:
+        if self._opened:
             raise ClusterError("the runtime is open already")
-        self._session = session = (await offload(_import_session)).Session(self)
+        self._opened = opened = (await offload(_import_open_runtime))(self)
         try:
-            await session.open(self._address)
+            await opened.open(self._address)
         except BaseException:
             await self.__aexit__()
             raise
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        """Ends its actors, and shuts Ray down if it has started it."""
-        session, self._session = self._open(), None
-        await to_the_end(session.close())
+        """Stops the actors, and shuts Ray down if this runtime started it."""
+        opened, self._opened = self._require_open(), None
+        await to_the_end(opened.close())
 
     def __repr__(self) -> str:
-        return f"<RayRuntime: {self._address or 'local'}{'' if self._session else ', not open'}>"
+        return f"<RayRuntime: {self._address or 'local'}{'' if self._opened else ', not open'}>"
 
     async def _load(self, request: LoadRequest, workers: int | None) -> GraphData:
-        return await self._open().load(request, workers)
+        return await self._require_open().load(request, workers)
 
     async def _open_live(self, opening: Any) -> Any:
-        return await self._open().open_live(opening)
+        return await self._require_open().open_live(opening)
 
-    def _open(self) -> OpenRuntime:
-        if self._session is None:
+    def _require_open(self) -> OpenRuntime:
+        if self._opened is None:
             raise ClusterError(
                 "the runtime is not open. Use it inside `async with ag.RayRuntime() as runtime`"
             )
-        return self._session
+        return self._opened
 
 
-def _import_session() -> Any:
+def _import_open_runtime() -> type[OpenRuntime]:
     try:
-        for name in _EXTRA:
+        for name in "ray", "cloudpickle", "tblib":
             importlib.import_module(name)
     except ImportError:
         raise ClusterError("this needs Ray. Install it with: pip install 'asyncgraph[ray]'") from None
-    return importlib.import_module("asyncgraph.cluster.open_runtime")
+    from asyncgraph.cluster.open_runtime import OpenRuntime
+
+    return OpenRuntime

@@ -22,7 +22,7 @@ def living_actors():
     return {id: actor for id, actor in ray._private.state.actors().items() if actor["State"] != "DEAD"}
 
 
-class Whereabouts(ag.Vertex):
+class Location(ag.Vertex):
     def compute(self, ctx, messages):
         self.value = ctx.worker_id, os.getpid(), ray.get_runtime_context().get_node_id()
         self.vote_to_halt()
@@ -30,12 +30,12 @@ class Whereabouts(ag.Vertex):
 
 async def places_of(graph):
     """The process and the node of each worker."""
-    values = (await ag.Job(Whereabouts).run(graph)).values.values()
+    values = (await ag.Job(Location).run(graph)).values.values()
     return {worker: (process, node) for worker, process, node in values}
 
 
 def is_first_time(note):
-    """True once for each path, whichever process asks."""
+    """True once for each path, whichever process calls it."""
     try:
         Path(note).touch(exist_ok=False)
     except FileExistsError:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from cluster.support import random_arcs
-from cluster.twins import contents, fetched
+from cluster.twins import contents
 from engine.support import rows
 
 import asyncgraph as ag
@@ -30,17 +30,17 @@ def table(arcs=ARCS):
 
 async def assert_as_in_process(runtime, load, data, **options):
     there, here = [await load(data, workers=3, runtime=at, **options) for at in (runtime, None)]
-    assert await offload(contents, await offload(fetched, there)) == await offload(contents, here)
+    assert await offload(contents, there) == await offload(contents, here)
 
 
-SHARED = {
+IN_PARALLEL = {
     "a header": lambda: "from,to,weight\n" + lines(),
     "no header and CRLF": lambda: lines(line="{} {} {}\r"),
     "comments and a count": lambda: f"# Undirected graph\n# Nodes: 3000 Edges: {len(ARCS)}\n{lines()}# end",
     "names in quotes": lambda: "source,target\n" + lines(line='"v, {}",name-of-{}'),
     "floats only at the end": lambda: lines(line="{}00,{}00,25") + "1,2,0.5\n",
 }
-ALONE = {
+BY_ONE_HOST = {
     "a name only at the end": lambda: lines() + "x,y,1\n",
     "another encoding at the end": lambda: (lines(line="v{},v{},{}") + "café,v1,1\n").encode("cp1252"),
     "mixed directions": lambda: (
@@ -49,15 +49,15 @@ ALONE = {
 }
 
 
-@pytest.mark.parametrize("name", [*SHARED, *ALONE])
+@pytest.mark.parametrize("name", [*IN_PARALLEL, *BY_ONE_HOST])
 async def test_a_text_is_read_in_byte_ranges_unless_they_disagree(runtime, tmp_path, caplog, name):
-    content = (SHARED | ALONE)[name]()
+    content = (IN_PARALLEL | BY_ONE_HOST)[name]()
     if name == "mixed directions":
         content = content.replace("Directed", "Undirected", 1)
     (tmp_path / "arcs.txt").write_bytes(content.encode() if isinstance(content, str) else content)
     with caplog.at_level(logging.INFO, "asyncgraph"):
         await assert_as_in_process(runtime, ag.load, tmp_path / "arcs.txt")
-    assert ("3 of 3 workers have read" if name in SHARED else "1 of 3 workers has read") in caplog.text
+    assert ("3 of 3 workers have read" if name in IN_PARALLEL else "1 of 3 workers has read") in caplog.text
 
 
 @pytest.mark.parametrize("directed", [True, False])
@@ -115,7 +115,7 @@ async def test_a_column_that_pandas_keeps_as_a_range(runtime, tmp_path):
     await assert_as_in_process(runtime, ag.load, tmp_path / "arcs.parquet")
 
 
-async def test_points_are_numbered_through_all_shares(runtime, tmp_path, caplog):
+async def test_points_are_numbered_through_all_splits(runtime, tmp_path, caplog):
     (tmp_path / "points.csv").write_text("x,y,z\n" + lines())
     with caplog.at_level(logging.INFO, "asyncgraph"):
         await assert_as_in_process(runtime, ag.load_points, tmp_path / "points.csv")
@@ -171,7 +171,7 @@ async def test_declared_outputs_that_stay_on_the_hosts(cluster):
             outputs["other"]
 
 
-async def test_a_large_result_comes_only_when_it_is_asked_for(cluster, tmp_path):
+async def test_a_large_result_comes_only_when_it_is_read(cluster, tmp_path):
     count = result_chunks.SENT_AT_ONCE // 16 + 1
     async with ag.RayRuntime() as runtime:
         graph = await ag.load([], vertices=pa.table({"id": range(count)}), workers=2, runtime=runtime)

@@ -1,4 +1,4 @@
-"""Actors and nodes die, and the answer is that of a run in one process."""
+"""Actors and nodes die, and the result is that of a run in one process."""
 
 import asyncio
 import os
@@ -9,18 +9,18 @@ from cluster.support import die, is_first_time, places_of, random_arcs, until
 from engine.support import bits
 
 import asyncgraph as ag
-from asyncgraph.messaging import expansion
+from asyncgraph.concurrency import chunks
 
 ARCS = random_arcs()
 LAST = 6
 
 
 class Diffusion(ag.Vertex):
-    """Lets `ctx.params.mishap` happen at vertex 31, when the vertices before it have sent their messages."""
+    """Lets `ctx.params.fault` happen at vertex 31, when the vertices before it have sent their messages."""
 
     async def compute(self, ctx, messages):
         if self.id == 31:
-            await ctx.params.mishap(ctx)
+            await ctx.params.fault(ctx)
         self.value = (self.value or 1.0) / 3 + sum(messages)
         ctx.aggregate("total", self.value)
         ctx.write(self.id, self.value)
@@ -28,7 +28,7 @@ class Diffusion(ag.Vertex):
         for edge in self.edges:
             ctx.send(edge.target, self.value * edge.value)
         if self.id == 31:  # Enough to be on their way while the superstep goes on.
-            for _ in range(expansion.BATCH):
+            for _ in range(chunks.MESSAGES):
                 ctx.send(0, 0.001)
         if (ctx.superstep, self.id % 7) == (1, 0):
             ctx.add_edge(self.id, 1000 + self.id, 0.5)
@@ -38,9 +38,9 @@ async def nothing(ctx):
     pass
 
 
-def diffusion(mishap=nothing):
+def diffusion(fault=nothing):
     aggregators = {"total": ag.aggregators.Sum()}
-    return ag.Job(Diffusion, aggregators=aggregators, params={"mishap": mishap}, max_supersteps=LAST)
+    return ag.Job(Diffusion, aggregators=aggregators, params={"fault": fault}, max_supersteps=LAST)
 
 
 async def unbroken(*jobs):
@@ -51,13 +51,13 @@ async def unbroken(*jobs):
 
 
 def dying_once(folder):
-    async def mishap(ctx):
+    async def fault(ctx):
         with open(folder / "supersteps", "a") as log:
             print(ctx.superstep, file=log)
         if ctx.superstep == 3 and is_first_time(folder / "died"):
             die()
 
-    return mishap
+    return fault
 
 
 async def kill_worker(graph, worker):
@@ -69,11 +69,11 @@ async def test_an_actor_dies_in_mid_superstep(runtime, tmp_path, caplog, every, 
     graph = await ag.load(ARCS, workers=2, runtime=runtime)
     checkpoint = every and ag.Checkpoint(tmp_path / "saved", every=every)
     async with diffusion(dying_once(tmp_path)).start(graph, checkpoint=checkpoint) as run:
-        told = [step.superstep async for step in run]
+        reported = [step.superstep async for step in run]
         result = await run.result()
     assert await bits(result) == await unbroken(diffusion())
     assert list(map(int, (tmp_path / "supersteps").read_text().split())) == [0, 1, 2, 3, *again, 4, 5]
-    assert told == list(range(LAST))
+    assert reported == list(range(LAST))
     assert "a worker was lost" in caplog.text
 
 
@@ -111,7 +111,7 @@ async def test_a_node_is_removed_in_mid_superstep(cluster, tmp_path, every):
             cluster.grow()
 
 
-async def test_a_chain_of_results_is_made_again(runtime, monkeypatch):
+async def test_a_chain_of_results_is_recomputed(runtime, monkeypatch):
     graph, jobs = await ag.load(ARCS, workers=2, runtime=runtime), [diffusion(), ag.algorithms.wcc()]
     for job in jobs:
         graph = (result := await job.run(graph)).graph
@@ -166,7 +166,7 @@ async def test_frames_of_an_attempt_that_has_ended_are_ignored(runtime, monkeypa
         for old in attempts:
             for host in hosts:
                 assert await host.take_frame.remote(old, b"no frame") is None
-                assert await host.obey.remote(old, b"no order") is None
+                assert await host.handle_order.remote(old, b"no order") is None
         attempts.append(attempt)
         await drive(self, attempt, hosts)
 

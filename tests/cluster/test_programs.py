@@ -117,7 +117,7 @@ async def test_an_exception_keeps_its_class_its_fields_and_its_traceback(graph):
     assert "raise Refusal(code=7)" in "".join(traceback.format_exception(cause))
 
 
-async def test_an_exception_that_cannot_travel_still_says_what_it_was(graph):
+async def test_an_exception_that_cannot_be_pickled_still_says_what_it_was(graph):
     def refuse(vertex, ctx):
         error = ValueError("with a lock")
         error.lock = threading.Lock()
@@ -134,7 +134,7 @@ async def test_an_exit_in_a_hook_fails_the_job_and_spares_the_actor(graph):
     assert (await running(lambda vertex, ctx: None).run(graph)).supersteps == 1
 
 
-async def test_a_program_that_cannot_travel_is_refused(graph):
+async def test_a_program_that_cannot_be_pickled_is_refused(graph):
     with pytest.raises(ag.ProgramError, match=r"cannot send the program .*lock.* WorkerComputer's `setup`"):
         await running(lambda vertex, ctx: None, params={"lock": threading.Lock()}).run(graph)
 
@@ -184,8 +184,8 @@ async def test_full_inboxes_hold_both_senders_back_and_lose_nothing(graph):
     assert set(result.values.values()) == {100_000}
 
 
-@pytest.mark.parametrize(("concurrency", "shares"), [(7, [4, 3]), (1, [1, 1])])
-async def test_the_workers_share_out_the_concurrency(graph, concurrency, shares):
+@pytest.mark.parametrize(("concurrency", "limits"), [(7, [4, 3]), (1, [1, 1])])
+async def test_the_workers_divide_the_concurrency(graph, concurrency, limits):
     class Gauges(ag.WorkerComputer):
         def setup(self, ctx):
             return {"now": 0, "most": 0}
@@ -202,7 +202,7 @@ async def test_the_workers_share_out_the_concurrency(graph, concurrency, shares)
             gauge["now"] -= 1
 
     job = ag.Job(Sleeper, worker_computer=Gauges(), max_supersteps=1)
-    assert (await job.run(graph, concurrency=concurrency)).outputs["default"]["c0"].to_pylist() == shares
+    assert (await job.run(graph, concurrency=concurrency)).outputs["default"]["c0"].to_pylist() == limits
 
 
 async def test_hooks_run_in_order_over_all_actors(graph, tmp_path):

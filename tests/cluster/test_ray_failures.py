@@ -20,7 +20,7 @@ ARCS = random_arcs()
 
 @pytest.mark.parametrize("error", [exceptions.OutOfMemoryError, exceptions.NodeDiedError])
 async def test_a_job_goes_on_when_ray_has_killed_a_worker(runtime, monkeypatch, caplog, error):
-    """Only a machine that is nearly full makes Ray kill, so this kills, and changes what Ray reports."""
+    """Ray kills actors only on a nearly full machine, so the test kills one and patches Ray's error."""
     reply_to = peers.reply_to
 
     async def reported_as_error(call):
@@ -32,7 +32,7 @@ async def test_a_job_goes_on_when_ray_has_killed_a_worker(runtime, monkeypatch, 
     for module in peers, pool:
         monkeypatch.setattr(module, "reply_to", lambda call: reply_to(reported_as_error(call)))
     graph, job = await ag.load(ARCS, workers=2, runtime=runtime), ag.algorithms.pagerank(iterations=6)
-    # Of several reports the first worker's is told, and only the driver's calls are changed.
+    # Worker 0, since the first worker's error is the one logged, and only the driver's calls are patched.
     os.kill((await places_of(graph))[0][0], signal.SIGKILL)
     result = await job.run(graph)
     assert await bits(result) == await bits(await job.run(await ag.load(ARCS, workers=2)))

@@ -32,7 +32,7 @@ def is_running(process):
 
 
 @pytest.mark.parametrize("ending", ["normally", "by an exception", "with a job under way"])
-async def test_no_actor_outlives_its_runtime_and_the_hosts_ray_stays(cluster, ending):
+async def test_no_actor_outlives_its_runtime_and_the_applications_ray_stays(cluster, ending):
     before, running = living_actors().keys(), None
     with pytest.raises(KeyError) if ending == "by an exception" else anyio.CancelScope():
         async with ag.RayRuntime() as runtime:
@@ -59,7 +59,7 @@ async def test_a_graph_stays_on_its_actors_until_it_is_dropped(runtime):
 
     def kept():
         gc.collect()
-        return driver_loop.wait(runtime._session._pool.run, 1, count).replies[0]
+        return driver_loop.wait(runtime._opened._pool.run, 1, count).replies[0]
 
     graph = await ag.load(ARCS, workers=2, runtime=runtime)
     await asyncio.sleep(0.2)
@@ -83,7 +83,7 @@ async def test_more_workers_than_cpus_are_refused_before_anything_is_read(runtim
 
 async def test_cpus_that_others_hold_do_not_count(runtime, monkeypatch):
     await ag.load(ARCS, workers=2, runtime=runtime)
-    monkeypatch.setattr(pool, "ROOM_SECONDS", 0.3)
+    monkeypatch.setattr(pool, "CPU_WAIT_SECONDS", 0.3)
     await until(lambda: ray.available_resources()["CPU"] < 2 * CPUS_A_NODE)
     async with ag.RayRuntime() as second:
         with pytest.raises(ag.ClusterError, match=r"too small for 20 workers: .* others are using \d+ of"):
@@ -105,7 +105,7 @@ async def test_jobs_run_side_by_side(runtime):
     assert [await bits(result) for result in there] == [await bits(result) for result in here]
 
 
-def test_trio_can_be_the_hosts_loop(runtime):
+def test_trio_can_be_the_applications_loop(runtime):
     async def main():
         graph = await ag.load([(1, 2), (3, 2)], workers=2, runtime=runtime)
         with anyio.move_on_after(0.2):

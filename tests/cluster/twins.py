@@ -1,4 +1,4 @@
-"""Puts each graph that a test loads on the cluster, and gives it a twin in process that must agree with it.
+"""Puts each graph that a test loads on the cluster, and gives it an in-process twin that must agree with it.
 
 The test sees only the cluster's graphs, results and errors.
 """
@@ -23,7 +23,7 @@ MOST_WORKERS = 4
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ReadOnce(request.LoadRequest):
-    """For data that a second reading would find used up."""
+    """For data that can be read only once."""
 
     indexed: object
 
@@ -35,17 +35,17 @@ class ReadOnce(request.LoadRequest):
 def twinning(runtime):
     load, run = loading._carry_out, ag.Job.run
 
-    async def load_both(asked, workers, _):
-        if not await offload(lambda: all(map(dispatch.is_on_disk, asked.sources.values()))):
-            asked = ReadOnce(**vars(asked), indexed=await offload(asked.read))
-        elif not await offload(dispatch.is_on_disk, asked.vertices):
+    async def load_both(wanted, workers, _):
+        if not await offload(lambda: all(map(dispatch.is_on_disk, wanted.sources.values()))):
+            wanted = ReadOnce(**vars(wanted), indexed=await offload(wanted.read))
+        elif not await offload(dispatch.is_on_disk, wanted.vertices):
             tables = dispatch.vertex_tables
             listed = await offload(
-                lambda: dispatch.AlreadyRead(tables(asked.vertices, asked.options.encoding))
+                lambda: dispatch.AlreadyRead(tables(wanted.vertices, wanted.options.encoding))
             )
-            asked = dataclasses.replace(asked, vertices=listed)
+            wanted = dataclasses.replace(wanted, vertices=listed)
         graph, twin = await both(
-            load(asked, workers or 2, runtime), lambda _: load(asked, workers or 2, None)
+            load(wanted, workers or 2, runtime), lambda _: load(wanted, workers or 2, None)
         )
         assert await offload(contents, graph) == await offload(contents, twin)
         graph.twin = twin

@@ -1,4 +1,4 @@
-"""This process's one connection to Ray, which all its runtimes share. It is used only at `home`."""
+"""The process's one connection to Ray, shared by all runtimes. It is used only on the driver loop."""
 
 import logging
 import os
@@ -14,10 +14,10 @@ from ray._private import ray_constants
 from asyncgraph.model.errors import ClusterError, InputError
 
 _LOOPBACK = {
-    # Else Ray finds its address by probing a public DNS server, and listens there.
+    # Otherwise Ray finds its address by probing a public DNS server, and listens on that address.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_USAGE_STATS_ENABLED": "0",
-    # Ray may post one report even so. This is no URL.
+    # Ray may still post one report, so this is deliberately not a URL.
     "RAY_USAGE_STATS_REPORT_URL": "disabled",
 }
 
@@ -25,7 +25,7 @@ _LOOPBACK = {
 class _Connection:
     def __init__(self) -> None:
         self.environment: dict[str, str | None] = {}
-        """What a host must set, or unset, to have the driver's own environment again."""
+        """The variables that a host must set or unset to restore the driver's original environment."""
         self.is_local = False
         """Whether Ray was started here, and so shares the limits of this process."""
         self._users = 0
@@ -43,7 +43,7 @@ class _Connection:
         self._users += 1
 
     def close(self) -> None:
-        """Blocks. A connection that the host application made stays."""
+        """Blocks. A connection that the application made itself stays open."""
         self._users -= 1
         if not self._users:
             self._address, self.environment, self.is_local = None, {}, False
@@ -70,11 +70,11 @@ connection = _Connection()
 
 @contextmanager
 def on_loopback() -> Iterator[dict[str, str]]:
-    """Gives the environment for a Ray that is to reach nothing beyond this machine."""
+    """Yields the environment variables that keep Ray from contacting any other machine."""
     may_leave, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
     try:
         with tempfile.TemporaryDirectory(prefix="asyncgraph-") as home:
-            # Unless this file is in its home, Ray asks the clouds' metadata addresses where it runs.
+            # Without this file in the home folder, Ray queries cloud providers' metadata addresses.
             Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
             if (own := Path(os.path.expanduser("~/.ray"))).is_dir():  # `Path.home` fails if there is none.
                 Path(home, ".ray").symlink_to(own)  # The user's token is there.
@@ -85,7 +85,7 @@ def on_loopback() -> Iterator[dict[str, str]]:
 
 @contextmanager
 def overriding(settings: Mapping[str, str]) -> Iterator[dict[str, str | None]]:
-    """Sets environment variables for the block, and gives what they were."""
+    """Sets environment variables for the block, and yields their previous values."""
     before = {name: os.environ.get(name) for name in settings}
     set_environment(settings)
     try:

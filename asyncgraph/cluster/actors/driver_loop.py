@@ -1,18 +1,17 @@
-"""A loop on a thread of our own, from which the driver talks to Ray.
+"""The driver loop: an asyncio loop on a dedicated thread, from which the driver calls Ray.
 
-Ray's calls can block, and need asyncio. So they are kept off the user's loop, which may also be Trio's.
+Ray's calls can block and need asyncio, so they are kept off the user's loop, which may be Trio's.
 The thread never ends, since Ray's processes die with the thread that started them.
 """
 
 import asyncio
 import concurrent.futures
 import contextvars
-import functools
 import sys
 import threading
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
-from typing import Any, Generic, TypeVar, TypeVarTuple
+from typing import Any, Generic, TypeVar, TypeVarTuple, cast
 
 import anyio
 
@@ -26,40 +25,40 @@ _loop = asyncio.new_event_loop()
 
 
 async def call(function: Callable[[*Args], Awaitable[T]], *args: *Args) -> T:
-    """Awaits it at home. A cancellation is passed on, and waits for it to end."""
-    errand, ended, call_back = _Errand(functools.partial(function, *args)), anyio.Event(), way_back()
-    errand.outcome.add_done_callback(lambda _: call_back(ended.set))
+    """Awaits `function` on the driver loop. If cancelled, cancels the function and waits for it to end."""
+    task, ended, call_back = _DriverTask(function, *args), anyio.Event(), threadsafe_scheduler()
+    task.future.add_done_callback(lambda _: call_back(ended.set))
     try:
         await ended.wait()
     except BaseException:
-        errand.cancel()
+        task.cancel()
         await to_the_end(ended.wait())
         raise
-    return errand.result()
+    return task.future.result()
 
 
 def wait(function: Callable[[*Args], Awaitable[T]], *args: *Args) -> T:
-    """Like `call`, but it blocks."""
+    """The blocking form of `call`."""
     if threading.current_thread() is _thread:
         raise ClusterError("an aggregator cannot fetch the values of another result. Pass it a dict of them")
-    errand = _Errand(functools.partial(function, *args))
+    task = _DriverTask(function, *args)
     try:
-        while concurrent.futures.wait([errand.outcome], 0.02).not_done:
+        while concurrent.futures.wait([task.future], 0.02).not_done:
             check_cancelled()
     except BaseException:
-        errand.cancel()
-        errand.outcome.exception()
+        task.cancel()
+        task.future.exception()
         raise
-    return errand.result()
+    return task.future.result()
 
 
 def soon(function: Callable[[*Args], object], *args: *Args) -> None:
-    # A new context, since the caller's may say that this is Trio.
+    # A new context, since the caller's may mark the running library as Trio.
     _loop.call_soon_threadsafe(function, *args, context=contextvars.Context())
 
 
-def way_back() -> Callable[..., None]:
-    """A `call_soon` for this loop, which any thread may use."""
+def threadsafe_scheduler() -> Callable[..., None]:
+    """Returns a thread-safe `call_soon` for the running loop, asyncio's or Trio's."""
     try:
         call_soon: Callable[..., object] = asyncio.get_running_loop().call_soon_threadsafe
     except RuntimeError:
@@ -72,8 +71,8 @@ def way_back() -> Callable[..., None]:
     return call_back
 
 
-def survive_exits(loop: asyncio.AbstractEventLoop) -> None:
-    """`sys.exit` in a hook would stop a loop that is not the user's to stop, and all would wait for ever."""
+def catch_exits(loop: asyncio.AbstractEventLoop) -> None:
+    """Turns `sys.exit` in a hook into an error. It would otherwise stop the loop and hang every caller."""
 
     async def guarded(coroutine: Coroutine[Any, Any, T]) -> T:
         try:
@@ -89,25 +88,20 @@ def survive_exits(loop: asyncio.AbstractEventLoop) -> None:
     loop.set_task_factory(new_task)
 
 
-class _Errand(Generic[T]):
-    def __init__(self, function: Callable[[], Awaitable[T]]) -> None:
-        self.outcome = concurrent.futures.Future[Any]()
+class _DriverTask(Generic[T]):
+    def __init__(self, function: Callable[[*Args], Awaitable[T]], *args: *Args) -> None:
+        self.future = concurrent.futures.Future[T]()
         self._is_cancelled = asyncio.Event()
-        soon(lambda: setattr(self, "_task", _loop.create_task(self._run(function))))
-
-    def result(self) -> T:
-        """Of one that has ended, and was not cancelled."""
-        result: T = self.outcome.result()
-        return result
+        soon(lambda: setattr(self, "_task", _loop.create_task(self._run(function, args))))
 
     def cancel(self) -> None:
         soon(self._is_cancelled.set)
 
-    async def _run(self, function: Callable[[], Awaitable[T]]) -> None:
+    async def _run(self, function: Callable[..., Awaitable[T]], args: tuple[Any, ...]) -> None:
         results = []
 
         async def call() -> None:
-            results.append(await function())
+            results.append(await function(*args))
             self._is_cancelled.set()
 
         try:
@@ -116,15 +110,11 @@ class _Errand(Generic[T]):
                 await self._is_cancelled.wait()
                 group.cancel_scope.cancel()
         except BaseException as error:
-            self.outcome.set_exception(error)
+            self.future.set_exception(error)
         else:
-            self.outcome.set_result(results[0] if results else None)
+            self.future.set_result(cast(T, results[0] if results else None))
 
 
-def _serve() -> None:
-    survive_exits(_loop)
-    _loop.run_forever()
-
-
-_thread = threading.Thread(target=_serve, name="asyncgraph cluster", daemon=True)
+catch_exits(_loop)
+_thread = threading.Thread(target=_loop.run_forever, name="asyncgraph cluster", daemon=True)
 _thread.start()

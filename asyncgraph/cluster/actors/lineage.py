@@ -1,4 +1,4 @@
-"""Things that the hosts keep for the driver, and that are made again from their origins if a host is lost."""
+"""Lineage-based recovery: data on the hosts is recomputed from its ancestors when a host is lost."""
 
 from __future__ import annotations
 
@@ -7,79 +7,75 @@ from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
-from asyncgraph.cluster.actors.pool import Outcome, Pool, Stock
+from asyncgraph.cluster.actors.pool import AttemptResult, Pool, RemoteRef
 from asyncgraph.model.errors import ClusterError
 
 T = TypeVar("T")
-Create: TypeAlias = Callable[[Any], Awaitable[Outcome]]
-"""Is given the stock of the parent, if there is one."""
+Create: TypeAlias = Callable[[Any], Awaitable[AttemptResult]]
+"""Computes the data. Its argument is the parent's `RemoteRef`, or None if there is no parent."""
 
 
 @dataclass
 class _Origin:
-    """It outlives the thing itself for as long as something lives that was made from it."""
+    """How to recompute some data. It outlives the data for as long as any descendant is alive."""
 
     parent: _Origin | None
     create: Create
-    marks: list[Hashable] | None = None
-    latest: Callable[[], Stock | None] = lambda: None
+    checksums: list[Hashable] | None = None
+    latest: Callable[[], RemoteRef | None] = lambda: None
 
-    def intact_stock(self) -> Stock | None:
-        return stock if (stock := self.latest()) and stock.is_intact else None
+    def intact_ref(self) -> RemoteRef | None:
+        return ref if (ref := self.latest()) and ref.is_intact else None
 
-    def note(self, stock: Stock) -> Stock:
-        if self.marks not in (None, stock.marks):
+    def record(self, ref: RemoteRef) -> RemoteRef:
+        if self.checksums not in (None, ref.checksums):
             raise ClusterError(
                 "a worker was lost, and its part of the graph came out differently when it was made again. "
                 "The input has changed, or an earlier job gives other values each time. Load it afresh"
             )
-        self.marks, self.latest = stock.marks, weakref.ref(stock)
-        return stock
+        self.checksums, self.latest = ref.checksums, weakref.ref(ref)
+        return ref
 
 
 class Lineage:
-    def __init__(self, pool: Pool, stock: Stock | None, create: Create, parent: Lineage | None = None):
-        """With no stock, it is made when it is first used."""
+    def __init__(self, pool: Pool, ref: RemoteRef | None, create: Create, parent: Lineage | None = None):
+        """If `ref` is None, the data is computed on first use."""
         self.pool = pool
         self._origin: _Origin = _Origin(parent._origin if parent else None, create)
-        self._stock = stock and self._origin.note(stock)
+        self._ref = ref and self._origin.record(ref)
 
-    def intact_stock(self) -> Stock | None:
-        return self._origin.intact_stock()
+    def intact_ref(self) -> RemoteRef | None:
+        return self._origin.intact_ref()
 
-    async def use(self, call: Callable[[Stock], Awaitable[T]]) -> T:
-        """Calls it with the stock, and again with a new one if a host is lost."""
+    async def use(self, call: Callable[[RemoteRef], Awaitable[T]]) -> T:
+        """Awaits `call(ref)`. If a host is lost, recomputes the data and calls it again."""
 
         async def attempt() -> T:
-            return await call(await self._mended_stock())
+            return await call(await self._recovered_ref())
 
-        return await self.pool.persist(attempt)
+        return await self.pool.with_retries(attempt)
 
-    async def run(self, function: Callable[..., Awaitable[Any]], *args: Any, hosts: int = 0) -> Outcome:
-        """`function(comm, part, *args)`, on the hosts that have a part, or on the first `hosts`."""
-        return await self.use(lambda stock: self.pool.run(hosts or len(stock.hosts), function, stock, *args))
+    async def run(self, function: Callable[..., Awaitable[Any]], *args: Any, hosts: int = 0) -> AttemptResult:
+        """Runs `function(comm, part, *args)` on the hosts that have a part, or on the first `hosts`."""
+        return await self.use(lambda ref: self.pool.run(hosts or len(ref.hosts), function, ref, *args))
 
-    async def derive(self, create: Create) -> tuple[Lineage, list[Any]]:
-        stock, replies = await self.use(create)
-        return Lineage(self.pool, stock, create, self), replies
+    async def _recovered_ref(self) -> RemoteRef:
+        if not (ref := self._origin.intact_ref()):
+            async with self.pool.recovery_lock:
+                ref = await self._recompute()
+        self._ref = ref
+        return ref
 
-    async def _mended_stock(self) -> Stock:
-        if not (stock := self._origin.intact_stock()):
-            async with self.pool.mending:
-                stock = await self._made_again()
-        self._stock = stock
-        return stock
-
-    async def _made_again(self) -> Stock:
-        """In a loop, as a chain of jobs can be longer than the stack is deep."""
+    async def _recompute(self) -> RemoteRef:
+        """Iterates, since a chain of jobs can be longer than the recursion limit."""
         origin: _Origin | None = self._origin
-        missing, stock = [], None
-        while origin and not (stock := origin.intact_stock()):
-            if remains := origin.latest():
-                remains.release()
+        missing, ref = [], None
+        while origin and not (ref := origin.intact_ref()):
+            if partial := origin.latest():
+                partial.release()
             missing.append(origin)
             origin = origin.parent
         for origin in reversed(missing):
-            stock = origin.note((await origin.create(stock)).stock)
-        assert stock
-        return stock
+            ref = origin.record((await origin.create(ref)).ref)
+        assert ref
+        return ref

@@ -1,4 +1,4 @@
-"""What a host's process has between calls: the other hosts, and the things that it keeps for the driver."""
+"""The state of a host's process between calls, its calls to other hosts, and the errors of those calls."""
 
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 hosts: list[Any] = []
 kept: dict[int, Any] = {}
-"""By the number of the attempt that made it."""
+"""The objects stored for the driver, by the number of the attempt that made each."""
 
 _LOSSES = (
     exceptions.RayActorError,
@@ -31,28 +31,28 @@ _ADVICE = {
 }
 
 
-class Lost(BaseException):
+class HostLost(BaseException):
     """A host has died. Like a cancellation, it must pass through the user's `except Exception`."""
 
 
-class Unrecoverable(Lost):
-    """Ray has failed in a way that a new host would not mend."""
+class Unrecoverable(HostLost):
+    """Ray has failed in a way that replacing a host would not fix."""
 
 
 def kept_under(number: int) -> Any:
-    """None on a host that has no part in it."""
+    """Returns None on a host that has no part of that attempt's result."""
     return kept.get(number)
 
 
 @contextmanager
-def noticing_loss() -> Iterator[None]:
-    """Turns every error of Ray's own into `Lost`."""
+def detecting_loss() -> Iterator[None]:
+    """Turns every error of Ray's own into `HostLost`."""
     try:
         yield
     except AsyncGraphError:  # One that a host has raised is a `RayError` too.
         raise
     except _LOSSES as error:
-        raise Lost(_in_one_line(error)) from None
+        raise HostLost(_in_one_line(error)) from None
     except exceptions.RayError as error:
         raise Unrecoverable(explanation_of(error)) from None
 
@@ -67,23 +67,23 @@ def _in_one_line(error: Exception) -> str:
 
 
 async def reply_to(call: Awaitable[T]) -> T:
-    with noticing_loss():
+    with detecting_loss():
         return await call
 
 
-def ask(host: int, function: Callable[..., T], *args: Any) -> T:
-    """Blocks. Calls it on a thread of another host, which answers even while its loop is busy."""
-    with noticing_loss():
-        is_answered, answer = unpack(hosts[host].answer.remote(pack((function, args))).future().result())
-    if not is_answered:
-        raise answer
-    return answer  # type: ignore[no-any-return]
+def call_peer(host: int, function: Callable[..., T], *args: Any) -> T:
+    """Blocks. Calls `function` on a thread of another host, even while that host's loop is busy."""
+    with detecting_loss():
+        succeeded, result = unpack(hosts[host].serve_peer.remote(pack((function, args))).future().result())
+    if not succeeded:
+        raise result
+    return result  # type: ignore[no-any-return]
 
 
-def answer(question: bytes) -> bytes:
+def serve_peer(request: bytes) -> bytes:
     """Blocks."""
     try:
-        function, args = unpack(question)
+        function, args = unpack(request)
         return pack((True, function(*args)))
-    except (Exception, Lost) as error:
+    except (Exception, HostLost) as error:
         return pack((False, error))

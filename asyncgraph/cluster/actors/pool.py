@@ -1,4 +1,4 @@
-"""The hosts of one runtime: it starts them, runs functions on them, and replaces them. All at `home`."""
+"""Starts a runtime's hosts, runs functions on them, and replaces dead ones. It runs on the driver loop."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import ray
 from asyncgraph.cluster.actors import driver_loop
 from asyncgraph.cluster.actors.connection import connection
 from asyncgraph.cluster.actors.host import DriverPaths, Reply, start_host
-from asyncgraph.cluster.actors.peers import Lost, Unrecoverable, kept_under, noticing_loss, reply_to
+from asyncgraph.cluster.actors.peers import HostLost, Unrecoverable, detecting_loss, kept_under, reply_to
 from asyncgraph.cluster.actors.serialization import pack, unpack
 from asyncgraph.concurrency.notifier import Notifier
 from asyncgraph.concurrency.resources import cpu_count
@@ -26,20 +26,20 @@ from asyncgraph.model.errors import ClusterError, ProgramError
 T = TypeVar("T")
 
 RESTARTS = 3
-ROOM_SECONDS = 5.0
-"""How long to wait for free CPUs. Ray takes a moment to notice those that have just been given back."""
+CPU_WAIT_SECONDS = 5.0
+"""How long to wait for free CPUs. Ray takes a moment to notice those that have just been released."""
 _START_SECONDS = 120.0
 
 _log = logging.getLogger("asyncgraph")
 
 
-class Stock:
-    """What some hosts keep from one attempt, for as long as this lives. Each unpacks it as its own part."""
+class RemoteRef:
+    """Keeps an attempt's result alive on the hosts. On each host it unpickles as that host's own part."""
 
     def __init__(self, pool: Pool, number: int, hosts: Sequence[Any]) -> None:
         self.number = number
         self.hosts = hosts
-        self.marks: list[Hashable] = []
+        self.checksums: list[Hashable] = []
         self._pool = pool
         self.release = weakref.finalize(self, driver_loop.soon, pool._release, number, hosts)
         self.release.atexit = False
@@ -53,38 +53,38 @@ class Stock:
         return kept_under, (self.number,)
 
 
-class Outcome(NamedTuple):
-    stock: Stock
+class AttemptResult(NamedTuple):
+    ref: RemoteRef
     replies: list[Any]
 
 
 class AttemptDriver(Protocol):
-    """The driver's part in an attempt."""
+    """Code that runs on the driver for the duration of an attempt."""
 
     async def drive(self, attempt: int, hosts: Sequence[Any]) -> None: ...
 
-    async def hear_out(self, failed: int) -> None:
-        """Before the attempt is ended because that host has failed."""
+    async def drain(self, failed: int) -> None:
+        """Called when host `failed` has raised an error, before the attempt is ended."""
 
 
 class Pool:
     def __init__(self, address: str | None) -> None:
         """Blocks."""
         connection.open(address)
-        self.mending = anyio.Lock()
+        self.recovery_lock = anyio.Lock()
         self._hosts: list[Any] = []
-        self._hiring = anyio.Lock()
+        self._hosts_lock = anyio.Lock()
         self._numbers = itertools.count()
-        self._under_way: set[int] = set()
+        self._running: set[int] = set()
         self._attempt_ended = Notifier()
         self._is_closed = False
 
     async def close(self) -> None:
         self._is_closed = True
         with anyio.CancelScope(shield=True):
-            async with self._hiring:
-                await _dismiss(self._hosts)
-            while self._under_way:
+            async with self._hosts_lock:
+                await _kill(self._hosts)
+            while self._running:
                 await self._attempt_ended.wait()
             self._hosts = []
             connection.close()
@@ -94,31 +94,31 @@ class Pool:
         return int((await on_thread(ray.cluster_resources)).get("CPU", 0))
 
     async def default_workers(self) -> int:
-        """Ray overlooks the affinity of a process, and a quota that is not its container's."""
+        """Ray ignores the CPU affinity of a process, and any CPU quota other than its container's."""
         cpus = await self.cpus() or 1
         return min(cpus, await on_thread(cpu_count)) if connection.is_local else cpus
 
-    async def hire(self, count: int, *, may_crowd: bool = False) -> None:
-        """Sees to it that there are that many hosts. Each takes one CPU, unless they may share."""
-        async with self._hiring:
+    async def ensure_hosts(self, count: int, *, oversubscribe: bool = False) -> None:
+        """Starts hosts until there are `count`. Each needs a free CPU, unless `oversubscribe` is set."""
+        async with self._hosts_lock:
             if (missing := count - len(self._hosts)) <= 0:
                 return
-            if (cpus := await self.cpus()) < count and not may_crowd:
+            if (cpus := await self.cpus()) < count and not oversubscribe:
                 raise _too_small(count, f"it has {cpus}")
-            free = await _free_cpus(min(missing, cpus - len(self._hosts)), ROOM_SECONDS)
-            if free < missing and not may_crowd:
+            free = await _free_cpus(min(missing, cpus - len(self._hosts)), CPU_WAIT_SECONDS)
+            if free < missing and not oversubscribe:
                 raise _too_small(count, f"others are using {cpus - free - len(self._hosts)} of its {cpus}")
-            await self._welcome([*self._hosts, *_start_hosts(missing, free)])
+            await self._register([*self._hosts, *_start_hosts(missing, free)])
 
-    async def persist(self, call: Callable[[], Awaitable[T]]) -> T:
-        """Calls it again, with new hosts for the dead, each time that it loses one."""
+    async def with_retries(self, call: Callable[[], Awaitable[T]]) -> T:
+        """Awaits `call()`. Each time that a host is lost, replaces the dead hosts and retries."""
         for losses in range(RESTARTS + 1):
             try:
-                with noticing_loss():
+                with detecting_loss():
                     if losses:
-                        await self._replace_the_dead()
+                        await self._replace_dead_hosts()
                     return await call()
-            except Lost as lost:
+            except HostLost as lost:
                 self._require_open()
                 if isinstance(lost, Unrecoverable):
                     raise ClusterError(str(lost)) from None
@@ -134,59 +134,60 @@ class Pool:
         count: int,
         function: Callable[..., Awaitable[Any]],
         *args: Any,
-        cargo: Any = b"",
+        root_data: Any = b"",
         driver: AttemptDriver | None = None,
-    ) -> Outcome:
-        """Awaits `function(comm, *args)` on each of the first hosts. However it ends, it ends on all.
+    ) -> AttemptResult:
+        """Awaits `function(comm, *args)` on the first `count` hosts. A failure on one ends it on all.
 
         Raises:
-            Lost: A host has died.
+            HostLost: A host has died.
         """
         call, paths = await on_thread(lambda: (packed((function, args)), DriverPaths.here()))
         self._require_open()
-        if not all(stock.is_intact for stock in args if isinstance(stock, Stock)):
-            raise Lost("it has been replaced meanwhile")
-        stock = Stock(self, next(self._numbers), self._hosts[:count])
-        self._under_way.add(stock.number)
+        if not all(ref.is_intact for ref in args if isinstance(ref, RemoteRef)):
+            raise HostLost("it has been replaced meanwhile")
+        ref = RemoteRef(self, next(self._numbers), self._hosts[:count])
+        self._running.add(ref.number)
         try:
-            opening = stock.number, min(self._under_way), count, paths, call
-            calls = [host.run.remote(*opening, b"" if n else cargo) for n, host in enumerate(stock.hosts)]
-            replies = await _attend(stock, calls, driver)
+            arguments = ref.number, min(self._running), count, paths, call
+            calls = [host.run.remote(*arguments, b"" if n else root_data) for n, host in enumerate(ref.hosts)]
+            replies = await _collect_replies(ref, calls, driver)
             values = await on_thread(lambda: [unpack(reply.value or b"") for reply in replies])
         except BaseException:
-            stock.release()
+            ref.release()
             raise
         finally:
-            self._under_way.remove(stock.number)
+            self._running.remove(ref.number)
             self._attempt_ended.notify()
-        stock.marks = [reply.mark for reply in replies]
-        if all(mark is None for mark in stock.marks):
-            stock.release.detach()
-        return Outcome(stock, values)
+        ref.checksums = [reply.checksum for reply in replies]
+        if all(checksum is None for checksum in ref.checksums):
+            ref.release.detach()
+        return AttemptResult(ref, values)
 
-    async def _replace_the_dead(self) -> None:
-        async with self._hiring:
+    async def _replace_dead_hosts(self) -> None:
+        async with self._hosts_lock:
             self._require_open()
             dead = [host for host in self._hosts if not await _is_alive(host)]
-            await _dismiss(dead)
-            # If a machine has gone for good, it is better to crowd the others than to give up.
-            free = await _free_cpus(len(dead), ROOM_SECONDS / 2)
+            await _kill(dead)
+            # If a machine has gone for good, oversubscribing the others is better than giving up.
+            free = await _free_cpus(len(dead), CPU_WAIT_SECONDS / 2)
             new = _start_hosts(len(dead), free)
-            await self._welcome([next(new) if host in dead else host for host in self._hosts])
+            await self._register([next(new) if host in dead else host for host in self._hosts])
 
-    async def _welcome(self, hosts: list[Any]) -> None:
+    async def _register(self, hosts: list[Any]) -> None:
         try:
-            with anyio.move_on_after(_START_SECONDS) as patience:
+            with anyio.move_on_after(_START_SECONDS) as timeout:
                 for host in hosts:
                     await reply_to(host.ping.remote())
-            if patience.cancelled_caught:
+            if timeout.cancelled_caught:
                 raise _too_small(len(hosts), f"not all had started after {_START_SECONDS:.0f} seconds")
         except BaseException:
-            await _dismiss([host for host in hosts if host not in self._hosts])
+            await _kill([host for host in hosts if host not in self._hosts])
             raise
         self._hosts = hosts
         with anyio.CancelScope(shield=True):
-            for call in [host.meet.remote(n, hosts, connection.environment) for n, host in enumerate(hosts)]:
+            calls = [host.configure.remote(n, hosts, connection.environment) for n, host in enumerate(hosts)]
+            for call in calls:
                 await reply_to(call)
 
     def _release(self, number: int, hosts: Sequence[Any]) -> None:
@@ -195,7 +196,10 @@ class Pool:
 
     def _require_open(self) -> None:
         if self._is_closed:
-            raise closed()
+            raise ClusterError(
+                "the runtime has been closed, and its graphs and large results have gone with it. "
+                "Use them, or fetch them with `await result.to_arrow()`, inside its `async with`"
+            )
 
 
 def packed(thing: Any) -> bytes:
@@ -207,29 +211,22 @@ def packed(thing: Any) -> bytes:
         raise ProgramError(f"cannot send the program to the workers: {error}. {remedy}") from error
 
 
-def closed() -> ClusterError:
-    return ClusterError(
-        "the runtime has been closed, and its graphs and large results have gone with it. "
-        "Use them, or fetch them with `await result.to_arrow()`, inside its `async with`"
-    )
+async def _collect_replies(ref: RemoteRef, calls: list[Any], driver: AttemptDriver | None) -> list[Reply]:
+    """If several hosts fail, raises the error of the first, as a single process would."""
+    replies: dict[int, Reply | HostLost] = {}
 
-
-async def _attend(stock: Stock, calls: list[Any], driver: AttemptDriver | None) -> list[Reply]:
-    """Of several errors it raises that of the first host, as one process would."""
-    replies: dict[int, Reply | Lost] = {}
-
-    async def hear(number: int) -> bool:
+    async def collect(number: int) -> bool:
         try:
             reply = replies[number] = await reply_to(calls[number])
-        except Lost as lost:
+        except HostLost as lost:
             replies[number] = lost
             return False
         return not reply.errors
 
     async def watch(number: int) -> None:
-        if not await hear(number):
-            if driver and not isinstance(replies[number], Lost):
-                await driver.hear_out(number)
+        if not await collect(number):
+            if driver and not isinstance(replies[number], HostLost):
+                await driver.drain(number)
             group.cancel_scope.cancel()
 
     try:
@@ -237,23 +234,23 @@ async def _attend(stock: Stock, calls: list[Any], driver: AttemptDriver | None) 
             for number in range(len(calls)):
                 group.start_soon(watch, number)
             if driver:
-                await driver.drive(stock.number, stock.hosts)
+                await driver.drive(ref.number, ref.hosts)
     finally:
-        unheard = [number for number in range(len(calls)) if number not in replies]
-        for number in unheard:
-            stock.hosts[number].end.remote(stock.number)
+        pending = [number for number in range(len(calls)) if number not in replies]
+        for number in pending:
+            ref.hosts[number].end.remote(ref.number)
         with anyio.CancelScope(shield=True):
-            for number in unheard:
-                await hear(number)
+            for number in pending:
+                await collect(number)
     in_order = [replies[number] for number in range(len(calls))]
-    errors = [_error_in(reply) for reply in in_order if isinstance(reply, Lost) or reply.errors]
+    errors = [_error_in(reply) for reply in in_order if isinstance(reply, HostLost) or reply.errors]
     if errors:
-        raise min(errors, key=lambda error: isinstance(error, Lost))
+        raise min(errors, key=lambda error: isinstance(error, HostLost))
     return [reply for reply in in_order if isinstance(reply, Reply)]
 
 
-def _error_in(reply: Reply | Lost) -> BaseException:
-    if isinstance(reply, Lost):
+def _error_in(reply: Reply | HostLost) -> BaseException:
+    if isinstance(reply, HostLost):
         return reply
     for form in reply.errors[:-1]:
         with suppress(Exception):
@@ -277,13 +274,13 @@ async def _free_cpus(wanted: int, seconds: float) -> int:
 async def _is_alive(host: Any) -> bool:
     try:
         await reply_to(host.ping.remote())
-    except Lost:
+    except HostLost:
         return False
     return True
 
 
-async def _dismiss(hosts: Sequence[Any]) -> None:
-    if not ray.is_initialized():  # The host application has shut it down. Any call would start another.
+async def _kill(hosts: Sequence[Any]) -> None:
+    if not ray.is_initialized():  # The application has shut Ray down. Any call would start it again.
         return
     with anyio.CancelScope(shield=True):
         for host in hosts:

@@ -1,7 +1,7 @@
-"""Objects as bytes for another process of the cluster: programs, parts of graphs, and exceptions.
+"""Pickles programs, parts of graphs and exceptions for another process of the cluster.
 
-Frames do not come this way. But they name the classes of the values in them, so a class that another
-process could not import travels whole, together with the name that its frames will use.
+Frames are not pickled, but they refer to the classes of their values by name. So a class that another
+process could not import is pickled by value, together with the name that frames use for it.
 """
 
 import builtins
@@ -27,11 +27,11 @@ from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import BOOL, ENCODED, FLOAT, INT, NOTHING, TEXT, Heap, Layout
 from asyncgraph.model.vertex import Id
 
-# These are told apart with `is`.
+# These are compared with `is`.
 _PLAIN_LAYOUTS: list[Layout] = [BOOL, ENCODED, FLOAT, INT, NOTHING, TEXT]
 
 
-class _Enclosures(NamedTuple):
+class _PickleMetadata(NamedTuple):
     classes: dict[str, type]
     hints: dict[type, dict[str, Any]]
     """The types of a NamedTuple's fields, which may be written as names that only its module knows."""
@@ -39,51 +39,51 @@ class _Enclosures(NamedTuple):
     """By file name. Compiling and tracebacks need them."""
 
 
-def pack(thing: Any, *, homeward: bool = False) -> bytes:
-    """For a host, or `homeward` for the driver."""
+def pack(thing: Any, *, to_driver: bool = False) -> bytes:
+    """Pickles `thing` for a host, or for the driver if `to_driver` is set."""
     file = io.BytesIO()
-    packer = _Packer(file, homeward)
+    packer = _Packer(file, to_driver)
     packer.dump(thing)
-    packer.dump(packer.enclose())
+    packer.dump(packer.metadata())
     return file.getvalue()
 
 
 def unpack(data: bytes) -> Any:
     unpickler = pickle.Unpickler(io.BytesIO(data))
-    thing, enclosed = unpickler.load(), unpickler.load()
-    for name, kind in enclosed.classes.items():
+    thing, metadata = unpickler.load(), unpickler.load()
+    for name, kind in metadata.classes.items():
         if codec.class_named(name) is None:
             codec.adopt(name, kind)
             kind.__qualname__ = name.partition(":")[2].partition("#")[0]  # Cloudpickle drops it.
-    for kind, hints in enclosed.hints.items():
+    for kind, hints in metadata.hints.items():
         kind.__annotations__ = hints
-    for file, lines in enclosed.sources.items():
+    for file, lines in metadata.sources.items():
         linecache.cache[file] = sum(map(len, lines)), None, lines, file
     return thing
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
-    def __init__(self, file: io.BytesIO, homeward: bool) -> None:
+    def __init__(self, file: io.BytesIO, to_driver: bool) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
-        self._homeward = homeward
+        self._to_driver = to_driver
         self._classes: dict[str, type] = {}
         self._files: set[str] = set()
 
-    def enclose(self) -> _Enclosures:
+    def metadata(self) -> _PickleMetadata:
         hints = {}
         for kind in self._classes.values():
             if issubclass(kind, tuple):
                 with suppress(NameError):
                     hints[kind] = typing.get_type_hints(kind, localns={"Id": Id})
         sources = {file: lines for file in self._files if (lines := linecache.getlines(file))}
-        return _Enclosures(dict(self._classes), hints, sources)
+        return _PickleMetadata(dict(self._classes), hints, sources)
 
     def reducer_override(self, thing: Any) -> Any:
         match thing:
             case type():
                 return self._reduce_class(thing)
             case types.FunctionType():
-                _is_importable(thing)  # Tells cloudpickle if its module has to travel whole.
+                _is_importable(thing)  # Registers its module for pickling by value, if necessary.
             case types.CodeType():
                 self._files.add(thing.co_filename)
                 return marshal.loads, (marshal.dumps(thing),)  # Cloudpickle would drop the file's name.
@@ -98,8 +98,8 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(thing)
 
     def _reduce_class(self, kind: type) -> Any:
-        if self._homeward and (name := codec.adopted_name(kind)):
-            return codec.class_named, (name,)  # A whole class would overwrite the methods of its original.
+        if self._to_driver and (name := codec.adopted_name(kind)):
+            return codec.class_named, (name,)  # A copy would overwrite the original's methods.
         name, is_importable = codec.name_of(kind), _is_importable(kind)
         if "#" in name or not is_importable:
             self._classes[name] = kind
@@ -108,19 +108,19 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(kind)
 
     def _reduce_column(self, column: Column) -> Any:
-        """Without the rest of its heap, and without a codebook, which holds every id of the graph."""
+        """Leaves out the unused part of the heap, and the codebook, which holds every id of the graph."""
         count, heap = len(column), Heap()
         column = column[:1] if column.is_repeated() else column
         column = Column.of(column.tolist()) if column.layout.holds_text else column
         rows = column.moved_to(heap)
         heap.words = heap.words[: heap.size]
         if column.layout == ENCODED:
-            self._enclose_classes_named_in(heap.words.tobytes())
+            self._add_classes_named_in(heap.words.tobytes())
         return _column, (column.layout, rows, heap, count)
 
-    def _enclose_classes_named_in(self, encoded: bytes) -> None:
+    def _add_classes_named_in(self, encoded: bytes) -> None:
         for name, kind in codec.named_classes().items():
-            if not self._homeward and ("#" in name or not _is_importable(kind)) and name.encode() in encoded:
+            if not self._to_driver and ("#" in name or not _is_importable(kind)) and name.encode() in encoded:
                 self._classes[name] = kind
 
 
@@ -134,7 +134,7 @@ def _plain_layout(number: int) -> Layout:
 
 
 def _is_importable(thing: Any) -> bool:
-    """Of a class or a function."""
+    """Whether another process can import this class or function by name."""
     module = getattr(thing, "__module__", None) or "__main__"
     if module == "builtins":
         return True
@@ -146,7 +146,7 @@ def _is_importable(thing: Any) -> bool:
 
 @functools.cache
 def _can_be_found(name: str) -> bool:
-    """If not, as when a tool has loaded a module from its file, its classes and functions travel whole."""
+    """Whether a module is importable. If not, as when it was loaded by path, it is pickled by value."""
     if name == "__main__" or name not in sys.modules:
         return False
     package = name.partition(".")[0]

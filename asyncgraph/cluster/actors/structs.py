@@ -1,4 +1,4 @@
-"""Pickles a whole `msgspec.Struct` class. Cloudpickle would add its fields too late for them to count."""
+"""Pickles a `msgspec.Struct` class by value. Cloudpickle would set its fields too late for msgspec."""
 
 import types
 from typing import Any
@@ -27,9 +27,8 @@ def reduce(kind: Any, name: str) -> tuple[Any, ...]:
 
 
 def _as_arguments(default: Any) -> dict[str, Any]:
-    return (
-        {"default_factory": default.factory} if type(default).__name__ == "Factory" else {"default": default}
-    )
+    is_factory = type(default).__name__ == "Factory"
+    return {"default_factory": default.factory} if is_factory else {"default": default}
 
 
 def _outline(

@@ -1,5 +1,6 @@
-"""Hosts that each have some arcs and vertices build a graph together. It is the one that a single process
-would build from all their arcs, one host's after another's.
+"""Builds a partitioned graph from one subgraph on each host, by shuffling arcs and vertices to their owners.
+
+The result equals what one process would build from all the subgraphs' arcs, in host order.
 """
 
 from collections.abc import Sequence
@@ -26,79 +27,79 @@ from asyncgraph.graph.stats import GraphStats
 from asyncgraph.model.parts import Partitioner
 
 
-class Blueprint(NamedTuple):
+class BuildSpec(NamedTuple):
     workers: int
     partitioner: Partitioner
     duplicates: str = "keep"
 
 
-class _Consignment(NamedTuple):
-    """What one host has for another, by the indices of the whole graph."""
+class _ShuffleBlock(NamedTuple):
+    """The arcs and vertices that one host sends to another, as indices into the whole graph."""
 
     arcs: Arcs
-    living: Array
+    vertices: Array
     values: Column
 
 
-async def build(comm: Communicator, shares: list[Indexed], blueprint: Blueprint) -> GraphStats | None:
-    """`shares` holds this host's one share, and is emptied, so that its memory is free for the building."""
-    ids = await comm.fold(shares[0].ids, _united)
-    made = (
-        None if comm.me else await on_thread(partition_map_of, ids, blueprint.partitioner, blueprint.workers)
-    )
-    partition_map = await comm.announce(made)
+async def build(comm: Communicator, subgraphs: list[Indexed], spec: BuildSpec) -> GraphStats | None:
+    """`subgraphs` holds this host's one subgraph. The list is emptied, to free that memory early."""
+    ids = await comm.reduce(subgraphs[0].ids, _union)
+    made = None if comm.me else await on_thread(partition_map_of, ids, spec.partitioner, spec.workers)
+    partition_map = await comm.broadcast(made)
     assert partition_map
-    values = shares[0].arcs.values
-    layouts = list(filter(None, await comm.everyones(values.layout if len(values) else None)))
+    values = subgraphs[0].arcs.values
+    layouts = list(filter(None, await comm.all_gather(values.layout if len(values) else None)))
     del values
     partitioned = await on_thread(
-        _partitioned, shares.pop(), partition_map, len(comm.hosts), {*layouts} == {INT, FLOAT}
+        _partitioned, subgraphs.pop(), partition_map, len(comm.hosts), {*layouts} == {INT, FLOAT}
     )
-    received = await comm.exchange(lambda host: _joined(partitioned.pop(host)))
-    if comm.me >= blueprint.workers:
+    received = await comm.all_to_all(lambda host: _joined(partitioned.pop(host)))
+    if comm.me >= spec.workers:
         return None
     layout = FLOAT if FLOAT in layouts or not layouts else layouts[0]
-    partition = await on_thread(_assembled, received, partition_map, comm.me, blueprint.duplicates, layout)
+    partition = await on_thread(_assembled, received, partition_map, comm.me, spec.duplicates, layout)
     return await keep_new(comm, partition)
 
 
-async def rebuild(comm: Communicator, part: HostPart | None, blueprint: Blueprint) -> GraphStats | None:
+async def rebuild(comm: Communicator, part: HostPart | None, spec: BuildSpec) -> GraphStats | None:
     """The same graph with no overlay, for any number of workers."""
-    shares = [await on_thread(lambda: Merged([part.partition]).indexed()) if part else nothing()]
-    return await build(comm, shares, blueprint)
+    subgraphs = [await on_thread(lambda: Merged([part.partition]).indexed()) if part else empty_subgraph()]
+    return await build(comm, subgraphs, spec)
 
 
-def nothing() -> Indexed:
+def empty_subgraph() -> Indexed:
     arcs = Arcs(NO_INDICES, NO_INDICES, Column.repeated(1.0, 0))
     return Indexed(no_ids(int), arcs, True, np.empty(0, np.bool_), Column.repeated(None, 0))
 
 
-def _united(some: SortedIds, others: SortedIds) -> SortedIds:
+def _indexed(*id_sets: SortedIds) -> tuple[SortedIds, list[Array]]:
+    return index_ids([pa.chunked_array([ids.to_arrow()]) for ids in id_sets])
+
+
+def _union(some: SortedIds, others: SortedIds) -> SortedIds:
     if not (len(some) and len(others)):
         return others if len(others) else some
-    return index_ids([pa.chunked_array([ids.to_arrow()]) for ids in (some, others)])[0]
+    return _indexed(some, others)[0]
 
 
 def _partitioned(
-    share: Indexed, partition_map: PartitionMap, hosts: int, as_floats: bool
-) -> dict[int, list[_Consignment]]:
+    subgraph: Indexed, partition_map: PartitionMap, hosts: int, as_floats: bool
+) -> dict[int, list[_ShuffleBlock]]:
     """For each host, its arcs in chunks. The first chunk has its vertices too."""
-    indices = np.empty(0, np.int32)
-    if len(share.ids):
-        indices = index_ids([pa.chunked_array([ids.to_arrow()]) for ids in (partition_map.ids, share.ids)])[
-            1
-        ][1]
+    indices = _indexed(partition_map.ids, subgraph.ids)[1][1] if len(subgraph.ids) else np.empty(0, np.int32)
     owners = partition_map.owner.take(indices).astype(np.min_scalar_type(hosts))
-    no_values, living = share.values[:0], np.flatnonzero(share.alive)
+    no_arcs, no_values = subgraph.arcs.at(slice(0)), subgraph.values[:0]
+    living = np.flatnonzero(subgraph.alive)
     partitioned = {
-        host: [_Consignment(share.arcs.at(slice(0)), indices[living[rows]], share.values[living[rows]])]
+        host: [_ShuffleBlock(no_arcs, indices[living[rows]], subgraph.values[living[rows]])]
         for host, rows in enumerate(_rows_of_each(owners.take(living), hosts))
     }
-    for span in chunks.spans(len(share.arcs.sources)):
-        sources, targets, values = share.arcs.at(span) if share.directed else share.arcs.at(span).both_ways()
+    for span in chunks.spans(len(subgraph.arcs.sources)):
+        arcs = subgraph.arcs.at(span)
+        sources, targets, values = arcs if subgraph.directed else arcs.both_ways()
         arcs = Arcs(indices.take(sources), indices.take(targets), values.as_floats() if as_floats else values)
         for host, rows in enumerate(_rows_of_each(owners.take(sources), hosts)):
-            partitioned[host].append(_Consignment(arcs.at(rows), NO_INDICES, no_values))
+            partitioned[host].append(_ShuffleBlock(arcs.at(rows), NO_INDICES, no_values))
     return partitioned
 
 
@@ -106,16 +107,16 @@ def _rows_of_each(owners: Array, hosts: int) -> list[Array]:
     return np.split(np.argsort(owners, kind="stable"), offsets_of(np.bincount(owners, minlength=hosts))[1:-1])
 
 
-def _joined(consignments: Sequence[_Consignment]) -> _Consignment:
-    return consignments[0]._replace(arcs=Arcs.concat([chunk.arcs for chunk in consignments]))
+def _joined(blocks: Sequence[_ShuffleBlock]) -> _ShuffleBlock:
+    return blocks[0]._replace(arcs=Arcs.concat([block.arcs for block in blocks]))
 
 
 def _assembled(
-    received: list[_Consignment], partition_map: PartitionMap, worker: int, duplicates: str, layout: Layout
+    received: list[_ShuffleBlock], partition_map: PartitionMap, worker: int, duplicates: str, layout: Layout
 ) -> Partition:
     members = np.flatnonzero(partition_map.owner == worker)
     alive, values = _vertices(received, partition_map, len(members))
-    arcs = Arcs.concat([consignment.arcs for consignment in received])
+    arcs = Arcs.concat([block.arcs for block in received])
     received.clear()
     if not len(arcs.values):
         arcs = arcs._replace(values=Column.exactly([], layout))
@@ -126,12 +127,12 @@ def _assembled(
 
 
 def _vertices(
-    received: Sequence[_Consignment], partition_map: PartitionMap, count: int
+    received: Sequence[_ShuffleBlock], partition_map: PartitionMap, count: int
 ) -> tuple[Array, Column]:
-    """A vertex has the value that it has on the first host where it is alive."""
+    """Each vertex takes its value from the first host on which it is alive."""
     alive, row_of_slot, columns, rows = np.zeros(count, np.bool_), np.zeros(count, np.int64), [], 0
-    for _, living, values in received:
-        new = np.flatnonzero(~alive.take(slots := partition_map.slot.take(living)))
+    for _, vertices, values in received:
+        new = np.flatnonzero(~alive.take(slots := partition_map.slot.take(vertices)))
         alive[slots[new]], row_of_slot[slots[new]] = True, np.arange(rows, rows := rows + len(new))
         columns.append(values[new])
     return alive, Column.concat(columns)[row_of_slot] if rows else Column.repeated(None, count)

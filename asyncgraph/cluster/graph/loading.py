@@ -1,4 +1,4 @@
-"""The hosts read the data, each its own share if the shares turn out to fit together, and build the graph."""
+"""Loads a graph on the hosts. They read input splits in parallel, unless the splits prove inconsistent."""
 
 import logging
 from collections.abc import Sequence
@@ -10,9 +10,9 @@ import ray
 
 from asyncgraph.cluster.actors.communicator import Communicator
 from asyncgraph.cluster.actors.lineage import Lineage
-from asyncgraph.cluster.actors.pool import Outcome, Pool, packed
+from asyncgraph.cluster.actors.pool import AttemptResult, Pool, packed
 from asyncgraph.cluster.actors.serialization import unpack
-from asyncgraph.cluster.graph.building import Blueprint, build, nothing
+from asyncgraph.cluster.graph.building import BuildSpec, build, empty_subgraph
 from asyncgraph.columns.layout import FLOAT, INT, Layout
 from asyncgraph.columns.sorted_ids import IntIds
 from asyncgraph.concurrency.threads import on_thread
@@ -31,9 +31,9 @@ _log = logging.getLogger("asyncgraph")
 
 
 def prepare(request: LoadRequest) -> tuple[LoadRequest | None, Any]:
-    """Blocks. Gives what is left for the hosts to read, or else what only this process could read.
+    """Blocks. Returns what is left for the hosts to read, and the data that only this process could read.
 
-    That is put in Ray's store, where it stays for the case that a host is lost.
+    That data goes into Ray's object store, and stays there in case a host is lost.
     """
     if not all(map(is_on_disk, request.sources.values())):
         return None, ray.put(packed(request.read()))
@@ -44,34 +44,29 @@ def prepare(request: LoadRequest) -> tuple[LoadRequest | None, Any]:
 
 
 async def load(
-    pool: Pool, request: LoadRequest | None, cargo: Any, blueprint: Blueprint
+    pool: Pool, request: LoadRequest | None, root_data: Any, spec: BuildSpec
 ) -> tuple[Lineage, GraphStats, Sequence[Watcher]]:
-    async def create(_: None = None) -> Outcome:
-        await pool.hire(blueprint.workers)
-        return await pool.run(blueprint.workers, _load_on_host, request, blueprint, cargo=cargo)
+    async def create(_: None = None) -> AttemptResult:
+        await pool.ensure_hosts(spec.workers)
+        return await pool.run(spec.workers, _load_on_host, request, spec, root_data=root_data)
 
-    stock, replies = await pool.persist(create)
-    story: _Story = replies[0][1]
-    if story.readers:
-        readers = f"{story.readers} of {blueprint.workers} workers {'has' if story.readers == 1 else 'have'}"
-        _log.info("%s read the files%s", readers, f", since {story.misfit}" if story.misfit else "")
-    return (
-        Lineage(pool, stock, create),
-        GraphStats.total(stats for stats, _ in replies if stats),
-        story.watchers,
-    )
+    ref, replies = await pool.with_retries(create)
+    summary: _ReadSummary = replies[0][1]
+    if summary.readers:
+        readers = f"{summary.readers} of {spec.workers} workers {'has' if summary.readers == 1 else 'have'}"
+        _log.info("%s read the files%s", readers, f", since {summary.conflict}" if summary.conflict else "")
+    total = GraphStats.total(stats for stats, _ in replies if stats)
+    return Lineage(pool, ref, create), total, summary.watchers
 
 
-class _Story(NamedTuple):
-    """How the files were read."""
-
+class _ReadSummary(NamedTuple):
     watchers: Sequence[Watcher]
     readers: int
-    misfit: str | None = None
+    conflict: str | None = None
 
 
-class _Findings(Watcher):
-    """What a host has found in its share, as far as it has to fit the others'."""
+class _SplitStats(Watcher):
+    """What a host found in its input splits, to be checked against the other hosts' splits."""
 
     error: InputError | None = None
     rows = 0
@@ -82,88 +77,89 @@ class _Findings(Watcher):
 
 
 async def _load_on_host(
-    comm: Communicator, request: LoadRequest | None, blueprint: Blueprint
-) -> tuple[GraphStats | None, _Story]:
-    cargo = await on_thread(unpack, comm.cargo) if comm.cargo else None
-    comm.cargo = b""
+    comm: Communicator, request: LoadRequest | None, spec: BuildSpec
+) -> tuple[GraphStats | None, _ReadSummary]:
+    root_data = await on_thread(unpack, comm.root_data) if comm.root_data else None
+    comm.root_data = b""
     if request is None:
-        shares, cargo = [cargo or nothing()], None
-        return await build(comm, shares, blueprint), _Story([], 0)
-    request = replace(request, vertices=() if comm.me else cargo or request.vertices)
-    shares, story = await _read(comm, request)
-    return await build(comm, shares, blueprint), story
+        subgraphs, root_data = [root_data or empty_subgraph()], None
+        return await build(comm, subgraphs, spec), _ReadSummary([], 0)
+    request = replace(request, vertices=() if comm.me else root_data or request.vertices)
+    subgraphs, summary = await _read(comm, request)
+    return await build(comm, subgraphs, spec), summary
 
 
-async def _read(comm: Communicator, request: LoadRequest) -> tuple[list[Indexed], _Story]:
-    """Tries parts of files, then whole files, and then leaves it all to host 0, which is always right."""
-    misfit = None if request.is_row_by_row else "a loader or a resolver must see every row"
-    for may_cut in () if misfit else (True, False):
-        plan = await comm.announce(
+async def _read(comm: Communicator, request: LoadRequest) -> tuple[list[Indexed], _ReadSummary]:
+    """Tries splits within files, then whole files, and falls back to host 0 reading everything."""
+    conflict = None if request.is_row_by_row else "a loader or a resolver must see every row"
+    for may_cut in () if conflict else (True, False):
+        plan = await comm.broadcast(
             [] if comm.me else await on_thread(divide, request, len(comm.hosts), may_cut)
         )
-        is_cut = any(chunk.span for chunks in plan for chunk in chunks)
+        is_cut = any(split.span for splits in plan for split in splits)
         if not any(plan[1:]):
             break
-        share, own = await on_thread(_read_share, request, plan[comm.me])
-        findings = await comm.everyones(own)
-        errors = [found.error for found in findings if found.error]
-        if errors and not is_cut and not _has_lone_header(findings):
+        subgraph, own = await on_thread(_read_splits, request, plan[comm.me])
+        all_stats = await comm.all_gather(own)
+        errors = [stats.error for stats in all_stats if stats.error]
+        if errors and not is_cut and not _has_lone_header(all_stats):
             raise errors[0]
-        if not (misfit := "a part could not be read alone" if errors else _misfit(findings)):
+        if not (conflict := "a part could not be read alone" if errors else _conflict(all_stats)):
             if request.are_points:
-                before = sum(found.rows for found in findings[: comm.me])
-                share = share._replace(ids=IntIds(share.ids.keys + before))
-            return [share], _Story(findings, sum(map(bool, plan)))
-        del share
+                before = sum(stats.rows for stats in all_stats[: comm.me])
+                subgraph = subgraph._replace(ids=IntIds(subgraph.ids.keys + before))
+            return [subgraph], _ReadSummary(all_stats, sum(map(bool, plan)))
+        del subgraph
         if not is_cut:
             break
-    with watched_by(own := _Findings()):
-        return [nothing() if comm.me else await on_thread(request.read)], _Story([own], 1, misfit)
+    with watched_by(own := _SplitStats()):
+        subgraph = empty_subgraph() if comm.me else await on_thread(request.read)
+    return [subgraph], _ReadSummary([own], 1, conflict)
 
 
-def _read_share(request: LoadRequest, chunks: Sequence[InputSplit]) -> tuple[Indexed, _Findings]:
-    findings = _Findings()
+def _read_splits(request: LoadRequest, splits: Sequence[InputSplit]) -> tuple[Indexed, _SplitStats]:
+    stats = _SplitStats()
 
     def counted(table: Table) -> Table:
-        findings.declared_rows += table.count.rows if table.count else 0
-        findings.declares_vertices |= table.vertices is not None
-        return replace(table, count=None)  # It is the count of all shares together.
+        stats.declared_rows += table.count.rows if table.count else 0
+        stats.declares_vertices |= table.vertices is not None
+        return replace(table, count=None)  # The declared count covers all splits together.
 
     try:
-        with watched_by(findings), closing(read_chunks(chunks, request.options)) as tables:
-            share = request.read(map(counted, tables))
+        with watched_by(stats), closing(read_chunks(splits, request.options)) as tables:
+            subgraph = request.read(map(counted, tables))
     except InputError as error:
-        findings.error = error
-        return nothing(), findings
-    findings.rows = len(share.ids) if request.are_points else len(share.arcs.sources)
-    findings.id_type = share.ids.kind if len(share.ids) else None
-    findings.layout = share.arcs.values.layout if len(share.arcs.values) else None
-    return share, findings
+        stats.error = error
+        return empty_subgraph(), stats
+    stats.rows = len(subgraph.ids) if request.are_points else len(subgraph.arcs.sources)
+    stats.id_type = subgraph.ids.kind if len(subgraph.ids) else None
+    stats.layout = subgraph.arcs.values.layout if len(subgraph.arcs.values) else None
+    return subgraph, stats
 
 
-def _has_lone_header(findings: Sequence[_Findings]) -> bool:
-    """It names the columns of the files after it, which other hosts may have read without it."""
-    return any(HEADER_ALONE in found.notes.files for found in findings)
+def _has_lone_header(all_stats: Sequence[_SplitStats]) -> bool:
+    """Whether a file is only a header. Other hosts may have read the files after it without its names."""
+    return any(HEADER_ALONE in stats.notes.files for stats in all_stats)
 
 
-def _misfit(findings: Sequence[_Findings]) -> str | None:
-    """Why the shares together might not be what one reader would make of all the files."""
-    readings = [reading for found in findings for reading in found.readings]
-    layouts = {found.layout for found in findings} - {None}
-    if any(found.declares_vertices for found in findings):
+def _conflict(all_stats: Sequence[_SplitStats]) -> str | None:
+    """Why the splits together might differ from what one reader would make of all the files, or None."""
+    readings = [reading for stats in all_stats for reading in stats.readings]
+    layouts = {stats.layout for stats in all_stats} - {None}
+    if any(stats.declares_vertices for stats in all_stats):
         return "their format lists the vertices"
     if len({(r.format, r.encoding, r.delimiter, r.columns) for r in readings if r.columns}) > 1:
         return "they differ in their format or their columns"
-    if _has_lone_header(findings) and any(isinstance(name, int) for r in readings for name in r.columns):
+    if _has_lone_header(all_stats) and any(isinstance(name, int) for r in readings for name in r.columns):
         return "they share a header"
     if len({id_space(str(name)) for r in readings for name in r.columns[:2]}) > 1:
         return "their ids are of several kinds"
     if len({r.directed for r in readings}) > 1 or any(MIXED_DIRECTIONS in r.notes for r in readings):
         return MIXED_DIRECTIONS
-    if len({found.id_type for found in findings} - {None}) > 1:
+    if len({stats.id_type for stats in all_stats} - {None}) > 1:
         return "only some of the ids are integers"
     if len(layouts) > 1 and layouts != {INT, FLOAT}:
         return "the edge values are of several types"
-    if sum(found.rows for found in findings) < sum(found.declared_rows for found in findings):
+    if sum(stats.rows for stats in all_stats) < sum(stats.declared_rows for stats in all_stats):
         return "they have fewer rows than they declare"
     return None

@@ -1,4 +1,4 @@
-"""A host's part of a graph, and the ways between that and a whole graph in one process."""
+"""A host's part of a graph, and how to gather the parts into a whole graph or scatter one into parts."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from asyncgraph.state.scope import Written
 
 
 class HostPart:
-    """A graph of one partition, and the rows that the job which made it has written here."""
+    """A graph of one partition, and the output rows that the job which made it wrote on this host."""
 
     def __init__(self, number: int, graph: LocalGraph, written: Sequence[Written] = ()) -> None:
         self.number = number
@@ -41,13 +41,13 @@ class HostPart:
         return VertexValues(merged.ids, *merged.vertices())
 
     def partitions(self) -> Iterator[Partition]:
-        """Blocks. Those of all hosts, fetched one at a time."""
+        """Blocks. Yields the partitions of all hosts, fetched one at a time."""
         partition_map = self.graph.partition_map
         for worker in range(partition_map.workers):
             if worker == self.partition.worker:
                 yield self.partition
             else:
-                partition = peers.ask(worker, _without_partition_map, self.number)
+                partition = peers.call_peer(worker, _without_partition_map, self.number)
                 partition.id_map.partition_map = partition_map
                 yield partition
 
@@ -57,31 +57,31 @@ class HostPart:
 
 
 async def keep_new(comm: Communicator, partition: Partition, base: Partition | None = None) -> GraphStats:
-    """Keeps a partition whose edges are new here. `base` is the same before any edits."""
+    """Stores a partition whose edges are new to this host. `base` is the partition before any edits."""
     graph = LocalGraph([partition], write_table, SharedIndexCache(base or partition, comm.attempt))
     offsets, targets, values = partition.out.base
     return await keep(comm, HostPart(comm.attempt, graph), offsets, targets, await on_thread(_words, values))
 
 
-async def keep(comm: Communicator, part: HostPart, *also_marked: Array) -> GraphStats:
-    checksum = await on_thread(_checksum, [_words(part.partition.values), *also_marked])
+async def keep(comm: Communicator, part: HostPart, *also_checked: Array) -> GraphStats:
+    checksum = await on_thread(_checksum, [_words(part.partition.values), *also_checked])
     comm.keep(part, (part.graph.stats.vertices, part.graph.stats.edges, checksum))
     return part.graph.stats
 
 
 async def scatter(comm: Communicator, whole: LocalGraph | None) -> GraphStats:
-    """Host 0 has a whole graph, and gives each host its partition exactly as it is."""
+    """Sends each host its partition, unchanged, of the whole graph that host 0 has."""
 
     def payload_for(worker: int) -> tuple[Partition, Partition] | None:
         return (whole.partitions[worker], whole.indexes.partitions[worker]) if whole else None
 
-    own = (await comm.exchange(payload_for))[0]
+    own = (await comm.all_to_all(payload_for))[0]
     assert own
     return await keep_new(comm, *own)
 
 
 def _without_partition_map(number: int) -> Partition:
-    """The host that asks has its own copy."""
+    """The calling host has its own copy of the partition map."""
     partition: Partition = copy.copy(peers.kept[number].partition)
     partition.id_map, partition.into = copy.copy(partition.id_map), None
     del partition.id_map.partition_map
@@ -89,7 +89,7 @@ def _without_partition_map(number: int) -> Partition:
 
 
 def _words(column: Column) -> Array:
-    """Not of values in a heap, where equal values need not lie in the same places."""
+    """The words to checksum. Values in a heap give none, as equal values can lie at different offsets."""
     return column.rows[: 0 if column.layout.spans else 1 if column.is_repeated() else None]
 
 

@@ -1,9 +1,7 @@
-"""The hosts write a graph or its values. Both functions block, and neither brings a row to the driver."""
+"""Saves a graph or its values from the hosts. Both functions block, and no row passes through the driver."""
 
 import os
 from pathlib import Path
-
-import pyarrow as pa
 
 from asyncgraph.cluster.actors import driver_loop
 from asyncgraph.cluster.actors.communicator import Communicator
@@ -15,16 +13,15 @@ from asyncgraph.io.writers import parts
 from asyncgraph.io.writers.files import write_table, writer_for
 from asyncgraph.model.errors import InputError
 
-_SHARE_IT = "Choose a place on storage that all machines share"
+_REMEDY = "Choose a place on storage that all machines share"
 
 
 def save_file(lineage: Lineage, table_of: TableOf, path: str | os.PathLike[str], raw_text: bool) -> int:
     """Host 0 gathers all the rows, to write them in order."""
-    ((size, escaped),) = driver_loop.wait(
-        lambda: lineage.run(_write_file, table_of, path, raw_text, hosts=1)
-    ).replies
+    result = driver_loop.wait(lambda: lineage.run(_write_file, table_of, path, raw_text, hosts=1))
+    size, escaped = result.replies[0]
     if not (os.path.isfile(path) and os.path.getsize(path) == size):
-        raise InputError("worker 0 has written it, but on its own machine", file=path, remedy=_SHARE_IT)
+        raise InputError("worker 0 has written it, but on its own machine", file=path, remedy=_REMEDY)
     return int(escaped)
 
 
@@ -45,9 +42,9 @@ async def _write_part(
     comm: Communicator, part: HostPart, table_of: TableOf, draft: Path, path: str, raw_text: bool
 ) -> int:
     if not draft.is_dir():
-        raise InputError(f"worker {comm.me} cannot see its folder", file=path, remedy=_SHARE_IT)
-    table: pa.Table = await on_thread(table_of, part.graph)
-    shapes = await comm.everyones((table.schema, len(table)))
+        raise InputError(f"worker {comm.me} cannot see its folder", file=path, remedy=_REMEDY)
+    table = await on_thread(table_of, part.graph)
+    shapes = await comm.all_gather((table.schema, len(table)))
     schema = parts.common_schema([schema for schema, rows in shapes if rows] or [shapes[0][0]])
     file = parts.part_in(draft, comm.me, path)
     return await on_thread(lambda: write_table(parts.fitted(table, schema), file, raw_text=raw_text))

@@ -1,1 +1,3 @@
-"""TODO"""
+"""Runs a job on the hosts, and fetches its results.
+Start with `driver`.
+"""

@@ -1,4 +1,4 @@
-"""A job on the hosts. Each runs one unchanged worker, and the barrier runs on the driver."""
+"""Runs a job on the hosts. Each host runs one ordinary worker, and the barrier runs on the driver."""
 
 import os
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import anyio
 
 from asyncgraph.cluster.actors import peers
 from asyncgraph.cluster.actors.communicator import Communicator
-from asyncgraph.cluster.actors.pool import Outcome, Pool, Stock
+from asyncgraph.cluster.actors.pool import AttemptResult, Pool, RemoteRef
 from asyncgraph.cluster.actors.transport import RayTransport
 from asyncgraph.cluster.graph.part import HostPart, keep
 from asyncgraph.cluster.jobs.result_chunks import Contents, contents_of
@@ -25,11 +25,11 @@ from asyncgraph.graph.data import GraphFork
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.model.errors import CheckpointError
 
-_HEARING_SECONDS = 2.0
+_DRAIN_SECONDS = 2.0
 
 
-class Ending(NamedTuple):
-    """What a host has to tell when its worker has closed."""
+class HostResult(NamedTuple):
+    """What a host returns once its worker has closed."""
 
     summary: WorkerSummary
     stats: GraphStats
@@ -37,7 +37,7 @@ class Ending(NamedTuple):
 
 
 class JobDriver:
-    """The driver's part in a job, through all the attempts that it takes."""
+    """The driver's side of a job, across all of its attempts."""
 
     barrier: Barrier
     _transport: RayTransport
@@ -50,38 +50,38 @@ class JobDriver:
         self._stats = stats
         self._manager = manager
         self._on_step = on_step
-        self._steps_told = 0
+        self._steps_reported = 0
         self._identity: GraphIdentity | None = None
 
-    async def attempt(self, graph: Stock) -> Outcome:
-        """From the newest checkpoint, if there is one."""
+    async def attempt(self, graph: RemoteRef) -> AttemptResult:
+        """Runs the job once, from the newest checkpoint if there is one."""
         pool, manager = self._pool, self._manager
         if manager:
             self._identity = self._identity or (await pool.run(1, _identify, graph)).replies[0]
             await on_thread(manager.find_newest, self._identity)
         self.barrier = self._spec.barrier(self._stats, manager)
         arguments = graph, self._spec, self._stats, manager and manager.folder
-        return await pool.run(self._stats.workers, _work, *arguments, driver=self)
+        return await pool.run(self._stats.workers, _run_worker, *arguments, driver=self)
 
     async def drive(self, attempt: int, hosts: Sequence[Any]) -> None:
-        async def carry(worker: int, order: bytes) -> None:
-            if report := await peers.reply_to(hosts[worker].obey.remote(attempt, order)):
+        async def send_remote(worker: int, order: bytes) -> None:
+            if report := await peers.reply_to(hosts[worker].handle_order.remote(attempt, order)):
                 await self._transport.send(len(hosts), report)
 
         async with task_group() as group:
-            self._transport = RayTransport(len(hosts) + 1, [len(hosts)], carry, group)
-            await coordinate(self.barrier, self._transport, len(hosts), self._tell, self._manager)
+            self._transport = RayTransport(len(hosts) + 1, [len(hosts)], send_remote, group)
+            await coordinate(self.barrier, self._transport, len(hosts), self._report_step, self._manager)
 
-    async def hear_out(self, failed: int) -> None:
-        """The workers before it may be about to fail too, and the error should not depend on a race."""
-        with anyio.move_on_after(_HEARING_SECONDS):
+    async def drain(self, failed: int) -> None:
+        """Waits for the lower-numbered workers, which may fail too, so that no race decides the error."""
+        with anyio.move_on_after(_DRAIN_SECONDS):
             for worker in range(failed):
-                await self._transport.landed(worker)
+                await self._transport.flush(worker)
 
-    def _tell(self, step: Step) -> None:
-        """Once, however often it is run."""
-        if step.superstep >= self._steps_told:
-            self._steps_told = step.superstep + 1
+    def _report_step(self, step: Step) -> None:
+        """Reports each superstep once, even if a retry runs it again."""
+        if step.superstep >= self._steps_reported:
+            self._steps_reported = step.superstep + 1
             self._on_step(step)
 
 
@@ -89,15 +89,15 @@ async def _identify(comm: Communicator, part: HostPart) -> GraphIdentity:
     return await on_thread(identify_graph, part.graph.partition_map, part.partitions())
 
 
-async def _work(
+async def _run_worker(
     comm: Communicator, part: HostPart, spec: JobSpec, stats: GraphStats, checkpoints: str | None
-) -> Ending:
+) -> HostResult:
     if checkpoints and not os.path.isdir(checkpoints):
         problem = f"worker {comm.me} cannot see the folder {checkpoints}"
         raise CheckpointError(f"{problem}. Choose one on storage that all machines share")
     texts = []
     if stats.extra_ids and part.graph.stats.id_type is str:
-        texts = [text for own in await comm.everyones(added_texts([part.partition])) for text in own]
+        texts = [text for own in await comm.all_gather(added_texts([part.partition])) for text in own]
     fork = await on_thread(lambda: GraphFork(part.graph, stats, with_reverse=spec.needs_in_edges))
     (state,), message_budget = await on_thread(spec.equip, fork, texts)
     own_concurrency = len(range(comm.me, spec.options.concurrency, stats.workers))
@@ -106,4 +106,4 @@ async def _work(
         start_workers(group, [worker])
     summary = await on_thread(summarize, worker)
     made = HostPart(comm.attempt, fork.commit(), state.outputs.written)
-    return Ending(summary, await keep(comm, made), await on_thread(contents_of, made, stats.workers))
+    return HostResult(summary, await keep(comm, made), await on_thread(contents_of, made, stats.workers))

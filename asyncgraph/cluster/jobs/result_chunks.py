@@ -1,4 +1,4 @@
-"""Values and written rows on their way from the hosts to the driver, with ids in place of indices."""
+"""Vertex values and output rows as hosts send them to the driver, with ids in place of indices."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from asyncgraph.state.program import DeclaredOutputs
 from asyncgraph.state.scope import NO_VERTEX, Written
 
 SENT_AT_ONCE = 1 << 22
-"""In bytes, over all hosts. Values or outputs that take more stay there until they are asked for."""
+"""In bytes, over all hosts. Larger values or outputs stay on the hosts until they are read."""
 
 
 class ValuesChunk(NamedTuple):
@@ -33,7 +33,7 @@ class RowsChunk(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """What a host's part of a result holds. The chunks are there if they are small."""
+    """A host's part of a result: the names of its outputs, and the values and rows if they are small."""
 
     outputs: set[str]
     values: ValuesChunk | None
@@ -67,7 +67,7 @@ def joined_values(chunks: Sequence[ValuesChunk]) -> VertexValues:
 
 
 def rows_chunks(part: HostPart, output: str | None = None) -> list[RowsChunk]:
-    """Of one output, or of all."""
+    """The rows of one output, or of all if `output` is None."""
     if not (chosen := [written for written in part.written if output in (None, written.output)]):
         return []
     merged = Merged([part.partition])

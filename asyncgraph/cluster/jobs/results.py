@@ -1,4 +1,4 @@
-"""The values and outputs of a result that are still on the hosts. Reading them blocks until they are here."""
+"""The values and outputs of a result that are still on the hosts. Reading them blocks to fetch them."""
 
 from __future__ import annotations
 
@@ -19,15 +19,15 @@ from asyncgraph.model.errors import ClusterError
 from asyncgraph.model.vertex import Id
 
 LOOK_UPS = 64
-"""Each costs a round trip. Whoever wants more than this many values is better off with all of them."""
+"""Each look-up costs a round trip, so after this many all the values are fetched."""
 
 
-def ask_each(lineage: Lineage, function: Callable[..., Any], *args: Any) -> list[Any]:
-    """Blocks. `function(part, *args)` on a thread of each host that has a part."""
-    return driver_loop.wait(lineage.run, on_its_thread, function, *args).replies
+def map_parts(lineage: Lineage, function: Callable[..., Any], *args: Any) -> list[Any]:
+    """Blocks. Calls `function(part, *args)` on a thread of each host that has a part."""
+    return driver_loop.wait(lineage.run, call_in_thread, function, *args).replies
 
 
-async def on_its_thread(comm: Communicator, part: Any, function: Callable[..., Any], *args: Any) -> Any:
+async def call_in_thread(comm: Communicator, part: Any, function: Callable[..., Any], *args: Any) -> Any:
     return await on_thread(function, part, *args)
 
 
@@ -39,7 +39,7 @@ class RemoteValues(ResultValues):
         size: int,
         fetched: VertexValues | None = None,
     ) -> None:
-        """On each host, `pick` gives its values from its part of the lineage."""
+        """On each host, `pick(part)` returns that host's values."""
         self._lineage = lineage
         self._pick = pick
         self._size = size
@@ -53,7 +53,7 @@ class RemoteValues(ResultValues):
         self._look_ups += 1
         if self._fetched is not None or self._look_ups > LOOK_UPS:
             return self._all()[id]
-        for value in itertools.chain(*ask_each(self._lineage, _look_up, self._pick, id)):
+        for value in itertools.chain(*map_parts(self._lineage, _look_up, self._pick, id)):
             return value
         raise KeyError(id)
 
@@ -61,7 +61,7 @@ class RemoteValues(ResultValues):
         return iter(self._all())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """As the parameter of another job, for one."""
+        """Pickles the values themselves, for example as a parameter of another job."""
         return joined_values, ([values_chunk(self._all())],)
 
     def __repr__(self) -> str:
@@ -79,12 +79,12 @@ class RemoteValues(ResultValues):
     def _first(self, count: int) -> list[tuple[Id, Any]]:
         if self._fetched is not None:
             return self._fetched._first(count)
-        items = itertools.chain(*ask_each(self._lineage, _first, self._pick, count))
+        items = itertools.chain(*map_parts(self._lineage, _first, self._pick, count))
         return sorted(items, key=lambda item: item[0])[:count]
 
     def _all(self) -> VertexValues:
         if self._fetched is None:
-            self._fetched = joined_values(ask_each(self._lineage, _chunk, self._pick))
+            self._fetched = joined_values(map_parts(self._lineage, _chunk, self._pick))
         return self._fetched
 
 

@@ -1,1 +1,3 @@
-"""TODO"""
+"""A live graph on the cluster.
+Start with `server`, which runs on host 0; `client` calls it from the driver.
+"""

@@ -1,4 +1,4 @@
-"""The driver's side of a live graph whose `upkeep` is on host 0."""
+"""The driver's side of a live graph whose `LiveServer` is on host 0."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from typing import Any
 
 from asyncgraph.cluster.actors import driver_loop
 from asyncgraph.cluster.actors.lineage import Lineage
-from asyncgraph.cluster.actors.peers import Lost
-from asyncgraph.cluster.actors.pool import Outcome, Pool, Stock
+from asyncgraph.cluster.actors.peers import HostLost
+from asyncgraph.cluster.actors.pool import AttemptResult, Pool, RemoteRef
 from asyncgraph.cluster.actors.serialization import pack
 from asyncgraph.cluster.jobs.result_chunks import joined_values
-from asyncgraph.cluster.jobs.results import RemoteOutputs, RemoteValues, ask_each
+from asyncgraph.cluster.jobs.results import RemoteOutputs, RemoteValues, map_parts
 from asyncgraph.cluster.live import server
 from asyncgraph.cluster.remote_graph import RemoteGraph
 from asyncgraph.concurrency.threads import on_thread, to_the_end
@@ -34,7 +34,7 @@ _log = logging.getLogger("asyncgraph")
 
 
 class RemoteVersions:
-    """What `Versions` is in process. Its methods are awaited on the user's loop, where watches change."""
+    """The cluster's counterpart of `Versions`. It runs on the user's loop, where watches are updated."""
 
     version: int
     _lineage: Lineage
@@ -45,8 +45,8 @@ class RemoteVersions:
         self._has_default_workers = has_default_workers
         self._numbers = itertools.count()
         self._watches: dict[int, Watch] = {}
-        self._known: tuple[Stock | None, set[int]] = None, set()
-        """The watches that the host has, if it still is the host of that stock."""
+        self._known: tuple[RemoteRef | None, set[int]] = None, set()
+        """A server, and the numbers of the watches that it has. A restarted server has none."""
 
     @classmethod
     async def open(cls, runtime: Any, pool: Pool, opening: Opening) -> RemoteVersions:
@@ -59,12 +59,11 @@ class RemoteVersions:
         return versions
 
     async def snapshot(self) -> RemoteGraph:
-        stock, (stats,) = await driver_loop.call(self._lineage.run, server.take_snapshot)
-        return self._spread(Lineage(self._lineage.pool, stock, _gone), server.itself, stats)
+        ref, (stats,) = await driver_loop.call(self._lineage.run, server.take_snapshot)
+        return self._scatter(Lineage(self._lineage.pool, ref, _raise_lost), server.identity, stats)
 
     async def add(self, watch: Watch) -> None:
-        number = next(self._numbers)
-        self._watches[number] = watch
+        self._watches[next(self._numbers)] = watch
         try:
             await self._advance(None)
         except BaseException:
@@ -81,7 +80,7 @@ class RemoteVersions:
             await on_thread(_require_picklable, batch)
             raise
         except BaseException as error:
-            if not isinstance(error, Exception):  # A cancellation, which may have come too late for the host.
+            if not isinstance(error, Exception):  # Cancelled, but the host may have applied the batch.
                 with suppress(ClusterError):
                     await to_the_end(self._advance(None))
             raise
@@ -95,14 +94,16 @@ class RemoteVersions:
         if opening.path:  # The driver may have changed its working directory by the time a host is lost.
             opening = opening._replace(path=await on_thread(opening.path.absolute))
 
-        async def start(part: Stock | None, opening: Opening = opening, least_version: int = 0) -> Outcome:
-            await pool.hire(1)
-            outcome = await pool.run(1, server.open_graph, part, opening, least_version)
-            for warning in outcome.replies[0][1]:
+        async def start(
+            part: RemoteRef | None, opening: Opening = opening, min_version: int = 0
+        ) -> AttemptResult:
+            await pool.ensure_hosts(1)
+            result = await pool.run(1, server.open_graph, part, opening, min_version)
+            for warning in result.replies[0][1]:
                 _log.warning("%s", warning)
-            return outcome
+            return result
 
-        async def start_again(_: None) -> Outcome:
+        async def start_again(_: None) -> AttemptResult:
             if opening.path is None:
                 raise ClusterError(
                     "the worker that held the live graph was lost, and its updates with it. "
@@ -110,81 +111,81 @@ class RemoteVersions:
                 )
             return await start(None, opening._replace(may_exist=True), self.version)
 
-        starting = graph.lineage.use(start) if graph else pool.persist(lambda: start(None))
-        stock, ((self.version, _),) = await starting
-        self._lineage = Lineage(pool, stock, start_again)
+        starting = graph.lineage.use(start) if graph else pool.with_retries(lambda: start(None))
+        ref, ((self.version, _),) = await starting
+        self._lineage = Lineage(pool, ref, start_again)
 
     async def _close(self) -> None:
-        if stock := self._lineage.intact_stock():
-            with suppress(ClusterError, Lost):  # Then the host has gone, and its lock with it.
-                await self._lineage.pool.run(1, server.close_graph, stock)
-            stock.release()
+        if ref := self._lineage.intact_ref():
+            with suppress(ClusterError, HostLost):  # Then the host has gone, and its lock with it.
+                await self._lineage.pool.run(1, server.close_graph, ref)
+            ref.release()
 
     async def _advance(self, batch: list[Any] | None) -> None:
         self._watches = {number: watch for number, watch in self._watches.items() if not watch._is_closed}
         watched = {number: (w._job, w._mode, w._concurrency) for number, w in self._watches.items()}
 
-        async def attempt(stock: Stock) -> Outcome:
-            known = self._known[1] if self._known[0] is stock else set()
+        async def attempt(ref: RemoteRef) -> AttemptResult:
+            known = self._known[1] if self._known[0] is ref else set()
             new = {number: watched[number] for number in watched.keys() - known}
             pool, version = self._lineage.pool, self.version + 1
-            outcome = await pool.run(1, server.advance, stock, set(watched), new, batch, version)
-            self._known = stock, set(watched)
-            return outcome
+            result = await pool.run(1, server.advance, ref, set(watched), new, batch, version)
+            self._known = ref, set(watched)
+            return result
 
-        stock, ((self.version, statuses),) = await driver_loop.call(self._lineage.use, attempt)
-        answers = Lineage(self._lineage.pool, stock, _gone)
+        ref, ((self.version, statuses),) = await driver_loop.call(self._lineage.use, attempt)
+        results = Lineage(self._lineage.pool, ref, _raise_lost)
         for number, watch in self._watches.items():
             if watch.version != self.version:
-                watch._commit(self._draft(answers, number, statuses[number]), self.version)
+                watch._commit(self._draft(results, number, statuses[number]), self.version)
 
-    def _draft(self, answers: Lineage, watch: int, status: server.WatchStatus) -> Draft:
-        values, result = _RemoteAnswer(answers, watch, status), None
+    def _draft(self, results: Lineage, watch: int, status: server.WatchStatus) -> Draft:
+        values, result = _RemoteWatchValues(results, watch, status), None
         if status.result:
             summary, outputs, stats = status.result
             field = functools.partial(functools.partial, server.field_of, watch)
             result = Result(
-                values=RemoteValues(answers, field("values"), stats.vertices),
+                values=RemoteValues(results, field("values"), stats.vertices),
                 outputs=RemoteOutputs(
-                    outputs, lambda name: ask_each(answers, server.output_of, watch, name)[0]
+                    outputs, lambda name: map_parts(results, server.output_of, watch, name)[0]
                 ),
-                graph=Graph(self._spread(answers, field("graph._data"), stats)),
+                graph=Graph(self._scatter(results, field("graph._data"), stats)),
                 **summary,
             )
         return Draft(values, status.method, status.reason, result, None)
 
-    def _spread(self, source: Lineage, pick: Callable[[Any], LocalGraph], stats: GraphStats) -> RemoteGraph:
-        """A graph that host 0 has whole, and hands out to all the hosts when it is first used."""
+    def _scatter(self, source: Lineage, pick: Callable[[Any], LocalGraph], stats: GraphStats) -> RemoteGraph:
+        """A graph that is whole on host 0, and is scattered to all the hosts on first use."""
         pool, workers = source.pool, stats.workers
 
-        async def create(stock: Stock, keeping_alive: Lineage = source) -> Outcome:
-            await pool.hire(workers)
-            return await pool.run(workers, server.hand_out, stock, pick)
+        async def create(ref: RemoteRef, keeping_alive: Lineage = source) -> AttemptResult:
+            await pool.ensure_hosts(workers)
+            return await pool.run(workers, server.scatter_graph, ref, pick)
 
         lineage = Lineage(pool, None, create, source)
         return RemoteGraph(self._runtime, lineage, stats, self._partitioner, self._has_default_workers)
 
 
-class _RemoteAnswer(RemoteValues, Distant):
-    def __init__(self, answers: Lineage, watch: int, status: server.WatchStatus) -> None:
+class _RemoteWatchValues(RemoteValues, Distant):
+    def __init__(self, results: Lineage, watch: int, status: server.WatchStatus) -> None:
         sent = status.values and joined_values([status.values])
-        super().__init__(answers, functools.partial(server.answer_of, watch), status.size, sent)
+        super().__init__(results, functools.partial(server.values_of, watch), status.size, sent)
         self._watch = watch
 
     async def _change_since(self, old: Mapping[Id, Any], version: int) -> Change | None:
-        assert isinstance(old, _RemoteAnswer)
+        assert isinstance(old, _RemoteWatchValues)
         if self._fetched is not None and old._fetched is not None:
             return None
 
-        async def compare(before: Stock) -> Outcome:
-            after = self._lineage.intact_stock() or await _gone(None)
+        async def compare(before: RemoteRef) -> AttemptResult:
+            after = self._lineage.intact_ref() or await _raise_lost(None)
             return await self._lineage.pool.run(1, server.compare, before, after, self._watch, version)
 
         change: Change = (await driver_loop.call(old._lineage.use, compare)).replies[0]
         return change
 
 
-async def _gone(_: None) -> Any:
+async def _raise_lost(_: None) -> Any:
     raise ClusterError(
         "the worker that held this version of the live graph was lost. "
         "After the next `apply`, take a new snapshot or read the watch afresh"

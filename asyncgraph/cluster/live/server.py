@@ -1,4 +1,4 @@
-"""A live graph on host 0, which is its one writer. These functions run there."""
+"""The functions that run on host 0, which holds a live graph and is its only writer."""
 
 import logging
 import operator
@@ -26,10 +26,7 @@ from asyncgraph.model.vertex import Id
 from asyncgraph.state.program import Mode
 
 SENT_WITH_EACH_VERSION = 1 << 10
-"""An answer with more values than this stays here until they are asked for."""
-
-Watched = Mapping[int, tuple[Job, Mode, int]]
-"""The arguments of watches, by number."""
+"""A watch's values stay on the host until they are read, if there are more than this."""
 
 
 class LiveServer(NamedTuple):
@@ -38,8 +35,6 @@ class LiveServer(NamedTuple):
 
 
 class WatchStatus(NamedTuple):
-    """How a watch stands."""
-
     method: Method
     reason: str
     size: int
@@ -48,15 +43,10 @@ class WatchStatus(NamedTuple):
     """The small fields of the result, the names of its outputs, and the stats of its graph."""
 
 
-class News(NamedTuple):
-    version: int
-    statuses: dict[int, WatchStatus]
-
-
 async def open_graph(
-    comm: Communicator, part: HostPart | None, opening: Opening, least_version: int
+    comm: Communicator, part: HostPart | None, opening: Opening, min_version: int
 ) -> tuple[int, list[str]]:
-    """Returns its version, and the warnings about its files, which belong in the driver's log."""
+    """Returns the graph's version, and any warnings about its files, for the driver to log."""
     graph = await on_thread(part.whole) if part else None
     logger, warnings = logging.getLogger("asyncgraph"), BufferingHandler(sys.maxsize)
     warnings.setLevel(logging.WARNING)
@@ -65,30 +55,33 @@ async def open_graph(
         versions = await opening._replace(graph=graph).open()
     finally:
         logger.removeHandler(warnings)
-    if versions.version < least_version:
+    if versions.version < min_version:
         await to_the_end(versions.close())
         raise CheckpointError(
             f"a worker was lost, and the live graph in {opening.path} is now at version {versions.version}, "
-            f"though version {least_version} was acknowledged. Open it again, and apply the batches between"
+            f"though version {min_version} was acknowledged. Open it again, and apply the batches between"
         )
     comm.keep(LiveServer(versions, {}))
     return versions.version, [record.getMessage() for record in warnings.buffer]
 
 
-async def close_graph(comm: Communicator, upkeep: LiveServer) -> None:
-    await upkeep.versions.close()
+async def close_graph(comm: Communicator, server: LiveServer) -> None:
+    await server.versions.close()
 
 
 async def advance(
     comm: Communicator,
-    upkeep: LiveServer,
+    server: LiveServer,
     wanted: set[int],
-    new: Watched,
+    new: Mapping[int, tuple[Job, Mode, int]],
     batch: list[Any] | None,
     version: int,
-) -> News:
-    """Brings about that version, unless a host that was lost had done so. Keeps the answers."""
-    versions, watches = upkeep
+) -> tuple[int, dict[int, WatchStatus]]:
+    """Applies the batch, unless a lost host already reached `version`, and stores the watches' results.
+
+    `wanted` has the numbers of all open watches, and `new` the arguments of those that this host lacks.
+    """
+    versions, watches = server
     for number in watches.keys() - wanted:
         watches.pop(number).close()
     for number in new.keys() - watches.keys():
@@ -97,15 +90,15 @@ async def advance(
     if batch is not None and versions.version < version:
         await versions.advance(batch)
     comm.keep(drafts := {number: watch._current._replace(repair=None) for number, watch in watches.items()})
-    return News(versions.version, {number: _status(draft) for number, draft in drafts.items()})
+    return versions.version, {number: _status(draft) for number, draft in drafts.items()}
 
 
-async def take_snapshot(comm: Communicator, upkeep: LiveServer) -> GraphStats:
-    comm.keep(graph := await upkeep.versions.snapshot())
+async def take_snapshot(comm: Communicator, server: LiveServer) -> GraphStats:
+    comm.keep(graph := await server.versions.snapshot())
     return graph.stats
 
 
-async def hand_out(comm: Communicator, kept: Any, pick: Callable[[Any], LocalGraph]) -> GraphStats:
+async def scatter_graph(comm: Communicator, kept: Any, pick: Callable[[Any], LocalGraph]) -> GraphStats:
     return await scatter(comm, None if comm.me else pick(kept))
 
 
@@ -115,7 +108,7 @@ async def compare(
     return await perform(change_between(old[watch].values, new[watch].values, version))
 
 
-def answer_of(watch: int, drafts: dict[int, Draft]) -> Mapping[Id, Any]:
+def values_of(watch: int, drafts: dict[int, Draft]) -> Mapping[Id, Any]:
     return drafts[watch].values
 
 
@@ -127,18 +120,15 @@ def output_of(drafts: dict[int, Draft], watch: int, output: str) -> Any:
     return field_of(watch, "outputs", drafts)[output]
 
 
-def itself(graph: LocalGraph) -> LocalGraph:
+def identity(graph: LocalGraph) -> LocalGraph:
     return graph
 
 
 def _status(draft: Draft) -> WatchStatus:
     values = values_chunk(draft.values) if len(draft.values) <= SENT_WITH_EACH_VERSION else None
-    if not (result := draft.result):
-        return WatchStatus(draft.method, draft.reason, len(draft.values), values, None)
-    names = {field.name for field in fields(Result)} - {"values", "outputs", "graph"}
-    outline = (
-        {name: getattr(result, name) for name in names},
-        list(result.outputs),
-        result.graph._data.stats,
-    )
+    outline = None
+    if result := draft.result:
+        names = {field.name for field in fields(Result)} - {"values", "outputs", "graph"}
+        summary = {name: getattr(result, name) for name in names}
+        outline = summary, list(result.outputs), result.graph._data.stats
     return WatchStatus(draft.method, draft.reason, len(draft.values), values, outline)
