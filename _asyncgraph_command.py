@@ -1,7 +1,7 @@
 """The entry point of the `asyncgraph` command.
 
-Importing the package loads NumPy and PyArrow, so that no later call stalls an event loop with that. The
-command must answer `--help` and Ctrl-C at once, so it puts `asyncgraph/__init__.py` off until it is needed.
+Importing the package loads NumPy and PyArrow, so that importing them never stalls an event loop later. The
+command must respond to `--help` and Ctrl-C at once, so it defers `asyncgraph/__init__.py` until it is needed.
 """
 
 import importlib.util

@@ -1,18 +1,20 @@
-"""The `asyncgraph` command."""
+"""The `asyncgraph` command.
+Start with `commands`, which declares the subcommands, and then read `running`, which runs a job.
+"""
 
 import sys
 from collections.abc import Sequence
 
 from asyncgraph.cli.interrupts import exit_on_interrupt
-from asyncgraph.cli.startup import take_short_cuts
+from asyncgraph.cli.startup import speed_up_start
 
 __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     with exit_on_interrupt():
-        if arguments is None:  # Else the process is somebody else's.
-            take_short_cuts(sys.argv[1:])
+        if arguments is None:  # Otherwise the process belongs to the caller.
+            speed_up_start(sys.argv[1:])
         # Imported here, since Ctrl-C can come during an import too.
         from asyncgraph.cli.commands import app
         from asyncgraph.cli.failures import exit_on_failure

@@ -41,8 +41,8 @@ def _command(*examples: str) -> Callable[[_Command], _Command]:
     return add
 
 
-def _print_version(is_asked: bool) -> None:
-    if is_asked:
+def _print_version(is_requested: bool) -> None:
+    if is_requested:
         from importlib.metadata import version
 
         print(f"asyncgraph {version('asyncgraph')}")
@@ -200,6 +200,6 @@ def info(
     data: EdgeFiles, as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
 ) -> None:
     """Say how a file is read, and what the graph in it is like."""
-    from asyncgraph.cli.info.report import print_facts
+    from asyncgraph.cli.info.report import print_info
 
-    print_facts(data, as_json=as_json)
+    print_info(data, as_json=as_json)

@@ -1,4 +1,4 @@
-"""Checks on the files that a command will write, so that a mistake shows before the work and not after."""
+"""Checks the files that a command will write, so that a mistake is reported before the job runs."""
 
 import importlib.util
 import os
@@ -41,5 +41,5 @@ def _is_read(target: Path, name: str) -> bool:
     try:
         read = os.fstat(sys.stdin.fileno()) if name == STANDARD_INPUT else os.stat(name)
         return any(os.path.samestat(read, place.stat()) for place in [target, *target.parents])
-    except (OSError, ValueError):  # The target is new, or loading will say what is wrong with the input.
+    except (OSError, ValueError):  # The target is new, or loading will report the bad input.
         return False

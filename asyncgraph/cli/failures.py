@@ -1,4 +1,4 @@
-"""From errors to messages and exit statuses."""
+"""Turns errors into messages and exit statuses."""
 
 import re
 import sys
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from traceback import TracebackException
 
-from asyncgraph.cli.output.streams import tell
+from asyncgraph.cli.output.streams import eprint
 from asyncgraph.model.errors import AsyncGraphError, CheckpointError, InputError
 
 _PACKAGE = Path(__file__).parents[1]
@@ -31,18 +31,18 @@ def exit_on_failure() -> Iterator[None]:
     try:
         yield
     except (InputError, CheckpointError) as error:
-        tell(f"asyncgraph: {with_flags(str(error))}")
+        eprint(f"asyncgraph: {with_flags(str(error))}")
         sys.exit(2)
     except AsyncGraphError as error:
-        tell(*_users_traceback(error.__cause__), f"asyncgraph: {with_flags(str(error))}")
+        eprint(*_users_traceback(error.__cause__), f"asyncgraph: {with_flags(str(error))}")
         sys.exit(1)
     except MemoryError:
-        tell("asyncgraph: there is not enough memory")
+        eprint("asyncgraph: there is not enough memory")
         sys.exit(1)
 
 
 def with_flags(message: str) -> str:
-    """The library's messages name its keyword arguments."""
+    """Replaces the keyword arguments that the library's messages name with command-line flags."""
     return re.sub("|".join(map(re.escape, _FLAGS)), lambda match: _FLAGS[match[0]], message)
 
 

@@ -1,4 +1,4 @@
-"""From the text of the command line to a loaded graph and its ids."""
+"""Loads the graph that a command line names, and parses ids and NAME=VALUE arguments."""
 
 import asyncio
 import re
@@ -42,7 +42,7 @@ def input_names(data: EdgeFiles | PointFiles) -> list[str]:
     return names
 
 
-def is_typed_in(names: Sequence[str]) -> bool:
+def reads_terminal(names: Sequence[str]) -> bool:
     return STANDARD_INPUT in names and sys.stdin.isatty()
 
 
@@ -51,8 +51,8 @@ async def load_files(
 ) -> tuple[Graph, Watcher]:
     sources = list(map(_source, data.files or [STANDARD_INPUT]))
     columns = None if data.columns is None else [_column(text.strip()) for text in data.columns.split(",")]
-    follower = _Follower(progress)
-    with watched_by(follower):
+    watcher = _ProgressWatcher(progress)
+    with watched_by(watcher):
         if isinstance(data, PointFiles):
             graph = await load_points(
                 sources, columns=columns, encoding=data.encoding, workers=data.workers, runtime=runtime
@@ -69,7 +69,7 @@ async def load_files(
                 workers=data.workers,
                 runtime=runtime,
             )
-    return graph, follower
+    return graph, watcher
 
 
 def as_id(text: str, graph: Graph) -> Id:
@@ -92,7 +92,7 @@ def as_pairs(flag: str, texts: Iterable[str]) -> dict[str, str]:
     return pairs
 
 
-class _Follower(Watcher):
+class _ProgressWatcher(Watcher):
     def __init__(self, progress: Progress) -> None:
         super().__init__()
         self._progress = progress

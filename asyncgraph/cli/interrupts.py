@@ -1,7 +1,7 @@
 """Ctrl-C ends the process at once.
 
-Cancelling would wait for threads, and a thread that compiles, or reads a silent pipe, cannot be hurried.
-Only a file that is being written is worth unwinding for.
+Cancelling would wait for threads, and a thread that compiles or reads an idle pipe cannot be interrupted.
+The stack is unwound only while a file is being written, to clean that file up.
 """
 
 import os
@@ -40,7 +40,7 @@ def unwind_on_interrupt() -> Iterator[None]:
 
 @contextmanager
 def _on_interrupt(handle: Callable[[], None]) -> Iterator[None]:
-    # A shell has its background jobs ignore the signal.
+    # A shell starts background jobs with the signal ignored.
     is_ignored = signal.getsignal(signal.SIGINT) is signal.SIG_IGN
     if is_ignored or threading.current_thread() is not threading.main_thread():
         yield

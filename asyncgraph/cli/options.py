@@ -1,4 +1,4 @@
-"""The flags that commands share, and the decorator that gives them to each."""
+"""The flags that several commands have in common, and the decorator that adds them to a command."""
 
 import dataclasses
 import inspect
@@ -115,7 +115,7 @@ class RunOptions:
 
 
 def with_ray_address(arguments: Sequence[str]) -> list[str]:
-    """Typer has no flags whose value may be left out. What follows a bare `--ray` may well be a file."""
+    """Fills in the value of a bare `--ray`. Typer has no optional values, and a file name may come next."""
     filled = list(arguments)
     for at, argument in enumerate(itertools.takewhile("--".__ne__, arguments)):
         if argument == "--ray" and not _RAY_ADDRESS.fullmatch("".join(arguments[at + 1 : at + 2])):
@@ -124,7 +124,7 @@ def with_ray_address(arguments: Sequence[str]) -> list[str]:
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows Typer a flag for each field of each parameter that is a dataclass, and packs them up again."""
+    """Expands each dataclass parameter into one Typer flag a field, and rebuilds it for the call."""
     own = inspect.signature(command).parameters.values()
     groups: dict[str, Any] = {p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)}
     flags = [p for p in own if p.name not in groups]

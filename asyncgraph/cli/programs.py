@@ -17,7 +17,7 @@ from asyncgraph.model.vertex import Vertex
 
 
 def split_reference(reference: str) -> tuple[str, str]:
-    """The file, and the name in it, which may be empty. A Windows path has a colon of its own."""
+    """Returns the file and the job's name, which may be empty. A Windows path has a colon of its own."""
     file, colon, name = reference.rpartition(":")
     return (file, name) if colon and not {"/", "\\"} & set(name) else (reference, "")
 
@@ -56,7 +56,7 @@ def _import(file: str) -> ModuleType:
         raise InputError(
             "it is not a Python file", file=file, remedy="Give FILE.py:JOB first, then the graph"
         )
-    # Under its own name, the file's neighbours can import it without running it again.
+    # If the module has its own name, the files beside it can import it without running it again.
     is_free = path.stem.isidentifier() and path.stem not in {*sys.modules, *sys.stdlib_module_names}
     # From Python 3.15 on, a traceback through a module that has no loader raises a warning.
     loader = SourceFileLoader(path.stem if is_free else "__program__", str(path))
@@ -73,7 +73,7 @@ def _call(function: Callable[..., object], name: str, file: str, params: Mapping
     arguments = {key: _argument(text) for key, text in params.items()}
     signature = inspect.signature(function)
     try:
-        signature.bind_partial(**arguments)  # A misspelt name explains more than the one that is missing.
+        signature.bind_partial(**arguments)  # Reports a misspelt name, which helps more than the missing one.
         signature.bind(**arguments)
     except TypeError as error:
         remedy = "Give its arguments as --param NAME=VALUE"
@@ -92,11 +92,11 @@ def _argument(text: str) -> Any:
 
 
 @contextmanager
-def _user_errors(culprit: str) -> Iterator[None]:
+def _user_errors(hook: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        raise ProgramError(f"{type(error).__name__}: {error}", hook=culprit) from error
+        raise ProgramError(f"{type(error).__name__}: {error}", hook=hook) from error
 
 
 def _list_jobs(module: ModuleType) -> str:
@@ -107,7 +107,7 @@ def _list_jobs(module: ModuleType) -> str:
 
 
 def _makes_job(thing: object) -> bool:
-    """A guess from the names in a function, since calling it could do anything."""
+    """Guesses from the names that a function uses, since calling it could have side effects."""
     if not inspect.isfunction(thing) or inspect.iscoroutinefunction(thing):
         return False
     returns = str(thing.__annotations__.get("return"))

@@ -17,12 +17,12 @@ import pyarrow.compute as pc
 from asyncgraph import algorithms
 from asyncgraph.cli.destinations import check_destinations
 from asyncgraph.cli.failures import with_flags
-from asyncgraph.cli.inputs import as_id, as_pairs, input_names, is_typed_in, load_files, run_loop
+from asyncgraph.cli.inputs import as_id, as_pairs, input_names, load_files, reads_terminal, run_loop
 from asyncgraph.cli.interrupts import unwind_on_interrupt
 from asyncgraph.cli.options import Best, EdgeFiles, PointFiles, RunOptions
 from asyncgraph.cli.output.printing import holds_numbers, print_rows
 from asyncgraph.cli.output.progress import Progress
-from asyncgraph.cli.output.streams import tell
+from asyncgraph.cli.output.streams import eprint
 from asyncgraph.cli.programs import find_job, split_reference
 from asyncgraph.cli.startup import expected_runs
 from asyncgraph.cluster.runtime import RayRuntime
@@ -48,16 +48,16 @@ def run_algorithm(
     output_files: Mapping[str, Path] | None = None,
     **arguments: Any,
 ) -> None:
-    """`arguments` are the algorithm's."""
-    request = _JobCommand(name, best, data, options, output_files or {}, arguments.get("weighted", False))
-    request.check()
+    """`arguments` are passed to the algorithm."""
+    command = _JobCommand(name, best, data, options, output_files or {}, arguments.get("weighted", False))
+    command.check()
 
     def job_for(graph: Graph) -> Job:
         job: Job = getattr(algorithms, name)(**_with_ids(arguments, graph))
         job._program = replace(job._program, expected_runs=expected_runs())
         return job
 
-    request.fulfil(job_for)
+    command.execute(job_for)
 
 
 def run_program(
@@ -71,21 +71,19 @@ def run_program(
 ) -> None:
     file, name = split_reference(reference)
     output_files = {label: Path(path) for label, path in as_pairs("--save", saves).items()}
-    request = _JobCommand(f"{Path(file).name}:{name}", best, data, options, output_files)
-    request.check()
+    command = _JobCommand(f"{Path(file).name}:{name}", best, data, options, output_files)
+    command.check()
     with redirect_stdout(sys.stderr):
         job = find_job(file, name, as_pairs("--param", params))
     declared = job._program.outputs
     if declared and (unknown := sorted(output_files.keys() - declared.keys())):
         raise InputError(f"--save: the job declares no output {unknown[0]!r}; it has {sorted(declared)}")
-    for line in _side_results(request.fulfil(lambda _: job), output_files):
-        tell(line)
+    for line in _side_results(command.execute(lambda _: job), output_files):
+        eprint(line)
 
 
 @dataclass(frozen=True)
 class _JobCommand:
-    """What a command line asks for."""
-
     name: str
     best: Best
     data: EdgeFiles | PointFiles
@@ -99,41 +97,42 @@ class _JobCommand:
         check_destinations(tables, self.options.plot, input_names(self.data))
         _checkpoint(self.options)
 
-    def fulfil(self, job_for: Callable[[Graph], Job]) -> Result:
+    def execute(self, job_for: Callable[[Graph], Job]) -> Result:
         started, progress = time.perf_counter(), Progress()
-        is_glance = sys.stdout.isatty() and not (self.options.output or self.options.top)
-        limit = _ROWS_ON_A_TERMINAL if is_glance else self.options.top
-        # Whatever the job prints must not get among the rows.
+        is_preview = sys.stdout.isatty() and not (self.options.output or self.options.top)
+        limit = _ROWS_ON_A_TERMINAL if is_preview else self.options.top
+        # What the job prints must not mix with the result rows.
         with (
             redirect_stdout(sys.stderr),
-            progress.shown(unless=is_typed_in(input_names(self.data))),
+            progress.shown(unless=reads_terminal(input_names(self.data))),
             _runtime_at(self.options.ray, progress) as runtime,
         ):
             graph, result = run_loop(self._compute(job_for, progress, runtime))
             progress.begin("Writing")
-            self._save_outputs(result)
+            for label, path in self.output_files.items():
+                self._write(result.outputs.get(label, pa.table({})), path)
             rows, best = self._save_or_fetch_rows(result, limit)
             if self.options.plot:
                 progress.begin("Drawing")
                 _save_plot(self.name, _describe(graph, result), result, self.options.plot)
-        tell(f"{self.name}: {_describe(graph, result)}, {time.perf_counter() - started:.2f} s")
+        eprint(f"{self.name}: {_describe(graph, result)}, {time.perf_counter() - started:.2f} s")
         if self.options.top and best is not self.best:
-            tell("The values are not numbers, so --top keeps the first ids.")
+            eprint("The values are not numbers, so --top keeps the first ids.")
         if not self.options.output:
-            _tell_of_escaping(print_rows(rows, raw_text=self.options.raw_text))
-        if is_glance and len(rows) < len(result.values):
+            _note_escaping(print_rows(rows, raw_text=self.options.raw_text))
+        if is_preview and len(rows) < len(result.values):
             shown = f"The {len(rows)} {best.value} of {len(result.values):,}"
-            tell(f"{shown}. For more, use --top N, -o FILE or a pipe.")
+            eprint(f"{shown}. For more, use --top N, -o FILE or a pipe.")
         return result
 
     async def _compute(
         self, job_for: Callable[[Graph], Job], progress: Progress, runtime: RayRuntime | None
     ) -> tuple[Graph, Result]:
-        graph, seen = await load_files(self.data, progress, runtime)
-        for _, line in seen.notes.lines():
-            tell(with_flags(line))
-        if self.needs_values and graph.num_edges and all(len(own.columns) < 3 for own in seen.readings):
-            tell(
+        graph, watcher = await load_files(self.data, progress, runtime)
+        for _, line in watcher.notes.lines():
+            eprint(with_flags(line))
+        if self.needs_values and graph.num_edges and all(len(own.columns) < 3 for own in watcher.readings):
+            eprint(
                 "No column was read as the value, so --weighted gives each edge 1. Choose one with --columns."
             )
         job = job_for(graph)
@@ -149,36 +148,30 @@ class _JobCommand:
         ) as run:
             async for step in run:
                 if step.superstep > done:
-                    tell(f"Resumed from {options.checkpoint}, after {counted(step.superstep, 'superstep')}")
+                    eprint(f"Resumed from {options.checkpoint}, after {counted(step.superstep, 'superstep')}")
                 done = step.superstep + 1
                 details = f"{step.active:,} active", counted(step.messages, "message")
                 progress.update(f"Supersteps {done:,}{out_of}", done, most, details)
             result = await run.result()
         if result.supersteps > done:
-            tell(f"The job had ended already. To run it afresh, delete {options.checkpoint}")
+            eprint(f"The job had ended already. To run it afresh, delete {options.checkpoint}")
         return graph, result
 
     def _save_or_fetch_rows(self, result: Result, limit: int | None) -> tuple[pa.Table, Best]:
         output = self.options.output
-        if output and limit is None:  # On a cluster, the rows then never come here.
+        if output and limit is None:  # On a cluster, this avoids fetching the rows.
             with unwind_on_interrupt():
-                _tell_of_escaping(
-                    result.graph._data.save(LocalGraph.vertex_table, output, False, self.options.raw_text),
-                    output,
-                )
+                cells = result.graph._data.save(LocalGraph.vertex_table, output, False, self.options.raw_text)
+                _note_escaping(cells, output)
             return pa.table({}), self.best
         rows, best = run_loop(_best_rows(result, self.best, limit))
         if output:
             self._write(rows, output)
         return rows, best
 
-    def _save_outputs(self, result: Result) -> None:
-        for label, path in self.output_files.items():
-            self._write(result.outputs.get(label, pa.table({})), path)
-
     def _write(self, rows: pa.Table, path: Path) -> None:
         with unwind_on_interrupt():
-            _tell_of_escaping(write_table(rows, path, raw_text=self.options.raw_text), path)
+            _note_escaping(write_table(rows, path, raw_text=self.options.raw_text), path)
 
 
 @contextmanager
@@ -196,10 +189,10 @@ def _runtime_at(address: str | None, progress: Progress) -> Iterator[RayRuntime 
 
 def _checkpoint(options: RunOptions) -> Checkpoint | None:
     folder, every = options.checkpoint, options.checkpoint_every
-    if folder is None or every is None:
-        if every is not None:
-            raise InputError("--checkpoint-every needs --checkpoint DIR")
+    if every is None:
         return None if folder is None else Checkpoint(folder)
+    if folder is None:
+        raise InputError("--checkpoint-every needs --checkpoint DIR")
     if not re.fullmatch(r"[1-9][0-9]{0,8}|[0-9]{1,9}(\.[0-9]+)?s", every):
         raise InputError(
             f"--checkpoint-every must be supersteps, as in 10, or seconds, as in 30s, not {every!r}"
@@ -208,7 +201,7 @@ def _checkpoint(options: RunOptions) -> Checkpoint | None:
 
 
 async def _best_rows(result: Result, best: Best, limit: int | None) -> tuple[pa.Table, Best]:
-    """All rows by id, or the `limit` best. Also gives the rule that the values allowed."""
+    """Returns all rows by id, or the `limit` best, and the order used: by id if values are not numbers."""
     rows = await result.to_arrow()
     if limit is None or not len(rows):
         return rows, best
@@ -230,7 +223,7 @@ def _save_plot(title: str, subtitle: str, result: Result, path: Path) -> None:
 
 
 def _with_ids(arguments: Mapping[str, Any], graph: Graph) -> dict[str, Any]:
-    """Only the loaded graph knows whether `7` is a number or a name."""
+    """Converts the arguments that are ids. Whether `7` is a number or a name depends on the graph."""
     converted = dict(arguments)
     if (source := arguments.get("source")) is not None:
         converted["source"] = as_id(source, graph)
@@ -244,13 +237,13 @@ def _describe(graph: Graph, result: Result) -> str:
     return f"{size}, {counted(result.supersteps, 'superstep')} in {result.mode} mode"
 
 
-def _tell_of_escaping(cells: int, path: Path | None = None) -> None:
+def _note_escaping(cells: int, path: Path | None = None) -> None:
     if cells:
-        tell(with_flags(f"{path or 'standard output'}: {note_on_escaping(cells)}"))
+        eprint(with_flags(f"{path or 'standard output'}: {note_on_escaping(cells)}"))
 
 
 def _side_results(result: Result, output_files: Mapping[str, Path]) -> Iterator[str]:
-    """What a job gives besides its values."""
+    """Lines that describe the job's aggregators, counters and outputs."""
     for name, value in result.aggregated.items():
         yield f"aggregated {name}: {shortened(value)}"
     for name, count in result.counters.items():

@@ -178,7 +178,7 @@ def test_a_full_disk_is_no_success(command):
     assert "cannot write to standard output" in err
 
 
-def test_a_guessed_encoding_is_told_and_a_flag_overrules_it(command):
+def test_a_guessed_encoding_is_reported_and_a_flag_overrules_it(command):
     Path("towns.csv").write_bytes("from,to\nMalmö,Växjö\n".encode("cp1252"))
     _, out, err = command("bfs towns.csv --source Malmö")
     note, _summary = err.splitlines()
@@ -191,7 +191,7 @@ def test_a_guessed_encoding_is_told_and_a_flag_overrules_it(command):
     assert len(err.splitlines()) == 1
 
 
-def test_an_error_never_commands_the_terminal(command):
+def test_an_error_escapes_control_characters(command):
     status, _, err = command(["wcc", "[red]\x1b]0;title\x07.csv"])
     assert status == 2
     assert r"[red]\x1b]0;title\x07.csv" in err

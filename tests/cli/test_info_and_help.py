@@ -34,20 +34,20 @@ def test_info_counts(command):
 def test_counts_agree_with_networkx_across_batches(command, monkeypatch):
     monkeypatch.setattr(chunks, "NUMBERS", 7)
     graph = nx.random_k_out_graph(30, 8, alpha=0.5, seed=1)
-    facts = json.loads(
+    info = json.loads(
         command("info g --json --workers 3", "".join(f"{a} {b}\n" for a, b in graph.edges())).out
     )
-    assert facts["loops"] == nx.number_of_selfloops(graph) > 0
-    assert facts["repeats"] == graph.size() - nx.DiGraph(graph).size() > 0
-    assert facts["max_in_degree"] == max(degree for _, degree in graph.in_degree)
+    assert info["loops"] == nx.number_of_selfloops(graph) > 0
+    assert info["repeats"] == graph.size() - nx.DiGraph(graph).size() > 0
+    assert info["max_in_degree"] == max(degree for _, degree in graph.in_degree)
 
 
 def test_info_says_how_a_file_was_read(command):
     Path("roads").write_bytes(gzip.compress("To;From;km\nb;a;2,5\n".encode("utf-16")))
-    facts = json.loads(command("info roads --json --columns From,To,km").out)
-    assert (facts["format"], facts["compression"], facts["delimiter"]) == ("csv", "gzip", ";")
-    assert facts["encoding"].lower().startswith("utf-16")
-    assert facts["columns"] == ["From", "To", "km"]
+    info = json.loads(command("info roads --json --columns From,To,km").out)
+    assert (info["format"], info["compression"], info["delimiter"]) == ("csv", "gzip", ";")
+    assert info["encoding"].lower().startswith("utf-16")
+    assert info["columns"] == ["From", "To", "km"]
     text = command("info roads --columns From,To,km").out
     assert "semicolon" in text
     assert "source = 'From', target = 'To', value = 'km'" in text
@@ -63,17 +63,17 @@ def test_info_says_how_a_file_was_read(command):
     ],
 )
 def test_info_says_what_decided_the_direction(flags, graph, directed, decider, command):
-    facts = json.loads(command(f"info g --json {flags}", graph).out)
-    assert (facts["directed"], facts["direction_from"]) == (directed, decider)
+    info = json.loads(command(f"info g --json {flags}", graph).out)
+    assert (info["directed"], info["direction_from"]) == (directed, decider)
 
 
 def test_info_on_several_files(command):
     Path("parts").mkdir()
     for name, text in {"a.csv": "1,2\n", "b.csv": "2,3\n", "c.csv": "3;4\n"}.items():
         Path("parts", name).write_text(text)
-    facts = json.loads(command("info parts --json").out)
-    assert (facts["edges"], facts["delimiter"], facts["columns"]) == (3, None, [0, 1])
-    assert [file["delimiter"] for file in facts["files"]] == [",", ",", ";"]
+    info = json.loads(command("info parts --json").out)
+    assert (info["edges"], info["delimiter"], info["columns"]) == (3, None, [0, 1])
+    assert [file["delimiter"] for file in info["files"]] == [",", ",", ";"]
     assert "a.csv and 1 more" in command("info parts").out
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 
-def test_a_note_is_told_once_and_not_logged(command, caplog):
+def test_a_note_is_reported_once_and_not_logged(command, caplog):
     status, _, err = command("wcc g", "0,1\n2,0\n")
     assert (status, err.count("pandas' header"), caplog.records) == (0, 1, [])
 
@@ -36,8 +36,8 @@ def test_weighted_with_no_values(flags, graph, is_noted, command):
 )
 def test_info_notes_ids_that_look_alike(other, shown, command):
     graph = f"source,target\nCafé,{other}\n"
-    facts = json.loads(command("info g --json", graph).out)
-    assert (facts["vertices"], [shown in note for note in facts["notes"]]) == (2, [True] * bool(shown))
+    info = json.loads(command("info g --json", graph).out)
+    assert (info["vertices"], [shown in note for note in info["notes"]]) == (2, [True] * bool(shown))
     assert ("1 id differs from another" in command("info g", graph).out) == bool(shown)
 
 

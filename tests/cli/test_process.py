@@ -135,7 +135,7 @@ def test_a_terminal_gets_bars_and_then_a_table(start, terminal):
     assert re.findall(r"^ *(\d) +0\.\d+", shown, re.M) == ["3", "2", "1"]
 
 
-def test_ctrl_c_while_standard_input_is_silent(start):
+def test_ctrl_c_while_standard_input_is_idle(start):
     process = start("wcc -", stdin=PIPE)
     process.stdin.write(b"1 2\n" * 100_000)  # More than a pipe holds, so reading has begun.
     process.stdin.flush()

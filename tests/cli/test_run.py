@@ -101,7 +101,7 @@ def test_a_file_named_like_a_standard_module_leaves_it_alone(command):
     assert hasattr(sys.modules["json"], "loads")
 
 
-def test_side_results_are_told(command):
+def test_side_results_are_reported(command):
     _, out, err = command("run jobs/mine.py:audit g --top 1", ROADS)
     assert out == 'id,value\n1,"{""price"": 0.5}"\n'
     for words in "counter seen: 4", "aggregated arcs: 4", "--save ids=FILE", "not numbers":

@@ -1,4 +1,4 @@
-"""What `asyncgraph info` says about a graph, and about how its files were read."""
+"""Prints the report of `asyncgraph info`: the graph's statistics, and how its files were read."""
 
 import dataclasses
 import json
@@ -13,7 +13,7 @@ from rich.text import Text
 from asyncgraph.cli.failures import with_flags
 from asyncgraph.cli.info.similar_ids import note_on_similar_ids
 from asyncgraph.cli.info.stats import graph_stats
-from asyncgraph.cli.inputs import input_names, is_typed_in, load_files, run_loop
+from asyncgraph.cli.inputs import input_names, load_files, reads_terminal, run_loop
 from asyncgraph.cli.options import EdgeFiles
 from asyncgraph.cli.output.progress import Progress
 from asyncgraph.cli.output.streams import standard_output
@@ -27,31 +27,26 @@ _DECIDERS = {"flag": "as the flag says", "file": "as the file says", "default": 
 _LABEL_WIDTH = 14
 
 
-def print_facts(data: EdgeFiles, *, as_json: bool) -> None:
+def print_info(data: EdgeFiles, *, as_json: bool) -> None:
     progress = Progress()
-    with progress.shown(unless=is_typed_in(input_names(data))):
-        graph, seen = run_loop(load_files(data, progress))
+    with progress.shown(unless=reads_terminal(input_names(data))):
+        graph, watcher = run_loop(load_files(data, progress))
         progress.begin("Counting")
         local = cast(LocalGraph, graph._data)
-        counts, readings = graph_stats(local), seen.readings
-        # Those on the vertices, and on the graph as a whole, belong to no file of edges.
+        counts, readings = graph_stats(local), watcher.readings
+        # Notes on the vertices, or on the graph as a whole, belong to no edge file.
         of_edges = {note for reading in readings for note in reading.notes}
         others = [
             f"{name_files(list(map(str, files)))}: {note}"
-            for note, files in seen.notes.files.items()
+            for note, files in watcher.notes.files.items()
             if note not in of_edges
         ]
         notes = list(map(with_flags, others)) + note_on_similar_ids(local)
     directed, decider = _direction(data, readings)
     with standard_output() as out:
         if as_json:
-            facts = {
-                **counts,
-                "directed": directed,
-                "direction_from": decider,
-                **_for_programs(readings, notes),
-            }
-            print(json.dumps(facts), file=out)
+            fields = {**counts, "directed": directed, "direction_from": decider}
+            print(json.dumps(fields | _json_fields(readings, notes)), file=out)
         else:
             direction = f"{'directed' if directed else 'undirected'}, {_DECIDERS[decider]}"
             about_graph = [*_about_graph(counts, directed), ("direction", direction)]
@@ -62,29 +57,28 @@ def _direction(data: EdgeFiles, readings: Sequence[Reading]) -> tuple[bool, str]
     """Whether the graph is directed, and what decided that."""
     if data.undirected is not None:
         return not data.undirected, "flag"
-    said = [reading.directed for reading in readings if reading.directed is not None]
-    return (any(said), "file") if said else (True, "default")
+    declared = [reading.directed for reading in readings if reading.directed is not None]
+    return (any(declared), "file") if declared else (True, "default")
 
 
-def _for_programs(readings: Sequence[Reading], notes: list[str]) -> dict[str, Any]:
-    facts: dict[str, Any] = {}
+def _json_fields(readings: Sequence[Reading], notes: list[str]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
     for key in "format", "compression", "encoding", "delimiter", "columns":
         found = {getattr(reading, key) for reading in readings}
-        facts[key] = found.pop() if len(found) == 1 else None
-    facts["notes"] = (
-        list(dict.fromkeys(with_flags(note) for reading in readings for note in reading.notes)) + notes
-    )
-    facts["files"] = [
+        fields[key] = found.pop() if len(found) == 1 else None
+    of_files = dict.fromkeys(with_flags(note) for reading in readings for note in reading.notes)
+    fields["notes"] = [*of_files, *notes]
+    fields["files"] = [
         dataclasses.asdict(reading) | {"notes": list(map(with_flags, reading.notes))} for reading in readings
     ]
-    return facts
+    return fields
 
 
 def _about_graph(counts: Mapping[str, int | str], directed: bool) -> Iterator[tuple[str, str]]:
-    for key, fact in counts.items():
-        text = f"{fact:,}" if isinstance(fact, int) else fact
+    for key, value in counts.items():
+        text = f"{value:,}" if isinstance(value, int) else value
         if key == "edges" and not directed:
-            text += f" arcs, for {(int(fact) + int(counts['loops'])) // 2:,} undirected"
+            text += f" arcs, for {(int(value) + int(counts['loops'])) // 2:,} undirected"
         yield key.replace("_", " "), text
 
 
@@ -94,17 +88,17 @@ def _about_files(readings: Sequence[Reading]) -> Iterator[tuple[str, str]]:
     for reading in readings:
         alike[dataclasses.replace(reading, file=None)].append(reading)
     for reading, files in alike.items():
-        roles = zip(("source", "target", "value"), reading.columns, strict=False)
-        facts = {
+        columns = zip(("source", "target", "value"), reading.columns, strict=False)
+        fields = {
             "file": name_files(list(dict.fromkeys(own.file or "standard input" for own in files))),
             "format": reading.format,
             "compression": reading.compression,
             "encoding": reading.encoding,
             "delimiter": reading.delimiter and _DELIMITERS.get(reading.delimiter, reading.delimiter),
-            "columns": ", ".join(f"{role} = {column!r}" for role, column in roles),
+            "columns": ", ".join(f"{name} = {column!r}" for name, column in columns),
         }
         yield "", ""
-        yield from ((label, fact) for label, fact in facts.items() if fact)
+        yield from ((label, value) for label, value in fields.items() if value)
         yield from (("note", with_flags(note)) for note in reading.notes)
 
 

@@ -1,4 +1,4 @@
-"""Ids that a person would take for one, though they are two vertices."""
+"""Finds ids that look the same to a person but are different vertices."""
 
 import unicodedata
 
@@ -21,7 +21,7 @@ def note_on_similar_ids(graph: LocalGraph) -> list[str]:
     if not len(repeats := np.flatnonzero(firsts != np.arange(len(ids)))):
         return []
     one, other = (ids[int(place)].as_py()[:40] for place in (firsts[repeats[0]], repeats[0]))
-    # Two normal forms of a letter look the same until they are spelt out.
+    # Two normal forms of a character look the same unless they are escaped.
     show = ascii if unicodedata.normalize("NFC", one) == unicodedata.normalize("NFC", other) else repr
     return [
         f"{counted(len(repeats), 'id differs', 'ids differ')} from another only in case, width, blanks or "

@@ -1,4 +1,4 @@
-"""Counts what is in a freshly loaded graph, a batch of arcs at a time."""
+"""Computes the statistics of a freshly loaded graph, one chunk of arcs at a time."""
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,7 @@ def graph_stats(graph: LocalGraph) -> dict[str, int | str]:
         slots = partition.living()
         members, degrees = partition.members[slots], partition.out.degrees(slots)
         out_degrees[members] = degrees
-        # A batch holds whole rows, so an arc and its repeats are in the same one.
+        # A chunk holds whole rows, so an arc and its repeats are in the same chunk.
         for first, stop in chunks_of_runs(offsets_of(degrees), chunks.NUMBERS):
             sources = np.repeat(members[first:stop], degrees[first:stop])
             targets = partition.out.neighbors(slots[first:stop])

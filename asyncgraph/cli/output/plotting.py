@@ -1,4 +1,4 @@
-"""A picture of a run: how it converged, and how the work was shared."""
+"""Plots a run: how it converged, and how the work was divided among the workers."""
 
 import io
 import math
@@ -36,7 +36,7 @@ _STYLE = {
 
 
 def draw(title: str, subtitle: str, steps: Sequence[Step]) -> bytes:
-    """A PNG file's bytes."""
+    """Returns the bytes of a PNG file."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         picture = io.BytesIO()
@@ -81,7 +81,7 @@ def _aggregated(steps: Sequence[Step]) -> dict[str, Array]:
 
 
 def _number(value: object) -> float:
-    """NaN, which leaves a gap, for what an axis cannot hold."""
+    """Returns NaN, which leaves a gap in the curve, for a value that cannot be plotted."""
     value = value.item() if isinstance(value, np.generic) else value
     return float(value) if isinstance(value, int | float) and abs(value) < 1e300 else math.nan
 
@@ -116,7 +116,7 @@ def _draw_curve(axes: Axes, title: str, values: Array, color: str) -> None:
 
 
 def _draw_times(figure: Figure, axes: Axes, seconds: Array) -> None:
-    """On a log scale, since a superstep that compiles can outlast all the others together."""
+    """Uses a log scale, since a superstep that compiles can take longer than all the others together."""
     workers, supersteps = seconds.shape
     groups = np.array_split(seconds, min(supersteps, _MOST_TIME_COLUMNS), axis=1)
     means = np.column_stack([group.mean(axis=1) for group in groups]).clip(min=1e-6)
@@ -133,7 +133,7 @@ def _draw_times(figure: Figure, axes: Axes, seconds: Array) -> None:
 def _draw_totals(axes: Axes, seconds: Array) -> None:
     bars = axes.barh(range(len(seconds)), seconds, height=min(0.7, 0.25 * len(seconds)), color=_BLUE)
     if len(seconds) <= 12 and seconds.any():
-        axes.bar_label(bars, [f"{share:.0%}" for share in seconds / seconds.sum()], padding=3, color=_GREY)
+        axes.bar_label(bars, [f"{ratio:.0%}" for ratio in seconds / seconds.sum()], padding=3, color=_GREY)
     axes.margins(x=0.12)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter(FuncFormatter(_duration))

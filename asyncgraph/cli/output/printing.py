@@ -1,4 +1,4 @@
-"""Rows on standard output: a table for a terminal, and CSV for anything else."""
+"""Prints result rows to standard output: a table on a terminal, and CSV otherwise."""
 
 from typing import TextIO
 
@@ -18,12 +18,11 @@ _GUTTER = 3
 
 
 def print_rows(rows: pa.Table, *, raw_text: bool) -> int:
-    """Returns how many cells got an apostrophe."""
+    """Returns how many cells were escaped with an apostrophe."""
     with standard_output() as out:
-        if out.isatty():
-            _print_table(rows, out)
-        else:
+        if not out.isatty():
             return write_csv(rows, out.buffer, raw_text=raw_text)
+        _print_table(rows, out)
     return 0
 
 

@@ -1,4 +1,4 @@
-"""A progress bar on standard error, if that is a terminal. It leaves nothing behind."""
+"""A progress bar on standard error, if that is a terminal. The bar is erased at the end."""
 
 import sys
 import time
@@ -27,7 +27,7 @@ class _BarState(NamedTuple):
 
 
 class Progress:
-    """Any thread may update it, as often as it likes: Rich's own thread draws the latest state."""
+    """Any thread may update the bar at any rate: Rich's own thread draws the latest state."""
 
     def __init__(self) -> None:
         self._state = _BarState("Loading")

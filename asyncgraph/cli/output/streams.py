@@ -1,4 +1,4 @@
-"""Standard output and standard error, whose readers may leave at any time."""
+"""Writes to standard output and standard error, which their readers may close at any time."""
 
 import io
 import os
@@ -18,8 +18,8 @@ def replace_closed_streams() -> None:
             setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w"))
 
 
-def tell(*lines: str) -> None:
-    """Writes to standard error. Messages quote data, so no character in a line acts on the terminal."""
+def eprint(*lines: str) -> None:
+    """Prints to standard error. Control characters are escaped, since messages quote the user's data."""
     try:
         print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)
     except OSError:
@@ -40,5 +40,5 @@ def standard_output() -> Iterator[TextIO]:
 
 
 def _discard(stream: TextIO) -> None:
-    """Python flushes once more at exit, which must not fail."""
+    """Redirects the stream to the null device, so that Python's flush at exit cannot fail."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
