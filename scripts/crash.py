@@ -99,7 +99,7 @@ async def update_for_ever(folder: Path) -> None:
 
 
 async def check_live_graph(folder: Path, acknowledged: int) -> int:
-    """Against plain lists. The batch that was under way may be in or out."""
+    """Checks the stored graph against plain lists. The interrupted batch may or may not be in it."""
     async with ag.LiveGraph.open(folder, default=await ag.load([], workers=2)) as live:
         graph = await live.snapshot()
     arcs, values = [], {}
@@ -125,7 +125,7 @@ async def check_live_graph(folder: Path, acknowledged: int) -> int:
 
 
 def run_child(arguments: list[object], seconds: float) -> tuple[bool, list[str]]:
-    """Kills it that long after it is ready. Returns whether it was still running, and what it printed."""
+    """Kills the child `seconds` after it is ready. Returns whether it was still running, and its output."""
     command = [sys.executable, __file__, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0) as child:
         child.stdout.readline()
@@ -167,8 +167,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=200, help="of each kind; default: %(default)s")
     parser.add_argument("--seed", type=int, default=0)
-    for role in "--job", "--live":
-        parser.add_argument(role, type=Path, help=argparse.SUPPRESS)
+    for flag in "--job", "--live":
+        parser.add_argument(flag, type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.job or arguments.live:
         asyncio.run(ag.load([("a", "b")]))  # The first load imports more, which is not worth killing.

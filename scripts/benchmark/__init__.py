@@ -1,1 +1,3 @@
-"""The parts of bench.py."""
+"""The parts of `bench.py`.
+Start with `measuring`, which times the `contenders` and `peers`, and checks them with `answers`.
+"""

@@ -1,4 +1,4 @@
-"""Checks answers by a route that none of the timed libraries takes."""
+"""Checks results by methods that none of the timed libraries uses."""
 
 import itertools
 from collections.abc import Iterator
@@ -43,7 +43,7 @@ class Judge:
         return float(np.abs(ranks - self._expected_ranks(converged=True)).sum())
 
     def accepts_distances(self, distances: Array, *, weighted: bool = True) -> bool:
-        """With positive weights, only the true distances are each the least that an in-edge offers."""
+        """With positive weights, distances are right exactly if each is the minimum over its in-edges."""
         sources, targets, weights = self._arcs
         offered = np.full(self._count, np.inf)
         if distances.shape != offered.shape:

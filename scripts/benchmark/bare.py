@@ -1,4 +1,4 @@
-"""The same work with no engine at all: what it would cost at the least."""
+"""The same work with no engine at all, as a lower bound on its cost."""
 
 import asyncio
 import itertools
@@ -25,7 +25,7 @@ def _gather(offsets: Array, sources: Array, shares: Array, base: float, ranks: A
 
 
 class NumbaLoop(Contender):
-    """Each thread gathers along the in-edges of its share of the vertices."""
+    """Each thread gathers along the in-edges of its own range of vertices."""
 
     modules = ("numba",)
     tasks = ("pagerank",)
@@ -105,45 +105,45 @@ class PythonLoop(Contender):
         return self._run(compute, min)
 
     def _run(self, compute: Any, combine: Any) -> list[float]:
-        """`compute` returns whether the vertex stays awake."""
-        vertices, outbox, awake = self._vertices, dict[int, float](), set(range(self._count))
+        """`compute` returns whether the vertex stays active."""
+        vertices, outbox, frontier = self._vertices, dict[int, float](), set(range(self._count))
 
         def send(target: int, message: float) -> None:
             outbox[target] = combine(outbox[target], message) if target in outbox else message
 
         for superstep in itertools.count():
             inbox, outbox = outbox, {}
-            if not (due := awake | inbox.keys()):
+            if not (due := frontier | inbox.keys()):
                 break
-            awake = {
+            frontier = {
                 id for id in due if compute(vertices[id], superstep, [inbox[id]] if id in inbox else [], send)
             }
         return [vertex.value for vertex in vertices]
 
 
 def round_trip_seconds(workers: int, rounds: int) -> float:
-    """Of a word to the inbox of each of some tasks, and back. The inboxes are anyio's streams."""
+    """The time to send a message to each of `workers` tasks and get the replies, over anyio's streams."""
 
-    async def answer(inbox: Any, reports: Any) -> None:
-        async for word in inbox:
-            await reports.send(word)
+    async def echo(inbox: Any, reports: Any) -> None:
+        async for message in inbox:
+            await reports.send(message)
 
     async def main() -> float:
-        (reports, heard), *inboxes = (
+        (reports, replies), *inboxes = (
             anyio.create_memory_object_stream[bytes](16) for _ in range(workers + 1)
         )
         async with anyio.create_task_group() as group:
             for _, inbox in inboxes:
-                group.start_soon(answer, inbox, reports)
+                group.start_soon(echo, inbox, reports)
             started = time.perf_counter()
             for _ in range(rounds):
                 for orders, _ in inboxes:
                     await orders.send(b"go")
                 for _ in inboxes:
-                    await heard.receive()
+                    await replies.receive()
             seconds = time.perf_counter() - started
             group.cancel_scope.cancel()
-        for stream in reports, heard, *itertools.chain(*inboxes):
+        for stream in reports, replies, *itertools.chain(*inboxes):
             stream.close()
         return seconds / rounds
 

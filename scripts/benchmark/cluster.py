@@ -20,23 +20,23 @@ from benchmark.answers import ITERATIONS, Judge
 from benchmark.graphs import Arcs, generate
 from benchmark.measuring import in_new_process, peak_bytes, peak_bytes_on_linux
 
-TURNS = 4000
+ROUNDS = 4000
 SUPERSTEPS = 4
 SMALLER_BY = 8
 _PRIME = 1_000_003
 
 
-def stirred(number: int) -> int:
-    for turn in range(TURNS):
-        number = (number * number + turn) % _PRIME
+def scrambled(number: int) -> int:
+    for step in range(ROUNDS):
+        number = (number * number + step) % _PRIME
     return number
 
 
-class Stir(ag.Vertex[int, int]):
-    """Spends nearly all its time in Python arithmetic, and tells the next vertex of a ring."""
+class Scramble(ag.Vertex[int, int]):
+    """Spends nearly all its time in Python arithmetic, and sends the result to the next vertex of a ring."""
 
     def compute(self, ctx: ag.Context[int], messages: Sequence[int]) -> None:
-        self.value = stirred(self.id + sum(messages))
+        self.value = scrambled(self.id + sum(messages))
         ctx.send_to_neighbors(self, self.value)
 
 
@@ -93,15 +93,15 @@ async def _measure(file: Path, scale: int, repeats: int, workers: int) -> list[s
 
 async def _python_mode(runtime: ag.RayRuntime, count: int, repeats: int, workers: int) -> list[str]:
     graph = await ag.load([(id, (id + 1) % count) for id in range(count)], workers=workers, runtime=runtime)
-    times, loop, expected = defaultdict(list), asyncio.get_running_loop(), _stir_ring(count)
-    is_right, job = True, ag.Job(Stir, max_supersteps=SUPERSTEPS)
+    times, loop, expected = defaultdict(list), asyncio.get_running_loop(), _scramble_ring(count)
+    is_right, job = True, ag.Job(Scramble, max_supersteps=SUPERSTEPS)
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
         for _ in range(1 + repeats):
             seconds, result = await _timed(job.run(graph, mode="python"))
             times["actors"].append(seconds)
             is_right &= list(result.values.values()) == expected
-            shares = [loop.run_in_executor(pool, _stir_ring, count // workers) for _ in range(workers)]
-            times["processes"].append((await _timed(asyncio.gather(*shares)))[0])
+            calls = [loop.run_in_executor(pool, _scramble_ring, count // workers) for _ in range(workers)]
+            times["processes"].append((await _timed(asyncio.gather(*calls)))[0])
     actors, processes = (median(times[name][1:]) for name in ("actors", "processes"))
     return [
         f"Python arithmetic: {actors:.2f} s on actors, {processes:.2f} s in {workers} plain processes that "
@@ -109,11 +109,11 @@ async def _python_mode(runtime: ag.RayRuntime, count: int, repeats: int, workers
     ]
 
 
-def _stir_ring(count: int) -> list[int]:
-    """With no engine."""
+def _scramble_ring(count: int) -> list[int]:
+    """The same computation with no engine."""
     values = [0] * count
     for _ in range(SUPERSTEPS):
-        values = [stirred(id + values[id - 1]) for id in range(count)]
+        values = [scrambled(id + values[id - 1]) for id in range(count)]
     return values
 
 
@@ -147,7 +147,7 @@ async def _timed(work: Awaitable[Any]) -> tuple[float, Any]:
 
 
 def _private_bytes(process: psutil.Process) -> int:
-    """Without the pages of Ray's store that it has touched, which are free again."""
+    """Resident memory without the touched pages of Ray's object store, which are free again."""
     memory = process.memory_info()
     return int(memory.rss - getattr(memory, "shared", 0))
 

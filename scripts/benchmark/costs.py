@@ -1,4 +1,4 @@
-"""The measurements that are no race on a graph. Times are medians, in seconds."""
+"""The measurements other than timing libraries on one graph. Times are medians, in seconds."""
 
 import asyncio
 import gc
@@ -20,7 +20,7 @@ from benchmark.measuring import in_new_process
 
 CLUSTERS = DIMENSIONS = 16
 LLOYD_ITERATIONS = 5
-RELAY_SUPERSTEPS = 1000
+RING_SUPERSTEPS = 1000
 
 _NETWORKX = """
 import sys, networkx
@@ -45,7 +45,7 @@ asyncio.run(main())
 
 
 def kmeans_iteration(count: int, repeats: int, workers: int) -> tuple[float, float, bool]:
-    """Ours, and scikit-learn's. Its time for one iteration more is what counts, without its preparations."""
+    """Our time and scikit-learn's. For scikit-learn, only an extra iteration counts, without the set-up."""
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
 
@@ -84,22 +84,22 @@ def kmeans_iteration(count: int, repeats: int, workers: int) -> tuple[float, flo
 def lone_superstep(many: int, repeats: int, workers: int) -> tuple[float, float, float, bool]:
     """A bare round trip, and a superstep in which one vertex wakes the next, among 1,000 and among many."""
     import asyncgraph as ag
-    from benchmark.programs import Relay
+    from benchmark.programs import TokenRing
 
-    job = ag.Job(Relay, combiner=min, max_supersteps=RELAY_SUPERSTEPS)
+    job = ag.Job(TokenRing, combiner=min, max_supersteps=RING_SUPERSTEPS)
     graphs = [asyncio.run(ag.load([], vertices=np.arange(size), workers=workers)) for size in (1000, many)]
     times, is_right = [], True
     for _ in range(1 + 3 * repeats):
         results = [asyncio.run(job.run(graph, mode="compiled")) for graph in graphs]
         steps = [fmean(step.seconds for step in result.stats[10:]) for result in results]
-        times.append([round_trip_seconds(workers, RELAY_SUPERSTEPS), *steps])
-        is_right &= all(result.values[RELAY_SUPERSTEPS - 1] == RELAY_SUPERSTEPS - 1 for result in results)
+        times.append([round_trip_seconds(workers, RING_SUPERSTEPS), *steps])
+        is_right &= all(result.values[RING_SUPERSTEPS - 1] == RING_SUPERSTEPS - 1 for result in results)
     bare, small, large = np.median(times[1:], axis=0)
     return bare, small, large, is_right
 
 
 def first_and_second_process(repeats: int) -> tuple[float, float, bool]:
-    """For a small compiled job to end, with the imports that compiling or the cache take."""
+    """The time of a small compiled job, with the imports that compiling or reading the cache needs."""
     runs = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as cache:
@@ -109,7 +109,7 @@ def first_and_second_process(repeats: int) -> tuple[float, float, bool]:
 
 
 def whole_command(edge_list: Path, repeats: int) -> tuple[float, float, bool]:
-    """Ours and NetworkX's, each after a first run."""
+    """The time of our command and of a NetworkX script, each after a warm-up run."""
     command = str(Path(sys.executable).with_name("asyncgraph"))
     commands = [command, "pagerank", str(edge_list)], ["-c", _NETWORKX, str(edge_list)]
     with tempfile.TemporaryDirectory() as cache:

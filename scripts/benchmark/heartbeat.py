@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmark.measuring import in_new_process
-from benchmark.phases import PHASES, Site, prepare
+from benchmark.phases import PHASES, Fixture, prepare
 
 BEAT = 0.001
 
@@ -29,15 +29,15 @@ def report_heartbeat(kind: str, scale: int, seed: int, repeats: int, workers: in
         f"{'':<38}{'seconds':>9}{'median':>9}{'99th':>9}{'worst':>9}{'cancel':>9}",
     ]
     with tempfile.TemporaryDirectory() as folder:
-        site = Site(Path(folder), scale, workers)
-        in_new_process(prepare, site, kind, seed)
+        fixture = Fixture(Path(folder), scale, workers)
+        in_new_process(prepare, fixture, kind, seed)
         for name, phase in PHASES.items():
             if phase.needs and not importlib.util.find_spec(phase.needs):
                 continue
             moments = [] if phase.needs else [(number + 0.5) / repeats for number in range(repeats)]
-            beats = in_new_process(_measure, name, site, [] if phase.is_first_use else moments)
+            beats = in_new_process(_measure, name, fixture, [] if phase.is_first_use else moments)
             for moment in moments if phase.is_first_use else ():
-                beats.cancels.append(in_new_process(_cancel_anew, name, site, moment * beats.seconds))
+                beats.cancels.append(in_new_process(_cancel_anew, name, fixture, moment * beats.seconds))
             cells = *np.percentile(beats.lateness, [50, 99, 100]), *sorted(beats.cancels)[-1:]
             lines.append(f"{name:<38}{beats.seconds:>9.1f}{''.join(f'{cell * 1e3:>9.1f}' for cell in cells)}")
     return "\n".join([*lines, "", LEGEND.format(repeats)])
@@ -48,9 +48,9 @@ Python mode and NetworkX have a graph 16 times smaller. The star has 2 ** (scale
 Peers run under asyncio.to_thread, which cannot stop them."""
 
 
-def _measure(name: str, site: Site, moments: list[float]) -> Beats:
+def _measure(name: str, fixture: Fixture, moments: list[float]) -> Beats:
     async def measure() -> Beats:
-        async with PHASES[name].ready(site) as work:
+        async with PHASES[name].ready(fixture) as work:
             gc.collect()  # What getting ready has left is no part of the phase.
             lateness, started, working = [], time.perf_counter(), asyncio.ensure_future(work())
             while not working.done():
@@ -58,17 +58,19 @@ def _measure(name: str, site: Site, moments: list[float]) -> Beats:
                 await asyncio.sleep(BEAT)
                 lateness.append(time.perf_counter() - due)
             seconds, _ = time.perf_counter() - started, working.result()
-        return Beats(seconds, lateness, [await _cancel(name, site, moment * seconds) for moment in moments])
+        return Beats(
+            seconds, lateness, [await _cancel(name, fixture, moment * seconds) for moment in moments]
+        )
 
     return asyncio.run(measure())
 
 
-def _cancel_anew(name: str, site: Site, delay: float) -> float:
-    return asyncio.run(_cancel(name, site, delay))
+def _cancel_anew(name: str, fixture: Fixture, delay: float) -> float:
+    return asyncio.run(_cancel(name, fixture, delay))
 
 
-async def _cancel(name: str, site: Site, delay: float) -> float:
-    async with PHASES[name].ready(site) as work:
+async def _cancel(name: str, fixture: Fixture, delay: float) -> float:
+    async with PHASES[name].ready(fixture) as work:
         working = asyncio.ensure_future(work())
         await asyncio.wait([working], timeout=delay)
         started = time.perf_counter()

@@ -34,8 +34,8 @@ def report_live(
     """The report, and whether all our answers were right."""
     lines, ours, verdicts = [], {}, []
     for size in sorted({max(scale - SMALLER_BY, 4), scale}):
-        recipe = kind, size, seed, BATCH * batches, uniform
-        ours[size] = in_new_process(_repairs, recipe, workers, mode, repeats)
+        arguments = kind, size, seed, BATCH * batches, uniform
+        ours[size] = in_new_process(_repairs, arguments, workers, mode, repeats)
         lines.append(
             f"\n{kind}, scale {size}: batches of {BATCH}, half deletions; {workers} workers; milliseconds"
         )
@@ -46,7 +46,7 @@ def report_live(
             lines.append(_line(task, *_times(run), *cells, f"{middle / smallest:.2f}") + f"  {run.verdict}")
             verdicts.append(run.verdict)
             if task != "pagerank" and importlib.util.find_spec("networkit"):
-                lines.append(_peer_line(task, recipe, workers, middle))
+                lines.append(_peer_line(task, arguments, workers, middle))
 
     lines.append(f"\n{kind}, scale {scale}: a stream with no watch, half deletions")
     lines.append(_line("", "updates", "a second", "ratio") + "  graph")
@@ -66,9 +66,9 @@ A peer's wrong answer is shown, and does not fail the run.
 NetworkX only calls add_edge, for the stream's insertions, on a graph that starts empty."""
 
 
-def _peer_line(task: str, recipe: tuple[Any, ...], workers: int, ours: float) -> str:
+def _peer_line(task: str, arguments: tuple[Any, ...], workers: int, ours: float) -> str:
     try:
-        run = in_new_process(_networkit, task, recipe, workers)
+        run = in_new_process(_networkit, task, arguments, workers)
     except (BrokenProcessPool, LookupError, RuntimeError) as error:
         return _line("  networkit") + f"  fails: {type(error).__name__}: {str(error)[:40]}"
     return (
@@ -89,8 +89,8 @@ def _verdict(is_correct: bool) -> str:
     return "right" if is_correct else "WRONG"
 
 
-def _workload(recipe: tuple[Any, ...]) -> Workload:
-    return workload(*recipe[:-1], uniform=recipe[-1])
+def _workload(arguments: tuple[Any, ...]) -> Workload:
+    return workload(*arguments[:-1], uniform=arguments[-1])
 
 
 async def _load(work: Workload, workers: int) -> Any:
@@ -102,10 +102,10 @@ async def _load(work: Workload, workers: int) -> Any:
     return await ag.load(table, vertices=pa.table({"id": np.arange(work.num_vertices)}), workers=workers)
 
 
-def _repairs(recipe: tuple[Any, ...], workers: int, mode: Any, repeats: int) -> dict[str, Repairs]:
+def _repairs(arguments: tuple[Any, ...], workers: int, mode: Any, repeats: int) -> dict[str, Repairs]:
     import asyncgraph as ag
 
-    work, algorithms = _workload(recipe), ag.algorithms
+    work, algorithms = _workload(arguments), ag.algorithms
     graph = asyncio.run(_load(work, workers))
     jobs = algorithms.sssp(work.source), algorithms.bfs(work.source), algorithms.wcc()
     batches = [
@@ -135,11 +135,12 @@ def _repairs(recipe: tuple[Any, ...], workers: int, mode: Any, repeats: int) -> 
     return {task: asyncio.run(follow(task, job)) for task, job in all_jobs}
 
 
-def _networkit(task: str, recipe: tuple[Any, ...], workers: int) -> Repairs:
+def _networkit(task: str, arguments: tuple[Any, ...], workers: int) -> Repairs:
     import networkit
 
     networkit.setNumberOfThreads(workers)
-    work, event, kinds = _workload(recipe), networkit.dynamics.GraphEvent, networkit.dynamics.GraphEventType
+    work = _workload(arguments)
+    event, kinds = networkit.dynamics.GraphEvent, networkit.dynamics.GraphEventType
     graph = networkit.Graph(work.num_vertices, weighted=task == "sssp", directed=True)
     ends = work.before.sources.astype(np.uint64), work.before.targets.astype(np.uint64)
     graph.addEdges((work.before.weights, ends) if task == "sssp" else ends)
@@ -158,8 +159,8 @@ def _networkit(task: str, recipe: tuple[Any, ...], workers: int) -> Repairs:
         steps = [(graph.addEdge, row, event(kinds.EDGE_ADDITION, *row)) for row in inserted]
         steps += [(graph.removeEdge, row[:2], event(kinds.EDGE_REMOVAL, *row)) for row in deleted]
         started = time.perf_counter()
-        for edit, arguments, happened in steps:
-            edit(*arguments)
+        for edit, row, happened in steps:
+            edit(*row)
             if task == "wcc":  # Its components come out wrong when it is told of a batch at once.
                 algorithm.update(happened)
         if task != "wcc":

@@ -20,7 +20,7 @@ from benchmark.measuring import in_new_process, peak_bytes
 class Load(NamedTuple):
     seconds: float
     peak_bytes: int
-    facts: tuple[int, int, int]
+    stats: tuple[int, int, int]
     """Vertices, arcs, and the sum of the squares of the out-degrees."""
 
 
@@ -34,22 +34,22 @@ def report_loading(
     cases += [("networkit", "integers")] * bool(importlib.util.find_spec("networkit"))
     loads = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
-        facts = in_new_process(_write_files, Path(folder), kind, scale, seed)
+        stats = in_new_process(_write_files, Path(folder), kind, scale, seed)
         for library, name in cases * repeats:
             loads[library, name].append(in_new_process(loaders[library], f"{folder}/{name}", workers))
 
     ours = median(load.seconds for load in loads[cases[0]])
     lines = [
-        f"{kind}, scale {scale}: {facts[1]:,} edges in random order; {workers} workers; median of {repeats}\n"
+        f"{kind}, scale {scale}: {stats[1]:,} edges in random order; {workers} workers; median of {repeats}\n"
     ]
     lines.append(f"{'':<22}{'seconds':>9}{'ratio':>9}{'bytes an edge':>15}  graph")
     for case, runs in loads.items():
         seconds, peak = median(load.seconds for load in runs), max(load.peak_bytes for load in runs)
-        verdict = "right" if all(load.facts == facts for load in runs) else "WRONG"
+        verdict = "right" if all(load.stats == stats for load in runs) else "WRONG"
         lines.append(
-            f"{', '.join(case):<22}{seconds:>9.2f}{seconds / ours:>9.2f}{peak / facts[1]:>15.0f}  {verdict}"
+            f"{', '.join(case):<22}{seconds:>9.2f}{seconds / ours:>9.2f}{peak / stats[1]:>15.0f}  {verdict}"
         )
-    return "\n".join(lines), all(load.facts == facts for runs in loads.values() for load in runs)
+    return "\n".join(lines), all(load.stats == stats for runs in loads.values() for load in runs)
 
 
 def _write_files(folder: Path, kind: str, scale: int, seed: int) -> tuple[int, int, int]:

@@ -28,14 +28,14 @@ class SciPy(Contender):
         ranks = np.full(self._count, 1 / self._count)
         for _ in range(ITERATIONS):
             for_everyone = (1 - DAMPING + DAMPING * ranks[self._sinks].sum()) / self._count
-            ranks = DAMPING * self._spread(ranks) + for_everyone
+            ranks = DAMPING * self._propagate(ranks) + for_everyone
         return ranks
 
     def sssp(self) -> Any:
         return self._library.csgraph.dijkstra(self._weighted, indices=self._source)
 
     def bfs(self) -> Any:
-        """It gives a tree and no hop counts, which is less work."""
+        """SciPy returns a tree and no hop counts, which is less work."""
         return self._library.csgraph.breadth_first_order(self._weighted, self._source)
 
     def wcc(self) -> Any:
@@ -53,7 +53,7 @@ class SciPy(Contender):
             hops[vertex] = hops[parent] + 1
         return np.array(hops)
 
-    def _spread(self, ranks: Array) -> Any:
+    def _propagate(self, ranks: Array) -> Any:
         return self._transitions @ ranks
 
 
@@ -70,7 +70,7 @@ class ThreadedSciPy(SciPy):
         self._pool = ThreadPoolExecutor(threads)
         del self._weighted, self._transitions
 
-    def _spread(self, ranks: Array) -> Any:
+    def _propagate(self, ranks: Array) -> Any:
         return np.concatenate(list(self._pool.map(lambda block: block @ ranks, self._blocks)))
 
 
@@ -204,7 +204,7 @@ class Rustworkx(Contender):
 
 
 class GraphBLAS(Contender):
-    """It has both orientations of the matrix, so that it can push or pull."""
+    """Holds both orientations of the matrix, so that it can push or pull."""
 
     modules = ("graphblas",)
     tasks = ("pagerank", "sssp", "bfs", "wcc", "triangles")
@@ -296,7 +296,7 @@ class NetworkX(Contender):
         self._graph.add_weighted_edges_from(zip(*(column.tolist() for column in arcs), strict=True))
 
     def pagerank(self) -> Any:
-        tolerance = 1e-9 / len(self._graph)  # It is for each vertex.
+        tolerance = 1e-9 / len(self._graph)  # NetworkX's tolerance is for each vertex.
         return self._library.pagerank(self._graph, DAMPING, weight=None, tol=tolerance, max_iter=1000)
 
     def sssp(self) -> Any:

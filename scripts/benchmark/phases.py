@@ -1,4 +1,4 @@
-"""What the heartbeat is measured beside. Each phase gets ready unobserved, and then yields its work."""
+"""The workloads that run beside the heartbeat. Each phase sets up untimed, and then yields its work."""
 
 import asyncio
 import operator
@@ -21,7 +21,7 @@ SMALLER_BY = 4
 Work: TypeAlias = Callable[[], Awaitable[Any]]
 
 
-class Site(NamedTuple):
+class Fixture(NamedTuple):
     folder: Path
     scale: int
     workers: int
@@ -34,7 +34,7 @@ class Site(NamedTuple):
 
 
 class Phase(NamedTuple):
-    ready: Callable[[Site], AbstractAsyncContextManager[Work]]
+    ready: Callable[[Fixture], AbstractAsyncContextManager[Work]]
     is_first_use: bool
     """Whether only a new process can do it again."""
     needs: str | None
@@ -44,27 +44,27 @@ PHASES: dict[str, Phase] = {}
 
 
 def phase(name: str, *, is_first_use: bool = False, needs: str | None = None) -> Callable[..., None]:
-    def add(ready: Callable[[Site], AsyncIterator[Work]]) -> None:
+    def add(ready: Callable[[Fixture], AsyncIterator[Work]]) -> None:
         PHASES[name] = Phase(asynccontextmanager(ready), is_first_use, needs)
 
     return add
 
 
-def prepare(site: Site, kind: str, seed: int) -> None:
+def prepare(fixture: Fixture, kind: str, seed: int) -> None:
     from pyarrow import csv, parquet
 
-    leaves = np.arange(1, 2 << site.scale)
+    leaves = np.arange(1, 2 << fixture.scale)
     hub = np.zeros_like(leaves)
     graphs = {
-        "large": generate(kind, site.scale, seed),
-        "small": generate(kind, max(site.scale - SMALLER_BY, 4), seed),
+        "large": generate(kind, fixture.scale, seed),
+        "small": generate(kind, max(fixture.scale - SMALLER_BY, 4), seed),
         "star": (np.concatenate([hub, leaves]), np.concatenate([leaves, hub]), np.ones(2 * len(leaves))),
     }
     for name, columns in graphs.items():
         parquet.write_table(
-            pa.table(list(columns), names=["source", "target", "value"]), site.folder / f"{name}.parquet"
+            pa.table(list(columns), names=["source", "target", "value"]), fixture.folder / f"{name}.parquet"
         )
-    csv.write_csv(parquet.read_table(site.folder / "large.parquet"), site.folder / "large.csv")
+    csv.write_csv(parquet.read_table(fixture.folder / "large.parquet"), fixture.folder / "large.csv")
 
 
 async def compiled(*jobs: ag.Job) -> list[ag.Job]:
@@ -79,33 +79,33 @@ async def run_all(jobs: list[ag.Job], graph: ag.Graph, mode: Any) -> list[ag.Res
 
 
 @phase("nothing")
-async def _(site: Site) -> AsyncIterator[Work]:
-    yield lambda: asyncio.sleep(site.scale**2 / 200)
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
+    yield lambda: asyncio.sleep(fixture.scale**2 / 200)
 
 
 @phase("loading text, in a new process", is_first_use=True)
-async def _(site: Site) -> AsyncIterator[Work]:
-    yield lambda: site.load("large.csv")
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
+    yield lambda: fixture.load("large.csv")
 
 
 @phase("importing Numba, and a first compile", is_first_use=True)
-async def _(site: Site) -> AsyncIterator[Work]:
-    os.environ["ASYNCGRAPH_CACHE_DIR"] = str(site.scratch())  # Or a kernel would be found ready.
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
+    os.environ["ASYNCGRAPH_CACHE_DIR"] = str(fixture.scratch())  # So that no kernel is cached.
     yield lambda: compiled(programs.pagerank())
 
 
 @phase("compiled PageRank, SSSP and WCC")
-async def _(site: Site) -> AsyncIterator[Work]:
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
     jobs, graph = (
         await compiled(programs.pagerank(), programs.sssp(0), ag.algorithms.wcc()),
-        await site.load(),
+        await fixture.load(),
     )
     yield lambda: run_all(jobs, graph, "compiled")
 
 
 @phase("PageRank and SSSP in Python mode")
-async def _(site: Site) -> AsyncIterator[Work]:
-    graph = await site.load("small.parquet")
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
+    graph = await fixture.load("small.parquet")
     yield lambda: run_all([programs.pagerank(), programs.sssp(0)], graph, "python")
 
 
@@ -120,26 +120,26 @@ class Greet(ag.Vertex[float, float]):
 
 
 @phase("a hub of a star, compiled")
-async def _(site: Site) -> AsyncIterator[Work]:
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
     jobs, graph = (
         await compiled(ag.Job(Greet), ag.Job(Greet, combiner=operator.add)),
-        await site.load("star.parquet"),
+        await fixture.load("star.parquet"),
     )
     yield lambda: run_all(jobs, graph, "compiled")
 
 
 @phase("a hub of a star, in Python mode")
-async def _(site: Site) -> AsyncIterator[Work]:
-    graph = await site.load("star.parquet")
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
+    graph = await fixture.load("star.parquet")
     yield lambda: ag.Job(Greet).run(graph, mode="python")
 
 
 @phase("checkpoints, and resuming")
-async def _(site: Site) -> AsyncIterator[Work]:
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
     [job], graph, checkpoint = (
         await compiled(programs.pagerank()),
-        await site.load(),
-        ag.Checkpoint(site.scratch(), 2),
+        await fixture.load(),
+        ag.Checkpoint(fixture.scratch(), 2),
     )
 
     async def work() -> None:
@@ -150,19 +150,19 @@ async def _(site: Site) -> AsyncIterator[Work]:
 
 
 @phase("saving a result as CSV, and the graph")
-async def _(site: Site) -> AsyncIterator[Work]:
-    [result] = await run_all(await compiled(programs.pagerank()), await site.load(), "compiled")
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
+    [result] = await run_all(await compiled(programs.pagerank()), await fixture.load(), "compiled")
 
     async def work() -> None:
-        await result.save(site.folder / "ranks.csv")
-        await result.graph.save(site.folder / "saved.parquet")
+        await result.save(fixture.folder / "ranks.csv")
+        await result.graph.save(fixture.folder / "saved.parquet")
 
     yield work
 
 
 @phase("a durable live graph, with a watch")
-async def _(site: Site) -> AsyncIterator[Work]:
-    [job], graph, folder = await compiled(ag.algorithms.bfs(0)), await site.load(), site.scratch()
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
+    [job], graph, folder = await compiled(ag.algorithms.bfs(0)), await fixture.load(), fixture.scratch()
     ends = np.random.default_rng(0).integers(graph.num_vertices, size=(graph.num_edges // 24, 2))
 
     async def updates() -> AsyncIterator[ag.Update]:
@@ -179,22 +179,22 @@ async def _(site: Site) -> AsyncIterator[Work]:
     yield work
 
 
-async def _arcs(site: Site, name: str) -> np.ndarray:
-    table = await (await site.load(name)).to_arrow()
+async def _arcs(fixture: Fixture, name: str) -> np.ndarray:
+    table = await (await fixture.load(name)).to_arrow()
     return np.column_stack([table["source"], table["target"]])
 
 
 @phase("NetworkX: building, and PageRank", needs="networkx")
-async def _(site: Site) -> AsyncIterator[Work]:
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
     import networkx
 
-    arcs = (await _arcs(site, "small.parquet")).tolist()
+    arcs = (await _arcs(fixture, "small.parquet")).tolist()
     yield lambda: asyncio.to_thread(lambda: networkx.pagerank(networkx.DiGraph(arcs)))
 
 
 @phase("igraph: building, and PageRank", needs="igraph")
-async def _(site: Site) -> AsyncIterator[Work]:
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
     import igraph
 
-    arcs = await _arcs(site, "large.parquet")
+    arcs = await _arcs(fixture, "large.parquet")
     yield lambda: asyncio.to_thread(lambda: igraph.Graph(edges=arcs, directed=True).pagerank())

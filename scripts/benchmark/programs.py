@@ -40,7 +40,7 @@ class ShortestPath(ag.Vertex[float, float]):
         self.vote_to_halt()
 
 
-class Relay(ag.Vertex[int, int]):
+class TokenRing(ag.Vertex[int, int]):
     """One vertex is active at a time, and wakes the next."""
 
     def setup(self, ctx: ag.Context[int]) -> None:

@@ -6,7 +6,7 @@ from benchmark.graphs import Arcs, Array
 
 
 def smallest_members(labels: Array) -> Array:
-    """Names each group by its first vertex, as libraries number groups in their own ways."""
+    """Labels each group with its first vertex, since each library numbers groups differently."""
     _, firsts, groups = np.unique(labels, return_index=True, return_inverse=True)
     return firsts[groups]
 

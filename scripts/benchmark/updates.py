@@ -23,7 +23,7 @@ class Workload(NamedTuple):
     after: Arcs
 
     def batches(self, size: int = BATCH) -> Iterator[tuple[list[Row], list[Row]]]:
-        """The insertions and the deletions of each."""
+        """Yields the insertions and the deletions of each batch."""
         for first in range(0, len(self.inserted.sources), size // 2):
             inserted, deleted = (
                 list(zip(*(column[first : first + size // 2].tolist() for column in arcs), strict=True))
@@ -54,7 +54,7 @@ def is_right(task: str, work: Workload, answer: Array) -> bool:
     size, (sources, targets, weights) = work.num_vertices, work.after
     matrix: Any = csr_array((weights, (sources.astype(np.int32), targets.astype(np.int32))), (size, size))
     if task == "pagerank":
-        # What a last change of TOLERANCE guarantees, of a fresh run too.
+        # The error bound that a last change of TOLERANCE guarantees, for a fresh run too.
         return Judge(work.after, size).distance_to_limit(answer) < TOLERANCE * DAMPING / (1 - DAMPING)
     if task == "wcc":
         count, labels = csgraph.connected_components(matrix, connection="weak")
