@@ -73,6 +73,14 @@ def test_no_page_is_passed_over():
     assert pages >= {"README", "algorithms", "command-line", "guide", "live", "loading", "services"}
 
 
+def test_every_block_of_the_tutorial_is_run_or_compared():
+    page = DOCS / "tutorial.md"
+    tested = sum(1 if snippet["shown"] is None else 2 for snippet in snippets_of(page))
+    fences = re.findall(r"^ *```", page.read_text(encoding="utf-8"), re.M)
+    assert page in PAGES
+    assert len(fences) == 2 * tested
+
+
 def public_names(thing):
     names = {name for name in dir(thing) if not name.startswith("_")}
     if dataclasses.is_dataclass(thing):
