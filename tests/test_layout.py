@@ -2,6 +2,7 @@
 
 import ast
 import collections
+import functools
 import graphlib
 import importlib.util
 import re
@@ -40,19 +41,23 @@ def name_of(path):
     return "/".join(path.relative_to(PACKAGE).parts)
 
 
+@functools.cache
 def imports_of(path):
     """The dotted names that a file imports, inside functions too, but not for annotations alone."""
     home, waiting = ".".join(path.parent.relative_to(PACKAGE.parent).parts), [TREES[path]]
+    names = []
     while waiting:
         if isinstance(node := waiting.pop(), ast.Import):
-            yield from (alias.name for alias in node.names)
+            names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), home)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
+            names += [f"{module}.{alias.name}" for alias in node.names]
         elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-            waiting += ast.iter_child_nodes(node)
+            waiting += [child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr)]
+    return names
 
 
+@functools.cache
 def file_of(name):
     """The file that defines a dotted name of the package. A public name counts as its own module's."""
     _, *parts = name.split(".")
@@ -81,6 +86,8 @@ def test_imports_point_one_way(folder):
     assert {child.name for child in FOLDERS if child.parent == folder} <= height.keys()
 
     dependencies = dependencies_in(folder)
+    if folder == PACKAGE:
+        dependencies["algorithms"].remove("__init__")  # They `import asyncgraph as ag`, as users do.
     graphlib.TopologicalSorter(dependencies).prepare()  # Raises if there is a cycle.
     pairs = [(a, b) for a in height for b in dependencies[a] & height.keys()]
     assert [
