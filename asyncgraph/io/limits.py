@@ -1,34 +1,34 @@
-"""How much a file may ask for. Each limit is far above real data, and keeps damage from exhausting memory."""
+"""Limits on input. Each is far above real data, and keeps a damaged file from exhausting memory."""
 
 LONGEST_LINE = 1 << 26
-"""In bytes. A row of adjacency this long has some eight million neighbors."""
+"""In bytes. An adjacency row this long has about eight million neighbors."""
 
 LONGEST_PREAMBLE = 1 << 24
 """In bytes: the comments and blank lines above the first row of delimited text."""
 
 MOST_COLUMNS = 1 << 16
-"""Of any table. For records, such as JSON Lines, these are the distinct keys."""
+"""For records, such as JSON Lines, the columns are the distinct keys."""
 
 MOST_EMPTY_CELLS = 1 << 24
-"""A loader may get this many fields that records lack, and 16 more for each field that they have."""
+"""A loader may receive this many absent fields, plus 16 for each field that is present."""
 
 MOST_UNLISTED_VERTICES = 1 << 23
 """A header may declare this many vertices, and one more for each byte of its file."""
 
 DEEPEST_NESTING = 256
-"""Of the elements of GraphML, the lists of GML, and the arrays and objects of JSON."""
+"""Applies to GraphML elements, GML lists, and JSON arrays and objects."""
 
 MOST_ATTRIBUTES = 256
-"""The distinct names among the attributes of edges, each of which becomes a column."""
+"""Distinct edge attribute names. Each becomes a column."""
 
 MOST_SECTIONS = 1 << 13
-"""Of a Pajek file. Each takes as long to read as a thousand edges."""
+"""Sections of a Pajek file. Each takes as long to read as a thousand edges."""
 
 LARGEST_EXPANSION = 1 << 30
-"""In bytes: a workbook unpacked, a sheet as text, or the default of an attribute over all edges."""
+"""In bytes: an unpacked workbook, a sheet as text, or attribute defaults copied to all edges."""
 
 MOST_SHEET_ROWS = 1 << 20
-"""As in Excel."""
+"""The same as Excel's limit."""
 
 MOST_SHEET_CELLS = 1 << 26
 """The rows of a sheet times its columns, empty ones included."""

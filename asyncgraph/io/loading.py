@@ -37,20 +37,20 @@ async def load(
     partitioner: Partitioner | None = None,
     runtime: Runtime | None = None,
 ) -> Graph:
-    """Reads a graph, without blocking the event loop. What it had to guess goes to the logger `asyncgraph`.
+    """Reads a graph, without blocking the event loop. Guesses are logged to the logger `asyncgraph`.
 
     Args:
         data: A file or a folder, or a list of them; an open file; an Arrow stream or a data frame; a
             database cursor; a NetworkX graph; a SciPy or NumPy matrix; or an iterable or async iterable of
             `(source, target[, value])` rows or of record batches. With a `loader`, also a dict of these.
         vertices: A source of ids or of `(id, value)` rows. It keeps vertices that have no edges.
-        directed: `False` stores each edge as two arcs. `None` goes by the file, and else is `True`.
+        directed: `False` stores each edge as two arcs. `None` follows the file, and defaults to `True`.
         columns: `(source, target[, value])`, by name or by number from 0. With a `loader`, its fields.
-        format: Such as "csv", "whitespace" or "metis", if the content is misleading.
-        encoding: Of text that is neither Unicode nor in the Western code page.
+        format: Overrides detection, with a name such as "csv", "whitespace" or "metis".
+        encoding: For text that is neither Unicode nor in the Western code page.
         duplicates: What to do with parallel edges: "keep", "first", "min", "max" or "sum".
         loader: Turns each record into requests, where the rows are not simply edges.
-        resolver: Decides what the requests about each id come to.
+        resolver: Decides which vertex results from the requests about each id.
         workers: The number of partitions. By default, one for each usable core.
         partitioner: Assigns vertices to workers.
         runtime: An open `ag.RayRuntime`, to hold the graph on a cluster. Its CPUs are then the cores.
@@ -106,20 +106,19 @@ async def load_points(
     require_runtime(runtime)
     workers = _worker_count(workers)
     options = FileOptions(encoding=encoding, holds_edges=False)
-    request = LoadRequest(
-        sources={"default": await drain(data)}, options=options, columns=columns, are_points=True
-    )
+    sources = {"default": await drain(data)}
+    request = LoadRequest(sources=sources, options=options, columns=columns, are_points=True)
     return await _carry_out(request, workers, runtime)
 
 
 async def _carry_out(request: LoadRequest, workers: int | None, runtime: Runtime | None) -> Graph:
-    """Notes go to the logger, unless somebody is watching who shows them."""
+    """Logs the notes, unless the caller has installed a `Watcher` to show them."""
     is_logged = not is_watched()
-    with watched_by(follower := watcher()):
+    with watched_by(progress := watcher()):
         data = await (runtime._load(request, workers) if runtime else offload(_build, request, workers))
     data.has_default_workers = workers is None
-    if is_logged and follower.notes.files:
-        await offload(follower.notes.log)
+    if is_logged and progress.notes.files:
+        await offload(progress.notes.log)
     return Graph(data)
 
 
@@ -127,9 +126,8 @@ def _build(request: LoadRequest, workers: int | None) -> LocalGraph:
     indexed = request.read()
     check_cancelled()
     with refusing_when_out_of_memory():
-        return build_graph(
-            indexed, request.duplicates, workers or cpu_count(), request.partitioner, write_table
-        )
+        workers = workers or cpu_count()
+        return build_graph(indexed, request.duplicates, workers, request.partitioner, write_table)
 
 
 def require_runtime(runtime: Any) -> None:

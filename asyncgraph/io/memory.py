@@ -1,4 +1,4 @@
-"""Refuses input that will not fit in memory before it is taken: in a container, taking it kills the process.
+"""Refuses input that will not fit in memory before allocating it, which would kill a container.
 
 The estimates are low on purpose, so as not to refuse input that fits. Input that passes may still not fit.
 """
@@ -16,12 +16,12 @@ from asyncgraph.model.errors import InputError
 T = TypeVar("T")
 
 INDEX_BYTES = 4
-"""What building takes for each id, while the column of ids is still held."""
+"""The bytes that the graph build needs for each id, while the id column is still held."""
 _ROW_BYTES = 32
-"""What a row of Python objects holds at the least, and what it takes again to turn it into columns."""
+"""The least that a row of Python objects takes. Converting it to columns takes as much again."""
 
 _STEP = 1 << 25
-"""Asking the system takes a millisecond, so it is asked once for this many bytes."""
+"""Reading the available memory takes a millisecond, so it is done once for this many bytes."""
 _REMEDY = "Check that it is the right input. If it is, load it with more memory, or on a cluster"
 
 
@@ -31,7 +31,7 @@ class Forecaster(Protocol):
 
 
 class MemoryGuard:
-    """Adds up the needs of one input as it is read."""
+    """Adds up the memory that one input needs as it is read, and raises if that is too much."""
 
     def __init__(self, file: str | None, forecaster: Forecaster | None = None) -> None:
         self._file = file
@@ -39,27 +39,30 @@ class MemoryGuard:
         self._held = self._later = self._size = self._lines = self._checked = 0
 
     def add(self, *, held: int = 0, later: int, size: int = 0, lines: int = 0) -> None:
-        """So many more bytes are `held` now, and needed `later`, for so much more of the text."""
+        """Counts bytes that are `held` now or needed `later`, for `size` more bytes and `lines` of text."""
         self._held, self._later = self._held + held, self._later + later
         self._size, self._lines = self._size + size, self._lines + lines
         if (need := self._held + self._later) < self._checked + _STEP:
             return
-        self._checked, room = need, available_memory() + self._held
-        if need > room or (
-            self._forecaster and self._forecaster.will_grow(room / need, self._size, self._lines)
-        ):
-            problem = f"loading it needs more memory than the {room >> 20:,} MiB that this process can take"
+        self._checked, limit = need, available_memory() + self._held
+        forecaster = self._forecaster
+        if need > limit or (forecaster and forecaster.will_grow(limit / need, self._size, self._lines)):
+            problem = f"loading it needs more memory than the {limit >> 20:,} MiB that this process can take"
             raise InputError(problem, file=self._file, remedy=_REMEDY)
 
     def add_rows(self, count: int) -> None:
         self.add(held=count * _ROW_BYTES, later=count * _ROW_BYTES)
 
-    def would_ask(self, rows: int) -> bool:
-        """Whether `add_rows` would read the system's files."""
-        return self._held + self._later + 2 * rows * _ROW_BYTES >= self._checked + _STEP
+    async def add_rows_async(self, count: int) -> None:
+        """`add_rows` for the event loop. It always yields, and reads the available memory on a thread."""
+        if self._held + self._later + 2 * count * _ROW_BYTES >= self._checked + _STEP:
+            await offload(self.add_rows, count)
+        else:
+            self.add_rows(count)
+            await checkpoint()
 
     def expect(self, size: int) -> None:
-        """So many bytes are about to be taken, and held."""
+        """Checks that `size` bytes can be allocated next, and counts them as held."""
         self.add(later=size)
         self._held, self._later = self._held + size, self._later - size
 
@@ -69,21 +72,12 @@ def require_memory(size: int, file: str | None) -> None:
 
 
 def guarded(rows: Iterable[T], file: str | None = None) -> Iterator[T]:
-    """For rows of Python objects that the caller keeps."""
+    """Yields rows of Python objects that the caller will keep, and checks that they fit in memory."""
     guard = MemoryGuard(file)
     for count, row in enumerate(rows, 1):
         if count % 4096 == 0:
             guard.add_rows(4096)
         yield row
-
-
-async def guard_on_loop(guard: MemoryGuard, rows: int) -> None:
-    """`add_rows`, which also gives other tasks a turn."""
-    if guard.would_ask(rows):
-        await offload(guard.add_rows, rows)
-    else:
-        guard.add_rows(rows)
-        await checkpoint()
 
 
 @contextmanager

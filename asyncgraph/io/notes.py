@@ -1,4 +1,4 @@
-"""What a user should know about how the input was read. A note warns of a guess, unless it is a `Remark`."""
+"""Notes to the user about how the input was read. A note warns of a guess, unless it is a `Remark`."""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,11 +9,11 @@ _MOST_LINES = 20
 
 
 class Remark(str):
-    """A note that only states a fact."""
+    """A note that is only informational."""
 
 
 class Notes:
-    """Those of one load. A folder may have thousands of parts, so each note is told once."""
+    """The notes of one load. A folder may have thousands of parts, so each note is reported once."""
 
     def __init__(self) -> None:
         self.files: dict[str, dict[str | None, None]] = {}
@@ -24,7 +24,7 @@ class Notes:
             self.files.setdefault(note, {})[file] = None
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Each with its level for the logger, the guesses first."""
+        """Yields each note with its logging level, the warnings first."""
         notes = sorted(self.files, key=lambda note: isinstance(note, Remark))
         for number, note in enumerate(notes[: _MOST_LINES + 1]):
             files = name_files([file for file in self.files[note] if file])

@@ -1,4 +1,4 @@
-"""What a load asks for, apart from where it is carried out."""
+"""The arguments of a load, in a form that can run in this process or on a cluster."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -18,7 +18,7 @@ from asyncgraph.io.loaders.points import read_points
 from asyncgraph.io.loaders.requests import LoadedRequests, request_all, resolve_all
 from asyncgraph.io.memory import refusing_when_out_of_memory
 from asyncgraph.io.schema.shapes import Choice
-from asyncgraph.io.sources.dispatch import let_go, tables, vertex_tables
+from asyncgraph.io.sources.dispatch import free_drained, tables, vertex_tables
 from asyncgraph.io.sources.files import FileOptions
 from asyncgraph.io.tables.progress import watcher
 from asyncgraph.io.tables.table import Table
@@ -28,7 +28,7 @@ from asyncgraph.model.resolvers import Default
 
 @dataclass(frozen=True, kw_only=True)
 class LoadRequest:
-    """Checked arguments, whose sources no longer need the event loop. Its methods block."""
+    """Validated arguments, whose sources do not need the event loop. The methods block."""
 
     sources: Mapping[str, Any]
     options: FileOptions
@@ -43,19 +43,19 @@ class LoadRequest:
 
     @property
     def is_row_by_row(self) -> bool:
-        """Whether no code of the user's has to see all the rows."""
+        """Whether rows can be read independently, because no loader or resolver needs all of them."""
         return self.loader is None and self.resolver is None
 
-    def read(self, share: Iterable[Table] | None = None) -> Indexed:
-        """A `share` is read in place of the data."""
-        # A table that fails has its file open, until its generator is closed.
+    def read(self, split: Iterable[Table] | None = None) -> Indexed:
+        """Reads the tables of `split` if it is given, and otherwise the whole input."""
+        # A table that raises keeps its file open until its generator is closed.
         with ExitStack() as opened, refusing_when_out_of_memory():
-            if share is None:
-                own = tables(() if self.loader else self.sources["default"], self.options)
-                share = opened.enter_context(closing(own))
-            indexed = self._read_points(share) if self.are_points else self._read_edges(share)
+            if split is None:
+                whole = tables(() if self.loader else self.sources["default"], self.options)
+                split = opened.enter_context(closing(whole))
+            indexed = self._read_points(split) if self.are_points else self._read_edges(split)
         for source in *self.sources.values(), self.vertices:
-            let_go(source)
+            free_drained(source)
         pa.allocate_buffer(1)  # Arrow's allocator releases nothing for a thread that has never used it.
         pa.default_memory_pool().release_unused()  # The columns are gone, and NumPy cannot use Arrow's pool.
         return indexed
@@ -72,25 +72,24 @@ class LoadRequest:
         request_all(requests, edges, listed)
         if self.loader:
             for name, source in self.sources.items():
-                with closing(tables(source, self.options)) as own:
-                    run_loader(self.loader, requests, name, own, self.columns)
-        # The resolver has seen both arcs of each edge, and has the last word on what exists.
+                with closing(tables(source, self.options)) as records:
+                    run_loader(self.loader, requests, name, records, self.columns)
+        # The resolver has seen both arcs of each edge, and alone decides which vertices exist.
         return index_graph(*resolve_all(requests, self.resolver or Default()), create_targets=False)
 
     def _read_points(self, point_tables: Iterable[Table]) -> Indexed:
         points = read_points(point_tables, self.columns)
         ids = pa.chunked_array([np.arange(1, len(points) + 1, dtype=np.int64)])
-        return index_graph(
-            EdgeColumns(ids[:0], ids[:0], None), VertexColumns(ids, points if len(points) else None)
-        )
+        vertices = VertexColumns(ids, points if len(points) else None)
+        return index_graph(EdgeColumns(ids[:0], ids[:0], None), vertices)
 
 
 class Runtime(ABC):
-    """A place for graphs outside this process. A layer above this one provides it."""
+    """A place outside this process that can hold graphs. `asyncgraph.cluster` implements it."""
 
     @abstractmethod
     async def _load(self, request: LoadRequest, workers: int | None) -> GraphData: ...
 
     @abstractmethod
     async def _open_live(self, opening: Any) -> Any:
-        """Gives what stands in for the `Versions` of a live graph."""
+        """Returns a proxy for the `Versions` of a live graph."""

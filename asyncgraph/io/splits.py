@@ -1,4 +1,4 @@
-"""Divides files among readers, so that their rows, one reader after another, are the rows of the whole.
+"""Divides files into input splits. The readers' rows, taken in reader order, are the rows of the input.
 
 The files are laid end to end and cut into equal lengths. A cut inside Parquet moves to a row group, and one
 inside delimited text to a line. Any other file stays whole. All of these functions block.
@@ -7,7 +7,7 @@ inside delimited text to a line. Any other file stays whole. All of these functi
 import io
 import itertools
 import os
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import IO, NamedTuple
@@ -16,11 +16,11 @@ from asyncgraph.io.formats import parquet
 from asyncgraph.io.request import LoadRequest
 from asyncgraph.io.schema.first_row import needs_all_rows
 from asyncgraph.io.schema.headers import without_header
-from asyncgraph.io.schema.mapping import find_roles
+from asyncgraph.io.schema.mapping import find_mapping
 from asyncgraph.io.schema.shapes import EDGES
 from asyncgraph.io.sources.dispatch import files_in
 from asyncgraph.io.sources.files import FileOptions, open_table
-from asyncgraph.io.sources.paths import Found, has_companions, open_found, with_partition_columns
+from asyncgraph.io.sources.paths import FoundFile, has_companions, open_found, with_partition_columns
 from asyncgraph.io.tables.table import SAMPLE_ROWS, Table
 from asyncgraph.io.text.content import Content
 from asyncgraph.io.text.delimited import TextTable
@@ -28,64 +28,64 @@ from asyncgraph.io.text.search import has_lone_returns
 from asyncgraph.model.errors import InputError
 
 HEAD_BYTES = 1 << 17
-"""Each reader of a text also reads this much of its top, so that all see the same header and dialect."""
+"""Each reader of a text file also reads this much of its top, so that all see one header and dialect."""
 
 
 class InputSplit(NamedTuple):
     """A file, or a part of it."""
 
-    found: Found
+    found: FoundFile
     size: int
     span: range | None = None
-    """Of the bytes of a text, or of the row groups of Parquet."""
+    """A range of bytes for text, or of row groups for Parquet. `None` means the whole file."""
     head: int | None = None
-    """For a text: the length of its top."""
+    """For text, the length of the top that every reader also reads."""
 
 
 def divide(request: LoadRequest, readers: int, may_cut: bool) -> list[list[InputSplit]]:
-    """The chunks for each reader."""
+    """Returns the splits of each reader."""
     files = [
         InputSplit(found, _size_of(found.file))
         for found in files_in(request.sources["default"], request.options)
     ]
     total, start = sum(file.size for file in files) + 1, 0
-    shares: list[list[InputSplit]] = [[] for _ in range(readers)]
+    assigned: list[list[InputSplit]] = [[] for _ in range(readers)]
     for file in files:
         first, last = (offset * readers // total for offset in (start, start + file.size))
         offsets = [-(-total * reader // readers) - start for reader in range(first + 1, last + 1)]
-        chunks = _cut(file, offsets, request) if may_cut and offsets else None
-        for reader, chunk in enumerate(chunks or [file], first):
-            if chunk.span is None or chunk.span:
-                shares[reader].append(chunk)
+        splits = _cut(file, offsets, request) if may_cut and offsets else None
+        for reader, split in enumerate(splits or [file], first):
+            if split.span is None or split.span:
+                assigned[reader].append(split)
         start += file.size
-    return shares
+    return assigned
 
 
-def read_chunks(chunks: Iterable[InputSplit], options: FileOptions) -> Generator[Table, None, None]:
-    """A file is open until the next table is asked for."""
-    for chunk in chunks:
-        file = chunk.found.file
-        if (size := _size_of(file)) != chunk.size:
-            problem = f"it has {size:,} bytes here, and {chunk.size:,} where the first worker runs"
+def read_chunks(splits: Iterable[InputSplit], options: FileOptions) -> Generator[Table, None, None]:
+    """Yields a table for each split. Its file stays open until the next table."""
+    for split in splits:
+        file = split.found.file
+        if (size := _size_of(file)) != split.size:
+            problem = f"it has {size:,} bytes here, and {split.size:,} where the first worker runs"
             raise InputError(problem, file=file, remedy="Put it on storage that all machines share")
-        if chunk.span is None:
-            with open_found(chunk.found, options) as table:
+        if split.span is None:
+            with open_found(split.found, options) as table:
                 yield table
-        elif chunk.head is None:
+        elif split.head is None:
             with closing(Content(file, file)) as content:
-                table = parquet.read_parquet(content.random_access(), file, chunk.span)
-                yield with_partition_columns(table, chunk.found.relative)
+                table = parquet.read_parquet(content.random_access(), file, split.span)
+                yield with_partition_columns(table, split.found.relative)
         else:
             with open(file, "rb") as stream:
-                head = stream.read(chunk.head if chunk.span.start else 0)
-                with open_table(_Excerpt(head, stream, chunk.span), options) as table:
+                head = stream.read(split.head if split.span.start else 0)
+                with open_table(_SplitStream(head, stream, split.span), options) as table:
                     if not isinstance(table, TextTable):
                         raise InputError("its parts look like different formats", file=file)
                     yield replace(table, borrowed_lines=head.count(b"\n"), count=None) if head else table
 
 
-class _Excerpt(io.BytesIO):
-    """The top of a file, and then a span of it."""
+class _SplitStream(io.BytesIO):
+    """A stream of the top of a file, followed by one span of it."""
 
     def __init__(self, head: bytes, stream: IO[bytes], span: range) -> None:
         super().__init__(head)
@@ -98,7 +98,7 @@ class _Excerpt(io.BytesIO):
 
 
 def _size_of(file: str) -> int:
-    """Reading will say what is wrong with a file that has none."""
+    """Returns 0 on an error, which the read reports later."""
     try:
         return os.path.getsize(file)
     except OSError:
@@ -106,7 +106,7 @@ def _size_of(file: str) -> int:
 
 
 def _cut(file: InputSplit, offsets: Sequence[int], request: LoadRequest) -> list[InputSplit] | None:
-    """One chunk more than there are offsets, of which some may be empty. None if it must stay whole."""
+    """Returns one more split than there are offsets, some perhaps empty, or `None` to keep the file whole."""
     path = file.found.file
     if has_companions(path, request.options):
         return None
@@ -116,17 +116,17 @@ def _cut(file: InputSplit, offsets: Sequence[int], request: LoadRequest) -> list
             if (request.options.format or parquet.recognize(top, "")) == "parquet":
                 return _between(file, _row_group_cuts(parquet.row_group_sizes(path), offsets, file.size))
             head = top[: top.rfind(b"\n") + 1]
-            if file.size > 2 * HEAD_BYTES and _shows_how_to_read_all(head, stream, file.size, request):
+            if file.size > 2 * HEAD_BYTES and _can_split_text(head, stream, file.size, request):
                 cuts = [_next_line(stream, max(offset, len(head))) for offset in offsets]
                 return _between(file._replace(head=len(head)), [0, *cuts, file.size])
     except (OSError, InputError):
-        pass  # Whoever reads it whole will say what is wrong, if anything is.
+        pass  # Any real error is reported when the file is read whole.
     return None
 
 
 def _between(file: InputSplit, cuts: Sequence[int]) -> list[InputSplit] | None:
-    chunks = [file._replace(span=range(*ends)) for ends in itertools.pairwise(cuts)]
-    return chunks if sum(bool(chunk.span) for chunk in chunks) > 1 else None
+    splits = [file._replace(span=range(*ends)) for ends in itertools.pairwise(cuts)]
+    return splits if sum(bool(split.span) for split in splits) > 1 else None
 
 
 def _row_group_cuts(sizes: Sequence[int], offsets: Sequence[int], file_size: int) -> list[int]:
@@ -137,24 +137,22 @@ def _row_group_cuts(sizes: Sequence[int], offsets: Sequence[int], file_size: int
 
 def _next_line(stream: IO[bytes], offset: int) -> int:
     stream.seek(offset - 1)
-    return offset - 1 + sum(map(len, _rest_of_line(stream)))
-
-
-def _rest_of_line(stream: IO[bytes]) -> Iterator[bytes]:
+    position = offset - 1
     while chunk := stream.readline(HEAD_BYTES):
-        yield chunk
+        position += len(chunk)
         if chunk.endswith(b"\n"):
-            return
+            break
+    return position
 
 
-def _shows_how_to_read_all(head: bytes, stream: IO[bytes], size: int, request: LoadRequest) -> bool:
-    with open_table(_Excerpt(head, stream, range(0)), request.options) as table:
+def _can_split_text(head: bytes, stream: IO[bytes], size: int, request: LoadRequest) -> bool:
+    with open_table(_SplitStream(head, stream, range(0)), request.options) as table:
         is_plain = table.encoding == "utf-8" and not (table.compression or has_lone_returns(head))
         if not (is_plain and isinstance(table, TextTable)) or table.vertices:
             return False
         if request.are_points:
             return len(without_header(table, request.columns).sample) == SAMPLE_ROWS
-        rows, ids, *_ = find_roles(table, EDGES, request.columns)
+        rows, ids, *_ = find_mapping(table, EDGES, request.columns)
         if not isinstance(rows, TextTable) or len(rows.sample) < SAMPLE_ROWS:
             return False
         rows.fetch(ids)

@@ -1,4 +1,14 @@
-"""The formats that were made for graphs. Each reader gives a table of edges, with what the file declares."""
+"""One reader for each file format but delimited text. `dimacs.py` is a short example. To add a text format:
+
+1. Write `read_NAME(content: Blocks, file: str) -> Table` in a new module here. `content` is whole lines of
+   UTF-8, and `file` is the name for errors. Build the result with `edge_table` from `common/tables.py`.
+2. Add it to `READERS` below. Its key is then a valid `format`: list it in the help in `cli/options.py`.
+3. To detect it without `format`, add a pattern under that key in `recognition.py`: to `_OPENINGS` if it
+   matches the start of the file, or to `_MARKED_LINES` if it matches any line near the top.
+
+A binary format goes in `READERS`, `_SIGNATURES` and `_SUFFIXES` of `parquet.py` instead, and gets a seekable
+file. `_read` in `io/sources/files.py` runs the detection and calls the reader. It gives `xlsx` raw bytes.
+"""
 
 from collections.abc import Callable
 
@@ -28,4 +38,3 @@ READERS: dict[str, Callable[[Blocks, str], Table]] = {
     "graphml": read_graphml,
     "xlsx": read_xlsx,
 }
-"""By the name that `format` takes. A reader gets the content and, for its errors, the name of the file."""

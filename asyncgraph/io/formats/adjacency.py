@@ -1,4 +1,4 @@
-"""Rows of a vertex and its neighbors, such as `1<TAB>2:2,3:1`, `1,"2,3"` or `1 2 3`."""
+"""Adjacency lists: rows of a vertex and its neighbors, such as `1<TAB>2:2,3:1`, `1,"2,3"` or `1 2 3`."""
 
 import re
 from dataclasses import replace
@@ -50,24 +50,23 @@ def read_adjacency(content: Blocks, file: str) -> Table:
     names = [block.vertices.text for block in blocks] + [block.neighbors.text for block in blocks]
     ids = as_ids(pa.chunked_array(names, pa.string()))
     if ids.type != pa.int64():
-        _refuse_spoilt_integers(blocks)
+        _refuse_malformed_integers(blocks)
     degrees, lines, weights = (
         np.concatenate([np.empty(0, np.int32), *(getattr(block, part) for block in blocks)])
         for part in ("degrees", "lines", "weights")
     )
     vertices, targets = ids[: len(degrees)], ids[len(degrees) :]
     owners = np.repeat(np.arange(len(degrees)), degrees)
-    columns = {"source": vertices.take(owners), "target": targets} | (
-        {"value": weights} if is_weighted else {}
-    )
+    columns = {"source": vertices.take(owners), "target": targets}
+    if is_weighted:
+        columns["value"] = weights
     notes = [Remark("the header is left out")] if style.start else []
-    return edge_table(
-        file, columns, lines[owners], directed=None, vertices={"id": vertices.unique()}, notes=notes
-    )
+    listed = {"id": vertices.unique()}
+    return edge_table(file, columns, lines[owners], directed=None, vertices=listed, notes=notes)
 
 
 def _refuse_missing_vertex(file: str, delimiter: str, block: Block) -> None:
-    """A leading tab would be trimmed, `#N/A` taken for a comment, and Markdown's fence for a vertex."""
+    """Otherwise a leading tab is trimmed, `#N/A` is read as a comment, and a Markdown fence as a vertex."""
     blank = r"| *\t[ \t]*[^\s#%]" if delimiter == "\t" else ""
     pattern = rf"(?m)^(?:{SPREADSHEET_ERROR}[\t,;]|```{blank}).*"
     if contains(block.text, pattern) and (found := re.search(pattern.encode(), block.text)):
@@ -96,9 +95,8 @@ def _read_block(file: str, text: pa.Array, lines: Array, style: Style, is_weight
 
     def place_of(cell: int) -> tuple[int, int]:
         row = int(np.searchsorted(rows.starts, cell, "right")) - 1
-        return int(lines[row]), 1 + (
-            cell - int(rows.starts[row]) if style.separator == style.delimiter else 0
-        )
+        offset = cell - int(rows.starts[row]) if style.separator == style.delimiter else 0
+        return int(lines[row]), 1 + offset
 
     neighbors = Cells(file, pc.ascii_trim_whitespace(rows.fields), place_of)
     weights = np.empty(0, np.int64)
@@ -108,9 +106,8 @@ def _read_block(file: str, text: pa.Array, lines: Array, style: Style, is_weight
         names, numbers = (pc.ascii_trim_whitespace(pairs.column(column).text) for column in (0, 1))
         neighbors, weights = replace(neighbors, text=names), replace(neighbors, text=numbers).numbers()
     neighbors = _unquoted(neighbors, "''")
-    neighbors.refuse(
-        pc.or_(pc.equal(neighbors.text, ""), pc.starts_with(neighbors.text, "{")), "a neighbor", _FORM
-    )
+    is_bad = pc.or_(pc.equal(neighbors.text, ""), pc.starts_with(neighbors.text, "{"))
+    neighbors.refuse(is_bad, "a neighbor", _FORM)
     return _AdjacencyBlock(vertices, neighbors, weights, rows.widths, lines)
 
 
@@ -132,8 +129,8 @@ def _unquoted(cells: Cells, *other_pairs: str) -> Cells:
     return cells
 
 
-def _refuse_spoilt_integers(blocks: list[_AdjacencyBlock]) -> None:
-    """A stray `0.5` or `NA` would turn integer ids into strings, and add a vertex that is none."""
+def _refuse_malformed_integers(blocks: list[_AdjacencyBlock]) -> None:
+    """A stray `0.5` or `NA` would turn integer ids into strings, and add a bogus vertex."""
     parts = [cells for block in blocks for cells in (block.vertices, block.neighbors)]
     flags = [np.asarray(pc.match_substring_regex(cells.text, r"^-?\d+$")) for cells in parts]
     vertices, neighbors = np.concatenate(flags[0::2]), np.concatenate(flags[1::2])

@@ -1,4 +1,4 @@
-"""How the first rows of adjacency are punctuated, and whether they could be an edge list instead."""
+"""Detects the punctuation of an adjacency list, and whether its rows could be an edge list instead."""
 
 import re
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from asyncgraph.model.errors import InputError
 
 COMMENTS = "#%"
 HEAD_BYTES = 1 << 20
-"""What `Style.of` needs of a file."""
+"""How much of a file `Style.of` needs."""
 
 _WEIGHT = r": *[-+]?(?:\d+(?:\.\d*)?|\.\d+|(?i:inf|infinity|nan))(?:[eE][-+]?\d+)?"
 _SAMPLE_BYTES = 1 << 16
@@ -33,15 +33,15 @@ _ENDS_HEADER = re.compile(r"(?i)(?:source|src|from)\W+(?:target|dst|to)\b.*")
 @dataclass(frozen=True)
 class Style:
     delimiter: str
-    """After the vertex. A space stands for any blanks."""
+    """Follows the vertex. A space stands for any whitespace."""
     separator: str
-    """Between its neighbors."""
+    """Separates the neighbors."""
     has_colons: bool
-    """As in `1: 2 3`."""
+    """Whether a colon follows the vertex, as in `1: 2 3`."""
     start: int
     """Where the rows begin, below any title and header."""
     rows: list[tuple[str, str]]
-    """The first ones, each as a vertex and the rest of its line."""
+    """The first rows, each as a vertex and the rest of its line."""
 
     @classmethod
     def of(cls, content: bytes) -> "Style":
@@ -57,7 +57,7 @@ class Style:
 
     @cached_property
     def may_have_weights(self) -> bool:
-        """Not where a colon and a number are part of an id, as in `10.0.0.1:80`."""
+        """False if a colon and a number are part of an id, as in `10.0.0.1:80`."""
         return not any(_WEIGHTED.fullmatch(vertex) for vertex, _ in self.rows)
 
     def has_weights(self, lines: pa.Array) -> bool:
@@ -87,19 +87,17 @@ def _halves(line: str, delimiter: str) -> tuple[str, str]:
 
 
 def _heading_rows(rows: list[tuple[str, str]]) -> int:
-    """A header is known by its words, or by having none of the numbers that all the rows below it have."""
+    """Counts the title and header rows, by their words or by their lack of the numbers in the rows below."""
     for count, (vertex, rest) in enumerate(rows[:_MOST_TITLE_ROWS], 1):
         if _LIST_NAME.fullmatch(rest.strip('"')) or _ENDS_HEADER.fullmatch(f"{vertex} {rest}"):
             return count
-        if rest:  # Only a title may stand above it.
+        if rest:  # Only a title may be above the header.
             break
-    words = next(
-        (i for i, (vertex, _) in enumerate(rows[:_MOST_TITLE_ROWS]) if _INTEGER.fullmatch(vertex)), 0
-    )
-    is_heading = not any(re.match(r'["\[]*-?\d', cell) for row in rows[:words] for cell in row)
-    return (
-        words if is_heading and all(_INTEGER.fullmatch(vertex) for vertex, _ in rows[words:] if vertex) else 0
-    )
+    top = rows[:_MOST_TITLE_ROWS]
+    count = next((i for i, (vertex, _) in enumerate(top) if _INTEGER.fullmatch(vertex)), 0)
+    if any(re.match(r'["\[]*-?\d', cell) for row in rows[:count] for cell in row):
+        return 0
+    return count if all(_INTEGER.fullmatch(vertex) for vertex, _ in rows[count:] if vertex) else 0
 
 
 def _find_separator(lists: list[str], delimiter: str) -> str:
@@ -114,39 +112,39 @@ def _find_separator(lists: list[str], delimiter: str) -> str:
 
 
 def is_adjacency(head: bytes) -> bool:
-    """Whether these rows cannot be an edge list. The best sign is a list that names other rows."""
+    """Whether these rows cannot be an edge list. The best sign is a list with other rows' vertices in it."""
     style = Style.of(head)
     if (lists := _lists(style)) is None or _is_headed_as_edges(head, style):
         return False
     vertices = {vertex for vertex, _ in style.rows}
-    chunks = [[chunk.strip(" '") for chunk in cell.split(style.separator) if chunk.strip()] for cell in lists]
-    if style.may_have_weights and (weighted := [row for row in chunks if any(map(_WEIGHTED.fullmatch, row))]):
+    parsed = [[item.strip(" '") for item in cell.split(style.separator) if item.strip()] for cell in lists]
+    if style.may_have_weights and (weighted := [row for row in parsed if any(map(_WEIGHTED.fullmatch, row))]):
         return _are_weighted_lists(weighted, vertices)
-    several = [row for row in chunks if len(row) > 1]
+    several = [row for row in parsed if len(row) > 1]
     if not several or style.separator == " ":
         return False
     names = [name for row in several for name in row]
-    share = sum(name in vertices for name in names) / len(names)
+    overlap = sum(name in vertices for name in names) / len(names)
     if all(map(_INTEGER.fullmatch, vertices)) and sum(map(str.isdigit, names)) > len(names) / 2:
-        # Two may be a decimal comma. What is left over here is refused as an id of an edge list.
+        # Two items may be one number with a decimal comma. The edge list reader refuses such an id.
         is_long = any(len(row) > 2 and not _THOUSANDS.fullmatch(",".join(row)) for row in several)
-        return is_long or share > 0.5 or _names_lists(head, style)
-    if _names_lists(head, style):
+        return is_long or overlap > 0.5 or _has_list_header(head, style)
+    if _has_list_header(head, style):
         return True
     if style.delimiter == " " or any(style.separator in vertex for vertex in vertices):
         return False
     if len(vertices) < len(style.rows):  # An edge list has a row for each edge of a vertex.
-        if share < 0.5 or len(several) < len(style.rows) / 2:
+        if overlap < 0.5 or len(several) < len(style.rows) / 2:
             return False
-    elif share >= 0.5:
+    elif overlap >= 0.5:
         return True
-    elif share == 0 and all(map(_is_one_name, (cell for cell in lists if style.separator in cell))):
+    elif overlap == 0 and all(map(_is_one_name, (cell for cell in lists if style.separator in cell))):
         return False
     raise _unclear(style.separator.join(several[0]))
 
 
 def _is_headed_as_edges(head: bytes, style: Style) -> bool:
-    """Under `source,target` a cell is one id, unless it lists integers. Adjacency has no third column."""
+    """Under `source,target`, a cell is one id unless it lists integers. Adjacency has no third column."""
     first = _LINE.search(head)
     words = re.split(r"[,;|\t]", first[1][:_SAMPLE_WIDTH].decode(errors="ignore").strip()) if first else []
     if not (named(SOURCE, words) and named(TARGET, words)):
@@ -167,9 +165,9 @@ def _lists(style: Style) -> list[str] | None:
 
 
 def _are_weighted_lists(rows: list[list[str]], vertices: set[str]) -> bool:
-    names = {found[1] for row in rows for chunk in row if (found := _WEIGHTED.fullmatch(chunk))}
+    names = {found[1] for row in rows for item in row if (found := _WEIGHTED.fullmatch(item))}
     are_integers = all(map(_INTEGER.fullmatch, vertices | names))
-    has_several = any(sum(_WEIGHTED.fullmatch(chunk) is not None for chunk in row) > 1 for row in rows)
+    has_several = any(sum(_WEIGHTED.fullmatch(item) is not None for item in row) > 1 for row in rows)
     overlaps = not names.isdisjoint(vertices)
     if are_integers:
         return has_several or overlaps
@@ -178,18 +176,16 @@ def _are_weighted_lists(rows: list[list[str]], vertices: set[str]) -> bool:
     return overlaps
 
 
-def _names_lists(head: bytes, style: Style) -> bool:
+def _has_list_header(head: bytes, style: Style) -> bool:
     header = head[: style.start].rpartition(b"\n")[2].decode()
     return _LIST_NAME.fullmatch(_halves(header, style.delimiter)[1].strip('"')) is not None
 
 
 def _is_one_name(cell: str) -> bool:
-    """Such as `Smith, John`, `Paris,_Texas`, `1,5` or a URL."""
+    """Whether the cell is one name, such as `Smith, John`, `Paris,_Texas`, `1,5` or a URL."""
     return cell.count("://") == 1 or re.fullmatch(r"[^,]+(?:,[ _][^,]+){1,2}|[-\d.,]+", cell) is not None
 
 
 def _unclear(cell: str) -> InputError:
-    return InputError(
-        f"cannot tell whether {cell[:60]!r} is one id or a list of neighbors",
-        remedy="Give `format` as adjacency or, for an edge list, as csv, tsv or whitespace",
-    )
+    remedy = "Give `format` as adjacency or, for an edge list, as csv, tsv or whitespace"
+    return InputError(f"cannot tell whether {cell[:60]!r} is one id or a list of neighbors", remedy=remedy)

@@ -1,4 +1,4 @@
-"""DIMACS: a line `p PROBLEM VERTICES EDGES`, then lines whose first letter says what they hold."""
+"""DIMACS: a line `p PROBLEM VERTICES EDGES`, then lines whose first letter gives their type."""
 
 import numpy as np
 import pyarrow.compute as pc
@@ -52,7 +52,6 @@ def _read_lines(text: FormatText, letter: str, count: int) -> tuple[Entries, boo
         width = width or (4 if edges.widths[0] > 3 else 3)
         edges.require_width(width, width, f"{letter} SOURCE TARGET{' WEIGHT' * (width - 3)}")
         sources, targets = edges.column(1).vertices(count), edges.column(2).vertices(count)
-        parts.append(
-            Entries(sources, targets, edges.column(3).numbers() if width == 4 else None, edges.lines)
-        )
+        weights = edges.column(3).numbers() if width == 4 else None
+        parts.append(Entries(sources, targets, weights, edges.lines))
     return Entries.joined(parts), has_vertex_lines

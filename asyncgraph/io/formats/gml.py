@@ -33,7 +33,7 @@ class _GmlList:
     offset: int
     line: int
     pairs: dict[str, str] = field(default_factory=dict)
-    """Those whose values are not lists, as they are written."""
+    """The pairs whose values are not lists, unparsed."""
 
 
 def read_gml(content: Blocks, file: str) -> Table:
@@ -48,7 +48,7 @@ class _GmlReader:
         self._labels: list[str | None] = []
         self._is_multigraph = False
         self._long_string: int | None = None
-        """Where the first string that spans lines begins. If the syntax fails later, its quote is open."""
+        """The offset of the first multi-line string. A later syntax error suggests that it is unclosed."""
 
     def read(self) -> Table:
         graph = None
@@ -67,7 +67,7 @@ class _GmlReader:
         return self._graph.table(ids, bool(self._direction(graph)), [note])
 
     def _lists(self) -> Iterator[tuple[int, _GmlList]]:
-        """Each graph and each list directly in one, with its depth, as it closes."""
+        """Yields each graph and each list directly inside one, with its depth, when it closes."""
         stack: list[_GmlList] = []
         offset, line = 0, 1
         for pair in cancellable(_PAIR.finditer(self._text)):
@@ -91,9 +91,8 @@ class _GmlReader:
                     problem = f"this {closed.key} is outside the graph"
                     raise self._error(problem, closed.offset, "Remove the extra ']' above it")
             elif kind != "end":
-                raise self._syntax_error(
-                    f"expected a key and its value, but found {pair[0].split()[-1][:40]!r}", start
-                )
+                found = pair[0].split()[-1][:40]
+                raise self._syntax_error(f"expected a key and its value, but found {found!r}", start)
         if stack:
             raise self._unclosed(stack[-1])
 
@@ -121,7 +120,7 @@ class _GmlReader:
     def _add_edge(self, edge: _GmlList) -> None:
         attributes = {key: _value(value) for key, value in edge.pairs.items() if key not in _STRUCTURE}
         if self._is_multigraph:
-            attributes.pop("key", None)  # NetworkX numbers parallel edges so.
+            attributes.pop("key", None)  # NetworkX numbers parallel edges with this attribute.
         source, target = self._id(edge, "source"), self._id(edge, "target")
         self._graph.add_edge(source, target, self._direction(edge), attributes, edge.line)
 
@@ -146,9 +145,8 @@ class _GmlReader:
         if self._long_string is not None:
             problem = f"this string seems not to be closed, for further on the reader {problem}"
             offset = self._long_string
-        return self._error(
-            problem, offset, "Close each quote and bracket, and write a quote in a string as &quot;"
-        )
+        remedy = "Close each quote and bracket, and write a quote in a string as &quot;"
+        return self._error(problem, offset, remedy)
 
     def _error(self, problem: str, offset: int, remedy: str) -> InputError:
         line, column = self._text.count("\n", 0, offset) + 1, offset - self._text.rfind("\n", 0, offset) - 1

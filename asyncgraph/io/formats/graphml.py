@@ -37,12 +37,12 @@ _REFUSED = {
 @dataclass(slots=True)
 class _Element:
     tag: str
-    """Empty for what is not GraphML, such as yEd's drawings, and for all that it contains."""
+    """Empty for an element that is not GraphML, such as a yEd drawing, and for its descendants."""
     attributes: dict[str, str]
     line: int
     column: int
     directed: bool | None
-    """The default for the edges in it."""
+    """The default direction of the edges inside the element."""
     data: dict[str, Value] = field(default_factory=dict)
     text: list[str] = field(default_factory=list)
 
@@ -55,7 +55,7 @@ class _GraphmlReader:
     def __init__(self, content: Blocks, file: str) -> None:
         self._content = content
         self._doctype: tuple[int, int] | None = None
-        """Its line and its column."""
+        """The line and column of the DOCTYPE."""
         self._file = file
         self._graph = AttributedGraph(file)
         self._names: list[str] = []
@@ -78,7 +78,7 @@ class _GraphmlReader:
         if self._root is None:
             raise InputError("there is no <graph>", file=self._file, line=1, remedy="Export the graph again")
         names = list(self._graph.nodes)
-        # igraph numbers its nodes so, and keeps what users know them by in an attribute.
+        # igraph numbers its nodes n0, n1 and so on, and keeps the user's ids in the attribute `name`.
         if any(self._names) and names == [f"n{number}" for number in range(len(names))]:
             ids, note = labels_or_numbers(self._names, names)
             return self._graph.table(ids, self._root.directed, [note])
@@ -112,7 +112,7 @@ class _GraphmlReader:
             ) from None
 
     def _check_doctype(self, name: str, system: str | None, public: str | None, has_subset: int) -> None:
-        # Entities can expand without bound, and expat drops those of an outside DTD without a word.
+        # Entities can expand without bound, and expat silently drops those of an external DTD.
         self._doctype = self._parser.CurrentLineNumber, self._parser.CurrentColumnNumber
         if has_subset:
             raise self._entity_error(*self._doctype)
@@ -182,16 +182,15 @@ class _GraphmlReader:
     def _add_edge(self, edge: _Element) -> None:
         self._expansion += self._default_bytes
         if self._expansion > LARGEST_EXPANSION:
-            raise self._error(
-                "the defaults of the keys are too long to copy to every edge", "Remove them", edge
-            )
+            problem = "the defaults of the keys are too long to copy to every edge"
+            raise self._error(problem, "Remove them", edge)
         written = edge.attributes.get("directed")
         directed = edge.directed if written is None else self._one_of(_BOOLEANS, written, edge)
         source, target = self._required(edge, "source"), self._required(edge, "target")
         self._graph.add_edge(source, target, directed, self._defaults["edge"] | edge.data, edge.line)
 
     def _attribute(self, key: _Element, holder: _Element) -> dict[str, Value]:
-        """Its name and its value, unless it is empty or a drawing."""
+        """Returns `{name: value}`, or `{}` if the attribute is empty or a drawing."""
         text, type_ = "".join(holder.text), key.attributes.get("attr.type", "string").lower()
         if "yfiles.type" in key.attributes or (type_ != "string" and not text.strip()):
             return {}

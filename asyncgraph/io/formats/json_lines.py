@@ -1,4 +1,4 @@
-"""JSON Lines, a block at a time. Arrow reads what is regular; Python reads the rest, and finds any fault."""
+"""JSON Lines, a block at a time. Arrow parses regular blocks. Python parses the rest, and locates errors."""
 
 import json
 import re
@@ -22,16 +22,16 @@ from asyncgraph.model.errors import InputError
 
 _RECORD_START = re.compile(rb"(?m)^[ \t]*+(?!#|//)(\S)")
 _COMMENTS = rb"(?:\s*+(?:#|//).*\n)*+"
-_OBJECT = rb'\{[ \t]*"(?!.*"(?:nodes|links|edges)"\s*:\s*[\[{])'  # But no document of a whole graph.
+_OBJECT = rb'\{[ \t]*"(?!.*"(?:nodes|links|edges)"\s*:\s*[\[{])'  # Excludes whole-graph documents.
 _FLAT_ARRAY = rb'\[[ \t]*["\d-][^\[{\n]*\][ \t\r]*(?:\n|$)'
 _FIRST_LINE = re.compile(rb"%b\s*+(?:%b|%b)" % (_COMMENTS, _OBJECT, _FLAT_ARRAY))
 _STRING = rb'"(?:[^"\\\n]++|\\.)*+"?'
 _KEY = re.compile(rb"(%b)(?:\s*+(:))?" % _STRING)
-_BEYOND_ARROW = "|".join(
+_UNSAFE_FOR_ARROW = "|".join(
     [
-        r"[:,\[]\s*-?\d{19}",  # It would round this,
-        r"(?:[\[{][^\n\[{]*){64}",  # recurse without limit on this,
-        r"(?m:^[ \t]*[^{\s])|\}[ \t\r]*\{",  # and not keep to one record a line.
+        r"[:,\[]\s*-?\d{19}",  # Arrow would round these integers,
+        r"(?:[\[{][^\n\[{]*){64}",  # recurse without limit on this nesting,
+        r"(?m:^[ \t]*[^{\s])|\}[ \t\r]*\{",  # and accept lines that are not one record.
     ]
 )
 _FORM = 'Write one record a line, such as {"source": 1, "target": 2}'
@@ -59,11 +59,10 @@ def read_json_lines(content: Blocks, file: str) -> Table:
     parts, lines, guard = [], RowLines(), MemoryGuard(file, content.forecaster)
     first = next(filter(None, map(_RECORD_START.search, content.ahead())), None)
     reader = _JsonLinesReader(file, list if first and first[1] == b"[" else dict)
-    for records, own_lines, size in in_parallel(
-        reader.parse, _numbered(content), size=len(content.at(0)), is_lazy=True
-    ):
+    parsed = in_parallel(reader.parse, _numbered(content), size=len(content.at(0)), is_lazy=True)
+    for records, block_lines, size in parsed:
         parts += [records] * bool(len(records))
-        lines.add(own_lines)
+        lines.add(block_lines)
         held = records.nbytes if isinstance(records, pa.Table) else 64 * len(records)
         guard.add(held=held, later=2 * INDEX_BYTES * len(records), size=size, lines=len(records))
     if reader.kind is list:
@@ -121,14 +120,14 @@ def _depth(line: bytes) -> int:
 
 
 def _read_with_arrow(text: bytes) -> "pa.Table | None":
-    """Arrow keeps a cell for every key in every record, so it is told the keys, and these must be few."""
+    """Arrow stores a cell for every key in every record, so it gets a fixed schema with few keys."""
     from pyarrow import json
 
     def read(text: bytes, schema: pa.Schema | None = None) -> pa.Table:
         options = json.ParseOptions(schema, unexpected_field_behavior="error") if schema else None
         return json.read_json(pa.BufferReader(text), json.ReadOptions(False, len(text) + 1), options)
 
-    if contains(text, _BEYOND_ARROW):
+    if contains(text, _UNSAFE_FOR_ARROW):
         return None
     # The first lines of a block nearly always show its keys, and are far quicker to search.
     for sample in dict.fromkeys([text[: text.find(b"\n", 1 << 12) + 1] or text, text]):

@@ -4,7 +4,7 @@ import re
 
 from asyncgraph.io.formats.common.header import Header
 from asyncgraph.io.formats.common.rows import FormatText
-from asyncgraph.io.formats.common.tables import Entries, numbered_table, sides_apart
+from asyncgraph.io.formats.common.tables import Entries, numbered_table, offset_second_side
 from asyncgraph.io.notes import Remark
 from asyncgraph.io.tables.table import Table
 from asyncgraph.io.text.blocks import Blocks
@@ -34,7 +34,7 @@ def read_konect(content: Blocks, file: str) -> Table:
     vertices = sides[0] if sides else None
     if kind == "bip":
         left, right = sides or (int(ends.max(initial=0)) for ends in (entries.sources, entries.targets))
-        entries, note = sides_apart(entries, left, right)
+        entries, note = offset_second_side(entries, left, right)
         notes.append(note)
         vertices = left + right if sides else None
     return numbered_table(file, entries, vertices, directed=kind == "asym", notes=notes)
@@ -59,10 +59,8 @@ def _read_lines(text: FormatText, sides: list[int] | None) -> tuple[Entries, boo
         rows.require_width(least, most, "SOURCE TARGET WEIGHT [TIME]" if is_weighted else "SOURCE TARGET")
         has_times |= bool((rows.widths == 4).any())
         sources, targets = (
-            rows.column(end).vertices(sides[end])
-            if sides
-            else rows.column(end).integers("the number of a vertex")
-            for end in (0, 1)
+            cells.vertices(sides[end]) if sides else cells.integers("the number of a vertex")
+            for end, cells in enumerate(map(rows.column, (0, 1)))
         )
         parts.append(Entries(sources, targets, rows.column(2).numbers() if is_weighted else None, rows.lines))
     return Entries.joined(parts), has_times

@@ -5,7 +5,7 @@ import numpy as np
 from asyncgraph.columns.arrays import Array
 from asyncgraph.io.formats.common.header import Header
 from asyncgraph.io.formats.common.rows import Cells, FormatText, TextRows
-from asyncgraph.io.formats.common.tables import Entries, numbered_table, sides_apart
+from asyncgraph.io.formats.common.tables import Entries, numbered_table, offset_second_side
 from asyncgraph.io.tables.table import Table
 from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.model.errors import InputError
@@ -41,7 +41,7 @@ def read_matrix_market(content: Blocks, file: str) -> Table:
         entries = _read_array(size, field, symmetry, height, width)
 
     if height != width:
-        entries, note = sides_apart(entries, height, width)
+        entries, note = offset_second_side(entries, height, width)
         return numbered_table(file, entries, height + width, directed=True, notes=[note])
     if symmetry != "general":
         _refuse_both_triangles(entries, symmetry, file)
@@ -70,9 +70,8 @@ def _coordinates(rows: TextRows, field: str, height: int, width: int) -> Entries
     else:
         rows.require_width(3, 3, "ROW COLUMN VALUE")
     sources, targets = rows.column(0).vertices(height), rows.column(1).vertices(width)
-    return Entries(
-        sources, targets, None if field == "pattern" else _values(rows.column(2), field), rows.lines
-    )
+    values = None if field == "pattern" else _values(rows.column(2), field)
+    return Entries(sources, targets, values, rows.lines)
 
 
 def _values(cells: Cells, field: str) -> Array:
@@ -80,7 +79,7 @@ def _values(cells: Cells, field: str) -> Array:
 
 
 def _read_array(size: Header, field: str, symmetry: str, height: int, width: int) -> Entries:
-    """The values go down one column after another, and a zero is no edge."""
+    """Reads a dense matrix in column-major order. A zero is not an edge."""
     parts, part_lines = [np.empty(0, np.int64)], [np.empty(0, np.uint32)]
     for rows in size.rest.rows(_COMMENTS):
         rows.require_width(1, 1, "VALUE")
@@ -104,13 +103,9 @@ def _refuse_both_triangles(entries: Entries, symmetry: str, file: str) -> None:
     if not (upper.any() and lower.any()):
         return
     base = max(sources.max(), targets.max()) + 1
-    if (
-        is_twice := np.isin(sources[upper] * base + targets[upper], targets[lower] * base + sources[lower])
-    ).any():
-        raise InputError(
-            f"this entry of a {symmetry} matrix is also listed across the diagonal",
-            file=file,
-            line=int(entries.lines[upper][is_twice.argmax()]),
-            column=0,
-            remedy="List one triangle, or call the matrix general",
-        )
+    is_twice = np.isin(sources[upper] * base + targets[upper], targets[lower] * base + sources[lower])
+    if is_twice.any():
+        problem = f"this entry of a {symmetry} matrix is also listed across the diagonal"
+        remedy = "List one triangle, or call the matrix general"
+        line = int(entries.lines[upper][is_twice.argmax()])
+        raise InputError(problem, file=file, line=line, column=0, remedy=remedy)

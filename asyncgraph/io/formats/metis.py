@@ -1,6 +1,6 @@
 """METIS: a line `VERTICES EDGES [FORMAT [WEIGHTS]]`, then for each vertex a line of its neighbors.
 
-Nothing marks such a file, and one whose vertices all have two neighbors is an edge list too.
+The format has no signature, and a file whose vertices all have two neighbors is also a valid edge list.
 """
 
 import re
@@ -21,8 +21,8 @@ from asyncgraph.model.errors import InputError
 _COMMENTS = "%#"
 _HEADER = re.compile(r"[0-9]{1,18} [0-9]{1,18}(?: 0*[01]{1,3}(?: [0-9]{1,3})?)?")
 _SAMPLE_ROWS = 1000
-_BEYOND_CHANCE = 10
-"""So many edges that are listed from both ends do not come about in an edge list."""
+_CONCLUSIVE = 10
+"""An edge list would not by chance list this many edges from both ends, when read as METIS."""
 _IF_EDGE_LIST = "If this is an edge list, give `format` as whitespace"
 
 
@@ -73,9 +73,9 @@ def _neighbors(rows: TextRows, layout: _MetisFields, first_vertex: int, count: i
         raise rows.error("a weight is missing", row, int(rows.widths[row]), remedy)
     for column in range(layout.first):
         rows.column(column).numbers()
-    targets, owners = rows.spread(layout.first, layout.step)
+    targets, owners = rows.flattened(layout.first, layout.step)
     ends = owners + first_vertex, targets.vertices(count)
-    weights = rows.spread(layout.first + 1, 2)[0].numbers() if layout.step == 2 else None
+    weights = rows.flattened(layout.first + 1, 2)[0].numbers() if layout.step == 2 else None
     return Entries(*ends, weights, rows.lines[owners])
 
 
@@ -83,17 +83,14 @@ def _require_symmetry(entries: Entries, layout: _MetisFields, file: str) -> None
     if (position := entries.first_unmirrored()) is not None:
         source, target = entries.sources[position], entries.targets[position]
         alike = "" if entries.weights is None else " with the same weight"
-        raise InputError(
-            f"vertex {source} lists {target}, but {target} does not list {source}{alike}",
-            file=file,
-            line=int(entries.lines[position]),
-            column=layout.first + layout.step * int(position - np.searchsorted(entries.sources, source)),
-            remedy="List every edge from both of its ends",
-        )
+        problem = f"vertex {source} lists {target}, but {target} does not list {source}{alike}"
+        remedy = "List every edge from both of its ends"
+        column = layout.first + layout.step * int(position - np.searchsorted(entries.sources, source))
+        raise InputError(problem, file=file, line=int(entries.lines[position]), column=column, remedy=remedy)
 
 
 def is_metis(content: Blocks, head: bytes, name: str) -> bool:
-    """Also true of a damaged file, which must not go on to be read as an edge list."""
+    """Also true of a damaged METIS file, which must not be read as an edge list instead."""
     header = Header.first_in(FormatText.of(Blocks([head], name)), _COMMENTS)
     if not _HEADER.fullmatch(" ".join(header.words)):
         return False
@@ -105,9 +102,9 @@ def is_metis(content: Blocks, head: bytes, name: str) -> bool:
         return True
     if (mutual := _mutual_edges(header.words, rows)) is None:
         return False
-    if is_ragged or mutual >= _BEYOND_CHANCE:
+    if is_ragged or mutual >= _CONCLUSIVE:
         return True
-    if is_named and (mutual or len(rows) < _BEYOND_CHANCE):  # Too little is there to doubt the name.
+    if is_named and (mutual or len(rows) < _CONCLUSIVE):  # The file is too short to contradict its name.
         return True
     return header.count(1) > 0 and _reads_as_metis(content, header)
 
@@ -134,8 +131,7 @@ def _reads_as_metis(content: Blocks, header: Header) -> bool:
         read_metis(Blocks(map(with_line_feeds, content.ahead()), content.file), content.file)
     except InputError:
         return False
-    if header.count(1) < _BEYOND_CHANCE:
-        raise InputError(
-            "this could be an edge list or a METIS file", remedy="Give `format` as whitespace or metis"
-        )
+    if header.count(1) < _CONCLUSIVE:
+        remedy = "Give `format` as whitespace or metis"
+        raise InputError("this could be an edge list or a METIS file", remedy=remedy)
     return True

@@ -48,23 +48,15 @@ def read_pajek(content: Blocks, file: str) -> Table:
     else:
         numbers = range(1, count + 1)
         ids, note = labels_or_numbers([labels[number] for number in numbers], list(map(str, numbers)))
-    columns = entries.columns() | {
-        "source": ids.take(entries.sources - 1),
-        "target": ids.take(entries.targets - 1),
-    }
+    ends = {"source": ids.take(entries.sources - 1), "target": ids.take(entries.targets - 1)}
+    columns, mirrors = entries.columns() | ends, len(mirrored.lines)
     return edge_table(
-        file,
-        columns,
-        entries.lines,
-        directed=directed,
-        vertices={"id": ids},
-        notes=[note],
-        mirrors=len(mirrored.lines),
+        file, columns, entries.lines, directed=directed, vertices={"id": ids}, notes=[note], mirrors=mirrors
     )
 
 
 def _network(whole: FormatText) -> list[Header]:
-    """The section of vertices, and those of edges. A project file has partitions and vectors too."""
+    """The vertex section and the edge sections. A project file's partitions and vectors are skipped."""
     first = Header.first_in(whole, _COMMENTS)
     if not first.words or not first.words[0].startswith("*"):
         raise first.misformed("*Vertices COUNT", 0)
@@ -87,7 +79,7 @@ def _network(whole: FormatText) -> list[Header]:
 
 
 def _sections(header: Header) -> Iterator[Header]:
-    """Each heading from this one on. Its `rest` ends at the next."""
+    """Yields each heading from this one on. The `rest` of a heading ends at the next one."""
     while (star := _next_heading(header.rest.content, header.rest.start)) is not None:
         body = header.rest
         yield replace(header, rest=replace(body, end=star))
@@ -120,7 +112,7 @@ def _read_labels(vertices: Header, count: int, *, is_last: bool) -> dict[int, st
                 labels[number] = unescape(found[2] or found[3] or "")
                 continue
             raise InputError(problem, file=vertices.rest.file, line=line, column=column, remedy=remedy)
-    if is_last and 0 < len(labels) < count:  # Otherwise a file may well label only some.
+    if is_last and 0 < len(labels) < count:  # Otherwise a file may label only some vertices.
         problem = f"the header declares {count:,} vertices, but the file ends after {len(labels):,}"
         raise vertices.error(problem, 1, "If the file is not cut short, end it with a line '*Edges'")
     return labels
@@ -142,9 +134,8 @@ def _pairs(rows: TextRows, count: int) -> Entries:
     rows.require_width(2, len(rows.fields) + 2, "SOURCE TARGET [WEIGHT]")
     sources, targets = rows.column(0).vertices(count), rows.column(1).vertices(count)
     has_weight = rows.widths > 2
-    has_weight[has_weight] = ~np.asarray(
-        pc.match_substring_regex(rows.where(has_weight).column(2).text, _DRAWING)
-    )
+    third_fields = rows.where(has_weight).column(2).text
+    has_weight[has_weight] = ~np.asarray(pc.match_substring_regex(third_fields, _DRAWING))
     if not has_weight.any():
         return Entries(sources, targets, None, rows.lines)
     given = rows.where(has_weight).column(2).numbers()
@@ -154,7 +145,7 @@ def _pairs(rows: TextRows, count: int) -> Entries:
 
 
 def _lists(rows: TextRows, count: int) -> Entries:
-    targets, owners = rows.spread(1)
+    targets, owners = rows.flattened(1)
     return Entries(rows.column(0).vertices(count)[owners], targets.vertices(count), None, rows.lines[owners])
 
 
@@ -164,7 +155,7 @@ def _read_matrix(section: Header, first_side: int, count: int) -> Entries:
     parts, lines = [], np.empty(0, np.uint32)
     for rows in section.rest.rows(_COMMENTS):
         rows.require_width(width, width, f"{width} NUMBERS")
-        cells, owners = rows.spread()
+        cells, owners = rows.flattened()
         weights, columns = cells.numbers(), np.arange(len(owners)) % width
         entries = Entries(owners + len(lines) + 1, columns + first_side + 1, weights, rows.lines[owners])
         parts.append(entries.where(weights != 0))

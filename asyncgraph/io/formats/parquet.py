@@ -1,4 +1,4 @@
-"""Parquet and Arrow IPC files."""
+"""Reads Parquet and Arrow IPC files, the binary formats that need a seekable file."""
 
 import re
 from collections import Counter
@@ -23,30 +23,29 @@ _SUFFIXES = {"parquet": (".parquet",), "arrow": (".arrow", ".feather")}
 
 
 def recognize(head: bytes, name: str) -> str | None:
-    if not head:  # It was cut short, since even a table with no rows has a schema.
+    if not head:  # An empty file is truncated, since even a table with no rows has a schema.
         return next((format for format, suffixes in _SUFFIXES.items() if name.endswith(suffixes)), None)
     return next((format for format, signature in _SIGNATURES.items() if re.match(signature, head)), None)
 
 
 def row_group_sizes(file: str) -> list[int]:
-    """Of Parquet. Empty if it cannot be read in parts: pandas may keep a column as a range for all rows."""
+    """Returns no sizes if the file cannot be split, because pandas stored an index as one range."""
     from pyarrow import parquet
 
-    with _explaining("parquet", file), parquet.ParquetFile(file) as opened:
+    with _input_errors("parquet", file), parquet.ParquetFile(file) as opened:
         if has_named_range(opened.schema_arrow):
             return []
         return [opened.metadata.row_group(n).total_byte_size for n in range(opened.num_row_groups)]
 
 
 def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) -> ColumnTable:
-    from pyarrow import parquet  # Slow to import, and most runs do without.
+    from pyarrow import parquet  # Slow to import, and most runs do not need it.
 
     def read(columns: Sequence[int]) -> Iterator[Sequence[pa.Array]]:
-        # Columns are asked for by name, which brings all that have it.
+        # Parquet selects columns by name, and returns all the columns that have the name.
         wanted = list(dict.fromkeys(names[column] for column in columns))
-        row_bytes = (
-            sum(size_in_bytes(sample.column(column)) for column in columns) // len(sample) if sample else 0
-        )
+        sample_bytes = sum(size_in_bytes(sample.column(column)) for column in columns) if sample else 0
+        row_bytes = sample_bytes // len(sample) if sample else 0
         batch_rows, found_rows = max(min(chunks.ROWS, _MOST_BATCH_BYTES // (row_bytes + 1)), 1), 0
         for batch in opened.iter_batches(batch_rows, groups, wanted):
             found = (batch.schema.get_all_field_indices(names[i])[namesakes_before[i]] for i in columns)
@@ -54,7 +53,7 @@ def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) 
             found_rows += len(batch)
         _require_rows(found_rows, rows)
 
-    with _explaining("parquet", file):
+    with _input_errors("parquet", file):
         opened = parquet.ParquetFile(source, pre_buffer=False)
         schema, seen, namesakes_before = opened.schema_arrow, Counter[str](), []
         require_few_columns(opened.metadata.num_columns, file)
@@ -66,22 +65,22 @@ def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) 
         if not sample:
             _require_rows(0, rows)
         table = from_batches(schema, iter([sample] if sample else []), file, read, rows)
-        return _distrusted(table, "parquet", file)
+        return _validated(table, "parquet", file)
 
 
 def _require_rows(found: int, declared: int) -> None:
-    """Arrow takes a damaged page for the end of its column."""
+    """Arrow treats a damaged page as the end of its column."""
     if found != declared:
         raise pa.ArrowInvalid(f"found {found:,} rows, where its footer declares {declared:,}")
 
 
 def read_arrow(source: pa.NativeFile, file: str) -> ColumnTable:
-    with _explaining("arrow", file):
+    with _input_errors("arrow", file):
         is_stream = source.read(6) != b"ARROW1"
         source.seek(0)
         reader = pa.ipc.open_stream(source) if is_stream else pa.ipc.open_file(source)
         batches = reader if is_stream else map(reader.get_batch, range(reader.num_record_batches))
-        return _distrusted(from_batches(reader.schema, _well_formed(batches), file), "arrow", file)
+        return _validated(from_batches(reader.schema, _well_formed(batches), file), "arrow", file)
 
 
 def _well_formed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -90,23 +89,23 @@ def _well_formed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield batch
 
 
-def _distrusted(table: ColumnTable, format: str, file: str) -> ColumnTable:
-    """Arrow's readers trust the offsets and the strings in a file, so cells are checked before use."""
-    facts: dict[str, Any] = {"readers": [partial(_valid_cells, read, format, file) for read in table.readers]}
+def _validated(table: ColumnTable, format: str, file: str) -> ColumnTable:
+    """Arrow's readers do not validate a file's offsets and strings, so cells are validated before use."""
+    readers = [partial(_valid_cells, read, format, file) for read in table.readers]
     if isinstance(table, BatchTable):
-        facts["batches"] = partial(_valid_batches, table, format, file)
-    return replace(table, format=format, **facts)
+        table = replace(table, batches=partial(_valid_batches, table, format, file))
+    return replace(table, format=format, readers=readers)
 
 
 def _valid_cells(read: ColumnReader, format: str, file: str, span: slice) -> Column:
-    with _explaining(format, file):
+    with _input_errors(format, file):
         cells: pa.ChunkedArray = read(span)
         cells.validate(full=True)
         return cells
 
 
 def _valid_batches(table: BatchTable, format: str, file: str, columns: Sequence[int]) -> Iterator[Any]:
-    with _explaining(format, file):
+    with _input_errors(format, file):
         for batch in table.batches(columns):
             for array in batch:
                 array.validate(full=True)
@@ -114,7 +113,7 @@ def _valid_batches(table: BatchTable, format: str, file: str, columns: Sequence[
 
 
 @contextmanager
-def _explaining(format: str, file: str) -> Iterator[None]:
+def _input_errors(format: str, file: str) -> Iterator[None]:
     try:
         yield
     except MemoryError:

@@ -1,4 +1,4 @@
-"""Which format a file is in. The content decides, and the name only where the content cannot."""
+"""Detects a file's graph format from its content. The name is used only where the content is unclear."""
 
 import re
 from itertools import chain, pairwise
@@ -16,7 +16,7 @@ _HEAD_BYTES = 1 << 17
 _LONGEST_HEAD = 1 << 20
 _XML_PROLOG = rb"(?s:\s+|<\?.*?\?>|<!--.*?-->)*+"
 _OPENINGS = {"graphml": _XML_PROLOG + rb"<(?:!DOCTYPE\s+)?(?:\w+:)?graphml[\s>\[]", "gml": gml.OPENING}
-# These count anywhere in the head. Under a title, the rest of such a file would pass for an edge list.
+# These match anywhere in the head. Under a title, such a file would otherwise pass for an edge list.
 _MARKED_LINES = {
     "matrix-market": matrix_market.BANNER,
     "konect": konect.FIRST_LINE,
@@ -55,9 +55,9 @@ _FOREIGN_SUFFIXES = {".tgf": (rb"(?m)^#\s*$", "Trivial Graph Format"), ".lgl": (
 
 
 def recognize(content: Blocks, name: str, *, may_be_adjacency: bool = True) -> str | None:
-    """A key of `READERS`, or `None`. `name` is in lower case, without folders or a compression suffix.
+    """Returns a key of `READERS`, or `None`. `name` is in lower case, with no folder or compression suffix.
 
-    Raises `InputError`, with no file, for a format that is not read and where two would fit.
+    Raises `InputError`, with no file set, if the format is unsupported or if two formats fit.
     """
     head = _head_of(content)
     if head.startswith(b"PK\x03\x04") and (name.endswith(".xlsx") or _has_workbook(content)):
@@ -79,19 +79,18 @@ def recognize(content: Blocks, name: str, *, may_be_adjacency: bool = True) -> s
 
 
 def _head_of(content: Blocks) -> bytes:
-    """Whole lines, unless the last is very long."""
+    """The top of the file, in whole lines unless the last is very long."""
     head = with_line_feeds(content.peek(_LONGEST_HEAD)[:_LONGEST_HEAD])
     return head[: head.find(b"\n", _HEAD_BYTES) + 1 or None]
 
 
 def _has_workbook(archive: Blocks) -> bool:
-    return any(
-        b"xl/workbook.xml" in one + other[:16] for one, other in pairwise(chain(archive.ahead(), [b""]))
-    )
+    pairs = pairwise(chain(archive.ahead(), [b""]))
+    return any(b"xl/workbook.xml" in block + following[:16] for block, following in pairs)
 
 
 def _refuse_unmarked(head: bytes, name: str) -> None:
-    """What only its name gives away, and would otherwise be read as an edge list."""
+    """Refuses files that only their names identify, and that would otherwise be read as edge lists."""
     if name.endswith(_NEVER_EMPTY) and not head.strip():
         raise InputError("it is empty, and even a graph with no edges has a header", remedy="Export it again")
     for suffix, (line, kind) in _FOREIGN_SUFFIXES.items():
@@ -100,8 +99,6 @@ def _refuse_unmarked(head: bytes, name: str) -> None:
     if name.endswith(".mtx"):
         first = Header.first_in(FormatText.of(Blocks([head], name)), "%#")
         if len(first.words) == 3 and all(map(str.isdigit, first.words)) and first.words[0] == first.words[1]:
-            raise InputError(
-                "this could be the size of a matrix whose '%%MatrixMarket' line is missing, or an edge",
-                line=first.line,
-                remedy="Put that line back or, for an edge list, give `format` as whitespace",
-            )
+            problem = "this could be the size of a matrix whose '%%MatrixMarket' line is missing, or an edge"
+            remedy = "Put that line back or, for an edge list, give `format` as whitespace"
+            raise InputError(problem, line=first.line, remedy=remedy)

@@ -23,7 +23,6 @@ _EDGES = re.compile(r"(?i)(?<![a-z])(?:edges?|edgelist|links?|arcs?|relationship
 _VERTICES = re.compile(r"(?i)(?<![a-z])(?:nodes?|nodelist|vertex|vertices)(?![a-z])")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
 _EXACT_BELOW = 10**15  # Excel keeps 15 digits.
-_SAVE_AS_CSV = "Save the sheet as CSV"
 
 
 def read_xlsx(content: Blocks, file: str) -> Table:
@@ -45,7 +44,7 @@ def read_xlsx(content: Blocks, file: str) -> Table:
 
 
 class _CancellableFile(BytesIO):
-    """openpyxl reads all strings of a workbook in one call."""
+    """Checks for cancellation on each read, since openpyxl reads all of a workbook's strings in one call."""
 
     def read(self, size: int | None = -1, /) -> bytes:
         check_cancelled()
@@ -80,7 +79,7 @@ class _Workbook:
         except ImportError:
             remedy = "Run: pip install 'asyncgraph[excel]'"
             raise InputError("reading a workbook needs openpyxl", file=self._file, remedy=remedy) from None
-        # It warns of styles and extensions that it would lose on saving.
+        # openpyxl warns about styles and extensions that it would lose on saving.
         warnings.filterwarnings("ignore", category=UserWarning, module=r"openpyxl\.")
         workbook = openpyxl.load_workbook(
             _CancellableFile(content), read_only=True, data_only=data_only, keep_links=False
@@ -90,43 +89,37 @@ class _Workbook:
         return workbook
 
     def render(self) -> dict[str, list[bytes]]:
-        """The sheet of edges and then, if there is one, that of vertices."""
+        """Returns the edge sheet as CSV and then, if there is one, the vertex sheet."""
         names = [sheet.title for sheet in self._results.worksheets if self._is_filled(sheet.title)]
         if not names:
             raise InputError("the workbook is empty", file=self._file, remedy="Put the edges on a sheet")
         if len(names) > 1:
             edges, vertices = (list(filter(kind.search, names)) for kind in (_EDGES, _VERTICES))
             if len(edges) != 1 or len(vertices) > 1:
-                raise InputError(
-                    f"cannot tell which of the sheets {', '.join(map(repr, names[:20]))} to read",
-                    file=self._file,
-                    remedy="Name the one with the edges 'edges', and any with the vertices 'nodes'",
-                )
+                problem = f"cannot tell which of the sheets {', '.join(map(repr, names[:20]))} to read"
+                remedy = "Name the one with the edges 'edges', and any with the vertices 'nodes'"
+                raise InputError(problem, file=self._file, remedy=remedy)
             names = edges + vertices
         return {name: self._as_csv(name) for name in names}
 
     def _is_filled(self, name: str) -> bool:
-        return any(
-            cell.value is not None or is_formula for row in self._rows(name) for cell, is_formula in row
-        )
+        cells = (cell for row in self._rows(name) for cell in row)
+        return any(cell.value is not None or is_formula for cell, is_formula in cells)
 
     def _rows(self, name: str) -> Iterator[list[tuple[Any, bool]]]:
         """Each cell, and whether it has a formula."""
         formulas = self._formulas[name].rows if self._formulas else ()
         width = 0
-        for number, (row, written) in enumerate(
-            zip_longest(self._results[name].rows, formulas, fillvalue=()), 1
-        ):
+        pairs = zip_longest(self._results[name].rows, formulas, fillvalue=())
+        for number, (row, written) in enumerate(pairs, 1):
             check_cancelled()
             width = max(width, len(row))
             if number > MOST_SHEET_ROWS or number * width > MOST_SHEET_CELLS:
-                raise self._too_large(
-                    f"sheet {name!r} has over {MOST_SHEET_ROWS:,} rows or {MOST_SHEET_CELLS:,} cells"
-                )
+                limit = f"{MOST_SHEET_ROWS:,} rows or {MOST_SHEET_CELLS:,} cells"
+                raise self._too_large(f"sheet {name!r} has over {limit}")
             yield list(zip_longest(row, (cell.data_type == "f" for cell in written), fillvalue=False))
 
     def _as_csv(self, name: str) -> list[bytes]:
-        """In blocks."""
         rows, size, guard = [], 0, MemoryGuard(self._file)
         for row in self._rows(name):
             fields = [self._field(cell, is_formula, name) for cell, is_formula in row]
@@ -163,4 +156,4 @@ class _Workbook:
         return InputError(problem, file=self._file, line=cell.row, column=cell.column - 1, remedy=remedy)
 
     def _too_large(self, problem: str) -> InputError:
-        return InputError(problem, file=self._file, remedy=_SAVE_AS_CSV)
+        return InputError(problem, file=self._file, remedy="Save the sheet as CSV")

@@ -14,7 +14,7 @@ from asyncgraph.model.parts import GraphLoader
 
 
 class InputRecord(tuple[Any, ...]):
-    """One row. Its fields go by index, or by name if the table has names."""
+    """One row. Its fields are accessed by index, or by name if the table has column names."""
 
     names: Sequence[str]
 
@@ -43,10 +43,10 @@ def run_loader(
         except Exception as error:
             place = f"table {name!r}, record {number}"
             line = f" ({table.file}, line {table.line_of(row)})" if table.file else ""
-            blamed = user_error(error, f"{type(loader).__name__}.load, {place}{line}")
-            if isinstance(blamed, InputError) and blamed.line is None:
-                blamed = table.error(f"{place}: {blamed.problem}", row=row, remedy=blamed.remedy)
-            raise blamed from error
+            reported = user_error(error, f"{type(loader).__name__}.load, {place}{line}")
+            if isinstance(reported, InputError) and reported.line is None:
+                reported = table.error(f"{place}: {reported.problem}", row=row, remedy=reported.remedy)
+            raise reported from error
 
 
 def _records(tables: Iterable[Table], choice: Choice) -> Iterator[tuple[Table, int, InputRecord]]:
@@ -58,4 +58,4 @@ def _records(tables: Iterable[Table], choice: Choice) -> Iterator[tuple[Table, i
             record = InputRecord(fields)
             record.names = names
             yield table, row, record
-        watcher().noted(table.file, Reading.of(table, ()).notes)
+        watcher().notes.add(table.file, Reading.of(table, ()).notes)

@@ -1,4 +1,4 @@
-"""Tables of edges and of vertices, as the columns that a graph is built from."""
+"""Reads tables of edges and vertices into the columns that a graph is built from."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,10 +15,10 @@ from asyncgraph.graph.build.from_columns import EdgeColumns, VertexColumns
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard, refusing_when_out_of_memory
 from asyncgraph.io.notes import Remark
 from asyncgraph.io.schema import checks, directions, values
-from asyncgraph.io.schema.first_row import on_row_as_names
+from asyncgraph.io.schema.first_row import check_row_as_names
 from asyncgraph.io.schema.id_spaces import IdSpaces
 from asyncgraph.io.schema.ids import read_id_columns, unify
-from asyncgraph.io.schema.mapping import ColumnMapping, declares_string_ids, holds_numbers, notes_on_watched
+from asyncgraph.io.schema.mapping import ColumnMapping, check_probed, declares_string_ids, holds_numbers
 from asyncgraph.io.schema.shapes import EDGES, VERTICES, Choice, Shape
 from asyncgraph.io.schema.shared_headers import SharedHeaders
 from asyncgraph.io.tables import cells
@@ -39,12 +39,12 @@ class EdgeList(NamedTuple):
 
 
 class _EdgeListPart(NamedTuple):
-    """What is kept of a table, so that the rest can be let go."""
+    """The columns that are kept from one table, so that the rest can be freed."""
 
     ids: list[pa.ChunkedArray]
     values: values.Values | None
     directed: bool | Array | None
-    """For all rows, or for each."""
+    """One flag for all rows, or an array with one for each."""
     mirrors: int = 0
 
     def without_mirrors(self) -> "_EdgeListPart":
@@ -61,21 +61,19 @@ class _EdgeListPart(NamedTuple):
 def read_edge_list(
     edge_tables: Iterable[Table], vertex_tables: Iterable[Table], choice: Choice, directed: bool | None
 ) -> EdgeList:
-    """With `directed=None`, the tables decide."""
+    """With `directed=None`, the direction is the one that the tables declare."""
     reader = _EdgeListReader(choice, directed)
     edges = reader.read(edge_tables, EDGES)
     listed, declared = reader.read(vertex_tables, VERTICES), reader.read(list(reader.declared), VERTICES)
     reader.finish()
     if directed is None:
-        said = [part.directed for part in edges if part.directed is not None]
-        directed = not said or any(np.any(flags) for flags in said)
+        stated = [part for part in edges if part.directed is not None]
+        directed = not stated or any(np.any(part.directed) for part in stated)
         if directed:
-            edges += [
-                _reversed(part) for part in edges if part.directed is not None and not np.all(part.directed)
-            ]
+            edges += [_reversed(part) for part in stated if not np.all(part.directed)]
     elif not directed:
         edges = [part.without_mirrors() if part.mirrors else part for part in edges]
-    # The user's values overrule those of a file.
+    # Values in `vertices` override those that the edge file declares.
     if not any(part.values is not None for part in listed) and any(p.values is not None for p in declared):
         listed, declared = declared, listed
     groups = [(edges, 0), (edges, 1), (listed, 0), (declared, 0)]
@@ -92,14 +90,14 @@ def read_edge_list(
 
 @dataclass
 class _EdgeListReader:
-    """Keeps what the tables of one graph have to agree on, and what there is to say of them."""
+    """Reads the tables of one graph, checks that they agree, and collects their notes."""
 
     choice: Choice
     directed: bool | None
     declared: list[Table] = field(default_factory=list)
-    """The vertices that tables of edges declare."""
+    """The vertex tables that the edge tables declare."""
     has_string_columns: bool = False
-    """Whether a table with no rows says by its types that ids are strings."""
+    """Whether a table with no rows has id columns of a string type."""
     _ends: list[pa.ChunkedArray] = field(default_factory=list)
     _readings: list[Reading] = field(default_factory=list)
     _spaces: IdSpaces = field(default_factory=IdSpaces)
@@ -114,13 +112,13 @@ class _EdgeListReader:
             self.declared += filter(None, [table.vertices])
             counts += [(table.count, table.file)] if table.count else []
             with refusing_when_out_of_memory(table.file):
-                if (roles := headers.find_roles(table)).ids:
-                    parts.append(self._read_rows(roles, shape, bool(choice)))
+                if (mapping := headers.find_mapping(table)).ids:
+                    parts.append(self._read_rows(mapping, shape, bool(choice)))
                     continue
                 self.has_string_columns |= declares_string_ids(table, shape, choice)
-                is_header = isinstance(table, TextTable) and roles.table.names
-                notes = [HEADER_ALONE] if is_header else on_row_as_names(table, (), (), bool(choice))
-                self._tell(roles, shape, table.directed, notes)
+                is_header = isinstance(table, TextTable) and mapping.table.names
+                notes = [HEADER_ALONE] if is_header else check_row_as_names(table, (), (), bool(choice))
+                self._report(mapping, shape, table.directed, notes)
         _require_all_rows(counts, sum(len(part.ids[0]) for part in parts), shape)
         return parts
 
@@ -131,46 +129,48 @@ class _EdgeListReader:
             lacks_values = has_values and len(reading.columns) == 2
             watcher().read(replace(reading, notes=(*reading.notes, NO_VALUES)) if lacks_values else reading)
 
-    def _read_rows(self, roles: ColumnMapping, shape: Shape, are_chosen: bool) -> _EdgeListPart:
-        table, may_say_direction = roles.table, shape is EDGES and self.directed is None
-        said_in = directions.direction_column(table) if may_say_direction else None
-        used = [column for column in (*roles.ids, roles.value, said_in) if column is not None]
-        table.fetch(used, [column for column in roles.watched if column not in used])
-        ids = read_id_columns(table, roles.ids)
-        self._guard.add(held=sum(own.nbytes for own in ids), later=INDEX_BYTES * len(ids) * len(ids[0]))
-        notes = checks.examine(roles, ids, are_chosen=are_chosen) + notes_on_watched(roles)
+    def _read_rows(self, mapping: ColumnMapping, shape: Shape, are_chosen: bool) -> _EdgeListPart:
+        table, reads_direction = mapping.table, shape is EDGES and self.directed is None
+        stated_in = directions.direction_column(table) if reads_direction else None
+        used = [column for column in (*mapping.ids, mapping.value, stated_in) if column is not None]
+        table.fetch(used, [column for column in mapping.probed if column not in used])
+        ids = read_id_columns(table, mapping.ids)
+        self._guard.add(held=sum(column.nbytes for column in ids), later=INDEX_BYTES * len(ids) * len(ids[0]))
+        notes = checks.check_ids(mapping, ids, are_chosen=are_chosen) + check_probed(mapping)
         if not self.choice:
-            self._spaces.add(table, roles.ids, ids)
+            self._spaces.add(table, mapping.ids, ids)
         if shape is EDGES:
             self._ends += ids
         else:
-            notes += checks.examine_index(table, roles.ids[0], ids[0], self._ends)
+            notes += checks.check_index(table, mapping.ids[0], ids[0], self._ends)
 
-        directed = table.directed if said_in is None else directions.read_directions(table, said_in, notes)
+        directed: bool | Array | None = table.directed
+        if stated_in is not None:
+            directed = directions.read_directions(table, stated_in, notes)
         if isinstance(directed, np.ndarray):
             notes.append(MIXED_DIRECTIONS)
-        elif may_say_direction and said_in is None:
+        elif reads_direction and stated_in is None:
             notes += directions.note_on_unknown_words(table) + directions.note_on_flags(table, used)
-        own_values = None if roles.value is None else _read_values(table, roles.value, shape, notes)
-        self._tell(roles, shape, directed, notes)
-        part = _EdgeListPart(ids, own_values, directed, table.mirrors)
+        read = None if mapping.value is None else _read_values(table, mapping.value, shape, notes)
+        self._report(mapping, shape, directed, notes)
+        part = _EdgeListPart(ids, read, directed, table.mirrors)
         return part.at(slice(borrowed, None)) if (borrowed := table.borrowed_rows) else part
 
-    def _tell(
-        self, roles: ColumnMapping, shape: Shape, directed: bool | Array | None, notes: Sequence[str]
+    def _report(
+        self, mapping: ColumnMapping, shape: Shape, directed: bool | Array | None, notes: Sequence[str]
     ) -> None:
-        said = None if directed is None else bool(np.any(directed))
-        reading = Reading.of(roles.table, roles.labels(), said, [*roles.notes, *notes])
+        stated = None if directed is None else bool(np.any(directed))
+        reading = Reading.of(mapping.table, mapping.labels(), stated, [*mapping.notes, *notes])
         if shape is EDGES:
             self._readings.append(reading)
         elif reading.notes:
-            watcher().noted(reading.file or "`vertices`", reading.notes)
+            watcher().notes.add(reading.file or "`vertices`", reading.notes)
 
 
 def _read_values(table: Table, column: int, shape: Shape, notes: list[str]) -> values.Values:
     if shape is EDGES:
         return values.read_edge_values(table, column, notes)
-    # A vertex may have a label. As an edge's value, text more likely means that a line was split wrongly.
+    # A vertex value may be a label. Text as an edge value more likely means a wrongly split line.
     if isinstance(table, TextTable) and not holds_numbers(table, column):
         return list(chunked.listed(cells.unescape_formulas(table.text_of(column))))
     return values.read_values(table, column, shape.missing_value)
@@ -189,7 +189,7 @@ def _reversed(part: _EdgeListPart) -> _EdgeListPart:
 
 
 def _require_all_rows(counts: Sequence[tuple[DeclaredCount, str | None]], found: int, shape: Shape) -> None:
-    """Over all files, since the first part of a file that was split has the count of the whole."""
+    """Compares totals over all files: the first part of a split file declares the count of the whole."""
     if found < (expected := sum(count.rows for count, _ in counts)):
         count, file = counts[0]
         problem = f"found {found:,} {shape.rows}, but {count.declared_by} declares {expected:,}"

@@ -1,4 +1,4 @@
-"""Tables of points, as a matrix with one row for each."""
+"""Reads tables of points into a matrix with one row for each point."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from asyncgraph.columns import chunked
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
-from asyncgraph.io.schema.first_row import has_pandas_names, note_on_pandas_names, on_point_as_names
+from asyncgraph.io.schema.first_row import check_point_as_names, has_pandas_names, note_on_pandas_names
 from asyncgraph.io.schema.headers import without_header
 from asyncgraph.io.schema.mapping import chosen, holds_numbers
 from asyncgraph.io.schema.shapes import Choice
@@ -37,9 +37,8 @@ def read_points(tables: Iterable[Table], choice: Choice) -> NDArray[np.float64]:
         table.fetch(columns)
         coordinates = [_coordinates(table, column)[table.borrowed_rows :] for column in columns]
         parts.append(_side_by_side(coordinates))
-        notes = (
-            [note_on_pandas_names(table)] if has_pandas_names(table) else on_point_as_names(table, columns)
-        )
+        is_numbered = has_pandas_names(table)
+        notes = [note_on_pandas_names(table)] if is_numbered else check_point_as_names(table, columns)
         watcher().read(Reading.of(table, found, notes=notes))
     if len(parts) == 1:
         return parts[0]
@@ -47,16 +46,14 @@ def read_points(tables: Iterable[Table], choice: Choice) -> NDArray[np.float64]:
 
 
 def _side_by_side(columns: list[NDArray[np.float64]]) -> NDArray[np.float64]:
-    rows = chunks.NUMBERS // len(columns) + 1
-    return chunked.computed(
-        lambda span: np.column_stack([own[span] for own in columns]), len(columns[0]), rows
-    )
+    length, rows = len(columns[0]), chunks.NUMBERS // len(columns) + 1
+    return chunked.computed(lambda span: np.column_stack([column[span] for column in columns]), length, rows)
 
 
 def _numeric_columns(table: Table) -> list[int]:
     row_labels = {*range(table.index_width), *names.named(names.ROW_LABELS, table.names or ())}
     named = [column for column in table.filled_columns() if column not in row_labels]
-    # An empty column may be a coordinate that is missing, so it is not passed over.
+    # An empty column may be a missing coordinate, so it is not skipped.
     columns = [column for column in named if holds_numbers(table, column) or not table.sample_of(column)]
     if not columns:
         raise table.error("no column holds numbers", row=0)
@@ -75,10 +72,7 @@ def _coordinates(table: Table, column: int) -> NDArray[np.float64]:
                 raise table.error(f"expected a number but found {value!r}", row=row, column=column)
     coordinates = np.asarray(values, np.float64)
     if not (is_finite := np.isfinite(coordinates)).all():
-        raise table.error(
-            "the coordinate is missing or not finite",
-            row=int(is_finite.argmin()),
-            column=column,
-            remedy="Fill it in, drop the row, or leave the column out with `columns`",
-        )
+        problem = "the coordinate is missing or not finite"
+        remedy = "Fill it in, drop the row, or leave the column out with `columns`"
+        raise table.error(problem, row=int(is_finite.argmin()), column=column, remedy=remedy)
     return coordinates

@@ -1,4 +1,4 @@
-"""Requests for vertices and edges, and the graph that a resolver makes of them."""
+"""Records a loader's requests to add and remove vertices and edges, and resolves them into a graph."""
 
 from array import array
 from collections.abc import Iterable, Iterator
@@ -29,9 +29,9 @@ _ADD_VERTEX, _OWN_EDGE, _REMOVE_VERTEX, _ADD_EDGE, _REMOVE_EDGE = range(5)
 
 
 class LoadedRequests:
-    """The `ctx` of a `GraphLoader`. Where edges have no direction, each request stands for both arcs.
+    """The `ctx` of a `GraphLoader`. In an undirected graph, each edge request applies to both arcs.
 
-    Requests are logged in columns. With an object for each, the garbage collector would stall the loop.
+    Requests are logged in columns. With an object for each, garbage collection would stall the event loop.
     """
 
     def __init__(self, *, directed: bool) -> None:
@@ -48,9 +48,9 @@ class LoadedRequests:
 
     def add_vertex(self, id: Id, value: Any = None, edges: Iterable[EdgeLike] = ()) -> None:
         id = self._checked(id)
-        own = [(self._checked(edge.target), copy(edge.value)) for edge in map(as_edge, edges)]
+        out_edges = [(self._checked(edge.target), copy(edge.value)) for edge in map(as_edge, edges)]
         self._log(_ADD_VERTEX, id, None, copy(value))
-        for head, weight in own:
+        for head, weight in out_edges:
             self._log(_OWN_EDGE, id, head, weight)
             self._in_edges[self._number(head)] += 1
             for source, target in self._arcs(id, head)[1:]:
@@ -123,7 +123,7 @@ class LoadedRequests:
 
 
 def request_all(requests: LoadedRequests, edges: EdgeColumns, vertices: VertexColumns) -> None:
-    """Makes a request of each row, so that a resolver can see an edge list."""
+    """Turns each row into a request, so that a resolver can process a plain edge list."""
     values = repeat(None) if vertices.values is None else as_list(vertices.values)
     for id, value in cancellable(zip(chunked.listed(vertices.ids), values, strict=False)):
         requests.add_vertex(id, value)
@@ -132,9 +132,8 @@ def request_all(requests: LoadedRequests, edges: EdgeColumns, vertices: VertexCo
             if id not in requests._numbers:
                 requests.add_vertex(id)
     weights = repeat(1.0) if edges.values is None else as_list(edges.values)
-    for edge in cancellable(
-        zip(chunked.listed(edges.sources), chunked.listed(edges.targets), weights, strict=False)
-    ):
+    sources, targets = chunked.listed(edges.sources), chunked.listed(edges.targets)
+    for edge in cancellable(zip(sources, targets, weights, strict=False)):
         requests.add_edge(*edge)
 
 
@@ -162,7 +161,7 @@ def _resolve(resolver: VertexResolver, id: Id, changes: VertexChanges) -> AnyVer
         if vertex is not None and not (isinstance(vertex, Vertex) and vertex.id == id):
             raise TypeError(f"expected a Vertex with the id {id!r}, or None, but got {vertex!r}")
     except Exception as error:
-        # A ready-made resolver has no faults of its own: what it refuses is in the data.
+        # A built-in resolver raises `ValueError` only for bad data, so this is an input error.
         if isinstance(error, ValueError) and type(resolver).resolve.__module__ == resolvers.__name__:
             raise InputError(str(error)) from error
         raise user_error(error, f"{type(resolver).__name__}.resolve", vertex=id) from error

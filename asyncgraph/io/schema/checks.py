@@ -1,4 +1,4 @@
-"""Ids that can be read, but that may mean something else. Each doubt is refused, or gives a note."""
+"""Checks for ids that can be read but may mean something else. A check raises, or returns notes."""
 
 import re
 from collections.abc import Sequence
@@ -12,8 +12,8 @@ from asyncgraph.columns import chunked
 from asyncgraph.columns.arrow import bytes_of
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.schema.first_row import examine_first_row
-from asyncgraph.io.schema.ids import refuse_spoilt_integers, unify
+from asyncgraph.io.schema.first_row import check_first_row
+from asyncgraph.io.schema.ids import refuse_malformed_integers, unify
 from asyncgraph.io.schema.mapping import ColumnMapping
 from asyncgraph.io.tables import cells, names
 from asyncgraph.io.tables.row_labels import are_positions
@@ -26,24 +26,23 @@ _MISSING_IDS = pa.array(["NULL", "null", "None", "nan", "NaN", "N/A", "#N/A", "<
 _LONGEST_MISSING_ID = max(map(len, _MISSING_IDS.to_pylist()))
 
 
-def examine(roles: ColumnMapping, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -> list[str]:
-    """Gives the notes."""
-    table, notes = roles.table, []
+def check_ids(mapping: ColumnMapping, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -> list[str]:
+    table, notes = mapping.table, []
     if isinstance(table, TextTable):
         if not all(column.type == pa.int64() for column in ids):
-            _refuse_repeated_header(table, roles.ids)
-            refuse_spoilt_integers(table, roles.ids)
-            notes += _on_stray_strings(table, roles.ids) + _on_apostrophes(table, roles.ids, ids)
-            notes += _on_missing_ids(table, roles.ids, ids) + _on_comments(table)
+            _refuse_repeated_header(table, mapping.ids)
+            refuse_malformed_integers(table, mapping.ids)
+            notes += _check_stray_strings(table, mapping.ids) + _check_apostrophes(table, mapping.ids, ids)
+            notes += _check_missing_ids(table, mapping.ids, ids) + _check_comments(table)
         if not (table.names or are_chosen or len(ids) == 1):
-            _refuse_punctuation(table, roles.ids)
-    return notes + examine_first_row(table, roles.ids, ids, are_chosen=are_chosen)
+            _refuse_punctuation(table, mapping.ids)
+    return notes + check_first_row(table, mapping.ids, ids, are_chosen=are_chosen)
 
 
-def examine_index(
+def check_index(
     table: Table, column: int, ids: pa.ChunkedArray, ends: Sequence[pa.ChunkedArray]
 ) -> list[str]:
-    """Of vertices from pandas: their ids may be the index, and what was read as the ids their values."""
+    """Checks vertices from pandas, whose real ids may be the index instead of the column that was read."""
     index, saved = table.hidden_index, names.named(names.SAVED_INDEX, table.names or ())
     if len(saved) == 1:
         labels = list(map(str, table.sample_of(saved[0])))
@@ -51,12 +50,12 @@ def examine_index(
     if index is None or names.named(names.ID, [str(table.label(column))]):
         return []
 
-    def meet_the_edges(ids: pa.ChunkedArray) -> bool:
-        own, others = unify([ids], ends)
-        return cells.any_among(others, own.combine_chunks())
+    def occur_in_edges(ids: pa.ChunkedArray) -> bool:
+        unified, edge_ids = unify([ids], ends)
+        return cells.any_among(edge_ids, unified.combine_chunks())
 
     are_labels = not are_positions(index)
-    favors_index = not meet_the_edges(ids) and meet_the_edges(
+    favors_index = not occur_in_edges(ids) and occur_in_edges(
         pa.chunked_array([np.asarray(index).astype(np.int64)])
     )
     remedy = "If the ids are its index, name the index 'id'"
@@ -68,19 +67,19 @@ def examine_index(
 
 
 def _refuse_repeated_header(table: TextTable, columns: Sequence[int]) -> None:
-    """Files that were joined end to end keep their headers, which would pass for data."""
+    """Concatenated files keep their headers, which would be read as data."""
     if table.names:
-        is_header = reduce(pc.and_, (_are(table.text_of(i), table.names[i]) for i in columns))
-        if (row := cells.first_true(is_header)) is not None and not table.shields(table.names[columns[0]]):
+        is_header = reduce(pc.and_, (_equals(table.text_of(i), table.names[i]) for i in columns))
+        if (row := cells.first_true(is_header)) is not None and not table.is_quoted(table.names[columns[0]]):
             raise table.error("the header appears again", row=row, remedy="Remove this line")
 
 
-def _are(text: pa.ChunkedArray, word: str) -> pa.ChunkedArray:
+def _equals(text: pa.ChunkedArray, word: str) -> pa.ChunkedArray:
     return chunked.mapped(lambda part: pc.equal(part, word), text)
 
 
 def _refuse_punctuation(table: TextTable, columns: Sequence[int]) -> None:
-    """Such as `1 -> 2`, `(1, 2)` and `1: 2 3`."""
+    """Refuses rows such as `1 -> 2`, `(1, 2)` and `1: 2 3`."""
     for column in columns:
         if all(map(_PUNCTUATED.fullmatch, ids := table.sample_of(column))):
             raise table.error(
@@ -92,24 +91,23 @@ def _refuse_punctuation(table: TextTable, columns: Sequence[int]) -> None:
             )
 
 
-def _on_stray_strings(table: TextTable, columns: Sequence[int]) -> list[str]:
-    """A slip such as `2O`, or a last row of totals, turns all integer ids into strings."""
+def _check_stray_strings(table: TextTable, columns: Sequence[int]) -> list[str]:
+    """A typo such as `2O`, or a last row of totals, turns all integer ids into strings."""
     sample = [id for column in columns for id in table.sample_of(column)]
     for column in columns if sum(map(cells.is_integer, sample)) >= 2 / 3 * len(sample) else ():
         text = table.text_of(column)
         if (row := cells.first_true(pc.invert(cells.matches(text, cells.INTEGER)))) is not None:
-            return [
-                f"{text[row].as_py()[:40]!r} on {table.place_of(row)} is no integer, so all ids are strings"
-            ]
+            cell = text[row].as_py()[:40]
+            return [f"{cell!r} on {table.place_of(row)} is no integer, so all ids are strings"]
     return []
 
 
-def _on_missing_ids(table: TextTable, columns: Sequence[int], ids: Sequence[pa.ChunkedArray]) -> list[str]:
-    """As one vertex, `NULL` would connect all the rows that lack an id."""
-    for column, own in zip(columns, ids, strict=True):
-        if own.type != pa.int64() and any(_has_missing_id(chunk) for chunk in own.chunks if len(chunk)):
-            row = cells.first_true(chunked.mapped(lambda part: pc.is_in(part, _MISSING_IDS), own)) or 0
-            place = f"{own[row].as_py()!r} in column {table.label(column)!r} on {table.place_of(row)}"
+def _check_missing_ids(table: TextTable, columns: Sequence[int], ids: Sequence[pa.ChunkedArray]) -> list[str]:
+    """Read as an id, `NULL` would be one vertex that connects all the rows that lack an id."""
+    for column, read in zip(columns, ids, strict=True):
+        if read.type != pa.int64() and any(_has_missing_id(chunk) for chunk in read.chunks if len(chunk)):
+            row = cells.first_true(chunked.mapped(lambda part: pc.is_in(part, _MISSING_IDS), read)) or 0
+            place = f"{read[row].as_py()!r} in column {table.label(column)!r} on {table.place_of(row)}"
             return [f"{place} is read as an id; if it means that there is none, drop such rows"]
     return []
 
@@ -121,16 +119,15 @@ def _has_missing_id(ids: pa.Array) -> bool:
     return bool(pc.any(pc.is_in(short, _MISSING_IDS)).as_py())
 
 
-def _on_comments(table: TextTable) -> list[str]:
+def _check_comments(table: TextTable) -> list[str]:
     line = table.dialect.comments_like_rows.get(table.width)
     remedy = "if it is a row, put its first field in double quotes"
     return [f"{line[:80]!r} is skipped as a comment; {remedy}"] if line else []
 
 
-def _on_apostrophes(table: TextTable, columns: Sequence[int], ids: Sequence[pa.ChunkedArray]) -> list[str]:
-    for column, own in zip(columns, ids, strict=True):
-        if own.type != pa.int64() and own is not table.column(column):
-            return [
-                Remark("an apostrophe before =, +, - or @ is taken off, as one that guards a spreadsheet")
-            ]
+def _check_apostrophes(table: TextTable, columns: Sequence[int], ids: Sequence[pa.ChunkedArray]) -> list[str]:
+    for column, read in zip(columns, ids, strict=True):
+        if read.type != pa.int64() and read is not table.column(column):
+            note = "an apostrophe before =, +, - or @ is taken off, as one that guards a spreadsheet"
+            return [Remark(note)]
     return []

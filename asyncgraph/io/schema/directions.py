@@ -1,5 +1,5 @@
 # ruff: noqa: RUF001
-"""The column in which Gephi, and other tools, say the direction of each edge."""
+"""Reads the column in which Gephi and other tools store the direction of each edge."""
 
 import re
 import unicodedata
@@ -20,7 +20,7 @@ _KIND = r"(edge)?type|typ|tipo|tipus|类型|類型|direction(ality)?"
 _FLAG = r"(is)?directed"
 _TWO_WAY = r"(is)?(undirected|bidirectional|bidirected|twoway|bothways)"
 _ONE_WAY = r"(is)?(oneway|unidirectional)"
-# Gephi writes the words of its user's language. Most say "undirected" by a prefix to "directed".
+# Gephi writes these words in the user's language. Most form "undirected" with a prefix.
 _DIRECTED = (
     r"(?:directed|dirigée?|orientée?|gerichtet|gericht|dirigid[ao]|dirigit|orientat[aoă]?|direcionad[ao]"
     r"|řízené|orientovan[áéý]|skierowan[aey]|ориентированн(?:ое|ая|ый)|орієнтован(?:е|а|ий))"
@@ -33,7 +33,7 @@ _FLAGS = {"t|true|y|yes|1": True, "f|false|n|no|0": False}
 
 
 def direction_column(table: Table) -> int | None:
-    """Only the words tell it from a column of the types of relationships."""
+    """Looks at the cells too, because a column of relationship types can have the same name."""
     for column in names.named(f"{_KIND}|{_FLAG}", table.names or ()) if table.directed is None else ():
         if any(_meaning(table, column, cell) is not None for cell in table.sample_of(column)):
             return column
@@ -41,7 +41,7 @@ def direction_column(table: Table) -> int | None:
 
 
 def read_directions(table: Table, column: int, notes: list[str]) -> bool | Array:
-    """For all rows, or for each. An empty cell stands for a directed edge."""
+    """Returns one flag for all rows, or an array with one for each. An empty cell means directed."""
     cells = table.column(column)
     if isinstance(cells, list):
         texts = (
@@ -53,28 +53,23 @@ def read_directions(table: Table, column: int, notes: list[str]) -> bool | Array
     unknown: dict[str, None] = {}
     for span in chunks.spans(len(cells)):
         coded = cells[span].fill_null("").combine_chunks().dictionary_encode()
-        meanings = {
-            word: _meaning(table, column, word) if word else True for word in chunked.listed(coded.dictionary)
-        }
+        words = chunked.listed(coded.dictionary)
+        meanings = {word: _meaning(table, column, word) if word else True for word in words}
         unknown |= dict.fromkeys(word for word, meaning in meanings.items() if meaning is None)
-        is_directed[span] = np.array([own is not False for own in meanings.values()])[
-            coded.indices.to_numpy()
-        ]
+        flags = np.array([meaning is not False for meaning in meanings.values()])
+        is_directed[span] = flags[coded.indices.to_numpy()]
     if is_directed.all():  # `DIRECTED` may be one type of relationship among others, as `ACTED_IN` is.
         notes += note_on_unknown_words(table, list(unknown))
         return True
     for word in unknown:
-        raise table.error(
-            f"cannot tell whether {word[:40]!r} stands for a directed edge or an undirected one",
-            row=pc.index(cells, word).as_py(),
-            column=column,
-            remedy="Write Directed or Undirected, or settle it for all edges with `directed`",
-        )
+        problem = f"cannot tell whether {word[:40]!r} stands for a directed edge or an undirected one"
+        remedy = "Write Directed or Undirected, or settle it for all edges with `directed`"
+        raise table.error(problem, row=pc.index(cells, word).as_py(), column=column, remedy=remedy)
     return is_directed if is_directed.any() else False
 
 
 def note_on_unknown_words(table: Table, words: Sequence[str] | None = None) -> list[str]:
-    """For a table whose header is Gephi's. By default, the `words` are all that its sample has."""
+    """Applies only to a table with Gephi's header. `words` defaults to the types in the sample."""
     if table.directed is not None or list(table.names or ())[:3] != ["Source", "Target", "Type"]:
         return []
     words = sorted(set(map(str, table.sample_of(2)))) if words is None else words
@@ -83,7 +78,7 @@ def note_on_unknown_words(table: Table, words: Sequence[str] | None = None) -> l
 
 
 def note_on_flags(table: Table, used: Sequence[int]) -> list[str]:
-    """They are not obeyed, since a table with such a column often lists both arcs already, as OSMnx's do."""
+    """Notes a column such as `oneway`. It is ignored, as such tables often list both arcs (OSMnx's do)."""
     header = table.names or ()
     for column in names.named(f"{_TWO_WAY}|{_ONE_WAY}", header) if table.directed is None else ():
         words = [str(cell).strip().lower().removesuffix(".0") for cell in table.sample_of(column)]

@@ -1,4 +1,4 @@
-"""Where the rows of a text table begin: below its title and its header, if it has them."""
+"""Finds the title and the header of a text table, if it has them, and so where its rows begin."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,16 +14,16 @@ from asyncgraph.model.errors import InputError
 
 _MOST_TITLE_ROWS = 8
 _ENOUGH_ROWS = 5
-"""To tell that a row is the odd one out."""
+"""The rows that it takes to conclude that the first one differs from the rest."""
 
 
 def without_header(table: Table, choice: Choice, shape: Shape | None = None) -> Table:
-    """With no `shape`, the rows need be neither edges nor vertices."""
+    """Returns the table below its header. With no `shape`, the rows need not be edges or vertices."""
     if isinstance(table, RowTable):
         return _without_header_row(table, choice, shape)
     if not isinstance(table, TextTable) or table.is_empty or table.names:
         return table
-    if any(len(cells) > MOST_COLUMNS for cells in table.sample):  # Only a loader takes such rows.
+    if any(len(cells) > MOST_COLUMNS for cells in table.sample):  # Only a loader accepts such rows.
         return table
     if _lacks_a_name_for_row_numbers(table, choice, shape):
         return replace(table.with_header(), names=["", *table.sample[0]])
@@ -33,19 +33,19 @@ def without_header(table: Table, choice: Choice, shape: Shape | None = None) -> 
     if len(table.heading) == len(table.sample[0]) and _is_named_header(table.heading, choice, shape):
         return replace(table, names=table.heading)
     are_chosen_by_name = any(isinstance(column, str) for column in choice or ())
-    if are_chosen_by_name and len(table.sample) == 1:  # As a header with no rows, it would be lost unseen.
+    if are_chosen_by_name and len(table.sample) == 1:  # Read as a header, the only row would be lost.
         return table
     if are_chosen_by_name or _is_a_data_frames_header(table):
         return table.with_header()
     if shape is None:
-        are_words = not any(cell[:1].isdigit() for cell in table.sample[0])  # `2:5` is no name.
-        return table.with_header() if are_words and _tops_numbers(table) else table
+        are_words = not any(cell[:1].isdigit() for cell in table.sample[0])  # `2:5` is not a name.
+        return table.with_header() if are_words and _has_words_over_numbers(table) else table
     id_columns = [column for column in choice or range(3) if isinstance(column, int)][: len(shape.id_names)]
-    return _above_integer_ids(table, id_columns) or _unless_doubtful(table, id_columns, bool(choice))
+    return _above_integer_ids(table, id_columns) or _refuse_unclear_top(table, id_columns, bool(choice))
 
 
 def has_header(table: TextTable, choice: Choice, shape: Shape) -> bool:
-    """Unlike `without_header`, it does not take any first row for the header that `columns` asks for."""
+    """Unlike `without_header`, this does not assume a header just because `columns` has names."""
     is_chosen = any(_is_named_header(cells, choice, shape) for cells in table.sample[:_MOST_TITLE_ROWS])
     return is_chosen or without_header(table, None, shape).names is not None
 
@@ -67,7 +67,7 @@ def _is_named_header(cells: Sequence[str], choice: Choice, shape: Shape | None) 
 
 
 def _without_header_row(table: RowTable, choice: Choice, shape: Shape | None) -> RowTable:
-    """The rows of `csv.reader`, or of a spreadsheet's API, begin with their header."""
+    """The rows from `csv.reader` or a spreadsheet API begin with their header."""
     first = table.data[0] if table.data and not table.names and shape is EDGES else ()
     if first and all(isinstance(cell, str) for cell in first) and _is_named_header(first, choice, shape):
         return replace(table, data=table.data[1:], names=first, rows_before=table.rows_before + 1)
@@ -75,18 +75,17 @@ def _without_header_row(table: RowTable, choice: Choice, shape: Shape | None) ->
 
 
 def _lacks_a_name_for_row_numbers(table: TextTable, choice: Choice, shape: Shape | None) -> bool:
-    """R's `write.table` numbers the rows, and gives that column no place in the header."""
+    """R's `write.table` numbers the rows, and writes no header cell for that column."""
     first, *below = table.sample
-    if not below or any(
-        len(cells) != len(first) + 1 or cells[0] != str(n) for n, cells in enumerate(below, 1)
-    ):
+    are_numbered = (len(row) == len(first) + 1 and row[0] == str(n) for n, row in enumerate(below, 1))
+    if not (below and all(are_numbered)):
         return False
     is_quoted = table.starts_with_quote and len(first) > 1
     return is_quoted or names.are_numbered(first) or _is_named_header(first, choice, shape)
 
 
 def _is_a_data_frames_header(table: TextTable) -> bool:
-    """One with a blank above the row labels, or with names such as `_c0`, or with pandas' `0,1,2`."""
+    """Whether the first row has a blank above the row labels, names such as `_c0`, or pandas' `0,1,2`."""
     first, *below = table.sample
     if not first[0] and len(first) > 1 and all(first[1:]) and below:
         labels = [cells[0] for cells in below]
@@ -101,19 +100,15 @@ def _is_a_data_frames_header(table: TextTable) -> bool:
 
 
 def _is_unlike_data(header: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Else the blank may be an id that is missing."""
+    """If the first row is like the data, its blank first cell may be a missing id."""
     are_numbered_rows = all(cells[0] == str(number) for number, cells in enumerate(below))
-    has_integer_labels = all(is_integer(cells[0]) for cells in below)
-    are_words = not any(map(means_number, header))
-    return (
-        are_numbered_rows
-        or (len(header) > 1 and names.are_numbered(header))
-        or (has_integer_labels and are_words)
-    )
+    if are_numbered_rows or (len(header) > 1 and names.are_numbered(header)):
+        return True
+    return all(is_integer(cells[0]) for cells in below) and not any(map(means_number, header))
 
 
 def _under_title(table: TextTable, row: int) -> TextTable:
-    """What is above the header must not look like the rows below it."""
+    """Uses `row` as the header. Raises if a row above it looks like data instead of a title."""
     below = table.with_header(row)
     numeric = [column for column in range(len(table.sample[row])) if row and _all_numbers(below, column)]
     for cells in table.sample[:row]:
@@ -133,14 +128,14 @@ def _noted(table: TextTable, *notes: str) -> TextTable:
 
 
 def _above_integer_ids(table: TextTable, id_columns: Sequence[int]) -> TextTable | None:
-    """Words above integer ids are a title, or a header although its names are unknown."""
+    """Treats words above integer ids as a title, or as a header even if its names are unknown."""
 
     def has_integer_ids(cells: Sequence[str]) -> bool:
         return all(column < len(cells) and is_integer(cells[column]) for column in id_columns)
 
     top = next((row for row, cells in enumerate(table.sample) if has_integer_ids(cells)), 0)
     above, below = table.sample[:top], table.sample[top:]
-    # An empty id or a short row is a fault to report where it is, and says nothing about the top.
+    # An empty id or a short row is reported later, at its own line, so it is ignored here.
     ids = [cells[column] for cells in below for column in id_columns if column < len(cells)]
     if not 0 < top <= _MOST_TITLE_ROWS or not all(map(is_integer, filter(None, ids))):
         return None
@@ -166,17 +161,16 @@ def _above_integer_ids(table: TextTable, id_columns: Sequence[int]) -> TextTable
     return None
 
 
-def _unless_doubtful(table: TextTable, id_columns: Sequence[int], are_chosen: bool) -> TextTable:
+def _refuse_unclear_top(table: TextTable, id_columns: Sequence[int], are_chosen: bool) -> TextTable:
     first = table.sample[0]
     words = [first[column] for column in id_columns if column < len(first)] if are_chosen else first
-    if _tops_numbers(table) or (
-        words and names.look_like_a_header(words) and not any(map(means_number, first))
-    ):
+    has_header_words = words and names.look_like_a_header(words) and not any(map(means_number, first))
+    if _has_words_over_numbers(table) or has_header_words:
         raise header_or_data(table)
     return table
 
 
-def _tops_numbers(table: TextTable) -> bool:
+def _has_words_over_numbers(table: TextTable) -> bool:
     first, below = table.sample[0], table.with_header()
     if any(map(means_number, first)):
         return False

@@ -1,4 +1,4 @@
-"""Columns of ids: all int64 or all strings, and kept exactly."""
+"""Reads id columns without loss, as all int64 or all strings."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -18,7 +18,7 @@ from asyncgraph.io.text.delimited import TextTable
 
 _FLOAT_REMEDY = "Floats round long ids, so keep ids as integers or strings from the start"
 _EXACT_FLOAT = rf"{cells.INTEGER}\.0+|-?\d\.\d{{18}}e\+\d\d"
-_SPOILT_INTEGERS = {
+_MALFORMED_INTEGERS = {
     cells.WHOLE_FLOAT: ("is an id written as a float", _FLOAT_REMEDY),
     cells.MISSING: ("among integer ids looks like a missing id", "Fill it in, or drop the row"),
     cells.COMMENTED_INTEGER: ("looks like an id and a comment", "Put comments on lines of their own"),
@@ -40,43 +40,41 @@ def read_ids(table: Table, column: int) -> pa.ChunkedArray:
     if pa.types.is_floating(ids.type):
         return _from_floats(ids, table, column)
     if pa.types.is_integer(ids.type) or (pa.types.is_decimal(ids.type) and ids.type.scale == 0):
-        if pa.types.is_decimal(ids.type) and ids.type.bit_width < 128:  # Arrow casts these only to others.
+        if pa.types.is_decimal(ids.type) and ids.type.bit_width < 128:  # Arrow cannot cast these to int64.
             ids = chunked.cast(ids, pa.decimal128(38))
-        try:
-            return chunked.cast(ids, pa.int64())
-        except pa.ArrowInvalid:
-            return chunked.cast(ids, pa.large_string())
+        integers = cells.try_cast(ids, pa.int64())
+        return chunked.cast(ids, pa.large_string()) if integers is None else integers
     if cells.is_text(ids.type):
         return chunked.cast(ids, pa.large_string())
     raise table.error(f"ids must be integers or strings, not {ids.type}", column=column)
 
 
 def read_id_columns(table: Table, columns: Sequence[int]) -> list[pa.ChunkedArray]:
-    """NumPy's `savetxt`, and pandas after a join, write whole columns of integers as floats."""
+    """Converts floats back: NumPy's `savetxt`, and pandas after a join, write integer ids as floats."""
     ids = [read_ids(table, column) for column in columns]
     texts = [column for column in ids if column.type != pa.int64()]
     if not isinstance(table, TextTable) or not all(cells.all_match(text, _EXACT_FLOAT) for text in texts):
         return ids
-    if any(table.shields(text[0].as_py()) for text in texts):
+    if any(table.is_quoted(text[0].as_py()) for text in texts):
         return ids
     return [
-        own if own.type == pa.int64() else _from_floats(chunked.cast(own, pa.float64()), table, column)
-        for own, column in zip(ids, columns, strict=True)
+        read if read.type == pa.int64() else _from_floats(chunked.cast(read, pa.float64()), table, column)
+        for read, column in zip(ids, columns, strict=True)
     ]
 
 
-def refuse_spoilt_integers(table: TextTable, columns: Sequence[int]) -> None:
-    """A stray `2.0` or `NA` would turn integer ids into strings, and add a vertex that is none."""
+def refuse_malformed_integers(table: TextTable, columns: Sequence[int]) -> None:
+    """A stray `2.0` or `NA` would turn integer ids into strings, and add a bogus vertex."""
     parts = [table.text_of(column) for column in columns]
     text = pa.chunked_array([chunk for part in parts for chunk in part.chunks])
     if not cells.all_match(text, f"{cells.INTEGER}|{cells.SUSPECT_ID}"):
         return
     if cells.first_true(cells.matches(text, f"{cells.INTEGER}|{cells.WHOLE_FLOAT}")) is None:
         return
-    for pattern, (problem, remedy) in _SPOILT_INTEGERS.items():
+    for pattern, (problem, remedy) in _MALFORMED_INTEGERS.items():
         if (position := cells.first_true(cells.matches(text, pattern))) is not None:
             which, row = divmod(position, len(parts[0]))
-            if not table.shields(cell := text[position].as_py()):
+            if not table.is_quoted(cell := text[position].as_py()):
                 raise table.error(f"{cell!r} {problem}", row=row, column=columns[which], remedy=remedy)
 
 

@@ -1,4 +1,4 @@
-"""Which column is which. What is not clear is refused."""
+"""Decides which columns hold the ids and the value. An unclear case raises `InputError`."""
 
 import re
 from collections.abc import Sequence
@@ -19,25 +19,25 @@ _TIMESTAMP = re.compile(r"1\d{9}(?:\d{3})?(?:\.\d+)?|(?:19|20)\d\d(?:0[1-9]|1[0-
 _NUMERIC_TIME = re.compile(rf"{_TIMESTAMP.pattern}|(?:19|20)\d\d|\d+\.\d+")
 _DURATION = re.compile(r"\d{1,5}(?:\.\d+)?")
 _AMOUNT = re.compile(r"-?[$€£¥] ?[\d.,]+|-?[\d.,]+ ?[%$€£¥]")
-_MOST_WATCHED = 16
-"""Each costs a pass, and records may have thousands of rare keys."""
+_MOST_PROBED = 16
+"""Each probed column costs a pass, and records may have thousands of rare keys."""
 
 
 class ColumnMapping(NamedTuple):
     table: Table
-    """The table, less its header."""
+    """The table without its header."""
     ids: Sequence[int]
     value: int | None
     notes: Sequence[str] = ()
-    watched: Sequence[int] = ()
-    """Columns that could be the value, but are empty in the sample."""
+    probed: Sequence[int] = ()
+    """Columns that could be the value but are empty in the sample. They are checked after the read."""
 
     def labels(self) -> tuple[str | int, ...]:
         return tuple(self.table.label(column) for column in (*self.ids, self.value) if column is not None)
 
 
-def find_roles(table: Table, shape: Shape, choice: Choice) -> ColumnMapping:
-    """A table with no rows has no ids."""
+def find_mapping(table: Table, shape: Shape, choice: Choice) -> ColumnMapping:
+    """For a table with no rows, the mapping has no id columns."""
     table = without_header(table, choice, shape)
     if table.is_empty:
         return ColumnMapping(table, (), None)
@@ -47,32 +47,32 @@ def find_roles(table: Table, shape: Shape, choice: Choice) -> ColumnMapping:
     except InputError:
         if choice or not (found := _as_stored(table, shape)):
             raise
-        read, index = (
-            names.listed(selected(table.names or (), own)) for own in (found, range(table.index_width))
-        )
-        notes.append(
-            f"the columns read are {read}; if its index {index} comes first, choose by name with `columns`"
-        )
+        read = names.listed(selected(table.names or (), found))
+        index = names.listed(selected(table.names or (), range(table.index_width)))
+        remedy = f"if its index {index} comes first, choose by name with `columns`"
+        notes.append(f"the columns read are {read}; {remedy}")
     count = len(shape.id_names)
     if len(set(found[:count])) < count:
         raise table.error("`columns` gives one column as both source and target")
-    notes += [] if choice or shape is not EDGES else _notes_on_others(table, found)
+    notes += [] if choice or shape is not EDGES else _check_unused(table, found)
     if len(found) > count:
         return ColumnMapping(table, found[:count], found[count], notes)
     return ColumnMapping(table, found, None, notes, () if choice else _empty_so_far(table, found, shape))
 
 
-def notes_on_watched(roles: ColumnMapping) -> list[str]:
-    """After `fetch`."""
-    table = roles.table
-    late = [str(table.label(column)) for column in roles.watched if means_number(table.first_filled(column))]
+def check_probed(mapping: ColumnMapping) -> list[str]:
+    """Notes probed columns that have numbers below the sample. Call it after `Table.fetch`."""
+    table = mapping.table
+    late = [str(table.label(column)) for column in mapping.probed if means_number(table.first_filled(column))]
     note = f"column {names.listed(late)} is empty at first and has numbers further down, which are not read"
-    remedy = "`columns` can choose it" if len(roles.ids) == 2 else "if they are the values, name it 'value'"
+    remedy = "`columns` can choose it" if len(mapping.ids) == 2 else "if they are the values, name it 'value'"
     return [f"{note}; {remedy}"] if late else []
 
 
-def roles_under(header: Sequence[str], shape: Shape, choice: Choice) -> tuple[list[int], list[int | None]]:
-    """The ids, and what the value can be, to judge by the names alone. No ids if these do not tell."""
+def columns_by_header(
+    header: Sequence[str], shape: Shape, choice: Choice
+) -> tuple[list[int], list[int | None]]:
+    """The id columns and the possible value columns, by names alone. Both are empty if that is unclear."""
     try:
         found = _find_columns(RowTable([], names=header), shape, choice)
     except InputError:
@@ -82,7 +82,7 @@ def roles_under(header: Sequence[str], shape: Shape, choice: Choice) -> tuple[li
 
 
 def declares_string_ids(table: Table, shape: Shape, choice: Choice) -> bool:
-    """Of a table with no rows, whose columns may have types all the same."""
+    """Whether a table with no rows has id columns of a string type."""
     if not isinstance(table, ColumnTable):
         return False
     try:
@@ -103,7 +103,7 @@ def _find_columns(table: Table, shape: Shape, choice: Choice) -> list[int]:
 
 
 def _as_stored(table: Table, shape: Shape) -> list[int]:
-    """Batches that make no sense with their index first may do so as they are stored."""
+    """Tries the columns of Arrow batches in their stored order, instead of with the index first."""
     if (order := table.stored_order) and table.names:
         stored = RowTable([selected(row, order) for row in table.sample], names=selected(table.names, order))
         with suppress(InputError):
@@ -118,11 +118,11 @@ def _empty_so_far(table: Table, ids: Sequence[int], shape: Shape) -> list[int]:
         return []
     never = set(names.named(names.NO_VALUE, header))
     empty = (column for column in others if column not in never and not table.sample_of(column))
-    return list(islice(empty, _MOST_WATCHED))
+    return list(islice(empty, _MOST_PROBED))
 
 
-def _notes_on_others(table: Table, found: Sequence[int]) -> list[str]:
-    """On the columns of edges that were passed over."""
+def _check_unused(table: Table, found: Sequence[int]) -> list[str]:
+    """Returns notes on the columns of an edge table that are not read."""
     header = table.names or ()
     if table.usual_columns and len(found) == 2:
         others = sorted({*range(2, table.width)} - {*names.named(names.NO_VALUE, header)})
@@ -130,16 +130,16 @@ def _notes_on_others(table: Table, found: Sequence[int]) -> list[str]:
         remedy = f"`columns` can choose {names.listed(numeric)}"
         return [f"no edge has a 'weight', so each gets 1; {remedy}"] if numeric else []
     if header and len(names.named(names.SPAN_ENDS, [str(table.label(column)) for column in found[:2]])) == 2:
-        return _examine_span(table, header, found[:2])
-    notes = _on_rivals(table, header, found[:2])
+        return _check_time_span(table, header, found[:2])
+    notes = _check_other_id_columns(table, header, found[:2])
     if len(found) == 2:
-        return notes + _on_amounts(table, header, found)
+        return notes + _check_amounts(table, header, found)
     if not header and all(_TIMESTAMP.fullmatch(str(cell)) for cell in table.sample_of(found[2])):
         return [f"column {found[2]} looks like times, and is read as the values; `columns` can leave it out"]
     return notes
 
 
-def _on_rivals(table: Table, header: Sequence[str], ids: Sequence[int]) -> list[str]:
+def _check_other_id_columns(table: Table, header: Sequence[str], ids: Sequence[int]) -> list[str]:
     """In `sender, receiver, source, destination`, the first two could as well be the ids."""
     known = set(names.named(f"{names.VALUE}|{names.NO_VALUE}|{names.ROW_LABELS}", header))
     ends = [str(table.label(column)) for column in ids]
@@ -147,22 +147,20 @@ def _on_rivals(table: Table, header: Sequence[str], ids: Sequence[int]) -> list[
         words = [header[column] for column in pair]
         if all(map(names.describes, words, ends)):
             continue
-        if names.are_ends(words) or names.are_opposite_ends(*words) or _share_names(table, pair):
+        if names.are_ends(words) or names.are_opposite_ends(*words) or _have_common_names(table, pair):
             return [f"the ids are read from {names.listed(ends)}; `columns` can choose {names.listed(words)}"]
     return []
 
 
-def _share_names(table: Table, columns: Sequence[int]) -> bool:
-    """As the ends of edges do. Counts, days and answers such as yes and no overlap by chance."""
-    first, second = (
-        {cell for cell in table.sample_of(column) if isinstance(cell, str)} for column in columns
-    )
+def _have_common_names(table: Table, columns: Sequence[int]) -> bool:
+    """Whether they overlap as edge ends do. Numbers, dates and yes/no columns overlap by chance."""
+    first, second = ({cell for cell in table.sample_of(i) if isinstance(cell, str)} for i in columns)
     shared = [cell for cell in first & second if not (means_number(cell) or means_time(cell))]
     return bool(shared) and len(first | second) > 3
 
 
-def _on_amounts(table: Table, header: Sequence[str], ids: Sequence[int]) -> list[str]:
-    """On a column that is not taken as the value and yet may be it, such as a price or a time of travel."""
+def _check_amounts(table: Table, header: Sequence[str], ids: Sequence[int]) -> list[str]:
+    """Notes a column that is not read as the value but could be, such as a price or a travel time."""
     passed_over = {*ids, *names.named(f"{names.NO_VALUE}|{names.ROW_LABELS}", header)}
     for column, name in enumerate(header):
         if column not in passed_over:
@@ -177,32 +175,31 @@ def _on_amounts(table: Table, header: Sequence[str], ids: Sequence[int]) -> list
     return []
 
 
-def _examine_span(table: Table, header: Sequence[str], ends: Sequence[int]) -> list[str]:
+def _check_time_span(table: Table, header: Sequence[str], ends: Sequence[int]) -> list[str]:
     """In `caller, callee, start, end`, the columns that are named like ids are times."""
     known = {*ends, *names.named(f"{names.VALUE}|{names.NO_VALUE}|{names.ROW_LABELS}", header)}
     if not (others := [column for column in range(len(header)) if column not in known][:2]):
         return []
     starts, stops = map(table.sample_of, ends)
     are_times, are_like_times = bool(starts) and all(map(means_time, [*starts, *stops])), False
-    # That they ascend is not enough, since many lists of edges have the smaller id first.
+    # Ascending pairs are not enough, since many edge lists put the smaller id first.
     with suppress(TypeError, ValueError, OverflowError):
         are_like_times = bool(starts) and all(
             float(start) <= float(stop) and _NUMERIC_TIME.fullmatch(str(start))
             for start, stop in zip(starts, stops, strict=False)
         )
-    ids, rivals = (names.listed([header[column] for column in pair]) for pair in (ends, others))
+    ids, other_ids = (names.listed([header[column] for column in pair]) for pair in (ends, others))
     note = f"the ids are read from {ids}, which look like times; `columns` can choose others"
     if len(others) == 2:
         come_first, are_named = others[1] < min(ends), names.are_ends([header[column] for column in others])
         if are_times or come_first + are_named + are_like_times >= 2:
-            raise table.error(f"cannot tell whether the ids are {ids} or {rivals}", remedy=EDGES.remedy)
+            raise table.error(f"cannot tell whether the ids are {ids} or {other_ids}", remedy=EDGES.remedy)
         if come_first or are_named:
-            return [f"the ids are read from {ids}; `columns` can choose {rivals}"]
+            return [f"the ids are read from {ids}; `columns` can choose {other_ids}"]
     return [note] if are_times or (are_like_times and _TIMESTAMP.fullmatch(str(starts[0]))) else []
 
 
 def chosen(table: Table, choice: Sequence[str | int]) -> list[int]:
-    """The numbers of the columns that the user chose."""
     return [_number_of(table, column) for column in choice]
 
 
@@ -217,11 +214,8 @@ def _by_name(table: Table, header: Sequence[str], shape: Shape) -> list[int]:
     # The row labels of a table of vertices could well be their ids.
     has_words = any(not holds_numbers(table, column) for column in names.named(names.SAVED_INDEX, header))
     could_be_ids = shape is not EDGES and (0 in row_labels or has_words)
-    if (
-        not any(candidates)
-        and not could_be_ids
-        and _is_in_the_usual_order([header[c] for c in others], shape)
-    ):
+    other_names = [header[column] for column in others]
+    if not any(candidates) and not could_be_ids and _is_in_the_usual_order(other_names, shape):
         return _by_position(table, others, shape)
     if any(len(columns) != 1 for columns in candidates):
         problem = f"cannot tell which of the columns {names.listed(header)} to read"
@@ -230,18 +224,18 @@ def _by_name(table: Table, header: Sequence[str], shape: Shape) -> list[int]:
     ids = [column for (column,) in candidates]
     passed_over = {*ids, *names.named(names.NO_VALUE, header)}
     numeric = (column for column in others if column not in passed_over and holds_numbers(table, column))
-    if shape is not EDGES:  # Vertices often have many attributes, and `columns` does not reach them.
+    if shape is not EDGES:  # Vertices often have many attributes, and `columns` does not apply to them.
         return ids + (names.named("value", header) or (list(numeric) if len(others) == 2 else []))[:1]
     values = names.named(names.VALUE, header)
-    if len(values) != 1 and (doubtful := values or list(numeric)):
-        listed = names.listed([header[column] for column in doubtful])
+    if len(values) != 1 and (unclear := values or list(numeric)):
+        listed = names.listed([header[column] for column in unclear])
         problem = f"cannot tell whether to take the values from {listed}"
         raise table.error(f"{problem}; the columns are {names.listed(header)}", remedy=shape.remedy)
     return ids + values
 
 
 def _is_in_the_usual_order(header: Sequence[str], shape: Shape) -> bool:
-    """For a header that does not name the ids."""
+    """Whether a header that does not name the ids can be read by position."""
     ids, spare = header[: len(shape.id_names)], header[len(shape.id_names) :]
     if len(ids) < len(shape.id_names):
         return False
@@ -255,31 +249,30 @@ def _is_in_the_usual_order(header: Sequence[str], shape: Shape) -> bool:
 
 def _by_position(table: Table, columns: Sequence[int], shape: Shape) -> list[int]:
     if len(columns) - len(shape.id_names) not in (0, 1):
-        raise _misshapen(table, len(columns), shape)
+        raise _width_error(table, len(columns), shape)
     if shape is EDGES and len(columns) == 3 and _has_empty_diagonal(table, columns):
-        raise table.error("these rows could be edges, or an adjacency matrix", remedy=_for_arrays(shape))
+        raise table.error("these rows could be edges, or an adjacency matrix", remedy=_array_remedy(shape))
     return list(columns)
 
 
 def _has_empty_diagonal(table: Table, columns: Sequence[int]) -> bool:
     cells = [table.sample_of(column) for column in columns]
-    is_square = all(len(own) == len(columns) for own in cells)
-    return is_square and all(
-        re.fullmatch(r"0(\.0+(e\+00)?)?", str(own[row])) for row, own in enumerate(cells)
-    )
+    if any(len(sample) != len(columns) for sample in cells):
+        return False
+    return all(re.fullmatch(r"0(\.0+(e\+00)?)?", str(sample[row])) for row, sample in enumerate(cells))
 
 
-def _misshapen(table: Table, width: int, shape: Shape) -> InputError:
+def _width_error(table: Table, width: int, shape: Shape) -> InputError:
     rows = table.data if isinstance(table, RowTable) else table.sample
     row, cells = next(((row, cells) for row, cells in enumerate(rows) if len(cells) >= width), (None, ()))
     found = f"{counted_fields(width)}: {names.listed([str(cell) for cell in cells[: min(width, 21)]])}"
-    remedy = _for_arrays(shape) if table.format == "numpy" else shape.remedy
+    remedy = _array_remedy(shape) if table.format == "numpy" else shape.remedy
     if width < len(shape.id_names) and table.file:
         remedy = "Separate the fields with commas, tabs, semicolons or spaces. A graph format needs `format`"
     return table.error(f"expected {shape.fields}, but found {found}", row=row, remedy=remedy)
 
 
-def _for_arrays(shape: Shape) -> str:
+def _array_remedy(shape: Shape) -> str:
     return f"{shape.remedy}. Give one edge a row, and an adjacency matrix as scipy.sparse.csr_array(matrix)"
 
 
@@ -294,8 +287,7 @@ def _number_of(table: Table, column: str | int) -> int:
     found = [i for i, name in enumerate(header) if name == column]
     found = found or [i for i, name in enumerate(header) if column.casefold() in names.spellings(name)]
     if len(found) != 1:
-        raise table.error(
-            f"there is {'more than one' if found else 'no'} column named {column!r}",
-            remedy=f"The columns are {names.listed(header)}" if header else "Give columns by number, from 0",
-        )
+        problem = f"there is {'more than one' if found else 'no'} column named {column!r}"
+        remedy = f"The columns are {names.listed(header)}" if header else "Give columns by number, from 0"
+        raise table.error(problem, remedy=remedy)
     return found[0]

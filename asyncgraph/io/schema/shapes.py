@@ -1,4 +1,4 @@
-"""The two kinds of table that a graph is made from."""
+"""The two kinds of table that a graph is made from: edges and vertices."""
 
 from collections.abc import Sequence
 from itertools import permutations
@@ -7,11 +7,11 @@ from typing import NamedTuple, TypeAlias
 from asyncgraph.io.tables import names
 
 Choice: TypeAlias = Sequence[str | int] | None
-"""The `columns` argument."""
+"""The `columns` argument of `load`: the names or numbers of the columns that the user chose."""
 
 
 class Shape(NamedTuple):
-    """Columns of ids, and perhaps one of values."""
+    """Describes a kind of table: its id columns, its default value, and the wording for its errors."""
 
     rows: str
     id_names: tuple[str, ...]
@@ -20,7 +20,7 @@ class Shape(NamedTuple):
     remedy: str
 
     def id_columns(self, header: Sequence[str]) -> list[list[int]]:
-        """For each id, the columns whose names stand for it."""
+        """For each id (source and target, or the vertex id), the columns whose names match it."""
         found = [names.named(name, header) for name in self.id_names]
         if self is not EDGES:
             return found

@@ -1,4 +1,4 @@
-"""Columns of values: a NumPy array where they are all numbers, else a list."""
+"""Reads value columns: as a NumPy array if they are all numbers, else as a list."""
 
 import re
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(?:\.\d{3})?|0")
 
 
 def read_edge_values(table: Table, column: int, notes: list[str]) -> Values:
-    """Adds to the `notes` what was guessed."""
+    """Appends to `notes` anything that had to be guessed."""
     data, kinds = _cells(table, column)
     if kinds & {Decimal, Fraction}:
         kinds = types_of(data := list(map(plain_number, chunks.paced(data))))
@@ -56,7 +56,7 @@ def read_values(table: Table, column: int, missing: float | None) -> Values:
 
 
 def _cells(table: Table, column: int) -> tuple[Column, set[type]]:
-    """With text parsed where it must be numbers. Of a list, it also gives the types."""
+    """Returns the column, with text parsed where it must be numbers, and the cell types of a list."""
     data = table.column(column)
     if isinstance(data, list):
         kinds = types_of(data)
@@ -64,8 +64,8 @@ def _cells(table: Table, column: int) -> tuple[Column, set[type]]:
             _refuse_stray_text(table, column, kinds)
             return data, kinds
         parts = (
-            [(cell and cell.encode(errors="replace")) or None for cell in own]
-            for own in chunks.of_objects(data)
+            [(cell and cell.encode(errors="replace")) or None for cell in part]
+            for part in chunks.of_objects(data)
         )
         data = pa.chunked_array(parts, pa.string())
     if is_text(data.type) and (isinstance(table, TextTable) or _is_weight(table, column)):
@@ -88,9 +88,9 @@ def _cells(table: Table, column: int) -> tuple[Column, set[type]]:
 
 def _as_values(data: Column, kinds: set[type], missing: float | None) -> Values:
     if isinstance(data, list):
-        return pack(
-            [missing if own is None else own for own in chunks.paced(data)] if NoneType in kinds else data
-        )
+        if NoneType in kinds:
+            data = [missing if cell is None else cell for cell in chunks.paced(data)]
+        return pack(data)
     if pa.types.is_integer(data.type) and not data.null_count:
         with suppress(pa.ArrowInvalid):  # Beyond int64.
             return _as_numpy(chunked.cast(data, pa.int64()))

@@ -1,4 +1,4 @@
-"""pandas and Polars, read a column at a time: one that Arrow cannot hold then matters only if it is used."""
+"""Reads pandas and Polars frames by column, so that an unused column that Arrow cannot hold is harmless."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -16,7 +16,7 @@ from asyncgraph.model.errors import InputError
 
 
 def from_data_frame(source: Any) -> ColumnTable | None:
-    """`None` if it is neither."""
+    """Returns `None` if the source is neither a pandas nor a Polars frame."""
     if hasattr(type(source), "itertuples"):
         return _from_pandas(source)
     if not hasattr(type(source), "get_columns"):
@@ -30,7 +30,7 @@ def is_pandas_series(source: Any) -> bool:
 
 
 def from_series(series: Any) -> Table:
-    """A pandas series of the ids of vertices. It could as well hold their values, by id."""
+    """Reads a pandas series of vertex ids. Raises if it could also be values indexed by id."""
     table = _from_pandas(series.to_frame(""))
     if not table.index_width and (not len(series) or names.named(names.ID, [str(series.name)])):
         return replace(table, names=["id"])
@@ -42,30 +42,29 @@ def from_series(series: Any) -> Table:
 
 
 def _from_pandas(frame: Any) -> ColumnTable:
-    """Its index comes first, as pandas shows it. Nameless integers are left out."""
+    """The index comes first, as pandas shows it. An unnamed integer index is left out."""
     require_few_columns(len(frame.columns), None)
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    index = [own for own in levels if own.name is not None or not _are_integers(own)]
+    index = [level for level in levels if level.name is not None or not _are_integers(level)]
     # `set_index(drop=False)` leaves a column of the same name.
-    index = [own for own in index if own.name is None or own.name not in frame.columns]
-    columns = [*((own.name, own.to_series()) for own in index), *frame.items()]
-    is_hidden = (
-        not index and levels[0].name is None and levels[0].dtype.kind in "iu" and not levels[0].hasnans
-    )
+    index = [level for level in index if level.name is None or level.name not in frame.columns]
+    columns = [*((level.name, level.to_series()) for level in index), *frame.items()]
+    first = levels[0]
+    is_hidden = not index and first.name is None and first.dtype.kind in "iu" and not first.hasnans
     return ColumnTable(
         [partial(_pandas_cells, cells) for _, cells in columns],
         len(frame),
         names=["" if name is None else str(name) for name, _ in columns],
         index_width=len(index),
         may_have_row_as_names=all(isinstance(name, str) for name in frame.columns),
-        hidden_index=levels[0] if is_hidden else None,
+        hidden_index=first if is_hidden else None,
     )
 
 
 def _from_polars(frame: Any) -> ColumnTable:
-    """What pandas saved as its index is a column here, and is told by its name."""
+    """An index that pandas saved is an ordinary column in Polars, and is recognized by its name."""
     columns = frame.get_columns()
-    kinds = [(own.name, pa.int64() if own.dtype.is_integer() else pa.null()) for own in columns]
+    kinds = [(series.name, pa.int64() if series.dtype.is_integer() else pa.null()) for series in columns]
     shown, index_width = shown_columns(pa.schema(kinds), None)
     hidden = [columns[place] for place in {*range(len(columns))} - {place for _, place in shown}]
     is_whole_index = len(hidden) == 1 and not (index_width or hidden[0].null_count())
@@ -85,15 +84,14 @@ def _are_integers(index: Any) -> bool:
 
 def _pandas_cells(series: Any, span: slice) -> Column:
     cells = series.iloc[span]
-    # Arrow holds the GIL while it converts objects. But chunks of them may suggest different types.
+    # Arrow holds the GIL while it converts objects, so try chunks first. Their types may disagree.
     for size in (chunks.TEXTS, len(cells)) if cells.dtype == object else (len(cells),):
         with suppress(*NOT_FOR_ARROW):
-            parts = [pa.array(cells.iloc[own], from_pandas=True) for own in chunks.spans(len(cells), size)]
+            parts = [pa.array(cells.iloc[rows], from_pandas=True) for rows in chunks.spans(len(cells), size)]
             arrays = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
             return pa.chunked_array(arrays, parts[0].type)
-    return [
-        None if is_absent else cell for cell, is_absent in zip(cancellable(cells), cells.isna(), strict=True)
-    ]
+    pairs = zip(cancellable(cells), cells.isna(), strict=True)
+    return [None if is_absent else cell for cell, is_absent in pairs]
 
 
 def _polars_cells(series: Any, span: slice) -> Column:

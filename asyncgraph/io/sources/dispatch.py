@@ -1,4 +1,4 @@
-"""Whatever the user hands over, as tables."""
+"""Converts any source that `load` accepts into tables."""
 
 import os
 import time
@@ -9,40 +9,40 @@ from typing import Any, Self
 
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import offload
-from asyncgraph.io.memory import MemoryGuard, guard_on_loop, guarded
+from asyncgraph.io.memory import MemoryGuard, guarded
 from asyncgraph.io.sources import cursors
 from asyncgraph.io.sources.data_frames import from_series, is_pandas_series
 from asyncgraph.io.sources.files import FileOptions, open_table
 from asyncgraph.io.sources.objects import are_plain_rows, from_arrow, from_object, from_rows, is_arrow
-from asyncgraph.io.sources.paths import Found, files_at, open_found, without_companions
+from asyncgraph.io.sources.paths import FoundFile, files_at, open_found, without_companions
 from asyncgraph.io.tables.table import RowTable, Table, cancellable
 from asyncgraph.model.errors import InputError
 
-_TURN_SECONDS = 0.001
+_SLICE_SECONDS = 0.001
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".v", ".gz", ".parquet", ".arrow", ".jsonl", ".xlsx"}
 
 
 class _Drained(list[Any]):
-    """Items that are ours, unlike those of a list that the user gave."""
+    """A list that `drain` made. Unlike a user's list, it may be emptied after use."""
 
 
 class AlreadyRead(tuple[Table, ...]):
-    """A source as its tables, which can be sent to another process."""
+    """A source that has been read into tables, which can be sent to another process."""
 
     def __new__(cls, tables: Iterable[Table]) -> Self:
         return super().__new__(cls, (table.buffered() for table in tables))
 
 
 async def drain(source: Any) -> Any:
-    """Reads a source that needs the event loop's thread. Gives any other back as it is."""
+    """Reads a source that needs the event loop's thread. Returns any other source unchanged."""
     if isinstance(source, AsyncIterable):
-        items, turn_end = _Drained(), time.perf_counter() + _TURN_SECONDS
+        items, slice_end = _Drained(), time.perf_counter() + _SLICE_SECONDS
         guard, counted = MemoryGuard(None), 0
         async for item in source:
             items.append(item)
-            if time.perf_counter() > turn_end:
-                await guard_on_loop(guard, len(items) - counted)  # The source may never wait.
-                counted, turn_end = len(items), time.perf_counter() + _TURN_SECONDS
+            if time.perf_counter() > slice_end:
+                await guard.add_rows_async(len(items) - counted)  # The source may never yield.
+                counted, slice_end = len(items), time.perf_counter() + _SLICE_SECONDS
         if not cursors.is_cursor(source):
             return items
         rows: list[Any] = items
@@ -53,27 +53,28 @@ async def drain(source: Any) -> Any:
     return await offload(cursors.as_table, rows, cursors.column_names(source))
 
 
-def let_go(source: Any) -> None:
-    """Frees what `drain` has gathered. To free a million rows at once would stall the loop."""
+def free_drained(source: Any) -> None:
+    """Frees a drained list in chunks. Freeing a million rows at once would stall the event loop."""
     if isinstance(source, _Drained):
         for _ in chunks.spans(len(source), chunks.OBJECTS):
             del source[-chunks.OBJECTS :]
 
 
 def tables(source: Any, options: FileOptions) -> Generator[Table, None, None]:
-    """One table for each file, record batch or run of rows. A file is open until the next is asked for."""
+    """One table for each file, record batch or run of rows. A file stays open until the next table."""
     if isinstance(source, AlreadyRead):
         yield from source
     elif all(map(_is_file, _items(source))):
         for file in files_in(source, options):
-            with open_found(file, options) if isinstance(file, Found) else open_table(file, options) as table:
+            open_file = open_found if isinstance(file, FoundFile) else open_table
+            with open_file(file, options) as table:
                 yield table
     else:
         yield from _in_memory(source)
 
 
 def files_in(source: Any, options: FileOptions) -> Iterator[Any]:
-    """What is `Found` at each path of a source that has only files. An open file stays as it is."""
+    """Expands the paths in a source of files to `FoundFile` entries. Open files pass through."""
     items = _items(source)
     paths = [os.fsdecode(item) for item in items if isinstance(item, str | os.PathLike)]
     wanted = set(without_companions(paths))
@@ -85,7 +86,7 @@ def files_in(source: Any, options: FileOptions) -> Iterator[Any]:
 
 
 def is_on_disk(source: Any) -> bool:
-    """Whether another process could read it, and read it twice. Blocks."""
+    """Whether another process could read the source, and more than once. This call blocks."""
     items = _items(source)
     return bool(items) and all(isinstance(item, str | os.PathLike) and not _is_pipe(item) for item in items)
 
@@ -94,10 +95,8 @@ def vertex_tables(source: Any, encoding: str | None) -> Generator[Table, None, N
     """Like `tables`, except that the strings in a list are ids, not paths."""
     if isinstance(source, list | tuple) and any(isinstance(item, str) for item in chunks.paced(source)):
         if all(isinstance(item, str) and _names_a_table(item) for item in source):
-            raise InputError(
-                f"{source[0]!r} in `vertices` could be an id or a file",
-                remedy="Give files as pathlib.Path objects, or ids as rows: [(id,), ...]",
-            )
+            remedy = "Give files as pathlib.Path objects, or ids as rows: [(id,), ...]"
+            raise InputError(f"{source[0]!r} in `vertices` could be an id or a file", remedy=remedy)
         yield from _in_memory(source)
     elif is_pandas_series(source):
         yield from_series(source)
@@ -143,10 +142,6 @@ def _in_memory(source: Any) -> Iterator[Table]:
     rows_before = 0
     for are_batches, items in groupby(cancellable(source, is_arrow), is_arrow):
         for item in items if are_batches else [list(guarded(items))]:
-            table = (
-                replace(from_arrow(item), rows_before=rows_before)
-                if are_batches
-                else from_rows(item, rows_before)
-            )
+            table = replace(from_arrow(item) if are_batches else from_rows(item), rows_before=rows_before)
             yield table
             rows_before += table.num_rows

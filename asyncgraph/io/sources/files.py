@@ -1,4 +1,4 @@
-"""A file as a table. Its content, more than its name, says how it is compressed, encoded and laid out."""
+"""Opens a file as a table. Compression, encoding and format are detected mainly from the content."""
 
 import os
 import re
@@ -32,13 +32,13 @@ class FileOptions:
     format: str | None = None
     encoding: str | None = None
     holds_edges: bool = True
-    """If not, rows of numbers are not looked at as a graph format's."""
+    """If false, the file is not tested for graph formats."""
     is_for_loader: bool = False
 
 
 @contextmanager
 def open_table(source: str | IO[Any], options: FileOptions) -> Iterator[Table]:
-    """`source` is a path or an open file. The table reads it as it goes, so use it inside the block."""
+    """`source` is a path or an open file. The table reads lazily, so use it inside the `with` block."""
     file = source if isinstance(source, str) else _name_of(source)
     with closing(Content(source, file)) as content:
         with refusing_when_out_of_memory(file):
@@ -65,7 +65,7 @@ def _read(content: Content, file: str, options: FileOptions) -> Table:
     format = format or _text_format(text, name, options)
     if format in _READERS:
         return replace(_READERS[format](text.mapped(with_line_feeds), file), format=format, decoding=decoder)
-    # In a spreadsheet's lone column, `Route 66` is one cell.
+    # In a spreadsheet with one column, `Route 66` is one cell.
     fallback = "," if not options.holds_edges and name.endswith((".csv", ".tsv")) else " "
     return replace(read_delimited(text, DELIMITERS[format] if format else None, fallback), decoding=decoder)
 
@@ -84,10 +84,10 @@ def _text_format(text: Blocks, name: str, options: FileOptions) -> str | None:
     """`None` stands for delimited text."""
     if is_json_lines(with_line_feeds(text.peek(_HEAD_BYTES)[:_HEAD_BYTES])):
         return "jsonl"
-    # A loader wants the rows of an adjacency file as they are.
-    return (
-        _recognized(text, name, may_be_adjacency=not options.is_for_loader) if options.holds_edges else None
-    )
+    if not options.holds_edges:
+        return None
+    # A loader gets the rows of an adjacency file unparsed.
+    return _recognized(text, name, may_be_adjacency=not options.is_for_loader)
 
 
 def _recognized(data: Blocks, name: str, *, may_be_adjacency: bool = True) -> str | None:

@@ -1,4 +1,4 @@
-"""Other libraries' objects as tables. Each is known by its methods, so none of the libraries is imported."""
+"""Other libraries' objects as tables. They are detected by their methods, so no library is imported."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -27,7 +27,7 @@ def is_arrow(item: Any) -> bool:
 
 
 def from_object(source: Any) -> Table | None:
-    """`None` if it is none of these."""
+    """Returns `None` unless the source is Arrow data, a NumPy array, a SciPy matrix or a NetworkX graph."""
     if is_arrow(source):
         return from_arrow(source)
     if isinstance(source, np.ndarray):
@@ -37,20 +37,18 @@ def from_object(source: Any) -> Table | None:
     return _from_networkx(source) if hasattr(source, "is_multigraph") else None
 
 
-def from_rows(items: Sequence[Any], rows_before: int = 0) -> Table:
-    """From tuples, named tuples, dicts or lone ids."""
+def from_rows(items: Sequence[Any]) -> RowTable | ColumnTable:
+    """Accepts tuples, named tuples, dicts or single ids."""
     if are_plain_rows(items):
-        return RowTable(items, rows_before)
+        return RowTable(items)
     if all(isinstance(item, Mapping) for item in chunks.paced(items)):
         are_words = bool(items) and all(isinstance(key, str) for key in items[0])
-        return from_records([items], rows_before=rows_before, may_have_row_as_names=are_words)
-    return RowTable(
-        [_as_row(item) for item in chunks.paced(items)], rows_before, names=_field_names(items[0])
-    )
+        return from_records([items], may_have_row_as_names=are_words)
+    return RowTable([_as_row(item) for item in chunks.paced(items)], names=_field_names(items[0]))
 
 
 def are_plain_rows(items: Sequence[Any]) -> bool:
-    """Such rows are the most common, and need neither a copy nor a look at each."""
+    """Whether all rows are plain tuples or lists: the common case, which needs no conversion."""
     return bool(items) and {tuple, list}.issuperset(map(type, chunks.paced(items)))
 
 
@@ -58,10 +56,9 @@ def from_arrow(source: Any) -> ColumnTable:
     if frame := from_data_frame(source):
         return frame
     if isinstance(source, pa.Table):
-        return replace(
-            from_arrow_table(source), may_have_row_as_names=not has_numbers_as_names(source.schema)
-        )
-    with _explaining(source):
+        table = from_arrow_table(source)
+        return replace(table, may_have_row_as_names=not has_numbers_as_names(source.schema))
+    with _input_errors(source):
         if hasattr(source, "__arrow_c_array__"):
             if (batch := _record_batch(source)) is not None:
                 return _as_batches(from_arrow_table(pa.Table.from_batches([batch])), batch.schema)
@@ -81,26 +78,26 @@ def _as_batches(table: ColumnTable, schema: pa.Schema) -> ColumnTable:
 
 
 def _record_batch(source: Any) -> "pa.RecordBatch | None":
-    """`None` for any other array."""
+    """Returns `None` for an array that is not a record batch."""
     with suppress(pa.ArrowInvalid):
         return source if isinstance(source, pa.RecordBatch) else pa.record_batch(source)
     return None
 
 
 def _batch_reader(source: Any) -> "pa.RecordBatchReader | None":
-    """`None` for a stream of one column."""
+    """Returns `None` for a stream of a single column."""
     with suppress(pa.ArrowInvalid):
         return pa.RecordBatchReader.from_stream(source)
     return None
 
 
 def _batches_of(reader: pa.RecordBatchReader, source: Any) -> Iterator[pa.RecordBatch]:
-    with _explaining(source):
+    with _input_errors(source):
         yield from reader
 
 
 @contextmanager
-def _explaining(source: Any) -> Iterator[None]:
+def _input_errors(source: Any) -> Iterator[None]:
     try:
         yield
     except MemoryError:
@@ -118,9 +115,8 @@ def _from_numpy(array: Any) -> Table:
     columns = [array[name] for name in names] if names else list(array.T) if array.ndim == 2 else [array]
     if not names and array.dtype.kind == "O":  # Its first row may be a header.
         return RowTable(list(cancellable(zip(*columns, strict=True))))
-    return ColumnTable(
-        [partial(_numpy_cells, own) for own in columns], len(array), names=names, format="numpy"
-    )
+    readers = [partial(_numpy_cells, column) for column in columns]
+    return ColumnTable(readers, len(array), names=names, format="numpy")
 
 
 def _numpy_cells(column: Any, span: slice) -> Column:
@@ -129,7 +125,7 @@ def _numpy_cells(column: Any, span: slice) -> Column:
         with suppress(*NOT_FOR_ARROW):
             native = cells.astype(cells.dtype.newbyteorder("="), copy=False)
             return pa.table([native], names=[""]).column(0)
-    return [cell for own in chunks.spans(len(cells), chunks.OBJECTS) for cell in cells[own].tolist()]
+    return [cell for part in chunks.spans(len(cells), chunks.OBJECTS) for cell in cells[part].tolist()]
 
 
 def _from_scipy(matrix: Any) -> Table:
@@ -149,12 +145,11 @@ def _from_scipy(matrix: Any) -> Table:
 
 
 def _from_networkx(graph: Any) -> Table:
-    """Each attribute is a column, and as in NetworkX the one that counts by default is `weight`."""
+    """Each attribute becomes a column. As in NetworkX, the default value column is `weight`."""
     edges = list(guarded(cancellable(graph.edges(data=True))))
     ends, attributes = RowTable(edges), from_records([[data for _, _, data in chunks.paced(edges)]])
-    others = [
-        own for own in zip(attributes.names or (), attributes.readers, strict=True) if own[0] not in _ENDS
-    ]
+    columns = zip(attributes.names or (), attributes.readers, strict=True)
+    others = [(name, read) for name, read in columns if name not in _ENDS]
     names = [*_ENDS, *(name for name, _ in others)]
     nodes = list(cancellable(graph.nodes(data="value")))
     has_values = any(value is not None for _, value in nodes)

@@ -1,4 +1,4 @@
-"""The files that a path stands for: the parts in a folder, or the companions of a Graphalytics file."""
+"""Expands a path to its files: the parts in a folder, or the companions of a Graphalytics file."""
 
 import os
 import re
@@ -21,36 +21,35 @@ from asyncgraph.io.tables.table import DeclaredCount, Table
 from asyncgraph.io.text.content import Content, without_compression_suffix
 from asyncgraph.model.errors import InputError
 
-# Markers and checksums that Spark and Hadoop leave, hidden files, and prose.
+# Markers and checksums that Spark and Hadoop leave, hidden files, and documentation.
 _NOT_A_PART = re.compile(r"[._]|.*\.(crc|md)$|(readme|license|licence)\b", re.IGNORECASE)
 _VERTEX_FILE = re.compile(r"(nodes|vertices)\b", re.IGNORECASE)
-_ROLE = f"{SOURCE}|{TARGET}|{WEIGHT}"
+_EDGE_COLUMN = f"{SOURCE}|{TARGET}|{WEIGHT}"
 _NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL")
 _COMPRESSION_SUFFIXES = ("", ".gz", ".bz2", ".xz", ".zst")
 
 
-class Found(NamedTuple):
+class FoundFile(NamedTuple):
     file: str
     relative: str
-    """Its path below the folder that was given."""
+    """The file's path relative to the folder that the user gave."""
 
 
-def files_at(path: str, options: FileOptions) -> list[Found]:
+def files_at(path: str, options: FileOptions) -> list[FoundFile]:
     files = _parts(path, options) if os.path.isdir(path) else [path]
-    return [Found(file, os.path.relpath(file, path)) for file in files]
+    return [FoundFile(file, os.path.relpath(file, path)) for file in files]
 
 
 @contextmanager
-def open_found(found: Found, options: FileOptions) -> Iterator[Table]:
+def open_found(found: FoundFile, options: FileOptions) -> Iterator[Table]:
     stem, suffix = _split(found.file)
     is_graphalytics = _is_graphalytics(found.file, options)
     file = _beside(stem, ".e") if is_graphalytics and suffix != ".e" else found.file
     with open_table(file or "", options) as table:
-        yield (
-            _with_companions(table, stem, options)
-            if is_graphalytics
-            else with_partition_columns(table, found.relative)
-        )
+        if is_graphalytics:
+            yield _with_companions(table, stem, options)
+        else:
+            yield with_partition_columns(table, found.relative)
 
 
 def has_companions(file: str, options: FileOptions) -> bool:
@@ -64,7 +63,7 @@ def _is_graphalytics(file: str, options: FileOptions) -> bool:
 
 
 def without_companions(files: list[str]) -> list[str]:
-    """Graphalytics files that go together stand for one graph, which must be read once."""
+    """Keeps only the `.e` file of each Graphalytics graph, so that the graph is read once."""
     stems = {stem for stem, suffix in map(_split, files) if suffix == ".e"}
     return [file for file in files if _split(file)[0] not in stems or _split(file)[1] == ".e"]
 
@@ -76,7 +75,7 @@ def _parts(folder: str, options: FileOptions) -> list[str]:
     files, seen = [], set()
     for parent, folders, names in os.walk(folder, onerror=fail, followlinks=True):
         check_cancelled()
-        if (place := os.path.realpath(parent)) in seen:  # A link back, or a second way to one folder.
+        if (place := os.path.realpath(parent)) in seen:  # A symlink cycle, or a folder reached twice.
             folders.clear()
             continue
         seen.add(place)
@@ -98,10 +97,10 @@ def _parts(folder: str, options: FileOptions) -> list[str]:
 
 
 def with_partition_columns(table: Table, relative_path: str) -> Table:
-    """A dataset that is partitioned by its source has that column only in the names of folders: `src=7`."""
+    """Adds the columns that a partitioned dataset stores only in its folder names, such as `src=7`."""
     for folder in Path(relative_path).parts[:-1]:
         name, _, cell = map(unquote, folder.partition("="))
-        if not (cell and named(_ROLE, [name])) or name in (table.names or ()):
+        if not (cell and named(_EDGE_COLUMN, [name])) or name in (table.names or ()):
             continue
         if isinstance(table, ColumnTable):
             column = pa.chunked_array([[None if cell in _NULLS else cell]], pa.string())
@@ -134,10 +133,10 @@ def _with_companions(edges: Table, stem: str, options: FileOptions) -> Table:
     if properties:
         with closing(Content(properties, properties)) as content:
             text = content.blocks.whole().decode(errors="replace")
-    facts = dict(re.findall(r"(?m)^[ \t]*graph\.\S+?\.(directed|meta\.\w+)\s*[=:]\s*(\S+)", text))
+    declared = dict(re.findall(r"(?m)^[ \t]*graph\.\S+?\.(directed|meta\.\w+)\s*[=:]\s*(\S+)", text))
 
     def count(what: str) -> DeclaredCount | None:
-        number = facts.get(f"meta.{what}", "")
+        number = declared.get(f"meta.{what}", "")
         return DeclaredCount(int(number), companions[-1]) if re.fullmatch("[0-9]{1,18}", number) else None
 
     vertices = None
@@ -148,7 +147,7 @@ def _with_companions(edges: Table, stem: str, options: FileOptions) -> Table:
         edges,
         format="graphalytics",
         vertices=vertices,
-        directed={"true": True, "false": False}.get(facts.get("directed", "").lower()),
+        directed={"true": True, "false": False}.get(declared.get("directed", "").lower()),
         count=count("edges"),
         notes=(*edges.notes, Remark(f"read with {' and '.join(companions)}")),
     )

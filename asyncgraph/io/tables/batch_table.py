@@ -21,14 +21,14 @@ from asyncgraph.io.tables.row_labels import has_named_range, hidden_index, shown
 from asyncgraph.io.tables.table import SAMPLE_ROWS, Column, Table, first_of, require_few_columns
 
 BatchReader: TypeAlias = Callable[[Sequence[int]], Iterable[Sequence[pa.Array]]]
-"""Gives all rows of these columns, a batch at a time."""
+"""Yields all rows of the given columns, a batch at a time."""
 
 _CELL_BYTES = 8 + INDEX_BYTES
 
 
 @dataclass(frozen=True, kw_only=True)
 class BatchTable(ColumnTable):
-    """Its `readers` and its `length` are those of the first rows only."""
+    """`readers` and `length` cover only the first rows. `batches` reads them all."""
 
     batches: BatchReader
     declared_rows: int = 0
@@ -37,10 +37,10 @@ class BatchTable(ColumnTable):
     def num_rows(self) -> int:
         return len(next(iter(self._converted.values()), ()))
 
-    def fetch(self, columns: Sequence[int], watched: Sequence[int] = ()) -> None:
+    def fetch(self, columns: Sequence[int], probed: Sequence[int] = ()) -> None:
         if not self._converted:
             wanted = list(dict.fromkeys(columns))
-            for column, cells in zip(wanted, self._read(wanted, watched), strict=True):
+            for column, cells in zip(wanted, self._read(wanted, probed), strict=True):
                 self._converted[column] = decoded(cells, self.file)
 
     def first_filled(self, column: int) -> Any:
@@ -56,8 +56,8 @@ class BatchTable(ColumnTable):
 
     def buffered(self) -> Table:
         data = pa.table(self._read(range(self.width)), names=self.names)
-        facts = {field.name: getattr(self, field.name) for field in fields(Table)}
-        return ColumnTable(readers_of(data), len(data), rows_before=self.rows_before, **facts)
+        details = {field.name: getattr(self, field.name) for field in fields(Table)}
+        return ColumnTable(readers_of(data), len(data), rows_before=self.rows_before, **details)
 
     def with_constant(self, name: str, value: pa.Scalar) -> Self:
         def batches(columns: Sequence[int]) -> Iterator[Sequence[pa.Array]]:
@@ -70,22 +70,22 @@ class BatchTable(ColumnTable):
     def _convert(self, column: int) -> Column:
         raise AssertionError(f"column {column} was not fetched")
 
-    def _read(self, columns: Sequence[int], watched: Sequence[int] = ()) -> list[pa.ChunkedArray]:
+    def _read(self, columns: Sequence[int], probed: Sequence[int] = ()) -> list[pa.ChunkedArray]:
         require_memory(self.declared_rows * len(columns) * _CELL_BYTES, self.file)
         parts: list[list[pa.Array]] = [[] for _ in columns]
         guard = MemoryGuard(self.file)
-        for batch in self.batches([*columns, *watched]) if columns else ():
+        for batch in self.batches([*columns, *probed]) if columns else ():
             check_cancelled()
-            for column, array in zip(watched, batch[len(columns) :], strict=True):
+            for column, array in zip(probed, batch[len(columns) :], strict=True):
                 if self._firsts.get(column) is None:
                     self._firsts[column] = first_of(array)
-            for own, array in zip(parts, batch[: len(columns)], strict=True):
-                own.append(array)
+            for part, array in zip(parts, batch[: len(columns)], strict=True):
+                part.append(array)
                 held = size_in_bytes(array)
                 guard.add(held=held, later=max(len(array) * _CELL_BYTES - held, len(array) * INDEX_BYTES))
         return [
-            pa.chunked_array(own) if own else self.readers[column](slice(0, 0))
-            for column, own in zip(columns, parts, strict=True)
+            pa.chunked_array(part) if part else self.readers[column](slice(0, 0))
+            for column, part in zip(columns, parts, strict=True)
         ]
 
 
@@ -109,7 +109,7 @@ def from_batches(
     read_again: BatchReader | None = None,
     declared_rows: int = 0,
 ) -> ColumnTable:
-    """A source that can `read_again` is asked for the columns that are used, and `batches` give a sample."""
+    """If `read_again` is given, it reads the columns that are used, and `batches` is only a sample."""
     require_few_columns(len(schema), file)
     first, rows = [], 0
     while rows < SAMPLE_ROWS and (batch := next(batches, None)) is not None:
@@ -121,7 +121,7 @@ def from_batches(
         return ([batch.column(column) for column in columns] for batch in chain(first, batches))
 
     read, head = read_again or read_on, pa.Table.from_batches(first, schema)
-    if has_named_range(schema):  # Only the number of all rows tells whether that index still fits them.
+    if has_named_range(schema):  # Only the total row count shows whether that index still fits the rows.
         stored = BatchTable(readers_of(head), rows, file=file, batches=read, declared_rows=declared_rows)
         return from_arrow_table(pa.Table.from_arrays(stored._read(range(len(schema))), schema=schema), file)
     shown, index_width = shown_columns(schema, None)

@@ -1,4 +1,4 @@
-"""What the text in a cell means."""
+"""Classifies and parses the text in cells."""
 
 import json
 import math
@@ -18,7 +18,7 @@ from asyncgraph.columns.arrow import bytes_of
 from asyncgraph.concurrency import chunks
 
 INTEGER = r"(?:0|-?[1-9][0-9]*)"
-"""The one way to write each integer. `007` and `+7` are not 7: as ids they must stay apart."""
+"""The canonical form of an integer. As ids, `007` and `+7` must stay distinct from 7."""
 
 SPREADSHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?])"
 WHOLE_FLOAT = r"-?\d+\.0+|-?\d(?:[.,]\d+)?[eE]\+\d+"
@@ -26,7 +26,7 @@ MISSING = rf"(?i:n/?a|nan|null|none|nil|-?inf(?:inity)?)|\\N|[-?]|{SPREADSHEET_E
 COMMENTED_INTEGER = r"-?\d+\s+#.*"
 SEVERAL_NUMBERS = r"\d+:[-\d.]+|\d+(?::[-\d.]+)?(?:[,; ]+\d+(?::[-\d.]+)?)+"
 SUSPECT_ID = "|".join([WHOLE_FLOAT, MISSING, COMMENTED_INTEGER, SEVERAL_NUMBERS])
-"""Refused among integers, unless it is in quotes under a header that is not."""
+"""Refused among integer ids, unless the cell is quoted and the header is not."""
 
 _NUMBER = re.compile(r"[-+]?(?:[\d.,\s]*\d[.,]?(?:e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
 _TIME = re.compile(
@@ -40,14 +40,14 @@ def is_integer(cell: str) -> bool:
 
 
 def means_number(cell: Any) -> bool:
-    """True of `1,5` and `1 000` too, which must be refused as numbers, not passed over as text."""
+    """Also true of `1,5` and `1 000`, which must be refused as bad numbers, not skipped as text."""
     if isinstance(cell, str):
         return _NUMBER.fullmatch(cell) is not None
     return isinstance(cell, Number) and not isinstance(cell, bool)
 
 
 def means_time(cell: Any) -> bool:
-    """A sample has the type of a cell that stays in Arrow."""
+    """`cell` may be an Arrow type, which a sample holds in place of a cell that was not converted."""
     if isinstance(cell, str):
         return _TIME.match(cell) is not None
     return isinstance(cell, date | time) or (isinstance(cell, pa.DataType) and pa.types.is_temporal(cell))
@@ -61,13 +61,17 @@ def is_numeric(type_: pa.DataType) -> bool:
     return bool(pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_decimal(type_))
 
 
+def try_cast(column: pa.ChunkedArray, type_: pa.DataType) -> "pa.ChunkedArray | None":
+    try:
+        return chunked.cast(column, type_)
+    except pa.ArrowInvalid:
+        return None
+
+
 def parse_integers(text: pa.ChunkedArray) -> "pa.ChunkedArray | None":
     """The column as int64, if that loses nothing."""
-    try:
-        # A failing cast is slow, and most columns that fail do so at once.
-        text.slice(0, 100).cast(pa.int64())
-        integers = chunked.cast(text, pa.int64())
-    except pa.ArrowInvalid:
+    # A failing cast is slow, and most columns that fail do so in their first cells.
+    if try_cast(text[:100], pa.int64()) is None or (integers := try_cast(text, pa.int64())) is None:
         return None
     return integers if all(map(_has_plain_starts, text.chunks)) else None
 
@@ -88,32 +92,30 @@ def _has_plain_starts(numerals: pa.Array) -> bool:
 
 
 def parse_numbers(text: pa.ChunkedArray, *, may_have_decimal_commas: bool) -> "pa.ChunkedArray | int":
-    """As int64 if they can be, else as float64. Or else the first row that is no number."""
+    """Returns int64 if possible, else float64, else the index of the first row that is not a number."""
     if (integers := parse_integers(text)) is not None:
         return integers
     if may_have_decimal_commas and _has_decimal_commas(text):
-        text = chunked.mapped(lambda part: pc.replace_substring(part, ",", "."), text)
-    try:
-        return chunked.cast(text, pa.float64())
-    except pa.ArrowInvalid:
-        row = first_uncastable(text, pa.float64())
-    if may_have_decimal_commas:  # `1,5` is fine, and `1.200,25` further down is what spoils the column.
-        pointed = chunked.mapped(lambda part: pc.replace_substring(part, ",", "."), text)
-        try:
-            chunked.cast(pointed, pa.float64())
-        except pa.ArrowInvalid:
-            return first_uncastable(pointed, pa.float64())
-    return row
+        text = _with_points(text)
+    if (floats := try_cast(text, pa.float64())) is not None:
+        return floats
+    if may_have_decimal_commas and try_cast(with_points := _with_points(text), pa.float64()) is None:
+        text = with_points  # So that the error names `1.200,25`, and not a valid `1,5` above it.
+    return first_uncastable(text, pa.float64())
+
+
+def _with_points(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    return chunked.mapped(lambda part: pc.replace_substring(part, ",", "."), text)
 
 
 def _has_decimal_commas(text: pa.ChunkedArray) -> bool:
-    # The comma in `1,234` may part thousands, so it takes another number to show what commas mean.
+    # The comma in `1,234` may separate thousands, so some other number must show a decimal comma.
     could_be_thousands = r"[-+]?\d+|[-+]?[1-9]\d{0,2},\d{3}"
     return all_match(text, r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?") and not all_match(text, could_be_thousands)
 
 
 def first_uncastable(text: "pa.Array | pa.ChunkedArray", type_: pa.DataType) -> int:
-    """Bisects, because Arrow does not say where a cast failed."""
+    """Bisects, because Arrow does not report where a cast failed."""
     low, high = 0, len(text)
     while high - low > 1:
         middle = (low + high) // 2
@@ -130,12 +132,12 @@ def matches(text: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
 
 
 def all_match(text: pa.ChunkedArray, pattern: str) -> bool:
-    # A column that does not match nearly always shows it in its first cells.
+    # A column that does not match nearly always fails in its first cells.
     return all(pc.all(matches(part, pattern), min_count=0).as_py() for part in (text[:100], text))
 
 
 def any_among(column: pa.ChunkedArray, wanted: pa.Array) -> bool:
-    """Stops at the first chunk that has one."""
+    """Whether the column has any of the `wanted` values. Stops at the first chunk that has one."""
     spans = chunks.spans(len(column), max(chunks.TEXTS, 8 * len(wanted)))
     return any(pc.any(pc.is_in(column[span], wanted)).as_py() for span in spans)
 
@@ -145,7 +147,7 @@ def first_true(flags: pa.ChunkedArray) -> int | None:
 
 
 def plain_number(cell: Any) -> Any:
-    """Databases give their exact numbers as decimals, which do not mix with floats in arithmetic."""
+    """Converts decimals and fractions. Databases return decimals, which do not mix with floats."""
     if isinstance(cell, Fraction):
         return int(cell) if cell.denominator == 1 else float(cell)
     if not isinstance(cell, Decimal):
@@ -159,7 +161,7 @@ def as_json(value: Any) -> str:
 
 
 def escape_formulas(text: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Puts an apostrophe before what a spreadsheet would run, and before what would be mistaken for that."""
+    """Puts an apostrophe before text that a spreadsheet would run, or that already looks escaped."""
     return pc.replace_substring_regex(text, f"^({_FORMULA})", r"'\1")
 
 
@@ -168,7 +170,7 @@ def count_formulas(text: pa.Array) -> int:
 
 
 def unescape_formulas(text: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Gives the column itself if there is nothing to take off."""
+    """Returns the same object if no cell is escaped."""
     if first_true(chunked.mapped(lambda part: pc.starts_with(part, "'"), text)) is None:
         return text
     if first_true(matches(text, f"(?s)'{_FORMULA}.*")) is None:

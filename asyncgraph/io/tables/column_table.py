@@ -17,10 +17,10 @@ from asyncgraph.io.tables.cells import is_numeric, is_text
 from asyncgraph.io.tables.table import SAMPLE_ROWS, Column, Table, filled, first_of
 
 ColumnReader: TypeAlias = Callable[[slice], Column]
-"""Gives those rows of one column."""
+"""Returns the given rows of one column."""
 
 NOT_FOR_ARROW = (pa.ArrowNotImplementedError, OverflowError, TypeError, ValueError)
-"""What Arrow raises for cells that make no array of its own."""
+"""What Arrow raises for cells that it cannot convert to an array."""
 
 _NOT_FOR_PYTHON = (pa.ArrowNotImplementedError, ArithmeticError, KeyError, ValueError)
 
@@ -30,15 +30,15 @@ class ColumnTable(Table):
     readers: Sequence[ColumnReader]
     length: int
     lines: Callable[[int], Any] | None = None
-    """Gives the line of a row, if the rows are not simply counted."""
+    """Returns the line number of a row. If it is `None`, rows are numbered consecutively."""
     rows_before: int = 0
     filled_cells: int | None = None
-    """Where most cells may be absent, as in records that each have other keys."""
+    """The number of cells present, for a sparse table such as records with differing keys."""
 
     @classmethod
-    def of(cls, columns: Mapping[str, Any], **facts: Any) -> Self:
+    def of(cls, columns: Mapping[str, Any], **details: Any) -> Self:
         data = pa.table(columns)
-        return cls(readers_of(data), len(data), names=data.column_names, **facts)
+        return cls(readers_of(data), len(data), names=data.column_names, **details)
 
     @property
     def width(self) -> int:
@@ -83,7 +83,7 @@ class ColumnTable(Table):
         return cells if isinstance(cells, list) else decoded(cells, self.file)
 
     def _first_cells(self, column: int) -> list[Any]:
-        """A cell that can be neither an id nor a number stays in Arrow: Python may not be able to hold it."""
+        """Cells that cannot be ids or numbers are replaced by their type: Python may not hold them."""
         check_cancelled()
         cells = self.readers[column](slice(0, min(self.length, SAMPLE_ROWS)))
         if isinstance(cells, list):
@@ -103,7 +103,7 @@ def spans_of_rows(length: int, width: int) -> Iterator[slice]:
 
 
 def as_objects(cells: Column) -> list[Any]:
-    """What Python cannot hold, such as a time in nanoseconds or at infinity, stays an Arrow scalar."""
+    """A cell that Python cannot hold, such as a nanosecond or infinite time, stays an Arrow scalar."""
     if isinstance(cells, list):
         return cells
     with suppress(*_NOT_FOR_PYTHON):
@@ -118,7 +118,7 @@ def _as_object(cell: pa.Scalar) -> Any:
 
 
 def decoded(column: pa.ChunkedArray, file: str | None) -> pa.ChunkedArray:
-    """Spells out dictionaries and runs, which can stand for far more than they hold."""
+    """Expands dictionary and run-end encoding. The result can be far larger, so memory is checked."""
     if not _is_encoded(column.type):
         return column
     type_ = pa.large_string() if is_text(column.type.value_type) else column.type.value_type
@@ -148,7 +148,7 @@ def _is_encoded(type_: pa.DataType) -> bool:
 def size_in_bytes(column: pa.Array | pa.ChunkedArray) -> int:
     try:
         return int(column.nbytes)
-    except pa.ArrowTypeError:  # Older releases of Arrow cannot measure views. Each has 16 bytes of its own.
+    except pa.ArrowTypeError:  # Older Arrow releases cannot measure views, which take 16 bytes each.
         return 16 * len(column)
 
 

@@ -1,21 +1,21 @@
-"""The names that people and their tools give to columns."""
+"""Patterns for the column names that people and tools commonly use."""
 
 import re
 from collections.abc import Sequence
 
-# In lower case, and without punctuation.
+# The patterns match a name in lower case and without punctuation.
 SOURCE = r"(source|src|from|start|origin)(node|vertex)?(id)?|(node|vertex|id)(1|a|from)"
 TARGET = r"(target|tgt|dst|dest|destination|to|end)(node|vertex)?(id)?|(node|vertex|id)(2|b|to)"
 ID = r"(node|vertex)(id)?|id"
 WEIGHT = r"(edge)?weight|w|cost|distance|length"
 VALUE = rf"{WEIGHT}|(edge)?value"
 SPAN_ENDS = r"start|from|end|to"
-"""Names that the ends of a span of time have as often as those of an edge."""
+"""Names that are as common for the ends of a time span as for the ends of an edge."""
 SAVED_INDEX = r"indexlevel\d+"
 ROW_LABELS = rf"|unnamed0|{SAVED_INDEX}"
-"""What a data frame's index is called when it has no name, and when it has been read back."""
+"""The names that a data frame's unnamed index gets when it is saved and read back."""
 NO_VALUE = r"(edge|rel|relationship)?(id|key|label|type)|index|time(stamp|set)?|date|year|since"
-"""Columns that may hold numbers, and yet are surely not an edge's value."""
+"""Columns that may hold numbers but are never an edge's value."""
 _HEADER_WORD = (
     rf"{SOURCE}|{TARGET}|{ID}|value|weight|name|label|parent|child|follower|followee|friend|sender|caller"
     r"|receiver|recipient|citing|cited|actor|author|(user|person|page|item|account|customer|product)id"
@@ -36,14 +36,14 @@ _PARTY = (
 _LETTER_PAIRS = {("u", "v"), ("v", "u"), ("v", "w"), ("i", "j"), ("s", "t")}
 
 _LONGEST_NAME = 256
-"""No more of a name is searched, since some patterns backtrack."""
+"""Only this much of a name is searched, since some patterns backtrack."""
 _FROM, _TO = "(?:source|src|from|origin)", "(?:target|tgt|dst|dest|destination|to)"
-_NEO4J_ROLE = re.compile(r".*:(START_ID|END_ID|ID|TYPE|LABEL)(?:\((.*)\))?(?:\{.*\})?", re.IGNORECASE)
+_NEO4J_FIELD = re.compile(r".*:(START_ID|END_ID|ID|TYPE|LABEL)(?:\((.*)\))?(?:\{.*\})?", re.IGNORECASE)
 _TYPE_SUFFIX = re.compile(r":(?:byte|short|int|long|float|double|string|date)(?:\(single\))?$", re.IGNORECASE)
 
 
 def named(pattern: str, names: Sequence[str]) -> list[int]:
-    """The columns that have such a name."""
+    """The numbers of the columns whose names match the pattern."""
     return [column for column, name in enumerate(names) if re.fullmatch(pattern, _plain(name))]
 
 
@@ -54,7 +54,7 @@ def are_opposite_ends(source: str, target: str) -> bool:
 
 
 def describes(name: str, end: str) -> bool:
-    """As `source_label` does `source` or `source_id`."""
+    """Whether `name` is an attribute of `end`, as `source_label` is of `source` or `source_id`."""
     return _plain(name).startswith(_plain(end).removesuffix("id"))
 
 
@@ -63,13 +63,13 @@ def look_like_a_header(cells: Sequence[str]) -> bool:
 
 
 def are_ends(words: Sequence[str]) -> bool:
-    """Whether they are what people call the ends of an edge, such as `employee, manager` or `u, v`."""
+    """Whether the words are common names for the ends of an edge, such as `employee, manager` or `u, v`."""
     are_parties = len(named(rf"(?:{_PARTY})s?(?:id|name)?[12ab]?", words)) == len(words)
     return are_parties or tuple(word.lower() for word in words) in _LETTER_PAIRS
 
 
 def spellings(name: str) -> tuple[str, str]:
-    """What `columns` may call it, once case-folded."""
+    """The case-folded names by which the `columns` argument can refer to this column."""
     return name.casefold(), _without_type(name).casefold()
 
 
@@ -79,18 +79,18 @@ def _without_type(name: str) -> str:
 
 
 def id_space(name: str) -> str | None:
-    """Neo4j's `:START_ID(Person)` and `:END_ID(Film)` each have a numbering of their own."""
-    return role[2] if (role := _NEO4J_ROLE.fullmatch(name[:_LONGEST_NAME])) else None
+    """Returns `Person` for Neo4j's `:START_ID(Person)`. Each such space has its own numbering."""
+    return match[2] if (match := _NEO4J_FIELD.fullmatch(name[:_LONGEST_NAME])) else None
 
 
 def are_numbered(names: Sequence[str]) -> bool:
-    """Whether a tool has made them up, as with `0, 1, 2`, `_c0, _c1` or `column_1, column_2`."""
+    """Whether the names are generated, as with `0, 1, 2`, `_c0, _c1` or `column_1, column_2`."""
     prefix = re.sub(r"[01]$", "", names[0])
     return any(list(names) == [f"{prefix}{first + n}" for n in range(len(names))] for first in (0, 1))
 
 
 def are_made_up(names: Sequence[str]) -> bool:
-    """Numbered in a way that ids are not."""
+    """Whether the names are numbered with a prefix that ids would not have."""
     return are_numbered(names) and bool(named(r"(c|col|column|field)\d", names)) and len(names[0]) > 2
 
 
@@ -100,5 +100,5 @@ def listed(names: Sequence[str]) -> str:
 
 def _plain(name: str) -> str:
     name = name[:_LONGEST_NAME]
-    role = _NEO4J_ROLE.fullmatch(name)
-    return re.sub(r"[\W_]", "", (role[1] if role else _without_type(name)).lower())
+    match = _NEO4J_FIELD.fullmatch(name)
+    return re.sub(r"[\W_]", "", (match[1] if match else _without_type(name)).lower())

@@ -1,4 +1,4 @@
-"""Follows a load: how far it has got, and how each file was read. The command line shows both."""
+"""Tracks the progress of a load and how each file was read, for the command line to show."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from asyncgraph.io.tables.table import Table
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """How one table of edges or points was read. What does not apply to its format is `None`."""
+    """How one table of edges or points was read. Fields that do not apply to its format are `None`."""
 
     file: str | None
     format: str | None
@@ -20,9 +20,9 @@ class Reading:
     encoding: str | None
     delimiter: str | None
     columns: tuple[str | int, ...]
-    """Those that were used: by name if there is a header, else by number."""
+    """The columns that were used: by name if there is a header, else by number."""
     directed: bool | None
-    """What the file says."""
+    """The direction that the file declares."""
     notes: tuple[str, ...]
 
     @classmethod
@@ -46,7 +46,7 @@ class Reading:
 
 
 class Watcher:
-    """Its methods are called on the thread that loads."""
+    """Receives progress and notes. Its methods are called on the loading thread."""
 
     def __init__(self) -> None:
         self.readings: list[Reading] = []
@@ -57,13 +57,10 @@ class Watcher:
 
     def read(self, reading: Reading) -> None:
         self.readings.append(reading)
-        self.noted(reading.file, reading.notes)
-
-    def noted(self, file: str | None, notes: Iterable[str]) -> None:
-        self.notes.add(file, notes)
+        self.notes.add(reading.file, reading.notes)
 
     def merge(self, others: Sequence["Watcher"]) -> None:
-        """Takes over what was seen in other processes, of which several may have read one file."""
+        """Adds the readings and notes of other processes, several of which may have read the same file."""
         self.readings += dict.fromkeys(reading for other in others for reading in other.readings)
         for other in others:
             for note, files in other.notes.files.items():

@@ -1,4 +1,4 @@
-"""Records as a table. A column is gathered only when it is asked for, so keys that few have cost nothing."""
+"""Records (dicts) as a table. A column is built only on demand, so rare keys cost nothing."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,7 +17,7 @@ from asyncgraph.io.tables.table import Column, require_few_columns
 Records: TypeAlias = "Sequence[Mapping[Any, Any]] | pa.Table"
 
 
-def from_records(parts: Sequence[Records], **facts: Any) -> ColumnTable:
+def from_records(parts: Sequence[Records], **details: Any) -> ColumnTable:
     """The columns are the keys of all records, in the order of their first mention."""
     keys: dict[Any, None] = {}
     filled_cells = 0
@@ -29,14 +29,14 @@ def from_records(parts: Sequence[Records], **facts: Any) -> ColumnTable:
         else:
             keys |= dict.fromkeys(chain.from_iterable(chunks.paced(part)))
             filled_cells += sum(map(len, chunks.paced(part)))
-        require_few_columns(len(keys), facts.get("file"))
+        require_few_columns(len(keys), details.get("file"))
     starts = [0, *accumulate(map(len, parts))]
     readers = [partial(_gathered, parts, starts, key) for key in keys]
-    return ColumnTable(readers, starts[-1], names=list(map(str, keys)), filled_cells=filled_cells, **facts)
+    return ColumnTable(readers, starts[-1], names=list(map(str, keys)), filled_cells=filled_cells, **details)
 
 
 def _gathered(parts: Sequence[Records], starts: Sequence[int], key: Any, span: slice) -> Column:
-    found = list(_cells_of_each(parts, starts, key, span))
+    found = list(_part_cells(parts, starts, key, span))
     if found and not any(isinstance(cells, list) for cells in found):
         with suppress(pa.ArrowException):
             tables = [pa.table([cells], names=[""]) for cells in found]
@@ -50,9 +50,7 @@ def _gathered(parts: Sequence[Records], starts: Sequence[int], key: Any, span: s
     return objects
 
 
-def _cells_of_each(
-    parts: Sequence[Records], starts: Sequence[int], key: Any, span: slice
-) -> Iterator[Column]:
+def _part_cells(parts: Sequence[Records], starts: Sequence[int], key: Any, span: slice) -> Iterator[Column]:
     for number in range(bisect_right(starts, span.start) - 1, len(parts)):
         if (start := starts[number]) >= span.stop:
             return

@@ -1,4 +1,4 @@
-"""The index of a pandas data frame, which Arrow puts after the columns, or only in the metadata."""
+"""Recovers the index of a pandas data frame, which Arrow stores after the columns or only in metadata."""
 
 from contextlib import suppress
 from typing import Any
@@ -10,9 +10,9 @@ _UNNAMED = "__index_level_"
 
 
 def shown_columns(schema: pa.Schema, rows: int | None) -> tuple[list[tuple[str, int | range]], int]:
-    """The columns as pandas shows them, and the width of its index. Nameless integers are left out.
+    """The columns as pandas shows them, and the width of its index. An unnamed integer index is left out.
 
-    Each has a name, and either its place in the schema or its cells.
+    Each column is a name and either its position in the schema or, for a range index, its cells.
     """
     index: list[tuple[str, int | range]] = []
     others = dict(enumerate(schema.names))
@@ -25,7 +25,7 @@ def shown_columns(schema: pa.Schema, rows: int | None) -> tuple[list[tuple[str, 
         elif isinstance(level, dict) and level.get("name") not in (None, *others.values()):
             with suppress(KeyError, TypeError, ValueError, OverflowError):
                 numbers = range(*(np.int64(level[key]) for key in ("start", "stop", "step")))
-                if len(numbers) == rows:  # Else the table has been cut since.
+                if len(numbers) == rows:  # Otherwise the table was sliced after conversion.
                     index.append((str(level["name"]), numbers))
     return [*index, *((name, place) for place, name in others.items())], len(index)
 
@@ -33,14 +33,14 @@ def shown_columns(schema: pa.Schema, rows: int | None) -> tuple[list[tuple[str, 
 def with_index_first(data: pa.Table) -> tuple[pa.Table, int]:
     shown, index_width = shown_columns(data.schema, len(data))
     columns = [
-        data.column(own) if isinstance(own, int) else np.arange(len(own)) * own.step + own.start
-        for _, own in shown
+        data.column(place) if isinstance(place, int) else np.arange(len(place)) * place.step + place.start
+        for _, place in shown
     ]
     return pa.table(columns, names=[name for name, _ in shown]), index_width
 
 
 def stored_order(schema: pa.Schema, rows: int) -> list[int] | None:
-    """The shown columns in the order that they have without pandas' metadata, if that is another."""
+    """The order of the shown columns without pandas' metadata, or `None` if it is the same."""
     shown = [place for _, place in shown_columns(schema, rows)[0]]
     numbers = {place: number for number, place in enumerate(shown)}
     bare, _ = shown_columns(schema.remove_metadata(), None)
@@ -56,7 +56,7 @@ def has_numbers_as_names(schema: pa.Schema) -> bool:
 
 
 def hidden_index(data: pa.Table) -> Any:
-    """The nameless integers that label these rows, if they are the whole index."""
+    """The labels of these rows if the whole index is one unnamed integer level, else `None`."""
     match _levels(data.schema):
         case [str(level)] if level.startswith(_UNNAMED) and data.column_names.count(level) == 1:
             labels = data.column(level)
@@ -68,7 +68,7 @@ def hidden_index(data: pa.Table) -> Any:
 
 
 def are_positions(index: Any) -> bool:
-    """Whether an index of integers only counts the rows."""
+    """Whether an index is just 0, 1, 2 and so on."""
     return bool(np.array_equal(index, np.arange(len(index))))
 
 

@@ -1,6 +1,6 @@
-"""The one shape that every source takes: rows and columns that remember where they came from.
+"""`Table`, the form that every source is converted to: rows and columns with their file and line numbers.
 
-A table shows its names and its first rows at once. A column is converted only when it is asked for.
+The column names and the first rows are available at once. A column is converted only on demand.
 """
 
 from abc import ABC, abstractmethod
@@ -48,14 +48,14 @@ def selected(fields: Sequence[Any], columns: Sequence[int] | None) -> Sequence[A
 
 
 class DeclaredCount(NamedTuple):
-    """How many rows a table is said to have."""
+    """The number of rows that a header or a companion file declares."""
 
     rows: int
     declared_by: str
 
 
 class Decoding(Protocol):
-    """How a text is decoded, which its last line can still change."""
+    """How a text is decoded. This can change until its last line has been read."""
 
     encoding: str
     notes: tuple[str, ...]
@@ -66,36 +66,36 @@ class Table(ABC):
     names: Sequence[str] | None = None
     file: str | None = None
     directed: bool | None = None
-    """What the source says about its edges, if anything. An undirected edge has one row."""
+    """The direction that the source declares, if any. An undirected edge has one row."""
     mirrors: int = 0
-    """But beside directed edges it has two, and this many of the last rows are such second ones."""
+    """Among directed edges, an undirected one has a reversed row too. This many come at the end."""
     vertices: "Table | None" = None
-    """Those that the source declares beside its edges: a column `id`, and perhaps `value`."""
+    """The vertices that the source declares beside its edges: a column `id`, and perhaps `value`."""
     count: DeclaredCount | None = None
     usual_columns: Sequence[int] | None = None
-    """The roles, where the source has a rule of its own."""
+    """The source, target and value columns, if the source has a convention for them."""
     index_width: int = 0
     """How many of the first columns were a data frame's index."""
     stored_order: Sequence[int] | None = None
-    """The columns as Arrow batches hold them, if their index has moved. Numbers count in this order."""
+    """The order of the columns in Arrow batches, if the index was moved. `columns` counts in this order."""
     may_have_row_as_names: bool = False
-    """Whether its names are text that another library may have taken from a file with no header."""
+    """Whether another library may have taken the names from the first row of a file with no header."""
     hidden_index: Any = None
-    """A pandas index of nameless integers, which no column shows. Of Arrow data, only its start."""
+    """An unnamed pandas index of integers, which is not a column. For Arrow data, only its first rows."""
     format: str | None = None
     compression: str | None = None
     decoding: Decoding | None = None
     notes: tuple[str, ...] = ()
-    """What else a user should know about how it was read."""
+    """Notes for the user about how the table was read."""
 
-    def fetch(self, columns: Sequence[int], watched: Sequence[int] = ()) -> None:  # noqa: B027
-        """Names all the columns that will be asked for. A stream is read once, and keeps only these.
+    def fetch(self, columns: Sequence[int], probed: Sequence[int] = ()) -> None:  # noqa: B027
+        """Declares all the columns that will be used. A stream is read once, and keeps only these.
 
-        Of the `watched` ones, only `first_filled` will be asked.
+        The `probed` columns will be used only through `first_filled`.
         """
 
     def first_filled(self, column: int) -> Any:
-        """The first cell that is not empty, however far down. Else `None`."""
+        """The first non-empty cell of the whole column, or `None`."""
         return first_of(self.column(column))
 
     def column(self, column: int) -> Column:
@@ -105,7 +105,7 @@ class Table(ABC):
 
     @cached_property
     def sample(self) -> Sequence[Sequence[Any]]:
-        """The first rows, which are enough to tell what the columns are."""
+        """The first rows, from which the meaning of the columns is guessed."""
         return list(islice(self.rows(), SAMPLE_ROWS))
 
     @property
@@ -118,24 +118,23 @@ class Table(ABC):
 
     @property
     def borrowed_rows(self) -> int:
-        """How many of the first rows are another reader's, and only here to show how to read the rest."""
+        """How many of the first rows belong to another input split, and serve only as the sample."""
         return 0
 
     def filled_columns(self) -> range:
-        """All but one that a delimiter at the end of each line seems to make."""
+        """All columns, except an empty last one that comes from a delimiter at the end of each line."""
         return range(self.width)
 
     def buffered(self) -> "Table":
-        """The same table, which needs no open file and can be sent to another process."""
+        """A copy of the table that needs no open file and can be sent to another process."""
         return self
 
     def label(self, column: int) -> str | int:
-        return (
-            self.names[column] if self.names and column < len(self.names) and self.names[column] else column
-        )
+        name = self.names[column] if self.names and column < len(self.names) else None
+        return name or column
 
     def sample_of(self, column: int) -> list[Any]:
-        """The cells of the sample that are filled in."""
+        """The non-empty cells of this column in the sample."""
         return filled(row[column] for row in self.sample if column < len(row))
 
     def error(
@@ -159,15 +158,15 @@ class Table(ABC):
     @property
     @abstractmethod
     def num_rows(self) -> int:
-        """Of a stream, only after `fetch`."""
+        """For a stream, this is valid only after `fetch`."""
 
     @abstractmethod
     def rows(self, columns: Sequence[int] | None = None) -> Iterator[Sequence[Any]]:
-        """Python objects, for a `GraphLoader`. Unless `columns` are chosen, rows may differ in length."""
+        """Rows of Python objects, for a `GraphLoader`. Without `columns`, they may differ in length."""
 
     @abstractmethod
     def line_of(self, row: int) -> int:
-        """Where a person finds a row that has been read, counting from 1."""
+        """The line number, from 1, of a row that has been read."""
 
     @abstractmethod
     def _convert(self, column: int) -> Column: ...
@@ -178,7 +177,7 @@ class Table(ABC):
 
     @cached_property
     def _firsts(self) -> dict[int, Any]:
-        """What a stream has shown of the watched columns."""
+        """The first non-empty cell of each probed column of a stream."""
         return {}
 
 
@@ -206,7 +205,7 @@ class RowTable(Table):
 
 
 def first_of(cells: Column) -> Any:
-    """The first that is filled in, or `None`."""
+    """The first non-empty cell, or `None`."""
     if isinstance(cells, list):
         return next(iter(filled(cells)), None)
     row = pc.index(cells.is_valid(), True).as_py()
@@ -214,5 +213,5 @@ def first_of(cells: Column) -> Any:
 
 
 def filled(cells: Iterable[Any]) -> list[Any]:
-    """Compares nothing but strings, since an array or pandas' `NA` has no truth value."""
+    """Drops empty cells. Only strings are tested, since an array or pandas' `NA` has no truth value."""
     return [cell for cell in cells if cell is not None and not (isinstance(cell, str) and not cell)]

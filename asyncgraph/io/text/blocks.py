@@ -1,4 +1,4 @@
-"""A file as a stream of blocks, of which a reader can look at the first before it takes them."""
+"""A file as a stream of blocks, with look-ahead."""
 
 import io
 from bisect import bisect_right
@@ -11,12 +11,12 @@ from asyncgraph.columns.arrays import Array
 from asyncgraph.io.memory import Forecaster, MemoryGuard
 from asyncgraph.model.errors import InputError
 
-_FIRST_ROOM = 1 << 26
-"""Costs nothing until it is written to. A smaller buffer would grow by copying, with the GIL held."""
+_INITIAL_CAPACITY = 1 << 26
+"""Untouched pages cost nothing. A smaller buffer would grow by copying, with the GIL held."""
 
 
 class Blocks:
-    """Iterating takes the blocks and lets go of them. Looking ahead keeps them until then."""
+    """Iterating consumes the blocks. `at`, `ahead` and `peek` buffer them without consuming them."""
 
     def __init__(self, blocks: Iterable[bytes], file: str, forecaster: Forecaster | None = None) -> None:
         self.file = file
@@ -32,7 +32,7 @@ class Blocks:
             yield block
 
     def at(self, index: int) -> bytes:
-        """A block that has not been taken. Beyond the last, it is empty."""
+        """The unconsumed block at this index, or `b""` past the end."""
         while index >= len(self._kept):
             if not (block := self._next()):
                 return b""
@@ -44,7 +44,7 @@ class Blocks:
         return takewhile(bool, map(self.at, count()))
 
     def peek(self, size: int) -> bytes:
-        """The first blocks. They have at least `size` bytes, unless they are all."""
+        """The first blocks, joined: at least `size` bytes, unless the file is shorter."""
         first = []
         for block in self.ahead():
             first.append(block)
@@ -53,7 +53,7 @@ class Blocks:
         return b"".join(first)
 
     def take(self, size: int) -> bytes:
-        """Like `peek`, but the blocks are gone."""
+        """Like `peek`, but consumes the blocks."""
         left = len(first := self.peek(size))
         while left:
             left -= len(self._kept.popleft())
@@ -63,10 +63,10 @@ class Blocks:
         return Blocks(map(function, self), self.file, self.forecaster)
 
     def whole(self) -> bytes:
-        """Takes all blocks, for a reader that needs at least as much memory again."""
+        """Consumes and joins all blocks. The memory check assumes that the caller needs as much again."""
         if not self.at(1):
             return b"".join(self)
-        held, guard = io.BytesIO(bytes(_FIRST_ROOM)), MemoryGuard(self.file, self.forecaster)
+        held, guard = io.BytesIO(bytes(_INITIAL_CAPACITY)), MemoryGuard(self.file, self.forecaster)
         for block in self:
             guard.add(held=len(block), later=len(block), size=len(block))
             held.write(block)
@@ -74,7 +74,7 @@ class Blocks:
         return held.getvalue()
 
     def _next(self) -> bytes:
-        if self._failure:  # Whoever looked ahead has caught it, and the source would now seem to have ended.
+        if self._failure:  # A look-ahead may have caught it, and the source would then seem to have ended.
             raise self._failure
         try:
             block = next(self._source, b"")
@@ -86,15 +86,14 @@ class Blocks:
 
 
 class Block(NamedTuple):
-    """Whole lines."""
+    """Whole lines of text, and the number of the first line."""
 
     text: bytes
     line: int
-    """The number of the first."""
 
 
 class RowLines:
-    """The line of each row that has been parsed, so that errors can name it when the text is gone."""
+    """The line number of each parsed row, for error messages after the text has been freed."""
 
     def __init__(self) -> None:
         self.num_rows = 0

@@ -1,4 +1,4 @@
-"""The bytes of a file or a stream, a block at a time, decompressed if they begin as an archive does."""
+"""Reads a file or a stream a block at a time, and decompresses it if it has a known magic number."""
 
 import bz2
 import gzip
@@ -35,11 +35,11 @@ class Content:
     """A file that is being read. It stays open until `close`."""
 
     def __init__(self, source: str | IO[Any], file: str) -> None:
-        """`source` is a path or an open file, and `file` is what errors call it."""
+        """`source` is a path or an open file, and `file` is its name in errors."""
         self._file = file
         self._opened = ExitStack()
         self._path: str | None = None
-        """Of a file that can be read a second time."""
+        """Set only if the file can be read a second time."""
         self._size: int | None = None
         self._has_looked_ahead = False
         try:
@@ -58,14 +58,14 @@ class Content:
         self._opened.close()
 
     def random_access(self) -> pa.NativeFile:
-        """Only a plain file on a disk need not be held whole for that."""
+        """A seekable view. Anything but an uncompressed file on disk is read into memory for it."""
         if self._path is None or self.compression:
             return pa.BufferReader(self.blocks.whole())
-        with self._explaining():
+        with self._input_errors():
             return pa.PythonFile(self._opened.enter_context(_BoundedFile(io.FileIO(self._path))), mode="r")
 
     def will_grow(self, factor: float, size: int, lines: int) -> bool:
-        """The compression ratio so far only raises a suspicion. Counting the rest is quick, and is proof."""
+        """Estimates from the compression ratio so far, then confirms by counting the file, which is quick."""
         if self._path is None or not self._size or self._has_looked_ahead:
             return False
         ratio = self.blocks.size_seen / self._archive.position if self.compression else 1
@@ -81,11 +81,11 @@ class Content:
         return False
 
     def _read(self, source: str | IO[Any]) -> Generator[bytes, None, None]:
-        with self._explaining(), ExitStack() as own:
-            stream = own.enter_context(open(source, "rb")) if isinstance(source, str) else source
+        with self._input_errors(), ExitStack() as opened:
+            stream = opened.enter_context(open(source, "rb")) if isinstance(source, str) else source
             if isinstance(source, str) and stat.S_ISREG((status := os.fstat(stream.fileno())).st_mode):
                 self._size = status.st_size or None
-                # Some systems open /dev/stdin at the place that it has reached.
+                # On some systems, reopening /dev/stdin continues at its current offset.
                 self._path = None if source.startswith(("/dev/std", "/dev/fd/")) else source
             done = 0
             while block := stream.read(chunks.BYTES):
@@ -107,7 +107,7 @@ class Content:
             raise InputError(problem, file=self._file, remedy="Copy or download it again") from error
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _input_errors(self) -> Iterator[None]:
         try:
             yield
         except (OSError, EOFError, ValueError) as error:
@@ -116,14 +116,14 @@ class Content:
 
 
 class _BoundedFile(io.BufferedReader):
-    """A length that a damaged file declares is not allocated, as Arrow's own files would do."""
+    """Caps reads at the file size. Arrow's own files would allocate any length that damage declares."""
 
     def read(self, size: int | None = -1, /) -> bytes:
         return super().read(size and min(size, os.fstat(self.fileno()).st_size))
 
 
 class _BlockReader(io.RawIOBase):
-    """Blocks as the file that a decompressor wants."""
+    """Presents blocks as a file object, for a decompressor."""
 
     def __init__(self, blocks: Iterable[bytes]) -> None:
         self.position = 0
@@ -134,7 +134,7 @@ class _BlockReader(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        check_cancelled()  # An archive can go on for long without giving a byte.
+        check_cancelled()  # A decompressor can read for a long time without producing a byte.
         self._rest = self._rest or memoryview(next(self._blocks, b""))
         size = min(len(buffer), len(self._rest))
         buffer[:size], self._rest = self._rest[:size], self._rest[size:]

@@ -1,7 +1,7 @@
 """Delimited text as a table, parsed a block at a time on all cores. Only the top of the text is kept.
 
-Arrow's inference would merge `007` with `7`. So cells are read as text, and a column becomes integers only if
-that can be undone.
+Arrow's type inference would merge `007` with `7`. So cells are read as text, and a column becomes integers
+only if that loses nothing.
 """
 
 import re
@@ -40,10 +40,10 @@ from asyncgraph.model.errors import InputError
 
 DELIMITERS = {"csv": ",", "tsv": "\t", "whitespace": " "}
 MOST_HEADING_ROWS = 16
-"""Of titles and headers together."""
+"""The limit on title and header rows together."""
 
 _COMMENT_BYTES = 1 << 20
-"""How much of the top is searched for the direction and the count."""
+"""How much of the top is searched for comments that declare the direction and the edge count."""
 _MOST_SAMPLED_CELLS = 1 << 18
 _RECORD = re.compile(rb'(?:[^"\r\n]++|"[^"]*")++')
 _TOP_COMMENTS = re.compile(rb"(?:\s*+[#%].*\n)*+")
@@ -52,8 +52,6 @@ _SNAP_COUNT = re.compile(rb"(?m)^# Nodes: \d+ Edges: (\d{1,18})\s")
 
 
 class _TextRow(NamedTuple):
-    """One of the first."""
-
     cells: list[str]
     line: int
     block: int
@@ -64,10 +62,10 @@ class _ParsedText(NamedTuple):
     columns: list[pa.ChunkedArray]
     lines: range | Array
     size: int
-    shielding_text: bytes
-    """The block, in the rare case that `shields` could find something in it."""
+    quoting_text: bytes
+    """The text of the block if it may have a quoted suspect id (see `is_quoted`), else empty."""
     firsts: Sequence[str | None] = ()
-    """Of the watched columns."""
+    """The first non-empty cell of each probed column."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ class TextTable(Table):
     """The first blocks, as strict CSV."""
     first_rows: Sequence[_TextRow]
     rest: Iterable[Block]
-    """The other blocks, as they are written."""
+    """The remaining blocks, not yet rewritten as strict CSV."""
     forecaster: Forecaster | None = None
     skipped: int = 0
     """How many of the first rows are titles or the header."""
@@ -105,16 +103,16 @@ class TextTable(Table):
 
     @property
     def borrowed_rows(self) -> int:
-        return self.borrowed_lines and bisect_right(
-            range(self.num_rows), self.borrowed_lines, key=self.line_of
-        )
+        if not self.borrowed_lines:
+            return 0
+        return bisect_right(range(self.num_rows), self.borrowed_lines, key=self.line_of)
 
     @property
     def starts_with_quote(self) -> bool:
         return self.head[0].text.startswith(b'"')
 
     def with_header(self, row: int = 0) -> "TextTable":
-        """The rows below this one, which gives their names."""
+        """The table below this row, with the row's cells as column names."""
         return replace(self, names=self.sample[row], skipped=self.skipped + row + 1)
 
     def filled_columns(self) -> range:
@@ -122,28 +120,25 @@ class TextTable(Table):
         self._require_width(zip(self.sample, map(self.line_of, range(SAMPLE_ROWS)), strict=False))
         if len(columns) < 2 or (self.names and self.names[-1]) or self.sample_of(columns[-1]):
             return columns
-        if not self.names:
-            self.fetch(columns)
-        return (
-            columns[:-1] if self.names or self.text_of(columns[-1]).null_count == self.num_rows else columns
-        )
+        if self.names:
+            return columns[:-1]
+        self.fetch(columns)
+        return columns[:-1] if self.text_of(columns[-1]).null_count == self.num_rows else columns
 
-    def fetch(self, columns: Sequence[int], watched: Sequence[int] = ()) -> None:
+    def fetch(self, columns: Sequence[int], probed: Sequence[int] = ()) -> None:
         if self._converted:
             return
         wanted, guard = list(dict.fromkeys(columns)), MemoryGuard(self.file, self.forecaster)
-        parse, parts = partial(self._parse, wanted, watched, self.width), []
+        parse, parts = partial(self._parse, wanted, probed, self.width), []
         size = sum(len(block.text) for block in self.head)
         for parsed in in_parallel(parse, self._blocks(), size=size, is_lazy=True):
             parts.append(parsed.columns)
             self._lines.add(parsed.lines)
-            self._shielding_texts.append(parsed.shielding_text)
-            for column, cell in zip(watched, parsed.firsts, strict=False):
+            self._quoting_texts.append(parsed.quoting_text)
+            for column, cell in zip(probed, parsed.firsts, strict=False):
                 self._firsts[column] = self._firsts.get(column) or cell
-            held, later = (
-                sum(own.nbytes for own in parsed.columns),
-                INDEX_BYTES * len(wanted) * len(parsed.lines),
-            )
+            held = sum(cells.nbytes for cells in parsed.columns)
+            later = INDEX_BYTES * len(wanted) * len(parsed.lines)
             guard.add(held=held, later=later, size=parsed.size, lines=len(parsed.lines))
         for number, column in enumerate(wanted):
             check_cancelled()
@@ -172,9 +167,9 @@ class TextTable(Table):
     def text_of(self, column: int) -> pa.ChunkedArray:
         return chunked.cast(self.column(column), pa.string())
 
-    def shields(self, cell: str) -> bool:
-        """Whether a suspect id is in quotes although the header is not, as when it must stay text."""
-        return any(f'"{cell}"'.encode() in text for text in self._shielding_texts)
+    def is_quoted(self, cell: str) -> bool:
+        """Whether a suspect id is quoted although the header is not, which marks it as text."""
+        return any(f'"{cell}"'.encode() in text for text in self._quoting_texts)
 
     def _convert(self, column: int) -> Column:
         raise AssertionError(f"column {column} was not fetched")
@@ -184,7 +179,7 @@ class TextTable(Table):
         return RowLines()
 
     @cached_property
-    def _shielding_texts(self) -> list[bytes]:
+    def _quoting_texts(self) -> list[bytes]:
         return []
 
     @cached_property
@@ -195,7 +190,7 @@ class TextTable(Table):
         return b'"' not in self.head[header.block].text[: header.end]
 
     def _blocks(self) -> Iterator[tuple[Block, bool]]:
-        """Those below the header, and whether each is strict already."""
+        """The blocks below the header, each with whether it is already strict CSV."""
         head = self.head
         if self.skipped:
             _, _, number, end = self.first_rows[self.skipped - 1]
@@ -204,18 +199,16 @@ class TextTable(Table):
         return chain(((block, True) for block in head), ((block, False) for block in self.rest))
 
     def _parse(
-        self, columns: Sequence[int], watched: Sequence[int], width: int, item: tuple[Block, bool]
+        self, columns: Sequence[int], probed: Sequence[int], width: int, item: tuple[Block, bool]
     ) -> _ParsedText:
         text, line = block = item[0] if item[1] else self.dialect.strict(item[0])
         if not re.search(rb"[^\r\n]", text):
             return _ParsedText([], range(0), len(text), b"")
-        names = list(map(str, (*columns, *watched)))
+        names, all_names = list(map(str, (*columns, *probed))), list(map(str, range(width)))
         try:
             table = csv.read_csv(
                 pa.BufferReader(text),
-                csv.ReadOptions(
-                    column_names=list(map(str, range(width))), use_threads=False, block_size=len(text) + 1
-                ),
+                csv.ReadOptions(column_names=all_names, use_threads=False, block_size=len(text) + 1),
                 csv.ParseOptions(delimiter=self.delimiter),
                 csv.ConvertOptions(
                     include_columns=names,
@@ -231,29 +224,26 @@ class TextTable(Table):
             raise self.error(f"cannot read it as text: {error}") from error
         is_regular = len(table) == count(text, b"\n") + (not text.endswith(b"\n"))
         lines = range(line, line + len(table)) if is_regular else _record_lines(block)
-        may_shield = self._has_bare_header and b'"' in text
-        if may_shield and f'"{self.label(columns[0])}"'.encode() not in text:
-            may_shield = contains(text, f'"(?:{SUSPECT_ID})"')
+        has_quoted_id = self._has_bare_header and b'"' in text
+        if has_quoted_id and f'"{self.label(columns[0])}"'.encode() not in text:
+            has_quoted_id = contains(text, f'"(?:{SUSPECT_ID})"')
         kept = list(map(integers_or_text, cancellable(table.columns[: len(columns)])))
         firsts = list(map(first_of, table.columns[len(columns) :]))
-        return _ParsedText(kept, lines, len(text), text * may_shield, firsts)
+        return _ParsedText(kept, lines, len(text), text * has_quoted_id, firsts)
 
     def _require_width(self, rows: Iterable[tuple[Sequence[str], int]]) -> None:
         width = self.width
         for cells, line in rows:
             require_few_columns(len(cells), self.file, line)
             if len(cells) != width:
-                raise InputError(
-                    f"found {counted_fields(len(cells))}, where the first line has {width}",
-                    file=self.file,
-                    line=line,
-                    column=self.label(min(len(cells), width)),
-                    remedy="Give every row the same fields, and begin titles and comments with '# '",
-                )
+                problem = f"found {counted_fields(len(cells))}, where the first line has {width}"
+                remedy = "Give every row the same fields, and begin titles and comments with '# '"
+                column = self.label(min(len(cells), width))
+                raise InputError(problem, file=self.file, line=line, column=column, remedy=remedy)
 
 
 def read_delimited(content: Blocks, delimiter: str | None, fallback: str) -> TextTable:
-    """With no `delimiter`, it is the one that the text shows, or failing that `fallback`."""
+    """With no `delimiter`, it is detected from the text, and `fallback` is used if none is found."""
     dialect = Dialect.of(content, delimiter, fallback)
     comments = top[0] if (top := _TOP_COMMENTS.match(with_line_feeds(content.peek(_COMMENT_BYTES)))) else b""
     direction, declared = _DIRECTION.search(comments), _SNAP_COUNT.search(comments)
@@ -274,10 +264,10 @@ def read_delimited(content: Blocks, delimiter: str | None, fallback: str) -> Tex
 
 
 def _read_top(blocks: Iterator[Block], dialect: Dialect) -> tuple[list[Block], list[_TextRow]]:
-    """Takes as many blocks as hold the sample. Of a wide table, that has fewer rows."""
+    """Consumes enough blocks for the sample. The sample of a wide table has fewer rows."""
     head: list[Block] = []
     rows: list[_TextRow] = []
-    cells, guard = 0, MemoryGuard(dialect.file)
+    num_cells, guard = 0, MemoryGuard(dialect.file)
     for block in map(dialect.strict, blocks):
         start, line = 0, block.line
         for record in _RECORD.finditer(block.text):
@@ -285,19 +275,16 @@ def _read_top(blocks: Iterator[Block], dialect: Dialect) -> tuple[list[Block], l
                 guard.expect(2 * len(block.text))
                 head.append(block)
             start, line = record.start(), line + block.text.count(b"\n", start, record.start())
-            rows.append(
-                _TextRow(
-                    _cells(record[0], dialect.delimiter, MOST_COLUMNS), line, len(head) - 1, record.end()
-                )
-            )
-            cells += len(rows[-1].cells)
-            if len(rows) >= MOST_HEADING_ROWS + (SAMPLE_ROWS if cells < _MOST_SAMPLED_CELLS else 1):
+            cells = _cells(record[0], dialect.delimiter, MOST_COLUMNS)
+            rows.append(_TextRow(cells, line, len(head) - 1, record.end()))
+            num_cells += len(cells)
+            if len(rows) >= MOST_HEADING_ROWS + (SAMPLE_ROWS if num_cells < _MOST_SAMPLED_CELLS else 1):
                 return head, rows
     return head, rows
 
 
 def _cells(record: bytes, delimiter: str, most: int | None = None) -> list[str]:
-    """A record with more than the `most` cells gives one more, and the rest is not split."""
+    """Splits a record into at most `most + 1` cells, so that the caller can detect too many."""
     line = record.decode()
     if '"' not in line:
         return line.split(delimiter, -1 if most is None else most)
@@ -307,7 +294,6 @@ def _cells(record: bytes, delimiter: str, most: int | None = None) -> list[str]:
 
 
 def _record_lines(block: Block) -> Array:
-    """The line that each record begins on."""
     text = np.frombuffer(block.text, np.uint8)
     starts = np.append(0, np.flatnonzero(text[:-1] == ord("\n")) + 1)[: len(text)]
     is_record = (text[starts] != ord("\n")) & (text[starts] != ord("\r"))

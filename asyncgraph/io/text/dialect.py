@@ -1,7 +1,7 @@
-"""Delimited text as people write it, turned into the strict CSV that Arrow's reader needs.
+"""Rewrites delimited text, as people write it, into the strict CSV that Arrow's reader needs.
 
-The top of the file decides the dialect, and then each block is rewritten alone. Every line stays where it
-is, so that errors can name it: comments become empty lines.
+The dialect is detected from the top of the file, and then each block is rewritten independently. Comments
+become empty lines, so that the line numbers in errors stay right.
 """
 
 import re
@@ -41,11 +41,10 @@ class Dialect:
     networkx_attribute: str | None
     """NetworkX's `write_edgelist` ends each line with `{}` or `{'weight': 2}`."""
     comments_like_rows: dict[int, str] = field(default_factory=dict, compare=False)
-    """For each number of fields, a comment among the rows that has as many. `strict` collects them."""
+    """For each field count, a comment among the rows that has that many fields. `strict` fills it."""
 
     @classmethod
     def of(cls, content: Blocks, delimiter: str | None, fallback: str) -> "Dialect":
-        """With no `delimiter`, it is the one that the text shows, or failing that `fallback`."""
         size = 1 << 12
         while True:
             head = content.peek(size)
@@ -68,7 +67,7 @@ class Dialect:
         unfinished, line = b"", 1
         for block in chain(blocks, [b""]):
             text = unfinished + block
-            # A quote that stays open goes on to `strict`, which says where it is.
+            # An unclosed quote is passed on to `strict`, which reports its position.
             stop = self._end_of_records(text) if block and len(unfinished) <= LONGEST_LINE else len(text)
             text, unfinished = text[:stop], text[stop:]
             if has_lone_returns(text):
@@ -79,21 +78,21 @@ class Dialect:
                 line += count(text, b"\n")
 
     def strict(self, block: Block) -> Block:
-        """Without comments and padding."""
+        """The block without comments and padding."""
         text = _without_dicts(block.text, self.networkx_attribute)
         if block.line == 1 and (hint := _EXCEL_HINT.match(text)):
             text = text[hint.end() :]
         if self.delimiter == " " and b"\t" in text:
             text = self._replace_unquoted(text, r"\t", b" ") if b'"' in text else text.replace(b"\t", b" ")
         self._collect_comments_like_rows(text, is_top=block.line == 1)
-        text = _tidy(text, self.delimiter, self._comment(text, "."))
+        text = _strip_clutter(text, self.delimiter, self._comment(text, "."))
         if self.delimiter == "\t" and b" " in text:
-            text = _mend_spaced_lines(text)
-        _require_clear_fields(tidied := Block(text, block.line), self.delimiter, self.file)
-        return tidied
+            text = _spaces_to_tabs(text)
+        _require_clear_fields(cleaned := Block(text, block.line), self.delimiter, self.file)
+        return cleaned
 
     def _collect_comments_like_rows(self, text: bytes, *, is_top: bool) -> None:
-        """Among names, `% Change,Revenue` may be an edge. In prose, a space follows the comma."""
+        """Among string ids, `% Change,Revenue` may be an edge. Prose would have a space after the comma."""
         if self.has_numeric_ids or self.delimiter == " " or not (b"#" in text or b"%" in text):
             return
         comment, mark = self._comment(text), re.escape(self.delimiter)
@@ -105,7 +104,7 @@ class Dialect:
             self.comments_like_rows.setdefault(line.count(self.delimiter) + 1, line)
 
     def _comment(self, text: bytes, character: str = r"[^\r\n]") -> str:
-        """Where ids are numbers, `#python` is a comment. Where they are names, it may be one of them."""
+        """The pattern of a comment. `#python` is one among numeric ids, but may be an id among strings."""
         if self.has_numeric_ids and not (b"#" in text and contains(text, SPREADSHEET_ERROR)):
             return rf"[ \t]*(?:[#%]|//){character}*"
         return rf"[ \t]*(?:[#%]|//)(?:[-=#%! \t]{character}*|\r?$)"
@@ -120,7 +119,7 @@ class Dialect:
         return records.end() if records else 0
 
     def _replace_unquoted(self, text: bytes, pattern: str, replacement: bytes) -> bytes:
-        # A quote in a comment opens nothing.
+        # A quote inside a comment does not start a quoted field.
         either = rf"((?<![^\r\n])(?={self._comment(text)})[^\r\n]*|{_QUOTED})|{pattern}"
         return re.sub(either.encode(), lambda match: match[1] or replacement, text)
 
@@ -133,7 +132,7 @@ def _without_dicts(text: bytes, attribute: str | None) -> bytes:
 
 
 def _first_lines(text: bytes) -> list[str]:
-    """A sample of the data, less what is in quotes and what pads a comma."""
+    """A sample of the data lines, without quoted text or the spaces after commas."""
     lines = (match[1].decode().strip() for match in cancellable(_DATA_LINE.finditer(text)) if match[1])
     sample = islice(filter(None, lines), SAMPLE_ROWS)
     return [re.sub(r",\s+", ",", re.sub(_QUOTED, '""', line)) for line in sample]
@@ -152,22 +151,20 @@ def _find_delimiter(lines: list[str], file: str) -> str | None:
     if all(map(_SPACED_FIELDS.match, lines)):
         marks.append(" ")
     if len(marks) > 1:
-        raise InputError(
-            f"the fields could be separated by {' or by '.join(map(repr, marks))}",
-            file=file,
-            remedy="Add a header line, or give `format` as csv, tsv or whitespace",
-        )
+        problem = f"the fields could be separated by {' or by '.join(map(repr, marks))}"
+        remedy = "Add a header line, or give `format` as csv, tsv or whitespace"
+        raise InputError(problem, file=file, remedy=remedy)
     return marks[0]
 
 
-def _tidy(text: bytes, delimiter: str, comment: str) -> bytes:
+def _strip_clutter(text: bytes, delimiter: str, comment: str) -> bytes:
     # Most files have comments at the top alone, and then need no rewriting.
     if top := re.match(rf"(?m)(?:{comment}\n)++".encode(), text):
         text = b"\n" * top[0].count(b"\n") + text[top.end() :]
 
     mark = re.escape(delimiter)
     blanks = BLANKS.replace("\t", "") if delimiter == "\t" else BLANKS
-    pad = f"(?:{'|'.join(blanks)})"  # Not a class, because the search goes by bytes.
+    pad = f"(?:{'|'.join(blanks)})"  # Not a character class, because the pattern is matched against bytes.
     clutter = "|".join(
         [
             f"^{comment}",
@@ -184,8 +181,8 @@ def _tidy(text: bytes, delimiter: str, comment: str) -> bytes:
     return replace(text, f"(?m)({_QUOTED})|{clutter}", r"\1\2\3")
 
 
-def _mend_spaced_lines(text: bytes) -> bytes:
-    """Puts tabs in lines of numbers that have spaces instead, as lines added by hand do."""
+def _spaces_to_tabs(text: bytes) -> bytes:
+    """Puts tabs in lines of numbers that have spaces instead, as lines added by hand often do."""
     for width in (2, 3):
         pattern = "(?m)^" + " +".join([r"([-\d.]+)"] * width) + r"\r?$"
         if not contains(text, pattern):
@@ -202,7 +199,7 @@ def _joined_by_tabs(match: re.Match[bytes]) -> bytes:
 
 
 def _require_clear_fields(block: Block, delimiter: str, file: str) -> None:
-    """Arrow's reader lets an unclosed quote swallow the rows after it, and knows nothing of comments."""
+    """Arrow's reader would let an unclosed quote swallow later rows, and does not support comments."""
     text = block.text
     if not any(mark in text for mark in (b'"', b"#", b"%")):
         return
@@ -221,9 +218,8 @@ def _require_clear_fields(block: Block, delimiter: str, file: str) -> None:
         remedy, column = f"Put a space after the {sign!r} of a comment, or the id in double quotes", 0
     else:
         whole_fields = re.compile(f"(?:{any_field}{mark})*+".encode()).match(text, offset)
-        column = re.sub(_QUOTED.encode(), b"", whole_fields[0] if whole_fields else b"").count(
-            delimiter.encode()
-        )
+        unquoted = re.sub(_QUOTED.encode(), b"", whole_fields[0] if whole_fields else b"")
+        column = unquoted.count(delimiter.encode())
         problem = "a double quote is not closed, or is not at the end of its field"
         remedy = 'Put the whole field in quotes and double those inside it, as in "5"" disk"'
     number = block.line + line_at(text, offset) - 1

@@ -1,5 +1,5 @@
 # ruff: noqa: RUF001
-"""Text in any encoding, as UTF-8. Of the legacy code pages, only the Western one is ever assumed."""
+"""Decodes text to UTF-8. The only legacy code page that is ever guessed is the Western one."""
 
 import codecs
 import re
@@ -27,7 +27,7 @@ _NOT_WESTERN = re.compile(
     r"[^\0-\x7f]{4}|(?<![a-zA-Z])[^\0-\x7f]{3}(?![a-zA-Z])"  # a word in another script
     r"|[a-zß-ÿ][À-ÞŠŒŽŸ]|[A-Z][À-ÞŠŒŽŸ][a-z]"  # a capital inside a word
     r"|[A-Za-zÀ-ÿ][‚ƒ„†‡ˆ‰‹›˜¡-¦¨¬¯±¶¸¹¼-¿÷]|[‚ƒ†‡ˆ‰›˜¢-¦¨¬¯±³¶¸¹¼-¾÷][A-Za-zÀ-ÿ]"  # a sign as a letter
-    r"|[Â-ß][\x80-\xbf€‚ƒ„†‡ˆ‰Š‹ŒŽ˜™š›œžŸ](?<!ß.)|â€"  # UTF-8, which some other byte has spoilt
+    r"|[Â-ß][\x80-\xbf€‚ƒ„†‡ˆ‰Š‹ŒŽ˜™š›œžŸ](?<!ß.)|â€"  # UTF-8 with an invalid byte elsewhere
 )
 _REMEDY = "Name its encoding with `encoding`, such as cp1250, cp1251, mac_roman, shift_jis or gbk"
 
@@ -40,37 +40,33 @@ def is_text_encoding(name: object) -> bool:
 
 
 class Decoder:
-    """What it says of the encoding is final only when all the text has been read."""
+    """`encoding` and `notes` are final only after all the text has been read."""
 
     def __init__(self, head: bytes, file: str, encoding: str | None) -> None:
-        """A byte-order mark overrules `encoding`, which overrules the content."""
+        """A byte-order mark overrides `encoding`, which overrides what the content suggests."""
         marked = next((name for name, marks in _BYTE_ORDER_MARKS.items() if head.startswith(marks)), None)
-        known = marked or encoding or _shown_by(head)
+        known = marked or encoding or _detect_encoding(head)
         self.encoding = codecs.lookup(known or "utf-8").name
-        if (
-            self.encoding in ("utf-16", "utf-32") and not marked
-        ):  # Their incremental decoders insist on a mark.
+        # The incremental decoders of these two require a byte-order mark.
+        if self.encoding in ("utf-16", "utf-32") and not marked:
             self.encoding += "-be" if head.startswith(b"\0") else "-le"
         self.notes: tuple[str, ...] = ()
         self._file = file
         self._remedy = "The file is damaged or cut short: save it again" if marked else _REMEDY
         self._may_be_western = not known
-        self._first_fault: InputError | None = None
-        """Where text that is being read as Western failed as UTF-8."""
+        self._first_error: InputError | None = None
+        """The first UTF-8 error, which is raised if the text proves not to be Western either."""
 
     def decode(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
-        """Blocks of whole lines, in UTF-8."""
+        """Yields blocks of whole lines, in UTF-8."""
         is_utf8 = self.encoding == "utf-8"
         blocks = whole_lines(chunks if is_utf8 else self._transcoded(chunks), self._file)
         for number, block in enumerate(blocks):
             text = self._checked(block) if is_utf8 else block.text
             if (offset := text.find(b"\0")) >= 0:
-                raise InputError(
-                    "this has a zero byte, so it is binary data or damaged text",
-                    file=self._file,
-                    line=block.line + line_at(text, offset) - 1,
-                    remedy="Save it as UTF-8 text",
-                )
+                problem = "this has a zero byte, so it is binary data or damaged text"
+                line = block.line + line_at(text, offset) - 1
+                raise InputError(problem, file=self._file, line=line, remedy="Save it as UTF-8 text")
             yield text if number else text.removeprefix(codecs.BOM_UTF8)
 
     def _transcoded(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -80,39 +76,38 @@ class Decoder:
             try:
                 text = decoder.decode(chunk, final=not chunk).encode()
             except UnicodeError as error:
-                # A decoder may put bytes that it held back before the chunk, or take a mark off it.
+                # `error.object` may have buffered bytes before the chunk, or lack its byte-order mark.
                 rest = error.object[error.start :] if isinstance(error, UnicodeDecodeError) else chunk
                 decoder.setstate(state)
                 with suppress(UnicodeError):
                     line += count_line_ends(decoder.decode(chunk[: max(len(chunk) - len(rest), 0)]).encode())
-                raise self._fault(rest, line) from error
+                raise self._error(rest, line) from error
             line += count_line_ends(text)
             yield text
 
     def _checked(self, block: Block) -> bytes:
         if block.text.isascii():
             return block.text
-        if not self._first_fault:
+        if not self._first_error:
             if _is_utf8(block.text):
                 self._may_be_western = False
                 return block.text
-            offset = _first_fault_in(block.text)
-            self._first_fault = self._fault(block.text[offset:], block.line + line_at(block.text, offset) - 1)
+            offset = _first_invalid_byte(block.text)
+            self._first_error = self._error(block.text[offset:], block.line + line_at(block.text, offset) - 1)
         if not (self._may_be_western and (text := _as_western(block.text))):
-            raise self._first_fault
+            raise self._first_error
         self.encoding, self.notes = _WESTERN, (f"not UTF-8, so read as {_WESTERN}; `encoding` names another",)
         return text.encode()
 
-    def _fault(self, rest: bytes, line: int) -> InputError:
+    def _error(self, rest: bytes, line: int) -> InputError:
         what = f"the byte {rest[0]:#04x}" if rest else "its end"
-        return InputError(
-            f"{what} is not {self.encoding.upper()}", file=self._file, line=line, remedy=self._remedy
-        )
+        problem = f"{what} is not {self.encoding.upper()}"
+        return InputError(problem, file=self._file, line=line, remedy=self._remedy)
 
 
-def _shown_by(data: bytes) -> str | None:
+def _detect_encoding(data: bytes) -> str | None:
     if (declared := _XML_DECLARATION.match(data)) and is_text_encoding(name := declared[1].decode()):
-        return name if "<".encode(name) == b"<" else None  # .NET declares UTF-16 over any bytes.
+        return name if "<".encode(name) == b"<" else None  # .NET declares UTF-16 whatever the bytes are.
     return next((name for name, start in _UNMARKED.items() if re.match(start, data)), None)
 
 
@@ -124,7 +119,7 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _first_fault_in(data: bytes) -> int:
+def _first_invalid_byte(data: bytes) -> int:
     try:
         data.decode()
     except UnicodeDecodeError as error:
@@ -137,6 +132,6 @@ def _as_western(data: bytes) -> str | None:
         text = data.decode(_WESTERN)
     except UnicodeDecodeError:
         return None
-    # Only the surroundings of letters beyond ASCII matter, and `re` is slow to pass over the rest.
-    excerpts = replace(data, r"([\x00-\x7f])[\x00-\x7f]+([\x00-\x7f])", r"\1\2")
-    return None if _NOT_WESTERN.search(excerpts.decode(_WESTERN)) else text
+    # Only the characters next to non-ASCII ones matter, and `re` is slow to skip the rest.
+    shortened = replace(data, r"([\x00-\x7f])[\x00-\x7f]+([\x00-\x7f])", r"\1\2")
+    return None if _NOT_WESTERN.search(shortened.decode(_WESTERN)) else text

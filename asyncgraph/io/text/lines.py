@@ -14,12 +14,12 @@ _DOS_END_MARK = b"\x1a"
 
 
 def whole_lines(chunks: Iterable[bytes], file: str) -> Iterator[Block]:
-    """The chunks are in UTF-8, or in another encoding that agrees with ASCII."""
+    """The chunks must be in UTF-8, or in another ASCII-compatible encoding."""
     unfinished: list[bytes] = []
     length, line, head = 0, 1, b""
     for chunk in chunks:
         head += chunk[: 256 - len(head)]
-        # A return at the very end may be half of a CRLF.
+        # A carriage return at the very end may be half of a CRLF.
         stop = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
         first_end = found.start() if (found := _LINE_END.search(chunk)) else len(chunk)
         if length + first_end > LONGEST_LINE:

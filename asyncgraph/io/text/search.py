@@ -1,4 +1,4 @@
-"""Searching and rewriting a block of text with Arrow and NumPy: unlike `re`, they leave the GIL free."""
+"""Searches and rewrites a block of text with Arrow and NumPy, which unlike `re` release the GIL."""
 
 import numpy as np
 import pyarrow as pa
@@ -36,5 +36,5 @@ def has_lone_returns(text: bytes) -> bool:
 
 
 def with_line_feeds(text: bytes) -> bytes:
-    """Ends lines with LF or CRLF."""
+    """The text with every line ending in LF or CRLF."""
     return replace(text, r"\r\n?", "\n") if has_lone_returns(text) else text

@@ -1,4 +1,4 @@
-"""Tables to files."""
+"""Writes a table as CSV, Parquet, JSON Lines or Arrow, and replaces the old file atomically."""
 
 import io
 import os
@@ -17,14 +17,7 @@ from asyncgraph.columns import chunked
 from asyncgraph.columns.arrow import bytes_of
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
-from asyncgraph.io.tables.cells import (
-    SUSPECT_ID,
-    as_json,
-    count_formulas,
-    escape_formulas,
-    first_true,
-    is_numeric,
-)
+from asyncgraph.io.tables import cells
 from asyncgraph.io.text.dialect import BLANKS
 from asyncgraph.io.writers import parts
 from asyncgraph.io.writers.graphml import write_graphml
@@ -33,8 +26,8 @@ from asyncgraph.model.errors import InputError
 Writer: TypeAlias = Callable[[pa.Table, BinaryIO], object]
 
 _MOST_UNSYNCED_BYTES = 1 << 23
-# Whatever a reader could take for a delimiter, a comment, padding or a spoilt integer.
-_NEEDS_QUOTES = rf'[",;|\t\r\n]|^[#%{BLANKS}]|^//|[{BLANKS}]$|^(?:{SUSPECT_ID})?$'
+# Text that a reader could take for a delimiter, a comment, padding or a malformed integer.
+_NEEDS_QUOTES = rf'[",;|\t\r\n]|^[#%{BLANKS}]|^//|[{BLANKS}]$|^(?:{cells.SUSPECT_ID})?$'
 
 
 def write_table(
@@ -44,7 +37,7 @@ def write_table(
     *,
     raw_text: bool = False,
 ) -> int:
-    """Writes the format that the suffix names. A table of arcs comes with a way to get its `vertices`.
+    """Writes the format that the suffix names. For a table of edges, `vertices` returns the vertex table.
 
     Returns how many cells got an apostrophe, as in `write_csv`.
     """
@@ -69,7 +62,7 @@ def write_table(
 
 
 class _DraftFile(io.BufferedWriter):
-    """Goes to the disk as it grows, since one sync at the end could take seconds and cannot be cancelled."""
+    """Syncs as it grows, since one sync at the end could take seconds and cannot be cancelled."""
 
     _unsynced = 0
 
@@ -88,8 +81,8 @@ class _DraftFile(io.BufferedWriter):
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` at the end, so readers see the old one or the whole new one."""
-    target = Path(os.path.realpath(path))  # A link should go on pointing to the file.
+    """Yields a temporary file that replaces `path` at the end, so readers never see a partial file."""
+    target = Path(os.path.realpath(path))  # A symlink should keep pointing to the file.
     draft = target.with_name(f".asyncgraph-{secrets.token_hex(8)}.tmp")
     try:
         with _DraftFile(io.FileIO(draft, "xb")) as file:
@@ -108,12 +101,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 def writer_for(path: str | os.PathLike[str], also: Sequence[str] = ()) -> Writer:
-    """Raises `InputError` if the suffix names no format."""
     if writer := _WRITERS.get(Path(path).suffix.lower()):
         return writer
-    raise InputError(
-        "the name shows no format", file=path, remedy=f"End it in one of {', '.join([*_WRITERS, *also])}"
-    )
+    remedy = f"End it in one of {', '.join([*_WRITERS, *also])}"
+    raise InputError("the name shows no format", file=path, remedy=remedy)
 
 
 def write_csv(table: pa.Table, file: BinaryIO, *, raw_text: bool = False) -> int:
@@ -126,17 +117,16 @@ def write_csv(table: pa.Table, file: BinaryIO, *, raw_text: bool = False) -> int
     for batch in chain([header], _batches(table, chunks.TEXTS // 2)):
         fields = []
         for column in batch.columns:
-            if is_numeric(column.type) or pa.types.is_boolean(column.type):
+            if cells.is_numeric(column.type) or pa.types.is_boolean(column.type):
                 fields.append(_number_fields(column).fill_null(""))
                 continue
             text = _as_texts(column)
-            if not raw_text and (formulas := count_formulas(text)):
-                text, escaped = escape_formulas(text), escaped + formulas
+            if not raw_text and (formulas := cells.count_formulas(text)):
+                text, escaped = cells.escape_formulas(text), escaped + formulas
             fields.append(_text_fields(text, () if batch is header else table.column_names).fill_null(""))
         if fields and len(batch):
-            text, offsets = bytes_of(
-                pc.binary_join_element_wise(pc.binary_join_element_wise(*fields, ","), "", "\n")
-            )
+            rows = pc.binary_join_element_wise(*fields, ",")
+            text, offsets = bytes_of(pc.binary_join_element_wise(rows, "", "\n"))
             file.write(text[offsets[0] : offsets[-1]].tobytes())
     return escaped
 
@@ -148,9 +138,9 @@ def _batches(table: pa.Table, rows: int) -> Iterator[pa.RecordBatch]:
 
 def _number_fields(column: pa.Array) -> pa.Array:
     text = column.cast(pa.string())
-    return (
-        pc.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0") if pa.types.is_floating(column.type) else text
-    )
+    if not pa.types.is_floating(column.type):
+        return text
+    return pc.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0")
 
 
 def _as_texts(column: pa.Array) -> pa.Array:
@@ -162,7 +152,7 @@ def _as_texts(column: pa.Array) -> pa.Array:
 def _text_fields(text: pa.Array, reserved: Sequence[str]) -> pa.Array:
     """Text that is `reserved` gets quotes, so that its row is not taken for a second header."""
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
-    if (row := first_true(pc.match_substring(text, "\0"))) is not None:
+    if (row := cells.first_true(pc.match_substring(text, "\0"))) is not None:
         problem = f"{text[row].as_py()[:80]!r} has a zero byte, which CSV cannot hold"
         raise InputError(problem, remedy="Save it as Parquet, Arrow or JSON Lines")
     is_reserved = pc.is_in(text, pa.array(reserved, pa.string()))
@@ -170,16 +160,16 @@ def _text_fields(text: pa.Array, reserved: Sequence[str]) -> pa.Array:
 
 
 def _as_text(value: Any) -> str | None:
-    return as_json(value) if isinstance(value, list | dict) else None if value is None else str(value)
+    return cells.as_json(value) if isinstance(value, list | dict) else None if value is None else str(value)
 
 
 def _write_json_lines(table: pa.Table, file: BinaryIO) -> None:
     for batch in _batches(table, chunks.CALLS):
-        file.write("".join(f"{as_json(row)}\n" for row in batch.to_pylist()).encode())
+        file.write("".join(f"{cells.as_json(row)}\n" for row in batch.to_pylist()).encode())
 
 
 def _write_parquet(table: pa.Table, file: BinaryIO) -> None:
-    from pyarrow import parquet  # Slow to import, and most runs do without.
+    from pyarrow import parquet  # Slow to import, and most runs do not need it.
 
     with parquet.ParquetWriter(file, table.schema) as writer:
         for span in chunks.spans(len(table), chunks.ROWS):

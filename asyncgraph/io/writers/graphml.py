@@ -1,4 +1,4 @@
-"""A graph as GraphML, written a batch at a time."""
+"""Writes a graph as GraphML, a batch at a time."""
 
 from typing import BinaryIO
 
@@ -12,7 +12,7 @@ from asyncgraph.model.errors import InputError
 
 NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 ID_TYPE = "asyncgraph_id_type"
-"""An attribute of the graph. GraphML's ids have no type, so without it "7" would come back as 7."""
+"""A graph attribute. GraphML ids have no type, so without it the id "7" would be read back as 7."""
 
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 # A parser turns bare tabs and line ends in an attribute into spaces.
@@ -58,9 +58,8 @@ def _type_name(type_: pa.DataType) -> str:
 
 
 def _data(key: str, batch: pa.RecordBatch) -> pa.Array:
-    return pc.binary_join_element_wise(f'<data key="{key}">', _text(batch["value"]), "</data>", "").fill_null(
-        ""
-    )
+    element = pc.binary_join_element_wise(f'<data key="{key}">', _text(batch["value"]), "</data>", "")
+    return element.fill_null("")
 
 
 def _write_lines(file: BinaryIO, *parts: "str | pa.Array") -> None:
@@ -75,18 +74,15 @@ def _text(column: pa.Array) -> pa.Array:
     if _type_name(column.type) != "string":
         return column.cast(pa.string())
     if column.type not in (pa.string(), pa.large_string()):
-        column = pa.array(
-            [None if value is None else as_json(value) for value in column.to_pylist()], pa.string()
-        )
+        texts = [None if value is None else as_json(value) for value in column.to_pylist()]
+        column = pa.array(texts, pa.string())
     return _escaped(column.cast(pa.string()))
 
 
 def _escaped(text: pa.Array) -> pa.Array:
     if len(unfit := text.filter(pc.match_substring_regex(text, _NOT_IN_XML))):
-        raise InputError(
-            f"{unfit[0].as_py()[:80]!r} has a character that XML cannot hold",
-            remedy="Remove it, or save the graph as Parquet, Arrow or JSON Lines",
-        )
+        remedy = "Remove it, or save the graph as Parquet, Arrow or JSON Lines"
+        raise InputError(f"{unfit[0].as_py()[:80]!r} has a character that XML cannot hold", remedy=remedy)
     for character, escape in _ESCAPES.items():
         text = pc.replace_substring(text, character, escape)
     return text

@@ -1,4 +1,4 @@
-"""A table as a folder with a file for each worker."""
+"""Saves a table as a folder with one file for each worker."""
 
 import os
 import re
@@ -33,7 +33,7 @@ def fitted(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 @contextmanager
 def replacing_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A folder that takes the place of `path` at the end, if that holds nothing but parts."""
+    """Yields a temporary folder that replaces `path` at the end, if `path` holds only saved parts."""
     target = Path(os.path.realpath(path))
     draft, old = (target.with_name(f".asyncgraph-{secrets.token_hex(8)}.tmp") for _ in range(2))
     try:
@@ -53,7 +53,7 @@ def replacing_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _require_only_parts(target: Path, path: str | os.PathLike[str]) -> bool:
-    """Returns whether it exists."""
+    """Returns whether the folder exists."""
     if not target.exists():
         return False
     part = rf"part-\d{{5,}}{re.escape(Path(path).suffix)}"

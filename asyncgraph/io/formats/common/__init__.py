@@ -1,1 +1,4 @@
-"""TODO"""
+"""Code that the graph format readers share.
+
+Start with `rows.py`, which splits lines into fields, and `tables.py`, which builds a reader's result.
+"""

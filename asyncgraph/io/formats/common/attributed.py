@@ -1,4 +1,4 @@
-"""Nodes and edges with attributes, gathered one at a time as GML and GraphML list them."""
+"""Collects nodes and edges with attributes, one at a time, for the GML and GraphML readers."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -37,7 +37,7 @@ class AttributedGraph:
     def __init__(self, file: str) -> None:
         self._file = file
         self.nodes: dict[str, int] = {}
-        """The position of each, by its id."""
+        """The position of each node, by its id."""
         self._node_values: dict[int, Value] = {}
         self._ends: list[str] = []
         """Source, target, source, and so on."""
@@ -69,13 +69,13 @@ class AttributedGraph:
         self._guard.add_rows(1 + len(attributes))
 
     def table(self, ids: pa.ChunkedArray, directed: bool | None, notes: Sequence[str] = ()) -> Table:
-        """`ids` has one for each node. `directed` goes for the edges that do not say."""
+        """`ids` has one id for each node. `directed` applies to the edges that declare no direction."""
         ends = self._positions_of_ends()
-        directions = [directed if own is None else own for own in chunks.paced(self._directions)]
+        directions = [directed if flag is None else flag for flag in chunks.paced(self._directions)]
         kinds = set(directions) or {directed}
         rows = np.arange(len(ends))
         if len(kinds) > 1:
-            is_mirrored = np.array([own is False for own in directions]) & (ends[:, 0] != ends[:, 1])
+            is_mirrored = np.array([flag is False for flag in directions]) & (ends[:, 0] != ends[:, 1])
             rows = np.append(rows, rows[is_mirrored])
             ends = np.concatenate([ends, ends[is_mirrored, ::-1]])
             notes = [*notes, Remark("some edges are undirected, and are read as two arcs")]
@@ -86,21 +86,16 @@ class AttributedGraph:
             vertices["value"] = _column(self._node_values, len(ids))
         directed = kinds.pop() if len(kinds) == 1 else True
         lines = np.array(self._lines, np.int64)[rows]
+        mirrors = len(rows) - len(self._lines)
         table = edge_table(
-            self._file,
-            columns,
-            lines,
-            directed=directed,
-            vertices=vertices,
-            notes=notes,
-            mirrors=len(rows) - len(self._lines),
+            self._file, columns, lines, directed=directed, vertices=vertices, notes=notes, mirrors=mirrors
         )
         names = [f"{name} attribute" if name in columns else name for name in self._attributes]
         readers = [partial(self._read_attribute, name, rows) for name in self._attributes]
         return replace(table, names=[*columns, *names], readers=[*table.readers, *readers])
 
     def _read_attribute(self, name: str, rows: Array, span: slice) -> pa.ChunkedArray:
-        """Its type is that of all its values, so the whole column is made when it is first looked at."""
+        """An attribute's type depends on all its values, so the whole column is built on first use."""
         if name not in self._columns:
             values = self._attributes[name]
             values = self._as_weights(name, values) if _WEIGHT_NAME.fullmatch(name) else values
@@ -117,7 +112,7 @@ class AttributedGraph:
             raise self._error(problem, self._lines[edge], ("source", "target")[end], remedy) from None
 
     def _as_weights(self, name: str, values: dict[int, Value]) -> dict[int, Value]:
-        """Numbers that were saved as text, as OSMnx saves them all, become numbers again."""
+        """Converts numbers that were saved as text, as OSMnx saves all of them."""
         numbers = dict(values)
         for edge, value in cancellable(values.items()):
             if not isinstance(value, str):
@@ -136,13 +131,12 @@ class AttributedGraph:
 
 
 def _column(values: Mapping[int, Value], length: int) -> pa.ChunkedArray:
-    """Of the narrowest type that holds them all."""
+    """A column of the narrowest type that holds all the values."""
     kinds = set(map(type, values.values()))
     kind = next(kind for kind in (str, float, int, bool) if kind in kinds)
     parts = (
         [None if (value := values.get(row)) is None else kind(value) for row in rows]
         for rows in chunks.of_objects(range(length))
     )
-    return pa.chunked_array(
-        parts, {str: pa.large_string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}[kind]
-    )
+    types = {str: pa.large_string(), float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
+    return pa.chunked_array(parts, types[kind])

@@ -1,4 +1,4 @@
-"""The `&#233;` and `&eacute;` of GML and Pajek."""
+"""Decodes character entities such as `&#233;` and `&eacute;`, for GML and Pajek."""
 
 import re
 import sys

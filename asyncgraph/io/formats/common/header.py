@@ -1,4 +1,4 @@
-"""A line that declares what follows it, and holds the file to that."""
+"""Parses a header line, and checks the file against the counts that it declares."""
 
 import re
 from dataclasses import dataclass, replace
@@ -31,15 +31,12 @@ class Header:
             text = following
         assert found
         line = text.line + text.content.count(b"\n", text.start, found.start(1))
-        return cls(
-            found[1].decode(errors="replace").split(None, _MOST_WORDS),
-            line,
-            replace(text, start=found.end(), line=line + 1),
-        )
+        words = found[1].decode(errors="replace").split(None, _MOST_WORDS)
+        return cls(words, line, replace(text, start=found.end(), line=line + 1))
 
     @classmethod
     def among_comments(cls, text: FormatText, pattern: bytes, form: str) -> "Header":
-        """The comment that matches. It belongs on the first line, but people put others above it."""
+        """The comment that matches `pattern`. It belongs on the first line, but may be below others."""
         first = line = cls.first_in(text, "#")
         while line.words and line.words[0].startswith("%"):
             if re.match(pattern, " ".join(line.words).encode()):
@@ -74,7 +71,7 @@ class Header:
         return count
 
     def require_count(self, declared: int, lines: Array, what: str, column: int) -> None:
-        """`lines` has the line of each thing that was found."""
+        """`lines` has the line number of each item that was found."""
         problem = f"the header declares {declared:,} {what}, but the file has {len(lines):,}"
         if len(lines) < declared:
             raise self.error(problem, column, "If the file is not cut short, correct the header")

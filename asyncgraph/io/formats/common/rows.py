@@ -1,6 +1,7 @@
-"""Lines of fields, split and parsed a block at a time by Arrow. Every cell remembers where it came from."""
+"""Splits lines into fields and parses them with Arrow, keeping each cell's line and column for errors."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -18,7 +19,7 @@ from asyncgraph.io.text.search import count
 from asyncgraph.model.errors import InputError
 
 _LINE_BYTES = 12
-"""What a reader holds for a line at the least, and needs again to join its blocks."""
+"""The least memory that a reader holds for a line. It needs as much again to join its blocks."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,10 @@ class Cells:
         return self._cast(pa.float64(), "a number", "Write numbers like 1234.5")
 
     def numbers(self) -> Array:
-        """As int64 if they all are integers."""
-        # A failing cast is slow, and most that fail do so at once.
-        if _casts(self.text[:100], pa.int64()) is not None:
-            integers = _casts(self.text, pa.int64())
-            if integers is not None:
-                return integers
+        """Returns int64 if all cells are integers, else float64."""
+        with suppress(pa.ArrowInvalid):
+            self.text[:100].cast(pa.int64())  # A failing cast is slow, and most fail in the first cells.
+            return np.asarray(self.text.cast(pa.int64()))
         return self.floats()
 
     def refuse(self, is_bad: "Array | pa.Array", expected: str, remedy: str) -> None:
@@ -54,21 +53,14 @@ class Cells:
             raise self._error(int(flags.argmax()), expected, remedy)
 
     def _cast(self, type_: pa.DataType, expected: str, remedy: str) -> Array:
-        if (numbers := _casts(self.text, type_)) is not None:
-            return numbers
+        with suppress(pa.ArrowInvalid):
+            return np.asarray(self.text.cast(type_))
         raise self._error(first_uncastable(self.text, type_), expected, remedy)
 
     def _error(self, cell: int, expected: str, remedy: str) -> InputError:
         line, column = self.place_of(cell)
         problem = f"expected {expected}, but found {self.text[cell].as_py()[:40]!r}"
         return InputError(problem, file=self.file, line=line, column=column, remedy=remedy)
-
-
-def _casts(text: pa.Array, type_: pa.DataType) -> Array | None:
-    try:
-        return np.asarray(text.cast(type_))
-    except pa.ArrowInvalid:
-        return None
 
 
 @dataclass(frozen=True)
@@ -96,7 +88,7 @@ class TextRows:
         text = self.fields.take(self.starts + column)
         return Cells(self.file, text, lambda row: (int(self.lines[row]), column))
 
-    def spread(self, first: int = 0, step: int = 1) -> tuple[Cells, Array]:
+    def flattened(self, first: int = 0, step: int = 1) -> tuple[Cells, Array]:
         """Every `step`th field of each row from column `first` on, and the row of each."""
         counts = np.maximum(self.widths - first + step - 1, 0) // step
         rows = np.repeat(np.arange(len(self)), counts)
@@ -117,11 +109,11 @@ class TextRows:
 
 @dataclass(frozen=True)
 class FormatText:
-    """The rest of a file from the offset `start` in one of its blocks, where the line `line` begins."""
+    """The rest of a file, from the offset `start` in one of its blocks. `line` is the line number there."""
 
     source: Blocks
     content: bytes
-    """The block, which is number `index` of the source."""
+    """The text of block number `index` of the source."""
     index: int = 0
     start: int = 0
     line: int = 1
@@ -139,12 +131,11 @@ class FormatText:
     def in_next_block(self) -> "FormatText | None":
         if self.end is not None or not (block := self.source.at(self.index + 1)):
             return None
-        return FormatText(
-            self.source, block, self.index + 1, line=self.line + count(self.content[self.start :], b"\n")
-        )
+        line = self.line + count(self.content[self.start :], b"\n")
+        return FormatText(self.source, block, self.index + 1, line=line)
 
     def parts(self) -> Iterator[Block]:
-        """It takes the blocks from the source, so it can be called only once."""
+        """Consumes the source's blocks, so it can be called only once."""
         start, line, stop = self.start, self.line, len(self.content) if self.end is None else self.end
         while start < stop:
             check_cancelled()
@@ -159,7 +150,7 @@ class FormatText:
     def blocks(
         self, comments: str, *, keep_blank: bool = False, check: Callable[[Block], None] | None = None
     ) -> Iterator[tuple[pa.Array, Array]]:
-        """Trimmed lines and their numbers, less those that begin with a character of `comments`."""
+        """Trimmed lines and their numbers, without those that begin with a character in `comments`."""
         guard = MemoryGuard(self.file, self.source.forecaster)
         for part in self.parts():
             if check:
@@ -175,12 +166,12 @@ class FormatText:
             guard.add(held=_LINE_BYTES * kept, later=_LINE_BYTES * kept, size=len(block), lines=len(lines))
 
     def rows(self, comments: str, *, keep_blank: bool = False) -> Iterator[TextRows]:
-        """The same lines, split at blanks."""
+        """The lines of `blocks`, split at whitespace."""
         for lines, numbers in self.blocks(comments, keep_blank=keep_blank):
             yield TextRows.of(self.file, pc.ascii_split_whitespace(none_if_empty(lines)), numbers)
 
 
 def none_if_empty(text: pa.Array) -> pa.Array:
-    """Split, an empty string gives one field, and a null none."""
+    """Splitting an empty string gives one field, but splitting a null gives none."""
     is_empty = pc.equal(text, "")
     return pc.if_else(is_empty, None, text) if is_empty.true_count else text

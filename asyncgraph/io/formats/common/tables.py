@@ -1,4 +1,4 @@
-"""The table that each reader gives."""
+"""Builds the table of edges that a format reader returns."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from asyncgraph.io.tables.column_table import ColumnTable
 
 
 class Entries(NamedTuple):
-    """Edges whose ends are numbers, and the line that each is on."""
+    """Edges between numbered vertices, with the line number of each edge."""
 
     sources: Array
     targets: Array
@@ -31,9 +31,7 @@ class Entries(NamedTuple):
         all_weights = None
         if any(part is not None for part in weights):
             pairs = zip(weights, sources, strict=True)
-            all_weights = np.concatenate(
-                [np.ones_like(ends) if part is None else part for part, ends in pairs]
-            )
+            all_weights = np.concatenate([np.ones_like(ends) if w is None else w for w, ends in pairs])
         return cls(np.concatenate(sources), np.concatenate(targets), all_weights, np.concatenate(lines))
 
     def where(self, kept: Array) -> "Entries":
@@ -41,11 +39,11 @@ class Entries(NamedTuple):
         return Entries(self.sources[kept], self.targets[kept], weights, self.lines[kept])
 
     def mirrored(self) -> "Entries":
-        """Each edge the other way round, less the loops."""
+        """Each edge reversed, without the self-loops."""
         return self._replace(sources=self.targets, targets=self.sources).where(self.sources != self.targets)
 
     def first_unmirrored(self) -> int | None:
-        """The position of an edge that is not also listed the other way round, with the same weight."""
+        """The position of an edge that has no reverse edge of the same weight, or `None`."""
         upward = np.flatnonzero(self.sources < self.targets)
         downward = np.flatnonzero(self.sources > self.targets)
         low, high = np.minimum(self.sources, self.targets), np.maximum(self.sources, self.targets)
@@ -95,25 +93,25 @@ def edge_table(
 def numbered_table(
     file: str, entries: Entries, vertices: int | None, *, directed: bool, notes: Sequence[str] = ()
 ) -> ColumnTable:
-    """Of a graph whose vertices are numbered from 1."""
+    """The table of a graph whose vertices are numbered from 1."""
     listed = None if vertices is None else {"id": np.arange(1, vertices + 1, dtype=np.int64)}
     return edge_table(file, entries.columns(), entries.lines, directed=directed, vertices=listed, notes=notes)
 
 
-def sides_apart(entries: Entries, left: int, right: int) -> tuple[Entries, str]:
-    """The edges of a bipartite graph that numbers each side from 1, and a note that says what was done."""
+def offset_second_side(entries: Entries, left: int, right: int) -> tuple[Entries, str]:
+    """Renumbers the second side of a bipartite graph to follow the first, and returns a note on that."""
     note = f"bipartite: the second side is numbered {left + 1} to {left + right}"
     return entries._replace(targets=entries.targets + left), note
 
 
 def as_ids(names: "Sequence[str] | pa.ChunkedArray") -> pa.ChunkedArray:
-    """As integers if they all are."""
+    """Returns integers if all the names are integers, else strings."""
     text = names if isinstance(names, pa.ChunkedArray) else pa.chunked_array([names], pa.large_string())
     return integers_or_text(text.cast(pa.large_string()))
 
 
 def labels_or_numbers(labels: Sequence[str | None], numbers: Sequence[str]) -> tuple[pa.ChunkedArray, str]:
-    """The ids of vertices that have both, and a note that says which they are."""
+    """Uses the labels as ids if each vertex has a distinct one, else the numbers. Also returns a note."""
     if len(distinct := {label for label in labels if label}) == len(numbers):
         return as_ids(labels), Remark("ids are the labels")
     if distinct:
