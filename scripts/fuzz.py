@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _OUTCOMES = "graphs", "refusals", "refusals for memory", "failures"
 _WAITING_FACTOR = 20
-"""The cap is on processor time, so that a busy machine fails nothing. A deadlock gets this much longer."""
+"""The cap is on processor time, so that load causes no failures. Wall time may be this many times more."""
 
 
 def main() -> int:
@@ -83,7 +83,7 @@ async def load_all(options: argparse.Namespace) -> None:
 
     import asyncgraph as ag
 
-    await ag.load([(1, 2)])  # Imports are no part of the first input's time.
+    await ag.load([(1, 2)])  # Keeps import time out of the first input's time.
     resource.setrlimit(resource.RLIMIT_AS, (int(options.gigabytes * 2**30),) * 2)
     logging.getLogger("asyncgraph").addHandler(logging.NullHandler())
     warnings.simplefilter("error")
@@ -99,7 +99,7 @@ async def load_all(options: argparse.Namespace) -> None:
         for timer in signal.ITIMER_PROF, signal.ITIMER_REAL:
             signal.setitimer(timer, 0)
         print(json.dumps([outcome, details, time.process_time() - started]), flush=True)
-        # An allocator may keep what a damaged length made it reserve. All later inputs would be refused.
+        # The allocator may keep memory that a damaged length reserved, and later inputs would be refused.
         if outcome == "refusals for memory" or address_space() > 0.75 * options.gigabytes * 2**30:
             return
 
@@ -126,7 +126,7 @@ async def judge(case: "Case", path: Path) -> str:
 
 
 async def load(case: "Case", path: Path) -> Any:
-    """A graph, or the text of the refusal."""
+    """Returns the graph, or the text of the `InputError`."""
     import asyncgraph as ag
 
     class Lengths(ag.GraphLoader):

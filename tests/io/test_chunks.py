@@ -29,7 +29,7 @@ async def test_a_round_trip(suffix, tmp_path, load_arcs):
     assert await load_arcs(tmp_path / f"graph{suffix}") == ARCS
 
 
-async def test_text_is_tidied_in_every_block(load_arcs):
+async def test_comments_and_padding_are_stripped_in_every_block(load_arcs):
     lines = "".join(f" {n}\t{n + 1}  {n}.5\r\n# note\n" for n in range(80))
     file = io.StringIO(f"# title\n{lines}")
     assert await load_arcs(file, format="whitespace") == [(n, n + 1, n + 0.5) for n in range(80)]
@@ -38,7 +38,7 @@ async def test_text_is_tidied_in_every_block(load_arcs):
 @pytest.mark.parametrize(
     ("fault", "words"), [(b'1,"2', "not closed"), (b"1,\0", "zero byte"), (b"1,\x81", "UTF-8")]
 )
-async def test_a_fault_in_a_late_block_is_placed(fault, words):
+async def test_an_error_in_a_late_block_names_its_line(fault, words):
     with pytest.raises(ag.InputError, match=words) as caught:
         await ag.load(io.BytesIO(b'"a","b"\n' + b"1,2\n" * 300 + fault + b"\n"), columns=(0, 1))
     assert caught.value.line == 302

@@ -1,4 +1,4 @@
-"""Readers that each take a share of the files read every row once, in order."""
+"""Readers that each take their input splits read every row once, in order."""
 
 import gzip
 
@@ -25,15 +25,15 @@ def short_heads():
         yield
 
 
-def intake_of(data):
+def request_for(data):
     return LoadRequest(sources={"default": data}, options=FileOptions(), columns=None)
 
 
 def rows_of_each(data, readers):
-    intake, rows = intake_of(data), []
-    for chunks in splits.divide(intake, readers, True):
-        share = intake.read(splits.read_chunks(chunks, intake.options))
-        rows.append(list(zip(*map(share.ids.at, share.arcs[:2]), strict=True)))
+    request, rows = request_for(data), []
+    for assigned in splits.divide(request, readers, True):
+        indexed = request.read(splits.read_chunks(assigned, request.options))
+        rows.append(list(zip(*map(indexed.ids.at, indexed.arcs[:2]), strict=True)))
     return rows
 
 
@@ -68,8 +68,8 @@ def test_an_archive_stays_whole(tmp_path):
     assert rows_of_each(tmp_path / "edges", 3) == [ROWS, [], []]
 
 
-def test_a_reader_that_sees_another_file_says_so(write):
-    [[chunk]] = splits.divide(intake_of(write("1 2\n")), 1, True)
+def test_a_file_that_differs_between_readers_is_refused(write):
+    [[split]] = splits.divide(request_for(write("1 2\n")), 1, True)
     write("1 2\n3 4\n")
     with pytest.raises(InputError, match=r"8 bytes here, and 4 where .* storage that all machines share"):
-        list(splits.read_chunks([chunk], FileOptions()))
+        list(splits.read_chunks([split], FileOptions()))

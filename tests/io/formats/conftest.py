@@ -42,7 +42,7 @@ def _as_bytes(content):
 
 @pytest.fixture(scope="session")
 def on_thread():
-    """Calls a function on a worker thread, where readers can ask whether they are cancelled."""
+    """Calls a function on a worker thread, where readers can check for cancellation."""
     with anyio.from_thread.start_blocking_portal() as portal:
         yield lambda function, *arguments: portal.call(anyio.to_thread.run_sync, function, *arguments)
 

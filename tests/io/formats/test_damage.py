@@ -38,7 +38,7 @@ SAMPLES = [
         '<edge source="1" target="1" directed="false"><data key="w">2</data></edge></graph></graphml>',
     ),
 ]
-PIECES = [
+FRAGMENTS = [
     *"\n\t\r \"'[]<>&%#*:,;-.019e\x0b\x1a\x1c\xa0\u2028²٣é",
     "",
     "9" * 19,
@@ -62,7 +62,7 @@ def damaged(draw, sample, chunks):
 @settings(derandomize=True, database=None, deadline=None, max_examples=100)
 @given(data=st.data())
 def test_damaged_text(format, sample, data, read, recognize):
-    text = data.draw(damaged(sample, st.sampled_from(PIECES)))
+    text = data.draw(damaged(sample, st.sampled_from(FRAGMENTS)))
     with suppress(InputError):
         recognize(text)
     with suppress(InputError):

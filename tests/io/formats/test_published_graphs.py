@@ -42,11 +42,11 @@ async def test_figures(name, vertices, arcs, measure, figure, shared_data, tmp_p
 
 
 @pytest.mark.parametrize("name", ["rome99.gr", "out.moreno_lesmis_lesmis", "lesmis.graph", "Ragusa16.mtx"])
-@pytest.mark.parametrize("share", [0.2, 0.5, 0.9])
-async def test_cut_short(name, share, shared_data, tmp_path):
+@pytest.mark.parametrize("fraction", [0.2, 0.5, 0.9])
+async def test_cut_short(name, fraction, shared_data, tmp_path):
     content = (shared_data / "real" / name).read_bytes()
     (path := tmp_path / "edges.txt").write_bytes(
-        content[: content.rfind(b"\n", 0, int(len(content) * share)) + 1]
+        content[: content.rfind(b"\n", 0, int(len(content) * fraction)) + 1]
     )
     with pytest.raises(ag.InputError, match="cut short"):
         await ag.load(path)

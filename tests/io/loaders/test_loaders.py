@@ -131,7 +131,7 @@ async def test_a_resolver_sees_a_plain_edge_list(arcs_of, values_of):
         ([("add_vertex", 1, object())], "cannot encode"),
     ],
 )
-async def test_a_faulty_loader_is_blamed(calls, words):
+async def test_an_error_in_a_loader_names_the_loader(calls, words):
     with pytest.raises(ProgramError, match=words) as caught:
         await load(calls, loader=Calls())
     assert isinstance(caught.value.__cause__, TypeError)
@@ -142,7 +142,7 @@ async def test_a_bad_first_record_is_not_taken_for_a_header(write):
         await load(write("# note\nn/a\t2:2\n2\t1:2\n"), loader=Adjacency())
 
 
-async def test_a_faulty_resolver_is_blamed():
+async def test_an_error_in_a_resolver_names_the_resolver():
     class Renames(VertexResolver):
         def resolve(self, id, vertex, changes, has_messages):
             return Vertex(id + 1)

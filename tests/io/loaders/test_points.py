@@ -39,7 +39,7 @@ async def test_each_row_is_a_vertex(data, columns, write, values_of):
         ([(1, 2), (3,)], 2, 1),
     ],
 )
-async def test_a_doubtful_coordinate_is_refused(data, line, column, write):
+async def test_an_unclear_coordinate_is_refused(data, line, column, write):
     with pytest.raises(InputError) as caught:
         await load_points(write(data) if isinstance(data, str) else data)
     assert (caught.value.line, caught.value.column) == (line, column)

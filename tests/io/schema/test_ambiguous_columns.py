@@ -159,8 +159,8 @@ async def test_an_ordinary_file_is_not(text, options, write, warned):
 
 def test_a_text_whose_header_may_recur_is_not_cut(write):
     path = write("Class 2019,Class 2020\n" + "ann,bob\n" * 50_000)
-    intake = LoadRequest(sources={"default": path}, options=FileOptions(), columns=None)
-    assert [len(own) for own in splits.divide(intake, 2, True)] == [1, 0]
+    request = LoadRequest(sources={"default": path}, options=FileOptions(), columns=None)
+    assert [len(own) for own in splits.divide(request, 2, True)] == [1, 0]
 
 
 FORMS = {

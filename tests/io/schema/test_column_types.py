@@ -33,7 +33,7 @@ async def test_polars_categories(kind, load_arcs, tmp_path):
         assert await load_arcs(source) == await load_arcs(source, loader=Pairs()) == [("a", "b", 1.0)]
 
 
-async def test_runs_are_spelt_out(load_arcs):
+async def test_run_end_encoding_is_expanded(load_arcs):
     table = pa.table({"source": pc.run_end_encode(pa.array(["x", "a", "a", "b"])), "target": list("wxyz")})
     assert await load_arcs(table[1:]) == [("a", "x", 1.0), ("a", "y", 1.0), ("b", "z", 1.0)]
 

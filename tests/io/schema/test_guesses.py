@@ -113,7 +113,7 @@ async def test_a_clear_file_gets_no_warning(text, options, write, warned):
 
 
 @logs_once
-async def test_plain_facts_are_logged_at_a_lower_level(write, caplog):
+async def test_remarks_are_logged_at_a_lower_level(write, caplog):
     with caplog.at_level(logging.INFO, "asyncgraph"):
         await ag.load(write("% sym positive\n1 2 1 1999\n"))
     assert [own.levelname for own in caplog.records if "timestamps are left out" in own.message] == ["INFO"]
@@ -304,7 +304,7 @@ async def test_attributes_that_are_never_values_get_no_note(warned):
     assert warned() == ""
 
 
-async def test_the_number_that_spoils_decimal_commas_is_the_one_named(write, refusal):
+async def test_the_bad_number_among_decimal_commas_is_the_one_named(write, refusal):
     error = await refusal(write("source;target;weight\na;b;1,5\nb;c;1.200,25\n"))
     assert (error.line, "'1.200,25'" in str(error)) == (3, True)
 

@@ -42,7 +42,7 @@ async def test_what_is_no_part_is_not_read_as_edges(name, text, words, write, tm
     assert words in str(await refusal(tmp_path))
 
 
-async def test_the_first_part_speaks_for_all(write, tmp_path, load_arcs):
+async def test_the_first_parts_declarations_apply_to_all(write, tmp_path, load_arcs):
     write("# Undirected graph\n# Nodes: 3 Edges: 2\n1 2\n", "xaa")
     write("2 3\n", "xab")
     assert await load_arcs(tmp_path) == [(1, 2, 1.0), (2, 1, 1.0), (2, 3, 1.0), (3, 2, 1.0)]

@@ -77,17 +77,17 @@ async def test_a_sqlite_cursor(is_bound_to_its_thread, row_factory, load_arcs, r
 
 
 @pytest.mark.parametrize("is_bound_to_its_thread", [True, False])
-@pytest.mark.parametrize("turns", range(1, 12))
-async def test_a_long_query_can_be_cancelled_at_any_turn(is_bound_to_its_thread, turns):
+@pytest.mark.parametrize("yields", range(1, 12))
+async def test_a_long_query_can_be_cancelled_at_any_point(is_bound_to_its_thread, yields):
     query = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n LIMIT 1000000) SELECT i, i FROM n"
     with contextlib.closing(
         sqlite3.connect(":memory:", check_same_thread=is_bound_to_its_thread)
     ) as database:
         cursor = database.execute(query)
         loading = asyncio.create_task(ag.load(cursor))
-        for _ in range(turns):
+        for _ in range(yields):
             await asyncio.sleep(0)
-            time.sleep(0.001)  # So that the thread's answer and the cancellation can meet.
+            time.sleep(0.001)  # So that the thread's result and the cancellation can meet.
         loading.cancel()
         with pytest.raises(asyncio.CancelledError):
             await loading

@@ -239,7 +239,7 @@ async def test_a_first_row_like_the_rest_is_an_edge(first, rest, write):
     assert (await load(write("\n".join(rows)))).num_edges == 31
 
 
-async def test_columns_settle_a_doubt_about_the_first_row(write):
+async def test_columns_resolve_an_ambiguous_first_row(write):
     path = write("hero,comic\n" + "".join(f"h{n % 7},c{n % 9}\n" for n in range(30)))
     assert (await load(path, columns=("hero", "comic"))).num_edges == 30
     assert (await load(path, columns=(0, 1))).num_edges == 31
@@ -341,7 +341,7 @@ async def test_a_tar_archive_is_refused(write, refusal, tmp_path):
     assert "Unpack it" in str(await refusal(tmp_path / "all.tgz"))
 
 
-async def test_format_settles_the_delimiter(write, load_arcs):
+async def test_format_decides_the_delimiter(write, load_arcs):
     assert await load_arcs(write("a b 0,5\n"), format="whitespace") == [("a", "b", 0.5)]
     assert await load_arcs(write("a b 0,5\n"), format="csv") == [("a b 0", "5", 1.0)]
 
@@ -395,6 +395,6 @@ def test_damage_gives_a_graph_or_an_input_error(saved, damage, length, write):
     assert is_sound
 
 
-async def test_a_line_with_spaces_for_tabs_is_mended_beside_quotes_too(write, load_arcs):
+async def test_spaces_in_place_of_tabs_are_accepted_beside_quotes_too(write, load_arcs):
     text = 'source\ttarget\n"a\n1 2\nb"\t1\n1 2\n2\t3\n'
     assert await load_arcs(write(text)) == [("1", "2", 1.0), ("2", "3", 1.0), ("a\n1 2\nb", "1", 1.0)]
