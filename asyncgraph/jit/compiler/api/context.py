@@ -1,7 +1,5 @@
 """`ctx` in a compiled hook."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,7 +13,7 @@ from asyncgraph.jit.compiler.api.edges import EdgesHandle, OutEdges
 from asyncgraph.jit.compiler.api.instances import read_input
 from asyncgraph.jit.compiler.api.stack_frame import Framed, StackFrame
 from asyncgraph.jit.compiler.api.vertex import VertexHandle, require_layout
-from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value, Word
+from asyncgraph.jit.compiler.ir.code import Code, Type, Value, Word
 from asyncgraph.jit.compiler.ir.handles import Operation, Resolve, statement
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory
@@ -162,8 +160,7 @@ def _log(frame: StackFrame, kind: str, label: object, value: Value) -> None:
 
 def _tuple(code: Code, values: Sequence[Value]) -> Value:
     kind = types.Tuple([value.type for value in values])
-    natives: list[Native] = [value.native for value in values]
-    return Value(kind, code.context.make_tuple(code.builder, kind, natives))
+    return Value(kind, code.context.make_tuple(code.builder, kind, [value.native for value in values]))
 
 
 def _name(kind: Type) -> str:

@@ -5,8 +5,6 @@ as a *working row*. There each keeps its place: a removed edge is only marked, w
 so far, so an older `self.edges` still sees it, as Python's tuple would. A hash chain finds edges by target.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from llvmlite import ir
@@ -198,9 +196,8 @@ class OutEdges:
         return _load_value(frame.unit, Direction.OUT, frame.edge_values, frame.edge_stride, place)
 
     def _entry(self, place: Word) -> _EditedEdge:
-        return _EditedEdge(
-            self._code, (self._arg().items() + (self._frame.working_row + place) * self._width).pointer
-        )
+        row = self._arg().items() + (self._frame.working_row + place) * self._width
+        return _EditedEdge(self._code, row.pointer)
 
     def _arg(self) -> KernelArg:
         return self._frame.arg("edits", seen_layout(self._frame.unit))
@@ -222,23 +219,22 @@ class EdgeHandle(Framed):
 
     def attribute(self, name: str) -> Operation:
         if name == "target":
-            kind = memory.type_of(self.unit.layout("id"))
-            return Operation(
-                kind, lambda code, this: self._edges(code, this).target(self._place(code, this)).native
-            )
+            return Operation(memory.type_of(self.unit.layout("id")), self._target)
         if name == "value":
-            kind = _value_type(self.unit, Direction.OUT)
-            return Operation(kind, lambda code, this: self._edges(code, this).value(self._place(code, this)))
+            return Operation(_value_type(self.unit, Direction.OUT), self._value)
         raise NotCompilable(f"an edge has a `target` and a `value`, but no `{name}`")
 
     def assign(self, code: Code, this: Value, name: str, value: Value) -> None:
         if name == "value":
-            self._edges(code, this).set_value(self._place(code, this), value)
+            OutEdges(StackFrame.of(code, this)).set_value(self._place(code, this), value)
         else:
             super().assign(code, this, name, value)
 
-    def _edges(self, code: Code, this: Value) -> OutEdges:
-        return OutEdges(StackFrame.of(code, this))
+    def _target(self, code: Code, this: Value) -> Native:
+        return OutEdges(StackFrame.of(code, this)).target(self._place(code, this)).native
+
+    def _value(self, code: Code, this: Value) -> Native:
+        return OutEdges(StackFrame.of(code, this)).value(self._place(code, this))
 
     def _place(self, code: Code, this: Value) -> Word:
         return self.unpack(code, this.native)[1][0]
@@ -254,9 +250,6 @@ class EdgesHandle(Framed, Series):
     def of(self, frame: StackFrame) -> Native:
         self.unit.uses.add("edges")
         return self.pack(frame.code, frame.pointer, frame.places, frame.removed)
-
-    def places(self, code: Code, native: Native) -> Word:
-        return self.unpack(code, native)[1][0]
 
     def length(self, code: Code, native: Native) -> Word:
         places, removals = self.unpack(code, native)[1]
@@ -291,9 +284,6 @@ class InEdgesHandle(Framed, Series):
     def of(self, frame: StackFrame) -> Native:
         row = StoredRow(frame, Direction.IN)
         return self.pack(frame.code, frame.pointer, row.count, row.neighbors, row.values, row.stride)
-
-    def places(self, code: Code, native: Native) -> Word:
-        return self.unpack(code, native)[1][0]
 
     def item(self, code: Code, native: Native, place: Word) -> Native:
         _, sources, values, stride = self.unpack(code, native)[1]

@@ -1,7 +1,5 @@
 """Objects of the user's classes in compiled code: their methods, their constants and their attributes."""
 
-from __future__ import annotations
-
 import inspect
 from dataclasses import dataclass
 from types import FunctionType
@@ -65,9 +63,6 @@ class Instance(Framed):
 
 class JobPartHandle(Instance):
     """A combiner or an aggregator. Its attributes are inputs, so one kernel serves all its instances."""
-
-    def __init__(self, unit: Unit, kind: type) -> None:
-        super().__init__(unit, kind)
 
     def attribute(self, name: str) -> Operation:
         member = inspect.getattr_static(self.kind, name, None)

@@ -74,8 +74,8 @@ class StackFrame(Words):
     def array(self, name: str, element: Any = I64) -> Words:
         return self.arg(name).items(element)
 
-    def own_index(self) -> Word:
-        return self.array("members")[self.slot]
+    def own_key(self) -> Word:
+        return self.key_at(self.array("members")[self.slot])
 
     def key_at(self, index: Word) -> Word:
         """The key of an id is the id if it is an integer, and its code if it is a string."""
@@ -119,8 +119,6 @@ class StackFrame(Words):
                 middle = (low.word + high.word) >> 1
                 is_after, is_found = keys[middle] < key, keys[middle].equals(key)
                 index.word = is_found.choose(middle, index.word)
-                low.word, high.word = (
-                    is_after.choose(middle + 1, low.word),
-                    is_after.choose(high.word, middle),
-                )
+                low.word = is_after.choose(middle + 1, low.word)
+                high.word = is_after.choose(high.word, middle)
         return index.word

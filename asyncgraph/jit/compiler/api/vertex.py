@@ -1,7 +1,5 @@
 """`self` in a compiled hook."""
 
-from __future__ import annotations
-
 import inspect
 
 from numba.core import types
@@ -57,9 +55,8 @@ class ValueCell:
         with self._code.when(self._frame.is_fetched.equals(0)):  # Only now, as a list must be copied.
             arg, self._frame.is_fetched = self._frame.arg("values"), 1
             row = arg.items() + self._frame.slot * self._layout.width
-            self._code.builder.store(
-                memory.load(self._layout, row, arg.heap.words()), self._frame.value_cell()
-            )
+            value = memory.load(self._layout, row, arg.heap.words())
+            self._code.builder.store(value, self._frame.value_cell())
         return self._code.retain(self._held())
 
     def read_or_none(self) -> Native:
@@ -105,8 +102,7 @@ def require_layout(layout: Layout, value: Value, what: str) -> Layout:
 
 
 def _id(code: Code, this: Value) -> Native:
-    frame = StackFrame.of(code, this)
-    return frame.key_at(frame.own_index()).native
+    return StackFrame.of(code, this).own_key().native
 
 
 def _degree(code: Code, series: EdgesHandle | InEdgesHandle, this: Value) -> Native:

@@ -10,7 +10,7 @@ from asyncgraph.jit.compiler.builtins import bailouts, dynamic, kinds
 from asyncgraph.jit.compiler.builtins.entries import Entry
 from asyncgraph.jit.compiler.builtins.table import TABLE
 from asyncgraph.jit.compiler.builtins.uses import Use, plain
-from asyncgraph.jit.compiler.ir.code import Code, Type, Value
+from asyncgraph.jit.compiler.ir.code import Code, Type, Value, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.marks import KernelFlag
 from asyncgraph.jit.compiler.values import exactness, sharing
@@ -25,11 +25,8 @@ def untested(what: object) -> NotCompilable:
 
 
 def entry_for(use: Use) -> Entry | None:
-    def kind(operand: Value) -> Type:
-        return replaced(plain(operand.type))
-
-    named = {name: kind(operand) for name, operand in use.named.items()}
-    return TABLE.find(use.operation, list(map(kind, use.operands)), named)
+    named = {name: _lowered_type(operand) for name, operand in use.named.items()}
+    return TABLE.find(use.operation, list(map(_lowered_type, use.operands)), named)
 
 
 def apply(code: Code, use: Use, entry: Entry) -> Value | None:
@@ -53,9 +50,13 @@ def _call(emit: Any, code: Code, bound: dict[int | str, Value]) -> Any:
     return emit(code, *operands, **{place: o for place, o in bound.items() if isinstance(place, str)})
 
 
+def _lowered_type(operand: Value) -> Type:
+    """The operand's type without None, and with floats in place of mixed numbers."""
+    return replaced(plain(operand.type))
+
+
 def _lowered(code: Code, operand: Value) -> Value:
-    """Not None, and with floats for mixed numbers."""
-    kind = replaced(plain(operand.type))
+    kind = _lowered_type(operand)
     return Value(kind, code.cast(operand, kind))
 
 
@@ -74,7 +75,7 @@ def _check_stores(code: Code, entry: Entry, bound: dict[int | str, Value]) -> No
 
 def check_display(code: Code, kind: Type, items: list[Value]) -> None:
     """For `[a, b]`, `{a, b}` and `{a: b}`, whose keys and values come in turn."""
-    kind = kind.type if isinstance(kind, types.Optional) else kind
+    kind = without_none(kind)
     slots = [kind.key_type, kind.value_type] if isinstance(kind, types.DictType) else [kinds.item_of(kind)]
     is_hashed = isinstance(kind, types.Set | types.DictType)
     if isinstance(kind, types.LiteralList) or (is_hashed and not kinds.are_alike(slots[0], slots[0])):
@@ -84,9 +85,8 @@ def check_display(code: Code, kind: Type, items: list[Value]) -> None:
             raise untested(f"{describe(item.type)} in a {describe(kind)}")
         exactness.check_store(code, item, slot)
         if is_hashed and at % len(slots) == 0:
-            code.leave_to_python(
-                "a NaN or -0.0 as a key", when=bailouts.odd_key()(code, _lowered(code, item))
-            )
+            is_unsafe = bailouts.odd_key()(code, _lowered(code, item))
+            code.leave_to_python("a NaN or -0.0 as a key", when=is_unsafe)
 
 
 def check_statement(
@@ -125,6 +125,5 @@ def _holds_iterator(kind: Type) -> bool:
 
 
 def _is_numpys(thing: Any) -> bool:
-    return isinstance(thing, np.generic | np.ufunc) or str(getattr(thing, "__module__", "")).startswith(
-        "numpy"
-    )
+    module = str(getattr(thing, "__module__", ""))
+    return isinstance(thing, np.generic | np.ufunc) or module.startswith("numpy")

@@ -79,15 +79,13 @@ def into(ufunc: Any) -> Callable[..., Value]:
 
     def emit(code: Code, *operands: Value) -> Value:
         *inputs, output = operands
-        floats = [operand.type for operand in inputs if _dtype(operand.type) == types.float64]
+        floats = [value.type for value in inputs if getattr(value.type, "dtype", value.type) == types.float64]
         has_float_array = any(isinstance(kind, types.Array) for kind in floats)  # A number may be an int.
         if not (has_float_array if output.type.dtype == types.float64 else not floats):
             code.leave_to_python("a result that may be of another dtype than its array")
             return Value(output.type, code.retain(output))
         code.leave_to_python("a result of another shape than its array", when=exceeds(code, output, *inputs))
-        is_overlapping = code.any(
-            overlap(code, output, operand) for operand in inputs if operand is not output
-        )
+        is_overlapping = code.any(overlap(code, output, value) for value in inputs if value is not output)
         with code.branch(is_overlapping, likely=False) as (overlapping, apart):
             with overlapping:
                 copies = [_copy(code, operand) for operand in inputs]
@@ -102,10 +100,6 @@ def into(ufunc: Any) -> Callable[..., Value]:
 
 def in_place(ufunc: Any) -> Callable[..., Value]:
     return lambda code, array, operand: into(ufunc)(code, array, operand, array)
-
-
-def _dtype(kind: Type) -> Type:
-    return getattr(kind, "dtype", kind)
 
 
 def _copy(code: Code, value: Value) -> Value:
@@ -181,9 +175,8 @@ def beyond_integers(code: Code, *operands: Value, **named: Value) -> Word:
     wanted = [value.type for value in given if isinstance(value.type, types.DTypeSpec)]
     if types.int64 not in [getattr(kind, "dtype", None) for kind in wanted or [given[0].type]]:
         return code.bit(False)
-    return bailouts.holds(lambda code, x: ~exactness.fits_integer(code, x.native), of=types.Float)(
-        code, *given
-    )
+    is_out_of_range = bailouts.holds(lambda code, x: ~exactness.fits_integer(code, x.native), of=types.Float)
+    return is_out_of_range(code, *given)
 
 
 def flat_item(code: Code, flat: Value, index: Value, *item: Value) -> Value:

@@ -12,7 +12,7 @@ from numba.core import types
 from numba.core.imputils import for_iter
 
 from asyncgraph.jit.compiler.builtins import kinds
-from asyncgraph.jit.compiler.ir.code import I64, Code, Type, Value, Word
+from asyncgraph.jit.compiler.ir.code import I64, Code, Type, Value, Word, without_none
 from asyncgraph.jit.compiler.ir.marks import KernelFlag
 from asyncgraph.jit.compiler.values import exactness
 from asyncgraph.jit.compiler.values.functions import Function, call
@@ -73,13 +73,11 @@ def items_of(code: Code, items: Value) -> Iterator[Value]:
 
 
 def has_numbers(kind: Type, of: Any) -> bool:
-    if isinstance(kind, types.Optional):
-        return has_numbers(kind.type, of)
+    kind = without_none(kind)
     if isinstance(kind, types.BaseTuple):
         return any(has_numbers(part, of) for part in kind)
-    return isinstance(kind, of) or (
-        isinstance(kind, types.IterableType) and has_numbers(kinds.item_of(kind), of)
-    )
+    is_iterable = isinstance(kind, types.IterableType)
+    return isinstance(kind, of) or (is_iterable and has_numbers(kinds.item_of(kind), of))
 
 
 def nan(*places: int | str) -> Bailout:

@@ -47,9 +47,8 @@ def identity(code: Code, one: Value, other: Value) -> Value:
             is_same.word = code.owner_of(a).equals(code.owner_of(b)).choose(1, 0)
         elif isinstance(a.type, types.Boolean):
             are_equal = code.word(a.native).equals(b.native)
-            code.leave_to_python(
-                "`is` on bools beside NumPy", when=are_equal & KernelFlag.NUMPY_SCALARS.is_set(code)
-            )
+            may_be_numpys = KernelFlag.NUMPY_SCALARS.is_set(code)
+            code.leave_to_python("`is` on bools beside NumPy", when=are_equal & may_be_numpys)
             is_same.word = are_equal.choose(1, 0)
         else:
             is_same.word = code.word(code.builtin(operator.is_, a, b).native).choose(1, 0)
@@ -87,9 +86,7 @@ def _hides_dtype(code: Code, items: Value) -> Word:
         with bailouts.items_of(code, items) as row:
             is_unsure.word |= code.length(row).equals(0).choose(1, 0)
     if bailouts.has_numbers(item, types.Float):
+        has_fraction = bailouts.holds(lambda code, x: ~exactness.is_integer(code, x.native), of=types.Float)
         with code.when(KernelFlag.INTS_AMONG_FLOATS.is_set(code) & ~is_empty):
-            has_fraction = bailouts.holds(
-                lambda code, x: ~exactness.is_integer(code, x.native), of=types.Float
-            )
             is_unsure.word |= has_fraction(code, items).choose(0, 1)
     return is_unsure.word.equals(1)

@@ -237,6 +237,6 @@ KINDS: dict[str, Kind] = {
     "side": _either("str"),
     "axis_indices": _tuple_of("axis_index"),
     "index": _either("axis_index axis_indices"),
-    "picks": lambda kind, first: _array(types.int64, types.boolean, ndim=1)(kind, first),
+    "picks": _array(types.int64, types.boolean, ndim=1),
     "selection": _is_selection,
 }

@@ -16,7 +16,7 @@ from asyncgraph.introspect.overrides import CONSTRUCTORS, overrides_of
 from asyncgraph.jit.compiler.api import pure_vertex
 from asyncgraph.jit.compiler.api.edges import EdgeHandle
 from asyncgraph.jit.compiler.builtins import arrays, pure, pure_numpy
-from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value
+from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Resolve, Series, statement
 from asyncgraph.jit.compiler.ir.unit import current_unit
@@ -103,9 +103,8 @@ def _searchsorted(vector: Type, wanted: Type, side: Type = None) -> Operation:
     search = Function(pure_numpy.places_of if isinstance(wanted, types.Array) else pure_numpy.place_of)
 
     def emit(code: Code, vector: Value, wanted: Value, side: Value | None = None) -> Native:
-        return call(
-            code, search, vector, wanted, Value(types.boolean, code.bit(chosen == "right").native)
-        ).native
+        is_right = Value(types.boolean, code.bit(chosen == "right").native)
+        return call(code, search, vector, wanted, is_right).native
 
     return Operation(search(vector, wanted, types.boolean).result, emit)
 
@@ -131,9 +130,8 @@ def _require_array(function: Any, kind: Type) -> Type:
 
 
 def _sort(items: Type, **named: Type) -> Operation:
-    return Function(pure_numpy.sort_array if isinstance(items, types.Array) else pure.sort_list)(
-        items, **named
-    )
+    function = pure_numpy.sort_array if isinstance(items, types.Array) else pure.sort_list
+    return Function(function)(items, **named)
 
 
 @dataclass(frozen=True)
@@ -178,7 +176,7 @@ class Constructor:
 
 
 def _replace(record: Type, **changes: Type) -> Operation:
-    record = record.type if isinstance(record, types.Optional) else record
+    record = without_none(record)
     if not isinstance(record, types.BaseNamedTuple):
         raise NotCompilable(f"`_replace` of {describe(record)} does not compile")
     operation = Constructor(record.instance_class)(**dict(zip(record.fields, record, strict=True)) | changes)

@@ -8,7 +8,7 @@ from numba.core import ir, types, utils
 from numba.np import numpy_support
 
 from asyncgraph.jit.compiler.builtins import substitutes
-from asyncgraph.jit.compiler.ir.code import Code, Type, Value
+from asyncgraph.jit.compiler.ir.code import Code, Type, Value, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Handle, Intrinsic
 
@@ -111,4 +111,4 @@ def _expression(source: Any, value_of: Callable[[Any], Value], result: Type) -> 
 
 def plain(kind: Type) -> Type:
     """Without a constant's value, and once it is known not to be None."""
-    return types.unliteral(kind.type if isinstance(kind, types.Optional) else kind)
+    return types.unliteral(without_none(kind))

@@ -22,6 +22,10 @@ Native: TypeAlias = Any
 I8, I16, I32, I64 = map(ir.IntType, (8, 16, 32, 64))
 
 
+def without_none(kind: Type) -> Type:
+    return kind.type if isinstance(kind, types.Optional) else kind
+
+
 class Value(NamedTuple):
     type: Type
     native: Native

@@ -124,9 +124,8 @@ class Handle(types.Type):
 
 class _HandleModel(models.StructModel):
     def __init__(self, manager: Any, kind: Handle) -> None:
-        super().__init__(
-            manager, kind, [("pointer", types.voidptr), *((m, types.int64) for m in kind.members)]
-        )
+        words = [(member, types.int64) for member in kind.members]
+        super().__init__(manager, kind, [("pointer", types.voidptr), *words])
 
 
 @infer_getattr
@@ -152,10 +151,10 @@ class Series(Handle, types.IterableType):
 
     @property
     def iterator_type(self) -> _Cursor:
-        return _Cursor(self)
+        return _Cursor(self, self.item_type, f"iterator of {self}")
 
     def places(self, code: Code, native: Native) -> Word:
-        raise NotImplementedError
+        return self.unpack(code, native)[1][0]
 
     def item(self, code: Code, native: Native, place: Word) -> Native:
         raise NotImplementedError
@@ -170,35 +169,48 @@ class Series(Handle, types.IterableType):
         return index
 
 
-class _Cursor(types.SimpleIteratorType):
-    def __init__(self, series: Series) -> None:
-        self.series = series
-        super().__init__(f"iterator of {series}", series.item_type)
+class StatefulIterator(types.SimpleIteratorType):
+    """An iterator made of another value and one word of state, which is on the stack."""
+
+    def __init_subclass__(cls) -> None:
+        register_model(cls)(_IteratorModel)
+
+    def __init__(self, inner: Type, item: Type, name: str | None = None) -> None:
+        self.inner = inner
+        super().__init__(name or f"{type(self).__name__}({inner})", item)
 
     @property
     def key(self) -> Any:
-        return self.series
+        return self.inner
+
+    def pack(self, code: Code, inner: Native, state: Word | int) -> Native:
+        return cgutils.make_anonymous_struct(code.builder, [inner, code.variable(state).pointer])
+
+    def unpack(self, code: Code, native: Native) -> tuple[Value, Variable]:
+        inner, state = cgutils.unpack_tuple(code.builder, native, 2)
+        return Value(self.inner, inner), Variable(code, state)
 
 
-@register_model(_Cursor)
-class _CursorModel(models.StructModel):
-    def __init__(self, manager: Any, kind: _Cursor) -> None:
-        super().__init__(
-            manager, kind, [("series", kind.series), ("place", types.EphemeralPointer(types.int64))]
-        )
+class _IteratorModel(models.StructModel):
+    def __init__(self, manager: Any, kind: StatefulIterator) -> None:
+        members = [("inner", kind.inner), ("state", types.EphemeralPointer(types.int64))]
+        super().__init__(manager, kind, members)
+
+
+class _Cursor(StatefulIterator):
+    """Iterates over a `Series`. The state is the next position."""
 
 
 @lower_builtin("getiter", Series)
 def _begin(context: Any, builder: Any, sig: Any, arguments: Any) -> Native:
-    return cgutils.make_anonymous_struct(builder, [arguments[0], Code(context, builder).variable(0).pointer])
+    return sig.args[0].iterator_type.pack(Code(context, builder), arguments[0], 0)
 
 
 @lower_builtin("iternext", _Cursor)
 @iternext_impl(RefType.NEW)
 def _advance(context: Any, builder: Any, sig: Any, arguments: Any, result: Any) -> None:
-    code, series = Code(context, builder), sig.args[0].series
-    native, pointer = cgutils.unpack_tuple(builder, arguments[0], 2)
-    place = Variable(code, pointer)
+    code = Code(context, builder)
+    (series, native, _), place = sig.args[0].unpack(code, arguments[0])
     series.skip_vacant(code, native, place)
     has_more = place.word < series.places(code, native)
     result.set_valid(has_more.native)

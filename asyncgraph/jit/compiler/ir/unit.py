@@ -1,7 +1,5 @@
 """A unit is one kernel in the making, with everything that it calls."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
 from contextvars import ContextVar
 from typing import Any

@@ -100,9 +100,8 @@ def partition(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
     """Copies the table's rows at "targets" to "partitioned", grouped by "owners". "ends" starts as zeros."""
     frame, width = StackFrame.new(code, unit, address), unit.layout("message").width
     targets, count, owners = frame.array("targets"), frame.arg("targets").size, frame.array("owners", I32)
-    ends, rows, partitioned_targets, partitioned = map(
-        frame.array, ("ends", "table", "partitioned_targets", "partitioned")
-    )
+    ends, rows = frame.array("ends"), frame.array("table")
+    partitioned_targets, partitioned = frame.array("partitioned_targets"), frame.array("partitioned")
     with code.count(0, count) as position:
         ends[owners[targets[position]]] += 1
     start = code.variable(0)

@@ -39,7 +39,7 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
     next_inbox = code.first_from(frame.array("inbox_slots"), frame.arg("inbox_slots").size, slots[0])
     with code.repeat(lambda: (position.word < count) & (sends.size < MOST_SENDS) & (budget.word >= 0)):
         frame.slot, frame.halted, table.mark = slots[position.word], 0, sends.size
-        frame.key_at(frame.own_index())
+        frame.own_key()  # Sets `last_key` and `last_index`.
         if "edges" in unit.uses:
             OutEdges(frame).enter()
             budget.word -= frame.places

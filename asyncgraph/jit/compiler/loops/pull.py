@@ -3,7 +3,6 @@
 A run changes the table only once it is complete, so Python can start again on the one at `position`.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 from numba.core import types
@@ -101,9 +100,7 @@ def gather_best(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
     gathering = _Pull(combiner, code, unit, address)
     has_sent = gathering.frame.array("has_sent", I8)
     best = read_row(gathering.layout, gathering.frame.array("best"), gathering.frame.arg("best"))
-    compare: Callable[..., Any] = (
-        code.builder.fcmp_ordered if best.type == types.float64 else code.builder.icmp_signed
-    )
+    compare = code.builder.fcmp_ordered if best.type == types.float64 else code.builder.icmp_signed
 
     def can_improve(value: Value) -> Word:
         return code.word(compare("<" if combiner is min else ">", best.native, value.native))

@@ -13,7 +13,7 @@ from numba.core import analysis, ir, ir_utils
 
 from asyncgraph.jit.compiler.builtins import pure
 from asyncgraph.jit.compiler.ir.code import Type
-from asyncgraph.jit.compiler.passes.rewriting import call_of, variables_of
+from asyncgraph.jit.compiler.passes.rewriting import call_of, is_expr, source_of, variables_of
 from asyncgraph.jit.compiler.values.functions import ours
 from asyncgraph.jit.compiler.values.memory import Span
 
@@ -55,24 +55,20 @@ def _shows_copies(function_ir: Any, name: str, are_mutable: bool) -> bool:
 def _sites(function_ir: Any, name: str) -> Iterator[_Site]:
     for label, block in function_ir.blocks.items():
         for position, statement in enumerate(block.body):
-            source = statement.value if isinstance(statement, ir.Assign) else statement
+            source = source_of(statement)
             count = [variable.name for variable in variables_of(source)].count(name)
             if count and isinstance(source, ir.Var):
                 yield from _sites(function_ir, statement.target.name)
             elif count and not _asks_length(function_ir, source):
-                is_read = isinstance(source, ir.Expr) and (
-                    source.op in _READS or (source.op == "binop" and source.fn is operator.contains)
-                )
-                yield from [_Site(label, position, keeps=not is_read)] * count
+                is_search = is_expr(source, "binop") and source.fn is operator.contains
+                yield from [_Site(label, position, keeps=not (is_expr(source, *_READS) or is_search))] * count
 
 
 def _asks_length(function_ir: Any, source: Any) -> bool:
-    if not isinstance(source, ir.Expr):
-        return False
-    if source.op == "call":
+    if is_expr(source, "call"):
         callee = ir_utils.guard(ir_utils.get_definition, function_ir, source.func)
         return isinstance(callee, ir.Global) and (callee.value is len or callee.value is bool)
-    return source.op in ("unary", "binop") and source.fn in (operator.not_, operator.is_, operator.is_not)
+    return is_expr(source, "unary", "binop") and source.fn in (operator.not_, operator.is_, operator.is_not)
 
 
 def _reachable(graph: Any, start: int) -> set[int]:

@@ -12,6 +12,7 @@ from numba.core import analysis, errors, ir, ir_utils, typeinfer, types
 from asyncgraph.jit.compiler.ir.code import Type
 from asyncgraph.jit.compiler.ir.descriptions import describe, refusal
 from asyncgraph.jit.compiler.passes.lowering import is_ours
+from asyncgraph.jit.compiler.passes.rewriting import is_expr, source_of
 from asyncgraph.jit.compiler.passes.signatures import Signatures, replaced_in_collection
 from asyncgraph.jit.compiler.values.mixed import replaced
 from asyncgraph.jit.compiler.values.text import text
@@ -36,7 +37,7 @@ class _Inferer(typeinfer.TypeInferer):
         self.typevars.set_context(Signatures(int_and_float=types.float64))
         for block in function_ir.blocks.values():
             for assign in block.find_insts(ir.Assign):
-                if isinstance(assign.value, ir.Expr) and assign.value.op == "phi":
+                if is_expr(assign.value, "phi"):
                     self.typevars[assign.target.name].context = self.context
 
     def add_type(self, name: str, kind: Type, loc: Any, unless_locked: bool = False) -> None:
@@ -82,9 +83,8 @@ def infer(state: Any) -> Any:
         try:
             return attempt(raise_errors=True)
         except errors.TypingError:
-            if is_ours(state.func_ir.loc.filename) or not _cut_doomed(
-                state.func_ir, attempt(raise_errors=False)[0]
-            ):
+            is_users = not is_ours(state.func_ir.loc.filename)
+            if not (is_users and _cut_doomed(state.func_ir, attempt(raise_errors=False)[0])):
                 raise
 
 
@@ -101,8 +101,8 @@ def _cut_doomed(function_ir: Any, typemap: dict[str, Any]) -> bool:
 
 
 def _is_doomed(statement: Any, typemap: dict[str, Any]) -> bool:
-    source = getattr(statement, "value", None)
-    if not (isinstance(statement, ir.Assign) and isinstance(source, ir.Expr) and source.op in _OPERATIONS):
+    source = source_of(statement)
+    if not is_expr(source, *_OPERATIONS):
         return False
     operands = [replaced(types.unliteral(typemap.get(v.name, types.unknown))) for v in source.list_vars()]
     if typemap.get(statement.target.name, types.unknown) != types.unknown or types.unknown in operands:

@@ -11,7 +11,7 @@ from typing import Any
 
 from numba.core import analysis, inline_closurecall, ir, ir_utils, postproc
 
-from asyncgraph.jit.compiler.passes.rewriting import variables_of
+from asyncgraph.jit.compiler.passes.rewriting import is_expr, source_of, variables_of
 from asyncgraph.jit.compiler.passes.translation import translate
 from asyncgraph.jit.errors import NotCompilable
 
@@ -40,10 +40,10 @@ def inline_inner_functions(function_ir: Any) -> None:
 
 
 def _inner_callee(function_ir: Any, statement: Any) -> Any:
-    if not _makes(statement, "call"):
+    if not is_expr(source_of(statement), "call"):
         return None
     callee = ir_utils.guard(ir_utils.get_definition, function_ir, statement.value.func)
-    return callee if isinstance(callee, ir.Expr) and callee.op == "make_function" else None
+    return callee if is_expr(callee, "make_function") else None
 
 
 def _inline(function_ir: Any, block: Any, at: int, made: Any) -> list[Any]:
@@ -52,7 +52,8 @@ def _inline(function_ir: Any, block: Any, at: int, made: Any) -> list[Any]:
     closure = tuple(CellType(None) for _ in code.co_freevars)
     function = FunctionType(code, function_ir.func_id.func.__globals__, None, made.defaults, closure)
     arguments = _bind(function, call)
-    cells = [_cell(function_ir, item) for item in _closure(function_ir, made)]
+    captured = [] if made.closure is None else function_ir.get_definition(made.closure).items
+    cells = [_cell(function_ir, item) for item in captured]
     callee_ir = translate(function)
     inline_closurecall.callee_ir_validator(callee_ir)
 
@@ -65,7 +66,7 @@ def _inline(function_ir: Any, block: Any, at: int, made: Any) -> list[Any]:
         for assign in part.find_insts(ir.Assign):
             if isinstance(assign.value, ir.Arg | ir.FreeVar):
                 assign.value = (arguments if isinstance(assign.value, ir.Arg) else cells)[assign.value.index]
-            elif _makes(assign, "cast"):
+            elif is_expr(assign.value, "cast"):
                 assign.value = assign.value.value
         if isinstance(end := part.terminator, ir.Return):
             part.body[-1:] = ir.Assign(end.value, call.target, end.loc), ir.Jump(after, end.loc)
@@ -91,10 +92,6 @@ def _bind(function: FunctionType, call: Any) -> list[Any]:
         raise _error(f"the call of `{name}` is wrong: {error}", call) from None
     bound.apply_defaults()
     return list(bound.arguments.values())
-
-
-def _closure(function_ir: Any, made: Any) -> list[Any]:
-    return [] if made.closure is None else list(function_ir.get_definition(made.closure).items)
 
 
 def _cell(function_ir: Any, item: Any) -> Any:
@@ -137,8 +134,7 @@ def _drop_unused_functions(blocks: dict[int, Any]) -> None:
     """And the tuples of their variables and defaults, and the names that they were given."""
     while True:
         statements = [statement for block in blocks.values() for statement in block.body]
-        sources = (s.value if isinstance(s, ir.Assign) else s for s in statements)
-        used = {variable.name for source in sources for variable in variables_of(source)}
+        used = {variable.name for statement in statements for variable in variables_of(source_of(statement))}
         unused = {id(s) for s in statements if _is_inert(s) and s.target.name not in used}
         if not unused:
             return
@@ -147,10 +143,7 @@ def _drop_unused_functions(blocks: dict[int, Any]) -> None:
 
 
 def _is_inert(statement: Any) -> bool:
-    is_name = isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Var | ir.Const | ir.Global)
-    return is_name or _makes(statement, "make_function", "build_tuple")
-
-
-def _makes(statement: Any, *operations: str) -> bool:
-    source = statement.value if isinstance(statement, ir.Assign) else None
-    return isinstance(source, ir.Expr) and source.op in operations
+    source = source_of(statement)
+    return isinstance(source, ir.Var | ir.Const | ir.Global) or is_expr(
+        source, "make_function", "build_tuple"
+    )

@@ -34,10 +34,8 @@ class _CheckedCasts:
     def cast(self, builder: Any, native: Native, source: Type, kind: Type) -> Native:
         if isinstance(source, types.List) and isinstance(kind, types.List) and source.dtype != kind.dtype:
             raise NotCompilable(f"a list must keep one type, but is {describe(source)} and {describe(kind)}")
-        is_tuple = isinstance(plain(source), types.BaseTuple)
-        (exactness.check_store if is_tuple else exactness.check_cast)(
-            self._lower.code, Value(source, native), kind
-        )
+        check = exactness.check_store if isinstance(plain(source), types.BaseTuple) else exactness.check_cast
+        check(self._lower.code, Value(source, native), kind)
         return self._context.cast(builder, native, source, kind)
 
 
@@ -120,9 +118,8 @@ class Lower(lowering.Lower):
         self.fndesc.calltypes.pop(expression)
         self.fndesc.calltypes[expression] = signature.replace(return_type=types.float64)
         number = self._lower_use(use, types.float64, expression)
-        number = exactness.as_mixed(
-            self.code, use.operation, list(map(self.code.unwrapped, use.operands)), number
-        )
+        operands = list(map(self.code.unwrapped, use.operands))
+        number = exactness.as_mixed(self.code, use.operation, operands, number)
         return self.context.cast(self.builder, number, mixed, kind)
 
     def _lower_use(self, use: Use, kind: Type, expression: Any) -> Native:
@@ -142,10 +139,8 @@ class Lower(lowering.Lower):
             operands = use.operands[isinstance(callee, types.BoundFunction) :]
             named = {name: operand.type for name, operand in use.named.items()}
             if result_for_ints(callee, [o.type for o in operands], named) not in (None, result):
-                floats = (~is_int(self.code, self.code.unwrapped(number)) for number in numbers)
-                self.code.leave_to_python(
-                    "an array of ints that could be floats", when=~self.code.any(floats)
-                )
+                has_float = self.code.any(~is_int(self.code, self.code.unwrapped(n)) for n in numbers)
+                self.code.leave_to_python("an array of ints that could be floats", when=~has_float)
 
     def lower_binop(self, kind: Type, expression: Any, function: Any) -> Native:
         operands = [self._value(expression.lhs), self._value(expression.rhs)]
@@ -161,9 +156,8 @@ class Lower(lowering.Lower):
             checked = self.context
             self.context = self._plain if exactness.rounds_operands(function) else checked
             try:
-                result = Value(
-                    signature.return_type, super().lower_binop(signature.return_type, expression, function)
-                )
+                native = super().lower_binop(signature.return_type, expression, function)
+                result = Value(signature.return_type, native)
             finally:
                 self.context = checked
         is_arithmetic = function is operator.pow or exactness.rounds_operands(function)
@@ -203,9 +197,8 @@ class Lower(lowering.Lower):
     def _call_intrinsic(
         self, kind: Type, callee: Value, arguments: list[Value], named: dict[str, Value]
     ) -> Native:
-        operation = callee.type.operation(
-            *(a.type for a in arguments), **{n: a.type for n, a in named.items()}
-        )
+        named_types = {name: argument.type for name, argument in named.items()}
+        operation = callee.type.operation(*(argument.type for argument in arguments), **named_types)
         this = [Value(callee.type.this, callee.native)] if callee.type.this else []
         result = operation.emit(self.code, *this, *arguments, **named)
         if result is None:

@@ -12,7 +12,7 @@ from asyncgraph.jit.compiler.api import instances
 from asyncgraph.jit.compiler.builtins import substitutes
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Typed
 from asyncgraph.jit.compiler.values import subclasses
-from asyncgraph.jit.compiler.values.functions import ours, users
+from asyncgraph.jit.compiler.values.functions import is_int_flag, ours, users
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.precheck import objection_to
 
@@ -55,4 +55,4 @@ def needs_our_constant(value: Any) -> bool:
     """Whether it holds a string or a flag of ints, which Numba's own constants get wrong."""
     if isinstance(value, tuple):
         return any(map(needs_our_constant, value))
-    return isinstance(value, str) or (isinstance(value, enum.Flag) and isinstance(value, int))
+    return isinstance(value, str) or is_int_flag(value)

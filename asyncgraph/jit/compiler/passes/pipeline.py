@@ -112,9 +112,8 @@ def compile_entry(function: Any, kinds: tuple[Type, ...]) -> ObjectCode:
 def compile_function(function: Any, kinds: tuple[Type, ...], library: type = linkage.Unoptimized) -> Any:
     """Any failure is a `TypingError`."""
     flags = compiler.Flags()
-    flags.nrt = flags.boundscheck = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = (
-        True
-    )
+    flags.nrt = flags.boundscheck = True
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     # The frame stays in registers only if all that sees it is inlined. LLVM can judge the rest.
     flags.forceinline = any(isinstance(kind, Framed) for kind in kinds)
     flags.error_model, flags.fastmath = "python", False

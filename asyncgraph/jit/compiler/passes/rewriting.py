@@ -57,7 +57,7 @@ class Rewriter:
         source, target = assign.value, assign.target
         if isinstance(source, ir.Global | ir.FreeVar | ir.Const):
             name, value = getattr(source, "name", "a constant"), source.value
-        elif _is(source, "getattr") and hasattr(self._namespaces.get(source.value.name), source.attr):
+        elif is_expr(source, "getattr") and hasattr(self._namespaces.get(source.value.name), source.attr):
             name, value = source.attr, getattr(self._namespaces[source.value.name], source.attr)
         else:
             yield assign
@@ -65,29 +65,29 @@ class Rewriter:
         is_namespace = isinstance(value, ModuleType | type) and self._is_assigned_once(target)
         if is_namespace:
             self._namespaces[target.name] = value
-        if is_namespace and all(_is(use, "getattr") for use in self._uses(target)):
+        if is_namespace and all(is_expr(use, "getattr") for use in self._uses(target)):
             yield assign if isinstance(value, ModuleType) else _set(target, None)
         elif isinstance(value, type) and value in _DTYPES and not self._is_called(target):
             yield _set(target, _DTYPES[value])
         elif needs_our_constant(value):
             yield from call_of(target, Intrinsic(lambda: constant(value)))
-        elif (replacement := substitute(name, value)) is value and not _is(source, "getattr"):
+        elif (replacement := substitute(name, value)) is value and not is_expr(source, "getattr"):
             yield assign
         else:
             yield _set(target, replacement)
 
     def _rewrite_idiom(self, assign: Any) -> Statements:
         source, target = assign.value, assign.target
-        callee: Any = _is(source, "call") and self._definition(source.func)
-        if _is(source, "make_function"):
+        callee: Any = is_expr(source, "call") and self._definition(source.func)
+        if is_expr(source, "make_function"):
             if source.closure is not None or source.defaults is not None:
                 raise NotCompilable(
                     "a function that is passed as an argument cannot use the variables around it"
                 )
             yield _set(target, substitute("lambda", FunctionType(source.code, self._function.__globals__)))
-        elif _is(source, "getattr") and source.attr in substitutes.METHODS:
+        elif is_expr(source, "getattr") and source.attr in substitutes.METHODS:
             yield ir.Assign(source.value, target, assign.loc)
-        elif _is(callee, "getattr") and callee.attr in substitutes.METHODS:
+        elif is_expr(callee, "getattr") and callee.attr in substitutes.METHODS:
             method = substitutes.METHODS[callee.attr]
             yield from call_of(target, method, source.func, *source.args, named=source.kws)
         elif _type_of_global(callee) is instances.SUPER and not source.args:
@@ -100,16 +100,16 @@ class Rewriter:
                 checked = target.scope.redefine("$checked", assign.loc)
                 yield from call_of(checked, ours(pure.require_same_length), strict, source.args[0], other)
             yield assign
-        elif _is(source, "getattr") and source.attr == "value" and self._is_tested_for_none(target):
+        elif is_expr(source, "getattr") and source.attr == "value" and self._is_tested_for_none(target):
             yield from call_of(target, instances.VALUE_OR_NONE, source.value)
-        elif _is(source, "exhaust_iter") and source.count == 2:
+        elif is_expr(source, "exhaust_iter") and source.count == 2:
             pair = target.scope.redefine("$pair", assign.loc)
             yield from call_of(pair, substitutes.UNPACKABLE, source.value)
             source.value = pair
             yield assign
-        elif _is(source, "build_list") and source.items and self._only_becomes_array(target):
+        elif is_expr(source, "build_list") and source.items and self._only_becomes_array(target):
             yield ir.Assign(ir.Expr.build_tuple(source.items, source.loc), target, assign.loc)
-        elif _is(source, "build_list") and not source.items and self._is_only_handed_on(target):
+        elif is_expr(source, "build_list") and not source.items and self._is_only_handed_on(target):
             yield from call_of(target, EMPTY_LIST)
         else:
             yield assign
@@ -124,21 +124,16 @@ class Rewriter:
             hints = [
                 ir.SetItem(method.value, *call.args, call.loc)
                 for call in block.find_exprs("call")
-                if len(call.args) == 2 and _is(method := self._definition(call.func), "getattr")
-                if method.attr == "get" and _is(self._definition(method.value), "build_map")
+                if len(call.args) == 2 and is_expr(method := self._definition(call.func), "getattr")
+                if method.attr == "get" and is_expr(self._definition(method.value), "build_map")
                 if not self._is_none(call.args[1])
             ]
             if hints:
-                never, hinting, onward = (
-                    block.scope.redefine("$never", block.loc),
-                    max(blocks) + 1,
-                    max(blocks) + 2,
-                )
+                never = block.scope.redefine("$never", block.loc)
+                hinting, onward = max(blocks) + 1, max(blocks) + 2
                 blocks[hinting], blocks[onward] = block.copy(), block.copy()
-                blocks[hinting].body, blocks[onward].body = (
-                    [*hints, ir.Jump(onward, block.loc)],
-                    block.body[-1:],
-                )
+                blocks[hinting].body = [*hints, ir.Jump(onward, block.loc)]
+                blocks[onward].body = block.body[-1:]
                 block.body[-1:] = [*call_of(never, _NEVER), ir.Branch(never, hinting, onward, block.loc)]
 
     def _definition(self, variable: Any) -> Any:
@@ -148,34 +143,33 @@ class Rewriter:
         return isinstance(source := self._definition(variable), ir.Const) and source.value is None
 
     def _uses(self, variable: Any) -> list[Any]:
-        statements = (s for block in self._ir.blocks.values() for s in block.body)
-        sources = (s.value if isinstance(s, ir.Assign) else s for s in statements)
+        sources = (source_of(s) for block in self._ir.blocks.values() for s in block.body)
         return [s for s in sources if variable.name in [v.name for v in variables_of(s)]]
+
+    def _only_use(self, variable: Any) -> Any:
+        """None unless the variable is assigned once and used once."""
+        uses = self._uses(variable)
+        return uses[0] if len(uses) == 1 and self._is_assigned_once(variable) else None
 
     def _is_only_handed_on(self, variable: Any) -> bool:
         """Whether an empty list goes straight to where its type is declared."""
-        uses = self._uses(variable)
-        if len(uses) != 1 or not self._is_assigned_once(variable):
-            return False
-        return isinstance(uses[0], ir.SetAttr) or _is(uses[0], "call", "build_tuple")
+        use = self._only_use(variable)
+        return isinstance(use, ir.SetAttr) or is_expr(use, "call", "build_tuple")
 
     def _only_becomes_array(self, variable: Any) -> bool:
-        """As a tuple, it then keeps the type of each item, which decide the dtype."""
-        uses = self._uses(variable)
-        if len(uses) != 1 or not self._is_assigned_once(variable):
-            return False
-        if _is(uses[0], "build_list"):
-            [outer] = (
-                name for name, sources in self._ir._definitions.items() if any(s is uses[0] for s in sources)
-            )
-            rows = map(self._definition, uses[0].items)
-            are_written_out = all(_is(row, "build_list", "build_tuple") for row in rows)
+        """Such a list is built as a tuple, which keeps the type of each item. Those decide the dtype."""
+        use = self._only_use(variable)
+        if is_expr(use, "build_list"):
+            definitions = self._ir._definitions.items()
+            [outer] = (name for name, sources in definitions if any(source is use for source in sources))
+            rows = map(self._definition, use.items)
+            are_written_out = all(is_expr(row, "build_list", "build_tuple") for row in rows)
             return are_written_out and self._only_becomes_array(ir.Var(variable.scope, outer, variable.loc))
-        callee = _is(uses[0], "call") and self._definition(uses[0].func)
+        callee = is_expr(use, "call") and self._definition(use.func)
         return _type_of_global(callee) is substitutes.FUNCTIONS[np.array]
 
     def _is_called(self, variable: Any) -> bool:
-        return any(_is(use, "call") and use.func.name == variable.name for use in self._uses(variable))
+        return any(is_expr(use, "call") and use.func.name == variable.name for use in self._uses(variable))
 
     def _is_assigned_once(self, variable: Any) -> bool:
         return len(self._ir._definitions[variable.name]) == 1
@@ -183,15 +177,15 @@ class Rewriter:
     def _is_tested_for_none(self, variable: Any) -> bool:
         """With `is`, or on the spot by its truth, as in `self.value or 0`."""
         return any(
-            (_is(use, "binop") and use.fn in (operator.is_, operator.is_not))
+            (is_expr(use, "binop") and use.fn in (operator.is_, operator.is_not))
             or (variable.is_temp and self._tests_truth(use))
             for use in self._uses(variable)
         )
 
     def _tests_truth(self, use: Any) -> bool:
-        callee: Any = _is(use, "call") and self._definition(use.func)
+        callee: Any = is_expr(use, "call") and self._definition(use.func)
         is_bool = isinstance(callee, ir.Global) and callee.value is bool
-        return is_bool or (_is(use, "unary") and use.fn is operator.not_)
+        return is_bool or (is_expr(use, "unary") and use.fn is operator.not_)
 
 
 def _bailout_unbound(blocks: dict[int, Any]) -> None:
@@ -205,11 +199,10 @@ def _bailout_unbound(blocks: dict[int, Any]) -> None:
                 if old.value in flags:
                     body.append(ir.Assign(ir.Const(0, old.loc), flags[old.value], old.loc))
                 continue
-            is_assignment = isinstance(old, ir.Assign)
-            for name in flags.keys() & {v.name for v in variables_of(old.value if is_assignment else old)}:
+            for name in flags.keys() & {v.name for v in variables_of(source_of(old))}:
                 body += call_of(block.scope.redefine("$checked", old.loc), _REQUIRE_BOUND, flags[name])
             body.append(old)
-            if is_assignment and old.target.name in flags:
+            if isinstance(old, ir.Assign) and old.target.name in flags:
                 body.append(ir.Assign(ir.Const(1, old.loc), flags[old.target.name], old.loc))
         block.body = body
     entry.body[:0] = [ir.Assign(ir.Const(0, entry.loc), flag, entry.loc) for flag in flags.values()]
@@ -239,22 +232,24 @@ _NEVER = Intrinsic(lambda: Operation(types.boolean, lambda code: cgutils.false_b
 _REQUIRE_BOUND = Intrinsic(statement(_require_bound))
 
 
-def _is(source: Any, *operations: str) -> bool:
+def is_expr(source: Any, *operations: str) -> bool:
     return isinstance(source, ir.Expr) and source.op in operations
 
 
 def _type_of_global(source: Any) -> Any:
-    return (
-        source.value._numba_type_
-        if isinstance(source, ir.Global) and isinstance(source.value, Typed)
-        else None
-    )
+    is_typed = isinstance(source, ir.Global) and isinstance(source.value, Typed)
+    return source.value._numba_type_ if is_typed else None
+
+
+def source_of(statement: Any) -> Any:
+    """The right side of an assignment, or else the statement itself."""
+    return statement.value if isinstance(statement, ir.Assign) else statement
 
 
 def variables_of(source: Any) -> list[Any]:
-    return (
-        [source] if isinstance(source, ir.Var) else source.list_vars() if isinstance(source, ir.Inst) else []
-    )
+    if isinstance(source, ir.Var):
+        return [source]
+    return source.list_vars() if isinstance(source, ir.Inst) else []
 
 
 def _set(target: Any, value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Numba's typing context as a program sees it: ints stay apart from floats, and refusals are in our words."""
 
+import functools
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -46,15 +47,12 @@ class Signatures:
             return types.boolean(*operands)
         given = [iterators.checked(kind) if function in _ITERATING else kind for kind in operands]
         this = [callee.this] if isinstance(callee, types.BoundFunction) else []
-        signature = _or_refuse(
-            lambda: _signature(callee, given, dict(named), types.float64),
-            function,
-            [*this, *operands],
-            dict(named),
-        )
+        named = dict(named)
+        resolve = functools.partial(_signature, callee, given, named, types.float64)
+        signature = _or_refuse(resolve, function, [*this, *operands], named)
         are_numbers = all(is_number(plain(kind)) for kind in (*this, *operands))
         is_mixed = are_numbers and mixed in map(plain, operands) and signature.return_type == types.float64
-        if is_mixed and isinstance(result_for_ints(callee, operands, dict(named)), types.Integer):
+        if is_mixed and isinstance(result_for_ints(callee, operands, named), types.Integer):
             return signature.replace(return_type=mixed)
         return signature
 
@@ -86,9 +84,8 @@ def replaced_in_collection(kind: Type) -> Type:
 def result_for_ints(callee: Any, operands: Sequence[Type], named: Mapping[str, Type]) -> Type | None:
     """The type of a call where each mixed number is an int."""
     try:
-        callee = (
-            callee if isinstance(callee, types.Type) else cpu_target.typing_context.resolve_value_type(callee)
-        )
+        if not isinstance(callee, types.Type):
+            callee = cpu_target.typing_context.resolve_value_type(callee)
         return getattr(_signature(callee, operands, named, types.int64), "return_type", None)
     except TypingError:
         return None

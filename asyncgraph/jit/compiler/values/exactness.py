@@ -9,7 +9,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Word
+from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Word, without_none
 from asyncgraph.jit.compiler.ir.marks import KernelFlag
 from asyncgraph.jit.compiler.values.mixed import flagged, is_int, mixed
 
@@ -39,7 +39,7 @@ def is_floating(kind: Type) -> bool:
 
 def check_cast(code: Code, value: Value, kind: Type) -> None:
     """Numba gives a variable one type, so it converts where Python would not. That must lose nothing."""
-    source, kind = value.type, kind.type if isinstance(kind, types.Optional) else kind
+    source, kind = value.type, without_none(kind)
     builder = code.builder
     if isinstance(source, types.Optional):
         with code.if_present(value) as present:
@@ -51,9 +51,8 @@ def check_cast(code: Code, value: Value, kind: Type) -> None:
         whole = code.word(code.cast(value, types.int64))
         with code.when((whole > 2**53) | (whole < -(2**53)), likely=False):
             # The greatest integers round up to a float that has no way back.
-            back = builder.fptosi(
-                builder.sitofp((whole > 2**63 - 1024).choose(0, whole).native, _DOUBLE), I64
-            )
+            convertible = (whole > 2**63 - 1024).choose(0, whole)
+            back = builder.fptosi(builder.sitofp(convertible.native, _DOUBLE), I64)
             problem = "an integer is too large to be exact as a float; keep it apart from floats"
             code.trap(problem, OverflowError, when=whole.differs(back))
     elif is_floating(source) and isinstance(kind, types.Integer):
@@ -73,7 +72,7 @@ def note_store(code: Code, value: Value, slot: Type) -> None:
 
 
 def note_assignment(code: Code, source: Type, kind: Type) -> None:
-    source, kind = (one.type if isinstance(one, types.Optional) else one for one in (source, kind))
+    source, kind = without_none(source), without_none(kind)
     if isinstance(source, types.Boolean) and is_number(kind) and not isinstance(kind, types.Boolean):
         KernelFlag.BOOLS_AMONG_INTS.set(code)
 
@@ -87,7 +86,7 @@ def check_hidden_bool(code: Code, operand: Value) -> None:
 
 
 def _loses_ints(source: Type, slot: Type) -> bool:
-    source, slot = (kind.type if isinstance(kind, types.Optional) else kind for kind in (source, slot))
+    source, slot = without_none(source), without_none(slot)
     if isinstance(source, types.BaseTuple) and isinstance(slot, types.BaseTuple):
         return any(map(_loses_ints, source, slot))
     if isinstance(source, types.List) and isinstance(slot, types.List):
@@ -106,9 +105,8 @@ def as_mixed(code: Code, function: Any, operands: Sequence[Value], result: Nativ
         if function not in _ARITHMETIC:  # Python makes a float of `2 ** -1`, and NumPy an int or an error.
             is_negative = code.word(code.builder.fcmp_ordered("<", floats[-1], _DOUBLE(0)))
             is_power = code.bit(function in (operator.pow, np.power))
-            code.leave_to_python(
-                "a fraction made of ints", when=~is_integer(code, result) | (is_power & is_negative)
-            )
+            is_fraction = ~is_integer(code, result) | (is_power & is_negative)
+            code.leave_to_python("a fraction made of ints", when=is_fraction)
     without_negative_zero = code.builder.fadd(result, _DOUBLE(0))
     return flagged(code, code.builder.select(are_ints.native, without_negative_zero, result), are_ints)
 
@@ -137,10 +135,8 @@ def binary(code: Code, function: Any, a: Value, b: Value) -> Value | None:
         return None
     x, y = (code.word(code.cast(value, types.int64)) for value in (a, b))
     if function in _WHOLE and isinstance(a.type, types.Boolean) and isinstance(b.type, types.Boolean):
-        # Of two bools of NumPy's, the sum is a bool.
-        code.leave_to_python(
-            "arithmetic on two bools beside NumPy", when=KernelFlag.NUMPY_SCALARS.is_set(code)
-        )
+        may_be_numpys = KernelFlag.NUMPY_SCALARS.is_set(code)  # The sum of two NumPy bools is a bool.
+        code.leave_to_python("arithmetic on two bools beside NumPy", when=may_be_numpys)
     if function is operator.truediv:
         check_cast(code, a, types.float64)
         check_cast(code, b, types.float64)

@@ -91,7 +91,7 @@ def call(code: Code, function: Resolve, *arguments: Value, **named: Value) -> Va
 def constant(value: Any) -> Operation:
     """An operation of no arguments."""
     subclasses.check_constant(value)
-    if isinstance(value, enum.Flag) and isinstance(value, int):
+    if is_int_flag(value):
         return _constant_flag(int(value))
     value = value.value if isinstance(value, enum.IntEnum | enum.StrEnum) else value
     if isinstance(value, FunctionType):
@@ -107,11 +107,15 @@ def constant(value: Any) -> Operation:
     except ValueError:
         raise NotCompilable(f"a constant {type(value).__name__} does not compile") from None
     kind = kind.copy(readonly=True) if isinstance(kind, types.Array) else kind
-    return Operation(kind, lambda code: code.retain(Value(kind, _native_constant(code, kind, value))))
+
+    def emit(code: Code) -> Native:
+        return code.retain(Value(kind, code.context.get_constant_generic(code.builder, kind, value)))
+
+    return Operation(kind, emit)
 
 
-def _native_constant(code: Code, kind: Type, value: Any) -> Native:
-    return code.context.get_constant_generic(code.builder, kind, value)
+def is_int_flag(value: Any) -> bool:
+    return isinstance(value, enum.Flag) and isinstance(value, int)
 
 
 def _constant_flag(bits: int) -> Operation:

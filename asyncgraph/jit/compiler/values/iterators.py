@@ -3,54 +3,26 @@
 import operator
 from typing import Any
 
-from numba.core import cgutils, types
+from numba.core import types
 from numba.core.imputils import RefType, call_getiter, call_iternext, iternext_impl, lower_builtin, lower_cast
-from numba.extending import models, register_model
 
-from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Variable, Word
-from asyncgraph.jit.compiler.ir.handles import Operation, define
+from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Word, without_none
+from asyncgraph.jit.compiler.ir.handles import Operation, StatefulIterator, define
 
 VIEWS = types.DictKeysIterableType | types.DictValuesIterableType | types.DictItemsIterableType
 
 
-class _Wrapper(types.SimpleIteratorType):
-    """Another value, and a word of state on the stack."""
-
-    def __init__(self, inner: Type, item: Type) -> None:
-        self.inner = inner
-        super().__init__(f"{type(self).__name__}({inner})", item)
-
-    @property
-    def key(self) -> Any:
-        return self.inner
-
-    def pack(self, code: Code, inner: Native, state: Word) -> Native:
-        return cgutils.make_anonymous_struct(code.builder, [inner, code.variable(state).pointer])
-
-    def unpack(self, code: Code, native: Native) -> tuple[Value, Variable]:
-        inner, state = cgutils.unpack_tuple(code.builder, native, 2)
-        return Value(self.inner, inner), Variable(code, state)
+class DictIterator(StatefulIterator):
+    """Traps when the dict gains or loses a key, where Numba's iterator would just end."""
 
 
-class DictIterator(_Wrapper):
-    """Numba's own just ends when the dict gains or loses a key."""
-
-
-class Reversed(_Wrapper):
-    pass
-
-
-@register_model(DictIterator)
-@register_model(Reversed)
-class _IteratorModel(models.StructModel):
-    def __init__(self, manager: Any, kind: _Wrapper) -> None:
-        members = [("inner", kind.inner), ("state", types.EphemeralPointer(types.int64))]
-        super().__init__(manager, kind, members)
+class Reversed(StatefulIterator):
+    """The state is the number of items left."""
 
 
 def checked(kind: Type) -> Type:
     """What to iterate over in place of this."""
-    source = kind.type if isinstance(kind, types.Optional) else kind
+    source = without_none(kind)
     if not isinstance(source, types.DictType | VIEWS):
         return kind
     return DictIterator(source.iterator_type, source.iterator_type.yield_type)
@@ -87,7 +59,7 @@ def _next_entry(context: Any, builder: Any, sig: Any, arguments: Any, result: An
 
 def reverse(items: Type) -> Operation:
     """`reversed`. What has no items by number, as a range, is listed first."""
-    items = items.type if isinstance(items, types.Optional) else items
+    items = without_none(items)
     if not isinstance(items, types.IterableType):
         raise TypeError("only a sequence can be reversed")
     item, is_listed = items.iterator_type.yield_type, isinstance(items, types.RangeType)

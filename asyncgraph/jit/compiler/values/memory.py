@@ -1,7 +1,5 @@
 """Moves values between their layouts in memory and the types that compiled code computes with."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from numba.core import cgutils, types
@@ -23,7 +21,7 @@ from asyncgraph.columns.layout import (
     record_of,
 )
 from asyncgraph.jit.compiler.ir.args import KernelArg
-from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Word, Words
+from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Word, Words, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Series
 from asyncgraph.jit.compiler.values import exactness, sharing
@@ -59,9 +57,6 @@ class Span(Series):
     def over(self, arg: KernelArg, start: Word, stop: Word) -> Native:
         first = arg.items() + start * arg.stride
         return self.pack(arg.code, first.pointer, stop - start, arg.stride, arg.heap)
-
-    def places(self, code: Code, native: Native) -> Word:
-        return self.unpack(code, native)[1][0]
 
     def item(self, code: Code, native: Native, place: Word) -> Native:
         pointer, (_, stride, heap) = self.unpack(code, native)
@@ -103,15 +98,14 @@ def layout_for(kind: Type, either: Layout = FLOAT) -> Layout:
 
 def fits(kind: Type, layout: Layout) -> bool:
     """Whether a value of this type may have an equal in the layout, as in `Layout.adopt`."""
-    kind = kind.type if isinstance(kind, types.Optional) else kind
+    kind = without_none(kind)
     match layout:
         case Record(fields, tuple_class) if isinstance(kind, types.BaseTuple):
             is_alike = getattr(kind, "instance_class", tuple) is tuple_class and len(kind) == len(fields)
             return is_alike and all(map(fits, kind, fields))
         case List(item):
-            return kind == _empty_list or (
-                isinstance(kind, types.List | Span) and fits(_item_type(kind), item)
-            )
+            is_list = isinstance(kind, types.List | Span)
+            return kind == _empty_list or (is_list and fits(_item_type(kind), item))
     if layout in (INT, FLOAT, MIXED):
         return exactness.is_number(kind)
     return layout != ENCODED and layout_for(kind) == layout
@@ -127,10 +121,8 @@ def coerce(code: Code, value: Value, layout: Layout, *, keep: bool = False) -> V
         code.trap(f"expected {layout}, as declared, but got {_describe(value.type)}")
         return Value(kind, code.context.get_constant_null(kind))
     if isinstance(layout, Record):
-        members = [
-            coerce(code, *pair, keep=keep).native
-            for pair in zip(code.parts(value), layout.fields, strict=True)
-        ]
+        fields = zip(code.parts(value), layout.fields, strict=True)
+        members = [coerce(code, part, field, keep=keep).native for part, field in fields]
         return Value(kind, code.context.make_tuple(code.builder, kind, members))
     if not layout.spans:
         exactness.check_cast(code, value, kind)
@@ -144,24 +136,20 @@ def coerce(code: Code, value: Value, layout: Layout, *, keep: bool = False) -> V
         with code.when(owner.differs(0)):
             code.leave_to_python("keeping a view or a list that is still in use", when=owner.words()[0] > 1)
     if isinstance(layout, List):
-        copy = Value(kind, _converted_list(code, value, layout.item))
+        copy = _converted_list(code, value, layout.item)
     else:
-        copy = Value(
-            kind, code.context.compile_internal(code.builder, _copy, kind(value.type), [value.native])
-        )
+        copy = code.context.compile_internal(code.builder, _copy, kind(value.type), [value.native])
     if keep and not value.type.mutable and value.type != _empty_list:
-        sharing.tag(code, copy)
-    return copy
+        sharing.tag(code, Value(kind, copy))
+    return Value(kind, copy)
 
 
 def load(layout: Layout, row: Words, heap: Words, *, view: bool = False) -> Native:
     code, kind = row.code, type_of(layout, view=view)
     match layout:
         case Record():
-            members = [
-                load(f, row + at, heap, view=view)
-                for at, f in zip(layout.starts, layout.fields, strict=False)
-            ]
+            fields = zip(layout.starts, layout.fields, strict=False)
+            members = [load(field, row + start, heap, view=view) for start, field in fields]
             return code.context.make_tuple(code.builder, kind, members)
         case List(item):
             first, count = heap + row[0], row[1] // item.width
@@ -196,19 +184,13 @@ def _write(value: Value, layout: Layout, row: Words, arg: KernelArg, reuse: bool
             items = ListInstance(code.context, code.builder, value.type, value.native)
             first = _room(row, arg, code.word(items.size) * item.width, reuse)
             with code.count(0, code.word(items.size)) as at:
-                _write(
-                    Value(value.type.dtype, items.getitem(at.native)),
-                    item,
-                    first + at * item.width,
-                    arg,
-                    False,
-                )
+                element = Value(value.type.dtype, items.getitem(at.native))
+                _write(element, item, first + at * item.width, arg, False)
         case Tensor():
             array = code.context.make_array(value.type)(code.context, code.builder, value.native)
             size = code.word(array.nitems) * array.itemsize
-            cgutils.raw_memcpy(
-                code.builder, _room(row, arg, (size + 7) >> 3, reuse).pointer, array.data, size.native, 1
-            )
+            first = _room(row, arg, (size + 7) >> 3, reuse)
+            cgutils.raw_memcpy(code.builder, first.pointer, array.data, size.native, 1)
             for axis, extent in enumerate(cgutils.unpack_tuple(code.builder, array.shape)):
                 row[2 + axis] = extent
         case _ if layout == MIXED:
@@ -259,9 +241,8 @@ def _converted_list(code: Code, value: Value, item: Layout) -> Native:
         count, read = code.word(items.size), lambda at: items.getitem(at.native)
     else:
         return _new_list(code, item, code.word(0), lambda at: code.context.get_constant_null(type_of(item)))
-    return _new_list(
-        code, item, count, lambda at: coerce(code, Value(_item_type(source), read(at)), item).native
-    )
+    kind = _item_type(source)
+    return _new_list(code, item, count, lambda at: coerce(code, Value(kind, read(at)), item).native)
 
 
 def _item_type(kind: Type) -> Type:

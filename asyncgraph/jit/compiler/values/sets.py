@@ -4,8 +4,6 @@ A search mostly ends at the first entry that it looks at if the table is sparse,
 that the processor could guess wrong.
 """
 
-from typing import Any
-
 from numba.core import types
 from numba.core.imputils import for_iter
 from numba.cpython import setobj
@@ -19,8 +17,7 @@ _MOST_SPARE_ITEMS = 1 << 16
 
 
 def is_of_words(kind: Type, container: type) -> bool:
-    typed: Any = kind
-    return isinstance(kind, container) and typed.dtype in (types.int64, text)
+    return isinstance(kind, container) and getattr(kind, "dtype", None) in (types.int64, text)
 
 
 def from_list(code: Code, items: Value, kind: Type) -> Native:

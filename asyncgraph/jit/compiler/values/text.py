@@ -3,7 +3,7 @@
 import operator
 from typing import Any
 
-from numba.core import cgutils, types
+from numba.core import cgutils, types, utils
 from numba.core.imputils import lower_cast
 from numba.core.typeconv import Conversion
 from numba.extending import box, models, overload_method, register_model
@@ -12,14 +12,7 @@ from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value
 from asyncgraph.jit.compiler.ir.handles import define
 from asyncgraph.jit.compiler.ir.unit import current_unit
 
-_COMPARISONS = {
-    operator.eq: "==",
-    operator.ne: "!=",
-    operator.lt: "<",
-    operator.le: "<=",
-    operator.gt: ">",
-    operator.ge: ">=",
-}
+_COMPARISONS = operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge
 
 
 class TextType(types.Hashable):
@@ -64,9 +57,9 @@ def _box(kind: TextType, native: Native, boxing: Any) -> Native:
     return boxing.pyapi.make_none()
 
 
-def _define_comparison(function: Any, symbol: str) -> None:
+def _define_comparison(function: Any) -> None:
     def compare(code: Code, a: Value, b: Value) -> Native:
-        return code.builder.icmp_signed(symbol, a.native, b.native)
+        return code.builder.icmp_signed(utils.OPERATORS_TO_BUILTINS[function], a.native, b.native)
 
     define(function, (TextType, TextType), types.boolean, compare)
 
@@ -92,8 +85,8 @@ def _hash_code(value: Any) -> Any:
     """Stands for `_mix` in compiled code."""
 
 
-for _function, _symbol in _COMPARISONS.items():
-    _define_comparison(_function, _symbol)
+for _function in _COMPARISONS:
+    _define_comparison(_function)
     _define_mismatch(_function)
 define(_hash_code, (TextType,), types.int64, _mix)
 overload_method(TextType, "__hash__")(lambda value: lambda value: _hash_code(value))
