@@ -1,4 +1,4 @@
-"""From a spec to machine code."""
+"""The compiler's entry point: builds machine code from a `KernelSpec`."""
 
 import warnings
 from collections.abc import Callable, Hashable
@@ -30,10 +30,13 @@ LOOPS: dict[str, Callable[..., None]] = {
 
 
 def compile_kernel(
-    spec: KernelSpec, answer: Callable[[Key], Hashable], *, float_edges: bool = False
+    spec: KernelSpec, guard_value: Callable[[Key], Hashable], *, float_edges: bool = False
 ) -> tuple[dict[Key, Any], Artifact | str]:
-    """The guards that it has asked for, and the kernel for those guards, or the reason why there is none."""
-    unit = Unit(answer, pipeline.compile_function, float_edges)
+    """Returns the guards that were recorded, and either the kernel or the reason why there is none.
+
+    `guard_value` gives the current job's value for a guard key.
+    """
+    unit = Unit(guard_value, pipeline.compile_function, float_edges)
 
     def emit(code: Code, address: Value) -> None:
         LOOPS[spec.loop](spec.subject, *spec.arguments, code, unit, code.word(address.native))
@@ -53,5 +56,5 @@ def compile_kernel(
         current_unit.reset(token)
         unit.close()
     if FLOAT_STORED in unit.uses:
-        return compile_kernel(spec, answer, float_edges=True)
+        return compile_kernel(spec, guard_value, float_edges=True)
     return unit.guards, Artifact(code, unit.args, unit.uses)

@@ -1,4 +1,4 @@
-"""Importing this starts Numba's runtime, which a kernel from the cache calls if it uses lists or arrays."""
+"""Importing this module starts Numba's runtime, which a cached kernel needs if it uses lists or arrays."""
 
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys

@@ -46,14 +46,14 @@ class _ParamsHandle(Framed):
         return read_input(self.unit, "params", name)
 
 
-def _computing(code: Code, ctx: Value) -> StackFrame:
+def _compute_frame(code: Code, ctx: Value) -> StackFrame:
     if ctx.type.unit.hook != "compute":
         code.trap("only `compute` may do this", RuntimeError)
     return StackFrame.of(code, ctx)
 
 
 def _append(frame: StackFrame, target: Word, message: Value) -> None:
-    layout, arg = frame.unit.layout("message"), frame.arg("sends")
+    layout, arg = frame.unit.guard_layout("message"), frame.arg("sends")
     row = arg.append(send_layout(layout).width)
     row[0] = target
     memory.store(frame.code, message, layout, row + 1, arg)
@@ -62,15 +62,15 @@ def _append(frame: StackFrame, target: Word, message: Value) -> None:
 def _send_to_key(frame: StackFrame, key: Word, message: Value) -> None:
     index = frame.index_of(key)
     with frame.code.when(index.equals(ABSENT) | (index >= frame.arg("owners").size), likely=False):
-        # The id was not loaded. Python will see that it has an index, and note who sent to it.
-        row = frame.arg("unresolved", *frame.code.place).append(3)
+        # The id was not loaded. Python will give it an index, and record the sender.
+        row = frame.arg("unresolved", *frame.code.location).append(3)
         row[0], row[1], row[2] = frame.arg("sends").size, key, frame.slot
     _append(frame, index, message)
 
 
 def _send_to_all(frame: StackFrame, direction: Direction, message: Value) -> None:
     if frame.unit.guard("separates neighbor sends"):
-        layout, arg = frame.unit.layout("message"), frame.arg("neighbor_sends", direction)
+        layout, arg = frame.unit.guard_layout("message"), frame.arg("neighbor_sends", direction)
         frame.arg("neighbor_slots", direction).append(1)[0] = frame.slot
         memory.store(frame.code, message, layout, arg.append(layout.width), arg)
     else:
@@ -85,13 +85,13 @@ def _require_self(code: Code, vertex: Value) -> None:
 
 @statement
 def _send(code: Code, ctx: Value, target: Value, message: Value) -> None:
-    frame = _computing(code, ctx)
+    frame = _compute_frame(code, ctx)
     _send_to_key(frame, frame.key_of(target), message)
 
 
 @statement
 def _send_to_neighbors(code: Code, ctx: Value, vertex: Value, message: Value) -> None:
-    frame = _computing(code, ctx)
+    frame = _compute_frame(code, ctx)
     _require_self(code, vertex)
     edges = OutEdges(frame)
     with code.branch(frame.is_reshaped.equals(0)) as (as_stored, reshaped):
@@ -104,14 +104,14 @@ def _send_to_neighbors(code: Code, ctx: Value, vertex: Value, message: Value) ->
 @statement
 def _send_to_in_neighbors(code: Code, ctx: Value, vertex: Value, message: Value) -> None:
     _require_self(code, vertex)
-    _send_to_all(_computing(code, ctx), Direction.IN, message)
+    _send_to_all(_compute_frame(code, ctx), Direction.IN, message)
 
 
 @statement
 def _aggregate(code: Code, ctx: Value, name: Value, item: Value) -> None:
     if not ctx.type.unit.guard("aggregator", _name(name.type)):
         code.trap("the job has no such aggregator", LookupError)
-    _log(_computing(code, ctx), "item", _name(name.type), item)
+    _log(_compute_frame(code, ctx), "item", _name(name.type), item)
 
 
 def _aggregated(ctx: ContextHandle, name: Type) -> Operation:
@@ -135,7 +135,7 @@ def _count(code: Code, ctx: Value, name: Value, n: Value | None = None) -> None:
 
 @dataclass(frozen=True)
 class _RequestMethod:
-    """The arguments are logged as they are, and given to the method of Python mode's `ctx`."""
+    """Logs the arguments of a request, which Python later passes to the same method of its own `ctx`."""
 
     verb: str
 
@@ -149,7 +149,7 @@ class _RequestMethod:
             else Value(v.type, code.retain(v))
             for v in (*arguments, *named.values())
         ]
-        _log(_computing(code, ctx), "request", (self.verb, *named), together := _tuple(code, values))
+        _log(_compute_frame(code, ctx), "request", (self.verb, *named), together := _tuple(code, values))
         code.release(together)
 
 

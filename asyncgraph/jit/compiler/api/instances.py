@@ -13,13 +13,13 @@ from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory, subclasses
-from asyncgraph.jit.compiler.values.functions import Function, constant, users
+from asyncgraph.jit.compiler.values.functions import Function, constant, user_function
 from asyncgraph.jit.contract import ABSENT
 from asyncgraph.jit.errors import NotCompilable
 
 
 def read_input(unit: Unit, *path: Any) -> Operation:
-    """Reads something that can differ from run to run. Its layout is part of what the kernel is made for."""
+    """Reads a value that can differ from run to run. Its layout becomes a guard."""
     layout = unit.guard("input", *path)
     if not isinstance(layout, Layout):
         raise NotCompilable(f"there is no `{path[-1]}`" if layout == ABSENT else f"`{path[-1]}` is {layout}")
@@ -51,9 +51,9 @@ class Instance(Framed):
         if member is ABSENT:
             raise NotCompilable(f"{self.kind.__name__} has no `{name}`")
         if isinstance(member, FunctionType):
-            return self.method(users(member))
+            return self.method(user_function(member))
         if isinstance(member, property) and member.fget:
-            return users(member.fget)(self)
+            return user_function(member.fget)(self)
         operation = constant(member.__func__ if isinstance(member, staticmethod) else member)
         return Operation(operation.result, lambda code, this: operation.emit(code))
 
@@ -81,16 +81,16 @@ class _Super(Framed):
 
 
 @dataclass(frozen=True)
-class _After:
+class _SuperCall:
     owner: type
 
     def __call__(self, instance: Instance) -> Operation:
         return Operation(_Super(instance, self.owner), lambda code, this: this.native)
 
 
-def after(owner: type) -> Intrinsic:
+def super_in(owner: type) -> Intrinsic:
     """`super()` in a method that `owner` defines."""
-    return Intrinsic(_After(owner))
+    return Intrinsic(_SuperCall(owner))
 
 
 def _super_with_arguments(*arguments: Type) -> Operation:
@@ -103,4 +103,4 @@ def _value_or_none(holder: Type) -> Operation:
 
 SUPER = Intrinsic(_super_with_arguments)
 VALUE_OR_NONE = Intrinsic(_value_or_none)
-"""`x.value`, where the program goes on to ask whether it is None."""
+"""Replaces `x.value` where the program then tests it for None."""

@@ -1,4 +1,4 @@
-"""Reads of vertices and edges that are written in Python, and compiled like any helper."""
+"""Accessors for vertices and edges, written in Python and compiled like any helper."""
 
 from typing import Any
 

@@ -1,6 +1,6 @@
-"""The frame: what a kernel knows about the vertex in hand. `self`, `ctx` and each edge point to it.
+"""The stack frame holds a kernel's state for the current vertex. `self`, `ctx` and each edge point to it.
 
-It is on the stack, and once the hook is inlined LLVM keeps it in registers, or drops what nobody reads.
+Once the hook is inlined, LLVM keeps the fields in registers and drops those that are never read.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _WORDS = 16
 
 
 class Framed(Handle):
-    """A handle whose pointer is the frame."""
+    """A handle that points to the stack frame."""
 
     def __init__(self, unit: Unit, name: str, *identity: Any) -> None:
         self.unit = unit
@@ -37,7 +37,7 @@ class StackFrame(Words):
     # The id last read from an edge, with its index, so that sending along the edge needs no search.
     last_key, last_index = Field(5), Field(6)
     # The out-edges: see `edges`.
-    neighbors, edge_values, edge_stride, places = Field(7), Field(8), Field(9), Field(10)
+    neighbors, edge_values, edge_stride, extent = Field(7), Field(8), Field(9), Field(10)
     working_row, removed, is_reshaped = Field(11), Field(12), Field(13)
 
     def __init__(self, code: Code, unit: Unit, pointer: Native) -> None:
@@ -46,7 +46,7 @@ class StackFrame(Words):
 
     @classmethod
     def new(cls, code: Code, unit: Unit, table_address: Word, value_type: Any = I64) -> StackFrame:
-        """The vertex's value follows the words."""
+        """Allocates the fields, followed by a cell for the vertex's value."""
         shape = ir.LiteralStructType([ir.ArrayType(I64, _WORDS), value_type])
         frame = cls(code, unit, cgutils.alloca_once(code.builder, shape))
         frame.table_address = table_address
@@ -65,7 +65,7 @@ class StackFrame(Words):
         return Value(kind, self.code.builder.bitcast(self.pointer, cgutils.voidptr_t))
 
     def value_cell(self) -> Native:
-        kind = self.code.context.get_value_type(memory.type_of(self.unit.layout("value")))
+        kind = self.code.context.get_value_type(memory.type_of(self.unit.guard_layout("value")))
         return self.code.builder.bitcast((self + _WORDS).pointer, kind.as_pointer())
 
     def arg(self, *name: Any) -> KernelArg:
@@ -83,24 +83,24 @@ class StackFrame(Words):
         return self.last_key
 
     def key_of(self, id: Value) -> Word:
-        layout, id = self.unit.layout("id"), self.code.unwrapped(id)
+        layout, id = self.unit.guard_layout("id"), self.code.unwrapped(id)
         if memory.layout_for(id.type) != layout:
             self.code.trap(f"expected a vertex id ({layout}), but got {describe(id.type)}")
             return self.code.word(0)
         return self.code.word(self.code.cast(id, memory.type_of(layout)))
 
     def index_of(self, key: Word) -> Word:
-        """`ABSENT` unless the id was loaded, or has just been read from an edge."""
+        """The index is `ABSENT` unless the id was loaded, or has just been read from an edge."""
         index = self.code.variable(self.last_index)
         with self.code.when(key.differs(self.last_key)):
-            if self.unit.layout("id") == TEXT:
+            if self.unit.guard_layout("id") == TEXT:
                 index.word = (key & (2**TEXT_SHIFT - 1)).equals(0).choose(key >> TEXT_SHIFT, ABSENT)
             else:
                 index.word = self._search(key)
         return index.word
 
     def log(self, kind: str, label: Any, value: Value, layout: Layout) -> None:
-        """Leaves a value for Python to partition with, after the slot and a number that orders all logs."""
+        """Logs a value for Python to process, with the slot and a serial number that orders all logs."""
         arg, table = self.arg("log", kind, label, layout), self.table
         value = memory.coerce(self.code, value, layout)
         row = arg.append(log_layout(layout).width)
@@ -110,7 +110,7 @@ class StackFrame(Words):
         self.code.release(value)
 
     def _search(self, key: Word) -> Word:
-        """See `Placement.buckets`."""
+        """Binary search within the key's bucket. See `PartitionMap.buckets`."""
         code, keys, buckets = self.code, self.array("keys"), self.arg("buckets")
         index, bucket = code.variable(ABSENT), (key - keys[0]) >> self.array("bucket_shift")[0]
         with code.when((bucket >= 0) & (bucket < buckets.size - 1)):

@@ -13,7 +13,7 @@ from asyncgraph.jit.compiler.ir.code import I8, Code, Native, Value
 from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Operation, statement
 from asyncgraph.jit.compiler.values import memory, subclasses
-from asyncgraph.jit.compiler.values.functions import call, constant, users
+from asyncgraph.jit.compiler.values.functions import call, constant, user_function
 from asyncgraph.jit.contract import MIXED
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.model.vertex import Vertex, state_lives_in_value
@@ -21,15 +21,15 @@ from asyncgraph.state.values import DECLARED, NONE, OTHER
 
 
 class ValueCell:
-    """The frame holds the value while the hook runs, so lists and arrays alias as they do in Python.
+    """Keeps the value in the stack frame while the hook runs, so that lists and arrays alias as in Python.
 
-    It is stored only when the hook has returned, which leaves a vertex that traps untouched.
+    The value is stored only after the hook returns, so a vertex that traps is left unchanged.
     """
 
     def __init__(self, frame: StackFrame) -> None:
         self._frame = frame
         self._code = frame.code
-        self._layout = frame.unit.layout("value")
+        self._layout = frame.unit.guard_layout("value")
         self._type = memory.type_of(self._layout)
 
     def enter(self) -> None:
@@ -44,20 +44,20 @@ class ValueCell:
         with code.when(may_have_changed.differs(0)):
             with code.when(frame.value_kind.equals(DECLARED)):
                 row = arg.items() + frame.slot * self._layout.width
-                memory.store(code, self._held(), self._layout, row, arg, reuse=True)
+                memory.store(code, self._current(), self._layout, row, arg, reuse=True)
             frame.array("kinds", I8)[frame.slot] = frame.value_kind
-        code.release(self._held())
+        code.release(self._current())
 
     def read(self) -> Native:
         expected = NONE if self._layout == NOTHING else DECLARED
         problem = f"`self.value` is None, or of another type than the declared {self._layout}"
         self._code.trap(problem, when=self._frame.value_kind.differs(expected))
-        with self._code.when(self._frame.is_fetched.equals(0)):  # Only now, as a list must be copied.
+        with self._code.when(self._frame.is_fetched.equals(0)):  # Lazily, as a list must be copied.
             arg, self._frame.is_fetched = self._frame.arg("values"), 1
             row = arg.items() + self._frame.slot * self._layout.width
             value = memory.load(self._layout, row, arg.heap.words())
             self._code.builder.store(value, self._frame.value_cell())
-        return self._code.retain(self._held())
+        return self._code.retain(self._current())
 
     def read_or_none(self) -> Native:
         code, cell = self._code, self._code.cell(types.Optional(self._type))
@@ -81,17 +81,17 @@ class ValueCell:
             frame.log("value", None, value, require_layout(layout, value, "a value"))
             frame.value_kind = OTHER
         else:
-            code.release(self._held())  # First, since the new value may be a view of it.
+            code.release(self._current())  # First, since the new value may be a view of it.
             coerced = memory.coerce(code, value, self._layout, keep=True)
             code.builder.store(coerced.native, frame.value_cell())
             frame.value_kind = DECLARED
 
     def _is_declared(self, value: Value) -> bool:
-        """Lists and arrays must stay in the frame; the rest can be fitted to the declared type by Python."""
+        """Lists and arrays must stay in the stack frame. Python can convert the rest to the declared type."""
         layout = memory.layout_for(value.type)
         return layout == self._layout or (bool(layout.spans) and memory.fits(value.type, self._layout))
 
-    def _held(self) -> Value:
+    def _current(self) -> Value:
         return Value(self._type, self._code.builder.load(self._frame.value_cell()))
 
 
@@ -129,7 +129,7 @@ _METHODS = {"vote_to_halt": _vote_to_halt, "add_edge": _add_edge, "remove_edges"
 
 class VertexHandle(Instance):
     def attribute(self, name: str) -> Operation:
-        # Numba asks for the type of an attribute before it lets the program set it.
+        # Numba needs the type of an attribute even where the program only sets it.
         return super().attribute(name) if hasattr(self.kind, name) else Operation(types.none, _no_attribute)
 
     def member(self, name: str, classes: tuple[type, ...]) -> Operation:
@@ -137,9 +137,9 @@ class VertexHandle(Instance):
             return super().member(name, classes)
         match name:
             case "id":
-                return Operation(memory.type_of(self.unit.layout("id")), _id)
+                return Operation(memory.type_of(self.unit.guard_layout("id")), _id)
             case "value":
-                kind = memory.type_of(self.unit.layout("value"))
+                kind = memory.type_of(self.unit.guard_layout("value"))
                 return Operation(kind, lambda code, this: ValueCell(StackFrame.of(code, this)).read())
             case "edges" | "in_edges" | "out_degree" | "in_degree":
                 series = (InEdgesHandle if name.startswith("in_") else EdgesHandle)(self.unit)
@@ -149,9 +149,9 @@ class VertexHandle(Instance):
         return self.method(_METHODS[name]) if name in _METHODS else super().member(name, classes)
 
     def value_or_none(self) -> Operation:
-        if self.unit.layout("value") == NOTHING:
+        if self.unit.guard_layout("value") == NOTHING:
             return self.attribute("value")
-        kind = types.Optional(memory.type_of(self.unit.layout("value")))
+        kind = types.Optional(memory.type_of(self.unit.guard_layout("value")))
         return Operation(kind, lambda code, this: ValueCell(StackFrame.of(code, this)).read_or_none())
 
     def assign(self, code: Code, this: Value, name: str, value: Value) -> None:
@@ -159,7 +159,7 @@ class VertexHandle(Instance):
         if name == "value":
             ValueCell(StackFrame.of(code, this)).assign(value)
         elif setter := getattr(inspect.getattr_static(self.kind, name, None), "fset", None):
-            code.release(call(code, users(setter), this, value))
+            code.release(call(code, user_function(setter), this, value))
         else:
             code.trap(state_lives_in_value(name), AttributeError)
 

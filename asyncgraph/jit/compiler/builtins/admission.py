@@ -1,4 +1,4 @@
-"""Holds each operation of a program against `table`, and generates what its entry asks for."""
+"""Looks up each operation of a program in `table`, and generates the checks that its entry requires."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +12,7 @@ from asyncgraph.jit.compiler.builtins.table import TABLE
 from asyncgraph.jit.compiler.builtins.uses import Use, plain
 from asyncgraph.jit.compiler.ir.code import Code, Type, Value, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe
-from asyncgraph.jit.compiler.ir.marks import KernelFlag
+from asyncgraph.jit.compiler.ir.flags import KernelFlag
 from asyncgraph.jit.compiler.values import exactness, sharing
 from asyncgraph.jit.compiler.values.mixed import replaced
 from asyncgraph.jit.errors import LEFT_TO_PYTHON, NotCompilable
@@ -30,7 +30,7 @@ def entry_for(use: Use) -> Entry | None:
 
 
 def apply(code: Code, use: Use, entry: Entry) -> Value | None:
-    """Generates the checks. Gives the result too, if the entry replaces Numba's version."""
+    """Generates the checks. Returns the result too, if the entry replaces Numba's version."""
     bound = entry.form.bind(use.operands, use.named) or {}
     _check_stores(code, entry, bound)
     if _is_numpys(use.operation):
@@ -45,9 +45,9 @@ def apply(code: Code, use: Use, entry: Entry) -> Value | None:
 
 def _call(emit: Any, code: Code, bound: dict[int | str, Value]) -> Any:
     if emit.__module__ != dynamic.__name__:
-        bound = {place: _lowered(code, operand) for place, operand in bound.items()}
-    operands = [operand for place, operand in bound.items() if isinstance(place, int)]
-    return emit(code, *operands, **{place: o for place, o in bound.items() if isinstance(place, str)})
+        bound = {key: _lowered(code, operand) for key, operand in bound.items()}
+    operands = [operand for key, operand in bound.items() if isinstance(key, int)]
+    return emit(code, *operands, **{key: o for key, o in bound.items() if isinstance(key, str)})
 
 
 def _lowered_type(operand: Value) -> Type:
@@ -61,8 +61,8 @@ def _lowered(code: Code, operand: Value) -> Value:
 
 
 def _check_stores(code: Code, entry: Entry, bound: dict[int | str, Value]) -> None:
-    for place, operand in bound.items():
-        match entry.form.kind_at(place):
+    for key, operand in bound.items():
+        match entry.form.kind_at(key):
             case "item":
                 exactness.check_store(code, operand, kinds.item_of(plain(bound[0].type)))
             case "value":
@@ -74,25 +74,25 @@ def _check_stores(code: Code, entry: Entry, bound: dict[int | str, Value]) -> No
 
 
 def check_display(code: Code, kind: Type, items: list[Value]) -> None:
-    """For `[a, b]`, `{a, b}` and `{a: b}`, whose keys and values come in turn."""
+    """Checks the literals `[a, b]`, `{a, b}` and `{a: b}`. A dict's keys and values alternate in `items`."""
     kind = without_none(kind)
-    slots = [kind.key_type, kind.value_type] if isinstance(kind, types.DictType) else [kinds.item_of(kind)]
+    targets = [kind.key_type, kind.value_type] if isinstance(kind, types.DictType) else [kinds.item_of(kind)]
     is_hashed = isinstance(kind, types.Set | types.DictType)
-    if isinstance(kind, types.LiteralList) or (is_hashed and not kinds.are_alike(slots[0], slots[0])):
+    if isinstance(kind, types.LiteralList) or (is_hashed and not kinds.are_alike(targets[0], targets[0])):
         raise untested(f"a {describe(kind)}")
     for at, item in enumerate(items):
-        if not kinds.fits(replaced(types.unliteral(item.type)), slot := slots[at % len(slots)]):
+        if not kinds.fits(replaced(types.unliteral(item.type)), target := targets[at % len(targets)]):
             raise untested(f"{describe(item.type)} in a {describe(kind)}")
-        exactness.check_store(code, item, slot)
-        if is_hashed and at % len(slots) == 0:
-            is_unsafe = bailouts.odd_key()(code, _lowered(code, item))
+        exactness.check_store(code, item, target)
+        if is_hashed and at % len(targets) == 0:
+            is_unsafe = bailouts.unsafe_key()(code, _lowered(code, item))
             code.leave_to_python("a NaN or -0.0 as a key", when=is_unsafe)
 
 
 def check_statement(
     code: Code, statement: Any, use: Use | None, type_of: Callable[[str], Type], definitions: Any
 ) -> None:
-    """Declines the values in a program that no operation could treat as Python does."""
+    """Refuses the values that no compiled operation could treat as Python does."""
     if isinstance(statement, ir.Return) and _holds_iterator(type_of(statement.value.name)):
         raise untested("returning an iterator")  # Its state is on the stack.
     if not isinstance(statement, ir.Assign):

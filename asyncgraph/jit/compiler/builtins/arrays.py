@@ -1,7 +1,7 @@
-"""What NumPy checks and Numba does not: shapes, overlap, and the indices in an array of indices.
+"""The checks that NumPy makes and Numba omits: shapes, overlap, and the indices in an index array.
 
-The bailouts are like those of `bailouts`. Shapes and addresses are compared in line, since a call would cost
-more than the arithmetic on a short vector does.
+The bailouts here work like those in `bailouts`. Shapes and addresses are compared inline, since a call would
+cost more than the arithmetic on a short vector.
 """
 
 import operator
@@ -35,7 +35,7 @@ def is_empty(code: Code, *operands: Value, **named: Value) -> Word:
 
 
 def mismatched(code: Code, *operands: Value, **named: Value) -> Word:
-    """Whether they do not broadcast together."""
+    """Whether the operands fail to broadcast together."""
     shapes = [shape_of(code, operand)[::-1] for operand in (*operands, *named.values())]
     return code.any(
         a.differs(b) & a.differs(1) & b.differs(1)
@@ -46,13 +46,13 @@ def mismatched(code: Code, *operands: Value, **named: Value) -> Word:
 
 
 def exceeds(code: Code, array: Value, *operands: Value, **named: Value) -> Word:
-    """Whether any of the others does not broadcast to the shape of the first."""
-    room = shape_of(code, array)[::-1]
+    """Whether any operand fails to broadcast to the shape of `array`."""
+    available = shape_of(code, array)[::-1]
     shapes = [shape_of(code, operand)[::-1] for operand in (*operands, *named.values())]
-    if any(len(shape) > len(room) for shape in shapes):
+    if any(len(shape) > len(available) for shape in shapes):
         return code.bit(True)
     return code.any(
-        a.differs(b) & a.differs(1) for shape in shapes for a, b in zip(shape, room, strict=False)
+        a.differs(b) & a.differs(1) for shape in shapes for a, b in zip(shape, available, strict=False)
     )
 
 
@@ -66,7 +66,7 @@ def overlap(code: Code, one: Value, other: Value) -> Word:
 
 
 def _span(code: Code, array: Value) -> tuple[Word, Word]:
-    """The addresses of its lowest and highest items."""
+    """The addresses of the array's lowest and highest items."""
     first = last = code.word(code.builder.ptrtoint(_struct(code, array).data, I64))
     for extent, stride in zip(shape_of(code, array), _words(code, array, "strides"), strict=True):
         reach = (extent - 1) * stride
@@ -75,7 +75,7 @@ def _span(code: Code, array: Value) -> tuple[Word, Word]:
 
 
 def into(ufunc: Any) -> Callable[..., Value]:
-    """The ufunc with its output as the last operand. As in NumPy, inputs that overlap that are copied."""
+    """Calls the ufunc with its output as the last operand. As in NumPy, inputs that overlap it are copied."""
 
     def emit(code: Code, *operands: Value) -> Value:
         *inputs, output = operands
@@ -127,7 +127,7 @@ def _misses(extent: Word) -> bailouts.Test:
 
 
 def assign(code: Code, array: Value, index: Value, filling: Value) -> None:
-    """`array[index] = filling`, for an array of one or more numbers. It is copied if it overlaps."""
+    """`array[index] = filling`, for one or more numbers. `filling` is copied if it overlaps the array."""
     place = code.builtin(operator.getitem, array, index)
     code.leave_to_python("assigning an array of another shape", when=exceeds(code, place, filling))
     code.release(place)
@@ -140,12 +140,12 @@ def assign(code: Code, array: Value, index: Value, filling: Value) -> None:
 
 
 def assigned_from_itself(code: Code, array: Value, index: Value, filling: Value) -> Word:
-    """Whether NumPy copies what overlaps depends on the kind of selection."""
+    """Overlap is a bailout, since NumPy copies what overlaps for only some kinds of selection."""
     return overlap(code, array, index) | overlap(code, array, filling)
 
 
 def may_be_contiguous(code: Code, array: Value, *others: Value) -> Word:
-    """Where Numba's type says that it is not, Numba copies, and NumPy may give a view."""
+    """Whether an array is contiguous although its type is not. Numba then copies; NumPy may give a view."""
     if array.type.layout == "C":
         return code.bit(False)
     shape, strides = shape_of(code, array), _words(code, array, "strides")
@@ -156,7 +156,7 @@ def may_be_contiguous(code: Code, array: Value, *others: Value) -> Word:
 
 
 def diagonal(code: Code, matrix: Value, kind: Type) -> Native:
-    """A new reference to a view."""
+    """Returns a new reference to a view of the diagonal."""
     (rows, columns), (down, across) = shape_of(code, matrix), _words(code, matrix, "strides")
     source, view = _struct(code, matrix), code.context.make_array(kind)(code.context, code.builder)
     shape, strides = [rows.at_most(columns).native], [(down + across).native]
@@ -165,12 +165,12 @@ def diagonal(code: Code, matrix: Value, kind: Type) -> Native:
 
 
 def bad_shape(code: Code, array: Value, *shape: Value) -> Word:
-    """Numba multiplies the extents without a check."""
+    """Numba multiplies the extents without checking for overflow."""
     return bailouts.outside(-1, 2**31)(code, *shape) | is_empty(code, array)
 
 
 def beyond_integers(code: Code, *operands: Value, **named: Value) -> Word:
-    """Whether a float that no int64 is near may be converted to one, which is undefined in machine code."""
+    """Whether a float outside the range of int64 may be cast to it, which is undefined in machine code."""
     given = [*operands, *named.values()]
     wanted = [value.type for value in given if isinstance(value.type, types.DTypeSpec)]
     if types.int64 not in [getattr(kind, "dtype", None) for kind in wanted or [given[0].type]]:

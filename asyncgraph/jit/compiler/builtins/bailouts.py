@@ -1,6 +1,6 @@
-"""Tests for the operands on which Numba's builtins and collections would part from Python's.
+"""Bailouts: checks for operands on which Numba's builtins and collections would differ from Python's.
 
-Each takes the `Code` and the operands of an entry of `table`, and gives a bit: whether Python must take over.
+Each takes the `Code` and the operands of an entry of `table`, and returns a bit: whether Python takes over.
 """
 
 import math
@@ -13,7 +13,7 @@ from numba.core.imputils import for_iter
 
 from asyncgraph.jit.compiler.builtins import kinds
 from asyncgraph.jit.compiler.ir.code import I64, Code, Type, Value, Word, without_none
-from asyncgraph.jit.compiler.ir.marks import KernelFlag
+from asyncgraph.jit.compiler.ir.flags import KernelFlag
 from asyncgraph.jit.compiler.values import exactness
 from asyncgraph.jit.compiler.values.functions import Function, call
 
@@ -22,7 +22,7 @@ Test: TypeAlias = Callable[[Code, Value], Word]
 
 
 def compiled(predicate: Callable[..., Any]) -> Bailout:
-    """A bailout that is written in Python."""
+    """Makes a bailout from a predicate that is written in Python."""
     return lambda code, *operands, **named: code.word(
         call(code, Function(predicate), *operands, **named).native
     )
@@ -34,12 +34,12 @@ def either(*bailouts: Bailout) -> Bailout:
     )
 
 
-def holds(test: Test, *places: int | str, of: Any = types.Number) -> Bailout:
-    """Whether a number in these operands, or in any, passes the test. Only numbers `of` this class count."""
+def holds(test: Test, *positions: int | str, of: Any = types.Number) -> Bailout:
+    """Bails out if a number of the class `of` passes the test, in these operands or by default in any."""
 
     def bailout(code: Code, *operands: Value, **named: Value) -> Word:
         given: dict[Any, Value] = {**dict(enumerate(operands)), **named}
-        return code.any(anywhere(code, given[at], test, of) for at in places or given if at in given)
+        return code.any(anywhere(code, given[at], test, of) for at in positions or given if at in given)
 
     return bailout
 
@@ -47,7 +47,7 @@ def holds(test: Test, *places: int | str, of: Any = types.Number) -> Bailout:
 def anywhere(code: Code, value: Value, test: Test, of: Any) -> Word:
     if not has_numbers(value.type, of):
         return code.bit(False)
-    if isinstance(value.type, types.IteratorType):  # To look would use it up.
+    if isinstance(value.type, types.IteratorType):  # Checking would consume the iterator.
         return code.bit(True)
     found = code.variable(0)
     with code.if_present(value) as present:
@@ -65,7 +65,7 @@ def anywhere(code: Code, value: Value, test: Test, of: Any) -> Word:
 
 @contextmanager
 def items_of(code: Code, items: Value) -> Iterator[Value]:
-    """A loop."""
+    """Emits a loop over the items."""
     with for_iter(code.context, code.builder, items.type, items.native) as loop:
         item = Value(kinds.item_of(items.type), loop.value)
         yield item
@@ -80,26 +80,26 @@ def has_numbers(kind: Type, of: Any) -> bool:
     return isinstance(kind, of) or (is_iterable and has_numbers(kinds.item_of(kind), of))
 
 
-def nan(*places: int | str) -> Bailout:
-    """Python's collections take a NaN to equal itself if it is the same object, which we cannot know."""
-    return holds(lambda code, number: exactness.is_nan(code, number.native), *places, of=types.Float)
+def nan(*positions: int | str) -> Bailout:
+    """Python's collections treat a NaN as equal to itself if it is the same object, which we cannot know."""
+    return holds(lambda code, number: exactness.is_nan(code, number.native), *positions, of=types.Float)
 
 
-def negative_zero(*places: int | str) -> Bailout:
-    """Numba's dicts tell it from 0.0, and where NumPy sorts it depends on the processor."""
+def negative_zero(*positions: int | str) -> Bailout:
+    """Numba's dicts distinguish -0.0 from 0.0, and where NumPy sorts it depends on the processor."""
 
     def test(code: Code, number: Value) -> Word:
         return code.word(code.builder.bitcast(number.native, I64)).equals(-(2**63))
 
-    return holds(test, *places, of=types.Float)
+    return holds(test, *positions, of=types.Float)
 
 
-def odd_key(*places: int | str) -> Bailout:
-    return either(nan(*places), negative_zero(*places))
+def unsafe_key(*positions: int | str) -> Bailout:
+    return either(nan(*positions), negative_zero(*positions))
 
 
 def negative_infinity(code: Code, base: Value, *others: Value) -> Word:
-    """NumPy takes a square root for `** 0.5`, and that differs here."""
+    """NumPy computes `** 0.5` as a square root, which differs from a power for minus infinity."""
 
     def test(code: Code, number: Value) -> Word:
         return code.word(code.builder.fcmp_ordered("==", number.native, number.native.type(-math.inf)))
@@ -108,7 +108,7 @@ def negative_infinity(code: Code, base: Value, *others: Value) -> Word:
 
 
 def negative_divisor(code: Code, dividend: Value, divisor: Value, *output: Value) -> Word:
-    """NumPy gives a remainder of zero the divisor's sign, and Numba none."""
+    """NumPy gives a remainder of zero the divisor's sign, and Numba does not."""
 
     def test(code: Code, number: Value) -> Word:
         real = code.cast(number, types.float64)
@@ -122,22 +122,22 @@ def has_nan_values(mapping: Any, other: Any) -> bool:
     return any([value != value for value in mapping.values()])  # noqa: C419
 
 
-def outside(least: int, most: int, *places: int | str) -> Bailout:
+def outside(least: int, most: int, *positions: int | str) -> Bailout:
     def test(code: Code, number: Value) -> Word:
         word = code.word(code.cast(number, types.int64))
         return (word < least) | (word > most)
 
-    return holds(test, *places, of=types.Integer)
+    return holds(test, *positions, of=types.Integer)
 
 
 def may_be_flags(code: Code, *operands: Value) -> Word:
     """An `IntFlag` is never negative: it keeps only the bits that its class has."""
     is_negative = code.bit(True) if len(operands) == 1 else outside(0, 2**63 - 1)(code, *operands)
-    return KernelFlag.FLAGS.is_set(code) & is_negative
+    return KernelFlag.INT_FLAGS.is_set(code) & is_negative
 
 
 def same_collection(one: int, other: int) -> Bailout:
-    """Numba would change it while it reads it."""
+    """Numba would change the collection while reading it."""
 
     def bailout(code: Code, *operands: Value) -> Word:
         pair = operands[one], operands[other]
@@ -158,7 +158,7 @@ def unsure_search(code: Code, items: Value, wanted: Value, *bounds: Value) -> Wo
 
 
 def _unsure(code: Code, value: Value, others: list[Type]) -> Word:
-    """Whether it holds a NaN, or is so large that an int of one side would be rounded to meet a float."""
+    """Whether the value holds a NaN, or is so large that comparing an int with a float would round."""
     if isinstance(value.type, types.BaseTuple):
         return code.any(
             _unsure(code, part, [other[at] for other in others if at < len(other)])
@@ -170,16 +170,16 @@ def _unsure(code: Code, value: Value, others: list[Type]) -> Word:
     return is_unsure
 
 
-def check_items(code: Code, items: Value, slot: Type) -> None:
-    """As `exactness.check_store`, for each."""
+def check_items(code: Code, items: Value, target: Type) -> None:
+    """Applies `exactness.check_store` to each item."""
     if isinstance(items.type, types.BaseTuple):
         for part in code.parts(items):
-            exactness.check_store(code, part, slot)
-    elif kinds.item_of(items.type) != slot:
+            exactness.check_store(code, part, target)
+    elif kinds.item_of(items.type) != target:
         if isinstance(items.type, types.IteratorType):
             code.leave_to_python("converting the items of an iterator")
         with items_of(code, items) as item:
-            exactness.check_store(code, item, slot)
+            exactness.check_store(code, item, target)
 
 
 def joined_as_floats(code: Code, *lists: Value) -> Word:

@@ -1,6 +1,6 @@
-"""Operations whose outcome depends on what a variable holds at the time: None or not, an int or a float.
+"""Operations that depend on what a variable holds at run time: None or not, an int or a float.
 
-Unlike the other bailouts and replacements of `table`, these get their operands as they are.
+Unlike the other bailouts and replacements in `table`, these get their operands without conversion.
 """
 
 import operator
@@ -11,8 +11,8 @@ from numba.core import types
 
 from asyncgraph.jit.compiler.builtins import bailouts
 from asyncgraph.jit.compiler.ir.code import Code, Value, Word
+from asyncgraph.jit.compiler.ir.flags import KernelFlag
 from asyncgraph.jit.compiler.ir.handles import Series
-from asyncgraph.jit.compiler.ir.marks import KernelFlag
 from asyncgraph.jit.compiler.values import exactness, sharing
 from asyncgraph.jit.compiler.values.mixed import is_int, mixed
 
@@ -36,7 +36,7 @@ def falsity(code: Code, value: Value) -> Value:
 
 
 def identity(code: Code, one: Value, other: Value) -> Value:
-    """Of bools, lists or members of an enum."""
+    """Implements `is` for bools, lists and members of an enum."""
     present, is_same = code.variable(0), code.variable(0)
     for value in one, other:
         with code.if_present(value):
@@ -47,8 +47,8 @@ def identity(code: Code, one: Value, other: Value) -> Value:
             is_same.word = code.owner_of(a).equals(code.owner_of(b)).choose(1, 0)
         elif isinstance(a.type, types.Boolean):
             are_equal = code.word(a.native).equals(b.native)
-            may_be_numpys = KernelFlag.NUMPY_SCALARS.is_set(code)
-            code.leave_to_python("`is` on bools beside NumPy", when=are_equal & may_be_numpys)
+            uses_numpy = KernelFlag.NUMPY_SCALARS.is_set(code)
+            code.leave_to_python("`is` on bools beside NumPy", when=are_equal & uses_numpy)
             is_same.word = are_equal.choose(1, 0)
         else:
             is_same.word = code.word(code.builtin(operator.is_, a, b).native).choose(1, 0)
@@ -60,7 +60,7 @@ def distinctness(code: Code, one: Value, other: Value) -> Value:
 
 
 def unsure_dtype(code: Code, items: Value, dtype: Value | None = None) -> Word:
-    """Whether NumPy, which looks at the items themselves, might choose another dtype than their type's."""
+    """Whether NumPy, which inspects the items, might choose another dtype than their static type implies."""
     parts = list(_leaves(code, items))
     numbers = [part for part in parts if exactness.is_number(part.type)]
     if any(isinstance(number.type, types.Float) for number in numbers):

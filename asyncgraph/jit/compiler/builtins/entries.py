@@ -1,4 +1,4 @@
-"""The structure of `table`."""
+"""The data structure behind `table`, and the methods that add entries to it."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -34,7 +34,7 @@ _UFUNCS = {
 class Entry(NamedTuple):
     form: Form
     unless: Bailout | None
-    """Finds the operands that are left to Python."""
+    """The bailout, which detects the operands that are left to Python."""
     instead: Emit | None
     """Replaces Numba's version."""
     last_bit: bool
@@ -69,7 +69,7 @@ class OperationTable:
         unless: Bailout | None = None,
         last_bit: bool = False,
     ) -> None:
-        """By name or by operator. `output` is the kind of array that they may also write their result to."""
+        """Admits ufuncs by name or by operator. `output` is the kind of array that they may write to."""
         bailout = either(arrays.mismatched, unless) if unless else arrays.mismatched
         for name in names.split():
             ufunc = getattr(np, _UFUNCS.get(name, name))
@@ -85,7 +85,7 @@ class OperationTable:
 
 
 def python(function: Callable[..., Any]) -> Emit:
-    """A replacement that is written in Python."""
+    """Makes a replacement from a function that is written in Python."""
 
     def emit(code: Code, *operands: Value, **named: Value) -> Value:
         return call(code, Function(function), *operands, **named)

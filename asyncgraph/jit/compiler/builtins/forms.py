@@ -55,28 +55,28 @@ class Form:
     operation: Hashable
     """A function, `".name()"` for a method, or `".name"` for an attribute."""
     operands: tuple[str, ...]
-    """Their kinds. The collection that is searched or indexed comes first, as does a method's object."""
+    """The operands' kinds. A collection that is searched or indexed is first, as is a method's object."""
     keywords: Mapping[str, str]
     more: str | None
     """The kind of any further operands."""
 
     def bind(self, operands: Sequence[Any], named: Mapping[str, Any]) -> dict[int | str, Any] | None:
-        """The operands by their number or keyword in the form, if it takes as many and of these names."""
+        """Maps each number or keyword of the form to its operand. None if the call does not fit the form."""
         count = max(len(self.operands), len(operands) if self.more else 0)
-        places: list[int | str] = [*range(count), *self.keywords]
-        unknown = named.keys() - places[len(operands) :]
-        if not count <= len(operands) <= len(places) or (unknown and "**" not in self.keywords):
+        keys: list[int | str] = [*range(count), *self.keywords]
+        unknown = named.keys() - keys[len(operands) :]
+        if not count <= len(operands) <= len(keys) or (unknown and "**" not in self.keywords):
             return None
-        return {**dict(zip(places, operands, strict=False)), **named}  # type: ignore[dict-item]
+        return {**dict(zip(keys, operands, strict=False)), **named}  # type: ignore[dict-item]
 
-    def kind_at(self, place: int | str) -> str:
-        if isinstance(place, str):
-            return self.keywords.get(place) or self.keywords["**"]
-        return self.operands[place] if place < len(self.operands) else str(self.more)
+    def kind_at(self, key: int | str) -> str:
+        if isinstance(key, str):
+            return self.keywords.get(key) or self.keywords["**"]
+        return self.operands[key] if key < len(self.operands) else str(self.more)
 
     def admits(self, bound: Mapping[int | str, Type]) -> bool:
         first = next(iter(bound.values()), None)
-        return all(KINDS[self.kind_at(place)](kind, first) for place, kind in bound.items())
+        return all(KINDS[self.kind_at(key)](kind, first) for key, kind in bound.items())
 
 
 def parse(pattern: str) -> Iterator[Form]:
@@ -90,7 +90,7 @@ def parse(pattern: str) -> Iterator[Form]:
 
 
 def dissect(statement: ast.stmt) -> tuple[Hashable, list[Any], dict[str, Any]]:
-    """The operation, and the nodes of its operands and keywords."""
+    """Returns the operation, and the nodes of its operands and keywords."""
     match statement.value if isinstance(statement, ast.Expr) else statement:
         case ast.Compare(item, [ast.In()], [items]):
             return operator.contains, [items, item], {}

@@ -1,4 +1,4 @@
-"""The kinds of operand that `table` speaks of. Each tests a type, given the type of the first operand."""
+"""The kinds of operand that `table` names. Each is a test of a type, given the first operand's type."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -18,7 +18,7 @@ _WIDTHS = [types.boolean, types.int64, types.float64]
 
 
 def item_of(kind: Type) -> Type:
-    """What a loop over it yields, or None."""
+    """The type that a loop over this type yields, or None."""
     is_iterable = isinstance(kind, types.IterableType) and getattr(kind, "ndim", 1) > 0
     return types.unliteral(kind.iterator_type.yield_type) if is_iterable else None
 
@@ -33,7 +33,7 @@ def are_alike(one: Type, other: Type) -> bool:
 
 
 def _is_comparable(one: Type, other: Type) -> bool:
-    """Also where `==` is false for any two."""
+    """Like `are_alike`, but also true for equal list types, and where `==` is always false."""
     if isinstance(one, types.BaseTuple) and isinstance(other, types.BaseTuple):
         return all(map(_is_comparable, one, other))
     if isinstance(one, types.List):
@@ -42,20 +42,20 @@ def _is_comparable(one: Type, other: Type) -> bool:
     return are_alike(one, other) or all(atom == text or isinstance(atom, _NUMBER) for atom in atoms)
 
 
-def fits(kind: Type, slot: Type) -> bool:
-    """Whether a value can be put where a collection keeps this type."""
-    if isinstance(slot, types.Optional):
-        return kind == types.none or fits(kind, slot.type)
-    if isinstance(kind, types.BaseTuple) and isinstance(slot, types.BaseTuple):
-        is_same_class = getattr(kind, "instance_class", None) is getattr(slot, "instance_class", None)
-        return is_same_class and len(kind) == len(slot) and all(map(fits, kind, slot))
+def fits(kind: Type, target: Type) -> bool:
+    """Whether a value of the type `kind` can be stored in a collection of `target`."""
+    if isinstance(target, types.Optional):
+        return kind == types.none or fits(kind, target.type)
+    if isinstance(kind, types.BaseTuple) and isinstance(target, types.BaseTuple):
+        is_same_class = getattr(kind, "instance_class", None) is getattr(target, "instance_class", None)
+        return is_same_class and len(kind) == len(target) and all(map(fits, kind, target))
     kind = kind.type if isinstance(kind, types.Optional) else types.unliteral(kind)
-    if isinstance(kind, types.Array) and isinstance(slot, types.Array):
-        return bool(kind.dtype == slot.dtype and kind.ndim == slot.ndim)
-    if isinstance(kind, types.List) and isinstance(slot, types.List):
-        return bool(kind.dtype == slot.dtype)
+    if isinstance(kind, types.Array) and isinstance(target, types.Array):
+        return bool(kind.dtype == target.dtype and kind.ndim == target.ndim)
+    if isinstance(kind, types.List) and isinstance(target, types.List):
+        return bool(kind.dtype == target.dtype)
     # Where bools are kept, any other number would become one.
-    return kind == slot or (slot in _WIDTHS[1:] and isinstance(kind, _NUMBER))
+    return kind == target or (target in _WIDTHS[1:] and isinstance(kind, _NUMBER))
 
 
 def _widens(kind: Type, into: Type) -> bool:
@@ -76,7 +76,7 @@ def _array(*dtypes: Type, ndim: int | None = None) -> Kind:
     )
 
 
-def _holding(outer: str, inner: str) -> Kind:
+def _collection_of(outer: str, inner: str) -> Kind:
     return lambda kind, first: KINDS[outer](kind, first) and KINDS[inner](item_of(kind), first)
 
 
@@ -97,7 +97,7 @@ def _both(one: str, other: str) -> Kind:
 
 
 def _is_selection(kind: Type, array: Type) -> bool:
-    """Numbers or a mask along one axis, or a mask of the whole array."""
+    """Whether the type is an array of indices or a mask along one axis, or a mask of the whole array."""
     if isinstance(kind, types.BaseAnonymousTuple):
         others = [part for part in kind if not isinstance(part, types.Integer | types.SliceType)]
         return len(kind) == array.ndim == 2 and len(others) == 1 and KINDS["picks"](others[0], array)
@@ -105,7 +105,7 @@ def _is_selection(kind: Type, array: Type) -> bool:
 
 
 def _is_flat(kind: Type) -> bool:
-    """Whether it holds no reference to memory."""
+    """Whether the type holds no reference to memory."""
     if isinstance(kind, types.BaseTuple):
         return all(map(_is_flat, kind))
     return isinstance(kind, _NUMBER | Handle | types.EnumMember) or kind in (text, types.none)
@@ -138,8 +138,8 @@ KINDS: dict[str, Kind] = {
     "tuple": _of(types.BaseTuple),
     "record": _of(types.BaseNamedTuple),
     "list": _of(types.List),
-    "number_list": _holding("list", "real"),
-    "ordered_list": _holding("list", "ordered"),
+    "number_list": _collection_of("list", "real"),
+    "ordered_list": _collection_of("list", "ordered"),
     "writable_list": _either("list"),
     "writable_flat_list": lambda kind, first: isinstance(kind, types.List) and _is_flat(kind.dtype),
     "writable_heap": _either("ordered_list"),
@@ -154,15 +154,16 @@ KINDS: dict[str, Kind] = {
     "iterator": _of(types.IteratorType),
     "iterable": lambda kind, first: item_of(kind) is not None and not isinstance(kind, types.Set),
     "members": _either("iterable set"),
-    "ordered_items": _holding("members", "ordered"),
-    "hashables": _holding("members", "hashable"),
-    "hashable_iterator": _holding("iterator", "hashable"),
-    "testables": _holding("members", "testable"),
-    "addends": _holding("members", "operand"),
+    "ordered_items": _collection_of("members", "ordered"),
+    "hashables": _collection_of("members", "hashable"),
+    "hashable_iterator": _collection_of("iterator", "hashable"),
+    "testables": _collection_of("members", "testable"),
+    "addends": _collection_of("members", "operand"),
     "pair": lambda kind, first: (
         KINDS["hashable"](kind, first) and KINDS["tuple"](kind, first) and len(kind) == 2
     ),
-    "pairs": lambda kind, first: _holding("iterable", "pair")(kind, first) and not KINDS["dict"](kind, first),
+    "pair_items": _collection_of("iterable", "pair"),
+    "pairs": lambda kind, first: KINDS["pair_items"](kind, first) and not KINDS["dict"](kind, first),
     "indexed": lambda kind, first: (
         _either("list series vector")(kind, first) or isinstance(kind, types.UniTuple)
     ),

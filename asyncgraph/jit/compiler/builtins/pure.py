@@ -7,7 +7,7 @@ from typing import Any
 
 
 def leave_to_python(what: str) -> None:
-    """Compiled, it stops the vertex, and Python runs it instead."""
+    """In compiled code this traps, so that Python runs the vertex."""
 
 
 def same(item: Any) -> Any:
@@ -79,11 +79,11 @@ def all_of(items: Any) -> bool:
 
 
 def sort_list(items: Any, *, key: Any = same, reverse: bool = False) -> None:
-    """Merges the runs that are in order already. Ties keep their order, reversed or not."""
+    """A natural merge sort. It is stable, also in reverse."""
     count, starts = len(items), [0]
     for at in range(count):
         if key(items[at]) != key(items[at]):
-            leave_to_python("sorting a NaN")  # Its place depends on the algorithm.
+            leave_to_python("sorting a NaN")  # Its position depends on the algorithm.
         if at > 0 and must_swap(key(items[at - 1]), key(items[at]), reverse):
             starts.append(at)
     if len(starts) == 1:
@@ -158,7 +158,7 @@ def is_in_range(numbers: Any, wanted: int) -> Any:
     return rest == 0 and 0 <= steps < len(numbers)
 
 
-def has_end(edges: Any, wanted: Any) -> bool:
+def has_neighbor(edges: Any, wanted: Any) -> bool:
     for end, _ in edges:  # noqa: SIM110
         if end == wanted:
             return True

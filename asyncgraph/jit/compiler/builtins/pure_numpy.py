@@ -1,4 +1,4 @@
-"""The like of `pure` for NumPy: functions that Numba has wrong, and bailouts for those that it has right."""
+"""Like `pure`, for NumPy: replacements where Numba's functions differ, and bailouts for the others."""
 
 from typing import Any
 
@@ -29,7 +29,7 @@ def diagonal_matrix(vector: Any) -> Any:
 
 
 def pairwise_sum(vector: Any) -> float:
-    """In NumPy's order: halves, down to blocks of at most 128. A stack stands in for the recursion."""
+    """Adds in NumPy's order: by halves, down to blocks of at most 128. A stack replaces the recursion."""
     if len(vector) <= 128:
         return 0.0 + block_sum(vector)
     pending, sums = [(0, len(vector))], [0.0]
@@ -78,11 +78,11 @@ def is_no_small_power(base: Any, exponent: Any, output: Any = None) -> Any:
     return np.any(np.asarray((exponent < 0) | (exponent > 2**53) | is_large))
 
 
-def is_wild_range(start: Any, stop: Any = 0, step: Any = 1, num: int = 50) -> Any:
+def is_extreme_range(start: Any, stop: Any = 0, step: Any = 1, num: int = 50) -> Any:
     return not (abs(start) < 2**31 and abs(stop) < 2**31 and 2.0**-31 < abs(step) < 2**31 and num >= 0)
 
 
-def is_not_all_finite(vector: Any, share: Any) -> Any:
+def is_not_all_finite(vector: Any, quantile: Any) -> Any:
     return len(vector) == 0 or not np.isfinite(vector).all()
 
 
@@ -99,12 +99,12 @@ def norm(vector: Any, ord: Any) -> Any:
     return np.abs(vector).sum() if ord == 1 else np.abs(vector).max()
 
 
-def is_odd_order(vector: Any, ord: Any) -> Any:
+def is_unsupported_order(vector: Any, ord: Any) -> Any:
     return len(vector) == 0 or not (ord == 1 or ord == 2 or ord == np.inf)
 
 
 def is_nearly_singular(matrix: Any) -> Any:
-    """Where two builds of LAPACK may be far apart."""
+    """For such a matrix, two builds of LAPACK may give very different results."""
     if matrix.shape[0] != matrix.shape[1] or matrix.size == 0 or not np.abs(matrix).max() < 1e30:
         return True
     rows, least_pivot = matrix.copy(), max(1e-6 * np.abs(matrix).max(), 1e-30)
@@ -154,17 +154,17 @@ def is_unsorted_or_empty(wanted: Any, vector: Any) -> Any:
     return len(vector) == 0 or np.isnan(vector[0]) or is_unsorted(vector, np.array([wanted]))
 
 
-def are_not_in_space(one: Any, other: Any) -> Any:
+def are_not_3d(one: Any, other: Any) -> Any:
     return len(one) != 3 or len(other) != 3
 
 
-def is_no_plain_curve(wanted: Any, xs: Any, ys: Any) -> Any:
+def is_irregular_curve(wanted: Any, xs: Any, ys: Any) -> Any:
     if len(xs) != len(ys) or len(xs) == 0 or not np.all(np.asarray(np.isfinite(wanted))):
         return True
     return not (np.isfinite(xs).all() and np.isfinite(ys).all() and (xs[:-1] < xs[1:]).all())
 
 
-def place_of(vector: Any, wanted: Any, is_right: bool) -> int:
+def position_of(vector: Any, wanted: Any, is_right: bool) -> int:
     """As in NumPy's order, a NaN comes last."""
     low, high = 0, len(vector)
     while low < high:
@@ -174,8 +174,8 @@ def place_of(vector: Any, wanted: Any, is_right: bool) -> int:
     return low
 
 
-def places_of(vector: Any, wanted: Any, is_right: bool) -> Any:
-    return np.array([place_of(vector, number, is_right) for number in wanted], np.int64)
+def positions_of(vector: Any, wanted: Any, is_right: bool) -> Any:
+    return np.array([position_of(vector, number, is_right) for number in wanted], np.int64)
 
 
 def rounded(numbers: Any, decimals: int) -> Any:

@@ -21,7 +21,7 @@ from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Resolve, Series, statement
 from asyncgraph.jit.compiler.ir.unit import current_unit
 from asyncgraph.jit.compiler.values import exactness, iterators, memory, subclasses
-from asyncgraph.jit.compiler.values.functions import Function, call, constant, ours
+from asyncgraph.jit.compiler.values.functions import Function, call, constant, internal
 from asyncgraph.jit.compiler.values.mixed import replaced
 from asyncgraph.jit.errors import LEFT_TO_PYTHON, NotCompilable
 
@@ -35,10 +35,10 @@ def _extreme(pairwise: Function, is_max: bool) -> Resolve:
             return Operation(result, lambda code, *values: _fold(code, pairwise, values))
 
         function, kinds = Function(pure.best_or if default else pure.best), [default] if default else []
-        operation = function(*arguments, key or ours(pure.same), types.boolean, *kinds)
+        operation = function(*arguments, key or internal(pure.same), types.boolean, *kinds)
 
         def emit(code: Code, items: Value, **named: Value) -> Native:
-            same = Value(ours(pure.same), code.context.get_dummy_value())
+            same = Value(internal(pure.same), code.context.get_dummy_value())
             direction = Value(types.boolean, constant(is_max).emit(code))
             return operation.emit(code, items, named.pop("key", same), direction, **named)
 
@@ -90,7 +90,7 @@ def _array(items: Type, *arguments: Type, **named: Type) -> Operation:
 
 
 def _uniform(kind: Type) -> Type:
-    """With one type for all the items of a tuple, if they have one."""
+    """Gives all the items of a tuple one type, if they have a common one."""
     if not (isinstance(kind, types.BaseTuple) and len(kind)):
         return replaced(types.unliteral(kind))
     common = cpu_target.typing_context.unify_types(*map(_uniform, kind))
@@ -100,7 +100,7 @@ def _uniform(kind: Type) -> Type:
 def _searchsorted(vector: Type, wanted: Type, side: Type = None) -> Operation:
     if (chosen := getattr(side, "literal_value", side and "?") or "left") not in ("left", "right"):
         raise NotCompilable('`side` must be the constant "left" or "right"')
-    search = Function(pure_numpy.places_of if isinstance(wanted, types.Array) else pure_numpy.place_of)
+    search = Function(pure_numpy.positions_of if isinstance(wanted, types.Array) else pure_numpy.position_of)
 
     def emit(code: Code, vector: Value, wanted: Value, side: Value | None = None) -> Native:
         is_right = Value(types.boolean, code.bit(chosen == "right").native)
@@ -110,13 +110,13 @@ def _searchsorted(vector: Type, wanted: Type, side: Type = None) -> Operation:
 
 
 def _contiguous(array: Type) -> Operation:
-    """Numba's would make a read-only array writable."""
+    """Numba's version would make a read-only array writable."""
     result = _require_array(np.ascontiguousarray, array).copy(layout="C")
     return Operation(result, lambda code, array: code.builtin(np.ascontiguousarray, array).native)
 
 
 def _diag(array: Type) -> Operation:
-    """Numba's would copy the diagonal of a matrix, of which NumPy gives a read-only view."""
+    """Numba's version would copy the diagonal of a matrix, where NumPy gives a read-only view."""
     if _require_array(np.diag, array).ndim == 1:
         return Function(pure_numpy.diagonal_matrix)(array)
     view = array.copy(ndim=1, layout="A", readonly=True)
@@ -144,7 +144,7 @@ class Constructor:
         subclasses.refuse(self.kind, overrides_of(self.kind) & CONSTRUCTORS)
         defaults = {name: constant(value) for name, value in self.kind._field_defaults.items()}
         kinds = self._in_order(arguments, named, {name: default.result for name, default in defaults.items()})
-        declared = declared_layout(self.kind, current_unit.get().layout("id"))
+        declared = declared_layout(self.kind, current_unit.get().guard_layout("id"))
         layouts = declared.fields if isinstance(declared, Record) else [None] * len(kinds)
         chosen = [
             f if f and memory.fits(kind, f) and not isinstance(kind, types.Optional) else None
@@ -200,7 +200,7 @@ def _leave_to_python(code: Code, what: Value) -> None:
 
 PURE_FILES = pure.__file__, pure_numpy.__file__, pure_vertex.__file__
 UNPACKABLE = Intrinsic(_unpackable)
-"""What `a, b = x` takes apart."""
+"""Converts `x` before `a, b = x` unpacks it, so that an edge becomes a pair."""
 METHODS = {"sort": Intrinsic(_sort), "_replace": Intrinsic(_replace)}
 FUNCTIONS: dict[Any, Intrinsic] = {
     min: Intrinsic(_extreme(Function(pure.lesser), is_max=False)),
@@ -211,28 +211,28 @@ FUNCTIONS: dict[Any, Intrinsic] = {
     np.ascontiguousarray: Intrinsic(_contiguous),
     np.diag: Intrinsic(_diag),
     np.searchsorted: Intrinsic(_searchsorted),
-    np.clip: ours(pure_numpy.clipped),
-    np.isclose: ours(pure_numpy.are_close),
-    np.allclose: ours(pure_numpy.are_all_close),
-    any: ours(pure.any_of),
-    all: ours(pure.all_of),
-    sorted: ours(pure.sorted_list),
+    np.clip: internal(pure_numpy.clipped),
+    np.isclose: internal(pure_numpy.are_close),
+    np.allclose: internal(pure_numpy.are_all_close),
+    any: internal(pure.any_of),
+    all: internal(pure.all_of),
+    sorted: internal(pure.sorted_list),
     reversed: Intrinsic(iterators.reverse),
-    bisect.bisect_left: ours(pure.bisect_left),
-    bisect.bisect_right: ours(pure.bisect_right),
+    bisect.bisect_left: internal(pure.bisect_left),
+    bisect.bisect_right: internal(pure.bisect_right),
     pure.leave_to_python: Intrinsic(statement(_leave_to_python)),
     # As operators, these get the checks that operators get.
-    divmod: ours(lambda a, b: (a // b, a % b)),
-    pow: ours(lambda a, b: a**b),
-    operator.pow: ours(lambda a, b: a**b),
-    operator.add: ours(lambda a, b: a + b),
-    operator.sub: ours(lambda a, b: a - b),
-    operator.mul: ours(lambda a, b: a * b),
-    operator.truediv: ours(lambda a, b: a / b),
-    operator.floordiv: ours(lambda a, b: a // b),
-    operator.mod: ours(lambda a, b: a % b),
-    operator.or_: ours(lambda a, b: a | b),
-    operator.and_: ours(lambda a, b: a & b),
-    operator.xor: ours(lambda a, b: a ^ b),
-    operator.neg: ours(lambda a: -a),
+    divmod: internal(lambda a, b: (a // b, a % b)),
+    pow: internal(lambda a, b: a**b),
+    operator.pow: internal(lambda a, b: a**b),
+    operator.add: internal(lambda a, b: a + b),
+    operator.sub: internal(lambda a, b: a - b),
+    operator.mul: internal(lambda a, b: a * b),
+    operator.truediv: internal(lambda a, b: a / b),
+    operator.floordiv: internal(lambda a, b: a // b),
+    operator.mod: internal(lambda a, b: a % b),
+    operator.or_: internal(lambda a, b: a | b),
+    operator.and_: internal(lambda a, b: a & b),
+    operator.xor: internal(lambda a, b: a ^ b),
+    operator.neg: internal(lambda a: -a),
 }

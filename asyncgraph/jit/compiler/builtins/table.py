@@ -1,7 +1,7 @@
-"""All that compiled code may do, other than with `self` and `ctx`. Anything else runs in Python.
+"""Every operation that compiles, other than those of `self` and `ctx`. Anything else runs in Python.
 
-Each entry gives Python's value or traps, and the differential tests are generated from these very lines.
-`forms` explains the notation, and `kinds` the operands. The first entry that admits a use applies to it.
+Each entry gives Python's value or traps. The differential tests are generated from the entries, in order.
+`forms` explains the notation, and `kinds` the operands. The first entry that matches a use applies.
 
 Besides an entry's own bailout, `exactness` checks all arithmetic on numbers, and every `item`, `items` or
 `value` as it goes into its collection. A list or an array that an entry changes is of a `writable` kind.
@@ -13,9 +13,9 @@ from asyncgraph.jit.compiler.builtins.bailouts import (
     either,
     nan,
     negative_zero,
-    odd_key,
     outside,
     same_collection,
+    unsafe_key,
 )
 from asyncgraph.jit.compiler.builtins.entries import OperationTable, python
 
@@ -24,7 +24,7 @@ admit, admit_ufuncs = TABLE.admit, TABLE.admit_ufuncs
 
 _ORDER, _EQUALITY = "{< <= > >= == !=}", "{== !=}"
 _FAR = 2**61
-"""Numba adds and subtracts bounds without a check, so they must leave room."""
+"""A limit on bounds, since Numba adds and subtracts them without checking for overflow."""
 _MANY = 2**31
 
 # Numbers, strings, None and enums
@@ -77,7 +77,7 @@ admit("slice(bound)", "slice(bound, bound)")
 admit("slice(bound, bound, bound)", unless=outside(-_MANY, _MANY, 2))
 admit("sequence[{whole slice}]", "tuple + tuple", "tuple(tuple)", "record._replace(**anything)")
 admit("pair in edges", instead=python(pure.has_pair))
-admit("atom in edges", instead=python(pure.has_end))
+admit("atom in edges", instead=python(pure.has_neighbor))
 admit("sought in series", unless=bailouts.unsure_search, instead=python(pure.contains))
 admit(
     "sought in {list tuple}",
@@ -124,9 +124,9 @@ admit("set()", "dict()", "{set dict}.{copy clear}()", "dict.{keys values items p
 admit("set(hashable_iterator)", instead=python(pure.set_of))
 admit("set(hashables)", unless=nan())
 admit("item in set", "set.{add discard remove}(item)", unless=nan(1))
-admit("item in dict", "dict[item]", "del dict[item]", "dict[item] = value", unless=odd_key(1))
-admit("dict.{setdefault __setitem__}(item, value)", unless=odd_key(1))
-admit("dict.{get pop}(item)", "dict.{get pop}(item, {none value})", unless=odd_key(1))
+admit("item in dict", "dict[item]", "del dict[item]", "dict[item] = value", unless=unsafe_key(1))
+admit("dict.{setdefault __setitem__}(item, value)", unless=unsafe_key(1))
+admit("dict.{get pop}(item)", "dict.{get pop}(item, {none value})", unless=unsafe_key(1))
 admit("dict(pairs)", instead=python(pure.dict_of))
 admit(f"number_dict {_EQUALITY} same", unless=bailouts.has_nan_values)
 admit(
@@ -168,10 +168,10 @@ admit(
     "np.arange(float)",
     "np.arange(real, real)",
     "np.arange(real, real, real)",
-    unless=compiled(pure_numpy.is_wild_range),
+    unless=compiled(pure_numpy.is_extreme_range),
     last_bit=True,
 )
-admit("np.linspace(real, real, num=int)", unless=compiled(pure_numpy.is_wild_range), last_bit=True)
+admit("np.linspace(real, real, num=int)", unless=compiled(pure_numpy.is_extreme_range), last_bit=True)
 
 # Items and views
 admit("writable[index] = number", unless=arrays.beyond_integers)
@@ -208,7 +208,7 @@ admit(
     "np.expand_dims(array, axis=int)",
 )
 
-# Item by item. An operator is its ufunc, and in place it has its left operand as the output.
+# Elementwise operations. An operator maps to its ufunc. In place, its left operand is the output.
 _NOT_BOTH_BOOLS = "real_operand, operand", "operand, real_operand"
 admit_ufuncs("+ - * maximum minimum fmax fmin", *_NOT_BOTH_BOOLS, output="writable_reals")
 admit_ufuncs("/", *_NOT_BOTH_BOOLS, output="writable_floats")
@@ -320,7 +320,7 @@ admit(
 admit("np.linalg.norm(float_tensor)", instead=python(pure_numpy.euclidean_norm), last_bit=True)
 admit(
     "np.linalg.norm(float_vector, ord=real)",
-    unless=compiled(pure_numpy.is_odd_order),
+    unless=compiled(pure_numpy.is_unsupported_order),
     instead=python(pure_numpy.norm),
     last_bit=True,
 )
@@ -328,10 +328,10 @@ admit("np.linalg.{det inv}(float_matrix)", unless=compiled(pure_numpy.is_nearly_
 admit("np.linalg.solve(float_matrix, float_tensor)", unless=compiled(pure_numpy.is_unsolvable), last_bit=True)
 admit("np.outer(real_vector, real_vector)", "np.diag(real_tensor)", "np.array_equal(array, array)")
 admit("np.trace(float_matrix)", "np.convolve(float_vector, float_vector)", last_bit=True)
-admit("np.cross(float_vector, float_vector)", unless=compiled(pure_numpy.are_not_in_space))
+admit("np.cross(float_vector, float_vector)", unless=compiled(pure_numpy.are_not_3d))
 admit(
     "np.interp(float_operand, float_vector, float_vector)",
-    unless=compiled(pure_numpy.is_no_plain_curve),
+    unless=compiled(pure_numpy.is_irregular_curve),
     last_bit=True,
 )
 admit("np.{iinfo finfo}(number_class)")

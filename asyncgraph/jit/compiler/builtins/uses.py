@@ -30,7 +30,7 @@ class Use(NamedTuple):
 
 
 def spell(operation: Any, operands: list[Type], named: Mapping[str, Type]) -> str:
-    """As in "`np.roll` with 2-D float array, int"."""
+    """Describes a use for a message, as in "`np.roll` with 2-D float array and int"."""
     if isinstance(operation, str):
         name = operation.strip(".()")
     elif operation in _SUBSCRIPTS:
@@ -44,7 +44,7 @@ def spell(operation: Any, operands: list[Type], named: Mapping[str, Type]) -> st
 
 
 def function_of(callee: Type) -> Hashable:
-    """What a call of this type calls. None if it is a function of the program, `self` or `ctx`."""
+    """The operation for a callee's type. None for the user's functions and methods of `self` or `ctx`."""
     if not isinstance(callee, types.Type):
         operation: Hashable = callee
         return operation
@@ -61,7 +61,7 @@ def function_of(callee: Type) -> Hashable:
 
 
 def use_of(statement: Any, code: Code, value_of: Callable[[Any], Value], result: Type) -> Use | None:
-    """None where there is no operation, or only one that we generate ourselves."""
+    """Returns None if the statement has no operation, or only one that we generate ourselves."""
     match statement:
         case ir.SetItem() | ir.StaticSetItem():
             index = statement.index if isinstance(statement, ir.SetItem) else statement.index_var
@@ -110,5 +110,5 @@ def _expression(source: Any, value_of: Callable[[Any], Value], result: Type) -> 
 
 
 def plain(kind: Type) -> Type:
-    """Without a constant's value, and once it is known not to be None."""
+    """Strips None and any literal value from a type."""
     return types.unliteral(without_none(kind))

@@ -1,4 +1,4 @@
-"""The table of args from inside a kernel. When a buffer is full, it calls Python for a larger one."""
+"""A kernel's view of its table of args. When a buffer is full, the kernel calls Python to grow it."""
 
 from __future__ import annotations
 
@@ -13,19 +13,19 @@ from asyncgraph.jit.compiler.ir.code import I64, Field, Word, Words
 class ArgTable(Words):
     grow = Field(contract.GROW)
     position = Field(contract.POSITION)
-    """How far the kernel has got, for when it traps."""
+    """How far the kernel has got, so that Python can resume there after a trap."""
     mark = Field(contract.MARK)
     serial = Field(contract.SERIAL)
     budget = Field(contract.BUDGET)
-    """How many edges and messages it may go through before it returns."""
+    """How many edges and messages the kernel may process before it returns."""
 
     def arg(self, number: int) -> KernelArg:
         return KernelArg(self, number)
 
 
 class KernelArg(Words):
-    rows, size, room, stride = map(Field, (contract.ROWS, contract.SIZE, contract.ROOM, contract.STRIDE))
-    heap, heap_size, heap_room = map(Field, (contract.HEAP, contract.HEAP_SIZE, contract.HEAP_ROOM))
+    rows, size, capacity, stride = map(Field, (contract.ROWS, contract.SIZE, contract.ROOM, contract.STRIDE))
+    heap, heap_size, heap_capacity = map(Field, (contract.HEAP, contract.HEAP_SIZE, contract.HEAP_ROOM))
 
     def __init__(self, table: ArgTable, number: int) -> None:
         super().__init__(table.code, (table + contract.ARG_WIDTH * (number + 1)).pointer)
@@ -36,17 +36,17 @@ class KernelArg(Words):
         return self.rows.words(element)
 
     def append(self, width: int) -> Words:
-        """A new row, valid until the next."""
+        """Adds a row. The pointer is valid until the next call."""
         size = self.size
-        with self.code.when(size >= self.room, likely=False):
+        with self.code.when(size >= self.capacity, likely=False):
             self._grow(size + 1, self.heap_size)
         self.size = size + 1
         return self.items() + size * width
 
     def allocate(self, words: Word) -> Word:
-        """The offset of new room in the heap."""
+        """Reserves words in the heap, and returns their offset."""
         offset = self.heap_size
-        with self.code.when(offset + words > self.heap_room, likely=False):
+        with self.code.when(offset + words > self.heap_capacity, likely=False):
             self._grow(self.size, offset + words)
         self.heap_size = offset + words
         return offset

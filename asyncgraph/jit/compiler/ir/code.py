@@ -1,4 +1,4 @@
-"""A thin layer over LLVM's builder, so that code which generates code reads like the code it generates."""
+"""A thin layer over LLVM's builder, so that a code generator reads like the code that it generates."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Value(NamedTuple):
     type: Type
     native: Native
     is_named: bool = False
-    """Whether a variable of the program holds it too."""
+    """Whether a variable of the user's program also refers to the value."""
 
 
 def _arithmetic(instruction: str) -> Callable[[Word, Word | int], Word]:
@@ -116,7 +116,7 @@ class Variable(Words):
 
 
 class Code:
-    """The place in a function where instructions are being added."""
+    """The point in a function where instructions are being added."""
 
     def __init__(self, context: Any, builder: Any, line: Any = None) -> None:
         self.context = context
@@ -124,7 +124,7 @@ class Code:
         self._line = line
 
     @property
-    def place(self) -> tuple[str, int]:
+    def location(self) -> tuple[str, int]:
         """The user's file and line."""
         return (self._line.filename, self._line.line) if self._line else ("<unknown>", 0)
 
@@ -151,7 +151,7 @@ class Code:
         return block
 
     def branch(self, condition: Word, likely: bool | None = None) -> AbstractContextManager[Any]:
-        """Gives two blocks: `then` and `otherwise`."""
+        """Yields two blocks: `then` and `otherwise`."""
         blocks: AbstractContextManager[Any] = self.builder.if_else(condition.native, likely)
         return blocks
 
@@ -165,7 +165,7 @@ class Code:
 
     @contextmanager
     def repeat(self, condition: Callable[[], Word], *, unroll: bool = True) -> Iterator[None]:
-        """Unrolling only slows a loop that mostly ends after a turn or two."""
+        """A `while` loop. Turn `unroll` off if it usually ends after one or two iterations."""
         test, body, end = (self.builder.append_basic_block(name) for name in ("test", "body", "end"))
         self.builder.branch(test)
         self.builder.position_at_end(test)
@@ -177,8 +177,8 @@ class Code:
             back.set_metadata("llvm.loop", _loop_option(self.builder.module, "llvm.loop.unroll.disable"))
         self.builder.position_at_end(end)
 
-    def first_from(self, ordered: Words, size: Word, wanted: Word) -> Variable:
-        """The position of the first word that is at least the one wanted."""
+    def lower_bound(self, ordered: Words, size: Word, wanted: Word) -> Variable:
+        """Binary search for the position of the first word that is at least `wanted`."""
         low, high = self.variable(0), self.variable(size)
         with self.repeat(lambda: low.word < high.word):
             middle = (low.word + high.word) >> 1
@@ -187,14 +187,14 @@ class Code:
         return low
 
     def trap(self, problem: str, error: type[Exception] = TypeError, *, when: Word | None = None) -> None:
-        """Gives up on this vertex, so that Python takes over."""
+        """Stops the kernel before the current vertex has any effect, so that Python runs the vertex."""
         if self._line is not None:
             problem = with_source_line(problem, self._line.filename, self._line.line)
         with self.when(when or self.bit(True), likely=False):
             self.context.call_conv.return_user_exc(self.builder, error, (problem,))
 
     def leave_to_python(self, what: str, *, when: Word | None = None) -> None:
-        """A trap where machine code might be right, so that it is no error to have demanded compiling."""
+        """A trap for a case that is only uncertain, and so is no error even with `mode="compiled"`."""
         self.trap(f"{what} {LEFT_TO_PYTHON}", NotImplementedError, when=when)
 
     def builtin(self, function: Any, *arguments: Value) -> Value:
@@ -213,7 +213,7 @@ class Code:
         return self.context.cast(self.builder, value.native, value.type, kind)
 
     def unwrapped(self, value: Value) -> Value:
-        """A value that may be None, once it is known not to be."""
+        """Casts None out of an optional value's type, where the value must be present."""
         if not isinstance(value.type, types.Optional):
             return value
         return Value(value.type.type, self.cast(value, value.type.type), value.is_named)
@@ -234,7 +234,7 @@ class Code:
         return [Value(*part, value.is_named) for part in zip(value.type, natives, strict=True)]
 
     def owner_of(self, collection: Value) -> Word:
-        """The address of the count of references to its memory, or 0 if that is not counted."""
+        """The address of the collection's reference count, or 0 if its memory is not counted."""
         meminfo = self.context.make_helper(self.builder, collection.type, collection.native).meminfo
         return self.word(self.builder.ptrtoint(meminfo, I64))
 
@@ -247,7 +247,7 @@ class Code:
 
 
 def _loop_option(module: Any, name: str) -> Any:
-    """LLVM tells a loop's metadata by its first operand being itself."""
+    """LLVM requires the first operand of a loop's metadata to be the node itself."""
     option = module.add_metadata([name])
     node = ir.MDValue(module, [], name=str(len(module.metadata)))
     node.operands = (node, option)

@@ -1,4 +1,4 @@
-"""Types and faults in the user's words. Numba's own never reach a message."""
+"""Describes types and compile errors in Python's terms, so that no message shows Numba's."""
 
 import re
 
@@ -8,8 +8,8 @@ from numba.core.errors import TypingError
 from asyncgraph.jit.compiler.ir.code import Type
 from asyncgraph.jit.errors import NotCompilable
 
-# Numba makes each error anew from its text as it passes it up, so only text can carry our part of it.
-_REASON, _PLACED = re.compile("⟦(.*?)⟧", re.DOTALL), re.compile("«(.*?)»", re.DOTALL)
+# Numba rebuilds each error from its text as it propagates, so our part is marked in the text.
+_REASON, _LOCATED = re.compile("⟦(.*?)⟧", re.DOTALL), re.compile("«(.*?)»", re.DOTALL)
 _WORDS = {
     types.int64: "int",
     types.float64: "float",
@@ -30,7 +30,7 @@ _CLASSES = {
 
 
 def describe(kind: Type) -> str:
-    """As an annotation would have it."""
+    """Spells a type as an annotation would."""
     if isinstance(kind, types.LiteralList):
         return "list of several types"
     kind = types.unliteral(kind)
@@ -49,18 +49,18 @@ def describe(kind: Type) -> str:
             return f"{'' if kind.mutable else 'read-only '}{kind.ndim}-D {describe(kind.dtype)} array"
     if word := _WORDS.get(kind) or next((w for c, w in _CLASSES.items() if isinstance(kind, c)), None):
         return word
-    is_ours = type(kind).__module__.startswith("asyncgraph") or type(kind) is types.Opaque
-    return kind.name if is_ours or isinstance(kind, types.Number) else "object"
+    is_internal = type(kind).__module__.startswith("asyncgraph") or type(kind) is types.Opaque
+    return kind.name if is_internal or isinstance(kind, types.Number) else "object"
 
 
 def refusal(reason: str) -> TypingError:
-    """What to raise inside Numba's compiler, so that the reason comes out of it."""
+    """The error to raise inside Numba's compiler, so that `reason_for` can recover the reason."""
     return TypingError(f"⟦{reason}⟧")
 
 
-def placed(error: Exception, file: str | None, line: int | None) -> TypingError:
-    """The error of a function that has failed at this line. The innermost place is the one that counts."""
-    if _PLACED.search(str(error)):
+def with_location(error: Exception, file: str | None, line: int | None) -> TypingError:
+    """Adds the file and line to an error, unless an inner function has already added its own."""
+    if _LOCATED.search(str(error)):
         return TypingError(f"«{reason_for(error)}»")
     if isinstance(error, NotCompilable) and error.line is not None:
         return TypingError(f"«{error}»")
@@ -71,7 +71,7 @@ def placed(error: Exception, file: str | None, line: int | None) -> TypingError:
 def reason_for(error: Exception) -> str:
     if isinstance(error, NotCompilable):
         return error.reason
-    if found := _PLACED.search(str(error)) or _REASON.search(str(error)):
+    if found := _LOCATED.search(str(error)) or _REASON.search(str(error)):
         return found[1]
     if "Cannot infer the type of variable" in str(error):
         return "nothing shows what an empty list, set or dict will hold"

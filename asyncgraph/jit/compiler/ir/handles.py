@@ -1,7 +1,7 @@
 """Numba types whose operations we generate ourselves.
 
-A handle is a few words passed by value, with no reference count, so it costs nothing once it is inlined.
-Whatever is registered here matches only these types, and leaves the host's own use of Numba as it was.
+A handle is a few words passed by value, with no reference count, so it costs nothing once it is inlined. The
+registrations here match only these types, so they do not affect the application's own use of Numba.
 """
 
 from __future__ import annotations
@@ -35,11 +35,11 @@ class Operation(NamedTuple):
 
 
 Resolve: TypeAlias = Callable[..., Operation]
-"""Takes the types of a call's arguments."""
+"""Takes the types of a call's arguments, and returns the operation for those types."""
 
 
 def statement(emit: Callable[..., None]) -> Resolve:
-    """A call that returns None. It looks at its arguments only when their types are final."""
+    """Makes a call that returns None. `emit` sees the arguments only once their types are final."""
 
     def resolve(*arguments: Type, **named: Type) -> Operation:
         inspect.signature(emit).bind(None, *arguments, **named)
@@ -83,7 +83,7 @@ register_model(Intrinsic)(models.OpaqueModel)
 
 
 class Typed:
-    """A global of the given type. Numba would take the type itself for a class to be called."""
+    """A global of the given type. Numba would treat a bare type as a class to be called."""
 
     def __init__(self, kind: Type) -> None:
         self._numba_type_ = kind
@@ -91,7 +91,7 @@ class Typed:
 
 class Handle(types.Type):
     members: ClassVar[tuple[str, ...]] = ()
-    """Besides one pointer, the names of its words."""
+    """The names of the words that follow the handle's pointer."""
 
     def __init_subclass__(cls) -> None:
         register_model(cls)(_HandleModel if cls.members else models.OpaqueModel)
@@ -145,7 +145,7 @@ def _get_attribute(context: Any, builder: Any, handle: Handle, native: Native, n
 
 
 class Series(Handle, types.IterableType):
-    """A read-only sequence. It has a number of places, of which some may be vacant."""
+    """A read-only sequence. Its first word is its *extent*: how many positions it has, vacant or not."""
 
     item_type: Type
 
@@ -153,19 +153,19 @@ class Series(Handle, types.IterableType):
     def iterator_type(self) -> _Cursor:
         return _Cursor(self, self.item_type, f"iterator of {self}")
 
-    def places(self, code: Code, native: Native) -> Word:
+    def extent(self, code: Code, native: Native) -> Word:
         return self.unpack(code, native)[1][0]
 
-    def item(self, code: Code, native: Native, place: Word) -> Native:
+    def item(self, code: Code, native: Native, position: Word) -> Native:
         raise NotImplementedError
 
     def length(self, code: Code, native: Native) -> Word:
-        return self.places(code, native)
+        return self.extent(code, native)
 
-    def skip_vacant(self, code: Code, native: Native, place: Variable) -> None:
-        """Moves on to the next place that holds an item, or to the end."""
+    def skip_vacant(self, code: Code, native: Native, position: Variable) -> None:
+        """Advances to the next position that holds an item, or to the end."""
 
-    def place_of(self, code: Code, native: Native, index: Word) -> Word:
+    def position_of(self, code: Code, native: Native, index: Word) -> Word:
         return index
 
 
@@ -210,13 +210,13 @@ def _begin(context: Any, builder: Any, sig: Any, arguments: Any) -> Native:
 @iternext_impl(RefType.NEW)
 def _advance(context: Any, builder: Any, sig: Any, arguments: Any, result: Any) -> None:
     code = Code(context, builder)
-    (series, native, _), place = sig.args[0].unpack(code, arguments[0])
-    series.skip_vacant(code, native, place)
-    has_more = place.word < series.places(code, native)
+    (series, native, _), position = sig.args[0].unpack(code, arguments[0])
+    series.skip_vacant(code, native, position)
+    has_more = position.word < series.extent(code, native)
     result.set_valid(has_more.native)
     with code.when(has_more):
-        result.yield_(series.item(code, native, place.word))
-        place.word += 1
+        result.yield_(series.item(code, native, position.word))
+        position.word += 1
 
 
 def _length(code: Code, series: Value) -> Native:
@@ -227,11 +227,11 @@ def _item(code: Code, series: Value, index: Value) -> Native:
     length = series.type.length(code, series.native)
     at = code.word(slicing.fix_index(code.builder, code.cast(index, types.int64), length.native))
     code.trap("index out of range", IndexError, when=(at < 0) | (at >= length))
-    return series.type.item(code, series.native, series.type.place_of(code, series.native, at))
+    return series.type.item(code, series.native, series.type.position_of(code, series.native, at))
 
 
 def define(function: Any, patterns: tuple[Any, ...], result: Any, emit: Callable[..., Native]) -> None:
-    """Extends a builtin or an operator to arguments of these classes. `result` may depend on the first."""
+    """Extends a builtin or an operator to these argument classes. `result` may be a function of the first."""
 
     def typer(template: Any, arguments: Any, named: Any) -> Any:
         if len(arguments) != len(patterns) or not all(map(isinstance, arguments, patterns)):

@@ -1,4 +1,4 @@
-"""Where Numba puts the code that it generates. None of it goes into Numba's own engine."""
+"""The libraries that collect generated code. None of that code is loaded into Numba's own JIT engine."""
 
 import uuid
 from typing import Any
@@ -14,7 +14,7 @@ _COUNTERS = {"NRT_incref": 1, "NRT_decref": -1}
 
 
 class Unoptimized(codegen.JITCodeLibrary):
-    """Code that is linked and optimised only as part of an entry: once, not at each level of calls."""
+    """Code that is linked and optimised once, with the kernel's entry, and not at each level of calls."""
 
     _linking_libraries: list[Any]
 
@@ -37,7 +37,7 @@ class Unoptimized(codegen.JITCodeLibrary):
 
 class EntryLibrary(Unoptimized):
     def _to_link(self) -> list[Any]:
-        """Callers first, since the linker takes only the functions that are already called for."""
+        """Lists callers first, since the linker takes only the functions that are already referenced."""
         found: dict[Any, None] = {}
 
         def add(libraries: list[Any]) -> None:
@@ -50,7 +50,7 @@ class EntryLibrary(Unoptimized):
         return list(reversed(found))
 
     def object_code(self, function: str) -> ObjectCode:
-        """With that one function, under a new name, and whatever it needs."""
+        """Emits object code that exports only this function, under a unique name."""
         self.finalize()
         module, entry = self._final_module, f"asyncgraph_{uuid.uuid4().hex}"
         is_portable = not any(v.name.startswith("numba.dynamic.globals") for v in module.global_variables)
@@ -60,7 +60,7 @@ class EntryLibrary(Unoptimized):
                 symbol.linkage = "linkonce_any" if symbol.name in _COUNTERS else "internal"
         codegen.JITCodeLibrary._optimize_final_module(self)
         if any(function.name in _COUNTERS for function in module.functions):
-            # Only now, since Numba prunes the counting of references while it is still made of calls.
+            # Linked after optimising, since Numba can prune reference counting only while it is calls.
             module.link_in(llvm.parse_assembly(str(self._plain_counters())))
             for name in _COUNTERS:
                 module.get_function(name).linkage = "internal"
@@ -71,7 +71,7 @@ class EntryLibrary(Unoptimized):
         return ObjectCode(self._codegen._tm.emit_object(module), entry, imports, is_portable)
 
     def _plain_counters(self) -> ir.Module:
-        """Numba's are atomic calls, which cost more than most loops do. No list ever leaves its kernel."""
+        """Non-atomic reference counts. Numba's cost more than most loops, and no list leaves its kernel."""
         module = self._codegen._create_empty_module("counters")
         shape = ir.FunctionType(ir.VoidType(), [I64.as_pointer()])
         free = ir.Function(module, shape, "NRT_MemInfo_call_dtor")

@@ -1,4 +1,4 @@
-"""A unit is one kernel in the making, with everything that it calls."""
+"""A compilation unit: the state of one kernel, and of all that it calls, while it is being compiled."""
 
 from collections.abc import Callable, Hashable
 from contextvars import ContextVar
@@ -9,35 +9,35 @@ from asyncgraph.jit.contract import Key
 
 
 class Unit:
-    """It learns about the job only by asking, so a kernel serves any job that gives the same answers."""
+    """Records each assumption about the job as a guard. Another job reuses the kernel if its guards hold."""
 
     def __init__(
-        self, answer: Callable[[Key], Hashable], compile: Callable[..., Any], float_edges: bool
+        self, guard_value: Callable[[Key], Hashable], compile: Callable[..., Any], float_edges: bool
     ) -> None:
         self.hook: str | None = None
         self.guards: dict[Key, Any] = {}
         self.args: dict[Key, int] = {}
         self.uses: set[str] = set()
-        """What the hook has been seen to need, so that the loop around it prepares no more than that."""
+        """The features that the hook uses, so that the loop around it prepares only those."""
         self.compile = compile
-        """Compiles a function for a tuple of types. It is handed in, as compiling leads back here."""
+        """Compiles a function for a tuple of types. It is passed in to avoid an import cycle."""
         self.float_edges = float_edges
         """Whether integer edge values are seen as floats, because the program stores floats in them."""
         self.functions: dict[Any, Any] = {}
-        self._answer = answer
+        self._guard_value = guard_value
 
     def guard(self, *guard_key: Any) -> Any:
         if guard_key not in self.guards:
-            self.guards[guard_key] = self._answer(guard_key)
+            self.guards[guard_key] = self._guard_value(guard_key)
         return self.guards[guard_key]
 
-    def layout(self, *guard_key: Any) -> Layout:
+    def guard_layout(self, *guard_key: Any) -> Layout:
         layout: Layout = self.guard(*guard_key)
         return layout
 
     def close(self) -> None:
-        """Numba keeps the types that mention this unit, and they must not keep the job and its graph."""
-        del self._answer
+        """Drops the job and its graph, since Numba keeps the types that refer to this unit."""
+        del self._guard_value
         self.functions.clear()
 
     def arg_number(self, *name: Any) -> int:

@@ -1,8 +1,8 @@
-"""Gives a function a real list of its messages where reading them in place would show.
+"""Copies a function's messages to a real list where reading them in place would change the result.
 
 A message that holds a list or an array is copied each time that it is read, and so is the sequence itself
-when it is stored. In Python they are the same objects each time. No program can tell while it reads each
-message once, as most do, and those are spared the list.
+when it is stored. In Python they are the same objects each time. Most programs read each message once, so
+they cannot observe the difference and need no list.
 """
 
 import operator
@@ -14,19 +14,19 @@ from numba.core import analysis, ir, ir_utils
 from asyncgraph.jit.compiler.builtins import pure
 from asyncgraph.jit.compiler.ir.code import Type
 from asyncgraph.jit.compiler.passes.rewriting import call_of, is_expr, source_of, variables_of
-from asyncgraph.jit.compiler.values.functions import ours
+from asyncgraph.jit.compiler.values.functions import internal
 from asyncgraph.jit.compiler.values.memory import Span
 
 _READS = "getiter", "exhaust_iter", "getitem", "static_getitem", "call"
 
 
 class _Site(NamedTuple):
-    """A statement that does more with the sequence than to ask for its length."""
+    """A statement that uses the sequence for more than its length."""
 
     label: int
     position: int
     keeps: bool
-    """Whether it may hold on to the sequence itself."""
+    """Whether the statement may keep a reference to the sequence itself."""
 
 
 def keep_identities(function_ir: Any, kinds: Sequence[Type]) -> None:
@@ -34,14 +34,15 @@ def keep_identities(function_ir: Any, kinds: Sequence[Type]) -> None:
     entry = function_ir.blocks[min(function_ir.blocks)]
     for assign in list(entry.find_insts(ir.Assign)):
         kind = kinds[assign.value.index] if isinstance(assign.value, ir.Arg) else None
-        if isinstance(kind, Span) and _shows_copies(function_ir, assign.target.name, bool(kind.layout.spans)):
+        name = assign.target.name
+        if isinstance(kind, Span) and _can_observe_copies(function_ir, name, bool(kind.layout.spans)):
             given, at = entry.scope.redefine("$given", assign.loc), entry.body.index(assign)
-            listing = call_of(assign.target, ours(pure.listed), given)
+            listing = call_of(assign.target, internal(pure.listed), given)
             entry.body[at : at + 1] = [ir.Assign(assign.value, given, assign.loc), *listing]
             function_ir._definitions = ir_utils.build_definitions(function_ir.blocks)
 
 
-def _shows_copies(function_ir: Any, name: str, are_mutable: bool) -> bool:
+def _can_observe_copies(function_ir: Any, name: str, are_mutable: bool) -> bool:
     sites, graph = list(_sites(function_ir, name)), analysis.compute_cfg_from_blocks(function_ir.blocks)
 
     def may_follow(site: _Site, other: _Site) -> bool:
@@ -59,12 +60,12 @@ def _sites(function_ir: Any, name: str) -> Iterator[_Site]:
             count = [variable.name for variable in variables_of(source)].count(name)
             if count and isinstance(source, ir.Var):
                 yield from _sites(function_ir, statement.target.name)
-            elif count and not _asks_length(function_ir, source):
+            elif count and not _only_tests_length(function_ir, source):
                 is_search = is_expr(source, "binop") and source.fn is operator.contains
                 yield from [_Site(label, position, keeps=not (is_expr(source, *_READS) or is_search))] * count
 
 
-def _asks_length(function_ir: Any, source: Any) -> bool:
+def _only_tests_length(function_ir: Any, source: Any) -> bool:
     if is_expr(source, "call"):
         callee = ir_utils.guard(ir_utils.get_definition, function_ir, source.func)
         return isinstance(callee, ir.Global) and (callee.value is len or callee.value is bool)
@@ -72,7 +73,7 @@ def _asks_length(function_ir: Any, source: Any) -> bool:
 
 
 def _reachable(graph: Any, start: int) -> set[int]:
-    """By one jump or more."""
+    """The blocks that can be reached from `start` by one jump or more."""
     found, pending = set[int](), [start]
     while pending:
         new = {label for label, _ in graph.successors(pending.pop())} - found

@@ -1,7 +1,7 @@
 """Gives the variables of a comprehension a scope of their own.
 
-From Python 3.12 they share the function's: what they shadow is saved before the loop, and restored after it.
-To Numba, saving reads a variable that may have no value, and loses one that is first assigned further down.
+From Python 3.12 they are in the function's scope: a shadowed variable is saved before the loop and restored
+after. For Numba, the save reads a variable that may be unbound, and loses one that is first assigned later.
 """
 
 from typing import Any
@@ -41,7 +41,7 @@ def _version_in(loop: dict[int, Any], name: str) -> str:
 
 
 def _remove_save(blocks: dict[int, Any], save: Any) -> list[str]:
-    """With the copies that carry it through the loop. Returns the variables that it was restored to."""
+    """Removes a save and the copies that carry it through the loop. Returns the restored variables."""
     assigns = [assign for block in blocks.values() for assign in block.find_insts(ir.Assign)]
     copies = [assign for assign in assigns if isinstance(assign.value, ir.Var)]
     removed = [save]

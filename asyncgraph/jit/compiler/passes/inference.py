@@ -1,8 +1,8 @@
-"""Type inference that tolerates code which can run only when a value is not what it is now.
+"""Type inference that tolerates branches which are ill-typed for the current params and aggregated values.
 
-A kernel is made for the types that params and aggregated values have at present. So a program may well
-compute with a None, or order an id against an infinite `Min`, in a branch that it does not take. Python
-would raise there, which makes a trap the exact translation.
+A kernel is compiled for the types that those values have at present. So a program may compute with a None, or
+compare an id with an infinite `Min`, in a branch that it does not take. Python would raise there, so a trap
+is the exact translation.
 """
 
 from typing import Any
@@ -11,7 +11,7 @@ from numba.core import analysis, errors, ir, ir_utils, typeinfer, types
 
 from asyncgraph.jit.compiler.ir.code import Type
 from asyncgraph.jit.compiler.ir.descriptions import describe, refusal
-from asyncgraph.jit.compiler.passes.lowering import is_ours
+from asyncgraph.jit.compiler.passes.lowering import is_internal
 from asyncgraph.jit.compiler.passes.rewriting import is_expr, source_of
 from asyncgraph.jit.compiler.passes.signatures import Signatures, replaced_in_collection
 from asyncgraph.jit.compiler.values.mixed import replaced
@@ -33,7 +33,7 @@ _OPERATIONS = (
 class _Inferer(typeinfer.TypeInferer):
     def __init__(self, function_ir: Any) -> None:
         super().__init__(Signatures(), function_ir, errors.WarningsFixer(errors.NumbaWarning))
-        # Ints and floats meet only where paths do. Elsewhere a second type corrects an early guess.
+        # Only a phi node makes a mixed number. Elsewhere a second type corrects an early guess.
         self.typevars.set_context(Signatures(int_and_float=types.float64))
         for block in function_ir.blocks.values():
             for assign in block.find_insts(ir.Assign):
@@ -68,7 +68,7 @@ def _changes_type(subject: str, kinds: list[Type], loc: Any) -> errors.TypingErr
 
 
 def infer(state: Any) -> Any:
-    """The types of the variables, of the result and of the calls."""
+    """Returns the types of the variables, of the result and of the calls."""
 
     def attempt(raise_errors: bool) -> Any:
         inferer = _Inferer(state.func_ir)
@@ -83,24 +83,24 @@ def infer(state: Any) -> Any:
         try:
             return attempt(raise_errors=True)
         except errors.TypingError:
-            is_users = not is_ours(state.func_ir.loc.filename)
-            if not (is_users and _cut_doomed(state.func_ir, attempt(raise_errors=False)[0])):
+            is_user_code = not is_internal(state.func_ir.loc.filename)
+            if not (is_user_code and _trap_type_errors(state.func_ir, attempt(raise_errors=False)[0])):
                 raise
 
 
-def _cut_doomed(function_ir: Any, typemap: dict[str, Any]) -> bool:
-    has_cut = False
+def _trap_type_errors(function_ir: Any, typemap: dict[str, Any]) -> bool:
+    has_changed = False
     for block in function_ir.blocks.values():
-        at = next((at for at, statement in enumerate(block.body) if _is_doomed(statement, typemap)), None)
+        at = next((at for at, statement in enumerate(block.body) if _always_raises(statement, typemap)), None)
         if at is not None:
             block.body[at:] = [ir.StaticRaise(None, None, block.body[at].loc)]
-            has_cut = True
-    if has_cut:
+            has_changed = True
+    if has_changed:
         _drop_unreachable(function_ir)
-    return has_cut
+    return has_changed
 
 
-def _is_doomed(statement: Any, typemap: dict[str, Any]) -> bool:
+def _always_raises(statement: Any, typemap: dict[str, Any]) -> bool:
     source = source_of(statement)
     if not is_expr(source, *_OPERATIONS):
         return False
@@ -108,7 +108,7 @@ def _is_doomed(statement: Any, typemap: dict[str, Any]) -> bool:
     if typemap.get(statement.target.name, types.unknown) != types.unknown or types.unknown in operands:
         return False
     if source.op == "call" and getattr(getattr(typemap[source.func.name], "resolve", None), "unit", None):
-        return False  # The user's own helper has had its chance to cut, so its fault is another.
+        return False  # A user's helper already has its own traps, so it failed for another reason.
     return types.none in operands or (text in operands and types.float64 in operands)
 
 

@@ -1,8 +1,7 @@
 """Inlines comprehensions and inner functions.
 
-Numba's own pass ignores keywords, miscounts defaults, and removes whatever it takes for dead code without
-knowing any types. That includes changes in place to an array whose variable is not read again, and operations
-that would raise.
+Numba's own pass ignores keywords, miscounts defaults, and removes dead code without knowing any types. It
+thus drops in-place changes to an array whose variable is not read again, and operations that would raise.
 """
 
 import inspect
@@ -73,7 +72,7 @@ def _inline(function_ir: Any, block: Any, at: int, made: Any) -> list[Any]:
 
     blocks[after] = ir.Block(scope, call.loc)
     blocks[after].body = block.body[at + 1 :]
-    # In a loop, the callee must not find the values that its last call left.
+    # In a loop, the callee must not see the values from its previous call.
     block.body[at:] = *(ir.Del(name, call.loc) for name in own), ir.Jump(first, call.loc)
     function_ir.blocks.update(blocks)
     function_ir._definitions = ir_utils.build_definitions(function_ir.blocks)
@@ -81,7 +80,7 @@ def _inline(function_ir: Any, block: Any, at: int, made: Any) -> list[Any]:
 
 
 def _bind(function: FunctionType, call: Any) -> list[Any]:
-    """The variable that each parameter gets."""
+    """Returns the variable that is passed for each parameter."""
     name, source = function.__name__, call.value
     is_variadic = function.__code__.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
     if is_variadic or source.vararg or source.varkwarg:
@@ -95,14 +94,14 @@ def _bind(function: FunctionType, call: Any) -> list[Any]:
 
 
 def _cell(function_ir: Any, item: Any) -> Any:
-    """The variable itself, where a closure holds a copy of it."""
+    """Follows the closure's temporary copies back to the variable itself."""
     while item.is_temp and isinstance(source := function_ir._definitions[item.name][0], ir.Var):
         item = source
     return item
 
 
 def _move_variables(blocks: dict[int, Any], scope: Any, cells: dict[str, Any]) -> list[str]:
-    """Into the caller's scope. Returns the new names of those that the callee's author named."""
+    """Moves the callee's variables into the caller's scope. Returns the new names of its named locals."""
     moved, own = {}, []
     for assign in (assign for block in blocks.values() for assign in block.find_insts(ir.Assign)):
         target = assign.target
@@ -131,7 +130,7 @@ def _error(reason: str, statement: Any) -> NotCompilable:
 
 
 def _drop_unused_functions(blocks: dict[int, Any]) -> None:
-    """And the tuples of their variables and defaults, and the names that they were given."""
+    """Removes unused inner functions, with their closure tuples, defaults and names."""
     while True:
         statements = [statement for block in blocks.values() for statement in block.body]
         used = {variable.name for statement in statements for variable in variables_of(source_of(statement))}

@@ -22,7 +22,7 @@ _COMPILER_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class _CheckedCasts:
-    """A target context for the casts in the program itself. Those inside Numba's library stay as they are."""
+    """A target context that checks the casts in the program itself, but not those inside Numba's library."""
 
     def __init__(self, context: Any, lower: "Lower") -> None:
         self._context = context
@@ -52,7 +52,7 @@ class Lower(lowering.Lower):
 
     @property
     def code(self) -> Code:
-        return Code(self._plain, self.builder, None if is_ours(self.loc.filename) else self.loc)
+        return Code(self._plain, self.builder, None if is_internal(self.loc.filename) else self.loc)
 
     def lower_inst(self, instruction: Any) -> None:
         try:
@@ -66,7 +66,7 @@ class Lower(lowering.Lower):
         use = use_of(instruction, self.code, self._value, result)
         if result is not None:
             subclasses.check_variable(result)
-        if not is_ours(self.loc.filename):
+        if not is_internal(self.loc.filename):
             admission.check_statement(self.code, instruction, use, self.typeof, self.func_ir._definitions)
         match instruction:
             case ir.Assign(value=ir.Var() as source):
@@ -130,7 +130,7 @@ class Lower(lowering.Lower):
         return super().lower_expr(kind, expression)
 
     def _check_dtype(self, use: Use, expression: Any) -> None:
-        """Ints make another array than floats do, and the type of an array cannot wait until it runs."""
+        """Traps if a mixed number is an int and would give another dtype, which is fixed at compile time."""
         numbers = [o for o in (*use.operands, *use.named.values()) if plain(o.type) == mixed]
         result = getattr(self.fndesc.calltypes.get(expression), "return_type", None)
         if numbers and isinstance(result, types.Array) and not self._is_intrinsic(expression):
@@ -209,8 +209,8 @@ class Lower(lowering.Lower):
         return Value(self.typeof(variable.name), self.loadvar(variable.name), not variable.is_temp)
 
 
-def is_ours(file: str) -> bool:
-    """Whether a file is in this package, so that its lines mean nothing to the user."""
+def is_internal(file: str) -> bool:
+    """Whether a file is part of the compiler, so that its lines mean nothing to the user."""
     return file.startswith(_COMPILER_FOLDER)
 
 

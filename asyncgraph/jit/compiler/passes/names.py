@@ -12,7 +12,7 @@ from asyncgraph.jit.compiler.api import instances
 from asyncgraph.jit.compiler.builtins import substitutes
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Typed
 from asyncgraph.jit.compiler.values import subclasses
-from asyncgraph.jit.compiler.values.functions import is_int_flag, ours, users
+from asyncgraph.jit.compiler.values.functions import internal, is_int_flag, user_function
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.precheck import objection_to
 
@@ -28,11 +28,11 @@ def substitute(name: str, value: Any) -> Any:
     if isinstance(value, enum.IntEnum):
         return int(value)
     if isinstance(value, FunctionType) and value.__code__.co_filename in substitutes.PURE_FILES:
-        return ours(value)
+        return internal(value)
     if isinstance(value, FunctionType) and (
         not is_library(value) or value.__module__.startswith("asyncgraph")
     ):
-        return Intrinsic(users(value))
+        return Intrinsic(user_function(value))
     if isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields"):
         return Intrinsic(substitutes.Constructor(value))
     if getattr(value, "__module__", None) == "_operator":
@@ -52,7 +52,7 @@ def _is_typed(value: Any) -> bool:
 
 
 def needs_our_constant(value: Any) -> bool:
-    """Whether it holds a string or a flag of ints, which Numba's own constants get wrong."""
+    """Whether the value holds a string or an int flag, which Numba's own constants get wrong."""
     if isinstance(value, tuple):
         return any(map(needs_our_constant, value))
     return isinstance(value, str) or is_int_flag(value)

@@ -1,4 +1,4 @@
-"""Numba's compiler, with our passes in it. It compiles one function for one tuple of types."""
+"""Numba's compiler pipeline with our passes. It compiles one function for one tuple of types."""
 
 import logging
 from collections.abc import Callable
@@ -15,10 +15,10 @@ from asyncgraph.introspect.bytecode import simplified
 from asyncgraph.jit.compiler.api.stack_frame import Framed
 from asyncgraph.jit.compiler.ir import linkage
 from asyncgraph.jit.compiler.ir.code import Type
-from asyncgraph.jit.compiler.ir.descriptions import placed
+from asyncgraph.jit.compiler.ir.descriptions import with_location
 from asyncgraph.jit.compiler.passes import aliasing, inlining
 from asyncgraph.jit.compiler.passes.inference import infer
-from asyncgraph.jit.compiler.passes.lowering import Lower, is_ours
+from asyncgraph.jit.compiler.passes.lowering import Lower, is_internal
 from asyncgraph.jit.compiler.passes.rewriting import Rewriter
 from asyncgraph.jit.compiler.passes.translation import translate
 from asyncgraph.jit.contract import ObjectCode
@@ -110,11 +110,11 @@ def compile_entry(function: Any, kinds: tuple[Type, ...]) -> ObjectCode:
 
 
 def compile_function(function: Any, kinds: tuple[Type, ...], library: type = linkage.Unoptimized) -> Any:
-    """Any failure is a `TypingError`."""
+    """Raises `TypingError` for any failure."""
     flags = compiler.Flags()
     flags.nrt = flags.boundscheck = True
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    # The frame stays in registers only if all that sees it is inlined. LLVM can judge the rest.
+    # The stack frame stays in registers only if all its users are inlined. LLVM decides for the rest.
     flags.forceinline = any(isinstance(kind, Framed) for kind in kinds)
     flags.error_model, flags.fastmath = "python", False
     contexts = cpu_target.typing_context, cpu_target.target_context
@@ -126,11 +126,11 @@ def compile_function(function: Any, kinds: tuple[Type, ...], library: type = lin
             )
     except Exception as error:  # Numba has many ways to fail, and Python can still run the program.
         _log.debug("`%s` does not compile for %s", function.__name__, kinds, exc_info=True)
-        raise placed(error, *_place(error, function)) from error
+        raise with_location(error, *_location(error, function)) from error
 
 
-def _place(error: Exception, function: FunctionType) -> tuple[str | None, int | None]:
-    place, code = getattr(error, "loc", None), function.__code__
-    if is_ours(file := code.co_filename):
+def _location(error: Exception, function: FunctionType) -> tuple[str | None, int | None]:
+    location, code = getattr(error, "loc", None), function.__code__
+    if is_internal(file := code.co_filename):
         return None, None
-    return file, place.line if place and place.filename == file else code.co_firstlineno
+    return file, location.line if location and location.filename == file else code.co_firstlineno

@@ -1,4 +1,4 @@
-"""Changes to Numba's IR, before types are inferred."""
+"""Rewrites Numba's IR before types are inferred."""
 
 import operator
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ from asyncgraph.jit.compiler.builtins import pure, substitutes
 from asyncgraph.jit.compiler.ir.code import Code, Value
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Typed, statement
 from asyncgraph.jit.compiler.passes.names import needs_our_constant, substitute
-from asyncgraph.jit.compiler.values.functions import constant, ours
+from asyncgraph.jit.compiler.values.functions import constant, internal
 from asyncgraph.jit.compiler.values.memory import EMPTY_LIST
 from asyncgraph.jit.errors import NotCompilable
 
@@ -37,7 +37,7 @@ class Rewriter:
         self.substitute_globals()
         self._each(self._rewrite_idiom)
         self._hint_dict_types()
-        _bailout_unbound(self._ir.blocks)
+        _check_unbound_reads(self._ir.blocks)
         self._ir._definitions = ir_utils.build_definitions(self._ir.blocks)
 
     def _each(self, rewrite: Callable[[Any], Statements]) -> None:
@@ -93,12 +93,12 @@ class Rewriter:
         elif _type_of_global(callee) is instances.SUPER and not source.args:
             owner = self._function.__closure__[self._function.__code__.co_freevars.index("__class__")]
             this = target.scope.get(self._ir.arg_names[0])
-            yield from call_of(target, instances.after(owner.cell_contents), this)
+            yield from call_of(target, instances.super_in(owner.cell_contents), this)
         elif isinstance(callee, ir.Global) and callee.value is zip and [*dict(source.kws)] == ["strict"]:
             [(_, strict)], source.kws = source.kws, ()
             for other in source.args[1:]:
                 checked = target.scope.redefine("$checked", assign.loc)
-                yield from call_of(checked, ours(pure.require_same_length), strict, source.args[0], other)
+                yield from call_of(checked, internal(pure.require_same_length), strict, source.args[0], other)
             yield assign
         elif is_expr(source, "getattr") and source.attr == "value" and self._is_tested_for_none(target):
             yield from call_of(target, instances.VALUE_OR_NONE, source.value)
@@ -109,15 +109,15 @@ class Rewriter:
             yield assign
         elif is_expr(source, "build_list") and source.items and self._only_becomes_array(target):
             yield ir.Assign(ir.Expr.build_tuple(source.items, source.loc), target, assign.loc)
-        elif is_expr(source, "build_list") and not source.items and self._is_only_handed_on(target):
+        elif is_expr(source, "build_list") and not source.items and self._is_only_passed_on(target):
             yield from call_of(target, EMPTY_LIST)
         else:
             yield assign
 
     def _hint_dict_types(self) -> None:
-        """Numba types `{}` by what is stored in it, which goes in a circle for `d[k] = d.get(k, 0) + 1`.
+        """Numba infers the type of `{}` from what is stored, which is circular for `d[k] = d.get(k, 0) + 1`.
 
-        So a branch that is never taken stores the default.
+        So this adds a branch that is never taken, and that stores the default.
         """
         blocks = self._ir.blocks
         for block in list(blocks.values()):
@@ -151,7 +151,7 @@ class Rewriter:
         uses = self._uses(variable)
         return uses[0] if len(uses) == 1 and self._is_assigned_once(variable) else None
 
-    def _is_only_handed_on(self, variable: Any) -> bool:
+    def _is_only_passed_on(self, variable: Any) -> bool:
         """Whether an empty list goes straight to where its type is declared."""
         use = self._only_use(variable)
         return isinstance(use, ir.SetAttr) or is_expr(use, "call", "build_tuple")
@@ -175,7 +175,7 @@ class Rewriter:
         return len(self._ir._definitions[variable.name]) == 1
 
     def _is_tested_for_none(self, variable: Any) -> bool:
-        """With `is`, or on the spot by its truth, as in `self.value or 0`."""
+        """Whether the variable is tested with `is`, or directly for truth, as in `self.value or 0`."""
         return any(
             (is_expr(use, "binop") and use.fn in (operator.is_, operator.is_not))
             or (variable.is_temp and self._tests_truth(use))
@@ -188,8 +188,8 @@ class Rewriter:
         return is_bool or (is_expr(use, "unary") and use.fn is operator.not_)
 
 
-def _bailout_unbound(blocks: dict[int, Any]) -> None:
-    """Numba reads an unassigned variable as anything it likes, so each that might be one gets a flag."""
+def _check_unbound_reads(blocks: dict[int, Any]) -> None:
+    """Gives each variable that may be unbound a flag to check, since Numba would read an arbitrary value."""
     entry = blocks[min(blocks)]
     flags = {name: entry.scope.redefine("$is_bound", entry.loc) for name in sorted(_maybe_unbound(blocks))}
     for block in blocks.values():

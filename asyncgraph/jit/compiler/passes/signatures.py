@@ -1,4 +1,4 @@
-"""Numba's typing context as a program sees it: ints stay apart from floats, and refusals are in our words."""
+"""A wrapper of Numba's typing context that keeps ints apart from floats, and words errors in our terms."""
 
 import functools
 import operator
@@ -65,7 +65,7 @@ class Signatures:
         return _or_refuse(lambda: resolve(*map(replaced, operands)), operator.delitem, operands, {})
 
     def resolve_static_setitem(self, target: Type, index: Any, value: Type) -> None:
-        """Only NumPy's records have any."""
+        """Only NumPy's record arrays have a static `setitem`."""
 
     def resolve_getattr(self, owner: Type, name: str) -> Type:
         kind = self._numba.resolve_getattr(replaced(owner) if plain(owner) == mixed else owner, name)
@@ -82,7 +82,7 @@ def replaced_in_collection(kind: Type) -> Type:
 
 
 def result_for_ints(callee: Any, operands: Sequence[Type], named: Mapping[str, Type]) -> Type | None:
-    """The type of a call where each mixed number is an int."""
+    """The type of a call's result if each mixed number is an int."""
     try:
         if not isinstance(callee, types.Type):
             callee = cpu_target.typing_context.resolve_value_type(callee)

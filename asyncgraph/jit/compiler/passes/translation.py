@@ -1,4 +1,4 @@
-"""From bytecode to Numba's IR, in which variables have the scopes that Python gives them."""
+"""Translates bytecode to Numba's IR, giving variables the scopes that they have in Python."""
 
 import dis
 from types import CodeType, FunctionType
@@ -20,7 +20,7 @@ def translate(function: FunctionType) -> Any:
 
 
 class _CopyingInterpreter(interpreter.Interpreter):
-    """Numba puts off reading a variable until its value is used, and by then a call may have assigned it."""
+    """Reads a closure variable at once. Numba defers the read, by when a call may have assigned it."""
 
     def op_LOAD_DEREF(self, inst: Any, res: str) -> None:
         super().op_LOAD_DEREF(inst, res)

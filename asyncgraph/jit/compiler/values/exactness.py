@@ -1,4 +1,4 @@
-"""Where machine arithmetic would part from Python's, trap instead."""
+"""Checks that trap wherever machine arithmetic would differ from Python's."""
 
 import math
 import operator
@@ -10,14 +10,14 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Word, without_none
-from asyncgraph.jit.compiler.ir.marks import KernelFlag
+from asyncgraph.jit.compiler.ir.flags import KernelFlag
 from asyncgraph.jit.compiler.values.mixed import flagged, is_int, mixed
 
 _DOUBLE = ir.DoubleType()
-_LEAST = -(2**63)
+_MIN_INT = -(2**63)
 _OVERFLOW = "an integer does not fit in 64 bits"
 _WHOLE_FLOATS = 2**53
-"""Below this, every integer is a float."""
+"""Below this magnitude, a float holds every integer exactly."""
 _ROUNDED = "arithmetic beyond 2**53 on an int that is kept with floats"
 _CHECKED = {operator.add: "sadd", operator.sub: "ssub", operator.mul: "smul"}
 _ROUNDINGS = (int, round, math.floor, math.ceil, math.trunc)
@@ -38,7 +38,7 @@ def is_floating(kind: Type) -> bool:
 
 
 def check_cast(code: Code, value: Value, kind: Type) -> None:
-    """Numba gives a variable one type, so it converts where Python would not. That must lose nothing."""
+    """Traps if a cast loses anything. Numba gives a variable one type, so it casts where Python does not."""
     source, kind = value.type, without_none(kind)
     builder = code.builder
     if isinstance(source, types.Optional):
@@ -50,7 +50,7 @@ def check_cast(code: Code, value: Value, kind: Type) -> None:
     elif isinstance(source, types.Integer) and is_floating(kind):
         whole = code.word(code.cast(value, types.int64))
         with code.when((whole > 2**53) | (whole < -(2**53)), likely=False):
-            # The greatest integers round up to a float that has no way back.
+            # The largest integers round up to 2**63, which cannot be converted back.
             convertible = (whole > 2**63 - 1024).choose(0, whole)
             back = builder.fptosi(builder.sitofp(convertible.native, _DOUBLE), I64)
             problem = "an integer is too large to be exact as a float; keep it apart from floats"
@@ -60,14 +60,14 @@ def check_cast(code: Code, value: Value, kind: Type) -> None:
         code.trap(problem, when=~is_integer(code, code.cast(value, types.float64)))
 
 
-def check_store(code: Code, value: Value, slot: Type) -> None:
-    """Like `check_cast`, where the program can read the value back, and Python would not convert it."""
-    check_cast(code, value, slot)
-    note_store(code, value, slot)
+def check_store(code: Code, value: Value, target: Type) -> None:
+    """Like `check_cast`, for a value that the program can read back and that Python would not convert."""
+    check_cast(code, value, target)
+    note_store(code, value, target)
 
 
-def note_store(code: Code, value: Value, slot: Type) -> None:
-    if _loses_ints(value.type, slot):
+def note_store(code: Code, value: Value, target: Type) -> None:
+    if _loses_ints(value.type, target):
         KernelFlag.INTS_AMONG_FLOATS.set(code)
 
 
@@ -78,24 +78,24 @@ def note_assignment(code: Code, source: Type, kind: Type) -> None:
 
 
 def check_hidden_bool(code: Code, operand: Value) -> None:
-    """For an operand of NumPy, which computes with a bool in another dtype than with an int."""
+    """Traps if an int given to NumPy may be a bool, for which NumPy would pick another dtype."""
     if operand.type in (types.int64, mixed):
         with code.when(KernelFlag.BOOLS_AMONG_INTS.is_set(code) & is_int(code, operand)):
             number = code.word(code.cast(operand, types.int64))
             code.leave_to_python("giving NumPy an int that may be a bool", when=(number >= 0) & (number <= 1))
 
 
-def _loses_ints(source: Type, slot: Type) -> bool:
-    source, slot = without_none(source), without_none(slot)
-    if isinstance(source, types.BaseTuple) and isinstance(slot, types.BaseTuple):
-        return any(map(_loses_ints, source, slot))
-    if isinstance(source, types.List) and isinstance(slot, types.List):
-        return _loses_ints(source.dtype, slot.dtype)
-    return isinstance(slot, types.Float) and (is_whole(source) or source == mixed)
+def _loses_ints(source: Type, target: Type) -> bool:
+    source, target = without_none(source), without_none(target)
+    if isinstance(source, types.BaseTuple) and isinstance(target, types.BaseTuple):
+        return any(map(_loses_ints, source, target))
+    if isinstance(source, types.List) and isinstance(target, types.List):
+        return _loses_ints(source.dtype, target.dtype)
+    return isinstance(target, types.Float) and (is_whole(source) or source == mixed)
 
 
 def as_mixed(code: Code, function: Any, operands: Sequence[Value], result: Native) -> Native:
-    """The result of an operation that gives an int for ints, once it has been done on floats."""
+    """Makes a mixed number of a result that was computed on floats, but is an int if the operands are."""
     numbers = [operand for operand in operands if is_number(operand.type)]
     floats = [code.cast(number, types.float64) for number in numbers]
     are_ints = ~code.any(~is_int(code, number) for number in numbers)
@@ -112,7 +112,7 @@ def as_mixed(code: Code, function: Any, operands: Sequence[Value], result: Nativ
 
 
 def check_stored_ints(code: Code, operands: Sequence[Value], result: Native) -> None:
-    """The like for plain floats, in a program that keeps ints among them. Any whole one may be an int."""
+    """Like the check in `as_mixed`, for plain floats: a whole one may be an int that was kept as a float."""
     with code.when(KernelFlag.INTS_AMONG_FLOATS.is_set(code)):
         floats = [code.cast(operand, types.float64) for operand in operands]
         with code.when(code.any(~_is_below(code, n, _WHOLE_FLOATS) for n in (*floats, result)), likely=False):
@@ -120,7 +120,7 @@ def check_stored_ints(code: Code, operands: Sequence[Value], result: Native) -> 
 
 
 def binary(code: Code, function: Any, a: Value, b: Value) -> Value | None:
-    """The result for two numbers; or None if Numba's own is right, after any checks that this adds."""
+    """Applies an operator to two numbers. Returns None if Numba's version is exact after the checks added."""
     if function in _DIVISIONS:  # Numba checks this too, but cannot name the line.
         code.trap("division by zero", ZeroDivisionError, when=~code.word(code.cast(b, types.boolean)))
     if function is operator.pow and not (is_whole(a.type) and is_whole(b.type)):
@@ -135,13 +135,13 @@ def binary(code: Code, function: Any, a: Value, b: Value) -> Value | None:
         return None
     x, y = (code.word(code.cast(value, types.int64)) for value in (a, b))
     if function in _WHOLE and isinstance(a.type, types.Boolean) and isinstance(b.type, types.Boolean):
-        may_be_numpys = KernelFlag.NUMPY_SCALARS.is_set(code)  # The sum of two NumPy bools is a bool.
-        code.leave_to_python("arithmetic on two bools beside NumPy", when=may_be_numpys)
+        uses_numpy = KernelFlag.NUMPY_SCALARS.is_set(code)  # The sum of two NumPy bools is a bool.
+        code.leave_to_python("arithmetic on two bools beside NumPy", when=uses_numpy)
     if function is operator.truediv:
         check_cast(code, a, types.float64)
         check_cast(code, b, types.float64)
     elif function is operator.floordiv:
-        code.trap(_OVERFLOW, OverflowError, when=x.equals(_LEAST) & y.equals(-1))
+        code.trap(_OVERFLOW, OverflowError, when=x.equals(_MIN_INT) & y.equals(-1))
     elif function in _WHOLE:
         return Value(types.int64, _WHOLE[function](x, y).native)
     return None
@@ -154,7 +154,7 @@ def rounds_operands(function: Any) -> bool:
 
 def unary(code: Code, function: Any, value: Value) -> None:
     if function is operator.neg and is_whole(value.type):
-        code.trap(_OVERFLOW, OverflowError, when=code.word(code.cast(value, types.int64)).equals(_LEAST))
+        code.trap(_OVERFLOW, OverflowError, when=code.word(code.cast(value, types.int64)).equals(_MIN_INT))
     if function is not operator.not_ and isinstance(value.type, types.Boolean):
         code.trap("arithmetic on a bool does not compile here; use int() or `not`")
 
@@ -188,12 +188,12 @@ def is_nan(code: Code, number: Native) -> Word:
 
 
 def is_beyond_whole_floats(code: Code, number: Native) -> Word:
-    """Whether it is among the floats that 64-bit integers are rounded to."""
+    """Whether the float is in the range where 64-bit integers are rounded."""
     return ~_is_below(code, number, _WHOLE_FLOATS) & _is_below(code, number, 2**64)
 
 
 def _is_below(code: Code, number: Native, limit: float) -> Word:
-    """In magnitude. A NaN is not."""
+    """Compares the magnitude. False for a NaN."""
     magnitude = code.builder.call(code.builder.module.declare_intrinsic("llvm.fabs", [_DOUBLE]), [number])
     return code.word(code.builder.fcmp_ordered("<", magnitude, _DOUBLE(limit)))
 
@@ -204,8 +204,8 @@ def is_integer(code: Code, number: Native) -> Word:
 
 
 def fits_integer(code: Code, number: Native) -> Word:
-    above = code.builder.fcmp_ordered(">=", number, _DOUBLE(_LEAST))
-    return code.word(above) & code.word(code.builder.fcmp_ordered("<", number, _DOUBLE(-_LEAST)))
+    above = code.builder.fcmp_ordered(">=", number, _DOUBLE(_MIN_INT))
+    return code.word(above) & code.word(code.builder.fcmp_ordered("<", number, _DOUBLE(-_MIN_INT)))
 
 
 def _checked(instruction: str) -> Callable[[Word, Word], Word]:

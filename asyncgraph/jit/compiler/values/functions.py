@@ -1,4 +1,4 @@
-"""Calls from compiled code to Python functions, which are compiled in turn; and constants."""
+"""Constants in compiled code, and calls to Python functions, which are compiled on demand."""
 
 import enum
 import inspect
@@ -12,20 +12,20 @@ from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
 
 from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value
+from asyncgraph.jit.compiler.ir.flags import KernelFlag
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Resolve
-from asyncgraph.jit.compiler.ir.marks import KernelFlag
 from asyncgraph.jit.compiler.ir.unit import Unit, current_unit
 from asyncgraph.jit.compiler.values import subclasses
 from asyncgraph.jit.compiler.values.text import TextLiteral, text
 from asyncgraph.jit.errors import NotCompilable
 
 _shared: dict[Any, Any] = {}
-"""Our own library functions on plain types, which are the same for every unit."""
+"""Our own functions, compiled for plain types. All units share them."""
 
 
 @dataclass(frozen=True)
 class Function:
-    """Resolves calls to a Python function. One of the user's belongs to a unit; one of ours does not."""
+    """Resolves calls to a Python function. A user's function belongs to a unit; an internal one does not."""
 
     function: Callable[..., Any]
     unit: Unit | None = None
@@ -66,7 +66,7 @@ class Function:
             cache[self.function, "under way"] = True
             try:
                 cache[key] = unit.compile(self.function, kinds)
-            except TypingError as error:  # Inference will ask again, perhaps with wider types.
+            except TypingError as error:  # Inference will retry, perhaps with wider types.
                 cache[key] = str(error)
             finally:
                 del cache[self.function, "under way"]
@@ -75,11 +75,11 @@ class Function:
         return cache[key]
 
 
-def ours(function: Callable[..., Any]) -> Intrinsic:
+def internal(function: Callable[..., Any]) -> Intrinsic:
     return Intrinsic(Function(function))
 
 
-def users(function: Callable[..., Any]) -> Function:
+def user_function(function: Callable[..., Any]) -> Function:
     return Function(function, current_unit.get())
 
 
@@ -89,13 +89,13 @@ def call(code: Code, function: Resolve, *arguments: Value, **named: Value) -> Va
 
 
 def constant(value: Any) -> Operation:
-    """An operation of no arguments."""
+    """An operation that takes no arguments and produces the value."""
     subclasses.check_constant(value)
     if is_int_flag(value):
         return _constant_flag(int(value))
     value = value.value if isinstance(value, enum.IntEnum | enum.StrEnum) else value
     if isinstance(value, FunctionType):
-        return Operation(Intrinsic(users(value)), lambda code: code.context.get_dummy_value())
+        return Operation(Intrinsic(user_function(value)), lambda code: code.context.get_dummy_value())
     if isinstance(value, str):
         return Operation(TextLiteral(value), lambda code: code.word(0).native)
     if isinstance(value, tuple):
@@ -122,7 +122,7 @@ def _constant_flag(bits: int) -> Operation:
     number = constant(bits)
 
     def emit(code: Code) -> Native:
-        KernelFlag.FLAGS.set(code)
+        KernelFlag.INT_FLAGS.set(code)
         return number.emit(code)
 
     return Operation(number.result, emit)

@@ -1,4 +1,4 @@
-"""Iterators that see, as Python's do, what happens to their collection while they run."""
+"""Iterators that react, as Python's do, to changes in their collection."""
 
 import operator
 from typing import Any
@@ -21,7 +21,7 @@ class Reversed(StatefulIterator):
 
 
 def checked(kind: Type) -> Type:
-    """What to iterate over in place of this."""
+    """The type to iterate over: a `DictIterator` for a dict or its view, and otherwise the type itself."""
     source = without_none(kind)
     if not isinstance(source, types.DictType | VIEWS):
         return kind
@@ -29,7 +29,7 @@ def checked(kind: Type) -> Type:
 
 
 def _version(code: Code, iterator: Value) -> Word:
-    """Changes with the keys. The offsets are those of `NB_Dict` and `NB_DictKeys` in Numba's C."""
+    """A number that changes with the keys. The offsets are those of Numba's `NB_Dict` and `NB_DictKeys`."""
     parent = code.context.make_helper(code.builder, iterator.type, iterator.native).parent
     data = code.context.make_helper(code.builder, iterator.type.parent, parent).data
     header = code.word(code.builder.ptrtoint(data, I64)).words()
@@ -58,7 +58,7 @@ def _next_entry(context: Any, builder: Any, sig: Any, arguments: Any, result: An
 
 
 def reverse(items: Type) -> Operation:
-    """`reversed`. What has no items by number, as a range, is listed first."""
+    """Implements `reversed`. A range cannot be indexed, so it is first copied to a list."""
     items = without_none(items)
     if not isinstance(items, types.IterableType):
         raise TypeError("only a sequence can be reversed")

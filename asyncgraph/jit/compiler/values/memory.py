@@ -41,11 +41,11 @@ _DTYPES = {"float64": types.float64, "int64": types.int64, "bool": types.boolean
 
 _empty_list = types.Opaque("[]")
 EMPTY_LIST = Intrinsic(lambda: Operation(_empty_list, lambda code: None))
-"""`[]`, which takes its item type from where it is put."""
+"""The literal `[]`, which takes its item type from where it is stored."""
 
 
 class Span(Series):
-    """Rows that are read where they lie: the messages of a vertex, or a list among the params."""
+    """Rows that are read in place: the messages of a vertex, or a list among the params."""
 
     members = ("count", "stride", "heap")
 
@@ -58,14 +58,14 @@ class Span(Series):
         first = arg.items() + start * arg.stride
         return self.pack(arg.code, first.pointer, stop - start, arg.stride, arg.heap)
 
-    def item(self, code: Code, native: Native, place: Word) -> Native:
+    def item(self, code: Code, native: Native, position: Word) -> Native:
         pointer, (_, stride, heap) = self.unpack(code, native)
         rows = Words(code, code.builder.bitcast(pointer, I64.as_pointer()))
-        return load(self.layout, rows + place * stride, heap.words())
+        return load(self.layout, rows + position * stride, heap.words())
 
 
 def type_of(layout: Layout, *, view: bool = False) -> Type:
-    """With `view`, lists and arrays are read in place. Else they are the program's own copies."""
+    """The Numba type for a layout. With `view`, lists and arrays are read in place and not copied."""
     match layout:
         case Record(fields, kind):
             members = [type_of(field, view=view) for field in fields]
@@ -80,7 +80,7 @@ def type_of(layout: Layout, *, view: bool = False) -> Type:
 
 
 def layout_for(kind: Type, either: Layout = FLOAT) -> Layout:
-    """`ENCODED` if values of this type have none. A mixed number gets the layout `either`."""
+    """The layout for a type, or `ENCODED` if there is none. A mixed number gets the layout `either`."""
     kind = types.unliteral(kind)
     if kind == mixed:
         return either
@@ -97,7 +97,7 @@ def layout_for(kind: Type, either: Layout = FLOAT) -> Layout:
 
 
 def fits(kind: Type, layout: Layout) -> bool:
-    """Whether a value of this type may have an equal in the layout, as in `Layout.adopt`."""
+    """Whether the layout may be able to hold a value of this type, as in `Layout.adopt`."""
     kind = without_none(kind)
     match layout:
         case Record(fields, tuple_class) if isinstance(kind, types.BaseTuple):
@@ -168,7 +168,7 @@ def load(layout: Layout, row: Words, heap: Words, *, view: bool = False) -> Nati
 def store(
     code: Code, value: Value, layout: Layout, row: Words, arg: KernelArg, *, reuse: bool = False
 ) -> None:
-    """Writes any value that `coerce` would take. With `reuse`, the row's old spans may be overwritten."""
+    """Writes any value that `coerce` accepts. With `reuse`, the row's old spans may be overwritten."""
     value = coerce(code, value, layout)
     _write(value, layout, row, arg, reuse)
     code.release(value)
@@ -182,14 +182,14 @@ def _write(value: Value, layout: Layout, row: Words, arg: KernelArg, reuse: bool
                 _write(part, field, row + start, arg, reuse)
         case List(item):
             items = ListInstance(code.context, code.builder, value.type, value.native)
-            first = _room(row, arg, code.word(items.size) * item.width, reuse)
+            first = _reserve(row, arg, code.word(items.size) * item.width, reuse)
             with code.count(0, code.word(items.size)) as at:
                 element = Value(value.type.dtype, items.getitem(at.native))
                 _write(element, item, first + at * item.width, arg, False)
         case Tensor():
             array = code.context.make_array(value.type)(code.context, code.builder, value.native)
             size = code.word(array.nitems) * array.itemsize
-            first = _room(row, arg, (size + 7) >> 3, reuse)
+            first = _reserve(row, arg, (size + 7) >> 3, reuse)
             cgutils.raw_memcpy(code.builder, first.pointer, array.data, size.native, 1)
             for axis, extent in enumerate(cgutils.unpack_tuple(code.builder, array.shape)):
                 row[2 + axis] = extent
@@ -201,7 +201,7 @@ def _write(value: Value, layout: Layout, row: Words, arg: KernelArg, reuse: bool
             row[0] = widen(value.native, I64)
 
 
-def _room(row: Words, arg: KernelArg, words: Word, reuse: bool) -> Words:
+def _reserve(row: Words, arg: KernelArg, words: Word, reuse: bool) -> Words:
     with row.code.when(words > row[1] if reuse else words >= 0):
         row[0] = arg.allocate(words)
     row[1] = words
@@ -235,7 +235,7 @@ def _converted_list(code: Code, value: Value, item: Layout) -> Native:
     source = value.type
     read: Callable[[Word], Native]
     if isinstance(source, Span):
-        count, read = source.places(code, value.native), lambda at: source.item(code, value.native, at)
+        count, read = source.extent(code, value.native), lambda at: source.item(code, value.native, at)
     elif isinstance(source, types.List):
         items = ListInstance(code.context, code.builder, source, value.native)
         count, read = code.word(items.size), lambda at: items.getitem(at.native)

@@ -1,7 +1,7 @@
 """The type of a variable that holds ints at some times and floats at others, as after `total = 0`.
 
-Numba would make it a float, and round what Python computes exactly. Ours is a float with a flag that says
-whether Python has an int. Where nothing reads the flag, the optimiser removes it.
+Numba would make the variable a float, and round what Python computes exactly. A *mixed* number is a float
+with a flag that says whether Python would have an int. The optimiser removes a flag that is never read.
 """
 
 from typing import Any
@@ -38,7 +38,7 @@ def is_int(code: Code, number: Value) -> Word:
 
 
 def replaced(kind: Type, by: Type = types.float64) -> Type:
-    """The type with no mixed number in it, since Numba's own functions and collections know of none."""
+    """Replaces each mixed number in a type, since Numba's functions and collections do not support them."""
     if isinstance(kind, types.Optional):
         return types.Optional(replaced(kind.type, by))
     if isinstance(kind, types.BaseTuple) and (parts := [replaced(part, by) for part in kind]) != list(kind):

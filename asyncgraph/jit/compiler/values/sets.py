@@ -1,7 +1,6 @@
 """Faster sets of integers and ids, in Numba's own layout.
 
-A search mostly ends at the first entry that it looks at if the table is sparse, and then takes no branch
-that the processor could guess wrong.
+In a sparse table most searches end at the first probe, and so take no branch that can be mispredicted.
 """
 
 from numba.core import types
@@ -13,7 +12,7 @@ from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value
 from asyncgraph.jit.compiler.values.text import text
 
 _SPARSENESS = 4
-_MOST_SPARE_ITEMS = 1 << 16
+_MAX_SPARE_ITEMS = 1 << 16
 
 
 def is_of_words(kind: Type, container: type) -> bool:
@@ -22,8 +21,8 @@ def is_of_words(kind: Type, container: type) -> bool:
 
 def from_list(code: Code, items: Value, kind: Type) -> Native:
     count = code.word(ListInstance(code.context, code.builder, items.type, items.native).size)
-    room = count + (count * (_SPARSENESS - 1)).at_most(code.word(_MOST_SPARE_ITEMS))
-    made = setobj.SetInstance.allocate(code.context, code.builder, kind, room.native)
+    capacity = count + (count * (_SPARSENESS - 1)).at_most(code.word(_MAX_SPARE_ITEMS))
+    made = setobj.SetInstance.allocate(code.context, code.builder, kind, capacity.native)
     with for_iter(code.context, code.builder, items.type, items.native) as loop:
         made.add(loop.value, do_resize=False)
     return made.value

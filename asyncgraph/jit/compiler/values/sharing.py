@@ -1,16 +1,16 @@
 """Keeps compiled code from changing its copy of a parameter, a global or an aggregated value.
 
-After `self.value = ctx.params.start`, Python has one list under two names. Compiled code has a copy, which
-is as good until it is changed. So the copy is tagged, and any change to its memory is left to Python.
+After `self.value = ctx.params.start`, Python has one list under two names. Compiled code has a copy, which is
+equivalent until it is changed. So the copy is tagged, and any change to its memory is left to Python.
 """
 
 from numba.core import types
 
 from asyncgraph.jit.compiler.ir.code import Code, Value
-from asyncgraph.jit.compiler.ir.marks import KernelFlag
+from asyncgraph.jit.compiler.ir.flags import KernelFlag
 
 _SIZE = 4
-"""The word of Numba's `MemInfo` that holds the tag. Only a list that grows has a use for it."""
+"""The word of Numba's `MemInfo` that holds the tag. Numba uses that word only when a list grows."""
 _TAG = -1
 
 

@@ -1,6 +1,6 @@
-"""Leaves to Python what would call a method that a user's tuple, enum or number overrides.
+"""Refuses operations that would call a method that a user's tuple, enum or number overrides.
 
-Numba knows such a class only as its base. A record that defines `__lt__` may still be built, read and sent.
+Numba treats such a class as its base. A record that defines `__lt__` may still be built, read and sent.
 """
 
 import operator
@@ -35,7 +35,7 @@ _MAY_CALL: dict[Hashable, frozenset[str]] = {
 
 
 def check_variable(kind: Type) -> None:
-    """For what any use of the variable may call, such as `__iter__`, or `__hash__` of its keys."""
+    """Checks the methods that any use of a variable may call, such as `__iter__` or its keys' `__hash__`."""
     for part in _parts(kind):
         if owner := _class_of(part):
             refuse(owner, overrides_of(owner) - _OPERATORS - CONSTRUCTORS)
@@ -72,7 +72,7 @@ def _class_of(kind: Type) -> type | None:
 
 
 def _parts(kind: Type) -> Iterator[Type]:
-    """The type, and those of all that it holds."""
+    """Yields the type and every type nested in it."""
     yield kind
     match kind:
         case types.Optional():

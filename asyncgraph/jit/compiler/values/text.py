@@ -53,7 +53,7 @@ def _look_up(context: Any, builder: Any, literal: TextLiteral, kind: TextType, n
 
 @box(TextType)
 def _box(kind: TextType, native: Native, boxing: Any) -> Native:
-    """Only a dict's `KeyError` asks for this, and nobody reads it."""
+    """Only a dict's `KeyError` boxes a string, and that error's argument is never read."""
     return boxing.pyapi.make_none()
 
 
@@ -76,13 +76,13 @@ def _define_mismatch(function: Any) -> None:
 
 
 def _mix(code: Code, value: Value) -> Native:
-    """Codes differ in their high bits, and hash tables look at the low ones."""
+    """Hashes a code. Codes differ in their high bits, and hash tables use the low ones."""
     word = code.word(value.native)
     return (((word >> 31) + word * 31) & (2**62 - 1)).native
 
 
 def _hash_code(value: Any) -> Any:
-    """Stands for `_mix` in compiled code."""
+    """A placeholder that compiles to `_mix`."""
 
 
 for _function in _COMPARISONS:

@@ -1,7 +1,7 @@
-"""Facts about a whole kernel, for checks that most kernels can do without.
+"""Flags on a whole kernel, which turn on the checks that most kernels do not need.
 
-Any function may set a mark, and any other may test it, whichever is compiled first. The linker prefers the
-definition that sets it, and the optimiser then removes the checks of the marks that nothing has set.
+Any function may set a flag and any other may test it, whichever is compiled first. The linker prefers the
+definition that sets the flag, and the optimiser then removes the checks for flags that are not set.
 """
 
 import enum
@@ -18,7 +18,7 @@ class KernelFlag(enum.Enum):
     """The program uses NumPy, so any bool may be one of NumPy's."""
     BOOLS_AMONG_INTS = enum.auto()
     """A bool shares a variable with numbers, so any 0 or 1 may be a bool to Python."""
-    FLAGS = enum.auto()
+    INT_FLAGS = enum.auto()
     """The program uses an `IntFlag`, so any int may be one."""
     SHARED_COPIES = enum.auto()
     """The program holds a copy of a parameter or a global, where Python has the object itself."""
