@@ -1,4 +1,4 @@
-"""Where compiled code cannot give Python's answer, it never gives another."""
+"""Compiled code gives Python's result or traps. It never gives another result."""
 
 import math
 import operator
@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import asyncgraph as ag
-from asyncgraph.execution import modes
 
 LEAST = -(2**63)
 
@@ -83,12 +82,6 @@ class Hazards(ag.Vertex[float, float]):
 
 def hazardous(case, a, b):
     return ag.Job(Hazards, params={"case": case, "a": a, "b": b}, max_supersteps=3, on_missing="drop")
-
-
-@pytest.fixture
-def eager(monkeypatch):
-    """Has `auto` compile even the smallest job."""
-    monkeypatch.setattr(modes, "WORTH_COMPILING", 0)
 
 
 @pytest.mark.parametrize(

@@ -16,15 +16,15 @@ BATCH = 30
 
 
 async def test_a_few_random_programs():
-    chance = random.Random(0)
-    outcomes = await comparison.compare([programs.random_program(chance) for _ in range(8)], chance)
+    rng = random.Random(0)
+    outcomes = await comparison.compare([programs.random_program(rng) for _ in range(8)], rng)
     assert [str(outcome) for outcome in outcomes if outcome.differences] == []
     assert sum(outcome.compared for outcome in outcomes) > 100
 
 
-async def test_the_comparison_notices_an_entry_that_has_lost_its_guard(monkeypatch):
-    unguarded = [entry._replace(unless=None) for entry in TABLE.entries[operator.contains]]
-    monkeypatch.setitem(TABLE.entries, operator.contains, unguarded)
+async def test_the_comparison_notices_an_entry_that_has_lost_its_bailout(monkeypatch):
+    unchecked = [entry._replace(unless=None) for entry in TABLE.entries[operator.contains]]
+    monkeypatch.setitem(TABLE.entries, operator.contains, unchecked)
     lines = ["x = a_float(self.id)", "report(self, ctx, x in [x])"]
     [outcome] = await comparison.compare([programs.Program(lines, last_bit=False)], random.Random(0))
     assert len(outcome.differences) == comparison.CASES // 16  # One float in sixteen is a NaN.
@@ -33,10 +33,10 @@ async def test_the_comparison_notices_an_entry_that_has_lost_its_guard(monkeypat
 @pytest.mark.long
 @pytest.mark.parametrize("first", range(0, len(programs.ENTRIES), BATCH))
 async def test_each_entry_compiles_and_gives_pythons_value(first):
-    """Numba may decline some of the types that a form allows, so it gets a few tries."""
-    entries, chance = programs.ENTRIES[first : first + BATCH], random.Random(first)
+    """Numba may refuse some of the types that a form allows, so each entry gets a few tries."""
+    entries, rng = programs.ENTRIES[first : first + BATCH], random.Random(first)
     for _ in range(12):
-        outcomes = await comparison.compare_entries(entries, chance)
+        outcomes = await comparison.compare_entries(entries, rng)
         assert [str(outcome) for outcome in outcomes if outcome.differences] == []
         if not (entries := [e for e, outcome in zip(entries, outcomes, strict=True) if not outcome.compared]):
             break

@@ -1,4 +1,4 @@
-"""Everyday Python gives the same answers compiled as interpreted."""
+"""Everyday Python gives the same results compiled as interpreted."""
 
 import bisect
 import enum
@@ -94,7 +94,7 @@ class Helpers(ag.Vertex[Point, Point]):
     def half(number):
         return number / 2
 
-    def tally(self, ctx, name):
+    def count_edges(self, ctx, name):
         ctx.count(name, self.out_degree)
 
     def compute(self, ctx, messages):
@@ -102,7 +102,7 @@ class Helpers(ag.Vertex[Point, Point]):
         for x, y in messages:
             point = Point(y=point.y + y, x=0) if x > 2 else point._replace(x=x + 1)
         self.value = point
-        self.tally(ctx, "arcs")
+        self.count_edges(ctx, "arcs")
         ctx.send_to_neighbors(self, point)
         ctx.write(scaled(self.id), scaled(0.5, plus=self.OFFSET), self.half(PAIR[0]), TABLE[ctx.superstep])
         ctx.write(self.length > 3, Color.BLUE + self.id, output="more")
@@ -218,7 +218,7 @@ async def test_strings_compare_as_strings_whether_or_not_they_are_ids(agree, nam
     assert result.counters == {"dropped_messages": 3}
 
 
-class Guarded(ag.Vertex[int, int]):
+class Conditional(ag.Vertex[int, int]):
     """Uses values that are None or infinite, but only where they are not."""
 
     def compute(self, ctx, messages):
@@ -242,7 +242,7 @@ class Last(ag.Aggregator):
 @pytest.mark.parametrize(("bonus", "expected"), [(None, 10), ((1, 2), 13)])
 async def test_a_branch_that_is_not_taken_may_misuse_none(agree, graph, bonus, expected):
     aggregators = {"last": Last(), "least": ag.aggregators.Min()}
-    result = await agree(Guarded, graph, params={"bonus": bonus}, aggregators=aggregators)
+    result = await agree(Conditional, graph, params={"bonus": bonus}, aggregators=aggregators)
     assert set(result.values.values()) == {expected}
 
 

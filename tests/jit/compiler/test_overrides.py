@@ -9,12 +9,8 @@ from typing import NamedTuple
 import pytest
 
 import asyncgraph as ag
-from asyncgraph.execution import modes
 
-
-@pytest.fixture(autouse=True)
-def eager(monkeypatch):
-    monkeypatch.setattr(modes, "WORTH_COMPILING", 0)
+pytestmark = pytest.mark.usefixtures("eager")
 
 
 class Offer(NamedTuple):

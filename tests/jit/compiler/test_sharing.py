@@ -8,14 +8,8 @@ import numpy as np
 import pytest
 
 import asyncgraph as ag
-from asyncgraph.execution import modes
 
-pytestmark = pytest.mark.in_process
-
-
-@pytest.fixture(autouse=True)
-def eager(monkeypatch):
-    monkeypatch.setattr(modes, "WORTH_COMPILING", 0)
+pytestmark = [pytest.mark.in_process, pytest.mark.usefixtures("eager")]
 
 
 async def run(program, supersteps=1, mode="auto", **settings):
@@ -209,6 +203,6 @@ asyncio.run(main())
 
 
 def test_a_global_array_that_is_replaced_by_an_equal_one():
-    """Such arrays are read where they lie, so the first kernel would read memory that has been freed."""
+    """Such arrays are read in place, so the first kernel would read memory that has been freed."""
     ran = subprocess.run([sys.executable, "-c", REPLACING], capture_output=True, text=True)
     assert (ran.returncode, ran.stdout.split()) == (0, ["2.0"] * 3), ran.stderr

@@ -21,9 +21,9 @@ import threading
 from pathlib import Path
 
 BATCH = 100
-_BATCHES_A_CHILD = 100
+_BATCHES_PER_CHILD = 100
 """Numba keeps what it has compiled, which saves time and takes memory."""
-_MOST_SECONDS, _MOST_BYTES = 900, 10 << 30
+_MAX_SECONDS, _MAX_BYTES = 900, 10 << 30
 _CHILD_ENVIRONMENT = {
     "ASYNCGRAPH_CACHE_DIR": "",
     "OPENBLAS_NUM_THREADS": "1",
@@ -35,38 +35,38 @@ _CHILD_ENVIRONMENT = {
 def run_batch(number, options):
     from jit.compiler.differential import comparison, programs
 
-    chance = random.Random(number)
+    rng = random.Random(number)
     if options.table:
         entries = programs.ENTRIES[number * BATCH : (number + 1) * BATCH]
-        outcomes = [asyncio.run(comparison.compare_entries(entries, chance)) for _ in range(options.table)]
+        outcomes = [asyncio.run(comparison.compare_entries(entries, rng)) for _ in range(options.table)]
         outcomes = [outcome for some in outcomes for outcome in some]
     else:
         entries = programs.WITHOUT_NUMPY if options.without_numpy else programs.ENTRIES
-        batch = [programs.random_program(chance, entries, options.entries) for _ in range(BATCH)]
-        outcomes = asyncio.run(comparison.compare(batch, chance))
+        batch = [programs.random_program(rng, entries, options.entries) for _ in range(BATCH)]
+        outcomes = asyncio.run(comparison.compare(batch, rng))
     counts = collections.Counter()
     for outcome in outcomes:
-        counts["declined" if outcome.declined else "programs compiled"] += 1
+        counts["refused" if outcome.refused else "programs compiled"] += 1
         counts.update({"cases compared": outcome.compared, "cases left to Python": outcome.trapped})
     return {"counts": counts, "faults": [str(outcome) for outcome in outcomes if outcome.differences]}
 
 
 def serve(options):
-    """The child: a line in names a batch, and a line out reports on it."""
+    """The child's loop: reads a batch number from each line of input, and prints one line of results."""
     import resource
 
-    resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
+    resource.setrlimit(resource.RLIMIT_AS, (_MAX_BYTES, _MAX_BYTES))
     faulthandler.enable()
     gc.set_threshold(100_000, 50, 100)
     if options.unoptimized:
         _repair_set_iterator()
     for line in sys.stdin:
-        faulthandler.dump_traceback_later(_MOST_SECONDS, exit=True)
+        faulthandler.dump_traceback_later(_MAX_SECONDS, exit=True)
         print(json.dumps(run_batch(int(line), options)), flush=True)
 
 
 def _repair_set_iterator():
-    """Numba's reads through a null pointer as it is made, and relies on the optimiser to remove that."""
+    """Numba's set iterator reads through a null pointer, and relies on the optimiser to remove the read."""
     from numba.core import cgutils
     from numba.cpython.setobj import SetIterInstance
 
@@ -86,7 +86,7 @@ def supervise(batches, unoptimized, report):
     options = {"cwd": Path(__file__).parents[3], "env": environment, "text": True}
     while True:
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **options) as child:
-            for _ in range(_BATCHES_A_CHILD):
+            for _ in range(_BATCHES_PER_CHILD):
                 if (number := batches()) is None:
                     return
                 print(number, file=child.stdin, flush=True)

@@ -1,8 +1,8 @@
 """Runs many programs as one job in each mode, a vertex for each case, and compares what they report.
 
-Two things differ from a real run, so that one program or case hides no other: a program that is declined is
+Two things differ from a real run, so that one program or case hides no other: a program that is refused is
 left out of the kernel, and after a trap the kernel goes on with the next vertex. Python would run what is
-declined or trapped, so there is nothing to compare there.
+refused or trapped, so there is nothing to compare there.
 """
 
 import collections
@@ -17,7 +17,7 @@ from unittest import mock
 
 import numpy as np
 from jit.compiler.differential.programs import NAMESPACE, PARAMS, PICKS, Program, program_for
-from jit.compiler.differential.samples import TAME
+from jit.compiler.differential.samples import ORDINARY
 
 import asyncgraph as ag
 from asyncgraph.columns.arrays import NO_INDICES
@@ -35,7 +35,7 @@ def report(self, ctx, value):
 def left_out(self, ctx, messages, picks, first):
     pass
 
-class Compiled(ag.Vertex[Parcel, Parcel]):
+class Compiled(ag.Vertex[Payload, Payload]):
     def compute(self, ctx, messages):
         picks, first, number = ctx.params.picks, self.id * PICKS, self.id // CASES
 {branches}
@@ -53,16 +53,14 @@ class Interpreted(Compiled):
 @dataclass
 class Outcome:
     program: Program
-    declined: str | None = None
+    refused: str | None = None
     compared: int = 0
     trapped: int = 0
     differences: list[str] = field(default_factory=list)
 
     def __str__(self):
         lines = [line for line in self.program.lines if "report(" not in line]
-        return "\n".join(
-            [*lines, *(f"  -> {problem}" for problem in self.differences[:2] or [self.declined])]
-        )
+        return "\n".join([*lines, *(f"  -> {problem}" for problem in self.differences[:2] or [self.refused])])
 
 
 class Reports(ag.Aggregator):
@@ -80,10 +78,10 @@ class Reports(ag.Aggregator):
         return list(value)
 
 
-async def compare(programs: list[Program], chance: random.Random) -> list[Outcome]:
+async def compare(programs: list[Program], rng: random.Random) -> list[Outcome]:
     outcomes, module = list(map(Outcome, programs)), _module_of(programs)
     count = len(programs) * CASES
-    picks = [chance.randrange(TAME if at // PICKS % CASES < 6 else 960) for at in range(count * PICKS)]
+    picks = [rng.randrange(ORDINARY if at // PICKS % CASES < 6 else 960) for at in range(count * PICKS)]
     graph = await ag.load(
         [(id, (id + step) % count, 0.5 * step) for id in range(count) for step in (0, 1, 3)], workers=1
     )
@@ -104,7 +102,7 @@ async def compare(programs: list[Program], chance: random.Random) -> list[Outcom
             if not function.__name__.startswith("program_"):
                 raise
             number = int(function.__name__.removeprefix("program_"))
-            outcomes[number].declined = reason_for(error)
+            outcomes[number].refused = reason_for(error)
             trapped.update(range(number * CASES, (number + 1) * CASES))
             return compile_function(module["left_out"], kinds)
 
@@ -133,21 +131,21 @@ async def compare(programs: list[Program], chance: random.Random) -> list[Outcom
         else:
             case = picks[id * PICKS : (id + 1) * PICKS]
             outcome.differences.append(
-                f"picks {case}:\n  Python   {_brief(expected[id])}\n  compiled {_brief(found[id])}"
+                f"picks {case}:\n  Python   {_tail(expected[id])}\n  compiled {_tail(found[id])}"
             )
     return outcomes
 
 
-async def compare_entries(entries, chance: random.Random) -> list[Outcome]:
-    return await compare([program_for(entry, chance) for entry in entries], chance)
+async def compare_entries(entries, rng: random.Random) -> list[Outcome]:
+    return await compare([program_for(entry, rng) for entry in entries], rng)
 
 
 def _module_of(programs):
     branches = [
         "if ctx.superstep == 0:",
-        "    self.value = Parcel(ints(self.id), float_vector(self.id))",
+        "    self.value = Payload(ints(self.id), float_vector(self.id))",
         "    for n in range(1 + self.id % 3):",
-        "        ctx.send(self.id, Parcel(ints(self.id + n), float_vector(self.id + n)))",
+        "        ctx.send(self.id, Payload(ints(self.id + n), float_vector(self.id + n)))",
     ]
     functions = []
     for number, program in enumerate(programs):
@@ -181,5 +179,5 @@ def are_same(expected, found, last_bit):
     return last_bit and are_floats and math.isclose(expected, found, rel_tol=1e-12, abs_tol=1e-12)
 
 
-def _brief(values):
+def _tail(values):
     return " ".join(repr(values).split())[-400:]

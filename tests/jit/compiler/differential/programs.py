@@ -48,21 +48,21 @@ _UNCHANGING = types.Number | types.Boolean | types.EnumMember | types.BaseTuple 
 _VIEWS = "{}", "{}[::-1]", "{}[1:]", "{}[:-1]", "{}[0]", "{}.T"
 
 
-class Parcel(NamedTuple):
-    """The value, and each message."""
+class Payload(NamedTuple):
+    """The type of the vertex's value and of each message."""
 
     ints: list[int]
     vector: np.ndarray
 
 
-_UNIT = Unit(lambda question: INT if question == ("id",) else FLOAT, None, False)
+_UNIT = Unit(lambda key: INT if key == ("id",) else FLOAT, None, False)
 _SERIES = {
-    "messages": memory.Span(declared_layout(Parcel, INT)),
+    "messages": memory.Span(declared_layout(Payload, INT)),
     "ctx.params.floats": memory.Span(FLOAT),
     "self.edges": edges.EdgesHandle(_UNIT),
     "self.in_edges": edges.InEdgesHandle(_UNIT),
 }
-NAMESPACE = {**vars(samples), "Parcel": Parcel, "bisect": bisect, "heapq": heapq, "math": math}
+NAMESPACE = {**vars(samples), "Payload": Payload, "bisect": bisect, "heapq": heapq, "math": math}
 
 
 class Program(NamedTuple):
@@ -71,19 +71,19 @@ class Program(NamedTuple):
 
 
 class Draft:
-    def __init__(self, chance: random.Random):
-        self._chance = chance
+    def __init__(self, rng: random.Random):
+        self._rng = rng
         self._lines, self._variables, self._hidden, self._samples = [], {}, set(), set()
-        self._trials = [_trial(chance) for _ in range(_TRIALS)]
+        self._trials = [_trial(rng) for _ in range(_TRIALS)]
         self._optional = set()
         self._picks = 0
         self.last_bit = False
 
     def add(self, entry: Entry, reuse: float) -> bool:
         """Appends a statement of this form, if operands can be found on which it works at all."""
-        form, chance = entry.form, self._chance
-        places = [*range(len(form.operands) + (chance.randrange(3) if form.more else 0))]
-        places += [name for name in form.keywords if name == "shape" or chance.random() < 0.6]
+        form, rng = entry.form, self._rng
+        places = [*range(len(form.operands) + (rng.randrange(3) if form.more else 0))]
+        places += [name for name in form.keywords if name == "shape" or rng.random() < 0.6]
         chosen, kinds = {}, {}
         for place in places:
             first = next(iter(kinds.values()), None)
@@ -92,13 +92,13 @@ class Draft:
                 return kind is not None and KINDS[form.kind_at(place)](kind, kind if first is None else first)
 
             if form.kind_at(place) == "side":
-                chosen[place], kinds[place] = chance.choice(['"left"', '"right"']), text
+                chosen[place], kinds[place] = rng.choice(['"left"', '"right"']), text
                 continue
             known = [(source, kind) for source, kind in self._known() if is_admitted(kind)]
             fresh = [(source, kind) for source, kind in SAMPLES if is_admitted(kind)]
-            if not (options := known if known and chance.random() < reuse else fresh):
+            if not (options := known if known and rng.random() < reuse else fresh):
                 return False
-            source, kinds[place] = chance.choices(options, [0.2 if "none" in s else 1 for s, _ in options])[0]
+            source, kinds[place] = rng.choices(options, [0.2 if "none" in s else 1 for s, _ in options])[0]
             if not (name := source if source in self._variables else self._define(source, kinds[place])):
                 return False
             chosen[place] = name
@@ -114,55 +114,53 @@ class Draft:
         return self._state(form, _spell(form, chosen))
 
     def fitting(self, entries):
-        """Mostly an entry that can take one of the variables."""
-        for _ in range(self._chance.choice([1, 30, 30, 30])):
-            form = (entry := self._chance.choice(entries)).form
+        """Picks an entry, usually one that can take one of the variables."""
+        for _ in range(self._rng.choice([1, 30, 30, 30])):
+            form = (entry := self._rng.choice(entries)).form
             if form.operands and any(KINDS[form.operands[0]](kind, kind) for _, kind in self._known()):
                 break
         return entry
 
     def add_alias(self) -> None:
-        """A statement that is not an operation, but by which two names or types come to share a place."""
+        """Appends a statement that only aliases a value, or mixes two types in one variable."""
         if not (names := [name for name in self._variables if name not in self._hidden]):
             return
-        name = self._chance.choice(names)
+        name = self._rng.choice(names)
         kind = self._variables[name]
         alike = [other for other in names if _unify(self._variables[other], kind)]
-        other = self._chance.choice(alike)
+        other = self._rng.choice(alike)
         if isinstance(kind, types.IteratorType | types.Callable) or kind in _SERIES.values():
             return
-        if kind == types.List(types.int64) and self._chance.random() < 0.5:
-            self._run(f"self.value = Parcel({name}, self.value.vector)")
-        elif kind == typeof(np.zeros(1)) and self._chance.random() < 0.5:
-            self._run(f"self.value = Parcel(self.value.ints, {name})")
+        if kind == types.List(types.int64) and self._rng.random() < 0.5:
+            self._run(f"self.value = Payload({name}, self.value.vector)")
+        elif kind == typeof(np.zeros(1)) and self._rng.random() < 0.5:
+            self._run(f"self.value = Payload(self.value.ints, {name})")
         else:
             choices = f"{name} if a_bool(@) else {other}", f"[{name}, {other}]", f"({name}, {other})"
             if isinstance(kind, types.List | types.Array):
                 choices += (f"[item for item in {name}]",)
-            self._define(self._chance.choice(choices))
+            self._define(self._rng.choice(choices))
 
     def loop_over_last(self) -> None:
         """Repeats the last statement, which may change the very collection that the loop is over."""
         names = [n for n, k in self._variables.items() if isinstance(k, types.List | types.DictType)]
         if names and not re.match(r"\w+ \*?= ", self._lines[-1]):  # A repeated `*=` would fill the memory.
-            items = self._chance.choice(["enumerate({})", "enumerate(iter({}))"]).format(
-                self._chance.choice(names)
-            )
+            items = self._rng.choice(["enumerate({})", "enumerate(iter({}))"]).format(self._rng.choice(names))
             statement = self._lines.pop()
             self._lines += [
-                f"for turn, _ in {items}:",
+                f"for iteration, _ in {items}:",
                 f"    {statement}",
-                "    if turn == 3:",
+                "    if iteration == 3:",
                 "        break",
             ]
 
     def finish(self, unread: float = 0.0) -> Program:
-        """It ends by reporting its variables, but for a share of them, which may then seem dead."""
+        """Appends a report of each variable, except for the fraction `unread`, which may then seem dead."""
         reports = []
         for name, kind in self._variables.items():
             if (
                 name in self._hidden
-                or self._chance.random() < unread
+                or self._rng.random() < unread
                 or (name in self._samples and isinstance(kind, _UNCHANGING))
             ):
                 continue
@@ -179,7 +177,7 @@ class Draft:
         return Program([*self._lines, *reports], self.last_bit)
 
     def finish_and_overwrite(self) -> Program:
-        """It then wipes its operands and reports again, which shows whether a result shares their memory."""
+        """Also overwrites the operands and reports again, to show whether a result shares their memory."""
         program = self.finish()
         operands = {n: k for n, k in self._variables.items() if n in self._samples - self._optional}
         wipes = [f"{n}.clear()" for n, kind in operands.items() if isinstance(kind, types.List)]
@@ -203,7 +201,7 @@ class Draft:
 
     def _known(self):
         for name, kind in self._variables.items():
-            if name in self._hidden or (name in self._optional and self._chance.random() < 0.7):
+            if name in self._hidden or (name in self._optional and self._rng.random() < 0.7):
                 continue
             yield name, kind
             if isinstance(kind, types.Array) and kind.ndim:
@@ -244,7 +242,7 @@ class Draft:
         return name
 
     def _run(self, statement):
-        """The trials in which it fails drop out. It is not added if all would."""
+        """Adds a statement unless it fails in every trial. The trials in which it fails are dropped."""
         code, passed = compile(statement, "<trial>", "exec"), []
         for trial in self._trials:
             try:
@@ -259,23 +257,23 @@ class Draft:
         return bool(passed)
 
 
-def program_for(entry: Entry, chance: random.Random) -> Program:
-    """One statement of this form."""
+def program_for(entry: Entry, rng: random.Random) -> Program:
+    """A program with one statement of this form."""
     for _ in range(200):
-        if (draft := Draft(chance)).add(entry, reuse=0.3):
+        if (draft := Draft(rng)).add(entry, reuse=0.3):
             return draft.finish_and_overwrite()
     raise AssertionError(f"no sample is an operand of `{entry.form.text}`")
 
 
-def random_program(chance: random.Random, entries: list[Entry] = ENTRIES, most: int = 3) -> Program:
-    """Of `most` entries or one fewer. One whose last bit may differ ends it, since errors would grow."""
-    draft, wanted = Draft(chance), chance.randint(max(most - 1, 1), most)
+def random_program(rng: random.Random, entries: list[Entry] = ENTRIES, most: int = 3) -> Program:
+    """Joins `most` entries or one fewer. An entry whose last bit may differ is last, as errors would grow."""
+    draft, wanted = Draft(rng), rng.randint(max(most - 1, 1), most)
     while wanted and not draft.last_bit:
-        if chance.random() < 0.25:
+        if rng.random() < 0.25:
             draft.add_alias()
         if draft.add(draft.fitting(entries), reuse=0.8):
             wanted -= 1
-            if chance.random() < 0.3:
+            if rng.random() < 0.3:
                 draft.loop_over_last()
     return draft.finish(unread=0.25)
 
@@ -299,7 +297,7 @@ def _spell(form, chosen):
 
 
 def _report(name, kind, depth=0):
-    """Statements that hand over a value in parts that have a layout."""
+    """Statements that report a value in parts that have a layout."""
     item = f"item{depth}"
     if isinstance(kind, types.Set):
         return [f"report(self, ctx, sorted({name}))"]
@@ -336,7 +334,7 @@ def _common_type(values):
 
 
 def _type_of(value):
-    """As the compiler would have it. None where the value does not show that."""
+    """The type that the compiler would give a value, or None if the value does not determine it."""
     if isinstance(value, str):
         return text
     if isinstance(value, tuple):
@@ -374,12 +372,12 @@ def _type_of(value):
         return None
 
 
-def _trial(chance):
-    """What a program sees, on ordinary operands."""
-    samples_sent = [Parcel(samples.ints(n), samples.float_vector(n)) for n in range(3)]
+def _trial(rng):
+    """The namespace for trying a program on ordinary operands."""
+    samples_sent = [Payload(samples.ints(n), samples.float_vector(n)) for n in range(3)]
     vertex = ag.Vertex(0, samples_sent[0], [(1, 0.5), (2, 2.0)])
     ctx = python_types.SimpleNamespace(params=python_types.SimpleNamespace(**copy.deepcopy(PARAMS)))
-    picks = [chance.randrange(samples.TAME) for _ in range(PICKS)]
+    picks = [rng.randrange(samples.ORDINARY) for _ in range(PICKS)]
     return {**NAMESPACE, "self": vertex, "ctx": ctx, "messages": samples_sent[1:], "picks": picks, "first": 0}
 
 

@@ -1,6 +1,6 @@
-"""Awkward operands of every type. Each function makes its nth, and compiles as part of a program.
+"""Awkward operands of every type. Each function makes its nth sample, and compiles as part of a program.
 
-The first `TAME` of each are ordinary, so that trying a program on them ends soon.
+The first `ORDINARY` samples of each are small, so that a trial of a program on them ends soon.
 """
 
 import enum
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-TAME = 3
+ORDINARY = 3
 INTS = (1, 2, 0, -1, 3, -2, 5, -7, 64, 2**53 - 1, 2**53 + 1, 2**62, 2**63 - 1, -(2**63))
 FLOATS = (0.5, 2.0, 1.25, 0.0, -0.0, -1.0, 3.0, -2.5, 0.1, 2.0**53, -(2.0**63), 1e308, 5e-324)
 FLOATS += (math.inf, -math.inf, math.nan)
@@ -97,7 +97,7 @@ def a_slice(n):
     return slice(a_small_int(n + 2), an_int(n // 2 + 4))
 
 
-def a_stride(n):
+def a_stepped_slice(n):
     return slice(None, None, an_int(n)) if n % 3 else slice(an_int(n // 3), an_int(n // 2), a_small_int(n))
 
 
@@ -206,7 +206,7 @@ def is_odd(item):
 EXPRESSIONS = """
     an_int(@); a_small_int(@); a_float(@); a_bool(@); an_int_or_float(@); an_int_or_none(@); 2; -1; 0.5; None
     a_word(@); a_color(@); a_pair(@); two_ints(@); three_words(@); two_numbers(@); a_point(@)
-    a_slice(@); a_stride(@); a_cell(@); a_column(@); a_range(@); iter(ints(@)); iter(floats(@))
+    a_slice(@); a_stepped_slice(@); a_cell(@); a_column(@); a_range(@); iter(ints(@)); iter(floats(@))
     negated; is_odd
     ints(@); floats(@); bools(@); words(@); pairs(@); lists(@); ints_or_none(@)
     int_set(@); float_set(@); pair_set(@); int_dict(@); float_dict(@); pair_dict(@); vector_dict(@)
@@ -219,6 +219,6 @@ EXPRESSIONS = """
     (slice(None), int_vector(@)); (bool_vector(@), a_small_int(@)); np.float64; np.int64; np.bool_; float; int
     self.value.ints; self.value.vector; messages[0].ints; messages[-1].vector; messages
     self.edges; self.in_edges; ctx.params.floats; ctx.params.vector
-    Parcel(ctx.params.ints, ctx.params.vector).ints; Parcel(ctx.params.ints, ctx.params.vector).vector
+    Payload(ctx.params.ints, ctx.params.vector).ints; Payload(ctx.params.ints, ctx.params.vector).vector
 """
 """Each `@` stands for a number that varies from case to case."""
