@@ -1,4 +1,4 @@
-"""Turns a stream of updates into batches, with a task that reads and a task that applies."""
+"""Groups a stream of updates into batches. One task reads the stream, and another applies the batches."""
 
 import inspect
 import time
@@ -21,12 +21,11 @@ OnError: TypeAlias = Callable[[UpdateError], Awaitable[None] | None]
 Apply: TypeAlias = Callable[[list[Any]], Awaitable[int]]
 
 _GROUPS = (list, Change)
-_UPDATES = frozenset(get_args(Update))
-"""Much quicker to ask than `isinstance`."""
+_UPDATES = frozenset(get_args(Update))  # A look-up here is much faster than `isinstance`.
 
 
 class Consumer:
-    """Reading stops while a full batch waits, so at most two have been taken and not applied."""
+    """Reading pauses while a full batch is waiting, so at most two batches are read but not yet applied."""
 
     def __init__(self, apply: Apply, batch_size: int, max_delay: float, on_error: OnError | None) -> None:
         self._apply = apply
@@ -35,19 +34,17 @@ class Consumer:
         self._on_error = on_error
         self._applying: list[Any] = []
         self._waiting: list[Any] = []
-        self._size = 0
-        """In updates: an item may be a group of them."""
-        self._due = 0.0
-        self._done = 0
-        """How many items have been applied or skipped."""
+        self._size = 0  # The number of waiting updates. One item may hold several.
+        self._deadline = 0.0
+        self._done = 0  # The number of items that have been applied or skipped.
         self._has_ended = False
         self._stream_error: Exception | None = None
         self._interruption: AsyncGraphError | None = None
-        self._news = Notifier()
+        self._notifier = Notifier()
 
     async def consume(self, stream: AsyncIterable[Item]) -> None:
         try:
-            # Both are children, so that an error that is handled cannot take the place of a cancellation.
+            # Both run as child tasks, so that a handled error cannot replace a cancellation.
             async with task_group() as group:
                 group.start_soon(self._read, stream, name="asyncgraph stream reader")
                 group.start_soon(self._write, name="asyncgraph stream writer")
@@ -60,18 +57,18 @@ class Consumer:
             raise self._stream_error
 
     def interrupt(self, error: AsyncGraphError) -> None:
-        """Makes `consume` raise it, even while the stream is silent."""
+        """Makes `consume` raise the error, even while the stream is idle."""
         self._interruption, self._has_ended = error, True
-        self._news.notify()
+        self._notifier.notify()
 
     async def _read(self, stream: AsyncIterable[Item]) -> None:
         slicer = TimeSlicer.of_this_loop()
         try:
-            with _telling_of_foreign_cancellation("the stream"):
+            with _reporting_foreign_cancellation("the stream"):
                 async for item in stream:
                     if not self._waiting:
-                        self._due = anyio.current_time() + self._max_delay
-                        self._news.notify()
+                        self._deadline = anyio.current_time() + self._max_delay
+                        self._notifier.notify()
                     if type(item) not in _UPDATES and isinstance(item, _GROUPS):
                         item = item if isinstance(item, Change) else item[:]
                         self._size += len(_updates_of(item)) or 1
@@ -79,31 +76,31 @@ class Consumer:
                         self._size += 1
                     self._waiting.append(item)
                     while self._size >= self._batch_size:
-                        self._news.notify()
-                        await self._news.wait()
-                    if time.perf_counter() > slicer.end:  # A stream that never waits would hold the loop.
+                        self._notifier.notify()
+                        await self._notifier.wait()
+                    if time.perf_counter() > slicer.end:  # A stream that never waits would block the loop.
                         await slicer.wait()
         except Exception as error:
-            self._stream_error = error  # What came before it is applied first.
+            self._stream_error = error  # Raised once the earlier items have been applied.
         self._has_ended = True
-        self._news.notify()
+        self._notifier.notify()
 
     async def _write(self) -> None:
         while self._waiting or not self._has_ended:
             if not self._waiting:
-                await self._news.wait()
+                await self._notifier.wait()
                 continue
-            with anyio.CancelScope(deadline=self._due):
+            with anyio.CancelScope(deadline=self._deadline):
                 while self._size < self._batch_size and not self._has_ended:
-                    await self._news.wait()
+                    await self._notifier.wait()
             self._applying, self._waiting, self._size = self._waiting, [], 0
-            self._news.notify()
+            self._notifier.notify()
             await self._apply_all()
         if self._interruption:
             raise self._interruption
 
     async def _apply_all(self) -> None:
-        """Where a batch ends is chance, so a bad item must not take the good ones before it along."""
+        """Batch boundaries are arbitrary, so the good items before a bad one must still be applied."""
         count = len(self._applying)
         while items := self._applying:
             try:
@@ -115,7 +112,7 @@ class Consumer:
                 error.index, error.unapplied, count = self._done, items[:1], 1
                 if self._on_error is None:
                     raise
-                with _telling_of_foreign_cancellation("`on_error`"):
+                with _reporting_foreign_cancellation("`on_error`"):
                     if inspect.isawaitable(handled := self._on_error(error)):
                         await handled
             self._done += count
@@ -124,7 +121,7 @@ class Consumer:
 
 
 @contextmanager
-def _telling_of_foreign_cancellation(who: str) -> Iterator[None]:
+def _reporting_foreign_cancellation(who: str) -> Iterator[None]:
     try:
         yield
     except FAULTS as error:
@@ -148,7 +145,7 @@ def _flattened(items: list[Any]) -> list[Any]:
 
 
 def _item_with(items: list[Any], index: int) -> int:
-    """The position of the item that the update at this index of the batch came from."""
+    """Returns the position of the item that holds the update at this index of the batch."""
     for position, item in enumerate(items):
         if (index := index - len(_updates_of(item))) < 0:
             return position

@@ -1,4 +1,4 @@
-"""The live graph that users hold, and the checks on what they pass to it."""
+"""The public `LiveGraph` class. It validates arguments and passes the work on to `Versions`."""
 
 from __future__ import annotations
 
@@ -26,10 +26,10 @@ from asyncgraph.storage.folder import checked_path
 
 
 class LiveGraph:
-    """A graph that takes updates, for `async with`. The graph that it starts from stays as it is."""
+    """A graph that takes updates. Use it with `async with`. The starting graph is never modified."""
 
     def __init__(self, graph: Graph, *, path: str | os.PathLike[str] | None = None) -> None:
-        """With a `path` it is durable: that folder holds the graph, and each batch before `apply` returns."""
+        """With a `path`, the graph is stored in that folder, and so is each batch before `apply` returns."""
         require_graph("a live graph starts from", graph)
         self._prepare(Opening(graph._data, None if path is None else checked_path("path", path)), None)
 
@@ -43,13 +43,13 @@ class LiveGraph:
         partitioner: Partitioner | None = None,
         runtime: Runtime | None = None,
     ) -> Self:
-        """For `async with`: the durable live graph in this folder, at its last version, with no watches.
+        """Opens the durable live graph in a folder at its last version, with no watches. Use `async with`.
 
         Args:
             default: The graph to start from if the folder holds none yet.
-            workers: For a stored graph. By default, as many as it had.
-            partitioner: For a stored graph, which does not include its own.
-            runtime: An open `ag.RayRuntime` to hold it. By default that of `default`, if it has one.
+            workers: The number of workers for a stored graph. By default, as many as it had.
+            partitioner: The partitioner for a stored graph, since partitioners are not stored.
+            runtime: An open `ag.RayRuntime` to hold the graph. By default, that of `default`, if any.
         """
         if default is not None:
             require_graph("`default` must be", default)
@@ -69,7 +69,7 @@ class LiveGraph:
         self._versions: Versions | None = None
         self._version = 0
         self._consumers: set[Consumer] = set()
-        self._turn = anyio.Lock(fast_acquire=True)
+        self._lock = anyio.Lock(fast_acquire=True)
 
     async def __aenter__(self) -> Self:
         if self._opening is None:
@@ -80,7 +80,7 @@ class LiveGraph:
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        """A batch that is under way ends first. Those that are waiting for their turn are refused."""
+        """Waits for the batch in progress. Batches that are still queued are rejected."""
         versions, self._versions = self._open(), None
         for consumer in self._consumers:
             consumer.interrupt(self._not_open())
@@ -88,7 +88,7 @@ class LiveGraph:
 
     @property
     def version(self) -> int:
-        """How many batches have been applied."""
+        """The number of batches that have been applied."""
         return self._version
 
     async def apply(self, updates: Iterable[Update]) -> int:
@@ -98,7 +98,7 @@ class LiveGraph:
             The new version.
 
         Raises:
-            UpdateError: An update is wrong, or a watched job refuses the graph that it makes.
+            UpdateError: An update is invalid, or a watched job rejects the resulting graph.
             ProgramError: A watched job has failed.
             CheckpointError: The batch could not be written to the disk.
         """
@@ -106,7 +106,7 @@ class LiveGraph:
             remedy = "Use `consume` for a stream" if isinstance(updates, AsyncIterable) else "Put it in [ ]"
             raise InputError(f"`apply` takes a list of updates, not {updates!r}", remedy=remedy)
         batch = list(updates)
-        async with self._turn:
+        async with self._lock:
             return await as_child(self._apply, self._open(), batch)
 
     async def consume(
@@ -117,13 +117,13 @@ class LiveGraph:
         max_delay: float = 0.01,
         on_error: OnError | None = None,
     ) -> int:
-        """Applies a stream in batches until it ends, and returns the version then.
+        """Applies a stream in batches until the stream ends, and returns the final version.
 
         Args:
-            stream: Each item is an update; or a list of them, or a `Change`, which is applied all or none.
-            batch_size: A batch is applied once it has this many updates, and reading waits for that.
+            stream: Each item is an update, a list of updates or a `Change`, and is applied all or none.
+            batch_size: A batch is applied once it has this many updates. Reading pauses while it waits.
             max_delay: A smaller batch is applied once its first item has waited this many seconds.
-            on_error: Is given the `UpdateError` of each bad item, which is skipped. Else the first is raised.
+            on_error: Gets the `UpdateError` of each bad item, which is skipped. By default it is raised.
         """
         self._open()
         if not isinstance(stream, AsyncIterable):
@@ -143,17 +143,17 @@ class LiveGraph:
         return self._version
 
     async def snapshot(self) -> Graph:
-        """The current version, for any job. It does not wait for a batch that is under way."""
+        """Returns the current version as a graph for any job, without waiting for a batch in progress."""
         return Graph(await as_child(self._open().snapshot))
 
     async def watch(self, job: Job, *, mode: Mode = "auto", concurrency: int = 64) -> Watch:
-        """Runs the job, and keeps its answer current. `mode` and `concurrency` are those of `Job.run`."""
+        """Runs the job, and keeps its result current. `mode` and `concurrency` are as in `Job.run`."""
         if not isinstance(job, Job):
             remedy = "Call it, as in ag.algorithms.wcc()" if callable(job) else None
             remedy = f"Write ag.Job({job.__name__})" if isinstance(job, type) else remedy
             raise InputError(f"`watch` takes an ag.Job, not {job!r}", remedy=remedy)
         watch = Watch(job, *checked_options(mode, concurrency))
-        async with self._turn:
+        async with self._lock:
             await as_child(self._open().add, watch)
         return watch
 
@@ -163,12 +163,12 @@ class LiveGraph:
     async def _apply(self, versions: Versions, batch: list[Any]) -> int:
         try:
             await versions.advance(batch)
-        finally:  # A cancellation may have come too late.
+        finally:  # The batch may have been committed despite a cancellation.
             self._version = versions.version
         return self._version
 
     async def _close(self, versions: Versions) -> None:
-        async with self._turn:
+        async with self._lock:
             await versions.close()
 
     def _open(self) -> Versions:

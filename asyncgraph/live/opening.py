@@ -1,4 +1,4 @@
-"""Where a live graph starts from."""
+"""The arguments for creating or reopening a live graph. They can be sent to another process."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -15,12 +15,12 @@ class Opening(NamedTuple):
     graph: GraphData | None
     path: Path | None
     may_exist: bool = False
-    """Whether a graph that is stored at the path is to be opened, and not refused."""
+    """Whether to open a graph that is already stored at the path, rather than raise an error."""
     workers: int | None = None
     partitioner: Partitioner | None = None
 
     async def open(self) -> Versions:
-        """In this process."""
+        """Opens the live graph in this process."""
         archive = Archive(self.path) if self.path else None
         try:
             store, version = await offload(self._start, archive)

@@ -1,6 +1,6 @@
-"""Takes a store and its watches from one version to the next: all of them, or none.
+"""Moves a store and its watches from one version to the next, atomically.
 
-Its callers take turns, but for `snapshot`, and each is the child of a task group: see `on_thread`.
+Calls must not overlap, except for `snapshot`. Each caller must be a child of a task group: see `on_thread`.
 """
 
 from __future__ import annotations
@@ -55,9 +55,9 @@ class Versions:
             drafts = await self._draft(batch, logged_as=self.version + 1)
         except UpdateError:
             raise
-        except InputError as verdict:
-            raise await self._user_error(batch, verdict) from verdict
-        # From here on nothing waits, so nobody can see a part of it, or cancel it.
+        except InputError as rejection:
+            raise await self._find_rejected_update(batch, rejection) from rejection
+        # Nothing below awaits, so no other task can see a partial commit or cancel it.
         self._mark, self.version = self._store.commit(), self.version + 1
         if self._drafted_graph:
             self._snapshots.keep(self._mark, self._drafted_graph)
@@ -76,18 +76,18 @@ class Versions:
         await perform(self._store.edges.unlink())
 
     async def _draft(self, batch: list[Any], logged_as: int | None = None) -> list[Draft]:
-        """Writes the batch, and gives each watch's answer. If it fails, it leaves all as it was."""
+        """Writes the batch, and returns each watch's uncommitted result. A failure rolls everything back."""
         self._drafted_graph: LocalGraph | None = None
         try:
             checked = await perform(self._store.write(batch))
-            if not self._store.has_id_type and len(self._store.vertices):  # The batch settles it.
+            if not self._store.has_id_type and len(self._store.vertices):  # This batch fixes the id type.
                 for watch in self._watches:
                     require_possible_sources(watch._job, self._store.graph.stats.id_type)
             drafts = [
                 await watch._draft(self._store, self._mark, self._draft_graph) for watch in self._watches
             ]
             if self._archive and logged_as:
-                # Last, as it cannot be undone. A cancellation waits for the thread, and so for the commit.
+                # This cannot be undone, so it comes last. A cancellation takes effect after the commit.
                 await on_thread(self._archive.append, logged_as, checked)
             return drafts
         except BaseException:
@@ -103,21 +103,21 @@ class Versions:
             watch._roll_back()
         self._store.roll_back(self._mark)
 
-    async def _user_error(self, batch: list[Any], verdict: InputError) -> InputError:
-        """A job has refused the graph. Bisecting finds an update that it refuses it after, and not before."""
-        accepted, refused = 0, len(batch)
-        while refused - accepted > 1:
-            middle = (accepted + refused) // 2
+    async def _find_rejected_update(self, batch: list[Any], rejection: InputError) -> InputError:
+        """Bisects a batch that a job rejected, for an update after which the job fails but not before."""
+        accepted, rejected = 0, len(batch)
+        while rejected - accepted > 1:
+            middle = (accepted + rejected) // 2
             try:
                 await self._draft(batch[:middle])
             except InputError as error:
-                refused, verdict = middle, error
+                rejected, rejection = middle, error
             else:
                 self._roll_back()
                 accepted = middle
         if not batch:
-            return verdict
-        return UpdateError(verdict.problem, batch[accepted], accepted, remedy=verdict.remedy)
+            return rejection
+        return UpdateError(rejection.problem, batch[accepted], accepted, remedy=rejection.remedy)
 
     async def _change_stores_if_due(self, batch: list[Any]) -> None:
         if self._compaction and self._compaction.has_ended:

@@ -1,4 +1,4 @@
-"""The answer of one job, kept current."""
+"""`Watch`, which keeps one job's result current by repairing it or by running the job again."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph
 from asyncgraph.live.incremental.repair import CannotRepair, Repair, WrongDeclaration
 from asyncgraph.live.incremental.starting import has_lost_its_sources, repair_for
-from asyncgraph.live.results.answers import Answer
 from asyncgraph.live.results.changes import Change, change_between
+from asyncgraph.live.results.paged import PagedResult
 from asyncgraph.live.store.store import LiveStore, Mark
 from asyncgraph.model.errors import ProgramError
 from asyncgraph.model.vertex import Id
@@ -29,31 +29,30 @@ _log = logging.getLogger("asyncgraph")
 
 
 class Draft(NamedTuple):
-    """An answer, and how it came about. It may yet be thrown away with its batch."""
+    """A watch's result and how it was computed. It is discarded if its batch is rolled back."""
 
     values: Mapping[Id, Any]
     method: Method
     reason: str
     result: Result | None
     repair: Repair | None
-    obstacle: str = ""
-    """Why there is no repair, if there is none."""
+    why_no_repair: str = ""
     is_misdeclared: bool = False
 
 
 class Watch:
-    """From `await live.watch(job)`. Its attributes all change at once, just before `apply` returns."""
+    """Returned by `await live.watch(job)`. All attributes change together, just before `apply` returns."""
 
     def __init__(self, job: Job, mode: Mode, concurrency: int) -> None:
         self._job, self._mode, self._concurrency = job, mode, concurrency
-        self._current = Draft({}, "run", "", None, None, "it is the first answer")
+        self._current = Draft({}, "run", "", None, None, "it is the first result")
         self._version = -1
-        self._news = Notifier()
+        self._notifier = Notifier()
         self._is_closed = False
 
     @property
     def values(self) -> Mapping[Id, Any]:
-        """The answer for `version`, in the order of the ids. This mapping stays as it is for ever."""
+        """The vertex values at `version`, in the order of the ids. The returned mapping never changes."""
         return self._current.values
 
     @property
@@ -62,42 +61,42 @@ class Watch:
 
     @property
     def method(self) -> Method:
-        """Whether the answer came from a fresh "run" of the job, or a "repair" of the one before."""
+        """Whether the values came from a fresh "run" of the job, or from a "repair" of the previous ones."""
         return self._current.method
 
     @property
     def reason(self) -> str:
-        """Why it came that way."""
+        """Why that `method` was used."""
         return self._current.reason
 
     @property
     def result(self) -> Result | None:
-        """That of the run, with its outputs and aggregated values. None if the job did not run."""
+        """The run's `Result`, with its outputs and aggregated values, or None if the job did not run."""
         return self._current.result
 
     def changes(self) -> _ChangeStream:
-        """For `async with`, then `async for`: each change since the block began, merged if they pile up."""
+        """Yields the changes since its `async with` block began. Changes that are not read in time merge."""
         return _ChangeStream(self)
 
     def close(self) -> None:
-        """Stops following the graph. The last answer stays, and readers of `changes` end after it."""
+        """Stops following the graph. The last values remain, and `changes` ends after reporting them."""
         self._is_closed = True
         self._current = self._current._replace(repair=None)
-        self._news.notify()
+        self._notifier.notify()
 
     def __repr__(self) -> str:
         how = "closed" if self._is_closed else f"by {self.method}"
         return f"<Watch of {self._job!r}: {len(self.values):,} vertices, version {self.version}, {how}>"
 
     async def _draft(self, store: LiveStore, since: Mark, snapshot: Snapshot) -> Draft:
-        """The answer with all that the store has logged. Then comes `_commit` or `_roll_back`."""
+        """Computes the result with all logged updates. The caller then calls `_commit` or `_roll_back`."""
         if self._is_closed:
             return self._current
-        repair, reason = self._current.repair, self._current.obstacle
+        repair, reason = self._current.repair, self._current.why_no_repair
         if repair:
             try:
-                answer = await repair.mend(since)
-                return Draft(answer, "repair", "the job declares a `repair`", None, repair)
+                values = await repair.update(since)
+                return Draft(values, "repair", "the job declares a `repair`", None, repair)
             except CannotRepair as error:
                 repair.roll_back()
                 reason = str(error)
@@ -112,7 +111,7 @@ class Watch:
             return self._current._replace(values=result.values, result=result)
         try:
             repair = await repair_for(self._job, store, self._mode, result)
-            return Draft(repair.answer, "run", reason, result, repair)
+            return Draft(repair.result, "run", reason, result, repair)
         except CannotRepair as error:
             assert result
             return Draft(result.values, "run", str(error), result, None, str(error))
@@ -127,10 +126,10 @@ class Watch:
     def _commit(self, draft: Draft, version: int) -> None:
         if not self._is_closed:
             if draft.repair:
-                assert isinstance(draft.values, Answer)
+                assert isinstance(draft.values, PagedResult)
                 draft.repair.commit(draft.values)
             self._current, self._version = draft, version
-            self._news.notify()
+            self._notifier.notify()
 
     def _replace(self, draft: Draft) -> None:
         if not self._is_closed:
@@ -141,12 +140,12 @@ class Watch:
             self._current.repair.roll_back()
 
     async def _moved_to(self, store: LiveStore, new_index: Array) -> Draft:
-        """The same answer, with a repair that works on a compacted store."""
+        """Returns the same result, with its repair moved to a compacted store."""
         current = self._current
         try:
             return current._replace(repair=current.repair and await current.repair.moved_to(store, new_index))
         except CannotRepair as error:
-            return current._replace(repair=None, obstacle=str(error))
+            return current._replace(repair=None, why_no_repair=str(error))
 
 
 class _ChangeStream:
@@ -169,7 +168,7 @@ class _ChangeStream:
         while watch.version == self._version:
             if watch._is_closed:
                 raise StopAsyncIteration
-            await watch._news.wait()
+            await watch._notifier.wait()
         version, values = watch.version, watch.values
         change = await perform(change_between(self._values, values, version))
         self._version, self._values = version, values

@@ -1,4 +1,4 @@
-"""A live graph as plain serial code, and the answers that NetworkX and NumPy give for it."""
+"""A live graph as plain serial code, and the results that NetworkX and NumPy give for it."""
 
 import math
 
@@ -9,7 +9,7 @@ import asyncgraph as ag
 
 
 class Widest(ag.Vertex[float, float]):
-    """A user's own monotone program. Its values tie all the time, which tempts parents into cycles."""
+    """A user's own monotone program. Its values tie all the time, so parents could form cycles."""
 
     def compute(self, ctx, messages):
         best = math.inf if self.id == ctx.params.source else max(messages, default=0.0)

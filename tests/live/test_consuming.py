@@ -38,7 +38,7 @@ async def test_batches_end_by_size(live):
     assert await ids_in(live) == list(range(25))
 
 
-async def test_a_batch_ends_by_delay_while_the_stream_is_silent(live):
+async def test_a_batch_ends_by_delay_while_the_stream_is_idle(live):
     labels = await live.watch(ag.algorithms.wcc())
 
     async def hesitant():
@@ -142,18 +142,18 @@ async def test_a_failing_job_hands_the_items_back(live):
 
 
 @pytest.mark.parametrize("items", [[], vertices(1)])
-async def test_closing_ends_a_silent_stream(items):
-    is_silent = asyncio.Event()
+async def test_closing_ends_a_idle_stream(items):
+    is_idle = asyncio.Event()
 
-    async def silent():
+    async def idle():
         for item in items:
             yield item
-        is_silent.set()
+        is_idle.set()
         await asyncio.Future()
 
     async with ag.LiveGraph(await ag.load([])) as live:
-        consuming = asyncio.create_task(live.consume(silent(), max_delay=math.inf))
-        await is_silent.wait()
+        consuming = asyncio.create_task(live.consume(idle(), max_delay=math.inf))
+        await is_idle.wait()
     with pytest.raises(ag.AsyncGraphError, match="has been closed") as caught:
         await asyncio.wait_for(consuming, 60)
     assert caught.value.unapplied == items

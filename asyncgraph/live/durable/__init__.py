@@ -1,1 +1,1 @@
-"""A live graph on disk: one version whole, and a log of the batches since. All of it blocks."""
+"""A live graph on disk: one whole version and a write-ahead log. All calls block. Start with `archive.py`."""

@@ -1,7 +1,7 @@
-"""The last version that was acknowledged, noted beside the log.
+"""A small file beside the log that records the last acknowledged version.
 
-A log that has lost whole records at its end looks complete, so only another file can tell. This one is
-written after the log is synced, and is not synced itself: it may be behind, but it is never ahead.
+A log that has lost whole records at its end looks complete, so only a second file can reveal the loss. This
+file is written after the log is synced, and is not synced itself: it may lag, but is never ahead.
 """
 
 import os
@@ -17,10 +17,10 @@ _FLAGS = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
 def write_acknowledged(folder: Path, version: int) -> None:
-    """A failure is ignored, as the batch is safe by now."""
+    """Ignores failures, because the batch is already safe in the log."""
     payload = msgspec.msgpack.encode(version)
     with suppress(OSError):
-        # In place: after a truncation, some file systems write the file out at once.
+        # Overwrite in place, because after a truncation some file systems flush the file immediately.
         descriptor = os.open(os.path.join(folder, _NAME), _FLAGS, 0o666)
         try:
             os.write(descriptor, head_of(payload) + payload)
@@ -29,7 +29,7 @@ def write_acknowledged(folder: Path, version: int) -> None:
 
 
 def read_acknowledged(folder: Path) -> int:
-    """0 if the file is missing or damaged."""
+    """Returns 0 if the file is missing or damaged."""
     with suppress(OSError, Damage), (folder / _NAME).open("rb") as file:
         return msgspec.msgpack.decode(read_record(file), type=int)
     return 0

@@ -1,7 +1,7 @@
 """The folder of a durable live graph.
 
-`log-N` holds the batches after version N. It is made before `graph-N`, and older files go only after that. So
-whenever the process dies, the newest graph and the logs from there on are the whole story.
+`log-N` holds the batches after version N. It is created before `graph-N`, and older files are deleted last.
+So whenever the process dies, the newest graph file and the logs from its version on hold the whole state.
 """
 
 import logging
@@ -22,8 +22,8 @@ from asyncgraph.storage.folder import Folder, explaining_failure
 from asyncgraph.storage.records import VERSION, Damage
 
 FEWEST_BYTES = 1 << 20
-_SHARE = 1 / 4
-"""How long the log may grow, against the graph's file. It is much slower to read."""
+_FRACTION = 1 / 4
+"""The longest log, as a fraction of the graph file's size. A log is much slower to read."""
 _NOT_APPLIED = "The batch has not been applied"
 
 _log = logging.getLogger("asyncgraph")
@@ -41,7 +41,7 @@ class Archive:
         self._folder = Folder(path)
         self._graph_size = self._older_logs_size = 0
         self._sizes: dict[Path, int] = {}
-        """Of the files that opening would read before the last log."""
+        """The sizes of the files that `open` would read before the last log."""
         self._sizes_lock = threading.Lock()
 
     def create(self, graph: LocalGraph) -> Opened:
@@ -65,7 +65,7 @@ class Archive:
                 folder.open()
                 if self._holds_anything():
                     try:
-                        return self._compared(self._restore(workers, partitioner))
+                        return self._check_acknowledged(self._restore(workers, partitioner))
                     except Damage as damage:
                         problem = f"the live graph in {folder.path} cannot be opened: {damage}"
                         raise CheckpointError(f"{problem}. Restore the folder from a backup") from None
@@ -73,19 +73,19 @@ class Archive:
             raise CheckpointError(
                 f"there is no live graph in {folder.path}. Start one with ag.LiveGraph(graph, path=...)"
             )
-        return self._compared(self._create(default))
+        return self._check_acknowledged(self._create(default))
 
     def close(self) -> None:
         self._folder.close()
 
     def append(self, version: int, batch: list[Checked]) -> None:
-        if self._log.format_version != VERSION:  # A file's records are all in the format that it names.
+        if self._log.format_version != VERSION:  # One file holds records of only one format.
             self._add_log(version - 1)
         try:
             with explaining_failure(f"write to {self._log.path}", _NOT_APPLIED):
                 self._log.append(version, batch, self._require_owned)
         except CheckpointError as error:
-            if self._log.has_remains:
+            if self._log.has_partial_record:
                 warning = "The log may still hold it, so check the version if you open the graph again"
                 raise CheckpointError(f"{error}. {warning}") from error
             raise
@@ -93,15 +93,15 @@ class Archive:
 
     @property
     def log_is_long(self) -> bool:
-        return self._older_logs_size + self._log.size > max(FEWEST_BYTES, _SHARE * self._graph_size)
+        return self._older_logs_size + self._log.size > max(FEWEST_BYTES, _FRACTION * self._graph_size)
 
     def start_log(self, version: int) -> None:
-        """Not while `replace_graph` is under way."""
+        """Starts a new log after `version`. Must not be called while `replace_graph` is running."""
         self._add_log(version)
         self._older_logs_size = 0
 
     def replace_graph(self, version: int, has_id_type: bool, graph: LocalGraph) -> None:
-        """After `start_log` for that version. Batches may be appended meanwhile."""
+        """Writes the graph file, after `start_log` for that version. Batches may be appended meanwhile."""
         folder, entry = self._folder, self._folder.entry("graph", version)
         with explaining_failure(f"write {entry}"):
             try:
@@ -109,7 +109,7 @@ class Archive:
                 folder.publish(entry)
             finally:
                 folder.drop_draft()
-            self._rest_on(version)
+            self._make_base(version)
 
     def _create(self, graph: LocalGraph) -> Opened:
         store = LiveStore(graph)
@@ -119,12 +119,12 @@ class Archive:
         return Opened(store, 0)
 
     def _add_log(self, version: int) -> None:
-        """If the last log is empty, the new one has its name and replaces it."""
+        """If the last log is empty, the new log has the same name and replaces it."""
         old, entry = self._log, self._folder.entry("log", version)
         with explaining_failure(f"write {entry}", _NOT_APPLIED):
             self._require_owned()
             if old.path != entry:
-                old.settle()
+                old.trim_and_sync()
             self._log = self._new_log(entry)
         if old.path != entry:
             self._sizes[old.path] = old.size
@@ -136,14 +136,14 @@ class Archive:
         return LogFile(entry)
 
     def _require_owned(self) -> None:
-        """A batch is only as safe as the files that come before it."""
+        """Also checks the earlier files, since a batch cannot be restored without them."""
         self._folder.require_owned()
         with self._sizes_lock:
             for path, size in self._sizes.items():
                 require_size(path, size)
 
-    def _compared(self, opened: Opened) -> Opened:
-        """Warns once, and does not refuse: a backup that was taken of a folder in use can look the same."""
+    def _check_acknowledged(self, opened: Opened) -> Opened:
+        """Warns once of lost batches. It is no error, as a backup of a folder in use can look the same."""
         if (acknowledged := read_acknowledged(self._folder.path)) > opened.version:
             _log.warning(
                 "the live graph in %s opens at version %d, but version %d was acknowledged: its files have "
@@ -154,7 +154,7 @@ class Archive:
         return opened
 
     def _holds_anything(self) -> bool:
-        """An empty first log alone is what a failure leaves while the first graph is being written."""
+        """Ignores a lone empty first log, which a failure to write the first graph leaves behind."""
         folder = self._folder
         sizes = {number: folder.entry("log", number).stat().st_size for number in folder.numbers("log")}
         return bool(folder.numbers("graph")) or sizes not in ({}, {0: EMPTY_SIZE})
@@ -176,13 +176,13 @@ class Archive:
                 store, version = _replayed(store, batch), version + 1
             if number != logs[-1]:
                 older_logs[self._log.path] = self._log.size
-        self._log.settle()  # Its last writer may have died between a write and its sync.
-        self._rest_on(first)
+        self._log.trim_and_sync()  # The last writer may have died between a write and its sync.
+        self._make_base(first)
         self._sizes |= older_logs
         self._older_logs_size = sum(older_logs.values())
         return Opened(store, version)
 
-    def _rest_on(self, version: int) -> None:
+    def _make_base(self, version: int) -> None:
         entry = self._folder.entry("graph", version)
         self._graph_size = entry.stat().st_size
         with self._sizes_lock:
@@ -198,6 +198,6 @@ def _replayed(store: LiveStore, batch: list[Checked]) -> LiveStore:
     if batch:
         store = store.for_ids_of(type(batch[0].ids[0]))
     for chunk in batch:
-        finish(store.enter(chunk))
+        finish(store.append(chunk))
     store.commit()
     return store

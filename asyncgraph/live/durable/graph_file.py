@@ -1,4 +1,4 @@
-"""One version of a live graph as a file. It can be read for any number of workers."""
+"""Reads and writes one version of a live graph as a file. It can be read for any number of workers."""
 
 import logging
 from pathlib import Path
@@ -36,7 +36,7 @@ class _GraphHeader(msgspec.Struct):
 
 
 def write_graph(path: Path, graph: LocalGraph, version: int, has_id_type: bool) -> None:
-    """The graph has no overlay."""
+    """The graph must have no overlay."""
     ids, partitioner = graph.partition_map.ids, type(graph.partition_map.partitioner)
     custom = None if partitioner is Partitioner else partitioner.__name__
     with writing(path, _KIND) as file:
@@ -58,7 +58,7 @@ def write_graph(path: Path, graph: LocalGraph, version: int, has_id_type: bool) 
 def read_graph(
     path: Path, version: int, workers: int | None, partitioner: Partitioner | None
 ) -> tuple[LocalGraph, bool]:
-    """Also tells whether the type of its ids is settled."""
+    """Returns the graph, and whether the type of its ids is fixed."""
     with reading(path, _KIND, ClassFinder()) as file:
         header: _GraphHeader = file.get(_GraphHeader)
         if header.version != version:

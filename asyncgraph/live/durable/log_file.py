@@ -1,4 +1,4 @@
-"""The batches that follow one version, a record each. A record is on the disk before the next is begun."""
+"""One file of the write-ahead log, with a record for each batch. Each is synced before the next is begun."""
 
 import logging
 import mmap
@@ -38,7 +38,8 @@ from asyncgraph.storage.syncing import sync
 _KIND = "live log"
 EMPTY_SIZE = HEAD_SIZE + len(msgspec.msgpack.encode(title(_KIND)))
 _ENDING_SIZE = HEAD_SIZE
-"""So many of the last bytes tell this log from another of its size."""
+"""This many final bytes distinguish the log from another file of the same size."""
+# The position of each kind is its code on disk, so add new kinds at the end.
 _UPDATES = AddEdge, RemoveEdge, SetEdgeValue, AddVertex, RemoveVertex, SetVertexValue
 _CODES: dict[type, int] = {kind: code for code, kind in enumerate(_UPDATES)}
 
@@ -57,11 +58,11 @@ class LogFile:
         with path.open("rb") as file:
             self.format_version = read_title(file, _KIND)
             self._ending = _ending_of(file, self.size)
-        self.has_remains = False
-        """Whether a batch that failed may have left bytes after `size`."""
+        self.has_partial_record = False
+        """Whether a failed batch may have left bytes after `size`."""
 
     def append(self, version: int, batch: list[Checked], require_owned: Callable[[], None]) -> None:
-        """If it raises `OSError`, the file is as it was, unless it `has_remains`."""
+        """After an `OSError` the file is unchanged, unless `has_partial_record` is set."""
         chunks = []
         for kinds, ids, values in batch:
             check_cancelled()
@@ -72,28 +73,28 @@ class LogFile:
         require_owned()
         try:
             with self._opened() as file:
-                self.has_remains = True
+                self.has_partial_record = True
                 file.writelines((head, payload))
                 file.flush()
                 sync(file.fileno())
-                self.has_remains = False
+                self.has_partial_record = False
                 require_owned()
                 if not os.path.samestat(require_size(self.path, size), os.fstat(file.fileno())):
                     raise _changed(self.path)
         except OSError:
             with suppress(OSError):  # The next batch will try again.
                 require_owned()
-                self.settle()
+                self.trim_and_sync()
             raise
         self.size, self._ending = size, (head + payload[-_ENDING_SIZE:])[-_ENDING_SIZE:]
 
-    def settle(self) -> None:
-        """Makes sure that the file ends with its last good record, and that this is on the disk."""
+    def trim_and_sync(self) -> None:
+        """Cuts off anything after the last good record, and syncs the file."""
         with self._opened() as file:
             sync(file.fileno())
 
     def batches(self, version: int, *, may_be_torn: bool) -> Iterator[list[Checked]]:
-        """Those after `version`. A torn last one is left for `settle` to cut off."""
+        """Yields the batches after `version`. A torn last record is left for `trim_and_sync` to cut off."""
         classes = ClassFinder()
         with self.path.open("rb") as file:
             read_title(file, _KIND)
@@ -106,14 +107,18 @@ class LogFile:
                     if not (may_be_torn and _is_last(file, position)):
                         raise
                     _log.warning("dropping the torn record after version %d in %s", version, self.path)
-                    self.size, self._ending, self.has_remains = position, _ending_of(file, position), True
+                    self.size, self._ending, self.has_partial_record = (
+                        position,
+                        _ending_of(file, position),
+                        True,
+                    )
                     return
                 if number != (version := version + 1):
                     raise Damage(f"{self.path.name} has version {number} in place of {version}")
                 yield [_unpacked(chunk, classes) for chunk in chunks]
 
     def _opened(self) -> BinaryIO:
-        """For appending, which cannot overwrite a record of another writer. Raises `Interference`."""
+        """Opens in append mode, which cannot overwrite another writer's record. Raises `Interference`."""
         with ExitStack() as on_failure:
             try:
                 file = on_failure.enter_context(open(self.path, "a+b", opener=_open_existing))
@@ -121,9 +126,9 @@ class LogFile:
                 raise _changed(self.path) from None
             if _ending_of(file, self.size) != self._ending:
                 raise _changed(self.path)
-            if self.has_remains:
+            if self.has_partial_record:
                 file.truncate(self.size)
-                self.has_remains = False
+                self.has_partial_record = False
             elif file.read(1):
                 raise _changed(self.path)
             on_failure.pop_all()
@@ -131,7 +136,7 @@ class LogFile:
 
 
 def require_size(path: Path, size: int) -> os.stat_result:
-    """Raises `Interference`."""
+    """Raises `Interference` if the file is missing or has another size."""
     with suppress(FileNotFoundError):
         if (status := path.stat()).st_size == size:
             return status
@@ -158,7 +163,7 @@ def _unpacked(chunk: msgspec.Raw, classes: ClassFinder) -> Checked:
 
 
 def _is_last(file: BinaryIO, position: int) -> bool:
-    """Whether no record was begun after the damaged one. If one was, this one had been whole."""
+    """Whether no record starts after the damaged one. If one does, the damage is not a torn write."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         if (length := length_in(data[position : position + HEAD_SIZE])) is not None:
             return position + HEAD_SIZE + length >= len(data)

@@ -11,20 +11,22 @@ from asyncgraph.columns.arrays import NO_INDICES, Array
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import Work
 from asyncgraph.graph.adjacency import Direction
-from asyncgraph.live.incremental.residuals import ResidualState, ResidualSums, along
+from asyncgraph.live.incremental.residuals import ResidualState, ResidualSums, send_along
 from asyncgraph.state.messages import Sends
 from asyncgraph.state.worker_state import ChunkResult
 
 
 class Exchange(ABC):
-    """A `Runner` that takes all the slots of a superstep at once."""
+    """A `Runner` that processes all the slots of a superstep at once."""
 
-    def __init__(self, residuals: ResidualState, bar: float) -> None:
-        """Receivers are chosen for the next push if they end up holding more than `bar` an edge."""
-        self._residuals = residuals
-        self._bar = bar
+    _senders_stay_active = True
+
+    def __init__(self, state: ResidualState, threshold: float) -> None:
+        """A receiver pushes next if its residual per edge ends up above `threshold`."""
+        self._state = state
+        self._threshold = threshold
         self._sends: Iterator[Sends] | None = None
-        residuals.chosen = NO_INDICES
+        state.to_push = NO_INDICES
 
     @abstractmethod
     def _send(self, slots: Array) -> Iterator[Sends]: ...
@@ -32,97 +34,90 @@ class Exchange(ABC):
     @abstractmethod
     def _size(self, slots: Array) -> int: ...
 
-    def _still_frontier(self, slots: Array) -> Array:
-        return NO_INDICES
-
     def _receive(self, slots: Array, targets: Array, amounts: Array) -> None:
-        residuals = self._residuals
-        held = residuals.credit(targets, amounts)
-        held = held if len(targets) == len(slots) else residuals.held.array.take(slots)
-        residuals.chosen = slots[np.abs(held) > self._bar * (residuals.degrees.take(slots) + 1)]
+        state = self._state
+        residual = state.receive(targets, amounts)
+        residual = residual if len(targets) == len(slots) else state.residual.array.take(slots)
+        state.to_push = slots[np.abs(residual) > self._threshold * (state.degrees.take(slots) + 1)]
 
     def advance(self, slots: Array) -> Work[ChunkResult]:
-        state = self._residuals.state
-        if state.scope.superstep > 0:
+        worker = self._state.worker_state
+        if worker.scope.superstep > 0:
             yield 8 * len(slots)
-            targets, _, messages = state.inbox
-            self._residuals.grow()
+            targets, _, messages = worker.inbox
+            self._state.grow()
             self._receive(slots, targets, messages.numbers() if len(targets) else np.empty(0))
             return ChunkResult(len(slots), NO_INDICES, Sends())
         yield min(self._size(slots), chunks.MESSAGES)
         self._sends = self._sends or self._send(slots)
         if (sends := next(self._sends, None)) is None:
-            return ChunkResult(len(slots), self._still_frontier(slots), Sends())
+            return ChunkResult(len(slots), slots if self._senders_stay_active else NO_INDICES, Sends())
         return ChunkResult(0, NO_INDICES, sends)
 
 
 class Adjustment(Exchange):
-    """Vertices whose edges have changed take back what went along the old ones, and send it along the new."""
+    """Vertices whose edges changed retract what they sent along the old edges, and send it along the new."""
 
     def _size(self, slots: Array) -> int:
-        return 64 * len(slots) + int(self._residuals.degrees[slots].sum())
-
-    def _still_frontier(self, slots: Array) -> Array:
-        return slots
+        return 64 * len(slots) + int(self._state.degrees[slots].sum())
 
     def _send(self, slots: Array) -> Iterator[Sends]:
-        residuals = self._residuals
-        received, held, teleport, per_weight, _ = (account[slots] for account in residuals.accounts())
-        given_per_weight, old = (received - held) * per_weight, residuals.corrections.read(slots)
-        entries = residuals.store.entries(Direction.OUT, residuals.partition.members[slots])
-        new_weight, new_teleport = residuals.correct(slots, entries), residuals.teleport_of(slots)
-        residuals.reweigh(slots, new_teleport, new_weight)
-        residuals.hold(slots, (received - given_per_weight * new_weight) * (new_weight > 0), held)
-        residuals.credit(slots, new_teleport - teleport)
-        new, shares = residuals.corrections.read(slots), residuals.declared.damping * given_per_weight
-        yield along(old, -old.values.numbers(), shares)
-        yield along(new, new.values.numbers(), shares)
+        state = self._state
+        received, residual, teleport, per_weight, _ = (array[slots] for array in state.arrays())
+        sent_per_weight, old = (received - residual) * per_weight, state.corrections.read(slots)
+        entries = state.store.entries(Direction.OUT, state.partition.members[slots])
+        new_weight, new_teleport = state.set_corrections(slots, entries), state.teleport_of(slots)
+        state.set_weights(slots, new_teleport, new_weight)
+        state.set_residual(slots, (received - sent_per_weight * new_weight) * (new_weight > 0), residual)
+        state.receive(slots, new_teleport - teleport)
+        new, unit_amounts = state.corrections.read(slots), state.declared.damping * sent_per_weight
+        yield send_along(old, -old.values.numbers(), unit_amounts)
+        yield send_along(new, new.values.numbers(), unit_amounts)
 
 
 class Push(Exchange):
-    """The chosen vertices share what they hold."""
+    """The vertices with large residuals send them along their out-edges."""
+
+    _senders_stay_active = False
 
     def _size(self, slots: Array) -> int:
-        return 8 * len(slots) + int(self._residuals.degrees[slots].sum())
+        return 8 * len(slots) + int(self._state.degrees[slots].sum())
 
     def _send(self, slots: Array) -> Iterator[Sends]:
-        held = self._residuals.held.array.take(slots)
-        self._residuals.hold(slots, np.zeros(len(slots)), held)
-        return self._residuals.shared(slots, held)
+        residual = self._state.residual.array.take(slots)
+        self._state.set_residual(slots, np.zeros(len(slots)), residual)
+        return self._state.distribute(slots, residual)
 
 
 class Sweep(Exchange):
-    """One step of power iteration: every vertex shares all that it has, and starts a new account.
+    """One step of power iteration: every vertex sends its whole rank, and its state is computed anew.
 
-    So a sweep also wipes out whatever rounding errors the accounts have gathered.
+    So a sweep also clears any rounding errors that have accumulated in the residual state.
     """
 
-    def __init__(self, residuals: ResidualState, extra_teleport: float) -> None:
-        super().__init__(residuals, np.inf)
+    def __init__(self, state: ResidualState, extra_teleport: float) -> None:
+        super().__init__(state, np.inf)
         self._extra_teleport = extra_teleport
 
     def _size(self, slots: Array) -> int:
-        return 8 * len(slots) + self._residuals.partition.out.num_edges // 8
-
-    def _still_frontier(self, slots: Array) -> Array:
-        return slots
+        return 8 * len(slots) + self._state.partition.out.num_edges // 8
 
     def _send(self, slots: Array) -> Iterator[Sends]:
-        received, _, teleport, _, _ = self._residuals.accounts()
-        self._given = given = self._extra_teleport * teleport
-        given += received
-        given *= 1 / (1 + self._extra_teleport)
-        return self._residuals.shared(None, np.maximum(given, 0, out=given))
+        received, _, teleport, _, _ = self._state.arrays()
+        self._sent = sent = self._extra_teleport * teleport
+        sent += received
+        sent *= 1 / (1 + self._extra_teleport)
+        return self._state.distribute(None, np.maximum(sent, 0, out=sent))
 
     def _receive(self, slots: Array, targets: Array, amounts: Array) -> None:
-        residuals = self._residuals
-        _, _, teleport, _, is_sharer = residuals.accounts()
+        state = self._state
+        _, _, teleport, _, is_sender = state.arrays()
         received = np.zeros(len(teleport))
         received[targets] = amounts
         received += teleport
-        held = np.subtract(received, self._given, out=self._given)
-        held *= is_sharer
-        residuals.received.replace(received)
-        residuals.held.replace(held)
-        sums = received.sum(), np.abs(held).sum(), held.sum(), residuals.sums.sharers_teleport
-        residuals.sums = ResidualSums(*map(float, sums))
+        residual = np.subtract(received, self._sent, out=self._sent)
+        residual *= is_sender
+        state.received.replace(received)
+        state.residual.replace(residual)
+        sums = received.sum(), np.abs(residual).sum(), residual.sum(), state.sums.senders_teleport
+        state.sums = ResidualSums(*map(float, sums))

@@ -1,14 +1,14 @@
-"""Repairs the answer of a monotone program, as KickStarter and RisGraph do.
+"""Repairs the result of a monotone program, as KickStarter and RisGraph do.
 
-Most updates are seen at once to change nothing: an edge that is gone supplied no value, and a new one offers
-nothing better. For the rest the workers make two runs.
+A quick check shows that most updates change nothing: a removed edge supplied no value, or a new edge yields
+no better one. For the other updates, the workers make two runs.
 
-1. *Trim*: a vertex that has lost the edge from its parent goes back to its starting value, and so does its
-   whole subtree. What remains is still reached by real paths, so no cycle can keep a stale value alive.
-2. *Regrow*: the trimmed vertices, and the ends of promising edges, take the best that their neighbors offer.
-   Whoever improves makes offers in turn, as in a fresh run.
+1. *Trim*: a vertex that has lost the edge from its parent is reset to its starting value, as is its whole
+   subtree. All remaining values come from real paths, so no cycle can keep a stale value alive.
+2. *Regrow*: the trimmed vertices, and the targets of promising edges, take the best candidate value from
+   their neighbors. A vertex that improves sends candidates to its own neighbors, as in a fresh run.
 
-During a run the tree is read-only. Workers look there to leave out messages that could have no effect.
+The parent tree is read-only during a run. Workers read it to skip messages that could have no effect.
 """
 
 from __future__ import annotations
@@ -29,9 +29,9 @@ from asyncgraph.engine.session import Session
 from asyncgraph.execution.modes import VERTEX_COST
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.build.grouping import Arcs
-from asyncgraph.live.incremental.parent_tree import NO_PARENT, ParentTree, giving_up_on_errors
+from asyncgraph.live.incremental.parent_tree import NO_PARENT, ParentTree, rerun_on_error
 from asyncgraph.live.incremental.repair import CannotRepair
-from asyncgraph.live.results.answers import Answer
+from asyncgraph.live.results.paged import PagedResult
 from asyncgraph.live.store.log import ADD, REMOVE
 from asyncgraph.live.store.store import LiveStore, Mark
 from asyncgraph.state.messages import Sends
@@ -45,29 +45,29 @@ _SPEED_OF_A_FRESH_RUN = 8
 
 class MonotoneRepair:
     def __init__(self, tree: ParentTree, supersteps: int) -> None:
-        """Blocks. `supersteps` is how many a fresh run has taken."""
+        """Blocks. `supersteps` is the number of supersteps that the fresh run took."""
         store = tree.store
-        self.answer = Answer._of(store.id_map, store.is_alive(), tree.values.array.copy())
+        self.result = PagedResult._of(store.id_map, store.is_alive(), tree.values.array.copy())
         self._tree = tree
         self._supersteps = supersteps
         self._session = Session(store.graph, store.id_map, None, "python")
 
-    async def mend(self, since: Mark) -> Answer:
+    async def update(self, since: Mark) -> PagedResult:
         tree, store, session = self._tree, self._tree.store, self._session
-        come_or_gone = store.come_or_gone(since)
-        orphans, promising = await perform(self._triage(since, come_or_gone))
+        added_or_removed = store.added_or_removed(since)
+        orphans, promising = await perform(self._triage(since, added_or_removed))
         if len(orphans) or len(promising):
-            await perform(store.prepare_to_read({*tree.onward, *tree.backward}))
+            await perform(store.prepare_to_read({*tree.forward, *tree.backward}))
             async with session.at_work():
-                lost = await self._trim(orphans) if len(orphans) else NO_INDICES
-                await self._regrow(np.concatenate([lost, promising]))
+                trimmed = await self._trim(orphans) if len(orphans) else NO_INDICES
+                await self._regrow(np.concatenate([trimmed, promising]))
         changed = tree.values.written()
         changed = np.arange(len(store.id_map)) if changed is None else changed
-        alive = store.is_alive(come_or_gone)
-        return self.answer._with(come_or_gone, alive, changed, tree.values.array[changed])
+        alive = store.is_alive(added_or_removed)
+        return self.result._with(added_or_removed, alive, changed, tree.values.array[changed])
 
-    def commit(self, answer: Answer) -> None:
-        self.answer = answer
+    def commit(self, result: PagedResult) -> None:
+        self.result = result
         self._tree.values.commit()
         self._tree.parents.commit()
 
@@ -88,12 +88,12 @@ class MonotoneRepair:
 
         return await on_thread(move)
 
-    def _triage(self, since: Mark, come_or_gone: Array) -> Work[tuple[Array, Array]]:
-        """The vertices that have lost the edge from their parent, and those that a new edge may improve."""
+    def _triage(self, since: Mark, added_or_removed: Array) -> Work[tuple[Array, Array]]:
+        """Returns the vertices that lost their parent edge, and those that a new edge may improve."""
         tree, store = self._tree, self._tree.store
         tree.values.grow(len(store.id_map))
         tree.parents.grow(len(store.id_map))
-        yield from _reset(tree, come_or_gone)
+        yield from _reset(tree, added_or_removed)
         value_of, parent_of, alive = tree.values.array.item, tree.parents.array.item, store.alive
         orphans, promising = [], []
         for first in range(since.edges, len(store.edges), chunks.RECORDS):
@@ -101,15 +101,15 @@ class MonotoneRepair:
             rows = list(store.edges.rows(first, first + chunks.RECORDS))
             if tree.declared.undirected:
                 rows += [(kind, target, source, weight) for kind, source, target, weight in rows]
-            with giving_up_on_errors():
+            with rerun_on_error():
                 for kind, source, target, weight in rows:
                     if not alive[target]:
                         continue
                     if kind != REMOVE and alive[source]:
-                        offer, value = tree.offer(value_of(source), weight), value_of(target)
-                        if offer == value:
+                        candidate, value = tree.candidate(value_of(source), weight), value_of(target)
+                        if candidate == value:
                             continue
-                        if tree.is_better(offer, value):
+                        if tree.is_better(candidate, value):
                             promising.append(target)
                             continue
                     if kind != ADD and parent_of(target) == source:
@@ -117,28 +117,29 @@ class MonotoneRepair:
         return np.array(orphans, np.int64), np.array(promising, np.int64)
 
     async def _trim(self, orphans: Array) -> Array:
-        trims = [_Trim(self._tree, own, self._work_limit()) for own in self._session.states]
+        trims = [_Trim(self._tree, state, self._work_limit()) for state in self._session.states]
         await self._session.run(trims, self._session.slots_of(orphans))
-        lost = np.array([index for trim in trims for index in trim.lost], np.int64)
-        await perform(_reset(self._tree, lost))
-        return lost
+        trimmed = np.array([index for trim in trims for index in trim.trimmed], np.int64)
+        await perform(_reset(self._tree, trimmed))
+        return trimmed
 
     async def _regrow(self, seeds: Array) -> None:
         tree = self._tree
-        growths = [_Regrow(tree, own, self._work_limit()) for own in self._session.states]
-        await self._session.run(growths, self._session.slots_of(seeds))
-        await perform(_settle(tree, [offer for growth in growths for offer in growth.taken.values()]))
+        runners = [_Regrow(tree, state, self._work_limit()) for state in self._session.states]
+        await self._session.run(runners, self._session.slots_of(seeds))
+        accepted = [candidate for runner in runners for candidate in runner.accepted.values()]
+        await perform(_write_to_tree(tree, accepted))
 
     def _work_limit(self) -> int:
-        """What a worker may spend on a run, in edges, before a fresh run would have been cheaper."""
+        """Returns the work per worker and run, in edges, beyond which a fresh run would be cheaper."""
         graph = self._tree.store.graph
-        size = graph.stats.edges + len(self._tree.store.edges) + VERTEX_COST * len(self.answer)
-        waiting = SUPERSTEP_COST * (self._supersteps + SPARE_SUPERSTEPS)
-        return waiting + size // (_SPEED_OF_A_FRESH_RUN * graph.stats.workers)
+        size = graph.stats.edges + len(self._tree.store.edges) + VERTEX_COST * len(self.result)
+        overhead = SUPERSTEP_COST * (self._supersteps + SPARE_SUPERSTEPS)
+        return overhead + size // (_SPEED_OF_A_FRESH_RUN * graph.stats.workers)
 
 
-class _Offer(msgspec.Struct, gc=False):
-    """Hidden from the garbage collector, which many of them would set off."""
+class _Candidate(msgspec.Struct, gc=False):
+    """A value proposed for `target`. `gc=False` keeps large numbers of these from triggering collections."""
 
     target: int
     value: Any
@@ -146,7 +147,7 @@ class _Offer(msgspec.Struct, gc=False):
 
 
 class _RepairRunner:
-    """One worker's part in a run."""
+    """Runs one worker's part of a trim or a regrow."""
 
     def __init__(self, tree: ParentTree, state: WorkerState, work_limit: int) -> None:
         self._tree = tree
@@ -166,14 +167,15 @@ class _RepairRunner:
 class _Trim(_RepairRunner):
     def __init__(self, tree: ParentTree, state: WorkerState, work_limit: int) -> None:
         super().__init__(tree, state, work_limit)
-        self.lost: set[int] = set()
+        self.trimmed: set[int] = set()
 
     def advance(self, slots: Array) -> Work[ChunkResult]:
         slots, parents = slots[: chunks.CALLS], self._tree.parents.array
-        indices = [index for index in self._state.partition.members[slots].tolist() if index not in self.lost]
-        self.lost.update(indices)
-        onward = yield from self._arcs(self._tree.onward, np.array(indices, np.int64))
-        children = np.concatenate([arcs.targets[parents[arcs.targets] == arcs.sources] for arcs in onward])
+        members = self._state.partition.members[slots].tolist()
+        indices = [index for index in members if index not in self.trimmed]
+        self.trimmed.update(indices)
+        forward = yield from self._arcs(self._tree.forward, np.array(indices, np.int64))
+        children = np.concatenate([arcs.targets[parents[arcs.targets] == arcs.sources] for arcs in forward])
         if not len(children):
             return ChunkResult(len(slots), NO_INDICES, Sends())
         children = distinct(children).astype(np.int64)
@@ -183,73 +185,71 @@ class _Trim(_RepairRunner):
 class _Regrow(_RepairRunner):
     def __init__(self, tree: ParentTree, state: WorkerState, work_limit: int) -> None:
         super().__init__(tree, state, work_limit)
-        self.taken: dict[int, _Offer] = {}
+        self.accepted: dict[int, _Candidate] = {}
 
     def advance(self, slots: Array) -> Work[ChunkResult]:
         tree, state, slots = self._tree, self._state, slots[: chunks.CALLS]
-        indices, offers = state.partition.members[slots], list[_Offer]()
+        indices, candidates = state.partition.members[slots], list[_Candidate]()
         if state.scope.superstep == 0:
             for arcs in (yield from self._arcs(tree.backward, indices)):
-                offers += yield from self._offers(Arcs(arcs.targets, arcs.sources, arcs.values), {})
+                candidates += yield from self._candidates(Arcs(arcs.targets, arcs.sources, arcs.values), {})
         else:
             yield PYTHON
             inbox = zip(indices.tolist(), state.inbox.of(slots), strict=True)
-            offers = [_Offer(index, *message) for index, messages in inbox for message in messages]
-        improved = yield from self._take_best(offers)
+            candidates = [_Candidate(index, *message) for index, messages in inbox for message in messages]
+        improved = yield from self._take_best(candidates)
 
-        offers = []
+        candidates = []
         if improved:
-            for arcs in (yield from self._arcs(tree.onward, np.array(list(improved)))):
-                offers += yield from self._offers(arcs, improved)
-        if not offers:
+            for arcs in (yield from self._arcs(tree.forward, np.array(list(improved)))):
+                candidates += yield from self._candidates(arcs, improved)
+        if not candidates:
             return ChunkResult(len(slots), NO_INDICES, Sends())
-        messages = Column.of([(offer.value, offer.sender) for offer in offers])
-        return ChunkResult(
-            len(slots), NO_INDICES, Sends(np.array([offer.target for offer in offers]), messages)
-        )
+        messages = Column.of([(candidate.value, candidate.sender) for candidate in candidates])
+        targets = np.array([candidate.target for candidate in candidates])
+        return ChunkResult(len(slots), NO_INDICES, Sends(targets, messages))
 
-    def _offers(self, arcs: Arcs, improved: Mapping[int, Any]) -> Work[list[_Offer]]:
-        """Those that beat what the tree has. The senders' values are `improved`, or else in the tree."""
-        tree, values, offers = self._tree, self._tree.values.array, []
+    def _candidates(self, arcs: Arcs, improved: Mapping[int, Any]) -> Work[list[_Candidate]]:
+        """Returns the candidates that beat the tree. Senders' values come from `improved`, or the tree."""
+        tree, values, candidates = self._tree, self._tree.values.array, []
         for first in range(0, len(arcs.sources), chunks.RECORDS):
             yield PYTHON
             sources, targets, weights = arcs.at(slice(first, first + chunks.RECORDS))
             senders = sources.tolist()
             sent = map(improved.__getitem__, senders) if improved else values[sources].tolist()
-            with giving_up_on_errors():
-                offered = map(tree.offer, sent, weights.tolist())
-                offers += [
-                    _Offer(target, offer, sender)
-                    for target, offer, sender, value in zip(
-                        targets.tolist(), offered, senders, values[targets].tolist(), strict=True
+            with rerun_on_error():
+                extended = map(tree.candidate, sent, weights.tolist())
+                candidates += [
+                    _Candidate(target, candidate, sender)
+                    for target, candidate, sender, value in zip(
+                        targets.tolist(), extended, senders, values[targets].tolist(), strict=True
                     )
-                    if tree.is_better(offer, value)
+                    if tree.is_better(candidate, value)
                 ]
-        return offers
+        return candidates
 
-    def _take_best(self, offers: list[_Offer]) -> Work[dict[int, Any]]:
-        """Returns the new values."""
-        taken, improved = self.taken, {}
-        for first in range(0, len(offers), chunks.RECORDS):
+    def _take_best(self, candidates: list[_Candidate]) -> Work[dict[int, Any]]:
+        """Records the best candidate for each target, and returns the values that improved."""
+        accepted, improved = self.accepted, {}
+        for first in range(0, len(candidates), chunks.RECORDS):
             yield PYTHON
-            with giving_up_on_errors():
-                for offer in offers[first : first + chunks.RECORDS]:
-                    held = taken.get(offer.target)
-                    if held is None or self._tree.is_better(offer.value, held.value):
-                        taken[offer.target], improved[offer.target] = offer, offer.value
+            with rerun_on_error():
+                for candidate in candidates[first : first + chunks.RECORDS]:
+                    best = accepted.get(candidate.target)
+                    if best is None or self._tree.is_better(candidate.value, best.value):
+                        accepted[candidate.target], improved[candidate.target] = candidate, candidate.value
         return improved
 
 
 def _reset(tree: ParentTree, indices: Array) -> Work[None]:
     for first in range(0, len(indices), chunks.RECORDS):
         yield PYTHON
-        with giving_up_on_errors():
+        with rerun_on_error():
             tree.reset(indices[first : first + chunks.RECORDS])
 
 
-def _settle(tree: ParentTree, offers: list[_Offer]) -> Work[None]:
-    """Writes the offers that were taken into the tree."""
-    groups = [offers[first : first + chunks.RECORDS] for first in range(0, len(offers), chunks.RECORDS)]
+def _write_to_tree(tree: ParentTree, accepted: list[_Candidate]) -> Work[None]:
+    groups = [accepted[first : first + chunks.RECORDS] for first in range(0, len(accepted), chunks.RECORDS)]
     for chunk in groups:
         yield PYTHON
         targets, values, senders = zip(*map(msgspec.structs.astuple, chunk), strict=True)
@@ -258,8 +258,8 @@ def _settle(tree: ParentTree, offers: list[_Offer]) -> Work[None]:
     value_of = tree.values.array.item
     for chunk in groups:
         yield PYTHON
-        with giving_up_on_errors():
-            tree.has_gains |= any(tree.is_better(offer.value, value_of(offer.sender)) for offer in chunk)
-    # Rounding can end the gains of a negative cycle, and leave its vertices as each other's parents.
-    if tree.has_gains and tree.has_cycle_through(offer.target for offer in offers):
+        with rerun_on_error():
+            tree.has_gains |= any(tree.is_better(new.value, value_of(new.sender)) for new in chunk)
+    # Rounding can stop a negative cycle from improving, and leave its vertices as each other's parents.
+    if tree.has_gains and tree.has_cycle_through(new.target for new in accepted):
         raise CannotRepair("a cycle improves its own values")

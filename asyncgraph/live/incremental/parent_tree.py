@@ -21,7 +21,7 @@ NO_PARENT = ABSENT
 
 
 class ParentTree:
-    """By index. A root has the value that it starts with. It changes only while no worker is running."""
+    """Arrays by vertex index. A root has its starting value. The tree changes only while no worker runs."""
 
     def __init__(
         self, declared: Monotone, layout: Layout, store: LiveStore, values: Array, parents: Array
@@ -31,8 +31,8 @@ class ParentTree:
         self.store = store
         self.values, self.parents = Journal(values), Journal(parents)
         self.has_gains = False
-        """Whether any value has been better than its parent's, as after a negative weight."""
-        self.onward = tuple(Direction) if declared.undirected else (Direction.OUT,)
+        """Whether any value has ever been better than its parent's, as happens after a negative weight."""
+        self.forward = tuple(Direction) if declared.undirected else (Direction.OUT,)
         self.backward = tuple(Direction) if declared.undirected else (Direction.IN,)
 
     def starts(self, indices: Array) -> Array:
@@ -42,20 +42,19 @@ class ParentTree:
         return self.packed(map(start, ids))
 
     def reset(self, indices: Array) -> None:
-        if len(indices):
-            self.values.put(indices, self.starts(indices))
-            self.parents.put(indices, NO_PARENT)
+        self.values.put(indices, self.starts(indices))
+        self.parents.put(indices, NO_PARENT)
 
     def packed(self, values: Iterable[Any]) -> Array:
-        """As the job would store them: with `float` declared, 3 becomes 3.0."""
+        """Converts values as the job would store them: with `float` declared, 3 becomes 3.0."""
         return np.fromiter(map(self.layout.adopt, values), object)
 
-    def is_better(self, offer: Any, value: Any) -> bool:
-        if offer is None or value is None:
-            return offer is not None
-        return bool(offer != value and self.declared.best(value, offer) == offer)
+    def is_better(self, candidate: Any, value: Any) -> bool:
+        if candidate is None or value is None:
+            return candidate is not None
+        return bool(candidate != value and self.declared.best(value, candidate) == candidate)
 
-    def offer(self, value: Any, weight: Any) -> Any:
+    def candidate(self, value: Any, weight: Any) -> Any:
         unreached = self.declared.unreached
         return unreached if value == unreached else self.declared.extend(value, weight)
 
@@ -63,25 +62,25 @@ class ParentTree:
         return [self.store.arcs(direction, worker, indices) for direction in directions]
 
     def size(self, directions: Iterable[Direction], worker: int, indices: Array) -> int:
-        """About how many `arcs` there are."""
+        """Estimates the number of arcs that `arcs` returns."""
         return sum(self.store.loaded_degree(direction, worker, indices) for direction in directions)
 
     def has_cycle_through(self, indices: Iterable[int]) -> bool:
-        parents, is_rooted = self.parents.array, {NO_PARENT}
+        parents, reaches_root = self.parents.array, {NO_PARENT}
         for index in indices:
             path = set()
-            while index not in is_rooted:
+            while index not in reaches_root:
                 if index in path:
                     return True
                 path.add(index)
                 index = parents.item(index)
-            is_rooted |= path
+            reaches_root |= path
         return False
 
 
 @contextlib.contextmanager
-def giving_up_on_errors() -> Iterator[None]:
-    """Around calls of the declared functions. The job itself is the judge of what they choke on."""
+def rerun_on_error() -> Iterator[None]:
+    """Turns an error in a declared function into a fresh run, which decides whether the input is bad."""
     try:
         yield
     except (WrongDeclaration, MemoryError):

@@ -1,7 +1,7 @@
 """Repairs the ranks of a random walk by pushing the residuals that a change creates, as Ingress does.
 
-What the vertices hold, all told, is the L1 change that one more update would make. A repair goes on until
-that is within the tolerance. While a few vertices hold much of it, they alone push; after that, all sweep.
+The absolute residuals sum to the L1 change that one more iteration would make. A repair continues until that
+is within the tolerance. While a few vertices have most of the residual, only they push; then all sweep.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from asyncgraph.engine.session import Session
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.live.incremental.exchanges import Adjustment, Push, Sweep
 from asyncgraph.live.incremental.residuals import ResidualState, ResidualSums
-from asyncgraph.live.results.answers import Answer
+from asyncgraph.live.results.paged import PagedResult
 from asyncgraph.live.store.store import LiveStore, Mark
 from asyncgraph.repairs import RandomWalk
 from asyncgraph.state.program import Mode
@@ -26,133 +26,133 @@ from asyncgraph.state.program import Mode
 FEWEST_TO_PUSH = 1 << 12
 """In a smaller graph a sweep costs no more than a push."""
 _MOST_TO_PUSH = 1 / 32
-"""The share of all edges from which a sweep is cheaper."""
-_BAR = 8
-"""A vertex pushes if it holds this many times the mean, for each edge."""
+"""A sweep is cheaper than a push along more than this fraction of the edges."""
+_THRESHOLD = 8
+"""A vertex pushes if its residual per edge is this many times the mean."""
 
 
 class WalkRepair:
-    answer: Answer
+    result: PagedResult
 
     def __init__(self, declared: RandomWalk, store: LiveStore, mode: Mode, ranks: Array) -> None:
-        """Blocks. `ranks` are by index. It must be primed before it can mend."""
+        """Blocks. `ranks` are by vertex index. Call `initialize` before `update`."""
         self._declared, self._store, self._mode = declared, store, mode
         self._session = Session(store.graph, store.id_map, operator.add, mode)
-        self._residuals = [ResidualState(declared, store, state) for state in self._session.states]
+        self._states = [ResidualState(declared, store, worker) for worker in self._session.states]
         entries = store.edges.between(0, len(store.edges))
         owners, sunk = store.id_map.owners(entries.sources), 0.0
-        for own, slots in zip(self._residuals, self._session.slots_of(np.arange(len(ranks))), strict=True):
-            own.grow()
-            own.open(slots, entries.at(owners == own.partition.worker))
-            sunk += ranks[own.partition.members[slots][~own.is_sharer.array[slots]]].sum()
+        for state, slots in zip(self._states, self._session.slots_of(np.arange(len(ranks))), strict=True):
+            state.grow()
+            state.initialize(slots, entries.at(owners == state.partition.worker))
+            sunk += ranks[state.partition.members[slots][~state.is_sender.array[slots]]].sum()
         teleported = 1 - declared.damping + declared.damping * sunk
-        scale = sum(own.teleport.array.sum() for own in self._residuals) / teleported
-        for own in self._residuals:
-            own.received.replace(scale * ranks[own.partition.members[: own.partition.size]])
+        scale = sum(state.teleport.array.sum() for state in self._states) / teleported
+        for state in self._states:
+            state.received.replace(scale * ranks[state.partition.members[: state.partition.size]])
 
-    async def prime(self) -> float:
-        """Returns the L1 change that one update made to the ranks that it was given."""
+    async def initialize(self) -> float:
+        """Computes the residuals. Returns the L1 change that one iteration made to the given ranks."""
         async with self._session.at_work():
             await self._sweep(0.0)
             sums = self._sums()
             await self._converge()
-        self.commit(await on_thread(self._whole_answer))
-        return sums.held / sums.received if sums.received else 0.0
+        self.commit(await on_thread(self._whole_result))
+        return sums.residual / sums.received if sums.received else 0.0
 
-    async def mend(self, since: Mark) -> Answer:
+    async def update(self, since: Mark) -> PagedResult:
         store, session = self._store, self._session
-        come_or_gone = store.come_or_gone(since)
-        touched = np.concatenate([store.edges.between(since.edges, len(store.edges)).sources, come_or_gone])
+        added_or_removed = store.added_or_removed(since)
+        entries = store.edges.between(since.edges, len(store.edges))
+        touched = np.concatenate([entries.sources, added_or_removed])
         if not len(touched):
-            return self.answer
+            return self.result
         await perform(store.prepare_to_read([Direction.OUT]))
         slots = session.slots_of(touched)
-        for own in self._residuals:
-            own.grow()
+        for state in self._states:
+            state.grow()
         async with session.at_work():
-            await session.run([Adjustment(own, self._bar()) for own in self._residuals], slots)
+            await session.run([Adjustment(state, self._threshold()) for state in self._states], slots)
             await self._converge()
-        return await perform(self._publish(come_or_gone))
+        return await perform(self._next_result(added_or_removed))
 
-    def commit(self, answer: Answer) -> None:
-        self.answer = answer
-        for own in self._residuals:
-            own.commit()
+    def commit(self, result: PagedResult) -> None:
+        self.result = result
+        for state in self._states:
+            state.commit()
 
     def roll_back(self) -> None:
-        for own in self._residuals:
-            own.roll_back()
+        for state in self._states:
+            state.roll_back()
 
     async def moved_to(self, store: LiveStore, new_index: Array) -> WalkRepair:
         def move() -> WalkRepair:
             living, ranks = np.flatnonzero(self._store.is_alive()), np.zeros(len(store.id_map))
-            ranks[new_index[living]] = self.answer._stored.whole(len(new_index))[living] / self.answer._total
+            ranks[new_index[living]] = self.result._stored.whole(len(new_index))[living] / self.result._total
             return WalkRepair(self._declared, store, self._mode, ranks)
 
         repair = await on_thread(move)
-        await repair.prime()
+        await repair.initialize()
         return repair
 
     async def _converge(self) -> None:
         damping, tolerance = self._declared.damping, self._declared.tolerance
-        # A sweep shrinks what is held by `damping` at least. After this many, the rest is rounding.
+        # Each sweep scales the residual by `damping` or less. After this many, only rounding error remains.
         sweeps = 2 + math.ceil(math.log(min(tolerance, 1) * (1 - damping) / 4) / math.log(damping or 1e-9))
         pushes = 2 * sweeps if self._size() >= FEWEST_TO_PUSH else 0
         while True:
             sums = self._sums()
             allowed = tolerance * sums.received
-            # It stops well short of the limit if that is cheap, to leave room for the next change.
-            if pushes and sums.held > allowed / 2 and self._is_worth_pushing(sums.held - allowed):
-                pushes, chosen = pushes - 1, [own.chosen for own in self._residuals]
-                await self._session.run([Push(own, self._bar()) for own in self._residuals], chosen)
-            elif sweeps and sums.held > allowed:
+            # If pushing is cheap, go well below the tolerance, to leave room for the next change.
+            if pushes and sums.residual > allowed / 2 and self._is_worth_pushing(sums.residual - allowed):
+                pushes, slots = pushes - 1, [state.to_push for state in self._states]
+                await self._session.run([Push(state, self._threshold()) for state in self._states], slots)
+            elif sweeps and sums.residual > allowed:
                 sweeps -= 1
-                # Teleporting so much more that the residuals cancel removes the part that fades slowest.
-                extra = -sums.net_held / sums.sharers_teleport if sums.sharers_teleport > 0 else 0.0
+                # Extra teleport weight that makes the residuals sum to 0 removes the slowest-decaying part.
+                extra = -sums.net_residual / sums.senders_teleport if sums.senders_teleport > 0 else 0.0
                 await self._sweep(extra if abs(extra) < 1 / 2 else 0.0)
             else:
                 return
 
     def _is_worth_pushing(self, excess: float) -> bool:
-        edges = sum(own.degrees[own.chosen].sum() + len(own.chosen) for own in self._residuals)
+        edges = sum(state.degrees[state.to_push].sum() + len(state.to_push) for state in self._states)
         if not 0 < edges < _MOST_TO_PUSH * self._size():
             return False
-        return bool(
-            sum(np.abs(own.held.array.take(own.chosen)).sum() for own in self._residuals) > excess / 4
-        )
+        pushed = sum(np.abs(state.residual.array.take(state.to_push)).sum() for state in self._states)
+        return bool(pushed > excess / 4)
 
     async def _sweep(self, extra_teleport: float) -> None:
-        everyone = [np.arange(own.partition.size) for own in self._residuals]
-        await self._session.run([Sweep(own, extra_teleport) for own in self._residuals], everyone)
+        all_slots = [np.arange(state.partition.size) for state in self._states]
+        await self._session.run([Sweep(state, extra_teleport) for state in self._states], all_slots)
 
     def _sums(self) -> ResidualSums:
-        return ResidualSums(*map(sum, zip(*(own.sums for own in self._residuals), strict=True)))
+        return ResidualSums(*map(sum, zip(*(state.sums for state in self._states), strict=True)))
 
     def _size(self) -> int:
         return self._store.graph.stats.edges + len(self._store.edges) + len(self._store.id_map)
 
-    def _bar(self) -> float:
+    def _threshold(self) -> float:
         sums = self._sums()
-        return _BAR * max(sums.held, self._declared.tolerance * sums.received / 2) / self._size()
+        return _THRESHOLD * max(sums.residual, self._declared.tolerance * sums.received / 2) / self._size()
 
-    def _publish(self, come_or_gone: Array) -> Work[Answer]:
-        written = [slots for own in self._residuals if (slots := own.received.written()) is not None]
-        if len(written) < len(self._residuals):
+    def _next_result(self, added_or_removed: Array) -> Work[PagedResult]:
+        written = [slots for state in self._states if (slots := state.received.written()) is not None]
+        if len(written) < len(self._states):
             yield len(self._store.id_map)
-            return self._whole_answer()
+            return self._whole_result()
         yield 8 * sum(map(len, written))
-        pairs = list(zip(self._residuals, written, strict=True))
-        changed = np.concatenate([own.partition.members[slots] for own, slots in pairs])
-        received = np.concatenate([own.received.array[slots] for own, slots in pairs])
-        alive = self._store.is_alive(come_or_gone)
-        return self.answer._with(come_or_gone, alive, changed, np.maximum(received, 0), self._total())
+        pairs = list(zip(self._states, written, strict=True))
+        changed = np.concatenate([state.partition.members[slots] for state, slots in pairs])
+        received = np.concatenate([state.received.array[slots] for state, slots in pairs])
+        alive = self._store.is_alive(added_or_removed)
+        return self.result._with(added_or_removed, alive, changed, np.maximum(received, 0), self._total())
 
-    def _whole_answer(self) -> Answer:
+    def _whole_result(self) -> PagedResult:
         received = np.zeros(len(self._store.id_map))
-        for own in self._residuals:
-            received[own.partition.members[: own.partition.size]] = own.accounts()[0]
+        for state in self._states:
+            received[state.partition.members[: state.partition.size]] = state.arrays()[0]
         np.maximum(received, 0, out=received)
-        return Answer._of(self._store.id_map, self._store.is_alive(), received, self._total())
+        return PagedResult._of(self._store.id_map, self._store.is_alive(), received, self._total())
 
     def _total(self) -> float:
         return self._sums().received or 1.0

@@ -1,4 +1,4 @@
-"""What all repairs have in common."""
+"""The interface and errors of repairs, and the undoable array in which they keep their state."""
 
 from __future__ import annotations
 
@@ -7,51 +7,50 @@ from typing import Protocol
 import numpy as np
 
 from asyncgraph.columns.arrays import NO_INDICES, Array, with_room
-from asyncgraph.live.results.answers import Answer
+from asyncgraph.live.results.paged import PagedResult
 from asyncgraph.live.store.store import LiveStore, Mark
 
 
 class CannotRepair(Exception):
-    """This version takes a fresh run, for the reason given."""
+    """This version needs a fresh run of the job. The message says why."""
 
 
 class WrongDeclaration(Exception):
-    """The job's own answer is not the one that its `repair` declares."""
+    """The job's result differs from the one that its `repair` declares."""
 
 
 class Repair(Protocol):
-    answer: Answer
-    """Of the last version that was committed."""
+    result: PagedResult  # At the last committed version.
 
-    async def mend(self, since: Mark) -> Answer:
-        """The answer with all that the store has logged since. Then comes `commit` or `roll_back`."""
+    async def update(self, since: Mark) -> PagedResult:
+        """Returns the result with all updates logged after `since`. `commit` or `roll_back` must follow."""
 
-    def commit(self, answer: Answer) -> None: ...
+    def commit(self, result: PagedResult) -> None: ...
 
     def roll_back(self) -> None: ...
 
     async def moved_to(self, store: LiveStore, new_index: Array) -> Repair:
-        """Its like, for the same version in a compacted store."""
+        """Returns an equivalent repair for the same version in a compacted store."""
 
 
 class Journal:
-    """An array whose writes since the last commit can be undone, at the cost of those writes."""
+    """An array whose writes since the last commit can be undone, in time proportional to those writes."""
 
     def __init__(self, array: Array) -> None:
         self.array = array
         self._undo: list[tuple[Array, Array]] = []
-        self._noted = 0
+        self._undo_size = 0
         self._original: Array | None = None
-        """The array as it was committed, once that is smaller than the notes would be."""
+        """The committed array. It replaces the undo records once they would be larger."""
 
     def grow(self, size: int) -> None:
         self.array = with_room(self.array, size)
 
     def put(self, where: Array, items: Array | float, before: Array | None = None) -> None:
-        """`before` is what is there now, if the caller has read it anyway."""
+        """`before` holds the current items at `where`, if the caller has already read them."""
         if self._original is None:
-            self._noted += len(where)
-            if self._noted > 2 * len(self.array):
+            self._undo_size += len(where)
+            if self._undo_size > 2 * len(self.array):
                 self.replace(self.array.copy())
             else:
                 self._undo.append((where, self.array.take(where) if before is None else before))
@@ -64,13 +63,13 @@ class Journal:
         self.array = array
 
     def written(self) -> Array | None:
-        """Where, perhaps with repeats. None for anywhere."""
+        """Returns the indices written since the last commit, maybe with repeats, or None if unknown."""
         if self._original is not None:
             return None
         return np.concatenate([NO_INDICES, *(where for where, _ in self._undo)])
 
     def commit(self) -> None:
-        self._undo, self._noted, self._original = [], 0, None
+        self._undo, self._undo_size, self._original = [], 0, None
 
     def roll_back(self) -> None:
         if self._original is not None:

@@ -1,11 +1,11 @@
-"""The accounts that one worker keeps of its vertices, for the repair of a random walk.
+"""One worker's residual state, for the repair of a random walk.
 
-A vertex has *received* its teleport weight and what its in-edges have brought. It *holds* the part of that
-which it has yet to share among its out-edges. A sink holds nothing: what it would share is teleported, which
-scales all ranks alike, and so is left to the division by the total.
+`received` is a vertex's teleport weight plus what its in-edges have delivered. Its `residual` is the part of
+that which it has not yet sent along its out-edges. A sink (`is_sender` is false) has no residual: its rank
+would teleport, which scales all ranks equally, so the final division by the total covers it.
 
-Shares go along the edges as they were loaded, where the engine can pull them. A vertex whose edges have been
-updated also has *corrections*: edges that cancel the loaded ones that are gone, and the new ones.
+Rank is sent along the loaded edges, because the engine can pull along those. A vertex whose edges have been
+updated also has *corrections*: negative edges that cancel its removed loaded edges, and its new edges.
 """
 
 from __future__ import annotations
@@ -39,44 +39,40 @@ from asyncgraph.state.messages import Sends, all_neighbors
 from asyncgraph.state.worker_state import WorkerState
 
 _MOST_CANCELLATION = 1e6
-"""Corrections this much larger than the weight that they leave still keep ten digits of it."""
+"""If corrections are this many times the net weight, that weight is still accurate to ten digits."""
 _LEAST_WEIGHT = 1e-280
 
 
 class ResidualSums(NamedTuple):
-    """Sums over vertices."""
-
     received: float = 0.0
-    held: float = 0.0
-    """In absolute value."""
-    net_held: float = 0.0
-    sharers_teleport: float = 0.0
+    residual: float = 0.0  # The sum of the absolute values.
+    net_residual: float = 0.0
+    senders_teleport: float = 0.0
 
 
 class ResidualState:
-    """By slot."""
+    """All arrays are indexed by slot."""
 
     def __init__(self, declared: RandomWalk, store: LiveStore, state: WorkerState) -> None:
-        self.declared, self.store, self.state = declared, store, state
+        self.declared, self.store, self.worker_state = declared, store, state
         self.partition = partition = state.partition
         self.journals = [
             Journal(np.zeros(partition.size, kind)) for kind in (float, float, float, float, bool)
         ]
-        self.received, self.held, self.teleport, self.per_weight, self.is_sharer = self.journals
-        """`per_weight` is 1 over the weight of all a vertex's out-edges, or 0 for a sink."""
-        self.degrees = partition.out.degrees(np.arange(partition.size))
-        """As loaded."""
-        self.linked = np.flatnonzero(self.degrees)
-        self._neighbor_sends_of_linked = _neighbor_sends(self.linked)
+        self.received, self.residual, self.teleport, self.per_weight, self.is_sender = self.journals
+        """`per_weight` is 1 over the total weight of a vertex's out-edges, or 0 for a sink."""
+        self.degrees = partition.out.degrees(np.arange(partition.size))  # Of the loaded edges only.
+        self.with_edges = np.flatnonzero(self.degrees)
+        self._sweep_targets = _all_neighbors(self.with_edges)
         self.sums = self._committed_sums = ResidualSums()
-        self.chosen = NO_INDICES
-        """The slots that the last run has left holding much for the edges that they have."""
+        self.to_push = NO_INDICES
+        """The slots that the last run left with a large residual per edge."""
         no_weights = Column.from_array(np.empty(0))
         self.corrections = Adjacency(Csr(np.zeros(1, np.int64), np.empty(0, np.int32), no_weights))
         self._replaced: list[tuple[Array, Rows]] = []
 
-    def open(self, slots: Array, entries: LogEntries) -> None:
-        """Weighs all slots, given all the entries about them."""
+    def initialize(self, slots: Array, entries: LogEntries) -> None:
+        """Computes the out-edge and teleport weights of all slots, given all their log entries."""
         out = self.partition.out
         weight = self.degrees[slots].astype(np.float64)
         if self.declared.weighted:
@@ -84,8 +80,8 @@ class ResidualState:
             weight[:] = np.bincount(rows, self.weights(out.base.values), len(slots))
             _require_precision(weight, weight)
         updated = distinct(self.partition.slots_of(entries.sources))
-        weight[updated] = self.correct(updated, entries)
-        self.reweigh(slots, self.teleport_of(slots), weight)
+        weight[updated] = self.set_corrections(updated, entries)
+        self.set_weights(slots, self.teleport_of(slots), weight)
 
     def grow(self) -> None:
         for journal in self.journals:
@@ -105,37 +101,37 @@ class ResidualState:
         while self._replaced:
             self.corrections.replace(*self._replaced.pop())
 
-    def accounts(self) -> list[Array]:
-        """The arrays of the `journals`, without their room to spare."""
+    def arrays(self) -> list[Array]:
+        """Returns the arrays of the `journals`, without their spare capacity."""
         return [journal.array[: self.partition.size] for journal in self.journals]
 
-    def credit(self, slots: Array, amounts: Array) -> Array:
-        """Returns what they hold now."""
-        received, before = self.received.array.take(slots), self.held.array.take(slots)
+    def receive(self, slots: Array, amounts: Array) -> Array:
+        """Adds the amounts to what these slots have received, and returns their new residuals."""
+        received, before = self.received.array.take(slots), self.residual.array.take(slots)
         self.received.put(slots, received + amounts, received)
         self.sums = self.sums._replace(received=self.sums.received + float(amounts.sum()))
-        held: Array = before + amounts * self.is_sharer.array.take(slots)
-        self.hold(slots, held, before)
-        return held
+        residual: Array = before + amounts * self.is_sender.array.take(slots)
+        self.set_residual(slots, residual, before)
+        return residual
 
-    def hold(self, slots: Array, held: Array, before: Array) -> None:
+    def set_residual(self, slots: Array, residual: Array, before: Array) -> None:
         sums = self.sums
-        self.held.put(slots, held, before)
+        self.residual.put(slots, residual, before)
         self.sums = sums._replace(
-            held=sums.held + float(np.abs(held).sum() - np.abs(before).sum()),
-            net_held=sums.net_held + float(held.sum() - before.sum()),
+            residual=sums.residual + float(np.abs(residual).sum() - np.abs(before).sum()),
+            net_residual=sums.net_residual + float(residual.sum() - before.sum()),
         )
 
-    def reweigh(self, slots: Array, teleport: Array, weight: Array) -> None:
-        before = self.teleport.array[slots][self.is_sharer.array[slots]].sum()
+    def set_weights(self, slots: Array, teleport: Array, weight: Array) -> None:
+        before = self.teleport.array[slots][self.is_sender.array[slots]].sum()
         growth = float(teleport[weight > 0].sum() - before)
-        self.sums = self.sums._replace(sharers_teleport=self.sums.sharers_teleport + growth)
+        self.sums = self.sums._replace(senders_teleport=self.sums.senders_teleport + growth)
         self.teleport.put(slots, teleport)
         self.per_weight.put(slots, _reciprocal(weight))
-        self.is_sharer.put(slots, weight > 0)
+        self.is_sender.put(slots, weight > 0)
 
-    def correct(self, slots: Array, entries: LogEntries | None) -> Array:
-        """Makes the corrections that all the `entries` about these slots call for. Returns their weights."""
+    def set_corrections(self, slots: Array, entries: LogEntries | None) -> Array:
+        """Rebuilds these slots' corrections from all their `entries`. Returns their out-edge weights."""
         indices, worker = self.partition.members[slots], self.partition.worker
         loaded = self.store.loaded_arcs(Direction.OUT, worker, indices)
         by_index = np.argsort(indices)
@@ -149,7 +145,7 @@ class ResidualState:
         new = replay(self.store.edges, entries, old)
         old_rows, new_rows = rows_of(old.sources), rows_of(new.sources)
         old_weights, new_weights = self.weights(old.values), self.weights(new.values)
-        if self.declared.weighted:  # Summed afresh, since subtracting would leave crumbs where 0 is due.
+        if self.declared.weighted:  # Sum again, since subtracting could leave a rounding error in place of 0.
             kept = loaded.at(~is_touched)
             weight = np.bincount(rows_of(kept.sources), self.weights(kept.values), len(slots))
         else:
@@ -167,13 +163,13 @@ class ResidualState:
         return weight
 
     def teleport_of(self, slots: Array) -> Array:
-        is_alive, chosen = self.store.is_alive(self.partition.members[slots]), self.declared.teleport
-        if chosen is None:
+        is_alive, teleport = self.store.is_alive(self.partition.members[slots]), self.declared.teleport
+        if teleport is None:
             return is_alive.astype(np.float64)
-        ids, total = self.partition.ids_in(slots), math.fsum(chosen.values())
-        if gone := [id for id in itertools.compress(ids, ~is_alive) if id in chosen]:
+        ids, total = self.partition.ids_in(slots), math.fsum(teleport.values())
+        if gone := [id for id in itertools.compress(ids, ~is_alive) if id in teleport]:
             raise CannotRepair(f"vertex {gone[0]!r}, which walks teleport to, is absent")
-        return np.array([chosen.get(id, 0) / total for id in ids], np.float64)
+        return np.array([teleport.get(id, 0) / total for id in ids], np.float64)
 
     def weights(self, values: Column) -> Array:
         if not (self.declared.weighted and len(values)):
@@ -184,28 +180,29 @@ class ResidualState:
                 return weights
         raise CannotRepair("an edge has a value that is no ordinary weight")
 
-    def shared(self, slots: Array | None, amounts: Array) -> Iterator[Sends]:
-        """The messages by which some slots, or all, share these amounts among their out-edges."""
+    def distribute(self, slots: Array | None, amounts: Array) -> Iterator[Sends]:
+        """Yields the messages that divide these amounts among the out-edges of `slots` (None for all)."""
         which = slice(self.partition.size) if slots is None else slots
-        shares = amounts * self.per_weight.array[which]
-        shares *= self.declared.damping
-        senders, sent = (self.linked, shares.take(self.linked)) if slots is None else (slots, shares)
+        unit_amounts = amounts * self.per_weight.array[which]
+        unit_amounts *= self.declared.damping
+        senders = self.with_edges if slots is None else slots
+        sent = unit_amounts.take(senders) if slots is None else unit_amounts
         if self.declared.weighted:
             for first, stop in chunks_of_runs(offsets_of(self.degrees[senders]), chunks.MESSAGES):
                 rows = self.partition.out.read(senders[first:stop])
-                yield along(rows, self.weights(rows.values), sent[first:stop])
+                yield send_along(rows, self.weights(rows.values), sent[first:stop])
         else:
-            neighbor_sends = self._neighbor_sends_of_linked if slots is None else _neighbor_sends(slots)
-            yield Sends(neighbor_sends, Column.from_array(sent), len(neighbor_sends))
+            targets = self._sweep_targets if slots is None else _all_neighbors(slots)
+            yield Sends(targets, Column.from_array(sent), len(targets))
         if self.corrections.num_edges:
             corrected = np.flatnonzero(self.corrections.begin[which] != self.corrections.end[which])
             rows = self.corrections.read(corrected if slots is None else slots[corrected])
-            yield along(rows, rows.values.numbers(), shares[corrected])
+            yield send_along(rows, rows.values.numbers(), unit_amounts[corrected])
 
 
-def _neighbor_sends(slots: Array) -> Array:
-    neighbor_sends: Array = all_neighbors(0, Direction.OUT) - 2 * slots
-    return neighbor_sends
+def _all_neighbors(slots: Array) -> Array:
+    targets: Array = all_neighbors(0, Direction.OUT) - 2 * slots
+    return targets
 
 
 def _reciprocal(numbers: Array) -> Array:
@@ -213,8 +210,8 @@ def _reciprocal(numbers: Array) -> Array:
     return reciprocals
 
 
-def along(rows: Rows, weights: Array, shares: Array) -> Sends:
-    amounts = np.repeat(shares, rows.degrees) * weights
+def send_along(rows: Rows, weights: Array, unit_amounts: Array) -> Sends:
+    amounts = np.repeat(unit_amounts, rows.degrees) * weights
     return Sends(rows.neighbors.astype(np.int64), Column.from_array(amounts))
 
 

@@ -1,4 +1,4 @@
-"""From a job's fresh answer to the repair that will keep it current."""
+"""Builds the repair that a job declares, from the result of a fresh run."""
 
 import itertools
 from collections.abc import Iterable, Mapping
@@ -18,7 +18,7 @@ from asyncgraph.live.incremental.parent_tree import NO_PARENT, ParentTree
 from asyncgraph.live.incremental.parents import find_parents
 from asyncgraph.live.incremental.random_walk import WalkRepair
 from asyncgraph.live.incremental.repair import CannotRepair, Repair, WrongDeclaration
-from asyncgraph.live.results.answers import in_order_of_ids
+from asyncgraph.live.results.paged import in_order_of_ids
 from asyncgraph.live.store.store import LiveStore
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
@@ -27,7 +27,7 @@ from asyncgraph.state.program import Mode, Options, Plan
 
 
 def sources_of(job: Job) -> Iterable[Id] | None:
-    """The ids that its paths start from, unless they start from every vertex, or are not declared."""
+    """Returns the ids that the job's paths start from, or None if it declares no list of them."""
     declared = job._repair
     return declared.start if isinstance(declared, Monotone) and isinstance(declared.start, Mapping) else None
 
@@ -41,7 +41,7 @@ def require_possible_sources(job: Job, id_type: type) -> None:
 
 
 def has_lost_its_sources(job: Job, store: LiveStore) -> bool:
-    """Then there is nothing to run: no vertex is reached."""
+    """Whether no source is in the graph. If so, no vertex is reached, and the job need not run."""
     sources = sources_of(job)
     return sources is not None and not any(_is_vertex(id, store) for id in sources)
 
@@ -54,7 +54,7 @@ def _is_vertex(id: Id, store: LiveStore) -> bool:
 
 
 async def repair_for(job: Job, store: LiveStore, mode: Mode, result: Result | None) -> Repair:
-    """Without a result, no vertex is reached. Raises `CannotRepair` or `WrongDeclaration`."""
+    """`result` is None if no vertex is reached. Raises `CannotRepair` or `WrongDeclaration`."""
     declared = job._repair
     if declared is None:
         raise CannotRepair("the job declares no `repair`")
@@ -76,7 +76,7 @@ async def repair_for(job: Job, store: LiveStore, mode: Mode, result: Result | No
 
 
 async def _walk(declared: RandomWalk, store: LiveStore, mode: Mode, values: Array) -> Repair:
-    # Whether that is an error is for the job to say, at each version, as it would in a new watch.
+    # Run the job at each version, so that it decides whether this is an error, as it would in a new watch.
     if absent := await on_thread(lambda: [id for id in declared.teleport or () if not _is_vertex(id, store)]):
         raise CannotRepair(f"vertex {absent[0]!r}, which walks teleport to, is absent")
     try:
@@ -84,7 +84,7 @@ async def _walk(declared: RandomWalk, store: LiveStore, mode: Mode, values: Arra
     except (TypeError, ValueError):
         raise WrongDeclaration("the job's values are not numbers") from None
     repair = await on_thread(WalkRepair, declared, store, mode, ranks)
-    if not (change := await repair.prime()) <= 10 * declared.tolerance + 1e-12:
+    if not (change := await repair.initialize()) <= 10 * declared.tolerance + 1e-12:
         raise WrongDeclaration(f"one more step of the walk changes the job's values by {change:.2g} in L1")
     return repair
 

@@ -1,1 +1,1 @@
-"""TODO"""
+"""A watch's results: `paged.py` (read it first) stores one version, and `changes.py` compares two."""

@@ -1,7 +1,7 @@
-"""How one answer differs from an earlier one.
+"""Computes the difference between two results of a watch.
 
-A reader holds the last answer that it was told of, and nothing else. So writers do nothing for readers, a
-slow reader holds no more than a fast one, and the versions that it has missed are merged by being skipped.
+A reader keeps only the last result that it reported, and compares the current one with that. So writers do
+no work for readers, a slow reader holds no more memory than a fast one, and missed versions are merged.
 """
 
 import functools
@@ -16,26 +16,26 @@ import numpy as np
 from asyncgraph.columns import codec
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import PYTHON, Work
-from asyncgraph.live.results.answers import PAGE, Answer
+from asyncgraph.live.results.paged import PAGE, PagedResult
 from asyncgraph.model.vertex import Id
 
 
 @dataclass(frozen=True)
 class Change:
-    """What takes a reader from the last version that it was told of to this one."""
+    """The difference between the last version that a reader received and this one."""
 
     version: int
     values: Mapping[Id, Any]
-    """Of the vertices that are new, or whose value is."""
+    """The values of the vertices that are new or have changed."""
     removed: frozenset[Id]
 
 
 class Distant(ABC):
-    """An answer whose values may be in another process."""
+    """A result whose values may be in another process."""
 
     @abstractmethod
     async def _change_since(self, old: Mapping[Id, Any], version: int) -> Change | None:
-        """Compares them there. None if both are here."""
+        """Compares the results in that process. Returns None if both are available locally."""
 
 
 def change_between(old: Mapping[Id, Any], new: Mapping[Id, Any], version: int) -> Work[Change]:
@@ -43,12 +43,12 @@ def change_between(old: Mapping[Id, Any], new: Mapping[Id, Any], version: int) -
         change: Change | None = yield functools.partial(new._change_since, old, version)
         if change:
             return change
-    if isinstance(old, Answer) and isinstance(new, Answer) and old._is_paged_like(new):
+    if isinstance(old, PagedResult) and isinstance(new, PagedResult) and old._is_paged_like(new):
         return (yield from _by_pages(old, new, version))
     return (yield from _by_ids(old, new, version))
 
 
-def _by_pages(old: Answer, new: Answer, version: int) -> Work[Change]:
+def _by_pages(old: PagedResult, new: PagedResult, version: int) -> Work[Change]:
     values: dict[Id, Any] = {}
     removed: list[Id] = []
     for number in range(len(new._alive.pages)):
@@ -58,7 +58,7 @@ def _by_pages(old: Answer, new: Answer, version: int) -> Work[Change]:
             yield PYTHON
             changed = np.flatnonzero(is_alive & (~was_alive | (before != after)))
             ids = new._id_map.ids_at(number * PAGE + changed)
-            values.update(zip(ids, new._shown(after[changed]), strict=True))
+            values.update(zip(ids, new._values_from(after[changed]), strict=True))
             removed += new._id_map.ids_at(number * PAGE + np.flatnonzero(was_alive & ~is_alive))
     return Change(version, values, frozenset(removed))
 
@@ -81,4 +81,4 @@ def _by_ids(old: Mapping[Id, Any], new: Mapping[Id, Any], version: int) -> Work[
 def _is_same(before: Any, after: Any) -> bool:
     if type(before) in (float, int, str):
         return type(after) in (float, int, str) and (before == after or (before != before and after != after))
-    return codec.encode(before) == codec.encode(after)  # Arrays have no `==` that gives a verdict.
+    return codec.encode(before) == codec.encode(after)  # `==` on arrays does not return a bool.

@@ -1,4 +1,4 @@
-"""Checks what can be told of an update without looking at the graph, and takes updates apart into columns."""
+"""Validates updates as far as is possible without the graph, and splits them into columns."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -21,33 +21,33 @@ from asyncgraph.model.vertex import Id
 class Checked(NamedTuple):
     kinds: list[type]
     ids: list[Id]
-    """Two for each update: the ends of an edge, or a vertex twice."""
+    """Two for each update: the ends of an edge, or the id of a vertex twice."""
     values: list[Any]
-    """Copies, so that the caller may go on changing its own."""
+    """These are copies, so the caller may go on changing the originals."""
 
 
 def checked(updates: Sequence[Any], first: int, id_type: type, *, edges_are_numbers: bool) -> Checked:
-    """`first` is the place of these updates in their batch."""
+    """`first` is the index of `updates[0]` in the whole batch, for error messages."""
     kinds, ids, values = columns = Checked([], [], [])
     try:
         for update in updates:
             kind, value = type(update), None
             if kind is AddEdge or kind is SetEdgeValue:
-                near, far, value = update.source, update.target, update.value
+                source, target, value = update.source, update.target, update.value
                 if type(value) is not float or value != value:
                     value = _number(value) if edges_are_numbers else _value(value)
             elif kind is RemoveEdge:
-                near, far = update.source, update.target
+                source, target = update.source, update.target
             elif kind is AddVertex or kind is SetVertexValue:
-                near, far, value = update.id, update.id, _value(update.value)
+                source, target, value = update.id, update.id, _value(update.value)
             elif kind is RemoveVertex:
-                near = far = update.id
+                source = target = update.id
             else:
                 raise TypeError("it is not an update, such as ag.AddEdge(source, target, value)")
-            if not (type(near) is type(far) is id_type is int and (abs(near) | abs(far)) < 2**63):
-                near, far = _id(near, id_type), _id(far, id_type)
+            if not (type(source) is type(target) is id_type is int and (abs(source) | abs(target)) < 2**63):
+                source, target = _id(source, id_type), _id(target, id_type)
             kinds.append(kind)
-            ids += near, far
+            ids += source, target
             values.append(value)
     except codec.ERRORS as error:
         raise UpdateError(str(error), updates[len(kinds)], first + len(kinds)) from None

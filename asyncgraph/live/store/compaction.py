@@ -1,6 +1,6 @@
-"""Folds the logs into a new compact graph, on a thread, while updates go on.
+"""Merges the logs into a new base graph on a background thread, while updates continue.
 
-The thread works on one committed version. What has been logged by the time it ends is carried over.
+The thread works on one committed version. Entries logged after that version are copied to the new store.
 """
 
 import logging
@@ -19,8 +19,8 @@ from asyncgraph.live.store.snapshots import Snapshots
 from asyncgraph.live.store.store import LiveStore, Mark
 
 FEWEST_ENTRIES = 1 << 12
-_SHARE, _SHARE_IF_WATCHED = 1 / 4, 1 / 32
-"""How long the logs may grow, against the graph. Repairs read them, and so want them shorter."""
+_FRACTION, _FRACTION_IF_WATCHED = 1 / 4, 1 / 32
+"""The longest logs, as a fraction of the graph's size. Watches need short logs, since repairs read them."""
 
 _log = logging.getLogger("asyncgraph")
 
@@ -29,17 +29,17 @@ def is_due(snapshots: Snapshots, *, is_watched: bool) -> bool:
     store = snapshots.store
     size = store.graph.stats.vertices + store.graph.stats.edges
     backlog = len(store.edges) + len(store.vertices) + len(store.id_map.extra_ids)
-    if backlog > max(FEWEST_ENTRIES, size * (_SHARE_IF_WATCHED if is_watched else _SHARE)):
+    if backlog > max(FEWEST_ENTRIES, size * (_FRACTION_IF_WATCHED if is_watched else _FRACTION)):
         return True
-    # Else every job on a snapshot would rebuild the graph for itself.
+    # With a large overlay, every job on a snapshot would rebuild the graph for itself.
     return size > FEWEST_ENTRIES and snapshots.latest[1].stats.overlay_is_large
 
 
 class Compaction:
-    def __init__(self, snapshots: Snapshots, mark: Mark, keep: Callable[[LocalGraph], None] | None) -> None:
-        """`keep` is given the compact graph, on the thread."""
+    def __init__(self, snapshots: Snapshots, mark: Mark, save: Callable[[LocalGraph], None] | None) -> None:
+        """`save` is called with the compacted graph, on the background thread."""
         self._old = snapshots.store
-        self._keep = keep
+        self._save = save
         self._mark = mark
         self._thread = Background("asyncgraph compaction", lambda: self._compact(snapshots))
 
@@ -48,17 +48,17 @@ class Compaction:
         return self._thread.future.done()
 
     def caught_up(self) -> tuple[LiveStore, Array] | None:
-        """Blocks. The new store, and its index for each old one, or `ABSENT`. None if compacting failed."""
+        """Blocks. Returns the new store and each old index's new index (or `ABSENT`), or None on failure."""
         if (compacted := self._thread.future.result()) is None:
             return None
         old, (store, known) = self._old, compacted
-        store.roll_back(Mark(0, 0, 0))  # An earlier call may have been followed by a cancellation.
+        store.roll_back(Mark(0, 0, 0))  # Undoes an earlier call whose caller was then cancelled.
         store.has_id_type = old.has_id_type
         edges = old.edges.between(self._mark.edges, len(old.edges))
         vertices = old.vertices.between(self._mark.vertices, len(old.vertices))
         new_index = np.concatenate([known, np.full(len(old.id_map) - len(known), ABSENT)])
-        named = np.concatenate([edges.sources, edges.targets, vertices.sources])
-        new = distinct(named[new_index[named] == ABSENT])
+        mentioned = np.concatenate([edges.sources, edges.targets, vertices.sources])
+        new = distinct(mentioned[new_index[mentioned] == ABSENT])
         new_index[new] = store.intern(old.id_map.ids_at(new))
 
         for log, old_log, entries in (
@@ -79,8 +79,8 @@ class Compaction:
             graph = snapshots.of(self._mark)
             id_map = graph.partitions[0].id_map
             graph = graph.repartitioned(graph.stats.workers)
-            if self._keep:
-                self._keep(graph)
+            if self._save:
+                self._save(graph)
             store = LiveStore(graph)
             graph.indexes.prepare_like(self._old.graph.indexes)
             loaded = id_map.partition_map.ids.to_arrow()

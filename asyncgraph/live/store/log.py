@@ -1,7 +1,7 @@
-"""What has been done to the edges, or to the vertices, since a graph was last compacted.
+"""The log of the changes to the edges, or to the vertices, since the last compaction.
 
-A log only grows, but for the entries of a batch that is refused. So any thread may read the entries of a
-version that has been committed, while later ones are being written.
+A log is append-only, except that the entries of a rejected batch are removed. So any thread may read the
+entries of a committed version while later entries are being written.
 """
 
 from __future__ import annotations
@@ -17,8 +17,7 @@ from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import PYTHON, Work
 
 ADD, REMOVE, SET = range(3)
-_SHARDS = 61
-"""One dict of millions would stall the loop when it grows."""
+_SHARDS = 61  # Resizing a single dict with millions of keys would stall the event loop.
 
 
 class LogEntries(NamedTuple):
@@ -37,7 +36,7 @@ class LogEntries(NamedTuple):
 
 
 class UpdateLog:
-    """An entry is a kind, two indices and a value. That of a vertex has its index twice."""
+    """Each entry is a kind, two vertex indices and a value. An entry for a vertex has its index twice."""
 
     def __init__(self) -> None:
         self.values: list[Any] = []
@@ -63,9 +62,9 @@ class UpdateLog:
         del self.values[size:], self._words[3 * size :]
 
     def unlink(self) -> Work[None]:
-        """Frees the chains a little at a time. The garbage collector would do it in one stall."""
+        """Frees the chains in short steps. The garbage collector would free them in one long pause."""
         for chains in self.by_source, self.by_target, self.by_pair:
-            for shard in chains.start_over():
+            for shard in chains.reset():
                 if shard:
                     yield PYTHON
                     shard.clear()
@@ -96,17 +95,17 @@ def pair_key(source: int, target: int) -> int:
 
 
 class Chains:
-    """Finds the entries that have one key. They are linked on demand, so a writer pays only if it reads."""
+    """An index of a log's entries by key. It is built on demand, so that writes alone do not pay for it."""
 
     def __init__(self, log: UpdateLog, key: Callable[[int, int], int]) -> None:
         self._log = log
         self._key = key
-        # Integers alone, which the garbage collector does not visit.
+        # These hold only integers, so the garbage collector does not traverse them.
         self._last: list[dict[int, int]] = [{} for _ in range(_SHARDS)]
         self._previous = array("q")
 
-    def start_over(self) -> list[dict[int, int]]:
-        """Gives up what it had."""
+    def reset(self) -> list[dict[int, int]]:
+        """Empties the index, and returns the old shards for the caller to free."""
         old, self._last, self._previous = self._last, [{} for _ in range(_SHARDS)], array("q")
         return old
 
@@ -125,7 +124,7 @@ class Chains:
         return self._last[key % _SHARDS].get(key)
 
     def positions(self, keys: Iterable[int], start: int = 0) -> list[int]:
-        """From `start` on, ascending."""
+        """Returns the ascending positions, from `start` on, of the entries with these keys."""
         found = []
         for key in keys:
             position = self._last[key % _SHARDS].get(key, -1)

@@ -1,4 +1,4 @@
-"""What the entries of a log make of some arcs."""
+"""Applies log entries to a set of arcs."""
 
 import numpy as np
 
@@ -13,19 +13,20 @@ _MIXER = 40_503
 
 
 def replay(log: UpdateLog, entries: LogEntries, arcs: Arcs) -> Arcs:
-    """The arcs that are left, in their order, and then those that were added and are left, in theirs."""
+    """Returns the surviving arcs in their order, followed by the surviving added arcs in log order."""
     if not len(entries.kinds):
         return arcs
     keys = pair_keys(entries.sources, entries.targets)
     pairs = distinct(keys)
     pair_of_entry = pairs.searchsorted(keys)
-    # Times count entries, and -1 is before them all. The last column is for the pairs that none is about.
+    # last[kind, pair] is the number of the pair's last entry of that kind, or -1 if it has none.
+    # The extra column stands for all the pairs that no entry mentions.
     last = np.full((3, len(pairs) + 1), -1)
     np.maximum.at(last, (entries.kinds, pair_of_entry), np.arange(len(keys)))
 
     added, pair_of_arc = np.flatnonzero(entries.kinds == ADD), np.full(len(arcs.sources), len(pairs))
-    about = np.flatnonzero(is_mentioned(entries, arcs))
-    pair_of_arc[about] = pairs.searchsorted(pair_keys(arcs.sources[about], arcs.targets[about]))
+    mentioned = np.flatnonzero(is_mentioned(entries, arcs))
+    pair_of_arc[mentioned] = pairs.searchsorted(pair_keys(arcs.sources[mentioned], arcs.targets[mentioned]))
     pair = np.concatenate([pair_of_arc, pair_of_entry[added]])
     added_at = np.concatenate([np.full(len(pair_of_arc), -1), added])
     left = np.flatnonzero(last[REMOVE].take(pair) <= added_at)
@@ -40,25 +41,25 @@ def replay(log: UpdateLog, entries: LogEntries, arcs: Arcs) -> Arcs:
 
 
 def is_mentioned(entries: LogEntries, arcs: Arcs) -> Array:
-    """For each arc, whether an entry is about its pair of vertices."""
-    # A table of hashes spares most arcs the search: an edit of a hub is about few of its edges.
+    """Returns, for each arc, whether some entry has the same source and target."""
+    # A hash filter avoids the search for most arcs, since an update of a hub touches few of its edges.
     mask = (16 << len(entries.kinds).bit_length()) - 1
     is_hash = np.zeros(mask + 1, np.bool_)
     is_hash[(entries.sources * _MIXER + entries.targets) & mask] = True
-    verdicts: Array = is_hash.take((arcs.sources * _MIXER + arcs.targets) & mask)
-    likely, pairs = np.flatnonzero(verdicts), np.sort(pair_keys(entries.sources, entries.targets))
+    is_match: Array = is_hash.take((arcs.sources * _MIXER + arcs.targets) & mask)
+    likely, pairs = np.flatnonzero(is_match), np.sort(pair_keys(entries.sources, entries.targets))
     keys = pair_keys(arcs.sources[likely], arcs.targets[likely])
-    verdicts[likely] = pairs.take(pairs.searchsorted(keys), mode="clip") == keys
-    return verdicts
+    is_match[likely] = pairs.take(pairs.searchsorted(keys), mode="clip") == keys
+    return is_match
 
 
 def _values(log: UpdateLog, positions: Array) -> list[Column]:
-    """In chunks, since making each holds the GIL."""
+    """Returns the values at these positions in chunks, because building a column holds the GIL."""
     columns = []
     for first in range(0, len(positions), chunks.OBJECTS):
         items = [log.values[position] for position in positions[first : first + chunks.OBJECTS].tolist()]
         column = Column.of_edges(items)
-        # A graph whose edges all have one value stores it once, and should go on doing so.
+        # If all the edges have one value, the graph stores it only once. Keep that representation.
         is_uniform = not column.layout.spans and (column.rows == column.rows[0]).all()
         columns.append(Column.repeated(items[0], len(items)) if is_uniform else column)
     return columns

@@ -1,4 +1,4 @@
-"""A version of a store as a `Graph`: the last snapshot, with the log since then folded into its overlay."""
+"""Builds the graph of one version, by applying the newer log entries to the last snapshot's overlay."""
 
 import numpy as np
 
@@ -14,12 +14,11 @@ from asyncgraph.live.store.log import REMOVE, LogEntries, UpdateLog
 from asyncgraph.live.store.replay import replay
 from asyncgraph.live.store.store import LiveStore, Mark
 
-_ENTRY_COST = 8
-"""In loaded edges."""
+_ENTRY_COST = 8  # A log entry costs as much to process as this many edges of the base graph.
 
 
 class Snapshots:
-    """Any thread may take one, while the store is being written to."""
+    """Any thread may take a snapshot, even while the store is being written to."""
 
     def __init__(self, store: LiveStore) -> None:
         self.store = store
@@ -27,7 +26,7 @@ class Snapshots:
         self.latest = self._first
 
     def of(self, mark: Mark) -> LocalGraph:
-        """Blocks."""
+        """Blocks. Returns the graph as it was at `mark`."""
         since, graph = latest if (latest := self.latest)[0] <= mark else self._first
         if since[:2] == mark[:2]:
             return graph
@@ -39,17 +38,17 @@ class Snapshots:
         partitions = [partition.fork() for partition in graph.partitions]
         for partition in partitions:
             partition.id_map, partition.into = id_map, None
-            _fold_vertices(partition, store.vertices, vertices.at(vertex_owners == partition.worker))
-            _fold_edges(partition, store.edges, edges.at(edge_owners == partition.worker))
+            _apply_to_vertices(partition, store.vertices, vertices.at(vertex_owners == partition.worker))
+            _apply_to_edges(partition, store.edges, edges.at(edge_owners == partition.worker))
         return graph.successor(partitions, graph.indexes)
 
     def keep(self, mark: Mark, graph: LocalGraph) -> None:
-        """For later snapshots to start from, so the version must have been committed."""
+        """Makes `graph` the starting point of later snapshots. Its version must have been committed."""
         if mark > self.latest[0]:
             self.latest = mark, graph
 
 
-def _fold_vertices(partition: Partition, log: UpdateLog, entries: LogEntries) -> None:
+def _apply_to_vertices(partition: Partition, log: UpdateLog, entries: LogEntries) -> None:
     if not len(entries.kinds):
         return
     indices, from_end = np.unique(entries.sources[::-1], return_index=True)
@@ -61,13 +60,13 @@ def _fold_vertices(partition: Partition, log: UpdateLog, entries: LogEntries) ->
     for chunk in chunks.of_objects(positions):
         columns.append(Column.of([log.values[position] for position in chunk]))
     row_of_slot = np.arange(partition.size)
-    row_of_slot[len(partition.values) :] = 0  # A new slot that is not alive, whose value nobody reads.
+    row_of_slot[len(partition.values) :] = 0  # New slots without a vertex. Their values are never read.
     row_of_slot[slots[stays]] = len(partition.values) + np.arange(len(positions))
     values = Column.concat(columns)
     partition.values = values[row_of_slot] if len(values) else Column.repeated(None, partition.size)
 
 
-def _fold_edges(partition: Partition, log: UpdateLog, entries: LogEntries) -> None:
+def _apply_to_edges(partition: Partition, log: UpdateLog, entries: LogEntries) -> None:
     entries = entries.at(stable_order(entries.sources))
     indices, starts = runs(entries.sources)
     slots = partition.slots_of(indices)
@@ -75,8 +74,8 @@ def _fold_edges(partition: Partition, log: UpdateLog, entries: LogEntries) -> No
         starts * _ENTRY_COST + offsets_of(partition.out.degrees(slots)), chunks.NUMBERS
     ):
         check_cancelled()
-        own, rows = entries.at(slice(starts[first], starts[stop])), partition.out.read(slots[first:stop])
-        numbered = own._replace(sources=indices[first:stop].searchsorted(own.sources))
+        chunk, rows = entries.at(slice(starts[first], starts[stop])), partition.out.read(slots[first:stop])
+        numbered = chunk._replace(sources=indices[first:stop].searchsorted(chunk.sources))
         arcs = replay(log, numbered, Arcs(np.repeat(np.arange(stop - first), rows.degrees), *rows[1:]))
         order, degrees = stable_order(arcs.sources), np.bincount(arcs.sources, minlength=stop - first)
         partition.out.replace(slots[first:stop], Rows(degrees, arcs.targets.take(order), arcs.values[order]))

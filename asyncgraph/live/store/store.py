@@ -1,7 +1,7 @@
-"""A live graph's state: a compact graph that never changes, and logs of what has been done since.
+"""A live graph's state: an immutable base graph, whose edges are called *loaded*, and logs of later changes.
 
-A write only appends to the logs, so it costs the same at a hub as at a leaf, and is undone by cutting them
-back. A reader replays the entries about the vertices that it wants.
+A write only appends to the logs, so it costs the same at a hub as at a leaf, and truncating the logs undoes
+it. A read replays the entries for the vertices that it needs.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ _LONGEST_ROW_TO_SCAN = 1 << 12
 
 
 class Mark(NamedTuple):
-    """A version, as the lengths that the logs and the id_map had."""
+    """A version, identified by the lengths of the two logs and of the id map."""
 
     edges: int
     vertices: int
@@ -41,7 +41,7 @@ class Mark(NamedTuple):
 
 class LiveStore:
     def __init__(self, graph: LocalGraph, has_id_type: bool = False) -> None:
-        """Blocks."""
+        """Blocks while the graph is compacted and its in-edges are built."""
         self.graph = graph = graph.compacted()
         self.id_map = IdMap(graph.partition_map)
         self.has_id_type = has_id_type or len(self.id_map) > 0
@@ -53,16 +53,15 @@ class LiveStore:
         }
         alive = np.zeros(len(self.id_map), np.bool_)
         self.has_dangling_edges = False
-        """Whether an edge points to an id that is no vertex. A job can leave such edges; an update cannot."""
+        """Whether some edge points to a missing vertex. A job can leave such edges; an update cannot."""
         for partition, into in zip(graph.partitions, self._loaded[Direction.IN], strict=True):
             alive[partition.members] = partition.alive
             self.has_dangling_edges |= bool(into.degrees(np.flatnonzero(~partition.alive)).any())
-        self.alive = bytearray(alive.tobytes())
-        """By index."""
+        self.alive = bytearray(alive.tobytes())  # By vertex index.
         self._removed_at: dict[int, int] = {}
-        """By index: the length of the log of edges when the vertex was last removed, and so had none."""
+        """By vertex index: the length of the edge log at the vertex's last removal, when it had no edges."""
         self._sorted_targets: dict[int, Array] = {}
-        """By index: the loaded out-edges of the hubs that have been searched."""
+        """By vertex index: the sorted targets of the loaded edges of each hub that has been searched."""
 
     def mark(self) -> Mark:
         return Mark(len(self.edges), len(self.vertices), len(self.id_map))
@@ -72,7 +71,7 @@ class LiveStore:
         return self.mark()
 
     def for_ids_of(self, id_type: type) -> LiveStore:
-        """Blocks. Itself, unless it is free to take another type."""
+        """Blocks. Returns this store, or an empty one for `id_type` if the type of ids is not fixed yet."""
         if self.has_id_type or id_type is self.graph.stats.id_type:
             return self
         partition_map = partition_map_of(no_ids(id_type), self.graph.partitioner, self.graph.stats.workers)
@@ -89,45 +88,45 @@ class LiveStore:
         return indices
 
     def write(self, updates: Sequence[Any]) -> Work[list[Checked]]:
-        """Raises `UpdateError`, and then leaves it to the caller to `roll_back`."""
+        """Validates and logs the updates. After an `UpdateError`, the caller must call `roll_back`."""
         written = []
         for first in range(0, len(updates), chunks.CALLS):
             yield PYTHON
             chunk, are_numbers = updates[first : first + chunks.CALLS], self._edges_are_numbers()
             written.append(checked(chunk, first, self.graph.stats.id_type, edges_are_numbers=are_numbers))
             try:
-                yield from self.enter(written[-1])
+                yield from self.append(written[-1])
             except UpdateError as error:
                 error.update, error.index = chunk[error.index], first + error.index
                 raise
         return written
 
-    def enter(self, updates: Checked) -> Work[None]:
+    def append(self, updates: Checked) -> Work[None]:
         alive, edges, ends = self.alive, self.edges, self.intern(updates.ids).tolist()
         rows = zip(updates.kinds, ends[::2], ends[1::2], updates.values, strict=True)
-        for at, (kind, near, far, value) in enumerate(rows):
+        for at, (kind, source, target, value) in enumerate(rows):
             if kind is AddEdge:
-                if not (alive[near] and alive[far]):
-                    self._add_vertices(near, far)
-                edges.append(ADD, near, far, value)
+                if not (alive[source] and alive[target]):
+                    self._add_vertices(source, target)
+                edges.append(ADD, source, target, value)
             elif kind is RemoveEdge:
-                if alive[near]:
-                    edges.append(REMOVE, near, far)
+                if alive[source]:
+                    edges.append(REMOVE, source, target)
             elif kind is SetEdgeValue:
-                if not (yield from self._has_edge(near, far)):
+                if not (yield from self._has_edge(source, target)):
                     raise UpdateError("there is no such edge", index=at, remedy="Add it first")
-                edges.append(SET, near, far, value)
+                edges.append(SET, source, target, value)
             elif kind is RemoveVertex:
-                yield from self._remove_vertex(near)
-            elif kind is AddVertex or alive[near]:
-                self._add_vertices(near)
+                yield from self._remove_vertex(source)
+            elif kind is AddVertex or alive[source]:
+                self._add_vertices(source)
                 if value is not None or kind is not AddVertex:
-                    self.vertices.append(SET, near, near, value)
+                    self.vertices.append(SET, source, source, value)
             else:
                 raise UpdateError("there is no such vertex", index=at, remedy="Add it first")
 
     def roll_back(self, mark: Mark) -> None:
-        """The ids that were met stay in the id_map, which makes no vertices of them."""
+        """Undoes the writes after `mark`. New ids stay in the id map, but are not vertices."""
         for kind, index, _, _ in reversed(list(self.vertices.rows(mark.vertices, len(self.vertices)))):
             self.alive[index] = kind != ADD
             if self._removed_at.get(index, 0) > mark.edges:
@@ -135,22 +134,21 @@ class LiveStore:
         self.vertices.truncate(mark.vertices)
         self.edges.truncate(mark.edges)
 
-    def come_or_gone(self, since: Mark) -> Array:
-        """The indices of the vertices that have been added or removed, or both."""
+    def added_or_removed(self, since: Mark) -> Array:
+        """Returns the indices of the vertices that were added, removed or both after `since`."""
         if len(self.vertices) == since.vertices:
             return NO_INDICES
         entries = self.vertices.between(since.vertices, len(self.vertices))
         return np.unique(entries.sources[entries.kinds != SET])
 
     def prepare_to_read(self, directions: Iterable[Direction]) -> Work[None]:
-        """Must come between a write and any call of `entries` or `arcs`."""
+        """Indexes the new log entries. Call this after a write, before `entries` or `arcs`."""
         for direction in directions:
-            yield from (
-                self.edges.by_target if direction == Direction.IN else self.edges.by_source
-            ).catch_up()
+            chains = self.edges.by_target if direction == Direction.IN else self.edges.by_source
+            yield from chains.catch_up()
 
     def arcs(self, direction: Direction, worker: int, indices: Array) -> Arcs:
-        """The edges of distinct vertices of one worker. These are the `sources`, whatever the direction."""
+        """Returns the edges of distinct vertices of one worker, which are `sources` in either direction."""
         loaded = self.loaded_arcs(direction, worker, indices)
         entries = self.entries(direction, indices)
         return replay(self.edges, entries, loaded) if entries else loaded
@@ -215,12 +213,12 @@ class LiveStore:
             yield PYTHON
             neighbors = self._loaded_neighbors(direction, index) if removed_at is None else NO_INDICES
             if entries := self.entries(direction, np.array([index]), removed_at or 0):
-                # The last entry about each neighbor tells whether there is still an edge.
+                # The last entry for each neighbor decides whether the edge still exists.
                 logged, last = np.unique(entries.targets[::-1], return_index=True)
                 is_linked = entries.kinds[::-1][last] != REMOVE
                 neighbors = np.concatenate([neighbors[~np.isin(neighbors, logged)], logged[is_linked]])
-            own, kinds = np.full(len(neighbors), index), np.full(len(neighbors), REMOVE)
-            sources, targets = (own, neighbors) if direction == Direction.OUT else (neighbors, own)
+            this, kinds = np.full(len(neighbors), index), np.full(len(neighbors), REMOVE)
+            sources, targets = (this, neighbors) if direction == Direction.OUT else (neighbors, this)
             self.edges.extend(kinds, sources, targets, [None] * len(neighbors))
         self.alive[index], self._removed_at[index] = False, len(self.edges)
         self.vertices.append(REMOVE, index, index)

@@ -57,7 +57,7 @@ def after(batches):
 
 @pytest.mark.parametrize("name", [int, "v{}".format], ids=["integers", "strings"])
 @pytest.mark.parametrize("fewest_bytes", [archive.FEWEST_BYTES, 300])
-async def test_random_updates_over_several_lives(tmp_path, monkeypatch, name, fewest_bytes):
+async def test_random_updates_over_several_reopenings(tmp_path, monkeypatch, name, fewest_bytes):
     monkeypatch.setattr(archive, "FEWEST_BYTES", fewest_bytes)
     chance, model, ids = random.Random(0), Model(), [name(number) for number in range(12)]
     for life in range(6):
@@ -122,12 +122,12 @@ async def test_apply_returns_only_after_the_sync(tmp_path, monkeypatch):
 @pytest.mark.in_process
 async def test_a_cancelled_apply_is_stored_just_if_it_is_applied(tmp_path):
     async with ag.LiveGraph(await ag.load(ARCS), path=tmp_path) as live:
-        # On a busy machine, a thread may need many more turns of the loop to get to the commit.
-        for turns in [*range(40), *(2**power for power in range(6, 20))]:
-            if turns > 40 and live.version:
+        # On a busy machine, a thread may need many more iterations of the loop to get to the commit.
+        for yields in [*range(40), *(2**power for power in range(6, 20))]:
+            if yields > 40 and live.version:
                 break
             applying = asyncio.create_task(live.apply([ag.AddEdge(3, 4 + live.version)]))
-            for _ in range(turns):
+            for _ in range(yields):
                 await asyncio.sleep(0)
             applying.cancel()
             await asyncio.wait([applying])
@@ -321,7 +321,7 @@ class Slow(ag.Vertex):
 
 @pytest.mark.in_process
 @pytest.mark.parametrize("expires_in", ["a watched job", "the sync"])
-async def test_after_a_timeout_the_version_tells_whether_the_batch_is_in(tmp_path, monkeypatch, expires_in):
+async def test_after_a_timeout_the_version_shows_whether_the_batch_is_in(tmp_path, monkeypatch, expires_in):
     loop = asyncio.get_running_loop()
 
     async def stall():

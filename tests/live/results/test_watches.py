@@ -92,14 +92,14 @@ async def test_arrays_are_compared_by_their_items(live):
 
 
 async def test_a_slow_reader_gets_one_merged_change_and_holds_no_others(live):
-    hops, answers = await live.watch(ag.algorithms.bfs(1)), []
+    hops, results = await live.watch(ag.algorithms.bfs(1)), []
     async with hops.changes() as changes:
         for id in range(10, 40):
             await live.apply([ag.AddEdge(3, id), ag.RemoveVertex(id - 1)])
-            answers.append(weakref.ref(hops.values))
+            results.append(weakref.ref(hops.values))
         await live.apply([ag.RemoveVertex(2), ag.AddEdge(1, 3, 2.0)])
         gc.collect()
-        assert not any(answer() for answer in answers)
+        assert not any(result() for result in results)
         hops.close()
         await live.apply([ag.RemoveVertex(3)])
         assert [change async for change in changes] == [ag.Change(31, {3: 1, 39: 2}, frozenset({2}))]
@@ -110,7 +110,7 @@ async def test_a_slow_reader_gets_one_merged_change_and_holds_no_others(live):
 async def test_readers_of_any_pace_end_with_the_final_state(algorithm):
     chance, model = random.Random(0), Model([("a", "b", 1.0)])
 
-    async def mirror(watch, turns):
+    async def mirror(watch, yields):
         async with watch.changes() as changes:
             known = dict(watch.values)
             async for change in changes:
@@ -118,13 +118,13 @@ async def test_readers_of_any_pace_end_with_the_final_state(algorithm):
                 known |= change.values
                 for id in change.removed:
                     del known[id]
-                for _ in range(turns):
+                for _ in range(yields):
                     await asyncio.sleep(0)
         return known
 
     async with ag.LiveGraph(await model.load(workers=2)) as live:
         watch = await live.watch(algorithm())
-        mirrors = asyncio.gather(*(mirror(watch, turns) for turns in (0, 30, 1000)))
+        mirrors = asyncio.gather(*(mirror(watch, yields) for yields in (0, 30, 1000)))
         for _ in range(25):
             await live.apply(model.random_batch(chance, "abcdefghij", 4))
     assert await mirrors == [dict(watch.values)] * 3

@@ -1,4 +1,4 @@
-"""The values of one version. An answer never changes, and shares all that it can with the one before."""
+"""The vertex values of one version. They are immutable, and share unchanged pages with the last version."""
 
 from __future__ import annotations
 
@@ -19,14 +19,14 @@ PAGE = 1 << 10
 
 
 class Pages(NamedTuple):
-    """An array that is never written to. A changed copy shares the pages that are the same."""
+    """An immutable array. A modified copy shares the unchanged pages with the original."""
 
     pages: list[Array]
     dtype: np.dtype[Any]
 
     @classmethod
     def of(cls, array: Array) -> Pages:
-        """Takes the array over."""
+        """Takes ownership of the array, which the caller must not modify afterwards."""
         whole = len(array) // PAGE * PAGE
         last = np.concatenate([array[whole:], np.zeros(whole + PAGE - len(array), array.dtype)])
         return cls([*array[:whole].reshape(-1, PAGE), last], array.dtype)
@@ -57,11 +57,11 @@ class Pages(NamedTuple):
         return Pages(pages, self.dtype)
 
 
-class Answer(OrderedValues):
-    """Values by the indices of a id_map that may since have grown."""
+class PagedResult(OrderedValues):
+    """Values by vertex index. The id map may have grown since the result was made."""
 
     def __init__(self, id_map: IdMap, alive: Pages, stored: Pages, size: int, total: float | None) -> None:
-        """With a `total`, a value is its share of that, so that all can change in proportion at no cost."""
+        """With a `total`, each value is `stored / total`, so that rescaling all values costs nothing."""
         self._id_map = id_map
         self._alive = alive
         self._stored = stored
@@ -69,18 +69,18 @@ class Answer(OrderedValues):
         self._total = total
 
     @classmethod
-    def _of(cls, id_map: IdMap, alive: Array, stored: Array, total: float | None = None) -> Answer:
+    def _of(cls, id_map: IdMap, alive: Array, stored: Array, total: float | None = None) -> PagedResult:
         return cls(id_map, Pages.of(alive), Pages.of(stored), int(np.count_nonzero(alive)), total)
 
     def _with(
-        self, come_or_gone: Array, alive: Array, changed: Array, stored: Array, total: float | None = None
-    ) -> Answer:
-        growth = sum(alive.tolist()) - sum(map(self._alive.item, come_or_gone.tolist()))
-        pages = self._alive.with_items(come_or_gone, alive), self._stored.with_items(changed, stored)
-        return Answer(self._id_map, *pages, self._size + growth, total)
+        self, added_or_removed: Array, alive: Array, changed: Array, stored: Array, total: float | None = None
+    ) -> PagedResult:
+        growth = sum(alive.tolist()) - sum(map(self._alive.item, added_or_removed.tolist()))
+        pages = self._alive.with_items(added_or_removed, alive), self._stored.with_items(changed, stored)
+        return PagedResult(self._id_map, *pages, self._size + growth, total)
 
-    def _is_paged_like(self, other: Answer) -> bool:
-        """Whether equal pages stand for equal values of the same vertices."""
+    def _is_paged_like(self, other: PagedResult) -> bool:
+        """Whether equal pages in the two results mean equal values of the same vertices."""
         return self._id_map is other._id_map and self._total == other._total
 
     def __len__(self) -> int:
@@ -101,9 +101,9 @@ class Answer(OrderedValues):
 
     def _in_order(self) -> Iterator[Any]:
         stored = self._stored.whole(len(self._id_map))
-        return itertools.chain.from_iterable(self._shown(stored[chunk]) for chunk in self._chunks())
+        return itertools.chain.from_iterable(self._values_from(stored[chunk]) for chunk in self._chunks())
 
-    def _shown(self, stored: Array) -> list[Any]:
+    def _values_from(self, stored: Array) -> list[Any]:
         values: list[Any] = (stored if self._total is None else stored / self._total).tolist()
         return values
 

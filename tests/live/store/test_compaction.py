@@ -19,9 +19,9 @@ from asyncgraph.live.store.log import pair_key
 RING = [(id, (id + 1) % 6, 1.0) for id in range(6)]
 
 
-async def cancelled_after(turns, call):
+async def cancelled_after(yields, call):
     task = asyncio.create_task(call)
-    for _ in range(turns):
+    for _ in range(yields):
         await asyncio.sleep(0)
     task.cancel()
     await asyncio.wait([task])
@@ -29,7 +29,7 @@ async def cancelled_after(turns, call):
 
 
 @pytest.mark.parametrize(
-    ("job", "answer_for"),
+    ("job", "expected_for"),
     [
         (ag.algorithms.sssp(0), lambda model: model.distances(0)),
         (ag.algorithms.pagerank(0.001), lambda model: model.ranks(0.001)),
@@ -38,30 +38,30 @@ async def cancelled_after(turns, call):
     ids=["monotone", "walk", "run"],
 )
 @pytest.mark.in_process
-async def test_an_apply_that_is_cancelled_at_any_turn_is_wholly_in_or_out(job, answer_for):
+async def test_an_apply_that_is_cancelled_at_any_point_is_wholly_in_or_out(job, expected_for):
     model, batch = Model(RING), [ag.RemoveVertex(4), ag.AddEdge(1, 9), ag.AddEdge(9, 5)]
     async with ag.LiveGraph(await model.load(workers=2)) as live:
         watch = await live.watch(job)
-        for turns in itertools.count():
-            await cancelled_after(turns, live.apply(batch))
+        for yields in itertools.count():
+            await cancelled_after(yields, live.apply(batch))
             model.apply(batch * live.version)
             assert watch.version == live.version
-            assert l1(watch.values, answer_for(model)) < 1e-8
+            assert l1(watch.values, expected_for(model)) < 1e-8
             await model.assert_is(await live.snapshot())
             assert still_working() == []
             if live.version:
                 break
-    assert turns > 5
+    assert yields > 5
 
 
 @pytest.mark.in_process
-async def test_a_watch_that_is_cancelled_at_any_turn_does_no_harm():
+async def test_a_watch_that_is_cancelled_at_any_point_does_no_harm():
     async with ag.LiveGraph(await ag.load(RING[:2], workers=2)) as live:
-        turns = 0
-        while await cancelled_after(turns, live.watch(ag.algorithms.bfs(0))):
+        yields = 0
+        while await cancelled_after(yields, live.watch(ag.algorithms.bfs(0))):
             assert still_working() == []
-            turns += 1 + turns // 50
-        assert (turns > 5, await live.apply([ag.AddEdge(2, 3)])) == (True, 1)
+            yields += 1 + yields // 50
+        assert (yields > 5, await live.apply([ag.AddEdge(2, 3)])) == (True, 1)
 
 
 async def test_closing_is_finished_although_it_is_cancelled():

@@ -1,4 +1,4 @@
-"""After any batches, each watch has the answer of a fresh run, and that of NetworkX or a linear solver."""
+"""After any batches, each watch has the result of a fresh run, and that of NetworkX or a linear solver."""
 
 import asyncio
 import contextlib
@@ -27,7 +27,7 @@ SOURCE = 3
 
 ends = st.integers(0, 7)
 weights = st.sampled_from([0.0, 0.0, 0.1, 0.2, 1.0, 2.5])
-wishes = st.tuples(
+requests = st.tuples(
     st.sampled_from(["link"] * 5 + ["cut"] * 3 + ["weigh"] * 2 + ["miss", "add", "drop", "drop source"]),
     ends,
     ends,
@@ -36,7 +36,7 @@ wishes = st.tuples(
 
 
 def exact_jobs(source):
-    """Each with the model's way to its answer."""
+    """Returns pairs of a job and a function that computes its expected result from the model."""
     return [
         (ag.algorithms.sssp(source), lambda model: model.distances(source)),
         (ag.algorithms.bfs(source), lambda model: model.hops(source)),
@@ -46,7 +46,7 @@ def exact_jobs(source):
 
 
 def push_in_small_graphs_too(patches):
-    for name, value in ("FEWEST_TO_PUSH", 0), ("_MOST_TO_PUSH", 1), ("_BAR", 1):
+    for name, value in ("FEWEST_TO_PUSH", 0), ("_MOST_TO_PUSH", 1), ("_THRESHOLD", 1):
         patches.setattr(random_walk, name, value)
 
 
@@ -84,10 +84,10 @@ class Updating(RuleBasedStateMachine):
         self.ranks = self.wait(self.live.watch(self.pagerank))
         self.version, self.kept = 0, []
 
-    def granted(self, wishes, model):
-        """The valid updates that come nearest, applied to the model."""
+    def valid_batch(self, requests, model):
+        """Returns the valid updates that are closest to the requests, and applies them to the model."""
         batch = []
-        for kind, near, far, weight in wishes:
+        for kind, near, far, weight in requests:
             source, target = self.ids[near], self.ids[far]
             if kind in ("cut", "weigh") and model.arcs:
                 arc = model.arcs[(8 * near + far) % len(model.arcs)][:2]
@@ -103,32 +103,32 @@ class Updating(RuleBasedStateMachine):
             batch.append(update)
         return batch
 
-    @rule(wishes=st.lists(wishes, min_size=1, max_size=6))
-    def apply(self, wishes):
+    @rule(requests=st.lists(requests, min_size=1, max_size=6))
+    def apply(self, requests):
         self.version += 1
-        assert self.wait(self.live.apply(self.granted(wishes, self.model))) == self.version
+        assert self.wait(self.live.apply(self.valid_batch(requests, self.model))) == self.version
 
-    @rule(wishes=st.lists(wishes, min_size=1, max_size=3), by_a_watch=st.booleans())
-    def refuse(self, wishes, by_a_watch):
-        batch = self.granted(wishes, Model(self.model.arcs, self.model.vertices))
+    @rule(requests=st.lists(requests, min_size=1, max_size=3), by_a_watch=st.booleans())
+    def refuse(self, requests, by_a_watch):
+        batch = self.valid_batch(requests, Model(self.model.arcs, self.model.vertices))
         source = self.ids[SOURCE]
         batch.append(ag.AddEdge(source, source, -1.0 if by_a_watch else float("nan")))
         with pytest.raises(ag.UpdateError) as caught:
             self.wait(self.live.apply(batch))
-        assert caught.value.index == len(wishes)
+        assert caught.value.index == len(requests)
 
     @precondition(lambda self: self.version > len(self.kept))
     @rule()
     def keep_a_snapshot(self):
-        answer = self.exact[0][2].values
+        values = self.exact[0][2].values
         snapshot = self.wait(self.live.snapshot())
-        self.kept.append((Model(self.model.arcs, self.model.vertices), snapshot, answer))
+        self.kept.append((Model(self.model.arcs, self.model.vertices), snapshot, values))
 
     @invariant()
     def every_watch_is_current(self):
         fresh = self.wait(self.model.load(self.workers))
-        for job, answer_for, watch in self.exact:
-            assert (watch.version, dict(watch.values)) == (self.version, answer_for(self.model))
+        for job, expected_for, watch in self.exact:
+            assert (watch.version, dict(watch.values)) == (self.version, expected_for(self.model))
             assert list(watch.values) == sorted(self.model.vertices)
             if self.ids[SOURCE] in self.model.vertices:
                 assert watch.values == self.wait(job.run(fresh)).values
@@ -137,9 +137,9 @@ class Updating(RuleBasedStateMachine):
 
     @invariant()
     def the_past_is_unchanged(self):
-        for model, snapshot, answer in self.kept[-2:]:
+        for model, snapshot, values in self.kept[-2:]:
             self.wait(model.assert_is(snapshot))
-            assert dict(answer) == model.distances(self.ids[SOURCE])
+            assert dict(values) == model.distances(self.ids[SOURCE])
 
 
 @pytest.mark.long
@@ -153,12 +153,12 @@ async def test_repairs_do_not_drift(batches, monkeypatch):
     push_in_small_graphs_too(monkeypatch)
     chance, ids, model = random.Random(0), list(range(16)), Model(vertices=[0])
     async with ag.LiveGraph(await model.load(workers=2)) as live:
-        exact = [(await live.watch(job), answer_for) for job, answer_for in exact_jobs(0)]
+        exact = [(await live.watch(job), expected_for) for job, expected_for in exact_jobs(0)]
         ranks = await live.watch(ag.algorithms.pagerank(damping=0.5, tolerance=5e-7))
         for _ in range(batches):
             await live.apply(model.random_batch(chance, ids, 2))
-            for watch, answer_for in exact:
-                assert dict(watch.values) == answer_for(model)
+            for watch, expected_for in exact:
+                assert dict(watch.values) == expected_for(model)
             assert l1(ranks.values, model.ranks(0.5)) < 1e-6
             # A fresh run would wipe out any drift.
             assert {ranks.method, *(watch.method for watch, _ in exact)} == {"repair"}
@@ -174,12 +174,12 @@ async def test_large_batches_on_a_larger_graph(name, mode):
     teleport = {ids[0]: 1, ids[1]: 3}
     model.apply(keep := [ag.AddVertex(id) for id in teleport])
     async with ag.LiveGraph(await model.load(workers=3)) as live:
-        exact = [(await live.watch(job, mode=mode), answer_for) for job, answer_for in exact_jobs(ids[0])]
+        exact = [(await live.watch(job, mode=mode), expected_for) for job, expected_for in exact_jobs(ids[0])]
         ranks = await live.watch(ag.algorithms.pagerank(personalization=teleport), mode=mode)
         for size in 1, 700, 10, 150, 3, 40:
             await live.apply(model.random_batch(chance, ids, size) + keep)
             model.apply(keep)
-            for watch, answer_for in exact:
-                assert dict(watch.values) == answer_for(model)
+            for watch, expected_for in exact:
+                assert dict(watch.values) == expected_for(model)
             assert l1(ranks.values, model.ranks(personalization=teleport)) < 1e-6
         await model.assert_is(await live.snapshot())
