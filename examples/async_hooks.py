@@ -1,4 +1,4 @@
-"""Vertices that await a service: each town asks a local server for its population, and tells its neighbors.
+"""Vertices that await a service: each town fetches its population from a server and sends it to neighbors.
 
 The waits overlap, up to `concurrency`. A `WorkerComputer` opens and closes each worker's connections.
 """
@@ -16,11 +16,11 @@ CONNECTIONS = 4
 async def serve_populations(reader, writer):
     with contextlib.closing(writer):
         async for town in reader:
-            await asyncio.sleep(0.05)  # As a database might.
+            await asyncio.sleep(0.05)  # Simulates a database's latency.
             writer.write(b"%d\n" % (1000 * int(town)))
 
 
-class Census(ag.WorkerComputer):
+class ConnectionPool(ag.WorkerComputer):
     """The worker value is a queue of idle connections."""
 
     async def setup(self, ctx):
@@ -60,7 +60,9 @@ async def main():
     graph = await ag.load(Path(__file__).parent / "data" / "roads.csv", directed=False, workers=2)
     async with await asyncio.start_server(serve_populations, "127.0.0.1", 0) as server:
         port = server.sockets[0].getsockname()[1]
-        job = ag.Job(Catchment, combiner=operator.add, params={"port": port}, worker_computer=Census())
+        job = ag.Job(
+            Catchment, combiner=operator.add, params={"port": port}, worker_computer=ConnectionPool()
+        )
         result = await job.run(graph, concurrency=8)
     for town, people in result.values.items():
         print(f"{town}: {people}")

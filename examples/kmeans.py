@@ -1,4 +1,4 @@
-"""K-means: one vertex a point, no edges, and an aggregator that moves the centers.
+"""K-means: one vertex per point, no edges, and an aggregator that moves the centers.
 
 `python kmeans.py FILE 0,0 5,5` clusters another table, from the starting centers given.
 """
@@ -26,7 +26,7 @@ class Point(ag.Vertex[np.ndarray, None]):
 
 
 class Centers(ag.Aggregator):
-    """Collects each cluster's sum and size. Vertices see the centers, end to end."""
+    """Collects each cluster's sum and size. Vertices see the centers as one flat array."""
 
     def __init__(self, starts):
         self.starts = starts
@@ -52,11 +52,11 @@ class Centers(ag.Aggregator):
         return np.where(sizes > 0, sums / sizes.clip(min=1), ctx.aggregated("centers"))
 
     def terminate(self, ctx, value):
-        is_settled = np.array_equal(value, ctx.aggregated("centers"))
-        if is_settled:
+        has_converged = np.array_equal(value, ctx.aggregated("centers"))
+        if has_converged:
             for center in value.reshape(self.starts.shape).tolist():
                 ctx.write(*center)
-        return is_settled
+        return has_converged
 
 
 async def main(path=Path(__file__).parent / "data" / "points.csv", *centers):

@@ -1,4 +1,4 @@
-"""Linear regression by gradient descent: one vertex a row, and the weights in an aggregator."""
+"""Linear regression by gradient descent: one vertex per row, and the weights in an aggregator."""
 
 import asyncio
 from pathlib import Path

@@ -1,7 +1,7 @@
 """Strongly connected components, in phases that an aggregator drives.
 
 Forward, each vertex takes the smallest id that reaches it. Backward, each vertex that kept its own id claims
-those of its label that reach it. The rest start again. `ag.algorithms.scc` is the faster relative.
+those of its label that reach it. The rest start again. `ag.algorithms.scc` is a faster variant.
 """
 
 import asyncio
@@ -43,7 +43,7 @@ class Component(ag.Vertex[State, ag.Id]):
 
 
 class Phase(ag.aggregators.Any):
-    """Moves on unless a vertex asks for another superstep of the same phase."""
+    """Advances to the next phase, unless a vertex aggregated True to repeat the current one."""
 
     def startup(self, ctx):
         return START

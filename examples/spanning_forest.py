@@ -1,7 +1,7 @@
 """Boruvka's minimum spanning forest, which edits the graph until each component is one vertex.
 
 Every vertex picks its lightest edge. The picked edges form trees, each with one edge that both ends picked,
-and the smaller of those ends is the root. A tree's other vertices hand their edges to the root, and go.
+and the smaller of those ends is the root. The other vertices move their edges to the root and are removed.
 """
 
 import asyncio
@@ -23,7 +23,7 @@ class Branch:
 class Boruvka(ag.Vertex):
     def setup(self, ctx):
         self.remove_edges(self.id)
-        # The ends break ties, and still name the edge when it has moved.
+        # The two ends break ties, and still identify the original edge after it has moved.
         for edge in self.edges:
             edge.value = (edge.value, *sorted([self.id, edge.target]))
 
@@ -61,7 +61,7 @@ class Boruvka(ag.Vertex):
 
 
 class Phase(ag.aggregators.Any):
-    """Stays in the flood for as long as it spreads."""
+    """Repeats the FLOOD phase for as long as it reaches new vertices."""
 
     def startup(self, ctx):
         return PICK

@@ -12,7 +12,7 @@ import pytest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 DISTANCES = ["1: 0", "2: 2", "3: 1", "4: 3", "5: 2"]
 
-# The answers that MaxCompute Graph publishes for its examples, or that follow from the input at a glance.
+# The results that MaxCompute Graph publishes for its examples, or that follow from the input at a glance.
 PRINTED = {
     "pagerank": ["1: 0.27812378", "2: 0.32456140", "3: 0.24161220", "4: 0.15570261"],
     "partitioning": [
@@ -68,7 +68,7 @@ def test_every_example_has_a_test():
 
 
 @pytest.mark.parametrize("name", PRINTED)
-def test_known_answers(name, example):
+def test_known_results(name, example):
     assert example(name) == PRINTED[name]
 
 

@@ -1,4 +1,7 @@
-"""Ready-made algorithms. Each function returns a `Job`, and uses nothing that your own programs cannot."""
+"""Built-in algorithms. Each function returns a `Job`, and uses only the public API.
+
+Each module holds one algorithm and describes its method. `bfs.py` is the simplest to read first.
+"""
 
 from asyncgraph.algorithms.bfs import bfs
 from asyncgraph.algorithms.cdlp import cdlp

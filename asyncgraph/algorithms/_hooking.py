@@ -1,11 +1,12 @@
 """Weakly connected components of any graph, by hooking and pointer jumping.
 
-Each vertex follows the smallest id that it has heard of, and tells that leader so. It also passes its leader
-on to everyone that it hears of. That hooks rival leaders, and makes followers jump to their leader's leader,
-so long paths take a logarithmic number of supersteps. Only a vertex that leads itself keeps its followers.
+A vertex's *leader* is the smallest id that it has received. The vertex registers with its leader as a
+follower, and sends the leader to every other id that it receives. That hooks trees together and moves
+followers to their leader's leader, so long paths take a logarithmic number of supersteps. Only a root (a
+vertex that is its own leader) keeps a list of followers.
 
-Most edges are never looked at, as in Afforest. The first phase joins along two edges of each vertex. The
-second joins along all edges, but only of the vertices outside the majority component, if there is one.
+As in Afforest, most edges are never read. The first phase joins along two edges of each vertex. The second
+joins along all edges, but only for the vertices outside the majority component, if there is one.
 """
 
 from collections.abc import Sequence
@@ -17,10 +18,10 @@ SAMPLED_EDGES = 2
 
 
 class WeakComponents(ag.Vertex[list[ag.Id], ag.Id]):
-    """The value is the leader, then whom to tell of a better one: followers, or a leader that has answered.
+    """The value is the leader, then the ids to notify of a better one: followers, or a leader that replied.
 
-    A message is a smaller id to follow, the larger id of a follower, or the vertex's own id, which tells it
-    to join along all its edges.
+    A message is a smaller id to follow, the larger id of a follower, or the vertex's own id, which makes the
+    vertex join along all its edges.
     """
 
     FIRST_PHASE = 0
@@ -44,7 +45,7 @@ class WeakComponents(ag.Vertex[list[ag.Id], ag.Id]):
                 self.join(ctx, neighbor)
         else:
             self.follow_smallest(ctx, messages)
-        # Leaders stay awake to start the second phase.
+        # Roots stay active to start the second phase.
         if phase.number > self.FIRST_PHASE or self.value[0] != self.id:
             self.vote_to_halt()
 
@@ -60,7 +61,7 @@ class WeakComponents(ag.Vertex[list[ag.Id], ag.Id]):
             for follower in messages:
                 self.tell(ctx, follower, leader)
             return
-        # A leader that has yet to answer is told when it does. Telling it now would multiply the messages.
+        # A leader that has not replied is notified when it does. Doing so now would multiply the messages.
         contacts = distinct(known[1:])
         for other in contacts:
             if other != leader:

@@ -15,11 +15,11 @@ from asyncgraph.algorithms._common.source import SourceFound
 from asyncgraph.algorithms._hooking import WeakComponents
 
 Offer = tuple[float, ag.Id]
-"""A distance, and its signer."""
+"""A distance, and the id of its signer (see `sssp.py`)."""
 
 
 class ShortestPaths(ag.Vertex[float, Offer]):
-    """Bellman-Ford, in which no offer waits."""
+    """Bellman-Ford without a horizon: every improvement is sent on at once."""
 
     def setup(self, ctx: ag.Context[Offer]) -> None:
         self.value = math.inf
@@ -46,7 +46,7 @@ class ShortestPaths(ag.Vertex[float, Offer]):
 
 
 Link = tuple[ag.Id, int]
-"""A neighbor, and what the edge to it scores for the opposite corner of a triangle."""
+"""A neighbor, and the score that the edge to it adds to the opposite corner of a triangle."""
 
 
 class TriangleState(NamedTuple):
@@ -56,7 +56,7 @@ class TriangleState(NamedTuple):
 
 
 class TriangleNote(NamedTuple):
-    """At first a degree. Later a question about `links`, with the score of its own edge, or else points."""
+    """`number` is first a degree. Later it is the edge's score in a query about `links`, or else points."""
 
     sender: ag.Id
     number: int
@@ -64,7 +64,7 @@ class TriangleNote(NamedTuple):
 
 
 class Triangles(ag.Vertex[TriangleState, TriangleNote]):
-    """A vertex keeps its neighbors of higher rank, and asks one of them a superstep about the rest."""
+    """A vertex keeps its higher-ranked neighbors, and in each superstep queries one about the rest."""
 
     def setup(self, ctx: ag.Context[TriangleNote]) -> None:
         links = [(neighbor, 1) for neighbor in sorted(neighbors(self))]

@@ -1,7 +1,7 @@
 """Community detection by label propagation, as LDBC Graphalytics defines it.
 
-All vertices at once take the most frequent label at the other ends of their in- and out-edges. A tie goes to
-the smallest label. Labels can oscillate for ever, so the number of rounds is fixed.
+In each round, every vertex takes the most frequent label among its in- and out-neighbors. A tie goes to the
+smallest label. Labels can oscillate forever, so the number of rounds is fixed.
 """
 
 from collections.abc import Sequence
@@ -26,6 +26,6 @@ class LabelPropagation(ag.Vertex[ag.Id, ag.Id]):
 
 
 def cdlp(iterations: int = 10) -> ag.Job:
-    """Each vertex's community, as an id, after `iterations` rounds. Every arc votes once at each end."""
+    """Each vertex's community, as an id, after `iterations` rounds. Every arc counts once at each end."""
     iterations = whole_number("iterations", iterations, least=0)
     return ag.Job(LabelPropagation, params={"iterations": iterations}, max_supersteps=iterations + 1)

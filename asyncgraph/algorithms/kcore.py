@@ -1,7 +1,7 @@
 """Core numbers, by peeling.
 
-At level k, every vertex with at most k neighbors left leaves, and has the core number k. When no more can
-leave, the level rises to the least degree that remains.
+At level k, every vertex with at most k remaining neighbors is removed, and has the core number k. When no
+more can be removed, the level rises to the smallest remaining degree.
 """
 
 import operator
@@ -14,7 +14,7 @@ from asyncgraph.algorithms._common.neighbors import degree_of, has_plain_edges, 
 
 class CoreState(NamedTuple):
     degree: int
-    """How many neighbors are left, or in the end the core number."""
+    """The number of remaining neighbors, or the core number once the vertex is removed."""
     is_gone: bool
 
 

@@ -1,8 +1,8 @@
 """K-means, by Lloyd's iteration: each point joins its nearest center, which moves to the mean of its points.
 
-Without given centers, the first k supersteps draw one each, as in k-means++. A draw is a race: every point
-gets an exponential time whose rate is its squared distance from the centers so far, and the earliest wins.
-The times come from a hash, not from a generator, so the workers have no say in them.
+If no centers are given, the first k supersteps draw one each, as in k-means++. In a draw, every point gets an
+exponential random time whose rate is its squared distance from the centers so far, and the earliest wins.
+The times come from a hash, not from a generator, so they do not depend on the number of workers.
 """
 
 import math
@@ -16,10 +16,10 @@ import asyncgraph as ag
 from asyncgraph.algorithms._common.arguments import whole_number
 
 Vector = NDArray[np.float64]
-"""A point, or several end to end."""
+"""One point, or several points concatenated."""
 
 PRIME = 2**31 - 1
-MOST_ROUNDS = 10_000  # In case rounding makes two assignments take turns.
+MOST_ROUNDS = 10_000  # In case rounding makes two assignments alternate forever.
 
 
 class Point(ag.Vertex[Vector, None]):
@@ -52,7 +52,7 @@ def current_centers(ctx: ag.JobContext) -> Vector:
 
 
 def nearest(centers: Vector, point: Vector) -> tuple[int, float]:
-    """The number of the first nearest center, and the squared distance to it."""
+    """Returns the index of the nearest center (the first, in a tie), and the squared distance to it."""
     best, least = 0, math.inf
     for cluster in range(len(centers) // len(point)):
         total = 0.0
@@ -65,7 +65,7 @@ def nearest(centers: Vector, point: Vector) -> tuple[int, float]:
 
 
 def uniform(seed: int, draw: int, point: Vector) -> float:
-    """A hash between 0 and 1, both excluded. It reads the coordinates, since an id may be a string."""
+    """Returns a hash strictly between 0 and 1. It hashes the coordinates, since an id may be a string."""
     state = mix(mix(0, seed), draw)
     for bits in point.view(np.int64):
         state = mix(mix(state, int(bits) >> 32), int(bits) & 0xFFFFFFFF)
@@ -78,7 +78,7 @@ def mix(state: int, word: int) -> int:
 
 
 class Starts(ag.Aggregator):
-    """Items are a time and then a point. The finished value is the starting centers so far."""
+    """Each item is a time followed by a point. The finished value is the starting centers drawn so far."""
 
     def startup(self, ctx: ag.JobContext) -> Any:
         if 0 < ctx.num_vertices < ctx.params.draws:
@@ -126,7 +126,7 @@ class Means(ag.Aggregator):
             return np.empty(0)
         sizes, sums = np.hsplit(value.reshape(ctx.params.k, -1), [1])
         centers = current_centers(ctx).reshape(ctx.params.k, -1).copy()
-        np.divide(sums, sizes, out=centers, where=sizes > 0)  # An empty cluster's center stays.
+        np.divide(sums, sizes, out=centers, where=sizes > 0)  # An empty cluster keeps its center.
         return centers.ravel()
 
     def terminate(self, ctx: ag.JobContext, value: Vector) -> bool:
@@ -143,8 +143,8 @@ def kmeans(k: int | None = None, centers: ArrayLike | None = None, seed: int = 0
 
     Args:
         k: How many centers to draw from the points.
-        centers: The starting centers instead, one a row.
-        seed: Decides the draws.
+        centers: The starting centers, one per row, to use instead of drawing them.
+        seed: The seed for drawing the centers.
     """
     if centers is None:
         if k is None:

@@ -23,5 +23,8 @@ class LocalClustering(Counting[float]):
 
 
 def lcc() -> ag.Job:
-    """The arcs among a vertex's k in- and out-neighbors, over k(k - 1). Loops and repeats are ignored."""
+    """Each vertex's local clustering coefficient. Loops and parallel edges are ignored.
+
+    That is the number of arcs among its k in- and out-neighbors, divided by k(k - 1).
+    """
     return ag.Job(LocalClustering)

@@ -1,7 +1,7 @@
 """PageRank, by power iteration from 1/n.
 
-In each superstep a vertex shares its rank among its out-edges. The rank of sinks is pooled in an aggregator
-and teleports, so the ranks always sum to 1.
+In each superstep a vertex divides its rank among its out-edges. The rank of sinks is pooled in an aggregator
+and teleported, so the ranks always sum to 1.
 """
 
 import bisect
@@ -77,7 +77,7 @@ class PersonalizedWeightedPageRank(PersonalizedPageRank, WeightedPageRank):
 
 
 class Total(ag.aggregators.Sum):
-    """A float even with no items, so that `compute` is compiled once."""
+    """A sum that is a float even with no items, so that `compute` is compiled only once."""
 
     def startup(self, ctx: ag.JobContext) -> float:
         return 0.0
@@ -92,7 +92,7 @@ class RankChange(Total):
 
 
 class IdType(ag.aggregators.Min):
-    """Looks at one of the graph's ids before any is compared with the chosen ones."""
+    """Checks the type of the graph's ids before any is compared with the ids in `personalization`."""
 
     def finish(self, ctx: ag.JobContext, value: ag.Id) -> None:
         if ctx.superstep == 0 and type(value) is not type(ctx.params.chosen[0]):
@@ -125,11 +125,11 @@ def pagerank(
     """The PageRank of each vertex. The ranks sum to 1.
 
     Args:
-        damping: The chance of following an edge rather than teleporting.
-        iterations: Runs exactly this many updates.
-        tolerance: Without `iterations`, stops when the L1 change of an update is below this.
+        damping: The probability of following an edge rather than teleporting.
+        iterations: Runs exactly this many iterations.
+        tolerance: Without `iterations`, stops when the L1 change of an iteration is below this.
         personalization: Teleports only to these ids, in proportion to their weights.
-        weighted: Shares rank in proportion to edge values.
+        weighted: Divides a vertex's rank among its out-edges in proportion to their values.
     """
     damping, tolerance = non_negative("`damping`", damping), non_negative("`tolerance`", tolerance)
     if damping > 1:
@@ -158,7 +158,7 @@ def pagerank(
 
 
 def _enough_iterations(damping: float, tolerance: float) -> int:
-    """The change is at most 2 and shrinks by `damping`. After this many updates, the rest is rounding."""
+    """The change starts at 2 or less and shrinks by `damping`. Any further change is rounding error."""
     if damping == 1 or tolerance == 0:
         raise ag.InputError(
             "with damping 1 or tolerance 0, PageRank may never stop", remedy="Give `iterations`"

@@ -1,8 +1,8 @@
 """Strongly connected components, by trimming and coloring. Three phases repeat until no vertex is left.
 
-Trim: a vertex with no edge in or no edge out is a component by itself, and leaves.
+Trim: a vertex with no in-edge or no out-edge is a component by itself, and is removed.
 Color: each vertex takes the smallest id that reaches it.
-Claim: a vertex that kept its own id searches backward within its color, and what it finds is its component.
+Claim: a vertex that kept its own id searches backward within its color, and so finds its component.
 
 Every other round runs against the edges, so that a chain of components with rising ids takes two rounds
 rather than one round each.

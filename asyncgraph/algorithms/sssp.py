@@ -1,11 +1,11 @@
-"""Single-source shortest paths, by Bellman-Ford: a vertex whose distance falls offers it to its neighbors.
+"""Single-source shortest paths, by Bellman-Ford: a vertex whose distance falls sends *offers* to neighbors.
 
-Negative cycles are found as in Brent's cycle detection. In supersteps 1, 2, 4, 8 and so on, a vertex signs
-the offers that it makes, and in between the signature is handed on. An offer that comes back to its signer
-and is still an improvement has gone round a negative cycle.
+Negative cycles are found as in Brent's cycle detection. In supersteps 1, 2, 4, 8 and so on, a vertex puts its
+own id in its offers as their *signer*; in other supersteps it copies the signer that it received. An offer
+that returns to its signer and is still an improvement has gone around a negative cycle.
 
-On a large graph most offers would be bettered soon after they were passed on. So, as in delta-stepping, a
-vertex beyond a *horizon* waits. The horizon moves on just fast enough to keep the supersteps busy.
+On a large graph, most offers would be superseded soon after being sent. So, as in delta-stepping, a vertex
+whose distance is beyond a *horizon* waits. The horizon advances just fast enough to keep supersteps busy.
 """
 
 import math
@@ -19,10 +19,10 @@ from asyncgraph.algorithms._common.source import SourceFound
 
 OFFERS_A_SUPERSTEP = 3000
 OFFERS_A_WAIT = 32
-"""A superstep aims at that many, and at these for each vertex that waits."""
+"""The target number of offers per superstep is the first, plus the second for each waiting vertex."""
 
 Offer = tuple[float, ag.Id]
-"""A distance, and its signer."""
+"""A candidate distance, and the id of its signer."""
 
 
 class PathState(NamedTuple):
@@ -78,7 +78,7 @@ class Activity(NamedTuple):
 
 class Horizon(NamedTuple):
     distance: float
-    stride: float
+    stride: float  # How far the horizon last advanced.
     open_since: int
     """No offer has waited since this superstep."""
 
@@ -98,29 +98,29 @@ class MovingHorizon(ag.Aggregator):
         return self.aggregate(value, partial)
 
     def finish(self, ctx: ag.JobContext, value: Activity) -> Horizon:
-        distance, stride, open_since = ctx.aggregated("horizon")
+        distance, step, open_since = ctx.aggregated("horizon")
         wanted = OFFERS_A_SUPERSTEP + OFFERS_A_WAIT * value.waiting
-        # In the end nothing may wait, or a negative cycle could go unnoticed.
+        # Eventually no vertex may wait, or a negative cycle could go unnoticed.
         if (distance == math.inf and value.offers <= wanted) or ctx.superstep >= ctx.num_vertices:
             return Horizon(math.inf, 0.0, open_since)
-        if stride > 0:
-            stride *= min(max(wanted / (value.offers + 1), 0.5), 4.0)
+        if step > 0:
+            step *= min(max(wanted / (value.offers + 1), 0.5), 4.0)
         else:
-            distance, stride = value.nearest, (value.farthest - value.nearest) / 256
-        distance = max(value.nearest, min(distance, value.farthest)) + stride
-        return Horizon(distance, stride, ctx.superstep + 2)
+            distance, step = value.nearest, (value.farthest - value.nearest) / 256
+        distance = max(value.nearest, min(distance, value.farthest)) + step
+        return Horizon(distance, step, ctx.superstep + 2)
 
 
 def _lengthen(distance: float, weight: float) -> float:
     if not weight > -math.inf:
-        raise ValueError(weight)  # The job runs afresh, and says what is wrong.
+        raise ValueError(weight)  # This forces a fresh run, which reports the error.
     return distance + weight
 
 
 def sssp(source: ag.Id) -> ag.Job:
-    """The least total edge value from `source`, or `math.inf` where there is no path.
+    """The length of the shortest path from `source` to each vertex, or `math.inf` where there is no path.
 
-    Edge values may be negative. A negative cycle or a NaN that the source reaches is an `InputError`.
+    Edge values are the lengths, and may be negative. A reachable negative cycle or NaN raises `InputError`.
     """
     source = vertex_id(source)
     return ag.Job(

@@ -7,7 +7,7 @@ import asyncgraph as ag
 
 
 class Levels(ag.Vertex[int, int]):
-    """Until a vertex is placed, its value is minus the number of in-edges that it waits for."""
+    """Until a vertex is placed, its value is minus the number of in-edges from unplaced vertices."""
 
     def setup(self, ctx: ag.Context[int]) -> None:
         self.value = -self.in_degree
@@ -27,5 +27,5 @@ class Levels(ag.Vertex[int, int]):
 
 
 def toposort() -> ag.Job:
-    """The length of the longest path into each vertex, from 0. A cycle is an `InputError`."""
+    """Each vertex's level: the number of edges on the longest path into it. A cycle raises `InputError`."""
     return ag.Job(Levels, combiner=operator.add)

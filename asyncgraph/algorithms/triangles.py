@@ -1,8 +1,8 @@
 """Triangle counting, on edges oriented by degree.
 
-Vertices are ranked by degree, then id. Each tells all its neighbors which of them rank higher than itself:
-at most sqrt(2E). A vertex has a triangle for each one that it hears of and is a neighbor of too.
-Messages to all neighbors share their list, so they take room in proportion to the edges.
+Vertices are ranked by degree, then id. Each vertex sends all its neighbors the list of its higher-ranked
+neighbors, of which there are at most sqrt(2E). A receiver counts a triangle for each listed vertex that is
+also its own neighbor. One sender's messages share one list, so memory is proportional to the edges.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ class Notice(NamedTuple):
 
 
 class Counting(ag.Vertex[Count, Notice]):
-    """The value is the degree for a superstep, and then the count."""
+    """The value is the degree until superstep 1, and the count after that."""
 
     value: Any
 
@@ -42,20 +42,20 @@ class Counting(ag.Vertex[Count, Notice]):
         self.vote_to_halt()
 
     def edges_to(self, ends: list[ag.Id]) -> list[ag.Id]:
-        """Each of these neighbors, as many times as the edge to it counts."""
+        """Returns each of these neighbors as many times as the edge to it counts."""
         return unique(ends)
 
     def tell_neighbors(self, ctx: ag.Context[Notice], notice: Notice) -> None:
-        """At least once each."""
+        """Sends the notice to each neighbor at least once."""
         ctx.send_to_neighbors(self, notice)
         if not has_plain_edges(self) and len(unique(successors(self))) < notice.degree:
             ctx.send_to_in_neighbors(self, notice)
 
     def count_opposite_edges(self, notices: Sequence[Notice]) -> int:
-        own, heard, count = set(neighbors(self)), {self.id}, 0
+        own, seen, count = set(neighbors(self)), {self.id}, 0
         for sender, _, higher in notices:
-            if sender not in heard:
-                heard.add(sender)
+            if sender not in seen:
+                seen.add(sender)
                 for other in higher:
                     count += other in own
         return count

@@ -1,8 +1,8 @@
 """Weakly connected components: first a group around the largest hub, and then hooking for the rest.
 
-The hub's neighbors join its group. Every other vertex then asks a few of its neighbors, one at a time, and
-joins if that one is a member. Where there is a hub that is nearly everybody, after two messages each, and the
-edges within the group are never looked at. Without a hub there is no group.
+The hub's neighbors join its group. Every other vertex probes a few of its neighbors, one at a time, and joins
+if one is a member. In a graph with a hub, nearly every vertex joins after two messages, and the edges within
+the group are never read. Without a hub there is no group.
 """
 
 from collections.abc import Sequence
@@ -16,15 +16,15 @@ from asyncgraph.algorithms._hooking import WeakComponents
 
 SEEKING, GROUPING, HOOKING = range(3)
 HUB_DEGREE, HUB_SHARE = 64, 1 / 64
-"""A hub has at least so many edges, and that share of the number of vertices."""
-QUESTIONS = 4
+"""A hub's degree is at least `HUB_DEGREE`, and at least `HUB_SHARE` times the number of vertices."""
+QUESTIONS = 4  # The most neighbors that a vertex probes.
 MEMBER = -(2**62)
 
 
 class AroundTheHub(WeakComponents):
-    """A member's value is None, until hooking reaches it.
+    """A member's value is None until hooking reaches that member.
 
-    The aggregator "group" names the hub, and later the least member. That one gives its leader to "label".
+    The aggregator "group" holds the hub, and later the smallest member, which gives its leader to "label".
     """
 
     __retired_jobs__ = _retired.WCC
@@ -56,8 +56,8 @@ class AroundTheHub(WeakComponents):
         elif ctx.superstep % 2 == 0:
             self.ask(ctx, ctx.superstep // 2 - 1)
         elif len(messages) > 0 and self.value is None:
-            for asker in messages:
-                ctx.send(asker, self.id)
+            for sender in messages:
+                ctx.send(sender, self.id)
             ctx.aggregate("phase", True)
             self.vote_to_halt()
 
@@ -94,7 +94,7 @@ class AroundTheHub(WeakComponents):
 
 
 class LeastSoFar(ag.aggregators.Min):
-    """Of pairs of a negative rank and an id, in all supersteps."""
+    """The minimum over all supersteps so far, of pairs of a negative rank and an id."""
 
     def __init__(self, name: str) -> None:
         self.name = name

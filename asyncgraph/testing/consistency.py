@@ -1,4 +1,4 @@
-"""Checks that a job's answer depends on neither the mode nor the number of workers."""
+"""Checks that a job's result depends on neither the mode nor the number of workers."""
 
 import dataclasses
 import math
@@ -30,7 +30,7 @@ async def check_job(
     equal. Between numbers of workers, floats may differ by `tolerance`, relative or absolute.
 
     Raises:
-        AssertionError: Two runs differ. The message says where first.
+        AssertionError: Two runs differ. The message locates the first difference.
     """
     if not workers or not modes or min(workers) < 1:
         raise InputError("`workers` needs one or more counts from 1 up, and `modes` one or more modes")
@@ -39,15 +39,15 @@ async def check_job(
         repartitioned = Graph(await offload(graph._data.repartitioned, count))
         for number, mode in enumerate(modes):
             result = await job.run(repartitioned, mode=mode)
-            name, answer = f"{mode} mode with workers={count}", await _answer(result)
-            runs.append((name, result, answer))
+            name, contents = f"{mode} mode with workers={count}", await _contents_of(result)
+            runs.append((name, result, contents))
             other_name, _, other = runs[-1 - number] if number else runs[0]
-            if difference := _difference(other, answer, 0.0 if number else tolerance):
+            if difference := _difference(other, contents, 0.0 if number else tolerance):
                 raise AssertionError(f"{other_name} and {name} differ at {difference}")
     return runs[0][1]
 
 
-async def _answer(result: Result) -> dict[str, Any]:
+async def _contents_of(result: Result) -> dict[str, Any]:
     return {
         "values": dict(result.values.items()),
         "outputs": {name: table.to_pylist() for name, table in result.outputs.items()},
@@ -59,15 +59,15 @@ async def _answer(result: Result) -> dict[str, Any]:
 
 
 def _difference(one: Any, other: Any, tolerance: float) -> str | None:
-    """The path to the first difference, and the two things found there."""
+    """Describes the path to the first difference and the two values there, or returns None."""
     one, other = (x.tolist() if isinstance(x, np.ndarray | np.generic) else x for x in (one, other))
     parts, other_parts = _parts(one), _parts(other)
     if parts is None or other_parts is None:
         if one == other or _are_close(one, other, tolerance):
             return None
         return f": {one!r} against {other!r}"
-    if lone := [key for key in [*parts, *other_parts] if key not in parts or key not in other_parts]:
-        return f"[{lone[0]!r}]: only one of them has it"
+    if unmatched := [key for key in [*parts, *other_parts] if key not in parts or key not in other_parts]:
+        return f"[{unmatched[0]!r}]: only one of them has it"
     for key, part in parts.items():
         if difference := _difference(part, other_parts[key], tolerance):
             return f"[{key!r}]{difference}"

@@ -1,4 +1,4 @@
-"""One vertex, for one superstep, with no workers and no barrier."""
+"""Runs one vertex for one superstep, with no workers and no barrier."""
 
 import dataclasses
 from collections import defaultdict
@@ -32,11 +32,11 @@ class Computed:
     halted: bool
     edges: list[tuple[Id, Any]]
     sent: list[tuple[Id, Any]]
-    """Each target and message, before any combining."""
+    """The (target, message) pairs, before any combining."""
     items: dict[str, list[Any]]
-    """What it gave to each aggregator."""
+    """The items that the vertex gave to each aggregator."""
     requests: list[tuple[Any, ...]]
-    """Each as the name of the `ctx` method, and then its arguments."""
+    """The requested graph edits, each as the name of the `ctx` method followed by its arguments."""
     outputs: dict[str, list[tuple[Any, ...]]]
     counters: dict[str, int]
 
@@ -62,10 +62,10 @@ async def run_vertex(
     num_vertices: int | None = None,
     worker_value: Any = None,
 ) -> Computed:
-    """Calls `compute` once, in Python mode. `setup` does not run: give the value that it would leave.
+    """Calls `compute` once, in Python mode. `setup` does not run, so pass the value that it would set.
 
-    An edge is an id or an `(id, value)` pair. An aggregator that `aggregated` leaves out reads as its
-    startup value. `num_vertices` is by default the vertex and its neighbors.
+    An edge is an id or an `(id, value)` pair. An aggregator that is missing from `aggregated` has its startup
+    value. By default, `num_vertices` counts the vertex and its neighbors.
     """
     program = (job if isinstance(job, Job) else Job(job))._program
     if unknown := sorted((aggregated or {}).keys() - program.aggregators.keys()):

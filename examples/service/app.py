@@ -20,9 +20,9 @@ import asyncgraph as ag
 
 ROADS = Path(__file__).parents[1] / "data" / "roads.csv"
 EVENT_SIZE = 1000
-"""In towns. Encoding a large answer in one piece would hold up all other requests."""
+"""The most towns in one event. Encoding a large result at once would hold up all other requests."""
 
-Answer = Literal["distance", "rank"]
+Metric = Literal["distance", "rank"]
 
 
 @asynccontextmanager
@@ -48,10 +48,10 @@ async def apply_updates(request: Request):
         raise HTTPException(422, str(error)) from None
 
 
-@app.get("/{answer}/changes", response_class=EventSourceResponse)
-async def stream_changes(answer: Answer, request: Request):
-    """The whole answer, and then each change. A `version` event tells that what came before it is whole."""
-    watch = request.state.watches[answer]
+@app.get("/{metric}/changes", response_class=EventSourceResponse)
+async def stream_changes(metric: Metric, request: Request):
+    """Streams the whole result, and then each change. A `version` event marks the end of each."""
+    watch = request.state.watches[metric]
     async with watch.changes() as changes:
         for event in events(ag.Change(watch.version, watch.values, frozenset())):
             yield event
@@ -60,18 +60,18 @@ async def stream_changes(answer: Answer, request: Request):
                 yield event
 
 
-@app.get("/{answer}/{town}")
-async def look_up(answer: Answer, town: int, request: Request):
+@app.get("/{metric}/{town}")
+async def look_up(metric: Metric, town: int, request: Request):
     """The distance of a town that cannot be reached is null."""
-    watch = request.state.watches[answer]
+    watch = request.state.watches[metric]
     if (value := watch.values.get(town)) is None:
         raise HTTPException(404, f"there is no town {town}")
-    return {"version": watch.version, answer: value if math.isfinite(value) else None}
+    return {"version": watch.version, metric: value if math.isfinite(value) else None}
 
 
 def events(change):
     for name, items, kind in ("values", change.values.items(), dict), ("removed", change.removed, list):
         remaining = iter(items)
-        while piece := kind(itertools.islice(remaining, EVENT_SIZE)):
-            yield ServerSentEvent(event=name, raw_data=msgspec.json.encode(piece).decode())
+        while chunk := kind(itertools.islice(remaining, EVENT_SIZE)):
+            yield ServerSentEvent(event=name, raw_data=msgspec.json.encode(chunk).decode())
     yield ServerSentEvent(event="version", data=change.version)

@@ -68,7 +68,7 @@ async def test_an_unknown_personalization_id_is_named(arcs, chosen, run):
         (toposort(), "0>0", "cycle"),
     ],
 )
-async def test_a_graph_with_no_answer(job, arcs, words, run):
+async def test_a_graph_with_no_result(job, arcs, words, run):
     with pytest.raises(ag.InputError, match=words):
         await run(job, arcs)
 

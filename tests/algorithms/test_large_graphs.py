@@ -20,7 +20,7 @@ async def test_wcc_on_a_shuffled_path_takes_few_supersteps():
 async def test_wcc_on_a_sorted_path_sends_few_messages(run):
     result = await run(ag.algorithms.wcc(), [(id, id + 1) for id in range(1023)])
     assert set(result.values.values()) == {0}
-    # Pointer jumping is a question and an answer for each of 10 doublings.
+    # Pointer jumping takes a request and a reply for each of 10 doublings.
     assert sum(step.messages for step in result.stats) < 3 * 10 * 1024
 
 

@@ -59,9 +59,9 @@ def labels(components):
 
 
 @seeded
-@given(case=cases(), weighted=st.booleans(), shares=st.none() | st.lists(st.integers(1, 5), min_size=1))
-def test_pagerank(case, weighted, shares, mode):
-    chosen = shares and dict(zip(case.ids, shares, strict=False))
+@given(case=cases(), weighted=st.booleans(), weights=st.none() | st.lists(st.integers(1, 5), min_size=1))
+def test_pagerank(case, weighted, weights, mode):
+    chosen = weights and dict(zip(case.ids, weights, strict=False))
     weight = "weight" if weighted else None
     expected = nx.pagerank(case.networkx(), 0.6, chosen, max_iter=1000, tol=1e-13, weight=weight)
     job = ag.algorithms.pagerank(0.6, personalization=chosen, weighted=weighted)

@@ -10,18 +10,18 @@ from asyncgraph.algorithms.sssp import OFFERS_A_SUPERSTEP
 from asyncgraph.algorithms.wcc import HUB_DEGREE, HUB_SHARE, MEMBER
 
 
-def fan_and_tangle(fan, least_weight=1):
-    """The source has `fan` edges. The others lead to higher ids, so there is no cycle."""
+def star_and_random_dag(degree, least_weight=1):
+    """The source has `degree` edges. The others lead to higher ids, so there is no cycle."""
     chance = np.random.default_rng(0)
-    ends = np.sort(chance.integers(1, fan + 1, (4 * fan, 2)))
-    pairs = sorted({(0, id) for id in range(1, fan + 1)} | {(a, b) for a, b in ends.tolist() if a < b})
+    ends = np.sort(chance.integers(1, degree + 1, (4 * degree, 2)))
+    pairs = sorted({(0, id) for id in range(1, degree + 1)} | {(a, b) for a, b in ends.tolist() if a < b})
     return [(*pair, float(chance.integers(least_weight, 200)) + 0.5) for pair in pairs]
 
 
 @pytest.mark.parametrize(("more", "waits"), [(0, False), (1, True)])
 @pytest.mark.parametrize("least_weight", [0, -20])
 async def test_sssp_with_and_without_waiting(run, more, waits, least_weight):
-    arcs = fan_and_tangle(size := OFFERS_A_SUPERSTEP + more, least_weight)
+    arcs = star_and_random_dag(size := OFFERS_A_SUPERSTEP + more, least_weight)
     result = await run(ag.algorithms.sssp(0), arcs)
     sources, targets, weights = zip(*arcs, strict=True)
     matrix = csr_array((weights, (sources, targets)), (size + 1,) * 2)
@@ -30,7 +30,7 @@ async def test_sssp_with_and_without_waiting(run, more, waits, least_weight):
 
 
 async def test_a_negative_cycle_is_found_while_others_wait(run):
-    arcs = [*fan_and_tangle(2 * OFFERS_A_SUPERSTEP), (500, 900, 1.0), (900, 700, 1.0), (700, 500, -3.0)]
+    arcs = [*star_and_random_dag(2 * OFFERS_A_SUPERSTEP), (500, 900, 1.0), (900, 700, 1.0), (700, 500, -3.0)]
     with pytest.raises(ag.InputError, match="negative cycle"):
         await run(ag.algorithms.sssp(0), arcs)
 

@@ -28,7 +28,7 @@ class Busy(ag.Vertex[float, float]):
 BUSY = ag.Job(Busy, combiner=min, aggregators={"total": ag.aggregators.Sum()}, params={"back": -1.0})
 
 
-async def test_run_vertex_tells_all_that_a_vertex_did():
+async def test_run_vertex_reports_all_that_a_vertex_did():
     around = {"edges": ["b", ("c", 4.0)], "in_edges": ["d"], "messages": [2, 3.0]}
     job_state = {"superstep": 7, "aggregated": {"total": 10}, "num_vertices": 50, "worker_value": "client"}
     assert await run_vertex(BUSY, "a", 1.0, **around, **job_state) == Computed(

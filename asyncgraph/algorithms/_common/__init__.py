@@ -1,1 +1,1 @@
-"""TODO"""
+"""Helpers for several algorithms: argument checks, neighbor lists, and the phase and source aggregators."""

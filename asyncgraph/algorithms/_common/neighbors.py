@@ -6,7 +6,7 @@ import asyncgraph as ag
 
 
 def distinct(ids: list[ag.Id]) -> list[ag.Id]:
-    """Each id once, in the order in which they first appear."""
+    """Returns each id once, in order of first appearance."""
     seen, firsts = set(), []
     for id in ids:
         if id not in seen:
@@ -16,7 +16,7 @@ def distinct(ids: list[ag.Id]) -> list[ag.Id]:
 
 
 def unique(ids: list[ag.Id]) -> list[ag.Id]:
-    """Each id once, in ascending order. Sorting is fast on rows of edges, which mostly are in order."""
+    """Returns each id once, in ascending order. Rows of edges are mostly sorted already, so this is fast."""
     ordered, count = sorted(ids), 0
     for id in ordered:
         if count == 0 or id != ordered[count - 1]:
@@ -34,7 +34,7 @@ def predecessors(vertex: ag.Vertex[Any, Any]) -> list[ag.Id]:
 
 
 def has_plain_edges(vertex: ag.Vertex[Any, Any]) -> bool:
-    """Whether the out-edges plainly name each neighbor once, as those of a sorted undirected edge list do."""
+    """Whether the out-edges are sorted, distinct and mirrored by the in-edges, with no self-loop."""
     if vertex.out_degree != vertex.in_degree:
         return False
     last, is_first = vertex.id, True

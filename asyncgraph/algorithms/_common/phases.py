@@ -1,4 +1,4 @@
-"""Phases that last as long as they have work, for algorithms that take several."""
+"""An aggregator for algorithms with several phases, each of which lasts until no vertex sends."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ class Phase(NamedTuple):
 
 
 class Phases(ag.Aggregator):
-    """The aggregator "phase". Whoever sends gives it True, and a superstep without that ends the phase."""
+    """The aggregator "phase". Each sender aggregates True, and a superstep without a True ends the phase."""
 
     def startup(self, ctx: ag.JobContext) -> Phase:
         return Phase(0, True)

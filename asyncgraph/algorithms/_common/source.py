@@ -4,7 +4,7 @@ import asyncgraph as ag
 
 
 class SourceFound(ag.aggregators.Any):
-    """The source gives it True in superstep 0."""
+    """The source vertex aggregates True in superstep 0."""
 
     def finish(self, ctx: ag.JobContext, value: bool) -> bool:
         if ctx.superstep == 0 and not value:
