@@ -16,8 +16,7 @@ from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.edits import Edits
 from asyncgraph.model.vertex import Edge, EdgeTuple, Id, InEdge
 from asyncgraph.python import hubs
-from asyncgraph.python.hubs import HubRow, in_edges_of_hub
-from asyncgraph.python.rows import Row
+from asyncgraph.python.rows import HubEdges, Row
 from asyncgraph.state.worker_state import WorkerState
 
 
@@ -32,20 +31,20 @@ class PartitionVertex(msgspec.Struct, eq=False):
     plain_type: type | None = None
     halted: bool = False
     is_assigned: bool = False
-    row: Row | HubRow | None = None
+    row: Row | None = None
 
     def set_value(self, value: Any) -> None:
         self.value = self._state.plan.value_layout.adopt(value)
         self.is_assigned = True
 
-    def working_row(self) -> Row | HubRow:
+    def working_row(self) -> Row:
         if self.row is None:
             partition = self._state.partition
             if self._first_degree < hubs.HUB:
                 neighbors, values = partition.out.listed_row(self.slot)
                 self.row = Row(partition.id_map.ids_at(neighbors), values, partition.out.holds_objects())
             else:
-                self.row = HubRow(partition.id_map, *partition.out.row(self.slot))
+                self.row = Row([], [], hub=HubEdges(partition.id_map, *partition.out.row(self.slot)))
         return self.row
 
     def edges(self) -> Sequence[Edge]:
@@ -54,7 +53,10 @@ class PartitionVertex(msgspec.Struct, eq=False):
     def in_edges(self) -> Sequence[InEdge]:
         into, id_map = self._state.adjacency(Direction.IN), self._state.partition.id_map
         if self.in_degree() >= hubs.HUB:
-            return in_edges_of_hub(id_map, *into.row(self.slot))
+            ends, column = into.row(self.slot)
+            return hubs.LazyEdges(
+                len(ends), lambda at: list(map(InEdge, id_map.ids_at(ends[at]), column[at].tolist()))
+            )
         sources, values = into.listed_row(self.slot)
         return EdgeTuple(map(InEdge, id_map.ids_at(sources), values))
 
@@ -94,7 +96,7 @@ class VertexEdits:
         self._slots: list[int] = []
         self._values: list[Any] = []
         self._edges: list[tuple[int, Id, int, Any]] = []
-        self._hubs: list[tuple[int, HubRow]] = []
+        self._hubs: list[tuple[int, Row]] = []
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -107,11 +109,11 @@ class VertexEdits:
         self._values.append(codec.copy(current.value) if current.is_assigned else current.value)
         if current.row is None:
             return
-        if isinstance(current.row, HubRow):
+        if current.row.hub:
             self._hubs.append((current.slot, current.row))
-        elif fates := current.row.fates():
-            for edge, fate in zip(current.row.edges, fates, strict=True):
-                self._edges.append((current.slot, edge.target, fate, codec.plain_copy(edge.value)))
+        elif statuses := current.row.statuses():
+            for edge, status in zip(current.row.edges, statuses, strict=True):
+                self._edges.append((current.slot, edge.target, status, codec.plain_copy(edge.value)))
 
     def store(self) -> Work[None]:
         state = self._state
@@ -121,12 +123,12 @@ class VertexEdits:
             at = next(at for at, value in enumerate(self._values) if not codec.can_encode(value))
             raise state.user_error(error, self._hook, self._slots[at]) from error
         if self._edges:
-            slots, targets, fates, values = zip(*self._edges, strict=True)
+            slots, targets, statuses, values = zip(*self._edges, strict=True)
             neighbors = state.partition.id_map.intern(targets)
-            state.edits.append(Edits(np.array(slots), neighbors, np.array(fates), Column.of_edges(values)))
+            state.edits.append(Edits(np.array(slots), neighbors, np.array(statuses), Column.of_edges(values)))
         for slot, row in self._hubs:
             try:
-                if edits := (yield from row.edits(slot)):
+                if edits := (yield from row.hub_edits(slot)):
                     state.edits.append(edits)
             except codec.ERRORS as error:
                 raise state.user_error(error, self._hook, slot) from error
