@@ -37,10 +37,8 @@ def no_blocking_calls():
         # SQLite may refuse every other thread. It is then read on the loop, a few rows at a time.
         blockbuster.functions["sqlite3.Cursor.fetchmany"].can_block_in("io/sources/cursors.py", "fetch_all")
         for function in blockbuster.functions.values():
-            function.can_block_in(
-                "cluster/actors/driver_loop.py", "_serve"
-            )  # That loop is there for Ray to block.
-            function.can_block_in(
-                "cluster/actors/driver_loop.py", "wait"
-            )  # For what has no `await`, as the docs say.
+            # The driver's loop exists so that Ray can block it.
+            function.can_block_in("cluster/actors/driver_loop.py", "_serve")
+            # Calls that have no `await` are documented to block.
+            function.can_block_in("cluster/actors/driver_loop.py", "wait")
         yield

@@ -1,9 +1,9 @@
-"""The barrier: reports in, orders out, and no I/O.
+"""The barrier: a state machine that takes the workers' reports and returns their next orders, with no I/O.
 
-Every round, each worker gets one order and answers with one report, which says how many batches it has
-sent to whom. If any were sent, the next order is to deliver, and tells each worker how many to wait for.
-So the barrier closes by counting, and asks nothing of the transport but that every frame arrives once.
-Delivering can send batches too, to keep in-edges current, and then there is one more round of it.
+In every round, each worker gets one order and sends one report, which counts the batches it has sent to each
+worker. If any were sent, the next order is `Deliver`, with the number of batches to wait for. So the barrier
+works by counting, and the transport only has to deliver every frame exactly once.
+A delivery can send batches too, to keep in-edges current. Another delivery round then follows.
 """
 
 import operator
@@ -26,11 +26,11 @@ from asyncgraph.state.scope import JobOutputs, Scope, user_errors
 
 T = TypeVar("T")
 _Rounds: TypeAlias = Generator[Sequence[Order], list[Report], T]
-_STOCK = operator.attrgetter("num_vertices", "num_edges", "is_edited", "has_float_edges")
+_GRAPH_FIELDS = operator.attrgetter("num_vertices", "num_edges", "is_edited", "has_float_edges")
 
 
 class SavedProgress(NamedTuple):
-    """The barrier's share of a checkpoint. The workers' parts are in the `folder`."""
+    """The barrier's part of a checkpoint. The workers' parts are in `folder`."""
 
     folder: str
     steps: list[Step]
@@ -39,11 +39,11 @@ class SavedProgress(NamedTuple):
     checksums: list[int]
 
 
-class Saving(Protocol):
+class Checkpointer(Protocol):
     resumed: SavedProgress | None
 
     def draft_if_due(self, supersteps: int, is_last: bool) -> str | None:
-        """The folder for the workers to save their parts in."""
+        """Returns the folder for the workers to save their parts in, or None if no checkpoint is due."""
 
 
 class Barrier:
@@ -54,11 +54,11 @@ class Barrier:
         status: Status,
         budget: CompileBudget,
         clock: Callable[[], float],
-        saving: Saving | None = None,
+        checkpointer: Checkpointer | None = None,
     ) -> None:
         self.steps: list[Step] = []
-        self.news = deque[SavedProgress | Step]()
-        """To be dealt with, in order, before the next orders go out."""
+        self.events = deque[SavedProgress | Step]()
+        """The caller must handle these, in order, before it sends the next orders."""
         self.stop_reason: StopReason | None = None
         self.is_closed = False
         self.outputs = JobOutputs()
@@ -68,7 +68,7 @@ class Barrier:
         self._workers = workers
         self._status = status
         self._clock = clock
-        self._saving = saving
+        self._checkpointer = checkpointer
         self._scope = Scope(program, self.outputs, 0, workers)
         self._reports: dict[int, Report] = {}
         self._rounds = self._run_job()
@@ -78,11 +78,11 @@ class Barrier:
         return self.outputs.round
 
     def start(self) -> Sequence[Order]:
-        """The first order for each worker."""
+        """Returns the first order for each worker."""
         return next(self._rounds)
 
     def receive(self, report: Report) -> Sequence[Order]:
-        """The next order for each worker, once all have reported; until then, none."""
+        """Returns the next order for each worker once all have reported, and no orders until then."""
         assert report.round == self._round
         self._reports[report.worker] = report
         if len(self._reports) < self._workers:
@@ -91,11 +91,11 @@ class Barrier:
         return self._rounds.send([self._reports.pop(worker) for worker in range(self._workers)])
 
     def _run_job(self) -> _Rounds[None]:
-        self._take_stock((yield [frames.Open(self._round, self._status)] * self._workers))
-        resumed = self._saving and self._saving.resumed
+        self._update_status((yield [frames.Open(self._round, self._status)] * self._workers))
+        resumed = self._checkpointer and self._checkpointer.resumed
         yield from self._resume(resumed) if resumed else self._begin()
         yield from self._run_supersteps()
-        yield from self._run_outer_pass("cleanup")
+        yield from self._run_setup_or_cleanup("cleanup")
         self.is_closed = True
         yield [frames.Close(self._round)] * self._workers
 
@@ -103,18 +103,18 @@ class Barrier:
         if self._program.aggregators:
             reports = yield [frames.Start(self._round)] * self._workers
             self._publish(reports[0].partials)
-        rounds = yield from self._run_outer_pass("setup")
+        rounds = yield from self._run_setup_or_cleanup("setup")
         self.stop_reason = self._reason_to_stop(rounds[-1], terminated=False)
 
     def _resume(self, progress: SavedProgress) -> _Rounds[None]:
         vars(self.outputs).update(vars(progress.outputs))
         for step in progress.steps:
             self.steps.append(step)
-            self.budget.spend(cost_of(step.active, step.messages))  # A long job goes on compiled.
+            self.budget.spend(cost_of(step.active, step.messages))  # A long job resumes compiled.
         self._status.superstep = self._scope.superstep = step.superstep
         self._publish({name: codec.encode(value) for name, value in step.aggregated.items()})
         reports = yield [frames.Restore(self._round, progress.folder)] * self._workers
-        self._take_stock(reports)
+        self._update_status(reports)
         self.stop_reason = self._reason_to_stop(reports, progress.is_terminated)
 
     def _run_supersteps(self) -> _Rounds[None]:
@@ -125,47 +125,43 @@ class Barrier:
             terminated = self._reduce(rounds[0])
             self._record(rounds, self._clock() - started)
             self.stop_reason = self._reason_to_stop(rounds[-1], terminated)
-            if folder := self._saving and self._saving.draft_if_due(len(self.steps), bool(self.stop_reason)):
-                checksums = [
-                    report.checksum for report in (yield [frames.Save(self._round, folder)] * self._workers)
-                ]
-                self.news.append(SavedProgress(folder, self.steps, self.outputs, terminated, checksums))
-            self.news.append(self.steps[-1])
+            checkpointer, is_last = self._checkpointer, bool(self.stop_reason)
+            if checkpointer and (folder := checkpointer.draft_if_due(len(self.steps), is_last)):
+                reports = yield [frames.Save(self._round, folder)] * self._workers
+                checksums = [report.checksum for report in reports]
+                self.events.append(SavedProgress(folder, self.steps, self.outputs, terminated, checksums))
+            self.events.append(self.steps[-1])
 
-    def _run_outer_pass(self, hook: Hook) -> _Rounds[list[list[Report]]]:
-        """One that belongs to no superstep."""
+    def _run_setup_or_cleanup(self, hook: Hook) -> _Rounds[list[list[Report]]]:
         started = self._clock()
         rounds = yield from self._run_pass(hook)
-        self._summary_for(hook, rounds, self._clock() - started)
+        self.budget.spend(self.timings.add(hook, rounds, self._clock() - started))
         return rounds
 
     def _run_pass(self, hook: Hook) -> _Rounds[list[list[Report]]]:
         """Returns the reports of the pass itself, and then those of each delivery."""
-        if hook != "cleanup":  # By then it is too late to repay anything.
-            self.budget.review()
+        if hook != "cleanup":  # Compiling only for `cleanup` could not repay its cost.
+            self.budget.update()
         self._status.effort = self.budget.effort
         rounds = [(yield [frames.RunHook(self._round, self._status, hook)] * self._workers)]
         while any(expected := list(map(sum, zip(*[r.batches for r in rounds[-1]], strict=True)))):
             rounds.append((yield [frames.Deliver(self._round, batches) for batches in expected]))
         if missing := [r.missing_target for own in rounds[1:] for r in own if r.missing_target is not None]:
             reports = yield [frames.FindSender(self._round, min(missing))] * self._workers
-            suspects = [report.suspect for report in reports if report.suspect]
-            raise missing_target(min(missing), suspects, self._status.superstep)
-        self._take_stock(rounds[-1])
+            candidates = [report.sender_candidate for report in reports if report.sender_candidate]
+            raise missing_target(min(missing), candidates, self._status.superstep)
+        self._update_status(rounds[-1])
         return rounds
 
-    def _summary_for(self, hook: Hook, rounds: list[list[Report]], seconds: float) -> None:
-        self.budget.spend(self.timings.add(hook, rounds, seconds))
-
-    def _take_stock(self, reports: list[Report]) -> None:
-        vertices, edges, is_edited, has_float_edges = zip(*map(_STOCK, reports), strict=True)
+    def _update_status(self, reports: list[Report]) -> None:
+        vertices, edges, is_edited, has_float_edges = zip(*map(_GRAPH_FIELDS, reports), strict=True)
         self._status.num_vertices = self._scope.num_vertices = sum(vertices)
         self._status.num_edges = self._scope.num_edges = sum(edges)
         self._status.is_edited, self._status.has_float_edges = any(is_edited), any(has_float_edges)
 
     def _reduce(self, reports: list[Report]) -> bool:
-        """Merges, finishes and publishes each aggregator. Returns whether any wants the job to stop."""
-        scope, finished, verdicts = self._scope, {}, []
+        """Merges, finishes and publishes each aggregator. Returns whether any `terminate` was true."""
+        scope, finished, stops = self._scope, {}, []
         for name, aggregator in self._program.aggregators.items():
             with user_errors(aggregator, "merge", scope):
                 value = _merged(aggregator, [codec.decode(report.partials[name]) for report in reports])
@@ -173,9 +169,9 @@ class Barrier:
                 value = answer_of(aggregator.finish, scope, value)
                 finished[name] = codec.encode(value)
             with user_errors(aggregator, "terminate", scope):
-                verdicts.append(bool(answer_of(aggregator.terminate, scope, value)))
+                stops.append(bool(answer_of(aggregator.terminate, scope, value)))
         self._publish(finished)
-        return any(verdicts)
+        return any(stops)
 
     def _publish(self, aggregated: dict[str, bytes]) -> None:
         self._status.aggregated = aggregated
@@ -200,7 +196,7 @@ class Barrier:
             worker_seconds=tuple(sum(r.seconds for r in own) for own in zip(*rounds, strict=True)),
         )
         self.steps.append(step)
-        self._summary_for("compute", rounds, seconds)
+        self.budget.spend(self.timings.add("compute", rounds, seconds))
 
 
 def _merged(aggregator: Aggregator, partials: list[Any]) -> Any:
@@ -212,8 +208,8 @@ def _merged(aggregator: Aggregator, partials: list[Any]) -> Any:
     return value
 
 
-class Resumption(Barrier):
-    """Supersteps alone, for workers that are open already and stay so."""
+class SessionBarrier(Barrier):
+    """Runs only the supersteps, for a `Session`, whose workers are already open and stay open."""
 
     def _run_job(self) -> _Rounds[None]:
         yield from self._run_supersteps()

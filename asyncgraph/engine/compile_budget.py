@@ -1,28 +1,28 @@
-"""Decides how much a job may spend on machine code: about as much as Python would cost, or has cost."""
+"""Limits the time a job spends on obtaining kernels to about what Python would take, or has taken."""
 
 import functools
 
 from asyncgraph.execution.modes import affordable_effort
 from asyncgraph.state.effort import Effort
 
-_MOST_PROGRAMS = 512
+_MAX_PROGRAMS = 512
 _python_costs: dict[int, int] = {}
-"""By program key: what this process has run in Python for want of a kernel, since it last compiled."""
+"""By program key: the cost that this process has run in Python without a kernel since it last compiled."""
 
 
 class CompileBudget:
-    """For a mode that is settled from the start. Costs are in messages: see `modes`."""
+    """A fixed effort, for a job whose mode is decided in advance. The unit of cost is defined in `modes`."""
 
     def __init__(self, effort: Effort) -> None:
         self.effort = effort
         self.reason = "the program had been compiled before"
         """Why kernels ran, if any did."""
 
-    def review(self) -> None:
-        """Raises `effort`, if that is due."""
+    def update(self) -> None:
+        """Increases `effort` if the cost justifies it."""
 
     def spend(self, cost: int) -> None:
-        """Counts work that Python did for want of a kernel."""
+        """Counts work that Python did because there was no kernel."""
 
 
 class AutoCompileBudget(CompileBudget):
@@ -34,7 +34,7 @@ class AutoCompileBudget(CompileBudget):
         self._earlier = _python_costs.get(program_key, 0)
         self._spent = 0
 
-    def review(self) -> None:
+    def update(self) -> None:
         if self.effort == Effort.COMPILE or not (own := self._affordable(max(self._estimate, self._spent))):
             return
         # Earlier runs count from the start, so that `setup` and the first superstep get their kernels too.
@@ -51,7 +51,7 @@ class AutoCompileBudget(CompileBudget):
     def spend(self, cost: int) -> None:
         self._spent += cost
         if cost and Effort.NONE < self.effort < Effort.COMPILE:
-            # Loops on other threads may lose a count here, which only puts a compile off.
+            # A race with another thread's loop may lose a count here, which only delays compiling.
             _python_costs[self._key] = _python_costs.pop(self._key, 0) + cost
-            if len(_python_costs) > _MOST_PROGRAMS:
+            if len(_python_costs) > _MAX_PROGRAMS:
                 _python_costs.pop(next(iter(_python_costs.copy())), None)

@@ -1,4 +1,4 @@
-"""The job that users make, and the checks on what they pass to it."""
+"""The public `Job` class, and the checks on its arguments."""
 
 import functools
 import inspect
@@ -31,12 +31,12 @@ class Job:
         combiner: An `ag.Combiner`, a function of two messages, or `sum`, `any`, `all` or `math.prod`.
         aggregators: Instances of `ag.Aggregator`, by name.
         params: What hooks read as `ctx.params.name`.
-        max_supersteps: Stops the job after this many.
+        max_supersteps: Stops the job after this many supersteps.
         resolver: Applies requests to edit the graph. By default `ag.resolvers.Default()`.
         worker_computer: Opens and closes `ctx.worker_value` on each worker.
-        on_missing: What a message to an id that is no vertex does: "error", "drop" or "create".
-        outputs: The names of the columns, by output. These are then there even if empty, and no others.
-        repair: From `ag.repairs`: what the answer is, so that a live graph can repair it in place.
+        on_missing: What happens to a message to an id that is not a vertex: "error", "drop" or "create".
+        outputs: The column names of each output. Declared outputs exist even if empty; others are errors.
+        repair: From `ag.repairs`: describes the result, so that a live graph can repair it in place.
     """
 
     def __init__(
@@ -108,11 +108,11 @@ class Job:
             concurrency: How many `async def` hooks may be under way at once, over all workers.
             trace: Ids of vertices to follow, into `result.trace`.
             checkpoint: Where and how often to save the job. If it was saved there before, it resumes.
-            max_message_bytes: The most that may wait for a superstep. By default 1/8 of the memory.
+            max_message_bytes: The limit on messages waiting for a superstep. By default 1/8 of the memory.
 
         Raises:
             ProgramError: A hook raised an exception, or cannot be compiled although `mode` demands it.
-            InputError: An argument is wrong, or the program found fault with its input.
+            InputError: An argument is wrong, or the program rejected its input.
             CheckpointError: The folder cannot be used, or holds the checkpoint of another job.
         """
         async with self.start(
@@ -138,9 +138,8 @@ class Job:
         """Like `run`, for `async with`: the block can watch the steps, and leaving it stops the job."""
         require_graph("a job runs on", graph)
         if not isinstance(checkpoint, Checkpoint | None):
-            remedy = (
-                f"Write ag.Checkpoint({checkpoint!r})" if isinstance(checkpoint, str | PathLike) else None
-            )
+            is_path = isinstance(checkpoint, str | PathLike)
+            remedy = f"Write ag.Checkpoint({checkpoint!r})" if is_path else None
             raise InputError(f"`checkpoint` must be an ag.Checkpoint, not {checkpoint!r}", remedy=remedy)
         if max_message_bytes is not None:
             max_message_bytes = whole_number("max_message_bytes", max_message_bytes, least=1)

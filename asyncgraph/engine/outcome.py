@@ -1,4 +1,4 @@
-"""Puts together what the workers and the barrier hold when a job has ended."""
+"""Builds a job's `Result` from what the workers and the barrier hold at the end."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,19 +18,19 @@ from asyncgraph.state.scope import NO_VERTEX, Written
 
 
 class WorkerSummary(NamedTuple):
-    """What a worker has to tell, besides its values and its rows."""
+    """A worker's contribution to the result, other than its values and output rows."""
 
     counters: Counter[str]
     visits: list[Visit]
-    exceptions: dict[str, str]
+    fallback_reasons: dict[str, str]
 
 
 def collect_result(spec: JobSpec, barrier: Barrier, workers: Sequence[Worker], fork: GraphFork) -> Result:
     """Blocks."""
     summaries = list(map(summarize, workers))
     merged = Merged(fork.partitions)
-    spaces = [worker.state for worker in workers]
-    written = [rows for own in spaces for rows in by_rank(own.partition, own.outputs.written, merged)]
+    states = [worker.state for worker in workers]
+    written = [rows for own in states for rows in by_rank(own.partition, own.outputs.written, merged)]
     return Result(
         values=VertexValues(merged.ids, *merged.vertices()),
         outputs=outputs_of([*barrier.outputs.written, *written], spec.program.outputs),
@@ -40,14 +40,14 @@ def collect_result(spec: JobSpec, barrier: Barrier, workers: Sequence[Worker], f
 
 
 def summarize(worker: Worker) -> WorkerSummary:
-    """Leaves the values in the partition. Blocks."""
+    """Stores the final values in the partition, and returns the summary. Blocks."""
     state, modes = worker.state, worker.modes
     state.partition.values = state.values.column(state.partition.living())
     return WorkerSummary(state.outputs.counters, worker.supersteps.visits, modes.fallbacks.reasons)
 
 
 def summary_of(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSummary]) -> dict[str, Any]:
-    """The fields of a result that do not grow with the graph."""
+    """Returns the fields of a `Result` whose size does not grow with the graph."""
     counters = Counter(barrier.outputs.counters)
     for summary in summaries:
         counters.update(summary.counters)
@@ -69,7 +69,7 @@ def _describe_mode(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSu
     asked_for, timings, fallbacks = spec.options.mode, barrier.timings, _fallbacks(summaries)
     if asked_for == "auto" and not timings.compiled.count:
         usual = "the job is too small to repay compiling" if timings.python.count else "no superstep was run"
-        reason = spec.obstacle or fallbacks or usual
+        reason = spec.precheck_failure or fallbacks or usual
     else:
         reason = barrier.budget.reason if asked_for == "auto" else f'mode="{asked_for}" was asked for'
         reason += f"; Python stood in for {fallbacks}" if fallbacks else ""
@@ -80,13 +80,13 @@ def _describe_mode(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSu
 
 def _fallbacks(summaries: Sequence[WorkerSummary]) -> str:
     hooks_by_reason = defaultdict(list)
-    for hook, reason in {h: r for summary in summaries for h, r in summary.exceptions.items()}.items():
+    for hook, reason in {h: r for summary in summaries for h, r in summary.fallback_reasons.items()}.items():
         hooks_by_reason[reason].append(hook)
     return "; ".join(f"{', '.join(hooks)}: {reason}" for reason, hooks in hooks_by_reason.items())
 
 
 def by_rank(partition: Partition, all_written: Iterable[Written], merged: Merged) -> Iterator[Written]:
-    """What a worker's vertices wrote, with the rank of each one's id in place of its slot."""
+    """Yields a worker's output rows, with each writer's slot replaced by the rank of its id."""
     for written in all_written:
         if written.slots[0] != NO_VERTEX:
             written = written._replace(slots=merged.ranked(partition, partition.members[written.slots]))

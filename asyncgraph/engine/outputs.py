@@ -1,7 +1,5 @@
 """The tables that a job has written."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -17,7 +15,7 @@ from asyncgraph.state.scope import Written
 
 
 class _NoSuchOutput(KeyError):
-    """Its argument is the name, as that of any `KeyError` is."""
+    """A `KeyError` with a helpful message. As in any `KeyError`, the first argument is the key."""
 
     def __str__(self) -> str:
         name, *others = self.args
@@ -28,7 +26,7 @@ class _NoSuchOutput(KeyError):
 
 
 class Outputs(Mapping[str, pa.Table]):
-    """An output whose rows make no table raises when it is read, so the rest of the result is not lost."""
+    """An output that cannot become a table raises only when read, so the rest of the result is usable."""
 
     def __init__(self, tables: Mapping[str, pa.Table | ProgramError]) -> None:
         self._tables = tables
@@ -54,7 +52,7 @@ class Outputs(Mapping[str, pa.Table]):
 
 
 def outputs_of(ranked: Iterable[Written], declared: DeclaredOutputs) -> Outputs:
-    """Rows are in the order of time, and within a pass in the order of their writers' ids."""
+    """Builds the tables. Rows are sorted by round, and within a round by their writer's id."""
     parts: defaultdict[str, list[Written]] = defaultdict(list)
     for written in ranked:
         parts[written.output].append(written)
@@ -80,12 +78,8 @@ def _table(output: str, batches: Sequence[Written], names: Sequence[str] | None)
             f"output {output!r} is declared with the columns {list(names)}, "
             f"but the checkpoint holds rows of {len(fields)} fields"
         )
-    return pa.table(
-        {
-            name: to_arrow(field, f"the fields {name} of output {output!r}")
-            for name, field in zip(names, fields, strict=True)
-        }
-    )
+    named = zip(names, fields, strict=True)
+    return pa.table({name: to_arrow(f, f"the fields {name} of output {output!r}") for name, f in named})
 
 
 def _fields(rows: Column) -> list[Column]:

@@ -1,6 +1,4 @@
-"""What a job gives back."""
-
-from __future__ import annotations
+"""The `Result` of a job, and the mapping of its vertex values."""
 
 import itertools
 import os
@@ -51,7 +49,7 @@ class ResultValues(OrderedValues):
 
 
 class VertexValues(ResultValues):
-    """Over the columns that a job has left."""
+    """Vertex values, read from the columns of a finished job."""
 
     def __init__(self, ids: SortedIds, indices: Array, column: Column) -> None:
         self._ids = ids
@@ -66,7 +64,7 @@ class VertexValues(ResultValues):
             index = self._ids.find(checked_id(id, self._ids.kind))
         except (TypeError, ValueError):
             raise KeyError(id) from None
-        # A Python int would have NumPy convert the whole array to its type.
+        # With a Python int, NumPy would first convert the whole array to int64.
         row = int(self._indices.searchsorted(self._indices.dtype.type(index)))
         if row == len(self) or self._indices[row] != index:
             raise KeyError(id)
@@ -111,7 +109,7 @@ class Result:
     counters: Mapping[str, int]
     stats: Sequence[Step]
     outputs: Mapping[str, pa.Table]
-    """What was written under each label, as the declared columns, or else `c0`, `c1` and so on."""
+    """A table for each output, with the declared columns, or else `c0`, `c1` and so on."""
     trace: Mapping[Id, Sequence[Visit]]
     graph: Graph
     """The input graph with this job's values and edits, ready for the next job."""
@@ -125,7 +123,7 @@ class Result:
     async def save(
         self, path: str | os.PathLike[str], *, parts: bool = False, raw_text: bool = False
     ) -> None:
-        """Writes ids and values in the format that the name's suffix stands for.
+        """Writes ids and values in the format that the path's suffix names.
 
         With `parts`, the path becomes a folder with a file for each worker. With `raw_text`, CSV gets no
         apostrophe before text that a spreadsheet would run.
@@ -140,7 +138,7 @@ class Result:
         return f"<Result: {len(self.values):,} vertices, {ending}, {self.mode} mode>"
 
     def _repr_html_(self) -> str:
-        facts: dict[str, object] = {
+        fields: dict[str, object] = {
             "vertices": len(self.values),
             "supersteps": self.supersteps,
             "stop reason": self.stop_reason.value,
@@ -148,8 +146,10 @@ class Result:
         }
         for name, named in ("aggregated", self.aggregated), ("counters", self.counters):
             if named:
-                facts[name] = ", ".join(f"{key} = {summary.shortened(value)}" for key, value in named.items())
+                fields[name] = ", ".join(
+                    f"{key} = {summary.shortened(value)}" for key, value in named.items()
+                )
         if self.outputs:
-            facts["outputs"] = ", ".join(self.outputs)
+            fields["outputs"] = ", ".join(self.outputs)
         rows = self.values._first(summary.ROWS)
-        return summary.html("Result", facts, ("id", "value"), rows, len(self.values))
+        return summary.html("Result", fields, ("id", "value"), rows, len(self.values))

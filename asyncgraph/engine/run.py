@@ -1,6 +1,4 @@
-"""A job while it runs."""
-
-from __future__ import annotations
+"""The handle of a running job, which `Job.start` returns."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
@@ -24,7 +22,7 @@ class Run:
         self._scope = anyio.CancelScope()
         self._steps: list[Step] = []
         self._steps_read = 0
-        self._news = Notifier()
+        self._changed = Notifier()
         self._ended = anyio.Event()
         self._result: Result | None = None
         self._error: Exception | None = None
@@ -34,12 +32,12 @@ class Run:
         return self
 
     async def __anext__(self) -> Step:
-        """The next finished superstep. Raises the job's error, if any, after the last."""
+        """Returns the next finished superstep. After the last one, raises the job's error if it failed."""
         while self._steps_read == len(self._steps):
             if self._ended.is_set():
                 self._raise_error()
                 raise StopAsyncIteration
-            await self._news.wait()
+            await self._changed.wait()
         self._steps_read += 1
         return self._steps[self._steps_read - 1]
 
@@ -52,10 +50,10 @@ class Run:
         return self._result
 
     def cancel(self) -> None:
-        """Stops the job, unless it has ended. The steps end too, and `result` raises."""
+        """Stops the job, unless it has ended. Iteration over the steps then ends, and `result` raises."""
         self._scope.cancel()
 
-    async def _host(self, execute: _Execute) -> None:
+    async def _run_job(self, execute: _Execute) -> None:
         try:
             with self._scope:
                 self._result = await execute(self._add_step)
@@ -63,11 +61,11 @@ class Run:
             self._error = error
         finally:
             self._ended.set()
-            self._news.notify()
+            self._changed.notify()
 
     def _add_step(self, step: Step) -> None:
         self._steps.append(step)
-        self._news.notify()
+        self._changed.notify()
 
     def _raise_error(self) -> None:
         if self._error is not None:
@@ -79,7 +77,7 @@ class Run:
 async def running(execute: _Execute) -> AsyncIterator[Run]:
     run = Run()
     async with task_group() as group:
-        group.start_soon(run._host, execute, name="asyncgraph job")
+        group.start_soon(run._run_job, execute, name="asyncgraph job")
         yield run
         run.cancel()
     if not run._error_is_seen:

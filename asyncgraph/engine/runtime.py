@@ -70,7 +70,7 @@ async def coordinate(
     on_step: OnStep | None = None,
     manager: CheckpointManager | None = None,
 ) -> None:
-    """Carries the barrier's orders and reports until it has closed."""
+    """Sends the barrier's orders to the workers and passes their reports back, until the barrier closes."""
     orders = barrier.start()
     while True:
         for worker, order in enumerate(orders):
@@ -80,8 +80,8 @@ async def coordinate(
         report = frames.decode(await transport.receive(address))
         assert isinstance(report, Report)
         orders = barrier.receive(report)
-        while on_step and barrier.news:
-            if isinstance(news := barrier.news.popleft(), Step):
-                on_step(news)
+        while on_step and barrier.events:
+            if isinstance(event := barrier.events.popleft(), Step):
+                on_step(event)
             elif manager:
-                await on_thread(manager.keep, news)
+                await on_thread(manager.commit, event)

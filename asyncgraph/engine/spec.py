@@ -1,11 +1,11 @@
-"""What is settled before a job's first order, wherever its workers run."""
+"""What is decided about a job before its first order, wherever its workers run."""
 
 import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from asyncgraph.columns.sorted_ids import no_ids
-from asyncgraph.engine.barrier import Barrier, Saving
+from asyncgraph.engine.barrier import Barrier, Checkpointer
 from asyncgraph.engine.compile_budget import AutoCompileBudget, CompileBudget
 from asyncgraph.engine.network.frames import Status
 from asyncgraph.execution.modes import compile_error, estimated_cost
@@ -23,42 +23,42 @@ _NEED_IN_EDGES = frozenset({"in_edges", "in_degree", "send_to_in_neighbors"})
 
 
 class JobSpec(NamedTuple):
-    """A job, and what its code shows without being run."""
+    """A job's program and options, with the results of inspecting its code."""
 
     program: Program
     options: Options
     needs_in_edges: bool
     texts: set[str]
-    obstacle: str | None
-    """What stands in the way of compiling, if anything plainly does."""
+    precheck_failure: str | None
+    """Why the program cannot be compiled, if the precheck found a reason."""
     program_key: int
-    """A hash of the vertex class's code and constants, by which this process knows it again."""
+    """A hash of the vertex class's code and constants, which identifies the program in this process."""
 
     @classmethod
     def of(cls, program: Program, options: Options, id_type: type) -> "JobSpec":
         """Blocks."""
         vertex, parts = program.reachable_code()
-        fault = None if options.mode == "python" else precheck(Plan(program, options, no_ids(id_type), ()))
+        failure = None if options.mode == "python" else precheck(Plan(program, options, no_ids(id_type), ()))
         try:
             key = hash(vertex.fingerprint)
-        except TypeError as error:  # Kernels are found by that hash.
-            key, fault = 0, fault or ("compute", NotCompilable(f"it reads a constant of an {error}"))
-        if fault and options.mode == "compiled":
-            raise compile_error(*fault)
+        except TypeError as error:  # Without a hash, no kernel can be looked up.
+            key, failure = 0, failure or ("compute", NotCompilable(f"it reads a constant of an {error}"))
+        if failure and options.mode == "compiled":
+            raise compile_error(*failure)
         needs_in_edges = not _NEED_IN_EDGES.isdisjoint(vertex.names | parts.names)
-        obstacle = fault and f"{fault[0]}: {fault[1]}"
-        return cls(program, options, needs_in_edges, vertex.texts | parts.texts, obstacle, key)
+        precheck_failure = failure and f"{failure[0]}: {failure[1]}"
+        return cls(program, options, needs_in_edges, vertex.texts | parts.texts, precheck_failure, key)
 
-    def barrier(self, graph: GraphStats, saving: Saving | None) -> Barrier:
+    def barrier(self, graph: GraphStats, checkpointer: Checkpointer | None) -> Barrier:
         budget = CompileBudget(Effort.COMPILE if self.options.mode == "compiled" else Effort.NONE)
-        if self.options.mode == "auto" and not self.obstacle:
+        if self.options.mode == "auto" and not self.precheck_failure:
             estimate = estimated_cost(graph.vertices, graph.edges)
             budget = AutoCompileBudget(self.program_key, estimate, self.program.expected_runs)
         status = Status(0, graph.vertices, graph.edges, graph.is_edited, Effort.NONE, {})
-        return Barrier(self.program, graph.workers, status, budget, time.perf_counter, saving)
+        return Barrier(self.program, graph.workers, status, budget, time.perf_counter, checkpointer)
 
     def equip(self, fork: GraphFork, added_texts: Iterable[str]) -> tuple[list[WorkerState], MessageBudget]:
-        """Blocks. The texts must be those of all workers, since the codes of strings depend on them."""
+        """Creates the worker states. Blocks. String codes depend on the `added_texts` of all workers."""
         program, options, ids = self.program, self.options, fork.partitions[0].id_map.partition_map.ids
         plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key)
         states = [WorkerState(plan, partition, fork.indexes) for partition in fork.partitions]
@@ -67,5 +67,5 @@ class JobSpec(NamedTuple):
 
 
 def added_texts(partitions: Iterable[Partition]) -> list[str]:
-    """The string ids that were not loaded."""
+    """Returns the string ids that were added after loading."""
     return [id for partition in partitions for id in partition.id_map.extra_ids if isinstance(id, str)]

@@ -1,4 +1,4 @@
-"""What a job tells about its progress and its end."""
+"""The statistics of a superstep, and the reasons for which a job stops."""
 
 import enum
 from collections.abc import Mapping
@@ -18,14 +18,14 @@ class Step:
 
     superstep: int
     active: int
-    """The vertices that computed."""
+    """The number of vertices that ran `compute`."""
     messages: int
-    """The messages that they sent, before combining."""
+    """The number of messages sent, before combining."""
     delivered: int
-    """The messages that wait for the next superstep, after combining."""
+    """The number of messages waiting for the next superstep, after combining."""
     bytes: int
     """The size of the frames that went from worker to worker."""
     aggregated: Mapping[str, Any]
     seconds: float
     worker_seconds: tuple[float, ...]
-    """How long each worker took to compute and to take delivery."""
+    """How long each worker spent on computing and on receiving messages."""

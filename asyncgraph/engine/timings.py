@@ -1,4 +1,4 @@
-"""Where a run's time went: to Python, to getting machine code, or to running it."""
+"""Splits a run's time into running Python, obtaining kernels and running kernels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class _ModeTotals:
 
 
 class Timings:
-    """Without the supersteps that a checkpoint has restored."""
+    """Time and work by mode. Supersteps that were restored from a checkpoint are not counted."""
 
     def __init__(self) -> None:
         self.python, self.compiled = _ModeTotals(), _ModeTotals()
@@ -27,14 +27,14 @@ class Timings:
 
     @property
     def mode(self) -> str:
-        """The one that did most of the work. By the clock, it could differ from run to run."""
+        """The mode that did most of the work, by cost. Measured by time, it could vary between runs."""
         return "compiled" if self.compiled.cost > self.python.cost else "python"
 
     def add(self, hook: Hook, rounds: Sequence[Sequence[Report]], seconds: float) -> int:
-        """Takes the reports of a pass. Returns its cost if it lacked any kernel, and else 0."""
+        """Adds the reports of a pass. Returns its cost if it lacked a kernel, and otherwise 0."""
         calls = messages = python_calls = 0
         ran_compiled = lacked_kernel = False
-        for reports in rounds:  # One plain loop, since it runs in every superstep.
+        for reports in rounds:  # A single plain loop for speed, since this runs in every superstep.
             compiling = loading = 0.0
             for report in reports:
                 calls, messages, usage = calls + report.ran, messages + report.sent, report.usage
@@ -43,24 +43,22 @@ class Timings:
                 lacked_kernel |= usage.lacked_kernel
                 if usage.compiling_seconds + usage.loading_seconds > compiling + loading:
                     compiling, loading = usage.compiling_seconds, usage.loading_seconds
-            if compiling or loading:  # Workers wait for a kernel side by side, so the longest wait counts.
+            if compiling or loading:  # Workers wait for a kernel concurrently, so the longest wait counts.
                 self._compiling, self._loading = self._compiling + compiling, self._loading + loading
                 seconds = max(seconds - compiling - loading, 0.0)
         cost = cost_of(calls, messages)
         if hook == "compute":
             total = self.compiled if ran_compiled else self.python
-            total.count, total.cost, total.seconds = (
-                total.count + 1,
-                total.cost + cost,
-                total.seconds + seconds,
-            )
+            total.count += 1
+            total.cost += cost
+            total.seconds += seconds
             total.calls, total.python_calls = total.calls + calls, total.python_calls + python_calls
         else:
             self._other_hooks += seconds
         return cost if lacked_kernel else 0
 
     def describe(self) -> str | None:
-        """None if all the time went to Python."""
+        """Returns the breakdown as text, or None if all the time was spent in Python."""
         python, compiled, parts = self.python, self.compiled, []
         if not (compiled.count or self._compiling or self._loading):
             return None

@@ -1,4 +1,4 @@
-"""A worker: the one task that owns a partition, and obeys the barrier's orders."""
+"""A worker: the task that owns one partition and carries out the barrier's orders."""
 
 import inspect
 import logging
@@ -37,21 +37,21 @@ class Worker:
         self.supersteps = SuperstepRunner(state, modes, endpoint.post)
         self._endpoint = endpoint
         self._number = state.scope.worker_id
-        self._barrier = state.scope.num_workers  # Its address follows the workers'.
+        self._barrier = state.scope.num_workers  # The barrier's address follows the workers'.
         self._computer = state.plan.program.worker_computer or WorkerComputer()
         self._has_float_edges = False
 
     async def serve(self) -> None:
         order = await self._endpoint.next_order()
         assert isinstance(order, frames.Open)
-        self._take_in(order.status)
+        self._apply_status(order.status)
         self.state.scope.worker_value = await self._call_computer("setup")
         try:
             await self._report(0.0)
             await self.obey()
         except BaseException as error:
             if isinstance(error, ProgramError) and error.vertex is not None and error.superstep is None:
-                error.superstep = self.state.scope.superstep  # The partitioner's layer knows of none.
+                error.superstep = self.state.scope.superstep  # Partitioner errors carry no superstep.
             try:
                 await self._clean_up()
             except AsyncGraphError:
@@ -60,7 +60,7 @@ class Worker:
         await self._clean_up()
 
     async def obey(self) -> None:
-        """Until it is told to close."""
+        """Carries out orders until `Close` arrives."""
         slicer = TimeSlicer.of_this_loop()
         while True:
             order = await self._endpoint.next_order()
@@ -68,7 +68,7 @@ class Worker:
             match order:
                 case frames.RunHook():
                     started = time.perf_counter()
-                    self._take_in(order.status)
+                    self._apply_status(order.status)
                     if order.status.has_float_edges and not self._has_float_edges:
                         await perform(self._use_float_edges())
                     ran, sent = await perform(self.supersteps.run(order.hook), slicer)
@@ -83,7 +83,8 @@ class Worker:
                     missing = self.state.missing_target
                     await self._report(time.perf_counter() - started, missing_target=missing)
                 case frames.FindSender(target=target):
-                    await self._report(0.0, suspect=await on_thread(find_sender, self.state, target))
+                    candidate = await on_thread(find_sender, self.state, target)
+                    await self._report(0.0, sender_candidate=candidate)
                 case frames.Start():
                     await self._report(0.0, partials=self._startup_values() if self._number == 0 else {})
                 case frames.Save(folder=folder):
@@ -95,7 +96,7 @@ class Worker:
                 case frames.Close():
                     return
 
-    def _take_in(self, status: frames.Status) -> None:
+    def _apply_status(self, status: frames.Status) -> None:
         state, scope = self.state, self.state.scope
         scope.superstep, scope.num_vertices = status.superstep, status.num_vertices
         scope.num_edges, state.graph_is_edited = status.num_edges, status.is_edited
@@ -159,13 +160,13 @@ class Worker:
 def connect_workers(
     states: Sequence[WorkerState], transport: Transport, concurrency: int, budget: MessageBudget | None = None
 ) -> list[Worker]:
-    """Makes the workers of one process. Between them, they run at most `concurrency` async hooks at once."""
+    """Creates the workers of one process. Together they run at most `concurrency` async hooks at once."""
     limiter = anyio.Semaphore(concurrency)
     return [Worker(state, Endpoint(transport, state, budget), Modes(state, limiter)) for state in states]
 
 
 def start_workers(group: TaskGroup, workers: Sequence[Worker], *, are_open: bool = False) -> None:
-    """Starts a task for each. Workers that `are_open` already skip the worker computer's hooks."""
+    """Starts a task for each worker. With `are_open`, the hooks of the worker computer are skipped."""
     for worker in workers:
         task = worker.obey if are_open else worker.serve
         group.start_soon(task, name=f"asyncgraph worker {worker.state.scope.worker_id}")

@@ -1,9 +1,9 @@
-"""Chooses between Python and compiled code, pass by pass.
+"""Chooses between Python and compiled code for each pass over the vertices.
 
-The two work on the same storage and give the same bits, so the choice can change at any vertex. When
-compiled code meets anything that it cannot do exactly, it stops before that vertex has had any effect, and
-Python runs the vertex instead. That yields either the user's own exception, with its traceback, or the
-answer that compiled code could not give: `"auto"` carries on with it, and `"compiled"` is an error.
+Both work on the same storage and give the same bits, so the mode can change at any vertex. If compiled code
+cannot do something exactly, it bails out before that vertex has had any effect, and Python runs the vertex.
+Python then either raises the user's own exception, with its traceback, or succeeds. In the second case
+mode `"auto"` continues with Python's result, and mode `"compiled"` raises an error.
 """
 
 from __future__ import annotations
@@ -27,17 +27,17 @@ if TYPE_CHECKING:
     from asyncgraph.jit.runtime.backend import Backend
 
 VERTEX_COST = 10
-"""Costs are in messages. Python mode spends about as long on a vertex as on this many."""
+"""The unit of cost is one message. In Python mode, a vertex takes about as long as this many messages."""
 WORTH_REUSING = 15_000
-"""A job that costs less is over in Python before its kernels would be set up."""
+"""A cheaper job finishes in Python before its kernels could be set up."""
 WORTH_LOADING = 150_000
 WORTH_IMPORTING_NUMBA = 500_000
 WORTH_COMPILING = 5_000_000
-"""Python mode spends about as long on each of these as the effort that it is named for takes."""
+"""At each of these costs, Python mode takes about as long as the `Effort` in the name."""
 _LIKELY_SUPERSTEPS = 10
 
 _keys_with_kernels: set[int] = set()
-"""The programs whose `compute` has had a kernel in this process. Others need not even look for one."""
+"""Keys of the programs whose `compute` has had a kernel in this process. Others can skip the lookup."""
 
 
 def cost_of(calls: int, messages: int) -> int:
@@ -59,11 +59,11 @@ def affordable_effort(cost: int, expected_runs: int = 1) -> Effort:
 
 
 class Fallbacks:
-    """Apart from `Modes`, which would otherwise be in a cycle with its backend, and free its memory late."""
+    """Records fallbacks. As part of `Modes` it would form a cycle with the backend, and free memory late."""
 
     def __init__(self, state: WorkerState) -> None:
         self.reasons: dict[str, str] = {}
-        """For each hook that Python had to stand in for, the first."""
+        """The first reason for each hook that fell back to Python."""
         self._state = state
 
     def note(self, hook: str, reason: Exception) -> None:
@@ -71,7 +71,7 @@ class Fallbacks:
             self.reasons.setdefault(hook, str(reason))
 
     def fall_back(self, hook: str, reason: Exception, vertex: Id) -> None:
-        """Notes that Python stands in for compiled code, or raises if the run forbids that."""
+        """Records a fallback to Python, or raises if the mode forbids it."""
         if self._state.plan.options.mode == "auto" or LEFT_TO_PYTHON in str(reason):
             self.note(hook, reason)
         elif isinstance(reason, NotCompilable):
@@ -111,7 +111,7 @@ class Modes:
         return runner
 
     def store(self, *, by_slot: bool) -> Work[MessageStore]:
-        """Each lasts for the job, and is empty between passes."""
+        """Returns a message store. Stores are reused for the whole job, and are empty between passes."""
         may_have_kernels = yield from self._may_have_kernels()
         if (kind := (by_slot, may_have_kernels)) not in self._stores:
             known_by = Targets(self._state, are_slots=by_slot)
@@ -124,7 +124,7 @@ class Modes:
         return self._stores[kind]
 
     def _may_have_kernels(self) -> Work[bool]:
-        """Spares a job that has none the cost of a backend."""
+        """A cheap test, so that a job without kernels does not pay for creating a backend."""
         effort = self._state.effort
         if effort == Effort.NONE:
             return False

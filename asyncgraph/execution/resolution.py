@@ -1,4 +1,4 @@
-"""Requests to edit the graph: addressed by the worker that made them, resolved by the one they concern."""
+"""Routes requests to edit the graph to the workers that own the vertices, and resolves them there."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -26,18 +26,15 @@ def post_requests(state: WorkerState, post: Post) -> Work[None]:
     requests, state.requests = state.requests, []
     for first in range(0, len(requests), chunks.CALLS):
         yield PYTHON
-        addressed = [
-            entry for request in requests[first : first + chunks.CALLS] for entry in _address(request)
-        ]
-        subjects, entries = zip(*addressed, strict=True)
+        chunk = requests[first : first + chunks.CALLS]
+        subjects, entries = zip(*(entry for request in chunk for entry in _address(request)), strict=True)
         indices = state.partition.id_map.intern(subjects)
-        yield from route(
-            state, post, MessageBatch(BatchKind.REQUESTS, indices, Column.exactly(entries, ENCODED))
-        )
+        batch = MessageBatch(BatchKind.REQUESTS, indices, Column.exactly(entries, ENCODED))
+        yield from route(state, post, batch)
 
 
 def _address(request: EditRequest) -> Iterator[tuple[Id, tuple[Any, ...]]]:
-    """Each id that the request is about, with what its resolver must hear."""
+    """Yields each id that the request affects, with the entry to pass to its resolver."""
     requester, verb, (subject, *arguments) = request
     yield subject, (requester, verb, *arguments)
     added = arguments[1] if verb == "add_vertex" else [arguments] if verb == "add_edge" else []
@@ -46,7 +43,7 @@ def _address(request: EditRequest) -> Iterator[tuple[Id, tuple[Any, ...]]]:
 
 
 class Resolution:
-    """What one barrier's requests do to a partition."""
+    """Applies the edit requests of one superstep to a partition."""
 
     def __init__(self, state: WorkerState) -> None:
         self.added: list[int] = []
@@ -54,7 +51,7 @@ class Resolution:
         self._resolver = state.plan.program.resolver or Default()
         self._entries: defaultdict[int, list[tuple[Any, ...]]] = defaultdict(list)
 
-    def hear(self, batches: Sequence[MessageBatch]) -> Work[None]:
+    def receive(self, batches: Sequence[MessageBatch]) -> Work[None]:
         for batch in batches:
             yield PYTHON
             slots = self._state.partition.slots_of(batch.vertices)
@@ -62,7 +59,7 @@ class Resolution:
                 self._entries[slot].append(entry)
 
     def resolve(self, with_inbox: Array) -> Work[None]:
-        """`with_inbox` are the ascending slots that have messages."""
+        """Runs the resolver. `with_inbox` holds the ascending slots that have messages."""
         state, partition = self._state, self._state.partition
         slots = np.fromiter(self._entries, np.int64, len(self._entries))
         absent = with_inbox[~partition.alive[with_inbox]] if state.plan.program.resolver else slots[:0]
@@ -70,7 +67,7 @@ class Resolution:
         hook = hook_name(self._resolver, "resolve")
         for first in range(0, len(slots), chunks.CALLS):
             yield PYTHON
-            chunk, changes = slots[first : first + chunks.CALLS], VertexEdits(state, hook)
+            chunk, edits = slots[first : first + chunks.CALLS], VertexEdits(state, hook)
             is_alive = partition.alive[chunk]
             values = iter(state.values.read(chunk[is_alive]))
             degrees = iter(partition.out.degrees(chunk).tolist())
@@ -81,10 +78,10 @@ class Resolution:
                 current = PartitionVertex(state, slot, id, next(values) if alive else None, next(degrees))
                 try:
                     self._resolve_one(current, alive, has_messages)
-                    changes.add(current)
+                    edits.add(current)
                 except FAULTS as error:
                     raise state.user_error(error, hook, slot) from error
-            yield from changes.store()
+            yield from edits.store()
 
     def _resolve_one(self, current: PartitionVertex, was_alive: bool, has_messages: bool) -> None:
         plan = self._state.plan
@@ -106,7 +103,7 @@ class Resolution:
 
     def _changes(self, current: PartitionVertex) -> VertexChanges:
         changes = VertexChanges()
-        # In the order of the requesters' ids, which is the same for any number of workers.
+        # Sorted by requester id, so that the order does not depend on the number of workers.
         for _, verb, *arguments in sorted(self._entries[current.slot], key=lambda entry: entry[0]):
             match verb:
                 case "add_vertex":

@@ -1,6 +1,6 @@
-"""One partition's share of a job: its passes over the vertices, and the deliveries between them.
+"""One partition's part of a job: the passes over its vertices, and the deliveries between them.
 
-Nothing here knows of tasks or frames. Parcels leave through a function and arrive as a list.
+This module has no tasks or frames. Batches leave through the `post` function and arrive as a list.
 """
 
 from collections import defaultdict
@@ -36,7 +36,7 @@ class SuperstepRunner:
         self._broadcaster = Broadcaster(state)
 
     def run(self, hook: Hook) -> Work[tuple[int, int]]:
-        """Runs a hook where it is due. Returns how many vertices ran, and how many messages they sent."""
+        """Runs a hook on the vertices it applies to. Returns the numbers of calls and of messages sent."""
         state, program = self._state, self._state.plan.program
         state.hook, state.unloaded_sends = hook, []
         if not program.defines(hook):
@@ -44,7 +44,7 @@ class SuperstepRunner:
         if hook == "compute":
             for name, aggregator in program.aggregators.items():
                 with user_errors(aggregator, "initial", state.scope):
-                    # A copy, as `aggregate` may change it in place and workers share the aggregator.
+                    # Copied, because `aggregate` may mutate the value and workers share the aggregator.
                     state.partials[name] = codec.copy(answer_of(aggregator.initial, state.scope))
         if hook != "compute":
             yield state.partition.size // 8
@@ -83,7 +83,7 @@ class SuperstepRunner:
         return ran, outbox.sent
 
     def deliver(self, batches: Sequence[MessageBatch]) -> Work[None]:
-        """Parcels are in the order of their senders, and each sender's in the order of posting."""
+        """Applies received batches. They must be sorted by sender, and then in the order of posting."""
         state, partition = self._state, self._state.partition
         by_kind: defaultdict[BatchKind, list[MessageBatch]] = defaultdict(list)
         messages = [batch for batch in batches if batch.kind <= BatchKind.MESSAGES]
@@ -91,7 +91,7 @@ class SuperstepRunner:
             by_kind[batch.kind].append(batch)
         if partition.id_map.extra_ids or len(messages) < len(batches):
             yield sum(len(batch.vertices) for batch in batches)
-            self._admit([batch for batch in batches if batch.kind >= BatchKind.MESSAGES])
+            self._allocate_slots([batch for batch in batches if batch.kind >= BatchKind.MESSAGES])
         if by_kind[BatchKind.CUT]:
             cut, joined = by_kind[BatchKind.CUT], by_kind[BatchKind.JOINED]
             pairs = [np.concatenate([cut[0].vertices[:0], *(p.vertices for p in ps)]) for ps in (cut, joined)]
@@ -103,19 +103,19 @@ class SuperstepRunner:
             inbox = yield from delivery.collect(state, messages, (yield from self._modes.store(by_slot=True)))
         if by_kind[BatchKind.REQUESTS] or (messages and state.plan.program.resolver):
             resolution = Resolution(state)
-            yield from resolution.hear(by_kind[BatchKind.REQUESTS])
+            yield from resolution.receive(by_kind[BatchKind.REQUESTS])
             yield from resolution.resolve(inbox.targets)
             yield from self._commit_edits()
             frontier = union(state.frontier, np.array(resolution.added, np.int64))
             state.frontier = frontier[partition.alive[frontier]]
         if messages:
-            state.inbox = delivery.settle_missing(state, inbox, messages)
+            state.inbox = delivery.apply_on_missing(state, inbox, messages)
 
-    def _admit(self, batches: Sequence[MessageBatch]) -> None:
-        """Gives new ids their slots all at once, so that the way batches were cut has no say in the order."""
+    def _allocate_slots(self, batches: Sequence[MessageBatch]) -> None:
+        """Gives all new ids their slots at once, so that their order does not depend on batch boundaries."""
         partition = self._state.partition
         if partition.id_map.extra_ids and batches:
-            indices = np.concatenate([batch.addressees() for batch in batches])
+            indices = np.concatenate([batch.destinations() for batch in batches])
             partition.slots_of(indices[indices >= partition.id_map.loaded])
             self._state.values.grow(partition.size)
 
@@ -128,7 +128,6 @@ class SuperstepRunner:
         apply_edits(partition, edits)
         if partition.into:
             cut, joined, values = relinks_of(partition, edits)
-            yield from route(
-                state, self._post, MessageBatch(BatchKind.CUT, cut, Column.repeated(None, len(cut)))
-            )
+            no_values = Column.repeated(None, len(cut))
+            yield from route(state, self._post, MessageBatch(BatchKind.CUT, cut, no_values))
             yield from route(state, self._post, MessageBatch(BatchKind.JOINED, joined, values))

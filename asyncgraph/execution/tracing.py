@@ -1,4 +1,4 @@
-"""Follows chosen vertices through a job, in either mode, by running each as a chunk of its own."""
+"""Traces chosen vertices through a job, in either mode, by running each one as a separate chunk."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +28,7 @@ class Visit:
 
 
 class Tracer:
-    """A `Runner` around another."""
+    """A `Runner` that wraps another and records a `Visit` for each call on a traced vertex."""
 
     def __init__(self, state: WorkerState, runner: Runner, visits: list[Visit]) -> None:
         self._state = state
@@ -53,8 +53,6 @@ class Tracer:
             for sent in zip(state.partition.id_map.ids_at(targets), messages.tolist(), strict=True)
         ]
         [id], [after] = state.partition.ids_in(slot), state.values.read(slot)
-        halted = not len(chunk.frontier)
-        self._visits.append(
-            Visit(id, state.scope.superstep, messages_in, before, after, messages_out, halted)
-        )
+        superstep, halted = state.scope.superstep, not len(chunk.frontier)
+        self._visits.append(Visit(id, superstep, messages_in, before, after, messages_out, halted))
         return chunk

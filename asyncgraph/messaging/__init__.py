@@ -1,1 +1,4 @@
-"""TODO"""
+"""Moves messages from the vertices that send them to the inboxes of their targets, and combines them.
+
+Start with `outbox.py` (the sending side), then `delivery.py` (the receiving side).
+"""

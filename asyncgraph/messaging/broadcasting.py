@@ -1,4 +1,4 @@
-"""Decides whether messages to all neighbors are worth a broadcast, and sources them for it."""
+"""Decides whether to push or to broadcast messages to all neighbors, and orders a broadcast by source."""
 
 from typing import NamedTuple
 
@@ -10,27 +10,26 @@ from asyncgraph.graph.adjacency import Direction
 from asyncgraph.state.worker_state import WorkerState
 
 PULL_FROM = 1 / 8
-"""The share of a worker's edges that must be in use."""
+"""A worker broadcasts if messages go along more than this fraction of its edges."""
 
 
 class Broadcast(NamedTuple):
     senders: Array
-    arcs: int
-    """How many messages it stands for."""
+    arcs: int  # The number of messages that the broadcast replaces.
     sender_by_rank: Array
-    """A position in `senders`. A inactive source has the first, which nobody reads."""
+    """For each source rank, a position in `senders`. Inactive sources get 0, and their value is ignored."""
     inactive: Array
 
 
 class Broadcaster:
-    """It lasts for the job, since the vertices that send in one superstep often send in the next."""
+    """Caches its last plan, since the vertices that send in one superstep often send in the next."""
 
     def __init__(self, state: WorkerState) -> None:
         self._state = state
         self._last: dict[Direction, Broadcast] = {}
 
     def plan(self, direction: Direction, senders: Array) -> Work[tuple[int, Broadcast | None]]:
-        """For ascending slots whose edges are as they were loaded: how many edges, and `None` to push."""
+        """Takes ascending slots with unedited rows. Returns their edge count, and a plan or None to push."""
         last = self._last.get(direction)
         if last and len(last.senders) == len(senders) and np.array_equal(last.senders, senders):
             return last.arcs, last

@@ -6,12 +6,12 @@ from asyncgraph.concurrency.resources import total_memory
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.model.errors import ProgramError
 
-_SHARE = 1 / 8
-"""Of the machine's memory. While messages are sorted for delivery, there are several copies of them."""
+_MEMORY_FRACTION = 1 / 8
+"""The default limit. It is low because sorting messages for delivery makes several copies of them."""
 
 
 class MessageBudget:
-    """The workers of a job in one process share it, as they do the memory."""
+    """A job's workers in one process share one budget, because they share the memory."""
 
     def __init__(self, limit: int, has_combiner: bool) -> None:
         self._limit = limit
@@ -37,5 +37,5 @@ class MessageBudget:
 
 @functools.cache
 def default_limit() -> int:
-    """Blocks the first time."""
-    return int(_SHARE * total_memory())
+    """The first call blocks."""
+    return int(_MEMORY_FRACTION * total_memory())

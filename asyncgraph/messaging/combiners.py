@@ -1,4 +1,4 @@
-"""Functions that take a whole collection, given where a function of two messages is wanted."""
+"""Checks a combiner function, and maps reducers such as `sum` and `any` to functions of two messages."""
 
 import dataclasses
 import inspect
@@ -42,7 +42,7 @@ _PAIRWISE: list[tuple[Callable[..., Any], Callable[[Any, Any], Any]]] = [
 
 
 def pairwise(function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
-    """The function of two messages that this one stands for. Raises `InputError` if there is none."""
+    """Returns the equivalent function of two messages. Raises `InputError` if there is none."""
     for known, of_two in _PAIRWISE:
         if function is known:
             return of_two
@@ -55,7 +55,7 @@ def pairwise(function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
 
 
 def with_checked_sum(program: Program) -> Program:
-    """For `combiner=sum`: `+` would join tuples end to end. Other declared types keep its fast paths."""
+    """Makes `combiner=sum` reject tuples, which `+` would concatenate. Other declared types stay fast."""
     layout = Plan(program, Options("python", 1, ()), no_ids(int), ()).message_layout
     may_be_tuples = layout == ENCODED or isinstance(layout, Record)
     return dataclasses.replace(program, combiner=_sum) if may_be_tuples else program
@@ -64,13 +64,13 @@ def with_checked_sum(program: Program) -> Program:
 def _takes_two_messages(function: Callable[..., Any]) -> bool:
     try:
         signature = inspect.signature(function, follow_wrapped=_is_from_library(function))
-    except (TypeError, ValueError):  # Many functions written in C do not say.
+    except (TypeError, ValueError):  # Many functions written in C have no signature.
         return True
     try:
         second = list(signature.bind(None, None).arguments)[-1]
     except TypeError:
         return False
-    # `np.max(3, 0)` is no error: it takes the second message for an axis.
+    # `np.max(3, 0)` raises no error: it would treat the second message as an axis.
     return not (_is_from_library(function) and second in ("axis", "weights"))
 
 

@@ -1,4 +1,4 @@
-"""Turns the batches that a worker has received into inbox for its vertices."""
+"""Turns the batches that a worker has received into the inbox of its vertices."""
 
 import functools
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ DROPPED = "dropped_messages"
 
 
 def collect(state: WorkerState, batches: Sequence[MessageBatch], store: MessageStore) -> Work[Inbox]:
-    """Parcels are in the order of their senders, which fixes the order of messages and of combining."""
+    """The batches must be sorted by sender, which fixes the order of messages and of combining."""
     partition = state.partition
     for batch in batches:
         if batch.kind == BatchKind.MESSAGES:
@@ -24,16 +24,16 @@ def collect(state: WorkerState, batches: Sequence[MessageBatch], store: MessageS
             yield from store.add(partition.slots_of(batch.vertices), batch.values)
         else:
             ends, backward = (batch.sender, partition.worker), batch.kind == BatchKind.TO_IN_NEIGHBORS
-            runs = functools.partial(state.indexes.runs, *ends, backward=backward)
+            segments = functools.partial(state.indexes.runs, *ends, backward=backward)
             if not state.indexes.has_segments(*ends, backward=backward):
-                yield from run_blocking(runs)  # The first job to pull on a graph arranges its edges for that.
+                yield from run_blocking(segments)  # The first pull on a graph builds the segments.
             yield len(batch.values) // 2
-            yield from store.gather(runs(), batch)
+            yield from store.gather(segments(), batch)
     return (yield from store.take())
 
 
-def settle_missing(state: WorkerState, inbox: Inbox, batches: Sequence[MessageBatch]) -> Inbox:
-    """Applies `on_missing`, and returns the inbox that is left."""
+def apply_on_missing(state: WorkerState, inbox: Inbox, batches: Sequence[MessageBatch]) -> Inbox:
+    """Handles messages to ids that are not vertices, and returns the remaining inbox."""
     partition, on_missing = state.partition, state.plan.program.on_missing
     if partition.num_vertices == partition.size or (is_alive := partition.alive[inbox.targets]).all():
         return inbox
@@ -53,6 +53,5 @@ def settle_missing(state: WorkerState, inbox: Inbox, batches: Sequence[MessageBa
 
 def _select(inbox: Inbox, positions: Array) -> Inbox:
     counts = np.diff(inbox.offsets)[positions]
-    return Inbox(
-        inbox.targets[positions], offsets_of(counts), inbox.messages[ranges(inbox.offsets[positions], counts)]
-    )
+    messages = inbox.messages[ranges(inbox.offsets[positions], counts)]
+    return Inbox(inbox.targets[positions], offsets_of(counts), messages)

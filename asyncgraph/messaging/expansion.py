@@ -1,4 +1,4 @@
-"""Turns messages to all neighbors into one message an edge, or sets them apart from the others."""
+"""Expands messages to all neighbors into one message per edge, or separates them from the others."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from asyncgraph.state.worker_state import WorkerState
 
 
 def expand(state: WorkerState, sends: Sends) -> Iterator[tuple[Array, Column]]:
-    """Batches of one target a message, in the order of sending."""
+    """Yields (targets, messages) in batches, with one target per message, in the order of sending."""
     if not sends.neighbor_sends:
         if len(sends.targets):
             yield sends.targets, sends.messages
@@ -40,37 +40,34 @@ def expand(state: WorkerState, sends: Sends) -> Iterator[tuple[Array, Column]]:
         yield targets, sends.messages[rows]
 
 
-def set_apart(sends: Sends) -> Sends:
-    """The same messages with no fan among the targets."""
-    rest, neighbor_sends = NO_SENDS, sends
+def separate_neighbor_sends(sends: Sends) -> Sends:
+    """Moves the sends to all neighbors from `targets` to `apart`."""
+    direct, to_all = NO_SENDS, sends
     if sends.neighbor_sends < len(sends.targets):
-        rest, neighbor_sends = _select(sends, sends.targets >= 0), _select(sends, sends.targets < 0)
-    apart = [
-        NeighborSends(direction, _slots(own.targets), own.messages)
-        for direction, own in _by_direction(neighbor_sends)
-    ]
-    return rest._replace(apart=apart)
+        direct, to_all = _select(sends, sends.targets >= 0), _select(sends, sends.targets < 0)
+    apart = [NeighborSends(way, _slots(part.targets), part.messages) for way, part in _by_direction(to_all)]
+    return direct._replace(apart=apart)
 
 
-def _slots(neighbor_sends: Array) -> Array:
-    slots: Array = ~neighbor_sends
+def _slots(targets: Array) -> Array:
+    slots: Array = ~targets
     slots >>= 1
     return slots
 
 
 def _positions(targets: Array) -> Iterator[tuple[Direction, Array]]:
-    """Where the neighbor_sends of each direction are."""
+    """Yields each direction with the positions of its `all_neighbors` targets."""
     for direction in Direction:
         if len(at := np.flatnonzero((targets < 0) & (targets & 1 == all_neighbors(0, direction) & 1))):
             yield direction, at
 
 
-def _by_direction(neighbor_sends: Sends) -> list[tuple[Direction, Sends]]:
-    # As a rule all go one way, and then the lowest bits are all alike.
+def _by_direction(sends: Sends) -> list[tuple[Direction, Sends]]:
+    # Usually all sends have one direction, and then the lowest bits of their targets are equal.
     for direction, reduce in zip(Direction, (np.bitwise_and.reduce, np.bitwise_or.reduce), strict=True):
-        if reduce(neighbor_sends.targets) & 1 == all_neighbors(0, direction) & 1:
-            return [(direction, neighbor_sends)]
-    return [(direction, _select(neighbor_sends, at)) for direction, at in _positions(neighbor_sends.targets)]
+        if reduce(sends.targets) & 1 == all_neighbors(0, direction) & 1:
+            return [(direction, sends)]
+    return [(direction, _select(sends, at)) for direction, at in _positions(sends.targets)]
 
 
 def _select(sends: Sends, which: Array) -> Sends:

@@ -1,4 +1,4 @@
-"""The usual combiners on arrays, for the numbers on which NumPy gives exactly the bits that Python would."""
+"""Combines with min, max and sum in NumPy, where that gives exactly the same bits as Python."""
 
 import operator
 import sys
@@ -14,10 +14,10 @@ from asyncgraph.state.messages import EMPTY_INBOX, Inbox
 from asyncgraph.state.program import AnyCombiner
 
 DENSE_FROM = 1 / 16
-"""With this many messages for each row, a scan of the table is faster than a sort of their targets."""
+"""From this many messages per row on, scanning the table is faster than sorting the targets."""
 
 _FOLDS: list[tuple[AnyCombiner, np.ufunc, float, int]] = [
-    # Each with the float and the integer that change nothing. Adding 0.0 would change -0.0.
+    # Each has its float and its integer identity. For sums it is -0.0, as adding 0.0 would change -0.0.
     (min, np.minimum, np.inf, 2**63 - 1),
     (max, np.maximum, -np.inf, -(2**63)),
     (operator.add, np.add, -0.0, 0),
@@ -25,29 +25,29 @@ _FOLDS: list[tuple[AnyCombiner, np.ufunc, float, int]] = [
 
 
 def python_store(known_by: Targets, combiner: AnyCombiner) -> MessageStore:
-    """The fastest store that combines without compiling."""
-    for function, fold, *neutrals in _FOLDS:
+    """Returns the fastest store that combines without compiled code."""
+    for function, fold, *identities in _FOLDS:
         if combiner is function:
-            return NumpyStore(known_by, combiner, fold, *neutrals)
+            return NumpyStore(known_by, combiner, fold, *identities)
     return PythonStore(known_by, combiner)
 
 
 class NumpyStore(MessageStore):
-    """Folds numbers, in order, into a table with a row for every target. The rest goes to a `PythonStore`."""
+    """Folds numbers, in order, into a table with a row per target. Other messages go to a `PythonStore`."""
 
-    def __init__(self, known_by: Targets, combiner: AnyCombiner, fold: np.ufunc, *neutrals: float) -> None:
+    def __init__(self, known_by: Targets, combiner: AnyCombiner, fold: np.ufunc, *identities: float) -> None:
         super().__init__(known_by)
         self._fold = fold
-        self._neutrals = dict(zip("fi", neutrals, strict=True))
+        self._identities = dict(zip("fi", identities, strict=True))
         self._python = PythonStore(known_by, combiner)
         self._in_python = False
         self._table: Array = NO_INDICES
         self._is_filled: Array = np.empty(0, np.bool_)
         self._targets: list[Array] = []
-        """Of the messages so far, while they are few."""
+        """The targets of the messages so far, kept only while they are few."""
         self._count = 0
         self._total: float = 0
-        """No sum in the table is further from 0."""
+        """An upper bound on the magnitude of any sum in the table."""
 
     def add(self, targets: Array, messages: Column) -> Work[None]:
         if not len(targets):
@@ -78,7 +78,7 @@ class NumpyStore(MessageStore):
         is_sparse = sum(map(len, few)) == count
         targets = distinct(np.concatenate(few)) if is_sparse else self._is_filled.nonzero()[0]
         messages = Column.from_array(self._table.take(targets))
-        self._table[targets], self._is_filled[targets] = self._neutrals[self._table.dtype.kind], False
+        self._table[targets], self._is_filled[targets] = self._identities[self._table.dtype.kind], False
         return self._one_each(targets, messages)
 
     def _accepts(self, messages: Column) -> bool:
@@ -87,19 +87,17 @@ class NumpyStore(MessageStore):
         numbers = messages.numbers()
         if self._count and numbers.dtype != self._table.dtype:
             return False
-        if self._fold is np.add:  # No sum may overflow. Which NaN comes out depends on the machine code.
+        if self._fold is np.add:  # Rules out overflow, and NaN, whose bits depend on the machine code.
             self._total += len(numbers) * max(numbers.max().item(), -numbers.min().item())
             return bool(self._total < (2**63 if numbers.dtype.kind == "i" else sys.float_info.max / 2))
-        # Python keeps the first of two that are equal or unordered, which shows only with NaN and -0.0.
+        # Python's min and max keep the first of two equal or unordered values. NaN and -0.0 reveal that.
         return numbers.dtype.kind == "i" or not (np.isnan(numbers.min()) or messages.rows.min() == -(2**63))
 
     def _make_room(self, dtype: np.dtype) -> None:
         size, old, was_filled = len(self._known_by), self._table, self._is_filled
         if size > len(old) or dtype != old.dtype:
             size = len(old) if size <= len(old) else max(size, len(old) * 3 // 2)
-            self._table, self._is_filled = (
-                np.full(size, self._neutrals[dtype.kind], dtype),
-                np.zeros(size, bool),
-            )
+            self._table = np.full(size, self._identities[dtype.kind], dtype)
+            self._is_filled = np.zeros(size, bool)
             if self._count:
                 self._table[: len(old)], self._is_filled[: len(old)] = old, was_filled

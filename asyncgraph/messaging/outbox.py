@@ -1,11 +1,9 @@
 """Turns what a worker's vertices have sent into batches for the workers that own the targets.
 
-A message to all neighbors is *pushed* as one message an edge, or *pulled*: the sender broadcasts its value
-once, and each receiver gathers along its own edges. Pulling reads every edge but writes nothing at random,
-so it wins once a fair share of the edges is in use. `broadcasting` makes that choice.
+A message to all neighbors is *pushed* as one message per edge, or *pulled*: the sender broadcasts its value
+once, and each receiver gathers along its own edges. Pulling reads every edge but makes no random writes,
+so it is faster once enough of the edges are in use. `broadcasting` makes that choice.
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -32,7 +30,7 @@ class Outbox:
     def __init__(
         self, state: WorkerState, post: Post, broadcaster: Broadcaster, store: MessageStore | None
     ) -> None:
-        """With a `store`, messages are combined here and leave at the end; else they leave in batches."""
+        """With a `store`, messages are combined and sent at `close`. Otherwise each full batch is sent."""
         self.sent = 0
         self._state = state
         self._post = post
@@ -44,10 +42,10 @@ class Outbox:
 
     def take(self, sends: Sends) -> Work[None]:
         if self._store and sends.neighbor_sends:
-            sends = expansion.set_apart(sends)
-        for neighbor_sends in sends.apart:  # Whether to pull is known only at the end.
-            if len(neighbor_sends.slots):
-                self._neighbor_sends.setdefault(neighbor_sends.direction, []).append(neighbor_sends)
+            sends = expansion.separate_neighbor_sends(sends)
+        for part in sends.apart:  # Kept until `close`, which chooses between push and pull.
+            if len(part.slots):
+                self._neighbor_sends.setdefault(part.direction, []).append(part)
         for targets, messages in expansion.expand(self._state, sends):
             self.sent += len(targets)
             if self._store:
@@ -63,36 +61,33 @@ class Outbox:
         if not self._store:
             yield from self._flush()
             return
-        for direction, (neighbor_sends, *more) in sorted(self._neighbor_sends.items()):
+        for direction, (sends, *more) in sorted(self._neighbor_sends.items()):
             if more:
-                _, slots, messages = zip(neighbor_sends, *more, strict=True)
+                _, slots, messages = zip(sends, *more, strict=True)
                 yield sum(map(len, slots))
-                neighbor_sends = NeighborSends(direction, np.concatenate(slots), Column.concat(messages))
-            yield from self._push_or_pull(neighbor_sends, self._store)
-        for worker, share in (yield from self._store.take_by_owner()):
-            yield from self._post([worker], share)
+                sends = NeighborSends(direction, np.concatenate(slots), Column.concat(messages))
+            yield from self._push_or_pull(sends, self._store)
+        for worker, part in (yield from self._store.take_by_owner()):
+            yield from self._post([worker], part)
 
-    def _push_or_pull(self, neighbor_sends: NeighborSends, store: MessageStore) -> Work[None]:
-        adjacency, scope = self._state.adjacency(neighbor_sends.direction), self._state.scope
-        yield len(neighbor_sends.slots) // 2
-        if adjacency.is_edited:  # Receivers know only the rows that were loaded.
-            begin = adjacency.begin.take(neighbor_sends.slots)
-            if (
-                is_moved := (begin >= adjacency.split) | (begin == adjacency.end.take(neighbor_sends.slots))
-            ).any():
-                moved, neighbor_sends = neighbor_sends.where(is_moved), neighbor_sends.where(~is_moved)
+    def _push_or_pull(self, sends: NeighborSends, store: MessageStore) -> Work[None]:
+        adjacency, scope = self._state.adjacency(sends.direction), self._state.scope
+        yield len(sends.slots) // 2
+        if adjacency.is_edited:  # Receivers can pull only along loaded rows, so edited rows are pushed.
+            begin = adjacency.begin.take(sends.slots)
+            is_moved = (begin >= adjacency.split) | (begin == adjacency.end.take(sends.slots))
+            if is_moved.any():
+                moved, sends = sends.where(is_moved), sends.where(~is_moved)
                 self.sent += (arcs := int(adjacency.degrees(moved.slots).sum()))
                 yield from store.push(moved, arcs)
-        arcs, broadcast = yield from self._broadcaster.plan(neighbor_sends.direction, neighbor_sends.slots)
+        arcs, broadcast = yield from self._broadcaster.plan(sends.direction, sends.slots)
         self.sent += arcs
         if broadcast:
-            messages = neighbor_sends.messages[broadcast.sender_by_rank]
-            batch = MessageBatch(
-                BatchKind(neighbor_sends.direction), broadcast.inactive, messages, scope.worker_id
-            )
+            messages = sends.messages[broadcast.sender_by_rank]
+            batch = MessageBatch(BatchKind(sends.direction), broadcast.inactive, messages, scope.worker_id)
             yield from self._post(list(range(scope.num_workers)), batch)
         elif arcs:
-            yield from store.push(neighbor_sends, arcs)
+            yield from store.push(sends, arcs)
 
     def _flush(self) -> Work[None]:
         if self._batch:
@@ -100,12 +95,11 @@ class Outbox:
             targets, messages = zip(*self._batch, strict=True)
             self._batch, self._batched = [], 0
             joined = np.concatenate(targets) if len(targets) > 1 else targets[0]
-            yield from route(
-                self._state, self._post, MessageBatch(BatchKind.MESSAGES, joined, Column.concat(messages))
-            )
+            batch = MessageBatch(BatchKind.MESSAGES, joined, Column.concat(messages))
+            yield from route(self._state, self._post, batch)
 
 
 def route(state: WorkerState, post: Post, batch: MessageBatch) -> Work[None]:
-    """Posts each row to the worker that owns its addressee."""
-    for worker, share in (yield from split_by_owner(state, batch)):
-        yield from post([worker], share)
+    """Posts each row of the batch to the worker that owns its destination."""
+    for worker, part in (yield from split_by_owner(state, batch)):
+        yield from post([worker], part)

@@ -1,4 +1,4 @@
-"""Divides a batch among the workers that own its addressees."""
+"""Divides a batch among the workers that own its destinations."""
 
 import itertools
 
@@ -10,24 +10,24 @@ from asyncgraph.state.worker_state import WorkerState
 
 
 def split_by_owner(state: WorkerState, batch: MessageBatch) -> Work[list[tuple[int, MessageBatch]]]:
-    """For each worker that has any, its rows in their order."""
+    """Returns (worker, rows) for each worker that owns any destination. The rows keep their order."""
     if not (size := len(batch.vertices)):
         return []
     if (workers := state.scope.num_workers) == 1:
         return [(0, batch)]
     yield size // 2
-    owners = state.partition.id_map.owners(batch.addressees())
+    owners = state.partition.id_map.owners(batch.destinations())
     counts = np.bincount(owners).tolist()
     if counts[-1] == size:
         return [(len(counts) - 1, batch)]
-    order = owners.astype(np.min_scalar_type(workers)).argsort(kind="stable")  # NumPy then sorts by counting.
+    order = owners.astype(np.min_scalar_type(workers)).argsort(kind="stable")  # Small ints get a radix sort.
     yield size // 2
     ordered = MessageBatch(batch.kind, batch.vertices.take(order, 0), batch.values[order])
     return cut(ordered, list(itertools.accumulate(counts)))
 
 
 def cut(batch: MessageBatch, ends: list[int]) -> list[tuple[int, MessageBatch]]:
-    """The shares of a batch whose rows are in the order of their owners."""
+    """Splits a batch that is sorted by owner. `ends[w]` is the offset at which worker w's rows end."""
     return [
         (worker, MessageBatch(batch.kind, batch.vertices[start:stop], batch.values[start:stop]))
         for worker, (start, stop) in enumerate(itertools.pairwise([0, *ends]))

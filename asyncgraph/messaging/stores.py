@@ -1,4 +1,4 @@
-"""Trays collect messages by their target, and combine them if the job has a combiner."""
+"""Message stores collect messages by target, and combine them if the job has a combiner."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ from asyncgraph.state.worker_state import WorkerState
 
 
 class Targets:
-    """What a store knows targets by: a sender by their indices, and a receiver by its slots."""
+    """How a store numbers its targets: by vertex index on the sender, and by slot on the receiver."""
 
     def __init__(self, state: WorkerState, *, are_slots: bool) -> None:
         self.state = state
@@ -48,46 +48,46 @@ class MessageStore(ABC):
     def __init__(self, known_by: Targets) -> None:
         self._known_by = known_by
         self._state = known_by.state
-        self._counting = NO_INDICES
+        self._unit_offsets = NO_INDICES
 
     @abstractmethod
     def add(self, targets: Array, messages: Column) -> Work[None]:
-        """A store that combines keeps no reference to either."""
+        """Adds one message per target. A store that combines keeps no reference to either argument."""
 
     @abstractmethod
     def take(self) -> Work[Inbox]:
-        """Empties the store."""
+        """Removes and returns all messages."""
 
     def take_by_owner(self) -> Work[list[tuple[int, MessageBatch]]]:
-        """Empties a sender's store."""
+        """Removes all messages from a sender's store, and returns a batch for each receiving worker."""
         targets, _, messages = yield from self.take()
         return (yield from split_by_owner(self._state, MessageBatch(BatchKind.MESSAGES, targets, messages)))
 
     def push(self, neighbor_sends: NeighborSends, arcs: int) -> Work[None]:
-        """Adds a message for each of the `arcs` that the neighbor_sends go along."""
+        """Adds one message for each edge of the senders. `arcs` is the number of those edges."""
         yield arcs
         for targets, messages in expand(self._state, neighbor_sends.sends()):
             yield from self.add(targets, messages)
 
-    def gather(self, chunks: Sequence[CscSegment], broadcast: MessageBatch) -> Work[None]:
-        """Adds, along each edge, what the vertex at the far end has broadcast."""
+    def gather(self, segments: Sequence[CscSegment], broadcast: MessageBatch) -> Work[None]:
+        """Pulls: adds, for each edge in the segments, the value that its source has broadcast."""
         has_sent = broadcast.has_sent() if len(broadcast.vertices) else None
-        for chunk in chunks:
-            offsets, values = chunk.offsets.astype(np.int64), broadcast.values[chunk.first_rank :]
+        for segment in segments:
+            offsets, values = segment.offsets.astype(np.int64), broadcast.values[segment.first_rank :]
             for first, stop in chunks_of_runs(offsets, 1 << 15):
                 yield int(offsets[stop] - offsets[first]) // 4
-                sources = chunk.sources[offsets[first] : offsets[stop]]
+                sources = segment.sources[offsets[first] : offsets[stop]]
                 lengths = offsets[first + 1 : stop + 1] - offsets[first:stop]
-                targets = chunk.targets[first:stop].astype(np.int64).repeat(lengths)
+                targets = segment.targets[first:stop].astype(np.int64).repeat(lengths)
                 if has_sent is not None:
-                    sent = has_sent[chunk.first_rank :].take(sources).nonzero()[0]
+                    sent = has_sent[segment.first_rank :].take(sources).nonzero()[0]
                     sources, targets = sources.take(sent), targets.take(sent)
                 yield from self.add(targets, values[sources])
 
     def _one_each(self, targets: Array, messages: Column) -> Inbox:
-        if len(self._counting) <= len(targets):
-            self._counting = np.arange(2 * len(targets) + 1)
-        return Inbox(targets, self._counting[: len(targets) + 1], messages)
+        if len(self._unit_offsets) <= len(targets):
+            self._unit_offsets = np.arange(2 * len(targets) + 1)
+        return Inbox(targets, self._unit_offsets[: len(targets) + 1], messages)
 
 
 class ListStore(MessageStore):
@@ -139,9 +139,8 @@ class PythonStore(MessageStore):
             try:
                 parts.append(Column.adopting([held[t] for t in chunk], plan.message_layout, plan.codebook))
             except codec.ERRORS as error:
-                raise self._user_error(
-                    error, next(t for t in chunk if not codec.can_encode(held[t]))
-                ) from error
+                target = next(t for t in chunk if not codec.can_encode(held[t]))
+                raise self._user_error(error, target) from error
         return self._one_each(targets, Column.concat(parts))
 
     def _combine(self, targets: Array, messages: list[Any]) -> None:
@@ -170,10 +169,8 @@ class PythonStore(MessageStore):
             raise self._user_error(error, target) from error
 
     def _user_error(self, error: BaseException, target: int) -> Exception:
-        id = self._known_by.id(target)
-        return user_error(
-            error, combiner_name(self._combiner), vertex=id, superstep=self._state.scope.superstep
-        )
+        id, superstep = self._known_by.id(target), self._state.scope.superstep
+        return user_error(error, combiner_name(self._combiner), vertex=id, superstep=superstep)
 
 
 def combiner_name(combiner: AnyCombiner) -> str:

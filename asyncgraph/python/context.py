@@ -28,16 +28,16 @@ _OUT, _IN = all_neighbors(0, Direction.OUT), all_neighbors(0, Direction.IN)
 
 
 class HookLog:
-    """What hooks have asked of `ctx`, in order."""
+    """The calls that hooks have made on `ctx`, in order."""
 
     def __init__(self) -> None:
         self.targets: list[Id] = []
         self.messages: list[Any] = []
         self.neighbor_sends: list[int] = []
         self.neighbor_positions: list[int] = []
-        """Which of the messages go to a `all_neighbors`. The others go to the `targets`."""
+        """The positions in `messages` of the `neighbor_sends`. The other messages go to `targets`."""
         self.callers: list[Any] = []
-        """In fours: a target that may not have been loaded, the sender's slot, its code and the offset."""
+        """Four items per send to a possibly unloaded id: the id, and the sender's slot, code and offset."""
         self.items: defaultdict[str, list[tuple[int, Any]]] = defaultdict(list)
         self.rows: defaultdict[str, list[tuple[int, Any]]] = defaultdict(list)
         self.requests: list[EditRequest] = []
@@ -54,7 +54,7 @@ class HookLog:
                 mine[name] += entries
 
     def settle(self, state: WorkerState) -> Sends:
-        """Hands everything to the state, but for the messages, which it returns."""
+        """Applies the aggregations, output rows and edit requests to `state`, and returns the messages."""
         for name, entries in self.items.items():
             state.aggregate(name, *zip(*entries, strict=True))
         for output, entries in self.rows.items():
@@ -69,25 +69,17 @@ class HookLog:
         id_map, known = state.partition.id_map, state.known_ids
         targets = known.indices_of(self.targets, id_map) if self.targets else np.array(self.neighbor_sends)
         if self.callers and id_map.has_extras_among(targets):
-            self._note_senders(state)
+            self._record_senders(state)
         if self.targets and self.neighbor_sends:
-            targets = np.insert(
-                targets,
-                np.array(self.neighbor_positions) - np.arange(len(self.neighbor_sends)),
-                self.neighbor_sends,
-            )
+            before = np.array(self.neighbor_positions) - np.arange(len(self.neighbor_sends))
+            targets = np.insert(targets, before, self.neighbor_sends)
         messages = Column.of(self.messages, state.plan.message_layout, state.plan.codebook)
         sends = Sends(targets, messages, len(self.neighbor_sends))
-        self.targets, self.messages, self.neighbor_sends, self.neighbor_positions, self.callers = (
-            [],
-            [],
-            [],
-            [],
-            [],
-        )
+        self.targets, self.messages, self.callers = [], [], []
+        self.neighbor_sends, self.neighbor_positions = [], []
         return sends
 
-    def _note_senders(self, state: WorkerState) -> None:
+    def _record_senders(self, state: WorkerState) -> None:
         ids, slots, codes, offsets = (self.callers[at::4] for at in range(4))
         by_site: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
         for position, site in enumerate(zip(map(id, codes), offsets, strict=True)):
@@ -100,12 +92,12 @@ class HookLog:
 
 
 class VertexContext(Scope):
-    """A `Context`, for the vertex in `_current`."""
+    """Implements `Context` for the vertex in `_current`."""
 
     _current: PartitionVertex
 
     def __init__(self, state: WorkerState, log: HookLog) -> None:
-        for name, value in vars(state.scope).items():  # With `vars(self)`, reading them would be slower.
+        for name, value in vars(state.scope).items():  # Updating `vars(self)` would slow down reads.
             setattr(self, name, value)
         self._state = state
         self._log = log
@@ -113,16 +105,16 @@ class VertexContext(Scope):
         known = state.known_ids
         self._first, self._last, self._table, self._size = known.first, known.last, known.table, known.size
         self._loaded_ids = state.partition.id_map.partition_map.ids
-        self._notes_senders = state.plan.program.on_missing == "error"
+        self._records_senders = state.plan.program.on_missing == "error"
         self._layout = layout = state.plan.message_layout
-        self._ready_type = layout.kind if isinstance(layout, Number) else float
+        self._plain_type = layout.kind if isinstance(layout, Number) else float
 
     def send(self, target: Id, message: Any) -> None:
         if type(target) is not int or not (
             self._first <= target <= self._last or self._table[target % self._size] == target
         ):
             target = self._target(target)
-        if type(message) is not self._ready_type:
+        if type(message) is not self._plain_type:
             message = self._snapshot(message)
         log = self._log
         log.targets.append(target)
@@ -140,14 +132,14 @@ class VertexContext(Scope):
     def send_to_in_neighbors(self, vertex: AnyVertex, message: Any) -> None:
         if getattr(vertex, "_state", None) is not self._current:
             raise _not_self(vertex)
-        self._state.adjacency(Direction.IN)  # If there is none, this is the place to say so.
+        self._state.adjacency(Direction.IN)  # Raises here, in the hook, if in-edges are unavailable.
         self._send_to_all(_IN, message)
 
     def aggregate(self, name: str, item: Any) -> None:
         if name not in self._aggregators:
             raise self._no_aggregator(name)
         if type(item) is not float and type(item) is not int:
-            with contextlib.suppress(TypeError):  # An item never leaves its worker, so it may be anything.
+            with contextlib.suppress(TypeError):  # Items stay on their worker, so need not be encodable.
                 item = codec.copy(item)
         self._log.items[name].append((self._current.slot, item))
 
@@ -171,7 +163,7 @@ class VertexContext(Scope):
         self._log.requests.append(EditRequest(self._current.id, verb, codec.copy(arguments)))
 
     def _send_to_all(self, first_target: int, message: Any) -> None:
-        message = message if type(message) is self._ready_type else self._snapshot(message)
+        message = message if type(message) is self._plain_type else self._snapshot(message)
         log = self._log
         log.neighbor_sends.append(first_target - 2 * self._current.slot)
         log.neighbor_positions.append(len(log.messages))
@@ -184,7 +176,7 @@ class VertexContext(Scope):
         if type(target) is str and type(ids := self._loaded_ids) is TextIds and ids.is_recent(target):
             return target
         id = checked_id(target, self._id_type)
-        if self._notes_senders:
+        if self._records_senders:
             caller: Any = sys._getframe(2)
             while caller.f_globals is globals():
                 caller = caller.f_back
@@ -195,8 +187,8 @@ class VertexContext(Scope):
         return checked_id(id, self._id_type)
 
 
-class QuietContext(VertexContext):
-    """The context of `setup` and `cleanup`, which no barrier follows."""
+class SetupContext(VertexContext):
+    """The context of `setup` and `cleanup`. No barrier follows them, so they cannot send or aggregate."""
 
     def send(self, target: Id, message: Any) -> None:
         raise _only_in_compute("send messages")
@@ -212,7 +204,7 @@ class QuietContext(VertexContext):
 
 
 class HubContext(VertexContext):
-    """It starts a new log every so many calls, so that none is long to settle, and then pauses."""
+    """The context of a hub. Every `chunks.CALLS` calls it starts a new log and yields to the event loop."""
 
     def __init__(self, state: WorkerState, log: HookLog) -> None:
         super().__init__(state, log)
@@ -236,13 +228,13 @@ class HubContext(VertexContext):
 
     def _count_call(self) -> None:
         self._calls += 1
-        if not self._calls % chunks.CALLS:
+        if not self._calls % chunks.CALLS:  # Applying one long log would stall the loop.
             self._sends.append(self._log.take_sends(self._state))
             self._log = HookLog()
             self._logs.append(self._log)
             pause()
 
-    def _settle(self) -> Work[Sends]:
+    def _flush_logs(self) -> Work[Sends]:
         while self._logs:
             yield PYTHON
             self._sends.append(self._logs.pop(0).settle(self._state))
@@ -251,7 +243,7 @@ class HubContext(VertexContext):
         return Sends(np.concatenate(targets), Column.concat(messages), sum(neighbor_sends))
 
 
-class QuietHubContext(QuietContext, HubContext):
+class SetupHubContext(SetupContext, HubContext):
     pass
 
 

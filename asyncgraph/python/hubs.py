@@ -1,7 +1,7 @@
-"""Paced sequences of the edges and messages of a hub: a vertex so large that its hook would stall the loop.
+"""The edges and messages of a hub: a vertex with so many that one hook call would stall the event loop.
 
-Iterating over them yields to the event loop from inside the hook. Edges become objects only while they are
-in use, because the garbage collector blocks every thread while it visits millions of objects.
+Iterating over these sequences yields to the loop from inside the hook. Edges become objects only while they
+are in use, because the garbage collector blocks every thread while it visits millions of objects.
 """
 
 import itertools

@@ -1,4 +1,4 @@
-"""Runs a hook on vertices as ordinary Python, in slices that leave the loop its turns."""
+"""Runs a hook on vertices as ordinary Python, in chunks short enough not to stall the event loop."""
 
 import functools
 import inspect
@@ -17,8 +17,7 @@ from asyncgraph.concurrency.threads import task_group
 from asyncgraph.concurrency.work import PYTHON, Work, with_pauses
 from asyncgraph.model.vertex import set_state, view
 from asyncgraph.python import hubs
-from asyncgraph.python.context import HookLog, HubContext, QuietContext, QuietHubContext, VertexContext
-from asyncgraph.python.hubs import unpacked
+from asyncgraph.python.context import HookLog, HubContext, SetupContext, SetupHubContext, VertexContext
 from asyncgraph.python.vertex_state import PartitionVertex, VertexEdits, vertex_states
 from asyncgraph.state.known_ids import NO_KNOWN_IDS
 from asyncgraph.state.scope import FAULTS, is_cancellation
@@ -27,12 +26,12 @@ from asyncgraph.state.worker_state import ChunkResult, WorkerState
 _Call: TypeAlias = tuple[PartitionVertex, list[Any] | None]
 """A vertex, and its messages if the hook takes any."""
 
-_MOST_MESSAGES = 1 << 15
+_MAX_MESSAGES = 1 << 15
 
 
 class PythonRunner:
     def __init__(self, state: WorkerState, limiter: anyio.Semaphore) -> None:
-        """Each `async def` hook holds one of the `limiter` while it runs."""
+        """Each `async def` hook acquires `limiter` while it runs."""
         self._state = state
         self._limiter = limiter
         self._is_async = functools.cache(state.plan.program.is_async)
@@ -44,26 +43,25 @@ class PythonRunner:
             yield state.partition.id_map.loaded
             state.known_ids = state.plan.known_ids
         yield PYTHON
-        log, changes, hub = HookLog(), VertexEdits(state, state.hook), None
+        log, edits, hub = HookLog(), VertexEdits(state, state.hook), None
         is_async = self._is_async(state.hook)
-        # An async chunk ends with its slowest vertex, so it is long enough for that to matter little.
-        chunk = self._before_hub(
-            slots[: 32 * state.plan.options.concurrency if is_async else self._sizer.size]
-        )
+        # An async chunk waits for its slowest vertex, so it is made long enough to amortize that wait.
+        size = 32 * state.plan.options.concurrency if is_async else self._sizer.size
+        chunk = self._before_hub(slots[:size])
         if not len(chunk):
-            hub = (HubContext if state.hook == "compute" else QuietHubContext)(state, log)
-            yield functools.partial(with_pauses, self._run_hub, slots[:1], hub, changes)
+            hub = (HubContext if state.hook == "compute" else SetupHubContext)(state, log)
+            yield functools.partial(with_pauses, self._run_hub, slots[:1], hub, edits)
         elif is_async:
-            yield functools.partial(self._run_overlapped, chunk, log, changes)
+            yield functools.partial(self._run_concurrently, chunk, log, edits)
         else:
-            self._run_in_turn(chunk, log, changes)
-        yield from changes.store()
-        state.usage.python_calls += len(changes)
-        (frontier := np.array(changes.frontier, np.int64)).sort()  # Async hooks end in any order.
-        return ChunkResult(len(changes), frontier, (yield from hub._settle()) if hub else log.settle(state))
+            self._run_sequentially(chunk, log, edits)
+        yield from edits.store()
+        state.usage.python_calls += len(edits)
+        (frontier := np.array(edits.frontier, np.int64)).sort()  # Async hooks end in any order.
+        return ChunkResult(len(edits), frontier, (yield from hub._flush_logs()) if hub else log.settle(state))
 
     def _before_hub(self, slots: Array) -> Array:
-        """Also before there are more messages than can be unpacked in a moment."""
+        """Returns the slots before the first hub, stopping early if their messages exceed `_MAX_MESSAGES`."""
         state, inbox = self._state, self._state.inbox
         if max(state.scope.num_edges, len(inbox.messages)) < hubs.HUB:
             return slots
@@ -72,62 +70,59 @@ class PythonRunner:
             is_hub |= into.degrees(slots) >= hubs.HUB
         if len(inbox.messages) > len(inbox.targets):
             starts, stops = inbox.spans(slots)
-            is_hub |= (stops - starts >= hubs.HUB) | (stops - starts[0] > _MOST_MESSAGES)
+            is_hub |= (stops - starts >= hubs.HUB) | (stops - starts[0] > _MAX_MESSAGES)
         return slots[:first] if is_hub[first := is_hub.argmax()] else slots
 
-    async def _run_hub(self, slots: Array, ctx: HubContext, changes: VertexEdits) -> None:
+    async def _run_hub(self, slots: Array, ctx: HubContext, edits: VertexEdits) -> None:
         state, program, inbox = self._state, self._state.plan.program, self._state.inbox
         [current], [start], [stop] = vertex_states(state, slots), *inbox.spans(slots)
         ctx._current, hook = current, getattr(program.vertex, state.hook)
-        unpacking = unpacked(inbox.messages[start:stop]) if state.hook == "compute" else nullcontext(())
+        unpacking = hubs.unpacked(inbox.messages[start:stop]) if state.hook == "compute" else nullcontext(())
         with unpacking as arguments, self._user_errors(current):
             if program.is_async(state.hook):
                 async with self._limiter:
                     await hook(view(program.vertex, current), ctx, *arguments)
             else:
                 _require_finished(hook(view(program.vertex, current), ctx, *arguments))
-            changes.add(current)
+            edits.add(current)
 
-    def _run_in_turn(self, slots: Array, log: HookLog, changes: VertexEdits) -> None:
+    def _run_sequentially(self, slots: Array, log: HookLog, edits: VertexEdits) -> None:
         state, started = self._state, time.perf_counter()
         program, deadline = state.plan.program.vertex, started + 2 * work.SLICE_SECONDS
         hook, ctx = getattr(program, state.hook), self._context(log)
-        new, add, clock = object.__new__, changes.add, time.perf_counter
+        new, add, clock = object.__new__, edits.add, time.perf_counter
         for current, messages in self._calls(slots):
             ctx._current = current
-            set_state(
-                vertex := new(program), current
-            )  # This is `view`, which would cost a tenth of the time.
+            set_state(vertex := new(program), current)  # Inlines `view`, whose call would add 10%.
             try:
-                if (
-                    returned := hook(vertex, ctx) if messages is None else hook(vertex, ctx, messages)
-                ) is not None:
+                returned = hook(vertex, ctx) if messages is None else hook(vertex, ctx, messages)
+                if returned is not None:
                     _require_finished(returned)
                 add(current)
             except FAULTS as error:
                 raise state.user_error(error, state.hook, current.slot) from error
             if clock() > deadline:
                 break
-        self._sizer.took(len(changes), clock() - started)
+        self._sizer.took(len(edits), clock() - started)
 
-    async def _run_overlapped(self, slots: Array, log: HookLog, changes: VertexEdits) -> None:
-        """Each vertex has a log of its own, so the order in which they finish leaves no trace."""
+    async def _run_concurrently(self, slots: Array, log: HookLog, edits: VertexEdits) -> None:
+        """Each vertex gets its own log, so the order in which hooks finish does not affect the result."""
         state, program = self._state, self._state.plan.program.vertex
         calls = [(*call, HookLog()) for call in self._calls(slots)]
         waiting = iter(calls)
 
-        async def take_turns() -> None:
+        async def run_calls() -> None:
             for current, messages, own_log in waiting:
                 ctx, arguments = self._context(own_log), () if messages is None else (messages,)
                 ctx._current = current
                 with self._user_errors(current):
                     async with self._limiter:
                         await getattr(program, state.hook)(view(program, current), ctx, *arguments)
-                    changes.add(current)
+                    edits.add(current)
 
         async with task_group() as group:
             for _ in range(min(len(calls), state.plan.options.concurrency)):
-                group.start_soon(take_turns)
+                group.start_soon(run_calls)
         for _, _, own_log in calls:
             log.extend(own_log)
 
@@ -146,7 +141,7 @@ class PythonRunner:
         return zip(vertex_states(state, slots), messages, strict=True)
 
     def _context(self, log: HookLog) -> VertexContext:
-        return (VertexContext if self._state.hook == "compute" else QuietContext)(self._state, log)
+        return (VertexContext if self._state.hook == "compute" else SetupContext)(self._state, log)
 
 
 def _require_finished(returned: object) -> None:

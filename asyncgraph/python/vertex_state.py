@@ -1,4 +1,4 @@
-"""A vertex of a partition as Python objects, for as long as a hook or a resolver looks at it."""
+"""A partition's vertex as Python objects, which exist only while a hook or a resolver runs on it."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -21,13 +21,13 @@ from asyncgraph.state.worker_state import WorkerState
 
 
 class PartitionVertex(msgspec.Struct, eq=False):
-    """A `VertexState`. It is a struct because those are made without running any Python."""
+    """Implements `VertexState`. It is a msgspec struct because those are built without running Python."""
 
     _state: WorkerState
     slot: int
     id: Id
     value: Any = None
-    _first_degree: int = 0
+    _stored_degree: int = 0
     plain_type: type | None = None
     halted: bool = False
     is_assigned: bool = False
@@ -40,7 +40,7 @@ class PartitionVertex(msgspec.Struct, eq=False):
     def working_row(self) -> Row:
         if self.row is None:
             partition = self._state.partition
-            if self._first_degree < hubs.HUB:
+            if self._stored_degree < hubs.HUB:
                 neighbors, values = partition.out.listed_row(self.slot)
                 self.row = Row(partition.id_map.ids_at(neighbors), values, partition.out.holds_objects())
             else:
@@ -61,7 +61,7 @@ class PartitionVertex(msgspec.Struct, eq=False):
         return EdgeTuple(map(InEdge, id_map.ids_at(sources), values))
 
     def out_degree(self) -> int:
-        return self.row.degree if self.row else self._first_degree
+        return self.row.degree if self.row else self._stored_degree
 
     def in_degree(self) -> int:
         into = self._state.adjacency(Direction.IN)
@@ -76,7 +76,7 @@ class PartitionVertex(msgspec.Struct, eq=False):
 
 
 def vertex_states(state: WorkerState, slots: Array) -> Iterator[PartitionVertex]:
-    """Reads for all the slots at once, as a call to NumPy costs as much as a short hook."""
+    """Reads all the slots at once, because one NumPy call costs as much as a short hook."""
     partition = state.partition
     ids, values, degrees = partition.ids_in(slots), state.values.read(slots), partition.out.degrees(slots)
     states, plain_types = map(itertools.repeat, (state, state.plan.plain_value_type))
@@ -84,9 +84,9 @@ def vertex_states(state: WorkerState, slots: Array) -> Iterator[PartitionVertex]
 
 
 class VertexEdits:
-    """Collects the values and edited rows of some states, to store them together.
+    """Collects the values and edited rows of a chunk of vertices, to store them together.
 
-    The states themselves are let go. Kept by the thousand, they would set off full garbage collections.
+    It does not keep the `PartitionVertex` objects: thousands of them would trigger full garbage collections.
     """
 
     def __init__(self, state: WorkerState, hook: str) -> None:
@@ -102,7 +102,7 @@ class VertexEdits:
         return len(self._slots)
 
     def add(self, current: PartitionVertex) -> None:
-        """Takes the current as it is now: the objects that it holds may have other owners."""
+        """Copies the vertex's new value and edges now, because other code may hold and mutate them."""
         self._slots.append(current.slot)
         if not current.halted:
             self.frontier.append(current.slot)
@@ -119,7 +119,7 @@ class VertexEdits:
         state = self._state
         try:
             state.values.write(np.array(self._slots, np.int64), self._values)
-        except codec.ERRORS as error:  # A value was changed in place into something that cannot be stored.
+        except codec.ERRORS as error:  # A hook mutated a value into something that cannot be encoded.
             at = next(at for at, value in enumerate(self._values) if not codec.can_encode(value))
             raise state.user_error(error, self._hook, self._slots[at]) from error
         if self._edges:

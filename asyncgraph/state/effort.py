@@ -1,4 +1,4 @@
-"""How much a pass may spend on getting its kernels, and what it did spend."""
+"""How much work a pass may do to obtain its kernels, and a record of which mode then ran."""
 
 import enum
 
@@ -10,21 +10,21 @@ class Effort(enum.IntEnum):
 
     NONE = 0
     REUSE = 1
-    """Kernels that this process has linked already."""
+    """Use kernels that this process has already linked."""
     LOAD = 2
-    """Kernels from the disk cache that run without Numba."""
+    """Load kernels from the disk cache, if they run without Numba."""
     IMPORT_NUMBA = 3
-    """Kernels from the disk cache that call Numba's runtime, as for lists."""
+    """Also load kernels that call Numba's runtime, such as those that use lists."""
     COMPILE = 4
 
 
 class ModeUsage(msgspec.Struct, array_like=True, gc=False):
-    """Of one worker, since its last report."""
+    """One worker's use of the two modes since its last report."""
 
     ran_compiled: bool = False
     """Whether the vertex hook had a kernel."""
     python_calls: int = 0
     lacked_kernel: bool = False
-    """Whether Python did any work that more effort might have saved."""
+    """Whether Python did any work that a kernel might have done at a higher `Effort`."""
     compiling_seconds: float = 0.0
     loading_seconds: float = 0.0

@@ -1,4 +1,4 @@
-"""The messages that the vertices of one worker have sent, and those that they have yet to read."""
+"""The messages that one worker's vertices have sent, and the messages that they have yet to read."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from asyncgraph.graph.adjacency import Direction
 
 
 def all_neighbors(slot: int, direction: Direction) -> int:
-    """Stands in for a target, to mean every neighbor of a slot. It is negative, unlike an index."""
+    """Returns a target that means every neighbor of `slot`. It is negative, unlike a vertex index."""
     return ~(2 * slot + direction)
 
 
 class NeighborSends(NamedTuple):
-    """Messages to all neighbors in one direction, from ascending slots."""
+    """One message per slot, for all its neighbors in one direction. The slots ascend."""
 
     direction: Direction
     slots: Array
@@ -32,20 +32,20 @@ class NeighborSends(NamedTuple):
 
 
 class Sends(NamedTuple):
-    """Messages in the order in which they were sent. A target is an index or a `all_neighbors`."""
+    """Messages in the order of sending. A target is a vertex index or a result of `all_neighbors`."""
 
     targets: Array = NO_INDICES
     messages: Column = NO_VALUES
-    neighbor_sends: int = 0
+    neighbor_sends: int = 0  # How many of the targets come from `all_neighbors`.
     apart: Sequence[NeighborSends] = ()
-    """More neighbor_sends, whose order among the rest does not matter, as the sender combines them last."""
+    """More sends to all neighbors. The sender combines them last, so they have no place in the order."""
 
 
 NO_SENDS = Sends()
 
 
 class UnloadedSends(NamedTuple):
-    """What one line of the program has sent to ids that were not loaded: see `senders`."""
+    """The sends from one source line to ids that were not loaded. See `messaging.missing_targets`."""
 
     file: str
     line: int
@@ -61,12 +61,12 @@ class Inbox(NamedTuple):
     messages: Column = NO_VALUES
 
     def spans(self, slots: Array) -> tuple[Array, Array]:
-        """Where the messages of each slot start, and where they stop."""
-        places = self.targets.searchsorted
-        return self.offsets[places(slots)], self.offsets[places(slots, "right")]
+        """Returns the start and stop offsets of each slot's messages."""
+        search = self.targets.searchsorted
+        return self.offsets[search(slots)], self.offsets[search(slots, "right")]
 
     def of(self, slots: Array) -> Iterator[list[Any]]:
-        """The messages of each of some ascending slots."""
+        """Returns a list of messages for each slot. The slots must ascend."""
         starts, stops = self.spans(slots)
         first = starts[0]
         items = self.messages[first : stops[-1]].tolist()

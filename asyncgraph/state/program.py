@@ -1,4 +1,4 @@
-"""What a job asks for, and what that comes to on one graph."""
+"""A job's definition (`Program`), its run options, and the types they resolve to on one graph (`Plan`)."""
 
 import functools
 import inspect
@@ -37,11 +37,11 @@ class Program:
     on_missing: OnMissing
     outputs: DeclaredOutputs = field(default_factory=dict)
     expected_runs: int = 1
-    """How many runs are likely to share the cost of compiling it."""
+    """How many runs are likely to share the cost of compiling the program."""
 
     @property
     def combines_before_sending(self) -> bool:
-        """Dropped messages are counted one by one, so they must reach the worker that can tell."""
+        """False with on_missing="drop": the receiver counts each dropped message, so all must reach it."""
         return self.combiner is not None and self.on_missing != "drop"
 
     def defines(self, hook: Hook) -> bool:
@@ -52,7 +52,7 @@ class Program:
         return inspect.iscoroutinefunction(method) or inspect.iscoroutinefunction(inspect.unwrap(method))
 
     def reachable_code(self) -> tuple[ReachableCode, ReachableCode]:
-        """Of the vertex class, and of all else."""
+        """Returns the code reachable from the vertex class, and that reachable from the other parts."""
         parts = [self.combiner, self.resolver, *self.aggregators.values(), *self.params.values()]
         return ReachableCode(self.vertex), ReachableCode(*parts)
 
@@ -66,12 +66,12 @@ class Options:
 
 
 class Plan:
-    """A program, fitted to the ids of a graph. It never changes, so workers in one process share it."""
+    """A program specialized to a graph's ids. It is immutable, so the workers in one process share it."""
 
     def __init__(
         self, program: Program, options: Options, ids: SortedIds, texts: Iterable[str], program_key: int = 0
     ) -> None:
-        """Jobs with one `program_key` probably share their kernels."""
+        """Jobs with the same `program_key` can probably use the same kernels."""
         self.program = program
         self.program_key = program_key
         self.options = options
@@ -92,7 +92,7 @@ class Plan:
 
 
 def _type_arguments(kind: type, bound: Mapping[Any, Any]) -> tuple[Any, ...] | None:
-    """The arguments that reach `Vertex` from a subclass, through any generic classes in between."""
+    """Returns the type arguments that a subclass passes to `Vertex`, through any generic bases."""
     for base in vars(kind).get("__orig_bases__", kind.__bases__):
         origin = typing.get_origin(base) or base
         if not (isinstance(origin, type) and issubclass(origin, Vertex)):
@@ -109,7 +109,7 @@ def _type_arguments(kind: type, bound: Mapping[Any, Any]) -> tuple[Any, ...] | N
 
 
 def _without_none(annotation: Any) -> Any:
-    """`T` for `T | None`: any vertex's value can be None, whatever its layout."""
+    """Returns `T` for `T | None`, since any vertex's value can be None whatever its layout."""
     if typing.get_origin(annotation) not in (typing.Union, types.UnionType):
         return annotation
     members = [member for member in typing.get_args(annotation) if member is not types.NoneType]

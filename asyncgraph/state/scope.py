@@ -1,4 +1,4 @@
-"""The context of aggregators and worker computers, and what is written and counted through it."""
+"""The `ctx` of aggregators and worker computers, what is written through it, and errors in user code."""
 
 import asyncio
 import operator
@@ -18,7 +18,7 @@ from asyncgraph.state.program import DeclaredOutputs, Program
 NO_VERTEX = -1
 
 FAULTS = (Exception, asyncio.CancelledError)
-"""What user code may raise. A cancelled future's error, if let through, would end its task in silence."""
+"""What user code may raise. An uncaught error from a cancelled future would end its task silently."""
 
 
 class Written(NamedTuple):
@@ -31,7 +31,7 @@ class Written(NamedTuple):
 
 
 class JobOutputs:
-    """What a job has said, as far as one worker or the barrier has heard it."""
+    """The aggregated values, counters and output rows held by one worker or by the barrier."""
 
     def __init__(self) -> None:
         self.round = 0
@@ -44,7 +44,7 @@ class JobOutputs:
 
 
 class Scope:
-    """A `JobContext`."""
+    """Implements `JobContext`."""
 
     def __init__(self, program: Program, outputs: JobOutputs, worker_id: int, num_workers: int) -> None:
         self.superstep = self.num_vertices = self.num_edges = 0
@@ -62,13 +62,13 @@ class Scope:
         return self._outputs.aggregated.get(name)
 
     def write(self, *row: Any, output: str = "default") -> None:
-        _label("an output", output)
+        _checked_name("an output", output)
         if self._declared:
             check_row(self._declared, output, len(row))
         self._write(output, tuple(map(codec.plain_copy, row)))
 
     def count(self, name: str, n: int = 1) -> None:
-        self._outputs.counters[_label("a counter", name)] += operator.index(n)
+        self._outputs.counters[_checked_name("a counter", name)] += operator.index(n)
 
     def _write(self, output: str, row: tuple[Any, ...]) -> None:
         self._outputs.write(output, np.array([NO_VERTEX]), Column.of([row]))
@@ -78,7 +78,7 @@ class Scope:
 
 
 def check_row(declared: DeclaredOutputs, output: str, width: int) -> None:
-    """A misspelt name would otherwise leave a declared output empty, with no error."""
+    """Checks a row against the declared outputs. A misspelt name would silently leave an output empty."""
     if output not in declared:
         raise LookupError(f"the job declares no output {output!r}; its `outputs` are {sorted(declared)}")
     if width != len(columns := declared[output]):
@@ -87,7 +87,7 @@ def check_row(declared: DeclaredOutputs, output: str, width: int) -> None:
 
 
 def is_cancellation(error: BaseException) -> bool:
-    """Whether this task is being cancelled, as opposed to having awaited something that was."""
+    """Whether this task itself is being cancelled, rather than something that it awaited."""
     if not isinstance(error, asyncio.CancelledError):
         return False
     task = asyncio.current_task()
@@ -99,7 +99,7 @@ def hook_name(part: object, method: str) -> str:
 
 
 class user_errors:
-    """A block whose exceptions are the fault of a method of a part that the user wrote."""
+    """A context manager that reports any exception as an error in the given method of a user's object."""
 
     def __init__(self, part: object, method: str, scope: Scope) -> None:
         self._part, self._method, self._scope = part, method, scope
@@ -109,12 +109,11 @@ class user_errors:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, FAULTS) and not is_cancellation(error):
-            raise user_error(
-                error, hook_name(self._part, self._method), superstep=self._scope.superstep
-            ) from error
+            hook = hook_name(self._part, self._method)
+            raise user_error(error, hook, superstep=self._scope.superstep) from error
 
 
-def _label(what: str, name: object) -> str:
+def _checked_name(what: str, name: object) -> str:
     if not isinstance(name, str):
         raise TypeError(f"the name of {what} must be a string, not {name!r}")
     return name

@@ -14,9 +14,9 @@ DECLARED, NONE, OTHER = range(3)
 
 
 class Values:
-    """Values of the declared type lie in `declared`, where compiled code works on them in place.
+    """Values of the declared type are stored in `declared`, where compiled code updates them in place.
 
-    `kinds` marks the slots that hold None instead, or a value of any other type.
+    `kinds` marks the slots that hold None or a value of another type instead.
     """
 
     def __init__(self, plan: Plan, loaded: Column) -> None:
@@ -26,9 +26,8 @@ class Values:
         self.kinds: Array = np.full(len(loaded), NONE if plan.first_value is None else DECLARED, np.uint8)
         self._other: Buffer | None = None
         if loaded.layout == ENCODED:
-            self.write(
-                np.arange(len(loaded)), [plan.first_value if v is None else v for v in loaded.tolist()]
-            )
+            items = [plan.first_value if item is None else item for item in loaded.tolist()]
+            self.write(np.arange(len(loaded)), items)
         elif loaded.layout != NOTHING:
             self.adopt(np.arange(len(loaded)), _as_tuples(loaded, layout))
 
@@ -83,7 +82,7 @@ class Values:
             self.kinds[slots] = OTHER
 
     def column(self, living: Array) -> Column:
-        """A row for each slot, of which only the living mean anything."""
+        """Returns a row for each slot. Only the rows of the `living` slots are meaningful."""
         kinds = self.kinds.take(living)
         if not kinds.any():
             return self.declared.column()
@@ -113,7 +112,7 @@ class Values:
 
 
 def _as_tuples(loaded: Column, declared: Layout) -> Column:
-    """Points are loaded as vectors, and a program may ask for them as tuples."""
+    """Converts points, which are loaded as vectors, to tuples if the program declares them so."""
     if not (isinstance(declared, Record) and loaded.layout == Tensor()):
         return loaded
     if (loaded.rows[:, -1] != len(declared.fields)).any():

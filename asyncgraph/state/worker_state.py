@@ -1,6 +1,4 @@
-"""What a worker owns during a job, and what the runners of both modes have in common."""
-
-from __future__ import annotations
+"""A worker's state during a job, and the interface that the runners of both modes implement."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
@@ -31,7 +29,7 @@ class EditRequest(NamedTuple):
 
 
 class ChunkResult(NamedTuple):
-    """What came of running a hook on the first `ran` of the slots offered."""
+    """The result of running a hook on the first `ran` of the given slots."""
 
     ran: int
     frontier: Array
@@ -40,7 +38,7 @@ class ChunkResult(NamedTuple):
 
 class Runner(Protocol):
     def advance(self, slots: Array) -> Work[ChunkResult]:
-        """Runs the hook on as many of the ascending slots as make a short chunk."""
+        """Runs the hook on a prefix of the ascending slots, short enough to be one chunk."""
 
 
 class WorkerState:
@@ -49,9 +47,8 @@ class WorkerState:
         self.partition = partition
         self.values = Values(plan, partition.values)
         self.outputs = JobOutputs()
-        self.scope = Scope(
-            plan.program, self.outputs, partition.worker, partition.id_map.partition_map.workers
-        )
+        workers = partition.id_map.partition_map.workers
+        self.scope = Scope(plan.program, self.outputs, partition.worker, workers)
         self.indexes = indexes
         self.graph_is_edited = False
         self.hook: Hook = "setup"
@@ -61,14 +58,14 @@ class WorkerState:
         """The slots of the vertices that have not halted."""
         self.inbox = Inbox()
         self.known_ids = NO_KNOWN_IDS
-        """The plan's, once Python has to run `compute`."""
+        """Set to `plan.known_ids` when Python mode first runs `compute`."""
         self.unloaded_sends: list[UnloadedSends] = []
         self.missing_target: Id | None = None
-        """The least id that has messages but is no vertex, if that is an error."""
+        """With on_missing="error": the smallest id that has messages but is not a vertex."""
         self.partials: dict[str, Any] = {}
         self.requests: list[EditRequest] = []
         self.edits: list[Edits] = []
-        """They wait until the superstep's messages have left, along the edges that they were sent on."""
+        """Applied only after the superstep's messages have left, since those follow the unedited edges."""
 
     def adjacency(self, direction: Direction) -> Adjacency:
         if direction == Direction.OUT:

@@ -23,7 +23,7 @@ class Spelling(ag.aggregators.Sum):
 
 
 class Workers:
-    """Plays three workers."""
+    """Simulates three workers."""
 
     def __init__(self, budget=None, **options):
         status = Status(0, 3, 0, False, Effort.NONE, {})
@@ -71,7 +71,7 @@ def test_aggregators_start_once_every_worker_is_open():
     assert codec.decode(workers.answer(*spelled("x")).status.aggregated["word"]) == "x"
 
 
-def test_each_worker_is_told_how_many_batches_to_wait_for_until_none_are_sent():
+def test_deliver_orders_count_the_batches_to_wait_for_until_none_are_sent():
     workers = Workers().reach_superstep_0()
     workers.answer({"batches": [1, 2, 0]}, {"batches": [0, 5, 0]})
     assert [(type(order), order.batches) for order in workers.orders] == [(Deliver, n) for n in (1, 7, 0)]

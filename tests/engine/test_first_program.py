@@ -65,7 +65,7 @@ async def test_vertices_compute_on_the_worker_that_their_id_names(roads):
     assert [graph.worker_of(id) for id in (0, 2, 1, 3, 5)] == [0, 0, 1, 1, 1]
 
 
-async def test_a_partitioner_moves_vertices_and_changes_no_answer(roads):
+async def test_a_partitioner_moves_vertices_and_changes_no_result(roads):
     class LowAndHigh(ag.Partitioner):
         def partition(self, id, workers):
             return 2 if id < 2 else 0

@@ -82,9 +82,9 @@ def test_a_wrong_declaration_is_refused(outputs):
 async def test_a_checkpoint_resumes_whether_or_not_they_were_declared(tmp_path):
     graph, checkpoint = await isolated([1, 2]), ag.Checkpoint(tmp_path)
     await flagging(2, None).run(graph, checkpoint=checkpoint)
-    misfit = await flagging(2, {"flagged": ["id"]}).run(graph, checkpoint=checkpoint)
+    mismatched = await flagging(2, {"flagged": ["id"]}).run(graph, checkpoint=checkpoint)
     with pytest.raises(ag.ProgramError, match="the checkpoint holds rows of 2 fields"):
-        misfit.outputs["flagged"]
+        mismatched.outputs["flagged"]
     result = await flagging(2, supersteps=2).run(graph, checkpoint=checkpoint)
     assert columns(result) == {"flagged": {"id": [2, 2], "score": [1.0, 2.0]}, "notes": {"text": []}}
 

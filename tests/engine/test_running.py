@@ -1,4 +1,4 @@
-"""Watching and stopping a job, as a guest in the host's event loop."""
+"""Watching and stopping a job that shares the application's event loop."""
 
 import asyncio
 import signal
@@ -130,10 +130,10 @@ async def test_a_timeout_stops_an_endless_job(mode, vertices, endless, computer)
     assert_stopped(computer)
 
 
-@pytest.mark.parametrize("turns", [0, 1, 2, 5, 20, 100])
-async def test_cancelling_the_task_at_any_moment_leaves_nothing(turns, endless):
+@pytest.mark.parametrize("iterations", [0, 1, 2, 5, 20, 100])
+async def test_cancelling_the_task_at_any_moment_leaves_nothing(iterations, endless):
     task = asyncio.create_task(endless.run(await isolated([0, 1])))
-    for _ in range(turns):
+    for _ in range(iterations):
         await asyncio.sleep(0)
     task.cancel()
     with pytest.raises(asyncio.CancelledError):
@@ -156,16 +156,16 @@ async def test_the_host_keeps_its_signal_handler(mode, endless):
 
 
 @pytest.mark.in_process
-async def test_the_host_gets_turns_within_one_superstep():
-    turns = [0]
+async def test_other_tasks_run_within_one_superstep():
+    iterations = [0]
 
     class Looks(ag.Vertex):
         def compute(self, ctx, messages):
-            self.value = turns[0]
+            self.value = iterations[0]
 
     job = asyncio.create_task(ag.Job(Looks, max_supersteps=1).run(await isolated(range(50_000), workers=1)))
     while not job.done():
-        turns[0] += 1
+        iterations[0] += 1
         await asyncio.sleep(0)
     assert len(set(job.result().values.values())) > 1
 

@@ -26,7 +26,7 @@ class Named(ag.Vertex):
         self.vote_to_halt()
 
 
-async def test_a_result_shows_its_facts_and_first_rows():
+async def test_a_result_shows_its_summary_and_first_rows():
     graph = await ag.load([(n, n + 1, 0.5) for n in range(1233)])
     rows = rows_of(await ag.algorithms.sssp(1).run(graph, mode="python"))
     assert ["vertices", "1,234"] in rows
@@ -45,7 +45,7 @@ async def test_data_is_escaped_and_cut_short():
     assert ["outputs", MARKUP] in rows_of(result)
 
 
-async def test_an_empty_graph_has_only_facts():
+async def test_an_empty_graph_has_only_a_summary():
     graph = await ag.load([])
     for thing in graph, await ag.algorithms.wcc().run(graph):
         assert ["vertices", "0"] in rows_of(thing)

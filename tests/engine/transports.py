@@ -28,7 +28,7 @@ def recording():
 
 @contextlib.contextmanager
 def shuffling(seed):
-    """Holds each frame back for some turns of the loop. Gives a list of the frames that were overtaken."""
+    """Delays each frame by some event loop iterations. Gives a list of the frames that were overtaken."""
     chance, overtaken = random.Random(seed), []
 
     class Shuffling(Transport):

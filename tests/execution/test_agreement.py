@@ -1,4 +1,4 @@
-"""Python mode, compiled mode and a serial oracle give one answer, however the messages travel."""
+"""Python mode, compiled mode and a serial oracle give the same result, however the messages travel."""
 
 import asyncio
 import operator

@@ -105,7 +105,7 @@ def random_job(chance):
     for when in chance.choices([0, 1, 2, SETUP, CLEANUP], [5, 5, 5, 1, 1], k=chance.choice([8, 25, 60])):
         who, *arguments = chance.choices(range(7), k=4)
         lines.append((when, who, chance.choice(own if when < 0 else own + others), *arguments))
-    # Left to chance, most scripts would add a vertex that exists, or fall asleep early.
+    # Left to chance, most scripts would add a vertex that exists, or halt early.
     lines += [(when, id, ASK_REMOVE_VERTEX, a) for when, id, do, a, _, _ in lines if do == ASK_ADD_VERTEX]
     lines += [(when, id, STAY) for when in (0, 1) for id in range(7) if chance.random() < 0.7]
     options = {

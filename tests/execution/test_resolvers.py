@@ -13,7 +13,7 @@ ARC = (0, 1, 7)
 @pytest.fixture
 def resolve(mode):
     async def resolve(resolver, *requests, **options):
-        """Vertices 0 and 1 take turns to make the requests."""
+        """Vertices 0 and 1 make the requests alternately."""
         graph = await ag.load([(0, 1, 7.0)], vertices=[(0, 10.0), (1, 11.0)], workers=2)
         lines = [(0, number % 2, *request) for number, request in enumerate(requests)]
         return await scripted(*lines, resolver=resolver, **options).run(graph, mode=mode)
@@ -64,7 +64,7 @@ async def test_refusals_name_the_vertex(resolve, resolver, requests, vertex, pro
     assert (error.vertex, error.superstep, error.hook) == (vertex, 0, f"{resolver.__name__}.resolve")
 
 
-async def test_a_custom_resolver_hears_of_requests_and_of_messages(resolve):
+async def test_a_custom_resolver_is_called_for_requests_and_for_messages(resolve):
     heard = {}
 
     class OnlyEven(ag.VertexResolver):

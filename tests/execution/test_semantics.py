@@ -111,7 +111,7 @@ async def test_messages_that_cancel_out_still_wake_their_target(mode, workers):
     assert written(result, "heard") == [(1, 2, 0)]
 
 
-async def test_a_combiner_class_is_told_the_target(mode):
+async def test_a_combiner_class_receives_the_target(mode):
     class ByTarget(ag.Combiner):
         def combine(self, target, a, b):
             return min(a, b) if target == 7 else max(a, b)
@@ -121,7 +121,7 @@ async def test_a_combiner_class_is_told_the_target(mode):
     assert written(await job.run(graph, mode=mode), "heard") == [(1, 7, 10), (1, 8, 12)]
 
 
-async def test_partials_merge_in_worker_order_and_every_aggregator_has_its_say():
+async def test_partials_merge_in_worker_order_and_terminate_is_called_on_every_aggregator():
     class Roll(ag.Aggregator):
         def initial(self, ctx):
             return []

@@ -13,7 +13,7 @@ from asyncgraph.messaging.batches import BatchKind
 
 
 class Announces(ag.Vertex[int, int]):
-    """In each superstep, the vertices with one remainder of their id keep quiet."""
+    """In each superstep, the vertices whose id has a given remainder send nothing."""
 
     def compute(self, ctx, messages):
         for total in messages:

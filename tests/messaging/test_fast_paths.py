@@ -32,7 +32,7 @@ class Writes(ag.Vertex[int, int]):
             self.vote_to_halt()
 
 
-async def test_few_and_many_targets_in_turn(mode):
+async def test_few_and_many_targets_alternate(mode):
     size = 1024
     limits = [
         message_store.FEWEST_TO_PARTITION,
@@ -45,7 +45,7 @@ async def test_few_and_many_targets_in_turn(mode):
     assert list(result.values.values()) == expected
 
 
-class Tells:
+class Sends:
     def compute(self, ctx, messages):
         for message in messages:
             self.value = message
@@ -54,11 +54,11 @@ class Tells:
         self.vote_to_halt()
 
 
-class TellsFloats(Tells, ag.Vertex[float, float]):
+class SendsFloats(Sends, ag.Vertex[float, float]):
     pass
 
 
-class TellsIntegers(Tells, ag.Vertex[int, int]):
+class SendsIntegers(Sends, ag.Vertex[int, int]):
     pass
 
 
@@ -78,7 +78,7 @@ def folded(combiner, says, arcs, size):
 @pytest.mark.parametrize(("more", "kind"), [(0, BatchKind.MESSAGES), (2, BatchKind.TO_NEIGHBORS)])
 async def test_pushing_and_pulling(mode, combiner, more, kind):
     says = [id % 7 for id in range(int(64 * broadcasting.PULL_FROM) + more)]
-    job = ag.Job(TellsIntegers, combiner=combiner, params={"says": says})
+    job = ag.Job(SendsIntegers, combiner=combiner, params={"says": says})
     with recording() as batches:
         result = await job.run(await ag.load(ring(64, 5), workers=2), mode=mode)
     assert list(result.values.values()) == folded(combiner, says, ring(64, 5), 64)
@@ -93,7 +93,7 @@ async def test_pushing_and_pulling(mode, combiner, more, kind):
 async def test_pulling_stops_at_the_best_message(mode, combiner, pool, senders):
     """All have one degree and one worker, so the messages are combined in the order of their senders."""
     says = random.Random(0).choices(pool, k=senders)
-    job = ag.Job(TellsFloats, combiner=combiner, params={"says": says})
+    job = ag.Job(SendsFloats, combiner=combiner, params={"says": says})
     result = await job.run(await ag.load(ring(40, 6), workers=1), mode=mode)
     assert repr(list(result.values.values())) == repr(folded(combiner, says, ring(40, 6), 40))
 
@@ -105,7 +105,7 @@ async def test_a_push_in_chunks_and_one_that_python_must_finish(chunk, says, mon
     monkeypatch.setattr(chunks, "EDGES", chunk)
     monkeypatch.setattr("asyncgraph.execution.modes.WORTH_COMPILING", 0)
     arcs = [(0, 9), (0, 8), *((1, id) for id in range(5)), (2, 7), (2, 8), (2, 9), *[(10, 10)] * 100]
-    job = ag.Job(TellsIntegers, combiner=operator.add, params={"says": says})
+    job = ag.Job(SendsIntegers, combiner=operator.add, params={"says": says})
     result = await job.run(await ag.load(arcs, vertices=range(11), workers=1))
     assert list(result.values.values()) == folded(operator.add, says, arcs, 11)
     assert (result.mode, "combiner" in result.mode_reason) == ("compiled", says[0] > 1)

@@ -1,4 +1,4 @@
-"""A message to an id that is no vertex names its sender and the line."""
+"""The error for a message to an id that is not a vertex names the sender and the line."""
 
 import inspect
 import operator

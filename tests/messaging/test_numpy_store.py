@@ -31,7 +31,7 @@ NUMBERS = {
 class Sends(ag.Vertex):
     def compute(self, ctx, messages):
         if ctx.superstep == 0:
-            for target, message in ctx.params.letters[self.id]:
+            for target, message in ctx.params.sends[self.id]:
                 ctx.send(target, message)
         else:
             [self.value] = messages
@@ -46,11 +46,11 @@ def exactly(number):
 @pytest.mark.parametrize("numbers", NUMBERS)
 async def test_the_fold_is_that_of_python(numbers, combiner):
     chance = random.Random(0)
-    letters = [[(chance.randrange(20), NUMBERS[numbers](chance)) for _ in range(5)] for _ in range(300)]
-    job = ag.Job(Sends, combiner=combiner, params={"letters": letters})
+    sends = [[(chance.randrange(20), NUMBERS[numbers](chance)) for _ in range(5)] for _ in range(300)]
+    job = ag.Job(Sends, combiner=combiner, params={"sends": sends})
     result = await job.run(await isolated(range(300), workers=1), mode="python")
     for id in range(20):
-        messages = [message for own in letters for target, message in own if target == id]
+        messages = [message for own in sends for target, message in own if target == id]
         assert exactly(result.values[id]) == exactly(functools.reduce(combiner, messages))
 
 
@@ -58,6 +58,6 @@ async def test_the_fold_is_that_of_python(numbers, combiner):
 @pytest.mark.parametrize("number", [2, 2.5])
 async def test_ordinary_numbers_are_not_combined_one_by_one(combiner, number, monkeypatch):
     monkeypatch.delattr(stores.PythonStore, "_combine")
-    job = ag.Job(Sends, combiner=combiner, params={"letters": [[(0, number)] * 1000]})
+    job = ag.Job(Sends, combiner=combiner, params={"sends": [[(0, number)] * 1000]})
     result = await job.run(await isolated([0], workers=1), mode="python")
     assert result.values[0] == functools.reduce(combiner, [number] * 1000)

@@ -1,4 +1,4 @@
-"""A hub's hook sees what any other sees, and the loop goes on while it runs."""
+"""A hub's hook sees what any other hook sees, and the event loop keeps running meanwhile."""
 
 import asyncio
 import copy
@@ -51,8 +51,8 @@ async def test_edges_and_messages_are_ordinary_sequences(monkeypatch):
                 edges[-1].value = ["last"]
                 ctx.send_to_neighbors(self, self.in_edges)
             seen = edges[1:], edges[::-2], list(reversed(self.edges)), len(self.edges + edges), held
-            facts = edges == tuple(held), [edges.index(edge) for edge in held], len({*edges, *held})
-            ctx.write(repr((seen, facts, messages + messages[:1], sorted(self.in_edges))))
+            checks = edges == tuple(held), [edges.index(edge) for edge in held], len({*edges, *held})
+            ctx.write(repr((seen, checks, messages + messages[:1], sorted(self.in_edges))))
             self.value = messages
             for edge in self.edges[:1]:
                 copy.copy(edge).value = "only the copy's"
@@ -69,7 +69,7 @@ async def test_edges_and_messages_are_ordinary_sequences(monkeypatch):
 
 
 @pytest.mark.parametrize(("degree", "pauses"), [(hubs.HUB - 1, False), (hubs.HUB, True)])
-async def test_the_loop_turns_during_the_hook_of_a_hub(degree, pauses, monkeypatch):
+async def test_the_event_loop_runs_during_the_hook_of_a_hub(degree, pauses, monkeypatch):
     monkeypatch.setattr(work, "SLICE_SECONDS", 0.0001)
     beats, paused = 0, {}
 

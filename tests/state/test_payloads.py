@@ -1,4 +1,4 @@
-"""Values, edge values and messages keep their types, and belong to whoever holds them."""
+"""Values, edge values and messages keep their types, and are never shared between holders."""
 
 import dataclasses
 import enum
@@ -12,7 +12,7 @@ from engine.support import isolated
 import asyncgraph as ag
 
 
-class Parcel(msgspec.Struct):
+class Box(msgspec.Struct):
     name: str
     contents: list
 
@@ -29,7 +29,7 @@ class Hop(NamedTuple):
 
 
 PAYLOADS = {
-    "struct": (lambda: Parcel("p", [(1, 2)]), lambda parcel: parcel.contents.clear()),
+    "struct": (lambda: Box("p", [(1, 2)]), lambda box: box.contents.clear()),
     "dataclass": (lambda: Route([{1}], (2, 3.0)), lambda route: route.stops.clear()),
     "tuple": (lambda: (1, "a", [2.0]), lambda parts: parts[2].clear()),
     "named tuple": (lambda: Hop(1, 2.0), lambda hop: None),
@@ -43,8 +43,8 @@ PAYLOADS = {
 }
 
 
-class Courier(ag.Vertex):
-    """Vertex 0 puts one object everywhere and then spoils it. So does each vertex that receives it."""
+class SendsPayload(ag.Vertex):
+    """Vertex 0 stores and sends one object, and then mutates it. So does each vertex that receives it."""
 
     def compute(self, ctx, messages):
         if (ctx.superstep, self.id) == (0, 0):
@@ -73,7 +73,7 @@ class ReadsEdges(ag.Vertex):
 async def test_a_payload_arrives_as_it_was_sent(kind, workers):
     make, spoil = PAYLOADS[kind]
     graph = await ag.load([(0, 1, "x"), (0, 2, "y")], vertices=[3], workers=workers)
-    result = await ag.Job(Courier, params={"make": make, "spoil": spoil}).run(graph)
+    result = await ag.Job(SendsPayload, params={"make": make, "spoil": spoil}).run(graph)
     sent = repr(make())
     assert repr(dict(result.values)) == repr({0: make(), 1: [sent] * 2, 2: [sent], 3: None, 9: make()})
     edges = (await ag.Job(ReadsEdges).run(result.graph)).values
@@ -107,7 +107,7 @@ async def test_a_combiner_may_change_its_arguments():
     assert (result.values[2], result.values[3]) == ([{0, 1}], [{0, 4}])
 
 
-class Relay(ag.Vertex[Hop, tuple[Hop, list[float]]]):
+class Forwards(ag.Vertex[Hop, tuple[Hop, list[float]]]):
     def compute(self, ctx, messages):
         if ctx.superstep == 0:
             costs = [0.5, 0.25]
@@ -121,7 +121,7 @@ class Relay(ag.Vertex[Hop, tuple[Hop, list[float]]]):
 @pytest.mark.parametrize("workers", [1, 4])
 async def test_declared_records_keep_their_types(mode, workers):
     graph = await ag.load([("a", "b"), ("b", "c")], workers=workers)
-    result = await ag.Job(Relay).run(graph, mode=mode)
+    result = await ag.Job(Forwards).run(graph, mode=mode)
     assert repr(dict(result.values)) == repr({"a": None, "b": Hop("a", 1.75), "c": Hop("b", 1.75)})
 
 

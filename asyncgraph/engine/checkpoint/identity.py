@@ -1,4 +1,4 @@
-"""What a checkpoint must have in common with the job that resumes from it."""
+"""Digests of the program and of the graph, which must match for a job to resume from a checkpoint."""
 
 import hashlib
 import sys
@@ -20,7 +20,7 @@ from asyncgraph.state.program import Program
 from asyncgraph.storage.names import name_in_digest
 
 _OBJECTS = 1 << 10
-"""Objects are hashed this many at a time. Stored digests depend on it, so it is no free chunk size."""
+"""Objects are hashed this many at a time. Stored digests depend on this number, so it must not change."""
 _WORDING = {
     "vertex": "the code of the vertex class, or a constant that it reads,",
     "worker_computer": "the worker computer",
@@ -29,7 +29,7 @@ _WORDING = {
     "edge_values": "the edge values",
     "vertex_values": "the vertex values",
 }
-"""How an error speaks of a part, if not as "the" and its key. The keys are stored, and the wording is not."""
+"""How errors name a part. The default is "the" and its key. Only the keys are stored."""
 
 
 class ProgramIdentity(msgspec.Struct):
@@ -44,9 +44,8 @@ class ProgramIdentity(msgspec.Struct):
             mine, theirs = self.parts.get(key), stored.parts.get(key)
             if not (mine and theirs and mine[which] == theirs[which]):
                 kind = "other parameters" if key.startswith("parameter") else "another program"
-                return (
-                    f"{kind}{'' if self.name == stored.name else f', {stored.name}'}: {_worded(key)} differs"
-                )
+                name = "" if self.name == stored.name else f", {stored.name}"
+                return f"{kind}{name}: {_worded(key)} differs"
         return None
 
 
@@ -58,13 +57,11 @@ class GraphIdentity(msgspec.Struct):
 
     def difference(self, stored: "GraphIdentity") -> str | None:
         if self.size != stored.size:
-            theirs, mine = (
-                f"{vertices:,} vertices and {arcs:,} arcs" for vertices, arcs in (stored.size, self.size)
-            )
+            theirs, mine = ("{:,} vertices and {:,} arcs".format(*size) for size in (stored.size, self.size))
             return f"another graph, of {theirs}, where this one has {mine}"
         if self.workers != stored.workers:
             return f"a graph with `workers` = {stored.workers}, where this one has {self.workers}"
-        # An older checkpoint knows nothing of the parts that were added since.
+        # Only the stored parts are compared, since an older checkpoint lacks the newer ones.
         changed = [key for key, digest in stored.parts.items() if self.parts.get(key) != digest]
         return f"another graph: {_worded(changed[0])} differ" if changed else None
 
@@ -74,12 +71,12 @@ def _worded(key: str) -> str:
 
 
 def identify_program(program: Program, *, as_before_3_15: bool = False) -> tuple[ProgramIdentity, list[type]]:
-    """Also gives the user's classes that it reaches. Without `max_supersteps`, a job can be extended."""
+    """Also returns the user classes reached. `max_supersteps` is left out, so that a job can be extended."""
     given = {
         "vertex": program.vertex,
         "combiner": program.combiner,
         "resolver": program.resolver,
-        # Its attributes say where to connect to, which may well change.
+        # Only its class counts: its attributes, such as a server address, may change between runs.
         "worker_computer": type(program.worker_computer),
         "on_missing": program.on_missing,
         **{f"aggregator {name!r}": aggregator for name, aggregator in program.aggregators.items()},
@@ -92,7 +89,7 @@ def identify_program(program: Program, *, as_before_3_15: bool = False) -> tuple
 
 
 def identify_graph(partition_map: PartitionMap, partitions: Iterable[Partition]) -> GraphIdentity:
-    """Of a graph with no overlay. Only one partition is needed at a time."""
+    """Digests a graph that has no overlay. Only one partition has to be in memory at a time."""
     names = "ids", "owners", "edges", "edge_values", "vertex_values"
     ids, owners, edges, edge_values, values = hashes = [_Hash() for _ in names]
     known, vertices, arcs = partition_map.ids, 0, 0
@@ -116,7 +113,7 @@ def identify_graph(partition_map: PartitionMap, partitions: Iterable[Partition])
 
 
 class _Hash:
-    """Of values, and not of the way in which they happen to lie in memory."""
+    """A hash that depends on the values, and not on their layout in memory."""
 
     def __init__(self) -> None:
         self._hash = hashlib.sha256()

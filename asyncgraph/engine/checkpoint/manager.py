@@ -41,14 +41,14 @@ _log = logging.getLogger("asyncgraph")
 
 
 class CheckpointManager:
-    """The barrier's `Saving`. Its other methods block."""
+    """Implements the barrier's `Checkpointer`. All methods except `draft_if_due` block."""
 
     def __init__(self, checkpoint: Checkpoint, program: Program) -> None:
         self.resumed: SavedProgress | None = None
         self._every = checkpoint._every
         self._folder = Folder(checkpoint._dir)
         self.program = program
-        """The one to run, once the manager is open."""
+        """The program to run. `open` may replace it with an earlier release's version."""
 
     @property
     def folder(self) -> str:
@@ -60,12 +60,12 @@ class CheckpointManager:
         self._program_identity, self._classes = identify_program(self.program)
 
     def workers_for(self, graph: GraphData) -> int:
-        """Unless the user has chosen a number, a job goes on with the workers that it began with."""
+        """Returns the number of workers: the one the user chose, or else the one in the checkpoint."""
         newest = next(self._manifests(), None) if graph.has_default_workers else None
         return newest.graph.workers if newest else graph.stats.workers
 
     def find_newest(self, graph: GraphIdentity) -> None:
-        """Before each attempt at the job. The graph must be canonical, to lie in memory as it did then."""
+        """Sets `resumed` before each attempt. The graph must be canonical, to match the saved layout."""
         self._graph_identity = graph
         self._folder.drop_draft()
         with explaining_failure(f"read the checkpoints in {self._folder.path}"):
@@ -82,27 +82,24 @@ class CheckpointManager:
             is_due = supersteps % self._every == 0
         return str(self._folder.draft) if is_due or is_last else None
 
-    def keep(self, progress: SavedProgress) -> None:
-        """Once every worker has written its part."""
-        folder, steps, outputs = self._folder, progress.steps, progress.outputs
+    def commit(self, progress: SavedProgress) -> None:
+        """Publishes a checkpoint once every worker has written its part, and keeps the newest two."""
+        folder, steps, outputs, count = self._folder, progress.steps, progress.outputs, len(progress.steps)
         identities = self._program_identity, self._graph_identity
+        manifest = Manifest(*identities, count, outputs.round, progress.is_terminated, progress.checksums)
         with explaining_failure(f"write a checkpoint to {folder.path}", INTACT):
             with writing(folder.draft / "job", _KIND) as file:
-                file.put(
-                    Manifest(
-                        *identities, len(steps), outputs.round, progress.is_terminated, progress.checksums
-                    )
-                )
+                file.put(manifest)
                 file.objects([[getattr(step, name) for name in _STEP_FIELDS] for step in steps])
                 save_outputs(file, outputs)
-            folder.publish(folder.entry(_PREFIX, len(steps)))
+            folder.publish(folder.entry(_PREFIX, count))
             for number in folder.numbers(_PREFIX)[:-2]:
                 folder.remove(folder.entry(_PREFIX, number))
-        _log.debug("saved a checkpoint in %s after %d supersteps", folder.path, len(steps))
+        _log.debug("saved a checkpoint in %s after %d supersteps", folder.path, count)
         self._last_time = time.monotonic()
 
     def _retired_program(self) -> Program | None:
-        """If an earlier release began these checkpoints with its version of a built-in, that version."""
+        """Returns an earlier release's version of a built-in algorithm, if it wrote these checkpoints."""
         retired_jobs = vars(self.program.vertex).get("__retired_jobs__", {})
         for manifest in self._manifests() if retired_jobs else ():
             if make_job := retired_jobs.get(manifest.program.name):
@@ -111,7 +108,7 @@ class CheckpointManager:
         return None
 
     def _manifests(self) -> Iterator[Manifest]:
-        """The newest first. Whatever is wrong with a checkpoint will be said when it is resumed."""
+        """Yields the readable manifests, newest first. Damage is reported later, on resuming."""
         with explaining_failure(f"read the checkpoints in {self._folder.path}"):
             numbers = self._folder.numbers(_PREFIX)
         for number in reversed(numbers):
@@ -146,9 +143,8 @@ class CheckpointManager:
         with reading(entry / "job", _KIND, classes) as file:
             manifest = read_manifest(file)
             if difference := self._difference(manifest):
-                raise CheckpointError(
-                    f"the checkpoint in {self._folder.path} is from {difference}. {_START_OVER}"
-                )
+                problem = f"the checkpoint in {self._folder.path} is from {difference}"
+                raise CheckpointError(f"{problem}. {_START_OVER}")
             steps = [Step(**dict(zip(_STEP_FIELDS, fields, strict=True))) for fields in file.objects()]
             restore_outputs(file, outputs)
         if manifest.supersteps != number:
@@ -175,7 +171,7 @@ class CheckpointManager:
 async def open_checkpoints(
     checkpoint: Checkpoint | None, program: Program
 ) -> AsyncIterator[CheckpointManager | None]:
-    """The folder is this job's for as long as the block lasts."""
+    """Locks the checkpoint folder for this job for the duration of the block."""
     if checkpoint is None:
         yield None
         return

@@ -1,4 +1,4 @@
-"""The first record of a checkpoint, which says whose it is, and how older format versions are read."""
+"""A checkpoint's first record, which identifies its job, and the reading of older format versions."""
 
 import re
 from typing import Any
@@ -16,7 +16,7 @@ _KEYS_BEFORE_VERSION_3 = {
     "the edge values": "edge_values",
     "the vertex values": "vertex_values",
 }
-"""Every other key had "the " before it."""
+"""Before version 3, every other key had the prefix "the "."""
 
 
 class Manifest(msgspec.Struct):

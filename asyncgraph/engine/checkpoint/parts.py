@@ -1,4 +1,4 @@
-"""One worker's part of a checkpoint: all that the job has changed in its partition. Blocks."""
+"""Saves and restores one worker's part of a checkpoint: all that the job changed in it. Calls block."""
 
 import dataclasses
 from collections import Counter
@@ -10,7 +10,6 @@ from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import NO_VALUES, Column
 from asyncgraph.columns.layout import ENCODED, FLOAT
 from asyncgraph.concurrency import chunks
-from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.engine.checkpoint.identity import identify_program
 from asyncgraph.execution.modes import Modes
 from asyncgraph.execution.superstep import SuperstepRunner
@@ -52,7 +51,7 @@ def save_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, mode
             save_outputs(file, state.outputs)
             names = [field.name for field in dataclasses.fields(Visit)]
             file.objects([[getattr(visit, name) for name in names] for visit in supersteps.visits])
-            file.put([[], modes.fallbacks.reasons])  # The format has a list here that is no longer used.
+            file.put([[], modes.fallbacks.reasons])  # The file format requires this unused list.
     return file.checksum
 
 
@@ -61,9 +60,8 @@ def restore_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, m
     classes = ClassFinder(identify_program(plan.program)[1])
     with explaining_failure(f"read {path}"), reading(path, _KIND, classes) as file:
         extra_ids = file.objects()
-        for first in range(0, len(extra_ids), chunks.OBJECTS):
-            check_cancelled()
-            partition.id_map.intern(extra_ids[first : first + chunks.OBJECTS])
+        for span in chunks.spans(len(extra_ids), chunks.OBJECTS):
+            partition.id_map.intern(extra_ids[span])
         partition.append(file.integers()[partition.size :])
         living = file.integers()
         partition.alive[:], partition.num_vertices = False, len(living)
@@ -73,11 +71,8 @@ def restore_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, m
         state.values.grow(partition.size)
         for _ in range(file.get()):
             slots, values = file.integers(), file.column()
-            for first in range(0, len(slots), chunks.OBJECTS):
-                check_cancelled()
-                state.values.adopt(
-                    slots[first : first + chunks.OBJECTS], values[first : first + chunks.OBJECTS]
-                )
+            for span in chunks.spans(len(slots), chunks.OBJECTS):
+                state.values.adopt(slots[span], values[span])
         state.frontier = _slots(file)
         state.inbox = Inbox(_slots(file), _slots(file), _as_declared(file.column(), state))
         restore_outputs(file, state.outputs)
@@ -94,7 +89,7 @@ def save_outputs(file: RecordWriter, outputs: JobOutputs) -> None:
 
 
 def restore_outputs(file: RecordReader, outputs: JobOutputs) -> None:
-    """It replaces what a worker computer's `setup` has said once more."""
+    """Overwrites `outputs`, which discards what a worker computer's `setup` wrote again on resuming."""
     outputs.counters = Counter(dict(file.objects()))
     outputs.written = [
         Written(output, round, _slots(file), file.column()) for output, round in file.objects()
@@ -126,11 +121,10 @@ def _slots(file: RecordReader) -> Array:
 
 
 def _as_declared(messages: Column, state: WorkerState) -> Column:
-    """Text is stored as objects, and compiled code needs it in codes."""
+    """Converts text, which is stored as objects, to the codes that compiled code needs."""
     layout, codebook, parts = state.plan.message_layout, state.plan.codebook, [NO_VALUES]
     if not (layout.holds_text and messages.layout == ENCODED):
         return messages
-    for first in range(0, len(messages), chunks.OBJECTS):
-        check_cancelled()
-        parts.append(Column.of(messages[first : first + chunks.OBJECTS].tolist(), layout, codebook))
+    for span in chunks.spans(len(messages), chunks.OBJECTS):
+        parts.append(Column.of(messages[span].tolist(), layout, codebook))
     return Column.concat(parts)

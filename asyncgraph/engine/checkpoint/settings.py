@@ -1,4 +1,4 @@
-"""What users say about checkpoints."""
+"""The public `Checkpoint` class, which says where and how often a job is saved."""
 
 import os
 from datetime import timedelta
@@ -9,10 +9,10 @@ from asyncgraph.storage.folder import checked_path
 
 
 class Checkpoint:
-    """For `job.run(graph, checkpoint=...)`: the job saves itself, and resumes from its newest whole save.
+    """For `job.run(graph, checkpoint=...)`: saves the job, and resumes it from the newest intact save.
 
     Args:
-        dir: A folder for this job alone. It is made if need be.
+        dir: A folder for this job alone. It is created if necessary.
         every: A number of supersteps, or a time. There is also a checkpoint after the last superstep.
     """
 

@@ -15,7 +15,7 @@ from asyncgraph.state.worker_state import WorkerState
 
 
 class Endpoint:
-    """Sorts the frames that arrive, since a batch can overtake the order of its round or of the one before."""
+    """Buffers arriving frames, since a batch can overtake the order for its round or the previous one."""
 
     def __init__(self, transport: Transport, state: WorkerState, budget: MessageBudget | None) -> None:
         self._transport, self._state, self._budget = transport, state, budget
@@ -71,7 +71,7 @@ class Endpoint:
     async def send(self, address: int, frame: bytes) -> None:
         if self._transport.offer(address, frame):
             return
-        # Keep receiving meanwhile, or two workers could wait for ever on each other's full queues.
+        # Keep receiving meanwhile, or two workers with full queues could deadlock.
         async with task_group() as group:
             group.start_soon(self._keep_receiving)
             await self._transport.send(address, frame)

@@ -1,6 +1,6 @@
-"""All that passes between workers, and between them and the barrier.
+"""The frames that pass between workers, and between workers and the barrier.
 
-The barrier numbers its orders, and each number is a *round*. A worker answers an order with one report.
+The barrier numbers its orders, and each number is a *round*. A worker sends one report for each order.
 """
 
 import functools
@@ -14,7 +14,7 @@ from asyncgraph.columns.arrays import NO_INDICES, Array
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import Heap, Layout
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
-from asyncgraph.messaging.missing_targets import Suspect
+from asyncgraph.messaging.missing_targets import SenderCandidate
 from asyncgraph.state.effort import Effort, ModeUsage
 from asyncgraph.state.program import Hook
 from asyncgraph.state.worker_state import WorkerState
@@ -25,7 +25,7 @@ class _Frame(msgspec.Struct, tag=True, array_like=True, gc=False):
 
 
 class Status(msgspec.Struct, array_like=True):
-    """The job as a whole, which no worker can see for itself."""
+    """The global state of the job, which no single worker can compute."""
 
     superstep: int
     num_vertices: int
@@ -37,7 +37,7 @@ class Status(msgspec.Struct, array_like=True):
     """If any worker's edge values are floats, integers among them become floats on every worker."""
 
     def decoded(self) -> dict[str, Any]:
-        """The aggregated values, as new objects."""
+        """Returns the aggregated values as new objects."""
         return {name: codec.decode(data) for name, data in self.aggregated.items()}
 
 
@@ -52,7 +52,7 @@ class Start(_Frame):
 
 
 class RunHook(_Frame):
-    """Run a hook on the vertices that it is due on."""
+    """Run a hook: `compute` on the active vertices, or `setup` or `cleanup` on all of them."""
 
     status: Status
     hook: Hook
@@ -65,7 +65,7 @@ class Deliver(_Frame):
 
 
 class FindSender(_Frame):
-    """Tell which vertex sent a message to this id, which is no vertex."""
+    """Report which vertex sent a message to this id, which is not a vertex."""
 
     target: int | str
 
@@ -77,36 +77,33 @@ class Save(_Frame):
 
 
 class Restore(_Frame):
-    """Take up the state in this worker's part of a checkpoint."""
+    """Load the state from this worker's part of a checkpoint."""
 
     folder: str
 
 
 class Close(_Frame):
-    """Run `WorkerComputer.cleanup`, and end. This order alone gets no report."""
+    """Run `WorkerComputer.cleanup` and exit. This is the only order that gets no report."""
 
 
 class Report(_Frame):
     worker: int
-    batches: list[int]
-    """How many it has sent to each worker in this round."""
+    batches: list[int]  # How many batches the worker has sent to each worker in this round.
     num_vertices: int
     num_edges: int
     is_edited: bool
     frontier: int
-    waiting: int
-    """The messages that its vertices have yet to read."""
+    waiting: int  # The number of messages in the worker's inbox.
     ran: int = 0
     sent: int = 0
     size: int = 0
     seconds: float = 0.0
     partials: dict[str, bytes] = {}
     has_float_edges: bool = False
-    checksum: int = 0
-    """The checksum of the part that it has saved."""
+    checksum: int = 0  # After `Save`: the checksum of the saved part.
     usage: ModeUsage = msgspec.field(default_factory=ModeUsage)
     missing_target: int | str | None = None
-    suspect: Suspect | None = None
+    sender_candidate: SenderCandidate | None = None
 
 
 class BatchFrame(_Frame):
@@ -135,7 +132,7 @@ def pack(batch: MessageBatch, number: int, state: WorkerState) -> BatchFrame:
     id_map, codebook = state.partition.id_map, state.plan.codebook
     values, heap = batch.values, Heap()
     if not values.is_like(values.layout, codebook):
-        values = Column.of(values.tolist())  # The receiver knows only this job's codebook.
+        values = Column.of(values.tolist())  # The receiver has only this job's codebook.
     rows = values.moved_to(heap)
     vertices, private_ids = id_map.export(batch.vertices.ravel())
     return BatchFrame(
@@ -157,7 +154,7 @@ def unpack(frame: BatchFrame, state: WorkerState) -> MessageBatch:
     id_map, codebook = state.partition.id_map, state.plan.codebook
     vertices = id_map.accept(np.frombuffer(frame.vertices, np.int32).astype(np.int64), frame.private_ids)
     layout = _decoded_layout(frame.layout)
-    # Copies, since a buffer inside a frame may be unaligned.
+    # These are copied, since a buffer inside a frame may be unaligned.
     rows = np.ndarray((frame.size, layout.width), np.int64, frame.rows).copy()
     words = np.frombuffer(frame.heap, np.int64).copy() if frame.heap else NO_INDICES
     values = Column(layout, rows, Heap(words, codebook))

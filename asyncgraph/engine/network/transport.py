@@ -11,12 +11,12 @@ class Transport:
     """A bounded queue for each address. Frames arrive exactly once; nothing may rely on their order."""
 
     def __init__(self, addresses: int) -> None:
-        # Not anyio's memory streams: they give the loop a turn at every call, which a round cannot afford.
+        # anyio's memory streams yield to the event loop on every call, which would make rounds too slow.
         self._queues = [deque[bytes]() for _ in range(addresses)]
         self._changes = [Notifier() for _ in range(addresses)]
 
     def offer(self, address: int, frame: bytes) -> bool:
-        """Sends the frame, unless that would mean waiting."""
+        """Sends the frame if there is room in the queue, and returns whether it did."""
         if has_room := len(self._queues[address]) < QUEUE_FRAMES:
             self._queues[address].append(frame)
             self._changes[address].notify()

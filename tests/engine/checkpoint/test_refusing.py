@@ -1,4 +1,4 @@
-"""A checkpoint that is foreign, damaged or in use never gives a wrong answer."""
+"""A checkpoint that is foreign, damaged or in use never gives a wrong result."""
 
 import asyncio
 import dataclasses

@@ -25,14 +25,14 @@ ARCS = [(chance.randrange(10), chance.randrange(10), chance.randint(1, 9)) for _
 @pytest.fixture
 def assert_resumes(tmp_path, monkeypatch):
     """Runs the job unbroken, then with checkpoints, and then from a copy of each."""
-    keep = CheckpointManager.keep
+    commit = CheckpointManager.commit
 
-    def keep_a_copy(manager, progress):
-        keep(manager, progress)
+    def commit_and_copy(manager, progress):
+        commit(manager, progress)
         if manager._folder.path == tmp_path / "all":
             shutil.copytree(tmp_path / "all", tmp_path / str(len(progress.steps)))
 
-    monkeypatch.setattr(CheckpointManager, "keep", keep_a_copy)
+    monkeypatch.setattr(CheckpointManager, "commit", commit_and_copy)
     monkeypatch.setattr(chunks, "NUMBERS", 7)
     monkeypatch.setattr(chunks, "RECORDS", 3)
 
@@ -172,7 +172,7 @@ async def test_when_checkpoints_are_taken(tmp_path, every, kept):
 
 
 @pytest.mark.in_process
-async def test_a_worker_computer_is_set_up_again_but_says_nothing_twice(tmp_path):
+async def test_a_worker_computer_is_set_up_again_but_writes_nothing_twice(tmp_path):
     calls = []
 
     class Greeter(ag.WorkerComputer):

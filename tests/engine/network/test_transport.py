@@ -65,6 +65,6 @@ async def test_workers_that_fill_each_others_queues_go_on(workers, monkeypatch):
     assert_as_oracle(result, VALUES, ARCS, PARAMS, None)
 
 
-async def test_more_workers_than_an_queue_has_room_for_reports():
+async def test_more_workers_than_a_queue_has_room_for_reports():
     graph = await ag.load(ARCS, vertices=list(VALUES.items()), workers=transport.QUEUE_FRAMES + 4)
     assert_as_oracle(await gossip(PARAMS, min).run(graph, mode="python"), VALUES, ARCS, PARAMS, min)
