@@ -161,7 +161,7 @@ class Barrier:
 
     def _reduce(self, reports: list[Report]) -> bool:
         """Merges, finishes and publishes each aggregator. Returns whether any `terminate` was true."""
-        scope, finished, stops = self._scope, {}, []
+        scope, finished, verdicts = self._scope, {}, []
         for name, aggregator in self._program.aggregators.items():
             with user_errors(aggregator, "merge", scope):
                 value = _merged(aggregator, [codec.decode(report.partials[name]) for report in reports])
@@ -169,9 +169,9 @@ class Barrier:
                 value = answer_of(aggregator.finish, scope, value)
                 finished[name] = codec.encode(value)
             with user_errors(aggregator, "terminate", scope):
-                stops.append(bool(answer_of(aggregator.terminate, scope, value)))
+                verdicts.append(bool(answer_of(aggregator.terminate, scope, value)))
         self._publish(finished)
-        return any(stops)
+        return any(verdicts)
 
     def _publish(self, aggregated: dict[str, bytes]) -> None:
         self._status.aggregated = aggregated
