@@ -95,7 +95,10 @@ async def load_all(options: argparse.Namespace) -> None:
         try:
             outcome, details = await judge(case, options.child / case.name), ""
         except Exception:
-            outcome, details = "failures", f"{case.role} {case.options}\n{traceback.format_exc(-4)[-2000:]}"
+            outcome, details = (
+                "failures",
+                f"{case.loaded_as} {case.options}\n{traceback.format_exc(-4)[-2000:]}",
+            )
         for timer in signal.ITIMER_PROF, signal.ITIMER_REAL:
             signal.setitimer(timer, 0)
         print(json.dumps([outcome, details, time.process_time() - started]), flush=True)
@@ -134,14 +137,14 @@ async def load(case: "Case", path: Path) -> Any:
             ctx.add_edge(record_number, len(record))
 
     try:
-        match case.role:
+        match case.loaded_as:
             case "points":
                 return await ag.load_points(path, workers=1)
             case "vertices":
                 return await ag.load([], vertices=path, workers=1)
             case "records":
                 return await ag.load(path, loader=Lengths(), workers=1, **case.options)
-        return await ag.load([path] * (1 + (case.role == "parts")), workers=1, **case.options)
+        return await ag.load([path] * (1 + (case.loaded_as == "parts")), workers=1, **case.options)
     except ag.InputError as error:
         return str(error)
 

@@ -14,7 +14,7 @@ from asyncgraph.cluster.remote_graph import RemoteGraph
 from asyncgraph.concurrency.threads import offload
 from asyncgraph.io.request import LoadRequest
 from asyncgraph.io.tables.progress import watcher
-from asyncgraph.live.opening import Opening
+from asyncgraph.live.opening import OpenRequest
 from asyncgraph.model.errors import ClusterError
 
 
@@ -51,6 +51,6 @@ class OpenRuntime:
         watcher().merge(watchers)
         return RemoteGraph(self._runtime, lineage, stats, request.partitioner)
 
-    async def open_live(self, opening: Opening) -> RemoteVersions:
+    async def open_live(self, opening: OpenRequest) -> RemoteVersions:
         assert self._pool
         return await RemoteVersions.open(self._runtime, self._pool, opening)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any, Self
 
-from asyncgraph.concurrency.threads import offload, to_the_end
+from asyncgraph.concurrency.threads import offload, run_shielded
 from asyncgraph.graph.data import GraphData
 from asyncgraph.io.request import LoadRequest, Runtime
 from asyncgraph.model.errors import ClusterError, InputError
@@ -45,7 +45,7 @@ class RayRuntime(Runtime):
     async def __aexit__(self, *exception: object) -> None:
         """Stops the actors, and shuts Ray down if this runtime started it."""
         opened, self._opened = self._require_open(), None
-        await to_the_end(opened.close())
+        await run_shielded(opened.close())
 
     def __repr__(self) -> str:
         return f"<RayRuntime: {self._address or 'local'}{'' if self._opened else ', not open'}>"

@@ -74,7 +74,7 @@ def chunks_of_runs(offsets: Array, size: int) -> Iterator[tuple[int, int]]:
         first = stop
 
 
-def with_room(array: Array, rows: int) -> Array:
+def with_capacity(array: Array, rows: int) -> Array:
     """Returns `array`, or a copy padded with zeros, with at least `rows` rows. Growth is amortized."""
     if rows <= len(array):
         return array

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, ranges, with_room
+from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, ranges, with_capacity
 from asyncgraph.columns.layout import (
     BOOL,
     ENCODED,
@@ -226,7 +226,7 @@ class Buffer:
         return Column(self.layout, self.rows[: self.size], self.heap)
 
     def resize(self, size: int) -> None:
-        self.rows = with_room(self.rows, size)
+        self.rows = with_capacity(self.rows, size)
         self.size = size
 
     def extend(self, column: Column) -> None:
@@ -249,9 +249,9 @@ class Buffer:
             self.rows[:, 0][where] = column.rows[:, 0]
         else:
             self.rows[where] = column.moved_to(self.heap, share=False)
-        self.tidy()
+        self.compact()
 
-    def tidy(self) -> None:
+    def compact(self) -> None:
         """Compacts the heap, once the spans of overwritten rows may outweigh the live ones."""
         if self.heap.size > 2 * self._compacted_size + self.size + 1024:
             self._reset_to(self.column())

@@ -23,7 +23,7 @@ from asyncgraph.columns.arrays import (
     from_list,
     offsets_of,
     ranges,
-    with_room,
+    with_capacity,
 )
 from asyncgraph.columns.sorted_ids import Codebook
 from asyncgraph.model.vertex import Id
@@ -45,7 +45,7 @@ class Heap:
         offset = self.size
         if len(words):
             self.size += len(words)
-            self.words = with_room(self.words, self.size)
+            self.words = with_capacity(self.words, self.size)
             self.words[offset : self.size] = words
         return offset
 

@@ -98,7 +98,7 @@ async def as_child(function: Callable[[*Args], Awaitable[T]], *args: *Args) -> T
     return results[0]
 
 
-async def to_the_end(call: Awaitable[object]) -> None:
+async def run_shielded(call: Awaitable[object]) -> None:
     """Awaits `call`, shielded from all cancellation. An anyio shield alone does not stop asyncio's."""
 
     async def shielded() -> None:
@@ -120,7 +120,7 @@ class Background(Generic[T]):
     async def abandon(self) -> None:
         """Cancels the call and waits for it to end, which happens at its next `check_cancelled`."""
         self._is_abandoned.set()
-        await to_the_end(on_thread(self.future.exception))
+        await run_shielded(on_thread(self.future.exception))
         if error := self.future.exception():
             error.__traceback__ = None  # The traceback is in a reference cycle, which delays freeing memory.
 

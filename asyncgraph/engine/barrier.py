@@ -18,7 +18,7 @@ from asyncgraph.engine.network.frames import Order, Report, Status
 from asyncgraph.engine.steps import Step, StopReason
 from asyncgraph.engine.timings import Timings
 from asyncgraph.execution.modes import cost_of
-from asyncgraph.introspect.returns import answer_of, check_fold
+from asyncgraph.introspect.returns import call_checking_return, check_fold
 from asyncgraph.messaging.missing_targets import missing_target
 from asyncgraph.model.parts import Aggregator
 from asyncgraph.state.program import Hook, Program
@@ -161,17 +161,17 @@ class Barrier:
 
     def _reduce(self, reports: list[Report]) -> bool:
         """Merges, finishes and publishes each aggregator. Returns whether any `terminate` was true."""
-        scope, finished, verdicts = self._scope, {}, []
+        scope, finished, stops = self._scope, {}, []
         for name, aggregator in self._program.aggregators.items():
             with user_errors(aggregator, "merge", scope):
                 value = _merged(aggregator, [codec.decode(report.partials[name]) for report in reports])
             with user_errors(aggregator, "finish", scope):
-                value = answer_of(aggregator.finish, scope, value)
+                value = call_checking_return(aggregator.finish, scope, value)
                 finished[name] = codec.encode(value)
             with user_errors(aggregator, "terminate", scope):
-                verdicts.append(bool(answer_of(aggregator.terminate, scope, value)))
+                stops.append(bool(call_checking_return(aggregator.terminate, scope, value)))
         self._publish(finished)
-        return any(verdicts)
+        return any(stops)
 
     def _publish(self, aggregated: dict[str, bytes]) -> None:
         self._status.aggregated = aggregated

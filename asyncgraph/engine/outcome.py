@@ -42,7 +42,7 @@ def collect_result(spec: JobSpec, barrier: Barrier, workers: Sequence[Worker], f
 def summarize(worker: Worker) -> WorkerSummary:
     """Stores the final values in the partition, and returns the summary. Blocks."""
     state, modes = worker.state, worker.modes
-    state.partition.values = state.values.column(state.partition.living())
+    state.partition.values = state.values.column(state.partition.live_slots())
     return WorkerSummary(state.outputs.counters, worker.supersteps.visits, modes.fallbacks.reasons)
 
 

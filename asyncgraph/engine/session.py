@@ -69,7 +69,7 @@ class Session:
         return slots
 
     @asynccontextmanager
-    async def at_work(self) -> AsyncIterator[None]:
+    async def running(self) -> AsyncIterator[None]:
         """Runs the workers as tasks for the duration of the block."""
         if not self._is_clean:
             self._connect()
@@ -82,7 +82,7 @@ class Session:
         self._is_clean = True
 
     async def run(self, runners: Sequence[Runner], frontier: Sequence[Array]) -> None:
-        """Runs supersteps from 0 until all vertices halt and no messages remain. Call inside `at_work`."""
+        """Runs supersteps from 0 until all vertices halt and no messages remain. Call inside `running`."""
         for worker, runner, slots in zip(self._workers, runners, frontier, strict=True):
             worker.modes.fixed_runner, worker.state.frontier = runner, slots
         count, status = len(self._workers), self._status

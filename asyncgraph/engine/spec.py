@@ -57,7 +57,9 @@ class JobSpec(NamedTuple):
         status = Status(0, graph.vertices, graph.edges, graph.is_edited, Effort.NONE, {})
         return Barrier(self.program, graph.workers, status, budget, time.perf_counter, checkpointer)
 
-    def equip(self, fork: GraphFork, added_texts: Iterable[str]) -> tuple[list[WorkerState], MessageBudget]:
+    def create_states(
+        self, fork: GraphFork, added_texts: Iterable[str]
+    ) -> tuple[list[WorkerState], MessageBudget]:
         """Creates the worker states. Blocks. String codes depend on the `added_texts` of all workers."""
         program, options, ids = self.program, self.options, fork.partitions[0].id_map.partition_map.ids
         plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key)

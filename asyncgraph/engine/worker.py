@@ -19,7 +19,7 @@ from asyncgraph.engine.network.endpoint import Endpoint
 from asyncgraph.engine.network.transport import Transport
 from asyncgraph.execution.modes import Modes
 from asyncgraph.execution.superstep import SuperstepRunner
-from asyncgraph.introspect.returns import answer_of
+from asyncgraph.introspect.returns import call_checking_return
 from asyncgraph.messaging.budget import MessageBudget
 from asyncgraph.messaging.missing_targets import find_sender
 from asyncgraph.model.errors import AsyncGraphError, ProgramError
@@ -48,7 +48,7 @@ class Worker:
         self.state.scope.worker_value = await self._call_computer("setup")
         try:
             await self._report(0.0)
-            await self.obey()
+            await self.run_orders()
         except BaseException as error:
             if isinstance(error, ProgramError) and error.vertex is not None and error.superstep is None:
                 error.superstep = self.state.scope.superstep  # Partitioner errors carry no superstep.
@@ -59,7 +59,7 @@ class Worker:
             raise
         await self._clean_up()
 
-    async def obey(self) -> None:
+    async def run_orders(self) -> None:
         """Carries out orders until `Close` arrives."""
         slicer = TimeSlicer.of_this_loop()
         while True:
@@ -137,7 +137,7 @@ class Worker:
         values = {}
         for name, aggregator in self.state.plan.program.aggregators.items():
             with user_errors(aggregator, "startup", self.state.scope):
-                values[name] = codec.encode(answer_of(aggregator.startup, self.state.scope))
+                values[name] = codec.encode(call_checking_return(aggregator.startup, self.state.scope))
         return values
 
     def _partials(self) -> dict[str, bytes]:
@@ -168,5 +168,5 @@ def connect_workers(
 def start_workers(group: TaskGroup, workers: Sequence[Worker], *, are_open: bool = False) -> None:
     """Starts a task for each worker. With `are_open`, the hooks of the worker computer are skipped."""
     for worker in workers:
-        task = worker.obey if are_open else worker.serve
+        task = worker.run_orders if are_open else worker.serve
         group.start_soon(task, name=f"asyncgraph worker {worker.state.scope.worker_id}")

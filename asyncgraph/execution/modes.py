@@ -16,7 +16,7 @@ from asyncgraph.concurrency.forks import delaying_forks
 from asyncgraph.concurrency.work import Work, run_blocking
 from asyncgraph.jit.errors import LEFT_TO_PYTHON, KernelUnavailable, NotCompilable
 from asyncgraph.messaging.numpy_store import python_store
-from asyncgraph.messaging.stores import ListStore, MessageStore, Targets
+from asyncgraph.messaging.stores import ListStore, MessageStore, TargetNumbering
 from asyncgraph.model.errors import ProgramError
 from asyncgraph.model.vertex import Id
 from asyncgraph.python.runner import PythonRunner
@@ -114,13 +114,13 @@ class Modes:
         """Returns a message store. Stores are reused for the whole job, and are empty between passes."""
         may_have_kernels = yield from self._may_have_kernels()
         if (kind := (by_slot, may_have_kernels)) not in self._stores:
-            known_by = Targets(self._state, are_slots=by_slot)
+            numbering = TargetNumbering(self._state, are_slots=by_slot)
             if (combiner := self._state.plan.program.combiner) is None:
-                self._stores[kind] = ListStore(known_by)
+                self._stores[kind] = ListStore(numbering)
             elif may_have_kernels:
-                self._stores[kind] = (yield from self._compiled()).store(known_by, combiner)
+                self._stores[kind] = (yield from self._compiled()).store(numbering, combiner)
             else:
-                self._stores[kind] = python_store(known_by, combiner)
+                self._stores[kind] = python_store(numbering, combiner)
         return self._stores[kind]
 
     def _may_have_kernels(self) -> Work[bool]:

@@ -18,7 +18,7 @@ from asyncgraph.model.parts import VertexChanges
 from asyncgraph.model.resolvers import Default
 from asyncgraph.model.vertex import AnyVertex, Edge, Id, Vertex, view
 from asyncgraph.python.vertex_state import PartitionVertex, VertexEdits
-from asyncgraph.state.scope import FAULTS, hook_name
+from asyncgraph.state.scope import USER_EXCEPTIONS, hook_name
 from asyncgraph.state.worker_state import EditRequest, WorkerState
 
 
@@ -79,7 +79,7 @@ class Resolution:
                 try:
                     self._resolve_one(current, alive, has_messages)
                     edits.add(current)
-                except FAULTS as error:
+                except USER_EXCEPTIONS as error:
                     raise state.user_error(error, hook, slot) from error
             yield from edits.store()
 

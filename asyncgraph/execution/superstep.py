@@ -15,8 +15,8 @@ from asyncgraph.concurrency.work import Work
 from asyncgraph.execution.modes import Modes
 from asyncgraph.execution.resolution import Resolution, post_requests
 from asyncgraph.execution.tracing import Tracer, Visit
-from asyncgraph.graph.edits import Edits, Relinks, apply_edits, apply_relinks, relinks_of
-from asyncgraph.introspect.returns import answer_of
+from asyncgraph.graph.edits import Edits, InEdgeEdits, apply_edits, apply_in_edge_edits, in_edge_edits_of
+from asyncgraph.introspect.returns import call_checking_return
 from asyncgraph.messaging import delivery
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.broadcasting import Broadcaster
@@ -45,10 +45,10 @@ class SuperstepRunner:
             for name, aggregator in program.aggregators.items():
                 with user_errors(aggregator, "initial", state.scope):
                     # Copied, because `aggregate` may mutate the value and workers share the aggregator.
-                    state.partials[name] = codec.copy(answer_of(aggregator.initial, state.scope))
+                    state.partials[name] = codec.copy(call_checking_return(aggregator.initial, state.scope))
         if hook != "compute":
             yield state.partition.size // 8
-            slots = state.partition.living()
+            slots = state.partition.live_slots()
         elif len(state.frontier) == state.partition.num_vertices or not len(state.inbox.targets):
             slots = state.frontier
         else:
@@ -96,7 +96,7 @@ class SuperstepRunner:
             cut, joined = by_kind[BatchKind.CUT], by_kind[BatchKind.JOINED]
             pairs = [np.concatenate([cut[0].vertices[:0], *(p.vertices for p in ps)]) for ps in (cut, joined)]
             values = Column.concat_edges([NO_VALUES, *(batch.values for batch in joined)])
-            apply_relinks(partition, Relinks(pairs[0], pairs[1], values))
+            apply_in_edge_edits(partition, InEdgeEdits(pairs[0], pairs[1], values))
 
         inbox = EMPTY_INBOX
         if messages:
@@ -127,7 +127,7 @@ class SuperstepRunner:
         edits, state.edits = Edits.concat(state.edits), []
         apply_edits(partition, edits)
         if partition.into:
-            cut, joined, values = relinks_of(partition, edits)
+            cut, joined, values = in_edge_edits_of(partition, edits)
             no_values = Column.repeated(None, len(cut))
             yield from route(state, self._post, MessageBatch(BatchKind.CUT, cut, no_values))
             yield from route(state, self._post, MessageBatch(BatchKind.JOINED, joined, values))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array, offsets_of, ranges, with_room
+from asyncgraph.columns.arrays import Array, offsets_of, ranges, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import FLOAT, INT
 
@@ -107,7 +107,7 @@ class Adjacency:
     def grow(self, slots: int) -> None:
         """Makes empty rows for new slots."""
         self._unshare()
-        self.begin, self.end = with_room(self.begin, slots), with_room(self.end, slots)
+        self.begin, self.end = with_capacity(self.begin, slots), with_capacity(self.end, slots)
 
     def replace(self, slots: Array, rows: Rows) -> None:
         """Replaces the rows of `slots`, which must be distinct."""
@@ -120,7 +120,7 @@ class Adjacency:
         self.num_edges += len(rows.neighbors) - int(old_degrees.sum())
         self._live_extra += len(rows.neighbors) - int(old_degrees[self.begin[slots] >= self.split].sum())
         self.extra_values.extend(rows.values)
-        self.extra_neighbors = with_room(self.extra_neighbors, self.extra_values.size)
+        self.extra_neighbors = with_capacity(self.extra_neighbors, self.extra_values.size)
         self.extra_neighbors[start : self.extra_values.size] = rows.neighbors
         offsets = self.split + start + offsets_of(rows.degrees)
         self.begin[slots], self.end[slots] = offsets[:-1], offsets[1:]

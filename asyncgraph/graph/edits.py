@@ -20,17 +20,17 @@ class Edits(NamedTuple):
 
     slots: Array
     neighbors: Array
-    fates: Array
+    statuses: Array
     values: Column
 
     @classmethod
     def concat(cls, parts: Sequence[Edits]) -> Edits:
-        slots, neighbors, fates, values = zip(*parts, strict=True)
+        slots, neighbors, statuses, values = zip(*parts, strict=True)
         join = np.concatenate
-        return cls(join(slots), join(neighbors), join(fates), Column.concat_edges(values))
+        return cls(join(slots), join(neighbors), join(statuses), Column.concat_edges(values))
 
 
-class Relinks(NamedTuple):
+class InEdgeEdits(NamedTuple):
     """Edits to in-edges: remove all edges of the `cut` (target, source) pairs, then add those in `joined`."""
 
     cut: Array
@@ -39,31 +39,31 @@ class Relinks(NamedTuple):
 
 
 def apply_edits(partition: Partition, edits: Edits) -> None:
-    stays = edits.fates != REMOVED
+    stays = edits.statuses != REMOVED
     slots, offsets = runs(edits.slots)
     degrees = np.add.reduceat(stays, offsets[:-1], dtype=np.int64)
     partition.out.replace(slots, Rows(degrees, edits.neighbors[stays], edits.values[stays]))
 
 
-def relinks_of(partition: Partition, edits: Edits) -> Relinks:
+def in_edge_edits_of(partition: Partition, edits: Edits) -> InEdgeEdits:
     pairs = np.column_stack([edits.neighbors, partition.members[edits.slots]])
-    keys, differs = pair_keys(edits.slots, edits.neighbors), edits.fates != KEPT
-    joined = np.isin(keys, keys[differs]) & (edits.fates != REMOVED)
-    return Relinks(pairs[differs], pairs[joined], edits.values[joined])
+    keys, differs = pair_keys(edits.slots, edits.neighbors), edits.statuses != KEPT
+    joined = np.isin(keys, keys[differs]) & (edits.statuses != REMOVED)
+    return InEdgeEdits(pairs[differs], pairs[joined], edits.values[joined])
 
 
-def apply_relinks(partition: Partition, relinks: Relinks) -> None:
+def apply_in_edge_edits(partition: Partition, in_edge_edits: InEdgeEdits) -> None:
     """Edits the in-edges, keeping each row sorted by source id whatever the number of workers."""
     assert partition.into is not None
-    cut_slots = partition.slots_of(relinks.cut[:, 0])
+    cut_slots = partition.slots_of(in_edge_edits.cut[:, 0])
     touched = distinct(cut_slots)
     old = partition.into.read(touched)
     old_slots = np.repeat(touched, old.degrees)
-    stays = ~np.isin(pair_keys(old_slots, old.neighbors), pair_keys(cut_slots, relinks.cut[:, 1]))
+    stays = ~np.isin(pair_keys(old_slots, old.neighbors), pair_keys(cut_slots, in_edge_edits.cut[:, 1]))
 
-    slots = np.concatenate([old_slots[stays], partition.slots_of(relinks.joined[:, 0])])
-    sources = np.concatenate([old.neighbors[stays], relinks.joined[:, 1]])
-    values = Column.concat_edges([old.values[stays], relinks.values])
+    slots = np.concatenate([old_slots[stays], partition.slots_of(in_edge_edits.joined[:, 0])])
+    sources = np.concatenate([old.neighbors[stays], in_edge_edits.joined[:, 1]])
+    values = Column.concat_edges([old.values[stays], in_edge_edits.values])
     order = np.lexsort([partition.id_map.ranks(sources), slots])
     degrees = np.bincount(touched.searchsorted(slots), minlength=len(touched))
     partition.into.replace(touched, Rows(degrees, sources[order], values[order]))

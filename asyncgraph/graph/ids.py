@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, with_room
+from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, with_capacity
 from asyncgraph.columns.sorted_ids import ABSENT, SortedIds
 from asyncgraph.model.errors import ProgramError, user_error
 from asyncgraph.model.parts import Partitioner
@@ -104,7 +104,7 @@ class IdMap:
             if new := [id for id in dict.fromkeys(extras) if id not in self._extra_index]:
                 owners = place(new, self.partition_map.partitioner, self.partition_map.workers)
                 first, stop = len(self.extra_ids), len(self.extra_ids) + len(new)
-                self._extra_owner = with_room(self._extra_owner, stop)
+                self._extra_owner = with_capacity(self._extra_owner, stop)
                 self._extra_owner[first:stop] = owners
                 self._extra_index.update(zip(new, itertools.count(len(self))))
                 self.extra_ids += new

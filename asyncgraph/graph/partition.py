@@ -6,7 +6,7 @@ import copy
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, with_room
+from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, with_capacity
 from asyncgraph.columns.column import Column
 from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.graph.ids import IdMap
@@ -42,7 +42,7 @@ class Partition:
         clone._extra_slots = self._extra_slots.copy()
         return clone
 
-    def living(self) -> Array:
+    def live_slots(self) -> Array:
         return np.flatnonzero(self.alive[: self.size])
 
     def ids_in(self, slots: Array) -> list[Id]:
@@ -56,7 +56,7 @@ class Partition:
         id_map = self.id_map
         if not id_map.has_extras_among(indices):
             return id_map.partition_map.slot.take(indices).astype(np.int64)
-        self._extra_slots = with_room(self._extra_slots, len(id_map.extra_ids))
+        self._extra_slots = with_capacity(self._extra_slots, len(id_map.extra_ids))
         positions = np.flatnonzero(indices >= id_map.loaded)
         extras = indices[positions]
         if len(new := distinct(extras[self._extra_slots[extras - id_map.loaded] == 0])):
@@ -74,9 +74,12 @@ class Partition:
         """Assigns the next free slots to the indices of extra ids."""
         if not len(indices):
             return
-        self._extra_slots = with_room(self._extra_slots, len(self.id_map.extra_ids))
+        self._extra_slots = with_capacity(self._extra_slots, len(self.id_map.extra_ids))
         start, self.size = self.size, self.size + len(indices)
-        self.members, self.alive = with_room(self.members, self.size), with_room(self.alive, self.size)
+        self.members, self.alive = (
+            with_capacity(self.members, self.size),
+            with_capacity(self.alive, self.size),
+        )
         self.members[start : self.size] = indices
         self._extra_slots[indices - self.id_map.loaded] = np.arange(start, self.size) + 1
         for adjacency in filter(None, (self.out, self.into)):

@@ -48,7 +48,7 @@ def check_fold(function: Callable[..., Any], *operands: Any) -> None:
         raise forgotten_return(function)
 
 
-def answer_of(function: Callable[..., Any], *arguments: Any) -> Any:
+def call_checking_return(function: Callable[..., Any], *arguments: Any) -> Any:
     """Calls a function that may return None, unless it computes a value and forgets to return it."""
     result = function(*arguments)
     if result is None and never_returns(function) and _returns_of(_unwrapped(function).__code__).drops_result:

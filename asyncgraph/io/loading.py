@@ -7,7 +7,7 @@ from typing import Any
 
 from asyncgraph.concurrency.resources import cpu_count
 from asyncgraph.concurrency.threads import check_cancelled, offload
-from asyncgraph.graph.build.from_columns import DUPLICATES, build_graph
+from asyncgraph.graph.build.from_columns import DUPLICATES, build_partitions
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph
 from asyncgraph.io.memory import refusing_when_out_of_memory
@@ -85,7 +85,7 @@ async def load(
         resolver=resolver,
         partitioner=partitioner or Partitioner(),
     )
-    return await _carry_out(request, workers, runtime)
+    return await _run_request(request, workers, runtime)
 
 
 async def load_points(
@@ -108,10 +108,10 @@ async def load_points(
     options = FileOptions(encoding=encoding, holds_edges=False)
     sources = {"default": await drain(data)}
     request = LoadRequest(sources=sources, options=options, columns=columns, are_points=True)
-    return await _carry_out(request, workers, runtime)
+    return await _run_request(request, workers, runtime)
 
 
-async def _carry_out(request: LoadRequest, workers: int | None, runtime: Runtime | None) -> Graph:
+async def _run_request(request: LoadRequest, workers: int | None, runtime: Runtime | None) -> Graph:
     """Logs the notes, unless the caller has installed a `Watcher` to show them."""
     is_logged = not is_watched()
     with watched_by(progress := watcher()):
@@ -127,7 +127,9 @@ def _build(request: LoadRequest, workers: int | None) -> LocalGraph:
     check_cancelled()
     with refusing_when_out_of_memory():
         workers = workers or cpu_count()
-        return build_graph(indexed, request.duplicates, workers, request.partitioner, write_table)
+        return LocalGraph(
+            build_partitions(indexed, request.duplicates, workers, request.partitioner), write_table
+        )
 
 
 def require_runtime(runtime: Any) -> None:

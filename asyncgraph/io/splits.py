@@ -61,7 +61,7 @@ def divide(request: LoadRequest, readers: int, may_cut: bool) -> list[list[Input
     return assigned
 
 
-def read_chunks(splits: Iterable[InputSplit], options: FileOptions) -> Generator[Table, None, None]:
+def read_splits(splits: Iterable[InputSplit], options: FileOptions) -> Generator[Table, None, None]:
     """Yields a table for each split. Its file stays open until the next table."""
     for split in splits:
         file = split.found.file

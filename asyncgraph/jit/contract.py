@@ -16,9 +16,9 @@ Key: TypeAlias = tuple[Any, ...]
 GuardValue: TypeAlias = Callable[[Key], Hashable]
 """Gives the value that a guard has in the current job."""
 
-ROWS, SIZE, ROOM, STRIDE, HEAP, HEAP_SIZE, HEAP_ROOM, ARG_WIDTH = range(8)
+ROWS, SIZE, CAPACITY, STRIDE, HEAP, HEAP_SIZE, HEAP_CAPACITY, ARG_WIDTH = range(8)
 GROW, POSITION, MARK, SERIAL, BUDGET = range(5)
-SINGLES = -1
+FLOAT32_STRIDE = -1
 """A value of `STRIDE` that means that the rows are float32."""
 
 ABSENT = "absent"
@@ -73,7 +73,7 @@ def send_layout(message: Layout) -> Record:
     return Record((INT, message))
 
 
-def entry_layout(value: Layout) -> Record:
+def edited_edge_layout(value: Layout) -> Record:
     return Record((*[INT] * 6, value))
 
 

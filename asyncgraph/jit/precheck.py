@@ -66,7 +66,7 @@ def precheck_function(function: Any, owner: type | None, seen: set[Any]) -> None
     for instruction, code, line in _instructions(simplified(function).__code__):
         name, reason = instruction.argval, _STATEMENTS.get(instruction.opname)
         if instruction.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and name in outer:
-            reason = objection_to(name, outer[name])
+            reason = why_not_compilable(name, outer[name])
             precheck_function(outer[name], owner, seen)
         elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and owner:
             precheck_function(getattr(owner, name, None), owner, seen)
@@ -74,7 +74,7 @@ def precheck_function(function: Any, owner: type | None, seen: set[Any]) -> None
             raise NotCompilable(reason, code.co_filename, line)
 
 
-def objection_to(name: str, value: Any) -> str | None:
+def why_not_compilable(name: str, value: Any) -> str | None:
     """Why compiled code cannot use this global, if it cannot."""
     if value is None or isinstance(value, int | float | str | tuple | np.ndarray | np.generic | enum.Enum):
         return None

@@ -14,7 +14,7 @@ from asyncgraph.concurrency.work import TimeSlicer
 from asyncgraph.live.results.changes import Change
 from asyncgraph.model.errors import AsyncGraphError, UpdateError
 from asyncgraph.model.updates import AddVertex, RemoveVertex, SetVertexValue, Update
-from asyncgraph.state.scope import FAULTS, is_cancellation
+from asyncgraph.state.scope import USER_EXCEPTIONS, is_cancellation
 
 Item: TypeAlias = Update | list[Update] | Change
 OnError: TypeAlias = Callable[[UpdateError], Awaitable[None] | None]
@@ -124,7 +124,7 @@ class Consumer:
 def _reporting_foreign_cancellation(who: str) -> Iterator[None]:
     try:
         yield
-    except FAULTS as error:
+    except USER_EXCEPTIONS as error:
         if isinstance(error, Exception) or is_cancellation(error):
             raise
         raise AsyncGraphError(f"{who} awaited something that was cancelled") from error

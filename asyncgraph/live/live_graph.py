@@ -9,13 +9,13 @@ from typing import Any, Self
 
 import anyio
 
-from asyncgraph.concurrency.threads import as_child, to_the_end
+from asyncgraph.concurrency.threads import as_child, run_shielded
 from asyncgraph.engine.job import Job, checked_options, require_graph, require_part, whole_number
 from asyncgraph.graph.graph import Graph
 from asyncgraph.io.loading import require_runtime
 from asyncgraph.io.request import Runtime
 from asyncgraph.live.consuming import Consumer, Item, OnError
-from asyncgraph.live.opening import Opening
+from asyncgraph.live.opening import OpenRequest
 from asyncgraph.live.versions import Versions
 from asyncgraph.live.watch import Watch
 from asyncgraph.model.errors import AsyncGraphError, InputError
@@ -31,7 +31,7 @@ class LiveGraph:
     def __init__(self, graph: Graph, *, path: str | os.PathLike[str] | None = None) -> None:
         """With a `path`, the graph is stored in that folder, and so is each batch before `apply` returns."""
         require_graph("a live graph starts from", graph)
-        self._prepare(Opening(graph._data, None if path is None else checked_path("path", path)), None)
+        self._prepare(OpenRequest(graph._data, None if path is None else checked_path("path", path)), None)
 
     @classmethod
     def open(
@@ -60,11 +60,11 @@ class LiveGraph:
         require_runtime(runtime)
         live = cls.__new__(cls)
         data = default._data if default else None
-        live._prepare(Opening(data, checked_path("path", path), True, workers, partitioner), runtime)
+        live._prepare(OpenRequest(data, checked_path("path", path), True, workers, partitioner), runtime)
         return live
 
-    def _prepare(self, opening: Opening, runtime: Runtime | None) -> None:
-        self._opening: Opening | None = opening
+    def _prepare(self, opening: OpenRequest, runtime: Runtime | None) -> None:
+        self._opening: OpenRequest | None = opening
         self._runtime = runtime or (opening.graph.runtime if opening.graph else None)
         self._versions: Versions | None = None
         self._version = 0
@@ -84,7 +84,7 @@ class LiveGraph:
         versions, self._versions = self._open(), None
         for consumer in self._consumers:
             consumer.interrupt(self._not_open())
-        await to_the_end(self._close(versions))
+        await run_shielded(self._close(versions))
 
     @property
     def version(self) -> int:

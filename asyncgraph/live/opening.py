@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from asyncgraph.concurrency.threads import offload, on_thread, to_the_end
+from asyncgraph.concurrency.threads import offload, on_thread, run_shielded
 from asyncgraph.graph.data import GraphData, LocalGraph
 from asyncgraph.live.durable.archive import Archive, Opened
 from asyncgraph.live.store.store import LiveStore
@@ -11,7 +11,7 @@ from asyncgraph.live.versions import Versions
 from asyncgraph.model.parts import Partitioner
 
 
-class Opening(NamedTuple):
+class OpenRequest(NamedTuple):
     graph: GraphData | None
     path: Path | None
     may_exist: bool = False
@@ -26,7 +26,7 @@ class Opening(NamedTuple):
             store, version = await offload(self._start, archive)
         except BaseException:
             if archive:
-                await to_the_end(on_thread(archive.close))
+                await run_shielded(on_thread(archive.close))
             raise
         return Versions(store, version, archive)
 

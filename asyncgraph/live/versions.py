@@ -21,7 +21,7 @@ from asyncgraph.live.store.checking import id_type_of
 from asyncgraph.live.store.compaction import Compaction, is_due
 from asyncgraph.live.store.snapshots import Snapshots
 from asyncgraph.live.store.store import LiveStore
-from asyncgraph.live.watch import Draft, Watch
+from asyncgraph.live.watch import Watch, WatchResult
 from asyncgraph.model.errors import InputError, UpdateError
 
 
@@ -75,7 +75,7 @@ class Versions:
             await on_thread(self._archive.close)
         await perform(self._store.edges.unlink())
 
-    async def _draft(self, batch: list[Any], logged_as: int | None = None) -> list[Draft]:
+    async def _draft(self, batch: list[Any], logged_as: int | None = None) -> list[WatchResult]:
         """Writes the batch, and returns each watch's uncommitted result. A failure rolls everything back."""
         self._drafted_graph: LocalGraph | None = None
         try:

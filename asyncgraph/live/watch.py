@@ -28,7 +28,7 @@ Snapshot: TypeAlias = Callable[[], Awaitable[LocalGraph]]
 _log = logging.getLogger("asyncgraph")
 
 
-class Draft(NamedTuple):
+class WatchResult(NamedTuple):
     """A watch's result and how it was computed. It is discarded if its batch is rolled back."""
 
     values: Mapping[Id, Any]
@@ -45,7 +45,7 @@ class Watch:
 
     def __init__(self, job: Job, mode: Mode, concurrency: int) -> None:
         self._job, self._mode, self._concurrency = job, mode, concurrency
-        self._current = Draft({}, "run", "", None, None, "it is the first result")
+        self._current = WatchResult({}, "run", "", None, None, "it is the first result")
         self._version = -1
         self._notifier = Notifier()
         self._is_closed = False
@@ -88,7 +88,7 @@ class Watch:
         how = "closed" if self._is_closed else f"by {self.method}"
         return f"<Watch of {self._job!r}: {len(self.values):,} vertices, version {self.version}, {how}>"
 
-    async def _draft(self, store: LiveStore, since: Mark, snapshot: Snapshot) -> Draft:
+    async def _draft(self, store: LiveStore, since: Mark, snapshot: Snapshot) -> WatchResult:
         """Computes the result with all logged updates. The caller then calls `_commit` or `_roll_back`."""
         if self._is_closed:
             return self._current
@@ -96,7 +96,7 @@ class Watch:
         if repair:
             try:
                 values = await repair.update(since)
-                return Draft(values, "repair", "the job declares a `repair`", None, repair)
+                return WatchResult(values, "repair", "the job declares a `repair`", None, repair)
             except CannotRepair as error:
                 repair.roll_back()
                 reason = str(error)
@@ -111,19 +111,19 @@ class Watch:
             return self._current._replace(values=result.values, result=result)
         try:
             repair = await repair_for(self._job, store, self._mode, result)
-            return Draft(repair.result, "run", reason, result, repair)
+            return WatchResult(repair.result, "run", reason, result, repair)
         except CannotRepair as error:
             assert result
-            return Draft(result.values, "run", str(error), result, None, str(error))
+            return WatchResult(result.values, "run", str(error), result, None, str(error))
         except WrongDeclaration as error:
             reason = f"`repair` does not describe this job: {error}"
         if self._version < 0:
             raise ProgramError(reason, hook="repair")
         _log.warning("%r is run afresh from now on, since %s", self._job, reason)
         assert result
-        return Draft(result.values, "run", reason, result, None, reason, is_misdeclared=True)
+        return WatchResult(result.values, "run", reason, result, None, reason, is_misdeclared=True)
 
-    def _commit(self, draft: Draft, version: int) -> None:
+    def _commit(self, draft: WatchResult, version: int) -> None:
         if not self._is_closed:
             if draft.repair:
                 assert isinstance(draft.values, PagedResult)
@@ -131,7 +131,7 @@ class Watch:
             self._current, self._version = draft, version
             self._notifier.notify()
 
-    def _replace(self, draft: Draft) -> None:
+    def _replace(self, draft: WatchResult) -> None:
         if not self._is_closed:
             self._current = draft
 
@@ -139,7 +139,7 @@ class Watch:
         if self._current.repair:
             self._current.repair.roll_back()
 
-    async def _moved_to(self, store: LiveStore, new_index: Array) -> Draft:
+    async def _moved_to(self, store: LiveStore, new_index: Array) -> WatchResult:
         """Returns the same result, with its repair moved to a compacted store."""
         current = self._current
         try:

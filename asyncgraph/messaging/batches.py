@@ -18,7 +18,7 @@ class BatchKind(enum.IntEnum):
     REQUESTS = 3
     """`vertices` are the vertices that the edit requests apply to."""
     CUT = 4
-    """`vertices` are (target, source) pairs, here and in `JOINED`. See `Relinks`."""
+    """`vertices` are (target, source) pairs, here and in `JOINED`. See `InEdgeEdits`."""
     JOINED = 5
 
 

@@ -24,7 +24,7 @@ def collect(state: WorkerState, batches: Sequence[MessageBatch], store: MessageS
             yield from store.add(partition.slots_of(batch.vertices), batch.values)
         else:
             ends, backward = (batch.sender, partition.worker), batch.kind == BatchKind.TO_IN_NEIGHBORS
-            segments = functools.partial(state.indexes.runs, *ends, backward=backward)
+            segments = functools.partial(state.indexes.segments, *ends, backward=backward)
             if not state.indexes.has_segments(*ends, backward=backward):
                 yield from run_blocking(segments)  # The first pull on a graph builds the segments.
             yield len(batch.values) // 2

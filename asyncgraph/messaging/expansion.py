@@ -45,8 +45,10 @@ def separate_neighbor_sends(sends: Sends) -> Sends:
     direct, to_all = NO_SENDS, sends
     if sends.neighbor_sends < len(sends.targets):
         direct, to_all = _select(sends, sends.targets >= 0), _select(sends, sends.targets < 0)
-    apart = [NeighborSends(way, _slots(part.targets), part.messages) for way, part in _by_direction(to_all)]
-    return direct._replace(apart=apart)
+    unordered = [
+        NeighborSends(way, _slots(part.targets), part.messages) for way, part in _by_direction(to_all)
+    ]
+    return direct._replace(unordered=unordered)
 
 
 def _slots(targets: Array) -> Array:

@@ -37,7 +37,7 @@ def find_sender(state: WorkerState, target: Id) -> SenderCandidate | None:
     if senders:
         id, line, file = min(senders)
         return SenderCandidate(False, id, with_source_line(problem, file, line))
-    living, sources = partition.living(), list[Id]()
+    living, sources = partition.live_slots(), list[Id]()
     for span in chunks.spans(len(living), chunks.OBJECTS):
         slots = living[span]
         is_to_target = partition.out.neighbors(slots) == index

@@ -9,7 +9,7 @@ from asyncgraph.columns.arrays import NO_INDICES, Array, distinct
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import FLOAT, INT
 from asyncgraph.concurrency.work import Work
-from asyncgraph.messaging.stores import MessageStore, PythonStore, Targets
+from asyncgraph.messaging.stores import MessageStore, PythonStore, TargetNumbering
 from asyncgraph.state.messages import EMPTY_INBOX, Inbox
 from asyncgraph.state.program import AnyCombiner
 
@@ -24,22 +24,24 @@ _FOLDS: list[tuple[AnyCombiner, np.ufunc, float, int]] = [
 ]
 
 
-def python_store(known_by: Targets, combiner: AnyCombiner) -> MessageStore:
+def python_store(numbering: TargetNumbering, combiner: AnyCombiner) -> MessageStore:
     """Returns the fastest store that combines without compiled code."""
     for function, fold, *identities in _FOLDS:
         if combiner is function:
-            return NumpyStore(known_by, combiner, fold, *identities)
-    return PythonStore(known_by, combiner)
+            return NumpyStore(numbering, combiner, fold, *identities)
+    return PythonStore(numbering, combiner)
 
 
 class NumpyStore(MessageStore):
     """Folds numbers, in order, into a table with a row per target. Other messages go to a `PythonStore`."""
 
-    def __init__(self, known_by: Targets, combiner: AnyCombiner, fold: np.ufunc, *identities: float) -> None:
-        super().__init__(known_by)
+    def __init__(
+        self, numbering: TargetNumbering, combiner: AnyCombiner, fold: np.ufunc, *identities: float
+    ) -> None:
+        super().__init__(numbering)
         self._fold = fold
         self._identities = dict(zip("fi", identities, strict=True))
-        self._python = PythonStore(known_by, combiner)
+        self._python = PythonStore(numbering, combiner)
         self._in_python = False
         self._table: Array = NO_INDICES
         self._is_filled: Array = np.empty(0, np.bool_)
@@ -94,7 +96,7 @@ class NumpyStore(MessageStore):
         return numbers.dtype.kind == "i" or not (np.isnan(numbers.min()) or messages.rows.min() == -(2**63))
 
     def _make_room(self, dtype: np.dtype) -> None:
-        size, old, was_filled = len(self._known_by), self._table, self._is_filled
+        size, old, was_filled = len(self._numbering), self._table, self._is_filled
         if size > len(old) or dtype != old.dtype:
             size = len(old) if size <= len(old) else max(size, len(old) * 3 // 2)
             self._table = np.full(size, self._identities[dtype.kind], dtype)

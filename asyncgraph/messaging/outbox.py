@@ -43,7 +43,7 @@ class Outbox:
     def take(self, sends: Sends) -> Work[None]:
         if self._store and sends.neighbor_sends:
             sends = expansion.separate_neighbor_sends(sends)
-        for part in sends.apart:  # Kept until `close`, which chooses between push and pull.
+        for part in sends.unordered:  # Kept until `close`, which chooses between push and pull.
             if len(part.slots):
                 self._neighbor_sends.setdefault(part.direction, []).append(part)
         for targets, messages in expansion.expand(self._state, sends):

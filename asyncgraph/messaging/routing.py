@@ -23,10 +23,10 @@ def split_by_owner(state: WorkerState, batch: MessageBatch) -> Work[list[tuple[i
     order = owners.astype(np.min_scalar_type(workers)).argsort(kind="stable")  # Small ints get a radix sort.
     yield size // 2
     ordered = MessageBatch(batch.kind, batch.vertices.take(order, 0), batch.values[order])
-    return cut(ordered, list(itertools.accumulate(counts)))
+    return split_sorted(ordered, list(itertools.accumulate(counts)))
 
 
-def cut(batch: MessageBatch, ends: list[int]) -> list[tuple[int, MessageBatch]]:
+def split_sorted(batch: MessageBatch, ends: list[int]) -> list[tuple[int, MessageBatch]]:
     """Splits a batch that is sorted by owner. `ends[w]` is the offset at which worker w's rows end."""
     return [
         (worker, MessageBatch(batch.kind, batch.vertices[start:stop], batch.values[start:stop]))

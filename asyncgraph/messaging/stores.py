@@ -21,11 +21,11 @@ from asyncgraph.model.parts import Combiner
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.messages import Inbox, NeighborSends
 from asyncgraph.state.program import AnyCombiner
-from asyncgraph.state.scope import FAULTS, hook_name
+from asyncgraph.state.scope import USER_EXCEPTIONS, hook_name
 from asyncgraph.state.worker_state import WorkerState
 
 
-class Targets:
+class TargetNumbering:
     """How a store numbers its targets: by vertex index on the sender, and by slot on the receiver."""
 
     def __init__(self, state: WorkerState, *, are_slots: bool) -> None:
@@ -45,9 +45,9 @@ class Targets:
 
 
 class MessageStore(ABC):
-    def __init__(self, known_by: Targets) -> None:
-        self._known_by = known_by
-        self._state = known_by.state
+    def __init__(self, numbering: TargetNumbering) -> None:
+        self._numbering = numbering
+        self._state = numbering.state
         self._unit_offsets = NO_INDICES
 
     @abstractmethod
@@ -93,8 +93,8 @@ class MessageStore(ABC):
 class ListStore(MessageStore):
     """Keeps every message, in the order of arrival."""
 
-    def __init__(self, known_by: Targets) -> None:
-        super().__init__(known_by)
+    def __init__(self, numbering: TargetNumbering) -> None:
+        super().__init__(numbering)
         self._added: list[tuple[Array, Column]] = []
 
     def add(self, targets: Array, messages: Column) -> Work[None]:
@@ -118,8 +118,8 @@ class ListStore(MessageStore):
 
 
 class PythonStore(MessageStore):
-    def __init__(self, known_by: Targets, combiner: AnyCombiner) -> None:
-        super().__init__(known_by)
+    def __init__(self, numbering: TargetNumbering, combiner: AnyCombiner) -> None:
+        super().__init__(numbering)
         self._combiner = combiner
         self._held: dict[int, Any] = {}
 
@@ -147,7 +147,7 @@ class PythonStore(MessageStore):
         held, combiner, target = self._held, self._combiner, 0
         try:
             if isinstance(combiner, Combiner):
-                ids = self._known_by.ids(targets)
+                ids = self._numbering.ids(targets)
                 for target, id, message in zip(targets.tolist(), ids, messages, strict=True):
                     if target not in held:
                         held[target] = message
@@ -165,11 +165,11 @@ class PythonStore(MessageStore):
                     else:
                         check_fold(combiner, held[target], message)
                         held[target] = None
-        except FAULTS as error:
+        except USER_EXCEPTIONS as error:
             raise self._user_error(error, target) from error
 
     def _user_error(self, error: BaseException, target: int) -> Exception:
-        id, superstep = self._known_by.id(target), self._state.scope.superstep
+        id, superstep = self._numbering.id(target), self._state.scope.superstep
         return user_error(error, combiner_name(self._combiner), vertex=id, superstep=superstep)
 
 

@@ -170,7 +170,7 @@ class Vertex(Generic[V, M]):
             elif getattr(getattr(type(self), name, None), "fset", None):
                 object.__setattr__(self, name, value)
             else:
-                raise AttributeError(state_lives_in_value(name))
+                raise AttributeError(no_attributes_message(name))
 
     @property
     def edges(self) -> Sequence[Edge]:
@@ -216,7 +216,7 @@ def view(program: type[AnyVertex], state: VertexState) -> AnyVertex:
     return vertex
 
 
-def state_lives_in_value(name: str) -> str:
+def no_attributes_message(name: str) -> str:
     return (
         f"cannot set {name!r}: a vertex keeps its state in `self.value` alone. "
         "For several fields, make the value a NamedTuple or a dataclass"

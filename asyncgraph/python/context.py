@@ -53,7 +53,7 @@ class HookLog:
             for name, entries in theirs.items():
                 mine[name] += entries
 
-    def settle(self, state: WorkerState) -> Sends:
+    def flush(self, state: WorkerState) -> Sends:
         """Applies the aggregations, output rows and edit requests to `state`, and returns the messages."""
         for name, entries in self.items.items():
             state.aggregate(name, *zip(*entries, strict=True))
@@ -237,7 +237,7 @@ class HubContext(VertexContext):
     def _flush_logs(self) -> Work[Sends]:
         while self._logs:
             yield PYTHON
-            self._sends.append(self._logs.pop(0).settle(self._state))
+            self._sends.append(self._logs.pop(0).flush(self._state))
         yield self._calls
         targets, messages, neighbor_sends, _ = zip(*self._sends, strict=True)
         return Sends(np.concatenate(targets), Column.concat(messages), sum(neighbor_sends))

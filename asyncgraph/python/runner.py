@@ -20,7 +20,7 @@ from asyncgraph.python import hubs
 from asyncgraph.python.context import HookLog, HubContext, SetupContext, SetupHubContext, VertexContext
 from asyncgraph.python.vertex_state import PartitionVertex, VertexEdits, vertex_states
 from asyncgraph.state.known_ids import NO_KNOWN_IDS
-from asyncgraph.state.scope import FAULTS, is_cancellation
+from asyncgraph.state.scope import USER_EXCEPTIONS, is_cancellation
 from asyncgraph.state.worker_state import ChunkResult, WorkerState
 
 _Call: TypeAlias = tuple[PartitionVertex, list[Any] | None]
@@ -58,7 +58,7 @@ class PythonRunner:
         yield from edits.store()
         state.usage.python_calls += len(edits)
         (frontier := np.array(edits.frontier, np.int64)).sort()  # Async hooks end in any order.
-        return ChunkResult(len(edits), frontier, (yield from hub._flush_logs()) if hub else log.settle(state))
+        return ChunkResult(len(edits), frontier, (yield from hub._flush_logs()) if hub else log.flush(state))
 
     def _before_hub(self, slots: Array) -> Array:
         """Returns the slots before the first hub, stopping early if their messages exceed `_MAX_MESSAGES`."""
@@ -99,7 +99,7 @@ class PythonRunner:
                 if returned is not None:
                     _require_finished(returned)
                 add(current)
-            except FAULTS as error:
+            except USER_EXCEPTIONS as error:
                 raise state.user_error(error, state.hook, current.slot) from error
             if clock() > deadline:
                 break
@@ -130,7 +130,7 @@ class PythonRunner:
     def _user_errors(self, current: PartitionVertex) -> Iterator[None]:
         try:
             yield
-        except FAULTS as error:
+        except USER_EXCEPTIONS as error:
             if is_cancellation(error):
                 raise
             raise self._state.user_error(error, self._state.hook, current.slot) from error

@@ -37,7 +37,7 @@ class Sends(NamedTuple):
     targets: Array = NO_INDICES
     messages: Column = NO_VALUES
     neighbor_sends: int = 0  # How many of the targets come from `all_neighbors`.
-    apart: Sequence[NeighborSends] = ()
+    unordered: Sequence[NeighborSends] = ()
     """More sends to all neighbors. The sender combines them last, so they have no place in the order."""
 
 

@@ -17,7 +17,7 @@ from asyncgraph.state.program import DeclaredOutputs, Program
 
 NO_VERTEX = -1
 
-FAULTS = (Exception, asyncio.CancelledError)
+USER_EXCEPTIONS = (Exception, asyncio.CancelledError)
 """What user code may raise. An uncaught error from a cancelled future would end its task silently."""
 
 
@@ -108,7 +108,7 @@ class user_errors:
         pass
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, FAULTS) and not is_cancellation(error):
+        if isinstance(error, USER_EXCEPTIONS) and not is_cancellation(error):
             hook = hook_name(self._part, self._method)
             raise user_error(error, hook, superstep=self._scope.superstep) from error
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array, with_room
+from asyncgraph.columns.arrays import Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import ENCODED, NOTHING, Layout, LayoutError, Record, Tensor
 from asyncgraph.state.program import Plan
@@ -32,7 +32,7 @@ class Values:
             self.adopt(np.arange(len(loaded)), _as_tuples(loaded, layout))
 
     def grow(self, size: int) -> None:
-        self.kinds = with_room(self.kinds, size)
+        self.kinds = with_capacity(self.kinds, size)
         for buffer in filter(None, (self.declared, self._other)):
             buffer.resize(size)
 

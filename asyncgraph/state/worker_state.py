@@ -16,7 +16,7 @@ from asyncgraph.state.effort import Effort, ModeUsage
 from asyncgraph.state.known_ids import NO_KNOWN_IDS
 from asyncgraph.state.messages import Inbox, Sends, UnloadedSends
 from asyncgraph.state.program import Hook, Plan
-from asyncgraph.state.scope import FAULTS, JobOutputs, Scope, hook_name
+from asyncgraph.state.scope import USER_EXCEPTIONS, JobOutputs, Scope, hook_name
 from asyncgraph.state.values import Values
 
 
@@ -54,7 +54,7 @@ class WorkerState:
         self.hook: Hook = "setup"
         self.effort = Effort.NONE
         self.usage = ModeUsage()
-        self.frontier = partition.living()
+        self.frontier = partition.live_slots()
         """The slots of the vertices that have not halted."""
         self.inbox = Inbox()
         self.known_ids = NO_KNOWN_IDS
@@ -86,7 +86,7 @@ class WorkerState:
                 if (folded := aggregator.aggregate(value, item)) is None:
                     check_fold(aggregator.aggregate, value, item)
                 value = folded
-            except FAULTS as error:
+            except USER_EXCEPTIONS as error:
                 raise self.user_error(error, hook_name(aggregator, "aggregate"), slot) from error
         self.partials[name] = value
 

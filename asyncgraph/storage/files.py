@@ -18,7 +18,7 @@ from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.storage.classes import ClassFinder, stored_name
 from asyncgraph.storage.evolution import stored_converter
-from asyncgraph.storage.records import head_of, read_record, read_title, title
+from asyncgraph.storage.records import header_of, read_record, read_title, title
 from asyncgraph.storage.syncing import sync
 
 _SYNC_BYTES = 1 << 23  # Sync this often, because one sync of a whole large file would delay cancellation.
@@ -35,7 +35,7 @@ class RecordWriter:
         """Writes one record. `plain` is any value that MessagePack has a type for."""
         check_cancelled()
         payload = msgspec.msgpack.encode(plain)
-        for data in head_of(payload), payload:
+        for data in header_of(payload), payload:
             self._file.write(data)
             self.checksum = zlib.crc32(data, self.checksum)
         if self._file.tell() > self._synced + _SYNC_BYTES:
@@ -74,7 +74,7 @@ class RecordWriter:
 
 
 class RecordReader:
-    """Reads what the matching methods of `RecordWriter` wrote. Raises `Damage` if the file is corrupt."""
+    """Reads what the matching methods of `RecordWriter` wrote. Raises `CorruptFile`."""
 
     def __init__(self, file: BinaryIO, classes: ClassFinder, version: int) -> None:
         self.version = version

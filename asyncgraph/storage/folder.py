@@ -22,7 +22,7 @@ from asyncgraph.storage.syncing import sync_folder
 _DRAFT = ".asyncgraph-draft"
 
 
-class Interference(Exception):
+class OwnershipLost(Exception):
     """Something else has changed a folder that is in use."""
 
 
@@ -65,13 +65,13 @@ class Folder:
                 _delete(draft)
 
     def require_owned(self) -> None:
-        """Raises `Interference` if the lock is lost. The lock file is open, so its inode is not reused."""
+        """Raises `OwnershipLost` if the lock is lost. The lock file is open, so its inode is not reused."""
         if not (self._lock and self._lock.is_locked):
-            raise Interference("this process does not hold the folder's lock, which a fork does not pass on")
+            raise OwnershipLost("this process does not hold the folder's lock, which a fork does not pass on")
         with suppress(FileNotFoundError, NotADirectoryError):
             if os.path.samestat(os.stat(self._lock.lock_file), self._lock_status):
                 return
-        raise Interference("the folder or its lock file has been deleted or replaced while in use")
+        raise OwnershipLost("the folder or its lock file has been deleted or replaced while in use")
 
     def close(self) -> None:
         if self._lock and self._lock.is_locked:
@@ -115,7 +115,7 @@ def _delete(path: Path) -> None:
 def explaining_failure(action: str, outcome: str = "") -> Iterator[None]:
     try:
         yield
-    except Interference as error:
+    except OwnershipLost as error:
         remedy = "Make sure that nothing else uses or cleans the folder, and then open it again"
         raise CheckpointError(f"cannot {action}: {error}. {remedy}") from None
     except OSError as error:

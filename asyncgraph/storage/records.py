@@ -14,14 +14,14 @@ MARKER = b"\x89agr"
 
 _FIELDS = struct.Struct("<4sQI")
 """A record's header: the marker, and the payload's length and CRC-32. A CRC-32 of these fields follows."""
-HEAD_SIZE = _FIELDS.size + 4
+HEADER_SIZE = _FIELDS.size + 4
 
 
-class Damage(Exception):
+class CorruptFile(Exception):
     """The file is corrupt or truncated."""
 
 
-def head_of(payload: bytes) -> bytes:
+def header_of(payload: bytes) -> bytes:
     fields = _FIELDS.pack(MARKER, len(payload), zlib.crc32(payload))
     return fields + zlib.crc32(fields).to_bytes(4, "little")
 
@@ -36,10 +36,10 @@ def length_in(head: bytes) -> int | None:
 
 
 def read_record(file: BinaryIO) -> bytes:
-    position, head = file.tell(), file.read(HEAD_SIZE)
-    if (length := length_in(head)) is None or head_of(payload := file.read(length)) != head:
+    position, head = file.tell(), file.read(HEADER_SIZE)
+    if (length := length_in(head)) is None or header_of(payload := file.read(length)) != head:
         problem = "is damaged at" if head else "ends early, at"
-        raise Damage(f"{Path(file.name).name} {problem} byte {position:,}")
+        raise CorruptFile(f"{Path(file.name).name} {problem} byte {position:,}")
     return payload
 
 
@@ -51,7 +51,7 @@ def read_title(file: BinaryIO, kind: str) -> int:
     """Returns the file's format version."""
     *name, version = msgspec.msgpack.decode(read_record(file))
     if name != title(kind)[:-1]:
-        raise Damage(f"{Path(file.name).name} holds no {kind}")
+        raise CorruptFile(f"{Path(file.name).name} holds no {kind}")
     if version > VERSION:
         problem = f"{file.name} has format version {version}, and this release reads up to {VERSION}"
         raise CheckpointError(f"{problem}. Upgrade asyncgraph")

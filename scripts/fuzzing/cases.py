@@ -35,7 +35,7 @@ _binaries, _workbook_members = cache(samples.binaries), cache(samples.workbook_m
 class Case(NamedTuple):
     name: str
     content: bytes
-    role: str
+    loaded_as: str
     """What it is loaded as: edges, parts, vertices, points or records."""
     options: dict[str, Any]
     block_bytes: int | None
@@ -48,12 +48,12 @@ def case_of(seed: int, number: int) -> Case:
     if chance.random() < 0.06:
         content = chance.choice(_PACKERS)(content)
         content = mutated(content, _TEXTS, chance) if chance.random() < 0.5 else content
-    role = chance.choices(["edges", "parts", "vertices", "points", "records"], [16, 1, 1, 1, 1])[0]
+    loaded_as = chance.choices(["edges", "parts", "vertices", "points", "records"], [16, 1, 1, 1, 1])[0]
     options = {}
-    if role not in ("vertices", "points") and chance.random() < 0.25:
+    if loaded_as not in ("vertices", "points") and chance.random() < 0.25:
         options = chance.choice([*_OPTIONS, *[{"format": chance.choice(FORMATS)}] * 3])
     block_bytes = len(content) // chance.randint(2, 6) + 1 if chance.random() < 0.25 else None
-    return Case(name if chance.random() < 0.8 else "data", content, role, options, block_bytes)
+    return Case(name if chance.random() < 0.8 else "data", content, loaded_as, options, block_bytes)
 
 
 def _content(chance: Random) -> tuple[str, bytes]:

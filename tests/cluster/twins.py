@@ -33,7 +33,7 @@ class ReadOnce(request.LoadRequest):
 
 @contextmanager
 def twinning(runtime):
-    load, run = loading._carry_out, ag.Job.run
+    load, run = loading._run_request, ag.Job.run
 
     async def load_both(wanted, workers, _):
         if not await offload(lambda: all(map(dispatch.is_on_disk, wanted.sources.values()))):
@@ -70,7 +70,7 @@ def twinning(runtime):
         result.graph.twin = twin.graph
         return result
 
-    with mock.patch.object(loading, "_carry_out", load_both), mock.patch.object(ag.Job, "run", run_both):
+    with mock.patch.object(loading, "_run_request", load_both), mock.patch.object(ag.Job, "run", run_both):
         yield
 
 
@@ -103,17 +103,17 @@ async def both(on_cluster, in_process):
 @contextmanager
 def failing_first(chosen):
     """Of several workers that fail, either runtime reports the first. This lets one of them be the first."""
-    obey = Worker.obey
+    run_orders = Worker.run_orders
 
     async def obey_and_fail_late(worker):
         try:
-            await obey(worker)
+            await run_orders(worker)
         except ag.AsyncGraphError:
             if chosen not in (None, worker.state.scope.worker_id):
                 await anyio.sleep(5)
             raise
 
-    with mock.patch.object(Worker, "obey", obey_and_fail_late):
+    with mock.patch.object(Worker, "run_orders", obey_and_fail_late):
         yield
 
 

@@ -32,7 +32,7 @@ def request_for(data):
 def rows_of_each(data, readers):
     request, rows = request_for(data), []
     for assigned in splits.divide(request, readers, True):
-        indexed = request.read(splits.read_chunks(assigned, request.options))
+        indexed = request.read(splits.read_splits(assigned, request.options))
         rows.append(list(zip(*map(indexed.ids.at, indexed.arcs[:2]), strict=True)))
     return rows
 
@@ -72,4 +72,4 @@ def test_a_file_that_differs_between_readers_is_refused(write):
     [[split]] = splits.divide(request_for(write("1 2\n")), 1, True)
     write("1 2\n3 4\n")
     with pytest.raises(InputError, match=r"8 bytes here, and 4 where .* storage that all machines share"):
-        list(splits.read_chunks([split], FileOptions()))
+        list(splits.read_splits([split], FileOptions()))

@@ -1,4 +1,4 @@
-"""What is declined, what is said about it, and when compiled code is made anew."""
+"""What is not compiled, the reasons that are given, and when kernels are compiled again."""
 
 import gc
 import random
@@ -215,4 +215,4 @@ async def test_a_finished_job_frees_its_buffers_without_the_garbage_collector(mo
     finally:
         gc.set_debug(0)
         gc.garbage.clear()
-    assert not in_cycles & {"Workspace", "Buffer", "Column", "Partition"}
+    assert not in_cycles & {"WorkerState", "Buffer", "Column", "Partition"}

@@ -120,14 +120,14 @@ async def test_an_older_log_counts_until_the_graph_has_been_written_anew(folder,
 def test_a_forked_child_does_not_own_its_parents_folder(folder):
     program = """
 import os, pathlib, sys
-from asyncgraph.storage.folder import Folder, Interference
+from asyncgraph.storage.folder import Folder, OwnershipLost
 
 (folder := Folder(pathlib.Path(sys.argv[1]))).open()
 folder.draft.touch()
 if not os.fork():
     try:
         folder.publish(folder.entry("child", 0))
-    except Interference:
+    except OwnershipLost:
         folder.close()
     os._exit(0)
 os.wait()

@@ -14,7 +14,7 @@ def graph_stats(graph: LocalGraph) -> dict[str, int | str]:
     out_degrees, in_degrees = np.zeros((2, graph.stats.vertices), np.int64)
     loops = repeats = 0
     for partition in graph.partitions:
-        slots = partition.living()
+        slots = partition.live_slots()
         members, degrees = partition.members[slots], partition.out.degrees(slots)
         out_degrees[members] = degrees
         # A chunk holds whole rows, so an arc and its repeats are in the same chunk.

@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar, TypeVarTuple, cast
 
 import anyio
 
-from asyncgraph.concurrency.threads import check_cancelled, task_group, to_the_end
+from asyncgraph.concurrency.threads import check_cancelled, run_shielded, task_group
 from asyncgraph.model.errors import ClusterError, user_error
 
 T = TypeVar("T")
@@ -32,7 +32,7 @@ async def call(function: Callable[[*Args], Awaitable[T]], *args: *Args) -> T:
         await ended.wait()
     except BaseException:
         task.cancel()
-        await to_the_end(ended.wait())
+        await run_shielded(ended.wait())
         raise
     return task.future.result()
 

@@ -21,7 +21,7 @@ from asyncgraph.graph.stats import GraphStats
 from asyncgraph.io.loaders.edge_list import HEADER_ALONE, MIXED_DIRECTIONS
 from asyncgraph.io.request import LoadRequest
 from asyncgraph.io.sources.dispatch import AlreadyRead, is_on_disk, vertex_tables
-from asyncgraph.io.splits import InputSplit, divide, read_chunks
+from asyncgraph.io.splits import InputSplit, divide, read_splits
 from asyncgraph.io.tables.names import id_space
 from asyncgraph.io.tables.progress import Watcher, watched_by
 from asyncgraph.io.tables.table import Table
@@ -126,7 +126,7 @@ def _read_splits(request: LoadRequest, splits: Sequence[InputSplit]) -> tuple[In
         return replace(table, count=None)  # The declared count covers all splits together.
 
     try:
-        with watched_by(stats), closing(read_chunks(splits, request.options)) as tables:
+        with watched_by(stats), closing(read_splits(splits, request.options)) as tables:
             subgraph = request.read(map(counted, tables))
     except InputError as error:
         stats.error = error

@@ -47,4 +47,4 @@ async def _write_part(
     shapes = await comm.all_gather((table.schema, len(table)))
     schema = parts.common_schema([schema for schema, rows in shapes if rows] or [shapes[0][0]])
     file = parts.part_in(draft, comm.me, path)
-    return await on_thread(lambda: write_table(parts.fitted(table, schema), file, raw_text=raw_text))
+    return await on_thread(lambda: write_table(parts.cast_to(table, schema), file, raw_text=raw_text))

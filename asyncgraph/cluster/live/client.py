@@ -18,14 +18,14 @@ from asyncgraph.cluster.jobs.result_chunks import joined_values
 from asyncgraph.cluster.jobs.results import RemoteOutputs, RemoteValues, map_parts
 from asyncgraph.cluster.live import server
 from asyncgraph.cluster.remote_graph import RemoteGraph
-from asyncgraph.concurrency.threads import on_thread, to_the_end
+from asyncgraph.concurrency.threads import on_thread, run_shielded
 from asyncgraph.engine.result import Result
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.stats import GraphStats
-from asyncgraph.live.opening import Opening
-from asyncgraph.live.results.changes import Change, Distant
-from asyncgraph.live.watch import Draft, Watch
+from asyncgraph.live.opening import OpenRequest
+from asyncgraph.live.results.changes import Change, RemoteResult
+from asyncgraph.live.watch import Watch, WatchResult
 from asyncgraph.model.errors import ClusterError, InputError, ProgramError, UpdateError
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
@@ -49,7 +49,7 @@ class RemoteVersions:
         """A server, and the numbers of the watches that it has. A restarted server has none."""
 
     @classmethod
-    async def open(cls, runtime: Any, pool: Pool, opening: Opening) -> RemoteVersions:
+    async def open(cls, runtime: Any, pool: Pool, opening: OpenRequest) -> RemoteVersions:
         graph = opening.graph
         if not (graph is None or (isinstance(graph, RemoteGraph) and graph.lineage.pool is pool)):
             raise InputError("`default` is not on that runtime", remedy="Load it with the same `runtime`")
@@ -82,7 +82,7 @@ class RemoteVersions:
         except BaseException as error:
             if not isinstance(error, Exception):  # Cancelled, but the host may have applied the batch.
                 with suppress(ClusterError):
-                    await to_the_end(self._advance(None))
+                    await run_shielded(self._advance(None))
             raise
 
     async def close(self) -> None:
@@ -90,12 +90,12 @@ class RemoteVersions:
             watch.close()
         await driver_loop.call(self._close)
 
-    async def _open(self, pool: Pool, graph: RemoteGraph | None, opening: Opening) -> None:
+    async def _open(self, pool: Pool, graph: RemoteGraph | None, opening: OpenRequest) -> None:
         if opening.path:  # The driver may have changed its working directory by the time a host is lost.
             opening = opening._replace(path=await on_thread(opening.path.absolute))
 
         async def start(
-            part: RemoteRef | None, opening: Opening = opening, min_version: int = 0
+            part: RemoteRef | None, opening: OpenRequest = opening, min_version: int = 0
         ) -> AttemptResult:
             await pool.ensure_hosts(1)
             result = await pool.run(1, server.open_graph, part, opening, min_version)
@@ -139,7 +139,7 @@ class RemoteVersions:
             if watch.version != self.version:
                 watch._commit(self._draft(results, number, statuses[number]), self.version)
 
-    def _draft(self, results: Lineage, watch: int, status: server.WatchStatus) -> Draft:
+    def _draft(self, results: Lineage, watch: int, status: server.WatchStatus) -> WatchResult:
         values, result = _RemoteWatchValues(results, watch, status), None
         if status.result:
             summary, outputs, stats = status.result
@@ -152,7 +152,7 @@ class RemoteVersions:
                 graph=Graph(self._scatter(results, field("graph._data"), stats)),
                 **summary,
             )
-        return Draft(values, status.method, status.reason, result, None)
+        return WatchResult(values, status.method, status.reason, result, None)
 
     def _scatter(self, source: Lineage, pick: Callable[[Any], LocalGraph], stats: GraphStats) -> RemoteGraph:
         """A graph that is whole on host 0, and is scattered to all the hosts on first use."""
@@ -166,7 +166,7 @@ class RemoteVersions:
         return RemoteGraph(self._runtime, lineage, stats, self._partitioner, self._has_default_workers)
 
 
-class _RemoteWatchValues(RemoteValues, Distant):
+class _RemoteWatchValues(RemoteValues, RemoteResult):
     def __init__(self, results: Lineage, watch: int, status: server.WatchStatus) -> None:
         sent = status.values and joined_values([status.values])
         super().__init__(results, functools.partial(server.values_of, watch), status.size, sent)

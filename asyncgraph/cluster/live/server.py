@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 from asyncgraph.cluster.actors.communicator import Communicator
 from asyncgraph.cluster.graph.part import HostPart, scatter
 from asyncgraph.cluster.jobs.result_chunks import ValuesChunk, values_chunk
-from asyncgraph.concurrency.threads import on_thread, to_the_end
+from asyncgraph.concurrency.threads import on_thread, run_shielded
 from asyncgraph.concurrency.work import perform
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.stats import GraphStats
-from asyncgraph.live.opening import Opening
+from asyncgraph.live.opening import OpenRequest
 from asyncgraph.live.results.changes import Change, change_between
 from asyncgraph.live.versions import Versions
-from asyncgraph.live.watch import Draft, Method, Watch
+from asyncgraph.live.watch import Method, Watch, WatchResult
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.program import Mode
@@ -44,7 +44,7 @@ class WatchStatus(NamedTuple):
 
 
 async def open_graph(
-    comm: Communicator, part: HostPart | None, opening: Opening, min_version: int
+    comm: Communicator, part: HostPart | None, opening: OpenRequest, min_version: int
 ) -> tuple[int, list[str]]:
     """Returns the graph's version, and any warnings about its files, for the driver to log."""
     graph = await on_thread(part.whole) if part else None
@@ -56,7 +56,7 @@ async def open_graph(
     finally:
         logger.removeHandler(warnings)
     if versions.version < min_version:
-        await to_the_end(versions.close())
+        await run_shielded(versions.close())
         raise CheckpointError(
             f"a worker was lost, and the live graph in {opening.path} is now at version {versions.version}, "
             f"though version {min_version} was acknowledged. Open it again, and apply the batches between"
@@ -103,20 +103,20 @@ async def scatter_graph(comm: Communicator, kept: Any, pick: Callable[[Any], Loc
 
 
 async def compare(
-    comm: Communicator, old: dict[int, Draft], new: dict[int, Draft], watch: int, version: int
+    comm: Communicator, old: dict[int, WatchResult], new: dict[int, WatchResult], watch: int, version: int
 ) -> Change:
     return await perform(change_between(old[watch].values, new[watch].values, version))
 
 
-def values_of(watch: int, drafts: dict[int, Draft]) -> Mapping[Id, Any]:
+def values_of(watch: int, drafts: dict[int, WatchResult]) -> Mapping[Id, Any]:
     return drafts[watch].values
 
 
-def field_of(watch: int, name: str, drafts: dict[int, Draft]) -> Any:
+def field_of(watch: int, name: str, drafts: dict[int, WatchResult]) -> Any:
     return operator.attrgetter(name)(drafts[watch].result)
 
 
-def output_of(drafts: dict[int, Draft], watch: int, output: str) -> Any:
+def output_of(drafts: dict[int, WatchResult], watch: int, output: str) -> Any:
     return field_of(watch, "outputs", drafts)[output]
 
 
@@ -124,7 +124,7 @@ def identity(graph: LocalGraph) -> LocalGraph:
     return graph
 
 
-def _status(draft: Draft) -> WatchStatus:
+def _status(draft: WatchResult) -> WatchStatus:
     values = values_chunk(draft.values) if len(draft.values) <= SENT_WITH_EACH_VERSION else None
     outline = None
     if result := draft.result:

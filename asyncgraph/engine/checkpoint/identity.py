@@ -101,7 +101,7 @@ def identify_graph(partition_map: PartitionMap, partitions: Iterable[Partition])
     owners.add_numbers(partition_map.owner)
     for partition in partitions:
         offsets, neighbors, weights = partition.out.base
-        living = partition.living()
+        living = partition.live_slots()
         ids.add_numbers(np.delete(partition.members[: partition.size], living))
         edges.add_numbers(offsets)
         edges.add_numbers(neighbors)

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from datetime import timedelta
 
-from asyncgraph.concurrency.threads import on_thread, to_the_end
+from asyncgraph.concurrency.threads import on_thread, run_shielded
 from asyncgraph.engine.barrier import SavedProgress
 from asyncgraph.engine.checkpoint.identity import GraphIdentity, identify_program
 from asyncgraph.engine.checkpoint.manifest import Manifest, read_manifest
@@ -21,7 +21,7 @@ from asyncgraph.state.scope import JobOutputs
 from asyncgraph.storage.classes import ClassFinder
 from asyncgraph.storage.files import checksum_of, reading, writing
 from asyncgraph.storage.folder import Folder, explaining_failure
-from asyncgraph.storage.records import Damage
+from asyncgraph.storage.records import CorruptFile
 
 _PREFIX = "checkpoint"
 _KIND = "checkpoint"
@@ -108,14 +108,14 @@ class CheckpointManager:
         return None
 
     def _manifests(self) -> Iterator[Manifest]:
-        """Yields the readable manifests, newest first. Damage is reported later, on resuming."""
+        """Yields the readable manifests, newest first. Corruption is reported later, on resuming."""
         with explaining_failure(f"read the checkpoints in {self._folder.path}"):
             numbers = self._folder.numbers(_PREFIX)
         for number in reversed(numbers):
             try:
                 with reading(self._folder.entry(_PREFIX, number) / "job", _KIND, ClassFinder()) as file:
                     manifest = read_manifest(file)
-            except (Damage, OSError):
+            except (CorruptFile, OSError):
                 continue
             yield manifest
 
@@ -125,7 +125,7 @@ class CheckpointManager:
             entry = folder.entry(_PREFIX, number)
             try:
                 progress = self._read(number, classes)
-            except (Damage, FileNotFoundError, NotADirectoryError) as error:
+            except (CorruptFile, FileNotFoundError, NotADirectoryError) as error:
                 damaged[entry] = f"{entry.name}: {error}"
                 continue
             for entry, damage in damaged.items():
@@ -148,10 +148,10 @@ class CheckpointManager:
             steps = [Step(**dict(zip(_STEP_FIELDS, fields, strict=True))) for fields in file.objects()]
             restore_outputs(file, outputs)
         if manifest.supersteps != number:
-            raise Damage(f"it was saved after {manifest.supersteps} supersteps")
+            raise CorruptFile(f"it was saved after {manifest.supersteps} supersteps")
         for worker, checksum in enumerate(manifest.checksums):
             if checksum_of(part := part_in(entry, worker)) != checksum:
-                raise Damage(f"{part.name} is not as it was written")
+                raise CorruptFile(f"{part.name} is not as it was written")
         outputs.round = manifest.round
         return SavedProgress(str(entry), steps, outputs, manifest.is_terminated, manifest.checksums)
 
@@ -180,4 +180,4 @@ async def open_checkpoints(
         await on_thread(manager.open)
         yield manager
     finally:
-        await to_the_end(on_thread(manager.close))
+        await run_shielded(on_thread(manager.close))

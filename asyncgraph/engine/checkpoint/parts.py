@@ -38,7 +38,7 @@ def save_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, mode
         with writing(path, _KIND) as file:
             file.objects(partition.id_map.extra_ids)
             file.integers(partition.members[: partition.size].astype(np.int32))
-            file.integers(living := partition.living().astype(np.int32))
+            file.integers(living := partition.live_slots().astype(np.int32))
             for adjacency in partition.out, partition.into:
                 _save_edits(file, adjacency)
             file.put(len(groups := state.values.by_kind(living)))

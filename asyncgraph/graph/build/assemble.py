@@ -86,7 +86,7 @@ class Merged:
             return np.arange(len(self.ids)), every_value
         indices, columns = [], []
         for partition in self._partitions:
-            slots = partition.living()
+            slots = partition.live_slots()
             indices.append(self.ranked(partition, chunked.taken(partition.members, slots)))
             columns.append(partition.values[slots])
         row_of_index, all_indices = np.full(len(self.ids), -1, np.int32), chunked.joined(indices)

@@ -18,7 +18,7 @@ from asyncgraph.graph.adjacency import pair_keys
 from asyncgraph.graph.build.assemble import Indexed, assemble, partition_map_of
 from asyncgraph.graph.build.grouping import Arcs
 from asyncgraph.graph.build.indexing import index_ids
-from asyncgraph.graph.data import LocalGraph, TableWriter
+from asyncgraph.graph.partition import Partition
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import Partitioner
 
@@ -59,14 +59,14 @@ def index_graph(
     return Indexed(ids, arcs, directed, alive, _vertex_values(ids, listed, vertices.values))
 
 
-def build_graph(
-    graph: Indexed, duplicates: str, workers: int, partitioner: Partitioner, writer: TableWriter
-) -> LocalGraph:
+def build_partitions(
+    graph: Indexed, duplicates: str, workers: int, partitioner: Partitioner
+) -> list[Partition]:
     arcs, both_ways = graph.arcs, not graph.directed
     if duplicates != "keep":
         arcs = without_duplicates(arcs, duplicates, both_ways=both_ways)
     partition_map = partition_map_of(graph.ids, partitioner, workers)
-    return LocalGraph(assemble(partition_map, arcs, graph.alive, graph.values, both_ways=both_ways), writer)
+    return assemble(partition_map, arcs, graph.alive, graph.values, both_ways=both_ways)
 
 
 def _as_column(values: Array | list[Any], what: str) -> Column:

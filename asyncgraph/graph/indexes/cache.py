@@ -34,7 +34,7 @@ class IndexCache:
         """Returns the order of a worker's sources in a broadcast (along in-edges if `backward`)."""
         return self._once((sender, backward), lambda: rank_sources(self._degrees(sender, backward)))
 
-    def runs(self, sender: int, receiver: int, *, backward: bool) -> list[CscSegment]:
+    def segments(self, sender: int, receiver: int, *, backward: bool) -> list[CscSegment]:
         def build() -> list[CscSegment]:
             if backward:
                 edges = (ends[::-1] for ends in self._between(receiver, sender))
@@ -51,7 +51,7 @@ class IndexCache:
         for key in list(other._built):
             match key:
                 case (int(sender), int(receiver), bool(backward)):
-                    self.runs(sender, receiver, backward=backward)
+                    self.segments(sender, receiver, backward=backward)
 
     def _once(self, key: Hashable, build: Callable[[], T]) -> T:
         if key not in self._built:

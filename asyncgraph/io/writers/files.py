@@ -46,7 +46,9 @@ def write_table(
         schema = parts.common_schema([part.schema for part in table if len(part)] or [table[0].schema])
         with parts.replacing_folder(path) as draft:
             return sum(
-                write_table(parts.fitted(part, schema), parts.part_in(draft, number, path), raw_text=raw_text)
+                write_table(
+                    parts.cast_to(part, schema), parts.part_in(draft, number, path), raw_text=raw_text
+                )
                 for number, part in enumerate(table)
             )
     if vertices and Path(path).suffix.lower() == ".graphml":

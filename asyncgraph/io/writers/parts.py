@@ -24,7 +24,7 @@ def common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
         raise _of_several_types(error) from error
 
 
-def fitted(table: pa.Table, schema: pa.Schema) -> pa.Table:
+def cast_to(table: pa.Table, schema: pa.Schema) -> pa.Table:
     try:
         return table.cast(schema) if len(table) else schema.empty_table()
     except pa.ArrowException as error:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array, with_room
+from asyncgraph.columns.arrays import Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.narrow import Narrow
-from asyncgraph.jit.contract import ARG_WIDTH, GROW, HEAP_SIZE, SINGLES, SIZE, Key
+from asyncgraph.jit.contract import ARG_WIDTH, FLOAT32_STRIDE, GROW, HEAP_SIZE, SIZE, Key
 
 _NARROW = {
     "neighbors": 4,
@@ -83,8 +83,8 @@ class _Grower:
         buffer = _synchronized(self._table, number, self._bound)
         try:
             if rows > len(buffer.rows):  # Otherwise the rows must stay put: the kernel is writing one.
-                buffer.rows = with_room(buffer.rows, max(rows, 256))
-            buffer.heap.words = with_room(buffer.heap.words, words)
+                buffer.rows = with_capacity(buffer.rows, max(rows, 256))
+            buffer.heap.words = with_capacity(buffer.heap.words, words)
         except MemoryError:
             return False
         finally:
@@ -106,7 +106,7 @@ def _describe(table: Any, number: int, memory: Array | Column | Buffer) -> None:
         _write_arg(table, start, _address(memory), len(memory), 0, 0, 0, 0, 0)
         return
     if isinstance(memory, Narrow):
-        _write_arg(table, start, _address(memory.singles), len(memory), 0, SINGLES, 0, 0, 0)
+        _write_arg(table, start, _address(memory.singles), len(memory), 0, FLOAT32_STRIDE, 0, 0, 0)
         return
     rows, heap, (stride, step) = memory.rows, memory.heap, memory.rows.strides
     assert step == 8 or rows.shape[1] < 2 or not len(rows)

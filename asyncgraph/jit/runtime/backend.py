@@ -8,7 +8,7 @@ from asyncgraph.jit.runtime.aggregation import Aggregation
 from asyncgraph.jit.runtime.bindings import KernelBindings
 from asyncgraph.jit.runtime.message_store import CompiledStore
 from asyncgraph.jit.runtime.runner import CompiledRunner, FallBack
-from asyncgraph.messaging.stores import Targets
+from asyncgraph.messaging.stores import TargetNumbering
 from asyncgraph.state.program import AnyCombiner
 from asyncgraph.state.worker_state import Runner, WorkerState
 
@@ -50,5 +50,5 @@ class Backend:
         self._runner.start_pass()
         return self._runner
 
-    def store(self, known_by: Targets, combiner: AnyCombiner) -> CompiledStore:
-        return CompiledStore(known_by, combiner, self._fall_back)
+    def store(self, numbering: TargetNumbering, combiner: AnyCombiner) -> CompiledStore:
+        return CompiledStore(numbering, combiner, self._fall_back)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array, with_room
+from asyncgraph.columns.arrays import Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import ENCODED, TEXT, Layout, LayoutError, layout_of
 from asyncgraph.concurrency.work import PYTHON, Work
@@ -151,7 +151,7 @@ class KernelBindings:
             )
         if new := id_map.extra_ids[self._known_keys - id_map.loaded :]:
             plan = self._state.plan
-            self._keys = with_room(self._keys, len(id_map))
+            self._keys = with_capacity(self._keys, len(id_map))
             self._keys[self._known_keys : len(id_map)] = self._keys_of(new, plan.id_layout)
             self._known_keys = len(id_map)
         return self._keys

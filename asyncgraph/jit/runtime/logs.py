@@ -89,12 +89,12 @@ def _unmixed(column: Column) -> Column:
 
 
 def _edits(state: WorkerState, fields: list[Column]) -> Edits:
-    slots, indices, keys, fates, _, _, values = fields
+    slots, indices, keys, statuses, _, _, values = fields
     neighbors, plan = indices.numbers(), state.plan
     if len(unresolved := np.flatnonzero(neighbors == ABSENT)):
         ids = Column(plan.id_layout, keys.rows[unresolved], keys.heap).tolist()
         neighbors[unresolved] = state.partition.id_map.intern(ids)
-    return Edits(slots.numbers(), neighbors, fates.numbers(), values)
+    return Edits(slots.numbers(), neighbors, statuses.numbers(), values)
 
 
 def _make_requests(state: WorkerState, slots: Array, calls: Column) -> Work[None]:
@@ -109,7 +109,7 @@ def _make_requests(state: WorkerState, slots: Array, calls: Column) -> Work[None
                 getattr(ctx, verb)(*arguments[:unnamed], **dict(zip(names, arguments[unnamed:], strict=True)))
             except Exception as error:
                 raise state.user_error(error, state.hook, slot) from error
-        log.settle(state)
+        log.flush(state)
 
 
 def _in_order(sites: list[list[Column]]) -> tuple[Array, Column]:

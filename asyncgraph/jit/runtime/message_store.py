@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, with_room
+from asyncgraph.columns.arrays import NO_INDICES, Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import FLOAT, INT, TEXT, Heap
 from asyncgraph.concurrency import chunks
@@ -18,8 +18,8 @@ from asyncgraph.jit.runtime.runner import FallBack
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.expansion import expand
 from asyncgraph.messaging.numpy_store import python_store
-from asyncgraph.messaging.routing import cut
-from asyncgraph.messaging.stores import MessageStore, Targets, combiner_name
+from asyncgraph.messaging.routing import split_sorted
+from asyncgraph.messaging.stores import MessageStore, TargetNumbering, combiner_name
 from asyncgraph.state.messages import EMPTY_INBOX, Inbox, NeighborSends
 from asyncgraph.state.program import AnyCombiner
 
@@ -32,9 +32,9 @@ DENSE_FROM = 1 / 32
 class CompiledStore(MessageStore):
     """The table is reused for the whole job, so a superstep's cost depends on its messages alone."""
 
-    def __init__(self, known_by: Targets, combiner: AnyCombiner, fall_back: FallBack) -> None:
-        super().__init__(known_by)
-        state = known_by.state
+    def __init__(self, numbering: TargetNumbering, combiner: AnyCombiner, fall_back: FallBack) -> None:
+        super().__init__(numbering)
+        state = numbering.state
         self._combiner = combiner
         self._fall_back = fall_back
         self._bindings = KernelBindings(state, combiner, combiner)
@@ -45,7 +45,7 @@ class CompiledStore(MessageStore):
         self._count = 0
         self._has_gathered = False
         """A gather does not list its rows in `_filled`, since scanning the table is cheap beside it."""
-        self._fallback = python_store(known_by, combiner)
+        self._fallback = python_store(numbering, combiner)
         self._python: MessageStore | None = None
         """Set to `_fallback` from the moment that a kernel fails until the store is emptied."""
 
@@ -97,7 +97,7 @@ class CompiledStore(MessageStore):
                 segment = left.pop(0)
                 yield len(segment.sources) // 8
                 if loop == "gather_some":
-                    self._chosen = with_room(self._chosen, len(segment.sources))
+                    self._chosen = with_capacity(self._chosen, len(segment.sources))
                     bind(("chosen",), self._chosen)
                 bind(("broadcast",), values[segment.first_rank :])
                 bind(("has_sent",), has_sent[segment.first_rank :])
@@ -146,7 +146,7 @@ class CompiledStore(MessageStore):
             args.bind((name,), array)
         args.bind(("table",), self._table)
         kernel.run(args)
-        return cut(
+        return split_sorted(
             MessageBatch(BatchKind.MESSAGES, partitioned, self._with_heap(targets, rows)), ends.tolist()
         )
 
@@ -175,16 +175,19 @@ class CompiledStore(MessageStore):
         plan = self._state.plan
         if self._python or not messages.is_like(plan.message_layout, plan.codebook):
             return None
-        if (size := len(self._known_by)) != self._table.size:
+        if (size := len(self._numbering)) != self._table.size:
             self._table.resize(size)
-            self._is_filled, self._filled = with_room(self._is_filled, size), with_room(self._filled, size)
+            self._is_filled, self._filled = (
+                with_capacity(self._is_filled, size),
+                with_capacity(self._filled, size),
+            )
         try:
             link = yield from self._bindings.connect(*loop)
         except NotCompilable as error:
             self._fall_back(combiner_name(self._combiner), error, None)
             return None
         bind = link.args.bind
-        bind(("indices",), self._state.partition.members if self._known_by.are_slots else NO_INDICES)
+        bind(("indices",), self._state.partition.members if self._numbering.are_slots else NO_INDICES)
         bind(("table",), self._table)
         bind(("is_filled",), self._is_filled)
         bind(("filled",), self._filled)
@@ -211,7 +214,7 @@ class CompiledStore(MessageStore):
     def _report(self, trap: Exception | None, target: int) -> None:
         """Records a fallback, once Python has combined without error the message that trapped the kernel."""
         if trap:
-            self._fall_back(combiner_name(self._combiner), trap, self._known_by.id(target))
+            self._fall_back(combiner_name(self._combiner), trap, self._numbering.id(target))
 
 
 def _best_of(values: Column, combiner: Any) -> Column:

@@ -13,7 +13,7 @@ from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.concurrency.chunks import ChunkSizer
 from asyncgraph.concurrency.work import HEAVY, Work, elements_in
 from asyncgraph.graph.adjacency import Direction
-from asyncgraph.jit.contract import BUDGET, MARK, POSITION, Key, entry_layout, log_layout, send_layout
+from asyncgraph.jit.contract import BUDGET, MARK, POSITION, Key, edited_edge_layout, log_layout, send_layout
 from asyncgraph.jit.runtime import logs
 from asyncgraph.jit.runtime.aggregation import Aggregation
 from asyncgraph.jit.runtime.bindings import Link
@@ -91,13 +91,15 @@ class CompiledRunner:
             self._elements_a_vertex = max(elements_in(seconds) / max(ran, 8), 0.5)
 
         if (values := self._state.values.declared).layout.spans:
-            args.buffer(("values",)).tidy()
+            args.buffer(("values",)).compact()
             args.bind(("values",), values)
         trapped = slots.item(ran) if self._trap else None
         sends = self._sends(trapped)
         if self._neighbor_directions and (self._trap or ran == len(slots)):
             sends = sends._replace(
-                apart=[self._neighbor_sends(direction, trapped) for direction in self._neighbor_directions]
+                unordered=[
+                    self._neighbor_sends(direction, trapped) for direction in self._neighbor_directions
+                ]
             )
         if filled := {name: self._rows_before(name, trapped) for name in self._logs if args.size(name)}:
             logged = {name: column for name, column in filled.items() if len(column)}
@@ -116,7 +118,7 @@ class CompiledRunner:
             case ["unresolved", _, _]:
                 return Record((INT, plan.id_layout, INT))
             case ["edits", layout] if "edits" in self.link.kernel.uses:
-                return entry_layout(layout)
+                return edited_edge_layout(layout)
             case ["log", _, _, layout]:
                 return log_layout(layout)
         return None

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from asyncgraph.storage.records import Damage, head_of, read_record
+from asyncgraph.storage.records import CorruptFile, header_of, read_record
 
 _NAME = ".asyncgraph-acknowledged"
 _FLAGS = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
@@ -23,13 +23,13 @@ def write_acknowledged(folder: Path, version: int) -> None:
         # Overwrite in place, because after a truncation some file systems flush the file immediately.
         descriptor = os.open(os.path.join(folder, _NAME), _FLAGS, 0o666)
         try:
-            os.write(descriptor, head_of(payload) + payload)
+            os.write(descriptor, header_of(payload) + payload)
         finally:
             os.close(descriptor)
 
 
 def read_acknowledged(folder: Path) -> int:
     """Returns 0 if the file is missing or damaged."""
-    with suppress(OSError, Damage), (folder / _NAME).open("rb") as file:
+    with suppress(OSError, CorruptFile), (folder / _NAME).open("rb") as file:
         return msgspec.msgpack.decode(read_record(file), type=int)
     return 0

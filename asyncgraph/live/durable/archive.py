@@ -19,7 +19,7 @@ from asyncgraph.live.store.store import LiveStore
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.storage.folder import Folder, explaining_failure
-from asyncgraph.storage.records import VERSION, Damage
+from asyncgraph.storage.records import VERSION, CorruptFile
 
 FEWEST_BYTES = 1 << 20
 _FRACTION = 1 / 4
@@ -66,7 +66,7 @@ class Archive:
                 if self._holds_anything():
                     try:
                         return self._check_acknowledged(self._restore(workers, partitioner))
-                    except Damage as damage:
+                    except CorruptFile as damage:
                         problem = f"the live graph in {folder.path} cannot be opened: {damage}"
                         raise CheckpointError(f"{problem}. Restore the folder from a backup") from None
         if default is None:
@@ -162,7 +162,7 @@ class Archive:
     def _restore(self, workers: int | None, partitioner: Partitioner | None) -> Opened:
         folder = self._folder
         if not (graphs := folder.numbers("graph")):
-            raise Damage("its graph file is missing")
+            raise CorruptFile("its graph file is missing")
         version = first = graphs[-1]
         graph, has_id_type = read_graph(folder.entry("graph", first), first, workers, partitioner)
         store = LiveStore(graph, has_id_type)
@@ -170,7 +170,7 @@ class Archive:
         older_logs = {}
         for number in logs:
             if number != version:
-                raise Damage(f"the log of the batches after version {version} is missing or cut short")
+                raise CorruptFile(f"the log of the batches after version {version} is missing or cut short")
             self._log = LogFile(folder.entry("log", number))
             for batch in self._log.batches(version, may_be_torn=number == logs[-1]):
                 store, version = _replayed(store, batch), version + 1

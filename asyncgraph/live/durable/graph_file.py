@@ -19,7 +19,7 @@ from asyncgraph.io.writers.files import write_table
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.storage.classes import ClassFinder
 from asyncgraph.storage.files import RecordReader, reading, writing
-from asyncgraph.storage.records import Damage
+from asyncgraph.storage.records import CorruptFile
 
 _KIND = "live graph"
 
@@ -47,7 +47,7 @@ def write_graph(path: Path, graph: LocalGraph, version: int, has_id_type: bool) 
             for first in range(0, len(ids), chunks.OBJECTS):
                 file.put(ids.to_arrow()[first : first + chunks.OBJECTS].to_pylist())
         for partition in graph.partitions:
-            living, (offsets, targets, values) = partition.living(), partition.out.base
+            living, (offsets, targets, values) = partition.live_slots(), partition.out.base
             file.integers(partition.members[living].astype(np.int32))
             file.column(partition.values[living])
             file.integers(np.diff(offsets)[living])
@@ -62,7 +62,7 @@ def read_graph(
     with reading(path, _KIND, ClassFinder()) as file:
         header: _GraphHeader = file.get(_GraphHeader)
         if header.version != version:
-            raise Damage(f"{path.name} holds version {header.version}")
+            raise CorruptFile(f"{path.name} holds version {header.version}")
         ids = _read_ids(file, header)
         reads = file.integers, file.column, file.integers, file.integers, file.column
         parts = [[read() for read in reads] for _ in range(header.workers)]

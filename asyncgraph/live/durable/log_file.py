@@ -22,12 +22,12 @@ from asyncgraph.model.updates import (
 )
 from asyncgraph.storage.classes import ClassFinder
 from asyncgraph.storage.files import decoded, encoded, writing
-from asyncgraph.storage.folder import Interference
+from asyncgraph.storage.folder import OwnershipLost
 from asyncgraph.storage.records import (
-    HEAD_SIZE,
+    HEADER_SIZE,
     MARKER,
-    Damage,
-    head_of,
+    CorruptFile,
+    header_of,
     length_in,
     read_record,
     read_title,
@@ -36,8 +36,8 @@ from asyncgraph.storage.records import (
 from asyncgraph.storage.syncing import sync
 
 _KIND = "live log"
-EMPTY_SIZE = HEAD_SIZE + len(msgspec.msgpack.encode(title(_KIND)))
-_ENDING_SIZE = HEAD_SIZE
+EMPTY_SIZE = HEADER_SIZE + len(msgspec.msgpack.encode(title(_KIND)))
+_ENDING_SIZE = HEADER_SIZE
 """This many final bytes distinguish the log from another file of the same size."""
 # The position of each kind is its code on disk, so add new kinds at the end.
 _UPDATES = AddEdge, RemoveEdge, SetEdgeValue, AddVertex, RemoveVertex, SetVertexValue
@@ -69,7 +69,7 @@ class LogFile:
             chunk = bytes(map(_CODES.__getitem__, kinds)), ids, encoded(values)
             chunks.append(msgspec.Raw(msgspec.msgpack.encode(chunk)))
         payload = msgspec.msgpack.encode([version, chunks])
-        head, size = head_of(payload), self.size + HEAD_SIZE + len(payload)
+        head, size = header_of(payload), self.size + HEADER_SIZE + len(payload)
         require_owned()
         try:
             with self._opened() as file:
@@ -103,7 +103,7 @@ class LogFile:
                     number, chunks = msgspec.msgpack.decode(
                         read_record(file), type=tuple[int, list[msgspec.Raw]]
                     )
-                except Damage:
+                except CorruptFile:
                     if not (may_be_torn and _is_last(file, position)):
                         raise
                     _log.warning("dropping the torn record after version %d in %s", version, self.path)
@@ -114,11 +114,11 @@ class LogFile:
                     )
                     return
                 if number != (version := version + 1):
-                    raise Damage(f"{self.path.name} has version {number} in place of {version}")
+                    raise CorruptFile(f"{self.path.name} has version {number} in place of {version}")
                 yield [_unpacked(chunk, classes) for chunk in chunks]
 
     def _opened(self) -> BinaryIO:
-        """Opens in append mode, which cannot overwrite another writer's record. Raises `Interference`."""
+        """Opens in append mode, which cannot overwrite another writer's record. Raises `OwnershipLost`."""
         with ExitStack() as on_failure:
             try:
                 file = on_failure.enter_context(open(self.path, "a+b", opener=_open_existing))
@@ -136,15 +136,15 @@ class LogFile:
 
 
 def require_size(path: Path, size: int) -> os.stat_result:
-    """Raises `Interference` if the file is missing or has another size."""
+    """Raises `OwnershipLost` if the file is missing or has another size."""
     with suppress(FileNotFoundError):
         if (status := path.stat()).st_size == size:
             return status
     raise _changed(path)
 
 
-def _changed(path: Path) -> Interference:
-    return Interference(f"{path.name} has been changed or deleted while in use")
+def _changed(path: Path) -> OwnershipLost:
+    return OwnershipLost(f"{path.name} has been changed or deleted while in use")
 
 
 def _open_existing(path: str, flags: int) -> int:
@@ -165,9 +165,9 @@ def _unpacked(chunk: msgspec.Raw, classes: ClassFinder) -> Checked:
 def _is_last(file: BinaryIO, position: int) -> bool:
     """Whether no record starts after the damaged one. If one does, the damage is not a torn write."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        if (length := length_in(data[position : position + HEAD_SIZE])) is not None:
-            return position + HEAD_SIZE + length >= len(data)
+        if (length := length_in(data[position : position + HEADER_SIZE])) is not None:
+            return position + HEADER_SIZE + length >= len(data)
         while (position := data.find(MARKER, position + 1)) >= 0:
-            if length_in(data[position : position + HEAD_SIZE]) is not None:
+            if length_in(data[position : position + HEADER_SIZE]) is not None:
                 return False
     return True

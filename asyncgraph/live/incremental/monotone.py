@@ -58,7 +58,7 @@ class MonotoneRepair:
         orphans, promising = await perform(self._triage(since, added_or_removed))
         if len(orphans) or len(promising):
             await perform(store.prepare_to_read({*tree.forward, *tree.backward}))
-            async with session.at_work():
+            async with session.running():
                 trimmed = await self._trim(orphans) if len(orphans) else NO_INDICES
                 await self._regrow(np.concatenate([trimmed, promising]))
         changed = tree.values.written()

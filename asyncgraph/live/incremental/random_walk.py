@@ -52,7 +52,7 @@ class WalkRepair:
 
     async def initialize(self) -> float:
         """Computes the residuals. Returns the L1 change that one iteration made to the given ranks."""
-        async with self._session.at_work():
+        async with self._session.running():
             await self._sweep(0.0)
             sums = self._sums()
             await self._converge()
@@ -70,7 +70,7 @@ class WalkRepair:
         slots = session.slots_of(touched)
         for state in self._states:
             state.grow()
-        async with session.at_work():
+        async with session.running():
             await session.run([Adjustment(state, self._threshold()) for state in self._states], slots)
             await self._converge()
         return await perform(self._next_result(added_or_removed))

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, with_room
+from asyncgraph.columns.arrays import NO_INDICES, Array, with_capacity
 from asyncgraph.live.results.paged import PagedResult
 from asyncgraph.live.store.store import LiveStore, Mark
 
@@ -44,7 +44,7 @@ class Journal:
         """The committed array. It replaces the undo records once they would be larger."""
 
     def grow(self, size: int) -> None:
-        self.array = with_room(self.array, size)
+        self.array = with_capacity(self.array, size)
 
     def put(self, where: Array, items: Array | float, before: Array | None = None) -> None:
         """`before` holds the current items at `where`, if the caller has already read them."""

@@ -24,7 +24,7 @@ from asyncgraph.columns.arrays import (
     distinct,
     offsets_of,
     stable_order,
-    with_room,
+    with_capacity,
 )
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import FLOAT, INT
@@ -87,7 +87,7 @@ class ResidualState:
         for journal in self.journals:
             journal.grow(self.partition.size)
         self.corrections.grow(self.partition.size)
-        self.degrees = with_room(self.degrees, self.partition.size)
+        self.degrees = with_capacity(self.degrees, self.partition.size)
 
     def commit(self) -> None:
         self._committed_sums, self._replaced = self.sums, []

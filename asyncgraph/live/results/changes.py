@@ -30,7 +30,7 @@ class Change:
     removed: frozenset[Id]
 
 
-class Distant(ABC):
+class RemoteResult(ABC):
     """A result whose values may be in another process."""
 
     @abstractmethod
@@ -39,7 +39,7 @@ class Distant(ABC):
 
 
 def change_between(old: Mapping[Id, Any], new: Mapping[Id, Any], version: int) -> Work[Change]:
-    if isinstance(new, Distant):
+    if isinstance(new, RemoteResult):
         change: Change | None = yield functools.partial(new._change_since, old, version)
         if change:
             return change

@@ -17,7 +17,7 @@ import asyncgraph as ag
 from asyncgraph.columns import codec
 from asyncgraph.live.durable import archive, log_file
 from asyncgraph.storage import syncing
-from asyncgraph.storage.records import HEAD_SIZE
+from asyncgraph.storage.records import HEADER_SIZE
 
 ARCS = [(1, 2, 0.5), (2, 3, 1.5)]
 LOG = "log-0000000000"
@@ -170,7 +170,7 @@ async def test_damage_elsewhere_is_an_error_that_changes_nothing(tmp_path, ends,
     whole = (path := tmp_path / name).read_bytes()
     stop = ends[2] if name == LOG else len(whole)
     versions = [whole[:at] + bytes([whole[at] ^ 16]) + whole[at + 1 :] for at in range(0, stop, stop // 40)]
-    versions += [b"", whole[: ends[0]] + whole[ends[1] :] if name == LOG else whole[: -HEAD_SIZE - 1]]
+    versions += [b"", whole[: ends[0]] + whole[ends[1] :] if name == LOG else whole[: -HEADER_SIZE - 1]]
     for damaged in versions:
         path.write_bytes(damaged)
         with pytest.raises(ag.CheckpointError, match=name):

@@ -20,7 +20,7 @@ from asyncgraph.jit.compiler.ir.flags import KernelFlag
 from asyncgraph.jit.compiler.ir.handles import Operation, Series
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import exactness, memory
-from asyncgraph.jit.contract import CHAINS, SINGLES, entry_layout
+from asyncgraph.jit.contract import CHAINS, FLOAT32_STRIDE, edited_edge_layout
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.model.vertex import InEdge
 
@@ -57,7 +57,7 @@ class StoredRow:
         self.neighbors = is_moved.choose(arg("extra_neighbors").address, arg("neighbors").address) + begin * 4
         values, extra = (frame.arg("edges", direction, name) for name in ("values", "extra_values"))
         self.stride = is_moved.choose(extra.stride, values.stride)
-        size = self.stride.equals(SINGLES).choose(4, self.stride * 8)
+        size = self.stride.equals(FLOAT32_STRIDE).choose(4, self.stride * 8)
         self.values = is_moved.choose(extra.rows, values.rows) + begin * size
 
 
@@ -72,7 +72,7 @@ def _load_value(unit: Unit, direction: Direction, values: Word, stride: Word, po
     if stored != visible:
         KernelFlag.INTS_AMONG_FLOATS.set(code)
     cell = code.cell(kind)
-    with code.branch(stride.equals(SINGLES)) as (narrow, wide):
+    with code.branch(stride.equals(FLOAT32_STRIDE)) as (narrow, wide):
         with narrow:
             single = code.builder.load((values.words(ir.FloatType()) + position).pointer)
             widen = code.builder.fpext if stored == FLOAT else code.builder.fptosi
@@ -205,7 +205,7 @@ class OutEdges:
 
     @property
     def _width(self) -> int:
-        return entry_layout(visible_layout(self._frame.unit)).width
+        return edited_edge_layout(visible_layout(self._frame.unit)).width
 
 
 def _chain(key: Word) -> Word:

@@ -16,7 +16,7 @@ from asyncgraph.jit.compiler.values import memory, subclasses
 from asyncgraph.jit.compiler.values.functions import call, constant, user_function
 from asyncgraph.jit.contract import MIXED
 from asyncgraph.jit.errors import NotCompilable
-from asyncgraph.model.vertex import Vertex, state_lives_in_value
+from asyncgraph.model.vertex import Vertex, no_attributes_message
 from asyncgraph.state.values import DECLARED, NONE, OTHER
 
 
@@ -161,7 +161,7 @@ class VertexHandle(Instance):
         elif setter := getattr(inspect.getattr_static(self.kind, name, None), "fset", None):
             code.release(call(code, user_function(setter), this, value))
         else:
-            code.trap(state_lives_in_value(name), AttributeError)
+            code.trap(no_attributes_message(name), AttributeError)
 
 
 def _no_attribute(code: Code, this: Value) -> Native:

@@ -24,8 +24,10 @@ class ArgTable(Words):
 
 
 class KernelArg(Words):
-    rows, size, capacity, stride = map(Field, (contract.ROWS, contract.SIZE, contract.ROOM, contract.STRIDE))
-    heap, heap_size, heap_capacity = map(Field, (contract.HEAP, contract.HEAP_SIZE, contract.HEAP_ROOM))
+    rows, size, capacity, stride = map(
+        Field, (contract.ROWS, contract.SIZE, contract.CAPACITY, contract.STRIDE)
+    )
+    heap, heap_size, heap_capacity = map(Field, (contract.HEAP, contract.HEAP_SIZE, contract.HEAP_CAPACITY))
 
     def __init__(self, table: ArgTable, number: int) -> None:
         super().__init__(table.code, (table + contract.ARG_WIDTH * (number + 1)).pointer)

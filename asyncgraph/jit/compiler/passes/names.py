@@ -14,7 +14,7 @@ from asyncgraph.jit.compiler.ir.handles import Intrinsic, Typed
 from asyncgraph.jit.compiler.values import subclasses
 from asyncgraph.jit.compiler.values.functions import internal, is_int_flag, user_function
 from asyncgraph.jit.errors import NotCompilable
-from asyncgraph.jit.precheck import objection_to
+from asyncgraph.jit.precheck import why_not_compilable
 
 
 def substitute(name: str, value: Any) -> Any:
@@ -37,7 +37,7 @@ def substitute(name: str, value: Any) -> Any:
         return Intrinsic(substitutes.Constructor(value))
     if getattr(value, "__module__", None) == "_operator":
         raise NotCompilable(f"`operator.{name}` does not compile; use the operator itself")
-    if reason := objection_to(name, value):
+    if reason := why_not_compilable(name, value):
         raise NotCompilable(reason)
     if callable(value) and is_library(value) and not _is_typed(value):
         raise NotCompilable(f"`{name}` does not compile")
