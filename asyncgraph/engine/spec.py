@@ -12,6 +12,7 @@ from asyncgraph.execution.modes import compile_error, estimated_cost
 from asyncgraph.graph.data import GraphFork
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
+from asyncgraph.introspect.reachable import ReachableCode
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.precheck import precheck
 from asyncgraph.messaging.budget import MessageBudget, default_limit
@@ -37,7 +38,8 @@ class JobSpec(NamedTuple):
     @classmethod
     def of(cls, program: Program, options: Options, id_type: type) -> "JobSpec":
         """Blocks."""
-        vertex, parts = program.reachable_code()
+        others = program.combiner, program.resolver, *program.aggregators.values(), *program.params.values()
+        vertex, parts = ReachableCode(program.vertex), ReachableCode(*others)
         failure = None if options.mode == "python" else precheck(Plan(program, options, no_ids(id_type), ()))
         try:
             key = hash(vertex.fingerprint)

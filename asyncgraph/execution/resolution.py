@@ -15,9 +15,9 @@ from asyncgraph.introspect.returns import forgotten_return, never_returns
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.outbox import Post, route
 from asyncgraph.model.parts import VertexChanges
-from asyncgraph.model.resolvers import Default
 from asyncgraph.model.vertex import AnyVertex, Edge, Id, Vertex, view
 from asyncgraph.python.vertex_state import PartitionVertex, VertexEdits
+from asyncgraph.resolvers import Default
 from asyncgraph.state.scope import USER_EXCEPTIONS, hook_name
 from asyncgraph.state.worker_state import EditRequest, WorkerState
 

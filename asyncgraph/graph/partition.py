@@ -76,10 +76,8 @@ class Partition:
             return
         self._extra_slots = with_capacity(self._extra_slots, len(self.id_map.extra_ids))
         start, self.size = self.size, self.size + len(indices)
-        self.members, self.alive = (
-            with_capacity(self.members, self.size),
-            with_capacity(self.alive, self.size),
-        )
+        self.members = with_capacity(self.members, self.size)
+        self.alive = with_capacity(self.alive, self.size)
         self.members[start : self.size] = indices
         self._extra_slots[indices - self.id_map.loaded] = np.arange(start, self.size) + 1
         for adjacency in filter(None, (self.out, self.into)):

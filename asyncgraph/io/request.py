@@ -23,7 +23,7 @@ from asyncgraph.io.sources.files import FileOptions
 from asyncgraph.io.tables.progress import watcher
 from asyncgraph.io.tables.table import Table
 from asyncgraph.model.parts import GraphLoader, Partitioner, VertexResolver
-from asyncgraph.model.resolvers import Default
+from asyncgraph.resolvers import Default
 
 
 @dataclass(frozen=True, kw_only=True)

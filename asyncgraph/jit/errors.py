@@ -16,11 +16,9 @@ class NotCompilable(Exception):
         self.line = line
 
     def __str__(self) -> str:
-        return (
-            self.reason
-            if self.file is None or self.line is None
-            else with_source_line(self.reason, self.file, self.line)
-        )
+        if self.file is None or self.line is None:
+            return self.reason
+        return with_source_line(self.reason, self.file, self.line)
 
 
 class KernelUnavailable(NotCompilable):

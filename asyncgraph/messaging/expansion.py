@@ -41,7 +41,7 @@ def expand(state: WorkerState, sends: Sends) -> Iterator[tuple[Array, Column]]:
 
 
 def separate_neighbor_sends(sends: Sends) -> Sends:
-    """Moves the sends to all neighbors from `targets` to `apart`."""
+    """Moves the sends to all neighbors from `targets` to `unordered`."""
     direct, to_all = NO_SENDS, sends
     if sends.neighbor_sends < len(sends.targets):
         direct, to_all = _select(sends, sends.targets >= 0), _select(sends, sends.targets < 0)

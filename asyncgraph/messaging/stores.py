@@ -74,7 +74,7 @@ class MessageStore(ABC):
         has_sent = broadcast.has_sent() if len(broadcast.vertices) else None
         for segment in segments:
             offsets, values = segment.offsets.astype(np.int64), broadcast.values[segment.first_rank :]
-            for first, stop in chunks_of_runs(offsets, 1 << 15):
+            for first, stop in chunks_of_runs(offsets, chunks.MESSAGES // 2 or 1):
                 yield int(offsets[stop] - offsets[first]) // 4
                 sources = segment.sources[offsets[first] : offsets[stop]]
                 lengths = offsets[first + 1 : stop + 1] - offsets[first:stop]

@@ -155,7 +155,9 @@ class Row:
         if self._present is None:
             if self._pending:
                 self._remove_pending()
-            edges = self._kept_objects() if self._removed else self.edges
+            edges, status = self.edges, self._status
+            if self._removed:
+                edges = [edge for at, edge in enumerate(edges, self._hub_size) if status[at] != REMOVED]
             self._present = self.hub.sequence(self._hub_kept, tuple(edges)) if self.hub else EdgeTuple(edges)
         return self._present
 
@@ -207,20 +209,17 @@ class Row:
         if not (self.is_reshaped or len(changed)):
             return None
         yield PYTHON
-        size, added = self._hub_size, self._kept_objects()
+        size, added = self._hub_size, self.edges
         targets = hub.id_map.intern([edge.target for edge in added])
         new_values.append(Column.of_edges([codec.plain_copy(edge.value) for edge in added]))
         yield size
-        status = np.append(np.frombuffer(self._status, np.int8, size), np.full(len(added), CHANGED, np.int8))
+        status = np.array(self._status, np.int8)
         status[changed[status[changed] == KEPT]] = CHANGED
         rows = np.arange(len(status))  # Into the loaded, the changed and the added values, concatenated.
         rows[changed] = size + np.arange(len(changed))
         rows[size:] += len(changed)
         values = Column.concat_edges([hub.values, *new_values])[rows]
         return Edits(np.full(len(rows), slot), np.concatenate([hub.neighbors, targets]), status, values)
-
-    def _kept_objects(self) -> list[Edge]:
-        return [edge for at, edge in enumerate(self.edges, self._hub_size) if self._status[at] != REMOVED]
 
     def _remove_pending(self) -> None:
         hub = self.hub

@@ -10,7 +10,6 @@ from typing import Any, Literal, TypeAlias
 
 from asyncgraph.columns.layout import INT, TEXT, Number, declared_layout
 from asyncgraph.columns.sorted_ids import Codebook, SortedIds
-from asyncgraph.introspect.reachable import ReachableCode
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
 from asyncgraph.model.vertex import AnyVertex, Id, Vertex
 from asyncgraph.state.known_ids import KnownIds
@@ -50,11 +49,6 @@ class Program:
     def is_async(self, hook: Hook) -> bool:
         method = getattr(self.vertex, hook)
         return inspect.iscoroutinefunction(method) or inspect.iscoroutinefunction(inspect.unwrap(method))
-
-    def reachable_code(self) -> tuple[ReachableCode, ReachableCode]:
-        """Returns the code reachable from the vertex class, and that reachable from the other parts."""
-        parts = [self.combiner, self.resolver, *self.aggregators.values(), *self.params.values()]
-        return ReachableCode(self.vertex), ReachableCode(*parts)
 
 
 @dataclass(frozen=True)

@@ -200,7 +200,7 @@ async def test_a_large_graph_is_not_gone_through_on_the_loop_as_a_job_starts(mon
     def noting(name, function):
         return lambda *args: threads.setdefault(name, threading.current_thread()) and function(*args)
 
-    monkeypatch.setattr(Partition, "living", noting("living", Partition.living))
+    monkeypatch.setattr(Partition, "live_slots", noting("living", Partition.live_slots))
     monkeypatch.setattr(ids, "Buckets", noting("buckets", ids.Buckets))
     assert (await ag.Job(Onward).run(graph, mode="compiled")).values[3] == 7
     assert threads.keys() == {"living", "buckets"}

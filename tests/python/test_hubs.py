@@ -102,3 +102,19 @@ async def test_a_failure_names_the_hub(monkeypatch):
     for make, problem in (object, "cannot encode"), (lambda: 1 / 0, "ZeroDivisionError"):
         with pytest.raises(ag.ProgramError, match=f"vertex 7, superstep 0: .*{problem}"):
             await ag.Job(Spoil, params={"make": make}).run(await ag.load([(7, 8)]))
+
+
+@pytest.mark.parametrize("hub", [hubs.HUB, 1])
+async def test_a_float_on_an_edge_that_is_removed_again_still_makes_floats(hub, mode, monkeypatch):
+    class AddAndRemove(ag.Vertex[None, None]):
+        def compute(self, ctx, messages):
+            if self.id == 0:
+                self.add_edge(2, 1.5)
+                self.remove_edges(2)
+
+    monkeypatch.setattr(hubs, "HUB", hub)
+    result = await ag.Job(AddAndRemove, max_supersteps=1).run(
+        await ag.load([(0, 1, 3), (1, 2, 4)]), mode=mode
+    )
+    edges = await result.graph.to_arrow()
+    assert [repr(value) for value in edges["value"].to_pylist()] == ["3.0", "4.0"]

@@ -115,6 +115,10 @@ class _DriverTask(Generic[T]):
             self.future.set_result(cast(T, results[0] if results else None))
 
 
-catch_exits(_loop)
-_thread = threading.Thread(target=_loop.run_forever, name="asyncgraph cluster", daemon=True)
+def _serve() -> None:
+    catch_exits(_loop)
+    _loop.run_forever()
+
+
+_thread = threading.Thread(target=_serve, name="asyncgraph cluster", daemon=True)
 _thread.start()

@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Iterable
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -13,9 +14,11 @@ from asyncgraph.columns.layout import Number
 from asyncgraph.columns.sorted_ids import IntIds
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
+from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.ids import PartitionMap
 from asyncgraph.graph.partition import Partition
 from asyncgraph.introspect.fingerprint import Digest, Digester
+from asyncgraph.introspect.reflection import package_of
 from asyncgraph.state.program import Program
 from asyncgraph.storage.names import name_in_digest
 
@@ -37,12 +40,15 @@ class ProgramIdentity(msgspec.Struct):
     python: str
     parts: dict[str, Digest]
     """A new kind of part must be left out while it has its default, or no older checkpoint would match."""
+    nested: list[str] | None = None
+    """The parts that hold a `Graph` or a `Job`. Checkpoints without this list hashed their private state."""
 
     def difference(self, stored: "ProgramIdentity") -> str | None:
         which = 0 if self.python == stored.python else 1
+        unverifiable = (self.nested or []) if stored.nested is None else []
         for key in self.parts | stored.parts:
             mine, theirs = self.parts.get(key), stored.parts.get(key)
-            if not (mine and theirs and mine[which] == theirs[which]):
+            if not (mine and theirs and (mine[which] == theirs[which] or key in unverifiable)):
                 kind = "other parameters" if key.startswith("parameter") else "another program"
                 name = "" if self.name == stored.name else f", {stored.name}"
                 return f"{kind}{name}: {_worded(key)} differs"
@@ -72,7 +78,17 @@ def _worded(key: str) -> str:
 
 def identify_program(program: Program, *, as_before_3_15: bool = False) -> tuple[ProgramIdentity, list[type]]:
     """Also returns the user classes reached. `max_supersteps` is left out, so that a job can be extended."""
-    given = {
+    digester, parts, nested = _ProgramDigester(program.vertex, as_before_3_15=as_before_3_15), {}, []
+    for key, thing in _parts_of(program).items():
+        digester.has_nested = False
+        parts[key] = digester.digest(thing)
+        nested += [key] * digester.has_nested
+    python = f"{sys.implementation.name} {sys.version_info[:3]} {sys.flags.optimize}"
+    return ProgramIdentity(name_in_digest(program.vertex), python, parts, nested), digester.classes
+
+
+def _parts_of(program: Program) -> dict[str, Any]:
+    return {
         "vertex": program.vertex,
         "combiner": program.combiner,
         "resolver": program.resolver,
@@ -82,10 +98,22 @@ def identify_program(program: Program, *, as_before_3_15: bool = False) -> tuple
         **{f"aggregator {name!r}": aggregator for name, aggregator in program.aggregators.items()},
         **{f"parameter {name!r}": value for name, value in program.params.items()},
     }
-    digester = Digester(program.vertex, as_before_3_15=as_before_3_15)
-    parts = {key: digester.digest(thing) for key, thing in given.items()}
-    python = f"{sys.implementation.name} {sys.version_info[:3]} {sys.flags.optimize}"
-    return ProgramIdentity(name_in_digest(program.vertex), python, parts), digester.classes
+
+
+class _ProgramDigester(Digester):
+    """Hashes a `Graph` or a `Job` among the parameters by its contents, which no release changes."""
+
+    has_nested = False
+
+    def _visit_object(self, thing: Any, by_value: bool) -> None:
+        held = getattr(thing, "__dict__", {}) if by_value and package_of(type(thing)) == "asyncgraph" else {}
+        self.has_nested |= "_data" in held or "_program" in held
+        if isinstance(data := held.get("_data"), LocalGraph):
+            self._visit(identify_graph((data := data.canonical()).partition_map, data.partitions).parts, True)
+        elif program := held.get("_program"):
+            self._visit((_parts_of(program), program.max_supersteps), True)
+        else:
+            super()._visit_object(thing, by_value)
 
 
 def identify_graph(partition_map: PartitionMap, partitions: Iterable[Partition]) -> GraphIdentity:

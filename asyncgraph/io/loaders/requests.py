@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from asyncgraph import resolvers
 from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import stable_order
 from asyncgraph.columns.codec import copy
@@ -20,7 +21,6 @@ from asyncgraph.io.schema.ids import read_ids, unify
 from asyncgraph.io.schema.values import as_list, pack
 from asyncgraph.io.tables.column_table import ColumnTable, sliced
 from asyncgraph.io.tables.table import cancellable
-from asyncgraph.model import resolvers
 from asyncgraph.model.errors import InputError, user_error
 from asyncgraph.model.parts import VertexChanges, VertexResolver
 from asyncgraph.model.vertex import AnyVertex, Edge, EdgeLike, Id, Vertex, as_edge

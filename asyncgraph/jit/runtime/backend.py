@@ -15,11 +15,7 @@ from asyncgraph.state.worker_state import Runner, WorkerState
 
 class Backend:
     def __init__(
-        self,
-        state: WorkerState,
-        python: Runner,
-        fall_back: FallBack,
-        note: Callable[[str, Exception], None],
+        self, state: WorkerState, python: Runner, fall_back: FallBack, note: Callable[[str, Exception], None]
     ) -> None:
         program = state.plan.program
         self._state = state

@@ -145,20 +145,17 @@ class KernelBindings:
     def _all_keys(self) -> Array:
         id_map = self._state.partition.id_map
         if self._keys is None:
-            self._keys, self._known_keys = (
-                np.ascontiguousarray(id_map.partition_map.ids.keys),
-                id_map.loaded,
-            )
+            self._keys = np.ascontiguousarray(id_map.partition_map.ids.keys)
+            self._known_keys = id_map.loaded
         if new := id_map.extra_ids[self._known_keys - id_map.loaded :]:
-            plan = self._state.plan
             self._keys = with_capacity(self._keys, len(id_map))
-            self._keys[self._known_keys : len(id_map)] = self._keys_of(new, plan.id_layout)
+            self._keys[self._known_keys : len(id_map)] = self._keys_of(new)
             self._known_keys = len(id_map)
         return self._keys
 
-    def _keys_of(self, ids: list[Any], layout: Layout) -> Array:
+    def _keys_of(self, ids: list[Any]) -> Array:
         try:
-            return Column.exactly(ids, layout, self._state.plan.codebook).rows[:, 0]
+            return Column.exactly(ids, self._state.plan.id_layout, self._state.plan.codebook).rows[:, 0]
         except LayoutError:
             raise NotCompilable("the job has made up new string ids") from None
 

@@ -77,9 +77,8 @@ class CompiledStore(MessageStore):
             trap = self._run_listing(link)
         if trap:
             python, skipped, trapped = (yield from self._spill()), own[MARK], list[int]()
-            for targets, messages in expand(
-                self._state, neighbor_sends.where(slice(own[POSITION], None)).sends()
-            ):
+            rest = neighbor_sends.where(slice(own[POSITION], None))
+            for targets, messages in expand(self._state, rest.sends()):
                 yield from python.add(targets[skipped:], messages[skipped:])
                 trapped, skipped = trapped or targets[skipped:][:1].tolist(), max(skipped - len(targets), 0)
             self._report(trap, trapped[0])
@@ -129,26 +128,15 @@ class CompiledStore(MessageStore):
             kernel, args, *_ = yield from self._bindings.connect("partition")
         except NotCompilable:
             return (yield from super().take_by_owner())
-        targets, ends = (
-            (yield from self._take_targets()),
-            np.zeros(self._state.scope.num_workers, np.int64),
-        )
-        partitioned, rows = (
-            np.empty_like(targets),
-            np.empty((len(targets), self._table.layout.width), np.int64),
-        )
-        for name, array in {
-            "targets": targets,
-            "ends": ends,
-            "partitioned_targets": partitioned,
-            "partitioned": rows,
-        }.items():
-            args.bind((name,), array)
+        targets = yield from self._take_targets()
+        args.bind(("targets",), targets)
+        args.bind(("ends",), ends := np.zeros(self._state.scope.num_workers, np.int64))
+        args.bind(("partitioned_targets",), partitioned := np.empty_like(targets))
+        args.bind(("partitioned",), rows := np.empty((len(targets), self._table.layout.width), np.int64))
         args.bind(("table",), self._table)
         kernel.run(args)
-        return split_sorted(
-            MessageBatch(BatchKind.MESSAGES, partitioned, self._with_heap(targets, rows)), ends.tolist()
-        )
+        batch = MessageBatch(BatchKind.MESSAGES, partitioned, self._with_heap(targets, rows))
+        return split_sorted(batch, ends.tolist())
 
     def _take_targets(self) -> Work[Array]:
         is_dense = self._has_gathered or self._count > DENSE_FROM * len(self._is_filled)
@@ -177,10 +165,8 @@ class CompiledStore(MessageStore):
             return None
         if (size := len(self._numbering)) != self._table.size:
             self._table.resize(size)
-            self._is_filled, self._filled = (
-                with_capacity(self._is_filled, size),
-                with_capacity(self._filled, size),
-            )
+            self._is_filled = with_capacity(self._is_filled, size)
+            self._filled = with_capacity(self._filled, size)
         try:
             link = yield from self._bindings.connect(*loop)
         except NotCompilable as error:

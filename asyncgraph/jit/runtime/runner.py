@@ -141,9 +141,8 @@ class CompiledRunner:
                 self._address_unresolved(name, targets)
         if not self._state.plan.program.combines_before_sending or "neighbor_sends" in kernel.uses:
             targets, messages = targets.copy(), messages.copy()  # They will outlast the buffer.
-        return Sends(
-            targets, messages, int(np.count_nonzero(targets < 0)) if "neighbor_sends" in kernel.uses else 0
-        )
+        to_neighbors = int(np.count_nonzero(targets < 0)) if "neighbor_sends" in kernel.uses else 0
+        return Sends(targets, messages, to_neighbors)
 
     def _address_unresolved(self, name: Key, targets: Array) -> None:
         """Assigns indices to the unresolved targets of one `send` call, and records their senders."""
@@ -156,6 +155,5 @@ class CompiledRunner:
 
     def _neighbor_sends(self, direction: Direction, trapped: int | None) -> NeighborSends:
         slots = self._rows_before(("neighbor_slots", direction), trapped).rows[:, 0]
-        return NeighborSends(
-            direction, slots, self.link.args.drain(("neighbor_sends", direction))[: len(slots)]
-        )
+        messages = self.link.args.drain(("neighbor_sends", direction))
+        return NeighborSends(direction, slots, messages[: len(slots)])

@@ -20,24 +20,15 @@ from asyncgraph.model.updates import (
     SetEdgeValue,
     SetVertexValue,
 )
+from asyncgraph.storage import records
 from asyncgraph.storage.classes import ClassFinder
 from asyncgraph.storage.files import decoded, encoded, writing
 from asyncgraph.storage.folder import OwnershipLost
-from asyncgraph.storage.records import (
-    HEADER_SIZE,
-    MARKER,
-    CorruptFile,
-    header_of,
-    length_in,
-    read_record,
-    read_title,
-    title,
-)
 from asyncgraph.storage.syncing import sync
 
 _KIND = "live log"
-EMPTY_SIZE = HEADER_SIZE + len(msgspec.msgpack.encode(title(_KIND)))
-_ENDING_SIZE = HEADER_SIZE
+EMPTY_SIZE = records.HEADER_SIZE + len(msgspec.msgpack.encode(records.title(_KIND)))
+_ENDING_SIZE = records.HEADER_SIZE
 """This many final bytes distinguish the log from another file of the same size."""
 # The position of each kind is its code on disk, so add new kinds at the end.
 _UPDATES = AddEdge, RemoveEdge, SetEdgeValue, AddVertex, RemoveVertex, SetVertexValue
@@ -56,7 +47,7 @@ class LogFile:
         self.path = path
         self.size = path.stat().st_size
         with path.open("rb") as file:
-            self.format_version = read_title(file, _KIND)
+            self.format_version = records.read_title(file, _KIND)
             self._ending = _ending_of(file, self.size)
         self.has_partial_record = False
         """Whether a failed batch may have left bytes after `size`."""
@@ -69,7 +60,7 @@ class LogFile:
             chunk = bytes(map(_CODES.__getitem__, kinds)), ids, encoded(values)
             chunks.append(msgspec.Raw(msgspec.msgpack.encode(chunk)))
         payload = msgspec.msgpack.encode([version, chunks])
-        head, size = header_of(payload), self.size + HEADER_SIZE + len(payload)
+        head, size = records.header_of(payload), self.size + records.HEADER_SIZE + len(payload)
         require_owned()
         try:
             with self._opened() as file:
@@ -97,24 +88,21 @@ class LogFile:
         """Yields the batches after `version`. A torn last record is left for `trim_and_sync` to cut off."""
         classes = ClassFinder()
         with self.path.open("rb") as file:
-            read_title(file, _KIND)
+            records.read_title(file, _KIND)
             while (position := file.tell()) < self.size:
                 try:
                     number, chunks = msgspec.msgpack.decode(
-                        read_record(file), type=tuple[int, list[msgspec.Raw]]
+                        records.read_record(file), type=tuple[int, list[msgspec.Raw]]
                     )
-                except CorruptFile:
+                except records.CorruptFile:
                     if not (may_be_torn and _is_last(file, position)):
                         raise
                     _log.warning("dropping the torn record after version %d in %s", version, self.path)
-                    self.size, self._ending, self.has_partial_record = (
-                        position,
-                        _ending_of(file, position),
-                        True,
-                    )
+                    self.size, self._ending = position, _ending_of(file, position)
+                    self.has_partial_record = True
                     return
                 if number != (version := version + 1):
-                    raise CorruptFile(f"{self.path.name} has version {number} in place of {version}")
+                    raise records.CorruptFile(f"{self.path.name} has version {number} in place of {version}")
                 yield [_unpacked(chunk, classes) for chunk in chunks]
 
     def _opened(self) -> BinaryIO:
@@ -165,9 +153,9 @@ def _unpacked(chunk: msgspec.Raw, classes: ClassFinder) -> Checked:
 def _is_last(file: BinaryIO, position: int) -> bool:
     """Whether no record starts after the damaged one. If one does, the damage is not a torn write."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        if (length := length_in(data[position : position + HEADER_SIZE])) is not None:
-            return position + HEADER_SIZE + length >= len(data)
-        while (position := data.find(MARKER, position + 1)) >= 0:
-            if length_in(data[position : position + HEADER_SIZE]) is not None:
+        if (length := records.length_in(data[position : position + records.HEADER_SIZE])) is not None:
+            return position + records.HEADER_SIZE + length >= len(data)
+        while (position := data.find(records.MARKER, position + 1)) >= 0:
+            if records.length_in(data[position : position + records.HEADER_SIZE]) is not None:
                 return False
     return True

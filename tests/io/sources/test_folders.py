@@ -7,7 +7,7 @@ import pytest
 from pyarrow import parquet
 
 from asyncgraph.io import load
-from asyncgraph.model.resolvers import Strict
+from asyncgraph.resolvers import Strict
 
 PROPERTIES = "graph.g.meta.vertices = 3\ngraph.g.meta.edges = 1\ngraph.g.directed = false\n"
 
