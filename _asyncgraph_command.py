@@ -14,6 +14,8 @@ def main() -> None:
     package = sys.modules["asyncgraph"] = importlib.util.module_from_spec(spec)
 
     def import_now(name: str) -> Any:
+        if importlib.util.find_spec(f"asyncgraph.{name}"):  # As in `from asyncgraph import resolvers`.
+            return importlib.import_module(f"asyncgraph.{name}")
         del package.__getattr__
         spec.loader.exec_module(package)
         return getattr(package, name)

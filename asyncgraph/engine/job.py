@@ -5,7 +5,6 @@ import inspect
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from numbers import Integral
 from os import PathLike
 from typing import Any
 
@@ -16,6 +15,7 @@ from asyncgraph.engine.run import Run, running
 from asyncgraph.engine.runtime import execute
 from asyncgraph.graph.graph import Graph
 from asyncgraph.messaging.combiners import pairwise, with_checked_sum
+from asyncgraph.model.arguments import require_one_of, require_part, whole_number
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
 from asyncgraph.model.vertex import AnyVertex, Id, Vertex
@@ -64,13 +64,11 @@ class Job:
         is_sum = combiner is sum
         if not isinstance(combiner, Combiner | None):
             combiner = pairwise(combiner)
-        if resolver is not None:
-            require_part("`resolver`", resolver, VertexResolver)
-        if worker_computer is not None:
-            require_part("`worker_computer`", worker_computer, WorkerComputer)
+        require_part("`resolver`", resolver, VertexResolver, optional=True)
+        require_part("`worker_computer`", worker_computer, WorkerComputer, optional=True)
         if max_supersteps is not None:
             max_supersteps = whole_number("max_supersteps", max_supersteps, least=0)
-        _require_one_of("on_missing", on_missing, OnMissing)
+        require_one_of("on_missing", on_missing, typing.get_args(OnMissing))
         if not isinstance(repair, Monotone | RandomWalk | None):
             raise InputError(f"`repair` must be an ag.repairs.Monotone or RandomWalk, not {repair!r}")
         if isinstance(repair, Monotone) and max_supersteps is not None:
@@ -157,7 +155,7 @@ def require_graph(what: str, graph: Any) -> None:
 
 
 def checked_options(mode: Mode, concurrency: int) -> tuple[Mode, int]:
-    _require_one_of("mode", mode, Mode)
+    require_one_of("mode", mode, typing.get_args(Mode))
     return mode, whole_number("concurrency", concurrency, least=1)
 
 
@@ -173,27 +171,6 @@ def _require_vertex_class(vertex: Any) -> None:
         if isinstance(vars(Vertex)[name], property) and getattr(vertex, name) is not getattr(Vertex, name):
             remedy = "Give it another name, or set the first value in `setup`"
             raise InputError(f"{vertex.__name__}.{name} hides the vertex's own `{name}`", remedy=remedy)
-
-
-def require_part(what: str, part: Any, kind: type) -> None:
-    if not isinstance(part, kind):
-        remedy = f"Write {part.__name__}()" if isinstance(part, type) and issubclass(part, kind) else None
-        raise InputError(f"{what} must be an instance of ag.{kind.__name__}, not {part!r}", remedy=remedy)
-    for method in vars(kind) if kind is not WorkerComputer else ():
-        if inspect.iscoroutinefunction(getattr(part, method, None)):
-            remedy = "Only the hooks of a Vertex and of a WorkerComputer can be"
-            raise InputError(f"{type(part).__name__}.{method} cannot be `async def`", remedy=remedy)
-
-
-def _require_one_of(name: str, value: Any, literal: Any) -> None:
-    if value not in (allowed := typing.get_args(literal)):
-        raise InputError(f"`{name}` must be one of {', '.join(map(repr, allowed))}, not {value!r}")
-
-
-def whole_number(name: str, value: Any, *, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"`{name}` must be a whole number from {least} up, not {value!r}")
-    return int(value)
 
 
 def _named(name: str, things: Mapping[str, Any] | None) -> dict[str, Any]:

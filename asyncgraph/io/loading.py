@@ -1,8 +1,6 @@
 """`load` and `load_points`: check the arguments, then read and build on a thread, or on a cluster."""
 
-import inspect
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 from asyncgraph.concurrency.resources import cpu_count
@@ -18,6 +16,7 @@ from asyncgraph.io.sources.files import FORMATS, FileOptions
 from asyncgraph.io.tables.progress import is_watched, watched_by, watcher
 from asyncgraph.io.text.encodings import is_text_encoding
 from asyncgraph.io.writers.files import write_table
+from asyncgraph.model.arguments import require_one_of, require_part, whole_number
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import GraphLoader, Partitioner, VertexResolver
 
@@ -60,18 +59,18 @@ async def load(
         ProgramError: The loader, the resolver or the partitioner raised an exception.
         ClusterError: The cluster has too little room for the workers, or keeps losing them.
     """
-    _require_one_of("directed", directed, (None, True, False))
-    _require_one_of("format", format, (None, *FORMATS))
-    _require_one_of("duplicates", duplicates, tuple(DUPLICATES))
-    _require_part("loader", loader, GraphLoader)
-    _require_part("resolver", resolver, VertexResolver)
-    _require_part("partitioner", partitioner, Partitioner)
+    require_one_of("directed", directed, (None, True, False))
+    require_one_of("format", format, (None, *FORMATS))
+    require_one_of("duplicates", duplicates, tuple(DUPLICATES))
+    require_part("`loader`", loader, GraphLoader, optional=True)
+    require_part("`resolver`", resolver, VertexResolver, optional=True)
+    require_part("`partitioner`", partitioner, Partitioner, optional=True)
     _require_encoding(encoding)
     _require_columns(columns)
     if columns and not loader and len(columns) not in (2, 3):
         raise InputError(f"`columns` must be source, target and perhaps value, not {columns!r}")
     require_runtime(runtime)
-    workers = _worker_count(workers)
+    workers = None if workers is None else whole_number("workers", workers, least=1)
 
     named = data if loader and isinstance(data, Mapping) else {"default": data}
     request = LoadRequest(
@@ -104,7 +103,7 @@ async def load_points(
     _require_encoding(encoding)
     _require_columns(columns)
     require_runtime(runtime)
-    workers = _worker_count(workers)
+    workers = None if workers is None else whole_number("workers", workers, least=1)
     options = FileOptions(encoding=encoding, holds_edges=False)
     sources = {"default": await drain(data)}
     request = LoadRequest(sources=sources, options=options, columns=columns, are_points=True)
@@ -127,28 +126,14 @@ def _build(request: LoadRequest, workers: int | None) -> LocalGraph:
     check_cancelled()
     with refusing_when_out_of_memory():
         workers = workers or cpu_count()
-        return LocalGraph(
-            build_partitions(indexed, request.duplicates, workers, request.partitioner), write_table
-        )
+        partitions = build_partitions(indexed, request.duplicates, workers, request.partitioner)
+        return LocalGraph(partitions, write_table)
 
 
 def require_runtime(runtime: Any) -> None:
     if not isinstance(runtime, Runtime | None):
         remedy = "Get one from `async with ag.RayRuntime() as runtime`"
         raise InputError(f"`runtime` must be an ag.RayRuntime, not {runtime!r}", remedy=remedy)
-
-
-def _require_one_of(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
-    if value not in allowed:
-        raise InputError(f"`{name}` must be one of {', '.join(map(repr, allowed))}, not {value!r}")
-
-
-def _require_part(name: str, part: Any, kind: type) -> None:
-    if part is not None and not isinstance(part, kind):
-        raise InputError(f"`{name}` must be an instance of ag.{kind.__name__}, not {part!r}")
-    for method in vars(kind):
-        if inspect.iscoroutinefunction(getattr(part, method, None)):
-            raise InputError(f"{type(part).__name__}.{method} runs on a thread, so it cannot be `async def`")
 
 
 def _require_encoding(encoding: Any) -> None:
@@ -161,11 +146,3 @@ def _require_columns(columns: Any) -> None:
         return
     if not (isinstance(columns, list | tuple) and columns and all(type(c) in (str, int) for c in columns)):
         raise InputError(f"`columns` must be a tuple of names or numbers, not {columns!r}")
-
-
-def _worker_count(workers: Any) -> int | None:
-    if workers is None:
-        return None
-    if isinstance(workers, bool) or not isinstance(workers, Integral) or int(workers) < 1:
-        raise InputError(f"`workers` must be a whole number from 1 up, not {workers!r}")
-    return int(workers)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import anyio
 
 from asyncgraph.concurrency.threads import as_child, run_shielded
-from asyncgraph.engine.job import Job, checked_options, require_graph, require_part, whole_number
+from asyncgraph.engine.job import Job, checked_options, require_graph
 from asyncgraph.graph.graph import Graph
 from asyncgraph.io.loading import require_runtime
 from asyncgraph.io.request import Runtime
@@ -18,6 +18,7 @@ from asyncgraph.live.consuming import Consumer, Item, OnError
 from asyncgraph.live.opening import OpenRequest
 from asyncgraph.live.versions import Versions
 from asyncgraph.live.watch import Watch
+from asyncgraph.model.arguments import require_part, whole_number
 from asyncgraph.model.errors import AsyncGraphError, InputError
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.updates import Update

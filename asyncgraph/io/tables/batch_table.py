@@ -18,7 +18,7 @@ from asyncgraph.io.tables.column_table import (
     spans_of_rows,
 )
 from asyncgraph.io.tables.row_labels import has_named_range, hidden_index, shown_columns, with_index_first
-from asyncgraph.io.tables.table import SAMPLE_ROWS, Column, Table, first_of, require_few_columns
+from asyncgraph.io.tables.table import SAMPLE_ROWS, Table, first_of, require_few_columns
 
 BatchReader: TypeAlias = Callable[[Sequence[int]], Iterable[Sequence[pa.Array]]]
 """Yields all rows of the given columns, a batch at a time."""
@@ -66,9 +66,6 @@ class BatchTable(ColumnTable):
                 yield [next(stored) if i < self.width else pa.repeat(value, len(batch[0])) for i in columns]
 
         return replace(super().with_constant(name, value), batches=batches)
-
-    def _convert(self, column: int) -> Column:
-        raise AssertionError(f"column {column} was not fetched")
 
     def _read(self, columns: Sequence[int], probed: Sequence[int] = ()) -> list[pa.ChunkedArray]:
         require_memory(self.declared_rows * len(columns) * _CELL_BYTES, self.file)

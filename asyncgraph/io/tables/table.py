@@ -168,8 +168,8 @@ class Table(ABC):
     def line_of(self, row: int) -> int:
         """The line number, from 1, of a row that has been read."""
 
-    @abstractmethod
-    def _convert(self, column: int) -> Column: ...
+    def _convert(self, column: int) -> Column:
+        raise AssertionError(f"column {column} was not fetched")
 
     @cached_property
     def _converted(self) -> dict[int, Column]:

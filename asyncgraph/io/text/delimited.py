@@ -24,7 +24,6 @@ from asyncgraph.io.memory import INDEX_BYTES, Forecaster, MemoryGuard
 from asyncgraph.io.tables.cells import SUSPECT_ID, integers_or_text
 from asyncgraph.io.tables.table import (
     SAMPLE_ROWS,
-    Column,
     DeclaredCount,
     Table,
     cancellable,
@@ -170,9 +169,6 @@ class TextTable(Table):
     def is_quoted(self, cell: str) -> bool:
         """Whether a suspect id is quoted although the header is not, which marks it as text."""
         return any(f'"{cell}"'.encode() in text for text in self._quoting_texts)
-
-    def _convert(self, column: int) -> Column:
-        raise AssertionError(f"column {column} was not fetched")
 
     @cached_property
     def _lines(self) -> RowLines:
