@@ -15,16 +15,4 @@ from asyncgraph.algorithms.toposort import toposort
 from asyncgraph.algorithms.triangles import triangles
 from asyncgraph.algorithms.wcc import wcc
 
-__all__ = [
-    "bfs",
-    "cdlp",
-    "kcore",
-    "kmeans",
-    "lcc",
-    "pagerank",
-    "scc",
-    "sssp",
-    "toposort",
-    "triangles",
-    "wcc",
-]
+__all__ = ["bfs", "cdlp", "kcore", "kmeans", "lcc", "pagerank", "scc", "sssp", "toposort", "triangles", "wcc"]

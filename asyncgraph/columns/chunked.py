@@ -1,7 +1,7 @@
 """NumPy and Arrow operations that work in chunks, so that they are cancellable and release the GIL."""
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,7 @@ _SAMPLES_PER_CHUNK = 256
 
 def listed(array: "pa.Array | pa.ChunkedArray") -> Iterator[Any]:
     """A lazy `array.to_pylist()`."""
-    return itertools.chain.from_iterable(
-        array[span].to_pylist() for span in spans(len(array), chunks.OBJECTS)
-    )
+    return chain.from_iterable(array[span].to_pylist() for span in spans(len(array), chunks.OBJECTS))
 
 
 def mapped(

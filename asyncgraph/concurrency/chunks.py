@@ -7,11 +7,12 @@ code determines that work. Write `chunks.NUMBERS` rather than importing a size, 
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from asyncgraph.concurrency.threads import check_cancelled
 
 T = TypeVar("T")
+Sliceable = TypeVar("Sliceable", bound=Any)
 
 BYTES = 1 << 21  # Bytes of a file to read or parse.
 EDGES = 1 << 20  # Edges along which a kernel combines messages.
@@ -32,6 +33,11 @@ def spans(count: int, size: int | None = None) -> Iterator[slice]:
         if count >= min(size, TEXTS):  # The check makes a system call, which tiny inputs are not worth.
             check_cancelled()
         yield slice(start, min(start + size, count))
+
+
+def split(items: Sliceable, size: int) -> Iterator[Sliceable]:
+    """Yields consecutive chunks of a list, an array or a column. Unlike `spans`, it never checks or waits."""
+    return (items[first : first + size] for first in range(0, len(items), size))
 
 
 def of_objects(items: Sequence[T]) -> Iterator[Sequence[T]]:

@@ -1,10 +1,10 @@
 """The `Result` of a job, and the mapping of its vertex values."""
 
-import itertools
 import os
 from abc import abstractmethod
 from collections.abc import ItemsView, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
@@ -40,7 +40,7 @@ class OrderedValues(Mapping[Id, Any]):
         return f"{{{', '.join(shown + more)}}}"
 
     def _first(self, count: int) -> list[tuple[Id, Any]]:
-        return list(itertools.islice(self.items(), count))
+        return list(islice(self.items(), count))
 
 
 class ResultValues(OrderedValues):
@@ -71,7 +71,7 @@ class VertexValues(ResultValues):
         return self._column.item(row)
 
     def __iter__(self) -> Iterator[Id]:
-        return itertools.chain.from_iterable(self._ids.at(self._indices[chunk]) for chunk in self._chunks())
+        return chain.from_iterable(map(self._ids.at, chunks.split(self._indices, chunks.OBJECTS)))
 
     def _first(self, count: int) -> list[tuple[Id, Any]]:
         return list(zip(self._ids.at(self._indices[:count]), self._column[:count].tolist(), strict=True))
@@ -80,10 +80,7 @@ class VertexValues(ResultValues):
         return export.vertex_table(self._ids, self._indices, self._column)
 
     def _in_order(self) -> Iterator[Any]:
-        return itertools.chain.from_iterable(self._column[chunk].tolist() for chunk in self._chunks())
-
-    def _chunks(self) -> Iterator[slice]:
-        return (slice(first, first + chunks.OBJECTS) for first in range(0, len(self), chunks.OBJECTS))
+        return chain.from_iterable(chunk.tolist() for chunk in chunks.split(self._column, chunks.OBJECTS))
 
 
 class _OrderedValuesView(ValuesView[Any]):
@@ -146,9 +143,7 @@ class Result:
         }
         for name, named in ("aggregated", self.aggregated), ("counters", self.counters):
             if named:
-                fields[name] = ", ".join(
-                    f"{key} = {summary.shortened(value)}" for key, value in named.items()
-                )
+                fields[name] = ", ".join(f"{key} = {summary.shortened(named[key])}" for key in named)
         if self.outputs:
             fields["outputs"] = ", ".join(self.outputs)
         rows = self.values._first(summary.ROWS)

@@ -86,9 +86,8 @@ class Session:
         for worker, runner, slots in zip(self._workers, runners, frontier, strict=True):
             worker.modes.fixed_runner, worker.state.frontier = runner, slots
         count, status = len(self._workers), self._status
-        barrier = SessionBarrier(
-            self._program, count, status, CompileBudget(status.effort), time.perf_counter
-        )
+        budget = CompileBudget(status.effort)
+        barrier = SessionBarrier(self._program, count, status, budget, time.perf_counter)
         await coordinate(barrier, self._transport, count)
 
     def _connect(self) -> None:

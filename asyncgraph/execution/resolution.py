@@ -24,9 +24,8 @@ from asyncgraph.state.worker_state import EditRequest, WorkerState
 
 def post_requests(state: WorkerState, post: Post) -> Work[None]:
     requests, state.requests = state.requests, []
-    for first in range(0, len(requests), chunks.CALLS):
+    for chunk in chunks.split(requests, chunks.CALLS):
         yield PYTHON
-        chunk = requests[first : first + chunks.CALLS]
         subjects, entries = zip(*(entry for request in chunk for entry in _address(request)), strict=True)
         indices = state.partition.id_map.intern(subjects)
         batch = MessageBatch(BatchKind.REQUESTS, indices, Column.exactly(entries, ENCODED))

@@ -18,10 +18,8 @@ from asyncgraph.model.errors import AsyncGraphError
 
 def edge_table(graph: Merged) -> pa.Table:
     ids, arcs = graph.ids.to_arrow(), graph.arcs()
-    values = to_arrow(arcs.values, "the edge values")
-    return pa.table(
-        {"source": _taken(ids, arcs.sources), "target": _taken(ids, arcs.targets), "value": values}
-    )
+    sources, targets = _taken(ids, arcs.sources), _taken(ids, arcs.targets)
+    return pa.table({"source": sources, "target": targets, "value": to_arrow(arcs.values, "the edge values")})
 
 
 def vertex_table(ids: SortedIds, indices: Array, values: Column) -> pa.Table:

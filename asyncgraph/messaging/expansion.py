@@ -26,9 +26,8 @@ def expand(state: WorkerState, sends: Sends) -> Iterator[tuple[Array, Column]]:
         if counts[first] > 2 * chunks.MESSAGES:  # A hub, which is alone in its batch.
             [(direction, _)] = _positions(hub := sends.targets[first:stop])
             neighbors, _ = state.adjacency(direction).row(_slots(hub).item())
-            for start in range(0, len(neighbors), chunks.MESSAGES):
-                targets = neighbors[start : start + chunks.MESSAGES].astype(np.int64)
-                yield targets, sends.messages[np.full(len(targets), first)]
+            for targets in chunks.split(neighbors, chunks.MESSAGES):
+                yield targets.astype(np.int64), sends.messages[np.full(len(targets), first)]
             continue
         rows = np.repeat(np.arange(first, stop), counts[first:stop])
         targets = sends.targets[rows]

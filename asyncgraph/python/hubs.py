@@ -41,9 +41,9 @@ class _Messages(list[Any], codec.Proxy):
 def unpacked(column: Column) -> Iterator[Sequence[list[Any]]]:
     """Yields `[messages]`, the extra arguments of `compute`. Messages are created and freed in chunks."""
     arguments, held = [_Messages()], list[Array]()
-    for first in range(0, len(column), 8 * chunks.CALLS):
+    for chunk in chunks.split(column, 8 * chunks.CALLS):
         pause()
-        messages = column[first : first + 8 * chunks.CALLS].tolist()
+        messages = chunk.tolist()
         arguments[0] += messages
         held.append(np.fromiter(messages, object))  # The garbage collector does not look into arrays.
     yield arguments

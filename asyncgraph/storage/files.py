@@ -49,13 +49,13 @@ class RecordWriter:
     def integers(self, array: Array) -> None:
         kind = "<i4" if array.dtype.itemsize <= 4 else "<i8"
         self.put([len(array), kind])
-        for first in range(0, len(array), chunks.NUMBERS):
-            self.put(array[first : first + chunks.NUMBERS].astype(kind).tobytes())
+        for chunk in chunks.split(array, chunks.NUMBERS):
+            self.put(chunk.astype(kind).tobytes())
 
     def objects(self, items: Sequence[Any]) -> None:
         self.put(len(items))
-        for first in range(0, len(items), chunks.RECORDS):
-            self.put(encoded(list(items[first : first + chunks.RECORDS])))
+        for chunk in chunks.split(items, chunks.RECORDS):
+            self.put(encoded(list(chunk)))
 
     def column(self, column: Column) -> None:
         distinct = column[:1] if column.is_repeated() else column
@@ -63,8 +63,8 @@ class RecordWriter:
         layout = ENCODED if column.layout.holds_text else column.layout
         self.put([len(column), len(distinct), _description(layout)])
         if layout == ENCODED:
-            for first in range(0, len(distinct), chunks.RECORDS):
-                self.put(encoded(distinct[first : first + chunks.RECORDS].tolist()))
+            for chunk in chunks.split(distinct, chunks.RECORDS):
+                self.put(encoded(chunk.tolist()))
             return
         for chunk in _chunks(distinct):
             rows = chunk.moved_to(heap := Heap())
@@ -148,10 +148,10 @@ def _is_outdated(layout: Layout) -> bool:
 
 
 def _migrated(column: Column) -> Iterator[Column]:
-    for first in range(0, len(column), chunks.RECORDS):
+    for chunk in chunks.split(column, chunks.RECORDS):
         check_cancelled()
         with _explaining_changed_class():
-            items = column[first : first + chunks.RECORDS].tolist()
+            items = chunk.tolist()
         yield Column.of(items)
 
 
@@ -200,8 +200,7 @@ def _explaining_changed_class() -> Iterator[None]:
 
 
 def _chunks(column: Column) -> Iterator[Column]:
-    for first in range(0, len(column), chunks.NUMBERS):
-        rows = column[first : first + chunks.NUMBERS]
+    for rows in chunks.split(column, chunks.NUMBERS):
         sizes = np.full(len(rows), rows.layout.width) + sum(rows.rows[:, at + 1] for at in rows.layout.spans)
         yield from (rows[start:stop] for start, stop in chunks_of_runs(offsets_of(sizes), chunks.NUMBERS))
 

@@ -154,8 +154,8 @@ class _Hash:
         self._hash.update(data)
 
     def add_numbers(self, numbers: Array) -> None:
-        for first in range(0, len(numbers), chunks.NUMBERS):
-            self.add(np.ascontiguousarray(numbers[first : first + chunks.NUMBERS], "<i8").data)
+        for chunk in chunks.split(numbers, chunks.NUMBERS):
+            self.add(np.ascontiguousarray(chunk, "<i8").data)
 
     def add_column(self, column: Column) -> None:
         size = chunks.NUMBERS if isinstance(column.layout, Number) else _OBJECTS

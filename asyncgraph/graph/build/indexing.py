@@ -32,9 +32,7 @@ class _BucketedIds(NamedTuple):
 def index_ids(columns: Sequence[pa.ChunkedArray]) -> tuple[SortedIds, list[Array]]:
     """Returns the distinct ids of all the columns, and each column as indices into those ids."""
     arrays = [chunk for column in columns for chunk in column.chunks]
-    parts = [
-        chunk[at : at + chunks.NUMBERS] for chunk in arrays for at in range(0, len(chunk), chunks.NUMBERS)
-    ]
+    parts = [chunk for array in arrays for chunk in chunks.split(array, chunks.NUMBERS)]
     indices = np.empty(sum(map(len, columns)), np.int32)
     ids = sorted_ids(pa.array([], _wide(columns[0].type)))
     if parts:

@@ -231,10 +231,10 @@ class _Regrow(_RepairRunner):
     def _take_best(self, candidates: list[_Candidate]) -> Work[dict[int, Any]]:
         """Records the best candidate for each target, and returns the values that improved."""
         accepted, improved = self.accepted, {}
-        for first in range(0, len(candidates), chunks.RECORDS):
+        for chunk in chunks.split(candidates, chunks.RECORDS):
             yield PYTHON
             with rerun_on_error():
-                for candidate in candidates[first : first + chunks.RECORDS]:
+                for candidate in chunk:
                     best = accepted.get(candidate.target)
                     if best is None or self._tree.is_better(candidate.value, best.value):
                         accepted[candidate.target], improved[candidate.target] = candidate, candidate.value
@@ -242,14 +242,14 @@ class _Regrow(_RepairRunner):
 
 
 def _reset(tree: ParentTree, indices: Array) -> Work[None]:
-    for first in range(0, len(indices), chunks.RECORDS):
+    for chunk in chunks.split(indices, chunks.RECORDS):
         yield PYTHON
         with rerun_on_error():
-            tree.reset(indices[first : first + chunks.RECORDS])
+            tree.reset(chunk)
 
 
 def _write_to_tree(tree: ParentTree, accepted: list[_Candidate]) -> Work[None]:
-    groups = [accepted[first : first + chunks.RECORDS] for first in range(0, len(accepted), chunks.RECORDS)]
+    groups = list(chunks.split(accepted, chunks.RECORDS))
     for chunk in groups:
         yield PYTHON
         targets, values, senders = zip(*map(msgspec.structs.astuple, chunk), strict=True)

@@ -5,7 +5,6 @@ exactly their target's value. Picking any such edge as the parent would form cyc
 """
 
 from collections import deque
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,7 +23,7 @@ def find_parents(tree: ParentTree) -> Work[None]:
     store, values = tree.store, tree.values.array
     yield from store.prepare_to_read(tree.forward)
     is_in_tree, queue, seen = ~store.is_alive(), deque[Array](), 0
-    for indices in _chunks(np.flatnonzero(~is_in_tree), chunks.OBJECTS):
+    for indices in chunks.split(np.flatnonzero(~is_in_tree), chunks.OBJECTS):
         yield PYTHON
         with rerun_on_error():
             starts = tree.starts(indices)
@@ -32,7 +31,7 @@ def find_parents(tree: ParentTree) -> Work[None]:
             _require_no_better(tree, indices[~is_root], starts[~is_root], "it starts with")
         is_in_tree[indices[is_root]] = True
         reached = [start != tree.declared.unreached for start in starts[is_root].tolist()]
-        queue.extend(_chunks(indices[is_root][np.array(reached, np.bool_)], chunks.CALLS))
+        queue.extend(chunks.split(indices[is_root][np.array(reached, np.bool_)], chunks.CALLS))
 
     while queue:
         indices = queue.popleft()
@@ -48,7 +47,7 @@ def find_parents(tree: ParentTree) -> Work[None]:
                     with rerun_on_error():
                         children = _assign_parents(tree, chunk, is_in_tree, is_checked=seen < CHECKED_EDGES)
                     seen += len(chunk.targets)
-                    queue.extend(_chunks(children, chunks.CALLS))
+                    queue.extend(chunks.split(children, chunks.CALLS))
     if len(unexplained := np.flatnonzero(~is_in_tree)):
         raise WrongDeclaration(f"{_described(tree, unexplained[0])}, which no path brings it")
 
@@ -87,7 +86,3 @@ def _require_no_better(tree: ParentTree, indices: Array, candidates: Array, orig
 def _described(tree: ParentTree, index: int) -> str:
     id, value = tree.store.id_map.id_at(index), tree.values.array[index]
     return f"the job gave vertex {id!r} the value {value!r}"
-
-
-def _chunks(indices: Array, size: int) -> Iterator[Array]:
-    return (indices[first : first + size] for first in range(0, len(indices), size))

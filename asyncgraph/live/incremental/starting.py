@@ -95,9 +95,7 @@ def _by_index(store: LiveStore, values: Mapping[Id, Any]) -> Work[Array]:
     if len(indices) != len(values):
         raise WrongDeclaration("the job adds or removes vertices")
     by_index, remaining = np.zeros(len(store.id_map), object), iter(values.values())
-    for first in range(0, len(indices), chunks.OBJECTS):
+    for chunk in chunks.split(indices, chunks.OBJECTS):
         yield PYTHON
-        by_index[indices[first : first + chunks.OBJECTS]] = np.fromiter(
-            itertools.islice(remaining, chunks.OBJECTS), object
-        )
+        by_index[chunk] = np.fromiter(itertools.islice(remaining, chunks.OBJECTS), object)
     return by_index

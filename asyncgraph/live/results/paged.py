@@ -109,7 +109,7 @@ class PagedResult(OrderedValues):
 
     def _chunks(self) -> Iterator[Array]:
         indices = in_order_of_ids(self._id_map, self._alive.whole(len(self._id_map)))
-        return (indices[first : first + chunks.OBJECTS] for first in range(0, len(indices), chunks.OBJECTS))
+        return chunks.split(indices, chunks.OBJECTS)
 
 
 def in_order_of_ids(id_map: IdMap, alive: Array) -> Array:

@@ -56,8 +56,8 @@ def is_mentioned(entries: LogEntries, arcs: Arcs) -> Array:
 def _values(log: UpdateLog, positions: Array) -> list[Column]:
     """Returns the values at these positions in chunks, because building a column holds the GIL."""
     columns = []
-    for first in range(0, len(positions), chunks.OBJECTS):
-        items = [log.values[position] for position in positions[first : first + chunks.OBJECTS].tolist()]
+    for chunk in chunks.split(positions, chunks.OBJECTS):
+        items = [log.values[position] for position in chunk.tolist()]
         column = Column.of_edges(items)
         # If all the edges have one value, the graph stores it only once. Keep that representation.
         is_uniform = not column.layout.spans and (column.rows == column.rows[0]).all()
