@@ -28,10 +28,16 @@ def nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def simplified(function: FunctionType) -> FunctionType:
-    code = _without_saved_variables(with_bare_raises(_rewritten(function.__code__)))
+    code = _simplified_code(function.__code__, function.__code__.co_filename)
     copy = FunctionType(code, function.__globals__, function.__name__, None, function.__closure__)
     copy.__qualname__ = function.__qualname__
     return copy
+
+
+@functools.lru_cache(1024)
+def _simplified_code(code: CodeType, file: str) -> CodeType:
+    """`file` is for the cache's key, since code objects from different files can be equal."""
+    return _without_saved_variables(with_bare_raises(_rewritten(code)))
 
 
 def with_bare_raises(code: CodeType) -> CodeType:

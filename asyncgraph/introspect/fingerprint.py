@@ -26,10 +26,8 @@ _DEEPEST = 64
 
 
 class Digest(NamedTuple):
-    """Bytecode shows what really runs. Source is for comparing across versions of Python."""
-
-    by_bytecode: bytes
-    by_source: bytes
+    by_bytecode: bytes  # What really runs.
+    by_source: bytes  # For comparing across versions of Python.
 
 
 class Digester:

@@ -103,9 +103,7 @@ class ReachableCode(Digester):
             self._is_portable = False
         elif self._is_new(thing):
             self._feed(type(thing).__name__)
-            self._path.append(id(thing))
-            self._visit_inside(thing, by_value)
-            self._path.pop()
+            super()._visit(thing, by_value)
 
     def _visit_scalar(self, thing: Any) -> None:
         """NumPy's scalars and subclasses of Python's compile differently from the plain value."""

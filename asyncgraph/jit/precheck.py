@@ -2,8 +2,8 @@
 
 import dis
 import enum
+import functools
 import inspect
-from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -39,10 +39,8 @@ def precheck(plan: Plan) -> tuple[str, NotCompilable] | None:
     for hook in filter(program.defines, HOOKS):
         method = inspect.unwrap(getattr(program.vertex, hook))
         if program.is_async(hook):
-            code = method.__code__
-            return hook, NotCompilable(
-                "`async def` hooks do not compile", code.co_filename, code.co_firstlineno
-            )
+            place = method.__code__.co_filename, method.__code__.co_firstlineno
+            return hook, NotCompilable("`async def` hooks do not compile", *place)
         try:
             precheck_function(method, program.vertex, set())
         except NotCompilable as error:
@@ -63,12 +61,12 @@ def precheck_function(function: Any, owner: type | None, seen: set[Any]) -> None
         return
     seen.add(function)
     outer = outer_names(function)
-    for instruction, code, line in _instructions(simplified(function).__code__):
-        name, reason = instruction.argval, _STATEMENTS.get(instruction.opname)
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and name in outer:
+    for operation, name, line in _instructions(code := simplified(function).__code__):
+        reason = _STATEMENTS.get(operation)
+        if operation in ("LOAD_GLOBAL", "LOAD_DEREF") and name in outer:
             reason = why_not_compilable(name, outer[name])
             precheck_function(outer[name], owner, seen)
-        elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and owner:
+        elif operation in ("LOAD_ATTR", "LOAD_METHOD") and owner:
             precheck_function(getattr(owner, name, None), owner, seen)
         if reason:
             raise NotCompilable(reason, code.co_filename, line)
@@ -79,9 +77,8 @@ def why_not_compilable(name: str, value: Any) -> str | None:
     if value is None or isinstance(value, int | float | str | tuple | np.ndarray | np.generic | enum.Enum):
         return None
     if not (callable(value) or isinstance(value, ModuleType)):
-        return (
-            f"`{name}` is a {type(value).__name__}, and compiled code reads only globals that are constants"
-        )
+        kind = type(value).__name__
+        return f"`{name}` is a {kind}, and compiled code reads only globals that are constants"
     home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None) or "numpy"
     if home == "builtins":
         is_allowed = value in _BUILTINS
@@ -93,14 +90,15 @@ def why_not_compilable(name: str, value: Any) -> str | None:
     return None if is_allowed else f"`{name}` does not compile"
 
 
-def _instructions(code: CodeType) -> Iterator[tuple[dis.Instruction, CodeType, int]]:
-    """Yields each instruction with its code and line, including those of inner functions."""
-    line = code.co_firstlineno
+@functools.lru_cache(1024)
+def _instructions(code: CodeType) -> list[tuple[str, Any, int]]:
+    """Lists each instruction's operation, argument and line, including those of inner functions."""
+    found, line = [], code.co_firstlineno
     for instruction in dis.get_instructions(code):
         line = (instruction.positions and instruction.positions.lineno) or line
-        yield instruction, code, line
-        if isinstance(instruction.argval, CodeType):
-            yield from _instructions(instruction.argval)
+        found.append((instruction.opname, instruction.argval, line))
+        found += _instructions(instruction.argval) if isinstance(instruction.argval, CodeType) else []
+    return found
 
 
 def _where_defined(kind: type) -> tuple[str | None, int | None]:

@@ -9,12 +9,9 @@ class Effort(enum.IntEnum):
     """Each level allows those below it."""
 
     NONE = 0
-    REUSE = 1
-    """Use kernels that this process has already linked."""
-    LOAD = 2
-    """Load kernels from the disk cache, if they run without Numba."""
-    IMPORT_NUMBA = 3
-    """Also load kernels that call Numba's runtime, such as those that use lists."""
+    REUSE = 1  # Kernels that this process has already linked.
+    LOAD = 2  # Kernels from the disk cache, if they run without Numba.
+    IMPORT_NUMBA = 3  # Also cached kernels that call Numba's runtime, such as those that use lists.
     COMPILE = 4
 
 
