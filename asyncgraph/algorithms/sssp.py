@@ -19,7 +19,7 @@ from asyncgraph.algorithms._common.source import SourceFound
 
 OFFERS_A_SUPERSTEP = 3000
 OFFERS_A_WAIT = 32
-"""The target number of offers per superstep is the first, plus the second for each waiting vertex."""
+"""A superstep aims for `OFFERS_A_SUPERSTEP + OFFERS_A_WAIT * waiting vertices` offers."""
 
 Offer = tuple[float, ag.Id]
 """A candidate distance, and the id of its signer."""

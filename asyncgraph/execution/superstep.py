@@ -1,6 +1,7 @@
 """One partition's part of a job: the passes over its vertices, and the deliveries between them.
 
 This module has no tasks or frames. Batches leave through the `post` function and arrive as a list.
+A number that a method yields estimates the size of its next chunk of work: see `concurrency/work.py`.
 """
 
 from collections import defaultdict

@@ -16,14 +16,15 @@ Key: TypeAlias = tuple[Any, ...]
 GuardValue: TypeAlias = Callable[[Key], Hashable]
 """Gives the value that a guard has in the current job."""
 
-ROWS, SIZE, CAPACITY, STRIDE, HEAP, HEAP_SIZE, HEAP_CAPACITY, ARG_WIDTH = range(8)
+ROWS, SIZE, CAPACITY, STRIDE, HEAP, HEAP_SIZE, HEAP_CAPACITY, ARG_WIDTH = range(8)  # The words of an arg.
+# The first row: the callback that grows a buffer, the item reached, how much of its sending is complete,
+# the number of the next log entry, and how many edges the call may touch.
 GROW, POSITION, MARK, SERIAL, BUDGET = range(5)
-FLOAT32_STRIDE = -1
-"""A value of `STRIDE` that means that the rows are float32."""
+FLOAT32_STRIDE = -1  # As `STRIDE`, it means that the rows are float32.
 
 ABSENT = "absent"
 """The guard value of an input that does not exist. For an input that cannot compile, it is the reason."""
-CHAINS = 1 << 14
+CHAINS = 1 << 14  # The buckets of the hash table in which a kernel finds edited edges by target.
 
 
 class KernelSpec(NamedTuple):

@@ -1,4 +1,4 @@
-"""One reader for each file format but delimited text. `dimacs.py` is a short example. To add a text format:
+"""The readers of file formats. `dimacs.py` is a short example. To add a text format:
 
 1. Write `read_NAME(content: Blocks, file: str) -> Table` in a new module here. `content` is whole lines of
    UTF-8, and `file` is the name for errors. Build the result with `edge_table` from `common/tables.py`.
@@ -7,7 +7,7 @@
    matches the start of the file, or to `_MARKED_LINES` if it matches any line near the top.
 
 A binary format goes in `READERS`, `_SIGNATURES` and `_SUFFIXES` of `parquet.py` instead, and gets a seekable
-file. `_read` in `io/sources/files.py` runs the detection and calls the reader. It gives `xlsx` raw bytes.
+file. `_read` in `io/sources/files.py` picks the reader, including those of CSV and JSON Lines. It gives `xlsx` raw bytes.
 """
 
 from collections.abc import Callable

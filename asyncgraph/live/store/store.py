@@ -1,7 +1,7 @@
 """A live graph's state: an immutable base graph, whose edges are called *loaded*, and logs of later changes.
 
-A write only appends to the logs, so it costs the same at a hub as at a leaf, and truncating the logs undoes
-it. A read replays the entries for the vertices that it needs.
+A write only appends to the logs, so adding an edge costs the same at any degree, and truncating the logs
+undoes it. A read replays the entries for the vertices that it needs.
 """
 
 from __future__ import annotations
@@ -118,7 +118,7 @@ class LiveStore:
                 edges.append(SET, source, target, value)
             elif kind is RemoveVertex:
                 yield from self._remove_vertex(source)
-            elif kind is AddVertex or alive[source]:
+            elif kind is AddVertex or alive[source]:  # Or `SetVertexValue`, on a vertex that exists.
                 self._add_vertices(source)
                 if value is not None or kind is not AddVertex:
                     self.vertices.append(SET, source, source, value)
