@@ -7,7 +7,7 @@
    matches the start of the file, or to `_MARKED_LINES` if it matches any line near the top.
 
 A binary format goes in `READERS`, `_SIGNATURES` and `_SUFFIXES` of `parquet.py` instead, and gets a seekable
-file. `_read` in `io/sources/files.py` picks the reader, including those of CSV and JSON Lines. It gives `xlsx` raw bytes.
+file. `io/sources/files.py` picks the reader, for CSV and JSON Lines too. It gives `xlsx` raw bytes.
 """
 
 from collections.abc import Callable
