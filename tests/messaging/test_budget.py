@@ -7,6 +7,8 @@ import pytest
 import asyncgraph as ag
 from asyncgraph.messaging import budget
 
+pytestmark = pytest.mark.in_process  # On Ray, each process has a limit of its own.
+
 
 class Flood(ag.Vertex[float, float]):
     def compute(self, ctx, messages):
