@@ -47,11 +47,13 @@ class CacheEntry:
     """The file that holds the versions of one kernel: one version for each set of guard values."""
 
     def __init__(self, code: Fingerprint, *loop: Any, for_writing: bool = True) -> None:
-        rest = ReachableCode(*loop, _toolchain()).fingerprint
-        self._classes, self._file = _classes_in(code, rest), None
+        self._classes, self._file = list[type](), None
         try:
-            if code.is_portable and rest.is_portable and (folder := _folder(create=for_writing)):
-                self._file = folder / (hashlib.sha256(code.digest + rest.digest).hexdigest() + _SUFFIX)
+            if code.is_portable and (folder := _folder(create=for_writing)):
+                rest = ReachableCode(*loop, _toolchain()).fingerprint
+                name = hashlib.sha256(code.digest + rest.digest).hexdigest() + _SUFFIX
+                self._classes = _classes_in(code, rest)
+                self._file = folder / name if rest.is_portable else None
         except OSError as error:
             _log.debug("compiled code is not kept on disk: %s", error)
 
@@ -63,9 +65,8 @@ class CacheEntry:
             guards = {key: guard_value(key) for key in version.guard_keys}
             fingerprint, classes = self._fingerprint(guards)
             if fingerprint.is_portable and fingerprint.digest == version.guards:
-                args = codec.decode(
-                    version.args, {str(n): kind for n, kind in enumerate(classes)}.__getitem__
-                )
+                by_number = {str(number): kind for number, kind in enumerate(classes)}
+                args = codec.decode(version.args, by_number.__getitem__)
                 return guards, Artifact(version.code, args, version.uses)
         return None
 

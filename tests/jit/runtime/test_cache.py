@@ -196,3 +196,18 @@ def test_every_built_in_algorithm_can_be_kept(name, folder):
     program = getattr(ag.algorithms, name)(*[1] * (name in ("bfs", "sssp", "kmeans")))._program
     for subject in program.vertex, program.combiner, *map(type, program.aggregators.values()):
         assert cache.CacheEntry(ReachableCode(subject).fingerprint)._file.parent == folder
+
+
+@pytest.mark.parametrize(("setting", "reads"), [("", 0), (None, 1)], ids=["turned off", "turned on"])
+async def test_unreadable_sources_only_cost_a_compile(afresh, monkeypatch, setting, reads):
+    attempts = []
+
+    def fail():
+        attempts.append(1)
+        raise PermissionError
+
+    monkeypatch.setattr(cache, "_toolchain", fail)
+    if setting is not None:
+        monkeypatch.setenv("ASYNCGRAPH_CACHE_DIR", setting)
+    result, compiles = await afresh(job_of(1))
+    assert (result.values[1], compiles, len(attempts)) == (1, 1, reads)
