@@ -46,12 +46,12 @@ class StrongComponents(ag.Vertex[ComponentState, ComponentNote]):
             label = messages[0].label if len(messages) > 0 else self.id
             if phase.is_new or label < self.value.label:
                 self.value = self.value._replace(label=label)
-                self.spread(ctx, is_forward, ComponentNote(label, False, 0, 0))
+                self.propagate(ctx, is_forward, ComponentNote(label, False, 0, 0))
         elif step == CLAIM and self.value.status == OPEN:
             label = messages[0].label if len(messages) > 0 else self.id
             if label == self.value.label:
                 self.value = self.value._replace(status=CLAIMED)
-                self.spread(ctx, not is_forward, ComponentNote(label, True, 0, 0))
+                self.propagate(ctx, not is_forward, ComponentNote(label, True, 0, 0))
         if self.value.status == GONE:
             self.vote_to_halt()
 
@@ -64,11 +64,11 @@ class StrongComponents(ag.Vertex[ComponentState, ComponentNote]):
             label = self.id
         if status == CLAIMED or edges_in == 0 or edges_out == 0:
             status = GONE
-            self.spread(ctx, True, ComponentNote(label, False, 1, 0))
-            self.spread(ctx, False, ComponentNote(label, False, 0, 1))
+            self.propagate(ctx, True, ComponentNote(label, False, 1, 0))
+            self.propagate(ctx, False, ComponentNote(label, False, 0, 1))
         self.value = ComponentState(status, label, edges_in, edges_out)
 
-    def spread(self, ctx: ag.Context[ComponentNote], is_forward: bool, note: ComponentNote) -> None:
+    def propagate(self, ctx: ag.Context[ComponentNote], is_forward: bool, note: ComponentNote) -> None:
         if is_forward:
             ctx.send_to_neighbors(self, note)
         else:

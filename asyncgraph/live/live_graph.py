@@ -56,8 +56,7 @@ class LiveGraph:
             require_graph("`default` must be", default)
         if workers is not None:
             workers = whole_number("workers", workers, least=1)
-        if partitioner is not None:
-            require_part("`partitioner`", partitioner, Partitioner)
+        require_part("`partitioner`", partitioner, Partitioner, optional=True)
         require_runtime(runtime)
         live = cls.__new__(cls)
         data = default._data if default else None

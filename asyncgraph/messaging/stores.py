@@ -133,9 +133,8 @@ class PythonStore(MessageStore):
         plan, held, self._held = self._state.plan, self._held, {}
         targets = np.sort(np.fromiter(held, np.int64, len(held)))
         parts = [NO_VALUES]
-        for first in range(0, len(targets), chunks.OBJECTS):
+        for chunk in map(np.ndarray.tolist, chunks.split(targets, chunks.OBJECTS)):
             yield PYTHON
-            chunk = targets[first : first + chunks.OBJECTS].tolist()
             try:
                 parts.append(Column.adopting([held[t] for t in chunk], plan.message_layout, plan.codebook))
             except codec.ERRORS as error:

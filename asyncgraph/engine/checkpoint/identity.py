@@ -82,7 +82,7 @@ def identify_program(program: Program, *, as_before_3_15: bool = False) -> tuple
     for key, thing in _parts_of(program).items():
         digester.has_nested = False
         parts[key] = digester.digest(thing)
-        nested += [key] * digester.has_nested
+        nested += [key] if digester.has_nested else []
     python = f"{sys.implementation.name} {sys.version_info[:3]} {sys.flags.optimize}"
     return ProgramIdentity(name_in_digest(program.vertex), python, parts, nested), digester.classes
 
