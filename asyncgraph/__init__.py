@@ -30,6 +30,7 @@ from asyncgraph.model.parts import (
     VertexResolver,
     WorkerComputer,
 )
+from asyncgraph.model.priority import Priority
 from asyncgraph.model.updates import (
     AddEdge,
     AddVertex,
@@ -65,6 +66,7 @@ __all__ = [
     "LiveGraph",
     "LoadContext",
     "Partitioner",
+    "Priority",
     "ProgramError",
     "RayRuntime",
     "RemoveEdge",

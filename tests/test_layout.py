@@ -27,7 +27,7 @@ ORDER = {
     "graph": "build < indexes",
     "io": "tables < text < schema writers < loaders formats < sources",
     "io/formats": "common",
-    "jit": "compiler < runtime",
+    "jit": "compiler < runtime < solo",
     "jit/compiler": "ir < values < api < builtins < passes loops",
     "live": "store results < durable incremental",
 }

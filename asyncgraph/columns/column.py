@@ -122,6 +122,9 @@ class Column:
             return self.stretched(count)
         return Column(self.layout, np.empty((count, self.layout.width), np.int64), self.heap)
 
+    def contiguous(self) -> Column:
+        return Column(self.layout, np.ascontiguousarray(self.rows), self.heap)
+
     def copy(self) -> Column:
         words = self.heap.words[: self.heap.size].copy() if self.layout.spans else NO_INDICES
         return Column(self.layout, self.rows.copy(), Heap(words, self.heap.codebook))

@@ -6,6 +6,7 @@ works by counting, and the transport only has to deliver every frame exactly onc
 A delivery can send batches too, to keep in-edges current. Another delivery round then follows.
 """
 
+import math
 import operator
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
@@ -13,19 +14,23 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from asyncgraph.columns import codec
 from asyncgraph.engine.compile_budget import CompileBudget
+from asyncgraph.engine.lending import Lend, Lending, SoloReport
 from asyncgraph.engine.network import frames
 from asyncgraph.engine.network.frames import Order, Report, Status
-from asyncgraph.engine.steps import Step, StopReason
+from asyncgraph.engine.steps import Step, StepLog, StopReason
 from asyncgraph.engine.timings import Timings
-from asyncgraph.execution.modes import cost_of
+from asyncgraph.execution.modes import SUPERSTEP_COST, cost_of
 from asyncgraph.introspect.returns import call_checking_return, check_fold
+from asyncgraph.jit.contract import UNLIMITED
 from asyncgraph.messaging.missing_targets import missing_target
 from asyncgraph.model.parts import Aggregator
+from asyncgraph.state.horizon import Horizon, advanced, first_horizon
 from asyncgraph.state.program import Hook, Program
 from asyncgraph.state.scope import JobOutputs, Scope, user_errors
 
 T = TypeVar("T")
-_Rounds: TypeAlias = Generator[Sequence[Order], list[Report], T]
+Orders: TypeAlias = Sequence[Order] | Lend
+_Rounds: TypeAlias = Generator[Orders, Any, T]
 _GRAPH_FIELDS = operator.attrgetter("num_vertices", "num_edges", "is_edited", "has_float_edges")
 
 
@@ -33,14 +38,18 @@ class SavedProgress(NamedTuple):
     """The barrier's part of a checkpoint. The workers' parts are in `folder`."""
 
     folder: str
-    steps: list[Step]
+    steps: Sequence[Step]
     outputs: JobOutputs
     is_terminated: bool
     checksums: list[int]
+    horizon: Horizon | None
 
 
 class Checkpointer(Protocol):
     resumed: SavedProgress | None
+
+    def next_due(self, supersteps: int) -> int | None:
+        """Returns the number of supersteps after which the next checkpoint is due, unless time decides."""
 
     def draft_if_due(self, supersteps: int, is_last: bool) -> str | None:
         """Returns the folder for the workers to save their parts in, or None if no checkpoint is due."""
@@ -55,21 +64,25 @@ class Barrier:
         budget: CompileBudget,
         clock: Callable[[], float],
         checkpointer: Checkpointer | None = None,
+        lending: Lending | None = None,
     ) -> None:
-        self.steps: list[Step] = []
-        self.events = deque[SavedProgress | Step]()
+        self.steps = StepLog()
+        self.events = deque[SavedProgress | Sequence[Step]]()
         """The caller must handle these, in order, before it sends the next orders."""
         self.stop_reason: StopReason | None = None
         self.is_closed = False
         self.outputs = JobOutputs()
         self.budget = budget
         self.timings = Timings()
+        self.lending = lending
+        self._expected_work = 0
         self._program = program
         self._workers = workers
         self._status = status
         self._clock = clock
         self._checkpointer = checkpointer
         self._scope = Scope(program, self.outputs, 0, workers)
+        self._set_horizon(first_horizon(program.priority))
         self._reports: dict[int, Report] = {}
         self._rounds = self._run_job()
 
@@ -77,11 +90,11 @@ class Barrier:
     def _round(self) -> int:
         return self.outputs.round
 
-    def start(self) -> Sequence[Order]:
+    def start(self) -> Orders:
         """Returns the first order for each worker."""
         return next(self._rounds)
 
-    def receive(self, report: Report) -> Sequence[Order]:
+    def receive(self, report: Report) -> Orders:
         """Returns the next order for each worker once all have reported, and no orders until then."""
         assert report.round == self._round
         self._reports[report.worker] = report
@@ -89,6 +102,9 @@ class Barrier:
             return ()
         self.outputs.round += 1
         return self._rounds.send([self._reports.pop(worker) for worker in range(self._workers)])
+
+    def receive_solo(self, report: SoloReport) -> Orders:
+        return self._rounds.send(report)
 
     def _run_job(self) -> _Rounds[None]:
         self._update_status((yield [frames.Open(self._round, self._status)] * self._workers))
@@ -104,33 +120,81 @@ class Barrier:
             reports = yield [frames.Start(self._round)] * self._workers
             self._publish(reports[0].partials)
         rounds = yield from self._run_setup_or_cleanup("setup")
-        self.stop_reason = self._reason_to_stop(rounds[-1], terminated=False)
+        self.stop_reason = self._reason_to_stop(self._has_work_left(rounds[-1]), terminated=False)
+        self._expected_work = sum(report.frontier for report in rounds[-1])
 
     def _resume(self, progress: SavedProgress) -> _Rounds[None]:
         vars(self.outputs).update(vars(progress.outputs))
+        self.steps.extend(progress.steps)
         for step in progress.steps:
-            self.steps.append(step)
             self.budget.spend(cost_of(step.active, step.messages))  # A long job resumes compiled.
         self._status.superstep = self._scope.superstep = step.superstep
+        self._set_horizon(progress.horizon or self._horizon)
         self._publish({name: codec.encode(value) for name, value in step.aggregated.items()})
         reports = yield [frames.Restore(self._round, progress.folder)] * self._workers
         self._update_status(reports)
-        self.stop_reason = self._reason_to_stop(reports, progress.is_terminated)
+        self.stop_reason = self._reason_to_stop(self._has_work_left(reports), progress.is_terminated)
 
     def _run_supersteps(self) -> _Rounds[None]:
+        may_lend = True
         while self.stop_reason is None:
-            started = self._clock()
             self._status.superstep = self._scope.superstep = len(self.steps)
-            rounds = yield from self._run_pass("compute")
-            terminated = self._reduce(rounds[0])
-            self._record(rounds, self._clock() - started)
-            self.stop_reason = self._reason_to_stop(rounds[-1], terminated)
+            if may_lend and self.lending and self.budget.effort and self.lending.is_due(self._expected_work):
+                steps, terminated, may_lend = yield from self._lend(self.lending)
+            else:
+                (steps, terminated), may_lend = (yield from self._run_superstep()), True
             checkpointer, is_last = self._checkpointer, bool(self.stop_reason)
-            if checkpointer and (folder := checkpointer.draft_if_due(len(self.steps), is_last)):
+            # A superstep that has begun cannot be saved.
+            if (
+                checkpointer
+                and steps
+                and may_lend
+                and (folder := checkpointer.draft_if_due(len(self.steps), is_last))
+            ):
                 reports = yield [frames.Save(self._round, folder)] * self._workers
                 checksums = [report.checksum for report in reports]
-                self.events.append(SavedProgress(folder, self.steps, self.outputs, terminated, checksums))
-            self.events.append(self.steps[-1])
+                horizon = self._horizon if self._program.priority else None
+                self.events.append(
+                    SavedProgress(folder, self.steps, self.outputs, terminated, checksums, horizon)
+                )
+            if steps:
+                self.events.append(steps)
+
+    def _run_superstep(self) -> _Rounds[tuple[Sequence[Step], bool]]:
+        """Has the workers run one superstep. Also returns whether an aggregator has ended the job."""
+        started = self._clock()
+        rounds = yield from self._run_pass("compute")
+        terminated = self._reduce(rounds[0])
+        step = self._record(rounds, self._clock() - started)
+        if self._program.priority:
+            self._advance_horizon(rounds[-1], step)
+        self.stop_reason = self._reason_to_stop(self._has_work_left(rounds[-1]), terminated)
+        # The next superstep probably has as many messages per vertex as this one, or at least no fewer.
+        woken = step.active if self._program.priority else step.delivered
+        self._expected_work = max(woken, sum(report.frontier for report in rounds[-1])) + step.messages // 2
+        return [step], terminated
+
+    def _lend(self, lending: Lending) -> _Rounds[tuple[Sequence[Step], bool, bool]]:
+        """Like `_run_superstep`, for a slice of a solo run. Also returns whether it ended between supersteps."""
+        started, done = self._clock(), len(self.steps)
+        stops = self._program.max_supersteps, self._checkpointer and self._checkpointer.next_due(done)
+        self.budget.update()
+        self._status.effort = self.budget.effort
+        report: SoloReport = yield Lend(
+            self._round, self._status, self._horizon, min(filter(None, (*stops, UNLIMITED)))
+        )
+        lending.took(report)
+        self.timings.add_solo(report, self._clock() - started)
+        if report.usage.lacked_kernel:
+            self.budget.spend(max(lending.pause, 1) * SUPERSTEP_COST)
+        if report.steps and report.horizon:
+            self.steps.extend(report.steps)
+            self.outputs.round += len(report.steps)
+            self._status.superstep = self._scope.superstep = len(self.steps) - 1
+            self._publish({name: codec.encode(value) for name, value in report.steps[-1].aggregated.items()})
+            self._set_horizon(report.horizon)
+            self.stop_reason = self._reason_to_stop(report.has_work_left, report.is_terminated)
+        return report.steps or (), report.is_terminated, not report.is_unfinished
 
     def _run_setup_or_cleanup(self, hook: Hook) -> _Rounds[list[list[Report]]]:
         started = self._clock()
@@ -144,8 +208,15 @@ class Barrier:
             self.budget.update()
         self._status.effort = self.budget.effort
         rounds = [(yield [frames.RunHook(self._round, self._status, hook)] * self._workers)]
-        while any(expected := list(map(sum, zip(*[r.batches for r in rounds[-1]], strict=True)))):
+        must_enqueue = hook == "compute" and self._program.priority is not None
+        while (
+            any(expected := list(map(sum, zip(*[r.batches for r in rounds[-1]], strict=True))))
+            or must_enqueue
+        ):
             rounds.append((yield [frames.Deliver(self._round, batches) for batches in expected]))
+            must_enqueue = False
+        if dropped := [report.dropped for own in rounds[1:] for report in own if report.dropped]:
+            yield [frames.CountDropped(self._round, dropped)] * self._workers
         if missing := [r.missing_target for own in rounds[1:] for r in own if r.missing_target is not None]:
             reports = yield [frames.FindSender(self._round, min(missing))] * self._workers
             candidates = [report.sender_candidate for report in reports if report.sender_candidate]
@@ -177,14 +248,32 @@ class Barrier:
         self._status.aggregated = aggregated
         self.outputs.aggregated = self._status.decoded()
 
-    def _reason_to_stop(self, reports: list[Report], terminated: bool) -> StopReason | None:
+    def _advance_horizon(self, reports: list[Report], step: Step) -> None:
+        least, highest, limits = zip(*(report.priorities for report in reports), strict=True)
+        limit = min(*limits, self.outputs.limit)
+        self._set_horizon(
+            advanced(self._horizon, min(least), max(highest), limit, step.delivered, step.messages)
+        )
+
+    def _set_horizon(self, horizon: Horizon) -> None:
+        self._horizon = horizon
+        self._status.horizon = self._scope.horizon = horizon.reach
+        self._status.limit = horizon.limit
+
+    def _has_work_left(self, reports: list[Report]) -> bool:
+        limit = self._horizon.limit
+        return any(
+            r.frontier or (r.waiting and (limit == math.inf or r.priorities[0] <= limit)) for r in reports
+        )
+
+    def _reason_to_stop(self, has_work_left: bool, terminated: bool) -> StopReason | None:
         if terminated:
             return StopReason.AGGREGATOR
-        if not any(report.frontier or report.waiting for report in reports):
+        if not has_work_left:
             return StopReason.HALTED
         return StopReason.MAX_SUPERSTEPS if len(self.steps) == self._program.max_supersteps else None
 
-    def _record(self, rounds: list[list[Report]], seconds: float) -> None:
+    def _record(self, rounds: list[list[Report]], seconds: float) -> Step:
         step = Step(
             superstep=len(self.steps),
             active=sum(report.ran for report in rounds[0]),
@@ -195,8 +284,9 @@ class Barrier:
             seconds=seconds,
             worker_seconds=tuple(sum(r.seconds for r in own) for own in zip(*rounds, strict=True)),
         )
-        self.steps.append(step)
+        self.steps.extend([step])
         self.budget.spend(self.timings.add("compute", rounds, seconds))
+        return step
 
 
 def _merged(aggregator: Aggregator, partials: list[Any]) -> Any:

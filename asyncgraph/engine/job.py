@@ -16,8 +16,9 @@ from asyncgraph.engine.runtime import execute
 from asyncgraph.graph.graph import Graph
 from asyncgraph.messaging.combiners import pairwise, with_checked_sum
 from asyncgraph.model.arguments import require_one_of, require_part, whole_number
-from asyncgraph.model.errors import InputError
+from asyncgraph.model.errors import InputError, ProgramError
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
+from asyncgraph.model.priority import Priority
 from asyncgraph.model.vertex import AnyVertex, Id, Vertex
 from asyncgraph.repairs import Monotone, RandomWalk
 from asyncgraph.state.program import HOOKS, DeclaredOutputs, Mode, OnMissing, Options, Program
@@ -36,6 +37,7 @@ class Job:
         worker_computer: Opens and closes `ctx.worker_value` on each worker.
         on_missing: What happens to a message to an id that is not a vertex: "error", "drop" or "create".
         outputs: The column names of each output. Declared outputs exist even if empty; others are errors.
+        priority: An `ag.Priority`, to deliver the most urgent messages first. It needs a combiner.
         repair: From `ag.repairs`: describes the result, so that a live graph can repair it in place.
     """
 
@@ -51,6 +53,7 @@ class Job:
         worker_computer: WorkerComputer | None = None,
         on_missing: OnMissing = "error",
         outputs: Mapping[str, Sequence[str]] | None = None,
+        priority: Priority | None = None,
         repair: Monotone | RandomWalk | None = None,
     ) -> None:
         _require_vertex_class(vertex)
@@ -66,6 +69,12 @@ class Job:
             combiner = pairwise(combiner)
         require_part("`resolver`", resolver, VertexResolver, optional=True)
         require_part("`worker_computer`", worker_computer, WorkerComputer, optional=True)
+        require_part("`priority`", priority, Priority, optional=True)
+        if priority and combiner is None:
+            problem = (
+                f"each vertex of {vertex.__name__} has one waiting message, so priorities need a combiner"
+            )
+            raise ProgramError(f"{problem}. Give the job one, such as combiner=min", hook="priority")
         if max_supersteps is not None:
             max_supersteps = whole_number("max_supersteps", max_supersteps, least=0)
         require_one_of("on_missing", on_missing, typing.get_args(OnMissing))
@@ -85,6 +94,7 @@ class Job:
             worker_computer,
             on_missing,
             _declared(outputs),
+            priority,
         )
         if is_sum:
             self._program = with_checked_sum(self._program)

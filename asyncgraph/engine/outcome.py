@@ -58,7 +58,7 @@ def summary_of(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSummar
         "supersteps": len(barrier.steps),
         "aggregated": barrier.outputs.aggregated,
         "counters": dict(sorted(counters.items())),
-        "stats": tuple(barrier.steps),
+        "stats": barrier.steps,
         "trace": {id: [visit for visit in visits if visit.id == id] for id in spec.options.trace},
         "mode": mode,
         "mode_reason": mode_reason,
@@ -73,6 +73,13 @@ def _describe_mode(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSu
     else:
         reason = barrier.budget.reason if asked_for == "auto" else f'mode="{asked_for}" was asked for'
         reason += f"; Python stood in for {fallbacks}" if fallbacks else ""
+    if (
+        timings.compiled.count
+        and barrier.lending
+        and (obstacle := barrier.lending.obstacle)
+        and obstacle not in fallbacks
+    ):
+        reason += f"; small supersteps could not run solo: {obstacle}"
     if times := timings.describe():
         reason += f". Time: {times}"
     return timings.mode if asked_for == "auto" else asked_for, reason

@@ -1,18 +1,19 @@
 """The handle of a running job, which `Job.start` returns."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 from typing import Self, TypeAlias
 
-import anyio
+import anyio.lowlevel
 
+from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.notifier import Notifier
 from asyncgraph.concurrency.threads import task_group
 from asyncgraph.engine.result import Result
-from asyncgraph.engine.steps import Step
+from asyncgraph.engine.steps import Step, StepLog
 from asyncgraph.model.errors import AsyncGraphError
 
-_Execute: TypeAlias = Callable[[Callable[[Step], None]], Awaitable[Result]]
+_Execute: TypeAlias = Callable[[Callable[[Sequence[Step]], None]], Awaitable[Result]]
 
 
 class Run:
@@ -20,7 +21,7 @@ class Run:
 
     def __init__(self) -> None:
         self._scope = anyio.CancelScope()
-        self._steps: list[Step] = []
+        self._steps = StepLog()
         self._steps_read = 0
         self._changed = Notifier()
         self._ended = anyio.Event()
@@ -33,6 +34,8 @@ class Run:
 
     async def __anext__(self) -> Step:
         """Returns the next finished superstep. After the last one, raises the job's error if it failed."""
+        if self._steps_read % chunks.CALLS == chunks.CALLS - 1:
+            await anyio.lowlevel.checkpoint()  # A solo run makes steps faster than anyone reads them.
         while self._steps_read == len(self._steps):
             if self._ended.is_set():
                 self._raise_error()
@@ -56,15 +59,15 @@ class Run:
     async def _run_job(self, execute: _Execute) -> None:
         try:
             with self._scope:
-                self._result = await execute(self._add_step)
+                self._result = await execute(self._add_steps)
         except Exception as error:
             self._error = error
         finally:
             self._ended.set()
             self._changed.notify()
 
-    def _add_step(self, step: Step) -> None:
-        self._steps.append(step)
+    def _add_steps(self, steps: Sequence[Step]) -> None:
+        self._steps.extend(steps)
         self._changed.notify()
 
     def _raise_error(self) -> None:

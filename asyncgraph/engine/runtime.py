@@ -1,19 +1,22 @@
 """The in-process runtime: it hosts the workers and the barrier as tasks, and carries their frames."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from asyncgraph.concurrency.threads import on_thread, task_group
-from asyncgraph.engine.barrier import Barrier
+from asyncgraph.concurrency.work import perform
+from asyncgraph.engine.barrier import Barrier, SavedProgress
 from asyncgraph.engine.checkpoint.identity import identify_graph
 from asyncgraph.engine.checkpoint.manager import CheckpointManager, open_checkpoints
 from asyncgraph.engine.checkpoint.settings import Checkpoint
+from asyncgraph.engine.lending import Lend
 from asyncgraph.engine.network import frames
 from asyncgraph.engine.network.frames import Report
 from asyncgraph.engine.network.transport import Transport
 from asyncgraph.engine.outcome import collect_result
 from asyncgraph.engine.result import Result
+from asyncgraph.engine.solo import Solo
 from asyncgraph.engine.spec import JobSpec, added_texts
 from asyncgraph.engine.steps import Step
 from asyncgraph.engine.worker import connect_workers, start_workers
@@ -22,7 +25,7 @@ from asyncgraph.messaging.budget import MessageBudget
 from asyncgraph.state.program import Options, Program
 from asyncgraph.state.worker_state import WorkerState
 
-OnStep: TypeAlias = Callable[[Step], None]
+OnStep: TypeAlias = Callable[[Sequence[Step]], None]
 
 
 class HostedGraph(GraphData):
@@ -43,11 +46,11 @@ async def execute(
     assert isinstance(graph, LocalGraph)
     async with open_checkpoints(checkpoint, program) as manager:
         spec, fork, states, message_budget = await on_thread(_prepare, graph, program, options, manager)
-        barrier, transport = spec.barrier(fork.stats, manager), Transport(len(states) + 1)
+        barrier, transport = spec.barrier(fork.stats, manager, may_lend=True), Transport(len(states) + 1)
         workers = connect_workers(states, transport, options.concurrency, message_budget)
         async with task_group() as group:
             start_workers(group, workers)
-            await coordinate(barrier, transport, len(workers), on_step, manager)
+            await coordinate(barrier, transport, len(workers), on_step, manager, Solo(workers))
         return await on_thread(collect_result, spec, barrier, workers, fork)
 
 
@@ -69,19 +72,26 @@ async def coordinate(
     address: int,
     on_step: OnStep | None = None,
     manager: CheckpointManager | None = None,
+    solo: Solo | None = None,
 ) -> None:
     """Sends the barrier's orders to the workers and passes their reports back, until the barrier closes."""
     orders = barrier.start()
     while True:
-        for worker, order in enumerate(orders):
-            await transport.send(worker, frames.encode(order))
-        if barrier.is_closed:
-            return
-        report = frames.decode(await transport.receive(address))
-        assert isinstance(report, Report)
-        orders = barrier.receive(report)
+        if isinstance(orders, Lend):
+            assert solo
+            orders = barrier.receive_solo(await perform(solo.run(orders)))
+        else:
+            if solo and orders:
+                solo.give_back()
+            for worker, order in enumerate(orders):
+                await transport.send(worker, frames.encode(order))
+            if barrier.is_closed:
+                return
+            report = frames.decode(await transport.receive(address))
+            assert isinstance(report, Report)
+            orders = barrier.receive(report)
         while on_step and barrier.events:
-            if isinstance(event := barrier.events.popleft(), Step):
+            if not isinstance(event := barrier.events.popleft(), SavedProgress):
                 on_step(event)
             elif manager:
                 await on_thread(manager.commit, event)

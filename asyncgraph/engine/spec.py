@@ -7,6 +7,7 @@ from typing import NamedTuple
 from asyncgraph.columns.sorted_ids import no_ids
 from asyncgraph.engine.barrier import Barrier, Checkpointer
 from asyncgraph.engine.compile_budget import AutoCompileBudget, CompileBudget
+from asyncgraph.engine.lending import Lending
 from asyncgraph.engine.network.frames import Status
 from asyncgraph.execution.modes import compile_error, estimated_cost
 from asyncgraph.graph.data import GraphFork
@@ -17,6 +18,7 @@ from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.precheck import precheck
 from asyncgraph.messaging.budget import MessageBudget, default_limit
 from asyncgraph.state.effort import Effort
+from asyncgraph.state.finals import KnownFinals
 from asyncgraph.state.program import Options, Plan, Program
 from asyncgraph.state.worker_state import WorkerState
 
@@ -39,7 +41,8 @@ class JobSpec(NamedTuple):
     def of(cls, program: Program, options: Options, id_type: type) -> "JobSpec":
         """Blocks."""
         others = program.combiner, program.resolver, *program.aggregators.values(), *program.params.values()
-        vertex, parts = ReachableCode(program.vertex), ReachableCode(*others)
+        key_of_priority = program.priority and program.priority.key
+        vertex, parts = ReachableCode(program.vertex), ReachableCode(*others, key_of_priority)
         failure = None if options.mode == "python" else precheck(Plan(program, options, no_ids(id_type), ()))
         try:
             key = hash(vertex.fingerprint)
@@ -51,13 +54,16 @@ class JobSpec(NamedTuple):
         precheck_failure = failure and f"{failure[0]}: {failure[1]}"
         return cls(program, options, needs_in_edges, vertex.texts | parts.texts, precheck_failure, key)
 
-    def barrier(self, graph: GraphStats, checkpointer: Checkpointer | None) -> Barrier:
+    def barrier(
+        self, graph: GraphStats, checkpointer: Checkpointer | None, *, may_lend: bool = False
+    ) -> Barrier:
         budget = CompileBudget(Effort.COMPILE if self.options.mode == "compiled" else Effort.NONE)
         if self.options.mode == "auto" and not self.precheck_failure:
             estimate = estimated_cost(graph.vertices, graph.edges)
             budget = AutoCompileBudget(self.program_key, estimate, self.program.expected_runs)
         status = Status(0, graph.vertices, graph.edges, graph.is_edited, Effort.NONE, {})
-        return Barrier(self.program, graph.workers, status, budget, time.perf_counter, checkpointer)
+        lending = Lending(self.program_key, graph.workers) if may_lend else None
+        return Barrier(self.program, graph.workers, status, budget, time.perf_counter, checkpointer, lending)
 
     def create_states(
         self, fork: GraphFork, added_texts: Iterable[str]
@@ -65,7 +71,8 @@ class JobSpec(NamedTuple):
         """Creates the worker states. Blocks. String codes depend on the `added_texts` of all workers."""
         program, options, ids = self.program, self.options, fork.partitions[0].id_map.partition_map.ids
         plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key)
-        states = [WorkerState(plan, partition, fork.indexes) for partition in fork.partitions]
+        finals = KnownFinals(len(ids))
+        states = [WorkerState(plan, partition, fork.indexes, finals) for partition in fork.partitions]
         limit = options.max_message_bytes or default_limit()
         return states, MessageBudget(limit, program.combiner is not None)
 

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from asyncgraph.engine.lending import SoloReport
 from asyncgraph.engine.network.frames import Report
-from asyncgraph.execution.modes import cost_of
+from asyncgraph.execution.modes import SUPERSTEP_COST, cost_of
 from asyncgraph.graph.summary import counted
+from asyncgraph.jit.contract import StepWord
 from asyncgraph.state.program import Hook
 
 
@@ -24,6 +26,7 @@ class Timings:
     def __init__(self) -> None:
         self.python, self.compiled = _ModeTotals(), _ModeTotals()
         self._compiling = self._loading = self._other_hooks = 0.0
+        self._solo = 0
 
     @property
     def mode(self) -> str:
@@ -55,7 +58,17 @@ class Timings:
             total.calls, total.python_calls = total.calls + calls, total.python_calls + python_calls
         else:
             self._other_hooks += seconds
-        return cost if lacked_kernel else 0
+        return cost + SUPERSTEP_COST * (hook == "compute" and not ran_compiled) if lacked_kernel else 0
+
+    def add_solo(self, report: SoloReport, seconds: float) -> None:
+        self._compiling += report.usage.compiling_seconds
+        self._loading += report.usage.loading_seconds
+        if steps := report.steps:
+            calls, total = steps.total(StepWord.ACTIVE), self.compiled
+            self._solo += len(steps)
+            total.count, total.calls = total.count + len(steps), total.calls + calls
+            total.cost += cost_of(calls, steps.total(StepWord.MESSAGES))
+            total.seconds += max(seconds - report.usage.compiling_seconds - report.usage.loading_seconds, 0.0)
 
     def describe(self) -> str | None:
         """Returns the breakdown as text, or None if all the time was spent in Python."""
@@ -70,6 +83,8 @@ class Timings:
             parts.append(f"{self._loading:.3f} s loading machine code")
         if compiled.count:
             parts.append(f"{compiled.seconds:.3f} s for {counted(compiled.count, 'compiled superstep')}")
+        if self._solo:
+            parts[-1] += f" ({self._solo:,} solo)"
         if compiled.python_calls:
             parts[-1] += f" (where Python ran {compiled.python_calls:,} of {compiled.calls:,} calls)"
         return ", ".join([*parts, f"{self._other_hooks:.3f} s for setup and cleanup"])

@@ -44,7 +44,7 @@ class Worker:
     async def serve(self) -> None:
         order = await self._endpoint.next_order()
         assert isinstance(order, frames.Open)
-        self._apply_status(order.status)
+        await perform(self.apply_status(order.status))
         self.state.scope.worker_value = await self._call_computer("setup")
         try:
             await self._report(0.0)
@@ -68,20 +68,20 @@ class Worker:
             match order:
                 case frames.RunHook():
                     started = time.perf_counter()
-                    self._apply_status(order.status)
-                    if order.status.has_float_edges and not self._has_float_edges:
-                        await perform(self._use_float_edges())
-                    ran, sent = await perform(self.supersteps.run(order.hook), slicer)
+                    ran, sent = await perform(self._run_hook(order), slicer)
                     partials = self._partials() if order.hook == "compute" else {}
                     await self._report(time.perf_counter() - started, ran=ran, sent=sent, partials=partials)
-                case frames.Deliver(batches=0):
+                case frames.Deliver(batches=0) if not self.state.plan.program.priority:
                     await self._report(0.0)
                 case frames.Deliver():
                     await self._endpoint.wait_for_batches(order.round - 1, order.batches)
                     started = time.perf_counter()
                     await perform(self._deliver(order.round - 1), slicer)
-                    missing = self.state.missing_target
-                    await self._report(time.perf_counter() - started, missing_target=missing)
+                    missing, dropped, self.state.dropped = self.state.missing_target, self.state.dropped, None
+                    await self._report(time.perf_counter() - started, missing_target=missing, dropped=dropped)
+                case frames.CountDropped(targets=targets) if self.supersteps.sent_targets:
+                    await perform(self.supersteps.sent_targets.count(targets), slicer)
+                    await self._report(0.0)
                 case frames.FindSender(target=target):
                     candidate = await on_thread(find_sender, self.state, target)
                     await self._report(0.0, sender_candidate=candidate)
@@ -96,12 +96,19 @@ class Worker:
                 case frames.Close():
                     return
 
-    def _apply_status(self, status: frames.Status) -> None:
+    def _run_hook(self, order: frames.RunHook) -> Work[tuple[int, int]]:
+        yield from self.apply_status(order.status)
+        return (yield from self.supersteps.run(order.hook))
+
+    def apply_status(self, status: frames.Status) -> Work[None]:
         state, scope = self.state, self.state.scope
         scope.superstep, scope.num_vertices = status.superstep, status.num_vertices
         scope.num_edges, state.graph_is_edited = status.num_edges, status.is_edited
         state.outputs.aggregated = status.decoded()
-        state.effort = status.effort
+        state.effort, scope.horizon = status.effort, status.horizon
+        state.outputs.limit = min(state.outputs.limit, status.limit)
+        if status.has_float_edges and not self._has_float_edges:
+            yield from self._use_float_edges()
 
     def _use_float_edges(self) -> Work[None]:
         partition, self._has_float_edges = self.state.partition, True
@@ -125,7 +132,8 @@ class Worker:
             is_edited=partition.out.is_edited,
             has_float_edges=partition.out.base.values.layout == FLOAT,
             frontier=len(self.state.frontier),
-            waiting=len(self.state.inbox.messages),
+            waiting=len(self.state.inbox.messages) + len(self.state.waiting),
+            priorities=(*self.state.waiting.summary[:2].tolist(), self.state.outputs.limit),
             size=size,
             seconds=seconds,
             usage=usage,

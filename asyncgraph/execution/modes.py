@@ -25,9 +25,12 @@ from asyncgraph.state.worker_state import Runner, WorkerState
 
 if TYPE_CHECKING:
     from asyncgraph.jit.runtime.backend import Backend
+    from asyncgraph.jit.runtime.queue import CompiledQueue
 
 VERTEX_COST = 10
 """The unit of cost is one message. In Python mode, a vertex takes about as long as this many messages."""
+SUPERSTEP_COST = 1_000
+"""What the rounds of a superstep cost, however small it is."""
 WORTH_REUSING = 15_000
 """A cheaper job finishes in Python before its kernels could be set up."""
 WORTH_LOADING = 150_000
@@ -122,6 +125,16 @@ class Modes:
             else:
                 self._stores[kind] = python_store(numbering, combiner)
         return self._stores[kind]
+
+    def queue(self) -> Work[CompiledQueue | None]:
+        """Returns the kernels for waiting messages, or None if Python has to handle them."""
+        return (yield from self._compiled()).queue if (yield from self._may_have_kernels()) else None
+
+    def backend(self) -> Work[Backend]:
+        """Raises `KernelUnavailable` if the job has no kernels so far."""
+        if not (yield from self._may_have_kernels()):
+            raise KernelUnavailable
+        return (yield from self._compiled())
 
     def _may_have_kernels(self) -> Work[bool]:
         """A cheap test, so that a job without kernels does not pay for creating a backend."""

@@ -46,6 +46,8 @@ class Resolution:
 
     def __init__(self, state: WorkerState) -> None:
         self.added: list[int] = []
+        self.replaced: list[int] = []
+        """The ascending slots whose vertex was added, removed or exchanged for another."""
         self._state = state
         self._resolver = state.plan.program.resolver or Default()
         self._entries: defaultdict[int, list[tuple[Any, ...]]] = defaultdict(list)
@@ -93,6 +95,7 @@ class Resolution:
         if after is None and never_returns(self._resolver.resolve):
             raise forgotten_return(self._resolver.resolve)
         self._state.partition.set_alive(current.slot, after is not None)
+        self.replaced.append(current.slot)
         current.working_row().clear()
         if after is not None:
             self.added.append(current.slot)

@@ -13,6 +13,7 @@ from asyncgraph.columns import codec
 from asyncgraph.columns.arrays import Array, union
 from asyncgraph.columns.column import NO_VALUES, Column
 from asyncgraph.concurrency.work import Work
+from asyncgraph.execution import queueing
 from asyncgraph.execution.modes import Modes
 from asyncgraph.execution.resolution import Resolution, post_requests
 from asyncgraph.execution.tracing import Tracer, Visit
@@ -20,7 +21,7 @@ from asyncgraph.graph.edits import Edits, InEdgeEdits, apply_edits, apply_in_edg
 from asyncgraph.introspect.returns import call_checking_return
 from asyncgraph.messaging import delivery
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
-from asyncgraph.messaging.broadcasting import Broadcaster
+from asyncgraph.messaging.dropping import SentTargets
 from asyncgraph.messaging.outbox import Outbox, Post, route
 from asyncgraph.state.messages import EMPTY_INBOX, NO_SENDS
 from asyncgraph.state.program import Hook
@@ -34,12 +35,15 @@ class SuperstepRunner:
         self._state = state
         self._modes = modes
         self._post = post
-        self._broadcaster = Broadcaster(state)
+        program = state.plan.program
+        self.sent_targets = SentTargets(state) if program.combiner and program.on_missing == "drop" else None
 
     def run(self, hook: Hook) -> Work[tuple[int, int]]:
         """Runs a hook on the vertices it applies to. Returns the numbers of calls and of messages sent."""
         state, program = self._state, self._state.plan.program
         state.hook, state.unloaded_sends = hook, []
+        if self.sent_targets:
+            self.sent_targets.clear()
         if not program.defines(hook):
             return 0, 0
         if hook == "compute":
@@ -47,26 +51,22 @@ class SuperstepRunner:
                 with user_errors(aggregator, "initial", state.scope):
                     # Copied, because `aggregate` may mutate the value and workers share the aggregator.
                     state.partials[name] = codec.copy(call_checking_return(aggregator.initial, state.scope))
-        if hook != "compute":
-            yield state.partition.size // 8
-            slots = state.partition.live_slots()
-        elif len(state.frontier) == state.partition.num_vertices or not len(state.inbox.targets):
-            slots = state.frontier
-        else:
-            yield len(state.frontier) and len(state.frontier) + len(state.inbox.targets)
-            slots = union(state.frontier, state.inbox.targets)
-        if not len(slots):
+        begun, state.begun = state.begun, None
+        slots = begun.slots if begun else (yield from self._due_slots(hook))
+        if not (len(slots) or begun):
             return 0, 0
 
         runner = yield from self._modes.runner()
         if hook == "compute" and state.plan.options.trace:
             runner = Tracer(state, runner, self.visits)
-        combines = hook == "compute" and program.combines_before_sending
+        combines = hook == "compute" and program.combiner is not None
         store = (yield from self._modes.store(by_slot=False)) if combines else None
-        outbox = Outbox(state, self._post, self._broadcaster, store)
+        outbox = Outbox(state, self._post, store, self.sent_targets)
         ran, frontier = 0, list[Array]()
-        while ran < len(slots):
-            chunk = yield from runner.advance(slots[ran:])
+        first_chunk = begun and begun.first_chunk
+        while first_chunk or ran < len(slots):
+            chunk = yield from first_chunk() if first_chunk else runner.advance(slots[ran:])
+            first_chunk = None
             ran += chunk.ran
             frontier.append(chunk.frontier)
             if chunk.sends is not NO_SENDS:
@@ -75,24 +75,36 @@ class SuperstepRunner:
             state.frontier = frontier[0]
         else:
             state.frontier = slots if sum(map(len, frontier)) == len(slots) else np.concatenate(frontier)
-        state.inbox = EMPTY_INBOX
+        state.inbox = begun.arrived if begun else EMPTY_INBOX
         yield from outbox.close()
         if state.requests:
             yield from post_requests(state, self._post)
         if state.edits:
             yield from self._commit_edits()
-        return ran, outbox.sent
+        return ran, outbox.sent + (begun.sent if begun else 0)
+
+    def _due_slots(self, hook: Hook) -> Work[Array]:
+        state = self._state
+        if hook != "compute":
+            yield state.partition.size // 8
+            return state.partition.live_slots()
+        if len(state.waiting):
+            yield from queueing.release(state, self._modes, min(state.scope.horizon, state.outputs.limit))
+        if len(state.frontier) == state.partition.num_vertices or not len(state.inbox.targets):
+            return state.frontier
+        yield len(state.frontier) and len(state.frontier) + len(state.inbox.targets)
+        return union(state.frontier, state.inbox.targets)
 
     def deliver(self, batches: Sequence[MessageBatch]) -> Work[None]:
         """Applies received batches. They must be sorted by sender, and then in the order of posting."""
         state, partition = self._state, self._state.partition
         by_kind: defaultdict[BatchKind, list[MessageBatch]] = defaultdict(list)
-        messages = [batch for batch in batches if batch.kind <= BatchKind.MESSAGES]
+        messages = [batch for batch in batches if batch.kind == BatchKind.MESSAGES]
         for batch in batches:
             by_kind[batch.kind].append(batch)
         if partition.id_map.extra_ids or len(messages) < len(batches):
             yield sum(len(batch.vertices) for batch in batches)
-            self._allocate_slots([batch for batch in batches if batch.kind >= BatchKind.MESSAGES])
+            self._allocate_slots(batches)
         if by_kind[BatchKind.CUT]:
             cut, joined = by_kind[BatchKind.CUT], by_kind[BatchKind.JOINED]
             pairs = [np.concatenate([cut[0].vertices[:0], *(p.vertices for p in ps)]) for ps in (cut, joined)]
@@ -107,10 +119,14 @@ class SuperstepRunner:
             yield from resolution.receive(by_kind[BatchKind.REQUESTS])
             yield from resolution.resolve(inbox.targets)
             yield from self._commit_edits()
+            state.finals.mark(replaced := np.array(resolution.replaced, np.int64), False)
+            state.waiting.take(replaced)
             frontier = union(state.frontier, np.array(resolution.added, np.int64))
             state.frontier = frontier[partition.alive[frontier]]
         if messages:
-            state.inbox = delivery.apply_on_missing(state, inbox, messages)
+            state.inbox = delivery.apply_on_missing(state, inbox)
+        if state.plan.program.priority and state.hook == "compute":
+            yield from queueing.enqueue(state, self._modes)
 
     def _allocate_slots(self, batches: Sequence[MessageBatch]) -> None:
         """Gives all new ids their slots at once, so that their order does not depend on batch boundaries."""

@@ -55,6 +55,11 @@ class PartitionMap:
     partitioner: Partitioner
 
     @cached_property
+    def sizes(self) -> Array:
+        """The number of loaded ids that each worker owns."""
+        return np.bincount(self.owner, minlength=self.workers)
+
+    @cached_property
     def buckets(self) -> Buckets:
         distances = (self.ids.keys - self.ids.keys[:1]).view(np.uint64)
         shift = (int(distances.max(initial=0)) // (2 * len(distances) + 2)).bit_length()

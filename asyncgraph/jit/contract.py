@@ -1,9 +1,10 @@
 """The interface between the compiler, its kernels and the runtime that calls them.
 
-A kernel takes one argument: the address of a table with a row, called an arg, for each array, column or
-buffer that it uses. The first row holds the kernel's own state, such as its position in the chunk.
+A kernel takes one argument: the address of a header, which the addresses of its args follow. An *arg*
+describes an array, a column or a buffer. Kernels that share an arg see each other's changes to its size.
 """
 
+import enum
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -16,15 +17,72 @@ Key: TypeAlias = tuple[Any, ...]
 GuardValue: TypeAlias = Callable[[Key], Hashable]
 """Gives the value that a guard has in the current job."""
 
-ROWS, SIZE, CAPACITY, STRIDE, HEAP, HEAP_SIZE, HEAP_CAPACITY, ARG_WIDTH = range(8)  # The words of an arg.
-# The first row: the callback that grows a buffer, the item reached, how much of its sending is complete,
-# the number of the next log entry, and how many edges the call may touch.
-GROW, POSITION, MARK, SERIAL, BUDGET = range(5)
+# The words of an arg. The owner is the Python object that grows it.
+ROWS, SIZE, CAPACITY, STRIDE, HEAP, HEAP_SIZE, HEAP_CAPACITY, OWNER, ARG_WIDTH = range(9)
+# The header: the callback that grows a buffer; the item reached, how much of it is done, and where to stop;
+# the number of the next log entry; how many edges the call may touch; a count; two words for Numba's result.
+GROW, POSITION, MARK, STOP, SERIAL, BUDGET, COUNT, RETURNED, _, HEADER = range(10)
+UNLIMITED = 1 << 62
+STATUSES_OF_SUCCESS = 0, -2  # What a kernel returns, by Numba's convention, unless it has trapped.
+SUPERSTEP_SHIFT = 32  # In a solo run, the high bits of a serial number count the supersteps of the slice.
+BITMAP_LEVELS = 3
 FLOAT32_STRIDE = -1  # As `STRIDE`, it means that the rows are float32.
 
 ABSENT = "absent"
 """The guard value of an input that does not exist. For an input that cannot compile, it is the reason."""
 CHAINS = 1 << 14  # The buckets of the hash table in which a kernel finds edited edges by target.
+
+
+class Choice(enum.IntEnum):
+    """The words through which a kernel chooses between pushing and pulling. It sets one of the last three."""
+
+    WANTS_EDITED = 0  # Whether it is the turn of the senders whose rows are edited, or of the others.
+    PULL_FROM = 1
+    MAY_PULL_ALL = 2
+    MAY_REGROUP = 3
+    PUSH = 4
+    PULL_ALL = 5
+    PULL_SOME = 6
+
+
+class Call(NamedTuple):
+    """A call that the solo driver makes. All but `worker` are addresses."""
+
+    function: int  # 0 leaves the superstep to the workers.
+    args: int
+    condition: int  # The call is made only if this word is not 0. For `compute`, it counts the vertices.
+    messages: int  # Afterwards, this word is added to the number of messages sent.
+    worker: int  # For `compute`, and otherwise -1.
+
+
+class Limits(NamedTuple):
+    """Where the solo driver stops. Times are in nanoseconds."""
+
+    clock: int
+    clock_id: int
+    slice_time: int
+    superstep_time: int
+    work: int
+    last_superstep: int
+
+
+class Outcome(enum.IntEnum):
+    """Why the solo driver has returned."""
+
+    PAUSED = 0  # Its slice of time is over.
+    STOPPED = 1
+    NEW_TYPES = 2  # An aggregated value has a type for which it has no calls.
+    UNFINISHED = 3
+
+
+class StepWord(enum.IntEnum):
+    """The solo driver's record of a superstep. The workers' times are followed by a word per aggregator."""
+
+    ACTIVE = 0
+    MESSAGES = 1
+    DELIVERED = 2
+    TIME = 3
+    WORKER_TIMES = 4
 
 
 class KernelSpec(NamedTuple):
@@ -68,6 +126,15 @@ class _MixedLayout(Layout):
 
 
 MIXED = _MixedLayout()
+
+
+def selects(combiner: Any, message: Layout) -> bool:
+    """Whether the result is the first best message, so that grouping the messages cannot change it."""
+    return (combiner is min or combiner is max) and not message.spans and _is_ordered_plainly(message)
+
+
+def _is_ordered_plainly(layout: Layout) -> bool:
+    return all(map(_is_ordered_plainly, layout.fields)) if isinstance(layout, Record) else layout.width == 1
 
 
 def send_layout(message: Layout) -> Record:

@@ -19,7 +19,7 @@ class MessageBudget:
         self._superstep = self._spent = 0
 
     def spend(self, superstep: int, batch: MessageBatch) -> None:
-        if batch.kind > BatchKind.MESSAGES:
+        if batch.kind != BatchKind.MESSAGES:
             return
         if superstep != self._superstep:
             self._superstep, self._spent = superstep, 0

@@ -50,6 +50,16 @@ def separate_neighbor_sends(sends: Sends) -> Sends:
     return direct._replace(unordered=unordered)
 
 
+def by_edits(state: WorkerState, sends: NeighborSends) -> list[tuple[bool, NeighborSends]]:
+    """Separates the senders whose rows are edited. They are combined first, since only the rest can be pulled."""
+    adjacency = state.adjacency(sends.direction)
+    if not (
+        adjacency.is_edited and (is_edited := adjacency.begin.take(sends.slots) >= adjacency.split).any()
+    ):
+        return [(False, sends)]
+    return [(True, sends.where(is_edited)), (False, sends.where(~is_edited))]
+
+
 def _slots(targets: Array) -> Array:
     slots: Array = ~targets
     slots >>= 1

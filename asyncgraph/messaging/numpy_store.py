@@ -10,7 +10,7 @@ from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import FLOAT, INT
 from asyncgraph.concurrency.work import Work
 from asyncgraph.messaging.stores import MessageStore, PythonStore, TargetNumbering
-from asyncgraph.state.messages import EMPTY_INBOX, Inbox
+from asyncgraph.state.messages import EMPTY_INBOX, Inbox, one_each
 from asyncgraph.state.program import AnyCombiner
 
 DENSE_FROM = 1 / 16
@@ -81,7 +81,7 @@ class NumpyStore(MessageStore):
         targets = distinct(np.concatenate(few)) if is_sparse else self._is_filled.nonzero()[0]
         messages = Column.from_array(self._table.take(targets))
         self._table[targets], self._is_filled[targets] = self._identities[self._table.dtype.kind], False
-        return self._one_each(targets, messages)
+        return one_each(targets, messages)
 
     def _accepts(self, messages: Column) -> bool:
         if messages.layout not in (FLOAT, INT):

@@ -1,8 +1,8 @@
 """Turns what a worker's vertices have sent into batches for the workers that own the targets.
 
-A message to all neighbors is *pushed* as one message per edge, or *pulled*: the sender broadcasts its value
-once, and each receiver gathers along its own edges. Pulling reads every edge but makes no random writes,
-so it is faster once enough of the edges are in use. `broadcasting` makes that choice.
+This fixes the order of combining, for both modes and both drivers. A worker combines its messages to a target
+from left to right: first those of `send` in the order of sending, then those to all out-neighbors, and then
+those to all in-neighbors. The receiver combines the workers' results in worker order.
 """
 
 from collections.abc import Callable
@@ -17,24 +17,24 @@ from asyncgraph.concurrency.work import Work
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.messaging import expansion
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
-from asyncgraph.messaging.broadcasting import Broadcaster
+from asyncgraph.messaging.dropping import SentTargets
 from asyncgraph.messaging.routing import split_by_owner
 from asyncgraph.messaging.stores import MessageStore
 from asyncgraph.state.messages import NeighborSends, Sends
 from asyncgraph.state.worker_state import WorkerState
 
-Post: TypeAlias = Callable[[list[int], MessageBatch], Work[None]]
+Post: TypeAlias = Callable[[int, MessageBatch], Work[None]]
 
 
 class Outbox:
     def __init__(
-        self, state: WorkerState, post: Post, broadcaster: Broadcaster, store: MessageStore | None
+        self, state: WorkerState, post: Post, store: MessageStore | None, sent_targets: SentTargets | None
     ) -> None:
         """With a `store`, messages are combined and sent at `close`. Otherwise each full batch is sent."""
         self.sent = 0
         self._state = state
         self._post = post
-        self._broadcaster = broadcaster
+        self._sent_targets = sent_targets
         self._store = store
         self._batch: list[tuple[Array, Column]] = []
         self._batched = 0
@@ -43,11 +43,13 @@ class Outbox:
     def take(self, sends: Sends) -> Work[None]:
         if self._store and sends.neighbor_sends:
             sends = expansion.separate_neighbor_sends(sends)
-        for part in sends.unordered:  # Kept until `close`, which chooses between push and pull.
+        for part in sends.unordered:
             if len(part.slots):
                 self._neighbor_sends.setdefault(part.direction, []).append(part)
         for targets, messages in expansion.expand(self._state, sends):
             self.sent += len(targets)
+            if self._sent_targets:
+                self._sent_targets.add(targets)
             if self._store:
                 yield from self._store.add(targets, messages)
             else:
@@ -66,28 +68,11 @@ class Outbox:
                 _, slots, messages = zip(sends, *more, strict=True)
                 yield sum(map(len, slots))
                 sends = NeighborSends(direction, np.concatenate(slots), Column.concat(messages))
-            yield from self._push_or_pull(sends, self._store)
+            if self._sent_targets:
+                self._sent_targets.add_neighbors(sends)
+            self.sent += yield from self._store.add_to_neighbors(sends)
         for worker, part in (yield from self._store.take_by_owner()):
-            yield from self._post([worker], part)
-
-    def _push_or_pull(self, sends: NeighborSends, store: MessageStore) -> Work[None]:
-        adjacency, scope = self._state.adjacency(sends.direction), self._state.scope
-        yield len(sends.slots) // 2
-        if adjacency.is_edited:  # Receivers can pull only along loaded rows, so edited rows are pushed.
-            begin = adjacency.begin.take(sends.slots)
-            is_moved = (begin >= adjacency.split) | (begin == adjacency.end.take(sends.slots))
-            if is_moved.any():
-                moved, sends = sends.where(is_moved), sends.where(~is_moved)
-                self.sent += (arcs := int(adjacency.degrees(moved.slots).sum()))
-                yield from store.push(moved, arcs)
-        arcs, broadcast = yield from self._broadcaster.plan(sends.direction, sends.slots)
-        self.sent += arcs
-        if broadcast:
-            messages = sends.messages[broadcast.sender_by_rank]
-            batch = MessageBatch(BatchKind(sends.direction), broadcast.inactive, messages, scope.worker_id)
-            yield from self._post(list(range(scope.num_workers)), batch)
-        elif arcs:
-            yield from store.push(sends, arcs)
+            yield from self._post(worker, part)
 
     def _flush(self) -> Work[None]:
         if self._batch:
@@ -102,4 +87,4 @@ class Outbox:
 def route(state: WorkerState, post: Post, batch: MessageBatch) -> Work[None]:
     """Posts each row of the batch to the worker that owns its destination."""
     for worker, part in (yield from split_by_owner(state, batch)):
-        yield from post([worker], part)
+        yield from post(worker, part)

@@ -1,25 +1,23 @@
 """Message stores collect messages by target, and combine them if the job has a combiner."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from asyncgraph.columns import codec
-from asyncgraph.columns.arrays import NO_INDICES, Array, chunks_of_runs, runs, stable_order
+from asyncgraph.columns.arrays import NO_INDICES, Array, runs, stable_order
 from asyncgraph.columns.column import NO_VALUES, Column
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import PYTHON, Work
-from asyncgraph.graph.indexes.csc import CscSegment
 from asyncgraph.introspect.returns import check_fold
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
-from asyncgraph.messaging.expansion import expand
+from asyncgraph.messaging.expansion import by_edits, expand
 from asyncgraph.messaging.routing import split_by_owner
 from asyncgraph.model.errors import user_error
 from asyncgraph.model.parts import Combiner
 from asyncgraph.model.vertex import Id
-from asyncgraph.state.messages import Inbox, NeighborSends
+from asyncgraph.state.messages import Inbox, NeighborSends, one_each
 from asyncgraph.state.program import AnyCombiner
 from asyncgraph.state.scope import USER_EXCEPTIONS, hook_name
 from asyncgraph.state.worker_state import WorkerState
@@ -48,11 +46,15 @@ class MessageStore(ABC):
     def __init__(self, numbering: TargetNumbering) -> None:
         self._numbering = numbering
         self._state = numbering.state
-        self._unit_offsets = NO_INDICES
 
     @abstractmethod
     def add(self, targets: Array, messages: Column) -> Work[None]:
         """Adds one message per target. A store that combines keeps no reference to either argument."""
+
+    def receive(self, indices: Array, messages: Column) -> Work[None]:
+        """Like `add`, for a receiver's store and the vertex indices of a batch."""
+        yield len(indices) // 3
+        yield from self.add(self._state.partition.slots_of(indices), messages)
 
     @abstractmethod
     def take(self) -> Work[Inbox]:
@@ -63,31 +65,15 @@ class MessageStore(ABC):
         targets, _, messages = yield from self.take()
         return (yield from split_by_owner(self._state, MessageBatch(BatchKind.MESSAGES, targets, messages)))
 
-    def push(self, neighbor_sends: NeighborSends, arcs: int) -> Work[None]:
-        """Adds one message for each edge of the senders. `arcs` is the number of those edges."""
-        yield arcs
-        for targets, messages in expand(self._state, neighbor_sends.sends()):
-            yield from self.add(targets, messages)
-
-    def gather(self, segments: Sequence[CscSegment], broadcast: MessageBatch) -> Work[None]:
-        """Pulls: adds, for each edge in the segments, the value that its source has broadcast."""
-        has_sent = broadcast.has_sent() if len(broadcast.vertices) else None
-        for segment in segments:
-            offsets, values = segment.offsets.astype(np.int64), broadcast.values[segment.first_rank :]
-            for first, stop in chunks_of_runs(offsets, chunks.MESSAGES // 2 or 1):
-                yield int(offsets[stop] - offsets[first]) // 4
-                sources = segment.sources[offsets[first] : offsets[stop]]
-                lengths = offsets[first + 1 : stop + 1] - offsets[first:stop]
-                targets = segment.targets[first:stop].astype(np.int64).repeat(lengths)
-                if has_sent is not None:
-                    sent = has_sent[segment.first_rank :].take(sources).nonzero()[0]
-                    sources, targets = sources.take(sent), targets.take(sent)
-                yield from self.add(targets, values[sources])
-
-    def _one_each(self, targets: Array, messages: Column) -> Inbox:
-        if len(self._unit_offsets) <= len(targets):
-            self._unit_offsets = np.arange(2 * len(targets) + 1)
-        return Inbox(targets, self._unit_offsets[: len(targets) + 1], messages)
+    def add_to_neighbors(self, sends: NeighborSends) -> Work[int]:
+        """Adds one message for each edge of the senders, and returns the number of those edges."""
+        arcs = 0
+        for _, part in by_edits(self._state, sends):
+            yield len(part.slots)
+            for targets, messages in expand(self._state, part.sends()):
+                arcs += len(targets)
+                yield from self.add(targets, messages)
+        return arcs
 
 
 class ListStore(MessageStore):
@@ -105,7 +91,7 @@ class ListStore(MessageStore):
         some_targets, some_messages = zip(*self._added or [(NO_INDICES, NO_VALUES)], strict=True)
         self._added = []
         if (size := sum(map(len, some_targets))) == 1 == len(some_targets):
-            return self._one_each(some_targets[0], some_messages[0])
+            return one_each(some_targets[0], some_messages[0])
         yield 2 * size
         targets, messages = np.concatenate(some_targets), Column.concat(some_messages)
         del some_targets, some_messages
@@ -140,7 +126,7 @@ class PythonStore(MessageStore):
             except codec.ERRORS as error:
                 target = next(t for t in chunk if not codec.can_encode(held[t]))
                 raise self._user_error(error, target) from error
-        return self._one_each(targets, Column.concat(parts))
+        return one_each(targets, Column.concat(parts))
 
     def _combine(self, targets: Array, messages: list[Any]) -> None:
         held, combiner, target = self._held, self._combiner, 0

@@ -42,6 +42,13 @@ class JobContext(Protocol):
     @property
     def worker_value(self) -> Any: ...
 
+    @property
+    def horizon(self) -> float:
+        """The highest priority that this superstep delivers. It is infinite in a job without priorities."""
+
+    def limit_priority(self, priority: float) -> None:
+        """From the next barrier on, no message with a higher priority is delivered."""
+
     def aggregated(self, name: str) -> Any:
         """Returns an aggregator's value at the last barrier, or its startup value before the first one."""
 

@@ -81,6 +81,7 @@ class VertexState(Protocol):
     id: Id
     value: Any
     halted: bool
+    is_final: bool
     plain_type: type | None
     """A value of exactly this type can be assigned to `value` directly, without `set_value`."""
 
@@ -101,7 +102,7 @@ class DetachedState:
     def __init__(self, id: Id, value: Any, edges: Iterable[EdgeLike]) -> None:
         self.id = id
         self.value = value
-        self.halted = False
+        self.halted = self.is_final = False
         self._edges = [as_edge(edge) for edge in edges]
 
     def set_value(self, value: Any) -> None:
@@ -197,9 +198,11 @@ class Vertex(Generic[V, M]):
         """Removes every edge from this vertex to `target`."""
         self._state.remove_edges(target)
 
-    def vote_to_halt(self) -> None:
-        """Deactivates this vertex: `compute` is not called again until a message arrives."""
+    def vote_to_halt(self, *, final: bool = False) -> None:
+        """Deactivates this vertex until a message arrives. With `final`, all its messages are dropped instead."""
         self._state.halted = True
+        if final:
+            self._state.is_final = True
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.id!r}: {self.value!r}>"

@@ -56,6 +56,9 @@ class PythonRunner:
         else:
             self._run_sequentially(chunk, log, edits)
         yield from edits.store()
+        if edits.finals:
+            state.finals.mark(finals := np.sort(edits.finals))
+            state.waiting.take(finals)
         state.usage.python_calls += len(edits)
         (frontier := np.array(edits.frontier, np.int64)).sort()  # Async hooks end in any order.
         return ChunkResult(len(edits), frontier, (yield from hub._flush_logs()) if hub else log.flush(state))

@@ -30,6 +30,7 @@ class PartitionVertex(msgspec.Struct, eq=False):
     _stored_degree: int = 0
     plain_type: type | None = None
     halted: bool = False
+    is_final: bool = False
     is_assigned: bool = False
     row: Row | None = None
 
@@ -93,6 +94,7 @@ class VertexEdits:
         self._state = state
         self._hook = hook
         self.frontier: list[int] = []
+        self.finals: list[int] = []
         self._slots: list[int] = []
         self._values: list[Any] = []
         self._edges: list[tuple[int, Id, int, Any]] = []
@@ -106,6 +108,8 @@ class VertexEdits:
         self._slots.append(current.slot)
         if not current.halted:
             self.frontier.append(current.slot)
+        elif current.is_final:
+            self.finals.append(current.slot)
         self._values.append(codec.copy(current.value) if current.is_assigned else current.value)
         if current.row is None:
             return

@@ -53,6 +53,13 @@ class UnloadedSends(NamedTuple):
     targets: Array
 
 
+class DroppedTargets(NamedTuple):
+    """The ids whose messages a worker has dropped: the loaded ones as 32-bit indices, and the others."""
+
+    indices: bytes
+    extra_ids: list[int | str]
+
+
 class Inbox(NamedTuple):
     """The messages for `targets[i]` are `messages[offsets[i]:offsets[i + 1]]`. Targets ascend."""
 
@@ -74,3 +81,11 @@ class Inbox(NamedTuple):
 
 
 EMPTY_INBOX = Inbox()
+_unit_offsets = [NO_INDICES]
+
+
+def one_each(targets: Array, messages: Column) -> Inbox:
+    """The inbox for one message per target. All such inboxes share their offsets."""
+    if len(offsets := _unit_offsets[0]) <= len(targets):
+        _unit_offsets[0] = offsets = np.arange(2 * len(targets) + 1)
+    return Inbox(targets, offsets[: len(targets) + 1], messages)

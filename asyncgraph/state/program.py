@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeAlias
 from asyncgraph.columns.layout import INT, TEXT, Number, declared_layout
 from asyncgraph.columns.sorted_ids import Codebook, SortedIds
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
+from asyncgraph.model.priority import Priority
 from asyncgraph.model.vertex import AnyVertex, Id, Vertex
 from asyncgraph.state.known_ids import KnownIds
 
@@ -35,13 +36,9 @@ class Program:
     worker_computer: WorkerComputer | None
     on_missing: OnMissing
     outputs: DeclaredOutputs = field(default_factory=dict)
+    priority: Priority | None = None
     expected_runs: int = 1
     """How many runs are likely to share the cost of compiling the program."""
-
-    @property
-    def combines_before_sending(self) -> bool:
-        """False with on_missing="drop": the receiver counts each dropped message, so all must reach it."""
-        return self.combiner is not None and self.on_missing != "drop"
 
     def defines(self, hook: Hook) -> bool:
         return getattr(self.vertex, hook) is not getattr(Vertex, hook)

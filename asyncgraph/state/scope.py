@@ -1,6 +1,7 @@
 """The `ctx` of aggregators and worker computers, what is written through it, and errors in user code."""
 
 import asyncio
+import math
 import operator
 from collections import Counter
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from asyncgraph.columns.column import Column
 from asyncgraph.graph.summary import counted
 from asyncgraph.model.context import Params
 from asyncgraph.model.errors import user_error
+from asyncgraph.model.priority import as_priority
 from asyncgraph.state.program import DeclaredOutputs, Program
 
 NO_VERTEX = -1
@@ -22,10 +24,10 @@ USER_EXCEPTIONS = (Exception, asyncio.CancelledError)
 
 
 class Written(NamedTuple):
-    """Rows of an output, with the round in which they were written and the slot that wrote each."""
+    """Rows of an output, with the round in which all or each was written, and the slot that wrote each."""
 
     output: str
-    round: int
+    round: int | Array
     slots: Array
     rows: Column
 
@@ -38,9 +40,12 @@ class JobOutputs:
         self.aggregated: dict[str, Any] = {}
         self.counters: Counter[str] = Counter()
         self.written: list[Written] = []
+        self.limit = math.inf
+        """The least argument of `ctx.limit_priority`."""
 
-    def write(self, output: str, slots: Array, rows: Column) -> None:
-        self.written.append(Written(output, self.round, slots, rows))
+    def write(self, output: str, slots: Array, rows: Column, later: int | Array = 0) -> None:
+        """The rows belong to the round that is so many `later` than the current one."""
+        self.written.append(Written(output, self.round + later, slots, rows))
 
 
 class Scope:
@@ -48,12 +53,14 @@ class Scope:
 
     def __init__(self, program: Program, outputs: JobOutputs, worker_id: int, num_workers: int) -> None:
         self.superstep = self.num_vertices = self.num_edges = 0
+        self.horizon = -math.inf if program.priority else math.inf
         self.worker_id = worker_id
         self.num_workers = num_workers
         self.params = Params(program.params)
         self.worker_value: Any = None
         self._aggregators = program.aggregators
         self._declared = program.outputs
+        self._has_priority = program.priority is not None
         self._outputs = outputs
 
     def aggregated(self, name: str) -> Any:
@@ -69,6 +76,11 @@ class Scope:
 
     def count(self, name: str, n: int = 1) -> None:
         self._outputs.counters[_checked_name("a counter", name)] += operator.index(n)
+
+    def limit_priority(self, priority: float) -> None:
+        if not self._has_priority:
+            raise RuntimeError("the job has no priorities to limit. Give it priority=ag.Priority()")
+        self._outputs.limit = min(self._outputs.limit, as_priority(priority))
 
     def _write(self, output: str, row: tuple[Any, ...]) -> None:
         self._outputs.write(output, np.array([NO_VERTEX]), Column.of([row]))

@@ -1,6 +1,6 @@
 """A worker's state during a job, and the interface that the runners of both modes implement."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from asyncgraph.columns.arrays import Array
@@ -13,11 +13,13 @@ from asyncgraph.introspect.returns import check_fold
 from asyncgraph.model.errors import user_error
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.effort import Effort, ModeUsage
+from asyncgraph.state.finals import Finals, KnownFinals
 from asyncgraph.state.known_ids import NO_KNOWN_IDS
-from asyncgraph.state.messages import Inbox, Sends, UnloadedSends
+from asyncgraph.state.messages import EMPTY_INBOX, DroppedTargets, Inbox, Sends, UnloadedSends
 from asyncgraph.state.program import Hook, Plan
 from asyncgraph.state.scope import USER_EXCEPTIONS, JobOutputs, Scope, hook_name
 from asyncgraph.state.values import Values
+from asyncgraph.state.waiting import WaitingMessages
 
 
 class EditRequest(NamedTuple):
@@ -36,13 +38,25 @@ class ChunkResult(NamedTuple):
     sends: Sends
 
 
+class BegunPass(NamedTuple):
+    """A pass of `compute` that the solo driver has left for the worker to finish."""
+
+    slots: Array
+    first_chunk: Callable[[], Work[ChunkResult]]
+    arrived: Inbox = EMPTY_INBOX
+    """The messages of this superstep that are delivered already, but are not yet waiting for their turn."""
+    sent: int = 0
+
+
 class Runner(Protocol):
     def advance(self, slots: Array) -> Work[ChunkResult]:
         """Runs the hook on a prefix of the ascending slots, short enough to be one chunk."""
 
 
 class WorkerState:
-    def __init__(self, plan: Plan, partition: Partition, indexes: IndexCache) -> None:
+    def __init__(
+        self, plan: Plan, partition: Partition, indexes: IndexCache, finals: KnownFinals | None = None
+    ) -> None:
         self.plan = plan
         self.partition = partition
         self.values = Values(plan, partition.values)
@@ -57,11 +71,15 @@ class WorkerState:
         self.frontier = partition.live_slots()
         """The slots of the vertices that have not halted."""
         self.inbox = Inbox()
+        self.waiting = WaitingMessages(plan)
+        self.finals = Finals(partition, finals)
+        self.begun: BegunPass | None = None
         self.known_ids = NO_KNOWN_IDS
         """Set to `plan.known_ids` when Python mode first runs `compute`."""
         self.unloaded_sends: list[UnloadedSends] = []
         self.missing_target: Id | None = None
         """With on_missing="error": the smallest id that has messages but is not a vertex."""
+        self.dropped: DroppedTargets | None = None
         self.partials: dict[str, Any] = {}
         self.requests: list[EditRequest] = []
         self.edits: list[Edits] = []

@@ -9,7 +9,7 @@ import msgspec
 
 from asyncgraph.model.errors import CheckpointError
 
-VERSION = 3
+VERSION = 4
 MARKER = b"\x89agr"
 
 _FIELDS = struct.Struct("<4sQI")

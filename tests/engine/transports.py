@@ -6,8 +6,10 @@ import random
 from unittest import mock
 
 from asyncgraph.engine import runtime
+from asyncgraph.engine.lending import Lending
 from asyncgraph.engine.network import frames
 from asyncgraph.engine.network.transport import Transport
+from asyncgraph.jit.runtime.bindings import KernelBindings
 
 
 @contextlib.contextmanager
@@ -22,8 +24,25 @@ def recording():
                 batches.append(decoded)
             return frame
 
-    with mock.patch.object(runtime, "Transport", Recording):
+    with mock.patch.object(runtime, "Transport", Recording), never_solo():
         yield batches
+
+
+@contextlib.contextmanager
+def kernels_connected():
+    """Gives a set that fills with the names of the loops that the workers use. No superstep runs solo."""
+    loops, connect = set(), KernelBindings.connect
+
+    def noting(bindings, *loop):
+        loops.add(loop[0])
+        return connect(bindings, *loop)
+
+    with mock.patch.object(KernelBindings, "connect", noting), never_solo():
+        yield loops
+
+
+def never_solo():
+    return mock.patch.object(Lending, "is_due", lambda lending, work: False)
 
 
 @contextlib.contextmanager
@@ -49,5 +68,5 @@ def shuffling(seed):
             overtaken.extend(held[:position])
             return held.pop(position)
 
-    with mock.patch.object(runtime, "Transport", Shuffling):
+    with mock.patch.object(runtime, "Transport", Shuffling), never_solo():
         yield overtaken

@@ -7,13 +7,12 @@ from unittest import mock
 import pytest
 from engine.gossip import BACK, OUT, OUT_TWICE, PER_EDGE, assert_as_oracle, gossip
 from engine.support import bits
-from engine.transports import recording
+from engine.transports import kernels_connected, recording
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asyncgraph as ag
 from asyncgraph.concurrency import chunks
-from asyncgraph.messaging.batches import BatchKind
 
 IDS = {
     "int": st.integers(-3, 20) | st.integers(-(2**63), 2**63 - 1),
@@ -56,17 +55,17 @@ def test_random_graphs(id_type, combiner, mode, data, workers, ways, talkative, 
         asyncio.run(check(values, arcs, workers, {"ways": ways, "talkative": talkative}, combiner, mode))
 
 
-@pytest.mark.parametrize(
-    ("ways", "broadcast"), [(OUT, BatchKind.TO_NEIGHBORS), (BACK, BatchKind.TO_IN_NEIGHBORS)]
-)
-@pytest.mark.parametrize(("talkative", "is_pulled"), [(4, False), (6, True), (32, True)])
-async def test_either_side_of_the_pull_threshold(mode, ways, broadcast, talkative, is_pulled):
-    # Each worker has 16 vertices of one degree, so 2 of them are exactly an eighth of its edges.
+@pytest.mark.in_process
+@pytest.mark.parametrize("ways", [OUT, BACK, PER_EDGE | OUT | BACK])
+@pytest.mark.parametrize(("talkative", "loop"), [(16, "push"), (18, "pull_some"), (32, "pull_all")])
+async def test_either_side_of_the_pull_threshold(mode, ways, talkative, loop):
+    # Each worker has 16 vertices of one degree, so 8 of them are exactly half of its edges.
     values = {id: float(id) for id in range(32)}
     arcs = [(id, (id + step) % 32, 1.0) for id in values for step in (1, 2, 5)]
-    with recording() as batches:
+    with kernels_connected() as loops:
         await check(values, arcs, 2, {"ways": ways, "talkative": talkative}, operator.add, mode)
-    assert {batch.kind for batch in batches} == {broadcast if is_pulled else BatchKind.MESSAGES}
+    loop = "pull_some" if loop == "pull_all" and ways & PER_EDGE else loop  # It goes on from earlier messages.
+    assert loops & {"push", "pull_some", "pull_all"} == ({loop} if mode == "compiled" else set())
 
 
 @pytest.mark.parametrize(("degree", "sizes"), [(63, {64}), (64, {64, 1}), (65, {65, 1})])

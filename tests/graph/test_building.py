@@ -12,7 +12,8 @@ from asyncgraph.columns.arrow import to_arrow
 from asyncgraph.columns.column import Column
 from asyncgraph.concurrency import chunks, threads
 from asyncgraph.graph.build import grouping, indexing
-from asyncgraph.graph.indexes import csc
+from asyncgraph.graph.adjacency import Csr
+from asyncgraph.graph.indexes.pull import LANES, build_pull_index
 
 POOLS = {
     "close": range(-5, 300),
@@ -110,24 +111,28 @@ async def test_an_edited_graph_is_exported_and_repartitioned():
     assert await arcs_of(result.graph) == await arcs_of(repartitioned) == expected
 
 
-def test_segment_rows_are_sorted_by_block_then_length_then_target(monkeypatch):
-    monkeypatch.setattr(csc, "BLOCK", 16)
-    senders, targets, _ = np.array(star_and_noise()).T
+def test_pulled_rows_are_sorted_by_length_and_keep_the_order_of_their_sources():
+    arcs = sorted((source, target) for source, target, _ in star_and_noise())
+    senders, targets = np.array(arcs).T
     degrees = np.bincount(senders)
-    ranked = csc.rank_sources(degrees)
+    edges = Csr(np.append(0, degrees.cumsum()), targets.astype(np.int32), Column.repeated(1.0, len(arcs)))
+    index = build_pull_index(edges)
     by_magnitude = sorted(range(len(degrees)), key=lambda slot: -int(degrees[slot]).bit_length())
-    assert np.argsort(ranked.rank_of).tolist() == by_magnitude
+    assert np.argsort(index.ranks).tolist() == by_magnitude
 
     sources = defaultdict(list)
-    for source, target in sorted(zip(ranked.rank_of[senders].tolist(), targets.tolist(), strict=True)):
-        sources[source - source % 16, target].append(source % 16)
-    expected = sorted(sources.items(), key=lambda row: (row[0][0], min(len(row[1]), 32), row[0][1]))
-    edges = [(senders[span], targets[span]) for span in chunks.spans(len(senders))]
-    assert expected == [
-        ((segment.first_rank, target), (segment.sources[start:stop] % 16).tolist())
-        for segment in csc.build_segments(ranked, edges)
-        for target, start, stop in zip(segment.targets, segment.offsets, segment.offsets[1:], strict=False)
-    ]
+    for source, target in arcs:
+        sources[target].append(index.ranks[source])
+    rows = sorted(sources.items(), key=lambda row: (-len(row[1]), row[0]))
+    assert index.targets.tolist() == [target for target, _ in rows]
+    lanes, stored = [own for _, own in rows] + [[]] * (-len(rows) % LANES), []
+    assert index.lengths.tolist() == list(map(len, lanes))
+    for first in range(0, len(lanes), LANES):
+        assert index.starts[first // LANES] == len(stored)
+        own = lanes[first : first + LANES]
+        stored += [source for together in zip(*own, strict=False) for source in together]
+        stored += [source for lane in own for source in lane[len(own[-1]) :]]
+    assert index.sources.tolist() == stored
 
 
 @pytest.mark.parametrize("last", [7, None, 0.5], ids=str)

@@ -9,7 +9,7 @@ import threading
 import numpy as np
 import pytest
 from engine.support import arcs_of, isolated
-from engine.transports import recording
+from engine.transports import kernels_connected
 
 import asyncgraph as ag
 from asyncgraph.columns.narrow import Narrow
@@ -17,9 +17,8 @@ from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import HEAVY
 from asyncgraph.graph import ids
 from asyncgraph.graph.partition import Partition
-from asyncgraph.jit.runtime import message_store, runner
-from asyncgraph.messaging import broadcasting, numpy_store
-from asyncgraph.messaging.batches import BatchKind
+from asyncgraph.jit.runtime import neighbors, runner
+from asyncgraph.messaging import numpy_store
 
 
 class Writes(ag.Vertex[int, int]):
@@ -34,10 +33,7 @@ class Writes(ag.Vertex[int, int]):
 
 async def test_few_and_many_targets_alternate(mode):
     size = 1024
-    limits = [
-        message_store.FEWEST_TO_PARTITION,
-        *(int(size * own.DENSE_FROM) for own in (message_store, numpy_store)),
-    ]
+    limits = [64, 128, int(size * numpy_store.DENSE_FROM) + 2]  # A word of the table's bitmap has 64 bits.
     counts = [count for limit in limits for count in (limit - 1, size, limit, 1, limit + 1)]
     job = ag.Job(Writes, combiner=operator.add, params={"counts": counts})
     result = await job.run(await isolated(range(size), workers=3), mode=mode)
@@ -74,15 +70,17 @@ def folded(combiner, says, arcs, size):
 
 
 @pytest.mark.in_process
-@pytest.mark.parametrize("combiner", [operator.add, min])
-@pytest.mark.parametrize(("more", "kind"), [(0, BatchKind.MESSAGES), (2, BatchKind.TO_NEIGHBORS)])
-async def test_pushing_and_pulling(mode, combiner, more, kind):
-    says = [id % 7 for id in range(int(64 * broadcasting.PULL_FROM) + more)]
+@pytest.mark.parametrize(
+    ("combiner", "fraction"), [(operator.add, neighbors.PULL_FROM), (min, neighbors.SHORT_PULL_FROM)]
+)
+@pytest.mark.parametrize(("more", "loop"), [(0, "push"), (2, "pull_some"), (64, "pull_all")])
+async def test_pushing_and_pulling(mode, combiner, fraction, more, loop):
+    says = [id % 7 for id in range(int(64 * fraction) + more)]
     job = ag.Job(SendsIntegers, combiner=combiner, params={"says": says})
-    with recording() as batches:
+    with kernels_connected() as loops:
         result = await job.run(await ag.load(ring(64, 5), workers=2), mode=mode)
     assert list(result.values.values()) == folded(combiner, says, ring(64, 5), 64)
-    assert {batch.kind for batch in batches} == {kind}
+    assert loops & {*neighbors.LOOPS.values()} == ({loop} if mode == "compiled" else set())
 
 
 @pytest.mark.parametrize("combiner", [min, max])
@@ -101,13 +99,15 @@ async def test_pulling_stops_at_the_best_message(mode, combiner, pool, senders):
 @pytest.mark.in_process
 @pytest.mark.parametrize("chunk", [1, 4, 5, 6, 1000])
 @pytest.mark.parametrize("says", [[1, 2, 3], [2**62, 1, 2**62]])
-async def test_a_push_in_chunks_and_one_that_python_must_finish(chunk, says, monkeypatch):
+@pytest.mark.parametrize("silent", [100, 1, 0], ids=["push", "pull_some", "pull_all"])
+async def test_combining_in_chunks_and_where_python_must_finish(chunk, says, silent, monkeypatch):
     monkeypatch.setattr(chunks, "EDGES", chunk)
     monkeypatch.setattr("asyncgraph.execution.modes.WORTH_COMPILING", 0)
-    arcs = [(0, 9), (0, 8), *((1, id) for id in range(5)), (2, 7), (2, 8), (2, 9), *[(10, 10)] * 100]
+    arcs = [(0, 9), (0, 8), *((1, id) for id in range(5)), (2, 7), (2, 8), (2, 9), *[(10, 10)] * silent]
+    arcs += [(1, id) for id in range(11, 31) for _ in range(id % 3 + 1)]
     job = ag.Job(SendsIntegers, combiner=operator.add, params={"says": says})
-    result = await job.run(await ag.load(arcs, vertices=range(11), workers=1))
-    assert list(result.values.values()) == folded(operator.add, says, arcs, 11)
+    result = await job.run(await ag.load(arcs, vertices=range(31), workers=1))
+    assert list(result.values.values()) == folded(operator.add, says, arcs, 31)
     assert (result.mode, "combiner" in result.mode_reason) == ("compiled", says[0] > 1)
 
 

@@ -1,18 +1,14 @@
 """Edge indexes for a host, which has one partition and fetches the other partitions' edges from its peers."""
 
 import weakref
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from asyncgraph.cluster.actors import peers
 from asyncgraph.columns import chunked
-from asyncgraph.columns.arrays import Array
 from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.graph.build.grouping import Arcs, rows_by_worker
 from asyncgraph.graph.indexes.cache import IndexCache
-from asyncgraph.graph.indexes.csc import SourceRanks
 from asyncgraph.graph.partition import Partition
 
 _caches = weakref.WeakValueDictionary[int, "SharedIndexCache"]()
@@ -25,21 +21,9 @@ class SharedIndexCache(IndexCache):
         self._me, self._key = partition.worker, key
         _caches[key] = self
 
-    def source_ranks(self, sender: int, *, backward: bool) -> SourceRanks:
-        if sender == self._me:
-            return super().source_ranks(sender, backward=backward)
-        ranked: SourceRanks = self._call(sender, "source_ranks", sender, backward=backward)
-        return ranked
-
-    def _between(self, tails: int, heads: int) -> Iterator[tuple[Array, Array]]:
-        yield from self._call(tails, "_own_between", heads)
-
-    def _own_between(self, heads: int) -> list[tuple[Array, Array]]:
-        return list(super()._between(self._me, heads))
-
     def _reverse(self) -> dict[int, Adjacency]:
         partition_map = self._partition_map
-        arcs = Arcs.concat([self._call(host, "_arcs_to", self._me) for host in range(partition_map.workers)])
+        arcs = Arcs.concat([self._arcs_from(host) for host in range(partition_map.workers)])
         sources, targets, values = arcs.at(np.argsort(arcs.sources, kind="stable"))
         return {self._me: rows_by_worker(partition_map, Arcs(targets, sources, values), only=self._me)[0]}
 
@@ -54,10 +38,11 @@ class SharedIndexCache(IndexCache):
             ]
         )
 
-    def _call(self, host: int, method: str, *args: Any, **options: Any) -> Any:
-        request = self._key, method, args, options
-        return _call_method(*request) if host == self._me else peers.call_peer(host, _call_method, *request)
+    def _arcs_from(self, host: int) -> Arcs:
+        return (
+            self._arcs_to(host) if host == self._me else peers.call_peer(host, _arcs_to, self._key, self._me)
+        )
 
 
-def _call_method(key: int, method: str, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    return getattr(_caches[key], method)(*args, **options)
+def _arcs_to(key: int, heads: int) -> Arcs:
+    return _caches[key]._arcs_to(heads)

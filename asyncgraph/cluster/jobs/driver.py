@@ -70,7 +70,7 @@ class JobDriver:
 
         async with task_group() as group:
             self._transport = RayTransport(len(hosts) + 1, [len(hosts)], send_remote, group)
-            await coordinate(self.barrier, self._transport, len(hosts), self._report_step, self._manager)
+            await coordinate(self.barrier, self._transport, len(hosts), self._report_steps, self._manager)
 
     async def drain(self, failed: int) -> None:
         """Waits for the lower-numbered workers, which may fail too, so that no race decides the error."""
@@ -78,11 +78,11 @@ class JobDriver:
             for worker in range(failed):
                 await self._transport.flush(worker)
 
-    def _report_step(self, step: Step) -> None:
+    def _report_steps(self, steps: Sequence[Step]) -> None:
         """Reports each superstep once, even if a retry runs it again."""
-        if step.superstep >= self._steps_reported:
-            self._steps_reported = step.superstep + 1
-            self._on_step(step)
+        if new := [step for step in steps if step.superstep >= self._steps_reported]:
+            self._steps_reported = new[-1].superstep + 1
+            self._on_step(new)
 
 
 async def _identify(comm: Communicator, part: HostPart) -> GraphIdentity:

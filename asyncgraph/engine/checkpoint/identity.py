@@ -95,6 +95,7 @@ def _parts_of(program: Program) -> dict[str, Any]:
         # Only its class counts: its attributes, such as a server address, may change between runs.
         "worker_computer": type(program.worker_computer),
         "on_missing": program.on_missing,
+        **({"priority": (own.key, own.step, own.limit)} if (own := program.priority) else {}),
         **{f"aggregator {name!r}": aggregator for name, aggregator in program.aggregators.items()},
         **{f"parameter {name!r}": value for name, value in program.params.items()},
     }

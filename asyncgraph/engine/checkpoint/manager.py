@@ -75,6 +75,9 @@ class CheckpointManager:
     def close(self) -> None:
         self._folder.close()
 
+    def next_due(self, supersteps: int) -> int | None:
+        return None if isinstance(self._every, timedelta) else (supersteps // self._every + 1) * self._every
+
     def draft_if_due(self, supersteps: int, is_last: bool) -> str | None:
         if isinstance(self._every, timedelta):
             is_due = time.monotonic() - self._last_time >= self._every.total_seconds()
@@ -86,7 +89,9 @@ class CheckpointManager:
         """Publishes a checkpoint once every worker has written its part, and keeps the newest two."""
         folder, steps, outputs, count = self._folder, progress.steps, progress.outputs, len(progress.steps)
         identities = self._program_identity, self._graph_identity
-        manifest = Manifest(*identities, count, outputs.round, progress.is_terminated, progress.checksums)
+        manifest = Manifest(
+            *identities, count, outputs.round, progress.is_terminated, progress.checksums, progress.horizon
+        )
         with explaining_failure(f"write a checkpoint to {folder.path}", INTACT):
             with writing(folder.draft / "job", _KIND) as file:
                 file.put(manifest)
@@ -153,7 +158,9 @@ class CheckpointManager:
             if checksum_of(part := part_in(entry, worker)) != checksum:
                 raise CorruptFile(f"{part.name} is not as it was written")
         outputs.round = manifest.round
-        return SavedProgress(str(entry), steps, outputs, manifest.is_terminated, manifest.checksums)
+        return SavedProgress(
+            str(entry), steps, outputs, manifest.is_terminated, manifest.checksums, manifest.horizon
+        )
 
     def _difference(self, stored: Manifest) -> str | None:
         difference = self._program_identity.difference(stored.program)

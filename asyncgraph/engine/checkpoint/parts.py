@@ -52,6 +52,9 @@ def save_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, mode
             names = [field.name for field in dataclasses.fields(Visit)]
             file.objects([[getattr(visit, name) for name in names] for visit in supersteps.visits])
             file.put([[], modes.fallbacks.reasons])  # The file format requires this unused list.
+            file.integers(np.flatnonzero(state.finals.by_slot))
+            file.column(state.waiting.entries.column())
+            file.column(state.waiting.messages.column())
     return file.checksum
 
 
@@ -78,6 +81,12 @@ def restore_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, m
         restore_outputs(file, state.outputs)
         supersteps.visits[:] = [Visit(*fields) for fields in file.objects()]
         _, modes.fallbacks.reasons = file.get()
+        if file.version >= 4:
+            state.finals.mark(_slots(file))
+            entries, messages = file.column(), _as_declared(file.column(), state)
+            if len(entries):
+                state.waiting.grow(partition.size)
+                state.waiting.put(*(field.numbers().copy() for field in entries.fields()), messages)
 
 
 def save_outputs(file: RecordWriter, outputs: JobOutputs) -> None:

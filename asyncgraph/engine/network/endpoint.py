@@ -26,20 +26,18 @@ class Endpoint:
         """The batches from this worker to itself, which need no frame."""
         self._batches_sent, self._bytes_sent = [0] * state.scope.num_workers, 0
 
-    def post(self, workers: list[int], batch: MessageBatch) -> Work[None]:
-        """Sends one batch to each of these workers, and counts it for the next report."""
-        state, number = self._state, sum(self._batches_sent)
+    def post(self, worker: int, batch: MessageBatch) -> Work[None]:
+        """Sends a batch, and counts it for the next report."""
+        state, number = self._state, self._batches_sent[worker]
         if self._budget:
             self._budget.spend(state.scope.superstep, batch)
-        for worker in workers:
-            self._batches_sent[worker] += 1
-        if self._address in workers:
+        self._batches_sent[worker] += 1
+        if worker == self._address:
             self._own.append(batch)
-        if others := [worker for worker in workers if worker != self._address]:
+        else:
             frame = frames.encode(frames.pack(batch, number, state))
-            for worker in others:
-                self._bytes_sent += len(frame)
-                yield functools.partial(self.send, worker, frame)
+            self._bytes_sent += len(frame)
+            yield functools.partial(self.send, worker, frame)
 
     def take_counts(self) -> tuple[list[int], int]:
         """Returns the number of batches sent to each worker, and the bytes to all, since the last call."""

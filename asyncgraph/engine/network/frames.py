@@ -4,6 +4,7 @@ The barrier numbers its orders, and each number is a *round*. A worker sends one
 """
 
 import functools
+import math
 from typing import Any, TypeAlias
 
 import msgspec
@@ -16,6 +17,7 @@ from asyncgraph.columns.layout import Heap, Layout
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.missing_targets import SenderCandidate
 from asyncgraph.state.effort import Effort, ModeUsage
+from asyncgraph.state.messages import DroppedTargets
 from asyncgraph.state.program import Hook
 from asyncgraph.state.worker_state import WorkerState
 
@@ -33,6 +35,8 @@ class Status(msgspec.Struct, array_like=True):
     is_edited: bool
     effort: Effort
     aggregated: dict[str, bytes]
+    horizon: float = math.inf
+    limit: float = math.inf
     has_float_edges: bool = False
     """If any worker's edge values are floats, integers among them become floats on every worker."""
 
@@ -70,6 +74,12 @@ class FindSender(_Frame):
     target: int | str
 
 
+class CountDropped(_Frame):
+    """Count the messages that this worker has sent to these ids."""
+
+    targets: list[DroppedTargets]
+
+
 class Save(_Frame):
     """Write this worker's part of a checkpoint."""
 
@@ -93,7 +103,12 @@ class Report(_Frame):
     num_edges: int
     is_edited: bool
     frontier: int
-    waiting: int  # The number of messages in the worker's inbox.
+    waiting: int  # The number of messages in the worker's inbox, or waiting for their turn.
+    priorities: tuple[float, float, float] = (
+        math.inf,
+        -math.inf,
+        math.inf,
+    )  # The least, the highest, the limit.
     ran: int = 0
     sent: int = 0
     size: int = 0
@@ -103,6 +118,7 @@ class Report(_Frame):
     checksum: int = 0  # After `Save`: the checksum of the saved part.
     usage: ModeUsage = msgspec.field(default_factory=ModeUsage)
     missing_target: int | str | None = None
+    dropped: DroppedTargets | None = None
     sender_candidate: SenderCandidate | None = None
 
 
@@ -121,7 +137,7 @@ class BatchFrame(_Frame):
     heap: memoryview
 
 
-Order: TypeAlias = Open | Start | RunHook | Deliver | FindSender | Save | Restore | Close
+Order: TypeAlias = Open | Start | RunHook | Deliver | FindSender | CountDropped | Save | Restore | Close
 Frame: TypeAlias = Order | Report | BatchFrame
 
 encode = msgspec.msgpack.encode
@@ -158,7 +174,7 @@ def unpack(frame: BatchFrame, state: WorkerState) -> MessageBatch:
     rows = np.ndarray((frame.size, layout.width), np.int64, frame.rows).copy()
     words = np.frombuffer(frame.heap, np.int64).copy() if frame.heap else NO_INDICES
     values = Column(layout, rows, Heap(words, codebook))
-    return MessageBatch(frame.kind, vertices.reshape(frame.shape), values, frame.sender)
+    return MessageBatch(frame.kind, vertices.reshape(frame.shape), values)
 
 
 def _raw(array: Array) -> memoryview:

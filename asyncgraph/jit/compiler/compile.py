@@ -13,7 +13,16 @@ from asyncgraph.jit.compiler.ir.code import Code, Value
 from asyncgraph.jit.compiler.ir.descriptions import reason_for
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Typed, statement
 from asyncgraph.jit.compiler.ir.unit import Unit, current_unit
-from asyncgraph.jit.compiler.loops import combining, hooks, pull
+from asyncgraph.jit.compiler.loops import (
+    combining,
+    grouping,
+    hooks,
+    neighbors,
+    reducing,
+    solo,
+    table,
+    waiting,
+)
 from asyncgraph.jit.compiler.passes import pipeline
 from asyncgraph.jit.contract import Artifact, KernelSpec, Key
 
@@ -21,11 +30,20 @@ LOOPS: dict[str, Callable[..., None]] = {
     "visit": hooks.visit,
     "fold": hooks.fold,
     "scatter": combining.scatter,
-    "partition": combining.partition,
-    "push": combining.push,
-    "gather_all": pull.gather_all,
-    "gather_some": pull.gather_some,
-    "gather_best": pull.gather_best,
+    "split": table.split,
+    "survey": neighbors.survey,
+    "push": neighbors.push,
+    "pull_all": neighbors.pull_all,
+    "pull_some": neighbors.pull_some,
+    "enqueue": waiting.enqueue,
+    "release": waiting.release,
+    "count_sends": grouping.count_sends,
+    "lay_out": grouping.lay_out,
+    "place_sends": grouping.place_sends,
+    "reduce": reducing.reduce,
+    "activate": solo.activate,
+    "require_alive": solo.require_alive,
+    "drive": solo.drive,
 }
 
 
@@ -39,7 +57,8 @@ def compile_kernel(
     unit = Unit(guard_value, pipeline.compile_function, float_edges)
 
     def emit(code: Code, address: Value) -> None:
-        LOOPS[spec.loop](spec.subject, *spec.arguments, code, unit, code.word(address.native))
+        subjects = [] if spec.subject is None else [spec.subject]
+        LOOPS[spec.loop](*subjects, *spec.arguments, code, unit, code.word(address.native))
 
     generated: Any = Typed(Intrinsic(statement(emit)))
 

@@ -27,13 +27,13 @@ class Aggregation:
         self._name = name
         self._note = note
         self._aggregator = state.plan.program.aggregators[name]
-        self._bindings = KernelBindings(state, type(self._aggregator), self._aggregator)
+        self.bindings = KernelBindings(state, type(self._aggregator), self._aggregator)
         self._has_kernel = False
 
     def start_superstep(self) -> None:
         self._taken, self._has_fallen_back = 0, False
         self._due_in_python = PYTHON_BLOCK_WITH_KERNEL if self._has_kernel else PYTHON_BLOCK
-        self._bindings.forget_inputs()
+        self.bindings.forget_inputs()
 
     def add(self, slots: Array, items: Column) -> Work[None]:
         while len(slots):
@@ -56,9 +56,9 @@ class Aggregation:
             return False
         try:
             partial = self._packed(value)
-            if is_early and not self._bindings.is_connected("fold", partial.layout, items.layout):
+            if is_early and not self.bindings.is_connected("fold", partial.layout, items.layout):
                 return False
-            kernel, args, *_ = yield from self._bindings.connect("fold", partial.layout, items.layout)
+            kernel, args, *_ = yield from self.bindings.connect("fold", partial.layout, items.layout)
         except NotCompilable as error:
             if not is_early:
                 self._note(hook_name(self._aggregator, "aggregate"), error)
@@ -71,7 +71,7 @@ class Aggregation:
         args.bind(total, Buffer(total[1], state.plan.codebook))
         if kernel.run(args):
             return False
-        state.partials[self._name] = args.drain(total).item(0)
+        state.partials[self._name] = args[total].drain().item(0)
         return True
 
     def _packed(self, value: Any) -> Buffer:

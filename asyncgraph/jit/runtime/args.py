@@ -1,120 +1,151 @@
-"""Python's side of a kernel's table of args. All the memory that the table points to is NumPy's."""
+"""Python's side of a kernel's args. All the memory that they describe is NumPy's."""
 
 from __future__ import annotations
 
+import array
 import ctypes
 import struct
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from asyncgraph.columns.arrays import Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.narrow import Narrow
-from asyncgraph.jit.contract import ARG_WIDTH, FLOAT32_STRIDE, GROW, HEAP_SIZE, SIZE, Key
+from asyncgraph.jit.contract import (
+    ARG_WIDTH,
+    BUDGET,
+    FLOAT32_STRIDE,
+    GROW,
+    HEADER,
+    HEAP_SIZE,
+    OWNER,
+    RETURNED,
+    SIZE,
+    UNLIMITED,
+    Key,
+)
+
+Memory: TypeAlias = Array | Column | Buffer
 
 _NARROW = {
-    "neighbors": 4,
-    "row_targets": 4,
-    "row_offsets": 4,
-    "owners": 4,
-    "sources": 2,
-    "chosen": 2,
-    "extra_neighbors": 4,
-    "kinds": 1,
-    "is_filled": 1,
-    "has_sent": 1,
+    **dict.fromkeys(["neighbors", "extra_neighbors", "owners", "slot_by_index", "places"], 4),
+    **dict.fromkeys(["ranks", "row_targets", "lengths", "sources"], 4),
+    **dict.fromkeys(["kinds", "has_sent", "finals", "known_finals", "alive"], 1),
 }
 """The size of an item, in the arrays whose items are not words."""
-_Grow = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
-_write_arg = struct.Struct(f"{ARG_WIDTH}q").pack_into
+_EMPTY_ARG = bytes(8 * ARG_WIDTH)
+_write_arg = struct.Struct(f"{OWNER}q").pack_into
 
 
-class KernelArgs:
-    """The table for one kernel. It holds a reference to everything that is bound."""
+class Arg:
+    """Describes an array, a column or a buffer to kernels, and keeps it alive. Kernels may share an arg."""
 
-    def __init__(self, numbers: Mapping[Key, int]) -> None:
-        self.numbers = numbers
-        table = np.zeros((len(numbers) + 2) * ARG_WIDTH, np.int64)
-        self.own: Any = table.data
-        """The words of the whole table, which starts with the kernel's own state."""
-        self.address = _address(table)
-        self.scratch = self.address + table.nbytes - 16
-        self._bound: list[Any] = [None] * len(numbers)
-        self._callback = _Grow(_Grower(self.own, self._bound))
-        # Not `ctypes.cast`, which makes the callback refer to itself.
-        self.own[GROW] = ctypes.c_ssize_t.from_address(ctypes.addressof(self._callback)).value
+    __slots__ = ("address", "memory", "words")
 
-    def bind(self, name: Key, memory: Array | Column | Buffer) -> None:
-        """Does nothing if the kernel has no such arg. An array must be contiguous."""
-        number = self.numbers.get(name)
-        if number is not None and (memory is not self._bound[number] or type(memory) is Buffer):
-            assert not isinstance(memory, np.ndarray) or memory.itemsize == _NARROW.get(name[-1], 8)
-            _describe(self.own, number, memory)
-            self._bound[number] = memory
+    def __init__(self, memory: Memory | None = None) -> None:
+        self.words = array.array("q", _EMPTY_ARG)
+        self.words[OWNER] = id(self)
+        self.address = self.words.buffer_info()[0]
+        self.memory: Any = None
+        if memory is not None:
+            self.bind(memory)
 
-    def size(self, name: Key) -> int:
-        size: int = self.own[(self.numbers[name] + 1) * ARG_WIDTH + SIZE]
-        return size
+    def bind(self, memory: Memory) -> None:
+        """An array must be contiguous."""
+        self.memory = memory
+        if isinstance(memory, np.ndarray):
+            assert memory.flags.c_contiguous
+            _write_arg(self.words, 0, address_of(memory), len(memory), 0, 0, 0, 0, 0)
+        elif isinstance(memory, Narrow):
+            _write_arg(self.words, 0, address_of(memory.singles), len(memory), 0, FLOAT32_STRIDE, 0, 0, 0)
+        else:
+            rows, heap, (stride, step) = memory.rows, memory.heap, memory.rows.strides
+            assert step == 8 or rows.shape[1] < 2 or not len(rows)
+            size = memory.size if isinstance(memory, Buffer) else len(rows)
+            words = address_of(heap.words) if memory.layout.spans else 0
+            described = address_of(rows), size, len(rows), stride // 8, words, heap.size, len(heap.words)
+            _write_arg(self.words, 0, *described)
 
-    def resize(self, name: Key, size: int) -> None:
-        self.own[(self.numbers[name] + 1) * ARG_WIDTH + SIZE] = size
+    @property
+    def size(self) -> int:
+        return self.words[SIZE]
 
-    def buffer(self, name: Key) -> Buffer:
-        """Returns a bound buffer, with its sizes updated from the table."""
-        return _synchronized(self.own, self.numbers[name], self._bound)
+    @property
+    def size_address(self) -> int:
+        return self.address + 8 * SIZE
 
-    def drain(self, name: Key) -> Column:
-        """Empties a buffer. The column is valid until the kernel runs again."""
-        column, start = self.buffer(name).column(), (self.numbers[name] + 1) * ARG_WIDTH
-        self.own[start + SIZE] = self.own[start + HEAP_SIZE] = 0
+    def buffer(self) -> Buffer:
+        """Returns the buffer, with the sizes that kernels have given it."""
+        buffer: Buffer = self.memory
+        buffer.size, buffer.heap.size = self.words[SIZE], self.words[HEAP_SIZE]
+        return buffer
+
+    def clear(self) -> None:
+        self.words[SIZE] = self.words[HEAP_SIZE] = 0
+
+    def drain(self) -> Column:
+        """Empties the buffer. The column is valid until a kernel writes to the buffer again."""
+        column = self.buffer().column()
+        self.clear()
         return column
 
 
-class _Grower:
-    """The callback that grows a buffer. A method of `KernelArgs` would be a cycle, and free memory late."""
-
-    def __init__(self, table: Any, bound: list[Any]) -> None:
-        self._table = table
-        self._bound = bound
-
-    def __call__(self, number: int, rows: int, words: int) -> bool:
-        buffer = _synchronized(self._table, number, self._bound)
-        try:
-            if rows > len(buffer.rows):  # Otherwise the rows must stay put: the kernel is writing one.
-                buffer.rows = with_capacity(buffer.rows, max(rows, 256))
-            buffer.heap.words = with_capacity(buffer.heap.words, words)
-        except MemoryError:
-            return False
-        finally:
-            _describe(self._table, number, buffer)
-        return True
+@ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.py_object, ctypes.c_int64, ctypes.c_int64)
+def _grow(arg: Arg, rows: int, words: int) -> bool:
+    """A kernel calls this when a buffer is full."""
+    buffer = arg.buffer()
+    try:
+        if rows > len(buffer.rows):  # Otherwise the rows must stay put: the kernel is writing one.
+            buffer.rows = with_capacity(buffer.rows, max(rows, 256))
+        buffer.heap.words = with_capacity(buffer.heap.words, words)
+    except MemoryError:
+        return False
+    finally:
+        arg.bind(buffer)
+    return True
 
 
-def _synchronized(table: Any, number: int, bound: list[Any]) -> Buffer:
-    buffer: Buffer = bound[number]
-    start = (number + 1) * ARG_WIDTH
-    buffer.size, buffer.heap.size = table[start + SIZE], table[start + HEAP_SIZE]
-    return buffer
+_GROW_ADDRESS = ctypes.c_ssize_t.from_address(ctypes.addressof(_grow)).value
+_NOTHING = Arg()
 
 
-def _describe(table: Any, number: int, memory: Array | Column | Buffer) -> None:
-    start = 8 * ARG_WIDTH * (number + 1)
-    if isinstance(memory, np.ndarray):
-        assert memory.flags.c_contiguous
-        _write_arg(table, start, _address(memory), len(memory), 0, 0, 0, 0, 0)
-        return
-    if isinstance(memory, Narrow):
-        _write_arg(table, start, _address(memory.singles), len(memory), 0, FLOAT32_STRIDE, 0, 0, 0)
-        return
-    rows, heap, (stride, step) = memory.rows, memory.heap, memory.rows.strides
-    assert step == 8 or rows.shape[1] < 2 or not len(rows)
-    size = memory.size if isinstance(memory, Buffer) else len(rows)
-    words = _address(heap.words) if memory.layout.spans else 0
-    _write_arg(table, start, _address(rows), size, len(rows), stride // 8, words, heap.size, len(heap.words))
+class KernelArgs:
+    """What one kernel is called with: a header, and the address of each arg. An arg starts out empty."""
+
+    def __init__(self, numbers: Mapping[Key, int]) -> None:
+        self.numbers = numbers
+        self.header = array.array("q", [0] * HEADER + [_NOTHING.address] * len(numbers))
+        self.header[GROW], self.header[BUDGET] = _GROW_ADDRESS, UNLIMITED
+        self.address = self.header.buffer_info()[0]
+        self.scratch = self.address + 8 * RETURNED
+        self._args: dict[Key, Arg] = {}
+
+    def __getitem__(self, name: Key) -> Arg:
+        return self._args[name]
+
+    def bind(self, name: Key, memory: Memory) -> None:
+        """Does nothing if the kernel has no such arg."""
+        if name in self.numbers:
+            if (arg := self._args.get(name)) is None:
+                self.share({name: (arg := Arg())})
+            if memory is not arg.memory or type(memory) is Buffer:
+                assert not isinstance(memory, np.ndarray) or memory.itemsize == _NARROW.get(name[-1], 8)
+                arg.bind(memory)
+
+    def share(self, args: Mapping[Key, Arg]) -> KernelArgs:
+        """Uses those of these args that the kernel has."""
+        for name in args.keys() & self.numbers.keys():
+            self._args[name] = args[name]
+            self.header[HEADER + self.numbers[name]] = args[name].address
+        return self
+
+    def copy(self) -> KernelArgs:
+        """The copy has its own header, and the same args."""
+        return KernelArgs(self.numbers).share(self._args)
 
 
-def _address(array: Array) -> int:
+def address_of(array: Array) -> int:
     """Reads the first field of NumPy's C struct, since `array.ctypes.data` takes ten times as long."""
     return ctypes.c_ssize_t.from_address(id(array) + object.__basicsize__).value

@@ -12,6 +12,7 @@ import numpy as np
 from asyncgraph.columns.arrays import Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import ENCODED, TEXT, Layout, LayoutError, layout_of
+from asyncgraph.columns.sorted_ids import Codebook
 from asyncgraph.concurrency.work import PYTHON, Work
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.introspect.overrides import CONSTRUCTORS, overrides_of
@@ -46,6 +47,9 @@ class KernelBindings:
 
     def is_connected(self, *loop: Any) -> bool:
         return loop in self._links
+
+    def has_changed(self) -> bool:
+        return self._source.has_changed()
 
     def connect(self, *loop: Any) -> Work[Link]:
         """Returns a kernel whose guards hold, with its per-pass args bound. Raises `NotCompilable`."""
@@ -104,7 +108,9 @@ class KernelBindings:
             case ["combines"]:
                 return plan.program.combiner is not None
             case ["separates neighbor sends"]:
-                return plan.program.combines_before_sending and not plan.options.trace
+                return plan.program.combiner is not None and not plan.options.trace
+            case ["has priority"]:
+                return plan.program.priority is not None
             case ["aggregator", name]:
                 return name in plan.program.aggregators
             case ["code", text]:
@@ -121,19 +127,11 @@ class KernelBindings:
         before, held = self._inputs.get(key, (self, ABSENT))
         if value is not before:
             if not (type(value) is type(before) and _overwrite(held, value)):
-                held = ABSENT if value is ABSENT else self._packed(_plain(value))
+                held = ABSENT if value is ABSENT else packed(value, self._state.plan.codebook)
             self._inputs[key] = value, held
             if isinstance(held, str) or held.layout.spans:
                 self._mutable_inputs.append(key)
         return held
-
-    def _packed(self, value: Any) -> Column | str:
-        try:
-            if (layout := layout_of(value, TEXT)) != ENCODED:
-                return Column.exactly([value], layout, self._state.plan.codebook)
-        except LayoutError:
-            return f"a {type(value).__name__} that holds mixed types, huge integers or unknown strings"
-        return f"a {type(value).__name__} of a kind that does not compile"
 
     def _edge_layout(self, direction: Direction) -> Layout:
         edges = self._state.adjacency(direction)
@@ -158,6 +156,17 @@ class KernelBindings:
             return Column.exactly(ids, self._state.plan.id_layout, self._state.plan.codebook).rows[:, 0]
         except LayoutError:
             raise NotCompilable("the job has made up new string ids") from None
+
+
+def packed(value: Any, codebook: Codebook) -> Column | str:
+    """Returns a column of one value as kernels read it, or else a description of the value."""
+    value = _plain(value)
+    try:
+        if (layout := layout_of(value, TEXT)) != ENCODED:
+            return Column.exactly([value], layout, codebook)
+    except LayoutError:
+        return f"a {type(value).__name__} that holds mixed types, huge integers or unknown strings"
+    return f"a {type(value).__name__} of a kind that does not compile"
 
 
 def _replaced_method(part: object) -> str | None:

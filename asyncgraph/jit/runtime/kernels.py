@@ -37,6 +37,7 @@ class Kernel:
         self.guards, self.args, self.uses = guards, artifact.args, artifact.uses
         self.is_from_disk = is_from_disk
         self._linked = linking.Linked(artifact.code)
+        self.address = self._linked.address
 
     def run(self, args: KernelArgs) -> Exception | None:
         """Releases the GIL. Returns the reason, if the kernel trapped."""
@@ -75,6 +76,9 @@ class KernelSource:
         self._changes = 0
         self._misses = collections.Counter[Hashable]()
         self._obstacle: str | None = None
+
+    def has_changed(self) -> bool:
+        return self._reachable.changed_name() is not None
 
     def refresh(self) -> bool:
         """Returns whether a global or a class attribute has changed, which makes earlier kernels stale.

@@ -11,11 +11,10 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from asyncgraph.jit.contract import ObjectCode
+from asyncgraph.jit.contract import STATUSES_OF_SUCCESS, ObjectCode
 
 # Numba's calling convention: where to put the result and the exception, and then the arguments.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
-_RETURNED = 0, -2
 
 
 class Unlinkable(Exception):
@@ -40,11 +39,12 @@ class Linked:
             raise Unlinkable(f"the machine code needs `{missing[0]}`, which this process does not have")
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.data))
         self._engine.finalize_object()
-        self._entry = _Entry(self._engine.get_function_address(code.entry))
+        self.address: int = self._engine.get_function_address(code.entry)
+        self._entry = _Entry(self.address)
 
     def call(self, address: int, scratch: int) -> Exception | None:
         """Releases the GIL. Returns the reason, if the code trapped. It may write two words at `scratch`."""
-        if (status := self._entry(scratch, scratch + 8, address)) in _RETURNED:
+        if (status := self._entry(scratch, scratch + 8, address)) in STATUSES_OF_SUCCESS:
             return None
         if status < 0:
             return RuntimeError("the machine code has failed")

@@ -11,7 +11,7 @@ from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import PYTHON, Work
 from asyncgraph.graph.edits import Edits
-from asyncgraph.jit.contract import MIXED, Key
+from asyncgraph.jit.contract import MIXED, SUPERSTEP_SHIFT, Key
 from asyncgraph.jit.runtime.aggregation import Aggregation
 from asyncgraph.python.context import HookLog, VertexContext
 from asyncgraph.python.vertex_state import PartitionVertex
@@ -37,13 +37,16 @@ def apply(state: WorkerState, aggregations: dict[str, Aggregation], filled: dict
     if state.plan.program.outputs:
         _check_rows(state, logs)
     for (kind, label), sites in logs.items():
-        slots, entries = _in_order(sites)
+        slots, serials, entries = _in_order(sites)
         if kind == "item":
             yield from aggregations[label].add(slots, entries)
         elif kind == "row":
-            state.outputs.write(label, slots, entries)
+            later = serials >> SUPERSTEP_SHIFT
+            state.outputs.write(label, slots, entries, later if later[-1] else 0)
         elif kind == "count":
             state.outputs.counters[label] += sum(entries.tolist())
+        elif kind == "limit":
+            state.outputs.limit = min(state.outputs.limit, entries.numbers().min().item())
         elif kind == "value":
             is_last = np.append(slots[1:] != slots[:-1], True) & (state.values.kinds[slots] == OTHER)
             if _has_mixed(entries.layout):
@@ -62,10 +65,11 @@ def _check_rows(state: WorkerState, logs: dict[Key, list[list[Column]]]) -> None
         if kind == "row"
         for slots, serials, rows in sites
     ]
-    for _, slot, output, width in sorted(firsts):
+    for serial, slot, output, width in sorted(firsts):
         try:
             check_row(state.plan.program.outputs, output, width)
         except (LookupError, TypeError) as error:
+            state.scope.superstep += serial >> SUPERSTEP_SHIFT
             raise state.user_error(error, state.hook, slot) from error
 
 
@@ -112,10 +116,10 @@ def _make_requests(state: WorkerState, slots: Array, calls: Column) -> Work[None
         log.flush(state)
 
 
-def _in_order(sites: list[list[Column]]) -> tuple[Array, Column]:
+def _in_order(sites: list[list[Column]]) -> tuple[Array, Array, Column]:
     """Merges logs in the order of the calls. There is one log for each type of argument."""
     if len(sites) == 1:
-        return sites[0][0].numbers(), sites[0][2]
+        return sites[0][0].numbers(), sites[0][1].numbers(), sites[0][2]
     slots, serials, entries = map(Column.concat, zip(*sites, strict=True))
     order = np.argsort(serials.numbers(), kind="stable")
-    return slots[order].numbers(), entries[order]
+    return slots[order].numbers(), serials[order].numbers(), entries[order]

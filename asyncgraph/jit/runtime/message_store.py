@@ -1,32 +1,29 @@
 """A store that combines in compiled code, in a table with a row for every target."""
 
-from collections.abc import Sequence
+import functools
 from typing import Any
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, with_capacity
-from asyncgraph.columns.column import Buffer, Column
-from asyncgraph.columns.layout import FLOAT, INT, TEXT, Heap
+from asyncgraph.columns.arrays import NO_INDICES, Array
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.layout import INT
 from asyncgraph.concurrency import chunks
-from asyncgraph.concurrency.work import Work
-from asyncgraph.graph.indexes.csc import CscSegment
-from asyncgraph.jit.contract import BUDGET, MARK, POSITION
+from asyncgraph.concurrency.work import Work, run_blocking
+from asyncgraph.jit.contract import BUDGET, COUNT, MARK, POSITION, STOP, Choice
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime.bindings import KernelBindings, Link
+from asyncgraph.jit.runtime.neighbors import LOOPS, NeighborArgs
 from asyncgraph.jit.runtime.runner import FallBack
+from asyncgraph.jit.runtime.table import Sections, Table
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
-from asyncgraph.messaging.expansion import expand
+from asyncgraph.messaging.expansion import by_edits, expand
 from asyncgraph.messaging.numpy_store import python_store
-from asyncgraph.messaging.routing import split_sorted
 from asyncgraph.messaging.stores import MessageStore, TargetNumbering, combiner_name
 from asyncgraph.state.messages import EMPTY_INBOX, Inbox, NeighborSends
 from asyncgraph.state.program import AnyCombiner
 
-FEWEST_TO_PARTITION = 128
-"""Fewer messages are not worth a kernel."""
-DENSE_FROM = 1 / 32
-"""With this fraction of the rows filled, a scan of the table is faster than a sort of their list."""
+_NO_NUMBERS: Array = np.empty(0, np.int32)
 
 
 class CompiledStore(MessageStore):
@@ -38,157 +35,145 @@ class CompiledStore(MessageStore):
         self._combiner = combiner
         self._fall_back = fall_back
         self._bindings = KernelBindings(state, combiner, combiner)
-        self._table = Buffer(state.plan.message_layout, state.plan.codebook)
-        self._is_filled: Array = np.empty(0, np.bool_)
-        self._filled: Array = np.empty(0, np.int64)
-        self._chosen: Array = np.empty(0, np.uint16)
-        self._count = 0
-        self._has_gathered = False
-        """A gather does not list its rows in `_filled`, since scanning the table is cheap beside it."""
+        self._plain = KernelBindings(state, None)
+        self._table = Table(state.plan.message_layout, state.plan.codebook)
+        self._neighbor_args = functools.cache(functools.partial(NeighborArgs, state))
+        self._split: Link
+        self._added = 0
         self._fallback = python_store(numbering, combiner)
         self._python: MessageStore | None = None
         """Set to `_fallback` from the moment that a kernel fails until the store is emptied."""
 
     def add(self, targets: Array, messages: Column) -> Work[None]:
-        done, trap = 0, None
-        if link := (yield from self._link(messages, "scatter")):
-            while done < len(targets) and not trap:
-                yield (len(targets) - done) // 3
-                chunk = slice(done, done + chunks.EDGES)
-                link.args.bind(("targets",), Column(INT, targets[chunk, None].astype(np.int64, copy=False)))
-                link.args.bind(("messages",), messages[chunk])
-                trap = self._run_listing(link)
-                done += link.args.own[POSITION] if trap else chunks.EDGES
+        done, trap = yield from self._scatter(targets, messages, _NO_NUMBERS)
         if done < len(targets):
-            python = yield from self._spill()
-            yield from python.add(targets[done:], messages[done:])
+            yield from (yield from self._spill()).add(targets[done:], messages[done:])
             self._report(trap, targets[done])
 
-    def push(self, neighbor_sends: NeighborSends, arcs: int) -> Work[None]:
-        if not (link := (yield from self._link(neighbor_sends.messages, "push", neighbor_sends.direction))):
-            yield from (yield from self._spill()).push(neighbor_sends, arcs)
-            return
-        own, trap = link.args.own, None
-        link.args.bind(("senders",), neighbor_sends.slots)
-        link.args.bind(("messages",), neighbor_sends.messages)
-        own[POSITION], own[MARK], own[BUDGET] = 0, 0, chunks.EDGES
-        while own[POSITION] < len(neighbor_sends.slots) and not trap:
-            yield arcs // 3 + len(neighbor_sends.slots)
-            trap = self._run_listing(link)
-        if trap:
-            python, skipped, trapped = (yield from self._spill()), own[MARK], list[int]()
-            rest = neighbor_sends.where(slice(own[POSITION], None))
-            for targets, messages in expand(self._state, rest.sends()):
-                yield from python.add(targets[skipped:], messages[skipped:])
-                trapped, skipped = trapped or targets[skipped:][:1].tolist(), max(skipped - len(targets), 0)
-            self._report(trap, trapped[0])
+    def receive(self, indices: Array, messages: Column) -> Work[None]:
+        id_map, done = self._state.partition.id_map, 0
+        if not id_map.extra_ids:
+            done, _ = yield from self._scatter(indices, messages, id_map.partition_map.slot)
+        if done < len(indices):
+            yield from super().receive(indices[done:], messages[done:])
 
-    def gather(self, segments: Sequence[CscSegment], broadcast: MessageBatch) -> Work[None]:
-        left, trap, values = list(segments), None, broadcast.values
-        has_best = (self._combiner is min or self._combiner is max) and values.layout in (FLOAT, INT, TEXT)
-        loop = "gather_best" if has_best else "gather_some" if len(broadcast.vertices) else "gather_all"
-        if link := (yield from self._link(values, loop)):
-            self._has_gathered, bind = True, link.args.bind
-            has_sent = NO_INDICES if loop == "gather_all" else broadcast.has_sent()
-            if has_best:
-                bind(("best",), _best_of(values, self._combiner))
-            while left and not trap:
-                segment = left.pop(0)
-                yield len(segment.sources) // 8
-                if loop == "gather_some":
-                    self._chosen = with_capacity(self._chosen, len(segment.sources))
-                    bind(("chosen",), self._chosen)
-                bind(("broadcast",), values[segment.first_rank :])
-                bind(("has_sent",), has_sent[segment.first_rank :])
-                bind(("row_targets",), segment.targets)
-                bind(("row_offsets",), segment.offsets)
-                bind(("sources",), segment.sources)
-                if trap := self._run(link):
-                    left.insert(0, segment.from_row(link.args.own[POSITION]))
-        if left:
-            python = yield from self._spill()
-            yield from python.gather(left, broadcast)
-            self._report(trap, left[0].targets[0])
+    def add_to_neighbors(self, sends: NeighborSends) -> Work[int]:
+        arcs = 0
+        for of_edited, part in by_edits(self._state, sends):
+            arcs += yield from self._push_or_pull(
+                part, self._neighbor_args(sends.direction, of_edited=of_edited)
+            )
+        return arcs
 
     def take(self) -> Work[Inbox]:
         self._bindings.forget_inputs()
         python, self._python = self._python, None
         if python:
             return (yield from python.take())
-        if not (self._count or self._has_gathered):
+        if not self._added:
             return EMPTY_INBOX
-        targets = yield from self._take_targets()
-        return self._one_each(targets, self._with_heap(targets, self._table.rows.take(targets, 0)))
+        return (yield from self._sections(np.array([len(self._numbering)]), _NO_NUMBERS)).of(0)
 
     def take_by_owner(self) -> Work[list[tuple[int, MessageBatch]]]:
-        if self._python or self._count < FEWEST_TO_PARTITION or self._state.partition.id_map.extra_ids:
+        id_map = self._state.partition.id_map
+        if self._python or not self._added or id_map.extra_ids:
             return (yield from super().take_by_owner())
         self._bindings.forget_inputs()
-        try:
-            kernel, args, *_ = yield from self._bindings.connect("partition")
-        except NotCompilable:
-            return (yield from super().take_by_owner())
-        targets = yield from self._take_targets()
-        args.bind(("targets",), targets)
-        args.bind(("ends",), ends := np.zeros(self._state.scope.num_workers, np.int64))
-        args.bind(("partitioned_targets",), partitioned := np.empty_like(targets))
-        args.bind(("partitioned",), rows := np.empty((len(targets), self._table.layout.width), np.int64))
-        args.bind(("table",), self._table)
-        kernel.run(args)
-        batch = MessageBatch(BatchKind.MESSAGES, partitioned, self._with_heap(targets, rows))
-        return split_sorted(batch, ends.tolist())
+        sections = yield from self._sections(id_map.partition_map.sizes, id_map.partition_map.owner)
+        owners = np.flatnonzero(sections.bounds[:, 0] < sections.bounds[:, 1]).tolist()
+        inboxes = zip(owners, map(sections.of, owners), strict=True)
+        return [
+            (owner, MessageBatch(BatchKind.MESSAGES, own.targets, own.messages)) for owner, own in inboxes
+        ]
 
-    def _take_targets(self) -> Work[Array]:
-        is_dense = self._has_gathered or self._count > DENSE_FROM * len(self._is_filled)
-        targets, self._count, self._has_gathered = self._filled[: self._count], 0, False
-        yield self._table.size // 8 + len(targets) // 3 if is_dense else len(targets)
-        if is_dense:
-            targets = self._is_filled.nonzero()[0]
-            self._is_filled[:] = False
-        else:
-            (targets := targets.copy()).sort()
-            self._is_filled[targets] = False
-        return targets
+    def _scatter(self, targets: Array, messages: Column, slots: Array) -> Work[tuple[int, Exception | None]]:
+        """Returns how many messages were combined, and why the next was not."""
+        if not (link := (yield from self._link(self._bindings, messages, "scatter"))):
+            return 0, None
+        header, trap = link.args.header, None
+        link.args.bind(("targets",), Column(INT, targets[:, None].astype(np.int64, copy=False)))
+        link.args.bind(("messages",), messages)
+        link.args.bind(("slot_by_index",), slots)
+        header[POSITION] = 0
+        self._added += len(targets)
+        while header[POSITION] < len(targets) and not trap:
+            yield (len(targets) - header[POSITION]) // 8
+            header[STOP] = header[POSITION] + chunks.EDGES
+            trap = link.kernel.run(link.args)
+        return header[POSITION], trap
 
-    def _with_heap(self, targets: Array, rows: Array) -> Column:
-        """Hands the table's heap over to the messages, and gives the table a new one."""
-        table = self._table
-        messages = Column(table.layout, rows, table.heap)
-        if table.layout.spans:
-            table.rows[targets], table.heap = 0, Heap(codebook=table.heap.codebook)
-        return messages
+    def _push_or_pull(self, sends: NeighborSends, own: NeighborArgs) -> Work[int]:
+        link = yield from self._link(self._plain, sends.messages, "survey", sends.direction)
+        if link:
+            yield len(sends.slots) // 16
+            link.args.share(own.args).bind(("senders",), sends.slots)
+            link.kernel.run(link.args)
+            arcs: int = link.args.header[COUNT]
+            if not arcs:
+                return 0
+            [choice] = (word for word in LOOPS if own.choice[word])
+            link = yield from self._link(self._bindings, sends.messages, LOOPS[choice], sends.direction)
+        if not link:
+            return (yield from (yield from self._spill()).add_to_neighbors(sends))
+        if choice != Choice.PUSH and not own.index:
+            own.load_index() if own.is_index_built else (yield from run_blocking(own.load_index))
+        rows = sends.slots if choice == Choice.PUSH or not own.index else own.index.targets
+        header, trap = link.args.share(own.args).header, None
+        link.args.bind(("senders",), sends.slots)
+        link.args.bind(("messages",), sends.messages)
+        header[POSITION], header[MARK], header[BUDGET] = 0, 0, chunks.EDGES
+        self._added += arcs
+        while header[POSITION] < len(rows) and not trap:
+            yield (arcs + len(rows)) // 8
+            trap = link.kernel.run(link.args)
+        if trap and choice == Choice.PUSH:
+            yield from self._finish(sends.where(slice(header[POSITION], None)), trap, skipped=header[MARK])
+        elif trap:
+            yield from self._finish(sends, trap, done=rows[: header[POSITION]])
+        return arcs
 
-    def _link(self, messages: Column, *loop: Any) -> Work[Link | None]:
+    def _finish(
+        self, sends: NeighborSends, trap: Exception, skipped: int = 0, done: Array = NO_INDICES
+    ) -> Work[None]:
+        """Combines in Python what a kernel has left: all but the first messages, and those to some targets."""
+        python, first = (yield from self._spill()), list[int]()
+        is_left = np.ones(len(self._numbering), np.bool_)
+        is_left[done] = False
+        for targets, messages in expand(self._state, sends.sends()):
+            left = skipped + np.flatnonzero(is_left.take(targets[skipped:]))
+            yield from python.add(targets[left], messages[left])
+            first, skipped = first or targets[left[:1]].tolist(), max(skipped - len(targets), 0)
+        self._report(trap, first[0])
+
+    def _sections(self, sizes: Array, owners: Array) -> Work[Sections]:
+        plan, (kernel, args, *_) = self._state.plan, self._split
+        capacities, self._added = np.minimum(sizes, self._added), 0
+        yield int(capacities.sum()) // 8
+        sections = Sections(plan.message_layout, plan.codebook, capacities)
+        args.share(self._table.args | sections.args).bind(("owners",), owners)
+        if trap := kernel.run(args):
+            raise trap
+        return sections
+
+    def _link(self, bindings: KernelBindings, messages: Column, *loop: Any) -> Work[Link | None]:
         """Returns None if Python has to combine these messages."""
-        plan = self._state.plan
+        state, plan = self._state, self._state.plan
         if self._python or not messages.is_like(plan.message_layout, plan.codebook):
             return None
-        if (size := len(self._numbering)) != self._table.size:
-            self._table.resize(size)
-            self._is_filled = with_capacity(self._is_filled, size)
-            self._filled = with_capacity(self._filled, size)
         try:
-            link = yield from self._bindings.connect(*loop)
+            link = yield from bindings.connect(*loop)
+            if not self._plain.is_connected("split", plan.message_layout):
+                self._split = yield from self._plain.connect("split", plan.message_layout)
         except NotCompilable as error:
             self._fall_back(combiner_name(self._combiner), error, None)
             return None
-        bind = link.args.bind
-        bind(("indices",), self._state.partition.members if self._numbering.are_slots else NO_INDICES)
-        bind(("table",), self._table)
-        bind(("is_filled",), self._is_filled)
-        bind(("filled",), self._filled)
+        self._table.grow(len(self._numbering))
+        by_slot = self._numbering.are_slots
+        link.args.share(self._table.args).bind(
+            ("indices",), state.partition.members if by_slot else NO_INDICES
+        )
+        link.args.bind(("finals",), state.finals.by_slot if by_slot else state.finals.by_index)
         return link
-
-    def _run(self, link: Link) -> Exception | None:
-        trap = link.kernel.run(link.args)
-        if self._table.layout.spans:
-            link.args.buffer(("table",))
-        return trap
-
-    def _run_listing(self, link: Link) -> Exception | None:
-        link.args.resize(("filled",), self._count)
-        trap, self._count = self._run(link), link.args.size(("filled",))
-        return trap
 
     def _spill(self) -> Work[MessageStore]:
         if self._python is None:
@@ -201,9 +186,3 @@ class CompiledStore(MessageStore):
         """Records a fallback, once Python has combined without error the message that trapped the kernel."""
         if trap:
             self._fall_back(combiner_name(self._combiner), trap, self._numbering.id(target))
-
-
-def _best_of(values: Column, combiner: Any) -> Column:
-    """Ignores NaN, which never replaces another message."""
-    numbers = values.numbers() if values.layout == FLOAT else values.rows[:, 0]
-    return Column.from_array((np.fmin if combiner is min else np.fmax).reduce(numbers, keepdims=True))

@@ -1,11 +1,12 @@
 """`ctx` in a compiled hook."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from numba.core import types
 
-from asyncgraph.columns.layout import BOOL, INT
+from asyncgraph.columns.layout import BOOL, FLOAT, INT
 from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.jit.compiler.api import pure_vertex
@@ -13,17 +14,17 @@ from asyncgraph.jit.compiler.api.edges import EdgesHandle, OutEdges
 from asyncgraph.jit.compiler.api.instances import read_input
 from asyncgraph.jit.compiler.api.stack_frame import Framed, StackFrame
 from asyncgraph.jit.compiler.api.vertex import VertexHandle, require_layout
-from asyncgraph.jit.compiler.ir.code import Code, Type, Value, Word
+from asyncgraph.jit.compiler.ir.code import Code, Float, Type, Value, Word
 from asyncgraph.jit.compiler.ir.handles import Operation, Resolve, statement
 from asyncgraph.jit.compiler.ir.unit import Unit
-from asyncgraph.jit.compiler.values import memory
+from asyncgraph.jit.compiler.values import exactness, memory
 from asyncgraph.jit.compiler.values.functions import Function, call
 from asyncgraph.jit.compiler.values.text import TextLiteral
 from asyncgraph.jit.contract import MIXED, send_layout
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.state.messages import all_neighbors
 
-_SCOPE = ("superstep", "num_vertices", "num_edges", "worker_id", "num_workers", "worker_value")
+_SCOPE = ("superstep", "num_vertices", "num_edges", "worker_id", "num_workers", "worker_value", "horizon")
 _REQUESTS = ("add_vertex", "remove_vertex", "add_edge", "remove_edge")
 
 
@@ -61,7 +62,7 @@ def _append(frame: StackFrame, target: Word, message: Value) -> None:
 
 def _send_to_key(frame: StackFrame, key: Word, message: Value) -> None:
     index = frame.index_of(key)
-    with frame.code.when(index.equals(ABSENT) | (index >= frame.arg("owners").size), likely=False):
+    with frame.code.when(index.equals(ABSENT) | (index >= frame.arg("owners").fixed_size), likely=False):
         # The id was not loaded. Python will give it an index, and record the sender.
         row = frame.arg("unresolved", *frame.code.location).append(3)
         row[0], row[1], row[2] = frame.arg("sends").size, key, frame.slot
@@ -74,7 +75,7 @@ def _send_to_all(frame: StackFrame, direction: Direction, message: Value) -> Non
         frame.arg("neighbor_slots", direction).append(1)[0] = frame.slot
         memory.store(frame.code, message, layout, arg.append(layout.width), arg)
     else:
-        frame.unit.uses.add("neighbor_sends")
+        frame.unit.uses.add(f"to {direction.name}")
         _append(frame, frame.slot * -2 + all_neighbors(0, direction), message)
 
 
@@ -133,6 +134,25 @@ def _count(code: Code, ctx: Value, name: Value, n: Value | None = None) -> None:
     StackFrame.of(code, ctx).log("count", _name(name.type), n or Value(types.int64, code.word(1).native), INT)
 
 
+@statement
+def _limit_priority(code: Code, ctx: Value, priority: Value) -> None:
+    if not ctx.type.unit.guard("has priority"):
+        code.trap("the job has no priorities", RuntimeError)
+    StackFrame.of(code, ctx).log(
+        "limit", None, Value(types.float64, priority_of(code, priority).native), FLOAT
+    )
+
+
+def priority_of(code: Code, number: Value) -> Float:
+    number = code.unwrapped(number)
+    if not exactness.is_number(types.unliteral(number.type)):
+        code.trap("a priority must be a number")
+        return code.float(0.0)
+    priority = code.float(code.cast(number, types.float64))
+    code.trap("a priority cannot be NaN", ValueError, when=~(priority <= math.inf))
+    return priority
+
+
 @dataclass(frozen=True)
 class _RequestMethod:
     """Logs the arguments of a request, which Python later passes to the same method of its own `ctx`."""
@@ -177,4 +197,5 @@ _METHODS: dict[str, Resolve] = {
     "aggregated": _aggregated,
     "write": _write,
     "count": _count,
+    "limit_priority": _limit_priority,
 }

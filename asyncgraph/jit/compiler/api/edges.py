@@ -20,7 +20,7 @@ from asyncgraph.jit.compiler.ir.flags import KernelFlag
 from asyncgraph.jit.compiler.ir.handles import Operation, Series
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import exactness, memory
-from asyncgraph.jit.contract import CHAINS, FLOAT32_STRIDE, edited_edge_layout
+from asyncgraph.jit.contract import CHAINS, FLOAT32_STRIDE, ROWS, STRIDE, edited_edge_layout
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.model.vertex import InEdge
 
@@ -48,17 +48,17 @@ class StoredRow:
 
     def __init__(self, frame: StackFrame, direction: Direction) -> None:
         def arg(name: str) -> Words:
-            return frame.arg("edges", direction, name).items()
+            return frame.arg("edges", direction, name).fixed_items()
 
-        begin, split = arg("begin")[frame.slot], frame.arg("edges", direction, "neighbors").size
+        begin, split = arg("begin")[frame.slot], frame.arg("edges", direction, "neighbors").fixed_size
         self.count = arg("end")[frame.slot] - begin
-        is_moved = begin >= split
+        self.is_moved = is_moved = begin >= split
         begin = is_moved.choose(begin - split, begin)
         self.neighbors = is_moved.choose(arg("extra_neighbors").address, arg("neighbors").address) + begin * 4
         values, extra = (frame.arg("edges", direction, name) for name in ("values", "extra_values"))
-        self.stride = is_moved.choose(extra.stride, values.stride)
+        self.stride = is_moved.choose(extra.constant(STRIDE), values.constant(STRIDE))
         size = self.stride.equals(FLOAT32_STRIDE).choose(4, self.stride * 8)
-        self.values = is_moved.choose(extra.rows, values.rows) + begin * size
+        self.values = is_moved.choose(extra.constant(ROWS), values.constant(ROWS)) + begin * size
 
 
 def _load_value(unit: Unit, direction: Direction, values: Word, stride: Word, position: Word) -> Native:

@@ -18,7 +18,8 @@ from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Handle
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory
-from asyncgraph.jit.contract import log_layout
+from asyncgraph.jit.contract import HEADER, log_layout
+from asyncgraph.state.program import HOOKS
 
 _WORDS = 16
 
@@ -59,7 +60,7 @@ class StackFrame(Words):
 
     @property
     def table(self) -> ArgTable:
-        return ArgTable(self.code, self.table_address.words().pointer)
+        return ArgTable(self.code, self.table_address.readable(HEADER + len(self.unit.args)).pointer)
 
     def as_handle(self, kind: Framed) -> Value:
         return Value(kind, self.code.builder.bitcast(self.pointer, cgutils.voidptr_t))
@@ -69,10 +70,12 @@ class StackFrame(Words):
         return self.code.builder.bitcast((self + _WORDS).pointer, kind.as_pointer())
 
     def arg(self, *name: Any) -> KernelArg:
-        return self.table.arg(self.unit.arg_number(*name))
+        number = self.unit.arg_number(*name)
+        return self.table.arg(number)
 
     def array(self, name: str, element: Any = I64) -> Words:
-        return self.arg(name).items(element)
+        """An arg that stays where it is while the kernel runs."""
+        return self.arg(name).fixed_items(element)
 
     def own_key(self) -> Word:
         return self.key_at(self.array("members")[self.slot])
@@ -101,6 +104,9 @@ class StackFrame(Words):
 
     def log(self, kind: str, label: Any, value: Value, layout: Layout) -> None:
         """Logs a value for Python to process, with the slot and a serial number that orders all logs."""
+        if self.unit.hook not in HOOKS:
+            self.code.leave_to_python(f"this use of `ctx` by {self.unit.hook}")
+            return
         arg, table = self.arg("log", kind, label, layout), self.table
         value = memory.coerce(self.code, value, layout)
         row = arg.append(log_layout(layout).width)
@@ -113,8 +119,8 @@ class StackFrame(Words):
         """Binary search within the key's bucket. See `PartitionMap.buckets`."""
         code, keys, buckets = self.code, self.array("keys"), self.arg("buckets")
         index, bucket = code.variable(ABSENT), (key - keys[0]) >> self.array("bucket_shift")[0]
-        with code.when((bucket >= 0) & (bucket < buckets.size - 1)):
-            low, high = (code.variable(buckets.items()[bucket + n]) for n in range(2))
+        with code.when((bucket >= 0) & (bucket < buckets.fixed_size - 1)):
+            low, high = (code.variable(buckets.fixed_items()[bucket + n]) for n in range(2))
             with code.repeat(lambda: low.word < high.word):
                 middle = (low.word + high.word) >> 1
                 is_after, is_found = keys[middle] < key, keys[middle].equals(key)

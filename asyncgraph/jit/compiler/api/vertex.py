@@ -19,6 +19,8 @@ from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.model.vertex import Vertex, no_attributes_message
 from asyncgraph.state.values import DECLARED, NONE, OTHER
 
+HALTED, FINAL = 1, 2  # The bits of the stack frame's `halted`.
+
 
 class ValueCell:
     """Keeps the value in the stack frame while the hook runs, so that lists and arrays alias as in Python.
@@ -110,8 +112,14 @@ def _degree(code: Code, series: EdgesHandle | InEdgesHandle, this: Value) -> Nat
 
 
 @statement
-def _vote_to_halt(code: Code, this: Value) -> None:
-    StackFrame.of(code, this).halted = 1
+def _vote_to_halt(code: Code, this: Value, *, final: Value | None = None) -> None:
+    frame = StackFrame.of(code, this)
+    frame.halted |= HALTED
+    if final:
+        if not isinstance(final.type, types.Boolean | types.Integer):
+            raise NotCompilable(f"`final` compiles as a bool, not as {describe(final.type)}")
+        frame.unit.uses.add("finals")
+        frame.halted |= code.word(code.cast(final, types.int64)).differs(0).choose(FINAL, 0)
 
 
 @statement

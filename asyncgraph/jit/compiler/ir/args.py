@@ -1,26 +1,21 @@
-"""A kernel's view of its table of args. When a buffer is full, the kernel calls Python to grow it."""
+"""A kernel's view of its args. When a buffer is full, the kernel calls Python to grow it."""
 
 from __future__ import annotations
 
 from typing import Any
-
-from llvmlite import ir
 
 from asyncgraph.jit import contract
 from asyncgraph.jit.compiler.ir.code import I64, Field, Word, Words
 
 
 class ArgTable(Words):
-    grow = Field(contract.GROW)
-    position = Field(contract.POSITION)
-    """How far the kernel has got, so that Python can resume there after a trap."""
-    mark = Field(contract.MARK)
-    serial = Field(contract.SERIAL)
-    budget = Field(contract.BUDGET)
-    """How many edges and messages the kernel may process before it returns."""
+    """The header, whose words `jit/contract.py` explains, and then the address of each arg."""
+
+    position, mark, stop = Field(contract.POSITION), Field(contract.MARK), Field(contract.STOP)
+    serial, budget, count = Field(contract.SERIAL), Field(contract.BUDGET), Field(contract.COUNT)
 
     def arg(self, number: int) -> KernelArg:
-        return KernelArg(self, number)
+        return KernelArg(self, self.constant(contract.HEADER + number))
 
 
 class KernelArg(Words):
@@ -29,21 +24,30 @@ class KernelArg(Words):
     )
     heap, heap_size, heap_capacity = map(Field, (contract.HEAP, contract.HEAP_SIZE, contract.HEAP_CAPACITY))
 
-    def __init__(self, table: ArgTable, number: int) -> None:
-        super().__init__(table.code, (table + contract.ARG_WIDTH * (number + 1)).pointer)
+    def __init__(self, table: ArgTable, address: Word) -> None:
+        super().__init__(table.code, address.readable(contract.ARG_WIDTH).pointer)
         self._table = table
-        self._number = number
 
     def items(self, element: Any = I64) -> Words:
         return self.rows.words(element)
 
-    def append(self, width: int) -> Words:
+    def fixed_items(self, element: Any = I64) -> Words:
+        """Like `items`, for rows that stay where they are while the kernel runs."""
+        return self.constant(contract.ROWS).words(element)
+
+    @property
+    def fixed_size(self) -> Word:
+        return self.constant(contract.SIZE)
+
+    def append(self, width: Word | int) -> Words:
         """Adds a row. The pointer is valid until the next call."""
-        size = self.size
-        with self.code.when(size >= self.capacity, likely=False):
-            self._grow(size + 1, self.heap_size)
-        self.size = size + 1
+        self.resize((size := self.size) + 1)
         return self.items() + size * width
+
+    def resize(self, size: Word) -> None:
+        with self.code.when(size > self.capacity, likely=False):
+            self._grow(size, self.heap_size)
+        self.size = size
 
     def allocate(self, words: Word) -> Word:
         """Reserves words in the heap, and returns their offset."""
@@ -53,8 +57,9 @@ class KernelArg(Words):
         self.heap_size = offset + words
         return offset
 
+    def clear(self) -> None:
+        self.size = self.heap_size = 0
+
     def _grow(self, rows: Word, words: Word) -> None:
-        builder = self.code.builder
-        grow = builder.inttoptr(self._table.grow.native, ir.FunctionType(I64, [I64] * 3).as_pointer())
-        has_grown = self.code.word(builder.call(grow, [I64(self._number), rows.native, words.native]))
+        has_grown = self._table[contract.GROW].call(I64, self[contract.OWNER], rows, words)
         self.code.trap("out of memory", MemoryError, when=has_grown.differs(1))

@@ -50,7 +50,7 @@ class Word:
 
     __add__, __sub__, __mul__ = _arithmetic("add"), _arithmetic("sub"), _arithmetic("mul")
     __and__, __or__, __floordiv__ = _arithmetic("and_"), _arithmetic("or_"), _arithmetic("sdiv")
-    __rshift__ = _arithmetic("lshr")
+    __rshift__, __lshift__ = _arithmetic("lshr"), _arithmetic("shl")
     __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
     equals, differs = _comparison("=="), _comparison("!=")
 
@@ -61,12 +61,38 @@ class Word:
         options = (self.code.word(option).native for option in (if_true, if_false))
         return Word(self.code, self.code.builder.select(self.native, *options))
 
+    def choose_float(self, if_true: Float, if_false: Float) -> Float:
+        return Float(self.code, self.code.builder.select(self.native, if_true.native, if_false.native))
+
     def at_most(self, limit: Word) -> Word:
         return (self < limit).choose(self, limit)
 
     def words(self, element: Any = I64) -> Words:
         """The memory at this address."""
         return Words(self.code, self.code.builder.inttoptr(self.native, element.as_pointer()))
+
+    def readable(self, size: int) -> Words:
+        """Like `words`, and promises LLVM that this many can be read, so that it moves reads out of loops."""
+        words, module = self.words(), self.code.builder.module
+        words.pointer.set_metadata("dereferenceable", module.add_metadata([I64(8 * size)]))
+        return words
+
+    def call(self, result: Any, *arguments: Word) -> Word:
+        """Calls the C function at this address."""
+        builder, natives = self.code.builder, [argument.native for argument in arguments]
+        function = builder.inttoptr(self.native, ir.FunctionType(result, [I64] * len(natives)).as_pointer())
+        return Word(self.code, builder.zext(builder.call(function, natives), I64))
+
+
+def _float_comparison(operator: str) -> Callable[[Float, Float | float], Word]:
+    return lambda a, b: Word(a.code, a.code.builder.fcmp_ordered(operator, a.native, a.code.float(b).native))
+
+
+class Float(NamedTuple):
+    code: Code
+    native: Native
+
+    __lt__, __le__, __gt__ = map(_float_comparison, ("<", "<=", ">"))  # type: ignore[assignment]
 
 
 class Words:
@@ -85,6 +111,19 @@ class Words:
     def __setitem__(self, index: Word | int, word: Word | int) -> None:
         narrowed = self.code.builder.trunc(self.code.word(word).native, self.pointer.type.pointee)
         self.code.builder.store(narrowed, (self + index).pointer)
+
+    def constant(self, index: int) -> Word:
+        """Reads a word that does not change while the kernel runs."""
+        word = self.code.builder.load((self + index).pointer, align=1)  # `readable` promises no alignment.
+        word.set_metadata("invariant.load", self.code.builder.module.add_metadata([]))
+        return Word(self.code, word)
+
+    def float_at(self, index: int) -> Float:
+        return Float(self.code, self.code.builder.bitcast(self[index].native, ir.DoubleType()))
+
+    def fill_from(self, source: Words, width: int) -> None:
+        for at in range(width):
+            self[at] = source[at]
 
     def prefetch(self) -> None:
         """Starts to bring this word into the cache."""
@@ -111,6 +150,17 @@ class Field:
         words[self.index] = word
 
 
+class FloatField:
+    def __init__(self, index: int) -> None:
+        self.index = index
+
+    def __get__(self, words: Words, owner: type) -> Float:
+        return words.float_at(self.index)
+
+    def __set__(self, words: Words, number: Float) -> None:
+        words[self.index] = words.code.builder.bitcast(number.native, I64)
+
+
 class Variable(Words):
     word = Field(0)
 
@@ -130,6 +180,11 @@ class Code:
 
     def word(self, word: Word | int | Native) -> Word:
         return word if isinstance(word, Word) else Word(self, I64(word) if isinstance(word, int) else word)
+
+    def float(self, number: Any) -> Float:
+        if isinstance(number, Float):
+            return number
+        return Float(self, number if isinstance(number, ir.Value) else ir.DoubleType()(number))
 
     def bit(self, truth: bool) -> Word:
         return Word(self, cgutils.true_bit if truth else cgutils.false_bit)

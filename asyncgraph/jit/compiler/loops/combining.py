@@ -1,118 +1,106 @@
-"""Loops that a combiner is inlined into. Each adds messages to a table with a row for every target."""
+"""Combines messages into the table of `table.py`. Every loop that combines does so through `Combining`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from asyncgraph.graph.adjacency import Direction
-from asyncgraph.jit.compiler.api.edges import StoredRow
+from numba.core import types
+
 from asyncgraph.jit.compiler.api.instances import JobPartHandle
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
-from asyncgraph.jit.compiler.ir.code import I8, I32, Code, Value, Word, Words
+from asyncgraph.jit.compiler.ir.code import Code, Value, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.hooks import coerce_result, read_row
+from asyncgraph.jit.compiler.loops.table import Bitmap, FinalFlags, looked_up
 from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.functions import Function, call, user_function
+from asyncgraph.jit.contract import selects
 from asyncgraph.model.parts import Combiner
 
 
-class Combining:
-    def __init__(self, combiner: Any, code: Code, unit: Unit, address: Word) -> None:
-        self.frame = frame = StackFrame.new(code, unit, address)
-        self.code, self.layout, self._combiner = code, unit.guard_layout("message"), combiner
-        self.is_filled, self._rows = frame.array("is_filled", I8), frame.arg("table").items()
+class CombinerCall:
+    def __init__(self, combiner: Any, frame: StackFrame) -> None:
+        self.frame, self.code = frame, frame.code
+        self.combiner, self.layout = combiner, frame.unit.guard_layout("message")
 
     def combine(self, target: Word, a: Value, b: Value) -> Value:
-        """Calls the combiner. Consumes the references to `a` and `b`."""
-        frame, combiner = self.frame, self._combiner
+        """Consumes the references to `a` and `b`. The target is a slot if "indices" is not empty."""
+        frame, combiner = self.frame, self.combiner
         if isinstance(combiner, Combiner):
             this = frame.as_handle(JobPartHandle(frame.unit, type(combiner)))
             index, indices = self.code.variable(target), frame.arg("indices")
-            with self.code.when(indices.size > 0):  # The targets are slots.
-                index.word = indices.items()[target]
+            with self.code.when(indices.fixed_size > 0):
+                index.word = indices.fixed_items()[target]
             id = Value(memory.type_of(frame.unit.guard_layout("id")), frame.key_at(index.word).native)
             result = call(self.code, user_function(type(combiner).combine), this, id, a, b)
         else:
             result = call(self.code, Function(_calling(combiner), frame.unit), a, b)
         return coerce_result(self.code, result, self.layout, a, b)
 
+
+class Combining(CombinerCall):
+    def __init__(self, combiner: Any, code: Code, unit: Unit, address: Word) -> None:
+        super().__init__(combiner, frame := StackFrame.new(code, unit, address))
+        self.filled, self.finals, self._table = Bitmap(frame), FinalFlags(frame), frame.arg("table")
+        self.selects = selects(combiner, self.layout)
+
+    def message_at(self, row: Words, name: str) -> Value:
+        """Reads a new message from the arg of this name."""
+        message = read_row(self.layout, row, self.frame.arg(name))
+        if self.selects:  # Only a NaN could make the result depend on how the messages are grouped.
+            are_nan = (
+                self.code.word(self.code.builder.fcmp_unordered("uno", n, n)) for n in self._floats(message)
+            )
+            self.code.leave_to_python("a NaN under `min` or `max`", when=self.code.any(are_nan))
+        return message
+
     def add(self, target: Word, message: Value) -> None:
         """Combines a message into the target's row. Consumes the reference."""
-        filled = self.frame.arg("filled")
-        with self.code.branch(self.is_filled[target].equals(1)) as (again, first):
+        with self.code.branch(self.filled.has(target)) as (again, first):
             with again:
-                self.write(target, self.combine(target, self.read(target), message))
+                self.write(target, self.combine(target, self.read(target), message), reuse=True)
             with first:
-                filled.items()[filled.size], self.is_filled[target] = target, 1
-                filled.size += 1
                 self.write(target, message)
-
-    def prefetch(self, target: Word) -> None:
-        self._row(target).prefetch()
-        (self.is_filled + target).prefetch()
+                self.filled.add(target)
 
     def read(self, target: Word) -> Value:
-        return read_row(self.layout, self._row(target), self.frame.arg("table"))
+        return read_row(self.layout, self.row(target), self._table)
 
-    def write(self, target: Word, value: Value) -> None:
+    def write(self, target: Word, value: Value, *, reuse: bool = False) -> None:
         """Consumes the reference."""
-        memory.store(self.code, value, self.layout, self._row(target), self.frame.arg("table"), reuse=True)
+        memory.store(self.code, value, self.layout, self.row(target), self._table, reuse=reuse)
         self.code.release(value)
 
-    def _row(self, target: Word) -> Words:
-        return self._rows + target * self.layout.width
+    def row(self, target: Word) -> Words:
+        return self._table.fixed_items() + target * self.layout.width
+
+    def _floats(self, value: Value) -> Iterator[Any]:
+        if isinstance(value.type, types.BaseTuple):
+            for part in self.code.parts(value):
+                yield from self._floats(part)
+        elif value.type == types.float64:
+            yield value.native
 
 
 def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
-    """Combines "messages" into the table at "targets", and appends each newly used row to "filled"."""
-    combining = Combining(combiner, code, unit, address)
-    frame = combining.frame
-    targets, messages = frame.arg("targets"), frame.arg("messages")
-    keys, key_stride, rows, stride = targets.items(), targets.stride, messages.items(), messages.stride
-    count = targets.size
-    with code.count(0, count) as position:
-        frame.table.position, target = position, keys[position * key_stride]
-        combining.prefetch(keys[prefetch_position(position, count) * key_stride])
-        combining.add(target, read_row(combining.layout, rows + position * stride, messages))
+    """Combines "messages" into the table at "targets", from `position` up to `stop`.
 
-
-def push(combiner: Any, direction: Direction, code: Code, unit: Unit, address: Word) -> None:
-    """Like `scatter`, for "messages" to all neighbors of "senders".
-
-    The loop resumes at the sender `position` and its edge `mark`, and leaves both where it stops.
+    A message starts at the word `mark` of its row. With "slot_by_index", the table is by slot.
     """
     combining = Combining(combiner, code, unit, address)
-    frame, table = combining.frame, combining.frame.table
-    senders, messages, budget = frame.arg("senders"), frame.arg("messages"), code.variable(table.budget)
-    with code.repeat(lambda: (table.position < senders.size) & (budget.word > 0)):
-        frame.slot, first = senders.items()[table.position], table.mark
-        row, message = StoredRow(frame, direction), messages.items() + table.position * messages.stride
-        neighbors, stop = row.neighbors.words(I32), row.count.at_most(first + budget.word)
-        with code.count(first, stop, unroll=False) as edge:
-            table.mark = edge
-            combining.prefetch(neighbors[prefetch_position(edge, stop)])
-            combining.add(neighbors[edge], read_row(combining.layout, message, messages))
-        budget.word -= stop - first + 1
-        is_done = stop.equals(row.count)
-        table.position, table.mark = table.position + is_done.choose(1, 0), is_done.choose(0, stop)
+    frame, header = combining.frame, combining.frame.table
+    targets, messages = frame.arg("targets"), frame.arg("messages")
+    keys, key_stride = targets.items(), targets.stride
+    rows, stride, count = messages.items() + header.mark, messages.stride, targets.size.at_most(header.stop)
 
+    def target_at(position: Word) -> Word:
+        return looked_up(frame.arg("slot_by_index"), key := keys[position * key_stride], key)
 
-def partition(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
-    """Copies the table's rows at "targets" to "partitioned", grouped by "owners". "ends" starts as zeros."""
-    frame, width = StackFrame.new(code, unit, address), unit.guard_layout("message").width
-    targets, count, owners = frame.array("targets"), frame.arg("targets").size, frame.array("owners", I32)
-    ends, rows = frame.array("ends"), frame.array("table")
-    partitioned_targets, partitioned = frame.array("partitioned_targets"), frame.array("partitioned")
-    with code.count(0, count) as position:
-        ends[owners[targets[position]]] += 1
-    start = code.variable(0)
-    with code.count(0, frame.arg("ends").size) as owner:
-        ends[owner], start.word = start.word, start.word + ends[owner]
-    with code.count(0, count) as position:
-        owner = owners[target := targets[position]]
-        at = ends[owner]
-        ends[owner], partitioned_targets[at] = at + 1, target
-        for word in range(width):
-            partitioned[at * width + word] = rows[target * width + word]
+    with code.count(header.position, count, unroll=False) as position:
+        header.position, target = position, target_at(position)
+        combining.row(target_at(prefetch_position(position, count))).prefetch()
+        with combining.finals.unless_final(target):
+            combining.add(target, combining.message_at(rows + position * stride, "messages"))
+    header.position = count
 
 
 def prefetch_position(position: Word, count: Word) -> Word:

@@ -6,13 +6,14 @@ from asyncgraph.jit.compiler.api.context import ContextHandle
 from asyncgraph.jit.compiler.api.edges import OutEdges, StoredRow
 from asyncgraph.jit.compiler.api.instances import JobPartHandle
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
-from asyncgraph.jit.compiler.api.vertex import ValueCell, VertexHandle
+from asyncgraph.jit.compiler.api.vertex import FINAL, ValueCell, VertexHandle
+from asyncgraph.jit.compiler.api.waiting import Waiting
 from asyncgraph.jit.compiler.ir.args import KernelArg
-from asyncgraph.jit.compiler.ir.code import Code, Value, Variable, Word, Words
+from asyncgraph.jit.compiler.ir.code import I8, Code, Value, Variable, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.functions import call, user_function
-from asyncgraph.jit.contract import MIXED
+from asyncgraph.jit.contract import MIXED, UNLIMITED
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.model.parts import Aggregator
 
@@ -21,48 +22,70 @@ MAX_SENDS = 1 << 17
 
 
 def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> None:
-    """Runs a hook on "slots", and lists those that stay active in "frontier". `position` counts those run.
+    """Runs a hook on "slots" from `position` up to `stop`, and adds those that stay active to "frontier".
 
-    The loop stops before a vertex whose edges and messages exceed the remaining `budget`.
+    The messages are in the "section" of the inbox. The loop stops before a vertex whose edges and messages
+    exceed the remaining `budget`. `mark` counts the messages of the vertices that have finished.
     """
     unit.hook, value_type = hook, memory.type_of(unit.guard_layout("value"))
     frame = StackFrame.new(code, unit, address, code.context.get_value_type(value_type))
     table, sends = frame.table, frame.arg("sends")
-    slots, count, frontier = frame.array("slots"), frame.arg("slots").size, frame.array("frontier")
+    slots, count, frontier = frame.array("slots"), table.stop, frame.array("frontier")
     messages = memory.Span(unit.guard_layout("message"))
     arguments = [frame.as_handle(VertexHandle(unit, program)), frame.as_handle(ContextHandle(unit))]
     # The hook is compiled first, because the loop depends on `unit.uses`.
     kinds = [argument.type for argument in arguments] + [messages] * (hook == "compute")
     (method := user_function(getattr(program, hook)))(*kinds)
 
-    position, budget, active = code.variable(0), code.variable(table.budget), code.variable(0)
-    next_inbox = code.lower_bound(frame.array("inbox_slots"), frame.arg("inbox_slots").size, slots[0])
+    table.mark = sends.size
+    position, budget = code.variable(table.position), code.variable(table.budget)
+    active, is_budgeted = code.variable(frame.arg("frontier").size), table.budget < UNLIMITED
+    first, last = (frame.array("section")[end] for end in range(2))
+    next_inbox = code.lower_bound(frame.array("inbox_slots") + first, last - first, slots[position.word])
+    next_inbox.word += first
     with code.repeat(lambda: (position.word < count) & (sends.size < MAX_SENDS) & (budget.word >= 0)):
-        frame.slot, frame.halted, table.mark = slots[position.word], 0, sends.size
+        frame.slot, frame.halted = slots[position.word], 0
         frame.own_key()  # Sets `last_key` and `last_index`.
         if "edges" in unit.uses:
             OutEdges(frame).enter()
-            budget.word -= frame.extent
+            with code.when(is_budgeted, likely=False):
+                budget.word -= frame.extent
         if "in-edges" in unit.uses:
-            budget.word -= StoredRow(frame, Direction.IN).count
+            with code.when(is_budgeted, likely=False):
+                budget.word -= StoredRow(frame, Direction.IN).count
         if hook == "compute":
-            start, stop = _take_inbox(frame, next_inbox)
+            start, stop = _take_inbox(frame, next_inbox, last)
             arguments.append(Value(messages, messages.over(frame.arg("inbox"), start, stop)))
             budget.word -= stop - start
         with code.when(budget.word >= 0, likely=True):
             ValueCell(frame).enter()
             code.release(call(code, method, *arguments))
             ValueCell(frame).leave()
+            if "finals" in unit.uses:
+                with code.when((frame.halted & FINAL).differs(0)):
+                    _halt_for_good(frame)
             frontier[active.word] = frame.slot
             frame.arg("frontier").size = active.word = active.word + frame.halted.equals(0).choose(1, 0)
             table.position = position.word = position.word + 1
+            table.mark = sends.size
 
 
-def _take_inbox(frame: StackFrame, next_inbox: Variable) -> tuple[Word, Word]:
+def _halt_for_good(frame: StackFrame) -> None:
+    code, index, known = frame.code, frame.array("members")[frame.slot], frame.arg("known_finals")
+    frame.array("finals", I8)[frame.slot] = 1
+    with code.when(index < known.fixed_size):
+        known.fixed_items(I8)[index] = 1
+    if frame.unit.guard("has priority"):
+        waiting = Waiting(frame)
+        with code.when((place := waiting.places[frame.slot] - 1) >= 0):
+            waiting.remove_near(waiting.bring_near(place))
+
+
+def _take_inbox(frame: StackFrame, next_inbox: Variable, last: Word) -> tuple[Word, Word]:
     """Where the messages of the current vertex start and stop."""
-    with_inbox, at, has_inbox = frame.arg("inbox_slots"), next_inbox.word, frame.code.variable(0)
-    with frame.code.when(at < with_inbox.size):
-        has_inbox.word = with_inbox.items()[at].equals(frame.slot).choose(1, 0)
+    at, has_inbox = next_inbox.word, frame.code.variable(0)
+    with frame.code.when(at < last):
+        has_inbox.word = frame.array("inbox_slots")[at].equals(frame.slot).choose(1, 0)
     next_inbox.word = after = at + has_inbox.word
     if frame.unit.guard("combines"):  # LLVM then sees that a loop over messages runs at most once.
         return at, after

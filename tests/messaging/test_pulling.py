@@ -5,11 +5,8 @@ import operator
 import numpy as np
 import pyarrow as pa
 import pytest
-from engine.transports import recording
 
 import asyncgraph as ag
-from asyncgraph.graph.indexes.csc import BLOCK
-from asyncgraph.messaging.batches import BatchKind
 
 
 class Announces(ag.Vertex[int, int]):
@@ -28,20 +25,18 @@ async def check(size, quiet, mode):
     sources = np.repeat(np.arange(size), np.arange(size) % 3 + 1)
     targets = np.random.default_rng(0).integers(0, size, len(sources))
     graph = await ag.load(pa.table({"source": sources, "target": targets}), workers=2)
-    with recording() as batches:
-        result = await ag.Job(Announces, combiner=operator.add, params={"quiet": quiet}).run(graph, mode=mode)
+    result = await ag.Job(Announces, combiner=operator.add, params={"quiet": quiet}).run(graph, mode=mode)
     expected = np.zeros(size, np.int64)
     for superstep, remainder in enumerate(quiet):
         np.add.at(expected, targets, (sources + superstep) * (sources % 5 != remainder))
     assert list(result.values.values()) == expected.tolist()
     assert [step.messages for step in result.stats[:-1]] == [(sources % 5 != r).sum() for r in quiet]
-    assert {batch.kind for batch in batches} == {BatchKind.TO_NEIGHBORS}
 
 
 async def test_the_senders_stay_the_same_and_then_change_to_as_many_others(mode):
     await check(100, (0, 0, 1, 1, 0, -1, -1, 2), mode)
 
 
-@pytest.mark.parametrize("sources", [BLOCK, BLOCK + 1])
-async def test_either_side_of_a_full_block_of_sources(mode, sources):
-    await check(2 * sources, (-1, 3), mode)
+@pytest.mark.parametrize("size", [64**3, 64**3 + 1])
+async def test_either_side_of_a_full_word_at_the_top_of_the_bitmap(size):
+    await check(size, (-1, 3), "compiled")

@@ -1,0 +1,63 @@
+"""The memory of a table in which kernels combine messages, and of the sections that it is emptied into."""
+
+import numpy as np
+
+from asyncgraph.columns.arrays import NO_INDICES, Array, with_capacity
+from asyncgraph.columns.column import Buffer, Column
+from asyncgraph.columns.layout import INT, Layout
+from asyncgraph.columns.sorted_ids import Codebook
+from asyncgraph.jit.contract import BITMAP_LEVELS, Key
+from asyncgraph.jit.runtime.args import Arg
+from asyncgraph.state.messages import Inbox, one_each
+
+
+class Bitmap:
+    """See `jit/compiler/loops/table.py`."""
+
+    def __init__(self) -> None:
+        self._levels = [Arg(NO_INDICES) for _ in range(BITMAP_LEVELS)]
+        self.args: dict[Key, Arg] = {("filled", level): arg for level, arg in enumerate(self._levels)}
+
+    def grow(self, size: int) -> None:
+        for arg in self._levels:
+            size = -(-size // 64)
+            if size > arg.size:
+                arg.bind(with_capacity(arg.memory, size))
+
+    def clear(self) -> None:
+        for arg in self._levels:
+            arg.memory.fill(0)
+
+
+class Table(Bitmap):
+    def __init__(self, layout: Layout, codebook: Codebook) -> None:
+        super().__init__()
+        self._rows = self.args["table",] = Arg(Buffer(layout, codebook))
+
+    def grow(self, size: int) -> None:
+        if size != self._rows.size:
+            super().grow(size)
+            (rows := self._rows.buffer()).resize(size)
+            self._rows.bind(rows)
+
+
+class Sections:
+    """Targets and their messages, with a section for each owner. Each section has a spare row."""
+
+    def __init__(self, layout: Layout, codebook: Codebook, capacities: Array) -> None:
+        ends = np.cumsum(capacities + 1)
+        self.bounds: Array = np.repeat(ends - capacities - 1, 2).reshape(-1, 2)
+        self.targets: Array = np.empty(ends[-1], np.int64)
+        messages = Buffer(layout, codebook)
+        messages.rows, messages.size = np.empty((ends[-1], layout.width), np.int64), int(ends[-1])
+        self.messages = Arg(messages)
+        self.args: dict[Key, Arg] = {
+            ("sections",): Arg(self.bounds),
+            ("inbox_slots",): Arg(Column(INT, self.targets[:, None])),
+            ("inbox",): self.messages,
+        }
+
+    def of(self, owner: int) -> Inbox:
+        """The arrays are views."""
+        span = slice(*self.bounds[owner].tolist())
+        return one_each(self.targets[span], self.messages.buffer().column()[span])

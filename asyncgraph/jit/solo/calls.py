@@ -1,0 +1,212 @@
+"""Lists the kernel calls of one superstep, for the present types of the aggregated values.
+
+Up to `enqueue`, the calls only add to the hooks' logs or read them. So if one does not finish, the workers can
+take over from the logs.
+"""
+
+import ctypes
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asyncgraph.columns.column import Buffer
+from asyncgraph.columns.layout import INT
+from asyncgraph.concurrency.work import Work
+from asyncgraph.graph.adjacency import Direction
+from asyncgraph.jit.contract import BUDGET, COUNT, MARK, STOP, UNLIMITED, Call, Choice, Key, selects
+from asyncgraph.jit.errors import NotCompilable
+from asyncgraph.jit.runtime.args import Arg, KernelArgs
+from asyncgraph.jit.runtime.backend import Backend
+from asyncgraph.jit.runtime.bindings import KernelBindings, Link
+from asyncgraph.jit.runtime.neighbors import LOOPS, NeighborArgs
+from asyncgraph.jit.runtime.table import Table
+from asyncgraph.jit.solo.history import Histories
+from asyncgraph.jit.solo.memory import SoloMemory
+
+_ZERO, _ONE = ctypes.c_int64(0), ctypes.c_int64(1)
+_NEVER, _ALWAYS = ctypes.addressof(_ZERO), ctypes.addressof(_ONE)
+_SOLO_LOGS = "item", "row", "count", "limit"
+
+
+class Stage(NamedTuple):
+    """A call as Python knows it. Holding the args keeps their memory alive."""
+
+    loop: str
+    worker: int
+    args: KernelArgs | None
+    call: Call
+
+
+class SuperstepCalls:
+    def __init__(
+        self,
+        backends: Sequence[Backend],
+        memory: SoloMemory,
+        histories: Histories,
+        shared: Mapping[Key, Arg],
+        work: int,
+    ) -> None:
+        """Every kernel reads the `shared` args in place of its worker's. A superstep may do so much `work`."""
+        self.stages: list[Stage] = []
+        self._backends, self._memory, self._histories, self._work = backends, memory, histories, work
+        self._state = backends[0].state
+        inputs = {("input", "aggregated", name): arg for name, arg in histories.latest_args().items()}
+        self._shared = {**shared, **inputs, **memory.args}
+        self._links: list[Link] = []
+
+    def build(self) -> Work[None]:
+        """Raises `NotCompilable`."""
+        program, everyone = self._state.plan.program, list(enumerate(self._backends))
+        computes = []
+        for backend in self._backends:
+            computes.append((yield from backend.connect_hook()))
+        self._by_index = {("finals",): Arg(self._state.finals.by_index)}
+        for worker, backend in everyone if program.priority else ():
+            assert backend.queue
+            link = yield from backend.queue.connect("release")
+            self._add("release", worker, link, when=link.args["entries",].size_address)
+        for worker, backend in everyone:
+            yield from self._connect(backend.plain, worker, "activate")
+        for worker, link in enumerate(computes):
+            self._add("compute", worker, link, when=self._memory.own[worker]["slots",].size_address)
+        for worker, backend in everyone:
+            for name, arg in backend.output.args.items():
+                if name[0] in ("edits", "unresolved") or (name[0] == "log" and name[1] not in _SOLO_LOGS):
+                    self.stages.append(
+                        Stage("python", worker, None, Call(0, _NO_ARGS.address, arg.size_address, _NEVER, -1))
+                    )
+        for number, name in enumerate(program.aggregators):
+            yield from self._reduce(number, name, computes)
+        yield from self._combine() if program.combiner is not None else self._group(computes)
+        for worker, backend in everyone:
+            if (partition := backend.state.partition).num_vertices < partition.size:
+                (yield from self._connect(backend.plain, worker, "require_alive")).bind(
+                    ("alive",), partition.alive
+                )
+        for worker, backend in everyone if program.priority else ():
+            assert backend.queue
+            self._add("enqueue", worker, (yield from backend.queue.connect("enqueue")))
+
+    def _reduce(self, number: int, name: str, computes: Sequence[Link]) -> Work[None]:
+        wanted = "log", "item", name
+        layouts = tuple(
+            dict.fromkeys(key[3] for link in computes for key in link.kernel.args if key[:3] == wanted)
+        )
+        try:
+            args = yield from self._connect(
+                self._backends[0].aggregations[name].bindings, 0, "reduce", layouts
+            )
+        except NotCompilable as error:
+            error.reason = f"the aggregator {name!r}: {error.reason}"
+            raise
+        logs = [
+            own.output.args.get((*wanted, layout), _NO_ITEMS) for own in self._backends for layout in layouts
+        ]
+        args.header[STOP] = len(self._backends)
+        args.bind(("item_logs",), np.array([log.address for log in logs], np.int64))
+        args.bind(("outcome",), self._shared["outcomes",].memory[number])
+        for key in args.numbers:
+            if key[0] == "history":
+                args.share({key: self._histories.arg(name, key[1])})
+                args.bind(("draft", key[1]), Buffer(key[1], self._state.plan.codebook))
+
+    def _combine(self) -> Work[None]:
+        """A worker's messages go through its outbox, unless that cannot change the result."""
+        memory, plan, first = self._memory, self._state.plan, self._backends[0]
+        for worker, backend in enumerate(self._backends):
+            is_direct = worker == 0 or selects(plan.program.combiner, plan.message_layout)
+            table, sends = memory.merged if is_direct else memory.outbox, backend.output.args["sends",]
+            args = yield from self._scatter(worker, table, sends, sends, messages=sends.size_address)
+            args.header[MARK] = 1
+            for direction in Direction:
+                if ("neighbor_slots", direction) in backend.output.args:
+                    for of_edited in [True] * backend.state.adjacency(direction).is_edited + [False]:
+                        yield from self._to_neighbors(worker, table, direction, of_edited)
+            if not is_direct:
+                args = yield from self._connect(first.plain, worker, "split", plan.message_layout)
+                args.share(table.args | memory.batch.args | {("owners",): _NO_ITEMS})
+                yield from self._scatter(
+                    worker, memory.merged, memory.batch.args["inbox_slots",], memory.batch.messages
+                )
+        args = yield from self._connect(first.plain, 0, "split", plan.message_layout)
+        args.share(memory.merged.args | self._routes())
+
+    def _scatter(
+        self, worker: int, table: Table, targets: Arg, values: Arg, messages: int = _NEVER
+    ) -> Work[KernelArgs]:
+        bindings = self._backends[0].combining
+        args = yield from self._connect(
+            bindings, worker, "scatter", when=targets.size_address, messages=messages
+        )
+        args.header[STOP] = UNLIMITED
+        return args.share(table.args | self._by_index | {("targets",): targets, ("messages",): values})
+
+    def _to_neighbors(self, worker: int, table: Table, direction: Direction, of_edited: bool) -> Work[None]:
+        backend = self._backends[worker]
+        own, sent = NeighborArgs(backend.state, direction, of_edited=of_edited), backend.output.args
+        if own.is_index_built and not of_edited:
+            own.load_index()
+        else:
+            own.choice[Choice.PULL_FROM] = UNLIMITED
+        shared = table.args | own.args | self._by_index
+        shared |= {
+            ("senders",): sent["neighbor_slots", direction],
+            ("messages",): sent["neighbor_sends", direction],
+        }
+        (yield from self._connect(backend.plain, worker, "survey", direction, messages=None)).share(shared)
+        for choice, loop in LOOPS.items():
+            if choice == Choice.PUSH or (
+                own.index and (choice != Choice.PULL_ALL or own.choice[Choice.MAY_PULL_ALL])
+            ):
+                args = yield from self._connect(
+                    backend.combining, worker, loop, direction, when=own.address_of(choice)
+                )
+                args.share(shared)
+
+    def _group(self, computes: Sequence[Link]) -> Work[None]:
+        memory, first = self._memory, self._backends[0]
+        shared = memory.merged.args | self._by_index
+        for loop in "count_sends", "place_sends":
+            for worker, (backend, link) in enumerate(zip(self._backends, computes, strict=True)):
+                sends, ways = (
+                    backend.output.args["sends",],
+                    [way for way in Direction if f"to {way.name}" in link.kernel.uses],
+                )
+                counted = None if loop == "count_sends" else _NEVER
+                args = yield from self._connect(
+                    backend.plain, worker, loop, tuple(ways), when=sends.size_address, messages=counted
+                )
+                args.share(shared | {("sends",): sends}).header[BUDGET] = self._work
+            if loop == "count_sends":
+                (yield from self._connect(first.plain, 0, "split", INT)).share(shared | memory.sections.args)
+                args = yield from self._connect(first.plain, 0, "lay_out")
+                args.share(shared | self._routes() | {("counts",): memory.sections.messages})
+
+    def _routes(self) -> dict[Key, Arg]:
+        partition_map = self._state.partition.id_map.partition_map
+        return {("owners",): Arg(partition_map.owner), ("slot_by_index",): Arg(partition_map.slot)}
+
+    def _connect(
+        self,
+        bindings: KernelBindings,
+        worker: int,
+        *loop: Any,
+        when: int = _ALWAYS,
+        messages: int | None = _NEVER,
+    ) -> Work[KernelArgs]:
+        return self._add(loop[0], worker, (yield from bindings.connect(*loop)), when, messages)
+
+    def _add(
+        self, loop: str, worker: int, link: Link, when: int = _ALWAYS, messages: int | None = _NEVER
+    ) -> KernelArgs:
+        """The call is made if the word at `when` is not 0. By default `messages` is the call's own `COUNT`."""
+        args = link.args.copy().share(self._shared).share(self._memory.own[worker])
+        counter = args.address + 8 * COUNT if messages is None else messages
+        call = Call(link.kernel.address, args.address, when, counter, worker if loop == "compute" else -1)
+        self.stages.append(Stage(loop, worker, args, call))
+        self._links.append(link)
+        return args
+
+
+_NO_ARGS, _NO_ITEMS = KernelArgs({}), Arg()
