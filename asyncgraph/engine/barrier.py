@@ -24,7 +24,7 @@ from asyncgraph.introspect.returns import call_checking_return, check_fold
 from asyncgraph.jit.contract import UNLIMITED
 from asyncgraph.messaging.missing_targets import missing_target
 from asyncgraph.model.parts import Aggregator
-from asyncgraph.state.horizon import Horizon, advanced, first_horizon
+from asyncgraph.state.horizon import HorizonState, advanced, first_horizon
 from asyncgraph.state.program import Hook, Program
 from asyncgraph.state.scope import JobOutputs, Scope, user_errors
 
@@ -42,7 +42,7 @@ class SavedProgress(NamedTuple):
     outputs: JobOutputs
     is_terminated: bool
     checksums: list[int]
-    horizon: Horizon | None
+    horizon: HorizonState | None
 
 
 class Checkpointer(Protocol):
@@ -255,7 +255,7 @@ class Barrier:
             advanced(self._horizon, min(least), max(highest), limit, step.delivered, step.messages)
         )
 
-    def _set_horizon(self, horizon: Horizon) -> None:
+    def _set_horizon(self, horizon: HorizonState) -> None:
         self._horizon = horizon
         self._status.horizon = self._scope.horizon = horizon.reach
         self._status.limit = horizon.limit

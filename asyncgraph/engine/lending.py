@@ -9,7 +9,7 @@ from typing import NamedTuple
 from asyncgraph.engine.network.frames import Status
 from asyncgraph.engine.steps import StepColumns
 from asyncgraph.state.effort import ModeUsage
-from asyncgraph.state.horizon import Horizon
+from asyncgraph.state.horizon import HorizonState
 
 WORK_PER_WORKER = 1 << 16
 """In vertices and messages. Rounds cost more with more workers, so the solo driver then takes on more."""
@@ -26,14 +26,14 @@ class Lend(NamedTuple):
 
     round: int
     status: Status
-    horizon: Horizon
+    horizon: HorizonState
     last_superstep: int  # The first that is not to be run.
 
 
 class SoloReport(NamedTuple):
     usage: ModeUsage
     steps: StepColumns | None = None
-    horizon: Horizon | None = None
+    horizon: HorizonState | None = None
     is_terminated: bool = False
     has_work_left: bool = True
     is_unfinished: bool = True

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from asyncgraph.engine.lending import SoloReport
 from asyncgraph.engine.network.frames import Report
-from asyncgraph.execution.modes import SUPERSTEP_COST, cost_of
+from asyncgraph.execution.modes import LONG_JOB, SUPERSTEP_COST, cost_of
 from asyncgraph.graph.summary import counted
 from asyncgraph.jit.contract import StepWord
 from asyncgraph.state.program import Hook
@@ -58,7 +58,7 @@ class Timings:
             total.calls, total.python_calls = total.calls + calls, total.python_calls + python_calls
         else:
             self._other_hooks += seconds
-        return cost + SUPERSTEP_COST * (hook == "compute" and not ran_compiled) if lacked_kernel else 0
+        return cost + SUPERSTEP_COST * (self.python.count > LONG_JOB) if lacked_kernel else 0
 
     def add_solo(self, report: SoloReport, seconds: float) -> None:
         self._compiling += report.usage.compiling_seconds

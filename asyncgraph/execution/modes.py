@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 VERTEX_COST = 10
 """The unit of cost is one message. In Python mode, a vertex takes about as long as this many messages."""
 SUPERSTEP_COST = 1_000
-"""What the rounds of a superstep cost, however small it is."""
+LONG_JOB = 100
+"""What the rounds of a superstep cost, however small it is. Only the supersteps of a long job are charged."""
 WORTH_REUSING = 15_000
 """A cheaper job finishes in Python before its kernels could be set up."""
 WORTH_LOADING = 150_000

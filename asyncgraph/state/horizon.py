@@ -12,7 +12,7 @@ FINEST_STEP = 2.0**-10
 """As a fraction of the range of the waiting priorities."""
 
 
-class Horizon(NamedTuple):
+class HorizonState(NamedTuple):
     reach: float
     """`ctx.horizon`. Messages are delivered up to this or up to the limit, whichever is lower."""
     limit: float
@@ -22,15 +22,15 @@ class Horizon(NamedTuple):
     """The highest finite priority so far."""
 
 
-def first_horizon(priority: Priority | None) -> Horizon:
+def first_horizon(priority: Priority | None) -> HorizonState:
     if priority is None:
-        return Horizon(math.inf, math.inf, 0.0, False, -math.inf)
-    return Horizon(-math.inf, priority.limit, priority.step or 0.0, priority.step is None, -math.inf)
+        return HorizonState(math.inf, math.inf, 0.0, False, -math.inf)
+    return HorizonState(-math.inf, priority.limit, priority.step or 0.0, priority.step is None, -math.inf)
 
 
 def advanced(
-    horizon: Horizon, least: float, highest: float, limit: float, waiting: int, sent: int
-) -> Horizon:
+    horizon: HorizonState, least: float, highest: float, limit: float, waiting: int, sent: int
+) -> HorizonState:
     """Returns the horizon after a superstep. No argument depends on the number of workers."""
     reach, step = horizon.reach, horizon.step
     limit, highest = min(limit, horizon.limit), max(highest, horizon.highest)
@@ -45,4 +45,4 @@ def advanced(
             reach = max(reach, least)
         else:
             reach = max(reach, min(least + step, limit) if step < math.inf else limit)
-    return Horizon(reach, limit, step, horizon.is_step_chosen, highest)
+    return HorizonState(reach, limit, step, horizon.is_step_chosen, highest)

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from asyncgraph.engine.checkpoint.identity import GraphIdentity, ProgramIdentity
-from asyncgraph.state.horizon import Horizon
+from asyncgraph.state.horizon import HorizonState
 from asyncgraph.storage.files import RecordReader
 
 _KEYS_BEFORE_VERSION_3 = {
@@ -27,7 +27,7 @@ class Manifest(msgspec.Struct):
     round: int
     is_terminated: bool
     checksums: list[int]
-    horizon: Horizon | None = None
+    horizon: HorizonState | None = None
 
 
 def read_manifest(file: RecordReader) -> Manifest:

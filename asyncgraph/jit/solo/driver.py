@@ -20,7 +20,7 @@ from asyncgraph.jit.solo import takeover
 from asyncgraph.jit.solo.calls import Stage, SuperstepCalls
 from asyncgraph.jit.solo.history import AggregatedColumns, Histories
 from asyncgraph.jit.solo.memory import SoloMemory
-from asyncgraph.state.horizon import Horizon
+from asyncgraph.state.horizon import HorizonState
 
 SLICE_SECONDS = 0.008
 
@@ -29,7 +29,7 @@ class SoloSlice(NamedTuple):
     steps: Array
     """A row of `StepWord` for each finished superstep."""
     aggregated: AggregatedColumns
-    horizon: Horizon
+    horizon: HorizonState
     is_terminated: bool
     outcome: Outcome
 
@@ -43,7 +43,7 @@ class SoloDriver:
         self._memory: SoloMemory | None = None
         self._superstep, self._horizon, self._bound = (
             np.zeros(1, np.int64),
-            np.zeros(len(Horizon._fields)),
+            np.zeros(len(HorizonState._fields)),
             np.zeros(1),
         )
         self._outcomes = np.zeros((len(self._histories.names), 2), np.int64)
@@ -62,7 +62,7 @@ class SoloDriver:
         self._stages: list[Stage] = []
         self.is_holding = False
 
-    def borrow(self, superstep: int, horizon: Horizon) -> Work[None]:
+    def borrow(self, superstep: int, horizon: HorizonState) -> Work[None]:
         """Raises `NotCompilable`."""
         if not _clock():
             raise NotCompilable("this system has no `clock_gettime`")
@@ -109,13 +109,13 @@ class SoloDriver:
         reach, limit, step, is_chosen, highest = self._horizon.tolist()
         is_terminated = outcome == Outcome.STOPPED and bool(self._outcomes[:, 1].any())
         return SoloSlice(
-            steps, columns, Horizon(reach, limit, step, bool(is_chosen), highest), is_terminated, outcome
+            steps, columns, HorizonState(reach, limit, step, bool(is_chosen), highest), is_terminated, outcome
         )
 
     def has_work_left(self) -> bool:
         """Whether a vertex is active, or a message can still be delivered."""
         assert (memory := self._memory)
-        bounds, limit = memory.sections.bounds, self._horizon[Horizon._fields.index("limit")]
+        bounds, limit = memory.sections.bounds, self._horizon[HorizonState._fields.index("limit")]
         is_due = any(state.waiting.has_any_up_to(limit) for state in self._states)
         return (
             is_due

@@ -58,8 +58,9 @@ class SoloMemory:
                 raise NotCompilable("there are messages that are not of the declared type")
             self.sections.targets[start:end] = targets
             if not self._combines:
-                self.offsets[start : end + 1] = offsets + (start := messages.size)
-                messages.resize(end := start + len(column))
+                self.offsets[start : end + 1] = offsets + messages.size
+                start, end = messages.size, messages.size + len(column)
+                messages.resize(end)
             messages.rows[start:end] = column.moved_to(messages.heap)
         self.inbox.bind(messages)
 

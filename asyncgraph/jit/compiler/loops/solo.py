@@ -27,9 +27,9 @@ from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.functions import call, user_function
 from asyncgraph.jit.contract import Call, Limits, Outcome, StepWord, log_layout
 from asyncgraph.state import waiting
-from asyncgraph.state.horizon import Horizon, advanced
+from asyncgraph.state.horizon import HorizonState, advanced
 
-_HORIZON = Record((FLOAT, FLOAT, FLOAT, BOOL, FLOAT), Horizon)
+_HORIZON = Record((FLOAT, FLOAT, FLOAT, BOOL, FLOAT), HorizonState)
 _VERTICES_PER_CALL = 512
 """The clock is read this often, so that a superstep of slow vertices is noticed early."""
 _RUNNING = -1
