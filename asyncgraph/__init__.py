@@ -7,6 +7,7 @@ from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run
 from asyncgraph.engine.steps import Step, StopReason
+from asyncgraph.graph.build.balancing import BalancedPartitioner
 from asyncgraph.graph.graph import Graph
 from asyncgraph.io import load, load_points
 from asyncgraph.live.live_graph import LiveGraph
@@ -50,6 +51,7 @@ __all__ = [
     "AddVertex",
     "Aggregator",
     "AsyncGraphError",
+    "BalancedPartitioner",
     "Change",
     "Checkpoint",
     "CheckpointError",

@@ -47,9 +47,10 @@ class OpenRuntime:
         except (ObjectStoreFullError, OutOfDiskError) as error:
             raise ClusterError(explanation_of(error)) from None
         spec = BuildSpec(workers, request.partitioner, request.duplicates)
-        lineage, stats, watchers = await driver_loop.call(loading.load, pool, remaining, root_data, spec)
+        loaded = await driver_loop.call(loading.load, pool, remaining, root_data, spec)
+        lineage, stats, partitioner, watchers = loaded
         watcher().merge(watchers)
-        return RemoteGraph(self._runtime, lineage, stats, request.partitioner)
+        return RemoteGraph(self._runtime, lineage, stats, partitioner)
 
     async def open_live(self, opening: OpenRequest) -> RemoteVersions:
         assert self._pool

@@ -8,15 +8,18 @@ to the worker and frames carry the id instead, so workers never have to agree on
 from __future__ import annotations
 
 import itertools
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
+from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, with_capacity
-from asyncgraph.columns.sorted_ids import ABSENT, SortedIds
+from asyncgraph.columns.sorted_ids import ABSENT, IntIds, SortedIds
 from asyncgraph.model.errors import ProgramError, user_error
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
@@ -35,6 +38,14 @@ def place(ids: Iterable[Id], partitioner: Partitioner, workers: int) -> Array:
             raise ProgramError(problem, vertex=id, hook="Partitioner.partition")
         owners.append(owner)
     return np.array(owners, np.int32)
+
+
+def numbers_of(ids: SortedIds) -> Array:
+    """Returns `number_of` each id, without a Python call for each."""
+    if isinstance(ids, IntIds):
+        return ids.keys
+    encoded = chunked.listed(ids.to_arrow().cast(pa.large_binary()))
+    return np.fromiter(map(zlib.crc32, encoded), np.int64, len(ids))
 
 
 class Buckets(NamedTuple):

@@ -51,7 +51,7 @@ async def load(
         loader: Turns each record into requests, where the rows are not simply edges.
         resolver: Decides which vertex results from the requests about each id.
         workers: The number of partitions. By default, one for each usable core.
-        partitioner: Assigns vertices to workers.
+        partitioner: Assigns vertices to workers. `ag.BalancedPartitioner()` evens out their edges.
         runtime: An open `ag.RayRuntime`, to hold the graph on a cluster. Its CPUs are then the cores.
 
     Raises:

@@ -49,7 +49,7 @@ class LiveGraph:
         Args:
             default: The graph to start from if the folder holds none yet.
             workers: The number of workers for a stored graph. By default, as many as it had.
-            partitioner: The partitioner for a stored graph, since partitioners are not stored.
+            partitioner: The partitioner for a stored graph, since your own partitioners are not stored.
             runtime: An open `ag.RayRuntime` to hold the graph. By default, that of `default`, if any.
         """
         if default is not None:

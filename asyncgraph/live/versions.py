@@ -23,6 +23,7 @@ from asyncgraph.live.store.snapshots import Snapshots
 from asyncgraph.live.store.store import LiveStore
 from asyncgraph.live.watch import Watch, WatchResult
 from asyncgraph.model.errors import InputError, UpdateError
+from asyncgraph.model.parts import Partitioner
 
 
 class Versions:
@@ -32,6 +33,10 @@ class Versions:
         self._watches: list[Watch] = []
         self._compaction: Compaction | None = None
         self._use(store)
+
+    @property
+    def partitioner(self) -> Partitioner:
+        return self._store.graph.partitioner
 
     async def snapshot(self) -> LocalGraph:
         snapshots, mark = self._snapshots, self._mark

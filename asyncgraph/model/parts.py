@@ -49,8 +49,12 @@ class Partitioner:
     """Assigns vertices to workers. An id must always map to the same worker, in every process."""
 
     def partition(self, id: Id, workers: int) -> int:
-        number: int = zlib.crc32(id.encode()) if isinstance(id, str) else id
-        return number % workers
+        return number_of(id) % workers
+
+
+def number_of(id: Id) -> int:
+    """The integer that stands for an id in partitioning. Unlike `hash`, it is the same in every process."""
+    return zlib.crc32(id.encode()) if isinstance(id, str) else int(id)
 
 
 class WorkerComputer:

@@ -17,6 +17,7 @@ from asyncgraph.columns.layout import FLOAT, INT, Layout
 from asyncgraph.columns.sorted_ids import SortedIds, no_ids
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import on_thread
+from asyncgraph.graph.build import balancing
 from asyncgraph.graph.build.assemble import Indexed, Merged, partition_map_of
 from asyncgraph.graph.build.from_columns import without_duplicates
 from asyncgraph.graph.build.grouping import Arcs, rows_by_worker
@@ -41,10 +42,30 @@ class _ShuffleBlock(NamedTuple):
     values: Column
 
 
-async def build(comm: Communicator, subgraphs: list[Indexed], spec: BuildSpec) -> GraphStats | None:
-    """`subgraphs` holds this host's one subgraph. The list is emptied, to free that memory early."""
-    ids = await comm.reduce(subgraphs[0].ids, _union)
-    made = None if comm.me else await on_thread(partition_map_of, ids, spec.partitioner, spec.workers)
+async def build(
+    comm: Communicator, subgraphs: list[Indexed], spec: BuildSpec
+) -> tuple[GraphStats, Partitioner | None]:
+    """Runs on one host for each worker. Also returns the partitioner, if it had to be fitted to the graph.
+
+    `subgraphs` holds this host's one subgraph. The list is emptied, to free that memory early.
+    """
+    if balancing.needs_loads(spec.partitioner) and spec.duplicates != "keep":
+        # Parallel arcs meet only on their owner, and must be merged before they are counted.
+        subgraphs.append(await on_thread(_subgraph_of, await _shuffled(comm, subgraphs, spec)))
+        spec = spec._replace(duplicates="keep")
+    partition = await _shuffled(comm, subgraphs, spec)
+    assert partition
+    fitted = partition.id_map.partition_map.partitioner if balancing.needs_loads(spec.partitioner) else None
+    return await keep_new(comm, partition), fitted
+
+
+async def _shuffled(comm: Communicator, subgraphs: list[Indexed], spec: BuildSpec) -> Partition | None:
+    ids, partitioner = await comm.reduce(subgraphs[0].ids, _union), spec.partitioner
+    if balancing.needs_loads(partitioner):
+        loads = await comm.reduce(await on_thread(_arc_loads, subgraphs[0]), np.add)
+        if not comm.me:  # Hosts share ids, so those are counted in the union.
+            partitioner = balancing.with_loads(loads + await on_thread(_id_loads, ids))
+    made = None if comm.me else await on_thread(partition_map_of, ids, partitioner, spec.workers)
     partition_map = await comm.broadcast(made)
     assert partition_map
     values = subgraphs[0].arcs.values
@@ -57,19 +78,32 @@ async def build(comm: Communicator, subgraphs: list[Indexed], spec: BuildSpec) -
     if comm.me >= spec.workers:
         return None
     layout = FLOAT if FLOAT in layouts or not layouts else layouts[0]
-    partition = await on_thread(_assembled, received, partition_map, comm.me, spec.duplicates, layout)
-    return await keep_new(comm, partition)
+    return await on_thread(_assembled, received, partition_map, comm.me, spec.duplicates, layout)
 
 
 async def rebuild(comm: Communicator, part: HostPart | None, spec: BuildSpec) -> GraphStats | None:
     """The same graph with no overlay, for any number of workers."""
-    subgraphs = [await on_thread(lambda: Merged([part.partition]).indexed()) if part else empty_subgraph()]
-    return await build(comm, subgraphs, spec)
+    subgraphs = [await on_thread(_subgraph_of, part.partition if part else None)]
+    partition = await _shuffled(comm, subgraphs, spec)
+    return await keep_new(comm, partition) if partition else None
 
 
 def empty_subgraph() -> Indexed:
     arcs = Arcs(NO_INDICES, NO_INDICES, Column.repeated(1.0, 0))
     return Indexed(no_ids(int), arcs, True, np.empty(0, np.bool_), Column.repeated(None, 0))
+
+
+def _subgraph_of(partition: Partition | None) -> Indexed:
+    return Merged([partition]).indexed() if partition else empty_subgraph()
+
+
+def _arc_loads(subgraph: Indexed) -> Array:
+    buckets = balancing.buckets_of(subgraph.ids)
+    return balancing.arc_loads(buckets, subgraph.arcs, both_ways=not subgraph.directed)
+
+
+def _id_loads(ids: SortedIds) -> Array:
+    return balancing.id_loads(balancing.buckets_of(ids))
 
 
 def _indexed(*id_sets: SortedIds) -> tuple[SortedIds, list[Array]]:

@@ -26,6 +26,7 @@ from asyncgraph.io.tables.names import id_space
 from asyncgraph.io.tables.progress import Watcher, watched_by
 from asyncgraph.io.tables.table import Table
 from asyncgraph.model.errors import InputError
+from asyncgraph.model.parts import Partitioner
 
 _log = logging.getLogger("asyncgraph")
 
@@ -45,18 +46,18 @@ def prepare(request: LoadRequest) -> tuple[LoadRequest | None, Any]:
 
 async def load(
     pool: Pool, request: LoadRequest | None, root_data: Any, spec: BuildSpec
-) -> tuple[Lineage, GraphStats, Sequence[Watcher]]:
+) -> tuple[Lineage, GraphStats, Partitioner, Sequence[Watcher]]:
     async def create(_: None = None) -> AttemptResult:
         await pool.ensure_hosts(spec.workers)
         return await pool.run(spec.workers, _load_on_host, request, spec, root_data=root_data)
 
     ref, replies = await pool.with_retries(create)
-    summary: _ReadSummary = replies[0][1]
+    (_, fitted), summary = replies[0]
     if summary.readers:
         readers = f"{summary.readers} of {spec.workers} workers {'has' if summary.readers == 1 else 'have'}"
         _log.info("%s read the files%s", readers, f", since {summary.conflict}" if summary.conflict else "")
-    total = GraphStats.total(stats for stats, _ in replies if stats)
-    return Lineage(pool, ref, create), total, summary.watchers
+    total = GraphStats.total(stats for (stats, _), _ in replies)
+    return Lineage(pool, ref, create), total, fitted or spec.partitioner, summary.watchers
 
 
 class _ReadSummary(NamedTuple):
@@ -78,7 +79,7 @@ class _SplitStats(Watcher):
 
 async def _load_on_host(
     comm: Communicator, request: LoadRequest | None, spec: BuildSpec
-) -> tuple[GraphStats | None, _ReadSummary]:
+) -> tuple[tuple[GraphStats, Partitioner | None], _ReadSummary]:
     root_data = await on_thread(unpack, comm.root_data) if comm.root_data else None
     comm.root_data = b""
     if request is None:

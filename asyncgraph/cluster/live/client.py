@@ -38,10 +38,10 @@ class RemoteVersions:
 
     version: int
     _lineage: Lineage
+    _partitioner: Partitioner
 
-    def __init__(self, runtime: Any, partitioner: Partitioner, has_default_workers: bool) -> None:
+    def __init__(self, runtime: Any, has_default_workers: bool) -> None:
         self._runtime = runtime
-        self._partitioner = partitioner
         self._has_default_workers = has_default_workers
         self._numbers = itertools.count()
         self._watches: dict[int, Watch] = {}
@@ -53,8 +53,7 @@ class RemoteVersions:
         graph = opening.graph
         if not (graph is None or (isinstance(graph, RemoteGraph) and graph.lineage.pool is pool)):
             raise InputError("`default` is not on that runtime", remedy="Load it with the same `runtime`")
-        partitioner = opening.partitioner or (graph.partitioner if graph else Partitioner())
-        versions = cls(runtime, partitioner, graph is not None and graph.has_default_workers)
+        versions = cls(runtime, graph is not None and graph.has_default_workers)
         await driver_loop.call(versions._open, pool, graph, opening._replace(graph=None))
         return versions
 
@@ -112,7 +111,7 @@ class RemoteVersions:
             return await start(None, opening._replace(may_exist=True), self.version)
 
         starting = graph.lineage.use(start) if graph else pool.with_retries(lambda: start(None))
-        ref, ((self.version, _),) = await starting
+        ref, ((self.version, _, self._partitioner),) = await starting
         self._lineage = Lineage(pool, ref, start_again)
 
     async def _close(self) -> None:

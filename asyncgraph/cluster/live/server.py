@@ -22,6 +22,7 @@ from asyncgraph.live.results.changes import Change, change_between
 from asyncgraph.live.versions import Versions
 from asyncgraph.live.watch import Method, Watch, WatchResult
 from asyncgraph.model.errors import CheckpointError
+from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.program import Mode
 
@@ -45,8 +46,8 @@ class WatchStatus(NamedTuple):
 
 async def open_graph(
     comm: Communicator, part: HostPart | None, opening: OpenRequest, min_version: int
-) -> tuple[int, list[str]]:
-    """Returns the graph's version, and any warnings about its files, for the driver to log."""
+) -> tuple[int, list[str], Partitioner]:
+    """Returns the graph's version, warnings about its files for the driver to log, and its partitioner."""
     graph = await on_thread(part.whole) if part else None
     logger, warnings = logging.getLogger("asyncgraph"), BufferingHandler(sys.maxsize)
     warnings.setLevel(logging.WARNING)
@@ -62,7 +63,7 @@ async def open_graph(
             f"though version {min_version} was acknowledged. Open it again, and apply the batches between"
         )
     comm.keep(LiveServer(versions, {}))
-    return versions.version, [record.getMessage() for record in warnings.buffer]
+    return versions.version, [record.getMessage() for record in warnings.buffer], versions.partitioner
 
 
 async def close_graph(comm: Communicator, server: LiveServer) -> None:

@@ -1,6 +1,5 @@
 """Builds partitions from whole-graph arrays, and merges partitions back into such arrays."""
 
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,13 +10,14 @@ from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import Array, chunks_of_runs, offsets_of
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.narrow import widened
-from asyncgraph.columns.sorted_ids import IntIds, SortedIds, sorted_ids
+from asyncgraph.columns.sorted_ids import SortedIds, sorted_ids
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.graph.adjacency import Csr
+from asyncgraph.graph.build.balancing import BalancedPartitioner, balanced_owners
 from asyncgraph.graph.build.grouping import Arcs, rows_by_worker
 from asyncgraph.graph.build.indexing import index_ids
-from asyncgraph.graph.ids import IdMap, PartitionMap, place
+from asyncgraph.graph.ids import IdMap, PartitionMap, numbers_of, place
 from asyncgraph.graph.partition import Partition
 from asyncgraph.model.parts import Partitioner
 
@@ -41,14 +41,12 @@ def partition_map_of(ids: SortedIds, partitioner: Partitioner, workers: int) -> 
 
 
 def _owners(ids: SortedIds, partitioner: Partitioner, workers: int) -> Array:
-    """Returns the worker of each id. The default partitioner is computed without a Python call per id."""
+    """Returns the worker of each id. The built-in partitioners need no Python call per id."""
+    if isinstance(partitioner, BalancedPartitioner):
+        return balanced_owners(ids, partitioner, workers)
     if type(partitioner) is not Partitioner:
         return place(chunked.listed(ids.to_arrow()), partitioner, workers)
-    if isinstance(ids, IntIds):
-        numbers = ids.keys
-    else:
-        encoded = chunked.listed(ids.to_arrow().cast(pa.large_binary()))
-        numbers = np.fromiter(map(zlib.crc32, encoded), np.int64, len(ids))
+    numbers = numbers_of(ids)
     return chunked.computed(lambda span: (numbers[span] % workers).astype(np.int32), len(ids))
 
 

@@ -16,6 +16,7 @@ from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import in_parallel
 from asyncgraph.graph.adjacency import pair_keys
 from asyncgraph.graph.build.assemble import Indexed, assemble, partition_map_of
+from asyncgraph.graph.build.balancing import fitted
 from asyncgraph.graph.build.grouping import Arcs
 from asyncgraph.graph.build.indexing import index_ids
 from asyncgraph.graph.partition import Partition
@@ -65,6 +66,7 @@ def build_partitions(
     arcs, both_ways = graph.arcs, not graph.directed
     if duplicates != "keep":
         arcs = without_duplicates(arcs, duplicates, both_ways=both_ways)
+    partitioner = fitted(partitioner, graph.ids, arcs, both_ways=both_ways)
     partition_map = partition_map_of(graph.ids, partitioner, workers)
     return assemble(partition_map, arcs, graph.alive, graph.values, both_ways=both_ways)
 

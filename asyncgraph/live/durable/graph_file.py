@@ -12,6 +12,7 @@ from asyncgraph.columns.arrays import offsets_of
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.sorted_ids import IntIds, SortedIds, sorted_ids
 from asyncgraph.concurrency import chunks
+from asyncgraph.graph.build import balancing
 from asyncgraph.graph.build.assemble import assemble, partition_map_of
 from asyncgraph.graph.build.grouping import Arcs
 from asyncgraph.graph.data import LocalGraph
@@ -26,21 +27,26 @@ _KIND = "live graph"
 _log = logging.getLogger("asyncgraph")
 
 
-class _GraphHeader(msgspec.Struct):
+class _GraphHeader(msgspec.Struct, omit_defaults=True):
     version: int
     num_ids: int
     ids_are_strings: bool
     has_id_type: bool
     workers: int
     partitioner: str | None
+    loads: list[int] | None = None
+    """Those of a `BalancedPartitioner`. Measuring them again would move vertices, and so void checkpoints."""
 
 
 def write_graph(path: Path, graph: LocalGraph, version: int, has_id_type: bool) -> None:
     """The graph must have no overlay."""
     ids, partitioner = graph.partition_map.ids, type(graph.partition_map.partitioner)
     custom = None if partitioner is Partitioner else partitioner.__name__
+    header = _GraphHeader(version, len(ids), ids.kind is str, has_id_type, graph.stats.workers, custom)
+    if (loads := balancing.loads_of(graph.partitioner)) is not None:
+        header.loads = loads.tolist()
     with writing(path, _KIND) as file:
-        file.put(_GraphHeader(version, len(ids), ids.kind is str, has_id_type, graph.stats.workers, custom))
+        file.put(header)
         if isinstance(ids, IntIds):
             file.integers(ids.keys)
         else:
@@ -66,6 +72,8 @@ def read_graph(
         ids = _read_ids(file, header)
         reads = file.integers, file.column, file.integers, file.integers, file.column
         parts = [[read() for read in reads] for _ in range(header.workers)]
+    if header.loads and (partitioner is None or balancing.needs_loads(partitioner)):
+        partitioner = balancing.with_loads(np.array(header.loads, np.int64))
     if header.partitioner and partitioner is None:
         _log.warning(
             "%s was partitioned by a %s, which `open` was not given", path.parent, header.partitioner
@@ -77,7 +85,8 @@ def read_graph(
     alive, row_of_index = np.zeros(len(ids), np.bool_), np.zeros(len(ids), np.int64)
     alive[indices], row_of_index[indices] = True, np.arange(len(indices))
     by_index = Column.concat(values)[row_of_index] if len(indices) else Column.repeated(None, len(ids))
-    partition_map = partition_map_of(ids, partitioner or Partitioner(), workers or header.workers)
+    partitioner = balancing.fitted(partitioner or Partitioner(), ids, arcs)
+    partition_map = partition_map_of(ids, partitioner, workers or header.workers)
     return LocalGraph(assemble(partition_map, arcs, alive, by_index), write_table), header.has_id_type
 
 
