@@ -51,7 +51,12 @@ def parse_arguments() -> argparse.Namespace:
     )
     add("--loading", action="store_true", help="time reading text files instead")
     add("--live", action="store_true", help="time updates of a live graph instead")
-    add("--heartbeat", action="store_true", help="measure stalls of the loop, and cancelling, instead")
+    add(
+        "--heartbeat",
+        nargs="*",
+        metavar="WORD",
+        help="measure stalls of the loop, and cancelling, instead; in all phases, or those with these words",
+    )
     add("--ray", action="store_true", help="time jobs on a local Ray instead")
     add("--batches", type=positive, default=300, help="for --live; default: %(default)s")
     add("--uniform", action="store_true", help="for --live: insert edges between any two vertices alike")
@@ -66,7 +71,7 @@ def parse_arguments() -> argparse.Namespace:
     if missing := [name for name in arguments.peers or () if not CONTENDERS[name].is_installed()]:
         parser.error(f"{missing[0]} is not installed. Run: pip install -e '.[bench]'")
     if arguments.baseline and (
-        arguments.table is not None or arguments.live or arguments.heartbeat or arguments.ray
+        arguments.table is not None or arguments.live or arguments.heartbeat is not None or arguments.ray
     ):
         parser.error("--baseline goes with --tasks or --loading")
     if arguments.edge_list and not arguments.edge_list.is_file():
@@ -98,10 +103,10 @@ def print_table(arguments: argparse.Namespace, peers: list[str]) -> int:
 def main() -> int:
     arguments = parse_arguments()
     common = arguments.graph, arguments.scale, arguments.seed, arguments.repeats, arguments.workers
-    if arguments.heartbeat:
+    if arguments.heartbeat is not None:
         from benchmark.heartbeat import report_heartbeat  # Late, to keep asyncgraph out of peers' memory.
 
-        print(report_heartbeat(*common))
+        print(report_heartbeat(*common, arguments.heartbeat))
         return 0
     if arguments.loading or arguments.live or arguments.ray:
         if arguments.ray:

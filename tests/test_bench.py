@@ -1,14 +1,18 @@
 """The benchmark runs, on the graphs that it claims, and its checks can fail."""
 
+import asyncio
 import importlib
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.sparse import csgraph, csr_array
+
+import asyncgraph as ag
 
 SCRIPTS = Path(__file__).resolve().parents[1] / "scripts"
 
@@ -32,16 +36,70 @@ def test_every_installed_library_gives_the_right_answers(part):
     assert printed.count("  right") == sum(len(kind.tasks) for kind in installed)
 
 
+def rows_of(printed):
+    return [line for line in printed.rpartition("|---|\n")[2].splitlines() if line.startswith("|")]
+
+
 @pytest.mark.long
 def test_the_table_has_its_rows_and_its_chart(tmp_path):
     (tmp_path / "edges.txt").write_text("1 2\n2 3\n3 1\n1 3\n")
-    parts = ["large", "grid", "superstep", "python", "start", "memory", "growth"]
+    parts = ["large", "grid", "road", "superstep", "small", "balance", "python", "start", "memory", "growth"]
     options = ["--scale=6", "--repeats=1", "--peers", "scipy", "--edge-list=edges.txt", "--chart=chart.svg"]
     command = [sys.executable, SCRIPTS / "bench.py", *options, "--table", *parts]
     printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stdout
-    rows = printed.rpartition("|---|\n")[2].splitlines()
-    assert (len(rows), sum(row.endswith((" met |", " missed |")) for row in rows)) == (22, 18)
+    rows = rows_of(printed)
+    assert (len(rows), sum(row.endswith((" met |", " missed |")) for row in rows)) == (32, 20)
     assert "SSSP, grid" in (tmp_path / "chart.svg").read_text()
+
+
+@pytest.mark.long
+def test_every_option_gives_the_right_ranks(part):
+    command = [sys.executable, SCRIPTS / "bench.py", "--scale=9", "--repeats=1", "--table", "options"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert len(rows_of(printed)) == len(part("options").VARIANTS) - 1
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("mode", ["python", "compiled"])
+def test_each_number_of_workers_gives_the_right_ranks(part, mode):
+    timings = asyncio.run(part("overheads").by_workers([2, 5], mode, seed=0, repeats=1))
+    assert {count: timing.is_right for count, timing in timings.items()} == {2: True, 5: True}
+
+
+def test_one_wrong_run_spoils_a_timing(part):
+    turns, answers = part("turns"), iter([1, 1, 0, 1, 1, 1, 1])
+
+    async def call():
+        return next(answers)
+
+    async def accepts(answer):
+        return answer == 1
+
+    [timing] = asyncio.run(turns.in_turns({"": turns.Entry(call, accepts)}, 2, burst=3)).values()
+    assert (timing.is_right, len(timing.runs)) == (False, 7)
+
+
+def test_a_ring_that_stops_early_or_skips_a_vertex_is_refused(part):
+    overheads, programs = part("overheads"), part("programs")
+
+    class Skipping(programs.TokenRing):
+        def compute(self, ctx, messages):
+            super().compute(ctx, messages)
+            self.value *= self.id != 3
+
+    async def verdicts():
+        graph, aggregators = await overheads.ring_of(7, 2), {"token": ag.aggregators.Sum()}
+        skipping = ag.Job(Skipping, aggregators=aggregators, max_supersteps=20)
+        jobs = programs.token_ring(20), programs.token_ring(19), skipping
+        return [await overheads.has_gone_round(20, await job.run(graph)) for job in jobs]
+
+    assert asyncio.run(verdicts()) == [True, False, False]
+
+
+def test_a_note_follows_the_table(part):
+    table = part("table")
+    lines = table.markdown([table.Row("Slow", 4.0, "fast", 0.002, 1, note="why")]).splitlines()
+    assert lines[2:] == ["| Slow | 4 s | fast | 2 ms | 0.0005 | 1 | missed |", "", "- Slow: why"]
 
 
 @pytest.mark.long
@@ -87,6 +145,11 @@ def test_every_phase_has_a_heartbeat(part):
     ] == []
 
 
+def test_an_unknown_phase_is_refused(part):
+    with pytest.raises(SystemExit, match="a token ring"):
+        part("heartbeat").report_heartbeat("rmat", 4, 0, 1, 2, ["rings"])
+
+
 def test_stale_answers_are_refused(part):
     updates = part("updates")
     work = updates.workload("grid", 6, seed=0, updates=100)
@@ -106,6 +169,27 @@ def test_the_graphs(part):
     assert len(set(zip(rmat.sources, rmat.targets, strict=True))) == len(rmat.sources)
     assert {*rmat.sources, *rmat.targets} == set(range(rmat.num_vertices))
     assert (rmat.weights.min(), rmat.weights.max()) == (1, 255)
+
+
+def test_the_small_and_the_unshuffled_graph(part):
+    small, skewed = part("graphs").small_graph(seed=0), part("graphs").unshuffled_rmat(10, seed=0)
+    assert (small.num_vertices, len(set(zip(*small[:2], strict=True)))) == (1000, 10_000)
+    assert np.mean(skewed.sources % 2 == 0) > 0.7
+
+
+def test_the_roads_have_the_shape_of_real_ones(part):
+    arcs = part("graphs").generate("road", 14, seed=0)
+    count, lengths = arcs.num_vertices, csr_array((arcs.weights, arcs[:2]))
+    assert (np.diff(arcs.sources * count + arcs.targets) > 0).all()
+    assert (lengths != lengths.T).nnz == 0
+    assert 2.6 < len(arcs.sources) / count < 3.2
+    assert 0 < 10 * arcs.weights.min() < arcs.weights.max()
+    hops = csgraph.dijkstra(lengths, indices=arcs.busiest(), unweighted=True)
+    assert 0.95 < np.isfinite(hops).mean() < 1  # There are a few islands.
+    assert hops[np.isfinite(hops)].max() > count**0.5
+    assert 10 < np.median(abs(arcs.sources - arcs.targets)) < count / 20
+    fewer = part("graphs").generate("road", 10, seed=0)
+    assert nx.is_planar(nx.Graph(np.column_stack(fewer[:2]).tolist()))
 
 
 def test_wrong_answers_are_refused(part):

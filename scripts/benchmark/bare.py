@@ -1,14 +1,11 @@
 """The same work with no engine at all, as a lower bound on its cost."""
 
-import asyncio
 import itertools
 import math
-import time
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import anyio
 import numpy as np
 
 from benchmark.answers import DAMPING, ITERATIONS
@@ -119,32 +116,3 @@ class PythonLoop(Contender):
                 id for id in due if compute(vertices[id], superstep, [inbox[id]] if id in inbox else [], send)
             }
         return [vertex.value for vertex in vertices]
-
-
-def round_trip_seconds(workers: int, rounds: int) -> float:
-    """The time to send a message to each of `workers` tasks and get the replies, over anyio's streams."""
-
-    async def echo(inbox: Any, reports: Any) -> None:
-        async for message in inbox:
-            await reports.send(message)
-
-    async def main() -> float:
-        (reports, replies), *inboxes = (
-            anyio.create_memory_object_stream[bytes](16) for _ in range(workers + 1)
-        )
-        async with anyio.create_task_group() as group:
-            for _, inbox in inboxes:
-                group.start_soon(echo, inbox, reports)
-            started = time.perf_counter()
-            for _ in range(rounds):
-                for orders, _ in inboxes:
-                    await orders.send(b"go")
-                for _ in inboxes:
-                    await replies.receive()
-            seconds = time.perf_counter() - started
-            group.cancel_scope.cancel()
-        for stream in reports, replies, *itertools.chain(*inboxes):
-            stream.close()
-        return seconds / rounds
-
-    return asyncio.run(main())

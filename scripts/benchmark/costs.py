@@ -14,13 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmark.bare import round_trip_seconds
 from benchmark.graphs import generate
 from benchmark.measuring import in_new_process
 
 CLUSTERS = DIMENSIONS = 16
 LLOYD_ITERATIONS = 5
-RING_SUPERSTEPS = 1000
 
 _NETWORKX = """
 import sys, networkx
@@ -81,23 +79,6 @@ def kmeans_iteration(count: int, repeats: int, workers: int) -> tuple[float, flo
     return median(ours[1:]), median(theirs[1:]), is_right
 
 
-def lone_superstep(many: int, repeats: int, workers: int) -> tuple[float, float, float, bool]:
-    """A bare round trip, and a superstep in which one vertex wakes the next, among 1,000 and among many."""
-    import asyncgraph as ag
-    from benchmark.programs import TokenRing
-
-    job = ag.Job(TokenRing, combiner=min, max_supersteps=RING_SUPERSTEPS)
-    graphs = [asyncio.run(ag.load([], vertices=np.arange(size), workers=workers)) for size in (1000, many)]
-    times, is_right = [], True
-    for _ in range(1 + 3 * repeats):
-        results = [asyncio.run(job.run(graph, mode="compiled")) for graph in graphs]
-        steps = [fmean(step.seconds for step in result.stats[10:]) for result in results]
-        times.append([round_trip_seconds(workers, RING_SUPERSTEPS), *steps])
-        is_right &= all(result.values[RING_SUPERSTEPS - 1] == RING_SUPERSTEPS - 1 for result in results)
-    bare, small, large = np.median(times[1:], axis=0)
-    return bare, small, large, is_right
-
-
 def first_and_second_process(repeats: int) -> tuple[float, float, bool]:
     """The time of a small compiled job, with the imports that compiling or reading the cache needs."""
     runs = []
@@ -120,7 +101,8 @@ def whole_command(edge_list: Path, repeats: int) -> tuple[float, float, bool]:
 
 
 def _python(cache: str, *arguments: str) -> tuple[float, str]:
-    settings = {"ASYNCGRAPH_CACHE_DIR": cache, "PYTHONPATH": str(Path(__file__).parents[1])}
+    paths = filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")])
+    settings = {"ASYNCGRAPH_CACHE_DIR": cache, "PYTHONPATH": os.pathsep.join(paths)}
     settings["PYTHONDONTWRITEBYTECODE"] = ""  # An installed package has its bytecode.
     started = time.perf_counter()
     ran = subprocess.run(

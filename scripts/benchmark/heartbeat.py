@@ -4,8 +4,10 @@ import asyncio
 import contextlib
 import gc
 import importlib.util
+import re
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +25,13 @@ class Beats(NamedTuple):
     cancels: list[float]
 
 
-def report_heartbeat(kind: str, scale: int, seed: int, repeats: int, workers: int) -> str:
+def report_heartbeat(
+    kind: str, scale: int, seed: int, repeats: int, workers: int, words: Sequence[str]
+) -> str:
+    """With `words`, only for the phases that have one of them in their name."""
+    if unknown := [word for word in words if not any(_has(name, word) for name in PHASES)]:
+        raise SystemExit(f"no phase has the word {unknown[0]!r}. The phases are: {'; '.join(PHASES)}")
+    chosen = {name: phase for name, phase in PHASES.items() if not words or any(_has(name, w) for w in words)}
     lines = [
         f"\n{kind}, scale {scale}; {workers} workers; how late a 1 ms heartbeat is, in milliseconds",
         f"{'':<38}{'seconds':>9}{'median':>9}{'99th':>9}{'worst':>9}{'cancel':>9}",
@@ -31,7 +39,7 @@ def report_heartbeat(kind: str, scale: int, seed: int, repeats: int, workers: in
     with tempfile.TemporaryDirectory() as folder:
         fixture = Fixture(Path(folder), scale, workers)
         in_new_process(prepare, fixture, kind, seed)
-        for name, phase in PHASES.items():
+        for name, phase in chosen.items():
             if phase.needs and not importlib.util.find_spec(phase.needs):
                 continue
             moments = [] if phase.needs else [(number + 0.5) / repeats for number in range(repeats)]
@@ -45,7 +53,12 @@ def report_heartbeat(kind: str, scale: int, seed: int, repeats: int, workers: in
 
 LEGEND = """Cancel is the longest of {} tries, at moments spread over the phase, until the task has ended.
 Python mode and NetworkX have a graph 16 times smaller. The star has 2 ** (scale + 1) leaves.
+The token ring runs a million supersteps at scale 20, each with one active vertex.
 Peers run under asyncio.to_thread, which cannot stop them."""
+
+
+def _has(name: str, word: str) -> bool:
+    return word.lower() in re.findall(r"\w+", name.lower())
 
 
 def _measure(name: str, fixture: Fixture, moments: list[float]) -> Beats:

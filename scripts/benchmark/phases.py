@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 
 import asyncgraph as ag
-from benchmark import programs
-from benchmark.graphs import generate
+from benchmark import overheads, programs
+from benchmark.graphs import SMALL_VERTICES, generate, scaled
 
 SMALLER_BY = 4
 
@@ -107,6 +107,21 @@ async def _(fixture: Fixture) -> AsyncIterator[Work]:
 async def _(fixture: Fixture) -> AsyncIterator[Work]:
     graph = await fixture.load("small.parquet")
     yield lambda: run_all([programs.pagerank(), programs.sssp(0)], graph, "python")
+
+
+@phase("a token ring, compiled")
+async def _(fixture: Fixture) -> AsyncIterator[Work]:
+    graph, length = await overheads.ring_of(SMALL_VERTICES, fixture.workers), scaled(1_000_000, fixture.scale)
+    await programs.token_ring(overheads.SHORT_RING).run(graph, mode="compiled")
+    results = []
+
+    async def work() -> None:
+        results.append(await programs.token_ring(length).run(graph, mode="compiled"))
+
+    yield work
+    for result in results:  # A run that was cancelled has none.
+        if not await overheads.has_gone_round(length, result):
+            raise RuntimeError("the token ring has given a wrong answer")
 
 
 class Greet(ag.Vertex[float, float]):

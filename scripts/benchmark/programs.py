@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Sequence
+from typing import Any
 
 import asyncgraph as ag
 from benchmark.answers import DAMPING, ITERATIONS
@@ -49,6 +50,7 @@ class TokenRing(ag.Vertex[int, int]):
 
     def compute(self, ctx: ag.Context[int], messages: Sequence[int]) -> None:
         self.value = sum(messages)
+        ctx.aggregate("token", self.value)
         ctx.send((self.id + 1) % ctx.num_vertices, self.value + 1)
         self.vote_to_halt()
 
@@ -58,8 +60,19 @@ class InDegree(ag.Vertex[int, None]):
         self.value = self.in_degree
 
 
-def pagerank() -> ag.Job:
-    return ag.Job(PageRank, combiner=operator.add, aggregators={"in_sinks": ag.aggregators.Sum()})
+class Owner(ag.Vertex[int, None]):
+    def compute(self, ctx: ag.Context[None], messages: Sequence[None]) -> None:
+        self.value = ctx.worker_id
+
+
+def pagerank(vertex: type[PageRank] = PageRank, **options: Any) -> ag.Job:
+    usual = {"combiner": operator.add, "aggregators": {"in_sinks": ag.aggregators.Sum()}}
+    return ag.Job(vertex, **usual | options)
+
+
+def token_ring(supersteps: int) -> ag.Job:
+    aggregators = {"token": ag.aggregators.Sum()}
+    return ag.Job(TokenRing, combiner=min, aggregators=aggregators, max_supersteps=supersteps)
 
 
 def sssp(source: int) -> ag.Job:

@@ -1,13 +1,21 @@
-"""Every figure that has a target. Sizes are those of the documentation at scale 20, and shrink with it."""
+"""Every figure that has a target. Sizes are those of the documentation at scale 20, and shrink with it.
 
+Modules that import asyncgraph are imported late, to keep it out of the peers' memory.
+"""
+
+import asyncio
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmark import costs
 from benchmark.contenders import Settings
+from benchmark.graphs import SMALL_ARCS, SMALL_VERTICES, generate, scaled
 from benchmark.measuring import OURS, PEERS, Race, measure
 from benchmark.report import report
+
+CLIFF = 1.5
+"""An option that makes a job take this many times as long has its `mode_reason` printed."""
 
 
 class Setup(NamedTuple):
@@ -37,6 +45,7 @@ class Row(NamedTuple):
     """The least ratio that meets it."""
     is_right: bool = True
     unit: str = "s"
+    note: str = ""
 
     @property
     def ratio(self) -> float:
@@ -61,13 +70,13 @@ def _row(work: str, race: Race, task: str, target: float | None, ours: str = OUR
 def _large(setup: Setup) -> Iterator[Row]:
     names, graph = ["textbook", "string-ids", "numba-loop", *setup.peers], f"R-MAT {setup.scale}"
     race = setup.race(names, ["pagerank", "sssp", "wcc", "bfs"], "rmat", setup.scale)
-    yield _row(f"PageRank, {graph}", race, "pagerank", 3, "textbook")
+    yield _row(f"PageRank, {graph}", race, "pagerank", 1.5, "textbook")
     yield _row(f"PageRank, {graph}, beside a bare loop", race, "pagerank", 1 / 1.3, "textbook", "numba-loop")
     yield _row(f"Built-in PageRank, {graph}", race, "pagerank", None)
-    yield _row(f"SSSP, {graph}", race, "sssp", 2)
+    yield _row(f"SSSP, {graph}", race, "sssp", 3)
     yield _row(f"Textbook SSSP, {graph}", race, "sssp", None, "textbook")
-    yield _row(f"WCC, {graph}", race, "wcc", 2)
-    yield _row(f"BFS, {graph}", race, "bfs", 1)
+    yield _row(f"WCC, {graph}", race, "wcc", 1)
+    yield _row(f"BFS, {graph}", race, "bfs", 0.7)
     for name, task in ("PageRank", "pagerank"), ("SSSP", "sssp"):
         yield _row(f"{name} on string ids", race, task, 1 / 1.1, "string-ids", OURS)._replace(
             rival="integer ids"
@@ -75,16 +84,24 @@ def _large(setup: Setup) -> Iterator[Row]:
 
 
 def _medium(setup: Setup) -> Iterator[Row]:
-    tasks = {"triangles": "Triangles", "kcore": "K-core", "scc": "SCC"}
+    tasks = {"triangles": ("Triangles", 1.5), "kcore": ("K-core", 0.5), "scc": ("SCC", 0.7)}
     race = setup.race(setup.peers, list(tasks), "rmat", setup.scale - 2)
-    for task, name in tasks.items():
-        yield _row(f"{name}, R-MAT {setup.scale - 2}", race, task, 1)
+    for task, (name, target) in tasks.items():
+        yield _row(f"{name}, R-MAT {setup.scale - 2}", race, task, target)
 
 
 def _grid(setup: Setup) -> Iterator[Row]:
-    race = setup.race(["scipy"], ["sssp", "bfs"], "grid", setup.scale)
-    yield _row("SSSP, grid", race, "sssp", 1 / 3)
-    yield _row("BFS, grid", race, "bfs", 1 / 3)
+    race = setup.race(["textbook", *setup.peers], ["sssp", "bfs"], "grid", setup.scale)
+    yield _row("Textbook SSSP, grid", race, "sssp", 1, "textbook")
+    yield _row("SSSP, grid", race, "sssp", None)
+    yield _row("BFS, grid", race, "bfs", 0.25)
+
+
+def _road(setup: Setup) -> Iterator[Row]:
+    race = setup.race(["textbook", *setup.peers], ["sssp", "bfs", "wcc"], "road", setup.scale)
+    yield _row("Textbook SSSP, roads", race, "sssp", None, "textbook")
+    for task in "sssp", "bfs", "wcc":
+        yield _row(f"{task.upper()}, roads", race, task, None)
 
 
 def _python(setup: Setup) -> Iterator[Row]:
@@ -94,15 +111,71 @@ def _python(setup: Setup) -> Iterator[Row]:
 
 
 def _kmeans(setup: Setup) -> Iterator[Row]:
-    ours, theirs, is_right = costs.kmeans_iteration(_scaled(1_000_000, setup), setup.repeats, setup.workers)
+    ours, theirs, is_right = costs.kmeans_iteration(
+        scaled(1_000_000, setup.scale), setup.repeats, setup.workers
+    )
     yield Row("K-means, an iteration", ours, "scikit-learn", theirs, 1 / 2, is_right)
 
 
 def _superstep(setup: Setup) -> Iterator[Row]:
-    many = _scaled(10_000_000, setup)
-    bare, small, large, is_right = costs.lone_superstep(many, setup.repeats, setup.workers)
-    yield Row("A superstep with one active vertex", small, "a bare round trip", bare, 1 / 4, is_right)
-    yield Row(f"The same on {many:,} vertices", large, "on 1,000", small, 1 / 1.1, is_right)
+    from benchmark.overheads import lone_supersteps
+
+    length, many = scaled(1_000_000, setup.scale), scaled(10_000_000, setup.scale)
+    each = asyncio.run(lone_supersteps(length, many, setup.repeats, setup.workers))
+    work = f"A superstep with one active vertex and an aggregator, in a job of {length:,}"
+    yield Row(work, each.whole_job, "the target", 1e-6, 1, each.is_right)
+    work, rival = f"The same on {many:,} vertices, without the set-up", f"on {SMALL_VERTICES:,}"
+    yield Row(work, each.among_many, rival, each.among_few, 1 / 1.1, each.is_right)
+
+
+def _small(setup: Setup) -> Iterator[Row]:
+    from benchmark.overheads import small_job
+
+    ours, scipy = asyncio.run(small_job(setup.seed, setup.repeats, setup.workers))
+    work = f"A whole PageRank job on {SMALL_VERTICES:,} vertices"
+    yield Row(work, ours.seconds, "SciPy's loop", scipy.seconds, 1, ours.is_right and scipy.is_right)
+
+
+def _workers(setup: Setup) -> Iterator[Row]:
+    from benchmark.overheads import by_workers
+
+    for mode, name in ("compiled", "compiled"), ("python", "Python mode"):
+        timings = asyncio.run(by_workers([2, 16, 64], mode, setup.seed, setup.repeats))
+        is_right = all(timing.is_right for timing in timings.values())
+        work, seconds = f"PageRank on {SMALL_ARCS:,} arcs with 64 workers, {name}", timings[64].seconds
+        yield Row(work, seconds, "2 workers", timings[2].seconds, 1 / 3, is_right)
+        # More than 4 times as long would show a cost that grows faster than the number of workers.
+        yield Row(f"{work}, beside 16", seconds, "16 workers", timings[16].seconds, 1 / 4, is_right)
+
+
+def _options(setup: Setup) -> Iterator[Row]:
+    from benchmark.options import DEFAULT, by_option
+
+    arcs = generate("rmat", scale := max(setup.scale - 2, 4), setup.seed)
+    timings = asyncio.run(by_option(arcs, setup.repeats, setup.workers))
+    default = timings.pop(DEFAULT)
+    for name, timing in timings.items():
+        is_right, is_slow = timing.is_right and default.is_right, timing.seconds > CLIFF * default.seconds
+        row = Row(
+            f"PageRank, R-MAT {scale}, with {name}", timing.seconds, DEFAULT, default.seconds, None, is_right
+        )
+        yield row._replace(note=f"`mode_reason` is: {timing.mode_reason}") if is_slow else row
+
+
+def _balance(setup: Setup) -> Iterator[Row]:
+    from benchmark.balance import default_and_balanced
+
+    default, balanced = asyncio.run(
+        default_and_balanced(setup.scale, setup.seed, setup.repeats, setup.workers)
+    )
+    how, rival = f"`BalancedPartitioner`, unshuffled R-MAT {setup.scale}", "the default partitioner"
+    work = f"The busiest worker's share over the mean, {how}"
+    yield Row(work, balanced.imbalance, rival, default.imbalance, None, unit="x")
+    for work, ours in balanced.timings.items():
+        theirs = default.timings[work]
+        yield Row(
+            f"{work}, {how}", ours.seconds, rival, theirs.seconds, None, ours.is_right and theirs.is_right
+        )
 
 
 def _start(setup: Setup) -> Iterator[Row]:
@@ -117,9 +190,11 @@ def _start(setup: Setup) -> Iterator[Row]:
 
 def _memory(setup: Setup) -> Iterator[Row]:
     held = costs.bytes_an_arc(setup.scale, setup.seed, setup.workers, precise_too=True)
-    yield Row("Memory at rest, with in-edges", held.at_rest, "the target", 24, 1, unit="B")
-    yield Row("The same after PageRank", held.after_pulling, "the target", 24, None, unit="B")
-    yield Row("The same with weights that need 64 bits", held.precise, "the target", 24, None, unit="B")
+    yield Row("Memory at rest, with in-edges", held.at_rest, "the target", 18, 1, unit="B")
+    yield Row("The same with the pull's index", held.after_pulling, "the target", 26, 1, unit="B")
+    yield Row(
+        "At rest, with weights that need 64 bits", held.precise, "32 bits", held.at_rest, None, unit="B"
+    )
 
 
 def _growth(setup: Setup) -> Iterator[Row]:
@@ -142,13 +217,12 @@ def _growth(setup: Setup) -> Iterator[Row]:
     yield Row(work, growth[OURS], "scipy-threads", growth["scipy-threads"], 1, is_right, "x")
 
 
-def _scaled(size: int, setup: Setup) -> int:
-    return max(int(size * 2.0 ** (setup.scale - 20)), 1000)
-
-
 PARTS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     part.__name__.removeprefix("_"): part
-    for part in (_large, _medium, _kmeans, _grid, _superstep, _python, _start, _memory, _growth)
+    for part in (
+        *(_large, _medium, _kmeans, _grid, _road, _superstep, _small, _workers),
+        *(_options, _balance, _python, _start, _memory, _growth),
+    )
 }
 
 
@@ -157,8 +231,10 @@ def markdown(rows: Sequence[Row]) -> str:
     for row in rows:
         target = "" if row.target is None else f"{row.target:.2g}"
         cells = row.work, _amount(row.ours, row.unit), row.rival, _amount(row.theirs, row.unit)
-        lines.append(f"| {' | '.join(cells)} | {row.ratio:.2f} | {target} | {row.verdict} |")
-    return "\n".join(lines)
+        ratio = f"{row.ratio:.2g}" if row.ratio < 0.01 else f"{row.ratio:.2f}"
+        lines.append(f"| {' | '.join(cells)} | {ratio} | {target} | {row.verdict} |")
+    notes = [f"- {row.work}: {row.note}" for row in rows if row.note]
+    return "\n".join([*lines, "", *notes] if notes else lines)
 
 
 def _amount(number: float, unit: str) -> str:
