@@ -1,3 +1,5 @@
+import compileall
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -14,6 +16,19 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="asyncgraph-kernels-", ignore_cleanup_errors=True)
         config.add_cleanup(folder.cleanup)
         os.environ["ASYNCGRAPH_CACHE_DIR"] = folder.name
+        # With PYTHONDONTWRITEBYTECODE set, each of hundreds of child processes would parse the package anew.
+        compileall.compile_dir(Path(__file__).parents[1] / "asyncgraph", quiet=2)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Collecting makes a million objects that last for the whole run, so the garbage collector skips them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(params=["python", "compiled"])
