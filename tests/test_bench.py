@@ -48,7 +48,7 @@ def test_the_table_has_its_rows_and_its_chart(tmp_path):
     command = [sys.executable, SCRIPTS / "bench.py", *options, "--table", *parts]
     printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stdout
     rows = rows_of(printed)
-    assert (len(rows), sum(row.endswith((" met |", " missed |")) for row in rows)) == (32, 20)
+    assert (len(rows), sum(row.endswith((" met |", " missed |")) for row in rows)) == (34, 20)
     assert "SSSP, grid" in (tmp_path / "chart.svg").read_text()
 
 

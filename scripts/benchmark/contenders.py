@@ -142,6 +142,16 @@ class Textbook(AsyncGraph):
     def pagerank(self) -> Any:
         return self._result(self._library.pagerank())
 
+    def sssp(self) -> Any:
+        return self._result(self._library.prioritized_sssp(self._source))
+
+
+class NoPriority(AsyncGraph):
+    """The textbook's shortest paths, with every message delivered in the next superstep."""
+
+    modules = Textbook.modules
+    tasks = ("sssp",)
+
 
 class StringIds(AsyncGraph):
     """The ids are like `v0012345`, so that they sort as the numbers do."""

@@ -38,6 +38,7 @@ CONTENDERS: dict[str, type[Contender]] = {
     OURS: contenders.AsyncGraph,
     BASELINE: contenders.Baseline,
     "textbook": contenders.Textbook,
+    "no-priority": contenders.NoPriority,
     "string-ids": contenders.StringIds,
     "numba-loop": bare.NumbaLoop,
     "python-loop": bare.PythonLoop,

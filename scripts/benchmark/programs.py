@@ -77,3 +77,7 @@ def token_ring(supersteps: int) -> ag.Job:
 
 def sssp(source: int) -> ag.Job:
     return ag.Job(ShortestPath, combiner=min, params={"source": source})
+
+
+def prioritized_sssp(source: int) -> ag.Job:
+    return ag.Job(ShortestPath, combiner=min, params={"source": source}, priority=ag.Priority())

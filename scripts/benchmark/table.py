@@ -68,13 +68,17 @@ def _row(work: str, race: Race, task: str, target: float | None, ours: str = OUR
 
 
 def _large(setup: Setup) -> Iterator[Row]:
-    names, graph = ["textbook", "string-ids", "numba-loop", *setup.peers], f"R-MAT {setup.scale}"
+    names, graph = (
+        ["textbook", "no-priority", "string-ids", "numba-loop", *setup.peers],
+        f"R-MAT {setup.scale}",
+    )
     race = setup.race(names, ["pagerank", "sssp", "wcc", "bfs"], "rmat", setup.scale)
     yield _row(f"PageRank, {graph}", race, "pagerank", 1.5, "textbook")
     yield _row(f"PageRank, {graph}, beside a bare loop", race, "pagerank", 1 / 1.3, "textbook", "numba-loop")
     yield _row(f"Built-in PageRank, {graph}", race, "pagerank", None)
     yield _row(f"SSSP, {graph}", race, "sssp", 3)
     yield _row(f"Textbook SSSP, {graph}", race, "sssp", None, "textbook")
+    yield _row(f"Textbook SSSP without `priority`, {graph}", race, "sssp", None, "no-priority")
     yield _row(f"WCC, {graph}", race, "wcc", 1)
     yield _row(f"BFS, {graph}", race, "bfs", 0.7)
     for name, task in ("PageRank", "pagerank"), ("SSSP", "sssp"):
@@ -105,8 +109,10 @@ def _road(setup: Setup) -> Iterator[Row]:
 
 
 def _python(setup: Setup) -> Iterator[Row]:
-    race = setup.race(["textbook", "python-loop"], ["sssp", "pagerank"], "rmat", setup.scale - 4, "python")
-    yield _row("Python mode, `send` (SSSP)", race, "sssp", 1 / 1.5, "textbook", "python-loop")
+    names = ["textbook", "no-priority", "python-loop"]
+    race = setup.race(names, ["sssp", "pagerank"], "rmat", setup.scale - 4, "python")
+    yield _row("Python mode, `send` (SSSP)", race, "sssp", 1 / 1.5, "no-priority", "python-loop")
+    yield _row("Python mode, SSSP with `priority`", race, "sssp", None, "textbook", "python-loop")
     yield _row("Python mode, `send_to_neighbors` (PageRank)", race, "pagerank", 5, "textbook", "python-loop")
 
 
