@@ -4,29 +4,31 @@ import math
 from collections.abc import Sequence
 
 import asyncgraph as ag
+from asyncgraph.algorithms import _retired_paths
 from asyncgraph.algorithms._common.arguments import vertex_id
 from asyncgraph.algorithms._common.source import SourceFound
 
 
-class BreadthFirst(ag.Vertex[float, float]):
-    def setup(self, ctx: ag.Context[float]) -> None:
-        self.value = math.inf
+class Hops(ag.Vertex[float, float]):
+    __retired_jobs__ = _retired_paths.BFS
 
     def compute(self, ctx: ag.Context[float], messages: Sequence[float]) -> None:
-        is_source = ctx.superstep == 0 and self.id == ctx.params.source
-        if is_source:
+        if ctx.superstep == 0:
+            if self.id != ctx.params.source:
+                self.value = math.inf
+                self.vote_to_halt()
+                return
             ctx.aggregate("source_found", True)
-        if self.value == math.inf and (is_source or len(messages) > 0):
-            self.value = float(ctx.superstep)
-            ctx.send_to_neighbors(self, self.value)
-        self.vote_to_halt()
+        self.value = float(ctx.superstep)
+        ctx.send_to_neighbors(self, self.value)
+        self.vote_to_halt(final=True)
 
 
 def bfs(source: ag.Id) -> ag.Job:
     """The number of hops from `source` along out-edges, or `math.inf` where there is no path."""
     source = vertex_id(source)
     return ag.Job(
-        BreadthFirst,
+        Hops,
         combiner=min,
         aggregators={"source_found": SourceFound()},
         params={"source": source},

@@ -1,53 +1,40 @@
 """Core numbers, by peeling.
 
-At level k, every vertex with at most k remaining neighbors is removed, and has the core number k. When no
-more can be removed, the level rises to the smallest remaining degree.
+The vertices with the fewest remaining neighbors are removed first. The highest such number so far, which is
+the horizon, is their core number. A vertex's waiting message counts the neighbors that it has lost.
 """
 
-import operator
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import asyncgraph as ag
+from asyncgraph.algorithms import _retired_kcore
 from asyncgraph.algorithms._common.neighbors import degree_of, has_plain_edges, neighbors
 
 
-class CoreState(NamedTuple):
-    degree: int
-    """The number of remaining neighbors, or the core number once the vertex is removed."""
-    is_gone: bool
+class Peeling(ag.Vertex[int, int]):
+    """The value is the degree until the vertex is removed."""
 
-
-class Cores(ag.Vertex[CoreState, int]):
-    def setup(self, ctx: ag.Context[int]) -> None:
-        self.value = CoreState(degree_of(self), False)
+    __retired_jobs__ = _retired_kcore.KCORE
 
     def compute(self, ctx: ag.Context[int], messages: Sequence[int]) -> None:
-        if not self.value.is_gone:
-            level = ctx.aggregated("level")
-            degree = max(self.value.degree - sum(messages), level)
-            ctx.aggregate("level", degree)
-            self.value = CoreState(degree, degree == level)
-            if degree == level and has_plain_edges(self):
-                ctx.send_to_neighbors(self, 1)
-            elif degree == level:
-                for neighbor in neighbors(self):
-                    ctx.send(neighbor, 1)
-        if self.value.is_gone:
+        if ctx.superstep == 0:
+            self.value = degree_of(self)
+            ctx.send(self.id, 0)
             self.vote_to_halt()
+            return
+        self.value = int(ctx.horizon)
+        if has_plain_edges(self):
+            ctx.send_to_neighbors(self, 1)
+        else:
+            for neighbor in neighbors(self):
+                ctx.send(neighbor, 1)
+        self.vote_to_halt(final=True)
 
-    def cleanup(self, ctx: ag.Context[int]) -> None:
-        self.value = self.value.degree  # type: ignore[assignment]
 
-
-class Level(ag.aggregators.Min):
-    def startup(self, ctx: ag.JobContext) -> int:
-        return 0
-
-    def finish(self, ctx: ag.JobContext, value: int | None) -> int:
-        return int(ctx.aggregated("level")) if value is None else value
+def remaining_degree(vertex: Peeling, ctx: ag.Context[int], lost: int) -> int:
+    return vertex.value - lost
 
 
 def kcore() -> ag.Job:
     """The core number of each vertex. Direction, loops and parallel edges are ignored."""
-    return ag.Job(Cores, combiner=operator.add, aggregators={"level": Level()})
+    return ag.Job(Peeling, combiner=sum, priority=ag.Priority(remaining_degree, step=0))

@@ -1,114 +1,58 @@
-"""Single-source shortest paths, by Bellman-Ford: a vertex whose distance falls sends *offers* to neighbors.
+"""Single-source shortest paths, by delta-stepping: a vertex whose distance falls sends *offers* to its
+neighbors, and the nearest offers are delivered first.
 
 Negative cycles are found as in Brent's cycle detection. In supersteps 1, 2, 4, 8 and so on, a vertex puts its
 own id in its offers as their *signer*; in other supersteps it copies the signer that it received. An offer
 that returns to its signer and is still an improvement has gone around a negative cycle.
-
-On a large graph, most offers would be superseded soon after being sent. So, as in delta-stepping, a vertex
-whose distance is beyond a *horizon* waits. The horizon advances just fast enough to keep supersteps busy.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired
+from asyncgraph.algorithms import _retired_paths
 from asyncgraph.algorithms._common.arguments import vertex_id
 from asyncgraph.algorithms._common.source import SourceFound
-
-OFFERS_A_SUPERSTEP = 3000
-OFFERS_A_WAIT = 32
-"""A superstep aims for `OFFERS_A_SUPERSTEP + OFFERS_A_WAIT * waiting vertices` offers."""
 
 Offer = tuple[float, ag.Id]
 """A candidate distance, and the id of its signer."""
 
 
-class PathState(NamedTuple):
-    distance: float
-    signer: ag.Id
-    is_passed_on: bool
-
-
-class NearestFirst(ag.Vertex[PathState, Offer]):
-    __retired_jobs__ = _retired.SSSP
-
-    def setup(self, ctx: ag.Context[Offer]) -> None:
-        self.value = PathState(math.inf, self.id, True)
+class Distances(ag.Vertex[float, Offer]):
+    __retired_jobs__ = _retired_paths.SSSP
 
     def compute(self, ctx: ag.Context[Offer], messages: Sequence[Offer]) -> None:
-        horizon = ctx.aggregated("horizon")
-        if ctx.superstep == 0 and self.id == ctx.params.source:
-            ctx.aggregate("source_found", True)
-            self.value = PathState(0.0, self.id, False)
+        if ctx.superstep == 0:
+            self.value = math.inf
+            if self.id == ctx.params.source:
+                ctx.aggregate("source_found", True)
+                self.improve(ctx, 0.0, self.id)
         for distance, signer in messages:
-            if distance < self.value.distance:
-                # A path with no cycle has fewer edges than the graph has vertices.
-                if signer == self.id or ctx.superstep - horizon.open_since >= ctx.num_vertices:
+            if distance < self.value:
+                # While the horizon stands, no offer waits. A path has fewer edges than the graph has vertices.
+                if signer == self.id or ctx.aggregated("standstill")[1] > ctx.num_vertices:
                     raise ag.InputError("a negative cycle leads here, so no path is the shortest")
                 is_power_of_two = ctx.superstep & (ctx.superstep - 1) == 0
-                self.value = PathState(distance, self.id if is_power_of_two else signer, self.out_degree == 0)
-        distance, signer, is_passed_on = self.value
-        if not is_passed_on:
-            if distance > horizon.distance:
-                ctx.aggregate("horizon", Activity(distance, distance, 0, 1))
-                return
-            ctx.aggregate("horizon", Activity(distance, distance, self.out_degree, 0))
-            self.pass_on(ctx, distance, signer)
+                self.improve(ctx, distance, self.id if is_power_of_two else signer)
         self.vote_to_halt()
 
-    def pass_on(self, ctx: ag.Context[Offer], distance: float, signer: ag.Id) -> None:
-        self.value = PathState(distance, signer, True)
+    def improve(self, ctx: ag.Context[Offer], distance: float, signer: ag.Id) -> None:
+        self.value = distance
         for edge in self.edges:
             if not edge.value > -math.inf:
                 raise ag.InputError(f"the edge to {edge.target!r} has the weight {edge.value}")
             ctx.send(edge.target, (distance + edge.value, signer))
 
-    def cleanup(self, ctx: ag.Context[Offer]) -> None:
-        self.value = self.value.distance  # type: ignore[assignment]
 
+class Standstill(ag.aggregators.Count):
+    """The horizon, and for how many supersteps it has not moved."""
 
-class Activity(NamedTuple):
-    nearest: float
-    farthest: float
-    offers: int
-    waiting: int
+    def startup(self, ctx: ag.JobContext) -> tuple[float, int]:
+        return ctx.horizon, 0
 
-
-class Horizon(NamedTuple):
-    distance: float
-    stride: float  # How far the horizon last advanced.
-    open_since: int
-    """No offer has waited since this superstep."""
-
-
-class MovingHorizon(ag.Aggregator):
-    def startup(self, ctx: ag.JobContext) -> Horizon:
-        return Horizon(math.inf, 0.0, 0)
-
-    def initial(self, ctx: ag.JobContext) -> Activity:
-        return Activity(math.inf, -math.inf, 0, 0)
-
-    def aggregate(self, value: Activity, item: Activity) -> Activity:
-        nearest, farthest = min(value.nearest, item.nearest), max(value.farthest, item.farthest)
-        return Activity(nearest, farthest, value.offers + item.offers, value.waiting + item.waiting)
-
-    def merge(self, value: Activity, partial: Activity) -> Activity:
-        return self.aggregate(value, partial)
-
-    def finish(self, ctx: ag.JobContext, value: Activity) -> Horizon:
-        distance, step, open_since = ctx.aggregated("horizon")
-        wanted = OFFERS_A_SUPERSTEP + OFFERS_A_WAIT * value.waiting
-        # Eventually no vertex may wait, or a negative cycle could go unnoticed.
-        if (distance == math.inf and value.offers <= wanted) or ctx.superstep >= ctx.num_vertices:
-            return Horizon(math.inf, 0.0, open_since)
-        if step > 0:
-            step *= min(max(wanted / (value.offers + 1), 0.5), 4.0)
-        else:
-            distance, step = value.nearest, (value.farthest - value.nearest) / 256
-        distance = max(value.nearest, min(distance, value.farthest)) + step
-        return Horizon(distance, step, ctx.superstep + 2)
+    def finish(self, ctx: ag.JobContext, value: int) -> tuple[float, int]:
+        horizon, supersteps = ctx.aggregated("standstill")
+        return ctx.horizon, supersteps + 1 if ctx.horizon == horizon else 0
 
 
 def _lengthen(distance: float, weight: float) -> float:
@@ -124,9 +68,10 @@ def sssp(source: ag.Id) -> ag.Job:
     """
     source = vertex_id(source)
     return ag.Job(
-        NearestFirst,
+        Distances,
         combiner=min,
-        aggregators={"source_found": SourceFound(), "horizon": MovingHorizon()},
+        aggregators={"source_found": SourceFound(), "standstill": Standstill()},
         params={"source": source},
+        priority=ag.Priority(lambda vertex, ctx, offer: offer[0]),
         repair=ag.repairs.Monotone(min, _lengthen, start={source: 0.0}, unreached=math.inf),
     )
