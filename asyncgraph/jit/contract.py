@@ -39,10 +39,9 @@ class Choice(enum.IntEnum):
     WANTS_EDITED = 0  # Whether it is the turn of the senders whose rows are edited, or of the others.
     PULL_FROM = 1
     MAY_PULL_ALL = 2
-    MAY_REGROUP = 3
-    PUSH = 4
-    PULL_ALL = 5
-    PULL_SOME = 6
+    PUSH = 3
+    PULL_ALL = 4
+    PULL_SOME = 5
 
 
 class Call(NamedTuple):

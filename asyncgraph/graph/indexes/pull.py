@@ -26,6 +26,7 @@ class PullIndex(NamedTuple):
     lengths: Array  # Of each row, longest first. Zeros fill the last slice.
     starts: Array  # Where each slice starts in `sources`.
     sources: Array
+    has_row: Array  # A bitmap by index.
 
 
 def build_pull_index(edges: Csr) -> PullIndex:
@@ -51,7 +52,9 @@ def build_pull_index(edges: Csr) -> PullIndex:
         places = np.where(at < shared.take(runs), heads.take(runs) + LANES * at, tails.take(runs) + at)
         sources[places] = ranks.take(keys[span] & 2**32 - 1)
     targets = (chunked.taken(keys, by_target.take(order)) >> 32).astype(np.int32)
-    return PullIndex(ranks, targets, lengths, starts, sources)
+    has_row = np.zeros((int(keys[-1] >> 32) // 64 + 1) * 64, np.bool_)
+    has_row[targets] = True
+    return PullIndex(ranks, targets, lengths, starts, sources, np.packbits(has_row, bitorder="little").view("<i8"))
 
 
 def _ranks(degrees: Array) -> Array:

@@ -129,7 +129,7 @@ class CompiledStore(MessageStore):
         if trap and choice == Choice.PUSH:
             yield from self._finish(sends.where(slice(header[POSITION], None)), trap, skipped=header[MARK])
         elif trap:
-            yield from self._finish(sends, trap, done=rows[: header[POSITION]])
+            yield from self._finish(sends, trap, done=rows[: header[POSITION] * (choice == Choice.PULL_SOME)])
         return arcs
 
     def _finish(

@@ -21,9 +21,9 @@ class NeighborArgs:
     def __init__(self, state: WorkerState, direction: Direction, *, of_edited: bool) -> None:
         self._state, self._direction = state, direction
         layout, edges = state.plan.message_layout, state.adjacency(direction).split
-        may_regroup = selects(state.plan.program.combiner, layout)
-        pull_from = UNLIMITED if of_edited else int(edges * (SHORT_PULL_FROM if may_regroup else PULL_FROM))
-        self.choice = np.array([of_edited, pull_from, not layout.spans, may_regroup, 0, 0, 0], np.int64)
+        is_short = selects(state.plan.program.combiner, layout)
+        pull_from = UNLIMITED if of_edited else int(edges * (SHORT_PULL_FROM if is_short else PULL_FROM))
+        self.choice = np.array([of_edited, pull_from, not layout.spans, 0, 0, 0], np.int64)
         self.args: dict[Key, Arg] = {("choice",): Arg(self.choice)}
         self.index: PullIndex | None = None
 
@@ -37,7 +37,7 @@ class NeighborArgs:
     def load_index(self) -> None:
         """Blocks, unless the index is built."""
         self.index = index = self._state.indexes.pull_index(self._state.partition.worker, self._direction)
-        names = "ranks", "row_targets", "lengths", "starts", "sources"
+        names = "ranks", "row_targets", "lengths", "starts", "sources", "has_row"
         self.args |= {(name,): Arg(array) for name, array in zip(names, index, strict=True)}
         self.args["ranked",] = Arg(
             np.empty((len(index.ranks), self._state.plan.message_layout.width), np.int64)

@@ -44,14 +44,16 @@ def visible_layout(unit: Unit, direction: Direction = Direction.OUT) -> Layout:
 
 
 class StoredRow:
-    """The stored edges of the current vertex."""
+    """The stored edges of a vertex, by default the current one."""
 
-    def __init__(self, frame: StackFrame, direction: Direction) -> None:
+    def __init__(self, frame: StackFrame, direction: Direction, slot: Word | None = None) -> None:
+        slot = slot or frame.slot
+
         def arg(name: str) -> Words:
             return frame.arg("edges", direction, name).fixed_items()
 
-        begin, split = arg("begin")[frame.slot], frame.arg("edges", direction, "neighbors").fixed_size
-        self.count = arg("end")[frame.slot] - begin
+        begin, split = arg("begin")[slot], frame.arg("edges", direction, "neighbors").fixed_size
+        self.count = arg("end")[slot] - begin
         self.is_moved = is_moved = begin >= split
         begin = is_moved.choose(begin - split, begin)
         self.neighbors = is_moved.choose(arg("extra_neighbors").address, arg("neighbors").address) + begin * 4
@@ -232,6 +234,7 @@ class EdgeHandle(Framed):
             super().assign(code, this, name, value)
 
     def _target(self, code: Code, this: Value) -> Native:
+        self.unit.uses.add("edge targets")
         return OutEdges(StackFrame.of(code, this)).target(self._position(code, this)).native
 
     def _value(self, code: Code, this: Value) -> Native:

@@ -43,8 +43,11 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
     first, last = (frame.array("section")[end] for end in range(2))
     next_inbox = code.lower_bound(frame.array("inbox_slots") + first, last - first, slots[position.word])
     next_inbox.word += first
+    is_sparse = slots[count - 1] - slots[position.word] > (count - position.word) * 4
     with code.repeat(lambda: (position.word < count) & (sends.size < MAX_SENDS) & (budget.word >= 0)):
         frame.slot, frame.halted = slots[position.word], 0
+        with code.when(is_sparse):
+            _prefetch(frame, *(slots[(position.word + ahead).at_most(count - 1)] for ahead in (4, 10)))
         frame.own_key()  # Sets `last_key` and `last_index`.
         if "edges" in unit.uses:
             OutEdges(frame).enter()
@@ -68,6 +71,18 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
             frame.arg("frontier").size = active.word = active.word + frame.halted.equals(0).choose(1, 0)
             table.position = position.word = position.word + 1
             table.mark = sends.size
+
+
+def _prefetch(frame: StackFrame, soon: Word, later: Word) -> None:
+    """The processor sees by itself what a dense pass will read, but not what a sparse one will."""
+    (frame.array("values") + later * frame.unit.guard_layout("value").width).prefetch()
+    (frame.array("kinds", I8) + later).prefetch()
+    if "edges" in frame.unit.uses:
+        (frame.arg("edges", Direction.OUT, "begin").fixed_items() + later).prefetch()
+    if "edge targets" in frame.unit.uses:
+        row = StoredRow(frame, Direction.OUT, soon)
+        for address in row.neighbors, row.values:
+            address.words().prefetch()
 
 
 def _halt_for_good(frame: StackFrame) -> None:

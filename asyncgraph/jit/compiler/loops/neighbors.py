@@ -25,7 +25,7 @@ from asyncgraph.jit.contract import Choice
 
 
 class _Choice(Words):
-    wants_edited, pull_from, may_pull_all, may_regroup, push, pull_all, pull_some = map(Field, Choice)
+    wants_edited, pull_from, may_pull_all, push, pull_all, pull_some = map(Field, Choice)
 
     def __init__(self, frame: StackFrame) -> None:
         super().__init__(frame.code, frame.array("choice").pointer)
@@ -49,7 +49,7 @@ def survey(direction: Direction, code: Code, unit: Unit, address: Word) -> None:
     pulls = (arcs.word > choice.pull_from) & repeats.word.equals(0)
     all_send = arcs.word.equals(frame.arg("edges", direction, "neighbors").size)
     pulls_all = pulls & all_send & choice.may_pull_all.differs(0)
-    pulls_all &= choice.may_regroup.differs(0) | Bitmap(frame).is_empty()
+    pulls_all &= Bitmap(frame).is_empty() & frame.arg("finals").fixed_size.equals(0)
     frame.table.count, choice.push = arcs.word, pulls.choose(0, arcs.word)
     choice.pull_all, choice.pull_some = pulls_all.choose(1, 0), (pulls & ~pulls_all).choose(1, 0)
 
@@ -118,7 +118,7 @@ class _Pull(Combining):
 
 class _Slice:
     def __init__(self, pull: _Pull, first: Word, rows: Word) -> None:
-        self._pull, self.first, self._stop = pull, first, (first + LANES).at_most(rows)
+        self._pull, self.first, self.stop = pull, first, (first + LANES).at_most(rows)
         self.sources = pull.frame.array("sources", I32) + pull.frame.array("starts")[first // LANES]
         self.shared = pull.lengths[first + (LANES - 1)]
         """How many sources of each row are interleaved."""
@@ -127,19 +127,21 @@ class _Slice:
     def rows(self) -> Iterator[tuple[Word, Words]]:
         """Gives each row, and its sources as if none were interleaved."""
         pull, tail = self._pull, self._pull.code.variable(self.shared * (LANES - 1))
-        with pull.code.count(self.first, self._stop, unroll=False) as row:
+        with pull.code.count(self.first, self.stop, unroll=False) as row:
             yield row, self.sources + tail.word
             tail.word += pull.lengths[row] - self.shared
             pull.frame.table.position = row + 1
 
 
 def pull_all(combiner: Any, direction: Direction, code: Code, unit: Unit, address: Word) -> None:
-    """For when every edge has a message. The rows of a slice are combined side by side."""
+    """For an empty table, when every edge has a message. The rows of a slice are combined side by side.
+
+    The table counts as empty until the last row is done.
+    """
     pull, builder = _Pull(combiner, code, unit, address), code.builder
     with code.when(pull.frame.table.position.equals(0)), pull.ranking(direction):
         pass
     lanes = [code.cell(pull.kind) for _ in range(LANES)]
-    heads = cgutils.alloca_once(builder, lanes[0].type.pointee, LANES)
     with pull.slices() as part:
         with code.when(part.shared > 0, likely=True):
             for lane, cell in enumerate(lanes):
@@ -148,18 +150,19 @@ def pull_all(combiner: Any, direction: Direction, code: Code, unit: Unit, addres
                 for lane, cell in enumerate(lanes):
                     pull.fold(cell, pull.targets[part.first + lane], part.sources[at * LANES + lane])
             for lane, cell in enumerate(lanes):
-                builder.store(builder.load(cell), builder.gep(heads, [code.word(lane).native]))
-        with part.rows() as (row, sources):
-            cell, target = builder.gep(heads, [(row - part.first).native]), pull.targets[row]
-            with code.when(pull.lengths[row] > part.shared, likely=False):
-                with code.when(part.shared.equals(0)):
-                    builder.store(pull.message_of(sources[0]).native, cell)
-                with code.count(
-                    part.shared.equals(0).choose(1, part.shared), pull.lengths[row], unroll=False
-                ) as at:
-                    pull.fold(cell, target, sources[at])
-            with pull.finals.unless_final(target):
-                pull.add(target, Value(pull.kind, builder.load(cell)))
+                pull.write(pull.targets[part.first + lane], Value(pull.kind, builder.load(cell)))
+        with code.when(pull.lengths[part.first] > part.shared, likely=False), part.rows() as (row, sources):
+            cell, target, is_new = lanes[0], pull.targets[row], part.shared.equals(0)
+            with code.when(is_new):
+                pull.write(target, pull.message_of(sources[0]))
+            builder.store(pull.read(target).native, cell)
+            with code.count(is_new.choose(1, part.shared), pull.lengths[row], unroll=False) as at:
+                pull.fold(cell, target, sources[at])
+            pull.write(target, Value(pull.kind, builder.load(cell)))
+        pull.frame.table.position = part.stop
+    has_row, is_done = pull.frame.arg("has_row"), pull.frame.table.position >= pull.frame.arg("row_targets").size
+    with code.count(0, is_done.choose(has_row.size, 0)) as at, code.when(has_row.items()[at].differs(0)):
+        pull.filled.add_word(at, has_row.items()[at])
 
 
 def pull_some(combiner: Any, direction: Direction, code: Code, unit: Unit, address: Word) -> None:

@@ -27,9 +27,16 @@ class Bitmap:
         return (self._levels[0][number >> 6] >> (number & 63) & 1).differs(0)
 
     def add(self, number: Word) -> None:
-        for level in self._levels:
-            level[number >> 6] |= self._code.word(1) << (number & 63)
-            number >>= 6
+        self.add_word(number >> 6, self._code.word(1) << (number & 63))
+
+    def add_word(self, at: Word, bits: Word) -> None:
+        low, *higher = self._levels
+        before = low[at]
+        low[at] = before | bits
+        with self._code.when(before.equals(0)):
+            for level in higher:
+                level[at >> 6] |= self._code.word(1) << (at & 63)
+                at >>= 6
 
     def is_empty(self) -> Word:
         bits = self._code.variable(0)
