@@ -7,7 +7,13 @@ from pathlib import Path
 import pytest
 from blockbuster import blockbuster_ctx
 
+from asyncgraph.engine import lending
+
 pytest_plugins = ["cluster.plugin"]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--solo", action="store_true", help="use the solo driver from the first superstep on")
 
 
 def pytest_configure(config):
@@ -29,6 +35,14 @@ def pytest_collection():
     finally:
         gc.freeze()
         gc.enable()
+
+
+@pytest.fixture(autouse=True)
+def solo_driver(request, monkeypatch):
+    """No test depends on the supersteps that earlier ones have run. With --solo, none wait to run solo."""
+    monkeypatch.setattr(lending, "_small_supersteps", {})
+    if request.config.getoption("--solo"):
+        monkeypatch.setattr(lending, "SMALL_SUPERSTEPS", 0)
 
 
 @pytest.fixture(params=["python", "compiled"])

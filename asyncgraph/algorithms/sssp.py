@@ -29,7 +29,7 @@ class Distances(ag.Vertex[float, Offer]):
                 self.improve(ctx, 0.0, self.id)
         for distance, signer in messages:
             if distance < self.value:
-                # While the horizon stands, no offer waits. A path has fewer edges than the graph has vertices.
+                # While the horizon stands, no offer waits. And no path has as many edges as vertices.
                 if signer == self.id or ctx.aggregated("standstill")[1] > ctx.num_vertices:
                     raise ag.InputError("a negative cycle leads here, so no path is the shortest")
                 is_power_of_two = ctx.superstep & (ctx.superstep - 1) == 0

@@ -24,7 +24,7 @@ from asyncgraph.introspect.returns import call_checking_return, check_fold
 from asyncgraph.jit.contract import UNLIMITED
 from asyncgraph.messaging.missing_targets import missing_target
 from asyncgraph.model.parts import Aggregator
-from asyncgraph.state.horizon import HorizonState, advanced, first_horizon
+from asyncgraph.state.horizon import HorizonState, StepCounts, advanced, first_horizon
 from asyncgraph.state.program import Hook, Program
 from asyncgraph.state.scope import JobOutputs, Scope, user_errors
 
@@ -175,9 +175,12 @@ class Barrier:
         return [step], terminated
 
     def _lend(self, lending: Lending) -> _Rounds[tuple[Sequence[Step], bool, bool]]:
-        """Like `_run_superstep`, for a slice of a solo run. Also returns whether it ended between supersteps."""
+        """Like `_run_superstep`, for a slice of a solo run. Also returns whether no superstep has begun."""
         started, done = self._clock(), len(self.steps)
-        stops = self._program.max_supersteps, self._checkpointer and self._checkpointer.next_due(done)
+        stops = (
+            self._program.max_supersteps,
+            self._checkpointer.next_due(done) if self._checkpointer else None,
+        )
         self.budget.update()
         self._status.effort = self.budget.effort
         report: SoloReport = yield Lend(
@@ -251,9 +254,8 @@ class Barrier:
     def _advance_horizon(self, reports: list[Report], step: Step) -> None:
         least, highest, limits = zip(*(report.priorities for report in reports), strict=True)
         limit = min(*limits, self.outputs.limit)
-        self._set_horizon(
-            advanced(self._horizon, min(least), max(highest), limit, step.delivered, step.messages)
-        )
+        counts = StepCounts(step.active, step.messages, step.delivered, sum(r.frontier for r in reports))
+        self._set_horizon(advanced(self._horizon, min(least), max(highest), limit, counts))
 
     def _set_horizon(self, horizon: HorizonState) -> None:
         self._horizon = horizon

@@ -22,7 +22,7 @@ _small_supersteps: dict[int, int] = {}
 
 
 class Lend(NamedTuple):
-    """The order to run supersteps solo for one slice of time. It never leaves the process, so it is no frame."""
+    """The order to run supersteps solo for one slice of time. It stays in the process, so is no frame."""
 
     round: int
     status: Status

@@ -1,4 +1,4 @@
-"""Carries out the barrier's `Lend` orders: connects the workers of this process to the driver in `jit/solo`."""
+"""Carries out the barrier's `Lend` orders: connects this process's workers to the driver in `jit/solo`."""
 
 from __future__ import annotations
 
@@ -30,9 +30,9 @@ class Solo:
     def run(self, order: Lend) -> Work[SoloReport]:
         """Runs one slice of time. The workers must be waiting for an order."""
         try:
-            if not (self._driver and self._driver.is_holding):
-                yield from self._borrow(order)
-            assert (driver := self._driver)
+            driver = (
+                self._driver if self._driver and self._driver.is_holding else (yield from self._borrow(order))
+            )
             done = yield from driver.run_slice(order.status.decoded(), order.last_superstep, order.round)
         except NotCompilable as error:
             self.give_back()
@@ -50,7 +50,7 @@ class Solo:
         if self._driver:
             self._driver.give_back()
 
-    def _borrow(self, order: Lend) -> Work[None]:
+    def _borrow(self, order: Lend) -> Work[SoloDriver]:
         backends, plan = [], self._workers[0].state.plan
         if plan.options.trace:
             raise NotCompilable("`trace` is given")
@@ -70,6 +70,7 @@ class Solo:
             )
             self._driver = kind(backends, work, SUPERSTEP_SECONDS_PER_WORKER * max(len(backends), 2))
         yield from self._driver.borrow(order.status.superstep, order.horizon)
+        return self._driver
 
     def _take_usage(self) -> ModeUsage:
         usage = ModeUsage(ran_compiled=True)

@@ -26,6 +26,7 @@ from asyncgraph.model.errors import AsyncGraphError, ProgramError
 from asyncgraph.model.parts import WorkerComputer
 from asyncgraph.state.effort import ModeUsage
 from asyncgraph.state.scope import user_errors
+from asyncgraph.state.waiting import HIGHEST, LEAST
 from asyncgraph.state.worker_state import WorkerState
 
 _log = logging.getLogger("asyncgraph")
@@ -123,6 +124,7 @@ class Worker:
     async def _report(self, seconds: float, **details: Any) -> None:
         partition, (batches, size) = self.state.partition, self._endpoint.take_counts()
         usage, self.state.usage = self.state.usage, ModeUsage()
+        summary = self.state.waiting.summary
         report = frames.Report(
             round=self.state.outputs.round,
             worker=self._number,
@@ -133,7 +135,7 @@ class Worker:
             has_float_edges=partition.out.base.values.layout == FLOAT,
             frontier=len(self.state.frontier),
             waiting=len(self.state.inbox.messages) + len(self.state.waiting),
-            priorities=(*self.state.waiting.summary[:2].tolist(), self.state.outputs.limit),
+            priorities=(summary.item(LEAST), summary.item(HIGHEST), self.state.outputs.limit),
             size=size,
             seconds=seconds,
             usage=usage,

@@ -133,7 +133,12 @@ def selects(combiner: Any, message: Layout) -> bool:
 
 
 def _is_ordered_plainly(layout: Layout) -> bool:
-    return all(map(_is_ordered_plainly, layout.fields)) if isinstance(layout, Record) else layout.width == 1
+    if not isinstance(layout, Record):
+        return layout.width == 1
+    is_plain = all(
+        getattr(layout.kind, name) is getattr(tuple, name) for name in ("__lt__", "__gt__", "__eq__")
+    )
+    return is_plain and all(map(_is_ordered_plainly, layout.fields))
 
 
 def send_layout(message: Layout) -> Record:

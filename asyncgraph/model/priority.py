@@ -41,9 +41,9 @@ def as_priority(number: Any) -> float:
     """Priorities are compared as floats."""
     if not isinstance(number, Real | np.bool_):
         raise TypeError(f"a priority must be a number, not {number!r}")
-    if math.isnan(number := float(number)):
+    if math.isnan(number):
         raise ValueError("a priority cannot be NaN")
-    return number
+    return float(number)
 
 
 def _number(name: str, value: Any, *, least: float) -> float:

@@ -199,7 +199,7 @@ class Vertex(Generic[V, M]):
         self._state.remove_edges(target)
 
     def vote_to_halt(self, *, final: bool = False) -> None:
-        """Deactivates this vertex until a message arrives. With `final`, all its messages are dropped instead."""
+        """Deactivates this vertex until a message arrives. With `final`, its messages are dropped."""
         self._state.halted = True
         if final:
             self._state.is_final = True

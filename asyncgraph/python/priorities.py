@@ -28,8 +28,8 @@ class _KeyContext(SetupContext):
 
 
 def priorities_of(state: WorkerState, slots: Array, messages: Column) -> Work[Array]:
-    assert (priority := state.plan.program.priority)
-    if priority.key is None and isinstance(messages.layout, Number):
+    key = state.plan.program.priority and state.plan.program.priority.key
+    if key is None and isinstance(messages.layout, Number):
         numbers = messages.numbers().astype(np.float64)
         if not np.isnan(numbers).any():
             return numbers
@@ -41,7 +41,7 @@ def priorities_of(state: WorkerState, slots: Array, messages: Column) -> Work[Ar
             vertex_states(state, slots[chunk]), messages[chunk].tolist(), strict=True
         ):
             try:
-                found.append(as_priority(_key(state, current, ctx, message) if priority.key else message))
+                found.append(as_priority(_call(key, state, current, ctx, message) if key else message))
             except USER_EXCEPTIONS as error:
                 wrapped = state.user_error(error, "priority", current.slot)
                 if isinstance(wrapped, ProgramError):
@@ -50,10 +50,9 @@ def priorities_of(state: WorkerState, slots: Array, messages: Column) -> Work[Ar
     return np.array(found, np.float64)
 
 
-def _key(state: WorkerState, current: PartitionVertex, ctx: _KeyContext, message: Any) -> Any:
+def _call(key: Any, state: WorkerState, current: PartitionVertex, ctx: _KeyContext, message: Any) -> Any:
     program, ctx._current, current.plain_type = state.plan.program, current, None
-    assert program.priority and program.priority.key
-    number = program.priority.key(view(program.vertex, current), ctx, message)
+    number = key(view(program.vertex, current), ctx, message)
     if current.is_assigned or current.halted or (current.row and current.row.statuses()):
         raise RuntimeError("the key of a priority may only read the vertex")
     return number

@@ -42,7 +42,7 @@ def kernels_connected():
 
 
 def never_solo():
-    return mock.patch.object(Lending, "is_due", lambda lending, work: False)
+    return mock.patch.object(Lending, "is_due", return_value=False)
 
 
 @contextlib.contextmanager

@@ -64,7 +64,9 @@ async def test_either_side_of_the_pull_threshold(mode, ways, talkative, loop):
     arcs = [(id, (id + step) % 32, 1.0) for id in values for step in (1, 2, 5)]
     with kernels_connected() as loops:
         await check(values, arcs, 2, {"ways": ways, "talkative": talkative}, operator.add, mode)
-    loop = "pull_some" if loop == "pull_all" and ways & PER_EDGE else loop  # It goes on from earlier messages.
+    loop = (
+        "pull_some" if loop == "pull_all" and ways & PER_EDGE else loop
+    )  # It goes on from earlier messages.
     assert loops & {"push", "pull_some", "pull_all"} == ({loop} if mode == "compiled" else set())
 
 

@@ -11,8 +11,8 @@ import asyncgraph as ag
 from asyncgraph.columns.arrow import to_arrow
 from asyncgraph.columns.column import Column
 from asyncgraph.concurrency import chunks, threads
-from asyncgraph.graph.build import grouping, indexing
 from asyncgraph.graph.adjacency import Csr
+from asyncgraph.graph.build import grouping, indexing
 from asyncgraph.graph.indexes.pull import LANES, build_pull_index
 
 POOLS = {

@@ -86,7 +86,8 @@ def restore_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, m
             entries, messages = file.column(), _as_declared(file.column(), state)
             if len(entries):
                 state.waiting.grow(partition.size)
-                state.waiting.put(*(field.numbers().copy() for field in entries.fields()), messages)
+                slots, priorities = (field.numbers().copy() for field in entries.fields())
+                state.waiting.put(slots, priorities, messages)
 
 
 def save_outputs(file: RecordWriter, outputs: JobOutputs) -> None:

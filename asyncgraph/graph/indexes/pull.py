@@ -54,7 +54,9 @@ def build_pull_index(edges: Csr) -> PullIndex:
     targets = (chunked.taken(keys, by_target.take(order)) >> 32).astype(np.int32)
     has_row = np.zeros((int(keys[-1] >> 32) // 64 + 1) * 64, np.bool_)
     has_row[targets] = True
-    return PullIndex(ranks, targets, lengths, starts, sources, np.packbits(has_row, bitorder="little").view("<i8"))
+    return PullIndex(
+        ranks, targets, lengths, starts, sources, np.packbits(has_row, bitorder="little").view("<i8")
+    )
 
 
 def _ranks(degrees: Array) -> Array:

@@ -92,7 +92,6 @@ class Arg:
         return column
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.py_object, ctypes.c_int64, ctypes.c_int64)
 def _grow(arg: Arg, rows: int, words: int) -> bool:
     """A kernel calls this when a buffer is full."""
     buffer = arg.buffer()
@@ -107,7 +106,8 @@ def _grow(arg: Arg, rows: int, words: int) -> bool:
     return True
 
 
-_GROW_ADDRESS = ctypes.c_ssize_t.from_address(ctypes.addressof(_grow)).value
+_GROW = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.py_object, ctypes.c_int64, ctypes.c_int64)(_grow)
+_GROW_ADDRESS = ctypes.c_ssize_t.from_address(ctypes.addressof(_GROW)).value
 _NOTHING = Arg()
 
 

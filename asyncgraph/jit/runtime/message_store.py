@@ -72,14 +72,17 @@ class CompiledStore(MessageStore):
             return (yield from python.take())
         if not self._added:
             return EMPTY_INBOX
-        return (yield from self._sections(np.array([len(self._numbering)]), _NO_NUMBERS)).of(0)
+        plan, capacity = self._state.plan, min(len(self._numbering), self._added)
+        inbox = Sections(plan.message_layout, plan.codebook, np.array([capacity]))
+        yield from self._empty_into(inbox, _NO_NUMBERS)
+        return inbox.of(0)
 
     def take_by_owner(self) -> Work[list[tuple[int, MessageBatch]]]:
         id_map = self._state.partition.id_map
         if self._python or not self._added or id_map.extra_ids:
             return (yield from super().take_by_owner())
         self._bindings.forget_inputs()
-        sections = yield from self._sections(id_map.partition_map.sizes, id_map.partition_map.owner)
+        yield from self._empty_into(sections := self._batches, id_map.partition_map.owner)
         owners = np.flatnonzero(sections.bounds[:, 0] < sections.bounds[:, 1]).tolist()
         inboxes = zip(owners, map(sections.of, owners), strict=True)
         return [
@@ -135,7 +138,7 @@ class CompiledStore(MessageStore):
     def _finish(
         self, sends: NeighborSends, trap: Exception, skipped: int = 0, done: Array = NO_INDICES
     ) -> Work[None]:
-        """Combines in Python what a kernel has left: all but the first messages, and those to some targets."""
+        """Combines in Python what a kernel has left: all but the first messages and some targets."""
         python, first = (yield from self._spill()), list[int]()
         is_left = np.ones(len(self._numbering), np.bool_)
         is_left[done] = False
@@ -145,15 +148,18 @@ class CompiledStore(MessageStore):
             first, skipped = first or targets[left[:1]].tolist(), max(skipped - len(targets), 0)
         self._report(trap, first[0])
 
-    def _sections(self, sizes: Array, owners: Array) -> Work[Sections]:
-        plan, (kernel, args, *_) = self._state.plan, self._split
-        capacities, self._added = np.minimum(sizes, self._added), 0
-        yield int(capacities.sum()) // 8
-        sections = Sections(plan.message_layout, plan.codebook, capacities)
+    @functools.cached_property
+    def _batches(self) -> Sections:
+        """Reused, since a superstep's batches are delivered before the next one makes any."""
+        plan = self._state.plan
+        return Sections(plan.message_layout, plan.codebook, self._state.partition.id_map.partition_map.sizes)
+
+    def _empty_into(self, sections: Sections, owners: Array) -> Work[None]:
+        (kernel, args, *_), added, self._added = self._split, self._added, 0
+        yield min(added, len(self._numbering)) // 8
         args.share(self._table.args | sections.args).bind(("owners",), owners)
         if trap := kernel.run(args):
             raise trap
-        return sections
 
     def _link(self, bindings: KernelBindings, messages: Column, *loop: Any) -> Work[Link | None]:
         """Returns None if Python has to combine these messages."""

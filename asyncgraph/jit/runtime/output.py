@@ -1,4 +1,4 @@
-"""The buffers that one worker's hook kernels write to. All versions of a kernel and both drivers share them."""
+"""The buffers that one worker's hook kernels write to. All their versions and both drivers share them."""
 
 import numpy as np
 

@@ -40,7 +40,7 @@ class CompiledQueue:
         return link
 
     def enqueue(self, inbox: Inbox) -> Work[tuple[int | None, Exception | None]]:
-        """Returns the first message that is left to Python, or None for none, and the trap if there was one."""
+        """Returns the first message that is left to Python (None for none), and the trap if any."""
         plan, done, trap = self._state.plan, 0, None
         is_declared = not len(inbox.targets) or inbox.messages.is_like(plan.message_layout, plan.codebook)
         if not (is_declared and (link := (yield from self._link("enqueue")))):

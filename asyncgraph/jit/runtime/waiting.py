@@ -2,7 +2,7 @@
 
 from asyncgraph.jit.contract import Key
 from asyncgraph.jit.errors import LEFT_TO_PYTHON, NotCompilable
-from asyncgraph.jit.runtime.args import Arg
+from asyncgraph.jit.runtime.args import Arg, Memory
 from asyncgraph.state.worker_state import WorkerState
 
 
@@ -17,7 +17,7 @@ class WaitingArgs:
         if not waiting.messages.column().is_like(plan.message_layout, plan.codebook):
             raise NotCompilable(f"a waiting message that is not a {plan.message_layout} {LEFT_TO_PYTHON}")
         waiting.grow(self._state.partition.size)
-        memories = waiting.entries, waiting.messages, waiting.places, waiting.summary
+        memories: list[Memory] = [waiting.entries, waiting.messages, waiting.places, waiting.summary]
         for arg, memory in zip(self.args.values(), memories, strict=True):
             arg.bind(memory)
         return self.args

@@ -1,7 +1,7 @@
 """Lists the kernel calls of one superstep, for the present types of the aggregated values.
 
-Up to `enqueue`, the calls only add to the hooks' logs or read them. So if one does not finish, the workers can
-take over from the logs.
+Up to `enqueue`, the calls only add to the hooks' logs or read them. So if one does not finish, the workers
+can take over from the logs.
 """
 
 import ctypes
@@ -47,7 +47,7 @@ class SuperstepCalls:
         shared: Mapping[Key, Arg],
         work: int,
     ) -> None:
-        """Every kernel reads the `shared` args in place of its worker's. A superstep may do so much `work`."""
+        """Every kernel reads the `shared` args in place of its worker's. `work` limits a superstep."""
         self.stages: list[Stage] = []
         self._backends, self._memory, self._histories, self._work = backends, memory, histories, work
         self._state = backends[0].state
@@ -71,8 +71,8 @@ class SuperstepCalls:
         for worker, link in enumerate(computes):
             self._add("compute", worker, link, when=self._memory.own[worker]["slots",].size_address)
         for worker, backend in everyone:
-            for name, arg in backend.output.args.items():
-                if name[0] in ("edits", "unresolved") or (name[0] == "log" and name[1] not in _SOLO_LOGS):
+            for key, arg in backend.output.args.items():
+                if key[0] in ("edits", "unresolved") or (key[0] == "log" and key[1] not in _SOLO_LOGS):
                     self.stages.append(
                         Stage("python", worker, None, Call(0, _NO_ARGS.address, arg.size_address, _NEVER, -1))
                     )
@@ -200,7 +200,7 @@ class SuperstepCalls:
     def _add(
         self, loop: str, worker: int, link: Link, when: int = _ALWAYS, messages: int | None = _NEVER
     ) -> KernelArgs:
-        """The call is made if the word at `when` is not 0. By default `messages` is the call's own `COUNT`."""
+        """The call is made if the word at `when` is not 0. With None, `messages` is its own `COUNT`."""
         args = link.args.copy().share(self._shared).share(self._memory.own[worker])
         counter = args.address + 8 * COUNT if messages is None else messages
         call = Call(link.kernel.address, args.address, when, counter, worker if loop == "compute" else -1)

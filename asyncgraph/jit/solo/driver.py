@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asyncgraph.columns.arrays import Array
-from asyncgraph.columns.column import Buffer
+from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import INT, Record
 from asyncgraph.concurrency.work import HEAVY, PYTHON, Work
 from asyncgraph.jit.contract import COUNT, POSITION, Key, Limits, Outcome, StepWord
@@ -20,7 +20,7 @@ from asyncgraph.jit.solo import takeover
 from asyncgraph.jit.solo.calls import Stage, SuperstepCalls
 from asyncgraph.jit.solo.history import AggregatedColumns, Histories
 from asyncgraph.jit.solo.memory import SoloMemory
-from asyncgraph.state.horizon import HorizonState
+from asyncgraph.state.horizon import HORIZON_LAYOUT, HorizonState
 
 SLICE_SECONDS = 0.008
 
@@ -40,19 +40,16 @@ class SoloDriver:
         self._backends, self._states = backends, [backend.state for backend in backends]
         self._work, self._superstep_seconds = work, superstep_seconds
         self._histories = Histories(self._states[0].plan)
-        self._memory: SoloMemory | None = None
-        self._superstep, self._horizon, self._bound = (
-            np.zeros(1, np.int64),
-            np.zeros(len(HorizonState._fields)),
-            np.zeros(1),
-        )
+        self._memory = SoloMemory(self._states)
+        self._superstep, self._bound = np.zeros(1, np.int64), np.zeros(1)
+        self._horizon = Column(HORIZON_LAYOUT, np.zeros((1, HORIZON_LAYOUT.width), np.int64))
         self._outcomes = np.zeros((len(self._histories.names), 2), np.int64)
         row = Record((INT,) * (StepWord.WORKER_TIMES + len(backends) + len(self._outcomes)))
         self._shared: dict[Key, Arg] = {
             ("superstep",): (superstep := Arg(self._superstep)),
             ("input", "scope", "superstep"): superstep,
             ("horizon",): Arg(self._horizon),
-            ("input", "scope", "horizon"): Arg(self._horizon[:1]),
+            ("input", "scope", "horizon"): Arg(self._horizon.fields()[0]),
             ("bound",): Arg(self._bound),
             ("outcomes",): Arg(self._outcomes),
             ("latest",): Arg(self._histories.latest),
@@ -68,14 +65,11 @@ class SoloDriver:
             raise NotCompilable("this system has no `clock_gettime`")
         self._link = yield from self._backends[0].plain.connect("drive")
         yield sum(len(state.frontier) + len(state.inbox.messages) for state in self._states) // 4
-        if not (self._memory and self._memory.sizes == [state.partition.size for state in self._states]):
+        if self._memory.sizes != [state.partition.size for state in self._states]:
             self._memory = SoloMemory(self._states)
         self._memory.load(self._states)
-        self._superstep[0], self._horizon[:], self._bound[0] = (
-            superstep,
-            horizon,
-            min(horizon.reach, horizon.limit),
-        )
+        self._superstep[0], self._bound[0] = superstep, min(horizon.reach, horizon.limit)
+        self._horizon.rows[:] = Column.exactly([horizon], HORIZON_LAYOUT).rows
         self._versions, self._stages = {}, []
 
     def run_slice(self, aggregated: Mapping[str, Any], last_superstep: int, round: int) -> Work[SoloSlice]:
@@ -86,10 +80,11 @@ class SoloDriver:
         if (types := tuple(self._histories.latest.tolist())) not in self._versions:
             yield from self._add_version(types, aggregated)
         (kernel, args, *_), first = self._link, self._superstep.item()
-        times = (int(seconds * 1e9) for seconds in (SLICE_SECONDS, self._superstep_seconds))
-        args.bind(
-            ("limits",), np.array(Limits(_clock(), time.CLOCK_MONOTONIC, *times, self._work, last_superstep))
+        slice_time, superstep_time = int(SLICE_SECONDS * 1e9), int(self._superstep_seconds * 1e9)
+        limits = Limits(
+            _clock(), time.CLOCK_MONOTONIC, slice_time, superstep_time, self._work, last_superstep
         )
+        args.bind(("limits",), np.array([*limits], np.int64))
         self.is_holding = True
         self._outcomes.fill(0)
         yield HEAVY
@@ -102,20 +97,16 @@ class SoloDriver:
         yield PYTHON
         yield from takeover.end_slice(self._backends, calls.stages, stopped_at, first, len(steps), round)
         if stopped_at:
-            assert self._memory
             sent = self._shared["steps",].memory.rows[len(steps), StepWord.MESSAGES].item()
             takeover.leave_unfinished(self._backends, self._memory, calls.stages, stopped_at, sent)
             self.is_holding = False
-        reach, limit, step, is_chosen, highest = self._horizon.tolist()
         is_terminated = outcome == Outcome.STOPPED and bool(self._outcomes[:, 1].any())
-        return SoloSlice(
-            steps, columns, HorizonState(reach, limit, step, bool(is_chosen), highest), is_terminated, outcome
-        )
+        return SoloSlice(steps, columns, self._horizon.item(0), is_terminated, outcome)
 
     def has_work_left(self) -> bool:
         """Whether a vertex is active, or a message can still be delivered."""
-        assert (memory := self._memory)
-        bounds, limit = memory.sections.bounds, self._horizon[HorizonState._fields.index("limit")]
+        memory = self._memory
+        bounds, limit = memory.sections.bounds, self._horizon.item(0).limit
         is_due = any(state.waiting.has_any_up_to(limit) for state in self._states)
         return (
             is_due
@@ -125,7 +116,7 @@ class SoloDriver:
 
     def give_back(self) -> None:
         """Call this between two supersteps, before the workers get an order."""
-        if self.is_holding and self._memory:
+        if self.is_holding:
             self.is_holding = False
             for worker, state in enumerate(self._states):
                 state.frontier, state.inbox = (
@@ -134,7 +125,7 @@ class SoloDriver:
                 )
 
     def _add_version(self, types: tuple[int, ...], aggregated: Mapping[str, Any]) -> Work[None]:
-        assert (memory := self._memory)
+        memory = self._memory
         for state in self._states:
             state.hook, state.outputs.aggregated = "compute", dict(aggregated)
         calls = SuperstepCalls(self._backends, memory, self._histories, self._shared, self._work)

@@ -34,7 +34,7 @@ class AggregatedColumns:
 
 
 class Histories:
-    """A buffer for each aggregator and each type of its value. Kernels read the last row of the latest one."""
+    """A buffer for each aggregator and each type of its value. Kernels read the latest one's last row."""
 
     def __init__(self, plan: Plan) -> None:
         self.names = list(plan.program.aggregators)

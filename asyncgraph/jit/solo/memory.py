@@ -1,4 +1,4 @@
-"""What the solo driver holds in place of the workers: their frontiers, their inboxes, and tables to combine in."""
+"""What the solo driver holds in place of the workers: frontiers, inboxes, and tables to combine in."""
 
 from collections.abc import Sequence
 

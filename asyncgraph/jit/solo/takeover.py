@@ -48,7 +48,7 @@ def end_slice(
 def leave_unfinished(
     backends: Sequence[Backend], memory: SoloMemory, stages: list[Stage], stopped_at: Stage, sent: int
 ) -> None:
-    """Gives each worker a `BegunPass`. `sent` counts the messages, in case they have been combined already."""
+    """Gives each worker a `BegunPass`. `sent` counts the messages, in case they are combined already."""
     if stopped_at.loop in ("release", "activate"):
         raise MemoryError  # Nothing else stops them.
     reached = next(at for at, stage in enumerate(stages) if stage is stopped_at)

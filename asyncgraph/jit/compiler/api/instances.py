@@ -14,7 +14,7 @@ from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory, subclasses
 from asyncgraph.jit.compiler.values.functions import Function, constant, user_function
-from asyncgraph.jit.contract import ABSENT, HEAP
+from asyncgraph.jit.contract import ABSENT, HEAP, ROWS
 from asyncgraph.jit.errors import NotCompilable
 
 
@@ -30,7 +30,11 @@ def read_input(unit: Unit, *path: Any) -> Operation:
 
     def emit(code: Code, this: Value, *names: Value) -> Native:
         arg = StackFrame.of(code, this).arg("input", *path)
-        last = arg.fixed_items() + (arg.fixed_size - 1) * layout.width  # A solo run keeps earlier values too.
+        # The last row, since a solo run keeps earlier values too. As a constant, it moves out of loops.
+        address = arg.constant(ROWS) + (arg.fixed_size - 1) * (8 * layout.width)
+        stored, last = address.readable(layout.width), code.row(layout.width)
+        for at in range(layout.width):
+            last[at] = stored.constant(at)
         return memory.load(layout, last, arg.constant(HEAP).words(), view=True)
 
     return Operation(kind, emit)

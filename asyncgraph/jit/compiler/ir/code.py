@@ -74,7 +74,8 @@ class Word:
     def readable(self, size: int) -> Words:
         """Like `words`, and promises LLVM that this many can be read, so that it moves reads out of loops."""
         words, module = self.words(), self.code.builder.module
-        words.pointer.set_metadata("dereferenceable", module.add_metadata([I64(8 * size)]))
+        if size:
+            words.pointer.set_metadata("dereferenceable", module.add_metadata([I64(8 * size)]))
         return words
 
     def call(self, result: Any, *arguments: Word) -> Word:
@@ -88,11 +89,12 @@ def _float_comparison(operator: str) -> Callable[[Float, Float | float], Word]:
     return lambda a, b: Word(a.code, a.code.builder.fcmp_ordered(operator, a.native, a.code.float(b).native))
 
 
-class Float(NamedTuple):
-    code: Code
-    native: Native
+class Float:
+    def __init__(self, code: Code, native: Native) -> None:
+        self.code = code
+        self.native = native
 
-    __lt__, __le__, __gt__ = map(_float_comparison, ("<", "<=", ">"))  # type: ignore[assignment]
+    __lt__, __le__, __gt__ = _float_comparison("<"), _float_comparison("<="), _float_comparison(">")
 
 
 class Words:
@@ -196,6 +198,10 @@ class Code:
         variable = Variable(self, cgutils.alloca_once(self.builder, I64))
         variable.word = first
         return variable
+
+    def row(self, width: int) -> Words:
+        """Some words on the stack."""
+        return Words(self, cgutils.alloca_once(self.builder, I64, max(width, 1)))
 
     def cell(self, kind: Type) -> Native:
         """A variable for a value of any type."""

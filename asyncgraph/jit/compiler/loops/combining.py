@@ -1,8 +1,10 @@
 """Combines messages into the table of `table.py`. Every loop that combines does so through `Combining`."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba.core import types
 
 from asyncgraph.jit.compiler.api.instances import JobPartHandle
@@ -15,6 +17,8 @@ from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.functions import Function, call, user_function
 from asyncgraph.jit.contract import selects
 from asyncgraph.model.parts import Combiner
+
+_COMPARISONS = {types.float64: ir.IRBuilder.fcmp_ordered, types.boolean: ir.IRBuilder.icmp_unsigned}
 
 
 class CombinerCall:
@@ -47,14 +51,34 @@ class Combining(CombinerCall):
         """Reads a new message from the arg of this name."""
         message = read_row(self.layout, row, self.frame.arg(name))
         if self.selects:  # Only a NaN could make the result depend on how the messages are grouped.
-            are_nan = (
-                self.code.word(self.code.builder.fcmp_unordered("uno", n, n)) for n in self._floats(message)
-            )
-            self.code.leave_to_python("a NaN under `min` or `max`", when=self.code.any(are_nan))
+            floats = [field.native for field in self._fields(message) if field.type == types.float64]
+            is_nan = self.code.any(~(self.code.float(number) <= math.inf) for number in floats)
+            self.code.leave_to_python("a NaN under `min` or `max`", when=is_nan)
         return message
+
+    def combine(self, target: Word, a: Value, b: Value) -> Value:
+        return self._choose(self.beats(b, a), b, a) if self.selects else super().combine(target, a, b)
+
+    def beats(self, one: Value, other: Value) -> Word:
+        """Compares two messages for `min` or `max`, with no branch to mispredict."""
+        builder, wins = self.code.builder, self.code.bit(False)
+        for a, b in reversed(list(zip(self._fields(one), self._fields(other), strict=True))):
+            compare = _COMPARISONS.get(a.type, ir.IRBuilder.icmp_signed)
+            is_better = self.code.word(
+                compare(builder, "<" if self.combiner is min else ">", a.native, b.native)
+            )
+            wins = is_better | (self.code.word(compare(builder, "==", a.native, b.native)) & wins)
+        return wins
 
     def add(self, target: Word, message: Value) -> None:
         """Combines a message into the target's row. Consumes the reference."""
+        if self.selects:
+            old = self.read(target)
+            self.write(
+                target, self._choose(~self.filled.has(target) | self.beats(message, old), message, old)
+            )
+            self.filled.add(target)
+            return
         with self.code.branch(self.filled.has(target)) as (again, first):
             with again:
                 self.write(target, self.combine(target, self.read(target), message), reuse=True)
@@ -73,12 +97,20 @@ class Combining(CombinerCall):
     def row(self, target: Word) -> Words:
         return self._table.fixed_items() + target * self.layout.width
 
-    def _floats(self, value: Value) -> Iterator[Any]:
-        if isinstance(value.type, types.BaseTuple):
-            for part in self.code.parts(value):
-                yield from self._floats(part)
-        elif value.type == types.float64:
-            yield value.native
+    def _choose(self, condition: Word, if_true: Value, if_false: Value) -> Value:
+        code, kind = self.code, if_true.type
+        if not isinstance(kind, types.BaseTuple):
+            return Value(kind, code.builder.select(condition.native, if_true.native, if_false.native))
+        parts = [
+            self._choose(condition, *pair).native
+            for pair in zip(*map(code.parts, (if_true, if_false)), strict=True)
+        ]
+        return Value(kind, code.context.make_tuple(code.builder, kind, parts))
+
+    def _fields(self, value: Value) -> list[Value]:
+        if not isinstance(value.type, types.BaseTuple):
+            return [value]
+        return [field for part in self.code.parts(value) for field in self._fields(part)]
 
 
 def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:

@@ -6,12 +6,10 @@
 
 from collections.abc import Callable
 
-from numba.core import cgutils
-
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.jit.compiler.api.edges import StoredRow
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
-from asyncgraph.jit.compiler.ir.code import I32, I64, Code, Word, Words
+from asyncgraph.jit.compiler.ir.code import I32, Code, Word
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.table import Bitmap, FinalFlags, copy_row
 
@@ -57,7 +55,7 @@ def place_sends(directions: tuple[Direction, ...], code: Code, unit: Unit, addre
         frame.array("table"),
         FinalFlags(frame),
     )
-    message = Words(code, cgutils.alloca_once(code.builder, I64, max(layout.width, 1)))
+    message = code.row(layout.width)
 
     def place(target: Word) -> None:
         with finals.unless_final(target):

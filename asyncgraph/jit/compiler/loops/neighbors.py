@@ -1,21 +1,21 @@
 """Combines "messages" to all neighbors of "senders" into the table, by pushing or by pulling.
 
 A push goes through the senders' edges. A pull goes through the rows of `graph/indexes/pull.py`: it reads
-every edge, but writes each target once. Both combine a target's messages in the order of sending, so they give
-the same bits. `survey` chooses. Each loop resumes at `position`, and stops after about `budget` edges.
+every edge, but writes each target once. Both combine a target's messages in the order of sending, so they
+give the same bits. `survey` chooses. Each loop resumes at `position`, and stops after about `budget` edges.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba.core import cgutils, types
+from numba.core import cgutils
 
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.indexes.pull import LANES
 from asyncgraph.jit.compiler.api.edges import StoredRow
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
-from asyncgraph.jit.compiler.ir.code import I8, I32, Code, Field, Native, Value, Variable, Word, Words
+from asyncgraph.jit.compiler.ir.code import I8, I32, Code, Field, Native, Value, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.combining import Combining, prefetch_position
 from asyncgraph.jit.compiler.loops.hooks import read_row
@@ -160,7 +160,10 @@ def pull_all(combiner: Any, direction: Direction, code: Code, unit: Unit, addres
                 pull.fold(cell, target, sources[at])
             pull.write(target, Value(pull.kind, builder.load(cell)))
         pull.frame.table.position = part.stop
-    has_row, is_done = pull.frame.arg("has_row"), pull.frame.table.position >= pull.frame.arg("row_targets").size
+    has_row, is_done = (
+        pull.frame.arg("has_row"),
+        pull.frame.table.position >= pull.frame.arg("row_targets").size,
+    )
     with code.count(0, is_done.choose(has_row.size, 0)) as at, code.when(has_row.items()[at].differs(0)):
         pull.filled.add_word(at, has_row.items()[at])
 
@@ -172,14 +175,16 @@ def pull_some(combiner: Any, direction: Direction, code: Code, unit: Unit, addre
     """
     pull, builder = _Pull(combiner, code, unit, address), code.builder
     frame, has_sent = pull.frame, pull.frame.array("has_sent", I8)
-    best = _Best(pull) if pull.selects and pull.layout.width == 1 and pull.kind != types.boolean else None
     with code.when(frame.table.position.equals(0)):
         cgutils.memset(builder, has_sent.pointer, frame.arg("has_sent").size.native, 0)
-        is_first = code.variable(1)
+        best = code.variable(-1)
         with pull.ranking(direction) as (rank, message):
             has_sent[rank] = 1
-            if best:
-                best.consider(message, is_first)
+            if pull.selects:
+                so_far = (best.word < 0).choose(rank, best.word)
+                best.word = pull.beats(message, pull.message_of(so_far)).choose(rank, so_far)
+        frame.table.mark = best.word  # The rank of the best message.
+    best_message = pull.message_of(frame.table.mark) if pull.selects else None
     cell = code.cell(pull.kind)
     with (
         pull.slices() as part,
@@ -193,7 +198,11 @@ def pull_some(combiner: Any, direction: Direction, code: Code, unit: Unit, addre
             return (at.word < part.shared).choose(interleaved.address, (rest + at.word).address).words(I32)[0]
 
         def goes_on() -> Word:
-            return (at.word < length) & (best.beats(builder.load(cell)) if best else code.bit(True))
+            return (at.word < length) & (
+                pull.beats(best_message, Value(pull.kind, builder.load(cell)))
+                if best_message
+                else code.bit(True)
+            )
 
         was_filled, is_found = pull.filled.has(target), code.variable(0)
         with code.branch(was_filled) as (again, first):
@@ -211,21 +220,3 @@ def pull_some(combiner: Any, direction: Direction, code: Code, unit: Unit, addre
                 at.word += 1
             pull.write(target, Value(pull.kind, builder.load(cell)))
             pull.filled.add(target)
-
-
-class _Best:
-    """The least or the greatest of the messages sent. It is kept in `mark` from call to call."""
-
-    def __init__(self, pull: _Pull) -> None:
-        self._pull, self._code, self._header = pull, pull.code, pull.frame.table
-
-    def consider(self, message: Value, is_first: Variable) -> None:
-        with self._code.when(is_first.word.differs(0) | ~self.beats(message.native)):
-            self._header.mark = self._code.builder.bitcast(message.native, self._header.mark.native.type)
-        is_first.word = 0
-
-    def beats(self, message: Native) -> Word:
-        builder = self._code.builder
-        compare = builder.fcmp_ordered if self._pull.kind == types.float64 else builder.icmp_signed
-        best = builder.bitcast(self._header.mark.native, message.type)
-        return self._code.word(compare("<" if self._pull.combiner is min else ">", best, message))

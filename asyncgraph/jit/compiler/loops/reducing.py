@@ -1,7 +1,7 @@
 """Runs all the methods of an aggregator for one superstep, over the items that the workers have logged.
 
-A value often changes type on its way: a sum starts as 0 and becomes a float, a minimum starts as None. So each
-method is compiled for every type that can reach it, and a tag says which type the value has.
+A value often changes type on its way: a sum starts as 0 and becomes a float, a minimum starts as None. So
+each method is compiled for every type that can reach it, and a tag says which type the value has.
 """
 
 from collections.abc import Callable, Iterator

@@ -4,14 +4,13 @@ import math
 
 from numba.core import cgutils, types
 
-from asyncgraph.columns.layout import BOOL, FLOAT, Record
+from asyncgraph.columns.layout import FLOAT
 from asyncgraph.jit import contract
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.args import ArgTable, KernelArg
 from asyncgraph.jit.compiler.ir.code import (
     I8,
     I32,
-    I64,
     Code,
     Field,
     Float,
@@ -27,9 +26,8 @@ from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.functions import call, user_function
 from asyncgraph.jit.contract import Call, Limits, Outcome, StepWord, log_layout
 from asyncgraph.state import waiting
-from asyncgraph.state.horizon import HorizonState, advanced
+from asyncgraph.state.horizon import HORIZON_LAYOUT, StepCounts, advanced
 
-_HORIZON = Record((FLOAT, FLOAT, FLOAT, BOOL, FLOAT), HorizonState)
 _VERTICES_PER_CALL = 512
 """The clock is read this often, so that a superstep of slow vertices is noticed early."""
 _RUNNING = -1
@@ -155,9 +153,9 @@ class _Driver:
             step.delivered += frame.array("sections")[worker * 2 + 1] - frame.array("sections")[worker * 2]
         with code.when(frame.arg("inbox_offsets").fixed_size > 0):
             step.delivered = frame.arg("inbox").size
-        left.word += step.delivered
+        frontier, left.word = left.word, left.word + step.delivered
         with code.when(frame.arg("queues").fixed_size > 0):
-            left.word += self._advance_horizon(step).choose(1, 0)
+            left.word += self._advance_horizon(step, frontier).choose(1, 0)
         with code.count(0, frame.arg("logs").fixed_size) as at:
             self._arg_at(frame.array("logs")[at]).clear()
         frame.array("superstep")[0] = superstep = frame.array("superstep")[0] + 1
@@ -165,7 +163,7 @@ class _Driver:
             is_terminated.word.differs(0) | left.word.equals(0) | (superstep >= self._limits.last_superstep)
         )
 
-    def _advance_horizon(self, step: _Step) -> Word:
+    def _advance_horizon(self, step: _Step, frontier: Word) -> Word:
         """Returns whether a message waits that is within the limit."""
         code, frame = self._code, self._frame
         least, highest, limit = (_Extreme(code, start) for start in (math.inf, -math.inf, math.inf))
@@ -180,9 +178,13 @@ class _Driver:
                 limit.take((log.items() + row * log_layout(FLOAT).width).float_at(2))
         words, arg = frame.array("horizon"), frame.arg("horizon")
         numbers = [Value(types.float64, extreme.so_far.native) for extreme in (least, highest, limit)]
-        counts = [Value(types.int64, count.native) for count in (step.delivered, step.messages)]
-        horizon = call(code, user_function(advanced), read_row(_HORIZON, words, arg), *numbers, *counts)
-        memory.store(code, horizon, _HORIZON, words, arg)
+        kind, natives = (
+            types.NamedUniTuple(types.int64, 4, StepCounts),
+            [count.native for count in (step.active, step.messages, step.delivered, frontier)],
+        )
+        counts = Value(kind, code.context.make_tuple(code.builder, kind, natives))
+        horizon = call(code, user_function(advanced), read_row(HORIZON_LAYOUT, words, arg), *numbers, counts)
+        memory.store(code, horizon, HORIZON_LAYOUT, words, arg)
         reach, new_limit = words.float_at(0), words.float_at(1)
         frame.array("bound")[0] = (reach < new_limit).choose(words[0], words[1])
         return (step.delivered > 0) & (least.so_far <= new_limit)
@@ -192,7 +194,7 @@ class _Driver:
 
     def _clock(self) -> Word:
         """In nanoseconds."""
-        time = Words(self._code, cgutils.alloca_once(self._code.builder, I64, 2))
+        time = self._code.row(2)
         self._limits.clock.call(I32, self._limits.clock_id, time.address)
         return time[0] * 10**9 + time[1]
 

@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from numba.core import cgutils, types
+from numba.core import types
 
 from asyncgraph.jit.compiler.api.context import ContextHandle, priority_of
 from asyncgraph.jit.compiler.api.edges import OutEdges
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.api.vertex import ValueCell, VertexHandle
 from asyncgraph.jit.compiler.api.waiting import Waiting
-from asyncgraph.jit.compiler.ir.code import I64, Code, Float, Value, Word, Words
+from asyncgraph.jit.compiler.ir.code import Code, Float, Value, Word
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.combining import CombinerCall
 from asyncgraph.jit.compiler.loops.hooks import read_row
@@ -32,7 +32,7 @@ def enqueue(parts: tuple[Any, Any, Any], code: Code, unit: Unit, address: Word) 
     frame = StackFrame.new(code, unit, address, code.context.get_value_type(value_type))
     waiting, combining = Waiting(frame), CombinerCall(combiner, frame)
     layout, inbox, section = waiting.layout, frame.arg("inbox"), frame.array("section")
-    combined = Words(code, cgutils.alloca_once(code.builder, I64, max(layout.width, 1)))
+    combined = code.row(layout.width)
     start = section[0]
     with code.count(start, section[1], unroll=False) as at:
         frame.table.position = at - start
