@@ -4,11 +4,12 @@ In every round, each worker gets one order and sends one report, which counts th
 worker. If any were sent, the next order is `Deliver`, with the number of batches to wait for. So the barrier
 works by counting, and the transport only has to deliver every frame exactly once.
 A delivery can send batches too, to keep in-edges current. Another delivery round then follows.
+Small batches come in the reports instead, and usually need no such round: see `messaging/relay.py`.
 """
 
 import math
 import operator
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
@@ -23,6 +24,7 @@ from asyncgraph.execution.modes import SUPERSTEP_COST, cost_of
 from asyncgraph.introspect.returns import call_checking_return, check_fold
 from asyncgraph.jit.contract import UNLIMITED
 from asyncgraph.messaging.missing_targets import missing_target
+from asyncgraph.messaging.relay import Relay, Relayed
 from asyncgraph.model.parts import Aggregator
 from asyncgraph.state.horizon import HorizonState, StepCounts, advanced, first_horizon
 from asyncgraph.state.program import Hook, Program
@@ -76,6 +78,7 @@ class Barrier:
         self.timings = Timings()
         self.lending = lending
         self._expected_work = 0
+        self._undelivered: Relay | None = None
         self._program = program
         self._workers = workers
         self._status = status
@@ -151,6 +154,7 @@ class Barrier:
                 and may_lend
                 and (folder := checkpointer.draft_if_due(len(self.steps), is_last))
             ):
+                yield from self._finish_delivery()
                 reports = yield [frames.Save(self._round, folder)] * self._workers
                 checksums = [report.checksum for report in reports]
                 horizon = self._horizon if self._program.priority else None
@@ -159,6 +163,7 @@ class Barrier:
                 )
             if steps:
                 self.events.append(steps)
+        yield from self._finish_delivery()
 
     def _run_superstep(self) -> _Rounds[tuple[Sequence[Step], bool]]:
         """Has the workers run one superstep. Also returns whether an aggregator has ended the job."""
@@ -176,6 +181,7 @@ class Barrier:
 
     def _lend(self, lending: Lending) -> _Rounds[tuple[Sequence[Step], bool, bool]]:
         """Like `_run_superstep`, for a slice of a solo run. Also returns whether no superstep has begun."""
+        yield from self._finish_delivery()
         started, done = self._clock(), len(self.steps)
         stops = (
             self._program.max_supersteps,
@@ -210,14 +216,19 @@ class Barrier:
         if hook != "cleanup":  # Compiling only for `cleanup` could not repay its cost.
             self.budget.update()
         self._status.effort = self.budget.effort
-        rounds = [(yield [frames.RunHook(self._round, self._status, hook)] * self._workers)]
+        attached, self._undelivered = self._shares(self._undelivered), None
+        rounds = [(yield [frames.RunHook(self._round, self._status, hook, own) for own in attached])]
         must_enqueue = hook == "compute" and self._program.priority is not None
-        while (
-            any(expected := list(map(sum, zip(*[r.batches for r in rounds[-1]], strict=True))))
-            or must_enqueue
-        ):
-            rounds.append((yield [frames.Deliver(self._round, batches) for batches in expected]))
-            must_enqueue = False
+        pieces = [piece for report in rounds[0] for piece in report.relayed]
+        relay = Relay(pieces) if pieces else None
+        if not must_enqueue and all(report.takes_all and not report.batches for report in rounds[0]):
+            self._undelivered, relay = relay, None
+        while (expected := _batches_by_receiver(rounds[-1])) or relay or must_enqueue:
+            shares = enumerate(self._shares(relay))
+            rounds.append(
+                (yield [frames.Deliver(self._round, expected[worker], own) for worker, own in shares])
+            )
+            relay, must_enqueue = None, False
         if dropped := [report.dropped for own in rounds[1:] for report in own if report.dropped]:
             yield [frames.CountDropped(self._round, dropped)] * self._workers
         if missing := [r.missing_target for own in rounds[1:] for r in own if r.missing_target is not None]:
@@ -226,6 +237,15 @@ class Barrier:
             raise missing_target(min(missing), candidates, self._status.superstep)
         self._update_status(rounds[-1])
         return rounds
+
+    def _shares(self, relay: Relay | None) -> Sequence[Relayed | None]:
+        return relay.by_owner(self._workers) if relay else [None] * self._workers
+
+    def _finish_delivery(self) -> _Rounds[None]:
+        """Call this before any order but that of the next superstep."""
+        if relay := self._undelivered:
+            self._undelivered = None
+            yield [frames.Deliver(self._round, 0, own) for own in self._shares(relay)]
 
     def _update_status(self, reports: list[Report]) -> None:
         vertices, edges, is_edited, has_float_edges = zip(*map(_GRAPH_FIELDS, reports), strict=True)
@@ -264,7 +284,7 @@ class Barrier:
 
     def _has_work_left(self, reports: list[Report]) -> bool:
         limit = self._horizon.limit
-        return any(
+        return self._undelivered is not None or any(
             r.frontier or (r.waiting and (limit == math.inf or r.priorities[0] <= limit)) for r in reports
         )
 
@@ -276,11 +296,14 @@ class Barrier:
         return StopReason.MAX_SUPERSTEPS if len(self.steps) == self._program.max_supersteps else None
 
     def _record(self, rounds: list[list[Report]], seconds: float) -> Step:
+        relayed = (
+            self._undelivered.count(combined=self._program.combiner is not None) if self._undelivered else 0
+        )
         step = Step(
             superstep=len(self.steps),
             active=sum(report.ran for report in rounds[0]),
             messages=sum(report.sent for report in rounds[0]),
-            delivered=sum(report.waiting for report in rounds[-1]),
+            delivered=relayed + sum(report.waiting for report in rounds[-1]),
             bytes=sum(report.size for reports in rounds for report in reports),
             aggregated=self._status.decoded(),  # A copy, which the next `finish` cannot change.
             seconds=seconds,
@@ -289,6 +312,14 @@ class Barrier:
         self.steps.extend([step])
         self.budget.spend(self.timings.add("compute", rounds, seconds))
         return step
+
+
+def _batches_by_receiver(reports: list[Report]) -> Counter[int]:
+    batches = Counter[int]()
+    for report in reports:
+        for receiver, count in report.batches.items():
+            batches[receiver] += count
+    return batches
 
 
 def _merged(aggregator: Aggregator, partials: list[Any]) -> Any:

@@ -72,12 +72,12 @@ class Worker:
                     ran, sent = await perform(self._run_hook(order), slicer)
                     partials = self._partials() if order.hook == "compute" else {}
                     await self._report(time.perf_counter() - started, ran=ran, sent=sent, partials=partials)
-                case frames.Deliver(batches=0) if not self.state.plan.program.priority:
+                case frames.Deliver(batches=0, relayed=None) if not self.state.plan.program.priority:
                     await self._report(0.0)
                 case frames.Deliver():
                     await self._endpoint.wait_for_batches(order.round - 1, order.batches)
                     started = time.perf_counter()
-                    await perform(self._deliver(order.round - 1), slicer)
+                    await perform(self._deliver(order), slicer)
                     missing, dropped, self.state.dropped = self.state.missing_target, self.state.dropped, None
                     await self._report(time.perf_counter() - started, missing_target=missing, dropped=dropped)
                 case frames.CountDropped(targets=targets) if self.supersteps.sent_targets:
@@ -98,6 +98,8 @@ class Worker:
                     return
 
     def _run_hook(self, order: frames.RunHook) -> Work[tuple[int, int]]:
+        if order.relayed:
+            yield from self._deliver(order)
         yield from self.apply_status(order.status)
         return (yield from self.supersteps.run(order.hook))
 
@@ -118,17 +120,20 @@ class Worker:
                 yield adjacency.num_edges
                 adjacency.use_floats()
 
-    def _deliver(self, round: int) -> Work[None]:
-        yield from self.supersteps.deliver((yield from self._endpoint.take_batches(round)))
+    def _deliver(self, order: frames.Deliver | frames.RunHook) -> Work[None]:
+        batches = yield from self._endpoint.take_batches(order.round - 1, order.relayed)
+        yield from self.supersteps.deliver(batches)
 
     async def _report(self, seconds: float, **details: Any) -> None:
-        partition, (batches, size) = self.state.partition, self._endpoint.take_counts()
+        partition, posted = self.state.partition, self._endpoint.take_posted()
         usage, self.state.usage = self.state.usage, ModeUsage()
         summary = self.state.waiting.summary
         report = frames.Report(
             round=self.state.outputs.round,
             worker=self._number,
-            batches=batches,
+            batches=posted.batches,
+            relayed=posted.relayed,
+            takes_all=partition.num_vertices == partition.size and not self.state.finals.known.is_used,
             num_vertices=partition.num_vertices,
             num_edges=partition.out.num_edges,
             is_edited=partition.out.is_edited,
@@ -136,7 +141,7 @@ class Worker:
             frontier=len(self.state.frontier),
             waiting=len(self.state.inbox.messages) + len(self.state.waiting),
             priorities=(summary.item(LEAST), summary.item(HIGHEST), self.state.outputs.limit),
-            size=size,
+            size=posted.size,
             seconds=seconds,
             usage=usage,
             **details,

@@ -5,16 +5,19 @@ import itertools
 import numpy as np
 
 from asyncgraph.concurrency.work import Work
+from asyncgraph.messaging import relay
 from asyncgraph.messaging.batches import MessageBatch
 from asyncgraph.state.worker_state import WorkerState
 
 
 def split_by_owner(state: WorkerState, batch: MessageBatch) -> Work[list[tuple[int, MessageBatch]]]:
-    """Returns (worker, rows) for each worker that owns any destination. The rows keep their order."""
+    """Returns (worker, rows) for each worker that owns any destination, in order. See also `relay.py`."""
     if not (size := len(batch.vertices)):
         return []
     if (workers := state.scope.num_workers) == 1:
         return [(0, batch)]
+    if relay.accepts(state, batch):
+        return [(relay.BARRIER, batch)]
     yield size // 2
     owners = state.partition.id_map.owners(batch.destinations())
     counts = np.bincount(owners).tolist()

@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
 import asyncgraph as ag
@@ -9,6 +10,7 @@ from asyncgraph.columns import codec
 from asyncgraph.engine.barrier import Barrier
 from asyncgraph.engine.compile_budget import AutoCompileBudget, CompileBudget
 from asyncgraph.engine.network.frames import Close, Deliver, Open, Report, RunHook, Start, Status
+from asyncgraph.messaging.relay import Relayed
 from asyncgraph.state.effort import Effort, ModeUsage
 
 
@@ -34,7 +36,7 @@ class Workers:
 
     def answer(self, *details, order=(0, 1, 2)):
         """Each worker reports, with its own details if there are any. Returns worker 0's next order."""
-        usual = {"batches": [0, 0, 0], "num_vertices": 1, "num_edges": 0, "is_edited": False}
+        usual = {"batches": {}, "num_vertices": 1, "num_edges": 0, "is_edited": False}
         usual |= {"round": self.orders[0].round, "frontier": 0, "waiting": 0}
         reports = [usual | own for own in [*details, {}, {}, {}]]
         *early, self.orders = [self.barrier.receive(Report(worker=n, **reports[n])) for n in order]
@@ -73,12 +75,35 @@ def test_aggregators_start_once_every_worker_is_open():
 
 def test_deliver_orders_count_the_batches_to_wait_for_until_none_are_sent():
     workers = Workers().reach_superstep_0()
-    workers.answer({"batches": [1, 2, 0]}, {"batches": [0, 5, 0]})
+    workers.answer({"batches": {0: 1, 1: 2}}, {"batches": {1: 5}})
     assert [(type(order), order.batches) for order in workers.orders] == [(Deliver, n) for n in (1, 7, 0)]
-    workers.answer({}, {"batches": [0, 0, 1]})
+    workers.answer({}, {"batches": {2: 1}})
     assert [order.batches for order in workers.orders] == [0, 0, 1]
     following = workers.answer({}, {"waiting": 1})
     assert (following.hook, following.status.superstep) == ("compute", 1)
+
+
+def relayed(*owners_and_targets):
+    rows = np.array([(owner, 0, target, 7) for owner, target in owners_and_targets])
+    return {"relayed": [Relayed(len(rows), rows.tobytes())], "takes_all": True}
+
+
+@pytest.mark.parametrize(("combiner", "delivered"), [(None, 3), (min, 2)])
+def test_relayed_messages_come_with_the_next_superstep(combiner, delivered):
+    workers = Workers(combiner=combiner).reach_superstep_0()
+    following = workers.answer(relayed((2, 5), (0, 3)), relayed((2, 5)), {"takes_all": True})
+    assert (following.hook, following.status.superstep) == ("compute", 1)
+    assert [order.relayed and order.relayed.rows for order in workers.orders] == [1, None, 2]
+    assert workers.barrier.steps[0].delivered == delivered
+
+
+@pytest.mark.parametrize(
+    ("third", "limit"), [({}, 2), ({"takes_all": True, "batches": {0: 1}}, 2), ({"takes_all": True}, 1)]
+)
+def test_relayed_messages_get_a_round_where_one_is_needed(third, limit):
+    workers = Workers(max_supersteps=limit).reach_superstep_0()
+    following = workers.answer(relayed((0, 3)), relayed((2, 5)), third)
+    assert (type(following), following.relayed.rows) == (Deliver, 1)
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
@@ -101,7 +126,7 @@ def test_the_reasons_to_stop_have_an_order(left, word, limit):
 
 def test_a_step_sums_the_reports_of_all_its_rounds():
     workers = Workers().reach_superstep_0()
-    workers.answer({"ran": 2, "sent": 5, "size": 70, "seconds": 1, "batches": [0, 1, 0]}, {"ran": 1})
+    workers.answer({"ran": 2, "sent": 5, "size": 70, "seconds": 1, "batches": {1: 1}}, {"ran": 1})
     status = workers.answer({"seconds": 2}, {"waiting": 3, "num_vertices": 4, "num_edges": 6}).status
     [step] = workers.barrier.steps
     assert (step.active, step.messages, step.delivered, step.bytes) == (3, 5, 3, 70)

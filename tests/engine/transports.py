@@ -10,6 +10,7 @@ from asyncgraph.engine.lending import Lending
 from asyncgraph.engine.network import frames
 from asyncgraph.engine.network.transport import Transport
 from asyncgraph.jit.runtime.bindings import KernelBindings
+from asyncgraph.messaging import relay
 
 
 @contextlib.contextmanager
@@ -24,7 +25,7 @@ def recording():
                 batches.append(decoded)
             return frame
 
-    with mock.patch.object(runtime, "Transport", Recording), never_solo():
+    with mock.patch.object(runtime, "Transport", Recording), never_solo(), relaying(0):
         yield batches
 
 
@@ -39,6 +40,11 @@ def kernels_connected():
 
     with mock.patch.object(KernelBindings, "connect", noting), never_solo():
         yield loops
+
+
+def relaying(rows):
+    """Batches with more rows than this go from worker to worker."""
+    return mock.patch.object(relay, "most_rows", return_value=rows)
 
 
 def never_solo():
@@ -68,5 +74,5 @@ def shuffling(seed):
             overtaken.extend(held[:position])
             return held.pop(position)
 
-    with mock.patch.object(runtime, "Transport", Shuffling), never_solo():
+    with mock.patch.object(runtime, "Transport", Shuffling), never_solo(), relaying(seed % 3):
         yield overtaken

@@ -7,7 +7,7 @@ from unittest import mock
 import pytest
 from engine.gossip import BACK, OUT, OUT_TWICE, PER_EDGE, assert_as_oracle, gossip
 from engine.support import bits
-from engine.transports import kernels_connected, recording
+from engine.transports import kernels_connected, recording, relaying
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -48,10 +48,11 @@ async def check(values, arcs, workers, params, combiner, mode):
     ways=st.sampled_from([OUT, BACK, PER_EDGE, OUT | BACK, PER_EDGE | OUT | BACK, OUT | OUT_TWICE]),
     talkative=st.sampled_from([12, 4, 1]),
     batch=st.sampled_from([chunks.MESSAGES, 1, 5]),
+    relayed=st.sampled_from([0, 3, 1000]),
 )
-def test_random_graphs(id_type, combiner, mode, data, workers, ways, talkative, batch):
+def test_random_graphs(id_type, combiner, mode, data, workers, ways, talkative, batch, relayed):
     values, arcs = data.draw(graphs(IDS[id_type]))
-    with mock.patch.object(chunks, "MESSAGES", batch):
+    with mock.patch.object(chunks, "MESSAGES", batch), relaying(relayed):
         asyncio.run(check(values, arcs, workers, {"ways": ways, "talkative": talkative}, combiner, mode))
 
 

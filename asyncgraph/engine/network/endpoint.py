@@ -3,15 +3,27 @@
 import functools
 import operator
 from collections import defaultdict
+from dataclasses import dataclass
 
 from asyncgraph.concurrency.threads import task_group
 from asyncgraph.concurrency.work import Work
 from asyncgraph.engine.network import frames
 from asyncgraph.engine.network.frames import BatchFrame, Order, Report
 from asyncgraph.engine.network.transport import Transport
+from asyncgraph.messaging import relay
 from asyncgraph.messaging.batches import MessageBatch
 from asyncgraph.messaging.budget import MessageBudget
 from asyncgraph.state.worker_state import WorkerState
+
+
+@dataclass
+class Posted:
+    """What a worker has posted since its last report."""
+
+    batches: dict[int, int]
+    relayed: list[relay.Relayed]
+    count: int = 0
+    size: int = 0
 
 
 class Endpoint:
@@ -22,28 +34,32 @@ class Endpoint:
         self._address = state.scope.worker_id
         self._order: Order | None = None
         self._received: defaultdict[int, list[BatchFrame]] = defaultdict(list)
-        self._own: list[MessageBatch] = []
-        """The batches from this worker to itself, which need no frame."""
-        self._batches_sent, self._bytes_sent = [0] * state.scope.num_workers, 0
+        self._own: list[tuple[int, MessageBatch]] = []
+        """The batches from this worker to itself, which need no frame, with their origins."""
+        self._posted = Posted({}, [])
 
     def post(self, worker: int, batch: MessageBatch) -> Work[None]:
         """Sends a batch, and counts it for the next report."""
-        state, number = self._state, self._batches_sent[worker]
+        state, posted = self._state, self._posted
         if self._budget:
             self._budget.spend(state.scope.superstep, batch)
-        self._batches_sent[worker] += 1
+        posted.count += 1
+        origin = relay.origin_of(self._address, posted.count)
+        if worker == relay.BARRIER:
+            posted.relayed.append(piece := relay.pack(state, batch, origin))
+            posted.size += len(piece.words)
+            return
+        posted.batches[worker] = posted.batches.get(worker, 0) + 1
         if worker == self._address:
-            self._own.append(batch)
+            self._own.append((origin, batch))
         else:
-            frame = frames.encode(frames.pack(batch, number, state))
-            self._bytes_sent += len(frame)
+            frame = frames.encode(frames.pack(batch, posted.count, state))
+            posted.size += len(frame)
             yield functools.partial(self.send, worker, frame)
 
-    def take_counts(self) -> tuple[list[int], int]:
-        """Returns the number of batches sent to each worker, and the bytes to all, since the last call."""
-        counts = self._batches_sent, self._bytes_sent
-        self._batches_sent, self._bytes_sent = [0] * len(self._batches_sent), 0
-        return counts
+    def take_posted(self) -> Posted:
+        posted, self._posted = self._posted, Posted({}, [])
+        return posted
 
     async def next_order(self) -> Order:
         while self._order is None:
@@ -55,16 +71,16 @@ class Endpoint:
         while len(self._received[round]) + len(self._own) < count:
             await self._receive()
 
-    def take_batches(self, round: int) -> Work[list[MessageBatch]]:
+    def take_batches(self, round: int, relayed: relay.Relayed | None) -> Work[list[MessageBatch]]:
         """Decodes the batches of a round in the order of their senders, whatever order they arrived in."""
-        received, earlier, later = self._received.pop(round), list[MessageBatch](), list[MessageBatch]()
-        received.sort(key=operator.attrgetter("sender", "number"), reverse=True)
+        received, batches, self._own = self._received.pop(round, []), self._own, []
+        if relayed:
+            batches += relay.unpack(self._state, relayed, by_origin=bool(received or batches))
         while received:
             yield received[-1].size // 4
-            batches = earlier if received[-1].sender < self._address else later
-            batches.append(frames.unpack(received.pop(), self._state))
-        own, self._own = self._own, []
-        return earlier + own + later
+            frame = received.pop()
+            batches.append((relay.origin_of(frame.sender, frame.number), frames.unpack(frame, self._state)))
+        return [batch for _, batch in sorted(batches, key=operator.itemgetter(0))]
 
     async def send(self, address: int, frame: bytes) -> None:
         if self._transport.offer(address, frame):

@@ -16,6 +16,7 @@ from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import Heap, Layout
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.missing_targets import SenderCandidate
+from asyncgraph.messaging.relay import Relayed
 from asyncgraph.state.effort import Effort, ModeUsage
 from asyncgraph.state.messages import DroppedTargets
 from asyncgraph.state.program import Hook
@@ -60,12 +61,15 @@ class RunHook(_Frame):
 
     status: Status
     hook: Hook
+    relayed: Relayed | None = None
+    """The last superstep's messages, if they needed no round of their own."""
 
 
 class Deliver(_Frame):
     """Wait for this many batches of the last round, then combine and resolve what they hold."""
 
     batches: int
+    relayed: Relayed | None = None
 
 
 class FindSender(_Frame):
@@ -98,7 +102,7 @@ class Close(_Frame):
 
 class Report(_Frame):
     worker: int
-    batches: list[int]  # How many batches the worker has sent to each worker in this round.
+    batches: dict[int, int]  # How many batches the worker has sent in this round, by receiver.
     num_vertices: int
     num_edges: int
     is_edited: bool
@@ -109,6 +113,8 @@ class Report(_Frame):
         -math.inf,
         math.inf,
     )  # The least, the highest, the limit.
+    relayed: list[Relayed] = []
+    takes_all: bool = False  # Whether each of the worker's ids is a vertex that still takes messages.
     ran: int = 0
     sent: int = 0
     size: int = 0

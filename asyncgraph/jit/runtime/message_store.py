@@ -16,6 +16,7 @@ from asyncgraph.jit.runtime.bindings import KernelBindings, Link
 from asyncgraph.jit.runtime.neighbors import LOOPS, NeighborArgs
 from asyncgraph.jit.runtime.runner import FallBack
 from asyncgraph.jit.runtime.table import Sections, Table
+from asyncgraph.messaging import relay
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.expansion import by_edits, expand
 from asyncgraph.messaging.numpy_store import python_store
@@ -79,7 +80,7 @@ class CompiledStore(MessageStore):
 
     def take_by_owner(self) -> Work[list[tuple[int, MessageBatch]]]:
         id_map = self._state.partition.id_map
-        if self._python or not self._added or id_map.extra_ids:
+        if self._python or self._added <= relay.most_rows(self._state) or id_map.extra_ids:
             return (yield from super().take_by_owner())
         self._bindings.forget_inputs()
         yield from self._empty_into(sections := self._batches, id_map.partition_map.owner)
