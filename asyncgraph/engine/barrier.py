@@ -18,17 +18,16 @@ from asyncgraph.engine.compile_budget import CompileBudget
 from asyncgraph.engine.lending import Lend, Lending, SoloReport
 from asyncgraph.engine.network import frames
 from asyncgraph.engine.network.frames import Order, Report, Status
+from asyncgraph.engine.reducing import reduce
 from asyncgraph.engine.steps import Step, StepLog, StopReason
 from asyncgraph.engine.timings import Timings
 from asyncgraph.execution.modes import SUPERSTEP_COST, cost_of
-from asyncgraph.introspect.returns import call_checking_return, check_fold
 from asyncgraph.jit.contract import UNLIMITED
 from asyncgraph.messaging.missing_targets import missing_target
 from asyncgraph.messaging.relay import Relay, Relayed
-from asyncgraph.model.parts import Aggregator
 from asyncgraph.state.horizon import HorizonState, StepCounts, advanced, first_horizon
 from asyncgraph.state.program import Hook, Program
-from asyncgraph.state.scope import JobOutputs, Scope, user_errors
+from asyncgraph.state.scope import JobOutputs, Scope
 
 T = TypeVar("T")
 Orders: TypeAlias = Sequence[Order] | Lend
@@ -139,48 +138,53 @@ class Barrier:
         self.stop_reason = self._reason_to_stop(self._has_work_left(reports), progress.is_terminated)
 
     def _run_supersteps(self) -> _Rounds[None]:
-        may_lend = True
+        is_unfinished = False  # Whether the solo driver has left the next superstep to the workers.
         while self.stop_reason is None:
             self._status.superstep = self._scope.superstep = len(self.steps)
-            if may_lend and self.lending and self.budget.effort and self.lending.is_due(self._expected_work):
-                steps, terminated, may_lend = yield from self._lend(self.lending)
+            lending = self.lending if self.budget.effort and not is_unfinished else None
+            if lending and lending.is_due(self._expected_work):
+                steps, terminated, is_unfinished = yield from self._lend(lending)
             else:
-                (steps, terminated), may_lend = (yield from self._run_superstep()), True
-            checkpointer, is_last = self._checkpointer, bool(self.stop_reason)
-            # A superstep that has begun cannot be saved.
-            if (
-                checkpointer
-                and steps
-                and may_lend
-                and (folder := checkpointer.draft_if_due(len(self.steps), is_last))
-            ):
-                yield from self._finish_delivery()
-                reports = yield [frames.Save(self._round, folder)] * self._workers
-                checksums = [report.checksum for report in reports]
-                horizon = self._horizon if self._program.priority else None
-                self.events.append(
-                    SavedProgress(folder, self.steps, self.outputs, terminated, checksums, horizon)
-                )
+                (steps, terminated), is_unfinished = (yield from self._run_superstep()), False
             if steps:
+                if not is_unfinished:
+                    yield from self._save_if_due(terminated)
                 self.events.append(steps)
         yield from self._finish_delivery()
+
+    def _save_if_due(self, terminated: bool) -> _Rounds[None]:
+        checkpointer, is_last = self._checkpointer, bool(self.stop_reason)
+        if checkpointer and (folder := checkpointer.draft_if_due(len(self.steps), is_last)):
+            started = self._clock()
+            yield from self._finish_delivery()
+            checksums = [
+                report.checksum for report in (yield [frames.Save(self._round, folder)] * self._workers)
+            ]
+            self.timings.saving += self._clock() - started
+            horizon = self._horizon if self._program.priority else None
+            self.events.append(
+                SavedProgress(folder, self.steps, self.outputs, terminated, checksums, horizon)
+            )
 
     def _run_superstep(self) -> _Rounds[tuple[Sequence[Step], bool]]:
         """Has the workers run one superstep. Also returns whether an aggregator has ended the job."""
         started = self._clock()
         rounds = yield from self._run_pass("compute")
-        terminated = self._reduce(rounds[0])
+        aggregated, terminated = reduce(
+            self._program.aggregators, self._scope, [r.partials for r in rounds[0]]
+        )
+        self._publish(aggregated)
         step = self._record(rounds, self._clock() - started)
         if self._program.priority:
             self._advance_horizon(rounds[-1], step)
         self.stop_reason = self._reason_to_stop(self._has_work_left(rounds[-1]), terminated)
-        # The next superstep probably has as many messages per vertex as this one, or at least no fewer.
+        # Only a guess: the solo driver hands back a superstep that turns out larger.
         woken = step.active if self._program.priority else step.delivered
         self._expected_work = max(woken, sum(report.frontier for report in rounds[-1])) + step.messages // 2
         return [step], terminated
 
     def _lend(self, lending: Lending) -> _Rounds[tuple[Sequence[Step], bool, bool]]:
-        """Like `_run_superstep`, for a slice of a solo run. Also returns whether no superstep has begun."""
+        """Like `_run_superstep`, for a slice of a solo run. Also returns whether it was cut short."""
         yield from self._finish_delivery()
         started, done = self._clock(), len(self.steps)
         stops = (
@@ -203,7 +207,7 @@ class Barrier:
             self._publish({name: codec.encode(value) for name, value in report.steps[-1].aggregated.items()})
             self._set_horizon(report.horizon)
             self.stop_reason = self._reason_to_stop(report.has_work_left, report.is_terminated)
-        return report.steps or (), report.is_terminated, not report.is_unfinished
+        return report.steps or (), report.is_terminated, report.is_unfinished
 
     def _run_setup_or_cleanup(self, hook: Hook) -> _Rounds[list[list[Report]]]:
         started = self._clock()
@@ -252,20 +256,6 @@ class Barrier:
         self._status.num_vertices = self._scope.num_vertices = sum(vertices)
         self._status.num_edges = self._scope.num_edges = sum(edges)
         self._status.is_edited, self._status.has_float_edges = any(is_edited), any(has_float_edges)
-
-    def _reduce(self, reports: list[Report]) -> bool:
-        """Merges, finishes and publishes each aggregator. Returns whether any `terminate` was true."""
-        scope, finished, stops = self._scope, {}, []
-        for name, aggregator in self._program.aggregators.items():
-            with user_errors(aggregator, "merge", scope):
-                value = _merged(aggregator, [codec.decode(report.partials[name]) for report in reports])
-            with user_errors(aggregator, "finish", scope):
-                value = call_checking_return(aggregator.finish, scope, value)
-                finished[name] = codec.encode(value)
-            with user_errors(aggregator, "terminate", scope):
-                stops.append(bool(call_checking_return(aggregator.terminate, scope, value)))
-        self._publish(finished)
-        return any(stops)
 
     def _publish(self, aggregated: dict[str, bytes]) -> None:
         self._status.aggregated = aggregated
@@ -320,15 +310,6 @@ def _batches_by_receiver(reports: list[Report]) -> Counter[int]:
         for receiver, count in report.batches.items():
             batches[receiver] += count
     return batches
-
-
-def _merged(aggregator: Aggregator, partials: list[Any]) -> Any:
-    value = partials[0]
-    for partial in partials[1:]:
-        if (merged := aggregator.merge(value, partial)) is None:
-            check_fold(aggregator.merge, value, partial)
-        value = merged
-    return value
 
 
 class SessionBarrier(Barrier):

@@ -14,14 +14,14 @@ from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run, running
 from asyncgraph.engine.runtime import execute
 from asyncgraph.graph.graph import Graph
-from asyncgraph.messaging.combiners import pairwise, with_checked_sum
+from asyncgraph.messaging.combiners import pairwise
 from asyncgraph.model.arguments import require_one_of, require_part, whole_number
 from asyncgraph.model.errors import InputError, ProgramError
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
 from asyncgraph.model.priority import Priority
 from asyncgraph.model.vertex import AnyVertex, Id, Vertex
 from asyncgraph.repairs import Monotone, RandomWalk
-from asyncgraph.state.program import HOOKS, DeclaredOutputs, Mode, OnMissing, Options, Program
+from asyncgraph.state.program import HOOKS, DeclaredOutputs, Mode, OnMissing, Options, Program, declared_types
 
 
 class Job:
@@ -64,9 +64,8 @@ class Job:
             require_part("`combiner`, unless it is a function,", combiner, Combiner)
         if inspect.iscoroutinefunction(combiner):
             raise InputError("`combiner` cannot be `async def`")
-        is_sum = combiner is sum
         if not isinstance(combiner, Combiner | None):
-            combiner = pairwise(combiner)
+            combiner = pairwise(combiner, declared_types(vertex)[1])
         require_part("`resolver`", resolver, VertexResolver, optional=True)
         require_part("`worker_computer`", worker_computer, WorkerComputer, optional=True)
         require_part("`priority`", priority, Priority, optional=True)
@@ -96,8 +95,6 @@ class Job:
             _declared(outputs),
             priority,
         )
-        if is_sum:
-            self._program = with_checked_sum(self._program)
 
     async def run(
         self,

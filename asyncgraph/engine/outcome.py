@@ -16,6 +16,8 @@ from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.partition import Partition
 from asyncgraph.state.scope import NO_VERTEX, Written
 
+_MANY_MESSAGES = 1 << 20
+
 
 class WorkerSummary(NamedTuple):
     """A worker's contribution to the result, other than its values and output rows."""
@@ -73,16 +75,22 @@ def _describe_mode(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSu
     else:
         reason = barrier.budget.reason if asked_for == "auto" else f'mode="{asked_for}" was asked for'
         reason += f"; Python stood in for {fallbacks}" if fallbacks else ""
-    if (
-        timings.compiled.count
-        and barrier.lending
-        and (obstacle := barrier.lending.obstacle)
-        and obstacle not in fallbacks
-    ):
-        reason += f"; small supersteps could not run solo: {obstacle}"
+    if timings.compiled.count:
+        reason += "".join(f"; {cause}" for cause in _slowdowns(spec, barrier, fallbacks))
     if times := timings.describe():
         reason += f". Time: {times}"
     return timings.mode if asked_for == "auto" else asked_for, reason
+
+
+def _slowdowns(spec: JobSpec, barrier: Barrier, fallbacks: str) -> Iterator[str]:
+    """Names what has made a compiled job several times as slow as it could be."""
+    if barrier.lending and (obstacle := barrier.lending.obstacle) and obstacle not in fallbacks:
+        yield f"small supersteps could not run solo: {obstacle}"
+    if barrier.timings.compiled.messages >= _MANY_MESSAGES:
+        if spec.program.combiner is None:
+            yield "without a combiner, every message was stored and sorted"
+        if spec.options.trace:
+            yield "for `trace`, all messages were kept in the order of sending"
 
 
 def _fallbacks(summaries: Sequence[WorkerSummary]) -> str:

@@ -1,5 +1,6 @@
 """The in-process runtime: it hosts the workers and the barrier as tasks, and carries their frames."""
 
+import time
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
@@ -94,4 +95,6 @@ async def coordinate(
             if not isinstance(event := barrier.events.popleft(), SavedProgress):
                 on_step(event)
             elif manager:
+                started = time.perf_counter()
                 await on_thread(manager.commit, event)
+                barrier.timings.saving += time.perf_counter() - started

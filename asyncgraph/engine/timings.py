@@ -16,6 +16,7 @@ class _ModeTotals:
     count: int = 0
     cost: int = 0
     calls: int = 0
+    messages: int = 0
     python_calls: int = 0
     seconds: float = 0.0
 
@@ -27,6 +28,7 @@ class Timings:
         self.python, self.compiled = _ModeTotals(), _ModeTotals()
         self._compiling = self._loading = self._other_hooks = 0.0
         self._solo = 0
+        self.saving = 0.0
 
     @property
     def mode(self) -> str:
@@ -53,7 +55,7 @@ class Timings:
         if hook == "compute":
             total = self.compiled if ran_compiled else self.python
             total.count += 1
-            total.cost += cost
+            total.cost, total.messages = total.cost + cost, total.messages + messages
             total.seconds += seconds
             total.calls, total.python_calls = total.calls + calls, total.python_calls + python_calls
         else:
@@ -87,4 +89,6 @@ class Timings:
             parts[-1] += f" ({self._solo:,} solo)"
         if compiled.python_calls:
             parts[-1] += f" (where Python ran {compiled.python_calls:,} of {compiled.calls:,} calls)"
+        if self.saving:
+            parts.append(f"{self.saving:.3f} s saving checkpoints")
         return ", ".join([*parts, f"{self._other_hooks:.3f} s for setup and cleanup"])

@@ -1,16 +1,13 @@
 """Checks a combiner function, and maps reducers such as `sum` and `any` to functions of two messages."""
 
-import dataclasses
 import inspect
 import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
-from asyncgraph.columns.layout import ENCODED, Record
-from asyncgraph.columns.sorted_ids import no_ids
+from asyncgraph.columns.layout import INT, Encoded, Record, declared_layout
 from asyncgraph.model.errors import InputError
-from asyncgraph.state.program import Options, Plan, Program
 
 
 def _either(a: Any, b: Any) -> Any:
@@ -41,8 +38,10 @@ _PAIRWISE: list[tuple[Callable[..., Any], Callable[[Any, Any], Any]]] = [
 ]
 
 
-def pairwise(function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
+def pairwise(function: Callable[..., Any], message_type: Any) -> Callable[[Any, Any], Any]:
     """Returns the equivalent function of two messages. Raises `InputError` if there is none."""
+    if function is sum and isinstance(declared_layout(message_type, INT), Encoded | Record):
+        return _sum  # It rejects tuples, which `+` would concatenate. Other declared types stay fast.
     for known, of_two in _PAIRWISE:
         if function is known:
             return of_two
@@ -52,13 +51,6 @@ def pairwise(function: Callable[..., Any]) -> Callable[[Any, Any], Any]:
         remedy = "Use sum, min, max, any, all or math.prod, or write a function such as `lambda a, b: a + b`"
         raise InputError(problem, remedy=remedy)
     return function
-
-
-def with_checked_sum(program: Program) -> Program:
-    """Makes `combiner=sum` reject tuples, which `+` would concatenate. Other declared types stay fast."""
-    layout = Plan(program, Options("python", 1, ()), no_ids(int), ()).message_layout
-    may_be_tuples = layout == ENCODED or isinstance(layout, Record)
-    return dataclasses.replace(program, combiner=_sum) if may_be_tuples else program
 
 
 def _takes_two_messages(function: Callable[..., Any]) -> bool:

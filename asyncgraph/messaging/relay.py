@@ -1,8 +1,8 @@
 """Small batches of messages travel through the barrier, in reports and orders.
 
-A worker then sends one piece instead of a frame to each worker, so the cost of a small superstep does not grow
-with the square of the workers. And since the barrier sees all the messages, it can often count them itself,
-and attach them to the next superstep's order instead of spending a round on their delivery.
+A worker then sends one piece instead of a frame to each worker, so the cost of a small superstep does not
+grow with the square of the workers. And since the barrier sees all the messages, it can often count them
+itself, and attach them to the next superstep's order instead of spending a round on their delivery.
 """
 
 import itertools

@@ -70,7 +70,7 @@ class Plan:
         self.id_type = ids.kind
         self.id_layout = TEXT if ids.kind is str else INT
         self.codebook = Codebook(ids, texts)
-        value_type, message_type = _type_arguments(program.vertex, {}) or (Any, Any)
+        value_type, message_type = declared_types(program.vertex)
         self.message_layout = declared_layout(message_type, self.id_layout)
         self.value_layout = declared_layout(_without_none(value_type), self.id_layout)
         self.plain_value_type = self.value_layout.kind if isinstance(self.value_layout, Number) else None
@@ -80,6 +80,11 @@ class Plan:
     @functools.cached_property
     def known_ids(self) -> KnownIds:
         return KnownIds(self._ids)
+
+
+def declared_types(vertex: type[AnyVertex]) -> tuple[Any, ...]:
+    """Returns the annotations of the value and of a message."""
+    return _type_arguments(vertex, {}) or (Any, Any)
 
 
 def _type_arguments(kind: type, bound: Mapping[Any, Any]) -> tuple[Any, ...] | None:

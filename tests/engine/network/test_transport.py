@@ -13,6 +13,7 @@ from engine.transports import shuffling
 import asyncgraph as ag
 from asyncgraph.concurrency import chunks
 from asyncgraph.engine.network import transport
+from asyncgraph.messaging import relay
 
 pytestmark = pytest.mark.in_process
 
@@ -58,6 +59,7 @@ async def test_workers_that_fill_each_others_queues_go_on(workers, monkeypatch):
     monkeypatch.setattr(transport.Transport, "send", noting_send)
     monkeypatch.setattr(transport, "QUEUE_FRAMES", 1)
     monkeypatch.setattr(chunks, "MESSAGES", 1)
+    monkeypatch.setattr(relay, "ROWS_PER_WORKER", 0)
     graph = await ag.load(ARCS, vertices=list(VALUES.items()), workers=workers)
     async with asyncio.timeout(60):  # A deadlock should fail, not hang.
         result = await gossip(PARAMS, None).run(graph, mode="python")

@@ -1,0 +1,34 @@
+"""Ends a superstep's aggregation in Python. This is the reference for `jit/compiler/loops/reducing.py`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from asyncgraph.columns import codec
+from asyncgraph.introspect.returns import call_checking_return, check_fold
+from asyncgraph.model.parts import Aggregator
+from asyncgraph.state.scope import Scope, user_errors
+
+
+def reduce(
+    aggregators: Mapping[str, Aggregator], scope: Scope, partials: Sequence[Mapping[str, bytes]]
+) -> tuple[dict[str, bytes], bool]:
+    """Merges the workers' partial values. Returns the finished values, and whether to terminate."""
+    finished, stops = {}, []
+    for name, aggregator in aggregators.items():
+        with user_errors(aggregator, "merge", scope):
+            value = _merged(aggregator, [codec.decode(own[name]) for own in partials])
+        with user_errors(aggregator, "finish", scope):
+            value = call_checking_return(aggregator.finish, scope, value)
+            finished[name] = codec.encode(value)
+        with user_errors(aggregator, "terminate", scope):
+            stops.append(bool(call_checking_return(aggregator.terminate, scope, value)))
+    return finished, any(stops)
+
+
+def _merged(aggregator: Aggregator, partials: list[Any]) -> Any:
+    value = partials[0]
+    for partial in partials[1:]:
+        if (merged := aggregator.merge(value, partial)) is None:
+            check_fold(aggregator.merge, value, partial)
+        value = merged
+    return value
