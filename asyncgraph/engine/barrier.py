@@ -198,7 +198,7 @@ class Barrier:
         )
         lending.took(report)
         self.timings.add_solo(report, self._clock() - started)
-        if report.usage.lacked_kernel:
+        if report.usage.lacked_kernel and self.timings.compiled.count:
             self.budget.spend(max(lending.pause, 1) * SUPERSTEP_COST)
         if report.steps and report.horizon:
             self.steps.extend(report.steps)

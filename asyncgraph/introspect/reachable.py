@@ -101,9 +101,19 @@ class ReachableCode(Digester):
         elif len(self._path) > _DEEPEST:  # The walk has strayed into a library. Match nothing, to be safe.
             self._objects.append(object())
             self._is_portable = False
+        elif isinstance(thing, Layout):
+            self._visit_layout(thing)
         elif self._is_new(thing):
             self._feed(type(thing).__name__)
             super()._visit(thing, by_value)
+
+    def _visit_layout(self, layout: Any) -> None:
+        """Equal layouts count as the same, whether or not they are one object."""
+        self._feed(type(layout).__name__)
+        for field in dataclasses.fields(layout):
+            value = getattr(layout, field.name)
+            self._visit_all(value if isinstance(value, tuple) else [value])
+        self._feed()
 
     def _visit_scalar(self, thing: Any) -> None:
         """NumPy's scalars and subclasses of Python's compile differently from the plain value."""
@@ -123,8 +133,6 @@ class ReachableCode(Digester):
             items = list(thing.values() if isinstance(thing, dict) else thing)
             if by_value or len(items) <= _LARGEST_COLLECTION or isinstance(items[0], str):
                 self._visit_all(sorted(items, key=repr) if type(thing) is frozenset else items, by_value)
-        elif isinstance(thing, Layout):
-            self._visit_all(getattr(thing, field.name) for field in dataclasses.fields(thing))  # type: ignore[arg-type]
         else:
             super()._visit_inside(thing, by_value)
 

@@ -1,12 +1,13 @@
 """Graphs on either side of the sizes and shapes at which the algorithms change their method."""
 
+import contextlib
+
 import networkx as nx
 import numpy as np
 import pytest
 from scipy.sparse import csgraph, csr_array
 
 import asyncgraph as ag
-from asyncgraph.algorithms.sssp import OFFERS_A_SUPERSTEP
 from asyncgraph.algorithms.wcc import HUB_DEGREE, HUB_SHARE, MEMBER
 
 
@@ -18,19 +19,31 @@ def star_and_random_dag(degree, least_weight=1):
     return [(*pair, float(chance.integers(least_weight, 200)) + 0.5) for pair in pairs]
 
 
-@pytest.mark.parametrize(("more", "waits"), [(0, False), (1, True)])
 @pytest.mark.parametrize("least_weight", [0, -20])
-async def test_sssp_with_and_without_waiting(run, more, waits, least_weight):
-    arcs = star_and_random_dag(size := OFFERS_A_SUPERSTEP + more, least_weight)
+async def test_sssp_while_offers_wait(run, least_weight):
+    arcs = star_and_random_dag(size := 3000, least_weight)
     result = await run(ag.algorithms.sssp(0), arcs)
     sources, targets, weights = zip(*arcs, strict=True)
     matrix = csr_array((weights, (sources, targets)), (size + 1,) * 2)
     assert list(result.values.values()) == csgraph.bellman_ford(matrix, indices=0).tolist()
-    assert (result.stats[0].aggregated["horizon"].distance < np.inf) == waits
+    assert result.stats[1].active < size / 2
+
+
+@pytest.mark.parametrize(("standstill", "is_cycle"), [(2, False), (3, True)])
+async def test_a_negative_cycle_that_no_signer_notices_is_found_by_its_length(standstill, is_cycle):
+    options = {"messages": [(1.0, 1)], "superstep": 9, "aggregated": {"standstill": (5.0, standstill)}}
+    with pytest.raises(ag.InputError, match="negative cycle") if is_cycle else contextlib.nullcontext():
+        assert (await ag.testing.run_vertex(ag.algorithms.sssp(1), 2, 4.0, edges=[1], **options)).value == 1
+
+
+async def test_a_long_standstill_of_the_horizon_is_no_negative_cycle(run):
+    result = await run(ag.algorithms.sssp(0), [(id, id + 1, -1.0) for id in range(30)])
+    assert list(result.values.values()) == [-id for id in range(31)]
+    assert max(step.aggregated["standstill"][1] for step in result.stats) == 29
 
 
 async def test_a_negative_cycle_is_found_while_others_wait(run):
-    arcs = [*star_and_random_dag(2 * OFFERS_A_SUPERSTEP), (500, 900, 1.0), (900, 700, 1.0), (700, 500, -3.0)]
+    arcs = [*star_and_random_dag(6000), (500, 900, 1.0), (900, 700, 1.0), (700, 500, -3.0)]
     with pytest.raises(ag.InputError, match="negative cycle"):
         await run(ag.algorithms.sssp(0), arcs)
 

@@ -10,6 +10,9 @@ from storage import sampled
 from storage.sampled import ARCS, SAMPLES, STOP, UPDATES, graph_for, jobs
 
 import asyncgraph as ag
+from asyncgraph.engine.checkpoint.manifest import read_manifest
+from asyncgraph.storage.classes import ClassFinder
+from asyncgraph.storage.files import reading
 from asyncgraph.storage.records import VERSION
 
 VERSIONS = [f"version-{number}" for number in range(1, VERSION + 1)]
@@ -31,8 +34,12 @@ async def test_a_stored_checkpoint_resumes(samples, name, job):
         result = await run.result()
     assert resumed == list(range(STOP, result.supersteps)) != []
     assert repr(result.values) == repr((await job.run(graph)).values)
-    if samples.name == "version-1" and (retired := vars(job._program.vertex).get("__retired_jobs__")):
-        job = next(iter(retired.values()))(**job._program.params)
+    with reading(
+        max(SAMPLES.glob(f"{samples.name}/{name}/checkpoint-*/job")), "checkpoint", ClassFinder()
+    ) as file:
+        stored = read_manifest(file).program.name
+    if make_retired := vars(job._program.vertex).get("__retired_jobs__", {}).get(stored):
+        job = make_retired(**job._program.params)
     assert await bits(result) == await bits(await job.run(graph))
 
 

@@ -50,7 +50,7 @@ class CacheEntry:
         self._classes, self._file = list[type](), None
         try:
             if code.is_portable and (folder := _folder(create=for_writing)):
-                rest = ReachableCode(*loop, _toolchain()).fingerprint
+                rest = ReachableCode(*map(_plain, loop), _toolchain()).fingerprint
                 name = hashlib.sha256(code.digest + rest.digest).hexdigest() + _SUFFIX
                 self._classes = _classes_in(code, rest)
                 self._file = folder / name if rest.is_portable else None
@@ -96,6 +96,13 @@ class CacheEntry:
                         os.utime(self._file)
                     return msgspec.msgpack.decode(content[32:], type=list[_Version])
         return []
+
+
+def _plain(argument: Any) -> Any:
+    """A walk from an enum would reach library code that has no portable name."""
+    if isinstance(argument, tuple):
+        return tuple(map(_plain, argument))
+    return int(argument) if isinstance(argument, Direction) else argument
 
 
 def _classes_in(*fingerprints: Fingerprint) -> list[type]:

@@ -15,7 +15,7 @@ from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime.bindings import KernelBindings, Link
 from asyncgraph.jit.runtime.neighbors import LOOPS, NeighborArgs
 from asyncgraph.jit.runtime.runner import FallBack
-from asyncgraph.jit.runtime.table import Sections, Table
+from asyncgraph.jit.runtime.table import Sections, TableArgs
 from asyncgraph.messaging import relay
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.expansion import by_edits, expand
@@ -37,7 +37,7 @@ class CompiledStore(MessageStore):
         self._fall_back = fall_back
         self._bindings = KernelBindings(state, combiner, combiner)
         self._plain = KernelBindings(state, None)
-        self._table = Table(state.plan.message_layout, state.plan.codebook)
+        self._table = TableArgs(state.plan.message_layout, state.plan.codebook)
         self._neighbor_args = functools.cache(functools.partial(NeighborArgs, state))
         self._split: Link
         self._added = 0

@@ -8,7 +8,7 @@ from asyncgraph.jit.contract import POSITION
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime.bindings import KernelBindings, Link
 from asyncgraph.jit.runtime.runner import FallBack
-from asyncgraph.jit.runtime.table import Bitmap, Sections
+from asyncgraph.jit.runtime.table import BitmapArgs, Sections
 from asyncgraph.jit.runtime.waiting import WaitingArgs
 from asyncgraph.state.messages import Inbox
 from asyncgraph.state.worker_state import WorkerState
@@ -21,7 +21,7 @@ class CompiledQueue:
         self._state = state
         self._waiting = waiting
         self._fall_back = fall_back
-        self._due = Bitmap()
+        self._due = BitmapArgs()
         self.bindings = {
             "enqueue": KernelBindings(
                 state, (program.combiner, program.priority.key, program.vertex), program.combiner

@@ -11,7 +11,7 @@ from asyncgraph.jit.runtime.args import Arg
 from asyncgraph.state.messages import Inbox, one_each
 
 
-class Bitmap:
+class BitmapArgs:
     """See `jit/compiler/loops/table.py`."""
 
     def __init__(self) -> None:
@@ -29,7 +29,7 @@ class Bitmap:
             arg.memory.fill(0)
 
 
-class Table(Bitmap):
+class TableArgs(BitmapArgs):
     def __init__(self, layout: Layout, codebook: Codebook) -> None:
         super().__init__()
         self._rows = self.args["table",] = Arg(Buffer(layout, codebook))

@@ -20,7 +20,7 @@ from asyncgraph.jit.runtime.args import Arg, KernelArgs
 from asyncgraph.jit.runtime.backend import Backend
 from asyncgraph.jit.runtime.bindings import KernelBindings, Link
 from asyncgraph.jit.runtime.neighbors import LOOPS, NeighborArgs
-from asyncgraph.jit.runtime.table import Table
+from asyncgraph.jit.runtime.table import TableArgs
 from asyncgraph.jit.solo.history import Histories
 from asyncgraph.jit.solo.memory import SoloMemory
 
@@ -133,7 +133,7 @@ class SuperstepCalls:
         args.share(memory.merged.args | self._routes())
 
     def _scatter(
-        self, worker: int, table: Table, targets: Arg, values: Arg, messages: int = _NEVER
+        self, worker: int, table: TableArgs, targets: Arg, values: Arg, messages: int = _NEVER
     ) -> Work[KernelArgs]:
         bindings = self._backends[0].combining
         args = yield from self._connect(
@@ -142,7 +142,9 @@ class SuperstepCalls:
         args.header[STOP] = UNLIMITED
         return args.share(table.args | self._by_index | {("targets",): targets, ("messages",): values})
 
-    def _to_neighbors(self, worker: int, table: Table, direction: Direction, of_edited: bool) -> Work[None]:
+    def _to_neighbors(
+        self, worker: int, table: TableArgs, direction: Direction, of_edited: bool
+    ) -> Work[None]:
         backend = self._backends[worker]
         own, sent = NeighborArgs(backend.state, direction, of_edited=of_edited), backend.output.args
         if own.is_index_built and not of_edited:

@@ -10,7 +10,7 @@ from asyncgraph.columns.layout import INT
 from asyncgraph.jit.contract import SIZE, Key
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime.args import Arg
-from asyncgraph.jit.runtime.table import Sections, Table
+from asyncgraph.jit.runtime.table import Sections, TableArgs
 from asyncgraph.state.messages import Inbox, one_each
 from asyncgraph.state.worker_state import WorkerState
 
@@ -23,7 +23,7 @@ class SoloMemory:
         self.sizes = [state.partition.size for state in states]
         self._plan, self._combines = plan, plan.program.combiner is not None
         layout = plan.message_layout if self._combines else INT
-        self.merged, self.outbox = Table(layout, plan.codebook), Table(layout, plan.codebook)
+        self.merged, self.outbox = TableArgs(layout, plan.codebook), TableArgs(layout, plan.codebook)
         """Without a combiner, `merged` counts the messages."""
         self.merged.grow(loaded)
         self.outbox.grow(loaded)

@@ -8,7 +8,7 @@ from asyncgraph.jit.compiler.ir.code import I32, Field, FloatField, Word, Words
 from asyncgraph.state import waiting
 
 
-class Entry(Words):
+class WaitingEntry(Words):
     slot, priority = Field(0), FloatField(1)
 
 
@@ -21,8 +21,8 @@ class Waiting(Words):
         self.entries, self.messages = frame.arg("entries"), frame.arg("waiting")
         self.places, self.layout = frame.array("places", I32), frame.unit.guard_layout("message")
 
-    def entry(self, place: Word) -> Entry:
-        return Entry(self.code, (self.entries.items() + place * waiting.ENTRY.width).pointer)
+    def entry(self, place: Word) -> WaitingEntry:
+        return WaitingEntry(self.code, (self.entries.items() + place * waiting.ENTRY.width).pointer)
 
     def message(self, place: Word) -> Words:
         return self.messages.items() + place * self.layout.width

@@ -166,7 +166,7 @@ class _Driver:
     def _advance_horizon(self, step: _Step, frontier: Word) -> Word:
         """Returns whether a message waits that is within the limit."""
         code, frame = self._code, self._frame
-        least, highest, limit = (_Extreme(code, start) for start in (math.inf, -math.inf, math.inf))
+        least, highest, limit = (_Bound(code, start) for start in (math.inf, -math.inf, math.inf))
         with code.count(0, self._workers) as worker:
             queue = frame.array("queues") + worker * 2
             step.delivered += self._arg_at(queue[0]).size
@@ -199,7 +199,7 @@ class _Driver:
         return time[0] * 10**9 + time[1]
 
 
-class _Extreme(Variable):
+class _Bound(Variable):
     """The least of some floats if it starts at infinity, and otherwise the greatest."""
 
     so_far = FloatField(0)
