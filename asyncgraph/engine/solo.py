@@ -39,6 +39,7 @@ class Solo:
             return SoloReport(
                 self._take_usage(), obstacle=None if isinstance(error, KernelUnavailable) else str(error)
             )
+        self._workers[0].modes.note_kernel()
         steps = StepColumns(order.status.superstep, len(self._workers), done.steps, done.aggregated.at)
         is_unfinished = done.outcome == Outcome.UNFINISHED
         has_work_left = is_unfinished or driver.has_work_left()

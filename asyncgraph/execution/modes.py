@@ -111,8 +111,12 @@ class Modes:
             return self._python
         state.usage.ran_compiled = True
         if state.hook == "compute":
-            _keys_with_kernels.add(state.plan.program_key)
+            self.note_kernel()
         return runner
+
+    def note_kernel(self) -> None:
+        """Records that `compute` has a kernel, so that later jobs look for it."""
+        _keys_with_kernels.add(self._state.plan.program_key)
 
     def store(self, *, by_slot: bool) -> Work[MessageStore]:
         """Returns a message store. Stores are reused for the whole job, and are empty between passes."""

@@ -1,5 +1,6 @@
 """Every release opens what earlier ones have stored. Never regenerate these samples: add a migration."""
 
+import asyncio
 import enum
 import shutil
 
@@ -25,6 +26,11 @@ def samples(request, tmp_path):
     return shutil.copytree(SAMPLES / request.param, tmp_path / request.param)
 
 
+def stored_program(folder):
+    with reading(max(folder.glob("checkpoint-*/job")), "checkpoint", ClassFinder()) as file:
+        return read_manifest(file).program.name
+
+
 @pytest.mark.parametrize(("name", "job"), list(jobs()))
 async def test_a_stored_checkpoint_resumes(samples, name, job):
     """A checkpoint identifies a built-in algorithm by name alone, so only this test sees its state change."""
@@ -34,10 +40,7 @@ async def test_a_stored_checkpoint_resumes(samples, name, job):
         result = await run.result()
     assert resumed == list(range(STOP, result.supersteps)) != []
     assert repr(result.values) == repr((await job.run(graph)).values)
-    with reading(
-        max(SAMPLES.glob(f"{samples.name}/{name}/checkpoint-*/job")), "checkpoint", ClassFinder()
-    ) as file:
-        stored = read_manifest(file).program.name
+    stored = await asyncio.to_thread(stored_program, SAMPLES / samples.name / name)
     if make_retired := vars(job._program.vertex).get("__retired_jobs__", {}).get(stored):
         job = make_retired(**job._program.params)
     assert await bits(result) == await bits(await job.run(graph))
