@@ -59,6 +59,7 @@ class _Driver:
         self._limits = _Limits(frame.code, frame.array("limits").pointer)
         self._workers, self._aggregators = (frame.arg(name).fixed_size for name in ("frontiers", "latest"))
         self._outcome, self._now = self._code.variable(_RUNNING), self._code.variable(self._clock())
+        self._slowest = self._code.variable(0)
 
     def run(self) -> None:
         code, steps, outcome = self._code, self._frame.arg("steps"), self._outcome
@@ -69,7 +70,8 @@ class _Driver:
                 step, started = _Step(code, steps.append(steps.stride).pointer), self._now.word
                 cgutils.memset(code.builder, step.pointer, (steps.stride * 8).native, 0)
                 steps.size -= 1
-                self._make_calls(first, stop, step, started + self._limits.superstep_time)
+                self._slowest.word = 0
+                self._make_calls(first, stop, step, started)
                 with code.when(self._is_running()):
                     is_over = self._conclude(step)
                     self._now.word = self._clock()
@@ -102,7 +104,7 @@ class _Driver:
         self._outcome.word = stop.word.equals(0).choose(Outcome.NEW_TYPES, _RUNNING)
         return first.word, stop.word
 
-    def _make_calls(self, first: Word, stop: Word, step: _Step, deadline: Word) -> None:
+    def _make_calls(self, first: Word, stop: Word, step: _Step, started: Word) -> None:
         code, number = self._code, self._code.variable(first)
         with code.repeat(lambda: (number.word < stop) & self._is_running()):
             made = _Call(code, (self._frame.array("calls") + number.word * len(Call._fields)).pointer)
@@ -111,7 +113,7 @@ class _Driver:
                 header.position = 0
                 with code.branch(made.worker >= 0) as (computes, other):
                     with computes:
-                        self._compute(made, header, items, step, deadline)
+                        self._compute(made, header, items, step, started)
                     with other:
                         self._give_up(when=made.function.equals(0))
                         with code.when(self._is_running()):
@@ -120,7 +122,7 @@ class _Driver:
                 self._give_up(when=step.active + step.messages > self._limits.work)
             number.word += 1
 
-    def _compute(self, made: _Call, header: ArgTable, vertices: Word, step: _Step, deadline: Word) -> None:
+    def _compute(self, made: _Call, header: ArgTable, vertices: Word, step: _Step, started: Word) -> None:
         step.active += vertices
         header.mark, header.serial = 0, self._frame.arg("steps").size << contract.SUPERSTEP_SHIFT
         self._give_up(when=step.active > self._limits.work)
@@ -128,8 +130,11 @@ class _Driver:
             header.stop = stop = (header.position + _VERTICES_PER_CALL).at_most(vertices)
             self._call(made)
             before, self._now.word = self._now.word, self._clock()
-            step[made.worker + StepWord.WORKER_TIMES] += self._now.word - before
-            self._give_up(when=(header.position < stop) | (self._now.word > deadline))
+            step[made.worker + StepWord.WORKER_TIMES] += (took := self._now.word - before)
+            # The slowest call does not count, since the system may have run another thread meanwhile.
+            self._slowest.word = (took > self._slowest.word).choose(took, self._slowest.word)
+            is_slow = self._now.word - started - self._slowest.word > self._limits.superstep_time
+            self._give_up(when=(header.position < stop) | is_slow)
 
     def _call(self, made: _Call) -> None:
         returned = made.args + 8 * contract.RETURNED
