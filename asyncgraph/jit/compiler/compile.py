@@ -24,6 +24,7 @@ from asyncgraph.jit.compiler.loops import (
     waiting,
 )
 from asyncgraph.jit.compiler.passes import pipeline
+from asyncgraph.jit.compiler.values import views
 from asyncgraph.jit.contract import Artifact, KernelSpec, Key
 
 LOOPS: dict[str, Callable[..., None]] = {
@@ -48,17 +49,24 @@ LOOPS: dict[str, Callable[..., None]] = {
 
 
 def compile_kernel(
-    spec: KernelSpec, guard_value: Callable[[Key], Hashable], *, float_edges: bool = False
+    spec: KernelSpec,
+    guard_value: Callable[[Key], Hashable],
+    *,
+    float_edges: bool = False,
+    copied: frozenset[str] = frozenset(),
 ) -> tuple[dict[Key, Any], Artifact | str]:
     """Returns the guards that were recorded, and either the kernel or the reason why there is none.
 
     `guard_value` gives the current job's value for a guard key.
     """
-    unit = Unit(guard_value, pipeline.compile_function, float_edges)
+    if spec.loop == "visit":
+        copied |= views.sure_to_copy(getattr(spec.subject, spec.arguments[0]))
+    unit = Unit(guard_value, pipeline.compile_function, float_edges, copied)
 
     def emit(code: Code, address: Value) -> None:
         subjects = [] if spec.subject is None else [spec.subject]
         LOOPS[spec.loop](*subjects, *spec.arguments, code, unit, code.word(address.native))
+        views.check(unit)
 
     generated: Any = Typed(Intrinsic(statement(emit)))
 
@@ -70,10 +78,12 @@ def compile_kernel(
         with global_compiler_lock, warnings.catch_warnings(action="ignore", category=NumbaWarning):
             code = pipeline.compile_entry(entry, (types.int64,))
     except TypingError as error:
+        if source := views.next_to_copy(unit):
+            return compile_kernel(spec, guard_value, float_edges=float_edges, copied=copied | {source})
         return unit.guards, reason_for(error)
     finally:
         current_unit.reset(token)
         unit.close()
     if FLOAT_STORED in unit.uses:
-        return compile_kernel(spec, guard_value, float_edges=True)
+        return compile_kernel(spec, guard_value, float_edges=True, copied=copied)
     return unit.guards, Artifact(code, unit.args, unit.uses)

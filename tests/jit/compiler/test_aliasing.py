@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import asyncgraph as ag
+from asyncgraph.jit.compiler.values import memory
 
 pytestmark = pytest.mark.usefixtures("eager")
 
@@ -29,6 +30,17 @@ class Sorting(ag.Vertex[list[int], list[int]]):
     def sort_each(self, messages):
         for message in messages:
             message.sort()
+
+
+class Growing(ag.Vertex[int, list[int]]):
+    def compute(self, ctx, messages):
+        ctx.send_to_neighbors(self, [self.id])
+        for message in messages:
+            self.grow(message)
+            self.value = len(message)
+
+    def grow(self, path):
+        path.append(self.id)
 
 
 class Normalising(ag.Vertex[float, np.ndarray]):
@@ -59,6 +71,7 @@ class Starting(ag.Vertex[list[int], list[int]]):
     [
         (Paths, 9, [0, 1, 4, 9]),
         (Sorting, 2, [4]),
+        (Growing, 2, 2),
         (Normalising, 2, 0.25),
         (Keeping, 2, [4, 7, 2]),
         (Starting, 4, [0]),
@@ -81,3 +94,48 @@ class Viewing(ag.Vertex[np.ndarray, None]):
 async def test_a_value_that_is_a_view_sees_later_changes(graph):
     result = await ag.Job(Viewing, max_supersteps=1).run(graph, mode="compiled")
     assert result.values[1].tolist() == [0, 5]
+
+
+class Reading(ag.Vertex[np.ndarray, tuple[list[int], np.ndarray]]):
+    def compute(self, ctx, messages):
+        for path, weights in messages:
+            ctx.write(self.id, sum(path), weights[-1] + messages[0][1][0] + self.value[1])
+            ctx.send(self.id, (path, self.value))
+        if ctx.superstep == 0:
+            ctx.send(self.id, (ctx.params.path, self.value))
+
+
+async def test_lists_and_arrays_that_are_only_read_are_not_copied(monkeypatch):
+    def load(layout, *arguments, view=False):
+        assert view or not layout.spans
+        return original(layout, *arguments, view=view)
+
+    original = memory.load
+    monkeypatch.setattr(memory, "load", load)
+    monkeypatch.setattr(memory, "_converted_list", None)
+    graph = await ag.load_points(np.array([[1.0, 2.0, 4.0]]), workers=1)
+    result = await ag.Job(Reading, params={"path": [3, 5]}, max_supersteps=3).run(graph, mode="compiled")
+    [id] = result.values
+    assert [list(row.values()) for row in result.outputs["default"].to_pylist()] == [[id, 8, 7.0]] * 2
+
+
+class Choosing(ag.Vertex[np.ndarray, np.ndarray]):
+    """With views, `best` would be read-only whichever array it is, and the value a copy of it."""
+
+    def compute(self, ctx, messages):
+        best = own = np.array([float(self.id)])
+        for message in messages:
+            best = message if message[0] > best[0] else best
+        self.keep(best)
+        own[0] += 0.5
+        ctx.send_to_neighbors(self, self.value)
+
+    def keep(self, best):
+        self.value = best
+
+
+async def test_a_program_that_may_keep_a_message_stays_compiled():
+    graph = await ag.load([(1, 2), (2, 1)], workers=1)
+    result = await ag.Job(Choosing, max_supersteps=2).run(graph, mode="compiled")
+    assert {id: value.tolist() for id, value in result.values.items()} == {1: [2.5], 2: [2.5]}
+    assert "stood in" not in result.mode_reason

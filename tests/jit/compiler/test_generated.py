@@ -17,7 +17,8 @@ BATCH = 30
 
 async def test_a_few_random_programs():
     rng = random.Random(0)
-    outcomes = await comparison.compare([programs.random_program(rng) for _ in range(8)], rng)
+    batch = [programs.random_program(rng) for _ in range(8)]
+    outcomes = await comparison.compare(batch, rng, with_views=False)  # The long tests compile them twice.
     assert [str(outcome) for outcome in outcomes if outcome.differences] == []
     assert sum(outcome.compared for outcome in outcomes) > 100
 

@@ -108,7 +108,7 @@ class StackFrame(Words):
             self.code.leave_to_python(f"this use of `ctx` by {self.unit.hook}")
             return
         arg, table = self.arg("log", kind, label, layout), self.table
-        value = memory.coerce(self.code, value, layout)
+        value = memory.storable(self.code, value, layout)
         row = arg.append(log_layout(layout).width)
         row[0], row[1] = self.slot, table.serial
         table.serial += 1

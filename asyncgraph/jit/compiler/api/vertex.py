@@ -9,10 +9,11 @@ from asyncgraph.introspect.overrides import overrides_of
 from asyncgraph.jit.compiler.api.edges import EdgesHandle, InEdgesHandle, OutEdges
 from asyncgraph.jit.compiler.api.instances import Instance
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
-from asyncgraph.jit.compiler.ir.code import I8, Code, Native, Value
+from asyncgraph.jit.compiler.ir.code import I8, Code, Native, Type, Value
 from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Operation, statement
-from asyncgraph.jit.compiler.values import memory, subclasses
+from asyncgraph.jit.compiler.ir.unit import Unit
+from asyncgraph.jit.compiler.values import memory, subclasses, views
 from asyncgraph.jit.compiler.values.functions import call, constant, user_function
 from asyncgraph.jit.contract import MIXED
 from asyncgraph.jit.errors import NotCompilable
@@ -25,7 +26,8 @@ HALTED, FINAL = 1, 2  # The bits of the stack frame's `halted`.
 class ValueCell:
     """Keeps the value in the stack frame while the hook runs, so that lists and arrays alias as in Python.
 
-    The value is stored only after the hook returns, so a vertex that traps is left unchanged.
+    The value is stored only after the hook returns, so a vertex that traps is left unchanged. A hook that
+    only reads its lists and arrays gets views of the stored ones instead.
     """
 
     def __init__(self, frame: StackFrame) -> None:
@@ -54,22 +56,24 @@ class ValueCell:
         expected = NONE if self._layout == NOTHING else DECLARED
         problem = f"`self.value` is None, or of another type than the declared {self._layout}"
         self._code.trap(problem, when=self._frame.value_kind.differs(expected))
+        if views.chosen(self._frame.unit, views.VALUE, self._layout):
+            return self._load(view=True)
         with self._code.when(self._frame.is_fetched.equals(0)):  # Lazily, as a list must be copied.
-            arg, self._frame.is_fetched = self._frame.arg("values"), 1
-            row = arg.items() + self._frame.slot * self._layout.width
-            value = memory.load(self._layout, row, arg.heap.words())
-            self._code.builder.store(value, self._frame.value_cell())
+            self._frame.is_fetched = 1
+            self._code.builder.store(self._load(view=False), self._frame.value_cell())
         return self._code.retain(self._current())
 
     def read_or_none(self) -> Native:
-        code, cell = self._code, self._code.cell(types.Optional(self._type))
-        code.builder.store(code.context.make_optional_none(code.builder, self._type), cell)
+        code, kind = self._code, _type_when_read(self._frame.unit)
+        cell = code.cell(types.Optional(kind))
+        code.builder.store(code.context.make_optional_none(code.builder, kind), cell)
         with code.when(self._frame.value_kind.differs(NONE)):
-            code.builder.store(code.context.make_optional_value(code.builder, self._type, self.read()), cell)
+            code.builder.store(code.context.make_optional_value(code.builder, kind, self.read()), cell)
         return code.builder.load(cell)
 
     def assign(self, value: Value) -> None:
         frame, code = self._frame, self._code
+        frame.unit.uses.add(views.ASSIGNED)
         frame.is_assigned = frame.is_fetched = 1
         if isinstance(value.type, types.Optional):
             is_present = code.word(code.context.make_helper(code.builder, value.type, value.native).valid)
@@ -93,8 +97,18 @@ class ValueCell:
         layout = memory.layout_for(value.type)
         return layout == self._layout or (bool(layout.spans) and memory.fits(value.type, self._layout))
 
+    def _load(self, *, view: bool) -> Native:
+        arg = self._frame.arg("values")
+        row = arg.items() + self._frame.slot * self._layout.width
+        return memory.load(self._layout, row, arg.heap.words(), view=view)
+
     def _current(self) -> Value:
         return Value(self._type, self._code.builder.load(self._frame.value_cell()))
+
+
+def _type_when_read(unit: Unit) -> Type:
+    layout = unit.guard_layout("value")
+    return memory.type_of(layout, view=views.chosen(unit, views.VALUE, layout))
 
 
 def require_layout(layout: Layout, value: Value, what: str) -> Layout:
@@ -147,7 +161,7 @@ class VertexHandle(Instance):
             case "id":
                 return Operation(memory.type_of(self.unit.guard_layout("id")), _id)
             case "value":
-                kind = memory.type_of(self.unit.guard_layout("value"))
+                kind = _type_when_read(self.unit)
                 return Operation(kind, lambda code, this: ValueCell(StackFrame.of(code, this)).read())
             case "edges" | "in_edges" | "out_degree" | "in_degree":
                 series = (InEdgesHandle if name.startswith("in_") else EdgesHandle)(self.unit)
@@ -159,7 +173,7 @@ class VertexHandle(Instance):
     def value_or_none(self) -> Operation:
         if self.unit.guard_layout("value") == NOTHING:
             return self.attribute("value")
-        kind = types.Optional(memory.type_of(self.unit.guard_layout("value")))
+        kind = types.Optional(_type_when_read(self.unit))
         return Operation(kind, lambda code, this: ValueCell(StackFrame.of(code, this)).read_or_none())
 
     def assign(self, code: Code, this: Value, name: str, value: Value) -> None:

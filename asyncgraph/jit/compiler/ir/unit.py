@@ -12,7 +12,11 @@ class Unit:
     """Records each assumption about the job as a guard. Another job reuses the kernel if its guards hold."""
 
     def __init__(
-        self, guard_value: Callable[[Key], Hashable], compile: Callable[..., Any], float_edges: bool
+        self,
+        guard_value: Callable[[Key], Hashable],
+        compile: Callable[..., Any],
+        float_edges: bool,
+        copied: frozenset[str] = frozenset(),
     ) -> None:
         self.hook: str | None = None
         self.guards: dict[Key, Any] = {}
@@ -23,6 +27,8 @@ class Unit:
         """Compiles a function for a tuple of types. It is passed in to avoid an import cycle."""
         self.float_edges = float_edges
         """Whether integer edge values are seen as floats, because the program stores floats in them."""
+        self.copied = copied
+        """The sources of lists and arrays that are not read in place. See `values/views.py`."""
         self.functions: dict[Any, Any] = {}
         self._guard_value = guard_value
 

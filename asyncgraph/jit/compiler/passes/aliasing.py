@@ -1,8 +1,8 @@
 """Copies a function's messages to a real list where reading them in place would change the result.
 
-A message that holds a list or an array is copied each time that it is read, and so is the sequence itself
-when it is stored. In Python they are the same objects each time. Most programs read each message once, so
-they cannot observe the difference and need no list.
+If a program changes or keeps the lists or arrays of its messages, they are copied each time that they are
+read. So is the sequence itself when it is stored. In Python they are the same objects each time. Most
+programs read each message once, so they cannot observe the difference and need no list.
 """
 
 import operator
@@ -13,7 +13,9 @@ from numba.core import analysis, ir, ir_utils
 
 from asyncgraph.jit.compiler.builtins import pure
 from asyncgraph.jit.compiler.ir.code import Type
+from asyncgraph.jit.compiler.passes.lowering import is_internal
 from asyncgraph.jit.compiler.passes.rewriting import call_of, is_expr, source_of, variables_of
+from asyncgraph.jit.compiler.values import views
 from asyncgraph.jit.compiler.values.functions import internal
 from asyncgraph.jit.compiler.values.memory import Span
 
@@ -35,7 +37,9 @@ def keep_identities(function_ir: Any, kinds: Sequence[Type]) -> None:
     for assign in list(entry.find_insts(ir.Assign)):
         kind = kinds[assign.value.index] if isinstance(assign.value, ir.Arg) else None
         name = assign.target.name
-        if isinstance(kind, Span) and _can_observe_copies(function_ir, name, bool(kind.layout.spans)):
+        if isinstance(kind, Span) and _can_observe_copies(function_ir, name, kind.copies):
+            if not (kind.layout.spans or is_internal(assign.loc.filename)):
+                views.note_kept(kind)  # It may be the view of a list, whose owner would miss a change.
             given, at = entry.scope.redefine("$given", assign.loc), entry.body.index(assign)
             listing = call_of(assign.target, internal(pure.listed), given)
             entry.body[at : at + 1] = [ir.Assign(assign.value, given, assign.loc), *listing]

@@ -14,6 +14,7 @@ from asyncgraph.jit.compiler.ir.descriptions import describe, refusal
 from asyncgraph.jit.compiler.passes.lowering import is_internal
 from asyncgraph.jit.compiler.passes.rewriting import is_expr, source_of
 from asyncgraph.jit.compiler.passes.signatures import Signatures, replaced_in_collection
+from asyncgraph.jit.compiler.values import views
 from asyncgraph.jit.compiler.values.mixed import replaced
 from asyncgraph.jit.compiler.values.text import text
 
@@ -109,6 +110,8 @@ def _always_raises(statement: Any, typemap: dict[str, Any]) -> bool:
         return False
     if source.op == "call" and getattr(getattr(typemap[source.func.name], "resolve", None), "unit", None):
         return False  # A user's helper already has its own traps, so it failed for another reason.
+    if any(map(views.may_be_at_fault, operands)):
+        return False
     return types.none in operands or (text in operands and types.float64 in operands)
 
 

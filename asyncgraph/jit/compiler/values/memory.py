@@ -24,7 +24,7 @@ from asyncgraph.jit.compiler.ir.args import KernelArg
 from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Word, Words, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Series
-from asyncgraph.jit.compiler.values import exactness, sharing
+from asyncgraph.jit.compiler.values import exactness, sharing, views
 from asyncgraph.jit.compiler.values.mixed import flagged, is_int, mixed
 from asyncgraph.jit.compiler.values.text import text
 from asyncgraph.jit.contract import MIXED
@@ -45,14 +45,16 @@ EMPTY_LIST = Intrinsic(lambda: Operation(_empty_list, lambda code: None))
 
 
 class Span(Series):
-    """Rows that are read in place: the messages of a vertex, or a list among the params."""
+    """Rows that are read in place: the messages of a vertex, or the view of a list."""
 
     members = ("count", "stride", "heap")
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, *, view: bool = False) -> None:
+        """Without `view`, the lists and arrays in a row are copied each time that it is read."""
         self.layout = layout
-        self.item_type = type_of(layout)
-        super().__init__(f"read-only list[{layout}]", layout)
+        self.copies = bool(layout.spans) and not view
+        self.item_type = type_of(layout, view=view)
+        super().__init__(f"read-only list[{layout}]", layout, self.copies)
 
     def over(self, arg: KernelArg, start: Word, stop: Word) -> Native:
         first = arg.items() + start * arg.stride
@@ -61,7 +63,7 @@ class Span(Series):
     def item(self, code: Code, native: Native, position: Word) -> Native:
         pointer, (_, stride, heap) = self.unpack(code, native)
         rows = Words(code, code.builder.bitcast(pointer, I64.as_pointer()))
-        return load(self.layout, rows + position * stride, heap.words())
+        return load(self.layout, rows + position * stride, heap.words(), view=not self.copies)
 
 
 def type_of(layout: Layout, *, view: bool = False) -> Type:
@@ -117,6 +119,8 @@ def coerce(code: Code, value: Value, layout: Layout, *, keep: bool = False) -> V
     With `keep` the program goes on using the result, so it must not be a copy of what a variable holds.
     """
     kind, value = type_of(layout), code.unwrapped(value)
+    if keep:
+        views.note_kept(value.type)
     if not fits(value.type, layout):
         code.trap(f"expected {layout}, as declared, but got {_describe(value.type)}")
         return Value(kind, code.context.get_constant_null(kind))
@@ -169,9 +173,23 @@ def store(
     code: Code, value: Value, layout: Layout, row: Words, arg: KernelArg, *, reuse: bool = False
 ) -> None:
     """Writes any value that `coerce` accepts. With `reuse`, the row's old spans may be overwritten."""
-    value = coerce(code, value, layout)
+    value = storable(code, value, layout)
     _write(value, layout, row, arg, reuse)
     code.release(value)
+
+
+def storable(code: Code, value: Value, layout: Layout) -> Value:
+    """Like `coerce`, but leaves a view as it is, since `store` can copy straight from it."""
+    value = code.unwrapped(value)
+    if isinstance(layout, Record) and fits(value.type, layout):
+        parts = [storable(code, *pair) for pair in zip(code.parts(value), layout.fields, strict=True)]
+        kind = types.BaseTuple.from_types(
+            [part.type for part in parts], getattr(value.type, "instance_class", None)
+        )
+        return Value(kind, code.context.make_tuple(code.builder, kind, [part.native for part in parts]))
+    if layout.spans and value.type == type_of(layout, view=True):
+        return Value(value.type, code.retain(value))
+    return coerce(code, value, layout)
 
 
 def _write(value: Value, layout: Layout, row: Words, arg: KernelArg, reuse: bool) -> None:
@@ -181,11 +199,10 @@ def _write(value: Value, layout: Layout, row: Words, arg: KernelArg, reuse: bool
             for start, field, part in zip(layout.starts, layout.fields, code.parts(value), strict=False):
                 _write(part, field, row + start, arg, reuse)
         case List(item):
-            items = ListInstance(code.context, code.builder, value.type, value.native)
-            first = _reserve(row, arg, code.word(items.size) * item.width, reuse)
-            with code.count(0, code.word(items.size)) as at:
-                element = Value(value.type.dtype, items.getitem(at.native))
-                _write(element, item, first + at * item.width, arg, False)
+            count, read = _reader(code, value)
+            first = _reserve(row, arg, count * item.width, reuse)
+            with code.count(0, count) as at:
+                _write(read(at), item, first + at * item.width, arg, False)
         case Tensor():
             array = code.context.make_array(value.type)(code.context, code.builder, value.native)
             size = code.word(array.nitems) * array.itemsize
@@ -232,17 +249,19 @@ def _new_list(code: Code, item: Layout, count: Word, item_at: Callable[[Word], N
 
 
 def _converted_list(code: Code, value: Value, item: Layout) -> Native:
-    source = value.type
-    read: Callable[[Word], Native]
-    if isinstance(source, Span):
-        count, read = source.extent(code, value.native), lambda at: source.item(code, value.native, at)
-    elif isinstance(source, types.List):
-        items = ListInstance(code.context, code.builder, source, value.native)
-        count, read = code.word(items.size), lambda at: items.getitem(at.native)
-    else:
+    if value.type == _empty_list:
         return _new_list(code, item, code.word(0), lambda at: code.context.get_constant_null(type_of(item)))
-    kind = _item_type(source)
-    return _new_list(code, item, count, lambda at: coerce(code, Value(kind, read(at)), item).native)
+    count, read = _reader(code, value)
+    return _new_list(code, item, count, lambda at: coerce(code, read(at), item).native)
+
+
+def _reader(code: Code, value: Value) -> tuple[Word, Callable[[Word], Value]]:
+    """The length of a list or a span, and a function that reads an item."""
+    source, kind = value.type, _item_type(value.type)
+    if isinstance(source, Span):
+        return source.extent(code, value.native), lambda at: Value(kind, source.item(code, value.native, at))
+    items = ListInstance(code.context, code.builder, source, value.native)
+    return code.word(items.size), lambda at: Value(kind, items.getitem(at.native))
 
 
 def _item_type(kind: Type) -> Type:

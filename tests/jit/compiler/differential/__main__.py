@@ -48,6 +48,7 @@ def run_batch(number, options):
     for outcome in outcomes:
         counts["refused" if outcome.refused else "programs compiled"] += 1
         counts.update({"cases compared": outcome.compared, "cases left to Python": outcome.trapped})
+        counts["cases also compared with views"] += outcome.viewed
     return {"counts": counts, "faults": [str(outcome) for outcome in outcomes if outcome.differences]}
 
 

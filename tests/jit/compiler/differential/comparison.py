@@ -3,6 +3,9 @@
 Two things differ from a real run, so that one program or case hides no other: a program that is refused is
 left out of the kernel, and after a trap the kernel goes on with the next vertex. Python would run what is
 refused or trapped, so there is nothing to compare there.
+
+A real kernel reads lists and arrays in place if its whole program allows that. Here all programs are compiled
+with copies, and those that read the value or the messages also with views, where they must not trap more.
 """
 
 import collections
@@ -10,19 +13,22 @@ import copy
 import linecache
 import math
 import random
+import re
 import uuid
 import warnings
 from dataclasses import dataclass, field
 from unittest import mock
 
 import numpy as np
-from jit.compiler.differential.programs import NAMESPACE, PARAMS, PICKS, Program, program_for
-from jit.compiler.differential.samples import ORDINARY
+from jit.compiler.differential.programs import NAMESPACE, PARAMS, PICKS, Payload, Program, program_for
+from jit.compiler.differential.samples import ORDINARY, float_vector, ints
 
 import asyncgraph as ag
 from asyncgraph.columns.arrays import NO_INDICES
 from asyncgraph.jit.compiler.ir.descriptions import reason_for
+from asyncgraph.jit.compiler.ir.unit import current_unit
 from asyncgraph.jit.compiler.passes import pipeline
+from asyncgraph.jit.compiler.values import views
 from asyncgraph.jit.runtime.runner import CompiledRunner
 from asyncgraph.state.messages import NO_SENDS
 from asyncgraph.state.worker_state import ChunkResult
@@ -56,6 +62,8 @@ class Outcome:
     refused: str | None = None
     compared: int = 0
     trapped: int = 0
+    viewed: int = 0
+    """How many cases were also compared with views."""
     differences: list[str] = field(default_factory=list)
 
     def __str__(self):
@@ -78,32 +86,68 @@ class Reports(ag.Aggregator):
         return list(value)
 
 
-async def compare(programs: list[Program], rng: random.Random) -> list[Outcome]:
-    outcomes, module = list(map(Outcome, programs)), _module_of(programs)
-    count = len(programs) * CASES
+async def compare(programs: list[Program], rng: random.Random, *, with_views: bool = True) -> list[Outcome]:
+    outcomes, count = list(map(Outcome, programs)), len(programs) * CASES
     picks = [rng.randrange(ORDINARY if at // PICKS % CASES < 6 else 960) for at in range(count * PICKS)]
-    graph = await ag.load(
-        [(id, (id + step) % count, 0.5 * step) for id in range(count) for step in (0, 1, 3)], workers=1
-    )
-    trapped = set()
+    arcs = [(id, (id + step) % count, 0.5 * step) for id in range(count) for step in (0, 1, 3)]
+    values = {id: Payload(ints(id), float_vector(id)) for id in range(count)}
+    graph = await ag.load(arcs, vertices=values, workers=1)
+    readers = {n: p for n, p in enumerate(programs) if re.search("messages|self.value", " ".join(p.lines))}
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        module = _module_of(dict(enumerate(programs)))
+        found, trapped, refused = await _compiled(module, graph, picks, {views.VALUE, views.INPUT})
+        expected = await _reports(module["Interpreted"], graph, picks, trapped, "python")
+        viewed, trapped_in_place = {}, set()
+        if readers := {n: program for n, program in readers.items() if with_views and n not in refused}:
+            viewed, trapped_in_place, copying = await _compiled(_module_of(readers), graph, picks, set())
+            readers = readers.keys() - copying.keys()
+    for id in range(count):
+        outcome = outcomes[number := id // CASES]
+        outcome.refused = refused.get(number)
+        if id in trapped:
+            outcome.trapped += 1
+            continue
+        results = {"compiled": found[id]}
+        if number in readers:
+            results["in place"] = ["a trap"] if id in trapped_in_place else viewed[id]
+        wrong = [
+            name for name, got in results.items() if not are_same(expected[id], got, outcome.program.last_bit)
+        ]
+        for name in wrong:
+            case = picks[id * PICKS : (id + 1) * PICKS]
+            outcome.differences.append(
+                f"picks {case}:\n  Python   {_tail(expected[id])}\n  {name} {_tail(results[name])}"
+            )
+        outcome.compared += not wrong
+        outcome.viewed += not wrong and number in readers
+    return outcomes
 
-    async def reports(vertex, mode):
-        params = {**copy.deepcopy(PARAMS), "picks": picks, "skipped": frozenset(trapped)}
-        job = ag.Job(vertex, params=params, aggregators={"reports": Reports()}, max_supersteps=2)
-        by_case = collections.defaultdict(list)
-        for id, value in (await job.run(graph, mode=mode)).aggregated["reports"]:
-            by_case[id].append(value)
-        return by_case
+
+async def _reports(vertex, graph, picks, skipped, mode):
+    params = {**copy.deepcopy(PARAMS), "picks": picks, "skipped": frozenset(skipped)}
+    job = ag.Job(vertex, params=params, aggregators={"reports": Reports()}, max_supersteps=2)
+    by_case = collections.defaultdict(list)
+    for id, value in (await job.run(graph, mode=mode)).aggregated["reports"]:
+        by_case[id].append(value)
+    return by_case
+
+
+async def _compiled(module, graph, picks, copied):
+    """Returns the reports, the cases that have none, and the reason for each program that was left out."""
+    trapped, refused = set(), {}
 
     def compile_or_leave_out(function, kinds, *arguments):
-        try:
+        if not function.__name__.startswith("program_"):
             return compile_function(function, kinds, *arguments)
+        try:
+            compiled = compile_function(function, kinds, *arguments)
+            views.check(current_unit.get())
+            return compiled
         except Exception as error:
-            if not function.__name__.startswith("program_"):
-                raise
             number = int(function.__name__.removeprefix("program_"))
-            outcomes[number].refused = reason_for(error)
+            refused[number] = reason_for(error)
             trapped.update(range(number * CASES, (number + 1) * CASES))
+            current_unit.get().uses -= {views.KEPT, views.ASSIGNED}
             return compile_function(module["left_out"], kinds)
 
     def skip(runner, slots, trap):
@@ -112,28 +156,15 @@ async def compare(programs: list[Program], rng: random.Random) -> list[Outcome]:
         yield 0
         return ChunkResult(1, NO_INDICES, NO_SENDS)
 
-    compile_function = pipeline.compile_function
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        with (
-            mock.patch.object(pipeline, "compile_function", compile_or_leave_out),
-            mock.patch.object(pipeline, "Framed", ()),  # Inlined, they would make one vast function.
-            mock.patch.object(pipeline, "check_cancelled"),
-            mock.patch.object(CompiledRunner, "_after_trap", skip),
-        ):
-            found = await reports(module["Compiled"], "compiled")
-        expected = await reports(module["Interpreted"], "python")
-    for id in range(count):
-        outcome = outcomes[id // CASES]
-        if id in trapped:
-            outcome.trapped += 1
-        elif are_same(expected[id], found[id], outcome.program.last_bit):
-            outcome.compared += 1
-        else:
-            case = picks[id * PICKS : (id + 1) * PICKS]
-            outcome.differences.append(
-                f"picks {case}:\n  Python   {_tail(expected[id])}\n  compiled {_tail(found[id])}"
-            )
-    return outcomes
+    compile_function, sure_to_copy = pipeline.compile_function, views.sure_to_copy
+    with (
+        mock.patch.object(pipeline, "compile_function", compile_or_leave_out),
+        mock.patch.object(pipeline, "Framed", ()),  # Inlined, they would make one vast function.
+        mock.patch.object(pipeline, "check_cancelled"),
+        mock.patch.object(views, "sure_to_copy", lambda hook: sure_to_copy(hook) | copied),
+        mock.patch.object(CompiledRunner, "_after_trap", skip),
+    ):
+        return await _reports(module["Compiled"], graph, picks, (), "compiled"), trapped, refused
 
 
 async def compare_entries(entries, rng: random.Random) -> list[Outcome]:
@@ -143,12 +174,11 @@ async def compare_entries(entries, rng: random.Random) -> list[Outcome]:
 def _module_of(programs):
     branches = [
         "if ctx.superstep == 0:",
-        "    self.value = Payload(ints(self.id), float_vector(self.id))",
         "    for n in range(1 + self.id % 3):",
         "        ctx.send(self.id, Payload(ints(self.id + n), float_vector(self.id + n)))",
     ]
     functions = []
-    for number, program in enumerate(programs):
+    for number, program in programs.items():
         branches += [f"elif number == {number}:", f"    program_{number}(self, ctx, messages, picks, first)"]
         functions += [f"def program_{number}(self, ctx, messages, picks, first):"]
         functions += [f"    {line}" for line in program.lines]
