@@ -11,7 +11,7 @@ from asyncgraph.jit.compiler.api.waiting import Waiting
 from asyncgraph.jit.compiler.ir.args import KernelArg
 from asyncgraph.jit.compiler.ir.code import I8, Code, Value, Variable, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
-from asyncgraph.jit.compiler.values import memory
+from asyncgraph.jit.compiler.values import memory, views
 from asyncgraph.jit.compiler.values.functions import call, user_function
 from asyncgraph.jit.contract import MIXED, UNLIMITED
 from asyncgraph.jit.errors import NotCompilable
@@ -31,7 +31,8 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
     frame = StackFrame.new(code, unit, address, code.context.get_value_type(value_type))
     table, sends = frame.table, frame.arg("sends")
     slots, count, frontier = frame.array("slots"), table.stop, frame.array("frontier")
-    messages = memory.Span(unit.guard_layout("message"))
+    layout = unit.guard_layout("message")
+    messages = memory.Span(layout, view=hook == "compute" and views.chosen(unit, views.INPUT, layout))
     arguments = [frame.as_handle(VertexHandle(unit, program)), frame.as_handle(ContextHandle(unit))]
     # The hook is compiled first, because the loop depends on `unit.uses`.
     kinds = [argument.type for argument in arguments] + [messages] * (hook == "compute")
@@ -115,18 +116,20 @@ def fold(
     frame = StackFrame.new(code, unit, address)
     holder, items = frame.arg("partial"), frame.arg("items")
     this, method = frame.as_handle(JobPartHandle(unit, aggregator)), user_function(aggregator.aggregate)
+    rows = memory.Span(item, view=views.chosen(unit, views.INPUT, item))
 
     def returned(given: Layout) -> Layout:
-        return memory.layout_for(method(this.type, memory.type_of(given), memory.type_of(item)).result, MIXED)
+        return memory.layout_for(method(this.type, memory.type_of(given), rows.item_type).result, MIXED)
 
     running = returned(partial)
     if not _widens(partial, running) or returned(running) not in (running, partial):
         raise NotCompilable(f"it is given a {partial} and returns a {running}")
     kind, first = memory.type_of(running), read_row(partial, holder.items(), holder)
     code.builder.store(coerce_result(code, first, running).native, cell := code.cell(kind))
+    all_items = rows.over(items, code.word(0), items.size)
     with code.count(0, items.size) as position:
         value = Value(kind, code.builder.load(cell))
-        next_item = read_row(item, items.items() + position * items.stride, items)
+        next_item = Value(rows.item_type, rows.item(code, all_items, position))
         result = call(code, method, this, value, next_item)
         code.builder.store(coerce_result(code, result, running, value, next_item).native, cell)
     total, arg = Value(kind, code.builder.load(cell)), frame.arg("total", running)
