@@ -11,6 +11,27 @@ pytestmark = pytest.mark.usefixtures("eager")
 case = Cases()
 
 
+@case(compiles=True)
+def sets_and_dicts_of_awkward_keys(one):
+    """They grow through every width of index, and -1 has the bits of a vacant entry."""
+    checksum = 0
+    for stride in one, 2**31, 2**40 + 1, -one:
+        members, counts = {-one}, {-one: 0}
+        for at in range(50_000):
+            key = (at * at % 99_991) * stride
+            members.add(key)
+            counts[key] = counts.get(key, 0) + 1
+            if at % 5 == 0 and key + stride in counts:
+                members.remove(key + stride)
+                del counts[key + stride]
+        others = {at * stride for at in range(-9, 30_000, 3)}
+        sizes = [len(members & others), len(members - others), len(members.copy() ^ others), len(members)]
+        sizes += [int(members == set(counts)), int(-1 in members), int(-1 in others)]
+        for number in sizes + [key % 1009 + count for key, count in counts.items()]:
+            checksum = (checksum * 31 + number) % 1_000_003
+    return checksum
+
+
 @case(compiles=False)
 def sorts_a_nan(one):
     return sorted([3.0, math.nan, 2.0 * one, 1.0])[0]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba.core import ir, types
 
-from asyncgraph.jit.compiler.builtins import bailouts, dynamic, kinds
+from asyncgraph.jit.compiler.builtins import bailouts, dynamic, keyed, kinds
 from asyncgraph.jit.compiler.builtins.entries import Entry
 from asyncgraph.jit.compiler.builtins.table import TABLE
 from asyncgraph.jit.compiler.builtins.uses import Use, plain
@@ -38,8 +38,8 @@ def apply(code: Code, use: Use, entry: Entry) -> Value | None:
             exactness.check_hidden_bool(code, operand)
     if entry.unless:
         code.leave_to_python(f"this case of {use}", when=_call(entry.unless, code, bound))
-    if entry.instead:
-        return _call(entry.instead, code, bound) or Value(types.none, code.context.get_dummy_value())
+    if instead := entry.instead or keyed.replacement(use.operation, list(map(_lowered_type, use.operands))):
+        return _call(instead, code, bound) or Value(types.none, code.context.get_dummy_value())
     return None
 
 

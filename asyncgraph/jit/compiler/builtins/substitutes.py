@@ -15,7 +15,7 @@ from asyncgraph.columns.layout import Record, declared_layout
 from asyncgraph.introspect.overrides import CONSTRUCTORS, overrides_of
 from asyncgraph.jit.compiler.api import pure_vertex
 from asyncgraph.jit.compiler.api.edges import EdgeHandle
-from asyncgraph.jit.compiler.builtins import arrays, pure, pure_numpy
+from asyncgraph.jit.compiler.builtins import arrays, pure, pure_numpy, pure_sets
 from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Resolve, Series, statement
@@ -198,7 +198,7 @@ def _leave_to_python(code: Code, what: Value) -> None:
     code.leave_to_python(what.type.literal_value)
 
 
-PURE_FILES = pure.__file__, pure_numpy.__file__, pure_vertex.__file__
+PURE_FILES = pure.__file__, pure_numpy.__file__, pure_sets.__file__, pure_vertex.__file__
 UNPACKABLE = Intrinsic(_unpackable)
 """Converts `x` before `a, b = x` unpacks it, so that an edge becomes a pair."""
 METHODS = {"sort": Intrinsic(_sort), "_replace": Intrinsic(_replace)}

@@ -119,7 +119,7 @@ admit("heapq.heapify(writable_heap)", unless=nan())
 admit("heapq.{nsmallest nlargest}(int, ordered_list)", unless=either(nan(), outside(0, _MANY, 0)))
 admit("bisect.{bisect_left bisect_right}(indexed, sought, lo=int)", unless=outside(0, _FAR, "lo"))
 
-# Sets and dicts
+# Sets and dicts. `keyed` has the versions for keys that are integers or ids.
 admit("set()", "dict()", "{set dict}.{copy clear}()", "dict.{keys values items popitem}()")
 admit("set(hashable_iterator)", instead=python(pure.set_of))
 admit("set(hashables)", unless=nan())

@@ -111,6 +111,9 @@ class Lower(lowering.Lower):
         if expression.op in ("build_list", "build_set", "build_map"):
             items = [v for item in expression.items for v in (item if isinstance(item, tuple) else [item])]
             admission.check_display(self.code, kind, list(map(self._value, items)))
+            if sets.is_of_words(plain(kind)):
+                made = sets.new(self.code, plain(kind), list(map(self._value, items)))
+                return self.context.cast(self.builder, made, plain(kind), kind)
         if use is None or signature is None or self._is_intrinsic(expression):
             return super().lower_expr(kind, expression)
         if signature.return_type != mixed:
@@ -144,10 +147,6 @@ class Lower(lowering.Lower):
 
     def lower_binop(self, kind: Type, expression: Any, function: Any) -> Native:
         operands = [self._value(expression.lhs), self._value(expression.rhs)]
-        members, item = operands
-        is_search = function is operator.contains and sets.is_of_words(members.type, types.Set)
-        if is_search and item.type == members.type.dtype:
-            return sets.contains(self.code, members, item)
         signature = self.fndesc.calltypes[expression]
         if not all(map(exactness.is_number, signature.args)):
             return super().lower_binop(kind, expression, function)
@@ -179,9 +178,9 @@ class Lower(lowering.Lower):
             return self._call_intrinsic(kind, callee, arguments, named)
 
         function = callee.type.typing_key if isinstance(callee.type, types.Function) else None
-        is_conversion = function is set and arguments and sets.is_of_words(arguments[0].type, types.List)
-        if is_conversion and arguments[0].type.dtype == getattr(kind, "dtype", None):
-            return sets.from_list(self.code, arguments[0], kind)
+        if function is set and arguments and sets.is_of_words(plain(kind)):
+            made = sets.of_items(self.code, plain(kind), self.code.unwrapped(arguments[0]))
+            return self.context.cast(self.builder, made, plain(kind), kind)
         arguments = [self.code.unwrapped(a) if _may_be_number(a.type) else a for a in arguments]
         exactness.check_arguments(self.code, function, arguments)
         returned = self.fndesc.calltypes[expression].return_type

@@ -1,41 +1,187 @@
-"""Faster sets of integers and ids, in Numba's own layout.
+"""Sets of integers and ids, as cuckoo hash tables.
 
-In a sparse table most searches end at the first probe, and so take no branch that can be mispredicted.
+A key is in one of two entries, so a search is two loads and no branch that can be mispredicted, whether the
+ids are dense, sparse or strings. The memory is laid out as Numba's, whose code still frees, clears, counts
+and lists these sets. Whatever finds or places a key must come from here: see `builtins/keyed.py`.
 """
 
-from numba.core import types
-from numba.core.imputils import for_iter
-from numba.cpython import setobj
-from numba.cpython.listobj import ListInstance
+from typing import Any
 
-from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import for_iter
+from numba.cpython.setobj import EMPTY, SetInstance
+
+from asyncgraph.jit.compiler.ir.code import I64, Code, Field, Native, Type, Value, Variable, Word, Words
+from asyncgraph.jit.compiler.ir.handles import Intrinsic, Typed, statement
+from asyncgraph.jit.compiler.values.functions import Function, call
 from asyncgraph.jit.compiler.values.text import text
 
-_SPARSENESS = 4
-_MAX_SPARE_ITEMS = 1 << 16
+WORDS = types.int64, text
+
+_MULTIPLIERS = 0x1E3779B97F4A7C15, 0x42B2AE3D27D4EB4F
+_RESEEDING = 0x165667B19E3779F8, 0x27D4EB2F165667C6
+"""Each seed adds these to the multipliers, which stay odd."""
+_ENTRIES_A_KEY = 3
+_MOST_EVICTIONS = 64
+_MOST_SPARE_KEYS = 1 << 14
 
 
-def is_of_words(kind: Type, container: type) -> bool:
-    return isinstance(kind, container) and getattr(kind, "dtype", None) in (types.int64, text)
+class _SetEntry(Words):
+    """Both words of a vacant entry are `EMPTY`."""
+
+    mark, key = Field(0), Field(1)
 
 
-def from_list(code: Code, items: Value, kind: Type) -> Native:
-    count = code.word(ListInstance(code.context, code.builder, items.type, items.native).size)
-    capacity = count + (count * (_SPARSENESS - 1)).at_most(code.word(_MAX_SPARE_ITEMS))
-    made = setobj.SetInstance.allocate(code.context, code.builder, kind, capacity.native)
+class _SetTable(Words):
+    fill, used, mask, seed = map(Field, range(4))
+
+    @classmethod
+    def of(cls, code: Code, members: Value) -> "_SetTable":
+        return cls(code, code.builder.bitcast(_instance(code, members).payload.ptr, I64.as_pointer()))
+
+    def entry(self, position: Word) -> _SetEntry:
+        return _SetEntry(self.code, (self + 5 + position * 2).pointer)
+
+    def positions(self, key: Word) -> list[Word]:
+        shift = self.code.builder.ctlz(self.mask.native, cgutils.true_bit)
+        return [
+            key * (self.seed * step + m) >> shift for m, step in zip(_MULTIPLIERS, _RESEEDING, strict=True)
+        ]
+
+    def holds(self, key: Word) -> Word:
+        code, entries = self.code, list(map(self.entry, self.positions(key)))
+        # The lesser of two differences, since LLVM would turn two conditions into two branches.
+        differences = [code.builder.xor(entry.key.native, key.native) for entry in entries]
+        least = code.builder.module.declare_intrinsic("llvm.umin", [I64], ir.FunctionType(I64, [I64, I64]))
+        difference = code.variable(code.word(code.builder.call(least, differences)))
+        with code.when(key.equals(EMPTY), likely=False):
+            difference.word = code.any(e.key.equals(key) & e.mark.differs(EMPTY) for e in entries).choose(
+                0, 1
+            )
+        return difference.word.equals(0)
+
+    def place(self, homeless: Variable) -> Word:
+        """Moves keys on until one finds a vacant entry. Returns false, with a key left over, if none does."""
+        code, (first, second) = self.code, self.positions(homeless.word)
+        at = code.variable(self.entry(first).mark.equals(EMPTY).choose(first, second))
+        left = code.variable(_MOST_EVICTIONS)
+        with code.repeat(lambda: self.entry(at.word).mark.differs(EMPTY) & (left.word > 0), unroll=False):
+            entry = self.entry(at.word)
+            entry.key, homeless.word = homeless.word, entry.key
+            first, second = self.positions(homeless.word)
+            at.word, left.word = first + second - at.word, left.word - 1
+        entry = self.entry(at.word)
+        with code.when(is_vacant := entry.mark.equals(EMPTY), likely=True):
+            entry.mark, entry.key = 0, homeless.word
+        return is_vacant
+
+
+def is_of_words(kind: Type) -> bool:
+    return isinstance(kind, types.Set) and kind.dtype in WORDS
+
+
+def new(code: Code, kind: Type, items: list[Value]) -> Native:
+    members = _with_room(code, kind, code.word(len(items)))
+    for item in items:
+        add(code, members, item)
+    return members.native
+
+
+def of_items(code: Code, kind: Type, items: Value) -> Native:
+    # The items may be one key repeated, so the room for them is limited.
+    members = _with_room(code, kind, code.length(items).at_most(code.word(_MOST_SPARE_KEYS)))
     with for_iter(code.context, code.builder, items.type, items.native) as loop:
-        made.add(loop.value, do_resize=False)
-    return made.value
+        add(code, members, Value(items.type.iterator_type.yield_type, loop.value))
+    return members.native
 
 
-def contains(code: Code, members: Value, item: Value) -> Native:
-    table = setobj.SetInstance(code.context, code.builder, members.type, members.native)
-    hashed = code.word(setobj.get_hash_value(code.context, code.builder, item.type, item.native))
-    entry = table.payload.get_entry((hashed & table.payload.mask).native)
-    stored = code.word(entry.hash)
-    is_here = stored.equals(hashed) & code.word(entry.key).equals(item.native)
-    found = code.variable(is_here.choose(1, 0))
-    # A sum, since LLVM would turn two conditions into two branches.
-    with code.when((found.word + stored.equals(setobj.EMPTY).choose(1, 0)).equals(0), likely=False):
-        found.word = code.word(table.contains(item.native)).choose(1, 0)
-    return found.word.equals(1).native
+def copy(code: Code, members: Value) -> Value:
+    copied = Value(members.type, _instance(code, members).copy().value)
+    _SetTable.of(code, copied).seed = _SetTable.of(code, members).seed
+    return copied
+
+
+def contains(code: Code, members: Value, item: Value) -> Value:
+    return Value(types.boolean, _SetTable.of(code, members).holds(_key(code, members, item)).native)
+
+
+def add(code: Code, members: Value, item: Value) -> None:
+    table, key = _SetTable.of(code, members), _key(code, members, item)
+    with code.when(~table.holds(key)):
+        entries = first, _ = [table.entry(at) for at in table.positions(key)]
+        entry = _SetEntry(
+            code, first.mark.equals(EMPTY).choose(*(e.address for e in entries)).words().pointer
+        )
+        has_room = entry.mark.equals(EMPTY) & (table.used * _ENTRIES_A_KEY < table.mask)
+        with code.branch(has_room, likely=True) as (vacant, crowded):
+            with vacant:
+                entry.mark, entry.key = 0, key
+                table.fill = table.used = table.used + 1
+            with crowded:
+                call(code, Function(_add_to_crowded), members, Value(types.int64, key.native))
+
+
+def discard(code: Code, members: Value, item: Value) -> None:
+    table, key = _SetTable.of(code, members), _key(code, members, item)
+    for entry in map(table.entry, table.positions(key)):
+        with code.when(entry.key.equals(key) & entry.mark.differs(EMPTY)):
+            entry.mark = entry.key = EMPTY
+            table.fill = table.used = table.used - 1
+
+
+def _make_room_and_add(code: Code, members: Value, key: Value) -> None:
+    table, homeless, is_placed = (
+        _SetTable.of(code, members),
+        code.variable(code.word(key.native)),
+        code.variable(0),
+    )
+    count = table.used + 1
+    with code.when(table.used * _ENTRIES_A_KEY < table.mask):
+        is_placed.word = table.place(homeless).choose(1, 0)
+    with code.when(is_placed.word.equals(0)):
+        _rebuild(code, members, homeless.word, count * 2 + count.at_most(code.word(_MOST_SPARE_KEYS)))
+    table = _SetTable.of(code, members)
+    table.fill = table.used = count
+
+
+def _rebuild(code: Code, members: Value, extra: Word, room: Word) -> None:
+    """Tries one seed after another, and doubles the table after every fourth, until all keys are placed."""
+    instance, old = _instance(code, members), _SetTable.of(code, members)
+    size = code.variable(code.word(SetInstance.choose_alloc_size(code.context, code.builder, room.native)))
+    seed, is_whole = code.variable(0), code.variable(0)
+    with code.repeat(lambda: is_whole.word.equals(0)):
+        is_allocated = code.word(instance._allocate_payload(size.word.native, realloc=True))
+        code.trap("out of memory", MemoryError, when=~is_allocated)
+        table, position = _SetTable.of(code, members), code.variable(0)
+        table.seed = seed.word
+        is_whole.word = table.place(code.variable(extra)).choose(1, 0)
+        with code.repeat(lambda: is_whole.word.equals(1) & (position.word <= old.mask)):
+            with code.when((entry := old.entry(position.word)).mark.differs(EMPTY)):
+                is_whole.word = table.place(code.variable(entry.key)).choose(1, 0)
+            position.word += 1
+        with code.when(is_whole.word.equals(0)):
+            instance._free_payload(code.builder.bitcast(table.pointer, cgutils.voidptr_t))
+            seed.word += 1
+            size.word *= (seed.word & 3).equals(0).choose(2, 1)
+    instance._free_payload(code.builder.bitcast(old.pointer, cgutils.voidptr_t))
+
+
+_generated: Any = Typed(Intrinsic(statement(_make_room_and_add)))
+
+
+def _add_to_crowded(members: Any, key: int) -> None:
+    """A function, so that this rare and long code is generated once."""
+    _generated(members, key)
+
+
+def _with_room(code: Code, kind: Type, count: Word) -> Value:
+    return Value(kind, SetInstance.allocate(code.context, code.builder, kind, (count * 2).native).value)
+
+
+def _instance(code: Code, members: Value) -> Any:
+    return SetInstance(code.context, code.builder, members.type, members.native)
+
+
+def _key(code: Code, members: Value, item: Value) -> Word:
+    return code.word(code.cast(item, members.type.dtype))

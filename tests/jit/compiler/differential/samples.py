@@ -153,6 +153,37 @@ def pair_set(n):
     return set(pairs(n))
 
 
+def spread_ints(n):
+    """Enough keys to grow a table many times, with a stride that a weak hash would map to few entries."""
+    stride = (1, 2**31, 2**20 + 1, -3, 2**53)[n % 5]
+    return [(at * at % 1021 - 1) * stride for at in range(n % 7 * n % 400)]
+
+
+def spread_set(n):
+    members = {n}
+    for key in spread_ints(n):
+        members.add(key)
+        members.discard(key * 4)
+    return members
+
+
+def spread_dict(n):
+    counts = {n: 1}
+    for key in spread_ints(n):
+        counts[key] = counts.get(key, 0) + 1
+        if key * 4 in counts:
+            del counts[key * 4]
+    return counts
+
+
+def word_set(n):
+    return set(words(n))
+
+
+def word_dict(n):
+    return {word: a_word(n + at) for at, word in enumerate(words(n + 1))}
+
+
 def int_dict(n):
     return {nth_int(n, at): nth_int(n, at + 2) for at in range(a_length(n))}
 
@@ -220,5 +251,6 @@ EXPRESSIONS = """
     self.value.ints; self.value.vector; messages[0].ints; messages[-1].vector; messages
     self.edges; self.in_edges; ctx.params.floats; ctx.params.vector
     Payload(ctx.params.ints, ctx.params.vector).ints; Payload(ctx.params.ints, ctx.params.vector).vector
+    spread_set(@); spread_dict(@); word_set(@); word_dict(@)
 """
 """Each `@` stands for a number that varies from case to case."""
