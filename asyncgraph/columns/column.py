@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, ranges, with_capacity
+from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, ranges, runs, with_capacity
 from asyncgraph.columns.layout import (
     BOOL,
     ENCODED,
@@ -87,8 +88,11 @@ class Column:
             return cls.of(items, first.layout, first.heap.codebook)
         if all(column._repeats(first) for column in filled):
             return first.stretched(sum(map(len, filled)))
-        heap = Heap(codebook=first.heap.codebook)
-        return cls(first.layout, np.concatenate([column.moved_to(heap) for column in filled]), heap)
+        heap, rows = Heap(codebook=first.heap.codebook), np.concatenate([column.rows for column in filled])
+        if first.layout.spans:
+            for column, stop in zip(filled, itertools.accumulate(map(len, filled)), strict=True):
+                column._move_spans(rows[stop - len(column) : stop], heap, True)
+        return cls(first.layout, rows, heap)
 
     @classmethod
     def of_edges(cls, items: Sequence[Any]) -> Column:
@@ -183,19 +187,28 @@ class Column:
         if not self.layout.spans:
             return self.rows
         rows = self.rows.copy()
+        self._move_spans(rows, heap, share)
+        return rows
+
+    def _move_spans(self, rows: Array, heap: Heap, share: bool) -> None:
+        """`rows` is a copy of this column's, and is changed to refer to `heap`."""
         for at in self.layout.spans:
             starts, sizes = rows[:, at], rows[:, at + 1]
-            span_of_row: Array | slice = slice(None)
-            if share:
+            if not sizes.any():
+                starts[:] = heap.size
+            elif share:
                 # An empty span can have the same start as a non-empty one.
-                starts = np.where(sizes > 0, starts, -1)
-                kept = distinct(starts)
-                span_of_row = kept.searchsorted(starts)
-                starts, sizes = kept, np.zeros_like(kept)
-                sizes[span_of_row] = rows[:, at + 1]
-            offset = heap.append(self.heap.words[ranges(starts, sizes)])
-            rows[:, at] = (offset + offsets_of(sizes)[:-1])[span_of_row]
-        return rows
+                firsts, offsets = runs(np.where(sizes > 0, starts, -1))
+                kept = distinct(firsts)  # Of runs, since a message to all neighbors is one long run.
+                span_of_run, kept_sizes = kept.searchsorted(firsts), np.zeros_like(kept)
+                kept_sizes[span_of_run] = sizes[offsets[:-1]]
+                starts[:] = self._copy_spans(kept, kept_sizes, heap)[span_of_run].repeat(np.diff(offsets))
+            else:
+                starts[:] = self._copy_spans(starts, sizes, heap)
+
+    def _copy_spans(self, starts: Array, sizes: Array, heap: Heap) -> Array:
+        """Returns where the copies start."""
+        return heap.append(self.heap.words[ranges(starts, sizes)]) + offsets_of(sizes)[:-1]
 
     def is_repeated(self) -> bool:
         return len(self.rows) > 0 and self.rows.strides[0] == 0
