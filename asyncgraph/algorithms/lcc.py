@@ -1,23 +1,36 @@
 """The local clustering coefficient, as LDBC Graphalytics defines it.
 
 An arc between two neighbors of a vertex is the opposite side of a triangle. So this is triangle counting in
-which an edge counts twice if it runs both ways.
+which an edge is two arcs only if it runs both ways.
 """
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired
-from asyncgraph.algorithms._common.neighbors import degree_of, predecessors, successors, unique
-from asyncgraph.algorithms.triangles import Counting, Notice
+from asyncgraph.algorithms import _retired_triangles
+from asyncgraph.algorithms._common.neighbors import degree_of, neighbors, predecessors, successors, unique
+from asyncgraph.algorithms.triangles import Closing, Wedges
 
 
-class LocalClustering(Counting[float]):
-    __retired_jobs__ = _retired.LCC
+class CloseArcs(Closing[float]):
+    __retired_jobs__ = _retired_triangles.LCC
 
-    def edges_to(self, ends: list[ag.Id]) -> list[ag.Id]:
-        wanted = set(ends)
-        return [end for end in unique(successors(self)) + unique(predecessors(self)) if end in wanted]
+    def listed(self, higher: list[ag.Id]) -> list[ag.Id]:
+        """Lists each neighbor once for each direction of its edge, in order."""
+        wanted = set(higher)
+        return sorted([end for end in unique(successors(self)) + unique(predecessors(self)) if end in wanted])
 
-    def cleanup(self, ctx: ag.Context[Notice]) -> None:
+    def close(self, ctx: ag.Context[Wedges], lower: dict[ag.Id, list[ag.Id]]) -> int:
+        own, targets, arcs = set(neighbors(self)), set(successors(self)), 0
+        for sender, higher in lower.items():
+            last, from_here = self.id, 0
+            for other in higher:
+                arcs += other in own
+                from_here += (other != last) & (other in targets)
+                last = other
+            if from_here > 0:
+                ctx.send(sender, Wedges(self.id, from_here, []))
+        return arcs
+
+    def cleanup(self, ctx: ag.Context[Wedges]) -> None:
         degree = degree_of(self)
         self.value = self.value / (degree * (degree - 1)) if degree > 1 else 0.0
 
@@ -27,4 +40,4 @@ def lcc() -> ag.Job:
 
     That is the number of arcs among its k in- and out-neighbors, divided by k(k - 1).
     """
-    return ag.Job(LocalClustering)
+    return ag.Job(CloseArcs)

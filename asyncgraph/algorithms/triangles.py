@@ -1,70 +1,71 @@
 """Triangle counting, on edges oriented by degree.
 
-Vertices are ranked by degree, then id. Each vertex sends all its neighbors the list of its higher-ranked
-neighbors, of which there are at most sqrt(2E). A receiver counts a triangle for each listed vertex that is
-also its own neighbor. One sender's messages share one list, so memory is proportional to the edges.
+Vertices are ranked by degree, then id. Each vertex sends out the list of its higher-ranked neighbors, of
+which there are at most sqrt(2E). Each of those counts a triangle for every listed vertex that is also its own
+neighbor, and replies with that count. One sender's messages share one list, so memory is linear in the edges.
 """
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired
-from asyncgraph.algorithms._common.neighbors import degree_of, has_plain_edges, neighbors, successors, unique
+from asyncgraph.algorithms import _retired_triangles
+from asyncgraph.algorithms._common.neighbors import degree_of, neighbors, tell_neighbors, unique
 
 Count = TypeVar("Count", bound=Any)
 
 
-class Notice(NamedTuple):
+class Wedges(NamedTuple):
     sender: ag.Id
-    degree: int
+    number: int
+    """The sender's degree, or in a reply a count."""
     higher: list[ag.Id]
 
 
-class Counting(ag.Vertex[Count, Notice]):
-    """The value is the degree until superstep 1, and the count after that."""
+class Closing(ag.Vertex[Count, Wedges]):
+    """The value is the degree until superstep 2, and then the number of arcs among the vertex's neighbors."""
 
     value: Any
 
-    def compute(self, ctx: ag.Context[Notice], messages: Sequence[Notice]) -> None:
+    def compute(self, ctx: ag.Context[Wedges], messages: Sequence[Wedges]) -> None:
         if ctx.superstep == 0:
             self.value = degree_of(self)
-            self.tell_neighbors(ctx, Notice(self.id, self.value, []))
+            tell_neighbors(self, ctx, Wedges(self.id, self.value, []), self.value)
         elif ctx.superstep == 1:
-            higher = self.edges_to(
-                [n.sender for n in messages if (n.degree, n.sender) > (self.value, self.id)]
-            )
-            if self.value > 1 and len(higher) > 0:
-                self.tell_neighbors(ctx, Notice(self.id, self.value, higher))
-            self.value = 0
+            higher = unique([m.sender for m in messages if (m.number, m.sender) > (self.value, self.id)])
+            if len(higher) > 1:
+                tell_neighbors(self, ctx, Wedges(self.id, self.value, self.listed(higher)), self.value)
+        elif ctx.superstep == 2:
+            lower = {m.sender: m.higher for m in messages if (m.number, m.sender) < (self.value, self.id)}
+            self.value = self.close(ctx, lower) if lower else 0
+            self.vote_to_halt()
         else:
-            self.value = self.count_opposite_edges(messages)
-        self.vote_to_halt()
+            self.value += sum(reply.number for reply in messages)
+            self.vote_to_halt()
 
-    def edges_to(self, ends: list[ag.Id]) -> list[ag.Id]:
-        """Returns each of these neighbors as many times as the edge to it counts."""
-        return unique(ends)
+    def listed(self, higher: list[ag.Id]) -> list[ag.Id]:
+        return higher
 
-    def tell_neighbors(self, ctx: ag.Context[Notice], notice: Notice) -> None:
-        """Sends the notice to each neighbor at least once."""
-        ctx.send_to_neighbors(self, notice)
-        if not has_plain_edges(self) and len(unique(successors(self))) < notice.degree:
-            ctx.send_to_in_neighbors(self, notice)
-
-    def count_opposite_edges(self, notices: Sequence[Notice]) -> int:
-        own, seen, count = set(neighbors(self)), {self.id}, 0
-        for sender, _, higher in notices:
-            if sender not in seen:
-                seen.add(sender)
-                for other in higher:
-                    count += other in own
-        return count
+    def close(self, ctx: ag.Context[Wedges], lower: dict[ag.Id, list[ag.Id]]) -> int:
+        """An edge is two arcs. The sender hears of one from each end, and this vertex counts both."""
+        own, arcs = set(neighbors(self)), 0
+        for sender, higher in lower.items():
+            common = 0
+            for other in higher:
+                common += other in own
+            if common > 0:
+                arcs += 2 * common
+                ctx.send(sender, Wedges(self.id, common, []))
+        return arcs
 
 
-class CountTriangles(Counting[int]):
-    __retired_jobs__ = _retired.TRIANGLES
+class CloseTriangles(Closing[int]):
+    __retired_jobs__ = _retired_triangles.TRIANGLES
+
+    def cleanup(self, ctx: ag.Context[Wedges]) -> None:
+        self.value //= 2
 
 
 def triangles() -> ag.Job:
     """The number of triangles at each vertex. Direction, loops and parallel edges are ignored."""
-    return ag.Job(CountTriangles)
+    return ag.Job(CloseTriangles)

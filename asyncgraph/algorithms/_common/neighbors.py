@@ -53,3 +53,10 @@ def neighbors(vertex: ag.Vertex[Any, Any]) -> list[ag.Id]:
 
 def degree_of(vertex: ag.Vertex[Any, Any]) -> int:
     return vertex.out_degree if has_plain_edges(vertex) else len(neighbors(vertex))
+
+
+def tell_neighbors(vertex: ag.Vertex[Any, Any], ctx: ag.Context[Any], message: Any, degree: int) -> None:
+    """Sends the message to each of the `degree` neighbors at least once. The copies share its lists."""
+    ctx.send_to_neighbors(vertex, message)
+    if not has_plain_edges(vertex) and len(unique(successors(vertex))) < degree:
+        ctx.send_to_in_neighbors(vertex, message)
