@@ -119,7 +119,12 @@ class StackFrame(Words):
         """Binary search within the key's bucket. See `PartitionMap.buckets`."""
         code, keys, buckets = self.code, self.array("keys"), self.arg("buckets")
         index, bucket = code.variable(ABSENT), (key - keys[0]) >> self.array("bucket_shift")[0]
-        with code.when((bucket >= 0) & (bucket < buckets.fixed_size - 1)):
+        count, offset = self.arg("owners").fixed_size, key - keys[0]
+        is_known = code.variable(0)
+        with code.when((offset >= 0) & (offset < count)):  # Consecutive ids need no search.
+            is_known.word = (keys[count - 1] - keys[0]).equals(count - 1).choose(1, 0)
+            index.word = is_known.word.equals(1).choose(offset, ABSENT)
+        with code.when(is_known.word.equals(0) & (bucket >= 0) & (bucket < buckets.fixed_size - 1)):
             low, high = (code.variable(buckets.fixed_items()[bucket + n]) for n in range(2))
             with code.repeat(lambda: low.word < high.word):
                 middle = (low.word + high.word) >> 1
