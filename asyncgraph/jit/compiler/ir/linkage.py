@@ -58,17 +58,23 @@ class EntryLibrary(Unoptimized):
         for symbol in *module.functions, *module.global_variables:
             if not (symbol.is_declaration or symbol.name == entry):
                 symbol.linkage = "linkonce_any" if symbol.name in _COUNTERS else "internal"
-        codegen.JITCodeLibrary._optimize_final_module(self)
+        # As in Numba, a cheap run first inlines enough for reference counting to be pruned.
+        self._optimize(opt=self._codegen._opt_level, loop_vectorize=self._codegen._loopvect, cost="cheap")
+        # Like operations on several variables become one vector instruction, which changes no result.
+        self._optimize(slp_vectorize=True)
         if any(function.name in _COUNTERS for function in module.functions):
             # Linked after optimising, since Numba can prune reference counting only while it is calls.
             module.link_in(llvm.parse_assembly(str(self._plain_counters())))
             for name in _COUNTERS:
                 module.get_function(name).linkage = "internal"
-            passes, builder = self._codegen._module_pass_manager()
-            passes.run(module, builder)
+            self._optimize(slp_vectorize=True)
         symbols = [*module.functions, *module.global_variables]
         imports = [s.name for s in symbols if s.is_declaration and not s.name.startswith("llvm.")]
         return ObjectCode(self._codegen._tm.emit_object(module), entry, imports, is_portable)
+
+    def _optimize(self, **options: Any) -> None:
+        passes, builder = self._codegen._module_pass_manager(**options)
+        passes.run(self._final_module, builder)
 
     def _plain_counters(self) -> ir.Module:
         """Non-atomic reference counts. Numba's cost more than most loops, and no list leaves its kernel."""
