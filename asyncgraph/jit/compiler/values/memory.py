@@ -38,6 +38,7 @@ _SCALARS: dict[Layout, Type] = {
     MIXED: mixed,
 }
 _DTYPES = {"float64": types.float64, "int64": types.int64, "bool": types.boolean}
+_PREFETCHED_LINES = 32
 
 _empty_list = types.Opaque("[]")
 EMPTY_LIST = Intrinsic(lambda: Operation(_empty_list, lambda code: None))
@@ -64,6 +65,13 @@ class Span(Series):
         pointer, (_, stride, heap) = self.unpack(code, native)
         rows = Words(code, code.builder.bitcast(pointer, I64.as_pointer()))
         return load(self.layout, rows + position * stride, heap.words(), view=not self.copies)
+
+    def prefetch(self, code: Code, native: Native) -> None:
+        """A message's list is seldom in the cache, and too short for the processor to notice a stream."""
+        pointer, (count, stride, _) = self.unpack(code, native)
+        words = Words(code, code.builder.bitcast(pointer, I64.as_pointer()))
+        with code.count(1, (count * stride >> 3).at_most(code.word(_PREFETCHED_LINES)), unroll=False) as line:
+            (words + line * 8).prefetch()
 
 
 def type_of(layout: Layout, *, view: bool = False) -> Type:
