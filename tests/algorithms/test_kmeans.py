@@ -36,6 +36,17 @@ def test_random_points_against_scipy(shape, k, workers, mode):
     assert centers == pytest.approx(expected_centers)
 
 
+async def test_centers_that_fill_more_than_two_blocks(mode):
+    points = np.random.default_rng(0).normal(size=(90, 5))
+    starts = points[:19]
+    expected_centers, expected_clusters = kmeans2(points, starts, iter=100, minit="matrix")
+    clusters, centers = await cluster(kmeans(centers=starts), points, mode)
+    assert clusters == expected_clusters.tolist()
+    assert centers == pytest.approx(expected_centers)
+    clusters, centers = await cluster(kmeans(k=19), starts, mode)  # Each point is drawn once.
+    assert centers[clusters].tolist() == starts.tolist()
+
+
 async def test_an_empty_cluster_keeps_its_center(mode):
     clusters, centers = await cluster(kmeans(centers=[[0], [99]]), [[1], [3]], mode)
     assert (clusters, centers.tolist()) == ([0, 0], [[2], [99]])

@@ -37,6 +37,7 @@ NAMES_IN_DIGESTS = """
     LeastSoFar Level Levels LocalClustering Means MovingHorizon NearestFirst PageRank PersonalizedPageRank
     PersonalizedWeightedPageRank Phases Point ShortestPaths SourceFound Starts StrongComponents Total
     Triangles WeakComponents WeightedPageRank combine _both _either _sum
+    CloseArcs CloseTriangles ClusterMeans ClusterMember DrawnCenters
 """
 
 
