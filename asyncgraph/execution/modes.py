@@ -95,7 +95,7 @@ class Modes:
         self._python = PythonRunner(state, limiter)
         self._backend: Backend | None = None
         self._is_on_disk: bool | None = None
-        self._stores: dict[tuple[bool, bool], MessageStore] = {}
+        self._stores: dict[tuple[bool, bool], MessageStore | ListStore] = {}
 
     def runner(self) -> Work[Runner]:
         state = self._state
@@ -118,17 +118,20 @@ class Modes:
         """Records that `compute` has a kernel, so that later jobs look for it."""
         _keys_with_kernels.add(self._state.plan.program_key)
 
-    def store(self, *, by_slot: bool) -> Work[MessageStore]:
+    def store(self, *, by_slot: bool) -> Work[MessageStore | ListStore]:
         """Returns a message store. Stores are reused for the whole job, and are empty between passes."""
         may_have_kernels = yield from self._may_have_kernels()
         if (kind := (by_slot, may_have_kernels)) not in self._stores:
-            numbering = TargetNumbering(self._state, are_slots=by_slot)
-            if (combiner := self._state.plan.program.combiner) is None:
-                self._stores[kind] = ListStore(numbering)
-            elif may_have_kernels:
+            numbering, combiner = (
+                TargetNumbering(self._state, are_slots=by_slot),
+                self._state.plan.program.combiner,
+            )
+            if may_have_kernels:
                 self._stores[kind] = (yield from self._compiled()).store(numbering, combiner)
             else:
-                self._stores[kind] = python_store(numbering, combiner)
+                self._stores[kind] = (
+                    ListStore(numbering) if combiner is None else python_store(numbering, combiner)
+                )
         return self._stores[kind]
 
     def queue(self) -> Work[CompiledQueue | None]:

@@ -2,6 +2,7 @@
 
 from asyncgraph.concurrency.work import Work
 from asyncgraph.execution.modes import Modes
+from asyncgraph.messaging.stores import MessageStore
 from asyncgraph.python.priorities import priorities_of
 from asyncgraph.state.messages import EMPTY_INBOX, one_each
 from asyncgraph.state.worker_state import WorkerState
@@ -19,6 +20,7 @@ def enqueue(state: WorkerState, modes: Modes) -> Work[None]:
     yield len(state.waiting) + len(arrived.targets)
     if len((held := state.waiting.take(arrived.targets)).targets):
         store = yield from modes.store(by_slot=True)
+        assert isinstance(store, MessageStore)
         for inbox in held, arrived:
             yield from store.add(inbox.targets, inbox.messages)
         arrived = yield from store.take()

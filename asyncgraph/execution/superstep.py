@@ -22,7 +22,8 @@ from asyncgraph.introspect.returns import call_checking_return
 from asyncgraph.messaging import delivery
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.dropping import SentTargets
-from asyncgraph.messaging.outbox import Outbox, Post, route
+from asyncgraph.messaging.outbox import CombiningOutbox, ListOutbox, Post, route
+from asyncgraph.messaging.stores import MessageStore
 from asyncgraph.state.messages import EMPTY_INBOX, NO_SENDS
 from asyncgraph.state.program import Hook
 from asyncgraph.state.scope import user_errors
@@ -59,9 +60,7 @@ class SuperstepRunner:
         runner = yield from self._modes.runner()
         if hook == "compute" and state.plan.options.trace:
             runner = Tracer(state, runner, self.visits)
-        combines = hook == "compute" and program.combiner is not None
-        store = (yield from self._modes.store(by_slot=False)) if combines else None
-        outbox = Outbox(state, self._post, store, self.sent_targets)
+        outbox = yield from self._outbox()
         ran, frontier = 0, list[Array]()
         first_chunk = begun and begun.first_chunk
         while first_chunk or ran < len(slots):
@@ -82,6 +81,12 @@ class SuperstepRunner:
         if state.edits:
             yield from self._commit_edits()
         return ran, outbox.sent + (begun.sent if begun else 0)
+
+    def _outbox(self) -> Work[CombiningOutbox | ListOutbox]:
+        store = yield from self._modes.store(by_slot=False)
+        if isinstance(store, MessageStore):
+            return CombiningOutbox(self._post, store, self.sent_targets)
+        return ListOutbox(self._state, self._post, store)
 
     def _due_slots(self, hook: Hook) -> Work[Array]:
         state = self._state

@@ -8,12 +8,14 @@ from asyncgraph.columns.arrays import Array, offsets_of, ranges
 from asyncgraph.concurrency.work import Work
 from asyncgraph.messaging.batches import MessageBatch
 from asyncgraph.messaging.dropping import DROPPED
-from asyncgraph.messaging.stores import MessageStore
+from asyncgraph.messaging.stores import ListStore, MessageStore
 from asyncgraph.state.messages import EMPTY_INBOX, DroppedTargets, Inbox
 from asyncgraph.state.worker_state import WorkerState
 
 
-def collect(state: WorkerState, batches: Sequence[MessageBatch], store: MessageStore) -> Work[Inbox]:
+def collect(
+    state: WorkerState, batches: Sequence[MessageBatch], store: MessageStore | ListStore
+) -> Work[Inbox]:
     """The batches must be sorted by sender, which fixes the order of messages and of combining."""
     for batch in batches:
         yield from store.receive(batch.vertices, batch.values)

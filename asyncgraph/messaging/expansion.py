@@ -14,29 +14,44 @@ from asyncgraph.state.worker_state import WorkerState
 
 def expand(state: WorkerState, sends: Sends) -> Iterator[tuple[Array, Column]]:
     """Yields (targets, messages) in batches, with one target per message, in the order of sending."""
+    for part, _ in in_batches(state, sends):
+        yield expanded(state, part)
+
+
+def in_batches(state: WorkerState, sends: Sends) -> Iterator[tuple[Sends, int]]:
+    """Yields the sends in parts of about one batch, each with the number of messages that it stands for."""
     if not sends.neighbor_sends:
         if len(sends.targets):
-            yield sends.targets, sends.messages
+            yield sends, len(sends.targets)
         return
-    counts = np.ones(len(sends.targets), np.int64)
-    for direction, at in _positions(sends.targets):
-        counts[at] = state.adjacency(direction).degrees(_slots(sends.targets[at]))
-    offsets = offsets_of(counts)
+    offsets = offsets_of(_counts(state, sends.targets))
     for first, stop in chunks_of_runs(offsets, chunks.MESSAGES):
-        if counts[first] > 2 * chunks.MESSAGES:  # A hub, which is alone in its batch.
-            [(direction, _)] = _positions(hub := sends.targets[first:stop])
-            neighbors, _ = state.adjacency(direction).row(_slots(hub).item())
-            for targets in chunks.split(neighbors, chunks.MESSAGES):
-                yield targets.astype(np.int64), sends.messages[np.full(len(targets), first)]
-            continue
-        rows = np.repeat(np.arange(first, stop), counts[first:stop])
-        targets = sends.targets[rows]
-        for direction, at in _positions(sends.targets[first:stop]):
-            at += first
-            neighbors = state.adjacency(direction).neighbors(_slots(sends.targets[at]))
-            whole = len(neighbors) == len(targets)
-            targets[slice(None) if whole else ranges(offsets[at] - offsets[first], counts[at])] = neighbors
-        yield targets, sends.messages[rows]
+        targets, count = sends.targets[first:stop], int(offsets[stop] - offsets[first])
+        if count > 2 * chunks.MESSAGES:  # A hub, which is alone in its batch.
+            [(direction, _)] = _positions(targets)
+            neighbors, _ = state.adjacency(direction).row(_slots(targets).item())
+            for some in chunks.split(neighbors, chunks.MESSAGES):
+                yield Sends(some.astype(np.int64), sends.messages[np.full(len(some), first)]), len(some)
+        elif count:
+            yield Sends(targets, sends.messages[first:stop], int(np.count_nonzero(targets < 0))), count
+
+
+def expanded(state: WorkerState, sends: Sends) -> tuple[Array, Column]:
+    if not sends.neighbor_sends:
+        return sends.targets, sends.messages
+    counts = _counts(state, sends.targets)
+    rows, offsets = np.repeat(np.arange(len(counts)), counts), offsets_of(counts)
+    targets = sends.targets[rows]
+    for direction, at in _positions(sends.targets):
+        neighbors = state.adjacency(direction).neighbors(_slots(sends.targets[at]))
+        targets[slice(None) if len(neighbors) == len(targets) else ranges(offsets[at], counts[at])] = (
+            neighbors
+        )
+    return targets, sends.messages[rows]
+
+
+def directions_of(sends: Sends) -> tuple[Direction, ...]:
+    return tuple(direction for direction, _ in _positions(sends.targets)) if sends.neighbor_sends else ()
 
 
 def separate_neighbor_sends(sends: Sends) -> Sends:
@@ -58,6 +73,13 @@ def by_edits(state: WorkerState, sends: NeighborSends) -> list[tuple[bool, Neigh
     ):
         return [(False, sends)]
     return [(True, sends.where(is_edited)), (False, sends.where(~is_edited))]
+
+
+def _counts(state: WorkerState, targets: Array) -> Array:
+    counts = np.ones(len(targets), np.int64)
+    for direction, at in _positions(targets):
+        counts[at] = state.adjacency(direction).degrees(_slots(targets[at]))
+    return counts
 
 
 def _slots(targets: Array) -> Array:

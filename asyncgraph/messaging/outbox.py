@@ -10,59 +10,44 @@ from typing import TypeAlias
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import Work
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.messaging import expansion
-from asyncgraph.messaging.batches import BatchKind, MessageBatch
+from asyncgraph.messaging.batches import MessageBatch
 from asyncgraph.messaging.dropping import SentTargets
 from asyncgraph.messaging.routing import split_by_owner
-from asyncgraph.messaging.stores import MessageStore
+from asyncgraph.messaging.stores import ListStore, MessageStore
 from asyncgraph.state.messages import NeighborSends, Sends
 from asyncgraph.state.worker_state import WorkerState
 
 Post: TypeAlias = Callable[[int, MessageBatch], Work[None]]
 
 
-class Outbox:
-    def __init__(
-        self, state: WorkerState, post: Post, store: MessageStore | None, sent_targets: SentTargets | None
-    ) -> None:
-        """With a `store`, messages are combined and sent at `close`. Otherwise each full batch is sent."""
+class CombiningOutbox:
+    """Combines the messages of a pass, and sends them when it is closed."""
+
+    def __init__(self, post: Post, store: MessageStore, sent_targets: SentTargets | None) -> None:
         self.sent = 0
-        self._state = state
         self._post = post
-        self._sent_targets = sent_targets
         self._store = store
-        self._batch: list[tuple[Array, Column]] = []
-        self._batched = 0
+        self._sent_targets = sent_targets
         self._neighbor_sends: dict[Direction, list[NeighborSends]] = {}
 
     def take(self, sends: Sends) -> Work[None]:
-        if self._store and sends.neighbor_sends:
+        if sends.neighbor_sends:
             sends = expansion.separate_neighbor_sends(sends)
         for part in sends.unordered:
             if len(part.slots):
                 self._neighbor_sends.setdefault(part.direction, []).append(part)
-        for targets, messages in expansion.expand(self._state, sends):
-            self.sent += len(targets)
+        if len(sends.targets):
+            self.sent += len(sends.targets)
             if self._sent_targets:
-                self._sent_targets.add(targets)
-            if self._store:
-                yield from self._store.add(targets, messages)
-            else:
-                yield len(targets)
-                self._batch.append((targets, messages))
-                self._batched += len(targets)
-                if self._batched >= chunks.MESSAGES:
-                    yield from self._flush()
+                self._sent_targets.add(sends.targets)
+            yield from self._store.add(sends.targets, sends.messages)
 
     def close(self) -> Work[None]:
-        if not self._store:
-            yield from self._flush()
-            return
         for direction, (sends, *more) in sorted(self._neighbor_sends.items()):
             if more:
                 _, slots, messages = zip(sends, *more, strict=True)
@@ -74,14 +59,34 @@ class Outbox:
         for worker, part in (yield from self._store.take_by_owner()):
             yield from self._post(worker, part)
 
-    def _flush(self) -> Work[None]:
+
+class ListOutbox:
+    """For a job without a combiner: sends a batch whenever it has enough messages."""
+
+    def __init__(self, state: WorkerState, post: Post, store: ListStore) -> None:
+        self.sent = 0
+        self._state = state
+        self._post = post
+        self._store = store
+        self._batch: list[Sends] = []
+        self._batched = 0
+
+    def take(self, sends: Sends) -> Work[None]:
+        for part, count in expansion.in_batches(self._state, sends):
+            self._batch.append(part)
+            self.sent, self._batched = self.sent + count, self._batched + count
+            if self._batched >= chunks.MESSAGES:
+                yield from self.close()
+
+    def close(self) -> Work[None]:
         if self._batch:
-            yield self._batched
-            targets, messages = zip(*self._batch, strict=True)
-            self._batch, self._batched = [], 0
+            yield sum(len(part.targets) for part in self._batch)
+            targets, messages, to_neighbors, _ = zip(*self._batch, strict=True)
             joined = np.concatenate(targets) if len(targets) > 1 else targets[0]
-            batch = MessageBatch(BatchKind.MESSAGES, joined, Column.concat(messages))
-            yield from route(self._state, self._post, batch)
+            sends, count = Sends(joined, Column.concat(messages), sum(to_neighbors)), self._batched
+            self._batch, self._batched = [], 0
+            for worker, part in (yield from self._store.route(sends, count)):
+                yield from self._post(worker, part)
 
 
 def route(state: WorkerState, post: Post, batch: MessageBatch) -> Work[None]:

@@ -26,9 +26,13 @@ def split_by_owner(state: WorkerState, batch: MessageBatch) -> Work[list[tuple[i
     order = owners.astype(np.min_scalar_type(workers)).argsort(kind="stable")  # Small ints get a radix sort.
     yield size // 2
     ordered = MessageBatch(batch.kind, batch.vertices.take(order, 0), batch.values[order])
-    ends = itertools.accumulate(counts)
+    return split_sorted(ordered, list(itertools.accumulate(counts)))
+
+
+def split_sorted(batch: MessageBatch, ends: list[int]) -> list[tuple[int, MessageBatch]]:
+    """Splits a batch that is sorted by owner. `ends[w]` is the offset at which worker w's rows end."""
     return [
-        (worker, MessageBatch(batch.kind, ordered.vertices[start:stop], ordered.values[start:stop]))
+        (worker, MessageBatch(batch.kind, batch.vertices[start:stop], batch.values[start:stop]))
         for worker, (start, stop) in enumerate(itertools.pairwise([0, *ends]))
         if start < stop
     ]

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from asyncgraph.columns import codec
-from asyncgraph.columns.arrays import NO_INDICES, Array, runs, stable_order
+from asyncgraph.columns.arrays import Array, runs, stable_order
 from asyncgraph.columns.column import NO_VALUES, Column
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import PYTHON, Work
 from asyncgraph.introspect.returns import check_fold
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
-from asyncgraph.messaging.expansion import by_edits, expand
+from asyncgraph.messaging.expansion import by_edits, expand, expanded
 from asyncgraph.messaging.routing import split_by_owner
 from asyncgraph.model.errors import user_error
 from asyncgraph.model.parts import Combiner
 from asyncgraph.model.vertex import Id
-from asyncgraph.state.messages import Inbox, NeighborSends, one_each
+from asyncgraph.state.messages import Inbox, NeighborSends, Sends, one_each
 from asyncgraph.state.program import AnyCombiner
 from asyncgraph.state.scope import USER_EXCEPTIONS, hook_name
 from asyncgraph.state.worker_state import WorkerState
@@ -43,13 +43,15 @@ class TargetNumbering:
 
 
 class MessageStore(ABC):
+    """Combines the messages to each target."""
+
     def __init__(self, numbering: TargetNumbering) -> None:
         self._numbering = numbering
         self._state = numbering.state
 
     @abstractmethod
     def add(self, targets: Array, messages: Column) -> Work[None]:
-        """Adds one message per target. A store that combines keeps no reference to either argument."""
+        """Adds one message per target. It keeps no reference to either argument."""
 
     def receive(self, indices: Array, messages: Column) -> Work[None]:
         """Like `add`, for a receiver's store and the vertex indices of a batch."""
@@ -76,25 +78,31 @@ class MessageStore(ABC):
         return arcs
 
 
-class ListStore(MessageStore):
-    """Keeps every message, in the order of arrival."""
+class ListStore:
+    """For a job without a combiner: it keeps every message, in the order of arrival."""
 
     def __init__(self, numbering: TargetNumbering) -> None:
-        super().__init__(numbering)
-        self._added: list[tuple[Array, Column]] = []
+        self._state = numbering.state
+        self._received: list[tuple[Array, Column]] = []
 
-    def add(self, targets: Array, messages: Column) -> Work[None]:
-        self._added.append((targets, messages))
+    def route(self, sends: Sends, count: int) -> Work[list[tuple[int, MessageBatch]]]:
+        """On the sender: returns a batch for each receiver of the `count` messages that `sends` stand for."""
+        yield count
+        batch = MessageBatch(BatchKind.MESSAGES, *expanded(self._state, sends))
+        return (yield from split_by_owner(self._state, batch))
+
+    def receive(self, indices: Array, messages: Column) -> Work[None]:
+        self._received.append((indices, messages))
         yield 0
 
     def take(self) -> Work[Inbox]:
-        some_targets, some_messages = zip(*self._added or [(NO_INDICES, NO_VALUES)], strict=True)
-        self._added = []
-        if (size := sum(map(len, some_targets))) == 1 == len(some_targets):
-            return one_each(some_targets[0], some_messages[0])
+        some_indices, some_messages = zip(*self._received, strict=True)
+        self._received, slots_of = [], self._state.partition.slots_of
+        if (size := sum(map(len, some_indices))) == 1:
+            return one_each(slots_of(some_indices[0]), some_messages[0])
         yield 2 * size
-        targets, messages = np.concatenate(some_targets), Column.concat(some_messages)
-        del some_targets, some_messages
+        targets, messages = slots_of(np.concatenate(some_indices)), Column.concat(some_messages)
+        del some_indices, some_messages
         yield 2 * size
         order = stable_order(targets)
         yield 2 * size

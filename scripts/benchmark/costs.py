@@ -75,7 +75,9 @@ def kmeans_iteration(count: int, repeats: int, workers: int) -> tuple[float, flo
         ours.append(fmean(step.seconds for step in steps))
         (short, model), (long, longer) = lloyd(LLOYD_ITERATIONS), lloyd(5 * LLOYD_ITERATIONS)
         theirs.append(abs(long - short) / max(longer.n_iter_ - model.n_iter_, 1))
-    is_right = np.allclose(steps[-1].aggregated["means"], model.cluster_centers_.ravel())
+    is_right = np.allclose(
+        steps[-1].aggregated["means"].transpose(0, 2, 1).ravel(), model.cluster_centers_.ravel()
+    )
     return median(ours[1:]), median(theirs[1:]), is_right
 
 

@@ -38,6 +38,7 @@ LOOPS: dict[str, Callable[..., None]] = {
     "pull_some": neighbors.pull_some,
     "enqueue": waiting.enqueue,
     "release": waiting.release,
+    "route": grouping.route,
     "count_sends": grouping.count_sends,
     "lay_out": grouping.lay_out,
     "place_sends": grouping.place_sends,

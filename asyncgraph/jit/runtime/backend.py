@@ -7,6 +7,7 @@ from asyncgraph.concurrency.work import Work
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime.aggregation import Aggregation
 from asyncgraph.jit.runtime.bindings import KernelBindings, Link
+from asyncgraph.jit.runtime.list_store import CompiledListStore
 from asyncgraph.jit.runtime.message_store import CompiledStore
 from asyncgraph.jit.runtime.output import HookOutput
 from asyncgraph.jit.runtime.queue import CompiledQueue
@@ -73,5 +74,11 @@ class Backend:
         others += [self.queue.bindings["enqueue"]] if self.queue else []
         return any(bindings.has_changed() for bindings in (self._bindings, self.combining, *others))
 
-    def store(self, numbering: TargetNumbering, combiner: AnyCombiner) -> CompiledStore:
-        return CompiledStore(numbering, combiner, self._fall_back)
+    def store(
+        self, numbering: TargetNumbering, combiner: AnyCombiner | None
+    ) -> CompiledStore | CompiledListStore:
+        return (
+            CompiledListStore(numbering)
+            if combiner is None
+            else CompiledStore(numbering, combiner, self._fall_back)
+        )

@@ -179,7 +179,8 @@ class SuperstepCalls:
                 args = yield from self._connect(
                     backend.plain, worker, loop, tuple(ways), when=sends.size_address, messages=counted
                 )
-                args.share(shared | {("sends",): sends}).header[BUDGET] = self._work
+                args.share(shared | {("targets",): sends, ("messages",): sends})
+                args.header[MARK], args.header[BUDGET] = 1, self._work
             if loop == "count_sends":
                 (yield from self._connect(first.plain, 0, "split", INT)).share(shared | memory.sections.args)
                 args = yield from self._connect(first.plain, 0, "lay_out")
