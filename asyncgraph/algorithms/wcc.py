@@ -1,113 +1,98 @@
-"""Weakly connected components: first a group around the largest hub, and then hooking for the rest.
+"""Weakly connected components, by Afforest: union-find along two edges of each vertex reveals the giant
+component, and only the vertices outside it read their other edges.
 
-The hub's neighbors join its group. Every other vertex probes a few of its neighbors, one at a time, and joins
-if one is a member. In a graph with a hub, nearly every vertex joins after two messages, and the edges within
-the group are never read. Without a hub there is no group.
+The value is the *leader*: the lowest id that the vertex knows in its component. A vertex that gets a new leader
+asks it for a lower one, so long paths take a logarithmic number of supersteps. The vertex of highest degree is
+the *pivot*, and counts as lowest of all. Its followers are therefore done, and need only answer.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired
+from asyncgraph.algorithms import _retired_components
 from asyncgraph.algorithms._common.neighbors import neighbors
 from asyncgraph.algorithms._common.phases import Phases
-from asyncgraph.algorithms._hooking import WeakComponents
 
-SEEKING, GROUPING, HOOKING = range(3)
-HUB_DEGREE, HUB_SHARE = 64, 1 / 64
-"""A hub's degree is at least `HUB_DEGREE`, and at least `HUB_SHARE` times the number of vertices."""
-QUESTIONS = 4  # The most neighbors that a vertex probes.
-MEMBER = -(2**62)
+ELECT, FIRST_EDGE, SECOND_EDGE, COMPRESS, ALL_EDGES, LAST_COMPRESS = range(6)
+
+Link = tuple[ag.Id, bool]
+"""An id in the receiver's component, and whether that may join two trees. If not, it is a question or answer."""
 
 
-class AroundTheHub(WeakComponents):
-    """A member's value is None until hooking reaches that member.
+class Afforest(ag.Vertex[ag.Id, Link]):
+    __retired_jobs__ = _retired_components.WCC
 
-    The aggregator "group" holds the hub, and later the smallest member, which gives its leader to "label".
-    """
-
-    __retired_jobs__ = _retired.WCC
-    FIRST_PHASE = HOOKING
-
-    def compute(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id]) -> None:
-        phase, (rank, named) = ctx.aggregated("phase"), ctx.aggregated("group")
-        if phase.number == SEEKING:
-            degree = self.out_degree + self.in_degree
-            if degree >= max(HUB_DEGREE, HUB_SHARE * ctx.num_vertices):
-                ctx.aggregate("group", (-degree, self.id))
-        elif phase.number == GROUPING:
-            if rank < 0:
-                self.group(ctx, messages, ctx.superstep == 1 and self.id == named)
-        elif rank < 0:
-            self.hook_the_rest(ctx, messages, named)
-        else:
-            super().compute(ctx, messages)
-
-    def group(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id], is_hub: bool) -> None:
-        if is_hub:
-            ctx.send_to_neighbors(self, self.id)
-            ctx.send_to_in_neighbors(self, self.id)
-            ctx.aggregate("phase", True)
-        if is_hub or (ctx.superstep % 2 == 0 and len(messages) > 0):
-            self.value = None  # type: ignore[assignment]
-            ctx.aggregate("group", (MEMBER, self.id))
-            self.vote_to_halt()
-        elif ctx.superstep % 2 == 0:
-            self.ask(ctx, ctx.superstep // 2 - 1)
-        elif len(messages) > 0 and self.value is None:
-            for sender in messages:
-                ctx.send(sender, self.id)
-            ctx.aggregate("phase", True)
+    def compute(self, ctx: ag.Context[Link], messages: Sequence[Link]) -> None:
+        phase, (_, pivot) = ctx.aggregated("phase"), ctx.aggregated("pivot")
+        if phase.number == ELECT:
+            self.value = self.id
+            ctx.aggregate("pivot", (self.out_degree + self.in_degree, self.id))
+            return
+        if len(messages) > 0:
+            self.follow_lowest(ctx, messages, pivot)
+        elif phase.is_new:
+            self.begin(ctx, phase.number, pivot)
+        if self.value == pivot or phase.number == LAST_COMPRESS:
             self.vote_to_halt()
 
-    def ask(self, ctx: ag.Context[ag.Id], asked: int) -> None:
-        degree = self.out_degree + self.in_degree
-        if asked < QUESTIONS and degree > 0:
-            place = asked % degree
-            if place < self.out_degree:
-                self.tell(ctx, self.edges[place].target, self.id)
-            else:
-                self.tell(ctx, self.in_edges[place - self.out_degree].source, self.id)
-
-    def hook_the_rest(self, ctx: ag.Context[ag.Id], messages: Sequence[ag.Id], least_member: ag.Id) -> None:
-        if len(messages) == 0:
+    def begin(self, ctx: ag.Context[Link], phase: int, pivot: ag.Id) -> None:
+        if self.id == pivot:
+            ctx.aggregate("smallest", self.id)
+        if self.id == pivot or phase == ALL_EDGES:
             for neighbor in neighbors(self):
-                self.join(ctx, neighbor)
-        else:
-            if self.value is None:
-                self.value = [self.id]
-                if self.id != least_member:
-                    self.tell(ctx, self.id, least_member)
-            self.follow_smallest(ctx, messages)
-            if self.id == least_member:
-                ctx.aggregate("label", (MEMBER, self.value[0]))
-        self.vote_to_halt()
+                self.tell(ctx, neighbor, self.value, True)
+            return
+        self.tell(ctx, self.value, self.id, False)
+        at, out = phase - FIRST_EDGE, self.out_degree
+        if phase <= SECOND_EDGE and at < out + self.in_degree:
+            neighbor = self.edges[at].target if at < out else self.in_edges[at - out].source
+            self.tell(ctx, neighbor, self.value, True)
 
-    def cleanup(self, ctx: ag.Context[ag.Id]) -> None:
-        if self.value is not None:
-            self.value = self.value[0]
-        elif ctx.aggregated("label")[0] == MEMBER:
-            self.value = ctx.aggregated("label")[1]
-        else:
-            self.value = ctx.aggregated("group")[1]
+    def follow_lowest(self, ctx: ag.Context[Link], messages: Sequence[Link], pivot: ag.Id) -> None:
+        leader, is_union = self.value, False
+        for other, joins in messages:
+            if leader != pivot and (other == pivot or other < leader):
+                leader, is_union = other, joins
+        for other, joins in messages:
+            if joins or other > self.id:
+                self.tell(ctx, other, leader, joins)
+        if leader != self.value:
+            if is_union and self.value != self.id:
+                self.tell(ctx, self.value, leader, True)
+            if leader == pivot:
+                ctx.aggregate("smallest", self.id)
+            else:
+                self.tell(ctx, leader, self.id, False)
+            self.value = leader
+
+    def tell(self, ctx: ag.Context[Link], target: ag.Id, other: ag.Id, joins: bool) -> None:
+        if target != other:
+            ctx.send(target, (other, joins))
+            ctx.aggregate("phase", True)
+
+    def cleanup(self, ctx: ag.Context[Link]) -> None:
+        if self.value == ctx.aggregated("pivot")[1]:
+            self.value = ctx.aggregated("smallest")
 
 
-class LeastSoFar(ag.aggregators.Min):
-    """The minimum over all supersteps so far, of pairs of a negative rank and an id."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def startup(self, ctx: ag.JobContext) -> tuple[int, Any]:
+class Pivot(ag.aggregators.Max):
+    def startup(self, ctx):
         return 0, 0
+    def finish(self, ctx, value):
+        return ctx.aggregated("pivot") if value is None else value
 
-    def finish(self, ctx: ag.JobContext, value: tuple[int, ag.Id] | None) -> Any:
-        return self.merge(ctx.aggregated(self.name), value)
+
+class Smallest(ag.aggregators.Min):
+    def startup(self, ctx):
+        return 0
+    def finish(self, ctx, value):
+        if ctx.superstep == 0:
+            return ctx.aggregated("smallest")
+        return self.merge(value if ctx.superstep == 1 else ctx.aggregated("smallest"), value)
 
 
 def wcc() -> ag.Job:
     """The smallest id in each vertex's component, with the direction of edges ignored."""
     repair = ag.repairs.Monotone(min, lambda label, _: label, start=lambda id: id, undirected=True)
-    aggregators = {"phase": Phases(), "group": LeastSoFar("group"), "label": LeastSoFar("label")}
-    return ag.Job(AroundTheHub, aggregators=aggregators, repair=repair)
+    aggregators = {"phase": Phases(), "pivot": Pivot(), "smallest": Smallest()}
+    return ag.Job(Afforest, aggregators=aggregators, repair=repair)
