@@ -1,4 +1,4 @@
-"""Weakly connected components of any graph, by hooking and pointer jumping.
+"""The hooking and pointer jumping of earlier releases' `wcc`: see `_retired.py`. Do not edit.
 
 A vertex's *leader* is the smallest id that it has received. The vertex registers with its leader as a
 follower, and sends the leader to every other id that it receives. That hooks trees together and moves

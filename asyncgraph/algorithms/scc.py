@@ -94,7 +94,17 @@ def merge_signals(a: Signal, b: Signal) -> Signal:
     return Signal(color, a.lost_ahead + b.lost_ahead, a.lost_behind + b.lost_behind)
 
 
+class Winner(ag.aggregators.Min):
+    """The last pivot. It starts as None, since infinity and a string id would not compile together."""
+
+    def startup(self, ctx: ag.JobContext) -> None:
+        return None
+
+    def finish(self, ctx: ag.JobContext, value: ag.Id | None) -> ag.Id | None:
+        return ctx.aggregated("pivot") if value is None else value
+
+
 def scc() -> ag.Job:
     """The smallest id in each vertex's strongly connected component."""
-    aggregators, priority = {"pivot": ag.aggregators.Min()}, ag.Priority(phase_due, step=0)
+    aggregators, priority = {"pivot": Winner()}, ag.Priority(phase_due, step=0)
     return ag.Job(Multistep, combiner=merge_signals, aggregators=aggregators, priority=priority)

@@ -24,11 +24,12 @@ class Afforest(ag.Vertex[ag.Id, Link]):
     __retired_jobs__ = _retired_components.WCC
 
     def compute(self, ctx: ag.Context[Link], messages: Sequence[Link]) -> None:
-        phase, (rank, pivot, _) = ctx.aggregated("phase"), ctx.aggregated("pivot")
+        phase = ctx.aggregated("phase")
         if phase.number == ELECT:
             self.value = self.id
             ctx.aggregate("pivot", (-self.out_degree - self.in_degree, self.id, self.id))
             return
+        rank, pivot, _ = ctx.aggregated("pivot")
         if len(messages) > 0:
             self.follow_lowest(ctx, messages, rank, pivot)
         elif self.id == pivot:
@@ -76,8 +77,8 @@ class Afforest(ag.Vertex[ag.Id, Link]):
 class Pivot(ag.aggregators.Min):
     """The minimum over all supersteps: the pivot's negated degree, its id, and its smallest follower."""
 
-    def startup(self, ctx: ag.JobContext) -> tuple[int, ag.Id, ag.Id]:
-        return 1, 0, 0
+    def startup(self, ctx: ag.JobContext) -> None:
+        return None
 
     def finish(self, ctx: ag.JobContext, value: tuple[int, ag.Id, ag.Id] | None) -> Any:
         return self.merge(ctx.aggregated("pivot"), value)
