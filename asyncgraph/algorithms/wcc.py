@@ -3,7 +3,8 @@ component, and only the vertices outside it read all their edges.
 
 The value is the *leader*, the lowest id that the vertex knows in its component. A vertex asks each new leader
 for a lower one, so long paths take a logarithmic number of supersteps. The vertex of highest degree is the
-*pivot*. It counts as lowest of all, so its followers are done, and wake only to answer.
+*pivot*. It counts as lowest of all, so its followers are done, and wake only to answer. In the end they take
+the smallest of their ids. Every question needs its answer, so there is no combiner.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,6 @@ from typing import Any
 
 import asyncgraph as ag
 from asyncgraph.algorithms import _retired_components
-from asyncgraph.algorithms._common.neighbors import neighbors
 from asyncgraph.algorithms._common.phases import Phases
 
 ELECT, ANNOUNCE, FIRST_EDGE, SECOND_EDGE, COMPRESS, ALL_EDGES, LAST_COMPRESS = range(7)
@@ -32,14 +32,12 @@ class Afforest(ag.Vertex[ag.Id, Link]):
         rank, pivot, _ = ctx.aggregated("pivot")
         if len(messages) > 0:
             self.follow_lowest(ctx, messages, rank, pivot)
-        elif self.id == pivot:
-            ctx.send_to_neighbors(self, (pivot, True))
-            ctx.send_to_in_neighbors(self, (pivot, True))
-        elif phase.is_new and phase.number == ALL_EDGES:
-            for neighbor in neighbors(self):
-                self.tell(ctx, neighbor, self.value, True)
+        elif self.id == pivot or (phase.is_new and phase.number == ALL_EDGES):
+            ctx.send_to_neighbors(self, (self.value, True))
+            ctx.send_to_in_neighbors(self, (self.value, True))
+            ctx.aggregate("phase", self.id != pivot)  # The others need not wait for the announcement.
         elif phase.is_new and phase.number != ANNOUNCE:
-            self.tell(ctx, self.value, self.id, False)
+            self.tell(ctx, self.value, self.id, False)  # A root does not tell its followers when it joins.
             at, out = phase.number - FIRST_EDGE, self.out_degree
             if phase.number <= SECOND_EDGE and at < out + self.in_degree:
                 neighbor = self.edges[at].target if at < out else self.in_edges[at - out].source
@@ -53,7 +51,7 @@ class Afforest(ag.Vertex[ag.Id, Link]):
             if leader != pivot and (other == pivot or other < leader):
                 leader, changes_tree = other, joins
         for other, joins in links:
-            if joins or (other > self.id and leader != self.id):
+            if joins or (other > self.id and leader != self.id):  # A root has no news for one that asks.
                 self.tell(ctx, other, leader, joins)
         if changes_tree and self.value != self.id:
             self.tell(ctx, self.value, leader, True)

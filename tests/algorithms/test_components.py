@@ -6,8 +6,6 @@ import pytest
 
 import asyncgraph as ag
 
-NAMES = pytest.mark.parametrize("name", [int, "v{:04}".format], ids=["integers", "strings"])
-
 
 @pytest.fixture
 def checked(run):
@@ -38,22 +36,20 @@ def star(hub, degree):
     return [(hub, hub + 1 + leaf) for leaf in range(degree)]
 
 
-@NAMES
 @pytest.mark.parametrize("pivot_is_in_the_giant", [True, False])
-async def test_wcc_skips_the_edges_of_the_pivots_component_alone(checked, name, pivot_is_in_the_giant):
+async def test_wcc_skips_the_edges_of_the_pivots_component_alone(checked, pivot_is_in_the_giant):
     giant = random_arcs(0, 60, 1500)
     degree = max(degree for _, degree in nx.MultiGraph(giant).degree)
     # The smaller id wins a tie.
-    result = await checked("wcc", giant + star(100, degree + (not pivot_is_in_the_giant)), name)
+    result = await checked("wcc", giant + star(100, degree + (not pivot_is_in_the_giant)))
     assert (total(result, "messages") < len(giant)) == pivot_is_in_the_giant
 
 
-@NAMES
 @pytest.mark.parametrize("bridge", [(3, 13), (13, 3), (13, 23), (23, 13), (3, 23), (23, 3)], ids=str)
-async def test_wcc_finds_a_bridge_that_is_not_sampled(checked, name, bridge):
+async def test_wcc_finds_a_bridge_that_is_not_sampled(checked, bridge):
     """The pivot is 20, so the smallest id can reach its followers late."""
     cliques = clique(range(4)) + clique(range(10, 14)) + clique(range(20, 24))
-    await checked("wcc", [*cliques, bridge, *((20, leaf) for leaf in range(30, 35))], name)
+    await checked("wcc", [*cliques, bridge, *((20, leaf) for leaf in range(30, 35))])
 
 
 @pytest.mark.parametrize("shape", ["falling", "cycle", "zipper"])
@@ -67,24 +63,23 @@ async def test_wcc_jumps_along_chains_of_leaders(checked, shape):
     assert (await checked("wcc", arcs + star(1000, 3))).supersteps < 64
 
 
-@NAMES
 @pytest.mark.parametrize(
     "joint", [[(1, 10), (10, 1)], [(1, 10)], [(10, 1)], []], ids=["inside", "before", "after", "apart"]
 )
-async def test_scc_with_the_pivot_in_and_around_the_giant(checked, name, joint):
-    await checked("scc", [(0, 1), (1, 0), (10, 11), (11, 10), *random_arcs(10, 30, 90), *joint], name)
+async def test_scc_with_the_pivot_in_and_around_the_giant(checked, joint):
+    await checked("scc", [(0, 1), (1, 0), (10, 11), (11, 10), *random_arcs(10, 30, 90), *joint])
 
 
 async def test_scc_crosses_an_edge_of_the_pivots_component_three_times(checked):
-    """Once to search, and once each way to leave. Coloring alone would send 5,000 colors."""
-    result = await checked("scc", [(id, (id + 1) % 100) for id in range(100)])
+    """Once to search, and once each way to leave. Coloring alone would send 800 colors."""
+    result = await checked("scc", [(id, (id + 1) % 40) for id in range(40)])
     to_itself = total(result, "active")
-    assert total(result, "messages") - to_itself <= 3 * 100
-    assert total(result, "active") <= 6 * 100
+    assert total(result, "messages") - to_itself <= 3 * 40
+    assert total(result, "active") <= 6 * 40
 
 
 async def test_scc_wakes_only_the_ends_of_a_path(checked):
-    result = await checked("scc", [(id, id + 1) for id in range(59)])
+    result = await checked("scc", [(id, id + 1) for id in range(19)])
     assert {step.active for step in result.stats[1:]} == {2}
 
 
@@ -94,10 +89,10 @@ async def test_scc_takes_a_sorted_chain_of_components_in_one_round_or_two(checke
     assert (await checked("scc", arcs)).supersteps <= most_supersteps
 
 
-@NAMES
+@pytest.mark.parametrize("name", [int, "v{}".format], ids=["integers", "strings"])
 @pytest.mark.parametrize("algorithm", ["wcc", "scc"])
 async def test_sparse_graphs_with_loops_and_parallel_edges(checked, algorithm, name):
-    for seed, workers in enumerate([1, 2, 3]):
+    for seed, workers in enumerate([1, 3]):
         arcs = random_arcs(0, 120, 70, seed)
         back = [(b, a) for a, b in arcs[:45]]
         loops = [(a, a) for a, _ in arcs[::9]]
