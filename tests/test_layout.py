@@ -20,7 +20,7 @@ ORDER = {
     "": "model < aggregators repairs resolvers < concurrency < columns < graph < storage < introspect "
     "< state < messaging < python < jit < execution < engine < io < algorithms testing < live < cluster "
     "< __init__ < cli < __main__",
-    "algorithms": "_common",
+    "algorithms": "_common < _retired",
     "cli": "output < info",
     "cluster": "actors < graph < jobs < live",
     "engine": "network checkpoint",

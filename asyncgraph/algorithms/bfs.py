@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired_paths
 from asyncgraph.algorithms._common.arguments import vertex_id
 from asyncgraph.algorithms._common.source import SourceFound
+from asyncgraph.algorithms._retired.paths import BFS
 
 
 class Hops(ag.Vertex[float, float]):
-    __retired_jobs__ = _retired_paths.BFS
+    __retired_jobs__ = BFS
 
     def compute(self, ctx: ag.Context[float], messages: Sequence[float]) -> None:
         if ctx.superstep == 0:

@@ -7,14 +7,14 @@ the horizon, is their core number. A vertex's waiting message counts the neighbo
 from collections.abc import Sequence
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired_kcore
 from asyncgraph.algorithms._common.neighbors import degree_of, has_plain_edges, neighbors
+from asyncgraph.algorithms._retired.kcore import KCORE
 
 
 class Peeling(ag.Vertex[int, int]):
     """The value is the degree until the vertex is removed."""
 
-    __retired_jobs__ = _retired_kcore.KCORE
+    __retired_jobs__ = KCORE
 
     def compute(self, ctx: ag.Context[int], messages: Sequence[int]) -> None:
         if ctx.superstep == 0:

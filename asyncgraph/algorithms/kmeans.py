@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired_kmeans
 from asyncgraph.algorithms._common.arguments import whole_number
 from asyncgraph.algorithms._common.uniform import uniform
+from asyncgraph.algorithms._retired.kmeans import KMEANS
 
 Vector = NDArray[np.float64]
 Blocks = NDArray[np.float64]
@@ -25,7 +25,7 @@ MOST_ROUNDS = 10_000  # In case rounding makes two assignments alternate forever
 
 
 class ClusterMember(ag.Vertex[Vector, None]):
-    __retired_jobs__ = _retired_kmeans.KMEANS
+    __retired_jobs__ = KMEANS
 
     def setup(self, ctx: ag.Context[None]) -> None:
         point = np.asarray(self.value, np.float64)

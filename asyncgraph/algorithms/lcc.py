@@ -5,13 +5,13 @@ which an edge is two arcs only if it runs both ways.
 """
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired_triangles
 from asyncgraph.algorithms._common.neighbors import degree_of, neighbors, predecessors, successors, unique
+from asyncgraph.algorithms._retired.triangles import LCC
 from asyncgraph.algorithms.triangles import Closing, Wedges
 
 
 class CloseArcs(Closing[float]):
-    __retired_jobs__ = _retired_triangles.LCC
+    __retired_jobs__ = LCC
 
     def listed(self, higher: list[ag.Id]) -> list[ag.Id]:
         """Lists each neighbor once for each direction of its edge, in order."""

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired_components
+from asyncgraph.algorithms._retired.components import SCC
 
 TRIM, SEARCH, COLOR, CLAIM = range(4)
 ROUND = 4
@@ -30,7 +30,7 @@ class Signal(NamedTuple):
 class Multistep(ag.Vertex[tuple[ag.Id, int, int], Signal]):
     """The value is the color, and the numbers of out-edges and in-edges that remain."""
 
-    __retired_jobs__ = _retired_components.SCC
+    __retired_jobs__ = SCC
 
     def setup(self, ctx: ag.Context[Signal]) -> None:
         loops = sum(1 for edge in self.edges if edge.target == self.id)

@@ -10,16 +10,16 @@ import math
 from collections.abc import Sequence
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired_paths
 from asyncgraph.algorithms._common.arguments import vertex_id
 from asyncgraph.algorithms._common.source import SourceFound
+from asyncgraph.algorithms._retired.paths import SSSP
 
 Offer = tuple[float, ag.Id]
 """A candidate distance, and the id of its signer."""
 
 
 class Distances(ag.Vertex[float, Offer]):
-    __retired_jobs__ = _retired_paths.SSSP
+    __retired_jobs__ = SSSP
 
     def compute(self, ctx: ag.Context[Offer], messages: Sequence[Offer]) -> None:
         if ctx.superstep == 0:

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired_triangles
 from asyncgraph.algorithms._common.neighbors import degree_of, neighbors, tell_neighbors, unique
+from asyncgraph.algorithms._retired.triangles import TRIANGLES
 
 Count = TypeVar("Count", bound=Any)
 
@@ -60,7 +60,7 @@ class Closing(ag.Vertex[Count, Wedges]):
 
 
 class CloseTriangles(Closing[int]):
-    __retired_jobs__ = _retired_triangles.TRIANGLES
+    __retired_jobs__ = TRIANGLES
 
     def cleanup(self, ctx: ag.Context[Wedges]) -> None:
         self.value //= 2

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired_components
 from asyncgraph.algorithms._common.phases import Phases
+from asyncgraph.algorithms._retired.components import WCC
 
 ELECT, ANNOUNCE, FIRST_EDGE, SECOND_EDGE, COMPRESS, ALL_EDGES, LAST_COMPRESS = range(7)
 
@@ -21,7 +21,7 @@ Link = tuple[ag.Id, bool]
 
 
 class Afforest(ag.Vertex[ag.Id, Link]):
-    __retired_jobs__ = _retired_components.WCC
+    __retired_jobs__ = WCC
 
     def compute(self, ctx: ag.Context[Link], messages: Sequence[Link]) -> None:
         phase = ctx.aggregated("phase")

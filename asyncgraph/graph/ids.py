@@ -71,6 +71,14 @@ class PartitionMap:
         return np.bincount(self.owner, minlength=self.workers)
 
     @cached_property
+    def consecutive(self) -> Array:
+        """How many keys follow from their index, which is all or none, and the first key."""
+        if not (isinstance(self.ids, IntIds) and len(self.ids)):
+            return np.array([len(self.ids), 0])
+        first, last = self.ids.keys.item(0), self.ids.keys.item(-1)
+        return np.array([len(self.ids) if last - first + 1 == len(self.ids) else 0, first])
+
+    @cached_property
     def buckets(self) -> Buckets:
         distances = (self.ids.keys - self.ids.keys[:1]).view(np.uint64)
         shift = (int(distances.max(initial=0)) // (2 * len(distances) + 2)).bit_length()

@@ -8,7 +8,6 @@ import pytest
 from scipy.sparse import csgraph, csr_array
 
 import asyncgraph as ag
-from asyncgraph.algorithms.wcc import HUB_DEGREE, HUB_SHARE, MEMBER
 
 
 def star_and_random_dag(degree, least_weight=1):
@@ -46,36 +45,6 @@ async def test_a_negative_cycle_is_found_while_others_wait(run):
     arcs = [*star_and_random_dag(6000), (500, 900, 1.0), (900, 700, 1.0), (700, 500, -3.0)]
     with pytest.raises(ag.InputError, match="negative cycle"):
         await run(ag.algorithms.sssp(0), arcs)
-
-
-def hub_among_others(degree, size, seed):
-    """A hub, a tail that is too long for its group, and a sparse random graph that touches both."""
-    chance = np.random.default_rng(seed)
-    hub, *ids = chance.permutation(size).tolist()
-    spokes = [(hub, id) if id % 2 else (id, hub) for id in ids[:degree]]
-    tail = [(ids[at + 1], ids[at]) for at in range(degree - 1, degree + 30)]
-    return spokes + tail + chance.choice(ids, (size // 2, 2)).tolist()
-
-
-@pytest.mark.parametrize("name", [int, "v{}".format], ids=["integers", "strings"])
-@pytest.mark.parametrize(
-    ("degree", "size", "has_group"),
-    [
-        (HUB_DEGREE - 1, 300, False),
-        (HUB_DEGREE, 300, True),
-        (HUB_DEGREE, 100, True),
-        (HUB_DEGREE, int(HUB_DEGREE / HUB_SHARE), True),
-        (HUB_DEGREE, int(HUB_DEGREE / HUB_SHARE) + 1, False),
-    ],
-)
-async def test_wcc_with_and_without_a_group(run, name, degree, size, has_group):
-    for seed in range(1 if size > 1000 else 8):
-        arcs = [(name(a), name(b)) for a, b in hub_among_others(degree, size, seed)]
-        result = await run(ag.algorithms.wcc(), arcs, vertices=list(map(name, range(size))))
-        whole = nx.Graph(arcs)
-        whole.add_nodes_from(map(name, range(size)))
-        assert result.values == {id: min(group) for group in nx.connected_components(whole) for id in group}
-        assert (result.aggregated["group"][0] == MEMBER) == has_group
 
 
 async def test_a_clustering_coefficient_of_zero_is_a_float(run):

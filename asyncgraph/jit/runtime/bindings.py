@@ -192,6 +192,7 @@ def _getter_of(name: Key) -> Callable[[KernelBindings], Any] | None:
 _PATHS = {
     "members": "_state.partition.members",
     "buckets": "_state.partition.id_map.partition_map.buckets.starts",
+    "consecutive": "_state.partition.id_map.partition_map.consecutive",
     "bucket_shift": "_state.partition.id_map.partition_map.buckets.shift",
     "owners": "_state.partition.id_map.partition_map.owner",
     "kinds": "_state.values.kinds",

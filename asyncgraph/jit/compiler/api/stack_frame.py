@@ -18,7 +18,7 @@ from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Handle
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory
-from asyncgraph.jit.contract import HEADER, log_layout
+from asyncgraph.jit.contract import HEADER, ROWS, log_layout
 from asyncgraph.state.program import HOOKS
 
 _WORDS = 16
@@ -82,7 +82,10 @@ class StackFrame(Words):
 
     def key_at(self, index: Word) -> Word:
         """The key of an id is the id if it is an integer, and its code if it is a string."""
-        self.last_index, self.last_key = index, self.array("keys")[index]
+        count, first = self._consecutive_keys()
+        self.last_index, self.last_key = index, first + (index << self._key_shift)
+        with self.code.when(index >= count):
+            self.last_key = self.array("keys")[index]
         return self.last_key
 
     def key_of(self, id: Value) -> Word:
@@ -115,16 +118,22 @@ class StackFrame(Words):
         memory.store(self.code, value, layout, row + 2, arg)
         self.code.release(value)
 
+    @property
+    def _key_shift(self) -> int:
+        return TEXT_SHIFT if self.unit.guard_layout("id") == TEXT else 0
+
+    def _consecutive_keys(self) -> tuple[Word, Word]:
+        """See `PartitionMap.consecutive`."""
+        words = self.arg("consecutive").constant(ROWS).readable(2)
+        return words.constant(0), words.constant(1)
+
     def _search(self, key: Word) -> Word:
-        """Binary search within the key's bucket. See `PartitionMap.buckets`."""
+        """Binary search in the key's bucket, unless the ids are consecutive. See `PartitionMap.buckets`."""
         code, keys, buckets = self.code, self.array("keys"), self.arg("buckets")
-        index, bucket = code.variable(ABSENT), (key - keys[0]) >> self.array("bucket_shift")[0]
-        count, offset = self.arg("owners").fixed_size, key - keys[0]
-        is_known = code.variable(0)
-        with code.when((offset >= 0) & (offset < count)):  # Consecutive ids need no search.
-            is_known.word = (keys[count - 1] - keys[0]).equals(count - 1).choose(1, 0)
-            index.word = is_known.word.equals(1).choose(offset, ABSENT)
-        with code.when(is_known.word.equals(0) & (bucket >= 0) & (bucket < buckets.fixed_size - 1)):
+        count, first = self._consecutive_keys()
+        index = code.variable(((key - first >= 0) & (key - first < count)).choose(key - first, ABSENT))
+        bucket = (key - first) >> self.array("bucket_shift")[0]
+        with code.when(count.equals(0) & (bucket >= 0) & (bucket < buckets.fixed_size - 1)):
             low, high = (code.variable(buckets.fixed_items()[bucket + n]) for n in range(2))
             with code.repeat(lambda: low.word < high.word):
                 middle = (low.word + high.word) >> 1

@@ -1,12 +1,12 @@
-"""The k-core of earlier releases: see `_retired.py`. Do not edit."""
+"""`kcore` in which every remaining vertex runs in every superstep."""
 
 import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired
 from asyncgraph.algorithms._common.neighbors import degree_of, has_plain_edges, neighbors
+from asyncgraph.algorithms._retired import Jobs
 
 
 class CoreState(NamedTuple):
@@ -45,4 +45,4 @@ class Level(ag.aggregators.Min):
         return int(ctx.aggregated("level")) if value is None else value
 
 
-KCORE: _retired.Jobs = {"Cores": lambda: ag.Job(Cores, combiner=operator.add, aggregators={"level": Level()})}
+KCORE: Jobs = {"Cores": lambda: ag.Job(Cores, combiner=operator.add, aggregators={"level": Level()})}

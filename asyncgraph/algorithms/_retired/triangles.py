@@ -1,13 +1,9 @@
-"""Earlier `triangles` and `lcc`, which run only to finish their old checkpoints: do not edit.
-
-Each vertex sends all its neighbors the list of its higher-ranked ones, and every receiver searches that list.
-"""
+"""`triangles` and `lcc` that count at every neighbor."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired
 from asyncgraph.algorithms._common.neighbors import (
     degree_of,
     has_plain_edges,
@@ -16,6 +12,7 @@ from asyncgraph.algorithms._common.neighbors import (
     successors,
     unique,
 )
+from asyncgraph.algorithms._retired import Jobs, first
 
 Count = TypeVar("Count", bound=Any)
 
@@ -80,5 +77,5 @@ class LocalClustering(Counting[float]):
         self.value = self.value / (degree * (degree - 1)) if degree > 1 else 0.0
 
 
-TRIANGLES: _retired.Jobs = {**_retired.TRIANGLES, "CountTriangles": lambda: ag.Job(CountTriangles)}
-LCC: _retired.Jobs = {**_retired.LCC, "LocalClustering": lambda: ag.Job(LocalClustering)}
+TRIANGLES: Jobs = {**first.TRIANGLES, "CountTriangles": lambda: ag.Job(CountTriangles)}
+LCC: Jobs = {**first.LCC, "LocalClustering": lambda: ag.Job(LocalClustering)}

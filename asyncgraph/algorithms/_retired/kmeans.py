@@ -1,4 +1,4 @@
-"""An earlier `kmeans`, whose centers are one vector. It runs only to finish old checkpoints: do not edit."""
+"""`kmeans` whose centers are one vector."""
 
 import math
 from collections.abc import Sequence

@@ -1,13 +1,13 @@
-"""The components of earlier releases: see `_retired.py`. Do not edit."""
+"""`wcc` around a hub, and `scc` by trimming and coloring."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired
 from asyncgraph.algorithms._common.neighbors import neighbors
 from asyncgraph.algorithms._common.phases import Phases
-from asyncgraph.algorithms._hooking import WeakComponents
+from asyncgraph.algorithms._retired import Jobs, first
+from asyncgraph.algorithms._retired.hooking import WeakComponents
 
 SEEKING, GROUPING, HOOKING = range(3)
 HUB_DEGREE, HUB_SHARE = 64, 1 / 64
@@ -176,7 +176,7 @@ def _around_the_hub() -> ag.Job:
     return ag.Job(AroundTheHub, aggregators=aggregators)
 
 
-WCC: _retired.Jobs = {**_retired.WCC, "AroundTheHub": _around_the_hub}
-SCC: _retired.Jobs = {
+WCC: Jobs = {**first.WCC, "AroundTheHub": _around_the_hub}
+SCC: Jobs = {
     "StrongComponents": lambda: ag.Job(StrongComponents, combiner=combine, aggregators={"phase": Phases()})
 }

@@ -1,18 +1,15 @@
-"""The built-in jobs of earlier releases. They run only to finish their old checkpoints: do not edit.
-
-When the state of a built-in changes, give its vertex class a new name, move the old class here, and add the
-whole old job to the algorithm's table below. The new class names that table as its `__retired_jobs__`.
-"""
+"""The first `sssp`, `wcc`, `triangles` and `lcc`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import asyncgraph as ag
 from asyncgraph.algorithms._common.neighbors import distinct, neighbors, predecessors, successors
 from asyncgraph.algorithms._common.phases import Phases
 from asyncgraph.algorithms._common.source import SourceFound
-from asyncgraph.algorithms._hooking import WeakComponents
+from asyncgraph.algorithms._retired import Jobs
+from asyncgraph.algorithms._retired.hooking import WeakComponents
 
 Offer = tuple[float, ag.Id]
 """A distance, and the id of its signer (see `sssp.py`)."""
@@ -140,9 +137,6 @@ def _shortest_paths(source: ag.Id) -> ag.Job:
     aggregators = {"source_found": SourceFound()}
     return ag.Job(ShortestPaths, combiner=min, aggregators=aggregators, params={"source": source})
 
-
-Jobs = dict[str, Callable[..., ag.Job]]
-"""From the name in a checkpoint to a function that makes the job from its parameters."""
 
 SSSP: Jobs = {"ShortestPaths": _shortest_paths}
 WCC: Jobs = {"WeakComponents": lambda: ag.Job(WeakComponents, aggregators={"phase": Phases()})}

@@ -1,13 +1,13 @@
-"""The searches of earlier releases: see `_retired.py`. Do not edit."""
+"""`sssp` with a horizon of its own, and `bfs` without final halts."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import asyncgraph as ag
-from asyncgraph.algorithms import _retired
 from asyncgraph.algorithms._common.source import SourceFound
-from asyncgraph.algorithms._retired import Offer
+from asyncgraph.algorithms._retired import Jobs, first
+from asyncgraph.algorithms._retired.first import Offer
 
 OFFERS_A_SUPERSTEP = 3000
 OFFERS_A_WAIT = 32
@@ -122,5 +122,5 @@ def _breadth_first(source: ag.Id) -> ag.Job:
     return ag.Job(BreadthFirst, combiner=min, aggregators=aggregators, params={"source": source})
 
 
-SSSP: _retired.Jobs = {**_retired.SSSP, "NearestFirst": _nearest_first}
-BFS: _retired.Jobs = {"BreadthFirst": _breadth_first}
+SSSP: Jobs = {**first.SSSP, "NearestFirst": _nearest_first}
+BFS: Jobs = {"BreadthFirst": _breadth_first}
