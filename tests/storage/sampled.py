@@ -146,6 +146,9 @@ async def make(folder):
     async with ag.LiveGraph(await graph_for("live"), path=folder / "live") as live:
         for batch in UPDATES:
             await live.apply(batch)
+    graph = await ag.load(ARCS, workers=3, partitioner=ag.BalancedPartitioner())
+    async with ag.LiveGraph(graph, path=folder / "balanced") as live:
+        await live.apply(UPDATES[0])
     first, *others = MEMBERS.items()
     async with ag.LiveGraph(await ag.load([], vertices=[first]), path=folder / "members") as live:
         await live.apply([ag.AddVertex(id, value) for id, value in others])

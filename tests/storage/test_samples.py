@@ -56,6 +56,16 @@ async def test_a_stored_live_graph_opens(samples):
 
 
 @pytest.mark.in_process
+@pytest.mark.parametrize("samples", VERSIONS[3:], indirect=True)
+async def test_a_balanced_live_graph_keeps_the_workers_of_its_vertices(samples):
+    loaded, model = await ag.load(ARCS, workers=3, partitioner=ag.BalancedPartitioner()), Model(ARCS)
+    model.apply(UPDATES[0])
+    async with ag.LiveGraph.open(samples / "balanced", partitioner=ag.BalancedPartitioner()) as live:
+        await model.assert_is(graph := await live.snapshot())
+    assert list(map(graph.worker_of, "abcdefg")) == list(map(loaded.worker_of, "abcdefg"))
+
+
+@pytest.mark.in_process
 @pytest.mark.parametrize("samples", RELEASES + VERSIONS[2:], indirect=True)
 async def test_each_kind_of_value_and_update_is_read(samples):
     values = list(enumerate(sampled.VALUES))

@@ -124,12 +124,11 @@ def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
     keys, key_stride = targets.items(), targets.stride
     rows, stride, count = messages.items() + header.mark, messages.stride, targets.size.at_most(header.stop)
 
-    def target_at(position: Word) -> Word:
-        return looked_up(frame.arg("slot_by_index"), key := keys[position * key_stride], key)
-
     with code.count(header.position, count, unroll=False) as position:
-        header.position, target = position, target_at(position)
-        combining.row(target_at(prefetch_position(position, count))).prefetch()
+        header.position, key = position, keys[position * key_stride]
+        target = looked_up(frame.arg("slot_by_index"), key, key)
+        with code.when(frame.arg("slot_by_index").fixed_size.equals(0)):  # A batch is in ascending order.
+            combining.row(keys[prefetch_position(position, count) * key_stride]).prefetch()
         with combining.finals.unless_final(target):
             combining.add(target, combining.message_at(rows + position * stride, "messages"))
     header.position = count
