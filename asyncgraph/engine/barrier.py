@@ -122,6 +122,8 @@ class Barrier:
             reports = yield [frames.Start(self._round)] * self._workers
             self._publish(reports[0].partials)
         rounds = yield from self._run_setup_or_cleanup("setup")
+        limit = min(self._horizon.limit, *(report.priorities[2] for report in rounds[-1]))
+        self._set_horizon(self._horizon._replace(limit=limit))
         self.stop_reason = self._reason_to_stop(self._has_work_left(rounds[-1]), terminated=False)
         self._expected_work = sum(report.frontier for report in rounds[-1])
 

@@ -47,13 +47,13 @@ class SuperstepRunner:
             self.sent_targets.clear()
         if not program.defines(hook):
             return 0, 0
-        if hook == "compute":
+        begun, state.begun = state.begun, None
+        slots = begun.slots if begun else (yield from self._due_slots(hook))
+        if hook == "compute":  # Only now, since a limit that `initial` sets is for the next superstep.
             for name, aggregator in program.aggregators.items():
                 with user_errors(aggregator, "initial", state.scope):
                     # Copied, because `aggregate` may mutate the value and workers share the aggregator.
                     state.partials[name] = codec.copy(call_checking_return(aggregator.initial, state.scope))
-        begun, state.begun = state.begun, None
-        slots = begun.slots if begun else (yield from self._due_slots(hook))
         if not (len(slots) or begun):
             return 0, 0
 
