@@ -1,9 +1,10 @@
 """The public `Priority` class."""
 
+import contextlib
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from inspect import iscoroutinefunction
 from numbers import Real
 from typing import Any
 
@@ -29,8 +30,8 @@ class Priority:
     limit: float = math.inf
 
     def __post_init__(self) -> None:
-        if not (self.key is None or callable(self.key)) or iscoroutinefunction(self.key):
-            problem = f"the `key` of a priority must be a plain function, not {self.key!r}"
+        if not (self.key is None or _is_key(self.key)):
+            problem = f"the `key` of a priority must be a plain function of three arguments, not {self.key!r}"
             raise InputError(problem, remedy="Write it as `lambda vertex, ctx, message: ...`")
         if self.step is not None:
             object.__setattr__(self, "step", _number("step", self.step, least=0))
@@ -46,8 +47,19 @@ def as_priority(number: Any) -> float:
     return float(number)
 
 
+def _is_key(key: Any) -> bool:
+    try:
+        inspect.signature(key, follow_wrapped=False).bind("vertex", "ctx", "message")
+    except TypeError:
+        return False
+    except ValueError:  # Many functions written in C have no signature.
+        pass
+    return not inspect.iscoroutinefunction(key)
+
+
 def _number(name: str, value: Any, *, least: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= least:
-        wanted = "a number from 0 up, or None" if least == 0 else "a number"
-        raise InputError(f"the `{name}` of a priority must be {wanted}, not {value!r}")
-    return float(value)
+    with contextlib.suppress(OverflowError):
+        if isinstance(value, Real) and not isinstance(value, bool) and float(value) >= least:
+            return float(value)
+    wanted = "a number from 0 up, or None" if least == 0 else "a number"
+    raise InputError(f"the `{name}` of a priority must be {wanted}, not {value!r}")
