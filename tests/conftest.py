@@ -10,6 +10,7 @@ from blockbuster import blockbuster_ctx
 from asyncgraph.engine import lending
 
 pytest_plugins = ["cluster.plugin"]
+pytest.register_assert_rewrite("engine.errands")
 
 
 def pytest_addoption(parser):

@@ -4,6 +4,7 @@ Every aggregator is a sum, numbers start at 0.0, and requests follow the default
 """
 
 import functools
+import math
 from collections import Counter, defaultdict
 from types import FunctionType, SimpleNamespace
 
@@ -14,7 +15,8 @@ class Refused(Exception):
 
 class Vertex:
     def __init__(self, id, value=0.0):
-        self.id, self.value, self.halted = id, value, False
+        self.id, self.value, self.halted, self.is_final = id, value, False, False
+        self.waiting = None  # Or a priority and a message.
         self.edges, self.in_edges = [], []
 
     out_degree = property(lambda self: len(self.edges))
@@ -26,14 +28,24 @@ class Vertex:
     def remove_edges(self, target):
         self.edges = [edge for edge in self.edges if edge.target != target]
 
-    def vote_to_halt(self):
+    def vote_to_halt(self, final=False):
         self.halted = True
+        if final:
+            self.is_final, self.waiting = True, None
+
+
+class Order:
+    """The priorities of a job. In place of a `step`, `horizons` may give the horizon of each superstep."""
+
+    def __init__(self, key=None, step=None, limit=math.inf, horizons=()):
+        self.key = key or (lambda vertex, ctx, message: message)
+        self.step, self.limit, self.horizons = step, limit, horizons
 
 
 class Oracle:
     """One job. It is its own `ctx`."""
 
-    def __init__(self, program, values, arcs, params, combiner=None, on_missing="error"):
+    def __init__(self, program, values, arcs, params, combiner=None, on_missing="error", order=None):
         classes = [kind for kind in program.__mro__ if not kind.__module__.startswith("asyncgraph")][:-2]
         members = {name: member for kind in reversed(classes) for name, member in vars(kind).items()}
         methods = {name: member for name, member in members.items() if isinstance(member, FunctionType)}
@@ -46,6 +58,8 @@ class Oracle:
         self._sums, self._last_sums = Counter(), Counter()
         self.params = SimpleNamespace(**params)
         self.outputs, self.counters, self.steps = defaultdict(list), Counter(), []
+        self.delivered, self.horizons, self._order = [], [], order
+        self.horizon, self._limit = (-math.inf, order.limit) if order else (math.inf, math.inf)
 
     @property
     def values(self):
@@ -55,7 +69,7 @@ class Oracle:
     def arcs(self):
         return [(id, edge.target, edge.value) for id, v in sorted(self._vertices.items()) for edge in v.edges]
 
-    def run(self, max_supersteps=None):
+    def run(self, max_supersteps=None, at_barrier=lambda ctx: None):
         self._run_on_all("setup")
         inbox = {}
         while len(self.steps) != max_supersteps:
@@ -70,9 +84,17 @@ class Oracle:
                 vertex.halted = False
                 vertex.compute(self, inbox.get(vertex.id, []))
             self.steps.append((len(due), sum(map(len, self._sent.values()))))
-            self._last_sums, self._sums = self._sums, Counter()
+            self.horizons.append(self.horizon)
+            at_barrier(self)
+            for id in [id for id in self._sent if id in self._vertices and self._vertices[id].is_final]:
+                del self._sent[id]
             self._resolve()
             inbox = self._deliver()
+            if self._order:
+                inbox = self._take_turns(inbox)
+            else:
+                self.delivered.append(sum(map(len, inbox.values())))
+            self._last_sums, self._sums = self._sums, Counter()
         self._run_on_all("cleanup")
         return self
 
@@ -98,6 +120,9 @@ class Oracle:
 
     def count(self, name, n=1):
         self.counters[name] += n
+
+    def limit_priority(self, priority):
+        self._limit = min(self._limit, priority)
 
     def add_vertex(self, id, value):
         self._requests["add_vertex"].append((id, value))
@@ -149,6 +174,30 @@ class Oracle:
                 self.counters["dropped_messages"] += len(inbox.pop(id))
             else:
                 self._vertices[id] = self._new(id)
+                self._vertices[id].halted = True  # Until its message is delivered.
         if self._combiner is None:
             return inbox
         return {id: [functools.reduce(self._combiner, messages)] for id, messages in inbox.items()}
+
+    def _take_turns(self, arrived):
+        """Makes the messages that have arrived wait, and returns those for the next superstep."""
+        for id, (message,) in arrived.items():
+            vertex = self._vertices[id]
+            if vertex.waiting:
+                message = self._combiner(vertex.waiting[1], message)
+            vertex.waiting = float(self._order.key(vertex, self, message)), message
+        waiting = [vertex for vertex in self._vertices.values() if vertex.waiting]
+        self.delivered.append(len(waiting))
+        within = [vertex.waiting[0] for vertex in waiting if vertex.waiting[0] <= self._limit]
+        if within and self._order.step is None:
+            chosen = self._order.horizons[len(self.steps)]
+            assert max(min(within), self.horizon) <= chosen <= max(self._limit, self.horizon)
+            self.horizon = chosen
+        elif within:
+            reach = math.inf if self._order.step == math.inf else min(within) + self._order.step
+            self.horizon = max(self.horizon, min(reach, self._limit))
+        inbox = {}
+        for vertex in waiting:
+            if vertex.waiting[0] <= min(self.horizon, self._limit):
+                inbox[vertex.id], vertex.waiting = [vertex.waiting[1]], None
+        return inbox
