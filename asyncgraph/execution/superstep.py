@@ -17,7 +17,14 @@ from asyncgraph.execution import queueing
 from asyncgraph.execution.modes import Modes
 from asyncgraph.execution.resolution import Resolution, post_requests
 from asyncgraph.execution.tracing import Tracer, Visit
-from asyncgraph.graph.edits import Edits, InEdgeEdits, apply_edits, apply_in_edge_edits, in_edge_edits_of
+from asyncgraph.graph.edits import (
+    Edits,
+    InEdgeEdits,
+    apply_edits,
+    apply_in_edge_edits,
+    in_edge_edits_of,
+    real_edits,
+)
 from asyncgraph.introspect.returns import call_checking_return
 from asyncgraph.messaging import delivery
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
@@ -146,7 +153,9 @@ class SuperstepRunner:
         if not state.edits:
             return
         yield 8 * sum(len(edits.slots) for edits in state.edits)
-        edits, state.edits = Edits.concat(state.edits), []
+        edits, state.edits = real_edits(partition, Edits.concat(state.edits)), []
+        if not len(edits.slots):
+            return
         apply_edits(partition, edits)
         if partition.into:
             cut, joined, values = in_edge_edits_of(partition, edits)

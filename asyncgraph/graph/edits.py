@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array, distinct, runs
+from asyncgraph.columns.arrays import Array, distinct, ranges, runs
 from asyncgraph.columns.column import Column
 from asyncgraph.graph.adjacency import Rows, pair_keys
 from asyncgraph.graph.partition import Partition
@@ -36,6 +36,23 @@ class InEdgeEdits(NamedTuple):
     cut: Array
     joined: Array
     values: Column
+
+
+def real_edits(partition: Partition, edits: Edits) -> Edits:
+    """Leaves out what has changed nothing. The modes log that differently, and edited rows combine first."""
+    slots, offsets = runs(edits.slots)
+    statuses = edits.statuses.copy()
+    loaded = ranges(offsets[:-1], partition.out.degrees(slots))
+    if (statuses[loaded] == CHANGED).any():
+        old, new = partition.out.read(slots).values, edits.values[loaded]
+        if old.layout == new.layout and not old.layout.spans:
+            is_same = (old.rows == new.rows).all(axis=1)
+            statuses[loaded[is_same & (statuses[loaded] == CHANGED)]] = KEPT
+    is_real = np.logical_or.reduceat(statuses != KEPT, offsets[:-1])
+    if is_real.all():
+        return edits._replace(statuses=statuses)
+    at = np.flatnonzero(np.repeat(is_real, np.diff(offsets)))
+    return Edits(edits.slots[at], edits.neighbors[at], statuses[at], edits.values[at])
 
 
 def apply_edits(partition: Partition, edits: Edits) -> None:

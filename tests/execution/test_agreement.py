@@ -85,3 +85,36 @@ async def test_supersteps_large_enough_for_threads_and_several_batches(mode, com
     values = {id: float(id) for id in range(40)}
     arcs = [(number % 40, number * number % 37, 1.0) for number in range(chunks.MESSAGES // 2 + 1000)]
     await check(values, arcs, workers, {"ways": OUT | BACK, "talkative": 40}, combiner, mode)
+
+
+class Fidgets(ag.Vertex[float, float]):
+    """One vertex makes edits that have no effect, unless on an edge to 5. Then sums show their order."""
+
+    def compute(self, ctx, messages):
+        if ctx.superstep == 0 and self.id == ctx.params.fidget:
+            self.remove_edges(1)
+            for edge in self.edges:
+                if ctx.params.assigns:
+                    edge.value = edge.value if edge.target != 5 else 2.0
+        elif ctx.superstep == 1:
+            ctx.send_to_neighbors(self, self.value)
+            ctx.send_to_in_neighbors(self, self.value)
+        for message in messages:
+            self.value = message
+
+
+@pytest.mark.parametrize("mode", ["python", pytest.param("compiled", marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("arcs", "fidget", "assigns"),
+    [
+        ([(2, 0), (3, 0), (4, 0)], 4, False),
+        ([(2, 0), (3, 0), (4, 0)], 4, True),
+        ([(0, 2), (0, 3), (0, 4), (6, 4), (6, 5)], 6, True),
+    ],
+)
+async def test_an_edit_that_changes_nothing_keeps_the_order_of_combining(mode, arcs, fidget, assigns):
+    values = {2: 1.0, 3: 2.0**53, 4: -(2.0**53)}
+    graph = await ag.load([(*arc, 0.5) for arc in arcs], vertices=list(values.items()), workers=1)
+    params = {"fidget": fidget, "assigns": assigns}
+    result = await ag.Job(Fidgets, combiner=sum, params=params, max_supersteps=3).run(graph, mode=mode)
+    assert result.values[0] == 1.0 + 2.0**53 - 2.0**53
