@@ -91,7 +91,7 @@ class Oracle:
             self._resolve()
             inbox = self._deliver()
             if self._order:
-                inbox = self._take_turns(inbox)
+                inbox = self._take_turns(inbox, is_last=len(self.steps) == max_supersteps)
             else:
                 self.delivered.append(sum(map(len, inbox.values())))
             self._last_sums, self._sums = self._sums, Counter()
@@ -179,7 +179,7 @@ class Oracle:
             return inbox
         return {id: [functools.reduce(self._combiner, messages)] for id, messages in inbox.items()}
 
-    def _take_turns(self, arrived):
+    def _take_turns(self, arrived, is_last):
         """Makes the messages that have arrived wait, and returns those for the next superstep."""
         for id, (message,) in arrived.items():
             vertex = self._vertices[id]
@@ -188,6 +188,8 @@ class Oracle:
             vertex.waiting = float(self._order.key(vertex, self, message)), message
         waiting = [vertex for vertex in self._vertices.values() if vertex.waiting]
         self.delivered.append(len(waiting))
+        if is_last:
+            return {}
         within = [vertex.waiting[0] for vertex in waiting if vertex.waiting[0] <= self._limit]
         if within and self._order.step is None:
             chosen = self._order.horizons[len(self.steps)]

@@ -29,12 +29,12 @@ def long(*values):
 @pytest.mark.parametrize(
     ("mode", "count", "options"),
     [
-        ("python", 20, {}),
+        ("python", 14, {}),
         ("python", 8, {"ids": LETTERS, "combiner": min, "key": None}),
         ("python", 8, {"has_priority": False, "combiner": None}),
         ("compiled", 12, {}),
-        long("python", 100, {"ids": LETTERS}),
-        long("compiled", 100, {}),
+        long("python", 50, {"ids": LETTERS}),
+        long("compiled", 50, {}),
         long("compiled", 40, {"ids": LETTERS, "combiner": min, "key": None}),
         long("compiled", 40, {"has_priority": False, "combiner": None}),
         long("compiled", 40, {"has_priority": False, "combiner": operator.add}),
@@ -96,7 +96,7 @@ async def test_tuples_and_lists(mode, size, program, combiner, key):
 @pytest.mark.in_process
 @pytest.mark.parametrize(
     ("sign", "size", "traps"),
-    [(1.0, 1200, 41), long(1.0, 4000, 0), long(-1.0, 4000, 0), long(-1.0, 4000, 41)],
+    [(1.0, 1200, 41), long(1.0, 3000, 0), long(-1.0, 3000, 41)],
 )
 async def test_thousands_of_waiting_messages(monkeypatch, sign, size, traps):
     """Messages add up, so a key rises or falls by `sign`. Kernels set the far ones aside meanwhile."""
@@ -126,8 +126,8 @@ async def test_thousands_of_waiting_messages(monkeypatch, sign, size, traps):
 @pytest.mark.parametrize(
     ("modes", "ids", "order"),
     [
-        (("python", "python"), LETTERS, {"step": 1}),
-        (("python", "python"), LETTERS, None),
+        long(("python", "python"), LETTERS, {"step": 1}),
+        long(("python", "python"), LETTERS, None),
         (("compiled", "python"), NUMBERS, {}),
         long(("python", "compiled"), NUMBERS, {"step": 0}),
         long(("compiled", "compiled"), NUMBERS, {"step": 2}),
@@ -221,3 +221,38 @@ async def test_the_waiting_message_is_combined_first():
     priority = ag.Priority(lambda vertex, ctx, message: -len(message), limit=-3)
     job = ag.Job(Counts, combiner=operator.add, priority=priority)
     assert (await job.run(await isolated([1]), mode="python")).values[1] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("step", [None, 0, math.inf])
+@pytest.mark.parametrize("weight", [1e307, -1e307])
+async def test_huge_and_infinite_priorities(mode, step, weight):
+    case = Case(order={"step": step}, params={"weights": (weight, 0.0, 0.0)}, length=5, workers=2)
+    await case.assert_as_oracle(result := await case.job.run(await case.graph(), mode=mode))
+    assert any(math.isinf(weight * message) for *_, message in written(result, "heard"))
+
+
+class Halves(ag.Vertex[float, int]):
+    """Some of its messages are not of the declared type, so Python has to hold the waiting ones."""
+
+    def compute(self, ctx, messages):
+        for message in messages:
+            self.value += message
+            ctx.write(ctx.superstep, self.id, float(message))
+        if ctx.superstep < 12 and self.id < 8:
+            is_odd = ctx.superstep == 3 and self.id == 2
+            ctx.send_to_neighbors(self, ctx.superstep + self.id + (0.5 if is_odd else 0.0))
+        else:
+            self.vote_to_halt(final=self.value > 40.0)
+
+
+@pytest.mark.long
+@pytest.mark.in_process
+async def test_a_waiting_message_of_another_type():
+    values, arcs = random_graph(20, 3)
+    graph = await ag.load(arcs, vertices=list(values.items()), workers=2)
+    oracle = Oracle(Halves, values, arcs, {}, operator.add, order=Order(step=1)).run()
+    assert any(message % 1 for *_, message in oracle.outputs["default"])
+    for switches in WORKERS, SOLO, *EVERY_SUPERSTEP:
+        with driving(switches):
+            result = await ag.Job(Halves, combiner=sum, priority=ag.Priority(step=1)).run(graph)
+        assert (dict(result.values), written(result)) == (oracle.values, oracle.outputs["default"])

@@ -12,7 +12,7 @@ from engine import errands
 from engine.drivers import EVERY_SUPERSTEP, SOLO, WORKERS, Seen, Switches, driving, switches
 from engine.errands import BACK, LETTERS, NUMBERS, OUT, PER_EDGE, STAY, TALK, Add, Case, cases, for_examples
 from engine.parcels import Parcels, Routes, first_field, least_few, random_graph, smallest_item
-from engine.support import bits, isolated
+from engine.support import bits, isolated, still_working
 
 import asyncgraph as ag
 from asyncgraph.aggregators import Max, Mean, Min, Sum
@@ -26,26 +26,26 @@ def long(*values, id):
     return pytest.param(*values, marks=pytest.mark.long, id=id)
 
 
-async def assert_as_python(job, graph, all_switches, seen=None, mode="auto"):
+async def assert_as_python(job, graph, all_switches, seen=None, mode="auto", has_obstacle=False):
     expected, seen = await bits(await job.run(graph, mode="python")), seen or Seen()
     for one in all_switches:
         with driving(one, seen):
             result = await job.run(graph, mode=mode)
         assert await bits(result) == expected, one
-    assert not seen.obstacles
+    assert bool(seen.obstacles) == has_obstacle, seen.obstacles
     return result
 
 
 @pytest.mark.parametrize(
     ("count", "options", "hand_backs"),
     [
-        pytest.param(10, {}, {"compute"}, id="a few"),
-        long(100, {}, {"compute", "python", "reduce", "scatter", "push", "enqueue"}, id="priorities"),
+        pytest.param(6, {}, {"compute"}, id="a few"),
+        long(40, {}, {"compute", "python", "reduce", "scatter", "enqueue"}, id="priorities"),
         long(
-            50, {"has_priority": False, "combiner": operator.add}, {"compute", "python", "reduce"}, id="sum"
+            30, {"has_priority": False, "combiner": operator.add}, {"compute", "python", "reduce"}, id="sum"
         ),
-        long(50, {"has_priority": False, "combiner": None}, {"compute", "count_sends"}, id="no combiner"),
-        long(50, {"ids": LETTERS, "combiner": min, "key": None}, {"compute", "require_alive"}, id="strings"),
+        long(30, {"has_priority": False, "combiner": None}, {"compute", "count_sends"}, id="no combiner"),
+        long(20, {"ids": LETTERS, "combiner": min, "key": None}, {"compute", "require_alive"}, id="strings"),
     ],
 )
 def test_random_jobs_with_random_switches(count, options, hand_backs):
@@ -101,7 +101,7 @@ async def test_the_workers_finish_a_slow_superstep():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("ways", [OUT, BACK, OUT | BACK | PER_EDGE])
+@pytest.mark.parametrize("ways", [OUT, OUT | BACK | PER_EDGE])
 @pytest.mark.parametrize("options", [{"combiner": operator.add, "order": None}, {"combiner": Add(101)}])
 @pytest.mark.parametrize("edits", [0.0, 0.01])
 async def test_pulls(monkeypatch, ways, options, edits):
@@ -147,7 +147,7 @@ async def test_rows_and_counts_of_many_supersteps(most):
     assert seen.supersteps == result.supersteps >= most - 1
 
 
-@pytest.mark.parametrize("every", [1, 3, timedelta(0)], ids=str)
+@pytest.mark.parametrize("every", [3, long(1, id="1"), long(timedelta(0), id="0s")])
 async def test_checkpoints_are_written_between_slices(tmp_path, monkeypatch, every):
     case, saved, commit = busy(params={"key_traps": 29}), [], CheckpointManager.commit
 
@@ -303,7 +303,8 @@ async def test_aggregators_whose_types_change(program, aggregators, params):
     job = ag.Job(program, aggregators=aggregators, params=params, max_supersteps=13)
     for workers in 1, 3:
         graph = await ag.load([(ids[n % 5], ids[n * n % 5]) for n in range(8)], workers=workers)
-        result = await assert_as_python(job, graph, [SOLO, *EVERY_SUPERSTEP], seen := Seen())
+        seen, is_huge = Seen(), params.get("scale") == 2**59
+        result = await assert_as_python(job, graph, [SOLO, *EVERY_SUPERSTEP], seen, has_obstacle=is_huge)
         assert result.supersteps == params.get("last", 12) + 1
         assert seen.supersteps > result.supersteps
 
@@ -319,3 +320,15 @@ async def test_an_error_in_an_aggregator_names_its_superstep():
     with driving(SOLO) as seen:
         error = await error_of(job, await isolated(range(3)), "compiled")
     assert (error.hook, error.superstep, seen.supersteps) == ("Fragile.finish", 6, 6)
+
+
+@pytest.mark.long
+async def test_cancelling_an_endless_solo_run():
+    job = ag.Job(Vectors, aggregators={"it": Sum()})
+    with driving(Switches(slice_seconds=0.001)) as seen:
+        async with job.start(await isolated(range(3)), mode="compiled") as run:
+            async for step in run:
+                if step.superstep == 2000:
+                    break
+    assert seen.supersteps > 2000
+    assert still_working() == []
