@@ -94,8 +94,8 @@ async def test_the_workers_finish_a_superstep_at_any_limit_on_work():
 
 
 async def test_the_workers_finish_a_slow_superstep():
-    """The clock is read every 512 vertices, so the first worker's pass is cut in the middle."""
-    case, seen = busy(loaded=(*NUMBERS, *range(100, 1400)), workers=2, length=3, max_supersteps=4), Seen()
+    """The clock is read every 512 vertices, so the first worker is stopped inside its pass."""
+    case, seen = busy(loaded=(*NUMBERS, *range(100, 2400)), workers=2, length=3, max_supersteps=4), Seen()
     await assert_as_python(case.job, await case.graph(), [Switches(superstep_seconds=0.0)], seen)
     assert (seen.hand_backs, seen.supersteps) == ({"compute"}, 0)
 
