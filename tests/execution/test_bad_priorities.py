@@ -202,6 +202,7 @@ def test_a_priority_that_is_no_priority(bad):
         ag.Job(Ring, combiner=min, priority=bad)
 
 
+@pytest.mark.in_process
 async def test_one_vertex_can_be_tested_alone():
     job = ag.Job(Ring, combiner=min, params={"message": 4.0, "limit": 1.0}, priority=ag.Priority())
     assert (await ag.testing.run_vertex(job, 2, edges=[3], superstep=2)).sent == [(3, 4.0)]

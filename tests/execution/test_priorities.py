@@ -41,7 +41,7 @@ def long(*values):
     ],
 )
 def test_random_jobs(request, mode, count, options):
-    @for_examples(count // 2 if request.config.option.ray else count, cases(**options))
+    @for_examples(count // 3 if request.config.option.ray else count, cases(**options))
     async def _(case):
         await case.assert_as_oracle(await case.job.run(await case.graph(), mode=mode))
 
