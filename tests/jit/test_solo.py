@@ -40,12 +40,12 @@ async def assert_as_python(job, graph, all_switches, seen=None, mode="auto", has
     ("count", "options", "hand_backs"),
     [
         pytest.param(6, {}, {"compute"}, id="a few"),
-        long(40, {}, {"compute", "python", "reduce", "scatter", "enqueue"}, id="priorities"),
+        long(60, {}, {"compute", "python", "reduce", "scatter", "enqueue"}, id="priorities"),
         long(
             30, {"has_priority": False, "combiner": operator.add}, {"compute", "python", "reduce"}, id="sum"
         ),
         long(30, {"has_priority": False, "combiner": None}, {"compute", "count_sends"}, id="no combiner"),
-        long(20, {"ids": LETTERS, "combiner": min, "key": None}, {"compute", "require_alive"}, id="strings"),
+        long(60, {"ids": LETTERS, "combiner": min, "key": None}, {"compute", "require_alive"}, id="strings"),
     ],
 )
 def test_random_jobs_with_random_switches(count, options, hand_backs):
