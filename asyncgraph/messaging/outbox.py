@@ -3,6 +3,7 @@
 This fixes the order of combining, for both modes and both drivers. A worker combines its messages to a target
 from left to right: first those of `send` in the order of sending, then those to all out-neighbors, and then
 those to all in-neighbors. The receiver combines the workers' results in worker order.
+A vertex that has just added or removed an edge reaches its out-neighbors as if by `send`.
 """
 
 from collections.abc import Callable

@@ -9,7 +9,6 @@ from typing import Any
 
 from numba.core import cgutils, types
 
-from asyncgraph.aggregators import Min
 from asyncgraph.columns.layout import Layout
 from asyncgraph.introspect.returns import never_returns
 from asyncgraph.jit.compiler.api.context import ContextHandle
@@ -113,9 +112,7 @@ def reduce(
                         merged.set(run(aggregator.merge, so_far, value))
     frame.slot = 0
     for value in merged.cases():
-        # Numba would unify the type of an extreme with that of the infinity which it returns for no items.
-        is_extreme = aggregator.finish is Min.finish and value.type != types.none
-        finished.set(value if is_extreme else run(aggregator.finish, ctx, value))
+        finished.set(run(aggregator.finish, ctx, value))
     for value in finished.cases():
         layout = memory.layout_for(value.type)
         draft, history = frame.arg("draft", layout), frame.arg("history", layout)

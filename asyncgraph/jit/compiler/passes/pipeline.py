@@ -19,7 +19,7 @@ from asyncgraph.jit.compiler.ir.descriptions import with_location
 from asyncgraph.jit.compiler.passes import aliasing, inlining
 from asyncgraph.jit.compiler.passes.inference import infer
 from asyncgraph.jit.compiler.passes.lowering import Lower, is_internal
-from asyncgraph.jit.compiler.passes.rewriting import Rewriter
+from asyncgraph.jit.compiler.passes.rewriting import Rewriter, decide_tests_for_none
 from asyncgraph.jit.compiler.passes.translation import translate
 from asyncgraph.jit.contract import ObjectCode
 
@@ -51,6 +51,7 @@ def _rewrite(state: Any) -> None:
     Rewriter(state.func_ir).substitute_globals()
     inlining.inline_inner_functions(state.func_ir)
     Rewriter(state.func_ir).finish()
+    decide_tests_for_none(state.func_ir, state.args)
 
 
 @_pass

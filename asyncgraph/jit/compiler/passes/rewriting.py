@@ -1,7 +1,7 @@
 """Rewrites Numba's IR before types are inferred."""
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from types import FunctionType, ModuleType
 from typing import Any, TypeAlias
 
@@ -186,6 +186,20 @@ class Rewriter:
         callee: Any = is_expr(use, "call") and self._definition(use.func)
         is_bool = isinstance(callee, ir.Global) and callee.value is bool
         return is_bool or (is_expr(use, "unary") and use.fn is operator.not_)
+
+
+def decide_tests_for_none(function_ir: Any, kinds: Sequence[Any]) -> None:
+    """Lets Numba drop the branch for None where an argument cannot be None, as it may have other types."""
+    for block in function_ir.blocks.values():
+        for assign in block.find_insts(ir.Assign):
+            if is_expr(test := assign.value, "binop") and test.fn in (operator.is_, operator.is_not):
+                left, right = (
+                    ir_utils.guard(ir_utils.get_definition, function_ir, v) for v in (test.lhs, test.rhs)
+                )
+                is_test = isinstance(left, ir.Arg) and isinstance(right, ir.Const) and right.value is None
+                if is_test and not isinstance(kinds[left.index], types.Optional | types.NoneType):
+                    assign.value = ir.Const(test.fn is operator.is_not, assign.loc)
+    function_ir._definitions = ir_utils.build_definitions(function_ir.blocks)
 
 
 def _check_unbound_reads(blocks: dict[int, Any]) -> None:
