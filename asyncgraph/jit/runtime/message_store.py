@@ -101,7 +101,7 @@ class CompiledStore(MessageStore):
         header[POSITION] = 0
         self._added += len(targets)
         while header[POSITION] < len(targets) and not trap:
-            yield (len(targets) - header[POSITION]) // 8
+            yield (len(targets) - header[POSITION]) // 2
             header[STOP] = header[POSITION] + chunks.EDGES
             trap = link.kernel.run(link.args)
         return header[POSITION], trap
@@ -128,7 +128,7 @@ class CompiledStore(MessageStore):
         header[POSITION], header[MARK], header[BUDGET] = 0, 0, chunks.EDGES
         self._added += arcs
         while header[POSITION] < len(rows) and not trap:
-            yield (arcs + len(rows)) // 8
+            yield (arcs + len(rows)) // 4
             trap = link.kernel.run(link.args)
         if trap and choice == Choice.PUSH:
             yield from self._finish(sends.where(slice(header[POSITION], None)), trap, skipped=header[MARK])
@@ -157,7 +157,7 @@ class CompiledStore(MessageStore):
 
     def _empty_into(self, sections: Sections, owners: Array) -> Work[None]:
         (kernel, args, *_), added, self._added = self._split, self._added, 0
-        yield min(added, len(self._numbering)) // 8
+        yield min(added, len(self._numbering)) // 2
         args.share(self._table.args | sections.args).bind(("owners",), owners)
         if trap := kernel.run(args):
             raise trap

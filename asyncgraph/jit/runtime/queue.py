@@ -61,7 +61,7 @@ class CompiledQueue:
         if not (link := (yield from self._link("release"))):
             return False
         state, plan = self._state, self._state.plan
-        yield len(state.waiting) // 8
+        yield len(state.waiting) // 2
         sections = Sections(plan.message_layout, plan.codebook, np.array([len(state.waiting)]))
         link.args.share(sections.args).bind(("section",), sections.bounds)
         link.args.bind(("bound",), np.array([up_to]))
