@@ -59,6 +59,20 @@ class Keeping(ag.Vertex[list[int], int]):
         self.value.append(len(messages))
 
 
+class Helping(ag.Vertex[int, int]):
+    def compute(self, ctx, messages):
+        ctx.send_to_neighbors(self, self.id)
+        self.grow(messages)
+        self.same(messages).append(20)
+        self.value = sum(messages)
+
+    def grow(self, numbers):
+        numbers.append(100)
+
+    def same(self, numbers):
+        return numbers
+
+
 class Starting(ag.Vertex[list[int], list[int]]):
     def compute(self, ctx, messages):
         for path in [[self.id]] if ctx.superstep == 0 else messages:
@@ -74,6 +88,7 @@ class Starting(ag.Vertex[list[int], list[int]]):
         (Growing, 2, 2),
         (Normalising, 2, 0.25),
         (Keeping, 2, [4, 7, 2]),
+        (Helping, 2, 124),
         (Starting, 4, [0]),
     ],
 )
@@ -82,6 +97,31 @@ async def test_a_message_is_the_same_object_each_time_it_is_read(agree, program,
     assert (await agree(program, graph, max_supersteps=supersteps)).values[9] == last
     result = await ag.Job(program, max_supersteps=supersteps).run(graph, mode="compiled")
     assert (result.mode, "stood in" in result.mode_reason) == ("compiled", False)
+
+
+def append(numbers):
+    numbers.append(7)
+
+
+def assign(numbers):
+    numbers[0] += 3
+
+
+def add(numbers):
+    numbers += [4]
+
+
+@pytest.mark.parametrize(("change", "total"), [(append, 10), (assign, 6), (add, 7)])
+async def test_a_helper_does_not_change_a_copy_of_a_parameter(change, total):
+    class Changing(ag.Vertex[int, None]):
+        def compute(self, ctx, messages):
+            change(ctx.params.numbers)
+            self.value = sum(ctx.params.numbers)
+
+    job = ag.Job(Changing, params={"numbers": [1, 2]}, max_supersteps=1)
+    result = await job.run(await ag.load([(1, 1)], workers=1), mode="compiled")
+    assert result.values[1] == total
+    assert "stood in" in result.mode_reason
 
 
 class Viewing(ag.Vertex[np.ndarray, None]):

@@ -8,11 +8,12 @@ from asyncgraph.jit.compiler.api.instances import JobPartHandle
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.api.vertex import FINAL, ValueCell, VertexHandle
 from asyncgraph.jit.compiler.api.waiting import Waiting
+from asyncgraph.jit.compiler.builtins import pure
 from asyncgraph.jit.compiler.ir.args import KernelArg
 from asyncgraph.jit.compiler.ir.code import I8, Code, Value, Variable, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory, views
-from asyncgraph.jit.compiler.values.functions import call, user_function
+from asyncgraph.jit.compiler.values.functions import Function, call, user_function
 from asyncgraph.jit.contract import MIXED, UNLIMITED
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.model.parts import Aggregator
@@ -32,10 +33,12 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
     table, sends = frame.table, frame.arg("sends")
     slots, count, frontier = frame.array("slots"), table.stop, frame.array("frontier")
     layout = unit.guard_layout("message")
-    messages = memory.Span(layout, view=hook == "compute" and views.chosen(unit, views.INPUT, layout))
+    messages = memory.Messages(layout, view=hook == "compute" and views.chosen(unit, views.INPUT, layout))
     arguments = [frame.as_handle(VertexHandle(unit, program)), frame.as_handle(ContextHandle(unit))]
     # The hook is compiled first, because the loop depends on `unit.uses`.
-    kinds = [argument.type for argument in arguments] + [messages] * (hook == "compute")
+    listed = Function(pure.listed) if views.SEQUENCE in unit.copied else None
+    given = listed(messages).result if listed else messages
+    kinds = [argument.type for argument in arguments] + [given] * (hook == "compute")
     (method := user_function(getattr(program, hook)))(*kinds)
 
     table.mark = sends.size
@@ -63,7 +66,11 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
             budget.word -= stop - start
         with code.when(budget.word >= 0, likely=True):
             ValueCell(frame).enter()
+            if listed:
+                arguments[-1] = call(code, listed, arguments[-1])
             code.release(call(code, method, *arguments))
+            if listed:
+                code.release(arguments[-1])
             ValueCell(frame).leave()
             if "finals" in unit.uses:
                 with code.when((frame.halted & FINAL).differs(0)):

@@ -1,8 +1,10 @@
-"""Copies a function's messages to a real list where reading them in place would change the result.
+"""Turns rows that are read in place into a real list where a program could tell the difference.
 
 If a program changes or keeps the lists or arrays of its messages, they are copied each time that they are
 read. So is the sequence itself when it is stored. In Python they are the same objects each time. Most
 programs read each message once, so they cannot observe the difference and need no list.
+
+The messages become a list before the hook is called, so that it sees what its helpers do to them.
 """
 
 import operator
@@ -17,9 +19,11 @@ from asyncgraph.jit.compiler.passes.lowering import is_internal
 from asyncgraph.jit.compiler.passes.rewriting import call_of, is_expr, source_of, variables_of
 from asyncgraph.jit.compiler.values import views
 from asyncgraph.jit.compiler.values.functions import internal
-from asyncgraph.jit.compiler.values.memory import Span
+from asyncgraph.jit.compiler.values.memory import Messages, Span
+from asyncgraph.jit.errors import LEFT_TO_PYTHON, NotCompilable
 
 _READS = "getiter", "exhaust_iter", "getitem", "static_getitem", "call"
+_CHANGING_METHODS = "append", "extend", "insert", "pop", "remove", "clear", "reverse"
 
 
 class _Site(NamedTuple):
@@ -29,6 +33,7 @@ class _Site(NamedTuple):
     position: int
     keeps: bool
     """Whether the statement may keep a reference to the sequence itself."""
+    changes: bool
 
 
 def keep_identities(function_ir: Any, kinds: Sequence[Type]) -> None:
@@ -38,12 +43,21 @@ def keep_identities(function_ir: Any, kinds: Sequence[Type]) -> None:
         kind = kinds[assign.value.index] if isinstance(assign.value, ir.Arg) else None
         name = assign.target.name
         if isinstance(kind, Span) and _can_observe_copies(function_ir, name, kind.copies):
-            if not (kind.layout.spans or is_internal(assign.loc.filename)):
-                views.note_kept(kind)  # It may be the view of a list, whose owner would miss a change.
+            if not is_internal(assign.loc.filename):
+                _check_copy(kind, list(_sites(function_ir, name)))
             given, at = entry.scope.redefine("$given", assign.loc), entry.body.index(assign)
             listing = call_of(assign.target, internal(pure.listed), given)
             entry.body[at : at + 1] = [ir.Assign(assign.value, given, assign.loc), *listing]
             function_ir._definitions = ir_utils.build_definitions(function_ir.blocks)
+
+
+def _check_copy(kind: Span, sites: list[_Site]) -> None:
+    """A user's function may work on a copy only if the owner of the rows cannot miss a change."""
+    if isinstance(kind, Messages):
+        views.ask_for_list_of_messages()
+    if any(site.changes for site in sites):
+        raise NotCompilable(f"changing a {kind} {LEFT_TO_PYTHON}")
+    views.note_kept(kind)
 
 
 def _can_observe_copies(function_ir: Any, name: str, are_mutable: bool) -> bool:
@@ -66,7 +80,16 @@ def _sites(function_ir: Any, name: str) -> Iterator[_Site]:
                 yield from _sites(function_ir, statement.target.name)
             elif count and not _only_tests_length(function_ir, source):
                 is_search = is_expr(source, "binop") and source.fn is operator.contains
-                yield from [_Site(label, position, keeps=not (is_expr(source, *_READS) or is_search))] * count
+                keeps = not (is_expr(source, *_READS) or is_search)
+                yield from [_Site(label, position, keeps, _changes(source, name))] * count
+
+
+def _changes(source: Any, name: str) -> bool:
+    if isinstance(source, ir.SetItem | ir.StaticSetItem | ir.DelItem):
+        return bool(source.target.name == name)
+    if is_expr(source, "inplace_binop"):
+        return bool(source.lhs.name == name)
+    return is_expr(source, "getattr") and source.attr in _CHANGING_METHODS
 
 
 def _only_tests_length(function_ir: Any, source: Any) -> bool:

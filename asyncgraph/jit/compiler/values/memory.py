@@ -74,6 +74,10 @@ class Span(Series):
             (words + line * 8).prefetch()
 
 
+class Messages(Span):
+    """The messages of a vertex, which a program may change."""
+
+
 def type_of(layout: Layout, *, view: bool = False) -> Type:
     """The Numba type for a layout. With `view`, lists and arrays are read in place and not copied."""
     match layout:

@@ -7,6 +7,7 @@ is refused here. `compile_kernel` then tries again with copies, for one source a
 
 import dis
 from types import FunctionType
+from typing import NoReturn
 
 from numba.core import types
 
@@ -17,6 +18,7 @@ from asyncgraph.jit.compiler.ir.unit import Unit, current_unit
 from asyncgraph.jit.errors import NotCompilable
 
 VALUE, INPUT = "a view of the value", "views of the messages or items"
+SEQUENCE = "the sequence of messages"
 """The sources, as they appear in `Unit.uses`."""
 KEPT, ASSIGNED = "a view is kept", "the value is assigned"
 
@@ -30,8 +32,13 @@ def chosen(unit: Unit, source: str, layout: Layout) -> bool:
 
 
 def next_to_copy(unit: Unit) -> str | None:
-    """The source to give up after a refusal. The value is first, as it is copied only once for each call."""
-    return next((source for source in (VALUE, INPUT) if source in unit.uses), None)
+    """The source to give up after a refusal. The value precedes the input: it is copied once a call."""
+    return next((source for source in (SEQUENCE, VALUE, INPUT) if source in unit.uses), None)
+
+
+def ask_for_list_of_messages() -> NoReturn:
+    current_unit.get().uses.add(SEQUENCE)
+    raise NotCompilable("the program needs its own list of the messages")
 
 
 def sure_to_copy(hook: object) -> frozenset[str]:
