@@ -28,6 +28,7 @@ async def test_sssp_while_offers_wait(run, least_weight):
     assert result.stats[1].active < size / 2
 
 
+@pytest.mark.in_process
 @pytest.mark.parametrize(("standstill", "is_cycle"), [(2, False), (3, True)])
 async def test_a_negative_cycle_that_no_signer_notices_is_found_by_its_length(standstill, is_cycle):
     options = {"messages": [(1.0, 1)], "superstep": 9, "aggregated": {"standstill": (5.0, standstill)}}
