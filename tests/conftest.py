@@ -71,4 +71,5 @@ def no_blocking_calls():
             function.can_block_in("cluster/actors/driver_loop.py", "_serve")
             # Calls that have no `await` are documented to block.
             function.can_block_in("cluster/actors/driver_loop.py", "wait")
+            function.can_block_in("cluster/jobs/results.py", "_all")
         yield
