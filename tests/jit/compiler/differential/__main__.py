@@ -23,7 +23,8 @@ from pathlib import Path
 BATCH = 100
 _BATCHES_PER_CHILD = 100
 """Numba keeps what it has compiled, which saves time and takes memory."""
-_MAX_SECONDS, _MAX_BYTES = 900, 10 << 30
+_MAX_SECONDS, _MAX_BYTES = 2400, 10 << 30
+"""A batch takes some minutes of a core, and in CI it shares that core with more urgent tests."""
 _CHILD_ENVIRONMENT = {
     "ASYNCGRAPH_CACHE_DIR": "",
     "OPENBLAS_NUM_THREADS": "1",
