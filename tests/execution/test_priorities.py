@@ -3,11 +3,11 @@
 import contextlib
 import math
 import operator
-import shutil
 
 import networkx as nx
 import pytest
 from engine import errands
+from engine.checkpoint_copies import copy_checkpoints
 from engine.drivers import EVERY_SUPERSTEP, SOLO, WORKERS, driving
 from engine.errands import FINAL, LETTERS, NUMBERS, PER_EDGE, TALK, Case, cases, for_examples
 from engine.oracle import Oracle, Order
@@ -15,7 +15,6 @@ from engine.parcels import Parcels, Routes, first_field, least_few, random_graph
 from engine.support import bits, isolated, written
 
 import asyncgraph as ag
-from asyncgraph.engine.checkpoint.manager import CheckpointManager
 from asyncgraph.jit.runtime.waiting import WaitingArgs
 from asyncgraph.state.waiting import FAR
 
@@ -134,14 +133,7 @@ async def test_thousands_of_waiting_messages(monkeypatch, sign, size, traps):
     ],
 )
 async def test_resuming_at_every_superstep(tmp_path, monkeypatch, modes, ids, order):
-    commit = CheckpointManager.commit
-
-    def commit_and_copy(manager, progress):
-        commit(manager, progress)
-        if manager._folder.path == tmp_path / "all":
-            shutil.copytree(tmp_path / "all", tmp_path / str(len(progress.steps)))
-
-    monkeypatch.setattr(CheckpointManager, "commit", commit_and_copy)
+    copy_checkpoints(tmp_path, monkeypatch)
     limit = {"limiter": (errands.FINISH, 4), "new_limit": 45.0} if order is not None else {}
     case = Case(
         seed=2, ids=ids, chances=BUSY | {errands.STAY: 0.8}, order=order, params={"stillborn": 2.0} | limit

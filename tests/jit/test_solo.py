@@ -3,12 +3,12 @@
 import copy
 import operator
 import pickle
-import shutil
 from datetime import timedelta
 
 import numpy as np
 import pytest
 from engine import errands
+from engine.checkpoint_copies import copy_checkpoints
 from engine.drivers import EVERY_SUPERSTEP, SOLO, WORKERS, Seen, Switches, driving, switches
 from engine.errands import BACK, LETTERS, NUMBERS, OUT, PER_EDGE, STAY, TALK, Add, Case, cases, for_examples
 from engine.parcels import Parcels, Routes, first_field, least_few, random_graph, smallest_item
@@ -16,7 +16,6 @@ from engine.support import bits, isolated, still_working
 
 import asyncgraph as ag
 from asyncgraph.aggregators import Max, Mean, Min, Sum
-from asyncgraph.engine.checkpoint.manager import CheckpointManager
 from asyncgraph.jit.solo.calls import SuperstepCalls
 
 pytestmark = pytest.mark.in_process
@@ -149,15 +148,7 @@ async def test_rows_and_counts_of_many_supersteps(most):
 
 @pytest.mark.parametrize("every", [3, long(1, id="1"), long(timedelta(0), id="0s")])
 async def test_checkpoints_are_written_between_slices(tmp_path, monkeypatch, every):
-    case, saved, commit = busy(params={"key_traps": 29}), [], CheckpointManager.commit
-
-    def commit_and_copy(manager, progress):
-        commit(manager, progress)
-        if manager._folder.path == tmp_path / "all":
-            saved.append(len(progress.steps))
-            shutil.copytree(tmp_path / "all", tmp_path / str(saved[-1]))
-
-    monkeypatch.setattr(CheckpointManager, "commit", commit_and_copy)
+    case, saved = busy(params={"key_traps": 29}), copy_checkpoints(tmp_path, monkeypatch)
     expected = await case.job.run(graph := await case.graph(), mode="python")
     with driving(SOLO) as seen:
         result = await case.job.run(graph, checkpoint=ag.Checkpoint(tmp_path / "all", every=every))

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from engine import scripted as script
+from engine.checkpoint_copies import copy_checkpoints
 from engine.gossip import BACK, OUT, PER_EDGE, gossip
 from engine.support import bits, written
 
 import asyncgraph as ag
 from asyncgraph.concurrency import chunks
-from asyncgraph.engine.checkpoint.manager import CheckpointManager
 
 LETTERS = tuple("abcdefghij")
 chance = random.Random(0)
@@ -25,14 +25,7 @@ ARCS = [(chance.randrange(10), chance.randrange(10), chance.randint(1, 9)) for _
 @pytest.fixture
 def assert_resumes(tmp_path, monkeypatch):
     """Runs the job unbroken, then with checkpoints, and then from a copy of each."""
-    commit = CheckpointManager.commit
-
-    def commit_and_copy(manager, progress):
-        commit(manager, progress)
-        if manager._folder.path == tmp_path / "all":
-            shutil.copytree(tmp_path / "all", tmp_path / str(len(progress.steps)))
-
-    monkeypatch.setattr(CheckpointManager, "commit", commit_and_copy)
+    copy_checkpoints(tmp_path, monkeypatch)
     monkeypatch.setattr(chunks, "NUMBERS", 7)
     monkeypatch.setattr(chunks, "RECORDS", 3)
 
