@@ -25,7 +25,6 @@ GROW, POSITION, MARK, STOP, SERIAL, BUDGET, COUNT, RETURNED, _, HEADER = range(1
 UNLIMITED = 1 << 62
 STATUSES_OF_SUCCESS = 0, -2  # What a kernel returns, by Numba's convention, unless it has trapped.
 SUPERSTEP_SHIFT = 32  # In a solo run, the high bits of a serial number count the supersteps of the slice.
-BITMAP_LEVELS = 3
 FLOAT32_STRIDE = -1  # As `STRIDE`, it means that the rows are float32.
 
 ABSENT = "absent"
@@ -38,7 +37,7 @@ class Choice(enum.IntEnum):
 
     WANTS_EDITED = 0  # Whether it is the turn of the senders whose rows are edited, or of the others.
     PULL_FROM = 1
-    MAY_PULL_ALL = 2
+    HAS_EDITED = 2
     PUSH = 3
     PULL_ALL = 4
     PULL_SOME = 5

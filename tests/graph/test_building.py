@@ -116,7 +116,7 @@ def test_pulled_rows_are_sorted_by_length_and_keep_the_order_of_their_sources():
     senders, targets = np.array(arcs).T
     degrees = np.bincount(senders)
     edges = Csr(np.append(0, degrees.cumsum()), targets.astype(np.int32), Column.repeated(1.0, len(arcs)))
-    index = build_pull_index(edges)
+    index = build_pull_index(edges, np.arange(targets.max() + 1, dtype=np.int32) % 3)
     by_magnitude = sorted(range(len(degrees)), key=lambda slot: -int(degrees[slot]).bit_length())
     assert np.argsort(index.ranks).tolist() == by_magnitude
 
@@ -133,6 +133,10 @@ def test_pulled_rows_are_sorted_by_length_and_keep_the_order_of_their_sources():
         stored += [source for together in zip(*own, strict=False) for source in together]
         stored += [source for lane in own for source in lane[len(own[-1]) :]]
     assert index.sources.tolist() == stored
+
+    assert index.batch_targets.tolist() == sorted(sources, key=lambda target: (target % 3, target))
+    assert index.batch_targets[index.batch_places].tolist() == index.targets.tolist()
+    assert index.batch_ends == [sum(target % 3 <= owner for target in sources) for owner in range(3)]
 
 
 @pytest.mark.parametrize("last", [7, None, 0.5], ids=str)

@@ -163,7 +163,7 @@ def pack(batch: MessageBatch, number: int, state: WorkerState) -> BatchFrame:
         number=number,
         kind=batch.kind,
         shape=batch.vertices.shape,
-        vertices=_raw(vertices.astype(np.int32)),
+        vertices=_raw(vertices.astype(np.int32, copy=False)),
         private_ids=private_ids,
         size=len(rows),
         layout=_encoded_layout(values.layout),
@@ -174,9 +174,12 @@ def pack(batch: MessageBatch, number: int, state: WorkerState) -> BatchFrame:
 
 def unpack(frame: BatchFrame, state: WorkerState) -> MessageBatch:
     id_map, codebook = state.partition.id_map, state.plan.codebook
-    vertices = id_map.accept(np.frombuffer(frame.vertices, np.int32).astype(np.int64), frame.private_ids)
-    layout = _decoded_layout(frame.layout)
+    layout, index_type = (
+        _decoded_layout(frame.layout),
+        np.int32 if frame.kind == BatchKind.MESSAGES else np.int64,
+    )
     # These are copied, since a buffer inside a frame may be unaligned.
+    vertices = id_map.accept(np.frombuffer(frame.vertices, np.int32).astype(index_type), frame.private_ids)
     rows = np.ndarray((frame.size, layout.width), np.int64, frame.rows).copy()
     words = np.frombuffer(frame.heap, np.int64).copy() if frame.heap else NO_INDICES
     values = Column(layout, rows, Heap(words, codebook))

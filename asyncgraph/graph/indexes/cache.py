@@ -28,7 +28,9 @@ class IndexCache:
 
     def pull_index(self, worker: int, direction: Direction) -> PullIndex:
         edges = self.partitions[worker].out if direction == Direction.OUT else self.in_edges(worker)
-        return self._once((worker, direction), lambda: build_pull_index(edges.base))
+        return self._once(
+            (worker, direction), lambda: build_pull_index(edges.base, self._partition_map.owner)
+        )
 
     def has_pull_index(self, worker: int, direction: Direction) -> bool:
         return (worker, direction) in self._built

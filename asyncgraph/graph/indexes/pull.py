@@ -6,6 +6,8 @@ slice stores its rows interleaved as far as the shortest reaches, and then the r
 combines several rows at once, with no padding and with few mispredicted branches.
 
 A source is stored as its *rank*. Those with the most edges rank first, so their messages stay in the cache.
+
+If every edge has a message, the targets are known in advance. So the index holds them as a batch.
 """
 
 from typing import NamedTuple
@@ -26,10 +28,12 @@ class PullIndex(NamedTuple):
     lengths: Array  # Of each row, longest first. Zeros fill the last slice.
     starts: Array  # Where each slice starts in `sources`.
     sources: Array
-    has_row: Array  # A bitmap by index.
+    batch_places: Array  # Where each row is in the batch.
+    batch_targets: Array  # By owner, and then ascending.
+    batch_ends: list[int]  # Of each owner's part.
 
 
-def build_pull_index(edges: Csr) -> PullIndex:
+def build_pull_index(edges: Csr, owners: Array) -> PullIndex:
     """Blocks."""
     ranks = _ranks(np.diff(edges.offsets))
     slots = chunked.repeated(edges.offsets, np.arange(len(ranks), dtype=np.int32))
@@ -51,12 +55,12 @@ def build_pull_index(edges: Csr) -> PullIndex:
         at = np.arange(span.start, span.stop) - by_target.take(runs)
         places = np.where(at < shared.take(runs), heads.take(runs) + LANES * at, tails.take(runs) + at)
         sources[places] = ranks.take(keys[span] & 2**32 - 1)
-    targets = (chunked.taken(keys, by_target.take(order)) >> 32).astype(np.int32)
-    has_row = np.zeros((int(keys[-1] >> 32) // 64 + 1) * 64, np.bool_)
-    has_row[targets] = True
-    return PullIndex(
-        ranks, targets, lengths, starts, sources, np.packbits(has_row, bitorder="little").view("<i8")
-    )
+    targets = (chunked.taken(keys, by_target[:-1]) >> 32).astype(np.int32)
+    owners = chunked.taken(owners, targets)
+    places = chunked.stable_ranks(owners.astype(np.min_scalar_type(owners.max()))).astype(np.int32)
+    batch, ends = np.empty_like(targets), np.bincount(owners).cumsum().tolist()
+    batch[places] = targets
+    return PullIndex(ranks, targets.take(order), lengths, starts, sources, places.take(order), batch, ends)
 
 
 def _ranks(degrees: Array) -> Array:

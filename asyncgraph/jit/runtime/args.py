@@ -12,6 +12,7 @@ import numpy as np
 
 from asyncgraph.columns.arrays import Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
+from asyncgraph.columns.layout import INT
 from asyncgraph.columns.narrow import Narrow
 from asyncgraph.jit.contract import (
     ARG_WIDTH,
@@ -31,7 +32,7 @@ Memory: TypeAlias = Array | Column | Buffer
 
 _NARROW = {
     **dict.fromkeys(["neighbors", "extra_neighbors", "owners", "slot_by_index", "places"], 4),
-    **dict.fromkeys(["ranks", "row_targets", "lengths", "sources"], 4),
+    "targets": 4,
     **dict.fromkeys(["kinds", "has_sent", "finals", "known_finals", "alive"], 1),
 }
 """The size of an item, in the arrays whose items are not words."""
@@ -144,6 +145,11 @@ class KernelArgs:
     def copy(self) -> KernelArgs:
         """The copy has its own header, and the same args."""
         return KernelArgs(self.numbers).share(self._args)
+
+
+def as_indices(indices: Array) -> Array | Column:
+    """Returns what `index_at` in `jit/compiler/loops/combining.py` reads."""
+    return np.ascontiguousarray(indices) if indices.itemsize == 4 else Column(INT, indices[:, None])
 
 
 def address_of(array: Array) -> int:

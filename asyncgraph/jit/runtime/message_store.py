@@ -7,11 +7,11 @@ import numpy as np
 
 from asyncgraph.columns.arrays import NO_INDICES, Array
 from asyncgraph.columns.column import Column
-from asyncgraph.columns.layout import INT
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import Work, run_blocking
 from asyncgraph.jit.contract import BUDGET, COUNT, MARK, POSITION, STOP, Choice
 from asyncgraph.jit.errors import NotCompilable
+from asyncgraph.jit.runtime.args import as_indices
 from asyncgraph.jit.runtime.bindings import KernelBindings, Link
 from asyncgraph.jit.runtime.neighbors import LOOPS, NeighborArgs
 from asyncgraph.jit.runtime.runner import FallBack
@@ -20,6 +20,7 @@ from asyncgraph.messaging import relay
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.expansion import by_edits, expand
 from asyncgraph.messaging.numpy_store import python_store
+from asyncgraph.messaging.routing import split_sorted
 from asyncgraph.messaging.stores import MessageStore, TargetNumbering, combiner_name
 from asyncgraph.state.messages import EMPTY_INBOX, Inbox, NeighborSends
 from asyncgraph.state.program import AnyCombiner
@@ -41,6 +42,8 @@ class CompiledStore(MessageStore):
         self._neighbor_args = functools.cache(functools.partial(NeighborArgs, state))
         self._split: Link
         self._added = 0
+        self._pulled: NeighborArgs | None = None
+        """Holds the store's messages instead of the table, if they all come from one `pull_all`."""
         self._fallback = python_store(numbering, combiner)
         self._python: MessageStore | None = None
         """Set to `_fallback` from the moment that a kernel fails until the store is emptied."""
@@ -67,6 +70,7 @@ class CompiledStore(MessageStore):
         return arcs
 
     def take(self) -> Work[Inbox]:
+        yield from self._move_pulled_to_table()
         self._bindings.forget_inputs()
         python, self._python = self._python, None
         if python:
@@ -83,6 +87,9 @@ class CompiledStore(MessageStore):
         if self._python or self._added <= relay.most_rows(self._state) or id_map.extra_ids:
             return (yield from super().take_by_owner())
         self._bindings.forget_inputs()
+        if (own := self._pulled) and own.index:
+            self._pulled, self._added = None, 0
+            return split_sorted(own.pulled(), own.index.batch_ends)
         yield from self._empty_into(sections := self._batches, id_map.partition_map.owner)
         owners = np.flatnonzero(sections.bounds[:, 0] < sections.bounds[:, 1]).tolist()
         inboxes = zip(owners, map(sections.of, owners), strict=True)
@@ -95,7 +102,7 @@ class CompiledStore(MessageStore):
         if not (link := (yield from self._link(self._bindings, messages, "scatter"))):
             return 0, None
         header, trap = link.args.header, None
-        link.args.bind(("targets",), Column(INT, targets[:, None].astype(np.int64, copy=False)))
+        link.args.bind(("targets",), as_indices(targets))
         link.args.bind(("messages",), messages)
         link.args.bind(("slot_by_index",), slots)
         header[POSITION] = 0
@@ -134,7 +141,14 @@ class CompiledStore(MessageStore):
             yield from self._finish(sends.where(slice(header[POSITION], None)), trap, skipped=header[MARK])
         elif trap:
             yield from self._finish(sends, trap, done=rows[: header[POSITION] * (choice == Choice.PULL_SOME)])
+        elif choice == Choice.PULL_ALL:
+            self._pulled = own
         return arcs
+
+    def _move_pulled_to_table(self) -> Work[None]:
+        if own := self._pulled:
+            self._pulled, (_, targets, messages) = None, own.pulled()
+            yield from self.add(targets, messages)
 
     def _finish(
         self, sends: NeighborSends, trap: Exception, skipped: int = 0, done: Array = NO_INDICES
@@ -165,6 +179,7 @@ class CompiledStore(MessageStore):
     def _link(self, bindings: KernelBindings, messages: Column, *loop: Any) -> Work[Link | None]:
         """Returns None if Python has to combine these messages."""
         state, plan = self._state, self._state.plan
+        yield from self._move_pulled_to_table()
         if self._python or not messages.is_like(plan.message_layout, plan.codebook):
             return None
         try:

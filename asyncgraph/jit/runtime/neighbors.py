@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.layout import Heap
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.indexes.pull import PullIndex
 from asyncgraph.jit.contract import UNLIMITED, Choice, Key, selects
 from asyncgraph.jit.runtime.args import Arg, address_of
+from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.state.worker_state import WorkerState
 
 PULL_FROM = 1 / 2
@@ -22,8 +25,11 @@ class NeighborArgs:
         self._state, self._direction = state, direction
         layout, edges = state.plan.message_layout, state.adjacency(direction).split
         is_short = selects(state.plan.program.combiner, layout)
-        pull_from = UNLIMITED if of_edited else int(edges * (SHORT_PULL_FROM if is_short else PULL_FROM))
-        self.choice = np.array([of_edited, pull_from, not layout.spans, 0, 0, 0], np.int64)
+        fraction = SHORT_PULL_FROM if is_short else PULL_FROM
+        pull_from = UNLIMITED if of_edited or layout.spans else int(edges * fraction)
+        self.choice = np.array(
+            [of_edited, pull_from, state.adjacency(direction).is_edited, 0, 0, 0], np.int64
+        )
         self.args: dict[Key, Arg] = {("choice",): Arg(self.choice)}
         self.index: PullIndex | None = None
 
@@ -37,9 +43,24 @@ class NeighborArgs:
     def load_index(self) -> None:
         """Blocks, unless the index is built."""
         self.index = index = self._state.indexes.pull_index(self._state.partition.worker, self._direction)
-        names = "ranks", "row_targets", "lengths", "starts", "sources", "has_row"
-        self.args |= {(name,): Arg(array) for name, array in zip(names, index, strict=True)}
-        self.args["ranked",] = Arg(
-            np.empty((len(index.ranks), self._state.plan.message_layout.width), np.int64)
+        plan, width = self._state.plan, self._state.plan.message_layout.width
+        rows = np.empty((len(index.targets), width), np.int64)
+        arrays = {
+            "ranks": index.ranks,
+            "row_targets": index.targets,
+            "lengths": index.lengths,
+            "starts": index.starts,
+            "sources": index.sources,
+            "batch_places": index.batch_places,
+            "batch_targets": index.batch_targets,
+            "ranked": np.empty((len(index.ranks), width), np.int64),
+            "has_sent": np.empty(len(index.ranks), np.bool_),
+        }
+        self.args |= {(name,): Arg(array) for name, array in arrays.items()}
+        self.args["pulled",] = Arg(Column(plan.message_layout, rows, Heap(codebook=plan.codebook)))
+
+    def pulled(self) -> MessageBatch:
+        """The result of `pull_all`, until its next call."""
+        return MessageBatch(
+            BatchKind.MESSAGES, self.args["batch_targets",].memory, self.args["pulled",].memory
         )
-        self.args["has_sent",] = Arg(np.empty(len(index.ranks), np.bool_))

@@ -6,7 +6,7 @@ from asyncgraph.columns.arrays import NO_INDICES, Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import INT, Layout
 from asyncgraph.columns.sorted_ids import Codebook
-from asyncgraph.jit.contract import BITMAP_LEVELS, Key
+from asyncgraph.jit.contract import Key
 from asyncgraph.jit.runtime.args import Arg
 from asyncgraph.state.messages import Inbox, one_each
 
@@ -15,14 +15,17 @@ class BitmapArgs:
     """See `jit/compiler/loops/table.py`."""
 
     def __init__(self) -> None:
-        self._levels = [Arg(NO_INDICES) for _ in range(BITMAP_LEVELS)]
-        self.args: dict[Key, Arg] = {("filled", level): arg for level, arg in enumerate(self._levels)}
+        self._levels = [Arg(NO_INDICES) for _ in range(3)]
+        self.args: dict[Key, Arg] = dict(
+            zip([("filled",), ("marks",), ("top_marks",)], self._levels, strict=True)
+        )
 
     def grow(self, size: int) -> None:
-        for arg in self._levels:
-            size = -(-size // 64)
-            if size > arg.size:
-                arg.bind(with_capacity(arg.memory, size))
+        # Marks are read 64 at a time, which is 8 words.
+        sizes = -(-size // 64), 8 * -(-size // 64**2), 8 * -(-size // 64**3)
+        for arg, words in zip(self._levels, sizes, strict=True):
+            if words > arg.size:
+                arg.bind(with_capacity(arg.memory, words))
 
     def clear(self) -> None:
         for arg in self._levels:

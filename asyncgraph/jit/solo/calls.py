@@ -133,12 +133,10 @@ class SuperstepCalls:
         args.share(memory.merged.args | self._routes())
 
     def _scatter(
-        self, worker: int, table: TableArgs, targets: Arg, values: Arg, messages: int = _NEVER
+        self, worker: int, table: TableArgs, targets: Arg, values: Arg, messages: int = _NEVER, when: int = 0
     ) -> Work[KernelArgs]:
-        bindings = self._backends[0].combining
-        args = yield from self._connect(
-            bindings, worker, "scatter", when=targets.size_address, messages=messages
-        )
+        bindings, when = self._backends[0].combining, when or targets.size_address
+        args = yield from self._connect(bindings, worker, "scatter", when=when, messages=messages)
         args.header[STOP] = UNLIMITED
         return args.share(table.args | self._by_index | {("targets",): targets, ("messages",): values})
 
@@ -158,13 +156,17 @@ class SuperstepCalls:
         }
         (yield from self._connect(backend.plain, worker, "survey", direction, messages=None)).share(shared)
         for choice, loop in LOOPS.items():
-            if choice == Choice.PUSH or (
-                own.index and (choice != Choice.PULL_ALL or own.choice[Choice.MAY_PULL_ALL])
-            ):
-                args = yield from self._connect(
-                    backend.combining, worker, loop, direction, when=own.address_of(choice)
+            if choice == Choice.PUSH or own.index:
+                when = own.address_of(choice)
+                (yield from self._connect(backend.combining, worker, loop, direction, when=when)).share(
+                    shared
                 )
-                args.share(shared)
+        if own.index:  # The outbox is empty then, so the last messages of a worker can skip it.
+            is_last = direction == Direction.IN or ("neighbor_slots", Direction.IN) not in sent
+            table, pulled = self._memory.merged if is_last else table, own.args["pulled",]
+            yield from self._scatter(
+                worker, table, own.args["batch_targets",], pulled, when=own.address_of(Choice.PULL_ALL)
+            )
 
     def _group(self, computes: Sequence[Link]) -> Work[None]:
         memory, first = self._memory, self._backends[0]

@@ -58,8 +58,22 @@ class Word:
         return Word(self.code, self.code.builder.not_(self.native))
 
     def choose(self, if_true: Word | int, if_false: Word | int) -> Word:
-        options = (self.code.word(option).native for option in (if_true, if_false))
-        return Word(self.code, self.code.builder.select(self.native, *options))
+        """Without a branch. LLVM would otherwise make one, wherever it guesses that to be predictable."""
+        builder, options = self.code.builder, (self.code.word(one).native for one in (if_true, if_false))
+        chosen = builder.select(self.native, *options)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return Word(self.code, chosen)
+
+    def as_number(self) -> Word:
+        """A bit as 0 or 1."""
+        return Word(self.code, self.code.builder.zext(self.native, I64))
+
+    def lowest_bit(self) -> Word:
+        """The position of the lowest bit that is set, or 64."""
+        return Word(self.code, self.code.builder.cttz(self.native, cgutils.false_bit))
+
+    def bit_count(self) -> Word:
+        return Word(self.code, self.code.builder.ctpop(self.native))
 
     def choose_float(self, if_true: Float, if_false: Float) -> Float:
         return Float(self.code, self.code.builder.select(self.native, if_true.native, if_false.native))
@@ -127,12 +141,12 @@ class Words:
         for at in range(width):
             self[at] = source[at]
 
-    def prefetch(self) -> None:
-        """Starts to bring this word into the cache."""
-        builder = self.code.builder
+    def prefetch(self, *, once: bool = False) -> None:
+        """Starts to bring this word into the cache. What is read only `once` does not displace the rest."""
+        builder, locality = self.code.builder, I32(0 if once else 3)
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
         prefetch = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(prefetch, [builder.bitcast(self.pointer, cgutils.voidptr_t), I32(0), I32(3), I32(1)])
+        builder.call(prefetch, [builder.bitcast(self.pointer, cgutils.voidptr_t), I32(0), locality, I32(1)])
 
     @property
     def address(self) -> Word:

@@ -1,24 +1,29 @@
 """Combines messages into the table of `table.py`. Every loop that combines does so through `Combining`."""
 
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba.core import types
 
+from asyncgraph.columns.layout import FLOAT, INT
 from asyncgraph.jit.compiler.api.instances import JobPartHandle
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
-from asyncgraph.jit.compiler.ir.code import Code, Value, Word, Words
+from asyncgraph.jit.compiler.ir.args import KernelArg
+from asyncgraph.jit.compiler.ir.code import I32, Code, Value, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.hooks import coerce_result, read_row
-from asyncgraph.jit.compiler.loops.table import Bitmap, FinalFlags, looked_up
+from asyncgraph.jit.compiler.loops.table import Bitmap, copy_row, is_final, looked_up
 from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.functions import Function, call, user_function
-from asyncgraph.jit.contract import selects
+from asyncgraph.jit.contract import STRIDE, selects
 from asyncgraph.model.parts import Combiner
 
 _COMPARISONS = {types.float64: ir.IRBuilder.fcmp_ordered, types.boolean: ir.IRBuilder.icmp_unsigned}
+_ZEROS = {INT: 0, FLOAT: -(2**63)}
+"""As words, the numbers whose addition changes no bit of any other: 0 and -0.0."""
 
 
 class CombinerCall:
@@ -42,25 +47,64 @@ class CombinerCall:
 
 
 class Combining(CombinerCall):
+    """Works on messages as rows. `min`, `max` and `sum` have no branch that could be mispredicted."""
+
     def __init__(self, combiner: Any, code: Code, unit: Unit, address: Word) -> None:
         super().__init__(combiner, frame := StackFrame.new(code, unit, address))
-        self.filled, self.finals, self._table = Bitmap(frame), FinalFlags(frame), frame.arg("table")
+        self.filled, self._table, self.messages = Bitmap(frame), frame.arg("table"), frame.arg("messages")
         self.selects = selects(combiner, self.layout)
+        self._zero = _ZEROS.get(self.layout) if combiner is operator.add else None
 
-    def message_at(self, row: Words, name: str) -> Value:
-        """Reads a new message from the arg of this name."""
-        message = read_row(self.layout, row, self.frame.arg(name))
+    def row(self, target: Word) -> Words:
+        return self._table.fixed_items() + target * self.layout.width
+
+    def add(self, target: Word, message: Words) -> None:
+        """Combines a row of "messages" into the table."""
+        held, is_wanted = self.row(target), ~is_final(self.frame, target)
+        self.check(message)
+        with self.code.when(self.code.bit(True) if self.selects or self._zero is not None else is_wanted):
+            self.start(held, is_held := self.filled.has(target))
+            self.fold(target, held, message, is_held=is_held)
+            self.filled.add(target, when=is_wanted)
+
+    def check(self, message: Words) -> None:
         if self.selects:  # Only a NaN could make the result depend on how the messages are grouped.
             floats = [field.native for field in self._fields(message) if field.type == types.float64]
             is_nan = self.code.any(~(self.code.float(number) <= math.inf) for number in floats)
             self.code.leave_to_python("a NaN under `min` or `max`", when=is_nan)
-        return message
 
-    def combine(self, target: Word, a: Value, b: Value) -> Value:
-        return self._choose(self.beats(b, a), b, a) if self.selects else super().combine(target, a, b)
+    def start(self, held: Words, is_held: Word) -> None:
+        """Prepares a row that may be empty for calls of `fold`."""
+        if self._zero is not None:
+            held[0] = is_held.choose(held[0], self._zero)
 
-    def beats(self, one: Value, other: Value) -> Word:
-        """Compares two messages for `min` or `max`, with no branch to mispredict."""
+    def fold(
+        self,
+        target: Word,
+        held: Words,
+        new: Words,
+        *,
+        is_held: Word | None = None,
+        is_new: Word | None = None,
+    ) -> None:
+        """Combines the row `new` into the row `held`. The flags say whether each has a message."""
+        code, layout = self.code, self.layout
+        is_held, is_new = is_held or code.bit(True), is_new or code.bit(True)
+        if self.selects:
+            wins = is_new & (~is_held | self.beats(new, held))
+            for at in range(layout.width):
+                held[at] = wins.choose(new[at], held[at])
+        elif self._zero is not None:
+            self._combine(target, held, code.variable(is_new.choose(new[0], self._zero)))
+        else:
+            with code.when(is_new), code.branch(is_held) as (again, first):
+                with again:
+                    self._combine(target, held, new)
+                with first:
+                    copy_row(layout, new, self.messages, held, self._table)
+
+    def beats(self, one: Words, other: Words) -> Word:
+        """Compares two messages for `min` or `max`."""
         builder, wins = self.code.builder, self.code.bit(False)
         for a, b in reversed(list(zip(self._fields(one), self._fields(other), strict=True))):
             compare = _COMPARISONS.get(a.type, ir.IRBuilder.icmp_signed)
@@ -70,47 +114,19 @@ class Combining(CombinerCall):
             wins = is_better | (self.code.word(compare(builder, "==", a.native, b.native)) & wins)
         return wins
 
-    def add(self, target: Word, message: Value) -> None:
-        """Combines a message into the target's row. Consumes the reference."""
-        if self.selects:
-            old = self.read(target)
-            self.write(
-                target, self._choose(~self.filled.has(target) | self.beats(message, old), message, old)
-            )
-            self.filled.add(target)
-            return
-        with self.code.branch(self.filled.has(target)) as (again, first):
-            with again:
-                self.write(target, self.combine(target, self.read(target), message), reuse=True)
-            with first:
-                self.write(target, message)
-                self.filled.add(target)
+    def _combine(self, target: Word, held: Words, new: Words) -> None:
+        a, b = read_row(self.layout, held, self._table), read_row(self.layout, new, self.messages)
+        memory.store(
+            self.code, both := self.combine(target, a, b), self.layout, held, self._table, reuse=True
+        )
+        self.code.release(both)
 
-    def read(self, target: Word) -> Value:
-        return read_row(self.layout, self.row(target), self._table)
+    def _fields(self, row: Words) -> list[Value]:
+        def flat(value: Value) -> list[Value]:
+            is_tuple = isinstance(value.type, types.BaseTuple)
+            return [field for part in self.code.parts(value) for field in flat(part)] if is_tuple else [value]
 
-    def write(self, target: Word, value: Value, *, reuse: bool = False) -> None:
-        """Consumes the reference."""
-        memory.store(self.code, value, self.layout, self.row(target), self._table, reuse=reuse)
-        self.code.release(value)
-
-    def row(self, target: Word) -> Words:
-        return self._table.fixed_items() + target * self.layout.width
-
-    def _choose(self, condition: Word, if_true: Value, if_false: Value) -> Value:
-        code, kind = self.code, if_true.type
-        if not isinstance(kind, types.BaseTuple):
-            return Value(kind, code.builder.select(condition.native, if_true.native, if_false.native))
-        parts = [
-            self._choose(condition, *pair).native
-            for pair in zip(*map(code.parts, (if_true, if_false)), strict=True)
-        ]
-        return Value(kind, code.context.make_tuple(code.builder, kind, parts))
-
-    def _fields(self, value: Value) -> list[Value]:
-        if not isinstance(value.type, types.BaseTuple):
-            return [value]
-        return [field for part in self.code.parts(value) for field in self._fields(part)]
+        return flat(read_row(self.layout, row, self.messages))
 
 
 def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
@@ -119,24 +135,27 @@ def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
     A message starts at the word `mark` of its row. With "slot_by_index", the table is by slot.
     """
     combining = Combining(combiner, code, unit, address)
-    frame, header = combining.frame, combining.frame.table
-    targets, messages = frame.arg("targets"), frame.arg("messages")
-    keys, key_stride = targets.items(), targets.stride
+    frame, header, messages = combining.frame, combining.frame.table, combining.messages
+    targets, slots = frame.arg("targets"), frame.arg("slot_by_index")
     rows, stride, count = messages.items() + header.mark, messages.stride, targets.size.at_most(header.stop)
 
     with code.count(header.position, count, unroll=False) as position:
-        header.position, key = position, keys[position * key_stride]
-        target = looked_up(frame.arg("slot_by_index"), key, key)
-        with code.when(frame.arg("slot_by_index").fixed_size.equals(0)):  # A batch is in ascending order.
-            combining.row(keys[prefetch_position(position, count) * key_stride]).prefetch()
-        with combining.finals.unless_final(target):
-            combining.add(target, combining.message_at(rows + position * stride, "messages"))
+        header.position, index = position, index_at(targets, position)
+        with code.when(slots.fixed_size.equals(0)):  # A receiver's batches are in ascending order.
+            combining.row(index_at(targets, prefetch_position(position, count))).prefetch()
+        combining.add(looked_up(slots, index, index), rows + position * stride)
     header.position = count
+
+
+def index_at(indices: KernelArg, position: Word) -> Word:
+    """Reads an array of 32-bit integers, or the low half of the first word in the rows of a column."""
+    stride = indices.constant(STRIDE)
+    return indices.fixed_items(I32)[position * stride.equals(0).choose(1, stride * 2)]
 
 
 def prefetch_position(position: Word, count: Word) -> Word:
     """A position far enough ahead for a prefetch to finish before the loop gets there."""
-    return (position + 24 < count).choose(position + 24, position)
+    return (position + 32).at_most(count - 1)
 
 
 def _calling(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:

@@ -18,7 +18,7 @@ from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.code import I32, Code, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.combining import prefetch_position
-from asyncgraph.jit.compiler.loops.table import Bitmap, FinalFlags, looked_up
+from asyncgraph.jit.compiler.loops.table import Bitmap, is_final, looked_up
 
 
 class _Sends:
@@ -80,13 +80,13 @@ def count_sends(directions: tuple[Direction, ...], code: Code, unit: Unit, addre
     """Puts the number of messages in `count`, and traps once that is over `budget`."""
     sends = _Sends(directions, code, unit, address)
     frame, header = sends.frame, sends.frame.table
-    counts, filled, finals, header.count = frame.array("table"), Bitmap(frame), FinalFlags(frame), 0
+    counts, filled, header.count = frame.array("table"), Bitmap(frame), 0
 
     def count(index: Word) -> None:
         target, header.count = sends.numbered(index), header.count + 1
         is_unusual = (target >= frame.arg("table").fixed_size) | (header.count > header.budget)
         code.leave_to_python("a large superstep, or an id that the job has added,", when=is_unusual)
-        with finals.unless_final(target):
+        with code.when(~is_final(frame, target)):
             counts[target] = filled.has(target).choose(counts[target], 0) + 1
             filled.add(target)
 
@@ -111,14 +111,14 @@ def lay_out(code: Code, unit: Unit, address: Word) -> None:
 def place_sends(directions: tuple[Direction, ...], code: Code, unit: Unit, address: Word) -> None:
     """Copies the messages' whole heap, so that rows which share a span go on sharing it."""
     sends, layout = _Sends(directions, code, unit, address), unit.guard_layout("message")
-    inbox, places, finals = sends.frame.arg("inbox"), sends.frame.array("table"), FinalFlags(sends.frame)
+    inbox, places = sends.frame.arg("inbox"), sends.frame.array("table")
     shift = inbox.allocate(words := sends.messages.heap_size if layout.spans else code.word(0))
     heaps = inbox.heap.words() + shift, sends.messages.heap.words()
     cgutils.raw_memcpy(code.builder, *(heap.pointer for heap in heaps), words.native, 8)
     rows = inbox.items()
 
     def place(index: Word) -> None:
-        with finals.unless_final(target := sends.numbered(index)):
+        with code.when(~is_final(sends.frame, target := sends.numbered(index))):
             (row := rows + places[target] * layout.width).fill_from(message, layout.width)
             for at in layout.spans:
                 row[at] += shift

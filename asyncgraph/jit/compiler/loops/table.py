@@ -1,83 +1,103 @@
 """The table in which messages are combined: a row for every target, and a bitmap of the rows that are filled.
 
-The bitmap has three levels, each marking the words of the one below that are not 0. So listing the filled
-rows in ascending order costs about as much as filling them did, however large the table.
+Above the bitmap are two levels of *marks*: a byte for each 64 rows, and one for each 4,096. So listing the
+filled rows in ascending order costs about as much as filling them did, however large the table.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from llvmlite import ir
 from numba.core import cgutils
 
 from asyncgraph.columns.layout import Layout
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.args import KernelArg
-from asyncgraph.jit.compiler.ir.code import I8, I32, Code, Word, Words
+from asyncgraph.jit.compiler.ir.code import I8, I32, I64, Code, Variable, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
-from asyncgraph.jit.contract import BITMAP_LEVELS
+
+_BLOCK = 256
+_MARKS = ir.VectorType(I8, 64)
 
 
 class Bitmap:
     def __init__(self, frame: StackFrame) -> None:
-        self._code = frame.code
-        self._levels = [frame.arg("filled", level).fixed_items() for level in range(BITMAP_LEVELS)]
-        self._top_size = frame.arg("filled", BITMAP_LEVELS - 1).fixed_size
+        self._code, self._bits = frame.code, frame.array("filled")
+        self._marks, self._top_marks = frame.array("marks", I8), frame.array("top_marks", I8)
+        self._top_words = frame.arg("top_marks").fixed_size
 
     def has(self, number: Word) -> Word:
-        return (self._levels[0][number >> 6] >> (number & 63) & 1).differs(0)
+        return (self._bits[number >> 6] >> (number & 63) & 1).differs(0)
 
-    def add(self, number: Word) -> None:
-        self.add_word(number >> 6, self._code.word(1) << (number & 63))
-
-    def add_word(self, at: Word, bits: Word) -> None:
-        low, *higher = self._levels
-        before = low[at]
-        low[at] = before | bits
-        with self._code.when(before.equals(0)):
-            for level in higher:
-                level[at >> 6] |= self._code.word(1) << (at & 63)
-                at >>= 6
+    def add(self, number: Word, when: Word | None = None) -> None:
+        self._bits[number >> 6] |= (when or self._code.bit(True)).as_number() << (number & 63)
+        self._marks[number >> 6] = self._top_marks[number >> 12] = 1
 
     def is_empty(self) -> Word:
-        bits = self._code.variable(0)
-        with self._code.count(0, self._top_size) as at:
-            bits.word |= self._levels[-1][at]
-        return bits.word.equals(0)
+        marks = self._code.variable(0)
+        with self._code.count(0, self._top_words) as at:
+            marks.word |= self._top_marks.address.words()[at]
+        return marks.word.equals(0)
 
     @contextmanager
     def drain(self) -> Iterator[Word]:
-        """A loop that removes the members in ascending order."""
-        low, middle, top = self._levels
-        with (
-            self._code.count(0, self._top_size) as first,
-            self._drain_word(top, first) as second,
-            self._drain_word(middle, second) as third,
-            self._drain_word(low, third) as number,
-        ):
-            yield number
+        """A loop that removes the members in ascending order.
 
-    @contextmanager
-    def _drain_word(self, level: Words, at: Word) -> Iterator[Word]:
-        code = self._code
-        bits, level[at] = code.variable(level[at]), 0
-        with code.repeat(lambda: bits.word.differs(0), unroll=False):
-            yield at * 64 + code.builder.cttz(bits.word.native, cgutils.true_bit)
-            bits.word &= bits.word - 1
+        It lists a block of them first, so that no mispredicted branch is between the body's cache misses.
+        """
+        code, block = self._code, self._code.row((_BLOCK + 4096) // 2 + 2).address.words(I32)
+        passed, top = code.variable(0), code.variable(0)
+
+        def has_more() -> Word:
+            return (passed.word < self._top_words * 8) | top.word.differs(0)
+
+        with code.repeat(has_more, unroll=False):
+            listed = code.variable(0)
+            with (
+                code.repeat(lambda: has_more() & (listed.word < _BLOCK), unroll=False),
+                code.branch(top.word.equals(0)) as (exhausted, marked),
+            ):
+                with exhausted:
+                    top.word, passed.word = _take_marks(self._top_marks + passed.word), passed.word + 64
+                with marked:
+                    first = (passed.word - 64 + _take_lowest(top)) * 64
+                    marks = code.variable(_take_marks(self._marks + first))
+                    with code.repeat(lambda: marks.word.differs(0), unroll=False):
+                        self._list_word(first + _take_lowest(marks), block, listed)
+            with code.count(0, listed.word, unroll=False) as at:
+                yield block[at]
+
+    def _list_word(self, at: Word, block: Words, listed: Variable) -> None:
+        """Writes four entries at a time, since a branch on their exact number would be mispredicted."""
+        bits, self._bits[at] = self._code.variable(self._bits[at]), 0
+        end = listed.word + bits.word.bit_count()
+        with self._code.repeat(lambda: listed.word < end, unroll=False):
+            for ahead in range(4):
+                block[listed.word + ahead] = at * 64 + _take_lowest(bits)
+            listed.word += 4
+        listed.word = end
 
 
-class FinalFlags:
-    """The targets that have halted for good. The array is empty in a job that has none."""
+def _take_lowest(bits: Variable) -> Word:
+    position, bits.word = bits.word.lowest_bit(), bits.word & (bits.word - 1)
+    return position
 
-    def __init__(self, frame: StackFrame) -> None:
-        self._code, self._arg = frame.code, frame.arg("finals")
 
-    @contextmanager
-    def unless_final(self, target: Word) -> Iterator[None]:
-        is_final = self._code.variable(0)
-        with self._code.when(target < self._arg.fixed_size):
-            is_final.word = self._arg.fixed_items(I8)[target]
-        with self._code.when(is_final.word.equals(0)):
-            yield
+def _take_marks(marks: Words) -> Word:
+    """Clears 64 marks, and returns a bit for each."""
+    builder = marks.code.builder
+    pointer, none = builder.bitcast(marks.pointer, _MARKS.as_pointer()), _MARKS(None)
+    are_set = builder.icmp_unsigned("!=", builder.load(pointer, align=1), none)
+    builder.store(none, pointer, align=1)
+    return marks.code.word(builder.bitcast(are_set, I64))
+
+
+def is_final(frame: StackFrame, target: Word) -> Word:
+    """Whether the target has halted for good. "finals" is empty in a job where none has."""
+    flag, finals = frame.code.variable(0), frame.arg("finals")
+    with frame.code.when(target < finals.fixed_size):
+        flag.word = finals.fixed_items(I8)[target]
+    return flag.word.differs(0)
 
 
 def split(layout: Layout, code: Code, unit: Unit, address: Word) -> None:
