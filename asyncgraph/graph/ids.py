@@ -79,6 +79,17 @@ class PartitionMap:
         return np.array([len(self.ids) if last - first + 1 == len(self.ids) else 0, first])
 
     @cached_property
+    def cycle(self) -> Array:
+        """If the workers own the indices in turn: how many there are, the workers, the owner of the first,
+        and a multiplier and a shift that divide an index by the workers. Otherwise zeros.
+        """
+        (count, first), workers = self.consecutive.tolist(), self.workers
+        if not (count and isinstance(self.ids, IntIds) and type(self.partitioner) is Partitioner):
+            return np.zeros(5, np.int64)
+        shift = 31 + (workers - 1).bit_length()
+        return np.array([count, workers, first % workers, -(-(2**shift) // workers), shift])
+
+    @cached_property
     def buckets(self) -> Buckets:
         distances = (self.ids.keys - self.ids.keys[:1]).view(np.uint64)
         shift = (int(distances.max(initial=0)) // (2 * len(distances) + 2)).bit_length()

@@ -193,6 +193,7 @@ _PATHS = {
     "members": "_state.partition.members",
     "buckets": "_state.partition.id_map.partition_map.buckets.starts",
     "consecutive": "_state.partition.id_map.partition_map.consecutive",
+    "cycle": "_state.partition.id_map.partition_map.cycle",
     "bucket_shift": "_state.partition.id_map.partition_map.buckets.shift",
     "owners": "_state.partition.id_map.partition_map.owner",
     "kinds": "_state.values.kinds",

@@ -62,6 +62,12 @@ class StoredRow:
         size = self.stride.equals(FLOAT32_STRIDE).choose(4, self.stride * 8)
         self.values = is_moved.choose(extra.constant(ROWS), values.constant(ROWS)) + begin * size
 
+    def prefetch(self, *, values: bool = False) -> None:
+        """The first two cache lines. The processor notices by itself that a longer row is being read."""
+        for address in [self.neighbors, self.values][: 1 + values]:
+            address.words().prefetch()
+            (address + (self.count * 4).at_most(self.count.code.word(64))).words().prefetch()
+
 
 def _load_value(unit: Unit, direction: Direction, values: Word, stride: Word, position: Word) -> Native:
     code = values.code

@@ -9,7 +9,7 @@ from asyncgraph.columns.layout import Layout
 from asyncgraph.introspect.overrides import overrides_of
 from asyncgraph.jit.compiler.api import pure_vertex
 from asyncgraph.jit.compiler.api.stack_frame import Framed, StackFrame
-from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value
+from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value, Words
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory, subclasses
@@ -29,15 +29,29 @@ def read_input(unit: Unit, *path: Any) -> Operation:
         raise NotCompilable(f"`{path[-1]}`: {error}") from None
 
     def emit(code: Code, this: Value, *names: Value) -> Native:
-        arg = StackFrame.of(code, this).arg("input", *path)
-        # The last row, since a solo run keeps earlier values too. As a constant, it moves out of loops.
-        address = arg.constant(ROWS) + (arg.fixed_size - 1) * (8 * layout.width)
-        stored, last = address.readable(layout.width), code.row(layout.width)
-        for at in range(layout.width):
-            last[at] = stored.constant(at)
-        return memory.load(layout, last, arg.constant(HEAP).words(), view=True)
+        frame = StackFrame.of(code, this)
+        heap = frame.arg("input", *path).constant(HEAP).words()
+        return memory.load(layout, _input_row(frame, path), heap, view=True)
 
     return Operation(kind, emit)
+
+
+def preload_inputs(frame: StackFrame) -> None:
+    """Call this before a loop. LLVM then reuses these reads, and moves what follows from them out of it."""
+    for name in list(frame.unit.args):
+        if name[0] == "input":
+            row = _input_row(frame, name[1:])
+            for at in range(frame.unit.guard_layout(*name).width):
+                row[at].keep()
+
+
+def _input_row(frame: StackFrame, path: tuple[Any, ...]) -> Words:
+    """A copy of the last row, since a solo run keeps earlier values too."""
+    arg, width = frame.arg("input", *path), frame.unit.guard_layout("input", *path).width
+    stored, row = (arg.constant(ROWS) + (arg.fixed_size - 1) * (8 * width)).words(), frame.code.row(width)
+    for at in range(width):
+        row[at] = stored.constant(at)
+    return row
 
 
 class Instance(Framed):

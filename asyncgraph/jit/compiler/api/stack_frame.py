@@ -12,6 +12,7 @@ from numba.core import cgutils
 
 from asyncgraph.columns.layout import TEXT, Layout
 from asyncgraph.columns.sorted_ids import ABSENT, TEXT_SHIFT
+from asyncgraph.jit.compiler.api.placement import Placement
 from asyncgraph.jit.compiler.ir.args import ArgTable, KernelArg
 from asyncgraph.jit.compiler.ir.code import I64, Code, Field, Native, Value, Word, Words
 from asyncgraph.jit.compiler.ir.descriptions import describe
@@ -78,7 +79,7 @@ class StackFrame(Words):
         return self.arg(name).fixed_items(element)
 
     def own_key(self) -> Word:
-        return self.key_at(self.array("members")[self.slot])
+        return self.key_at(Placement(self).index_in(self.slot))
 
     def key_at(self, index: Word) -> Word:
         """The key of an id is the id if it is an integer, and its code if it is a string."""

@@ -47,7 +47,7 @@ class ValueCell:
         may_have_changed = frame.is_fetched if self._layout.spans else frame.is_assigned
         with code.when(may_have_changed.differs(0)):
             with code.when(frame.value_kind.equals(DECLARED)):
-                row = arg.items() + frame.slot * self._layout.width
+                row = arg.fixed_items() + frame.slot * self._layout.width
                 memory.store(code, self._current(), self._layout, row, arg, reuse=True)
             frame.array("kinds", I8)[frame.slot] = frame.value_kind
         code.release(self._current())
@@ -99,7 +99,7 @@ class ValueCell:
 
     def _load(self, *, view: bool) -> Native:
         arg = self._frame.arg("values")
-        row = arg.items() + self._frame.slot * self._layout.width
+        row = arg.fixed_items() + self._frame.slot * self._layout.width
         return memory.load(self._layout, row, arg.heap.words(), view=view)
 
     def _current(self) -> Value:
@@ -118,6 +118,7 @@ def require_layout(layout: Layout, value: Value, what: str) -> Layout:
 
 
 def _id(code: Code, this: Value) -> Native:
+    this.type.unit.uses.add("id")
     return StackFrame.of(code, this).own_key().native
 
 

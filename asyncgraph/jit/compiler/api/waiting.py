@@ -27,6 +27,10 @@ class Waiting(Words):
     def message(self, place: Word) -> Words:
         return self.messages.items() + place * self.layout.width
 
+    def prefetch(self, slot: Word) -> None:
+        self.entry(place := (self.places[slot] - 1).at_least(0)).prefetch()
+        self.message(place).prefetch()
+
     def append(self, slot: Word) -> Word:
         place = self.entries.size
         self.messages.resize(place + 1)

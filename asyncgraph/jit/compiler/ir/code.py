@@ -64,6 +64,15 @@ class Word:
         chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
         return Word(self.code, chosen)
 
+    def in_register(self) -> Word:
+        """Hides what the word stands for. A choice between floats would need a branch."""
+        shape = ir.FunctionType(I64, [I64])
+        return Word(self.code, self.code.builder.asm(shape, "", "=r,0", [self.native], side_effect=False))
+
+    def keep(self) -> None:
+        """Makes LLVM compute the word here, even if nothing uses it so far."""
+        self.code.builder.asm(ir.FunctionType(ir.VoidType(), [I64]), "", "r", [self.native], side_effect=True)
+
     def as_number(self) -> Word:
         """A bit as 0 or 1."""
         return Word(self.code, self.code.builder.zext(self.native, I64))
@@ -80,6 +89,9 @@ class Word:
 
     def at_most(self, limit: Word) -> Word:
         return (self < limit).choose(self, limit)
+
+    def at_least(self, limit: Word | int) -> Word:
+        return (self > limit).choose(self, limit)
 
     def words(self, element: Any = I64) -> Words:
         """The memory at this address."""

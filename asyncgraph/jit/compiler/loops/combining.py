@@ -10,12 +10,13 @@ from numba.core import types
 
 from asyncgraph.columns.layout import FLOAT, INT
 from asyncgraph.jit.compiler.api.instances import JobPartHandle
+from asyncgraph.jit.compiler.api.placement import Placement
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.args import KernelArg
 from asyncgraph.jit.compiler.ir.code import I32, Code, Value, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.hooks import coerce_result, read_row
-from asyncgraph.jit.compiler.loops.table import Bitmap, copy_row, is_final, looked_up
+from asyncgraph.jit.compiler.loops.table import Bitmap, copy_row, is_final
 from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.functions import Function, call, user_function
 from asyncgraph.jit.contract import STRIDE, selects
@@ -60,12 +61,10 @@ class Combining(CombinerCall):
 
     def add(self, target: Word, message: Words) -> None:
         """Combines a row of "messages" into the table."""
-        held, is_wanted = self.row(target), ~is_final(self.frame, target)
         self.check(message)
-        with self.code.when(self.code.bit(True) if self.selects or self._zero is not None else is_wanted):
-            self.start(held, is_held := self.filled.has(target))
-            self.fold(target, held, message, is_held=is_held)
-            self.filled.add(target, when=is_wanted)
+        self.start(held := self.row(target), is_held := self.filled.has(target))
+        self.fold(target, held, message, is_held=is_held)
+        self.filled.add(target)
 
     def check(self, message: Words) -> None:
         if self.selects:  # Only a NaN could make the result depend on how the messages are grouped.
@@ -76,7 +75,7 @@ class Combining(CombinerCall):
     def start(self, held: Words, is_held: Word) -> None:
         """Prepares a row that may be empty for calls of `fold`."""
         if self._zero is not None:
-            held[0] = is_held.choose(held[0], self._zero)
+            held[0] = is_held.choose(held[0].in_register(), self._zero)
 
     def fold(
         self,
@@ -89,13 +88,14 @@ class Combining(CombinerCall):
     ) -> None:
         """Combines the row `new` into the row `held`. The flags say whether each has a message."""
         code, layout = self.code, self.layout
+        is_optional = is_new is not None
         is_held, is_new = is_held or code.bit(True), is_new or code.bit(True)
         if self.selects:
             wins = is_new & (~is_held | self.beats(new, held))
             for at in range(layout.width):
-                held[at] = wins.choose(new[at], held[at])
+                held[at] = wins.choose(new[at].in_register(), held[at])
         elif self._zero is not None:
-            self._combine(target, held, code.variable(is_new.choose(new[0], self._zero)))
+            self._combine(target, held, code.variable(is_new.choose(new[0].in_register(), self._zero)) if is_optional else new)
         else:
             with code.when(is_new), code.branch(is_held) as (again, first):
                 with again:
@@ -143,7 +143,8 @@ def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
         header.position, index = position, index_at(targets, position)
         with code.when(slots.fixed_size.equals(0)):  # A receiver's batches are in ascending order.
             combining.row(index_at(targets, prefetch_position(position, count))).prefetch()
-        combining.add(looked_up(slots, index, index), rows + position * stride)
+        with code.when(~is_final(frame, target := Placement(frame).slot_of(index))):
+            combining.add(target, rows + position * stride)
     header.position = count
 
 

@@ -4,7 +4,8 @@ from asyncgraph.columns.layout import FLOAT, INT, Layout, Record
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.jit.compiler.api.context import ContextHandle
 from asyncgraph.jit.compiler.api.edges import OutEdges, StoredRow
-from asyncgraph.jit.compiler.api.instances import JobPartHandle
+from asyncgraph.jit.compiler.api.instances import JobPartHandle, preload_inputs
+from asyncgraph.jit.compiler.api.placement import Placement
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.api.vertex import FINAL, ValueCell, VertexHandle
 from asyncgraph.jit.compiler.api.waiting import Waiting
@@ -41,17 +42,19 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
     kinds = [argument.type for argument in arguments] + [given] * (hook == "compute")
     (method := user_function(getattr(program, hook)))(*kinds)
 
+    preload_inputs(frame)
     table.mark = sends.size
     position, budget = code.variable(table.position), code.variable(table.budget)
     active, is_budgeted = code.variable(frame.arg("frontier").size), table.budget < UNLIMITED
     first, last = (frame.array("section")[end] for end in range(2))
     next_inbox = code.lower_bound(frame.array("inbox_slots") + first, last - first, slots[position.word])
     next_inbox.word += first
-    is_sparse = slots[count - 1] - slots[position.word] > (count - position.word) * 4
+    last_position = frame.arg("slots").fixed_size - 1
+    is_sparse = slots[count - 1] - slots[position.word] > (count - position.word) * 2
     with code.repeat(lambda: (position.word < count) & (sends.size < MAX_SENDS) & (budget.word >= 0)):
         frame.slot, frame.halted = slots[position.word], 0
         with code.when(is_sparse):
-            _prefetch(frame, *(slots[(position.word + ahead).at_most(count - 1)] for ahead in (4, 10)))
+            _prefetch(frame, *(slots[(position.word + ahead).at_most(last_position)] for ahead in (10, 24)))
         frame.own_key()  # Sets `last_key` and `last_index`.
         if "edges" in unit.uses:
             OutEdges(frame).enter()
@@ -85,16 +88,20 @@ def _prefetch(frame: StackFrame, soon: Word, later: Word) -> None:
     """The processor sees by itself what a dense pass will read, but not what a sparse one will."""
     (frame.array("values") + later * frame.unit.guard_layout("value").width).prefetch()
     (frame.array("kinds", I8) + later).prefetch()
+    if not frame.unit.uses.isdisjoint(("id", "finals")):
+        with frame.code.when(Placement(frame).is_looked_up):
+            (frame.array("members") + later).prefetch()
+    if "finals" in frame.unit.uses:
+        (frame.array("finals", I8) + later).prefetch()
+        (frame.array("known_finals", I8) + Placement(frame).index_in(soon)).prefetch()
     if "edges" in frame.unit.uses:
         (frame.arg("edges", Direction.OUT, "begin").fixed_items() + later).prefetch()
     if "edge targets" in frame.unit.uses:
-        row = StoredRow(frame, Direction.OUT, soon)
-        for address in row.neighbors, row.values:
-            address.words().prefetch()
+        StoredRow(frame, Direction.OUT, soon).prefetch(values=True)
 
 
 def _halt_for_good(frame: StackFrame) -> None:
-    code, index, known = frame.code, frame.array("members")[frame.slot], frame.arg("known_finals")
+    code, index, known = frame.code, Placement(frame).index_in(frame.slot), frame.arg("known_finals")
     frame.array("finals", I8)[frame.slot] = 1
     with code.when(index < known.fixed_size):
         known.fixed_items(I8)[index] = 1

@@ -17,12 +17,12 @@ from asyncgraph.jit.compiler.api.edges import StoredRow
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.code import I8, I32, Code, Field, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
-from asyncgraph.jit.compiler.loops.combining import Combining, prefetch_position
+from asyncgraph.jit.compiler.loops.combining import Combining
 from asyncgraph.jit.compiler.loops.table import Bitmap, is_final
-from asyncgraph.jit.contract import UNLIMITED, Choice
+from asyncgraph.jit.contract import STRIDE, UNLIMITED, Choice
 
 _SOURCES_AHEAD = 256
-_BLOCK_ROWS = 32 * LANES
+_BLOCK = 32 * LANES
 
 
 class _Choice(Words):
@@ -54,24 +54,44 @@ def survey(direction: Direction, code: Code, unit: Unit, address: Word) -> None:
         choice.push, choice.pull_all, choice.pull_some = 0, pulls_all.as_number(), (~pulls_all).as_number()
 
 
+class _Arc(Words):
+    WIDTH = 3
+    target, sender, edge = map(Field, range(WIDTH))
+
+
 def push(combiner: Any, direction: Direction, code: Code, unit: Unit, address: Word) -> None:
-    """`mark` counts the edges that are done, of the sender at `position`."""
+    """`mark` counts the edges that are done, of the sender at `position`.
+
+    It lists a block of arcs first. Their rows reach the cache meanwhile, and those to finals drop out.
+    """
     combining = Combining(combiner, code, unit, address)
-    frame, header = combining.frame, combining.frame.table
-    messages, senders, budget = frame.arg("messages"), frame.arg("senders").size, code.variable(header.budget)
-    with code.repeat(lambda: (header.position < senders) & (budget.word > 0)):
-        position, first = header.position, header.mark
-        _chosen_row(frame, direction, (position + 4).at_most(senders - 1)).neighbors.words().prefetch()
-        row, message = _chosen_row(frame, direction, position), messages.items() + position * messages.stride
-        neighbors, stop = row.neighbors.words(I32), row.count.at_most(first + budget.word)
-        with code.count(first, stop, unroll=False) as edge:
-            header.mark, target = edge, neighbors[edge]
+    frame, header, messages = combining.frame, combining.frame.table, combining.messages
+    senders, budget = frame.arg("senders").size, code.variable(header.budget)
+    position, done, block = code.variable(header.position), code.variable(header.mark), code.row(_BLOCK * _Arc.WIDTH)
+
+    def arc_at(at: Word) -> _Arc:
+        return _Arc(code, (block + at * _Arc.WIDTH).pointer)
+
+    with code.repeat(lambda: (position.word < senders) & (budget.word > 0), unroll=False):
+        listed, room = code.variable(0), code.variable(_BLOCK)
+        with code.repeat(lambda: (position.word < senders) & (room.word > 0), unroll=False):
+            _chosen_row(frame, direction, (position.word + 8).at_most(senders - 1)).prefetch()
+            row = _chosen_row(frame, direction, position.word)
+            stop = row.count.at_most(done.word + room.word)
+            with code.count(done.word, stop, unroll=False) as edge:
+                arc, target = arc_at(listed.word), row.neighbors.words(I32)[edge]
+                arc.target, arc.sender, arc.edge = target, position.word, edge
+                combining.row((is_wanted := ~is_final(frame, target)).choose(target, 0)).prefetch()
+                listed.word += is_wanted.as_number()
+            room.word, is_done = room.word - (stop - done.word), stop.equals(row.count)
+            position.word, done.word = position.word + is_done.as_number(), is_done.choose(0, stop)
+            budget.word -= 1
+        with code.count(0, listed.word, unroll=False) as at:
+            header.position, header.mark, target = arc_at(at).sender, arc_at(at).edge, arc_at(at).target
             code.leave_to_python("an id that the job has added", when=target >= frame.arg("table").fixed_size)
-            combining.row(neighbors[prefetch_position(edge, stop)]).prefetch()
-            combining.add(target, message)
-        budget.word -= stop - first + 1
-        is_done = stop.equals(row.count)
-        header.position, header.mark = position + is_done.as_number(), is_done.choose(0, stop)
+            combining.add(target, messages.fixed_items() + arc_at(at).sender * messages.constant(STRIDE))
+        budget.word -= _BLOCK
+    header.position, header.mark = position.word, done.word
 
 
 class _Pull(Combining):
@@ -184,14 +204,14 @@ def pull_some(combiner: Any, direction: Direction, code: Code, unit: Unit, addre
                 with code.when((best.word < 0) | pull.beats(pull.message_of(rank), so_far), likely=False):
                     best.word = rank
         header.mark = best.word
-    block = code.row(_BLOCK_ROWS * _OpenRow.WIDTH)
+    block = code.row(_BLOCK * _OpenRow.WIDTH)
 
     def open_row(at: Word) -> _OpenRow:
         return _OpenRow(code, (block + at * _OpenRow.WIDTH).pointer)
 
     with pull.within_budget():
         stop, left, rest = (
-            (header.position + _BLOCK_ROWS).at_most(pull.rows),
+            (header.position + _BLOCK).at_most(pull.rows),
             code.variable(0),
             code.variable(0),
         )
@@ -202,7 +222,9 @@ def pull_some(combiner: Any, direction: Direction, code: Code, unit: Unit, addre
                 (number & (LANES - 1)).equals(0).choose(shared * (LANES - 1), rest.word),
             )
             rest.word = row.rest + pull.lengths[number] - shared
-            left.word += (~is_final(pull.frame, pull.targets[number])).as_number()
+            is_open = ~is_final(pull.frame, target := pull.targets[number])
+            pull.row(is_open.choose(target, 0)).prefetch()
+            left.word += is_open.as_number()
         done = code.variable(0)
         with code.repeat(lambda: left.word > 0, unroll=False):
             reach, kept = done.word * 2 + 2 if pull.selects else code.word(UNLIMITED), code.variable(0)

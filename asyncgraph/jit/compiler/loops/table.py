@@ -4,13 +4,14 @@ Above the bitmap are two levels of *marks*: a byte for each 64 rows, and one for
 filled rows in ascending order costs about as much as filling them did, however large the table.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from llvmlite import ir
 from numba.core import cgutils
 
 from asyncgraph.columns.layout import Layout
+from asyncgraph.jit.compiler.api.placement import Placement
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.args import KernelArg
 from asyncgraph.jit.compiler.ir.code import I8, I32, I64, Code, Variable, Word, Words
@@ -40,10 +41,10 @@ class Bitmap:
         return marks.word.equals(0)
 
     @contextmanager
-    def drain(self) -> Iterator[Word]:
+    def drain(self, prefetch: Callable[[Word], None]) -> Iterator[Word]:
         """A loop that removes the members in ascending order.
 
-        It lists a block of them first, so that no mispredicted branch is between the body's cache misses.
+        It lists a block of them first, and calls `prefetch` for one in each word of the bitmap.
         """
         code, block = self._code, self._code.row((_BLOCK + 4096) // 2 + 2).address.words(I32)
         passed, top = code.variable(0), code.variable(0)
@@ -63,7 +64,9 @@ class Bitmap:
                     first = (passed.word - 64 + _take_lowest(top)) * 64
                     marks = code.variable(_take_marks(self._marks + first))
                     with code.repeat(lambda: marks.word.differs(0), unroll=False):
-                        self._list_word(first + _take_lowest(marks), block, listed)
+                        word = first + _take_lowest(marks)
+                        prefetch(word * 64 + (self._bits[word].lowest_bit() & 63))
+                        self._list_word(word, block, listed)
             with code.count(0, listed.word, unroll=False) as at:
                 yield block[at]
 
@@ -108,13 +111,18 @@ def split(layout: Layout, code: Code, unit: Unit, address: Word) -> None:
     """
     frame = StackFrame.new(code, unit, address)
     table, inbox, sections = frame.arg("table"), frame.arg("inbox"), frame.array("sections")
-    inbox.heap_size = 0
+    placement, inbox.heap_size = Placement(frame), 0
     with code.count(0, frame.arg("sections").fixed_size) as owner:
         sections[owner * 2 + 1] = sections[owner * 2]
-    with Bitmap(frame).drain() as target:
-        end = sections + looked_up(frame.arg("owners"), target, code.word(0)) * 2 + 1
+
+    def prefetch(target: Word) -> None:
+        (table.fixed_items() + target * layout.width).prefetch()
+        placement.prefetch(target)
+
+    with Bitmap(frame).drain(prefetch) as target:
+        end = sections + placement.owner_of(target) * 2 + 1
         at = end[0]
-        end[0], frame.array("inbox_slots")[at] = at + 1, looked_up(frame.arg("slot_by_index"), target, target)
+        end[0], frame.array("inbox_slots")[at] = at + 1, placement.slot_of(target)
         row = table.fixed_items() + target * layout.width
         copy_row(layout, row, table, inbox.fixed_items() + at * layout.width, inbox)
     table.heap_size, frame.arg("inbox_slots").size = 0, sections[frame.arg("sections").fixed_size * 2 - 1]

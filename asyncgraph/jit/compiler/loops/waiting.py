@@ -20,6 +20,7 @@ from asyncgraph.jit.compiler.values.functions import call, user_function
 
 NEAR_PER_RELEASED = 20
 """Looking through this many entries for each that is released costs less than sorting them out."""
+_AHEAD = 16
 
 
 def enqueue(parts: tuple[Any, Any, Any], code: Code, unit: Unit, address: Word) -> None:
@@ -33,10 +34,13 @@ def enqueue(parts: tuple[Any, Any, Any], code: Code, unit: Unit, address: Word) 
     waiting, combining = Waiting(frame), CombinerCall(combiner, frame)
     layout, inbox, section = waiting.layout, frame.arg("inbox"), frame.array("section")
     combined = code.row(layout.width)
-    start = section[0]
-    with code.count(start, section[1], unroll=False) as at:
+    start, stop = section[0], section[1]
+    with code.count(start, stop, unroll=False) as at:
         frame.table.position = at - start
         frame.slot = slot = frame.array("inbox_slots")[at]
+        soon, later = (frame.array("inbox_slots")[(at + n * _AHEAD).at_most(stop - 1)] for n in (1, 2))
+        waiting.prefetch(soon)
+        (waiting.places + later).prefetch()
         place, arrived = code.variable(waiting.places[slot] - 1), inbox.fixed_items() + at * layout.width
         with code.branch(place.word >= 0) as (again, first):
             with again:
@@ -56,8 +60,7 @@ def enqueue(parts: tuple[Any, Any, Any], code: Code, unit: Unit, address: Word) 
         )
         with code.when((place.word < waiting.far) & (priority <= waiting.threshold)):
             waiting.bring_near(place.word)
-    frame.table.position = section[1] - start
-    section[1] = start
+    frame.table.position, section[1] = stop - start, start
     _find_least(waiting)
     with code.when((waiting.far > 0) & (waiting.least > waiting.threshold)):
         waiting.far = 0
@@ -107,18 +110,20 @@ def release(code: Code, unit: Unit, address: Word) -> None:
     waiting.far = (bound > waiting.threshold).choose(0, waiting.far)
     start, looked_at = section[0], waiting.entries.size - waiting.far
     end = code.variable(start)
-    with code.count(waiting.far, waiting.entries.size) as place:  # With no branch to mispredict.
+    with code.count(waiting.far, waiting.entries.size) as place:
         slots[end.word] = waiting.entry(place).slot
-        end.word += (waiting.entry(place).priority <= bound).choose(1, 0)
+        end.word += (waiting.entry(place).priority <= bound).as_number()
     with code.count(start, end.word) as at:
         due.add(slots[at])
     section[1], end.word = end.word, start
-    with due.drain() as slot:
-        place, slots[end.word] = waiting.places[slot] - 1, slot
-        row = inbox.fixed_items() + end.word * waiting.layout.width
+    with due.drain(lambda slot: (waiting.places + slot).prefetch()) as slot:
+        slots[end.word], end.word = slot, end.word + 1
+    with code.count(start, end.word, unroll=False) as at:
+        waiting.prefetch(slots[(at + _AHEAD).at_most(end.word - 1)])
+        (waiting.places + waiting.entry((waiting.entries.size - _AHEAD).at_least(0)).slot).prefetch()
+        place, row = waiting.places[slots[at]] - 1, inbox.fixed_items() + at * waiting.layout.width
         copy_row(waiting.layout, waiting.message(place), waiting.messages, row, inbox)
         waiting.remove_near(place)
-        end.word += 1
     worth_looking_at = (end.word - start + 1) * NEAR_PER_RELEASED
     waiting.waste += (looked_at > worth_looking_at).choose(looked_at - worth_looking_at, 0)
     with code.when((waiting.waste > waiting.entries.size * 2) & (waiting.entries.size > worth_looking_at)):
