@@ -182,7 +182,9 @@ class Barrier:
         self.stop_reason = self._reason_to_stop(self._has_work_left(rounds[-1]), terminated)
         # Only a guess: the solo driver hands back a superstep that turns out larger.
         woken = step.active if self._program.priority else step.delivered
-        self._expected_work = max(woken, sum(report.frontier for report in rounds[-1])) + step.messages // 2
+        due = max(woken, sum(report.frontier for report in rounds[-1]))
+        degree = self._status.num_edges // max(self._status.num_vertices, 1)
+        self._expected_work = due + max(step.messages // 2, min(due, step.messages) * degree)
         return [step], terminated
 
     def _lend(self, lending: Lending) -> _Rounds[tuple[Sequence[Step], bool, bool]]:

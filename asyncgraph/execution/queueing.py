@@ -21,7 +21,7 @@ def enqueue(state: WorkerState, modes: Modes) -> Work[None]:
     if len((held := state.waiting.take(arrived.targets)).targets):
         store = yield from modes.store(by_slot=True)
         assert isinstance(store, MessageStore)
-        for inbox in held, arrived:
+        for inbox in held, one_each(arrived.targets.copy(), arrived.messages.copy()):  # The store owns those.
             yield from store.add(inbox.targets, inbox.messages)
         arrived = yield from store.take()
     priorities = yield from priorities_of(state, arrived.targets, arrived.messages)

@@ -77,10 +77,8 @@ class SuperstepRunner:
             frontier.append(chunk.frontier)
             if chunk.sends is not NO_SENDS:
                 yield from outbox.take(chunk.sends)
-        if len(frontier) == 1:
-            state.frontier = frontier[0]
-        else:
-            state.frontier = slots if sum(map(len, frontier)) == len(slots) else np.concatenate(frontier)
+        if slots is not state.frontier or sum(map(len, frontier)) < len(slots):
+            state.frontier = np.concatenate(frontier)  # A copy, since the inbox's memory is reused.
         state.inbox = begun.arrived if begun else EMPTY_INBOX
         yield from outbox.close()
         if state.requests:
@@ -125,6 +123,7 @@ class SuperstepRunner:
 
         inbox = EMPTY_INBOX
         if messages:
+            yield sum(len(batch.vertices) for batch in messages)
             inbox = yield from delivery.collect(state, messages, (yield from self._modes.store(by_slot=True)))
         if by_kind[BatchKind.REQUESTS] or (messages and state.plan.program.resolver):
             resolution = Resolution(state)

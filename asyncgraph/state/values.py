@@ -83,7 +83,7 @@ class Values:
 
     def column(self, living: Array) -> Column:
         """Returns a row for each slot. Only the rows of the `living` slots are meaningful."""
-        kinds = self.kinds.take(living)
+        kinds = self.kinds[: len(living)] if len(living) == self.declared.size else self.kinds.take(living)
         if not kinds.any():
             return self.declared.column()
         if self._other and kinds.min() == OTHER:

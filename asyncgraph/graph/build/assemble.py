@@ -81,7 +81,7 @@ class Merged:
     def vertices(self) -> tuple[Array, Column]:
         """Returns the indices and values of the live vertices, in the order of their ids."""
         if every_value := self._every_value():
-            return np.arange(len(self.ids)), every_value
+            return np.arange(len(self.ids), dtype=np.int32), every_value
         indices, columns = [], []
         for partition in self._partitions:
             slots = partition.live_slots()
@@ -143,6 +143,10 @@ class Merged:
             return None
         words = np.empty(count, np.int64)
         for own in self._partitions:
+            partition_map = own.id_map.partition_map
+            if partition_map.cycle[0] and own.size:
+                words[own.members[0] :: partition_map.workers] = own.values.rows[: own.size, 0]
+                continue
             for span in chunks.spans(own.size):
                 words[own.members[span]] = own.values.rows[span, 0]
         return Column(first.layout, words[:, None], first.heap)

@@ -29,7 +29,10 @@ _NO_NUMBERS: Array = np.empty(0, np.int32)
 
 
 class CompiledStore(MessageStore):
-    """The table is reused for the whole job, so a superstep's cost depends on its messages alone."""
+    """Its memory is reused for the whole job, so a superstep's cost depends on its messages alone.
+
+    What is taken from the store is valid until the next taking.
+    """
 
     def __init__(self, numbering: TargetNumbering, combiner: AnyCombiner, fall_back: FallBack) -> None:
         super().__init__(numbering)
@@ -41,6 +44,7 @@ class CompiledStore(MessageStore):
         self._table = TableArgs(state.plan.message_layout, state.plan.codebook)
         self._neighbor_args = functools.cache(functools.partial(NeighborArgs, state))
         self._split: Link
+        self._inbox = Sections(state.plan.message_layout, state.plan.codebook, np.array([0]))
         self._added = 0
         self._pulled: NeighborArgs | None = None
         """Holds the store's messages instead of the table, if they all come from one `pull_all`."""
@@ -77,10 +81,9 @@ class CompiledStore(MessageStore):
             return (yield from python.take())
         if not self._added:
             return EMPTY_INBOX
-        plan, capacity = self._state.plan, min(len(self._numbering), self._added)
-        inbox = Sections(plan.message_layout, plan.codebook, np.array([capacity]))
-        yield from self._empty_into(inbox, _NO_NUMBERS)
-        return inbox.of(0)
+        self._inbox = self._inbox.with_room(len(self._numbering))
+        yield from self._empty_into(self._inbox, _NO_NUMBERS)
+        return self._inbox.of(0)
 
     def take_by_owner(self) -> Work[list[tuple[int, MessageBatch]]]:
         id_map = self._state.partition.id_map

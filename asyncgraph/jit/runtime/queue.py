@@ -22,6 +22,7 @@ class CompiledQueue:
         self._waiting = waiting
         self._fall_back = fall_back
         self._due = BitmapArgs()
+        self._inbox = Sections(state.plan.message_layout, state.plan.codebook, np.array([0]))
         self.bindings = {
             "enqueue": KernelBindings(
                 state, (program.combiner, program.priority.key, program.vertex), program.combiner
@@ -60,9 +61,9 @@ class CompiledQueue:
         """Returns False if Python has to do it."""
         if not (link := (yield from self._link("release"))):
             return False
-        state, plan = self._state, self._state.plan
+        state = self._state
         yield len(state.waiting) // 2
-        sections = Sections(plan.message_layout, plan.codebook, np.array([len(state.waiting)]))
+        self._inbox = sections = self._inbox.with_room(state.partition.size)
         link.args.share(sections.args).bind(("section",), sections.bounds)
         link.args.bind(("bound",), np.array([up_to]))
         if trap := link.kernel.run(link.args):

@@ -48,6 +48,7 @@ class Sections:
     """Targets and their messages, with a section for each owner. Each section has a spare row."""
 
     def __init__(self, layout: Layout, codebook: Codebook, capacities: Array) -> None:
+        self._layout, self._codebook, self._capacities = layout, codebook, capacities
         ends = np.cumsum(capacities + 1)
         self.bounds: Array = np.repeat(ends - capacities - 1, 2).reshape(-1, 2)
         self.targets: Array = np.empty(ends[-1], np.int64)
@@ -59,6 +60,12 @@ class Sections:
             ("inbox_slots",): Arg(Column(INT, self.targets[:, None])),
             ("inbox",): self.messages,
         }
+
+    def with_room(self, size: int) -> "Sections":
+        """Returns these sections or larger ones. There must be one."""
+        if size <= (capacity := self._capacities.item()):
+            return self
+        return Sections(self._layout, self._codebook, np.array([max(size, 2 * capacity)]))
 
     def of(self, owner: int) -> Inbox:
         """The arrays are views."""

@@ -95,7 +95,11 @@ class Combining(CombinerCall):
             for at in range(layout.width):
                 held[at] = wins.choose(new[at].in_register(), held[at])
         elif self._zero is not None:
-            self._combine(target, held, code.variable(is_new.choose(new[0].in_register(), self._zero)) if is_optional else new)
+            self._combine(
+                target,
+                held,
+                code.variable(is_new.choose(new[0].in_register(), self._zero)) if is_optional else new,
+            )
         else:
             with code.when(is_new), code.branch(is_held) as (again, first):
                 with again:

@@ -67,7 +67,11 @@ def push(combiner: Any, direction: Direction, code: Code, unit: Unit, address: W
     combining = Combining(combiner, code, unit, address)
     frame, header, messages = combining.frame, combining.frame.table, combining.messages
     senders, budget = frame.arg("senders").size, code.variable(header.budget)
-    position, done, block = code.variable(header.position), code.variable(header.mark), code.row(_BLOCK * _Arc.WIDTH)
+    position, done, block = (
+        code.variable(header.position),
+        code.variable(header.mark),
+        code.row(_BLOCK * _Arc.WIDTH),
+    )
 
     def arc_at(at: Word) -> _Arc:
         return _Arc(code, (block + at * _Arc.WIDTH).pointer)

@@ -77,9 +77,6 @@ class Span(Series):
 class Messages(Span):
     """The messages of a vertex, which a program may change."""
 
-    def prefetch(self, code: Code, native: Native) -> None:
-        pass
-
 
 def type_of(layout: Layout, *, view: bool = False) -> Type:
     """The Numba type for a layout. With `view`, lists and arrays are read in place and not copied."""
