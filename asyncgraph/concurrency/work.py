@@ -21,7 +21,7 @@ import anyio.lowlevel
 import greenback
 from anyio.lowlevel import RunVar
 
-from asyncgraph.concurrency.threads import on_core, on_thread
+from asyncgraph.concurrency.threads import as_child, on_core, on_thread
 
 T = TypeVar("T")
 Hint: TypeAlias = int | Callable[[], Awaitable[Any]] | None
@@ -87,7 +87,24 @@ def run_blocking(function: Callable[..., T], *args: Any) -> Work[T]:
 
 async def perform(work: Work[T], slicer: TimeSlicer | None = None) -> T:
     """Runs `work` to its end. The caller must be the child of a task group: see `as_child`."""
-    slicer, hint = slicer or TimeSlicer.of_this_loop(), _resume(work)
+    return await _perform_from(_resume(work), work, slicer or TimeSlicer.of_this_loop())
+
+
+async def perform_anywhere(work: Work[T]) -> T:
+    """Like `perform`, for any caller. Work that yields nothing costs no task."""
+    if isinstance(hint := _resume(work), _Done):
+        return hint.result
+    return await as_child(_perform_from, hint, work, TimeSlicer.of_this_loop())
+
+
+async def take_turn() -> None:
+    """A checkpoint before a chunk on the event loop, which also waits for a time slice if none is left."""
+    await anyio.lowlevel.checkpoint()
+    if time.perf_counter() > (slicer := TimeSlicer.of_this_loop()).end:
+        await slicer.wait()
+
+
+async def _perform_from(hint: Hint | _Done[T], work: Work[T], slicer: TimeSlicer) -> T:
     while not isinstance(hint, _Done):
         if callable(hint):
             hint = _resume(work, await hint())

@@ -19,7 +19,7 @@ from asyncgraph.engine.lending import Lend, Lending, SoloReport
 from asyncgraph.engine.network import frames
 from asyncgraph.engine.network.frames import Order, Report, Status
 from asyncgraph.engine.reducing import reduce
-from asyncgraph.engine.steps import Step, StepLog, StopReason
+from asyncgraph.engine.steps import Step, StepLog, StopReason, reason_to_stop
 from asyncgraph.engine.timings import Timings
 from asyncgraph.execution.modes import SUPERSTEP_COST, cost_of
 from asyncgraph.jit.contract import UNLIMITED
@@ -96,6 +96,10 @@ class Barrier:
         """Returns the first order for each worker."""
         return next(self._rounds)
 
+    def adopt_startup(self, started: JobOutputs) -> None:
+        """Call this before `start` if the aggregators' `startup` has run already."""
+        vars(self.outputs).update(vars(started))
+
     def receive(self, report: Report) -> Orders:
         """Returns the next order for each worker once all have reported, and no orders until then."""
         assert report.round == self._round
@@ -118,11 +122,13 @@ class Barrier:
         yield [frames.Close(self._round)] * self._workers
 
     def _begin(self) -> _Rounds[None]:
-        if self._program.aggregators:
+        if adopted := self.outputs.aggregated:
+            self._publish({name: codec.encode(value) for name, value in adopted.items()})
+        elif self._program.aggregators:
             reports = yield [frames.Start(self._round)] * self._workers
             self._publish(reports[0].partials)
         rounds = yield from self._run_setup_or_cleanup("setup")
-        limit = min(self._horizon.limit, *(report.priorities[2] for report in rounds[-1]))
+        limit = min(self._horizon.limit, self.outputs.limit, *(report.priorities[2] for report in rounds[-1]))
         self._set_horizon(self._horizon._replace(limit=limit))
         self.stop_reason = self._reason_to_stop(self._has_work_left(rounds[-1]), terminated=False)
         self._expected_work = sum(report.frontier for report in rounds[-1])
@@ -283,11 +289,9 @@ class Barrier:
         )
 
     def _reason_to_stop(self, has_work_left: bool, terminated: bool) -> StopReason | None:
-        if terminated:
-            return StopReason.AGGREGATOR
-        if not has_work_left:
-            return StopReason.HALTED
-        return StopReason.MAX_SUPERSTEPS if len(self.steps) == self._program.max_supersteps else None
+        return reason_to_stop(
+            terminated, has_work_left, is_last=len(self.steps) == self._program.max_supersteps
+        )
 
     def _record(self, rounds: list[list[Report]], seconds: float) -> Step:
         relayed = (

@@ -13,9 +13,11 @@ _python_costs: dict[int, int] = {}
 class CompileBudget:
     """A fixed effort, for a job whose mode is decided in advance. The unit of cost is defined in `modes`."""
 
+    REUSED = "the program had been compiled before"
+
     def __init__(self, effort: Effort) -> None:
         self.effort = effort
-        self.reason = "the program had been compiled before"
+        self.reason = self.REUSED
         """Why kernels ran, if any did."""
 
     def update(self) -> None:

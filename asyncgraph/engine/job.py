@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any
 
 from asyncgraph.columns.sorted_ids import checked_id
+from asyncgraph.engine import warm
 from asyncgraph.engine.checkpoint.settings import Checkpoint
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run, running
@@ -120,15 +121,19 @@ class Job:
             InputError: An argument is wrong, or the program rejected its input.
             CheckpointError: The folder cannot be used, or holds the checkpoint of another job.
         """
-        async with self.start(
-            graph,
-            mode=mode,
-            concurrency=concurrency,
-            trace=trace,
-            checkpoint=checkpoint,
-            max_message_bytes=max_message_bytes,
+        options = _options(graph, mode, concurrency, trace, checkpoint, max_message_bytes)
+        data, program = graph._data, self._program
+        key = None if checkpoint else warm.key_of(data, program, options)
+        attempt = await warm.run_warm(data, key, program, options) if key else None
+        if isinstance(attempt, Result):
+            return attempt
+        async with running(
+            functools.partial(execute, data, program, options, checkpoint, started=attempt)
         ) as run:
-            return await run.result()
+            result = await run.result()
+        if key:
+            warm.note_run(data, key, program, result)
+        return result
 
     def start(
         self,
@@ -141,18 +146,29 @@ class Job:
         max_message_bytes: int | None = None,
     ) -> AbstractAsyncContextManager[Run]:
         """Like `run`, for `async with`: the block can watch the steps, and leaving it stops the job."""
-        require_graph("a job runs on", graph)
-        if not isinstance(checkpoint, Checkpoint | None):
-            is_path = isinstance(checkpoint, str | PathLike)
-            remedy = f"Write ag.Checkpoint({checkpoint!r})" if is_path else None
-            raise InputError(f"`checkpoint` must be an ag.Checkpoint, not {checkpoint!r}", remedy=remedy)
-        if max_message_bytes is not None:
-            max_message_bytes = whole_number("max_message_bytes", max_message_bytes, least=1)
-        options = Options(*checked_options(mode, concurrency), _ids(trace, graph), max_message_bytes)
+        options = _options(graph, mode, concurrency, trace, checkpoint, max_message_bytes)
         return running(functools.partial(execute, graph._data, self._program, options, checkpoint))
 
     def __repr__(self) -> str:
         return f"<Job: {self._program.vertex.__name__}>"
+
+
+def _options(
+    graph: Graph,
+    mode: Mode,
+    concurrency: int,
+    trace: Iterable[Id],
+    checkpoint: Checkpoint | None,
+    max_message_bytes: int | None,
+) -> Options:
+    require_graph("a job runs on", graph)
+    if not isinstance(checkpoint, Checkpoint | None):
+        is_path = isinstance(checkpoint, str | PathLike)
+        remedy = f"Write ag.Checkpoint({checkpoint!r})" if is_path else None
+        raise InputError(f"`checkpoint` must be an ag.Checkpoint, not {checkpoint!r}", remedy=remedy)
+    if max_message_bytes is not None:
+        max_message_bytes = whole_number("max_message_bytes", max_message_bytes, least=1)
+    return Options(*checked_options(mode, concurrency), _ids(trace, graph), max_message_bytes)
 
 
 def require_graph(what: str, graph: Any) -> None:

@@ -14,6 +14,7 @@ from asyncgraph.graph.build.assemble import Merged
 from asyncgraph.graph.data import GraphFork
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.partition import Partition
+from asyncgraph.state.program import Mode
 from asyncgraph.state.scope import NO_VERTEX, Written
 
 _MANY_MESSAGES = 1 << 20
@@ -68,18 +69,22 @@ def summary_of(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSummar
 
 
 def _describe_mode(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSummary]) -> tuple[str, str]:
-    asked_for, timings, fallbacks = spec.options.mode, barrier.timings, _fallbacks(summaries)
-    if asked_for == "auto" and not timings.compiled.count:
+    mode, timings, fallbacks = spec.options.mode, barrier.timings, _fallbacks(summaries)
+    if mode == "auto" and not timings.compiled.count:
         usual = "the job is too small to repay compiling" if timings.python.count else "no superstep was run"
         reason = spec.precheck_failure or fallbacks or usual
     else:
-        reason = barrier.budget.reason if asked_for == "auto" else f'mode="{asked_for}" was asked for'
+        reason = barrier.budget.reason if mode == "auto" else asked_for(mode)
         reason += f"; Python stood in for {fallbacks}" if fallbacks else ""
     if timings.compiled.count:
         reason += "".join(f"; {cause}" for cause in _slowdowns(spec, barrier, fallbacks))
     if times := timings.describe():
         reason += f". Time: {times}"
-    return timings.mode if asked_for == "auto" else asked_for, reason
+    return timings.mode if mode == "auto" else mode, reason
+
+
+def asked_for(mode: Mode) -> str:
+    return f'mode="{mode}" was asked for'
 
 
 def _slowdowns(spec: JobSpec, barrier: Barrier, fallbacks: str) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Ends a superstep's aggregation in Python. This is the reference for `jit/compiler/loops/reducing.py`."""
+"""Starts and ends aggregation in Python. `reduce` is the reference for `jit/compiler/loops/reducing.py`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,6 +7,15 @@ from asyncgraph.columns import codec
 from asyncgraph.introspect.returns import call_checking_return, check_fold
 from asyncgraph.model.parts import Aggregator
 from asyncgraph.state.scope import Scope, user_errors
+
+
+def start_up(aggregators: Mapping[str, Aggregator], scope: Scope) -> dict[str, bytes]:
+    """Returns the values that the first superstep reads."""
+    values = {}
+    for name, aggregator in aggregators.items():
+        with user_errors(aggregator, "startup", scope):
+            values[name] = codec.encode(call_checking_return(aggregator.startup, scope))
+    return values
 
 
 def reduce(

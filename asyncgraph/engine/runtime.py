@@ -24,6 +24,7 @@ from asyncgraph.engine.worker import connect_workers, start_workers
 from asyncgraph.graph.data import GraphData, GraphFork, LocalGraph
 from asyncgraph.messaging.budget import MessageBudget
 from asyncgraph.state.program import Options, Program
+from asyncgraph.state.scope import JobOutputs
 from asyncgraph.state.worker_state import WorkerState
 
 OnStep: TypeAlias = Callable[[Sequence[Step]], None]
@@ -39,15 +40,25 @@ class HostedGraph(GraphData):
 
 
 async def execute(
-    graph: GraphData, program: Program, options: Options, checkpoint: Checkpoint | None, on_step: OnStep
+    graph: GraphData,
+    program: Program,
+    options: Options,
+    checkpoint: Checkpoint | None,
+    on_step: OnStep,
+    started: JobOutputs | None = None,
 ) -> Result:
-    """Runs a job. The caller must be the child of a task group: see `on_thread`."""
+    """Runs a job. The caller must be the child of a task group: see `on_thread`.
+
+    `started` holds what the aggregators' `startup` has done, if it has run already.
+    """
     if isinstance(graph, HostedGraph):
         return await graph.execute(program, options, checkpoint, on_step)
     assert isinstance(graph, LocalGraph)
     async with open_checkpoints(checkpoint, program) as manager:
         spec, fork, states, message_budget = await on_thread(_prepare, graph, program, options, manager)
         barrier, transport = spec.barrier(fork.stats, manager, may_lend=True), Transport(len(states) + 1)
+        if started:
+            barrier.adopt_startup(started)
         workers = connect_workers(states, transport, options.concurrency, message_budget)
         async with task_group() as group:
             start_workers(group, workers)

@@ -22,6 +22,10 @@ SUPERSTEP_SECONDS_PER_WORKER = 0.001
 """A superstep whose vertices take longer is worth running in parallel."""
 
 
+def superstep_seconds(workers: int) -> float:
+    return SUPERSTEP_SECONDS_PER_WORKER * max(workers, 2)
+
+
 class Solo:
     def __init__(self, workers: Sequence[Worker]) -> None:
         self._workers = workers
@@ -42,9 +46,9 @@ class Solo:
         self._workers[0].modes.note_kernel()
         steps = StepColumns(order.status.superstep, len(self._workers), done.steps, done.aggregated.at)
         is_unfinished = done.outcome == Outcome.UNFINISHED
-        has_work_left = is_unfinished or driver.has_work_left()
+        has_work_left = is_unfinished or driver.loop.has_work_left()
         return SoloReport(
-            self._take_usage(), steps, done.horizon, done.is_terminated, has_work_left, is_unfinished
+            self._take_usage(), steps, driver.loop.horizon, done.is_terminated, has_work_left, is_unfinished
         )
 
     def give_back(self) -> None:
@@ -69,7 +73,7 @@ class Solo:
                 if _imported_driver.cache_info().currsize
                 else (yield from run_blocking(_imported_driver))
             )
-            self._driver = kind(backends, work, SUPERSTEP_SECONDS_PER_WORKER * max(len(backends), 2))
+            self._driver = kind(backends, work, superstep_seconds(len(backends)))
         yield from self._driver.borrow(order.status.superstep, order.horizon)
         return self._driver
 

@@ -17,6 +17,14 @@ class StopReason(enum.StrEnum):
     AGGREGATOR = "aggregator"
 
 
+def reason_to_stop(is_terminated: bool, has_work_left: bool, *, is_last: bool) -> StopReason | None:
+    if is_terminated:
+        return StopReason.AGGREGATOR
+    if not has_work_left:
+        return StopReason.HALTED
+    return StopReason.MAX_SUPERSTEPS if is_last else None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Step:
     """A finished superstep."""
@@ -101,16 +109,16 @@ class StepLog(_Steps):
     """Joins runs of supersteps."""
 
     def __init__(self) -> None:
-        self._runs: list[Sequence[Step]] = []
+        self.runs: list[Sequence[Step]] = []
         self._starts = [0]
 
     def __len__(self) -> int:
         return self._starts[-1]
 
     def extend(self, steps: Sequence[Step]) -> None:
-        self._runs.append(steps)
+        self.runs.append(steps)
         self._starts.append(len(self) + len(steps))
 
     def _step(self, number: int) -> Step:
         run = bisect.bisect(self._starts, number) - 1
-        return self._runs[run][number - self._starts[run]]
+        return self.runs[run][number - self._starts[run]]

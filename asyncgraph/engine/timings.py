@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from asyncgraph.engine.lending import SoloReport
 from asyncgraph.engine.network.frames import Report
 from asyncgraph.execution.modes import LONG_JOB, SUPERSTEP_COST, cost_of
 from asyncgraph.graph.summary import counted
 from asyncgraph.jit.contract import StepWord
+from asyncgraph.state.effort import ModeUsage
 from asyncgraph.state.program import Hook
 
 
@@ -29,6 +31,15 @@ class Timings:
         self._compiling = self._loading = self._other_hooks = 0.0
         self._solo = 0
         self.saving = 0.0
+
+    @classmethod
+    def of_warm_run(cls, supersteps: int, seconds: float, other_seconds: float, usage: ModeUsage) -> Self:
+        timings = cls()
+        timings._compiling, timings._loading = usage.compiling_seconds, usage.loading_seconds
+        timings.compiled.count = timings._solo = supersteps
+        timings.compiled.seconds = max(seconds - timings._compiling - timings._loading, 0.0)
+        timings._other_hooks = other_seconds
+        return timings
 
     @property
     def mode(self) -> str:

@@ -17,9 +17,9 @@ from asyncgraph.engine.checkpoint.parts import restore_part, save_part
 from asyncgraph.engine.network import frames
 from asyncgraph.engine.network.endpoint import Endpoint
 from asyncgraph.engine.network.transport import Transport
+from asyncgraph.engine.reducing import start_up
 from asyncgraph.execution.modes import Modes
 from asyncgraph.execution.superstep import SuperstepRunner
-from asyncgraph.introspect.returns import call_checking_return
 from asyncgraph.messaging.budget import MessageBudget
 from asyncgraph.messaging.missing_targets import find_sender
 from asyncgraph.model.errors import AsyncGraphError, ProgramError
@@ -87,7 +87,8 @@ class Worker:
                     candidate = await on_thread(find_sender, self.state, target)
                     await self._report(0.0, sender_candidate=candidate)
                 case frames.Start():
-                    await self._report(0.0, partials=self._startup_values() if self._number == 0 else {})
+                    aggregators = self.state.plan.program.aggregators if self._number == 0 else {}
+                    await self._report(0.0, partials=start_up(aggregators, self.state.scope))
                 case frames.Save(folder=folder):
                     checksum = await on_thread(save_part, folder, self.state, self.supersteps, self.modes)
                     await self._report(0.0, checksum=checksum)
@@ -147,13 +148,6 @@ class Worker:
             **details,
         )
         await self._endpoint.send(self._barrier, frames.encode(report))
-
-    def _startup_values(self) -> dict[str, bytes]:
-        values = {}
-        for name, aggregator in self.state.plan.program.aggregators.items():
-            with user_errors(aggregator, "startup", self.state.scope):
-                values[name] = codec.encode(call_checking_return(aggregator.startup, self.state.scope))
-        return values
 
     def _partials(self) -> dict[str, bytes]:
         partials = {}

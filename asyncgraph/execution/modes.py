@@ -157,10 +157,11 @@ class Modes:
 
     def _compiled(self) -> Work[Backend]:
         if self._backend is None:
-            self._backend = yield from run_blocking(self._new_backend)
+            self._backend = yield from run_blocking(self.new_backend)
         return self._backend
 
-    def _new_backend(self) -> Backend:
+    def new_backend(self) -> Backend:
+        """Blocks."""
         with delaying_forks():
             from asyncgraph.jit.runtime.backend import Backend  # Most small jobs never need it.
 

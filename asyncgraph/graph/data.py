@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -77,6 +77,8 @@ class LocalGraph(GraphData):
         self.writer = writer  # Passed in by `io`, which this layer may not import.
         self.indexes = indexes or IndexCache(partitions)
         self.stats = GraphStats.total(map(GraphStats.of, partitions))
+        self.warm_jobs: dict[Hashable, Any] = {}
+        """Belongs to `engine/warm.py`. It is here so that it is freed with the graph."""
         self._compacted: LocalGraph | None = None
         self._compacting = threading.Lock()
 

@@ -80,6 +80,10 @@ class ReachableCode(Digester):
                 return name
         return None
 
+    def visited(self) -> list[Any]:
+        """Returns all the objects that the walk has met, other than numbers and strings."""
+        return [thing for _, thing in self._seen.values()]
+
     def _bind(self, name: str, read: Callable[[], Any]) -> None:
         value = read()
         copied = [(array, array.tobytes()) for array in _copied_arrays(value)]
@@ -127,7 +131,7 @@ class ReachableCode(Digester):
 
     def _visit_inside(self, thing: Any, by_value: bool) -> None:
         if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
-            contents = thing.tobytes() if _is_copied(thing) else thing.ctypes.data
+            contents = thing.tobytes() if is_copied(thing) else thing.ctypes.data
             self._feed(str(thing.dtype), thing.shape, thing.strides, contents)
         elif isinstance(thing, list | set | frozenset | dict):
             items = list(thing.values() if isinstance(thing, dict) else thing)
@@ -211,10 +215,10 @@ class ReachableCode(Digester):
 def _copied_arrays(value: Any) -> list[np.ndarray]:
     if isinstance(value, tuple):
         return [array for part in value for array in _copied_arrays(part)]
-    return [value] if isinstance(value, np.ndarray) and _is_copied(value) else []
+    return [value] if isinstance(value, np.ndarray) and is_copied(value) else []
 
 
-def _is_copied(array: np.ndarray) -> bool:
+def is_copied(array: np.ndarray) -> bool:
     """Whether Numba copies this array into a kernel. It reads other arrays in place."""
     return array.nbytes <= 10**6 and array.flags.forc
 

@@ -38,6 +38,10 @@ class Finals:
     def by_index(self) -> Array:
         return self.known.flags if self.known.is_used else NO_FLAGS
 
+    def clear(self) -> None:
+        self._flags.fill(False)
+        self.known.flags[self._partition.members] = False
+
     def mark(self, slots: Array, is_final: bool = True) -> None:
         self.known.is_used |= is_final and len(slots) > 0
         if self.known.is_used:

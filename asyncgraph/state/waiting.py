@@ -14,6 +14,7 @@ ENTRY = Record((INT, FLOAT))
 """The slot at which a message waits, and its priority."""
 LEAST, HIGHEST, FAR, THRESHOLD, WASTE = range(5)
 """The words of `summary`. The last three belong to kernels: see `jit/compiler/loops/waiting.py`."""
+_FIRST_SUMMARY = np.array([math.inf, -math.inf, 0, 0, 0])
 
 
 class WaitingMessages:
@@ -24,7 +25,7 @@ class WaitingMessages:
         self.messages = Buffer(plan.message_layout, plan.codebook)
         self.places: Array = np.empty(0, np.int32)
         """By slot: the number of its entry plus 1, or 0 if nothing waits there."""
-        self.summary: Array = np.array([math.inf, -math.inf, 0, 0, 0])
+        self.summary: Array = _FIRST_SUMMARY.copy()
         self._plan = plan
 
     def __len__(self) -> int:
@@ -40,6 +41,11 @@ class WaitingMessages:
 
     def has_any_up_to(self, priority: float) -> bool:
         return len(self) > 0 and bool(self.summary[LEAST] <= priority)
+
+    def clear(self) -> None:
+        self.entries.size = self.messages.size = self.messages.heap.size = 0
+        self.places.fill(0)
+        self.summary[:] = _FIRST_SUMMARY
 
     def grow(self, slots: int) -> None:
         self.places = with_capacity(self.places, slots)

@@ -7,7 +7,7 @@ from unittest import mock
 
 from hypothesis import strategies as st
 
-from asyncgraph.engine import lending, solo
+from asyncgraph.engine import lending, solo, warm
 from asyncgraph.execution import modes
 from asyncgraph.jit.solo import driver, takeover
 
@@ -22,6 +22,7 @@ class Switches:
     work: int = lending.WORK_PER_WORKER
     slice_seconds: float = FOREVER
     superstep_seconds: float = FOREVER
+    may_be_warm: bool = False
 
 
 SOLO, WORKERS = Switches(), Switches((False,))
@@ -64,6 +65,7 @@ def driving(switches, seen=None):
         mock.patch.object(lending, "WORK_PER_WORKER", switches.work),
         mock.patch.object(driver, "SLICE_SECONDS", switches.slice_seconds),
         mock.patch.object(solo, "SUPERSTEP_SECONDS_PER_WORKER", switches.superstep_seconds),
+        mock.patch.object(warm, "MOST_VERTICES", warm.MOST_VERTICES if switches.may_be_warm else -1),
         mock.patch.object(takeover, "leave_unfinished", note_hand_back),
         mock.patch.object(modes, "WORTH_COMPILING", 0),
     ):

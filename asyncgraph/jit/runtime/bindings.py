@@ -32,15 +32,35 @@ class Link(NamedTuple):
     arg_getters: list[tuple[Key, Callable[["KernelBindings"], Array | Column | Buffer]]]
 
 
+class PackedInput:
+    """An input as kernels read it. It is packed again only if it has changed."""
+
+    def __init__(self, codebook: Codebook) -> None:
+        self._codebook = codebook
+        self._value: Any = ABSENT
+        self._held: Column | str = ABSENT
+
+    def of(self, value: Any) -> Column | str:
+        """Returns a column of one value, or else a description of the value."""
+        if value is not self._value:
+            if not (type(value) is type(self._value) and _overwrite(self._held, value)):
+                self._held = ABSENT if value is ABSENT else _packed(value, self._codebook)
+            self._value = value
+        return self._held
+
+    def forget_if_mutable(self) -> None:
+        if isinstance(self._held, str) or self._held.layout.spans:
+            self._value = self._held = ABSENT
+
+
 class KernelBindings:
     def __init__(self, state: WorkerState, subject: Any, part: object = None) -> None:
         """`subject` is what the kernels inline, and `part` the object whose attributes they may read."""
         self._state = state
         self._source = KernelSource(state, subject)
         self._holders = {"scope": state.scope, "params": state.scope.params, "part": part}
-        self._replaced_method = _replaced_method(part)
-        self._inputs: dict[Key, tuple[Any, Column | str]] = {}
-        self._mutable_inputs: list[Key] = []
+        self._replaced_method = replaced_method(part)
+        self._inputs: dict[Key, PackedInput] = {}
         self._links: dict[Key, Link] = {}
         self._keys: Array | None = None
         self._known_keys = 0
@@ -74,8 +94,8 @@ class KernelBindings:
 
     def forget_inputs(self) -> None:
         """Call this after Python code has run, since it may have changed a list or an array in place."""
-        while self._mutable_inputs:
-            self._inputs.pop(self._mutable_inputs.pop(), None)
+        for held in self._inputs.values():
+            held.forget_if_mutable()
 
     @functools.cached_property
     def _chains(self) -> Array:
@@ -124,14 +144,9 @@ class KernelBindings:
             value = self._state.outputs.aggregated.get(name)
         else:
             value = getattr(self._holders[source], name, ABSENT)
-        before, held = self._inputs.get(key, (self, ABSENT))
-        if value is not before:
-            if not (type(value) is type(before) and _overwrite(held, value)):
-                held = ABSENT if value is ABSENT else packed(value, self._state.plan.codebook)
-            self._inputs[key] = value, held
-            if isinstance(held, str) or held.layout.spans:
-                self._mutable_inputs.append(key)
-        return held
+        if key not in self._inputs:
+            self._inputs[key] = PackedInput(self._state.plan.codebook)
+        return self._inputs[key].of(value)
 
     def _edge_layout(self, direction: Direction) -> Layout:
         edges = self._state.adjacency(direction)
@@ -158,8 +173,7 @@ class KernelBindings:
             raise NotCompilable("the job has made up new string ids") from None
 
 
-def packed(value: Any, codebook: Codebook) -> Column | str:
-    """Returns a column of one value as kernels read it, or else a description of the value."""
+def _packed(value: Any, codebook: Codebook) -> Column | str:
     value = _plain(value)
     try:
         if (layout := layout_of(value, TEXT)) != ENCODED:
@@ -169,7 +183,7 @@ def packed(value: Any, codebook: Codebook) -> Column | str:
     return f"a {type(value).__name__} of a kind that does not compile"
 
 
-def _replaced_method(part: object) -> str | None:
+def replaced_method(part: object) -> str | None:
     """Finds a method that the instance overrides. A kernel would miss it, as it inlines the class's."""
     names = getattr(part, "__dict__", ())
     return next((name for name in names if isinstance(getattr(type(part), name, None), FunctionType)), None)

@@ -22,6 +22,11 @@ class WaitingArgs:
             arg.bind(memory)
         return self.args
 
+    def clear(self) -> None:
+        self._state.waiting.clear()
+        self.args["entries",].clear()
+        self.args["waiting",].clear()
+
     def store(self) -> None:
         self.args["entries",].buffer()
         (messages := self.args["waiting",].buffer()).compact()

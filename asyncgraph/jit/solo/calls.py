@@ -30,12 +30,13 @@ _SOLO_LOGS = "item", "row", "count", "limit"
 
 
 class Stage(NamedTuple):
-    """A call as Python knows it. Holding the args keeps their memory alive."""
+    """A call as Python knows it. Holding the args and the link keeps their memory and code alive."""
 
     loop: str
     worker: int
     args: KernelArgs | None
     call: Call
+    link: Link | None = None
 
 
 class SuperstepCalls:
@@ -53,7 +54,6 @@ class SuperstepCalls:
         self._state = backends[0].state
         inputs = {("input", "aggregated", name): arg for name, arg in histories.latest_args().items()}
         self._shared = {**shared, **inputs, **memory.args}
-        self._links: list[Link] = []
 
     def build(self) -> Work[None]:
         """Raises `NotCompilable`."""
@@ -87,6 +87,12 @@ class SuperstepCalls:
         for worker, backend in everyone if program.priority else ():
             assert backend.queue
             self._add("enqueue", worker, (yield from backend.queue.connect("enqueue")))
+
+    def build_pass(self) -> Work[None]:
+        """Lists only the calls of the workers' current hook, on every vertex. Raises `NotCompilable`."""
+        for worker, backend in enumerate(self._backends):
+            link, slots = (yield from backend.connect_hook()), Arg(backend.state.partition.live_slots())
+            self._add("compute", worker, link, when=slots.size_address).share({("slots",): slots})
 
     def _reduce(self, number: int, name: str, computes: Sequence[Link]) -> Work[None]:
         wanted = "log", "item", name
@@ -209,8 +215,7 @@ class SuperstepCalls:
         args = link.args.copy().share(self._shared).share(self._memory.own[worker])
         counter = args.address + 8 * COUNT if messages is None else messages
         call = Call(link.kernel.address, args.address, when, counter, worker if loop == "compute" else -1)
-        self.stages.append(Stage(loop, worker, args, call))
-        self._links.append(link)
+        self.stages.append(Stage(loop, worker, args, call, link))
         return args
 
 

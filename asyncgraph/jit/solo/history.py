@@ -11,7 +11,7 @@ from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import Layout
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime.args import Arg
-from asyncgraph.jit.runtime.bindings import packed
+from asyncgraph.jit.runtime.bindings import PackedInput
 from asyncgraph.state.program import Plan
 
 
@@ -24,6 +24,10 @@ class AggregatedColumns:
     def at(self, step: int) -> dict[str, Any]:
         places = zip(self._names, self._keys[step].tolist(), self._rows[step].tolist(), strict=True)
         return {name: self._columns[key].item(row) for name, key, row in places}
+
+    def last(self) -> dict[str, Any]:
+        columns = map(self._columns.__getitem__, self._keys[-1].tolist())
+        return {name: column.item(len(column) - 1) for name, column in zip(self._names, columns, strict=True)}
 
     @cached_property
     def _rows(self) -> Array:
@@ -41,8 +45,14 @@ class Histories:
         self.latest: Array = np.zeros(len(self.names), np.int64)
         """For each aggregator, the address of the arg that has its value."""
         self._codebook = plan.codebook
+        self._first = {name: PackedInput(plan.codebook) for name in self.names}
         self._args: dict[tuple[str, Layout], Arg] = {}
         self._by_address: dict[int, Arg] = {}
+
+    @property
+    def types(self) -> tuple[int, ...]:
+        """Stands for the types of the latest values."""
+        return tuple(self.latest.tolist())
 
     def arg(self, name: str, layout: Layout) -> Arg:
         if (name, layout) not in self._args:
@@ -58,7 +68,8 @@ class Histories:
         for arg in self._args.values():
             arg.clear()
         for number, name in enumerate(self.names):
-            if isinstance(column := packed(aggregated[name], self._codebook), str):
+            self._first[name].forget_if_mutable()
+            if isinstance(column := self._first[name].of(aggregated[name]), str):
                 raise NotCompilable(f"the aggregated value {name!r} is {column}")
             arg = self.arg(name, column.layout)
             arg.buffer().extend(column)

@@ -1,10 +1,11 @@
 """What the solo driver holds in place of the workers: frontiers, inboxes, and tables to combine in."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array
+from asyncgraph.columns.arrays import NO_INDICES, Array, offsets_of
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import INT
 from asyncgraph.jit.contract import SIZE, Key
@@ -34,14 +35,29 @@ class SoloMemory:
         )
         self.offsets: Array = NO_INDICES if self._combines else np.zeros(len(self.sections.targets), np.int64)
         self.args = self.sections.args | {("inbox",): self.inbox, ("inbox_offsets",): Arg(self.offsets)}
+        starts = offsets_of(np.array(self.sizes) + 1)
+        self._frontiers: Array = np.empty(starts[-1], np.int64)
         self.own: list[dict[Key, Arg]] = [
             {
                 ("slots",): Arg(np.empty(size, np.int64)),
-                ("frontier",): Arg(np.empty(size + 1, np.int64)),
+                ("frontier",): Arg(self._frontiers[start : start + size + 1]),
                 ("section",): Arg(bounds),
             }
-            for size, bounds in zip(self.sizes, self.sections.bounds, strict=True)
+            for size, start, bounds in zip(self.sizes, starts[:-1], self.sections.bounds, strict=True)
         ]
+
+    @functools.cached_property
+    def _every_slot(self) -> Array:
+        return np.concatenate([np.arange(size + 1) for size in self.sizes])
+
+    def reset(self) -> None:
+        """Puts every slot in the frontier, and empties the inboxes."""
+        self._frontiers[:] = self._every_slot
+        for own, size in zip(self.own, self.sizes, strict=True):
+            own["frontier",].words[SIZE] = size
+        self.sections.bounds[:, 1] = self.sections.bounds[:, 0]
+        if not self._combines:
+            self.inbox.clear()
 
     def load(self, states: Sequence[WorkerState]) -> None:
         """Copies the frontiers and the inboxes. Raises `NotCompilable`."""
