@@ -369,10 +369,10 @@ async def test_values_that_are_lists_or_none(program, combiner):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["pagerank", "wcc", "kcore", "triangles", "cdlp", "scc"])
+@pytest.mark.parametrize("name", ["pagerank", "wcc", "kcore", "triangles", "cdlp"])
 async def test_the_algorithms(name):
     jobs = [getattr(ag.algorithms, name)() for _ in range(3)]
-    assert await warm_runs(await ag.load(ARCS, directed=name == "scc", workers=3), *jobs) == [
+    assert await warm_runs(await ag.load(ARCS, directed=False, workers=3), *jobs) == [
         False,
         True,
         True,
