@@ -10,9 +10,11 @@ import pytest
 import asyncgraph as ag
 from asyncgraph.columns.arrow import to_arrow
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.sorted_ids import sorted_ids
 from asyncgraph.concurrency import chunks, threads
 from asyncgraph.graph.adjacency import Csr
 from asyncgraph.graph.build import grouping, indexing
+from asyncgraph.graph.build.assemble import partition_map_of
 from asyncgraph.graph.indexes.pull import LANES, build_pull_index
 
 POOLS = {
@@ -143,3 +145,15 @@ def test_pulled_rows_are_sorted_by_length_and_keep_the_order_of_their_sources():
 def test_the_type_of_an_arrow_column_suits_all_its_chunks(last):
     items = [[]] * 40 + [[1]] * 40 + [[last]]
     assert to_arrow(Column.of(items), "values").equals(pa.array(items))
+
+
+@pytest.mark.parametrize("workers", [1, 2, 3, 7, 64, 1000])
+def test_the_cycle_of_consecutive_ids_divides_every_index(workers):
+    ids = sorted_ids(pa.array(range(-5, 40)))
+    partition_map = partition_map_of(ids, ag.Partitioner(), workers)
+    count, period, first, multiplier, shift = partition_map.cycle.tolist()
+    assert [(first + index) % period for index in range(count)] == [id % workers for id in range(-5, 40)]
+    assert partition_map.slot.tolist() == [index // workers for index in range(45)]
+    for index in *range(45), *range(2**31 - 2 * workers, 2**31):
+        assert index * multiplier < 2**63
+        assert index * multiplier >> shift == index // workers

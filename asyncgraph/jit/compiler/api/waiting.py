@@ -27,7 +27,7 @@ class Waiting(Words):
     def message(self, place: Word) -> Words:
         return self.messages.items() + place * self.layout.width
 
-    def prefetch(self, slot: Word) -> None:
+    def prefetch_entry(self, slot: Word) -> None:
         self.entry(place := (self.places[slot] - 1).at_least(0)).prefetch()
         self.message(place).prefetch()
 

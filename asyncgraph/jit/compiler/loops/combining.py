@@ -8,7 +8,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from asyncgraph.columns.layout import FLOAT, INT
+from asyncgraph.columns.layout import FLOAT, INT, Layout
 from asyncgraph.jit.compiler.api.instances import JobPartHandle
 from asyncgraph.jit.compiler.api.placement import Placement
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
@@ -16,14 +16,14 @@ from asyncgraph.jit.compiler.ir.args import KernelArg
 from asyncgraph.jit.compiler.ir.code import I32, Code, Value, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.hooks import coerce_result, read_row
-from asyncgraph.jit.compiler.loops.table import Bitmap, copy_row, is_final
+from asyncgraph.jit.compiler.loops.table import Bitmap, Run, copy_row, is_final
 from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.functions import Function, call, user_function
 from asyncgraph.jit.contract import STRIDE, selects
 from asyncgraph.model.parts import Combiner
 
 _COMPARISONS = {types.float64: ir.IRBuilder.fcmp_ordered, types.boolean: ir.IRBuilder.icmp_unsigned}
-_ZEROS = {INT: 0, FLOAT: -(2**63)}
+_ZEROS: dict[Layout, int] = {INT: 0, FLOAT: -(2**63)}
 """As words, the numbers whose addition changes no bit of any other: 0 and -0.0."""
 
 
@@ -59,12 +59,12 @@ class Combining(CombinerCall):
     def row(self, target: Word) -> Words:
         return self._table.fixed_items() + target * self.layout.width
 
-    def add(self, target: Word, message: Words) -> None:
+    def add(self, target: Word, message: Words, run: Run) -> None:
         """Combines a row of "messages" into the table."""
         self.check(message)
-        self.start(held := self.row(target), is_held := self.filled.has(target))
-        self.fold(target, held, message, is_held=is_held)
-        self.filled.add(target)
+        with self.filled.adding(target, run) as is_held:
+            self.start(held := self.row(target), is_held)
+            self.fold(target, held, message, is_held=is_held)
 
     def check(self, message: Words) -> None:
         if self.selects:  # Only a NaN could make the result depend on how the messages are grouped.
@@ -142,13 +142,14 @@ def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
     frame, header, messages = combining.frame, combining.frame.table, combining.messages
     targets, slots = frame.arg("targets"), frame.arg("slot_by_index")
     rows, stride, count = messages.items() + header.mark, messages.stride, targets.size.at_most(header.stop)
-
+    is_batch = (slots.fixed_size > 0) | targets.constant(STRIDE).equals(0)
+    run = Run(code, ascends=is_batch)
     with code.count(header.position, count, unroll=False) as position:
         header.position, index = position, index_at(targets, position)
-        with code.when(slots.fixed_size.equals(0)):  # A receiver's batches are in ascending order.
+        with code.when(~is_batch):
             combining.row(index_at(targets, prefetch_position(position, count))).prefetch()
         with code.when(~is_final(frame, target := Placement(frame).slot_of(index))):
-            combining.add(target, rows + position * stride)
+            combining.add(target, rows + position * stride, run)
     header.position = count
 
 

@@ -18,7 +18,7 @@ from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.code import I8, I32, Code, Field, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.combining import Combining
-from asyncgraph.jit.compiler.loops.table import Bitmap, is_final
+from asyncgraph.jit.compiler.loops.table import Bitmap, Run, is_final
 from asyncgraph.jit.contract import STRIDE, UNLIMITED, Choice
 
 _SOURCES_AHEAD = 256
@@ -93,7 +93,8 @@ def push(combiner: Any, direction: Direction, code: Code, unit: Unit, address: W
         with code.count(0, listed.word, unroll=False) as at:
             header.position, header.mark, target = arc_at(at).sender, arc_at(at).edge, arc_at(at).target
             code.leave_to_python("an id that the job has added", when=target >= frame.arg("table").fixed_size)
-            combining.add(target, messages.fixed_items() + arc_at(at).sender * messages.constant(STRIDE))
+            message = messages.fixed_items() + arc_at(at).sender * messages.constant(STRIDE)
+            combining.add(target, message, Run(code, ascends=code.bit(False)))
         budget.word -= _BLOCK
     header.position, header.mark = position.word, done.word
 
@@ -220,7 +221,8 @@ def pull_some(combiner: Any, direction: Direction, code: Code, unit: Unit, addre
             code.variable(0),
         )
         with code.count(header.position, stop, unroll=False) as number:
-            shared, row = pull.slice_of(number)[1], open_row(left.word)
+            (sources, shared), row = pull.slice_of(number), open_row(left.word)
+            sources.prefetch()
             row.number, row.rest = (
                 number,
                 (number & (LANES - 1)).equals(0).choose(shared * (LANES - 1), rest.word),

@@ -14,11 +14,21 @@ from asyncgraph.columns.layout import Layout
 from asyncgraph.jit.compiler.api.placement import Placement
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.args import KernelArg
-from asyncgraph.jit.compiler.ir.code import I8, I32, I64, Code, Variable, Word, Words
+from asyncgraph.jit.compiler.ir.code import I8, I32, I64, Code, Field, Variable, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 
 _BLOCK = 256
 _MARKS = ir.VectorType(I8, 64)
+
+
+class Run(Words):
+    """Keeps a word of the bitmap in a register while numbers fall into it, which pays if they ascend."""
+
+    at, bits, is_off = map(Field, range(3))
+
+    def __init__(self, code: Code, *, ascends: Word) -> None:
+        super().__init__(code, code.row(3).pointer)
+        self.at, self.bits, self.is_off = -1, 0, ascends.choose(0, -1)
 
 
 class Bitmap:
@@ -33,6 +43,16 @@ class Bitmap:
     def add(self, number: Word, when: Word | None = None) -> None:
         self._bits[number >> 6] |= (when or self._code.bit(True)).as_number() << (number & 63)
         self._marks[number >> 6] = self._top_marks[number >> 12] = 1
+
+    @contextmanager
+    def adding(self, number: Word, run: Run) -> Iterator[Word]:
+        """The block gets `has(number)`, and then the number is added."""
+        at, bit = number >> 6, self._code.word(1) << (number & 63)
+        with self._code.when(at.differs(run.at)):
+            run.at, run.bits = at | run.is_off, self._bits[at]
+            self._marks[at] = self._top_marks[number >> 12] = 1
+        yield (run.bits & bit).differs(0)
+        self._bits[at] = run.bits = run.bits | bit
 
     def is_empty(self) -> Word:
         marks = self._code.variable(0)

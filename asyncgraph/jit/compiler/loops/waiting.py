@@ -39,7 +39,7 @@ def enqueue(parts: tuple[Any, Any, Any], code: Code, unit: Unit, address: Word) 
         frame.table.position = at - start
         frame.slot = slot = frame.array("inbox_slots")[at]
         soon, later = (frame.array("inbox_slots")[(at + n * _AHEAD).at_most(stop - 1)] for n in (1, 2))
-        waiting.prefetch(soon)
+        waiting.prefetch_entry(soon)
         (waiting.places + later).prefetch()
         place, arrived = code.variable(waiting.places[slot] - 1), inbox.fixed_items() + at * layout.width
         with code.branch(place.word >= 0) as (again, first):
@@ -119,7 +119,7 @@ def release(code: Code, unit: Unit, address: Word) -> None:
     with due.drain(lambda slot: (waiting.places + slot).prefetch()) as slot:
         slots[end.word], end.word = slot, end.word + 1
     with code.count(start, end.word, unroll=False) as at:
-        waiting.prefetch(slots[(at + _AHEAD).at_most(end.word - 1)])
+        waiting.prefetch_entry(slots[(at + _AHEAD).at_most(end.word - 1)])
         (waiting.places + waiting.entry((waiting.entries.size - _AHEAD).at_least(0)).slot).prefetch()
         place, row = waiting.places[slots[at]] - 1, inbox.fixed_items() + at * waiting.layout.width
         copy_row(waiting.layout, waiting.message(place), waiting.messages, row, inbox)
