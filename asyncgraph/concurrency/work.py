@@ -98,10 +98,11 @@ async def perform_anywhere(work: Work[T]) -> T:
 
 
 async def take_turn() -> None:
-    """A checkpoint before a chunk on the event loop, which also waits for a time slice if none is left."""
-    await anyio.lowlevel.checkpoint()
+    """Call this before a chunk on the event loop. It raises if cancelled, and waits if the slice is over."""
     if time.perf_counter() > (slicer := TimeSlicer.of_this_loop()).end:
         await slicer.wait()
+    else:
+        await anyio.lowlevel.checkpoint_if_cancelled()
 
 
 async def _perform_from(hint: Hint | _Done[T], work: Work[T], slicer: TimeSlicer) -> T:

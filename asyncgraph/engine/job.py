@@ -24,6 +24,8 @@ from asyncgraph.model.vertex import AnyVertex, Id, Vertex
 from asyncgraph.repairs import Monotone, RandomWalk
 from asyncgraph.state.program import HOOKS, DeclaredOutputs, Mode, OnMissing, Options, Program, declared_types
 
+_MODES = typing.get_args(Mode)
+
 
 class Job:
     """A vertex class and the parts that go with it. It holds no state, so it can run any number of times.
@@ -178,7 +180,7 @@ def require_graph(what: str, graph: Any) -> None:
 
 
 def checked_options(mode: Mode, concurrency: int) -> tuple[Mode, int]:
-    require_one_of("mode", mode, typing.get_args(Mode))
+    require_one_of("mode", mode, _MODES)
     return mode, whole_number("concurrency", concurrency, least=1)
 
 

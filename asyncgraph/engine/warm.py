@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Hashable
+from types import FunctionType
 from typing import TYPE_CHECKING
 
 import anyio
@@ -62,26 +63,32 @@ def key_of(graph: GraphData, program: Program, options: Options) -> Hashable | N
     ):
         return None
     # By `id`, since a callable may not be hashable. The `_Entry` keeps the objects alive.
-    code = tuple(map(id, _code_of(program)))
-    names = *program.aggregators, *program.outputs.items()
+    code, names = tuple(map(id, _identity_of(program))), (*program.aggregators, *program.outputs.items())
     return code, names, program.priority is None, program.on_missing, options.mode
 
 
 def _code_of(program: Program) -> tuple[object, ...]:
     combiner = type(program.combiner) if isinstance(program.combiner, Combiner) else program.combiner
-    return (
-        program.vertex,
-        combiner,
-        program.priority and program.priority.key,
-        *map(type, program.aggregators.values()),
-    )
+    key = program.priority and program.priority.key
+    return program.vertex, combiner, key, *map(type, program.aggregators.values())
+
+
+def _identity_of(program: Program) -> list[object]:
+    """A lambda that is written into the call of `Job` is a new object each time, but is the same code."""
+    identity: list[object] = []
+    for code in _code_of(program):
+        if type(code) is FunctionType and not (code.__closure__ or code.__defaults__ or code.__kwdefaults__):
+            identity += code.__code__, code.__globals__
+        else:
+            identity.append(code)
+    return identity
 
 
 class _Entry:
     """After attempts that fail, it waits for 1, 2, 4... runs that would have succeeded."""
 
     def __init__(self, program: Program, *, pulls: bool) -> None:
-        self.code = _code_of(program)
+        self.identity = _identity_of(program)
         self.pulls = pulls
         self.prepared: _Prepared | None = None
         self.wait, self.next_wait = 0, 1

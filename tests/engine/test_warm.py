@@ -22,6 +22,7 @@ from asyncgraph.concurrency import work
 from asyncgraph.engine import warm
 from asyncgraph.graph.revalued import RevaluedGraph
 from asyncgraph.jit.solo.whole_job import WholeJob
+from asyncgraph.state.program import Options
 
 pytestmark = pytest.mark.in_process
 
@@ -125,6 +126,17 @@ async def test_new_jobs_with_other_inputs_are_warm(workers):
         *(spread(max_supersteps=most) for most in (1, 5, 6)),
     ]
     assert all(await warm_runs(await warmed(workers), *jobs))
+
+
+async def test_a_lambda_that_is_made_again_is_the_same_code():
+    def job(step=None):
+        combiner = (lambda a, b: a + b) if step is None else (lambda a, b: a + b + step)
+        return ag.Job(Idle, combiner=combiner)
+
+    graph, options = (await ag.load(ARCS))._data, Options("auto", 1, ())
+    jobs = job(), job(), job(1), job(2)
+    keys = [warm.key_of(graph, own._program, options) for own in jobs]
+    assert [keys.index(key) for key in keys] == [0, 0, 2, 3]
 
 
 async def test_a_warm_run_describes_itself():
@@ -242,7 +254,8 @@ async def test_a_warm_run_is_a_checkpoint():
         await spread().run(graph)
     assert scope.cancelled_caught
     asyncio.get_running_loop().call_soon(turns.append, 1)
-    assert is_warm(await spread().run(graph))
+    for _ in range(1000):  # They take far more than a time slice.
+        assert turns or is_warm(await spread().run(graph))
     assert turns
 
 
@@ -369,10 +382,10 @@ async def test_values_that_are_lists_or_none(program, combiner):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["pagerank", "wcc", "kcore", "triangles", "cdlp"])
+@pytest.mark.parametrize("name", ["pagerank", "wcc", "kcore", "triangles", "cdlp", "scc"])
 async def test_the_algorithms(name):
     jobs = [getattr(ag.algorithms, name)() for _ in range(3)]
-    assert await warm_runs(await ag.load(ARCS, directed=False, workers=3), *jobs) == [
+    assert await warm_runs(await ag.load(ARCS, directed=name == "scc", workers=3), *jobs) == [
         False,
         True,
         True,

@@ -9,6 +9,7 @@ import numpy as np
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import Layout
+from asyncgraph.jit.contract import SIZE
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime.args import Arg
 from asyncgraph.jit.runtime.bindings import PackedInput
@@ -16,7 +17,10 @@ from asyncgraph.state.program import Plan
 
 
 class AggregatedColumns:
-    """Each value is in the column for its aggregator and its type. `keys` names that column, by superstep."""
+    """Each value is in the column for its aggregator and its type. `keys` names that column, by superstep.
+
+    A column may start with the value from before the first superstep.
+    """
 
     def __init__(self, names: list[str], keys: Array, columns: dict[int, Column]) -> None:
         self._names, self._keys, self._columns = names, keys, columns
@@ -33,7 +37,8 @@ class AggregatedColumns:
     def _rows(self) -> Array:
         rows = np.zeros(self._keys.shape, np.int32)
         for key, column in self._columns.items():
-            rows[self._keys == key] = np.arange(len(column))
+            if (has := self._keys == key).any():
+                rows[has] = np.arange(len(column))[-np.count_nonzero(has) :]
         return rows
 
 
@@ -72,14 +77,14 @@ class Histories:
             if isinstance(column := self._first[name].of(aggregated[name]), str):
                 raise NotCompilable(f"the aggregated value {name!r} is {column}")
             arg = self.arg(name, column.layout)
-            arg.buffer().extend(column)
-            arg.bind(arg.memory)
+            if column.layout.spans or not len(arg.memory.rows):
+                arg.buffer().extend(column)
+                arg.bind(arg.memory)
+            else:  # A tenth of the time.
+                arg.memory.rows[:1], arg.words[SIZE] = column.rows, 1
             self.latest[number] = arg.address
 
     def take(self, keys: Array) -> AggregatedColumns:
         """Copies the values of some supersteps, which must be all those since `restart`."""
-        columns = {}
-        for address, arg in self._by_address.items():
-            if count := int(np.count_nonzero(keys == address)):
-                columns[address] = arg.buffer().column()[-count:].copy()
+        columns = {at: arg.buffer().column().copy() for at, arg in self._by_address.items() if arg.size}
         return AggregatedColumns(self.names, keys, columns)

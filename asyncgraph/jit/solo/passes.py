@@ -8,9 +8,11 @@ from asyncgraph.jit.contract import COUNT, SIZE, UNLIMITED, Key, Outcome
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime import logs
 from asyncgraph.jit.runtime.args import Arg
-from asyncgraph.jit.solo import takeover
 from asyncgraph.jit.solo.calls import Stage
 from asyncgraph.jit.solo.loop import SoloLoop
+
+_LOCAL_LOGS = [("log", kind) for kind in ("row", "count", "limit", "value")]
+"""A worker applies these without the others."""
 
 
 class SoloPass:
@@ -28,9 +30,7 @@ class SoloPass:
         for worker, (stage, backend) in enumerate(zip(stages, loop.backends, strict=True)):
             assert stage.args
             written = {name: arg for name, arg in backend.output.args.items() if name in stage.args.numbers}
-            if own := {
-                n: arg for n, arg in written.items() if takeover.is_kept(n) or n[:2] == ("log", "limit")
-            }:
+            if own := {name: arg for name, arg in written.items() if name[:2] in _LOCAL_LOGS}:
                 self._logs.append((worker, own))
             self._other_effects += [arg for name, arg in written.items() if name not in own]
 
@@ -45,4 +45,6 @@ class SoloPass:
         for worker, own in self._logs:
             if filled := {name: arg.drain() for name, arg in own.items() if arg.size}:
                 (state := self._loop.states[worker]).outputs.round = round
+                (values := self._loop.memory.own[worker]["values",]).buffer()
                 yield from logs.apply(state, {}, filled)
+                values.bind(state.values.declared)

@@ -11,7 +11,7 @@ from asyncgraph.state.values import Values
 
 
 class SharedValues:
-    """The workers' values are sections of one array, unless they have spans, which need a heap each."""
+    """The workers' values are sections of one array, unless they have spans or may change their type."""
 
     def __init__(self, loop: SoloLoop) -> None:
         """Call this before any kernel is connected. The graph must be canonical."""

@@ -172,8 +172,9 @@ class WholeJob:
     def _adopt(self, stages: Sequence[Stage], program: Program) -> Work[None]:
         self._inputs.share_with(stages)
         self._check(program)
-        names = (name for backend in self._loop.backends for name in backend.output.args)
-        self.has_logs = any(name[0] == "log" and name[1] != "item" for name in names)
+        logs = {name[1] for own in self._loop.backends for name in own.output.args if name[0] == "log"}
+        self.has_logs = bool(logs - {"item", "value"})
+        self._values.are_flat &= "value" not in logs
         self._loop.set_limits(
             driver.SLICE_SECONDS, self._superstep_seconds, program.max_supersteps or UNLIMITED
         )
