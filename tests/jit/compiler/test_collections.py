@@ -12,6 +12,36 @@ case = Cases()
 
 
 @case(compiles=True)
+def sets_of_keys_that_lie_close_together(one):
+    """They get a bitmap, which has to follow every change, at both ends of the integers too."""
+    checksum = 0
+    for first, stride in (-40, one), (3, 2**31), (-(2**63), 6), (2**63 - 1000, 8), (-(2**62), 2**56):
+        keys = [first + at * stride for at in range(100)]
+        probes = keys + [key + one for key in keys] + [-1, 0, -(2**63), 2**63 - 1]
+        members = set(keys[5:90:3])
+        for step in range(7):
+            if step == 1:
+                members.add(keys[6])
+                members.discard(keys[5])
+                members.discard(keys[0])
+            elif step == 2:
+                members.add(keys[95] if stride == 1 else keys[7] + 1)
+            elif step == 3:
+                members = set(keys[::9])
+                members.update(keys[:99])
+            elif step == 4:
+                members = set(keys[10:]).copy()
+            elif step == 5:
+                members = set(keys[20:])
+                members -= set(keys[::2])
+            elif step == 6:
+                members.clear()
+            for probe in probes:
+                checksum = (checksum * 3 + (probe in members)) % 1_000_003
+    return checksum + 0.0
+
+
+@case(compiles=True)
 def sets_and_dicts_of_awkward_keys(one):
     """They grow through every width of index, and -1 has the bits of a vacant entry."""
     checksum = 0

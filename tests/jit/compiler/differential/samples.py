@@ -159,6 +159,11 @@ def spread_ints(n):
     return [(at * at % 1021 - 1) * stride for at in range(n % 7 * n % 400)]
 
 
+def close_set(n):
+    """Enough keys, close enough together, for a bitmap. Small ints fall inside and outside of its range."""
+    return set([(at * (n % 3 + 1) - n % 5) << n % 2 for at in range(8 + a_length(n))])  # noqa: C403
+
+
 def spread_set(n):
     members = {n}
     for key in spread_ints(n):
@@ -251,6 +256,6 @@ EXPRESSIONS = """
     self.value.ints; self.value.vector; messages[0].ints; messages[-1].vector; messages
     self.edges; self.in_edges; ctx.params.floats; ctx.params.vector
     Payload(ctx.params.ints, ctx.params.vector).ints; Payload(ctx.params.ints, ctx.params.vector).vector
-    spread_set(@); spread_dict(@); word_set(@); word_dict(@)
+    close_set(@); spread_set(@); spread_dict(@); word_set(@); word_dict(@)
 """
 """Each `@` stands for a number that varies from case to case."""
