@@ -4,6 +4,8 @@ An arc between two neighbors of a vertex is the opposite side of a triangle. So 
 which an edge is two arcs only if it runs both ways.
 """
 
+from collections.abc import Sequence
+
 import asyncgraph as ag
 from asyncgraph.algorithms._common.neighbors import degree_of, neighbors, predecessors, successors, unique
 from asyncgraph.algorithms._retired.triangles import LCC
@@ -18,10 +20,12 @@ class CloseArcs(Closing[float]):
         wanted = set(higher)
         return sorted([end for end in unique(successors(self)) + unique(predecessors(self)) if end in wanted])
 
-    def close(self, ctx: ag.Context[Wedges], lower: dict[ag.Id, list[ag.Id]]) -> int:
-        own, targets, arcs = set(neighbors(self)), set(successors(self)), 0
-        for sender, higher in lower.items():
-            last, from_here = self.id, 0
+    def close(self, ctx: ag.Context[Wedges], messages: Sequence[Wedges]) -> int:
+        own, targets, arcs, last_sender = set(neighbors(self)), set(successors(self)), 0, self.id
+        for sender, degree, higher in messages:
+            if sender == last_sender or (degree, sender) >= (self.value, self.id):
+                continue
+            last, last_sender, from_here = self.id, sender, 0
             for other in higher:
                 arcs += other in own
                 from_here += (other != last) & (other in targets)

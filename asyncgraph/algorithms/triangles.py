@@ -3,6 +3,7 @@
 Vertices are ranked by degree, then id. Each vertex sends out the list of its higher-ranked neighbors, of
 which there are at most sqrt(2E). Each of those counts a triangle for every listed vertex that is also its own
 neighbor, and replies with that count. One sender's messages share one list, so memory is linear in the edges.
+Parallel edges repeat a message, and the copies arrive one after another.
 """
 
 from collections.abc import Sequence
@@ -36,8 +37,7 @@ class Closing(ag.Vertex[Count, Wedges]):
             if len(higher) > 1:
                 tell_neighbors(self, ctx, Wedges(self.id, self.value, self.listed(higher)), self.value)
         elif ctx.superstep == 2:
-            lower = {m.sender: m.higher for m in messages if (m.number, m.sender) < (self.value, self.id)}
-            self.value = self.close(ctx, lower) if lower else 0
+            self.value = self.close(ctx, messages)
             self.vote_to_halt()
         else:
             self.value += sum(reply.number for reply in messages)
@@ -46,11 +46,13 @@ class Closing(ag.Vertex[Count, Wedges]):
     def listed(self, higher: list[ag.Id]) -> list[ag.Id]:
         return higher
 
-    def close(self, ctx: ag.Context[Wedges], lower: dict[ag.Id, list[ag.Id]]) -> int:
+    def close(self, ctx: ag.Context[Wedges], messages: Sequence[Wedges]) -> int:
         """An edge is two arcs. The sender hears of one from each end, and this vertex counts both."""
-        own, arcs = set(neighbors(self)), 0
-        for sender, higher in lower.items():
-            common = 0
+        own, arcs, last = set(neighbors(self)), 0, self.id
+        for sender, degree, higher in messages:
+            if sender == last or (degree, sender) >= (self.value, self.id):
+                continue
+            common, last = 0, sender
             for other in higher:
                 common += other in own
             if common > 0:
