@@ -133,6 +133,11 @@ class Column:
         words = self.heap.words[: self.heap.size].copy() if self.layout.spans else NO_INDICES
         return Column(self.layout, self.rows.copy(), Heap(words, self.heap.codebook))
 
+    def compacted(self) -> Column:
+        """Returns equal values with a heap that holds nothing else."""
+        heap = Heap(codebook=self.heap.codebook)
+        return Column(self.layout, self.moved_to(heap), heap)
+
     def tolist(self) -> list[Any]:
         return self.layout.unpack(self.rows, self.heap)
 

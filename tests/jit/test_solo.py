@@ -43,7 +43,7 @@ async def assert_as_python(job, graph, all_switches, seen=None, mode="auto", has
         long(
             30, {"has_priority": False, "combiner": operator.add}, {"compute", "python", "reduce"}, id="sum"
         ),
-        long(30, {"has_priority": False, "combiner": None}, {"compute", "count_sends"}, id="no combiner"),
+        long(30, {"has_priority": False, "combiner": None}, {"compute", "collect"}, id="no combiner"),
         long(60, {"ids": LETTERS, "combiner": min, "key": None}, {"compute", "require_alive"}, id="strings"),
     ],
 )

@@ -77,7 +77,7 @@ class Endpoint:
         if relayed:
             batches += relay.unpack(self._state, relayed, by_origin=bool(received or batches))
         while received:
-            yield received[-1].size // 4
+            yield received[-1].shape[0] // 4
             frame = received.pop()
             batches.append((relay.origin_of(frame.sender, frame.number), frames.unpack(frame, self._state)))
         return [batch for _, batch in sorted(batches, key=operator.itemgetter(0))]

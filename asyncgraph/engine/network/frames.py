@@ -14,6 +14,7 @@ from asyncgraph.columns import codec
 from asyncgraph.columns.arrays import NO_INDICES, Array
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import Heap, Layout
+from asyncgraph.columns.picked import Picked
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.missing_targets import SenderCandidate
 from asyncgraph.messaging.relay import Relayed
@@ -141,6 +142,8 @@ class BatchFrame(_Frame):
     layout: bytes
     rows: memoryview
     heap: memoryview
+    picks: memoryview
+    """Empty if each row is the value of one vertex."""
 
 
 Order: TypeAlias = Open | Start | RunHook | Deliver | FindSender | CountDropped | Save | Restore | Close
@@ -152,10 +155,13 @@ decode = msgspec.msgpack.Decoder(Frame).decode
 
 def pack(batch: MessageBatch, number: int, state: WorkerState) -> BatchFrame:
     id_map, codebook = state.partition.id_map, state.plan.codebook
-    values, heap = batch.values, Heap()
+    values, picks = batch.values, NO_INDICES
     if not values.is_like(values.layout, codebook):
         values = Column.of(values.tolist())  # The receiver has only this job's codebook.
-    rows = values.moved_to(heap)
+    if isinstance(values, Picked):
+        picks, values = values.picks, values.source
+    else:
+        values = values.compacted()
     vertices, private_ids = id_map.export(batch.vertices.ravel())
     return BatchFrame(
         round=state.outputs.round,
@@ -165,10 +171,11 @@ def pack(batch: MessageBatch, number: int, state: WorkerState) -> BatchFrame:
         shape=batch.vertices.shape,
         vertices=_raw(vertices.astype(np.int32, copy=False)),
         private_ids=private_ids,
-        size=len(rows),
+        size=len(values),
         layout=_encoded_layout(values.layout),
-        rows=_raw(rows),
-        heap=_raw(heap.words[: heap.size]),
+        rows=_raw(values.rows),
+        heap=_raw(values.heap.words[: values.heap.size]),
+        picks=_raw(picks),
     )
 
 
@@ -183,6 +190,8 @@ def unpack(frame: BatchFrame, state: WorkerState) -> MessageBatch:
     rows = np.ndarray((frame.size, layout.width), np.int64, frame.rows).copy()
     words = np.frombuffer(frame.heap, np.int64).copy() if frame.heap else NO_INDICES
     values = Column(layout, rows, Heap(words, codebook))
+    if frame.picks:
+        values = Picked(values, np.frombuffer(frame.picks, np.int32).copy())
     return MessageBatch(frame.kind, vertices.reshape(frame.shape), values)
 
 

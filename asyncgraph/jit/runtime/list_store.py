@@ -1,15 +1,18 @@
-"""A store that sorts messages in compiled code, for a job without a combiner."""
+"""A store that sorts messages in compiled code, for a job without a combiner. See `loops/grouping.py`."""
 
 import contextlib
-import functools
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.arrays import Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
-from asyncgraph.columns.layout import INT, Heap
+from asyncgraph.columns.layout import INT, NOTHING, Heap
+from asyncgraph.columns.picked import Picked
 from asyncgraph.concurrency.work import Work
+from asyncgraph.jit.contract import MARK, Key
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime.args import Arg
 from asyncgraph.jit.runtime.bindings import KernelBindings, Link
@@ -17,9 +20,10 @@ from asyncgraph.jit.runtime.table import Sections, TableArgs
 from asyncgraph.messaging import relay
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.expansion import directions_of
-from asyncgraph.messaging.routing import split_sorted
 from asyncgraph.messaging.stores import ListStore, TargetNumbering
 from asyncgraph.state.messages import Inbox, Sends
+
+_MOST_MESSAGES = 2**31 - 1
 
 
 class CompiledListStore(ListStore):
@@ -28,80 +32,120 @@ class CompiledListStore(ListStore):
     def __init__(self, numbering: TargetNumbering) -> None:
         super().__init__(numbering)
         self._bindings = KernelBindings(self._state, None)
+        self._filled = TableArgs(NOTHING, self._state.plan.codebook)
+        self._scratch: Array = np.empty(0, np.int32)
 
     def route(self, sends: Sends, count: int) -> Work[list[tuple[int, MessageBatch]]]:
         state, messages = self._state, sends.messages
         if not (links := (yield from self._links(count, [messages], ("route", directions_of(sends))))):
             return (yield from super().route(sends, count))
         yield count // 4
-        args, ends = links[0].args, np.zeros(state.scope.num_workers, np.int64)
-        routed = Column(messages.layout, np.empty((count, messages.layout.width), np.int64), messages.heap)
-        args.bind(("routed_targets",), targets := np.empty(count, np.int64))
-        args.bind(("routed",), routed)
-        args.bind(("ends",), ends)
-        args.bind(("owners",), state.partition.id_map.partition_map.owner)
-        _run(links[0], sends.targets, messages)
-        parts = split_sorted(MessageBatch(BatchKind.MESSAGES, targets, routed), ends.tolist())
-        # Its own batch gets no frame, which would leave out the spans of other batches.
-        return [
-            (worker, _compact(part) if worker == state.scope.worker_id else part) for worker, part in parts
-        ]
+        self._scratch = with_capacity(self._scratch, 4 * count)
+        unsorted_targets, unsorted_picks, owners, ranks = self._scratch[: 4 * count].reshape(4, count)
+        targets, picks = np.empty((2, count), np.int32)
+        ends = np.zeros((state.scope.num_workers, 3), np.int64)
+        routed = Arg(_room_for(messages, min(count, len(messages) * len(ends))))
+        args = _pairs(unsorted_targets[:0], unsorted_picks) | _pairs(targets, picks, "routed")
+        args |= {
+            ("targets",): Arg(Column(INT, sends.targets[:, None].astype(np.int64, copy=False))),
+            ("messages",): Arg(messages),
+            ("pair_owners",): Arg(owners),
+            ("pair_ranks",): Arg(ranks),
+            ("starts",): Arg(np.empty(len(ends), np.int32)),
+            ("routed",): routed,
+            ("ends",): Arg(ends),
+        }
+        _run(links[0], args)
+        column, batches = routed.buffer().column(), []
+        for worker, bounds in enumerate(itertools.pairwise([[0, 0, 0], *ends.tolist()])):
+            pairs, rows, words = map(slice, *bounds)
+            if pairs.start < pairs.stop:
+                source = Column(
+                    column.layout, column.rows[rows], Heap(column.heap.words[words], column.heap.codebook)
+                )
+                batch = MessageBatch(BatchKind.MESSAGES, targets[pairs], Picked(source, picks[pairs]))
+                batches.append((worker, batch))
+        return batches
 
     def take(self) -> Work[Inbox]:
         state, plan, count = self._state, self._state.plan, sum(len(indices) for indices, _ in self._received)
-        loops = ("count_sends", ()), ("split", INT), ("lay_out",), ("place_sends", ())
+        loops = ("count_pairs",), ("split", NOTHING), ("lay_out",), ("place_pairs",)
         if not (links := (yield from self._links(count, [column for _, column in self._received], *loops))):
             return (yield from super().take())
         counting, split, lay_out, placing = links
-        self._table.grow(state.partition.size)
-        counts = Sections(INT, plan.codebook, np.array([min(count, state.partition.size)]))
-        inbox, offsets = (
-            Arg(Buffer(plan.message_layout, plan.codebook)),
-            np.empty(len(counts.targets), np.int64),
+        received, self._received = self._received, []
+        self._filled.grow(size := len(state.partition.id_map))
+        self._scratch = with_capacity(self._scratch, size)
+        listed = Sections(NOTHING, plan.codebook, np.array([min(count, state.partition.size)]))
+        offsets, picks = np.empty(len(listed.targets), np.int64), np.empty(count, np.int32)
+        shared = self._filled.args | listed.args | {("owners",): Arg()}
+        shared |= {
+            ("places",): Arg(self._scratch),
+            ("inbox_offsets",): Arg(offsets),
+            ("inbox_picks",): Arg(picks),
+        }
+        shared["finals",] = Arg(state.finals.by_index)
+        batches, sources = [], []
+        for indices, column in received:
+            yield count // 4
+            picked = column if isinstance(column, Picked) else Picked.view_of(column.compacted())
+            batches.append(_pairs(np.ascontiguousarray(indices, np.int32), picked.picks))
+            sources.append(picked.source)
+            _run(counting, shared | batches[-1])
+        yield count // 4
+        _run(split, shared)
+        _run(lay_out, shared | {("slot_by_index",): Arg(state.partition.id_map.partition_map.slot)})
+        first_pick = 0
+        for pairs, source in zip(batches, sources, strict=True):
+            yield count // 4
+            _run(placing, shared | pairs, mark=first_pick)
+            first_pick += len(source)
+        yield count // 4
+        targets = listed.of(0).targets
+        return Inbox(
+            targets, offsets[: len(targets) + 1], Picked(_joined(sources), picks[: offsets[len(targets)]])
         )
-        shared = self._table.args | counts.args | {("finals",): Arg(state.finals.by_slot)}
-        slots = {("slot_by_index",): Arg(state.partition.id_map.partition_map.slot)}
-        counting.args.share(shared | slots)
-        split.args.share(shared | {("owners",): Arg()})
-        shared |= {("counts",): counts.messages, ("inbox",): inbox, ("inbox_offsets",): Arg(offsets)}
-        lay_out.args.share(shared)
-        placing.args.share(shared | slots)
-        for batch in self._received:
-            yield count // 4
-            _run(counting, *batch)
-        for link in split, lay_out:
-            yield count // 4
-            _run(link)
-        while self._received:
-            yield count // 4
-            _run(placing, *self._received.pop(0))
-        targets, messages = counts.of(0).targets, inbox.buffer().column()
-        inbox.bind(Buffer(plan.message_layout))  # So that the messages are freed as soon as they are read.
-        return Inbox(targets, offsets[: len(targets) + 1], messages)
-
-    @functools.cached_property
-    def _table(self) -> TableArgs:
-        return TableArgs(INT, self._state.plan.codebook)
 
     def _links(self, count: int, columns: list[Column], *loops: tuple[Any, ...]) -> Work[list[Link]]:
         """Returns no links if NumPy has to sort these messages."""
         state, plan, links = self._state, self._state.plan, []
         are_declared = all(column.is_like(plan.message_layout, plan.codebook) for column in columns)
-        if count > relay.most_rows(state) and are_declared and not state.partition.id_map.extra_ids:
+        if (
+            relay.most_rows(state) < count <= _MOST_MESSAGES
+            and are_declared
+            and not state.partition.id_map.extra_ids
+        ):
             with contextlib.suppress(NotCompilable):
                 for loop in loops:
                     links.append((yield from self._bindings.connect(*loop)))
         return links if len(links) == len(loops) else []
 
 
-def _run(link: Link, targets: Array | None = None, messages: Column | None = None) -> None:
-    if targets is not None and messages is not None:
-        link.args.bind(("targets",), Column(INT, targets[:, None].astype(np.int64, copy=False)))
-        link.args.bind(("messages",), messages)
-    if trap := link.kernel.run(link.args):
+def _pairs(targets: Array, picks: Array, name: str = "pair") -> dict[Key, Arg]:
+    return {(f"{name}_targets",): Arg(targets), (f"{name}_picks",): Arg(picks)}
+
+
+def _run(link: Link, args: dict[Key, Arg], mark: int = 0) -> None:
+    """Uses a copy of the link's args, so that the link does not keep the messages in memory."""
+    own = link.args.copy().share(args)
+    own.header[MARK] = mark
+    if trap := link.kernel.run(own):
         raise trap  # Only a lack of memory stops these kernels.
 
 
-def _compact(batch: MessageBatch) -> MessageBatch:
-    heap = Heap(codebook=batch.values.heap.codebook)
-    return batch._replace(values=Column(batch.values.layout, batch.values.moved_to(heap), heap))
+def _room_for(column: Column, rows: int) -> Buffer:
+    buffer = Buffer(column.layout, column.heap.codebook)
+    buffer.rows = np.empty((rows, column.layout.width), np.int64)
+    return buffer
+
+
+def _joined(columns: Sequence[Column]) -> Column:
+    """Like `Column.concat`, but copies whole heaps, which is faster if they hold nothing else."""
+    layout, rows = columns[0].layout, np.concatenate([column.rows for column in columns])
+    heaps = [column.heap.words[: column.heap.size] for column in columns]
+    row = word = 0
+    for column in columns:
+        for at in layout.spans:
+            rows[row : row + len(column), at] += word
+        row, word = row + len(column), word + column.heap.size
+    return Column(layout, rows, Heap(np.concatenate(heaps), columns[0].heap.codebook))

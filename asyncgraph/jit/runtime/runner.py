@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.picked import Picked
 from asyncgraph.concurrency.chunks import ChunkSizer
 from asyncgraph.concurrency.work import HEAVY, Work, elements_in
 from asyncgraph.jit.contract import BUDGET, POSITION, SERIAL, STOP, UNLIMITED
@@ -47,7 +48,12 @@ class CompiledRunner:
         inbox, bind = self._state.inbox, self.link.args.bind
         bind(("inbox_slots",), inbox.targets)
         bind(("inbox_offsets",), inbox.offsets)
-        bind(("inbox",), inbox.messages)
+        if ("inbox_picks",) in self.link.args.numbers:
+            picked = Picked.view_of(inbox.messages)
+            bind(("inbox",), picked.source)
+            bind(("inbox_picks",), picked.picks)
+        else:
+            bind(("inbox",), inbox.messages)
         bind(("section",), np.array([0, len(inbox.targets)]))
         self.link.args.header[SERIAL] = 0
 

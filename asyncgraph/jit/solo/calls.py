@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asyncgraph.columns.column import Buffer
-from asyncgraph.columns.layout import INT
+from asyncgraph.columns.layout import NOTHING
 from asyncgraph.concurrency.work import Work
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.jit.contract import BUDGET, COUNT, MARK, STOP, UNLIMITED, Call, Choice, Key, selects
@@ -176,23 +176,18 @@ class SuperstepCalls:
 
     def _group(self, computes: Sequence[Link]) -> Work[None]:
         memory, first = self._memory, self._backends[0]
-        shared = memory.merged.args | self._by_index
-        for loop in "count_sends", "place_sends":
-            for worker, (backend, link) in enumerate(zip(self._backends, computes, strict=True)):
-                sends, ways = (
-                    backend.output.args["sends",],
-                    [way for way in Direction if f"to {way.name}" in link.kernel.uses],
-                )
-                counted = None if loop == "count_sends" else _NEVER
-                args = yield from self._connect(
-                    backend.plain, worker, loop, tuple(ways), when=sends.size_address, messages=counted
-                )
-                args.share(shared | {("targets",): sends, ("messages",): sends})
-                args.header[MARK], args.header[BUDGET] = 1, self._work
-            if loop == "count_sends":
-                (yield from self._connect(first.plain, 0, "split", INT)).share(shared | memory.sections.args)
-                args = yield from self._connect(first.plain, 0, "lay_out")
-                args.share(shared | self._routes() | {("counts",): memory.sections.messages})
+        for worker, (backend, link) in enumerate(zip(self._backends, computes, strict=True)):
+            sends = backend.output.args["sends",]
+            ways = tuple(way for way in Direction if f"to {way.name}" in link.kernel.uses)
+            args = yield from self._connect(
+                backend.plain, worker, "collect", ways, when=sends.size_address, messages=None
+            )
+            args.share({("targets",): sends}).header[BUDGET] = self._work
+        (yield from self._connect(first.plain, 0, "count_pairs")).share(memory.merged.args | self._by_index)
+        args = yield from self._connect(first.plain, 0, "split", NOTHING)
+        args.share(memory.merged.args | memory.sections.args)
+        (yield from self._connect(first.plain, 0, "lay_out")).share(self._routes())
+        yield from self._connect(first.plain, 0, "place_pairs")
 
     def _routes(self) -> dict[Key, Arg]:
         partition_map = self._state.partition.id_map.partition_map

@@ -26,7 +26,7 @@ class SoloDriver:
         yield from loop.connect()
         yield sum(len(state.frontier) + len(state.inbox.messages) for state in states) // 4
         if loop.memory.sizes != [state.partition.size for state in states]:
-            loop.memory = SoloMemory(states)
+            loop.memory = SoloMemory(states, loop.work)
         loop.memory.load(states)
         loop.superstep[0] = superstep
         loop.set_horizon(horizon)

@@ -46,7 +46,7 @@ class SoloLoop:
         """A superstep is left unfinished once it has `work` vertices and messages."""
         self.backends, self.states, self.work = backends, [backend.state for backend in backends], work
         self.histories = Histories(self.states[0].plan)
-        self.memory = SoloMemory(self.states)
+        self.memory = SoloMemory(self.states, work)
         self.superstep, self._bound = np.zeros(1, np.int64), np.zeros(1)
         self._horizon = Column(HORIZON_LAYOUT, np.zeros((1, HORIZON_LAYOUT.width), np.int64))
         self._outcomes = np.zeros((len(self.histories.names), 2), np.int64)

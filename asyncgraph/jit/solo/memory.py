@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, offsets_of
+from asyncgraph.columns.arrays import NO_INDICES, Array, offsets_of, with_capacity
 from asyncgraph.columns.column import Buffer, Column
-from asyncgraph.columns.layout import INT
+from asyncgraph.columns.layout import NOTHING
 from asyncgraph.jit.contract import SIZE, Key
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.runtime.args import Arg
@@ -19,13 +19,14 @@ from asyncgraph.state.worker_state import WorkerState
 class SoloMemory:
     """The tables are by vertex index. The inboxes are the sections of one array."""
 
-    def __init__(self, states: Sequence[WorkerState]) -> None:
+    def __init__(self, states: Sequence[WorkerState], work: int) -> None:
+        """A superstep sends at most `work` messages."""
         plan, loaded = states[0].plan, states[0].partition.id_map.loaded
         self.sizes = [state.partition.size for state in states]
         self._plan, self._combines = plan, plan.program.combiner is not None
-        layout = plan.message_layout if self._combines else INT
+        layout = plan.message_layout if self._combines else NOTHING
         self.merged, self.outbox = TableArgs(layout, plan.codebook), TableArgs(layout, plan.codebook)
-        """Without a combiner, `merged` counts the messages."""
+        """Without a combiner, `merged` only lists the targets."""
         self.merged.grow(loaded)
         self.outbox.grow(loaded)
         self.batch = Sections(layout, plan.codebook, np.array([loaded]))
@@ -37,6 +38,14 @@ class SoloMemory:
         self.args = self.sections.args | {("inbox",): self.inbox, ("inbox_offsets",): Arg(self.offsets)}
         starts = offsets_of(np.array(self.sizes) + 1)
         self._frontiers: Array = np.empty(starts[-1], np.int64)
+        self._picks = Arg(np.empty(0 if self._combines else work, np.int32))
+        if not self._combines:
+            self.args |= {
+                ("pair_targets",): Arg(np.empty(work, np.int32)[:0]),
+                ("pair_picks",): Arg(np.empty(work, np.int32)),
+                ("places",): Arg(np.empty(loaded, np.int32)),
+                ("inbox_picks",): self._picks,
+            }
         self.own: list[dict[Key, Arg]] = [
             {
                 ("slots",): Arg(np.empty(size, np.int64)),
@@ -57,7 +66,8 @@ class SoloMemory:
             own["frontier",].words[SIZE] = size
         self.sections.bounds[:, 1] = self.sections.bounds[:, 0]
         if not self._combines:
-            self.inbox.clear()
+            for arg in self.inbox, self._picks, self.args["pair_targets",]:
+                arg.clear()
 
     def load(self, states: Sequence[WorkerState]) -> None:
         """Copies the frontiers and the inboxes. Raises `NotCompilable`."""
@@ -79,6 +89,10 @@ class SoloMemory:
                 messages.resize(end)
             messages.rows[start:end] = column.moved_to(messages.heap)
         self.inbox.bind(messages)
+        if not self._combines:
+            self._picks.bind(with_capacity(self._picks.memory, messages.size))
+            self._picks.memory[: messages.size] = np.arange(messages.size)
+            self._picks.words[SIZE], self.args["pair_targets",].words[SIZE] = messages.size, 0
 
     def slots(self, worker: int, name: str) -> Array:
         """A copy of a worker's "slots" or "frontier"."""
@@ -95,7 +109,9 @@ class SoloMemory:
         if self._combines:
             return one_each(targets, _copy(messages[start:end]))
         offsets = self.offsets[start : end + 1]
-        return Inbox(targets, offsets - offsets[0], _copy(messages[offsets[0] : offsets[-1]]))
+        return Inbox(
+            targets, offsets - offsets[0], _copy(messages[self._picks.memory[offsets[0] : offsets[-1]]])
+        )
 
 
 def _copy(column: Column) -> Column:

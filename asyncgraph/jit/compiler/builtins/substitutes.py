@@ -11,7 +11,7 @@ import numpy as np
 from numba.core import types
 from numba.core.registry import cpu_target
 
-from asyncgraph.columns.layout import Record, declared_layout
+from asyncgraph.columns.layout import Layout, Record, declared_layout
 from asyncgraph.introspect.overrides import CONSTRUCTORS, overrides_of
 from asyncgraph.jit.compiler.api import pure_vertex
 from asyncgraph.jit.compiler.api.edges import EdgeHandle
@@ -139,6 +139,8 @@ class Constructor:
     """Makes a NamedTuple. Fields take their declared types, so that two of one class have one type."""
 
     kind: Any
+    is_only_sent: bool = False
+    """If so, no code can change its lists, so they need not be made."""
 
     def __call__(self, *arguments: Type, **named: Type) -> Operation:
         subclasses.refuse(self.kind, overrides_of(self.kind) & CONSTRUCTORS)
@@ -147,8 +149,7 @@ class Constructor:
         declared = declared_layout(self.kind, current_unit.get().guard_layout("id"))
         layouts = declared.fields if isinstance(declared, Record) else [None] * len(kinds)
         chosen = [
-            f if f and memory.fits(kind, f) and not isinstance(kind, types.Optional) else None
-            for kind, f in zip(kinds, layouts, strict=True)
+            f if f and self._is_converted(kind, f) else None for kind, f in zip(kinds, layouts, strict=True)
         ]
         members = [
             memory.type_of(f) if f else types.unliteral(kind) for kind, f in zip(kinds, chosen, strict=True)
@@ -169,6 +170,10 @@ class Constructor:
             return code.context.make_tuple(code.builder, result, natives)
 
         return Operation(result, emit)
+
+    def _is_converted(self, kind: Type, layout: Layout) -> bool:
+        is_left = self.is_only_sent and memory.is_stored_as_it_is(kind, layout)
+        return memory.fits(kind, layout) and not (is_left or isinstance(kind, types.Optional))
 
     def _in_order(self, arguments: Any, named: Any, defaults: Any) -> Any:
         given = self.kind._fields[: len(arguments)]

@@ -162,9 +162,6 @@ class Series(Handle, types.IterableType):
     def length(self, code: Code, native: Native) -> Word:
         return self.extent(code, native)
 
-    def prefetch(self, code: Code, native: Native) -> None:
-        """Called before a loop over the items."""
-
     def skip_vacant(self, code: Code, native: Native, position: Variable) -> None:
         """Advances to the next position that holds an item, or to the end."""
 
@@ -206,8 +203,7 @@ class _Cursor(StatefulIterator):
 
 @lower_builtin("getiter", Series)
 def _begin(context: Any, builder: Any, sig: Any, arguments: Any) -> Native:
-    sig.args[0].prefetch(code := Code(context, builder), arguments[0])
-    return sig.args[0].iterator_type.pack(code, arguments[0], 0)
+    return sig.args[0].iterator_type.pack(Code(context, builder), arguments[0], 0)
 
 
 @lower_builtin("iternext", _Cursor)

@@ -1,130 +1,167 @@
-"""Sorts the "messages" of a job without a combiner by counting, so that they keep the order of sending.
+"""Sorts the messages of a job without a combiner by counting, so that they keep the order of sending.
 
-`route` groups them by owner. To group them by target, `count_sends` counts in a table, `table.split` lists
-the counts, `lay_out` turns them into offsets, and `place_sends` copies each message to its place.
+What is sorted is a pair of 32-bit numbers for each message: its target, in "pair_targets", and the number of
+its row, in "pair_picks". The messages of one send to all neighbors pick the same row.
 
-A message starts at the word `mark` of its row. One of "targets" may stand for all neighbors in one of the
-`directions`. With "slot_by_index", the table is by slot.
+`route` groups a worker's sends by owner. The solo driver has no owners to tell apart, and uses `collect`.
+To group pairs by target, `count_pairs` counts in "places", `table.split` lists the targets, `lay_out` turns
+the counts into offsets, and `place_pairs` copies each pick to its place in "inbox_picks".
+
+A loop here either reads at random or writes at random. If the address of a write came from a read that
+misses the cache, the reads after it would wait, on processors that do not speculate past such a write.
 """
-
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
-from numba.core import cgutils
 
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.jit.compiler.api.edges import StoredRow
+from asyncgraph.jit.compiler.api.placement import Placement
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
-from asyncgraph.jit.compiler.ir.code import I32, Code, Word, Words
+from asyncgraph.jit.compiler.ir.code import I8, I32, Code, Field, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
-from asyncgraph.jit.compiler.loops.combining import prefetch_position
-from asyncgraph.jit.compiler.loops.table import Bitmap, is_final, looked_up
+from asyncgraph.jit.compiler.loops.table import Bitmap, copy_row
+
+_BLOCK = 128
 
 
-class _Sends:
-    def __init__(self, directions: tuple[Direction, ...], code: Code, unit: Unit, address: Word) -> None:
-        self.frame, self._code, self._directions = StackFrame.new(code, unit, address), code, directions
-        self._targets, self.messages = self.frame.arg("targets"), self.frame.arg("messages")
+class _Pairs:
+    def __init__(self, frame: StackFrame, name: str = "pair") -> None:
+        self._frame, self.arg = frame, frame.arg(f"{name}_targets")
+        self.targets, self.picks = self.arg.fixed_items(I32), frame.array(f"{name}_picks", I32)
 
-    @contextmanager
-    def each(self) -> Iterator[tuple[Word, Words]]:
-        """Gives the position of each send, and its message."""
-        rows, stride = self.messages.items() + self.frame.table.mark, self.messages.stride
-        with self._code.count(0, self._targets.size, unroll=False) as position:
-            yield position, rows + position * stride
+    def add_sends(self, directions: tuple[Direction, ...], first_pick: Word) -> None:
+        """Adds the messages that "targets" stand for, up to `budget`. See `state.messages.all_neighbors`."""
+        frame, code, sends = self._frame, self._frame.code, self._frame.arg("targets")
+        size, room, stride = code.variable(self.arg.size), frame.table.budget, sends.stride
+        loaded = frame.arg("owners").fixed_size
 
-    def target_ahead(self, position: Word) -> Word:
-        return self._target(prefetch_position(position, self._targets.size))
+        def reserve(count: Word | int) -> Word:
+            start, size.word = size.word, size.word + count
+            code.leave_to_python("a large superstep", when=size.word > room)
+            return start
 
-    def expand(self, position: Word, visit: Callable[[Word], None]) -> None:
-        """Visits the index of each target of a send. See `state.messages.all_neighbors`."""
-        code, target = self._code, self._target(position)
-        with code.when(target >= 0):
-            visit(target)
-        for direction in self._directions:
-            with code.when((target < 0) & (~target & 1).equals(int(direction))):
-                row = StoredRow(self.frame, direction, ~target >> 1)
-                with code.count(0, row.count, unroll=False) as edge:
-                    visit(row.neighbors.words(I32)[edge])
+        def add(at: Word, target: Word) -> None:
+            code.leave_to_python("an id that the job has added", when=target >= loaded)
+            self.targets[at], self.picks[at] = target, first_pick + position
 
-    def numbered(self, index: Word) -> Word:
-        return looked_up(self.frame.arg("slot_by_index"), index, index)
+        with code.count(0, sends.size, unroll=False) as position:
+            with code.when((target := sends.fixed_items()[position * stride]) >= 0):
+                add(reserve(1), target)
+            for direction in directions:
+                with code.when((target < 0) & (~target & 1).equals(int(direction))):
+                    row = StoredRow(frame, direction, ~target >> 1)
+                    start = reserve(row.count)
+                    with code.count(0, row.count, unroll=False) as edge:
+                        add(start + edge, row.neighbors.words(I32)[edge])
+        self.arg.size = size.word
 
-    def _target(self, position: Word) -> Word:
-        return self._targets.fixed_items()[position * self._targets.stride]
+    def drop_finals(self) -> None:
+        """Removes the messages to vertices that have halted for good. "finals" is empty if none has."""
+        code, finals = self._frame.code, self._frame.arg("finals")
+        with code.when(finals.fixed_size > 0):
+            kept = code.variable(0)
+            with code.count(0, self.arg.size, unroll=False) as at:
+                target = self.targets[at]
+                self.targets[kept.word], self.picks[kept.word] = target, self.picks[at]
+                kept.word += finals.fixed_items(I8)[target].equals(0).as_number()
+            self.arg.size = kept.word
+
+
+class _Ends(Words):
+    """Where an owner's part of the routed messages ends."""
+
+    pairs, rows, words = map(Field, range(3))
 
 
 def route(directions: tuple[Direction, ...], code: Code, unit: Unit, address: Word) -> None:
-    """Fills "routed_targets" and "routed", whose spans stay where they are. "ends" starts as zeros."""
-    sends, width = _Sends(directions, code, unit, address), unit.guard_layout("message").width
-    frame = sends.frame
-    ends, owners, start = frame.array("ends"), frame.array("owners", I32), code.variable(0)
+    """Fills the "routed" pairs and rows, and "ends", which starts as zeros.
 
-    def count(target: Word) -> None:
-        ends[owners[target]] += 1
+    Each owner gets only the rows that it picks. Its picks and spans count from the start of its own part.
+    """
+    frame, layout = StackFrame.new(code, unit, address), unit.guard_layout("message")
+    pairs, routed = _Pairs(frame), _Pairs(frame, "routed")
+    owners, ranks, starts = (frame.array(name, I32) for name in ("pair_owners", "pair_ranks", "starts"))
+    messages, rows, workers = frame.arg("messages"), frame.arg("routed"), frame.arg("ends").fixed_size
 
-    def place(target: Word) -> None:
-        at = ends[owner := owners[target]]
-        ends[owner], frame.array("routed_targets")[at] = at + 1, target
-        (frame.array("routed") + at * width).fill_from(message, width)
+    def ends_of(owner: Word) -> _Ends:
+        return _Ends(code, (frame.array("ends") + owner * 3).pointer)
 
-    with sends.each() as (position, _):
-        sends.expand(position, count)
-    with code.count(0, frame.arg("ends").size) as owner:
-        ends[owner], start.word = start.word, start.word + ends[owner]
-    with sends.each() as (position, message):
-        sends.expand(position, place)
+    pairs.add_sends(directions, code.word(0))
+    count, total, placement = pairs.arg.size, code.variable(0), Placement(frame)
+    with code.count(0, count, unroll=False) as at:
+        owners[at] = placement.owner_of(pairs.targets[at])
+    with code.count(0, count, unroll=False) as at:
+        ends = ends_of(owners[at])
+        ranks[at], ends.pairs = ends.pairs, ends.pairs + 1
+    with code.count(0, workers, unroll=False) as owner:
+        ends = ends_of(owner)
+        starts[owner], total.word = total.word, total.word + ends.pairs
+        ends.pairs = total.word
+    with code.count(0, count, unroll=False) as at:
+        place, target, pick = starts[owners[at]] + ranks[at], pairs.targets[at], pairs.picks[at]
+        routed.targets[place], routed.picks[place] = target, pick
+
+    start, sent, stride = code.variable(0), messages.items(), messages.stride
+    with code.count(0, workers, unroll=False) as owner:
+        ends, first_word = ends_of(owner), rows.heap_size
+        last, renumbered = code.variable(-1), code.variable(-1)
+        with code.count(start.word, ends.pairs, unroll=False) as at:
+            with code.when((pick := routed.picks[at]).differs(last.word)):
+                last.word, renumbered.word = pick, renumbered.word + 1
+                copy_row(layout, sent + pick * stride, messages, copy := rows.append(layout.width), rows)
+                for span in layout.spans:
+                    copy[span] -= first_word
+            routed.picks[at] = renumbered.word
+        start.word, ends.rows, ends.words = ends.pairs, rows.size, rows.heap_size
 
 
-def count_sends(directions: tuple[Direction, ...], code: Code, unit: Unit, address: Word) -> None:
-    """Puts the number of messages in `count`, and traps once that is over `budget`."""
-    sends = _Sends(directions, code, unit, address)
-    frame, header = sends.frame, sends.frame.table
-    counts, filled, header.count = frame.array("table"), Bitmap(frame), 0
+def collect(directions: tuple[Direction, ...], code: Code, unit: Unit, address: Word) -> None:
+    """Adds a worker's log of sends to the pairs and to "inbox". Puts the number of messages in `count`."""
+    frame, layout = StackFrame.new(code, unit, address), unit.guard_layout("message")
+    pairs, sends, inbox = _Pairs(frame), frame.arg("targets"), frame.arg("inbox")
+    with code.when((before := pairs.arg.size).equals(0)):
+        inbox.clear()
+    pairs.add_sends(directions, inbox.size)
+    frame.table.count = pairs.arg.size - before
+    with code.count(0, sends.size, unroll=False) as position:
+        message = sends.items() + position * sends.stride + 1
+        copy_row(layout, message, sends, inbox.append(layout.width), inbox)
 
-    def count(index: Word) -> None:
-        target, header.count = sends.numbered(index), header.count + 1
-        is_unusual = (target >= frame.arg("table").fixed_size) | (header.count > header.budget)
-        code.leave_to_python("a large superstep, or an id that the job has added,", when=is_unusual)
-        with code.when(~is_final(frame, target)):
-            counts[target] = filled.has(target).choose(counts[target], 0) + 1
-            filled.add(target)
 
-    with sends.each() as (position, _):
-        sends.expand(position, count)
+def count_pairs(code: Code, unit: Unit, address: Word) -> None:
+    frame = StackFrame.new(code, unit, address)
+    pairs, counts, filled = _Pairs(frame), frame.array("places", I32), Bitmap(frame)
+    pairs.drop_finals()
+    with code.count(0, pairs.arg.size, unroll=False) as at:
+        target = pairs.targets[at]
+        counts[target] = filled.has(target).choose(counts[target], 0) + 1
+        filled.add(target)
 
 
 def lay_out(code: Code, unit: Unit, address: Word) -> None:
     frame = StackFrame.new(code, unit, address)
     sections, targets, offsets = map(frame.array, ("sections", "inbox_slots", "inbox_offsets"))
-    total = code.variable(0)
+    places, total, placement = frame.array("places", I32), code.variable(0), Placement(frame)
     with code.count(0, frame.arg("sections").fixed_size) as owner:
-        with code.count(sections[owner * 2], end := sections[owner * 2 + 1]) as at:
-            offsets[at] = frame.array("table")[targets[at]] = total.word
-            targets[at] = looked_up(frame.arg("slot_by_index"), targets[at], targets[at])
-            total.word += frame.array("counts")[at]
+        with code.count(sections[owner * 2], end := sections[owner * 2 + 1], unroll=False) as at:
+            count = places[target := targets[at]]
+            offsets[at] = places[target] = total.word
+            targets[at] = placement.slot_of(target)
+            total.word += count
         offsets[end] = total.word
-    frame.arg("inbox").clear()
-    frame.arg("inbox").resize(total.word)
+    frame.arg("inbox_picks").size = total.word
 
 
-def place_sends(directions: tuple[Direction, ...], code: Code, unit: Unit, address: Word) -> None:
-    """Copies the messages' whole heap, so that rows which share a span go on sharing it."""
-    sends, layout = _Sends(directions, code, unit, address), unit.guard_layout("message")
-    inbox, places = sends.frame.arg("inbox"), sends.frame.array("table")
-    shift = inbox.allocate(words := sends.messages.heap_size if layout.spans else code.word(0))
-    heaps = inbox.heap.words() + shift, sends.messages.heap.words()
-    cgutils.raw_memcpy(code.builder, *(heap.pointer for heap in heaps), words.native, 8)
-    rows = inbox.items()
-
-    def place(index: Word) -> None:
-        with code.when(~is_final(sends.frame, target := sends.numbered(index))):
-            (row := rows + places[target] * layout.width).fill_from(message, layout.width)
-            for at in layout.spans:
-                row[at] += shift
-            places[target] += 1
-
-    with sends.each() as (position, message):
-        with code.when((ahead := sends.target_ahead(position)) >= 0):
-            (rows + places[sends.numbered(ahead)] * layout.width).prefetch()
-        sends.expand(position, place)
+def place_pairs(code: Code, unit: Unit, address: Word) -> None:
+    """Empties the pairs. `mark` is added to each pick."""
+    frame = StackFrame.new(code, unit, address)
+    pairs, places, inbox = _Pairs(frame), frame.array("places", I32), frame.array("inbox_picks", I32)
+    block, start, count, first_pick = code.row(_BLOCK), code.variable(0), pairs.arg.size, frame.table.mark
+    with code.repeat(lambda: start.word < count, unroll=False):
+        size = (count - start.word).at_most(code.word(_BLOCK))
+        with code.count(0, size, unroll=False) as at:
+            block[at] = place = places[target := pairs.targets[start.word + at]]
+            places[target] = place + 1
+            (inbox + place).prefetch()
+        with code.count(0, size, unroll=False) as at:
+            inbox[block[at]] = first_pick + pairs.picks[start.word + at]
+        start.word += size
+    pairs.arg.size = 0

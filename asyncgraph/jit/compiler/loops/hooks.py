@@ -34,7 +34,8 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
     table, sends = frame.table, frame.arg("sends")
     slots, count, frontier = frame.array("slots"), table.stop, frame.array("frontier")
     layout = unit.guard_layout("message")
-    messages = memory.Messages(layout, view=hook == "compute" and views.chosen(unit, views.INPUT, layout))
+    kind = memory.Messages if unit.guard("combines") else memory.PickedMessages
+    messages = kind(layout, view=hook == "compute" and views.chosen(unit, views.INPUT, layout))
     arguments = [frame.as_handle(VertexHandle(unit, program)), frame.as_handle(ContextHandle(unit))]
     # The hook is compiled first, because the loop depends on `unit.uses`.
     listed = Function(pure.listed) if views.SEQUENCE in unit.copied else None
@@ -65,7 +66,7 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
                 budget.word -= StoredRow(frame, Direction.IN).count
         if hook == "compute":
             start, stop = _take_inbox(frame, next_inbox, last)
-            arguments.append(Value(messages, messages.over(frame.arg("inbox"), start, stop)))
+            arguments.append(Value(messages, messages.of_inbox(frame.arg, start, stop)))
             budget.word -= stop - start
         with code.when(budget.word >= 0, likely=True):
             ValueCell(frame).enter()

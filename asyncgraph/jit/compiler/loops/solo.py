@@ -157,7 +157,7 @@ class _Driver:
             left.word += self._arg_at(frame.array("frontiers")[worker]).size
             step.delivered += frame.array("sections")[worker * 2 + 1] - frame.array("sections")[worker * 2]
         with code.when(frame.arg("inbox_offsets").fixed_size > 0):
-            step.delivered = frame.arg("inbox").size
+            step.delivered = frame.arg("inbox_picks").size
         frontier, left.word = left.word, left.word + step.delivered
         with code.when(frame.arg("queues").fixed_size > 0):
             left.word += self._advance_horizon(step, frontier).choose(1, 0)

@@ -50,7 +50,7 @@ def _translate(state: Any) -> None:
 def _rewrite(state: Any) -> None:
     Rewriter(state.func_ir).substitute_globals()
     inlining.inline_inner_functions(state.func_ir)
-    Rewriter(state.func_ir).finish()
+    Rewriter(state.func_ir).finish(state.args)
     decide_tests_for_none(state.func_ir, state.args)
 
 

@@ -1,5 +1,6 @@
 """Rewrites Numba's IR before types are inferred."""
 
+import functools
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from types import FunctionType, ModuleType
@@ -9,6 +10,7 @@ import numpy as np
 from numba.core import analysis, cgutils, ir, ir_utils, types
 
 from asyncgraph.jit.compiler.api import instances
+from asyncgraph.jit.compiler.api.context import ContextHandle
 from asyncgraph.jit.compiler.builtins import pure, substitutes
 from asyncgraph.jit.compiler.ir.code import Code, Value
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Typed, statement
@@ -32,10 +34,11 @@ class Rewriter:
     def substitute_globals(self) -> None:
         self._each(self._substitute)
 
-    def finish(self) -> None:
-        """Runs once the inner functions have been inlined."""
+    def finish(self, kinds: Sequence[Any]) -> None:
+        """Runs once the inner functions have been inlined. `kinds` are the types of the arguments."""
         self.substitute_globals()
         self._each(self._rewrite_idiom)
+        self._each(functools.partial(self._mark_sent_record, kinds))
         self._hint_dict_types()
         _check_unbound_reads(self._ir.blocks)
         self._ir._definitions = ir_utils.build_definitions(self._ir.blocks)
@@ -113,6 +116,27 @@ class Rewriter:
             yield from call_of(target, EMPTY_LIST)
         else:
             yield assign
+
+    def _mark_sent_record(self, kinds: Sequence[Any], assign: Any) -> Statements:
+        """Finds `ctx.send(target, Message(...))` and the like."""
+        source = assign.value
+        maker = is_expr(source, "call") and getattr(
+            _type_of_global(self._definition(source.func)), "resolve", None
+        )
+        if isinstance(maker, substitutes.Constructor) and is_expr(
+            use := self._only_use(assign.target), "call"
+        ):
+            method: Any = self._definition(use.func)
+            owner = (
+                is_expr(method, "getattr")
+                and method.attr.startswith("send")
+                and self._definition(method.value)
+            )
+            if isinstance(owner, ir.Arg) and isinstance(kinds[owner.index], ContextHandle):
+                sent = Intrinsic(substitutes.Constructor(maker.kind, is_only_sent=True))
+                yield from call_of(assign.target, sent, *source.args, named=source.kws)
+                return
+        yield assign
 
     def _hint_dict_types(self) -> None:
         """Numba infers the type of `{}` from what is stored, which is circular for `d[k] = d.get(k, 0) + 1`.

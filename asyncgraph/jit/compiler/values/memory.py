@@ -1,6 +1,7 @@
 """Moves values between their layouts in memory and the types that compiled code computes with."""
 
 from collections.abc import Callable
+from typing import ClassVar
 
 from numba.core import cgutils, types
 from numba.cpython.listobj import ListInstance
@@ -21,7 +22,7 @@ from asyncgraph.columns.layout import (
     record_of,
 )
 from asyncgraph.jit.compiler.ir.args import KernelArg
-from asyncgraph.jit.compiler.ir.code import I64, Code, Native, Type, Value, Word, Words, without_none
+from asyncgraph.jit.compiler.ir.code import I32, I64, Code, Native, Type, Value, Word, Words, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe
 from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Series
 from asyncgraph.jit.compiler.values import exactness, sharing, views
@@ -39,6 +40,7 @@ _SCALARS: dict[Layout, Type] = {
 }
 _DTYPES = {"float64": types.float64, "int64": types.int64, "bool": types.boolean}
 _PREFETCHED_LINES = 32
+_ROWS_AHEAD, _SPANS_AHEAD = 24, 3
 
 _empty_list = types.Opaque("[]")
 EMPTY_LIST = Intrinsic(lambda: Operation(_empty_list, lambda code: None))
@@ -48,7 +50,7 @@ EMPTY_LIST = Intrinsic(lambda: Operation(_empty_list, lambda code: None))
 class Span(Series):
     """Rows that are read in place: the messages of a vertex, or the view of a list."""
 
-    members = ("count", "stride", "heap")
+    members: ClassVar[tuple[str, ...]] = ("count", "stride", "heap")
 
     def __init__(self, layout: Layout, *, view: bool = False) -> None:
         """Without `view`, the lists and arrays in a row are copied each time that it is read."""
@@ -66,16 +68,45 @@ class Span(Series):
         rows = Words(code, code.builder.bitcast(pointer, I64.as_pointer()))
         return load(self.layout, rows + position * stride, heap.words(), view=not self.copies)
 
-    def prefetch(self, code: Code, native: Native) -> None:
-        """A message's list is seldom in the cache, and too short for the processor to notice a stream."""
-        pointer, (count, stride, _) = self.unpack(code, native)
-        words = Words(code, code.builder.bitcast(pointer, I64.as_pointer()))
-        with code.count(1, (count * stride >> 3).at_most(code.word(_PREFETCHED_LINES)), unroll=False) as line:
-            (words + line * 8).prefetch()
-
 
 class Messages(Span):
-    """The messages of a vertex, which a program may change."""
+    """The messages of a vertex, which a program may change. With a combiner there is at most one."""
+
+    def of_inbox(self, arg: Callable[[str], KernelArg], start: Word, stop: Word) -> Native:
+        return self.over(arg("inbox"), start, stop)
+
+
+class PickedMessages(Messages):
+    """Without a combiner, the inbox is a `Picked` column. `last` is the position of its last pick."""
+
+    members = (*Span.members, "picks", "last")
+
+    def of_inbox(self, arg: Callable[[str], KernelArg], start: Word, stop: Word) -> Native:
+        rows, picks = arg("inbox"), arg("inbox_picks")
+        first, last = (picks.fixed_items(I32) + start).address, picks.fixed_size - start - 1
+        return self.pack(rows.code, rows.items().pointer, stop - start, rows.stride, rows.heap, first, last)
+
+    def item(self, code: Code, native: Native, position: Word) -> Native:
+        """Also prefetches a later message, which may be another vertex's, and the lists of a nearer one."""
+        pointer, (_, stride, heap, picks, last) = self.unpack(code, native)
+        rows = Words(code, code.builder.bitcast(pointer, I64.as_pointer()))
+
+        def row_ahead(distance: int) -> Words:
+            return rows + picks.words(I32)[(position + distance).at_most(last)] * stride
+
+        for at in {0, max(self.layout.width - 1, 0)}:
+            (row_ahead(_ROWS_AHEAD) + at).prefetch()
+        for at in self.layout.spans:
+            span = row_ahead(_SPANS_AHEAD) + at
+            _prefetch(heap.words() + span[0], span[1])
+        row = rows + picks.words(I32)[position] * stride
+        return load(self.layout, row, heap.words(), view=not self.copies)
+
+
+def _prefetch(words: Words, count: Word) -> None:
+    code = words.code
+    with code.count(0, (count + 7 >> 3).at_most(code.word(_PREFETCHED_LINES)), unroll=False) as line:
+        (words + line * 8).prefetch()
 
 
 def type_of(layout: Layout, *, view: bool = False) -> Type:
@@ -199,9 +230,15 @@ def storable(code: Code, value: Value, layout: Layout) -> Value:
             [part.type for part in parts], getattr(value.type, "instance_class", None)
         )
         return Value(kind, code.context.make_tuple(code.builder, kind, [part.native for part in parts]))
-    if layout.spans and value.type == type_of(layout, view=True):
+    if is_stored_as_it_is(value.type, layout):
         return Value(value.type, code.retain(value))
     return coerce(code, value, layout)
+
+
+def is_stored_as_it_is(kind: Type, layout: Layout) -> bool:
+    """Whether this is a view or `[]`, for which `store` needs no list or array to be made."""
+    is_empty = kind == _empty_list and isinstance(layout, List)
+    return is_empty or (bool(layout.spans) and kind == type_of(layout, view=True))
 
 
 def _write(value: Value, layout: Layout, row: Words, arg: KernelArg, reuse: bool) -> None:
@@ -210,6 +247,8 @@ def _write(value: Value, layout: Layout, row: Words, arg: KernelArg, reuse: bool
         case Record():
             for start, field, part in zip(layout.starts, layout.fields, code.parts(value), strict=False):
                 _write(part, field, row + start, arg, reuse)
+        case List() if value.type == _empty_list:
+            _reserve(row, arg, code.word(0), reuse)
         case List(item):
             count, read = _reader(code, value)
             first = _reserve(row, arg, count * item.width, reuse)
