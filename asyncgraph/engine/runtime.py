@@ -74,7 +74,7 @@ def _prepare(
         graph = graph.canonical() if workers == graph.stats.workers else graph.repartitioned(workers)
         manager.find_newest(identify_graph(graph.partition_map, graph.partitions))
     spec = JobSpec.of(program, options, graph.stats.id_type)
-    fork = graph.fork(with_reverse=spec.needs_in_edges)
+    fork = graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts)
     return spec, fork, *spec.create_states(fork, added_texts(fork.partitions))
 
 

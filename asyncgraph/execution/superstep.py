@@ -119,7 +119,8 @@ class SuperstepRunner:
             cut, joined = by_kind[BatchKind.CUT], by_kind[BatchKind.JOINED]
             pairs = [np.concatenate([cut[0].vertices[:0], *(p.vertices for p in ps)]) for ps in (cut, joined)]
             values = Column.concat_edges([NO_VALUES, *(batch.values for batch in joined)])
-            apply_in_edge_edits(partition, InEdgeEdits(pairs[0], pairs[1], values))
+            are_removed = np.concatenate([batch.values.numbers() for batch in cut]).astype(np.bool_)
+            apply_in_edge_edits(partition, InEdgeEdits(pairs[0], pairs[1], values, are_removed))
 
         inbox = EMPTY_INBOX
         if messages:
@@ -132,6 +133,7 @@ class SuperstepRunner:
             yield from self._commit_edits()
             state.finals.mark(replaced := np.array(resolution.replaced, np.int64), False)
             state.waiting.take(replaced)
+            partition.clear_properties(replaced[~partition.alive[replaced]])
             frontier = union(state.frontier, np.array(resolution.added, np.int64))
             state.frontier = frontier[partition.alive[frontier]]
         if messages:
@@ -157,7 +159,8 @@ class SuperstepRunner:
             return
         apply_edits(partition, edits)
         if partition.into:
-            cut, joined, values = in_edge_edits_of(partition, edits)
-            no_values = Column.repeated(None, len(cut))
-            yield from route(state, self._post, MessageBatch(BatchKind.CUT, cut, no_values))
+            cut, joined, values, are_removed = in_edge_edits_of(partition, edits)
+            yield from route(
+                state, self._post, MessageBatch(BatchKind.CUT, cut, Column.from_array(are_removed))
+            )
             yield from route(state, self._post, MessageBatch(BatchKind.JOINED, joined, values))

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array, offsets_of, ranges, with_capacity
+from asyncgraph.columns.arrays import NO_INDICES, Array, offsets_of, ranges, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import FLOAT, INT
+from asyncgraph.columns.properties import NO_PROPERTIES, NO_ROW, Properties
 
 _LONG_ROW = 512  # Rows of this length are faster to copy one by one than to index all at once.
 
@@ -19,6 +20,7 @@ class Csr(NamedTuple):
     offsets: Array
     neighbors: Array
     values: Column
+    properties: Properties = NO_PROPERTIES
 
 
 class Rows(NamedTuple):
@@ -32,7 +34,8 @@ class Rows(NamedTuple):
 class Adjacency:
     """A row of edges for each slot. Editing a row moves the whole row to the overlay.
 
-    Positions below `split` are in the base arrays, and the rest are in the overlay.
+    Positions below `split` are in the base arrays, and the rest are in the overlay. The overlay holds no
+    properties, since a job cannot change them, but each edge's *origin*: its position in the base arrays.
     """
 
     def __init__(self, base: Csr) -> None:
@@ -42,6 +45,9 @@ class Adjacency:
         self.end = base.offsets[1:]
         self.extra_neighbors: Array = np.empty(0, np.int32)
         self.extra_values = Buffer(base.values.layout)
+        self.keeps_origins = bool(base.properties.types)
+        self.extra_origins = NO_INDICES
+        """`NO_ROW` for an added edge."""
         self.is_edited = False
         self.num_edges = self.split
         self._loaded_degrees = np.diff(base.offsets).astype(np.int32 if self.split < 2**31 else np.int64)
@@ -81,6 +87,20 @@ class Adjacency:
             return self.read(slots).neighbors
         return self.base.neighbors.take(ranges(self.begin.take(slots), self.degrees(slots)))
 
+    def origins(self, slots: Array) -> Array | None:
+        """Returns the origins of the edges that `read` gives, or None if there are no properties."""
+        if not self.keeps_origins:
+            return None
+        positions = ranges(self.begin.take(slots), self.degrees(slots))
+        moved = np.flatnonzero(positions >= self.split)
+        positions[moved] = self.extra_origins.take(positions[moved] - self.split)
+        return positions
+
+    @property
+    def properties(self) -> Properties:
+        """With an array for every name, by origin."""
+        return self.base.properties.apart_from(self.base.values)
+
     def row(self, slot: int) -> tuple[Array, Column]:
         begin, end = self.begin.item(slot), self.end.item(slot)
         if begin < self.split:
@@ -109,8 +129,8 @@ class Adjacency:
         self._unshare()
         self.begin, self.end = with_capacity(self.begin, slots), with_capacity(self.end, slots)
 
-    def replace(self, slots: Array, rows: Rows) -> None:
-        """Replaces the rows of `slots`, which must be distinct."""
+    def replace(self, slots: Array, rows: Rows, origins: Array | None = None) -> None:
+        """Replaces the rows of `slots`, which must be distinct. Without `origins`, all the edges are new."""
         self._unshare()
         if rows.values.layout == FLOAT and len(rows.values):
             self.use_floats()
@@ -122,6 +142,9 @@ class Adjacency:
         self.extra_values.extend(rows.values)
         self.extra_neighbors = with_capacity(self.extra_neighbors, self.extra_values.size)
         self.extra_neighbors[start : self.extra_values.size] = rows.neighbors
+        if self.keeps_origins:
+            self.extra_origins = with_capacity(self.extra_origins, self.extra_values.size)
+            self.extra_origins[start : self.extra_values.size] = NO_ROW if origins is None else origins
         offsets = self.split + start + offsets_of(rows.degrees)
         self.begin[slots], self.end[slots] = offsets[:-1], offsets[1:]
         if self.extra_values.size > 2 * self._live_extra + len(self.begin):
@@ -137,14 +160,15 @@ class Adjacency:
     def _unshare(self) -> None:
         if self._is_shared:
             self.begin, self.end = self.begin.copy(), self.end.copy()
-            self.extra_neighbors = self.extra_neighbors.copy()
+            self.extra_neighbors, self.extra_origins = self.extra_neighbors.copy(), self.extra_origins.copy()
             self.extra_values = Buffer.copy_of(self.extra_values.column())
             self._is_shared = False
             self.is_edited = True
 
     def _drop_dead_rows(self) -> None:
         moved = self.moved_slots()
-        rows = self.read(moved)
+        rows, origins = self.read(moved), self.origins(moved)
+        self.extra_origins = NO_INDICES if origins is None else origins
         self.extra_neighbors, self.extra_values = rows.neighbors, Buffer.copy_of(rows.values)
         offsets = self.split + offsets_of(rows.degrees)
         self.begin[moved], self.end[moved] = offsets[:-1], offsets[1:]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -109,10 +109,10 @@ class LocalGraph(GraphData):
                 arcs += [(partition.id_in(slot), target, value) for target, value in ends]
         return sorted(arcs, key=lambda arc: arc[0])[:count]
 
-    def fork(self, *, with_reverse: bool) -> GraphFork:
+    def fork(self, *, with_reverse: bool, texts: Collection[str] = ()) -> GraphFork:
         """Returns editable partitions for one job. Blocks if it must compact the graph or build in-edges."""
         graph = self.compacted() if self.stats.needs_compacting(with_reverse=with_reverse) else self
-        return GraphFork(graph, graph.stats, with_reverse=with_reverse)
+        return GraphFork(graph, graph.stats, with_reverse=with_reverse, texts=texts)
 
     def compacted(self) -> LocalGraph:
         """Returns the same graph with the overlay merged into the base arrays. Blocks."""
@@ -131,7 +131,7 @@ class LocalGraph(GraphData):
     def repartitioned(self, workers: int) -> LocalGraph:
         graph = Merged(self.partitions).indexed()
         partition_map = partition_map_of(graph.ids, self.partitioner, workers)
-        return self.successor(assemble(partition_map, graph.arcs, graph.alive, graph.values))
+        return self.successor(assemble(partition_map, graph.arcs, graph.alive, graph.values, graph.properties))
 
     def successor(self, partitions: Sequence[Partition], indexes: IndexCache | None = None) -> LocalGraph:
         """Returns a graph with these partitions that inherits this graph's settings."""
@@ -143,8 +143,11 @@ class LocalGraph(GraphData):
 class GraphFork:
     """One job's copy-on-write partitions of a graph. `commit` returns them as a new graph."""
 
-    def __init__(self, origin: LocalGraph, stats: GraphStats, *, with_reverse: bool) -> None:
-        """Blocks. `stats` describes the whole graph, of which `origin` may be one worker's part."""
+    def __init__(self, origin: LocalGraph, stats: GraphStats, *, with_reverse: bool, texts: Collection[str] = ()) -> None:
+        """Blocks. `stats` describes the whole graph, of which `origin` may be one worker's part.
+
+        In-edges get only the properties that are named among the program's `texts`, since each is a copy.
+        """
         self.partitions = [partition.fork() for partition in origin.partitions]
         self.indexes = origin.indexes
         self.stats = stats
@@ -154,6 +157,10 @@ class GraphFork:
                 partition.into = self.indexes.in_edges(partition.worker).fork()
             elif not (stats.is_edited and stats.tracks_in_edges):
                 partition.into = None
+            if partition.into:
+                for name in partition.out.base.properties.arrays.keys() & set(texts):
+                    properties = partition.into.base.properties | self.indexes.in_edge_property(partition.worker, name)
+                    partition.into.base = partition.into.base._replace(properties=properties)
 
     def commit(self) -> LocalGraph:
         return self._origin.successor(self.partitions, self.indexes)

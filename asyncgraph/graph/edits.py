@@ -9,6 +9,7 @@ import numpy as np
 
 from asyncgraph.columns.arrays import Array, distinct, ranges, runs
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.properties import NO_ROW
 from asyncgraph.graph.adjacency import Rows, pair_keys
 from asyncgraph.graph.partition import Partition
 
@@ -36,6 +37,8 @@ class InEdgeEdits(NamedTuple):
     cut: Array
     joined: Array
     values: Column
+    are_removed: Array
+    """For each of `cut`. A removal takes all edges of a pair. Otherwise they come back first in `joined`."""
 
 
 def real_edits(partition: Partition, edits: Edits) -> Edits:
@@ -59,14 +62,21 @@ def apply_edits(partition: Partition, edits: Edits) -> None:
     stays = edits.statuses != REMOVED
     slots, offsets = runs(edits.slots)
     degrees = np.add.reduceat(stays, offsets[:-1], dtype=np.int64)
-    partition.out.replace(slots, Rows(degrees, edits.neighbors[stays], edits.values[stays]))
+    origins = None
+    if (old_origins := partition.out.origins(slots)) is not None:
+        origins = np.full(len(stays), NO_ROW)
+        origins[ranges(offsets[:-1], partition.out.degrees(slots))] = old_origins
+        origins = origins[stays]
+    partition.out.replace(slots, Rows(degrees, edits.neighbors[stays], edits.values[stays]), origins)
 
 
 def in_edge_edits_of(partition: Partition, edits: Edits) -> InEdgeEdits:
     pairs = np.column_stack([edits.neighbors, partition.members[edits.slots]])
     keys, differs = pair_keys(edits.slots, edits.neighbors), edits.statuses != KEPT
     joined = np.isin(keys, keys[differs]) & (edits.statuses != REMOVED)
-    return InEdgeEdits(pairs[differs], pairs[joined], edits.values[joined])
+    return InEdgeEdits(
+        pairs[differs], pairs[joined], edits.values[joined], edits.statuses[differs] == REMOVED
+    )
 
 
 def apply_in_edge_edits(partition: Partition, in_edge_edits: InEdgeEdits) -> None:
@@ -76,11 +86,24 @@ def apply_in_edge_edits(partition: Partition, in_edge_edits: InEdgeEdits) -> Non
     touched = distinct(cut_slots)
     old = partition.into.read(touched)
     old_slots = np.repeat(touched, old.degrees)
-    stays = ~np.isin(pair_keys(old_slots, old.neighbors), pair_keys(cut_slots, in_edge_edits.cut[:, 1]))
+    old_keys, cut_keys = pair_keys(old_slots, old.neighbors), pair_keys(cut_slots, in_edge_edits.cut[:, 1])
+    stays = ~np.isin(old_keys, cut_keys)
 
     slots = np.concatenate([old_slots[stays], partition.slots_of(in_edge_edits.joined[:, 0])])
     sources = np.concatenate([old.neighbors[stays], in_edge_edits.joined[:, 1]])
     values = Column.concat_edges([old.values[stays], in_edge_edits.values])
     order = np.lexsort([partition.id_map.ranks(sources), slots])
     degrees = np.bincount(touched.searchsorted(slots), minlength=len(touched))
-    partition.into.replace(touched, Rows(degrees, sources[order], values[order]))
+    if (origins := partition.into.origins(touched)) is not None:
+        is_kept = ~np.isin(old_keys, cut_keys[in_edge_edits.are_removed])
+        origins = _inherited(old_keys[is_kept], origins[is_kept], pair_keys(slots, sources)[order])
+    partition.into.replace(touched, Rows(degrees, sources[order], values[order]), origins)
+
+
+def _inherited(old_keys: Array, old_origins: Array, keys: Array) -> Array:
+    """The n-th edge of a pair gets the origin of that pair's n-th old edge. A pair's edges are adjacent."""
+    order, (_, offsets) = np.argsort(old_keys, kind="stable"), runs(keys)
+    nth = np.arange(len(keys)) - np.repeat(offsets[:-1], np.diff(offsets))
+    at, stop = old_keys[order].searchsorted(keys) + nth, old_keys[order].searchsorted(keys, "right")
+    origins: Array = np.append(old_origins[order], NO_ROW)[np.where(at < stop, at, -1)]
+    return origins

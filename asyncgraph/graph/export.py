@@ -17,7 +17,7 @@ from asyncgraph.model.errors import AsyncGraphError
 
 
 def edge_table(graph: Merged) -> pa.Table:
-    ids, arcs = graph.ids.to_arrow(), graph.arcs()
+    ids, arcs = graph.ids.to_arrow(), graph.arcs(())
     sources, targets = _taken(ids, arcs.sources), _taken(ids, arcs.targets)
     return pa.table({"source": sources, "target": targets, "value": to_arrow(arcs.values, "the edge values")})
 
@@ -45,7 +45,7 @@ def to_networkx(graph: Merged) -> Any:
     except ImportError as error:
         raise AsyncGraphError("this needs NetworkX. Install it with: pip install networkx") from error
 
-    (indices, values), (sources, targets, weights) = graph.vertices(), graph.arcs()
+    (indices, values), (sources, targets, weights, _) = graph.vertices(), graph.arcs(())
     is_simple = len(distinct(pair_keys(sources, targets))) == len(sources)
     result = networkx.DiGraph() if is_simple else networkx.MultiDiGraph()
     for span in chunks.spans(len(indices), chunks.OBJECTS):

@@ -41,6 +41,14 @@ class Graph:
         """The type of the vertex ids: `int` or `str`."""
         return self._data.stats.id_type
 
+    @property
+    def edge_properties(self) -> tuple[str, ...]:
+        return self._data.stats.edge_properties
+
+    @property
+    def vertex_properties(self) -> tuple[str, ...]:
+        return self._data.stats.vertex_properties
+
     def worker_of(self, id: Id) -> int:
         """Returns the number of the worker that owns the vertex `id`, or would own it if it were added."""
         try:

@@ -8,6 +8,7 @@ import numpy as np
 
 from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, with_capacity
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.properties import NO_PROPERTIES, NO_ROW, Properties
 from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.graph.ids import IdMap
 from asyncgraph.model.vertex import Id
@@ -17,7 +18,14 @@ class Partition:
     """A worker's vertices, by slot. A slot that is not `alive` has an id that was removed or never added."""
 
     def __init__(
-        self, worker: int, id_map: IdMap, members: Array, alive: Array, out: Adjacency, values: Column
+        self,
+        worker: int,
+        id_map: IdMap,
+        members: Array,
+        alive: Array,
+        out: Adjacency,
+        values: Column,
+        properties: Properties = NO_PROPERTIES,
     ) -> None:
         self.worker = worker
         self.id_map = id_map
@@ -29,6 +37,10 @@ class Partition:
         self.out = out
         self.into: Adjacency | None = None
         self.values = values
+        self.properties = properties
+        """Of the vertices in the loaded slots. Those of later slots are missing."""
+        self.cleared = NO_INDICES
+        """The slots whose properties are missing because their vertex was removed, even if it is back."""
         self._extra_slots = NO_INDICES  # Holds slot + 1, so that zero padding means "no slot".
 
     def fork(self) -> Partition:
@@ -65,6 +77,15 @@ class Partition:
         slots = id_map.look_up(id_map.partition_map.slot, self._extra_slots, indices).astype(np.int64)
         slots[positions] -= 1
         return slots
+
+    def properties_in(self, slots: Array) -> Properties:
+        return self.properties[np.where(slots < len(self.out.base.offsets) - 1, slots, NO_ROW)]
+
+    def clear_properties(self, slots: Array) -> None:
+        if self.properties.arrays and len(slots := slots[slots < (loaded := len(self.out.base.offsets) - 1)]):
+            rows = np.arange(loaded)
+            rows[slots] = NO_ROW
+            self.properties, self.cleared = self.properties[rows], np.union1d(self.cleared, slots)
 
     def set_alive(self, slot: int, alive: bool) -> None:
         self.num_vertices += alive - bool(self.alive[slot])

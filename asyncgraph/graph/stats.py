@@ -10,6 +10,8 @@ from asyncgraph.graph.partition import Partition
 
 class GraphStats(NamedTuple):
     id_type: type
+    edge_properties: tuple[str, ...]
+    vertex_properties: tuple[str, ...]
     workers: int
     vertices: int
     edges: int
@@ -25,6 +27,8 @@ class GraphStats(NamedTuple):
         out, id_map = partition.out, partition.id_map
         return cls(
             id_type=id_map.partition_map.ids.kind,
+            edge_properties=out.base.properties.names,
+            vertex_properties=partition.properties.names,
             workers=1,
             vertices=partition.num_vertices,
             edges=out.num_edges,
@@ -38,8 +42,8 @@ class GraphStats(NamedTuple):
 
     @classmethod
     def total(cls, parts: Iterable[GraphStats]) -> GraphStats:
-        id_types, *counts = zip(*parts, strict=True)
-        return cls(id_types[0], *map(sum, counts))
+        id_types, of_edges, of_vertices, *counts = zip(*parts, strict=True)
+        return cls(id_types[0], of_edges[0], of_vertices[0], *map(sum, counts))
 
     @property
     def is_edited(self) -> bool:

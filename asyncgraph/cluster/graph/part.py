@@ -59,7 +59,7 @@ class HostPart:
 async def keep_new(comm: Communicator, partition: Partition, base: Partition | None = None) -> GraphStats:
     """Stores a partition whose edges are new to this host. `base` is the partition before any edits."""
     graph = LocalGraph([partition], write_table, SharedIndexCache(base or partition, comm.attempt))
-    offsets, targets, values = partition.out.base
+    offsets, targets, values, _ = partition.out.base
     return await keep(comm, HostPart(comm.attempt, graph), offsets, targets, await on_thread(_words, values))
 
 

@@ -129,7 +129,7 @@ def identify_graph(partition_map: PartitionMap, partitions: Iterable[Partition])
             ids.add(repr(known.to_arrow()[first : first + _OBJECTS].to_pylist()).encode())
     owners.add_numbers(partition_map.owner)
     for partition in partitions:
-        offsets, neighbors, weights = partition.out.base
+        offsets, neighbors, weights, _ = partition.out.base
         living = partition.live_slots()
         ids.add_numbers(np.delete(partition.members[: partition.size], living))
         edges.add_numbers(offsets)

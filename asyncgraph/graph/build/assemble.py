@@ -1,6 +1,6 @@
 """Builds partitions from whole-graph arrays, and merges partitions back into such arrays."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import Array, chunks_of_runs, offsets_of
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.narrow import widened
+from asyncgraph.columns.properties import NO_PROPERTIES, NO_ROW, Properties
 from asyncgraph.columns.sorted_ids import SortedIds, sorted_ids
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
@@ -30,6 +31,8 @@ class Indexed(NamedTuple):
     directed: bool
     alive: Array
     values: Column
+    properties: Properties = NO_PROPERTIES
+    """Of the vertices, by index."""
 
 
 def partition_map_of(ids: SortedIds, partitioner: Partitioner, workers: int) -> PartitionMap:
@@ -51,15 +54,23 @@ def _owners(ids: SortedIds, partitioner: Partitioner, workers: int) -> Array:
 
 
 def assemble(
-    partition_map: PartitionMap, arcs: Arcs, alive: Array, values: Column, *, both_ways: bool = False
+    partition_map: PartitionMap,
+    arcs: Arcs,
+    alive: Array,
+    values: Column,
+    properties: Properties = NO_PROPERTIES,
+    *,
+    both_ways: bool = False,
 ) -> list[Partition]:
-    """Builds every worker's partition. `alive` and `values` have an entry for each index."""
+    """Builds every worker's partition. The last three have an entry for each index."""
     partitions = []
     for worker, out in enumerate(rows_by_worker(partition_map, arcs, both_ways=both_ways)):
         check_cancelled()
         members = np.flatnonzero(partition_map.owner == worker)
         id_map = IdMap(partition_map)
-        partitions.append(Partition(worker, id_map, members, alive[members], out, values[members]))
+        partitions.append(
+            Partition(worker, id_map, members, alive[members], out, values[members], properties[members])
+        )
     return partitions
 
 
@@ -93,9 +104,23 @@ class Merged:
         living = np.flatnonzero(row_of_index >= 0)
         return living, _joined(columns, Column.concat)[chunked.taken(row_of_index, living)]
 
-    def arcs(self) -> Arcs:
-        """Returns every arc, ordered by source id. Whole rows are moved into place, which needs no sort."""
-        parts = [(p, *part) for p in self._partitions for part in self._rows(p)]
+    def vertex_properties(self, indices: Array) -> Properties:
+        if not self._partitions[0].properties.types:
+            return NO_PROPERTIES
+        row_of_index, sizes = (
+            np.full(len(self.ids), NO_ROW),
+            [len(p.out.base.offsets) - 1 for p in self._partitions],
+        )
+        for partition, start, size in zip(self._partitions, offsets_of(np.array(sizes)), sizes, strict=False):
+            row_of_index[self.ranked(partition, partition.members[:size])] = np.arange(start, start + size)
+        return Properties.concat([p.properties for p in self._partitions], sizes)[row_of_index.take(indices)]
+
+    def arcs(self, names: Collection[str] | None = None) -> Arcs:
+        """Returns every arc, ordered by source id. Whole rows are moved into place, which needs no sort.
+
+        They have the properties with these names, by default all.
+        """
+        parts = [(p, *part) for p in self._partitions for part in self._rows(p, names)]
         degrees = np.zeros(len(self.ids), np.int64)
         for _, indices, rows in parts:
             check_cancelled()
@@ -105,14 +130,20 @@ class Merged:
         sources, targets = np.empty(len(unmoved), np.int32), np.empty(len(unmoved), np.int32)
         for span, indices in chunked.repeated(offsets, np.arange(len(degrees), dtype=np.int32)):
             sources[span] = indices
-        values = unmoved.room_for(len(unmoved))
+        values, done = unmoved.room_for(len(unmoved)), 0
+        properties = Properties.concat(
+            *zip(*((r.properties, len(r.neighbors)) for *_, r in parts), strict=True)
+        )
+        origins = np.empty(len(unmoved) if properties.arrays else 0, np.min_scalar_type(-len(unmoved) - 1))
         for partition, indices, rows in parts:
             for span, places in chunked.moves(rows.offsets, chunked.taken(offsets, indices)):
                 targets[places] = self.ranked(partition, rows.neighbors[span])
                 if values.rows.flags.writeable:
                     values.rows[places] = unmoved.rows[span]
-            unmoved = unmoved[len(rows.neighbors) :]
-        return Arcs(sources, targets, values)
+                if properties.arrays:
+                    origins[places] = np.arange(done + span.start, done + span.stop)
+            unmoved, done = unmoved[len(rows.neighbors) :], done + len(rows.neighbors)
+        return Arcs(sources, targets, values, properties[origins])
 
     def indexed(self) -> Indexed:
         """Returns the whole graph, without the ids that are neither vertices nor targets of arcs."""
@@ -129,7 +160,9 @@ class Merged:
                 ends[span] = ranks.take(ends[span])
         ids = sorted_ids(self.ids.to_arrow().filter(is_used))
         values = values[row_of_index[is_used]] if len(values) else Column.repeated(None, len(ids))
-        return Indexed(ids, arcs, True, is_alive[is_used], values)
+        return Indexed(
+            ids, arcs, True, is_alive[is_used], values, self.vertex_properties(np.flatnonzero(is_used))
+        )
 
     def ranked(self, partition: Partition, indices: Array) -> Array:
         ranks = self._ranks.get(partition.worker)
@@ -151,17 +184,22 @@ class Merged:
                 words[own.members[span]] = own.values.rows[span, 0]
         return Column(first.layout, words[:, None], first.heap)
 
-    def _rows(self, partition: Partition) -> Iterator[tuple[Array, Csr]]:
+    def _rows(self, partition: Partition, names: Collection[str] | None) -> Iterator[tuple[Array, Csr]]:
         """Yields all rows of a partition in chunks, each with the indices of its vertices."""
         out, indices = partition.out, self.ranked(partition, partition.members[: partition.size])
+        properties = out.base.properties if names is None else out.base.properties.only(names)
+        if any(own.out.is_edited for own in self._partitions):
+            properties = properties.apart_from(out.base.values)
         if not out.is_edited or not partition.size:
-            yield indices, out.base._replace(values=widened(out.base.values))
+            yield indices, out.base._replace(values=widened(out.base.values), properties=properties)
             return
         slots = np.arange(partition.size)
         for first, stop in chunks_of_runs(offsets_of(out.degrees(slots)), chunks.NUMBERS):
             check_cancelled()
             degrees, neighbors, values = out.read(slots[first:stop])
-            yield indices[first:stop], Csr(offsets_of(degrees), neighbors, values)
+            origins = out.origins(slots[first:stop]) if properties.arrays else None
+            own = properties if origins is None else properties[origins]
+            yield indices[first:stop], Csr(offsets_of(degrees), neighbors, values, own)
 
 
 def _joined(columns: list[Column], concat: Callable[[Sequence[Column]], Column]) -> Column:

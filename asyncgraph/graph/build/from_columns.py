@@ -11,6 +11,7 @@ from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import Array, offsets_of, runs
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import ENCODED, FLOAT, INT, NOTHING, Heap, Layout, LayoutError, layout_of
+from asyncgraph.columns.properties import NO_PROPERTIES, NO_ROW, Properties
 from asyncgraph.columns.sorted_ids import SortedIds
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import in_parallel
@@ -36,6 +37,7 @@ class EdgeColumns(NamedTuple):
     sources: pa.ChunkedArray
     targets: pa.ChunkedArray
     values: Array | list[Any] | None
+    properties: Properties = NO_PROPERTIES
 
 
 class VertexColumns(NamedTuple):
@@ -43,6 +45,8 @@ class VertexColumns(NamedTuple):
     values: Array | list[Any] | None
     others: "pa.ChunkedArray | None" = None
     """Additional vertex ids, which have no values and may repeat."""
+    properties: Properties = NO_PROPERTIES
+    """With a row for each of `ids`."""
 
 
 def index_graph(
@@ -56,8 +60,13 @@ def index_graph(
         for indices in listed, sources:
             for span in chunks.spans(len(indices)):
                 alive[indices[span]] = True
-    arcs = Arcs(sources, targets, _edge_values(edges.values, len(sources)))
-    return Indexed(ids, arcs, directed, alive, _vertex_values(ids, listed, vertices.values))
+    arcs = Arcs(sources, targets, _edge_values(edges.values, len(sources)), edges.properties)
+    if vertices.values is None and not vertices.properties.arrays:
+        return Indexed(ids, arcs, directed, alive, Column.repeated(None, len(ids)))
+    rows = _vertex_rows(ids, listed)
+    return Indexed(
+        ids, arcs, directed, alive, _vertex_values(rows, vertices.values), vertices.properties[rows]
+    )
 
 
 def build_partitions(
@@ -68,7 +77,7 @@ def build_partitions(
         arcs = without_duplicates(arcs, duplicates, both_ways=both_ways)
     partitioner = fitted(partitioner, graph.ids, arcs, both_ways=both_ways)
     partition_map = partition_map_of(graph.ids, partitioner, workers)
-    return assemble(partition_map, arcs, graph.alive, graph.values, both_ways=both_ways)
+    return assemble(partition_map, arcs, graph.alive, graph.values, graph.properties, both_ways=both_ways)
 
 
 def _as_column(values: Array | list[Any], what: str) -> Column:
@@ -98,20 +107,24 @@ def _edge_values(values: Array | list[Any] | None, count: int) -> Column:
     return column
 
 
-def _vertex_values(ids: SortedIds, listed: Array, values: Array | list[Any] | None) -> Column:
-    if values is None:
-        return Column.repeated(None, len(ids))
-    row_of_index = np.full(len(ids), len(listed))
+def _vertex_rows(ids: SortedIds, listed: Array) -> Array:
+    row_of_index = np.full(len(ids), NO_ROW)
     for span in chunks.spans(len(listed)):
         row_of_index[listed[span]] = np.arange(span.start, span.stop)
-    if np.count_nonzero(row_of_index < len(listed)) < len(listed):
+    if np.count_nonzero(row_of_index != NO_ROW) < len(listed):
         twice = ids.at(np.flatnonzero(np.bincount(listed) > 1)[:1])[0]
         remedy = "List each vertex once, or pass resolver=ag.resolvers.Merge() to keep the first"
         raise InputError(f"vertex {twice!r} is listed twice", remedy=remedy)
+    return row_of_index
+
+
+def _vertex_values(rows: Array, values: Array | list[Any] | None) -> Column:
+    if values is None:
+        return Column.repeated(None, len(rows))
     column = _as_column(values, "a vertex value")
-    if len(listed) < len(ids):
-        column = Column.concat([column, Column.of([None])])
-    return Column(column.layout, chunked.taken(column.rows, row_of_index), column.heap)
+    if len(column) < len(rows):
+        column = Column.concat([column, Column.of([None])])  # `NO_ROW` takes the last.
+    return Column(column.layout, chunked.taken(column.rows, rows), column.heap)
 
 
 def without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
@@ -162,9 +175,9 @@ def _filtered(arcs: Arcs, is_kept: Array) -> Arcs:
     count, done = int(np.count_nonzero(is_kept)), 0
     kept = Arcs(np.empty(count, np.int32), np.empty(count, np.int32), arcs.values.room_for(count))
     for span in chunks.spans(len(is_kept)):
-        chunk = arcs.at(span).at(np.flatnonzero(is_kept[span]))
+        chunk = arcs._replace(properties=NO_PROPERTIES).at(span).at(np.flatnonzero(is_kept[span]))
         room = slice(done, done := done + len(chunk.sources))
         kept.sources[room], kept.targets[room] = chunk.sources, chunk.targets
         if kept.values.rows.flags.writeable:
             kept.values.rows[room] = chunk.values.rows
-    return kept
+    return kept._replace(properties=arcs.properties[is_kept])

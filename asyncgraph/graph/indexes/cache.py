@@ -1,13 +1,14 @@
 """Caches the indexes of a graph's loaded edges. Each is built on first use and shared by all later jobs."""
 
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import Any, TypeVar
 
+from asyncgraph.columns.properties import Properties
 from asyncgraph.concurrency.threads import locked
 from asyncgraph.graph.adjacency import Adjacency, Direction
 from asyncgraph.graph.build.assemble import Merged
-from asyncgraph.graph.build.grouping import Arcs, rows_by_worker
+from asyncgraph.graph.build.grouping import rows_by_worker
 from asyncgraph.graph.indexes.pull import PullIndex, build_pull_index
 from asyncgraph.graph.partition import Partition
 
@@ -24,7 +25,14 @@ class IndexCache:
         self._locks: dict[Hashable, threading.Lock] = {}
 
     def in_edges(self, worker: int) -> Adjacency:
-        return self._once("in-edges", self._reverse)[worker]
+        """They lack the properties that would need a copy, until `GraphFork` adds those that a job names."""
+        return self._once("in-edges", self._in_edges)[worker]
+
+    def in_edge_property(self, worker: int, name: str) -> Properties:
+        def build() -> dict[int, Properties]:
+            return {worker: edges.base.properties for worker, edges in self._reverse([name]).items()}
+
+        return self._once(f"in-edges: {name}", build)[worker]
 
     def pull_index(self, worker: int, direction: Direction) -> PullIndex:
         edges = self.partitions[worker].out if direction == Direction.OUT else self.in_edges(worker)
@@ -49,6 +57,14 @@ class IndexCache:
         built: T = self._built[key]
         return built
 
-    def _reverse(self) -> dict[int, Adjacency]:
-        sources, targets, values = Merged([*self.partitions.values()]).arcs()
-        return dict(enumerate(rows_by_worker(self._partition_map, Arcs(targets, sources, values))))
+    def _in_edges(self) -> dict[int, Adjacency]:
+        built = self._reverse(())
+        for worker, edges in built.items():
+            own = self.partitions[worker].out.base.properties
+            edges.base = edges.base._replace(properties=own.only(own.types.keys() - own.arrays.keys()))
+            edges.keeps_origins = bool(own.types)
+        return built
+
+    def _reverse(self, names: Collection[str]) -> dict[int, Adjacency]:
+        arcs = Merged([*self.partitions.values()]).arcs(names)
+        return dict(enumerate(rows_by_worker(self._partition_map, arcs.reversed())))

@@ -53,7 +53,7 @@ def write_graph(path: Path, graph: LocalGraph, version: int, has_id_type: bool) 
             for first in range(0, len(ids), chunks.OBJECTS):
                 file.put(ids.to_arrow()[first : first + chunks.OBJECTS].to_pylist())
         for partition in graph.partitions:
-            living, (offsets, targets, values) = partition.live_slots(), partition.out.base
+            living, (offsets, targets, values, _) = partition.live_slots(), partition.out.base
             file.integers(partition.members[living].astype(np.int32))
             file.column(partition.values[living])
             file.integers(np.diff(offsets)[living])

@@ -214,7 +214,7 @@ class _Regrow(_RepairRunner):
         tree, values, candidates = self._tree, self._tree.values.array, []
         for first in range(0, len(arcs.sources), chunks.RECORDS):
             yield PYTHON
-            sources, targets, weights = arcs.at(slice(first, first + chunks.RECORDS))
+            sources, targets, weights, _ = arcs.at(slice(first, first + chunks.RECORDS))
             senders = sources.tolist()
             sent = map(improved.__getitem__, senders) if improved else values[sources].tolist()
             with rerun_on_error():

@@ -1,0 +1,154 @@
+"""The named properties of some edges or vertices, as Arrow arrays with a row for each."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.layout import FLOAT, INT
+from asyncgraph.columns.narrow import Narrow
+from asyncgraph.concurrency import chunks
+
+NO_ROW = -1
+"""As a row number, it gives a missing value for every property."""
+
+
+@dataclass(frozen=True, eq=False)
+class Properties:
+    """An array may be stored in a smaller type than users see: text as a dictionary, numbers as float32.
+
+    The column that edge values were loaded from is a property too. It has a type but no array, until
+    `apart_from` separates it from the values. Without any array, this object fits any number of rows.
+    """
+
+    types: Mapping[str, pa.DataType] = field(default_factory=dict)
+    arrays: Mapping[str, pa.Array] = field(default_factory=dict)
+    is_value_in_doubt: bool = False
+    """Whether the edges have no values, because several columns could have been meant."""
+
+    @classmethod
+    def of(cls, columns: Mapping[str, pa.Array | pa.ChunkedArray]) -> Properties:
+        """Blocks."""
+        types = {name: column.type for name, column in columns.items()}
+        return cls(types, {name: _compact(column) for name, column in columns.items()})
+
+    @classmethod
+    def concat(cls, parts: Sequence[Properties], sizes: Sequence[int]) -> Properties:
+        """A name that some parts lack is missing in their rows. Raises Arrow's error if types conflict."""
+        if len(parts) == 1 or not any(part.types for part in parts):
+            return parts[0]
+        types = pa.unify_schemas([pa.schema(part.types) for part in parts], promote_options="permissive")
+        arrays = {
+            name: _joined([part.arrays.get(name) for part in parts], sizes, types.field(name).type)
+            for name in dict.fromkeys(name for part in parts for name in part.arrays)
+        }
+        is_in_doubt = any(part.is_value_in_doubt for part in parts)
+        return cls(dict(zip(types.names, types.types, strict=True)), arrays, is_in_doubt)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.types)
+
+    @property
+    def follows_values(self) -> bool:
+        return len(self.arrays) < len(self.types)
+
+    def __getitem__(self, which: slice | Array) -> Properties:
+        """Row numbers may be `NO_ROW`."""
+        if not self.arrays:
+            return self
+        if isinstance(which, slice):
+            return replace(self, arrays={name: array[which] for name, array in self.arrays.items()})
+        rows = np.flatnonzero(which) if which.dtype == np.bool_ else which
+        return replace(self, arrays={name: _taken(array, rows) for name, array in self.arrays.items()})
+
+    def __or__(self, others: Properties) -> Properties:
+        return replace(self, types={**self.types, **others.types}, arrays={**self.arrays, **others.arrays})
+
+    def only(self, names: Collection[str]) -> Properties:
+        types = {name: kind for name, kind in self.types.items() if name in names}
+        return replace(self, types=types, arrays={n: a for n, a in self.arrays.items() if n in names})
+
+    def apart_from(self, values: Column) -> Properties:
+        """Gives every property an array. The one that follows `values` shares their memory."""
+        if not self.follows_values:
+            return self
+        arrays = {n: self.arrays[n] if n in self.arrays else _as_array(values) for n in self.types}
+        return replace(self, arrays=arrays)
+
+    def column(self, name: str) -> pa.Array:
+        """Returns the values in the type that users see."""
+        return self.arrays[name].cast(self.types[name])
+
+
+NO_PROPERTIES = Properties()
+
+
+def unknown_property(kind: str, name: object, known: Collection[str]) -> str:
+    """`kind` is "edge" or "vertex"."""
+    has = f"its {kind} properties are {', '.join(map(repr, known))}" if known else "it has none"
+    return f"the graph has no {kind} property {name!r}; {has}"
+
+
+def _as_array(values: Column) -> pa.Array:
+    if isinstance(values, Narrow):
+        return pa.array(values.singles)
+    assert values.layout in (INT, FLOAT) or not len(values)
+    return pa.array(np.ascontiguousarray(values.numbers())) if len(values) else pa.array([], pa.float32())
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
+
+
+def _compact(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Returns one array. Text becomes a dictionary if that is smaller."""
+    if pa.types.is_string_view(column.type) or (_is_text(column.type) and column.nbytes >= 2**31):
+        column = column.cast(pa.large_string())
+    if _is_text(column.type) and _repeats_often(column):
+        encoded = pa.chunked_array(pc.dictionary_encode(column)).combine_chunks()
+        narrow = pa.from_numpy_dtype(np.min_scalar_type(-len(encoded.dictionary) - 1))
+        if (encoded := encoded.cast(pa.dictionary(narrow, column.type))).nbytes < column.nbytes:
+            return encoded
+    if isinstance(column, pa.ChunkedArray):
+        return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    return column
+
+
+def _repeats_often(texts: pa.Array | pa.ChunkedArray) -> bool:
+    sample = texts[: chunks.ROWS]
+    return len(sample) > 0 and bool(10 * pc.count_distinct(sample).as_py() <= 9 * len(sample))
+
+
+def _taken(array: pa.Array, rows: Array) -> pa.Array:
+    if pa.types.is_dictionary(array.type):  # Joining the chunks would compare their dictionaries.
+        indices = _taken(array.indices, rows)
+        return pa.DictionaryArray.from_arrays(
+            indices, array.dictionary, ordered=array.type.ordered, safe=False
+        )
+    parts = []
+    for span in chunks.spans(len(rows)):
+        some = rows[span]
+        parts.append(array.take(pa.array(some, mask=some < 0 if some.min(initial=0) < 0 else None)))
+    return parts[0] if len(parts) == 1 else pa.concat_arrays(parts)
+
+
+def _joined(arrays: Sequence[pa.Array | None], sizes: Sequence[int], kind: pa.DataType) -> pa.Array:
+    first, *others = (array for array in arrays if array is not None)
+    is_alike = all(
+        other.type == first.type
+        and (not pa.types.is_dictionary(first.type) or other.dictionary == first.dictionary)
+        for other in others
+    )
+    if is_alike and len(others) + 1 == len(arrays):
+        return pa.concat_arrays(arrays)
+    parts = [
+        pa.nulls(n, kind) if one is None else one.cast(kind) for one, n in zip(arrays, sizes, strict=True)
+    ]
+    return _compact(pa.chunked_array(parts, kind))
