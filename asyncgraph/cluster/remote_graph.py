@@ -77,6 +77,9 @@ class RemoteGraph(HostedGraph):
     def repartitioned(self, workers: int) -> RemoteGraph:
         return driver_loop.wait(self._rebuild, workers)
 
+    def _weighted(self, name: str) -> RemoteGraph:
+        raise NotImplementedError
+
     def _of_whole(self, function: Callable[[LocalGraph], Any]) -> Any:
         result = driver_loop.wait(lambda: self.lineage.run(call_in_thread, _of_whole, function, hosts=1))
         return result.replies[0]

@@ -13,8 +13,8 @@ from asyncgraph.engine import warm
 from asyncgraph.engine.checkpoint.settings import Checkpoint
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run, running
-from asyncgraph.engine.runtime import execute
-from asyncgraph.graph.graph import Graph
+from asyncgraph.engine.runtime import OnStep, execute
+from asyncgraph.graph.graph import Graph, checked_weight, with_weight
 from asyncgraph.messaging.combiners import pairwise
 from asyncgraph.model.arguments import require_one_of, require_part, whole_number
 from asyncgraph.model.errors import InputError, ProgramError
@@ -103,6 +103,7 @@ class Job:
         self,
         graph: Graph,
         *,
+        weight: str | None = None,
         mode: Mode = "auto",
         concurrency: int = 64,
         trace: Iterable[Id] = (),
@@ -112,6 +113,7 @@ class Job:
         """Runs the job to its end. The graph stays as it is.
 
         Args:
+            weight: The name of the edge property that the program sees as `edge.value`.
             mode: "python", "compiled", or "auto" to compile if that is possible and repays its cost.
             concurrency: How many `async def` hooks may be under way at once, over all workers.
             trace: Ids of vertices to follow, into `result.trace`.
@@ -124,7 +126,7 @@ class Job:
             CheckpointError: The folder cannot be used, or holds the checkpoint of another job.
         """
         options = _options(graph, mode, concurrency, trace, checkpoint, max_message_bytes)
-        data, program = graph._data, self._program
+        data, program = await with_weight(graph._data, checked_weight(graph, weight)), self._program
         key = None if checkpoint else warm.key_of(data, program, options)
         attempt = await warm.run_warm(data, key, program, options) if key else None
         if isinstance(attempt, Result):
@@ -141,6 +143,7 @@ class Job:
         self,
         graph: Graph,
         *,
+        weight: str | None = None,
         mode: Mode = "auto",
         concurrency: int = 64,
         trace: Iterable[Id] = (),
@@ -149,7 +152,14 @@ class Job:
     ) -> AbstractAsyncContextManager[Run]:
         """Like `run`, for `async with`: the block can watch the steps, and leaving it stops the job."""
         options = _options(graph, mode, concurrency, trace, checkpoint, max_message_bytes)
-        return running(functools.partial(execute, graph._data, self._program, options, checkpoint))
+        checked_weight(graph, weight)
+
+        async def run(on_step: OnStep) -> Result:
+            return await execute(
+                await with_weight(graph._data, weight), self._program, options, checkpoint, on_step
+            )
+
+        return running(run)
 
     def __repr__(self) -> str:
         return f"<Job: {self._program.vertex.__name__}>"

@@ -168,7 +168,9 @@ class _Prepared:
         code, spec = CodeSnapshot(*_code_of(program)), JobSpec.of(program, options, graph.stats.id_type)
         if spec.precheck_failure:
             raise NotCompilable(spec.precheck_failure)
-        self._states, _ = spec.create_states(graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts), ())
+        self._states, _ = spec.create_states(
+            graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts), ()
+        )
         for state in self._states:
             state.scope.num_vertices, state.scope.num_edges = graph.stats.vertices, graph.stats.edges
             state.effort = Effort.COMPILE if options.mode == "compiled" else Effort.LOAD

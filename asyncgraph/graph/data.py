@@ -6,6 +6,7 @@ import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Sequence
+from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from asyncgraph.graph.build.assemble import Merged, assemble, partition_map_of
 from asyncgraph.graph.indexes.cache import IndexCache
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
+from asyncgraph.graph.weighting import WeightedIndexCache, weighted
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
 
@@ -63,6 +65,19 @@ class GraphData(ABC):
 
     @abstractmethod
     def repartitioned(self, workers: int) -> GraphData: ...
+
+    def weighted(self, name: str) -> GraphData:
+        """Returns the graph with this edge property as its edges' values. It is made once."""
+        if name not in self.weightings:
+            self.weightings[name] = self._weighted(name)
+        return self.weightings[name]
+
+    @cached_property
+    def weightings(self) -> dict[str, GraphData]:
+        return {}
+
+    @abstractmethod
+    def _weighted(self, name: str) -> GraphData: ...
 
 
 class LocalGraph(GraphData):
@@ -131,7 +146,14 @@ class LocalGraph(GraphData):
     def repartitioned(self, workers: int) -> LocalGraph:
         graph = Merged(self.partitions).indexed()
         partition_map = partition_map_of(graph.ids, self.partitioner, workers)
-        return self.successor(assemble(partition_map, graph.arcs, graph.alive, graph.values, graph.properties))
+        return self.successor(
+            assemble(partition_map, graph.arcs, graph.alive, graph.values, graph.properties)
+        )
+
+    def _weighted(self, name: str) -> LocalGraph:
+        graph = self.compacted() if self.stats.is_edited else self
+        partitions = [weighted(partition, name) for partition in graph.partitions]
+        return graph.successor(partitions, WeightedIndexCache(partitions, graph.indexes, name))
 
     def successor(self, partitions: Sequence[Partition], indexes: IndexCache | None = None) -> LocalGraph:
         """Returns a graph with these partitions that inherits this graph's settings."""
@@ -143,7 +165,9 @@ class LocalGraph(GraphData):
 class GraphFork:
     """One job's copy-on-write partitions of a graph. `commit` returns them as a new graph."""
 
-    def __init__(self, origin: LocalGraph, stats: GraphStats, *, with_reverse: bool, texts: Collection[str] = ()) -> None:
+    def __init__(
+        self, origin: LocalGraph, stats: GraphStats, *, with_reverse: bool, texts: Collection[str] = ()
+    ) -> None:
         """Blocks. `stats` describes the whole graph, of which `origin` may be one worker's part.
 
         In-edges get only the properties that are named among the program's `texts`, since each is a copy.
@@ -159,7 +183,9 @@ class GraphFork:
                 partition.into = None
             if partition.into:
                 for name in partition.out.base.properties.arrays.keys() & set(texts):
-                    properties = partition.into.base.properties | self.indexes.in_edge_property(partition.worker, name)
+                    properties = partition.into.base.properties | self.indexes.in_edge_property(
+                        partition.worker, name
+                    )
                     partition.into.base = partition.into.base._replace(properties=properties)
 
     def commit(self) -> LocalGraph:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from asyncgraph.columns.properties import unknown_property
 from asyncgraph.columns.sorted_ids import checked_id
 from asyncgraph.concurrency.threads import offload
 from asyncgraph.graph import export, summary
@@ -96,3 +97,15 @@ class Graph:
     ) -> None:
         if escaped := self._data.save(table_of, path, parts, raw_text):
             _log.warning("%s: %s", os.fspath(path), export.note_on_escaping(escaped))
+
+
+def checked_weight(graph: Graph, weight: str | None) -> str | None:
+    if weight is not None and weight not in graph.edge_properties:
+        raise InputError(f"`weight`: {unknown_property('edge', weight, graph.edge_properties)}")
+    return weight
+
+
+async def with_weight(graph: GraphData, weight: str | None) -> GraphData:
+    if weight is None:
+        return graph
+    return graph.weightings.get(weight) or await offload(graph.weighted, weight)

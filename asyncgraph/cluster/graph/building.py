@@ -131,7 +131,12 @@ def _partitioned(
     for span in chunks.spans(len(subgraph.arcs.sources)):
         arcs = subgraph.arcs.at(span)
         sources, targets, values, properties = arcs if subgraph.directed else arcs.both_ways()
-        arcs = Arcs(indices.take(sources), indices.take(targets), values.as_floats() if as_floats else values, properties)
+        arcs = Arcs(
+            indices.take(sources),
+            indices.take(targets),
+            values.as_floats() if as_floats else values,
+            properties,
+        )
         for host, rows in enumerate(_rows_of_each(owners.take(sources), hosts)):
             partitioned[host].append(_ShuffleBlock(arcs.at(rows), NO_INDICES, no_values))
     return partitioned

@@ -34,7 +34,9 @@ class SharedIndexCache(IndexCache):
         members = partition.members[: len(offsets) - 1].astype(np.int32)
         return Arcs.concat(
             [
-                Arcs(sources, targets[span], values[span], properties.only(names)[span]).at(np.flatnonzero(is_head.take(targets[span])))
+                Arcs(sources, targets[span], values[span], properties.only(names)[span]).at(
+                    np.flatnonzero(is_head.take(targets[span]))
+                )
                 for span, sources in chunked.repeated(offsets, members)
             ]
         )

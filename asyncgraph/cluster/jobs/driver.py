@@ -98,7 +98,9 @@ async def _run_worker(
     texts = []
     if stats.extra_ids and part.graph.stats.id_type is str:
         texts = [text for own in await comm.all_gather(added_texts([part.partition])) for text in own]
-    fork = await on_thread(lambda: GraphFork(part.graph, stats, with_reverse=spec.needs_in_edges, texts=spec.texts))
+    fork = await on_thread(
+        lambda: GraphFork(part.graph, stats, with_reverse=spec.needs_in_edges, texts=spec.texts)
+    )
     (state,), message_budget = await on_thread(spec.create_states, fork, texts)
     own_concurrency = len(range(comm.me, spec.options.concurrency, stats.workers))
     async with task_group() as group:

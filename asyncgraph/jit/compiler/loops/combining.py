@@ -16,7 +16,7 @@ from asyncgraph.jit.compiler.ir.args import KernelArg
 from asyncgraph.jit.compiler.ir.code import I32, Code, Value, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.hooks import coerce_result, read_row
-from asyncgraph.jit.compiler.loops.table import Bitmap, Run, copy_row, is_final
+from asyncgraph.jit.compiler.loops.table import Bitmap, CachedWord, copy_row, is_final
 from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.functions import Function, call, user_function
 from asyncgraph.jit.contract import STRIDE, selects
@@ -59,10 +59,10 @@ class Combining(CombinerCall):
     def row(self, target: Word) -> Words:
         return self._table.fixed_items() + target * self.layout.width
 
-    def add(self, target: Word, message: Words, run: Run) -> None:
+    def add(self, target: Word, message: Words, cached: CachedWord) -> None:
         """Combines a row of "messages" into the table."""
         self.check(message)
-        with self.filled.adding(target, run) as is_held:
+        with self.filled.adding(target, cached) as is_held:
             self.start(held := self.row(target), is_held)
             self.fold(target, held, message, is_held=is_held)
 
@@ -143,13 +143,13 @@ def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
     targets, slots = frame.arg("targets"), frame.arg("slot_by_index")
     rows, stride, count = messages.items() + header.mark, messages.stride, targets.size.at_most(header.stop)
     is_batch = (slots.fixed_size > 0) | targets.constant(STRIDE).equals(0)
-    run = Run(code, ascends=is_batch)
+    cached = CachedWord(code, ascends=is_batch)
     with code.count(header.position, count, unroll=False) as position:
         header.position, index = position, index_at(targets, position)
         with code.when(~is_batch):
             combining.row(index_at(targets, prefetch_position(position, count))).prefetch()
         with code.when(~is_final(frame, target := Placement(frame).slot_of(index))):
-            combining.add(target, rows + position * stride, run)
+            combining.add(target, rows + position * stride, cached)
     header.position = count
 
 

@@ -18,7 +18,7 @@ from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.code import I8, I32, Code, Field, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.combining import Combining
-from asyncgraph.jit.compiler.loops.table import Bitmap, Run, is_final
+from asyncgraph.jit.compiler.loops.table import Bitmap, CachedWord, is_final
 from asyncgraph.jit.contract import STRIDE, UNLIMITED, Choice
 
 _SOURCES_AHEAD = 256
@@ -94,7 +94,7 @@ def push(combiner: Any, direction: Direction, code: Code, unit: Unit, address: W
             header.position, header.mark, target = arc_at(at).sender, arc_at(at).edge, arc_at(at).target
             code.leave_to_python("an id that the job has added", when=target >= frame.arg("table").fixed_size)
             message = messages.fixed_items() + arc_at(at).sender * messages.constant(STRIDE)
-            combining.add(target, message, Run(code, ascends=code.bit(False)))
+            combining.add(target, message, CachedWord(code, ascends=code.bit(False)))
         budget.word -= _BLOCK
     header.position, header.mark = position.word, done.word
 

@@ -21,7 +21,7 @@ _BLOCK = 256
 _MARKS = ir.VectorType(I8, 64)
 
 
-class Run(Words):
+class CachedWord(Words):
     """Keeps a word of the bitmap in a register while numbers fall into it, which pays if they ascend."""
 
     at, bits, is_off = map(Field, range(3))
@@ -45,14 +45,14 @@ class Bitmap:
         self._marks[number >> 6] = self._top_marks[number >> 12] = 1
 
     @contextmanager
-    def adding(self, number: Word, run: Run) -> Iterator[Word]:
+    def adding(self, number: Word, cached: CachedWord) -> Iterator[Word]:
         """The block gets `has(number)`, and then the number is added."""
         at, bit = number >> 6, self._code.word(1) << (number & 63)
-        with self._code.when(at.differs(run.at)):
-            run.at, run.bits = at | run.is_off, self._bits[at]
+        with self._code.when(at.differs(cached.at)):
+            cached.at, cached.bits = at | cached.is_off, self._bits[at]
             self._marks[at] = self._top_marks[number >> 12] = 1
-        yield (run.bits & bit).differs(0)
-        self._bits[at] = run.bits = run.bits | bit
+        yield (cached.bits & bit).differs(0)
+        self._bits[at] = cached.bits = cached.bits | bit
 
     def is_empty(self) -> Word:
         marks = self._code.variable(0)
