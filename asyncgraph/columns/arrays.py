@@ -16,14 +16,14 @@ NUMPY_NUMBERS = (np.integer, np.floating, np.bool_)
 def offsets_of(counts: Array) -> Array:
     """Returns the start of each run, given the runs' lengths, followed by the end of the last run."""
     offsets = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=offsets[1:])
+    counts.cumsum(out=offsets[1:])
     return offsets
 
 
 def ranges(starts: Array, counts: Array) -> Array:
     """Returns the concatenation of `range(start, start + count)` for each pair."""
     offsets = offsets_of(counts)
-    positions = np.repeat(starts - offsets[:-1], counts)
+    positions = (starts - offsets[:-1]).repeat(counts)
     positions += np.arange(offsets[-1])
     return positions
 
@@ -44,7 +44,7 @@ def runs(ordered: Array) -> tuple[Array, Array]:
     """Returns the distinct keys of a sorted array, and the offsets of their runs."""
     is_boundary = np.ones(len(ordered) + 1, np.bool_)
     np.not_equal(ordered[1:], ordered[:-1], out=is_boundary[1:-1])
-    offsets = np.flatnonzero(is_boundary)
+    offsets = is_boundary.nonzero()[0]
     return ordered[offsets[:-1]], offsets
 
 

@@ -18,6 +18,16 @@ def expand(state: WorkerState, sends: Sends) -> Iterator[tuple[Array, Column]]:
         yield expanded(state, part)
 
 
+def along_edges(state: WorkerState, sends: NeighborSends) -> Iterator[tuple[Array, Column]]:
+    """Like `expand`. For one batch it makes a third as many calls of NumPy, which a small pass notices."""
+    adjacency = state.adjacency(sends.direction)
+    degrees = adjacency.degrees(sends.slots)
+    if degrees.sum() > chunks.MESSAGES:
+        yield from expand(state, sends.sends())
+    elif len(rows := np.arange(len(degrees)).repeat(degrees)):
+        yield adjacency.neighbors(sends.slots).astype(np.int64), sends.messages[rows]
+
+
 def in_batches(state: WorkerState, sends: Sends) -> Iterator[tuple[Sends, int]]:
     """Yields the sends in parts of about one batch, each with the number of messages that it stands for."""
     if not sends.neighbor_sends:

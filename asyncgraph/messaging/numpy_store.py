@@ -62,8 +62,8 @@ class NumpyStore(MessageStore):
         if self._in_python:
             yield from self._python.add(targets, messages)
             return
-        self._make_room(messages.numbers().dtype)
-        self._fold.at(self._table, targets, messages.numbers())
+        self._make_room((numbers := messages.numbers()).dtype)
+        self._fold.at(self._table, targets, numbers)
         self._is_filled[targets] = True
         self._count += len(targets)
         if self._count <= DENSE_FROM * len(self._table):

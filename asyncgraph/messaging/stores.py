@@ -12,7 +12,7 @@ from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import PYTHON, Work
 from asyncgraph.introspect.returns import check_fold
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
-from asyncgraph.messaging.expansion import by_edits, expand, expanded
+from asyncgraph.messaging.expansion import along_edges, by_edits, expanded
 from asyncgraph.messaging.routing import split_by_owner
 from asyncgraph.model.errors import user_error
 from asyncgraph.model.parts import Combiner
@@ -72,7 +72,7 @@ class MessageStore(ABC):
         arcs = 0
         for _, part in by_edits(self._state, sends):
             yield len(part.slots)
-            for targets, messages in expand(self._state, part.sends()):
+            for targets, messages in along_edges(self._state, part):
                 arcs += len(targets)
                 yield from self.add(targets, messages)
         return arcs

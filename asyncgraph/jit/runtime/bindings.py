@@ -189,6 +189,7 @@ def replaced_method(part: object) -> str | None:
     return next((name for name in names if isinstance(getattr(type(part), name, None), FunctionType)), None)
 
 
+@functools.lru_cache(1024)
 def _getter_of(name: Key) -> Callable[[KernelBindings], Any] | None:
     match name:
         case ["input", _, _]:

@@ -67,6 +67,15 @@ async def test_workers_that_fill_each_others_queues_go_on(workers, monkeypatch):
     assert_as_oracle(result, VALUES, ARCS, PARAMS, None)
 
 
-async def test_more_workers_than_a_queue_has_room_for_reports():
-    graph = await ag.load(ARCS, vertices=list(VALUES.items()), workers=transport.QUEUE_FRAMES + 4)
+@pytest.mark.parametrize("frames", [1, transport.QUEUE_FRAMES])
+async def test_reports_of_many_workers_wait_only_in_a_short_queue(frames, monkeypatch):
+    workers, refusals, offer = transport.QUEUE_FRAMES + 4, [], transport.Transport.offer
+
+    def noting_offer(self, address, frame):
+        return offer(self, address, frame) or refusals.append(address)
+
+    monkeypatch.setattr(transport.Transport, "offer", noting_offer)
+    monkeypatch.setattr(transport, "QUEUE_FRAMES", frames)
+    graph = await ag.load(ARCS, vertices=list(VALUES.items()), workers=workers)
     assert_as_oracle(await gossip(PARAMS, min).run(graph, mode="python"), VALUES, ARCS, PARAMS, min)
+    assert (workers in refusals) == (frames == 1)
