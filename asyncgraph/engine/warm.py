@@ -8,6 +8,7 @@ dropped, and the job starts again on the workers. The choice never changes a res
 from __future__ import annotations
 
 import math
+import time
 from collections import Counter
 from collections.abc import Hashable
 from types import FunctionType
@@ -17,6 +18,7 @@ import anyio
 import numpy as np
 
 from asyncgraph.columns import codec
+from asyncgraph.concurrency import work
 from asyncgraph.concurrency.forks import delaying_forks
 from asyncgraph.concurrency.work import Work, perform_anywhere, run_blocking, take_turn
 from asyncgraph.engine import solo
@@ -49,6 +51,8 @@ if TYPE_CHECKING:
 MOST_VERTICES, MOST_EDGES = 1 << 15, 1 << 18
 """A prepared job holds about 100 bytes for each vertex, and a buffer for a superstep's messages."""
 MOST_JOBS = 8
+MOST_SECONDS = 0.1
+"""A longer job would gain little, keep large buffers, and lose much if its warm run were dropped."""
 _LONGEST_WAIT = 64
 
 
@@ -95,15 +99,18 @@ class _Entry:
 
 
 def note_run(graph: GraphData, key: Hashable, program: Program, result: Result) -> None:
-    """Call this after a run on the workers. If that was wholly solo, the next may be warm."""
+    """Call this after a run on the workers. If that was short and wholly solo, the next may be warm."""
     assert isinstance(graph, LocalGraph)
     assert isinstance(result.stats, StepLog)
-    if not (runs := result.stats.runs) or not all(isinstance(run, StepColumns) for run in runs):
+    runs = [run for run in result.stats.runs if isinstance(run, StepColumns)]
+    if not runs or len(runs) < len(result.stats.runs):
+        return
+    if sum(run.total(StepWord.TIME) for run in runs) > MOST_SECONDS * 1e9:
         return
     if entry := graph.warm_jobs.get(key):
         entry.wait = max(entry.wait - 1, 0)
     elif result.graph._data.stats.is_canonical:
-        sent = sum(run.total(StepWord.MESSAGES) for run in runs if isinstance(run, StepColumns))
+        sent = sum(run.total(StepWord.MESSAGES) for run in runs)
         is_dense = 2 * sent > result.supersteps * graph.stats.edges
         graph.warm_jobs[key] = _Entry(program, pulls=is_dense and program.combiner is not None)
         if len(graph.warm_jobs) > MOST_JOBS:
@@ -152,8 +159,17 @@ def _run(
         prepared = yield from run_blocking(_Prepared, graph, program, options, entry.pulls)
         yield from prepared.job.connect()
     assert prepared
-    result = prepared.result_of((yield from prepared.job.run(program, started)), graph, program, started)
-    entry.prepared, entry.next_wait = prepared, entry.next_wait if is_new else 1
+    finished = yield from prepared.job.run(program, started, is_short=prepared.is_short)
+    end = time.perf_counter()
+    result = prepared.result_of(finished, graph, program, started)
+    seconds = finished.superstep_seconds + finished.other_seconds + time.perf_counter() - end
+    prepared.is_short = seconds < work.SLICE_SECONDS
+    if is_new:  # Its time may include compiling.
+        entry.prepared = prepared
+    elif seconds <= MOST_SECONDS:
+        entry.prepared, entry.next_wait = prepared, 1
+    else:
+        entry.wait = 1
     return result
 
 
@@ -177,6 +193,8 @@ class _Prepared:
         backends = [Modes(state, anyio.Semaphore(1)).new_backend() for state in self._states]
         workers = len(backends)
         self.job = WholeJob(backends, code, solo_work(workers), solo.superstep_seconds(workers), pulls=pulls)
+        self.is_short = False
+        """Whether its last run would have fitted in one time slice of the event loop."""
         self._merged = Merged([state.partition for state in self._states])
         self._indices = np.arange(graph.stats.vertices)
         self._reason = CompileBudget.REUSED if options.mode == "auto" else asked_for(options.mode)

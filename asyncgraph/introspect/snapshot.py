@@ -1,8 +1,6 @@
 """Tells in a few microseconds whether a new walk of some code could find anything different."""
 
-import functools
 import operator
-from collections.abc import Callable, Iterable
 from itertools import chain
 from types import FunctionType
 from typing import Any
@@ -13,6 +11,7 @@ from asyncgraph.introspect.reachable import ReachableCode, is_copied
 from asyncgraph.introspect.reflection import is_library
 
 _function_parts = operator.attrgetter("__code__", "__defaults__", "__kwdefaults__")
+_bases = operator.attrgetter("__mro__")
 
 
 class CodeSnapshot:
@@ -20,22 +19,14 @@ class CodeSnapshot:
 
     def __init__(self, *roots: Any) -> None:
         self._reachable = ReachableCode(*roots)
-        self._readers: list[Callable[[], Iterable[Any]]] = []
-        self._arrays: list[tuple[np.ndarray, bytes]] = []
         visited = self._reachable.visited()
-        for kind in dict.fromkeys(base for own in visited if isinstance(own, type) for base in own.__mro__):
-            if not is_library(kind):
-                self._readers += (
-                    vars(kind).keys,
-                    vars(kind).values,
-                    functools.partial(getattr, kind, "__mro__"),
-                )
-        for thing in visited:
-            if isinstance(thing, FunctionType) and not is_library(thing):
-                self._readers.append(functools.partial(_function_parts, thing))
-                self._readers += [thing.__kwdefaults__.values] if thing.__kwdefaults__ else []
-            elif isinstance(thing, np.ndarray) and is_copied(thing):
-                self._arrays.append((thing, thing.tobytes()))
+        classes = dict.fromkeys(base for own in visited if isinstance(own, type) for base in own.__mro__)
+        self._classes = [kind for kind in classes if not is_library(kind)]
+        self._functions = [own for own in visited if isinstance(own, FunctionType) and not is_library(own)]
+        namespaces = [*map(vars, self._classes), *filter(None, (f.__kwdefaults__ for f in self._functions))]
+        self._views = [view for own in namespaces for view in (own.keys(), own.values())]
+        arrays = [own for own in visited if isinstance(own, np.ndarray) and is_copied(own)]
+        self._arrays = [(array, array.tobytes()) for array in arrays]
         self._objects = self._read()
 
     def is_current(self) -> bool:
@@ -48,4 +39,4 @@ class CodeSnapshot:
         )
 
     def _read(self) -> list[Any]:
-        return list(chain.from_iterable(map(operator.call, self._readers)))
+        return list(chain(*self._views, *map(_function_parts, self._functions), map(_bases, self._classes)))

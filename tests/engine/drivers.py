@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from asyncgraph.engine import lending, solo, warm
 from asyncgraph.execution import modes
-from asyncgraph.jit.solo import driver, takeover
+from asyncgraph.jit.solo import driver, takeover, whole_job
 
 FOREVER = 1000.0
 
@@ -66,6 +66,8 @@ def driving(switches, seen=None):
         mock.patch.object(driver, "SLICE_SECONDS", switches.slice_seconds),
         mock.patch.object(solo, "SUPERSTEP_SECONDS_PER_WORKER", switches.superstep_seconds),
         mock.patch.object(warm, "MOST_VERTICES", warm.MOST_VERTICES if switches.may_be_warm else -1),
+        mock.patch.object(warm, "MOST_SECONDS", switches.superstep_seconds),
+        mock.patch.object(whole_job, "INLINE_SUPERSTEP_SECONDS", switches.superstep_seconds),
         mock.patch.object(takeover, "leave_unfinished", note_hand_back),
         mock.patch.object(modes, "WORTH_COMPILING", 0),
     ):

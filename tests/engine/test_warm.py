@@ -170,7 +170,7 @@ async def test_startup_runs_once_if_a_warm_run_is_dropped():
 
 async def test_attempts_that_fail_become_rare(monkeypatch):
     graph, attempts, run = await warmed(), [], WholeJob.run
-    monkeypatch.setattr(WholeJob, "run", lambda *arguments: attempts.append(1) or run(*arguments))
+    monkeypatch.setattr(WholeJob, "run", lambda *a, **k: attempts.append(1) or run(*a, **k))
     for _ in range(4):
         await spread(source=99).run(graph)
     assert len(attempts) == 1
@@ -294,6 +294,14 @@ async def test_a_graph_keeps_only_a_few_jobs(monkeypatch):
     assert len(graph._data.warm_jobs) == 1
 
 
+async def test_a_long_job_is_not_kept(monkeypatch):
+    graph = await warmed()
+    with monkeypatch.context() as patch:
+        patch.setattr(warm, "MOST_SECONDS", 0.0)
+        assert await warm_runs(graph, spread(), spread(), spread()) == [True, False, False]
+    assert await warm_runs(graph, spread(), spread()) == [False, True]
+
+
 def variants(case):
     """The case, then others that share its prepared job, and then the case again."""
     others = [
@@ -379,6 +387,29 @@ async def test_values_that_are_lists_or_none(program, combiner):
         True,
         True,
     ]
+
+
+class Vectors(ag.Vertex[float, float]):
+    def compute(self, ctx, messages):
+        self.value = ctx.aggregated("sum")[1]
+        ctx.aggregate("sum", ctx.params.vector * self.id)
+
+
+class VectorSum(ag.aggregators.Sum):
+    def startup(self, ctx):
+        return np.zeros(2)
+
+
+@pytest.mark.long
+async def test_arrays_that_change_in_place():
+    graph, vector = await ag.load(ARCS, workers=3), np.array([1.0, 2.0])
+    job = ag.Job(Vectors, aggregators={"sum": VectorSum()}, params={"vector": vector}, max_supersteps=2)
+    assert await warm_runs(graph, job, job) == [False, True]
+    vector[1] = 5.0
+    assert await warm_runs(graph, job) == [True]
+    result = await job.run(graph)
+    result.aggregated["sum"][0] = -1.0
+    assert result.stats[-1].aggregated["sum"][0] == sum(range(30))
 
 
 @pytest.mark.long

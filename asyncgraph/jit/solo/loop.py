@@ -23,6 +23,7 @@ from asyncgraph.jit.solo.history import AggregatedColumns, Histories
 from asyncgraph.jit.solo.memory import SoloMemory
 from asyncgraph.state.horizon import HORIZON_LAYOUT, HorizonState
 
+_write_limits = struct.Struct(f"{len(Limits._fields)}q").pack_into
 _write_horizon = struct.Struct(
     "".join("d" if kind is float else "q" for kind in HorizonState.__annotations__.values())
 ).pack_into
@@ -85,7 +86,7 @@ class SoloLoop:
 
     def set_limits(self, slice_seconds: float, superstep_seconds: float, last_superstep: int) -> None:
         times = int(slice_seconds * 1e9), int(superstep_seconds * 1e9)
-        self._limits[:] = Limits(_clock(), time.CLOCK_MONOTONIC, *times, self.work, last_superstep)
+        _write_limits(self._limits.data, 0, _clock(), time.CLOCK_MONOTONIC, *times, self.work, last_superstep)
 
     def add_version(self, aggregated: Mapping[str, Any]) -> Work[list[Stage]]:
         """For the latest values of the histories, which are given. Raises `NotCompilable`."""
@@ -123,7 +124,8 @@ class SoloLoop:
         self._outcomes.fill(0)
         if trap := kernel.run(args):
             raise trap
-        steps, outcome = self._steps.drain().rows.copy(), Outcome(args.header[COUNT])
+        steps, outcome = self._steps.memory.rows[: self._steps.size].copy(), Outcome(args.header[COUNT])
+        self._steps.clear()
         stopped_at = self._stages[args.header[POSITION]] if outcome == Outcome.UNFINISHED else None
         stages = self.versions[self.histories.types if stopped_at else types]
         columns = self.histories.take(steps[:, StepWord.WORKER_TIMES + len(self.states) :])

@@ -24,6 +24,8 @@ from asyncgraph.state.horizon import first_horizon
 from asyncgraph.state.program import Hook, Program
 from asyncgraph.state.scope import JobOutputs
 
+INLINE_SUPERSTEP_SECONDS = 0.002
+"""A superstep on the event loop is given up after so long."""
 _SETUP_ROUND, _FIRST_ROUND = 1, 2  # Output rows are sorted by round. Those of `startup` have round 0.
 
 
@@ -57,7 +59,7 @@ class WholeJob:
         self._waiting = [backend.waiting for backend in backends if backend.queue]
         self._passes: dict[tuple[Hook, tuple[int, ...]], SoloPass] = {}
         self._hooks = {hook for hook in ("setup", "cleanup") if loop.states[0].plan.program.defines(hook)}
-        self._is_short = False
+        loop.set_horizon(first_horizon(None))
 
     def connect(self) -> Work[None]:
         """Raises `NotCompilable`."""
@@ -65,17 +67,17 @@ class WholeJob:
             waiting.load()
         yield from self._loop.connect()
 
-    def run(self, program: Program, started: JobOutputs) -> Work[Finished]:
-        """`started` holds what the aggregators' `startup` has done.
+    def run(self, program: Program, started: JobOutputs, *, is_short: bool) -> Work[Finished]:
+        """`started` holds what the aggregators' `startup` has done. A run that `is_short` starts inline.
 
         Raises `NotCompilable` if the job needs the workers after all. This object is then of no more use.
         """
-        loop, aggregated, slices = self._loop, started.aggregated, list[SoloSlice]()
+        loop, aggregated, slices = self._loop, started.aggregated, []
         last = program.max_supersteps or UNLIMITED
         self._check(program)
         loop.histories.restart(aggregated)
-        if self._is_short:  # A switch to a thread would cost as much as the job.
-            loop.set_limits(work.SLICE_SECONDS, work.SLICE_SECONDS, last)
+        if is_short:  # A switch to a thread would cost as much as the job.
+            loop.set_limits(work.SLICE_SECONDS, INLINE_SUPERSTEP_SECONDS, last)
         else:
             loop.set_limits(driver.SLICE_SECONDS, self._superstep_seconds, last)
             yield HEAVY
@@ -99,7 +101,6 @@ class WholeJob:
             loop.superstep[0] = supersteps - 1
             yield from self._run_pass("cleanup", program, aggregated, _FIRST_ROUND + supersteps)
         values, seconds = self._values.by_index(), time.perf_counter() - start
-        self._is_short = seconds < work.SLICE_SECONDS
         return Finished(
             values, slices, aggregated, has_work_left, supersteps_seconds, seconds - supersteps_seconds
         )
@@ -111,7 +112,7 @@ class WholeJob:
         self._inputs.bind(program)
 
     def _begin(self, program: Program, started: JobOutputs) -> Work[None]:
-        loop, horizon = self._loop, first_horizon(program.priority)
+        loop = self._loop
         self._values.reset()
         loop.memory.reset()
         for waiting in self._waiting:
@@ -120,7 +121,8 @@ class WholeJob:
             for state in loop.states:
                 state.finals.clear()
         loop.superstep[0] = 0
-        loop.set_horizon(horizon)
+        if program.priority:
+            loop.set_horizon(horizon := first_horizon(program.priority))
         if "setup" in self._hooks:
             yield from self._run_pass("setup", program, started.aggregated, _SETUP_ROUND)
         if program.priority:
@@ -137,17 +139,12 @@ class WholeJob:
         done = loop.run()
         if done.stopped_at or not (first or done.steps[0, StepWord.ACTIVE]):
             raise NotCompilable("a superstep needs the workers, or none was due")
-        is_cut_short = loop.superstep.item() == program.max_supersteps
-        if (
-            self.has_logs
-            or not self._values.are_flat
-            or (self._waiting and is_cut_short)
-            or done.outcome != Outcome.STOPPED
-        ):
-            count = len(done.steps)
-            yield from takeover.end_slice(
-                loop.backends, done.stages, None, first, count, _FIRST_ROUND + first
-            )
+        # `end_slice` takes Python for each worker, so a run skips it if it can.
+        goes_on = done.outcome != Outcome.STOPPED
+        may_have_waiting = self._waiting and loop.superstep.item() == program.max_supersteps
+        if goes_on or may_have_waiting or self.has_logs or not self._values.are_flat:
+            count, round = len(done.steps), _FIRST_ROUND + first
+            yield from takeover.end_slice(loop.backends, done.stages, None, first, count, round)
         return done
 
     def _run_pass(
