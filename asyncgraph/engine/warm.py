@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from asyncgraph.jit.solo.whole_job import Finished
 
 MOST_VERTICES, MOST_EDGES = 1 << 15, 1 << 18
-"""A prepared job holds about 100 bytes for each vertex, and a buffer for a superstep's messages."""
+"""A prepared job holds about 200 bytes for each vertex, 75 kB for each worker, and a superstep's messages."""
 MOST_JOBS = 8
 MOST_SECONDS = 0.1
 """A longer job would gain little, keep large buffers, and lose much if its warm run were dropped."""
