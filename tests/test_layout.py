@@ -24,7 +24,7 @@ ORDER = {
     "cli": "output < info",
     "cluster": "actors < graph < jobs < live",
     "engine": "network checkpoint",
-    "graph": "build < indexes",
+    "graph": "build < indexes < derived",
     "io": "tables < text < schema writers < loaders formats < sources",
     "io/formats": "common",
     "jit": "compiler < runtime < solo",

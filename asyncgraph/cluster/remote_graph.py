@@ -6,20 +6,27 @@ import functools
 import itertools
 import operator
 import os
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
+import ray
 
 from asyncgraph.cluster.actors import driver_loop
 from asyncgraph.cluster.actors.lineage import Lineage
-from asyncgraph.cluster.actors.pool import AttemptResult, Pool, RemoteRef
-from asyncgraph.cluster.graph import saving
+from asyncgraph.cluster.actors.pool import AttemptResult, Pool, RemoteRef, packed
+from asyncgraph.cluster.graph import deriving, saving
 from asyncgraph.cluster.graph.building import BuildSpec, rebuild
 from asyncgraph.cluster.graph.part import HostPart
 from asyncgraph.cluster.jobs.driver import HostResult, JobDriver
-from asyncgraph.cluster.jobs.result_chunks import joined_outputs, joined_values, rows_chunks
+from asyncgraph.cluster.jobs.result_chunks import (
+    joined_outputs,
+    joined_values,
+    joined_vertices,
+    rows_chunks,
+    vertices_chunk,
+)
 from asyncgraph.cluster.jobs.results import RemoteOutputs, RemoteValues, call_in_thread, map_parts
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.engine.checkpoint.manager import open_checkpoints
@@ -30,6 +37,8 @@ from asyncgraph.engine.result import Result
 from asyncgraph.engine.runtime import HostedGraph, OnStep
 from asyncgraph.engine.spec import JobSpec
 from asyncgraph.graph.data import LocalGraph, TableOf
+from asyncgraph.graph.derived.annotation import Annotation
+from asyncgraph.graph.derived.selection import Selection
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.model.errors import CheckpointError
@@ -77,8 +86,40 @@ class RemoteGraph(HostedGraph):
     def repartitioned(self, workers: int) -> RemoteGraph:
         return driver_loop.wait(self._rebuild, workers)
 
+    def selected(self, selection: Selection) -> RemoteGraph:
+        graph = self._compacted()
+        graph = graph._derived(deriving.select, selection, graph.stats)
+        drops_ids = selection.vertices and not graph.stats.is_canonical
+        return graph.repartitioned(self.stats.workers) if drops_ids else graph
+
+    def annotated(self, annotations: Sequence[Annotation]) -> RemoteGraph:
+        """The annotations stay in Ray's object store, in case a host is lost."""
+        return self._compacted()._derived(deriving.annotate, root_data=ray.put(packed(annotations)))
+
+    def vertices(self) -> pa.Table:
+        return joined_vertices(map_parts(self.lineage, vertices_chunk))
+
     def _weighted(self, name: str) -> RemoteGraph:
-        raise NotImplementedError
+        return self._compacted()._derived(deriving.weigh, name)
+
+    def _compacted(self) -> RemoteGraph:
+        return driver_loop.wait(self._canonical) if self.stats.has_overlay else self
+
+    async def _canonical(self) -> RemoteGraph:
+        self._rebuilt = self._rebuilt or await self._rebuild(self.stats.workers)
+        return self._rebuilt
+
+    def _derived(
+        self, function: Callable[..., Awaitable[GraphStats]], *args: Any, root_data: Any = b""
+    ) -> RemoteGraph:
+        """Blocks. Returns the graph whose parts `function(comm, part, *args)` makes and keeps."""
+        pool, workers = self.lineage.pool, self.stats.workers
+
+        async def create(graph: RemoteRef) -> AttemptResult:
+            return await pool.run(workers, function, graph, *args, root_data=root_data)
+
+        ref, replies = driver_loop.wait(self.lineage.use, create)
+        return self._with_lineage(Lineage(pool, ref, create, self.lineage), GraphStats.total(replies))
 
     def _of_whole(self, function: Callable[[LocalGraph], Any]) -> Any:
         result = driver_loop.wait(lambda: self.lineage.run(call_in_thread, _of_whole, function, hosts=1))
@@ -114,7 +155,7 @@ class RemoteGraph(HostedGraph):
             elif (manager and not self.stats.is_canonical) or self.stats.needs_compacting(
                 with_reverse=spec.needs_in_edges
             ):
-                graph = self._rebuilt = self._rebuilt or await self._rebuild(self.stats.workers)
+                graph = await self._canonical()
             driver = JobDriver(pool, spec, graph.stats, manager, report_step)
             ref, parts = await graph.lineage.use(driver.attempt)
         saved = Checkpoint(manager.folder) if manager else None

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import enum
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import msgspec
@@ -23,10 +23,13 @@ def to_arrow(column: Column, what: str) -> pa.Array:
     if isinstance(column.layout, Number):
         numbers = column.numbers()
         return pa.array(numbers if numbers.flags.c_contiguous else chunked.joined([numbers]))
+    return objects_to_arrow(lambda span: column[span].tolist(), len(column), what)
 
+
+def objects_to_arrow(objects_in: Callable[[slice], list[Any]], count: int, what: str) -> pa.Array:
     def plain_chunks() -> Iterator[list[Any]]:
-        for span in chunks.spans(len(column), chunks.OBJECTS):
-            yield list(map(_plain, column[span].tolist()))
+        for span in chunks.spans(count, chunks.OBJECTS):
+            yield list(map(_plain, objects_in(span)))
 
     try:
         with contextlib.suppress(pa.ArrowException, OverflowError):  # Chunks may infer different types.

@@ -67,9 +67,13 @@ def taken(array: Array, indices: Array) -> Array:
 def repeated(offsets: Array, labels: Array) -> Iterator[tuple[slice, Array]]:
     """Yields `np.repeat(labels, np.diff(offsets))` in chunks, each with its slice. Long runs are split."""
     for span in spans(int(offsets[-1])):
-        first, stop = offsets.searchsorted(span.start, "right") - 1, offsets.searchsorted(span.stop)
-        counts = np.diff(offsets[first : stop + 1].clip(span.start, span.stop))
-        yield span, np.repeat(labels[first:stop], counts)
+        yield span, repeated_in(offsets, labels, span)
+
+
+def repeated_in(offsets: Array, labels: Array, span: slice) -> Array:
+    """Returns `np.repeat(labels, np.diff(offsets))[span]`."""
+    first, stop = offsets.searchsorted(span.start, "right") - 1, offsets.searchsorted(span.stop)
+    return np.repeat(labels[first:stop], np.diff(offsets[first : stop + 1].clip(span.start, span.stop)))
 
 
 def moves(offsets: Array, starts: Array) -> Iterator[tuple[slice, Array]]:

@@ -15,6 +15,15 @@ import pyarrow as pa
 from asyncgraph.concurrency.threads import locked
 from asyncgraph.graph import export
 from asyncgraph.graph.build.assemble import Merged, assemble, partition_map_of
+from asyncgraph.graph.derived.annotation import Annotation, annotated, shares_of
+from asyncgraph.graph.derived.selection import (
+    Selection,
+    by_index,
+    chosen_vertices,
+    filtered,
+    simplified,
+    turned,
+)
 from asyncgraph.graph.indexes.cache import IndexCache
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
@@ -65,6 +74,16 @@ class GraphData(ABC):
 
     @abstractmethod
     def repartitioned(self, workers: int) -> GraphData: ...
+
+    @abstractmethod
+    def selected(self, selection: Selection) -> GraphData: ...
+
+    @abstractmethod
+    def annotated(self, annotations: Sequence[Annotation]) -> GraphData: ...
+
+    @abstractmethod
+    def vertices(self) -> pa.Table:
+        """Returns the ids, values and properties."""
 
     def weighted(self, name: str) -> GraphData:
         """Returns the graph with this edge property as its edges' values. It is made once."""
@@ -149,6 +168,29 @@ class LocalGraph(GraphData):
         return self.successor(
             assemble(partition_map, graph.arcs, graph.alive, graph.values, graph.properties)
         )
+
+    def selected(self, selection: Selection) -> LocalGraph:
+        graph, is_chosen = self.compacted(), None
+        if selection.checks_ends(graph.stats):
+            chosen = [chosen_vertices(partition, selection) for partition in graph.partitions]
+            is_chosen = by_index(graph.partition_map, chosen)
+        partitions = [filtered(partition, selection, is_chosen) for partition in graph.partitions]
+        if selection.turns_edges:
+            partitions = turned(partitions, Merged(partitions).arcs(), selection)
+        graph = self.successor(list(map(simplified, partitions)) if selection.simple else partitions)
+        return graph.canonical() if selection.vertices else graph
+
+    def annotated(self, annotations: Sequence[Annotation]) -> LocalGraph:
+        graph = self.compacted()
+        shares = [shares_of(annotation, graph.partition_map) for annotation in annotations]
+        partitions = [annotated(own, [each[own.worker] for each in shares]) for own in graph.partitions]
+        return graph.successor(partitions, graph.indexes)
+
+    def vertices(self) -> pa.Table:
+        merged = Merged(self.partitions)
+        indices, values = merged.vertices()
+        table = export.vertex_table(merged.ids, indices, values)
+        return export.with_properties(table, merged.vertex_properties(indices))
 
     def _weighted(self, name: str) -> LocalGraph:
         graph = self.compacted() if self.stats.is_edited else self

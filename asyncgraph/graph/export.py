@@ -8,6 +8,7 @@ from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import Array, distinct
 from asyncgraph.columns.arrow import to_arrow
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.properties import Properties
 from asyncgraph.columns.sorted_ids import SortedIds
 from asyncgraph.concurrency import chunks
 from asyncgraph.graph.adjacency import pair_keys
@@ -24,6 +25,12 @@ def edge_table(graph: Merged) -> pa.Table:
 
 def vertex_table(ids: SortedIds, indices: Array, values: Column) -> pa.Table:
     return pa.table({"id": _taken(ids.to_arrow(), indices), "value": to_arrow(values, "the vertex values")})
+
+
+def with_properties(table: pa.Table, properties: Properties) -> pa.Table:
+    for name, kind in properties.types.items():
+        table = table.append_column(name, chunked.cast(pa.chunked_array([properties.arrays[name]]), kind))
+    return table
 
 
 def note_on_escaping(cells: int) -> str:

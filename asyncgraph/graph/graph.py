@@ -1,17 +1,24 @@
 """The public `Graph` class."""
 
+from __future__ import annotations
+
 import logging
 import os
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from asyncgraph.columns.properties import unknown_property
 from asyncgraph.columns.sorted_ids import checked_id
 from asyncgraph.concurrency.threads import offload
 from asyncgraph.graph import export, summary
 from asyncgraph.graph.data import GraphData, LocalGraph, TableOf
+from asyncgraph.graph.derived.annotation import annotation_of
+from asyncgraph.graph.derived.filters import Filter
+from asyncgraph.graph.derived.selection import Selection
 from asyncgraph.graph.ids import place
+from asyncgraph.model.arguments import require_one_of
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
 
@@ -57,6 +64,62 @@ class Graph:
         except TypeError as error:
             raise InputError(str(error)) from None
         return int(place([id], self._data.partitioner, self.num_workers)[0])
+
+    async def select(
+        self,
+        *,
+        edges: pc.Expression | None = None,
+        vertices: pc.Expression | None = None,
+        weight: str | None = None,
+        reverse: bool = False,
+        undirected: bool = False,
+        simple: bool = False,
+    ) -> Graph:
+        """Returns a graph made from this one. The arguments apply in this order.
+
+        Args:
+            edges: Keeps the edges for which this is true, and all vertices. It may name the edge properties,
+                `source`, `target` and `value`, as in `pc.field("km") < 5`.
+            vertices: Keeps the vertices for which this is true, and the edges between them. It may name the
+                vertex properties, `id` and `value`.
+            weight: The edge property that becomes the edges' value.
+            reverse: Turns every edge round.
+            undirected: Adds the reverse of every edge but a loop.
+            simple: Drops loops, and keeps the least of parallel edges.
+        """
+        for name, flag in ("reverse", reverse), ("undirected", undirected), ("simple", simple):
+            require_one_of(name, flag, (True, False))
+        value = () if self._data.stats.is_value_in_doubt else ("value",)
+        selection = Selection(
+            None
+            if edges is None
+            else Filter("edges", edges, ("source", "target", *value, *self.edge_properties)),
+            None
+            if vertices is None
+            else Filter("vertices", vertices, ("id", "value", *self.vertex_properties)),
+            checked_weight(self, weight),
+            reverse,
+            undirected,
+            simple,
+        )
+        if selection.keeps_edges:
+            return Graph(await with_weight(self._data, weight))
+        return Graph(await offload(self._data.selected, selection))
+
+    async def with_properties(self, /, **properties: Any) -> Graph:
+        """Returns this graph with more vertex properties, each from a `Result` or a mapping by id.
+
+        A vertex that is left out has None. A property that exists already is replaced.
+        """
+
+        def annotated() -> GraphData:
+            return self._data.annotated([annotation_of(*named, self.id_type) for named in properties.items()])
+
+        return Graph(await offload(annotated))
+
+    async def vertices(self) -> pa.Table:
+        """Returns a table with the columns `id` and `value` and the vertex properties, sorted by id."""
+        return await offload(self._data.vertices)
 
     async def to_arrow(self) -> pa.Table:
         """Returns the edges as a table with the columns `source`, `target` and `value`, sorted by source."""

@@ -12,6 +12,7 @@ class GraphStats(NamedTuple):
     id_type: type
     edge_properties: tuple[str, ...]
     vertex_properties: tuple[str, ...]
+    is_value_in_doubt: bool
     workers: int
     vertices: int
     edges: int
@@ -29,6 +30,7 @@ class GraphStats(NamedTuple):
             id_type=id_map.partition_map.ids.kind,
             edge_properties=out.base.properties.names,
             vertex_properties=partition.properties.names,
+            is_value_in_doubt=out.base.properties.is_value_in_doubt,
             workers=1,
             vertices=partition.num_vertices,
             edges=out.num_edges,
@@ -42,8 +44,8 @@ class GraphStats(NamedTuple):
 
     @classmethod
     def total(cls, parts: Iterable[GraphStats]) -> GraphStats:
-        id_types, of_edges, of_vertices, *counts = zip(*parts, strict=True)
-        return cls(id_types[0], of_edges[0], of_vertices[0], *map(sum, counts))
+        id_types, of_edges, of_vertices, doubts, *counts = zip(*parts, strict=True)
+        return cls(id_types[0], of_edges[0], of_vertices[0], any(doubts), *map(sum, counts))
 
     @property
     def is_edited(self) -> bool:

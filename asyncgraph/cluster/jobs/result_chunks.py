@@ -7,13 +7,16 @@ import numpy as np
 import pyarrow as pa
 
 from asyncgraph.cluster.graph.part import HostPart
+from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.properties import Properties
 from asyncgraph.columns.sorted_ids import no_ids
 from asyncgraph.engine.outcome import by_rank
 from asyncgraph.engine.outputs import Outputs, outputs_of
 from asyncgraph.engine.result import VertexValues
 from asyncgraph.graph.build.assemble import Merged
 from asyncgraph.graph.build.indexing import index_ids
+from asyncgraph.graph.export import with_properties
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.program import DeclaredOutputs
 from asyncgraph.state.scope import NO_VERTEX, Written
@@ -59,11 +62,26 @@ def values_chunk(values: Mapping[Id, Any]) -> ValuesChunk:
 
 
 def joined_values(chunks: Sequence[ValuesChunk]) -> VertexValues:
+    return _in_id_order(chunks)[0]
+
+
+def vertices_chunk(part: HostPart) -> tuple[ValuesChunk, Properties]:
+    return values_chunk(part.values), Merged([part.partition]).vertex_properties(part.values._indices)
+
+
+def joined_vertices(of_hosts: Sequence[tuple[ValuesChunk, Properties]]) -> pa.Table:
+    chunks, properties = zip(*of_hosts, strict=True)
+    values, rows = _in_id_order(chunks)
+    return with_properties(values._table(), Properties.concat(properties, [len(c.ids) for c in chunks])[rows])
+
+
+def _in_id_order(chunks: Sequence[ValuesChunk]) -> tuple[VertexValues, Array]:
+    """Also returns where each value was among the chunks' rows."""
     ids, ranks = index_ids([pa.chunked_array([chunk.ids]) for chunk in chunks])
     row_of_rank = np.empty(len(ids), np.int64)
     row_of_rank[np.concatenate(ranks)] = np.arange(len(ids))
     values = Column.concat([chunk.values for chunk in chunks])
-    return VertexValues(ids, np.arange(len(ids)), values[row_of_rank])
+    return VertexValues(ids, np.arange(len(ids)), values[row_of_rank]), row_of_rank
 
 
 def rows_chunks(part: HostPart, output: str | None = None) -> list[RowsChunk]:
