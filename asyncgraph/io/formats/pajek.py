@@ -24,11 +24,13 @@ VERTICES_LINE = rb"(?im)^[ \t]*\*vertices[ \t]+\d"
 _COMMENTS = "%#"
 _VERTEX = re.compile(r'([0-9]{1,18})(?:\s+(?:"(.*?)"|([^"\s]\S*))(?:\s.*)?)?')
 _DRAWING = r"^(?i:[wcpsal]|ap|l[prc]|lphi|la|fos|font|[hak][12]|\[.*)$"
+_HEADING_OR_ROW = re.compile(r"\*[a-zA-Z]|[0-9]+:? [0-9\"]")
 _NOT_NETWORKS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
 def read_pajek(content: Blocks, file: str) -> Table:
-    vertices, *sections = _network(FormatText.of(Blocks([content.whole()], file)))
+    first, notes = _below_title(FormatText.of(Blocks([content.whole()], file)))
+    vertices, *sections = _network(first)
     count = vertices.vertex_count(1)
     labels = _read_labels(vertices, count, is_last=not sections)
     arcs: list[Entries] = []
@@ -50,14 +52,25 @@ def read_pajek(content: Blocks, file: str) -> Table:
         ids, note = labels_or_numbers([labels[number] for number in numbers], list(map(str, numbers)))
     ends = {"source": ids.take(entries.sources - 1), "target": ids.take(entries.targets - 1)}
     columns, mirrors = entries.columns() | ends, len(mirrored.lines)
+    notes.append(note)
     return edge_table(
-        file, columns, entries.lines, directed=directed, vertices={"id": ids}, notes=[note], mirrors=mirrors
+        file, columns, entries.lines, directed=directed, vertices={"id": ids}, notes=notes, mirrors=mirrors
     )
 
 
-def _network(whole: FormatText) -> list[Header]:
+def _below_title(whole: FormatText) -> tuple[Header, list[str]]:
+    """The first line that is no title, and a note on any that were skipped."""
+    top = line = Header.first_in(whole, _COMMENTS)
+    while line.words and not _HEADING_OR_ROW.match(" ".join(line.words)):
+        check_cancelled()
+        line = Header.first_in(line.rest, _COMMENTS)
+    if line is top or not line.words:
+        return top, []
+    return line, [f"the text above line {line.line} is skipped as a title: {' '.join(top.words)[:60]!r}"]
+
+
+def _network(first: Header) -> list[Header]:
     """The vertex section and the edge sections. A project file's partitions and vectors are skipped."""
-    first = Header.first_in(whole, _COMMENTS)
     if not first.words or not first.words[0].startswith("*"):
         raise first.misformed("*Vertices COUNT", 0)
     network: list[Header] = []
@@ -131,14 +144,16 @@ def _read_section(section: Header, kind: str, vertices: Header, count: int) -> E
 
 
 def _pairs(rows: TextRows, count: int) -> Entries:
-    rows.require_width(2, len(rows.fields) + 2, "SOURCE TARGET [WEIGHT]")
-    sources, targets = rows.column(0).vertices(count), rows.column(1).vertices(count)
-    has_weight = rows.widths > 2
-    third_fields = rows.where(has_weight).column(2).text
+    # In a network with several relations, a line may begin with the number of its relation, as in `1: 4 7`.
+    first = np.asarray(pc.match_substring_regex(rows.column(0).text, "^[0-9]+:$")).astype(np.int8)
+    rows.require_width(first + 2, len(rows.fields) + 2, "SOURCE TARGET [WEIGHT]")
+    sources, targets = rows.column(first).vertices(count), rows.column(first + 1).vertices(count)
+    has_weight = rows.widths > first + 2
+    third_fields = rows.where(has_weight).column(first[has_weight] + 2).text
     has_weight[has_weight] = ~np.asarray(pc.match_substring_regex(third_fields, _DRAWING))
     if not has_weight.any():
         return Entries(sources, targets, None, rows.lines)
-    given = rows.where(has_weight).column(2).numbers()
+    given = rows.where(has_weight).column(first[has_weight] + 2).numbers()
     weights = np.ones(len(rows), given.dtype)
     weights[has_weight] = given
     return Entries(sources, targets, weights, rows.lines)

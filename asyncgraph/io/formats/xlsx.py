@@ -21,6 +21,10 @@ from asyncgraph.model.errors import InputError
 
 _EDGES = re.compile(r"(?i)(?<![a-z])(?:edges?|edgelist|links?|arcs?|relationships?)(?![a-z])")
 _VERTICES = re.compile(r"(?i)(?<![a-z])(?:nodes?|nodelist|vertex|vertices)(?![a-z])")
+_DOCUMENTATION = re.compile(
+    r"(?i)[\W\d_]*(?:read[ _-]?me.*|about(?: .*)?|notes?|info(?:rmation)?|instructions|description"
+    r"|documentation|metadata|licen[cs]e|cover|contents|legend|codebook|(?:data )?dictionary)\W*"
+)
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
 _EXACT_BELOW = 10**15  # Excel keeps 15 digits.
 
@@ -93,6 +97,8 @@ class _Workbook:
         names = [sheet.title for sheet in self._results.worksheets if self._is_filled(sheet.title)]
         if not names:
             raise InputError("the workbook is empty", file=self._file, remedy="Put the edges on a sheet")
+        if sum(map(bool, map(_EDGES.search, names))) != 1:
+            names = [name for name in names if not _DOCUMENTATION.fullmatch(name)] or names
         if len(names) > 1:
             edges, vertices = (list(filter(kind.search, names)) for kind in (_EDGES, _VERTICES))
             if len(edges) != 1 or len(vertices) > 1:

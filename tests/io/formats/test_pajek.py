@@ -29,6 +29,12 @@ def test_what_networkx_writes(kind, read):
         ("*Arcs\r\n*edges 1\r\n1 2\r\n", [(1, 2)], False),
         ('*Arcs :1 "likes"\n1 2\n*Edges\n2 3 4\n3 3 5\n', [(1, 2, 1), (2, 3, 4), (3, 3, 5), (3, 2, 4)], True),
         ("*Arcslist\n1 2 3\n2\n3 1\n", [(1, 2), (1, 3), (3, 1)], True),
+        (
+            "*Arcs\n1: 1 2 1\n2: 2 3 5\n3 1 7\n12: 3 2 c Red\n",
+            [(1, 2, 1), (2, 3, 5), (3, 1, 7), (3, 2, 1)],
+            True,
+        ),
+        ('*Edges :1 "likes"\n*Edges :2 "knows"\n*Edges\n2: 1 3\n', [(1, 3)], False),
         ("*Edgeslist\n1 2 3\n", [(1, 2), (1, 3)], False),
         ("*Matrix\n0 2 0\n0 0 0\n1 0 0\n", [(1, 2, 2), (3, 1, 1)], True),
         ("*Edges\n1 2\n\n*Partition groups\n*Vertices 3\n1\n1\n2\n", [(1, 2)], False),
@@ -36,6 +42,13 @@ def test_what_networkx_writes(kind, read):
 )
 def test_sections(sections, edges, directed, read):
     assert read("*Vertices 3\n" + sections)[1:4] == (edges, [1, 2, 3], directed)
+
+
+@pytest.mark.parametrize("title", ["Roads of Italy", "*** Roads ***\n\n2024 survey"])
+def test_a_title_is_skipped_with_a_note(title, read):
+    graph = read(f"{title}\n*Vertices 2\n*Arcs\n1 2\n")
+    assert graph[:4] == ("pajek", [(1, 2)], [1, 2], True)
+    assert f"skipped as a title: {title.splitlines()[0]!r}" in graph.table.notes[0]
 
 
 def test_a_two_mode_matrix(read):
@@ -54,6 +67,9 @@ def test_ids_are_labels_if_those_tell_vertices_apart(read):
     ("text", "line", "column", "words"),
     [
         (NAMED + "*Arcs\n1 2\n3\n", 9, 1, "missing"),
+        (NAMED + "*Arcs\n1: 2\n", 8, 2, "missing"),
+        (NAMED + "*Arcs\n1: 2 4\n", 8, 2, "from 1 to 3"),
+        ("Roads\n1 2\n*Vertices 2\n", 2, 0, "*Vertices COUNT"),
         (NAMED + "*Arcs\n1 4\n", 8, 1, "from 1 to 3"),
         (NAMED + "*Arcs\n1 2 heavy\n", 8, 2, "'heavy'"),
         (NAMED + "*Arcs 2\n1 2\n", 7, 1, "declares 2 edges"),

@@ -57,6 +57,12 @@ async def test_sheets(content, load):
     assert await load(content) == (3, [(1, 2, 0.5), (2, 3, 2)])
 
 
+@pytest.mark.parametrize("name", ["Read me", "README", "0. About this file", "Notes"])
+async def test_a_sheet_of_documentation_is_skipped(name, load):
+    content = workbook(**{name: [["The roads of Italy"]], "Data": EDGES})
+    assert await load(content) == (3, [(1, 2, 0.5), (2, 3, 2)])
+
+
 async def test_a_sheet_of_vertices(load):
     content = workbook(
         Nodes=[["Id"], ["007"], ['a, "b"'], ["alone"]], Edges=[["From", "To"], ["007", 'a, "b"']]

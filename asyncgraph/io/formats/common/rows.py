@@ -84,9 +84,10 @@ class TextRows:
     def where(self, kept: Array | slice) -> "TextRows":
         return replace(self, starts=self.starts[kept], widths=self.widths[kept], lines=self.lines[kept])
 
-    def column(self, column: int) -> Cells:
-        text = self.fields.take(self.starts + column)
-        return Cells(self.file, text, lambda row: (int(self.lines[row]), column))
+    def column(self, column: int | Array) -> Cells:
+        """`column` may differ from row to row."""
+        text, columns = self.fields.take(self.starts + column), np.broadcast_to(column, len(self))
+        return Cells(self.file, text, lambda row: (int(self.lines[row]), int(columns[row])))
 
     def flattened(self, first: int = 0, step: int = 1) -> tuple[Cells, Array]:
         """Every `step`th field of each row from column `first` on, and the row of each."""
@@ -96,11 +97,11 @@ class TextRows:
         text = self.fields.take(self.starts[rows] + columns)
         return Cells(self.file, text, lambda cell: (int(self.lines[rows[cell]]), int(columns[cell]))), rows
 
-    def require_width(self, least: int, most: int, form: str) -> None:
+    def require_width(self, least: int | Array, most: int, form: str) -> None:
         if (is_bad := (self.widths < least) | (self.widths > most)).any():
             row = int(is_bad.argmax())
             width = int(self.widths[row])
-            problem = "a field is missing" if width < least else "there are too many fields"
+            problem = "a field is missing" if width <= most else "there are too many fields"
             raise self.error(problem, row, min(width, most), f"Write each line as '{form}'")
 
     def error(self, problem: str, row: int, column: int, remedy: str) -> InputError:
