@@ -26,7 +26,7 @@ ORDER = {
     "engine": "network checkpoint",
     "graph": "build < indexes < derived",
     "io": "tables < text < schema writers < loaders formats < sources",
-    "io/formats": "common",
+    "io/formats": "common < property_graphs",
     "jit": "compiler < runtime < solo",
     "jit/compiler": "ir < values < api < builtins < passes loops",
     "live": "store results < durable incremental",

@@ -7,11 +7,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from asyncgraph.cli.inputs import STANDARD_INPUT
-from asyncgraph.io import writer_for
+from asyncgraph.io import check_suffix
 from asyncgraph.model.errors import InputError
 
 
-def check_destinations(tables: Sequence[Path], plot: Path | None, inputs: Sequence[str]) -> None:
+def check_destinations(
+    tables: Sequence[Path], plot: Path | None, inputs: Sequence[str], whole_result: Path | None
+) -> None:
+    """`whole_result` is the one of `tables` that gets every vertex, and so may be in a graph format."""
     taken = set()
     for path in [*tables, plot] if plot else tables:
         target = Path(os.path.realpath(path))
@@ -29,7 +32,7 @@ def check_destinations(tables: Sequence[Path], plot: Path | None, inputs: Sequen
         if not os.access(target.parent, os.W_OK):
             raise InputError("its folder cannot be written to", file=path)
     for path in tables:
-        writer_for(path)
+        check_suffix(path, is_graph=path == whole_result)
     if plot and plot.suffix.lower() != ".png":
         raise InputError("a plot is a PNG picture", file=plot, remedy="End the name in .png")
     if plot and not importlib.util.find_spec("matplotlib"):

@@ -14,7 +14,11 @@ from typer import Argument, Option
 
 _FORMATS = (
     "csv, tsv, whitespace, jsonl, parquet, arrow, matrix-market, dimacs, metis, pajek, konect, adjacency, "
-    "gml, graphml or xlsx"
+    "gml, graphml, gexf, json, dot, sif or xlsx"
+)
+_OUTPUTS = (
+    ".csv, .tsv, .parquet, .jsonl or .arrow, or with its edges as .gexf, .graphml or .json. "
+    "Add .gz, .bz2, .xz, .zst or .zip to compress it"
 )
 _RAY_ADDRESS = re.compile(r"auto|local|\w+://.*|[^/\\]+:\d+")
 
@@ -80,10 +84,11 @@ class Best(Enum):
 class RunOptions:
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FILE", help="Save the result as .csv, .parquet, .jsonl or .arrow."),
+        Option("--output", "-o", metavar="FILE", help=f"Save the result as {_OUTPUTS}."),
     ] = None
     raw_text: Annotated[
-        bool, Option("--raw-text", help="In CSV, put no apostrophe before text that a spreadsheet would run.")
+        bool,
+        Option("--raw-text", help="In CSV and TSV, put no apostrophe before text that looks like a formula."),
     ] = False
     top: Annotated[
         int | None,

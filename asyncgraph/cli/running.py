@@ -94,7 +94,8 @@ class _JobCommand:
 
     def check(self) -> None:
         tables = [*filter(None, [self.options.output]), *self.output_files.values()]
-        check_destinations(tables, self.options.plot, input_names(self.data))
+        whole_result = self.options.output if self.options.top is None else None
+        check_destinations(tables, self.options.plot, input_names(self.data), whole_result)
         _checkpoint(self.options)
 
     def execute(self, job_for: Callable[[Graph], Job]) -> Result:

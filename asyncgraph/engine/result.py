@@ -120,7 +120,7 @@ class Result:
     async def save(
         self, path: str | os.PathLike[str], *, parts: bool = False, raw_text: bool = False
     ) -> None:
-        """Writes ids and values in the format that the path's suffix names.
+        """Writes ids and values in the format of the path's suffix. A graph format includes the edges.
 
         With `parts`, the path becomes a folder with a file for each worker. With `raw_text`, CSV gets no
         apostrophe before text that a spreadsheet would run.

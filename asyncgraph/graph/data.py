@@ -41,7 +41,7 @@ class TableWriter(Protocol):
         self,
         table: pa.Table | list[pa.Table],
         path: str | os.PathLike[str],
-        vertices: Callable[[], pa.Table] | None = None,
+        graph: Callable[[], tuple[pa.Table, pa.Table]] | None = None,
         *,
         raw_text: bool = False,
     ) -> int:
@@ -120,8 +120,13 @@ class LocalGraph(GraphData):
         if parts:
             tables = [table_of(LocalGraph([own], self.writer)) for own in self.partitions]
             return self.writer(tables, path, raw_text=raw_text)
-        vertices = self.vertex_table if table_of is LocalGraph.edge_table else None
-        return self.writer(table_of(self), path, vertices, raw_text=raw_text)
+        table = table_of(self)
+
+        def graph() -> tuple[pa.Table, pa.Table]:
+            is_edges = table_of is LocalGraph.edge_table
+            return (table, self.vertex_table()) if is_edges else (self.edge_table(), table)
+
+        return self.writer(table, path, graph, raw_text=raw_text)
 
     def edge_table(self) -> pa.Table:
         return export.edge_table(Merged(self.partitions))

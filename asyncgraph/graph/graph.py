@@ -135,7 +135,7 @@ class Graph:
     async def save(
         self, path: str | os.PathLike[str], *, parts: bool = False, raw_text: bool = False
     ) -> None:
-        """Writes the edges to `path`, in the format given by its suffix. GraphML includes the vertices.
+        """Writes the edges to `path`, in the format of its suffix. A graph format includes the vertices.
 
         With `parts=True`, `path` becomes a folder with one file per worker. In CSV, text that a spreadsheet
         would run as a formula gets a leading apostrophe, unless `raw_text=True`.

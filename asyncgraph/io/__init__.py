@@ -6,6 +6,6 @@ A load opens its input as `tables/` (`sources/`, using `text/` and `formats/`), 
 """
 
 from asyncgraph.io.loading import load, load_points
-from asyncgraph.io.writers.files import replacing, write_csv, write_table, writer_for
+from asyncgraph.io.writers.files import check_suffix, replacing, write_csv, write_table
 
-__all__ = ["load", "load_points", "replacing", "write_csv", "write_table", "writer_for"]
+__all__ = ["check_suffix", "load", "load_points", "replacing", "write_csv", "write_table"]

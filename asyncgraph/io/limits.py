@@ -16,7 +16,7 @@ MOST_UNLISTED_VERTICES = 1 << 23
 """A header may declare this many vertices, and one more for each byte of its file."""
 
 DEEPEST_NESTING = 256
-"""Applies to GraphML elements, GML lists, and JSON arrays and objects."""
+"""Applies to XML elements, GML lists, DOT subgraphs, and JSON arrays and objects."""
 
 MOST_ATTRIBUTES = 256
 """Distinct edge attribute names. Each becomes a column."""

@@ -10,7 +10,7 @@ from asyncgraph.cluster.graph.part import HostPart
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.graph.data import TableOf
 from asyncgraph.io.writers import parts
-from asyncgraph.io.writers.files import write_table, writer_for
+from asyncgraph.io.writers.files import check_suffix, write_table
 from asyncgraph.model.errors import InputError
 
 _REMEDY = "Choose a place on storage that all machines share"
@@ -26,7 +26,7 @@ def save_file(lineage: Lineage, table_of: TableOf, path: str | os.PathLike[str],
 
 
 def save_parts(lineage: Lineage, table_of: TableOf, path: str | os.PathLike[str], raw_text: bool) -> int:
-    writer_for(path)
+    check_suffix(path)
     with parts.replacing_folder(path) as draft:
         return sum(driver_loop.wait(lineage.run, _write_part, table_of, draft, path, raw_text).replies)
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from asyncgraph.columns.arrays import Array
 from asyncgraph.concurrency.threads import in_parallel
+from asyncgraph.io.formats.common.json_text import STRING, is_too_deep
 from asyncgraph.io.limits import DEEPEST_NESTING
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard
 from asyncgraph.io.tables.names import VALUE, named
@@ -22,11 +23,14 @@ from asyncgraph.model.errors import InputError
 
 _RECORD_START = re.compile(rb"(?m)^[ \t]*+(?!#|//)(\S)")
 _COMMENTS = rb"(?:\s*+(?:#|//).*\n)*+"
-_OBJECT = rb'\{[ \t]*"(?!.*"(?:nodes|links|edges)"\s*:\s*[\[{])'  # Excludes whole-graph documents.
+_GRAPH_MEMBER = rb'.*"(?:nodes|links|edges%b)"\s*:\s*[\[{]'
+_LONE_GRAPH = rb"(?=.*+\s*+\Z)" + _GRAPH_MEMBER % b"|elements"
+_UNFINISHED = rb".*[,\[{][ \t\r]*\n"
+_OBJECT = rb'\{[ \t]*(?!%b)"(?!%b|%b)' % (_LONE_GRAPH, _GRAPH_MEMBER % b"", _UNFINISHED)
+"""Excludes documents. If the first key is one like "edges", only a second line shows that it is a record."""
 _FLAT_ARRAY = rb'\[[ \t]*["\d-][^\[{\n]*\][ \t\r]*(?:\n|$)'
 _FIRST_LINE = re.compile(rb"%b\s*+(?:%b|%b)" % (_COMMENTS, _OBJECT, _FLAT_ARRAY))
-_STRING = rb'"(?:[^"\\\n]++|\\.)*+"?'
-_KEY = re.compile(rb"(%b)(?:\s*+(:))?" % _STRING)
+_KEY = re.compile(rb"(%b)(?:\s*+(:))?" % STRING)
 _UNSAFE_FOR_ARROW = "|".join(
     [
         r"[:,\[]\s*-?\d{19}",  # Arrow would round these integers,
@@ -38,7 +42,7 @@ _FORM = 'Write one record a line, such as {"source": 1, "target": 2}'
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Arrays(RowTable):
+class JsonRows(RowTable):
     lines: RowLines
 
     def line_of(self, row: int) -> int:
@@ -66,7 +70,7 @@ def read_json_lines(content: Blocks, file: str) -> Table:
         held = records.nbytes if isinstance(records, pa.Table) else 64 * len(records)
         guard.add(held=held, later=2 * INDEX_BYTES * len(records), size=size, lines=len(records))
     if reader.kind is list:
-        return _Arrays([row for part in cancellable(parts, bool) for row in part], file=file, lines=lines)
+        return JsonRows([row for part in cancellable(parts, bool) for row in part], file=file, lines=lines)
     return from_records(parts, file=file, lines=lines.of)
 
 
@@ -99,7 +103,7 @@ class _JsonLinesReader:
         return _ParsedJson(records, np.array([number for number, _ in found], np.int64), len(block.text))
 
     def _record(self, line: bytes, number: int) -> Any:
-        if line.count(b"[") + line.count(b"{") > DEEPEST_NESTING and _depth(line) > DEEPEST_NESTING:
+        if is_too_deep(line):
             problem = f"this JSON is nested deeper than the limit of {DEEPEST_NESTING}"
             raise InputError(problem, file=self._file, line=number, remedy=_FORM)
         try:
@@ -111,12 +115,6 @@ class _JsonLinesReader:
             column = getattr(error, "pos", None)
             raise InputError(problem, file=self._file, line=number, column=column, remedy=_FORM) from error
         return record
-
-
-def _depth(line: bytes) -> int:
-    marks = np.frombuffer(re.sub(_STRING, b"", line), np.uint8)
-    steps = np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}"))
-    return int(steps[steps != 0].cumsum().max(initial=0))
 
 
 def _read_with_arrow(text: bytes) -> "pa.Table | None":

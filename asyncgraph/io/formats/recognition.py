@@ -3,11 +3,13 @@
 import re
 from itertools import chain, pairwise
 
-from asyncgraph.io.formats import dimacs, gml, konect, matrix_market, pajek
+from asyncgraph.io.formats import dimacs, json_document, konect, matrix_market, pajek
 from asyncgraph.io.formats.adjacency_style import is_adjacency
 from asyncgraph.io.formats.common.header import Header
 from asyncgraph.io.formats.common.rows import FormatText
 from asyncgraph.io.formats.metis import is_metis
+from asyncgraph.io.formats.property_graphs import dot, gml
+from asyncgraph.io.formats.property_graphs.sif import is_sif
 from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.io.text.search import with_line_feeds
 from asyncgraph.model.errors import InputError
@@ -15,7 +17,14 @@ from asyncgraph.model.errors import InputError
 _HEAD_BYTES = 1 << 17
 _LONGEST_HEAD = 1 << 20
 _XML_PROLOG = rb"(?s:\s+|<\?.*?\?>|<!--.*?-->)*+"
-_OPENINGS = {"graphml": _XML_PROLOG + rb"<(?:!DOCTYPE\s+)?(?:\w+:)?graphml[\s>\[]", "gml": gml.OPENING}
+_XML_ROOT = _XML_PROLOG + rb"<(?:!DOCTYPE\s+)?(?:\w+:)?%b[\s>\[]"
+_OPENINGS = {
+    "graphml": _XML_ROOT % b"graphml",
+    "gexf": _XML_ROOT % b"gexf",
+    "gml": gml.OPENING,
+    "dot": dot.OPENING,
+    "json": json_document.OPENING,
+}
 # These match anywhere in the head. Under a title, such a file would otherwise pass for an edge list.
 _MARKED_LINES = {
     "matrix-market": matrix_market.BANNER,
@@ -32,18 +41,9 @@ _FOREIGN = {
         "Unpack it, or save it as .xlsx or CSV",
     ),
     rb"\xd0\xcf\x11\xe0": ("an .xls workbook, or one with a password", "Save it as plain .xlsx, or as CSV"),
-    _XML_PROLOG + rb"<gexf[\s>]": ("GEXF", _CONVERT),
     rb"\s*<(?:\?xml|!--|!DOCTYPE|html>|[\w:]+\s+[\w:]+=[\"']|\w+>\r?\n\s*<)": (
-        "XML, but not GraphML",
+        "XML, but not GraphML or GEXF",
         _CONVERT,
-    ),
-    rb'(?is)(?:\s+|//[^\n]*|#[^\n]*|/\*.*?\*/)*+(?:strict\s+)?(?:di)?graph\s*+(?:\w+|"[^"]*")?\s*\{': (
-        "DOT",
-        _CONVERT,
-    ),
-    rb'\s*(?:\[\s*)?\{\s*"|\s*\[\s*\[\s*[-\d"]': (
-        "a JSON document",
-        'Save it as JSON Lines, with an object such as {"source": 1, "target": 2} on each line',
     ),
     _NETWORKX_BANNER + rb"(?:.* 0\r?\n)*+.*\n.*\{": ("NetworkX's multiline adjacency", _CONVERT),
     rb"(?i)\s*nodedef>": ("GDF", _CONVERT),
@@ -56,6 +56,8 @@ _FOREIGN_SUFFIXES = {".tgf": (rb"(?m)^#\s*$", "Trivial Graph Format"), ".lgl": (
 
 def recognize(content: Blocks, name: str, *, may_be_adjacency: bool = True) -> str | None:
     """Returns a key of `READERS`, or `None`. `name` is in lower case, with no folder or compression suffix.
+
+    SIF is a kind of adjacency rows, so `may_be_adjacency` applies to it too.
 
     Raises `InputError`, with no file set, if the format is unsupported or if two formats fit.
     """
@@ -72,6 +74,8 @@ def recognize(content: Blocks, name: str, *, may_be_adjacency: bool = True) -> s
         if re.search(line, head):
             return format
     _refuse_unmarked(head, name)
+    if may_be_adjacency and is_sif(head, name):
+        return "sif"
     is_named_adjacency = name.endswith(".adjlist") or re.match(_NETWORKX_BANNER, head) is not None
     if not is_named_adjacency and is_metis(content, head, name):
         return "metis"

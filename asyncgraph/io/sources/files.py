@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from typing import IO, Any
 
 from asyncgraph.io import formats
-from asyncgraph.io.formats import parquet
+from asyncgraph.io.formats import json_document, parquet
 from asyncgraph.io.formats.json_lines import is_json_lines, read_json_lines
 from asyncgraph.io.memory import refusing_when_out_of_memory
+from asyncgraph.io.sources.archives import unzipped
 from asyncgraph.io.tables.table import Table
 from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.io.text.content import Content, without_compression_suffix
@@ -40,10 +41,10 @@ class FileOptions:
 def open_table(source: str | IO[Any], options: FileOptions) -> Iterator[Table]:
     """`source` is a path or an open file. The table reads lazily, so use it inside the `with` block."""
     file = source if isinstance(source, str) else _name_of(source)
-    with closing(Content(source, file)) as content:
+    with closing(Content(source, file)) as stored, unzipped(stored) as content:
         with refusing_when_out_of_memory(file):
             encoding = "utf-8" if hasattr(source, "encoding") else options.encoding
-            table = _read(content, file, replace(options, encoding=encoding))
+            table = _read(content, content.blocks.file, replace(options, encoding=encoding))
         yield replace(table, compression=content.compression)
 
 
@@ -64,7 +65,9 @@ def _read(content: Content, file: str, options: FileOptions) -> Table:
     text = Blocks(decoder.decode(content.blocks), file, content)
     format = format or _text_format(text, name, options)
     if format in _READERS:
-        return replace(_READERS[format](text.mapped(with_line_feeds), file), format=format, decoding=decoder)
+        table = _READERS[format](text.mapped(with_line_feeds), file)
+        wanted = table if options.holds_edges else table.vertices or table
+        return replace(wanted, format=format, decoding=decoder)
     # In a spreadsheet with one column, `Route 66` is one cell.
     fallback = "," if not options.holds_edges and name.endswith((".csv", ".tsv")) else " "
     return replace(read_delimited(text, DELIMITERS[format] if format else None, fallback), decoding=decoder)
@@ -82,10 +85,10 @@ def _binary_format(data: Blocks, name: str) -> str | None:
 
 def _text_format(text: Blocks, name: str, options: FileOptions) -> str | None:
     """`None` stands for delimited text."""
-    if is_json_lines(with_line_feeds(text.peek(_HEAD_BYTES)[:_HEAD_BYTES])):
+    if is_json_lines(head := with_line_feeds(text.peek(_HEAD_BYTES)[:_HEAD_BYTES])):
         return "jsonl"
     if not options.holds_edges:
-        return None
+        return "json" if re.match(json_document.OPENING, head) else None
     # A loader gets the rows of an adjacency file unparsed.
     return _recognized(text, name, may_be_adjacency=not options.is_for_loader)
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.notes import Remark
+from asyncgraph.io.sources.archives import NOT_DATA
 from asyncgraph.io.sources.files import FileOptions, open_table
 from asyncgraph.io.tables.cells import integers_or_text
 from asyncgraph.io.tables.column_table import ColumnTable
@@ -21,8 +22,6 @@ from asyncgraph.io.tables.table import DeclaredCount, Table
 from asyncgraph.io.text.content import Content, without_compression_suffix
 from asyncgraph.model.errors import InputError
 
-# Markers and checksums that Spark and Hadoop leave, hidden files, and documentation.
-_NOT_A_PART = re.compile(r"[._]|.*\.(crc|md)$|(readme|license|licence)\b", re.IGNORECASE)
 _VERTEX_FILE = re.compile(r"(nodes|vertices)\b", re.IGNORECASE)
 _EDGE_COLUMN = f"{SOURCE}|{TARGET}|{WEIGHT}"
 _NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL")
@@ -79,8 +78,8 @@ def _parts(folder: str, options: FileOptions) -> list[str]:
             folders.clear()
             continue
         seen.add(place)
-        folders[:] = sorted(name for name in folders if not _NOT_A_PART.match(name))
-        files += [os.path.join(parent, name) for name in names if not _NOT_A_PART.match(name)]
+        folders[:] = sorted(name for name in folders if not NOT_DATA.match(name))
+        files += [os.path.join(parent, name) for name in names if not NOT_DATA.match(name)]
     files = without_companions(sorted(files, key=_in_natural_order))
     if not files:
         raise InputError("this folder has no files to read", file=folder)

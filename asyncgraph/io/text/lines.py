@@ -8,7 +8,10 @@ from asyncgraph.io.text.blocks import Block
 from asyncgraph.io.text.search import count_line_ends
 from asyncgraph.model.errors import InputError
 
-_XML = re.compile(rb"\s*<(?:\?xml|!|(?:\w+:)?graphml)")
+_XML_OR_JSON = re.compile(
+    rb'\s*(?:<(?:\?xml|!|(?:\w+:)?graphml|gexf)|\[\s*[\[{]|\{.*"(?:nodes|links|edges)")'
+)
+"""Documents that need no lines."""
 _LINE_END = re.compile(rb"[\r\n]")
 _DOS_END_MARK = b"\x1a"
 
@@ -23,7 +26,7 @@ def whole_lines(chunks: Iterable[bytes], file: str) -> Iterator[Block]:
         stop = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
         first_end = found.start() if (found := _LINE_END.search(chunk)) else len(chunk)
         if length + first_end > LONGEST_LINE:
-            stop = (stop or chunk.rfind(b">") + 1) if _XML.match(head) else 0  # XML needs no lines.
+            stop = (stop or max(map(chunk.rfind, b">}]")) + 1) if _XML_OR_JSON.match(head) else 0
             if not stop:
                 problem = f"this line is longer than the limit of {LONGEST_LINE >> 20} MiB"
                 remedy = "Check that it is the right file, and write one edge a line"

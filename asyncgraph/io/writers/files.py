@@ -1,4 +1,4 @@
-"""Writes a table as CSV, Parquet, JSON Lines or Arrow, and replaces the old file atomically."""
+"""Writes a table or a graph in the format that the suffix names, and replaces the old file atomically."""
 
 import io
 import os
@@ -20,10 +20,16 @@ from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.tables import cells
 from asyncgraph.io.text.dialect import BLANKS
 from asyncgraph.io.writers import parts
+from asyncgraph.io.writers.attributes import number_texts
+from asyncgraph.io.writers.compression import compressing, format_suffix_of
+from asyncgraph.io.writers.gexf import write_gexf
 from asyncgraph.io.writers.graphml import write_graphml
+from asyncgraph.io.writers.node_link import write_node_link
 from asyncgraph.model.errors import InputError
 
 Writer: TypeAlias = Callable[[pa.Table, BinaryIO], object]
+GraphWriter: TypeAlias = Callable[[pa.Table, pa.Table, BinaryIO], None]
+"""Takes the edges, with the columns source, target and value, and the vertices, with id and value."""
 
 _MOST_UNSYNCED_BYTES = 1 << 23
 # Text that a reader could take for a delimiter, a comment, padding or a malformed integer.
@@ -33,16 +39,16 @@ _NEEDS_QUOTES = rf'[",;|\t\r\n]|^[#%{BLANKS}]|^//|[{BLANKS}]$|^(?:{cells.SUSPECT
 def write_table(
     table: "pa.Table | list[pa.Table]",
     path: str | os.PathLike[str],
-    vertices: Callable[[], pa.Table] | None = None,
+    graph: Callable[[], tuple[pa.Table, pa.Table]] | None = None,
     *,
     raw_text: bool = False,
 ) -> int:
-    """Writes the format that the suffix names. For a table of edges, `vertices` returns the vertex table.
+    """Writes the format that the suffix names. A graph format gets the edges and vertices from `graph`.
 
     Returns how many cells got an apostrophe, as in `write_csv`.
     """
     if isinstance(table, list):
-        writer_for(path)
+        check_suffix(path)
         schema = parts.common_schema([part.schema for part in table if len(part)] or [table[0].schema])
         with parts.replacing_folder(path) as draft:
             return sum(
@@ -51,15 +57,14 @@ def write_table(
                 )
                 for number, part in enumerate(table)
             )
-    if vertices and Path(path).suffix.lower() == ".graphml":
-        with replacing(path) as file:
-            write_graphml(table, vertices(), file)
-        return 0
-    write = writer_for(path, also=[".graphml"] if vertices else [])
-    with replacing(path) as file:
-        if write is write_csv:
-            return write_csv(table, file, raw_text=raw_text)
-        write(table, file)
+    suffix = check_suffix(path, is_graph=graph is not None)
+    with replacing(path) as stored, compressing(stored, path) as file:
+        if graph and suffix in _GRAPH_WRITERS:
+            _GRAPH_WRITERS[suffix](*graph(), file)
+        elif suffix in _DELIMITERS:
+            return write_csv(table, file, delimiter=_DELIMITERS[suffix], raw_text=raw_text)
+        else:
+            _WRITERS[suffix](table, file)
     return 0
 
 
@@ -102,14 +107,18 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
-def writer_for(path: str | os.PathLike[str], also: Sequence[str] = ()) -> Writer:
-    if writer := _WRITERS.get(Path(path).suffix.lower()):
-        return writer
-    remedy = f"End it in one of {', '.join([*_WRITERS, *also])}"
-    raise InputError("the name shows no format", file=path, remedy=remedy)
+def check_suffix(path: str | os.PathLike[str], *, is_graph: bool = False) -> str:
+    """Returns the suffix that names the format. Only a whole graph can be saved in a graph format."""
+    suffixes = [*_DELIMITERS, *_WRITERS, *(_GRAPH_WRITERS if is_graph else ())]
+    if (suffix := format_suffix_of(path)) in suffixes:
+        return suffix
+    problem = "the name shows no format"
+    if suffix in _GRAPH_WRITERS:
+        problem = f"{suffix} is for a whole graph, and this is a table or a part of one"
+    raise InputError(problem, file=path, remedy=f"End it in one of {', '.join(suffixes)}")
 
 
-def write_csv(table: pa.Table, file: BinaryIO, *, raw_text: bool = False) -> int:
+def write_csv(table: pa.Table, file: BinaryIO, *, delimiter: str = ",", raw_text: bool = False) -> int:
     """Returns how many cells got an apostrophe, so that a spreadsheet does not run them.
 
     Arrow's own writer quotes the header, writes the float 1.0 as an integer and refuses lists.
@@ -120,14 +129,14 @@ def write_csv(table: pa.Table, file: BinaryIO, *, raw_text: bool = False) -> int
         fields = []
         for column in batch.columns:
             if cells.is_numeric(column.type) or pa.types.is_boolean(column.type):
-                fields.append(_number_fields(column).fill_null(""))
+                fields.append(number_texts(column).fill_null(""))
                 continue
             text = _as_texts(column)
             if not raw_text and (formulas := cells.count_formulas(text)):
                 text, escaped = cells.escape_formulas(text), escaped + formulas
             fields.append(_text_fields(text, () if batch is header else table.column_names).fill_null(""))
         if fields and len(batch):
-            rows = pc.binary_join_element_wise(*fields, ",")
+            rows = pc.binary_join_element_wise(*fields, delimiter)
             text, offsets = bytes_of(pc.binary_join_element_wise(rows, "", "\n"))
             file.write(text[offsets[0] : offsets[-1]].tobytes())
     return escaped
@@ -136,13 +145,6 @@ def write_csv(table: pa.Table, file: BinaryIO, *, raw_text: bool = False) -> int
 def _batches(table: pa.Table, rows: int) -> Iterator[pa.RecordBatch]:
     for span in chunks.spans(len(table), rows):
         yield from table[span].combine_chunks().to_batches()
-
-
-def _number_fields(column: pa.Array) -> pa.Array:
-    text = column.cast(pa.string())
-    if not pa.types.is_floating(column.type):
-        return text
-    return pc.replace_substring_regex(text, r"^(-?\d+)$", r"\1.0")
 
 
 def _as_texts(column: pa.Array) -> pa.Array:
@@ -184,11 +186,16 @@ def _write_arrow(table: pa.Table, file: BinaryIO) -> None:
             writer.write_batch(batch)
 
 
+_DELIMITERS = {".tsv": "\t", ".csv": ","}
 _WRITERS: dict[str, Writer] = {
-    ".csv": write_csv,
     ".parquet": _write_parquet,
     ".jsonl": _write_json_lines,
     ".ndjson": _write_json_lines,
     ".arrow": _write_arrow,
     ".feather": _write_arrow,
+}
+_GRAPH_WRITERS: dict[str, GraphWriter] = {
+    ".graphml": write_graphml,
+    ".gexf": write_gexf,
+    ".json": write_node_link,
 }

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from asyncgraph.io.writers.compression import suffix_of
 from asyncgraph.model.errors import InputError, ProgramError
 
 
 def part_in(draft: Path, number: int, folder: str | os.PathLike[str]) -> Path:
-    return draft / f"part-{number:05}{Path(folder).suffix}"
+    return draft / f"part-{number:05}{suffix_of(folder)}"
 
 
 def common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
@@ -56,7 +57,7 @@ def _require_only_parts(target: Path, path: str | os.PathLike[str]) -> bool:
     """Returns whether the folder exists."""
     if not target.exists():
         return False
-    part = rf"part-\d{{5,}}{re.escape(Path(path).suffix)}"
+    part = rf"part-\d{{5,}}{re.escape(suffix_of(path))}"
     if not (target.is_dir() and all(re.fullmatch(part, name) for name in os.listdir(target))):
         problem = "it is there already, and is not a folder of saved parts"
         raise InputError(problem, file=path, remedy="Remove it, or choose another name")

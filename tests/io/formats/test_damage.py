@@ -38,6 +38,19 @@ SAMPLES = [
         '<edge source="1" target="1" directed="false"><data key="w">2</data></edge></graph></graphml>',
     ),
 ]
+LONG_SAMPLES = [
+    (
+        "gexf",
+        '<gexf><graph><attributes class="edge"><attribute id="0" type="listlong"><default>1|2</default>'
+        '</attribute></attributes><nodes><node id="1"/></nodes><edges><edge source="1" target="1" weight="2">'
+        '<attvalues><attvalue for="0" value="[3]"/></attvalues></edge></edges></graph></gexf>',
+    ),
+    ("json", '{"nodes": [{"id": 1, "value": 2}, {"id": 0}], "links": [{"source": 1, "target": 0, "w": 9}]}'),
+    ("json", '{"nodes": [{"key": "a", "attributes": {}}], "edges": [{"source": "a", "target": "a"}]}'),
+    ("json", '{"elements": [{"data": {"id": "a"}}, {"data": {"source": "a", "target": "a"}}]}'),
+    ("dot", 'strict digraph { edge [weight=2]; a:p -> {b "c"} [label=<<b>x</b>>] /* c */ b [value=1] }'),
+    ("sif", "a pp b c\nd\n"),
+]
 FRAGMENTS = [
     *"\n\t\r \"'[]<>&%#*:,;-.019e\x0b\x1a\x1c\xa0\u2028²٣é",
     "",
@@ -58,7 +71,11 @@ def damaged(draw, sample, chunks):
     return sample
 
 
-@pytest.mark.parametrize(("format", "sample"), SAMPLES, ids=[format for format, _ in SAMPLES])
+@pytest.mark.parametrize(
+    ("format", "sample"),
+    [*SAMPLES, *(pytest.param(*sample, marks=pytest.mark.long) for sample in LONG_SAMPLES)],
+    ids=[format for format, _ in SAMPLES + LONG_SAMPLES],
+)
 @settings(derandomize=True, database=None, deadline=None, max_examples=100)
 @given(data=st.data())
 def test_damaged_text(format, sample, data, read, recognize):
@@ -67,8 +84,11 @@ def test_damaged_text(format, sample, data, read, recognize):
         recognize(text)
     with suppress(InputError):
         table = read(text, format=format).table
-        for column in range(table.width):
-            table.column(column).validate(full=True)
+        for cells in map(table.column, range(table.width)):
+            if format in ("gexf", "json") and isinstance(cells, list):  # An attribute may hold lists.
+                assert len(cells) == table.num_rows
+            else:
+                cells.validate(full=True)
         assert table.column(0).type == table.column(1).type
         if table.vertices and format != "adjacency":
             assert {end for row in table.rows() for end in row[:2]} <= {

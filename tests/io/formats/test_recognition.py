@@ -58,6 +58,21 @@ def test_an_empty_edge_list(recognize):
     assert recognize("") is None
 
 
+@pytest.mark.parametrize(
+    ("text", "format"),
+    [
+        ('// mine\nstrict digraph "G" {\n a -> b\n}', "dot"),
+        ("graph{a--b}", "dot"),
+        ("\n".join(nx.generate_gexf(nx.path_graph(2))), "gexf"),
+        ("[[1, 2], [2, 3]]", "json"),
+        ('[\n {"source": 1}]', "json"),
+    ],
+    ids=["strict digraph", "graph", "GEXF", "arrays", "records"],
+)
+def test_documents_are_known_by_their_openings(text, format, recognize):
+    assert recognize(text) == format
+
+
 def zipped():
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         archive.writestr("content.xml", "<a/>")
@@ -67,12 +82,7 @@ def zipped():
 @pytest.mark.parametrize(
     ("text", "name", "words"),
     [
-        ('// mine\nstrict digraph "G" {\n a -> b\n}', "a", "DOT"),
-        ("graph{a--b}", "a", "DOT"),
-        ("\n".join(nx.generate_gexf(nx.path_graph(2))), "a", "GEXF"),
         ('<?xml version="1.0"?><svg/>', "a.graphml", "not GraphML"),
-        ("[[1, 2], [2, 3]]", "a", "JSON"),
-        ('[\n {"source": 1}]', "a", "JSON"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "a.xlsx", ".xls"),
         (zipped(), "a.ods", "zip"),
         ("nodedef>name VARCHAR\n", "a", "GDF"),

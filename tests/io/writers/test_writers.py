@@ -31,7 +31,7 @@ GRAPHS = {
 }
 
 
-@pytest.mark.parametrize("suffix", [*SUFFIXES, ".graphml"])
+@pytest.mark.parametrize("suffix", [*SUFFIXES, ".tsv", ".graphml", ".gexf", ".json"])
 @pytest.mark.parametrize("arcs", GRAPHS.values(), ids=GRAPHS)
 async def test_a_saved_graph_loads_the_same(arcs, suffix, tmp_path, load_arcs):
     path = tmp_path / f"graph{suffix}"
@@ -70,10 +70,11 @@ def test_csv_refuses_what_it_could_not_read_back(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_formula_stays_text_and_a_number_stays_a_number(tmp_path):
-    path = tmp_path / "out.csv"
+@pytest.mark.parametrize(("name", "delimiter"), [("out.csv", ","), ("out.tsv", "\t")])
+def test_a_formula_stays_text_and_a_number_stays_a_number(name, delimiter, tmp_path):
+    path = tmp_path / name
     write_table(pa.table({"id": ["=1+1", "@x", "-y"], "value": [-1, 2, 3]}), path)
-    assert list(csv.reader(path.read_text().splitlines()))[1:] == [
+    assert list(csv.reader(path.read_text().splitlines(), delimiter=delimiter))[1:] == [
         ["'=1+1", "-1"],
         ["'@x", "2"],
         ["'-y", "3"],
@@ -104,7 +105,7 @@ def test_a_bad_path_is_refused(name, words, tmp_path):
         write_table(pa.table({"id": [1]}), tmp_path / name)
 
 
-@pytest.mark.parametrize("suffix", [".parquet", ".jsonl", ".arrow", ".graphml"])
+@pytest.mark.parametrize("suffix", [".parquet", ".jsonl", ".arrow", ".graphml", ".gexf", ".json"])
 async def test_typed_formats_keep_text_as_edge_values(suffix, tmp_path, load_arcs):
     await (await load([(1, 2, "road")])).save(tmp_path / f"graph{suffix}")
     assert await load_arcs(tmp_path / f"graph{suffix}") == [(1, 2, "road")]

@@ -104,9 +104,13 @@ def offset_second_side(entries: Entries, left: int, right: int) -> tuple[Entries
     return entries._replace(targets=entries.targets + left), note
 
 
+def as_strings(names: Sequence[str]) -> pa.ChunkedArray:
+    return pa.chunked_array([names], pa.large_string())
+
+
 def as_ids(names: "Sequence[str] | pa.ChunkedArray") -> pa.ChunkedArray:
     """Returns integers if all the names are integers, else strings."""
-    text = names if isinstance(names, pa.ChunkedArray) else pa.chunked_array([names], pa.large_string())
+    text = names if isinstance(names, pa.ChunkedArray) else as_strings(names)
     return integers_or_text(text.cast(pa.large_string()))
 
 

@@ -140,7 +140,7 @@ def test_graphml_refusals(text, line, column, words, refuses):
 )
 def test_graphml_limits(limit, words, read, monkeypatch):
     monkeypatch.setattr("asyncgraph.concurrency.chunks.MARKUP", 16)
-    monkeypatch.setattr(f"asyncgraph.io.formats.graphml.{limit}", 200)
+    monkeypatch.setattr(f"asyncgraph.io.formats.property_graphs.xml_reader.{limit}", 200)
     with pytest.raises(InputError, match=words):
         read(graphml('<edge source="1" target="2"/>' * 201 + f'<node id="{"x" * 300}"/>'))
 

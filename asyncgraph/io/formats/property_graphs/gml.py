@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from asyncgraph.io.formats.common.attributed import AttributedGraph, Value, as_number
 from asyncgraph.io.formats.common.entities import unescape
 from asyncgraph.io.formats.common.tables import labels_or_numbers
+from asyncgraph.io.formats.common.whole_text import WholeText
 from asyncgraph.io.limits import DEEPEST_NESTING
 from asyncgraph.io.tables.table import Table, cancellable
 from asyncgraph.io.text.blocks import Blocks
@@ -37,14 +38,14 @@ class _GmlList:
 
 
 def read_gml(content: Blocks, file: str) -> Table:
-    return _GmlReader(content.whole().decode(), file).read()
+    return _GmlReader(WholeText(content, file)).read()
 
 
 class _GmlReader:
-    def __init__(self, text: str, file: str) -> None:
-        self._text = text
-        self._file = file
-        self._graph = AttributedGraph(file)
+    def __init__(self, source: WholeText) -> None:
+        self._source = source
+        self._error = source.error
+        self._graph = AttributedGraph(source.file)
         self._labels: list[str | None] = []
         self._is_multigraph = False
         self._long_string: int | None = None
@@ -69,8 +70,7 @@ class _GmlReader:
     def _lists(self) -> Iterator[tuple[int, _GmlList]]:
         """Yields each graph and each list directly inside one, with its depth, when it closes."""
         stack: list[_GmlList] = []
-        offset, line = 0, 1
-        for pair in cancellable(_PAIR.finditer(self._text)):
+        for pair in cancellable(_PAIR.finditer(self._source.text)):
             kind, start = pair.lastgroup, pair.start("start")
             if kind == "value":
                 self._keep(stack, pair["key"], pair["value"], start)
@@ -81,8 +81,7 @@ class _GmlReader:
                 key = pair["key"].lower()
                 if key in _ELEMENTS and len(stack) > 1 and stack[1].key in _ELEMENTS:
                     raise self._unclosed(stack[1])
-                offset, line = start, line + self._text.count("\n", offset, start)
-                stack.append(_GmlList(key, offset, line))
+                stack.append(_GmlList(key, start, self._source.line_at(start)))
             elif kind == "close" and stack:
                 closed = stack.pop()
                 if len(stack) < 2 and (stack[0] if stack else closed).key == "graph":
@@ -113,8 +112,8 @@ class _GmlReader:
             self._is_multigraph = True
 
     def _add_node(self, node: _GmlList) -> None:
-        value = node.pairs.get("value")
-        self._graph.add_node(self._id(node, "id"), None if value is None else _value(value), node.line)
+        attributes = {key: _value(value) for key, value in node.pairs.items() if key != "id"}
+        self._graph.add_node(self._id(node, "id"), attributes, node.line)
         self._labels.append(_unquoted(node.pairs.get("label") or node.pairs.get("name", "")))
 
     def _add_edge(self, edge: _GmlList) -> None:
@@ -147,10 +146,6 @@ class _GmlReader:
             offset = self._long_string
         remedy = "Close each quote and bracket, and write a quote in a string as &quot;"
         return self._error(problem, offset, remedy)
-
-    def _error(self, problem: str, offset: int, remedy: str) -> InputError:
-        line, column = self._text.count("\n", 0, offset) + 1, offset - self._text.rfind("\n", 0, offset) - 1
-        return InputError(problem, file=self._file, line=line, column=column, remedy=remedy)
 
 
 def _unquoted(written: str) -> str:
