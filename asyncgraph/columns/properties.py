@@ -84,7 +84,7 @@ class Properties:
 
     def column(self, name: str) -> pa.Array:
         """Returns the values in the type that users see."""
-        return self.arrays[name].cast(self.types[name])
+        return _cast(self.arrays[name], self.types[name])
 
 
 NO_PROPERTIES = Properties()
@@ -109,8 +109,8 @@ def _is_text(kind: pa.DataType) -> bool:
 
 def _compact(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Returns one array. Text becomes a dictionary if that is smaller."""
-    if pa.types.is_string_view(column.type) or (_is_text(column.type) and column.nbytes >= 2**31):
-        column = column.cast(pa.large_string())
+    is_long_text = _is_text(column.type) and column.nbytes >= 2**31
+    column = column.cast(pa.large_string() if is_long_text else _without_views(column.type))
     if _is_text(column.type) and _repeats_often(column):
         encoded = pa.chunked_array(pc.dictionary_encode(column)).combine_chunks()
         narrow = pa.from_numpy_dtype(np.min_scalar_type(-len(encoded.dictionary) - 1))
@@ -119,6 +119,26 @@ def _compact(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if isinstance(column, pa.ChunkedArray):
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     return column
+
+
+def _cast(array: pa.Array, kind: pa.DataType) -> pa.Array:
+    return array.cast(_without_views(kind)).cast(kind)  # Arrow cannot decode a dictionary into views.
+
+
+def _without_views(kind: pa.DataType) -> pa.DataType:
+    """Arrow cannot take rows from views of text or bytes, which Polars also puts inside other types."""
+    fields = [(own := kind.field(n)).with_type(_without_views(own.type)) for n in range(kind.num_fields)]
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, _without_views(kind.value_type), kind.ordered)
+    if pa.types.is_struct(kind):
+        return pa.struct(fields)
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        return pa.list_(*fields) if pa.types.is_list(kind) else pa.large_list(*fields)
+    if pa.types.is_fixed_size_list(kind):
+        return pa.list_(*fields, kind.list_size)
+    if pa.types.is_string_view(kind) or pa.types.is_binary_view(kind):
+        return pa.large_string() if _is_text(kind) else pa.large_binary()
+    return kind
 
 
 def _repeats_often(texts: pa.Array | pa.ChunkedArray) -> bool:
@@ -149,6 +169,6 @@ def _joined(arrays: Sequence[pa.Array | None], sizes: Sequence[int], kind: pa.Da
     if is_alike and len(others) + 1 == len(arrays):
         return pa.concat_arrays(arrays)
     parts = [
-        pa.nulls(n, kind) if one is None else one.cast(kind) for one, n in zip(arrays, sizes, strict=True)
+        pa.nulls(n, kind) if one is None else _cast(one, kind) for one, n in zip(arrays, sizes, strict=True)
     ]
     return _compact(pa.chunked_array(parts, kind))
