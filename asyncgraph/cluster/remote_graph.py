@@ -146,7 +146,7 @@ class RemoteGraph(HostedGraph):
         self, program: Program, options: Options, checkpoint: Checkpoint | None, report_step: OnStep
     ) -> Result:
         graph, pool = self, self.lineage.pool
-        async with open_checkpoints(checkpoint, program) as manager:
+        async with open_checkpoints(checkpoint, program, options.weight) as manager:
             spec = await on_thread(
                 JobSpec.of, manager.program if manager else program, options, self.stats.id_type
             )
@@ -181,7 +181,7 @@ async def _run_again(
     """Recomputes a lost result, from its last checkpoint if that still exists."""
     if checkpoint is not None and await on_thread(checkpoint._dir.is_dir):
         with suppress(CheckpointError):
-            async with open_checkpoints(checkpoint, spec.program) as manager:
+            async with open_checkpoints(checkpoint, spec.program, spec.options.weight) as manager:
                 return await JobDriver(pool, spec, stats, manager, lambda step: None).attempt(graph)
     return await JobDriver(pool, spec, stats, None, lambda step: None).attempt(graph)
 

@@ -125,8 +125,8 @@ class Job:
             InputError: An argument is wrong, or the program rejected its input.
             CheckpointError: The folder cannot be used, or holds the checkpoint of another job.
         """
-        options = _options(graph, mode, concurrency, trace, checkpoint, max_message_bytes)
-        data, program = await with_weight(graph._data, checked_weight(graph, weight)), self._program
+        options = _options(graph, weight, mode, concurrency, trace, checkpoint, max_message_bytes)
+        data, program = await with_weight(graph._data, weight), self._program
         key = None if checkpoint else warm.key_of(data, program, options)
         attempt = await warm.run_warm(data, key, program, options) if key else None
         if isinstance(attempt, Result):
@@ -151,8 +151,7 @@ class Job:
         max_message_bytes: int | None = None,
     ) -> AbstractAsyncContextManager[Run]:
         """Like `run`, for `async with`: the block can watch the steps, and leaving it stops the job."""
-        options = _options(graph, mode, concurrency, trace, checkpoint, max_message_bytes)
-        checked_weight(graph, weight)
+        options = _options(graph, weight, mode, concurrency, trace, checkpoint, max_message_bytes)
 
         async def run(on_step: OnStep) -> Result:
             return await execute(
@@ -167,6 +166,7 @@ class Job:
 
 def _options(
     graph: Graph,
+    weight: str | None,
     mode: Mode,
     concurrency: int,
     trace: Iterable[Id],
@@ -180,7 +180,12 @@ def _options(
         raise InputError(f"`checkpoint` must be an ag.Checkpoint, not {checkpoint!r}", remedy=remedy)
     if max_message_bytes is not None:
         max_message_bytes = whole_number("max_message_bytes", max_message_bytes, least=1)
-    return Options(*checked_options(mode, concurrency), _ids(trace, graph), max_message_bytes)
+    return Options(
+        *checked_options(mode, concurrency),
+        _ids(trace, graph),
+        max_message_bytes,
+        checked_weight(graph, weight),
+    )
 
 
 def require_graph(what: str, graph: Any) -> None:

@@ -54,7 +54,7 @@ async def execute(
     if isinstance(graph, HostedGraph):
         return await graph.execute(program, options, checkpoint, on_step)
     assert isinstance(graph, LocalGraph)
-    async with open_checkpoints(checkpoint, program) as manager:
+    async with open_checkpoints(checkpoint, program, options.weight) as manager:
         spec, fork, states, message_budget = await on_thread(_prepare, graph, program, options, manager)
         barrier, transport = spec.barrier(fork.stats, manager, may_lend=True), Transport(len(states) + 1)
         if started:

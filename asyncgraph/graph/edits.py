@@ -10,7 +10,7 @@ import numpy as np
 from asyncgraph.columns.arrays import Array, distinct, ranges, runs
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.properties import NO_ROW
-from asyncgraph.graph.adjacency import Rows, pair_keys
+from asyncgraph.graph.adjacency import Adjacency, Rows, pair_keys
 from asyncgraph.graph.partition import Partition
 
 KEPT, CHANGED, REMOVED = range(3)
@@ -98,6 +98,18 @@ def apply_in_edge_edits(partition: Partition, in_edge_edits: InEdgeEdits) -> Non
         is_kept = ~np.isin(old_keys, cut_keys[in_edge_edits.are_removed])
         origins = _inherited(old_keys[is_kept], origins[is_kept], pair_keys(slots, sources)[order])
     partition.into.replace(touched, Rows(degrees, sources[order], values[order]), origins)
+
+
+def origins_by_ends(edges: Adjacency, slots: Array, rows: Rows) -> Array | None:
+    """Infers the origins of `rows`, which are to replace these. An edge that was added again seems kept."""
+    if (old_origins := edges.origins(slots)) is None:
+        return None
+    old_keys, keys = (
+        pair_keys(np.repeat(slots, own.degrees), own.neighbors) for own in (edges.read(slots), rows)
+    )
+    order, origins = np.argsort(keys, kind="stable"), np.empty(len(keys), np.int64)
+    origins[order] = _inherited(old_keys, old_origins, keys[order])
+    return origins
 
 
 def _inherited(old_keys: Array, old_origins: Array, keys: Array) -> Array:

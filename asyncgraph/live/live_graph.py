@@ -146,13 +146,15 @@ class LiveGraph:
         """Returns the current version as a graph for any job, without waiting for a batch in progress."""
         return Graph(await as_child(self._open().snapshot))
 
-    async def watch(self, job: Job, *, mode: Mode = "auto", concurrency: int = 64) -> Watch:
-        """Runs the job, and keeps its result current. `mode` and `concurrency` are as in `Job.run`."""
+    async def watch(
+        self, job: Job, *, weight: str | None = None, mode: Mode = "auto", concurrency: int = 64
+    ) -> Watch:
+        """Runs the job, and keeps its result current. The other arguments are as in `Job.run`."""
         if not isinstance(job, Job):
             remedy = "Call it, as in ag.algorithms.wcc()" if callable(job) else None
             remedy = f"Write ag.Job({job.__name__})" if isinstance(job, type) else remedy
             raise InputError(f"`watch` takes an ag.Job, not {job!r}", remedy=remedy)
-        watch = Watch(job, *checked_options(mode, concurrency))
+        watch = Watch(job, *checked_options(mode, concurrency), weight)
         async with self._lock:
             await as_child(self._open().add, watch)
         return watch

@@ -15,6 +15,7 @@ from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.concurrency.work import perform
 from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.graph import Graph, checked_weight
 from asyncgraph.live.durable.archive import Archive
 from asyncgraph.live.incremental.starting import require_possible_sources
 from asyncgraph.live.store.checking import id_type_of
@@ -47,6 +48,7 @@ class Versions:
         return graph
 
     async def add(self, watch: Watch) -> None:
+        checked_weight(Graph(self._store.graph), watch._weight)
         if self._store.has_id_type:
             require_possible_sources(watch._job, self._store.graph.stats.id_type)
         watch._commit(await watch._draft(self._store, self._mark, self.snapshot), self.version)

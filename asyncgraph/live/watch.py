@@ -12,13 +12,13 @@ from asyncgraph.concurrency.work import perform
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
 from asyncgraph.graph.data import LocalGraph
-from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.graph import Graph, with_weight
 from asyncgraph.live.incremental.repair import CannotRepair, Repair, WrongDeclaration
-from asyncgraph.live.incremental.starting import has_lost_its_sources, repair_for
+from asyncgraph.live.incremental.starting import has_lost_its_sources, repair_for, store_for
 from asyncgraph.live.results.changes import Change, change_between
 from asyncgraph.live.results.paged import PagedResult
 from asyncgraph.live.store.store import LiveStore, Mark
-from asyncgraph.model.errors import ProgramError
+from asyncgraph.model.errors import InputError, ProgramError
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.program import Mode
 
@@ -43,8 +43,8 @@ class WatchResult(NamedTuple):
 class Watch:
     """Returned by `await live.watch(job)`. All attributes change together, just before `apply` returns."""
 
-    def __init__(self, job: Job, mode: Mode, concurrency: int) -> None:
-        self._job, self._mode, self._concurrency = job, mode, concurrency
+    def __init__(self, job: Job, mode: Mode, concurrency: int, weight: str | None) -> None:
+        self._job, self._mode, self._concurrency, self._weight = job, mode, concurrency, weight
         self._current = WatchResult({}, "run", "", None, None, "it is the first result")
         self._version = -1
         self._notifier = Notifier()
@@ -93,7 +93,9 @@ class Watch:
         if self._is_closed:
             return self._current
         repair, reason = self._current.repair, self._current.why_no_repair
-        if repair:
+        if repair and self._weight is not None and store.has_added_edges(since):
+            reason = "an edge was added, which has no weight"  # This is an error, unless it has gone again.
+        elif repair:
             try:
                 values = await repair.update(since)
                 return WatchResult(values, "repair", "the job declares a `repair`", None, repair)
@@ -103,18 +105,22 @@ class Watch:
         result = None
         if has_lost_its_sources(self._job, store):
             reason = "no source is in the graph, so no vertex is reached"
+            if self._weight is not None:  # Later repairs rely on every edge's having the weight.
+                await self._graph(snapshot)
         else:
-            result = await self._job.run(
-                Graph(await snapshot()), mode=self._mode, concurrency=self._concurrency
-            )
+            graph = await self._graph(snapshot)
+            result = await self._job.run(graph, mode=self._mode, concurrency=self._concurrency)
         if result and self._current.is_misdeclared:
             return self._current._replace(values=result.values, result=result)
         try:
-            repair = await repair_for(self._job, store, self._mode, result)
+            readable = await store_for(self._job, store, self._weight)
+            repair = await repair_for(self._job, readable, self._mode, result)
             return WatchResult(repair.result, "run", reason, result, repair)
         except CannotRepair as error:
-            assert result
-            return WatchResult(result.values, "run", str(error), result, None, str(error))
+            if result:
+                return WatchResult(result.values, "run", str(error), result, None, str(error))
+            unreached = (await repair_for(self._job, store, self._mode, None)).result
+            return WatchResult(unreached, "run", reason, None, None, str(error))
         except WrongDeclaration as error:
             reason = f"`repair` does not describe this job: {error}"
         if self._version < 0:
@@ -122,6 +128,17 @@ class Watch:
         _log.warning("%r is run afresh from now on, since %s", self._job, reason)
         assert result
         return WatchResult(result.values, "run", reason, result, None, reason, is_misdeclared=True)
+
+    async def _graph(self, snapshot: Snapshot) -> Graph:
+        graph = await snapshot()
+        try:
+            return Graph(await with_weight(graph, self._weight))
+        except InputError as error:
+            if self._version < 0:
+                raise
+            start = f"start the live graph from `await graph.select(weight={self._weight!r})`"
+            remedy = f"An added edge has a value but no properties, so {start}, and watch without `weight`"
+            raise InputError(error.problem, remedy=remedy) from None
 
     def _commit(self, draft: WatchResult, version: int) -> None:
         if not self._is_closed:
@@ -142,8 +159,11 @@ class Watch:
     async def _moved_to(self, store: LiveStore, new_index: Array) -> WatchResult:
         """Returns the same result, with its repair moved to a compacted store."""
         current = self._current
+        if not current.repair:
+            return current
         try:
-            return current._replace(repair=current.repair and await current.repair.moved_to(store, new_index))
+            store = await store_for(self._job, store, self._weight)
+            return current._replace(repair=await current.repair.moved_to(store, new_index))
         except CannotRepair as error:
             return current._replace(repair=None, why_no_repair=str(error))
 

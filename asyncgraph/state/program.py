@@ -54,6 +54,8 @@ class Options:
     concurrency: int
     trace: tuple[Id, ...]
     max_message_bytes: int | None = None
+    weight: str | None = None
+    """Only for checkpoints to record: the graph already has this property as its edge values."""
 
 
 class Plan:

@@ -9,7 +9,7 @@ import msgspec
 
 from asyncgraph.model.errors import CheckpointError
 
-VERSION = 4
+VERSION = 5
 MARKER = b"\x89agr"
 
 _FIELDS = struct.Struct("<4sQI")

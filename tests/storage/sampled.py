@@ -21,6 +21,8 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from graph.labelled import labelled
+from storage.typed import COLUMNS
 
 import asyncgraph as ag
 
@@ -114,6 +116,27 @@ class Chatter(ag.Vertex[Note, float]):
         ctx.count("calls")
 
 
+RING = {"source": [0, 1, 2, 3], "target": [1, 2, 3, 0]}
+TURNS = [ag.RemoveEdge(0, 1), ag.AddEdge(0, 1), ag.SetEdgeValue(2, 3, 5.0)]
+
+
+class Renews(ag.Vertex[int, None]):
+    def compute(self, ctx, messages):
+        if self.id == 0 and ctx.superstep == 0:
+            self.remove_edges(1)
+            self.add_edge(1)
+            ctx.remove_vertex(3)
+        if self.id == 2 and ctx.superstep == 1:
+            self.add_edge(0)
+            ctx.add_vertex(3)
+        self.value = self.in_degree
+
+
+async def typed_graph():
+    """Its edges and its vertices have a property of each type, since version 5."""
+    return await labelled(RING | COLUMNS, {"id": RING["source"]} | COLUMNS)
+
+
 def jobs():
     aggregators, params = {"sum": ag.aggregators.Sum()}, {"step": 0.125}
     yield (
@@ -161,6 +184,9 @@ async def make(folder):
     async with ag.LiveGraph(graph, path=folder / "values") as live:
         for batch in MOVES:
             await live.apply(batch)
+    async with ag.LiveGraph(graph := await typed_graph(), path=folder / "typed") as live:
+        await live.apply(TURNS)
+    await ag.Job(Renews, max_supersteps=STOP).run(graph, checkpoint=ag.Checkpoint(folder / "renews"))
 
 
 if __name__ == "__main__":

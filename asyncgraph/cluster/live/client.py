@@ -122,7 +122,9 @@ class RemoteVersions:
 
     async def _advance(self, batch: list[Any] | None) -> None:
         self._watches = {number: watch for number, watch in self._watches.items() if not watch._is_closed}
-        watched = {number: (w._job, w._mode, w._concurrency) for number, w in self._watches.items()}
+        watched = {
+            number: (w._job, w._mode, w._concurrency, w._weight) for number, w in self._watches.items()
+        }
 
         async def attempt(ref: RemoteRef) -> AttemptResult:
             known = self._known[1] if self._known[0] is ref else set()

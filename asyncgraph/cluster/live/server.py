@@ -74,7 +74,7 @@ async def advance(
     comm: Communicator,
     server: LiveServer,
     wanted: set[int],
-    new: Mapping[int, tuple[Job, Mode, int]],
+    new: Mapping[int, tuple[Job, Mode, int, str | None]],
     batch: list[Any] | None,
     version: int,
 ) -> tuple[int, dict[int, WatchStatus]]:

@@ -43,10 +43,11 @@ _log = logging.getLogger("asyncgraph")
 class CheckpointManager:
     """Implements the barrier's `Checkpointer`. All methods except `draft_if_due` block."""
 
-    def __init__(self, checkpoint: Checkpoint, program: Program) -> None:
+    def __init__(self, checkpoint: Checkpoint, program: Program, weight: str | None) -> None:
         self.resumed: SavedProgress | None = None
         self._every = checkpoint._every
         self._folder = Folder(checkpoint._dir)
+        self._weight = weight
         self.program = program
         """The program to run. `open` may replace it with an earlier release's version."""
 
@@ -88,10 +89,8 @@ class CheckpointManager:
     def commit(self, progress: SavedProgress) -> None:
         """Publishes a checkpoint once every worker has written its part, and keeps the newest two."""
         folder, steps, outputs, count = self._folder, progress.steps, progress.outputs, len(progress.steps)
-        identities = self._program_identity, self._graph_identity
-        manifest = Manifest(
-            *identities, count, outputs.round, progress.is_terminated, progress.checksums, progress.horizon
-        )
+        state = count, outputs.round, progress.is_terminated, progress.checksums, progress.horizon
+        manifest = Manifest(self._program_identity, self._graph_identity, *state, self._weight)
         with explaining_failure(f"write a checkpoint to {folder.path}", INTACT):
             with writing(folder.draft / "job", _KIND) as file:
                 file.put(manifest)
@@ -168,6 +167,8 @@ class CheckpointManager:
             # Stored digests cannot be changed, and those of dataclasses differ from Python 3.15 on.
             as_before, _ = identify_program(self.program, as_before_3_15=True)
             difference = as_before.difference(stored.program)
+        if not difference and stored.weight != self._weight:
+            return f"a run with `weight` = {stored.weight!r}, where this one has {self._weight!r}"
         difference = difference or self._graph_identity.difference(stored.graph)
         if not difference and (most := self.program.max_supersteps) is not None and stored.supersteps > most:
             return f"a longer job: it has run {stored.supersteps} supersteps, and `max_supersteps` is {most}"
@@ -176,13 +177,13 @@ class CheckpointManager:
 
 @asynccontextmanager
 async def open_checkpoints(
-    checkpoint: Checkpoint | None, program: Program
+    checkpoint: Checkpoint | None, program: Program, weight: str | None
 ) -> AsyncIterator[CheckpointManager | None]:
     """Locks the checkpoint folder for this job for the duration of the block."""
     if checkpoint is None:
         yield None
         return
-    manager = CheckpointManager(checkpoint, program)
+    manager = CheckpointManager(checkpoint, program, weight)
     try:
         await on_thread(manager.open)
         yield manager

@@ -28,6 +28,7 @@ class Manifest(msgspec.Struct):
     is_terminated: bool
     checksums: list[int]
     horizon: HorizonState | None = None
+    weight: str | None = None
 
 
 def read_manifest(file: RecordReader) -> Manifest:

@@ -6,15 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.arrays import NO_INDICES, Array
 from asyncgraph.columns.column import NO_VALUES, Column
 from asyncgraph.columns.layout import ENCODED, FLOAT
+from asyncgraph.columns.properties import NO_ROW
 from asyncgraph.concurrency import chunks
 from asyncgraph.engine.checkpoint.identity import identify_program
 from asyncgraph.execution.modes import Modes
 from asyncgraph.execution.superstep import SuperstepRunner
 from asyncgraph.execution.tracing import Visit
 from asyncgraph.graph.adjacency import Adjacency, Rows
+from asyncgraph.graph.edits import origins_by_ends
+from asyncgraph.model.errors import CheckpointError
 from asyncgraph.state.messages import Inbox
 from asyncgraph.state.scope import JobOutputs, Written
 from asyncgraph.state.worker_state import WorkerState
@@ -55,6 +58,7 @@ def save_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, mode
             file.integers(np.flatnonzero(state.finals.by_slot))
             file.column(state.waiting.entries.column())
             file.column(state.waiting.messages.column())
+            file.integers(partition.cleared)
     return file.checksum
 
 
@@ -88,6 +92,9 @@ def restore_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, m
                 state.waiting.grow(partition.size)
                 slots, priorities = (field.numbers().copy() for field in entries.fields())
                 state.waiting.put(slots, priorities, messages)
+        cleared = _slots(file) if file.version >= 5 else NO_INDICES
+        # If the graph had no properties when it was saved, then removing a vertex cleared none.
+        partition.clear_properties(np.union1d(cleared, np.flatnonzero(~partition.alive[: partition.size])))
 
 
 def save_outputs(file: RecordWriter, outputs: JobOutputs) -> None:
@@ -114,6 +121,7 @@ def _save_edits(file: RecordWriter, edges: Adjacency | None) -> None:
         file.integers(degrees)
         file.integers(neighbors)
         file.column(values)
+        file.integers(NO_INDICES if (origins := edges.origins(slots)) is None else origins)
 
 
 def _restore_edits(file: RecordReader, edges: Adjacency | None) -> None:
@@ -122,8 +130,17 @@ def _restore_edits(file: RecordReader, edges: Adjacency | None) -> None:
         edges.use_floats()
     if is_edited:
         slots, rows = _slots(file), Rows(file.integers(), file.integers(), file.column())
+        origins = _slots(file) if file.version >= 5 else NO_INDICES
         if edges:
-            edges.replace(slots, rows)
+            edges.replace(slots, rows, _checked_origins(origins, edges, slots, rows))
+
+
+def _checked_origins(origins: Array, edges: Adjacency, slots: Array, rows: Rows) -> Array | None:
+    if not len(origins):  # The graph had no properties when it was saved, but it may have some now.
+        return origins_by_ends(edges, slots, rows)
+    if len(origins) != len(rows.neighbors) or origins.min() < NO_ROW or origins.max() >= edges.split:
+        raise CheckpointError("the checkpoint refers to edges that the graph lacks. Delete it to start over")
+    return origins
 
 
 def _slots(file: RecordReader) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -20,6 +20,15 @@ from asyncgraph.repairs import Monotone
 NO_PARENT = ABSENT
 
 
+class _ValueInDoubt:
+    """Stands for each edge value of a graph that has none. An `extend` that ignores it can still repair."""
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise TypeError("the edges have no values")
+
+    __bool__ = __eq__ = __hash__ = __str__ = _refuse
+
+
 class ParentTree:
     """Arrays by vertex index. A root has its starting value. The tree changes only while no worker runs."""
 
@@ -27,6 +36,9 @@ class ParentTree:
         self, declared: Monotone, layout: Layout, store: LiveStore, values: Array, parents: Array
     ) -> None:
         self.declared = declared
+        self.extend = declared.extend
+        if store.is_value_in_doubt:
+            self.extend = lambda value, _: declared.extend(value, _ValueInDoubt())
         self.layout = layout
         self.store = store
         self.values, self.parents = Journal(values), Journal(parents)
@@ -56,7 +68,7 @@ class ParentTree:
 
     def candidate(self, value: Any, weight: Any) -> Any:
         unreached = self.declared.unreached
-        return unreached if value == unreached else self.declared.extend(value, weight)
+        return unreached if value == unreached else self.extend(value, weight)
 
     def arcs(self, directions: Iterable[Direction], worker: int, indices: Array) -> list[Arcs]:
         return [self.store.arcs(direction, worker, indices) for direction in directions]

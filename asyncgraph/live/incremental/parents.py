@@ -57,7 +57,7 @@ def _assign_parents(tree: ParentTree, arcs: Arcs, is_in_tree: Array, *, is_check
     values = tree.values.array
     if not is_checked:
         arcs = arcs.at(~is_in_tree[arcs.targets])
-    extended = map(tree.declared.extend, values[arcs.sources].tolist(), arcs.values.tolist())
+    extended = map(tree.extend, values[arcs.sources].tolist(), arcs.values.tolist())
     candidates = np.fromiter(extended, object, len(arcs.sources))
     if is_checked:
         _require_no_better(tree, arcs.targets, candidates, "an edge brings it")

@@ -32,7 +32,7 @@ from asyncgraph.concurrency import chunks
 from asyncgraph.graph.adjacency import Adjacency, Csr, Direction, Rows
 from asyncgraph.live.incremental.repair import CannotRepair, Journal
 from asyncgraph.live.store.log import LogEntries
-from asyncgraph.live.store.replay import is_mentioned, replay
+from asyncgraph.live.store.replay import is_mentioned
 from asyncgraph.live.store.store import LiveStore
 from asyncgraph.repairs import RandomWalk
 from asyncgraph.state.messages import Sends, all_neighbors
@@ -142,7 +142,7 @@ class ResidualState:
         entries = entries or self.store.edges.at([])
         is_touched = is_mentioned(entries, loaded)
         old = loaded.at(is_touched)
-        new = replay(self.store.edges, entries, old)
+        new = self.store.replay(entries, old)
         old_rows, new_rows = rows_of(old.sources), rows_of(new.sources)
         old_weights, new_weights = self.weights(old.values), self.weights(new.values)
         if self.declared.weighted:  # Sum again, since subtracting could leave a rounding error in place of 0.

@@ -13,6 +13,8 @@ from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.concurrency.work import PYTHON, Work, perform
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
+from asyncgraph.engine.spec import JobSpec
+from asyncgraph.introspect.reflection import package_of
 from asyncgraph.live.incremental.monotone import MonotoneRepair
 from asyncgraph.live.incremental.parent_tree import NO_PARENT, ParentTree
 from asyncgraph.live.incremental.parents import find_parents
@@ -53,13 +55,38 @@ def _is_vertex(id: Id, store: LiveStore) -> bool:
     return index != ABSENT and bool(store.alive[index])
 
 
+async def store_for(job: Job, store: LiveStore, weight: str | None) -> LiveStore:
+    """Returns the store as the job's repair is to read it. Raises `CannotRepair` if none would be right."""
+    if job._repair is None:
+        raise CannotRepair("the job declares no `repair`")
+    if store.has_dangling_edges:
+        raise CannotRepair("the graph has edges to ids that are no vertices")
+    stats = store.graph.stats
+    if not (stats.edge_properties or stats.vertex_properties):
+        return store
+    names = {*stats.edge_properties} - {weight} | {*stats.vertex_properties}
+    if read := names & await on_thread(_texts_of, job, stats.id_type):
+        raise CannotRepair(f"the job names the property {min(read)!r}, which its `repair` cannot read")
+    try:
+        store = await on_thread(store.weighted, weight)
+    except InputError:
+        raise CannotRepair("an edge without the weight was removed, and awaits compaction") from None
+    if store.is_value_in_doubt and isinstance(job._repair, RandomWalk) and job._repair.weighted:
+        raise CannotRepair("the edges have no values")
+    return store
+
+
+def _texts_of(job: Job, id_type: type) -> set[str]:
+    """Returns the strings by which the job may read a property. A built-in algorithm reads none."""
+    if package_of(job._program.vertex) == "asyncgraph":
+        return set()
+    return JobSpec.of(job._program, Options("python", 1, ()), id_type).texts
+
+
 async def repair_for(job: Job, store: LiveStore, mode: Mode, result: Result | None) -> Repair:
     """`result` is None if no vertex is reached. Raises `CannotRepair` or `WrongDeclaration`."""
     declared = job._repair
-    if declared is None:
-        raise CannotRepair("the job declares no `repair`")
-    if result and store.has_dangling_edges:
-        raise CannotRepair("the graph has edges to ids that are no vertices")
+    assert declared
     if isinstance(declared, RandomWalk):
         assert result
         return await _walk(declared, store, mode, await perform(_by_index(store, result.values)))

@@ -5,6 +5,7 @@ The thread works on one committed version. Entries logged after that version are
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,7 @@ from asyncgraph.graph.data import LocalGraph
 from asyncgraph.live.store.log import REMOVE
 from asyncgraph.live.store.snapshots import Snapshots
 from asyncgraph.live.store.store import LiveStore, Mark
+from asyncgraph.model.errors import InputError
 
 FEWEST_ENTRIES = 1 << 12
 _FRACTION, _FRACTION_IF_WATCHED = 1 / 4, 1 / 32
@@ -83,6 +85,10 @@ class Compaction:
                 self._save(graph)
             store = LiveStore(graph)
             graph.indexes.prepare_like(self._old.graph.indexes)
+            for name in list(self._old.weights_used):  # Otherwise an `apply` would wait for the in-edges.
+                with suppress(InputError):
+                    store.weighted(name)
+            store.weights_used.clear()  # The watches that are still open will use theirs again.
             loaded = id_map.partition_map.ids.to_arrow()
             old_ids = pa.concat_arrays([loaded, pa.array(id_map.extra_ids, loaded.type)])
             new_index = pc.index_in(old_ids, value_set=graph.partition_map.ids.to_arrow()).fill_null(ABSENT)

@@ -12,10 +12,13 @@ from asyncgraph.live.store.log import ADD, REMOVE, SET, LogEntries, UpdateLog
 _MIXER = 40_503
 
 
-def replay(log: UpdateLog, entries: LogEntries, arcs: Arcs) -> Arcs:
-    """Returns the surviving arcs in their order, followed by the surviving added arcs in log order."""
+def replay(log: UpdateLog, entries: LogEntries, arcs: Arcs) -> tuple[Arcs, Array]:
+    """Returns the surviving arcs in their order, followed by the surviving added arcs in log order.
+
+    Also returns the position of each among `arcs` followed by all the added arcs.
+    """
     if not len(entries.kinds):
-        return arcs
+        return arcs, np.arange(len(arcs.sources))
     keys = pair_keys(entries.sources, entries.targets)
     pairs = distinct(keys)
     pair_of_entry = pairs.searchsorted(keys)
@@ -37,7 +40,7 @@ def replay(log: UpdateLog, entries: LogEntries, arcs: Arcs) -> Arcs:
     values = Column.concat_edges([arcs.values, *_values(log, entries.positions[valued_at[logged]])])
     sources = np.concatenate([arcs.sources, entries.sources[added]])
     targets = np.concatenate([arcs.targets, entries.targets[added]])
-    return Arcs(sources.take(left), targets.take(left), values[value_rows])
+    return Arcs(sources.take(left), targets.take(left), values[value_rows]), left
 
 
 def is_mentioned(entries: LogEntries, arcs: Arcs) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from asyncgraph.columns.arrays import chunks_of_runs, offsets_of, runs, stable_order
 from asyncgraph.columns.column import NO_VALUES, Column
+from asyncgraph.columns.properties import NO_ROW
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.graph.adjacency import Rows
@@ -55,6 +56,7 @@ def _apply_to_vertices(partition: Partition, log: UpdateLog, entries: LogEntries
     last, slots = entries.at(len(entries.kinds) - 1 - from_end), partition.slots_of(indices)
     partition.alive[slots] = stays = last.kinds != REMOVE
     partition.num_vertices = int(np.count_nonzero(partition.alive))
+    partition.clear_properties(partition.slots_of(entries.sources[entries.kinds == REMOVE]))
 
     columns, positions = [partition.values, NO_VALUES], last.positions[stays].tolist()
     for chunk in chunks.of_objects(positions):
@@ -76,6 +78,9 @@ def _apply_to_edges(partition: Partition, log: UpdateLog, entries: LogEntries) -
         check_cancelled()
         chunk, rows = entries.at(slice(starts[first], starts[stop])), partition.out.read(slots[first:stop])
         numbered = chunk._replace(sources=indices[first:stop].searchsorted(chunk.sources))
-        arcs = replay(log, numbered, Arcs(np.repeat(np.arange(stop - first), rows.degrees), *rows[1:]))
+        arcs, left = replay(log, numbered, Arcs(np.repeat(np.arange(stop - first), rows.degrees), *rows[1:]))
         order, degrees = stable_order(arcs.sources), np.bincount(arcs.sources, minlength=stop - first)
-        partition.out.replace(slots[first:stop], Rows(degrees, arcs.targets.take(order), arcs.values[order]))
+        if (origins := partition.out.origins(slots[first:stop])) is not None:
+            origins = np.append(origins, NO_ROW).take(left.take(order), mode="clip")
+        rows = Rows(degrees, arcs.targets.take(order), arcs.values[order])
+        partition.out.replace(slots[first:stop], rows, origins)

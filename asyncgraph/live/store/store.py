@@ -6,8 +6,9 @@ undoes it. A read replays the entries for the vertices that it needs.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -47,10 +48,10 @@ class LiveStore:
         self.has_id_type = has_id_type or len(self.id_map) > 0
         """A graph that starts empty takes the type of the first id that it is given."""
         self.edges, self.vertices = UpdateLog(), UpdateLog()
-        self._loaded = {
-            Direction.OUT: [partition.out for partition in graph.partitions],
-            Direction.IN: [graph.indexes.in_edges(worker) for worker in range(graph.stats.workers)],
-        }
+        self._loaded = _edges_of(graph)
+        self.weight: str | None = None
+        self.weights_used: set[str] = set()
+        """By the views of this store. Compaction prepares the same views of the next one."""
         alive = np.zeros(len(self.id_map), np.bool_)
         self.has_dangling_edges = False
         """Whether some edge points to a missing vertex. A job can leave such edges; an update cannot."""
@@ -62,6 +63,23 @@ class LiveStore:
         """By vertex index: the length of the edge log at the vertex's last removal, when it had no edges."""
         self._sorted_targets: dict[int, Array] = {}
         """By vertex index: the sorted targets of the loaded edges of each hub that has been searched."""
+
+    def weighted(self, name: str | None) -> LiveStore:
+        """Blocks. Returns a view of this store for reading, whose edge values are the property `name`.
+
+        It leaves out the added edges, which have no properties. Raises `InputError` for a bad weight.
+        """
+        if name is None:
+            return self
+        view = copy.copy(self)
+        view.weight, view.graph = name, cast(LocalGraph, self.graph.weighted(name))
+        view._loaded = _edges_of(view.graph)
+        self.weights_used.add(name)
+        return view
+
+    @property
+    def is_value_in_doubt(self) -> bool:
+        return self.graph.partitions[0].out.base.properties.is_value_in_doubt
 
     def mark(self) -> Mark:
         return Mark(len(self.edges), len(self.vertices), len(self.id_map))
@@ -75,9 +93,10 @@ class LiveStore:
         if self.has_id_type or id_type is self.graph.stats.id_type:
             return self
         partition_map = partition_map_of(no_ids(id_type), self.graph.partitioner, self.graph.stats.workers)
-        arcs = Arcs(NO_INDICES, NO_INDICES, Column.repeated(1.0, 0))
-        partitions = assemble(partition_map, arcs, np.empty(0, np.bool_), Column.repeated(None, 0))
-        return LiveStore(self.graph.successor(partitions))
+        empty = self.graph.partitions[0]
+        arcs = Arcs(NO_INDICES, NO_INDICES, Column.repeated(1.0, 0), empty.out.base.properties)
+        vertices = np.empty(0, np.bool_), Column.repeated(None, 0), empty.properties
+        return LiveStore(self.graph.successor(assemble(partition_map, arcs, *vertices)))
 
     def is_alive(self, indices: Array | slice = slice(None)) -> Array:
         return np.frombuffer(self.alive, np.bool_)[indices].copy()
@@ -141,6 +160,9 @@ class LiveStore:
         entries = self.vertices.between(since.vertices, len(self.vertices))
         return np.unique(entries.sources[entries.kinds != SET])
 
+    def has_added_edges(self, since: Mark) -> bool:
+        return bool((self.edges.between(since.edges, len(self.edges)).kinds == ADD).any())
+
     def prepare_to_read(self, directions: Iterable[Direction]) -> Work[None]:
         """Indexes the new log entries. Call this after a write, before `entries` or `arcs`."""
         for direction in directions:
@@ -151,7 +173,12 @@ class LiveStore:
         """Returns the edges of distinct vertices of one worker, which are `sources` in either direction."""
         loaded = self.loaded_arcs(direction, worker, indices)
         entries = self.entries(direction, indices)
-        return replay(self.edges, entries, loaded) if entries else loaded
+        return self.replay(entries, loaded) if entries else loaded
+
+    def replay(self, entries: LogEntries, arcs: Arcs) -> Arcs:
+        if self.weight is not None:  # Setting an edge's value leaves its properties as they are.
+            entries = entries.at(entries.kinds == REMOVE)
+        return replay(self.edges, entries, arcs)[0]
 
     def entries(self, direction: Direction, indices: Array, start: int = 0) -> LogEntries | None:
         chains = self.edges.by_target if direction == Direction.IN else self.edges.by_source
@@ -222,3 +249,10 @@ class LiveStore:
             self.edges.extend(kinds, sources, targets, [None] * len(neighbors))
         self.alive[index], self._removed_at[index] = False, len(self.edges)
         self.vertices.append(REMOVE, index, index)
+
+
+def _edges_of(graph: LocalGraph) -> dict[Direction, list[Adjacency]]:
+    return {
+        Direction.OUT: [partition.out for partition in graph.partitions],
+        Direction.IN: [graph.indexes.in_edges(worker) for worker in range(graph.stats.workers)],
+    }
