@@ -6,9 +6,12 @@ import shutil
 
 import pytest
 from engine.support import bits
+from graph.labelled import labelled
 from live.model import Model
 from storage import sampled
+from storage.listing import rows_of, tables_of
 from storage.sampled import ARCS, SAMPLES, STOP, UPDATES, graph_for, jobs
+from storage.typed import COLUMNS
 
 import asyncgraph as ag
 from asyncgraph.engine.checkpoint.manifest import read_manifest
@@ -44,6 +47,36 @@ async def test_a_stored_checkpoint_resumes(samples, name, job):
     if make_retired := vars(job._program.vertex).get("__retired_jobs__", {}).get(stored):
         job = make_retired(**job._program.params)
     assert await bits(result) == await bits(await job.run(graph))
+
+
+async def test_a_stored_checkpoint_resumes_on_a_graph_that_has_gained_properties(samples):
+    sources, targets, values = zip(*ARCS, strict=True)
+    edges = {"source": sources, "target": targets, "value": values, "road": [a + b for a, b, _ in ARCS]}
+    graph, job = (
+        await labelled(edges, {"id": list("abcdef"), "town": list("ABCDEF")}),
+        dict(jobs())["chatter"],
+    )
+    async with job.start(graph, checkpoint=ag.Checkpoint(samples / "chatter")) as run:
+        assert (await anext(run)).superstep == STOP
+        edges, vertices = await rows_of((await run.result()).graph)
+    assert [edge["road"] for edge in edges] == ["ab", "ac", "bd", "cd", "de", None]
+    assert [vertex["town"] for vertex in vertices] == [*"ABCDE", None, None]
+
+
+@pytest.mark.parametrize("samples", VERSIONS[4:], indirect=True)
+async def test_stored_properties_of_each_type_are_read_and_recognized(samples):
+    async with ag.LiveGraph.open(samples / "typed") as live:
+        edges, vertices = await tables_of(await live.snapshot())
+    job, checkpoint = ag.Job(sampled.Renews, max_supersteps=STOP + 1), ag.Checkpoint(samples / "renews")
+    async with job.start(await sampled.typed_graph(), checkpoint=checkpoint) as run:
+        assert (await anext(run)).superstep == STOP
+        renewed_edges, renewed_vertices = await tables_of((await run.result()).graph)
+    for name, column in COLUMNS.items():
+        a, b, c, d = column.to_pylist()
+        assert edges[name].type == vertices[name].type == column.type
+        assert (edges[name].to_pylist(), vertices[name].to_pylist()) == ([None, b, c, d], [a, b, c, d])
+        assert renewed_edges[name].to_pylist() == [None, b, c, None]
+        assert renewed_vertices[name].to_pylist() == [a, b, c, None]
 
 
 async def test_a_stored_live_graph_opens(samples):
