@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -42,14 +43,21 @@ class Properties:
     def concat(cls, parts: Sequence[Properties], sizes: Sequence[int]) -> Properties:
         """A name that some parts lack is missing in their rows. Raises Arrow's error if types conflict."""
         if len(parts) == 1 or not any(part.types for part in parts):
-            return parts[0]
-        types = pa.unify_schemas([pa.schema(part.types) for part in parts], promote_options="permissive")
+            return max(parts, key=lambda part: part.is_value_in_doubt)
+        schema = pa.unify_schemas([pa.schema(part.types) for part in parts], promote_options="permissive")
+        types = dict(zip(schema.names, schema.types, strict=True))
+
+        def array_of(part: Properties, name: str) -> pa.Array | None:
+            if name not in part.arrays or part.types[name] == types[name]:
+                return part.arrays.get(name)
+            return part.column(name).cast(types[name])
+
         arrays = {
-            name: _joined([part.arrays.get(name) for part in parts], sizes, types.field(name).type)
-            for name in dict.fromkeys(name for part in parts for name in part.arrays)
+            name: _joined([array_of(part, name) for part in parts], sizes, types[name])
+            for name in types
+            if any(name in part.arrays for part in parts)
         }
-        is_in_doubt = any(part.is_value_in_doubt for part in parts)
-        return cls(dict(zip(types.names, types.types, strict=True)), arrays, is_in_doubt)
+        return cls(types, arrays, any(part.is_value_in_doubt for part in parts))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -74,6 +82,11 @@ class Properties:
     def only(self, names: Collection[str]) -> Properties:
         types = {name: kind for name, kind in self.types.items() if name in names}
         return replace(self, types=types, arrays={n: a for n, a in self.arrays.items() if n in names})
+
+    def trimmed(self) -> Properties:
+        """Returns equal properties whose buffers hold little else, since pickle sends a buffer whole."""
+        arrays = {name: _trimmed(array, self.types[name]) for name, array in self.arrays.items()}
+        return replace(self, arrays=arrays)
 
     def apart_from(self, values: Column) -> Properties:
         """Gives every property an array. The one that follows `values` shares their memory."""
@@ -159,14 +172,22 @@ def _taken(array: pa.Array, rows: Array) -> pa.Array:
     return parts[0] if len(parts) == 1 else pa.concat_arrays(parts)
 
 
+def _trimmed(array: pa.Array, kind: pa.DataType) -> pa.Array:
+    if pa.types.is_dictionary(array.type) and _is_text(kind) and len(array) < len(array.dictionary):
+        return array.dictionary_decode()
+    return pa.concat_arrays([array]) if array.get_total_buffer_size() > array.nbytes + 64 else array
+
+
 def _joined(arrays: Sequence[pa.Array | None], sizes: Sequence[int], kind: pa.DataType) -> pa.Array:
-    first, *others = (array for array in arrays if array is not None)
+    if any(sizes):  # An empty part must not decide how the others are stored.
+        arrays, sizes = list(itertools.compress(arrays, sizes)), list(filter(None, sizes))
+    first, *others = [array for array in arrays if array is not None] or [pa.nulls(0, kind)]
     is_alike = all(
         other.type == first.type
         and (not pa.types.is_dictionary(first.type) or other.dictionary == first.dictionary)
         for other in others
     )
-    if is_alike and len(others) + 1 == len(arrays):
+    if is_alike and all(array is not None for array in arrays):
         return pa.concat_arrays(arrays)
     parts = [
         pa.nulls(n, kind) if one is None else _cast(one, kind) for one, n in zip(arrays, sizes, strict=True)

@@ -135,7 +135,10 @@ def contents(graph):
     """Each worker's vertices and arcs, in the order in which it holds them."""
     described = []
     for partition in partitions_of(graph):
-        (offsets, targets, weights), (indices, values) = partition.out.base, Merged([partition]).vertices()
+        (offsets, targets, weights, _), (indices, values) = partition.out.base, Merged([partition]).vertices()
         arrays = partition.members, indices, offsets, targets
         described.append(([array.tolist() for array in arrays], repr((weights.tolist(), values.tolist()))))
+        for own in partition.out.properties, partition.properties:
+            columns = [(name, str(own.types[name]), own.column(name).to_pylist()) for name in own.names]
+            described.append(repr((columns, own.is_value_in_doubt)))
     return partition.id_map.partition_map.ids.to_arrow().to_pylist(), described

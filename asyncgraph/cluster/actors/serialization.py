@@ -25,6 +25,7 @@ from asyncgraph.cluster.actors import structs
 from asyncgraph.columns import codec
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import BOOL, ENCODED, FLOAT, INT, NOTHING, TEXT, Heap, Layout
+from asyncgraph.columns.properties import Properties
 from asyncgraph.model.vertex import Id
 
 # These are compared with `is`.
@@ -89,6 +90,8 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
                 return marshal.loads, (marshal.dumps(thing),)  # Cloudpickle would drop the file's name.
             case Column():
                 return self._reduce_column(thing)
+            case Properties():
+                return Properties, (thing.types, thing.trimmed().arrays, thing.is_value_in_doubt)
             case Layout() if thing in _PLAIN_LAYOUTS:
                 return _plain_layout, (_PLAIN_LAYOUTS.index(thing),)
             case BaseException():

@@ -14,6 +14,7 @@ from asyncgraph.cluster.graph.part import HostPart, keep_new
 from asyncgraph.columns.arrays import NO_INDICES, Array, offsets_of
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import FLOAT, INT, Layout
+from asyncgraph.columns.properties import NO_PROPERTIES, NO_ROW, Properties
 from asyncgraph.columns.sorted_ids import SortedIds, no_ids
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import on_thread
@@ -40,6 +41,7 @@ class _ShuffleBlock(NamedTuple):
     arcs: Arcs
     vertices: Array
     values: Column
+    properties: Properties = NO_PROPERTIES
 
 
 async def build(
@@ -125,8 +127,8 @@ def _partitioned(
     no_arcs, no_values = subgraph.arcs.at(slice(0)), subgraph.values[:0]
     living = np.flatnonzero(subgraph.alive)
     partitioned = {
-        host: [_ShuffleBlock(no_arcs, indices[living[rows]], subgraph.values[living[rows]])]
-        for host, rows in enumerate(_rows_of_each(owners.take(living), hosts))
+        host: [_ShuffleBlock(no_arcs, indices[rows], subgraph.values[rows], subgraph.properties[rows])]
+        for host, rows in enumerate(map(living.take, _rows_of_each(owners.take(living), hosts)))
     }
     for span in chunks.spans(len(subgraph.arcs.sources)):
         arcs = subgraph.arcs.at(span)
@@ -154,7 +156,7 @@ def _assembled(
     received: list[_ShuffleBlock], partition_map: PartitionMap, worker: int, duplicates: str, layout: Layout
 ) -> Partition:
     members = np.flatnonzero(partition_map.owner == worker)
-    alive, values = _vertices(received, partition_map, len(members))
+    alive, values, properties = _vertices(received, partition_map, len(members))
     arcs = Arcs.concat([block.arcs for block in received])
     received.clear()
     if not len(arcs.values):
@@ -162,16 +164,20 @@ def _assembled(
     if duplicates != "keep":
         arcs = without_duplicates(arcs, duplicates, both_ways=False)
     (out,) = rows_by_worker(partition_map, arcs, only=worker)
-    return Partition(worker, IdMap(partition_map), members, alive, out, values)
+    return Partition(worker, IdMap(partition_map), members, alive, out, values, properties)
 
 
 def _vertices(
     received: Sequence[_ShuffleBlock], partition_map: PartitionMap, count: int
-) -> tuple[Array, Column]:
-    """Each vertex takes its value from the first host on which it is alive."""
+) -> tuple[Array, Column, Properties]:
+    """Each vertex takes its value and properties from the first host on which it is alive."""
     alive, row_of_slot, columns, rows = np.zeros(count, np.bool_), np.zeros(count, np.int64), [], 0
-    for _, vertices, values in received:
+    parts = []
+    for _, vertices, values, properties in received:
         new = np.flatnonzero(~alive.take(slots := partition_map.slot.take(vertices)))
         alive[slots[new]], row_of_slot[slots[new]] = True, np.arange(rows, rows := rows + len(new))
         columns.append(values[new])
-    return alive, Column.concat(columns)[row_of_slot] if rows else Column.repeated(None, count)
+        parts.append(properties[new])
+    values = Column.concat(columns)[row_of_slot] if rows else Column.repeated(None, count)
+    properties = Properties.concat(parts, list(map(len, columns)))
+    return alive, values, properties[np.where(alive, row_of_slot, NO_ROW)]

@@ -13,6 +13,7 @@ from asyncgraph.cluster.actors.lineage import Lineage
 from asyncgraph.cluster.actors.pool import AttemptResult, Pool, packed
 from asyncgraph.cluster.actors.serialization import unpack
 from asyncgraph.cluster.graph.building import BuildSpec, build, empty_subgraph
+from asyncgraph.cluster.graph.property_types import PropertyTypes
 from asyncgraph.columns.layout import FLOAT, INT, Layout
 from asyncgraph.columns.sorted_ids import IntIds
 from asyncgraph.concurrency.threads import on_thread
@@ -75,6 +76,7 @@ class _SplitStats(Watcher):
     declares_vertices = False
     id_type: type | None = None
     layout: Layout | None = None
+    properties: PropertyTypes | None = None
 
 
 async def _load_on_host(
@@ -135,6 +137,7 @@ def _read_splits(request: LoadRequest, splits: Sequence[InputSplit]) -> tuple[In
     stats.rows = len(subgraph.ids) if request.are_points else len(subgraph.arcs.sources)
     stats.id_type = subgraph.ids.kind if len(subgraph.ids) else None
     stats.layout = subgraph.arcs.values.layout if len(subgraph.arcs.values) else None
+    stats.properties = PropertyTypes.of(subgraph.arcs) if len(subgraph.arcs.sources) else None
     return subgraph, stats
 
 
@@ -161,6 +164,8 @@ def _conflict(all_stats: Sequence[_SplitStats]) -> str | None:
         return "only some of the ids are integers"
     if len(layouts) > 1 and layouts != {INT, FLOAT}:
         return "the edge values are of several types"
+    if disagreement := PropertyTypes.conflict([stats.properties for stats in all_stats if stats.properties]):
+        return disagreement
     if sum(stats.rows for stats in all_stats) < sum(stats.declared_rows for stats in all_stats):
         return "they have fewer rows than they declare"
     return None

@@ -52,13 +52,14 @@ def annotation_of(name: str, source: Any, id_type: type) -> Annotation:
         with contextlib.suppress(ProgramError):  # The slow way names the vertices at fault.
             if (table := as_table())["id"].type == kind:
                 return Annotation(table["id"], Properties.of({name: table["value"]}))
-    ids, values = [], []
-    for chunk in chunks.of_objects(list(mapping)):
+    ids, values, items = [], [], iter(mapping.items())
+    for _ in chunks.spans(len(mapping), chunks.OBJECTS):
+        chunk = list(itertools.islice(items, chunks.OBJECTS))
         try:
-            ids.append(pa.array([checked_id(id, id_type) for id in chunk], kind))
+            ids.append(pa.array([checked_id(id, id_type) for id, _ in chunk], kind))
         except (TypeError, ValueError) as error:
             raise InputError(f"`{name}`: {error}") from None
-        values += [mapping[id] for id in chunk]
+        values += [value for _, value in chunk]
     all_ids = pa.chunked_array(ids, kind)
     return Annotation(all_ids, Properties.of({name: _as_array(name, all_ids, values)}))
 
