@@ -32,7 +32,7 @@ def sets_of_keys_that_lie_close_together(one):
             elif step == 4:
                 members = set(keys[10:]).copy()
             elif step == 5:
-                members = set(keys[20:])
+                members = {key for key in keys if key >= keys[20]}
                 members -= set(keys[::2])
             elif step == 6:
                 members.clear()

@@ -38,7 +38,7 @@ def apply(code: Code, use: Use, entry: Entry) -> Value | None:
             exactness.check_hidden_bool(code, operand)
     if entry.unless:
         code.leave_to_python(f"this case of {use}", when=_call(entry.unless, code, bound))
-    if instead := entry.instead or keyed.replacement(use.operation, list(map(_lowered_type, use.operands))):
+    if instead := keyed.replacement(use.operation, list(map(_lowered_type, use.operands))) or entry.instead:
         return _call(instead, code, bound) or Value(types.none, code.context.get_dummy_value())
     return None
 

@@ -62,7 +62,12 @@ _DICTS: dict[Hashable, Emit] = {
 def replacement(operation: Hashable, operands: list[Type]) -> Emit | None:
     first = operands[0] if operands else types.none
     if sets.is_of_words(first):
-        return _SETS.get(operation)
+        is_listed = (
+            operation == ".update()"
+            and isinstance(operands[1], types.List)
+            and operands[1].dtype == first.dtype
+        )
+        return sets.update if is_listed else _SETS.get(operation)
     if dicts.is_by_words(first) and operation is operator.contains:
         return dicts.contains
     if dicts.is_of_words(first):

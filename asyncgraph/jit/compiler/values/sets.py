@@ -4,8 +4,8 @@ A key is in one of two entries, so a search is two loads and no branch that can 
 ids are dense, sparse or strings. A set that is made from keys that lie close together also gets a bitmap of
 their range, which makes a search one load from a far smaller array.
 
-The memory is laid out as Numba's, whose code still frees, clears, counts
-and lists these sets. Whatever finds or places a key must come from here: see `builtins/keyed.py`.
+The memory is laid out as Numba's, whose code still frees, clears, counts and lists these sets. Whatever finds
+or places a key must come from here: see `builtins/keyed.py`.
 """
 
 from typing import Any
@@ -47,11 +47,6 @@ class _SetBitmap(Words):
     """Follows the entries. Bit i stands for the key `first + (i << shift)`, and bit `size` for all others."""
 
     first, shift, size = map(Field, range(3))
-
-    @classmethod
-    def empty(cls, code: Code) -> "_SetBitmap":
-        zeros = code.context.insert_unique_const(code.builder.module, "no_bitmap", ir.ArrayType(I64, 4)(None))
-        return cls(code, code.builder.bitcast(zeros, I64.as_pointer()))
 
     @staticmethod
     def words_for(size: Word) -> Word:
@@ -140,13 +135,19 @@ def new(code: Code, kind: Type, items: list[Value]) -> Native:
 
 
 def of_items(code: Code, kind: Type, items: Value) -> Native:
-    # The items may be one key repeated, so the room for them is limited.
-    members = _with_room(code, kind, code.length(items).at_most(code.word(_MOST_SPARE_KEYS)))
-    with for_iter(code.context, code.builder, items.type, items.native) as loop:
-        add(code, members, Value(items.type.iterator_type.yield_type, loop.value))
-    with code.when(_SetTable.of(code, members).used >= _FEWEST_KEYS_OF_BITMAP):
-        _add_bitmap(code, members, items)
+    members = _with_room(code, kind, _expected_keys(code, items))
+    _add_all(code, members, items)
     return members.native
+
+
+def update(code: Code, members: Value, items: Value) -> None:
+    """From a list. A set comprehension does this to an empty set."""
+    with code.when(_SetTable.of(code, members).used.equals(0)):
+        room = (_expected_keys(code, items) * 2).native
+        _instance(code, members)._replace_payload(
+            SetInstance.choose_alloc_size(code.context, code.builder, room)
+        )
+    _add_all(code, members, items)
 
 
 def copy(code: Code, members: Value) -> Value:
@@ -156,13 +157,12 @@ def copy(code: Code, members: Value) -> Value:
 
 
 def contains(code: Code, members: Value, item: Value) -> Value:
-    table, key = _SetTable.of(code, members), _key(code, members, item)
-    has_bitmap = table.options.has_bitmap.differs(0)
-    # Some bitmap is always read, because only then does LLVM keep its range in registers during a loop.
-    address = has_bitmap.choose(table.bitmap.address, _SetBitmap.empty(code).address)
-    found = code.variable(_SetBitmap(code, address.words().pointer).holds(key))
-    with code.when(~has_bitmap, likely=False):
-        found.word |= table.holds(key).as_number()
+    table, key, found = _SetTable.of(code, members), _key(code, members, item), code.variable(0)
+    with code.branch(table.options.has_bitmap.differs(0)) as (by_bitmap, by_hash):
+        with by_bitmap:
+            found.word = table.bitmap.holds(key)
+        with by_hash:
+            found.word = table.holds(key).as_number()
     return Value(types.boolean, found.word.differs(0).native)
 
 
@@ -190,6 +190,19 @@ def discard(code: Code, members: Value, item: Value) -> None:
             entry.mark = entry.key = EMPTY
             table.note(key, is_member=False)
             table.fill = table.used = table.used - 1
+
+
+def _expected_keys(code: Code, items: Value) -> Word:
+    """The items may be one key repeated, so the room for them is limited."""
+    return code.length(items).at_most(code.word(_MOST_SPARE_KEYS))
+
+
+def _add_all(code: Code, members: Value, items: Value) -> None:
+    was_empty = _SetTable.of(code, members).used.equals(0)
+    with for_iter(code.context, code.builder, items.type, items.native) as loop:
+        add(code, members, Value(items.type.iterator_type.yield_type, loop.value))
+    with code.when(was_empty & (_SetTable.of(code, members).used >= _FEWEST_KEYS_OF_BITMAP)):
+        _add_bitmap(code, members, items)
 
 
 def _add_bitmap(code: Code, members: Value, items: Value) -> None:
