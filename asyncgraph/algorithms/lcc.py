@@ -7,7 +7,7 @@ which an edge is two arcs only if it runs both ways.
 from collections.abc import Sequence
 
 import asyncgraph as ag
-from asyncgraph.algorithms._common.neighbors import degree_of, neighbors, predecessors, successors, unique
+from asyncgraph.algorithms._common.neighbors import degree_of, neighbor_set, predecessors, successors, unique
 from asyncgraph.algorithms._retired.triangles import LCC
 from asyncgraph.algorithms.triangles import Closing, Wedges
 
@@ -21,7 +21,7 @@ class CloseArcs(Closing[float]):
         return sorted([end for end in unique(successors(self)) + unique(predecessors(self)) if end in wanted])
 
     def close(self, ctx: ag.Context[Wedges], messages: Sequence[Wedges]) -> int:
-        own, targets, arcs, last_sender = set(neighbors(self)), set(successors(self)), 0, self.id
+        own, targets, arcs, last_sender = neighbor_set(self, self.value), set(successors(self)), 0, self.id
         for sender, degree, higher in messages:
             if sender == last_sender or (degree, sender) >= (self.value, self.id):
                 continue

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import asyncgraph as ag
-from asyncgraph.algorithms._common.neighbors import degree_of, neighbors, tell_neighbors, unique
+from asyncgraph.algorithms._common.neighbors import degree_of, neighbor_set, tell_neighbors
 from asyncgraph.algorithms._retired.triangles import TRIANGLES
 
 Count = TypeVar("Count", bound=Any)
@@ -33,7 +33,7 @@ class Closing(ag.Vertex[Count, Wedges]):
             self.value = degree_of(self)
             tell_neighbors(self, ctx, Wedges(self.id, self.value, []), self.value)
         elif ctx.superstep == 1:
-            higher = unique([m.sender for m in messages if (m.number, m.sender) > (self.value, self.id)])
+            higher = self.higher_senders(messages)
             if len(higher) > 1:
                 tell_neighbors(self, ctx, Wedges(self.id, self.value, self.listed(higher)), self.value)
         elif ctx.superstep == 2:
@@ -43,12 +43,21 @@ class Closing(ag.Vertex[Count, Wedges]):
             self.value += sum(reply.number for reply in messages)
             self.vote_to_halt()
 
+    def higher_senders(self, messages: Sequence[Wedges]) -> list[ag.Id]:
+        """Writes every sender and counts the higher ones, since a branch on rank would be mispredicted."""
+        higher, count, last = [self.id] * len(messages), 0, self.id
+        for sender, degree, _ in messages:
+            higher[count] = sender
+            count += (sender != last) & ((degree, sender) > (self.value, self.id))
+            last = sender
+        return higher[:count]
+
     def listed(self, higher: list[ag.Id]) -> list[ag.Id]:
         return higher
 
     def close(self, ctx: ag.Context[Wedges], messages: Sequence[Wedges]) -> int:
         """An edge is two arcs. The sender hears of one from each end, and this vertex counts both."""
-        own, arcs, last = set(neighbors(self)), 0, self.id
+        own, arcs, last = neighbor_set(self, self.value), 0, self.id
         for sender, degree, higher in messages:
             if sender == last or (degree, sender) >= (self.value, self.id):
                 continue

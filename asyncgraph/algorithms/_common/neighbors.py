@@ -51,6 +51,12 @@ def neighbors(vertex: ag.Vertex[Any, Any]) -> list[ag.Id]:
     )
 
 
+def neighbor_set(vertex: ag.Vertex[Any, Any], degree: int) -> set[ag.Id]:
+    """Reads the in-edges only if the out-edges miss some of the `degree` neighbors."""
+    ends = set(successors(vertex))
+    return ends if len(ends) == degree else set(successors(vertex) + predecessors(vertex))
+
+
 def degree_of(vertex: ag.Vertex[Any, Any]) -> int:
     return vertex.out_degree if has_plain_edges(vertex) else len(neighbors(vertex))
 
