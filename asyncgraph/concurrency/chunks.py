@@ -17,9 +17,10 @@ Sliceable = TypeVar("Sliceable", bound=Any)
 BYTES = 1 << 21  # Bytes of a file to read or parse.
 EDGES = 1 << 20  # Edges along which a kernel combines messages.
 NUMBERS = 1 << 18  # Numbers that NumPy processes or Arrow casts.
+BATCH = 1 << 18  # Messages to route as one batch, in a job without a combiner.
 MARKUP = 1 << 18  # Bytes of XML, whose parser calls Python for each element.
 ROWS = 1 << 17  # Rows of a Parquet or Arrow file to read or write.
-MESSAGES = 1 << 16  # Messages to route as one batch.
+MESSAGES = 1 << 16  # Messages to expand and combine.
 TEXTS = 1 << 15  # Strings that Arrow searches, sorts or formats.
 OBJECTS = 1 << 12  # Objects that Python converts, copies or compares.
 RECORDS = 1 << 10  # Items that Python encodes, or runs several statements on.

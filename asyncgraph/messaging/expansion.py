@@ -14,7 +14,7 @@ from asyncgraph.state.worker_state import WorkerState
 
 def expand(state: WorkerState, sends: Sends) -> Iterator[tuple[Array, Column]]:
     """Yields (targets, messages) in batches, with one target per message, in the order of sending."""
-    for part, _ in in_batches(state, sends):
+    for part, _ in in_batches(state, sends, chunks.MESSAGES):
         yield expanded(state, part)
 
 
@@ -28,22 +28,25 @@ def along_edges(state: WorkerState, sends: NeighborSends) -> Iterator[tuple[Arra
         yield adjacency.neighbors(sends.slots).astype(np.int64), sends.messages[rows]
 
 
-def in_batches(state: WorkerState, sends: Sends) -> Iterator[tuple[Sends, int]]:
-    """Yields the sends in parts of about one batch, each with the number of messages that it stands for."""
+def in_batches(state: WorkerState, sends: Sends, size: int) -> Iterator[tuple[Sends, int]]:
+    """Yields the sends in parts of about `size` messages, each with its number of messages."""
     if not sends.neighbor_sends:
-        if len(sends.targets):
-            yield sends, len(sends.targets)
+        for first in range(0, len(sends.targets), size):
+            targets, messages = sends.targets[first : first + size], sends.messages[first : first + size]
+            yield Sends(targets, messages, is_view=sends.is_view), len(targets)
         return
     offsets = offsets_of(_counts(state, sends.targets))
-    for first, stop in chunks_of_runs(offsets, chunks.MESSAGES):
+    for first, stop in chunks_of_runs(offsets, size):
         targets, count = sends.targets[first:stop], int(offsets[stop] - offsets[first])
-        if count > 2 * chunks.MESSAGES:  # A hub, which is alone in its batch.
+        if count > 2 * size:  # A hub, which is alone in its batch.
             [(direction, _)] = _positions(targets)
             neighbors, _ = state.adjacency(direction).row(_slots(targets).item())
-            for some in chunks.split(neighbors, chunks.MESSAGES):
-                yield Sends(some.astype(np.int64), sends.messages[np.full(len(some), first)]), len(some)
+            for some in chunks.split(neighbors, size):
+                copies = sends.messages[np.full(len(some), first)]
+                yield Sends(some.astype(np.int64), copies, is_view=sends.is_view), len(some)
         elif count:
-            yield Sends(targets, sends.messages[first:stop], int(np.count_nonzero(targets < 0))), count
+            to_neighbors = int(np.count_nonzero(targets < 0))
+            yield Sends(targets, sends.messages[first:stop], to_neighbors, is_view=sends.is_view), count
 
 
 def expanded(state: WorkerState, sends: Sends) -> tuple[Array, Column]:

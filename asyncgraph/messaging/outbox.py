@@ -69,25 +69,35 @@ class ListOutbox:
         self._state = state
         self._post = post
         self._store = store
-        self._batch: list[Sends] = []
-        self._batched = 0
+        self._held: list[Sends] = []
+        self._held_count = 0
 
     def take(self, sends: Sends) -> Work[None]:
-        for part, count in expansion.in_batches(self._state, sends):
-            self._batch.append(part)
-            self.sent, self._batched = self.sent + count, self._batched + count
-            if self._batched >= chunks.MESSAGES:
+        """A large part leaves at once, which saves copying it."""
+        enough = chunks.BATCH // 16
+        for part, count in expansion.in_batches(self._state, sends, chunks.BATCH):
+            self.sent += count
+            if count >= enough:
+                yield from self.close()
+                yield from self._send(part, count)
+                continue
+            self._held.append(part.kept())
+            self._held_count += count
+            if self._held_count >= 4 * enough:
                 yield from self.close()
 
     def close(self) -> Work[None]:
-        if self._batch:
-            yield sum(len(part.targets) for part in self._batch)
-            targets, messages, to_neighbors, _ = zip(*self._batch, strict=True)
-            joined = np.concatenate(targets) if len(targets) > 1 else targets[0]
-            sends, count = Sends(joined, Column.concat(messages), sum(to_neighbors)), self._batched
-            self._batch, self._batched = [], 0
-            for worker, part in (yield from self._store.route(sends, count)):
-                yield from self._post(worker, part)
+        if self._held:
+            yield sum(len(part.targets) for part in self._held)
+            targets, messages, to_neighbors, *_ = zip(*self._held, strict=True)
+            count, self._held, self._held_count = self._held_count, [], 0
+            yield from self._send(
+                Sends(np.concatenate(targets), Column.concat(messages), sum(to_neighbors)), count
+            )
+
+    def _send(self, sends: Sends, count: int) -> Work[None]:
+        for worker, part in (yield from self._store.route(sends, count)):
+            yield from self._post(worker, part)
 
 
 def route(state: WorkerState, post: Post, batch: MessageBatch) -> Work[None]:

@@ -88,7 +88,7 @@ class ListStore:
     def route(self, sends: Sends, count: int) -> Work[list[tuple[int, MessageBatch]]]:
         """On the sender: returns a batch for each receiver of the `count` messages that `sends` stand for."""
         yield count
-        batch = MessageBatch(BatchKind.MESSAGES, *expanded(self._state, sends))
+        batch = MessageBatch(BatchKind.MESSAGES, *expanded(self._state, sends.kept()))
         return (yield from split_by_owner(self._state, batch))
 
     def receive(self, indices: Array, messages: Column) -> Work[None]:

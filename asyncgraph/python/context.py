@@ -239,7 +239,7 @@ class HubContext(VertexContext):
             yield PYTHON
             self._sends.append(self._logs.pop(0).flush(self._state))
         yield self._calls
-        targets, messages, neighbor_sends, _ = zip(*self._sends, strict=True)
+        targets, messages, neighbor_sends, *_ = zip(*self._sends, strict=True)
         return Sends(np.concatenate(targets), Column.concat(messages), sum(neighbor_sends))
 
 

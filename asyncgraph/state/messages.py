@@ -39,6 +39,15 @@ class Sends(NamedTuple):
     neighbor_sends: int = 0  # How many of the targets come from `all_neighbors`.
     unordered: Sequence[NeighborSends] = ()
     """More sends to all neighbors. The sender combines them last, so they have no place in the order."""
+    is_view: bool = False
+    """Whether they are still in a kernel's log, which its next call overwrites."""
+
+    def kept(self) -> Sends:
+        """Returns sends that stay valid."""
+        if not self.is_view:
+            return self
+        messages = self.messages.compacted() if self.messages.layout.spans else self.messages.copy()
+        return self._replace(targets=self.targets.copy(), messages=messages, is_view=False)
 
 
 NO_SENDS = Sends()

@@ -52,7 +52,7 @@ async def check(values, arcs, workers, params, combiner, mode):
 )
 def test_random_graphs(id_type, combiner, mode, data, workers, ways, talkative, batch, relayed):
     values, arcs = data.draw(graphs(IDS[id_type]))
-    with mock.patch.object(chunks, "MESSAGES", batch), relaying(relayed):
+    with mock.patch.multiple(chunks, MESSAGES=batch, BATCH=batch), relaying(relayed):
         asyncio.run(check(values, arcs, workers, {"ways": ways, "talkative": talkative}, combiner, mode))
 
 
@@ -75,13 +75,14 @@ async def test_either_side_of_the_pull_threshold(mode, ways, talkative, loop):
 async def test_a_batch_leaves_as_soon_as_it_is_full(mode, degree, sizes):
     values = {0: 0.0, 1: 5.0, 2: 0.0, 3: 5.0}
     arcs = [(0, 1, 1.0)] * degree + [(2, 3, 1.0)]
-    with mock.patch.object(chunks, "MESSAGES", 64), recording() as batches:
+    with mock.patch.object(chunks, "BATCH", 64), recording() as batches:
         await check(values, arcs, 2, {"ways": OUT, "talkative": 1}, None, mode)
     assert {batch.shape[0] for batch in batches} == sizes
 
 
 @pytest.mark.parametrize(("combiner", "workers"), [(None, 1), (operator.add, 2)])
-async def test_supersteps_large_enough_for_threads_and_several_batches(mode, combiner, workers):
+async def test_supersteps_large_enough_for_threads_and_several_batches(mode, combiner, workers, monkeypatch):
+    monkeypatch.setattr(chunks, "BATCH", chunks.MESSAGES)
     values = {id: float(id) for id in range(40)}
     arcs = [(number % 40, number * number % 37, 1.0) for number in range(chunks.MESSAGES // 2 + 1000)]
     await check(values, arcs, workers, {"ways": OUT | BACK, "talkative": 40}, combiner, mode)

@@ -56,7 +56,7 @@ async def rows_of(workers, mode):
 
 @pytest.mark.parametrize(("workers", "batch"), [(1, 1000), (3, 1000), (3, 4)])
 async def test_lists_arrive_in_order_through_frames(mode, workers, batch):
-    with mock.patch.object(chunks, "MESSAGES", batch), recording():
+    with mock.patch.object(chunks, "BATCH", batch), recording():
         assert await rows_of(workers, mode) == expected_rows(workers)
 
 

@@ -20,6 +20,7 @@ async def assert_same_if_all_are_hubs(job, graph, monkeypatch):
     monkeypatch.setattr(hubs, "HUB", 1)
     monkeypatch.setattr(chunks, "CALLS", 2)
     monkeypatch.setattr(chunks, "MESSAGES", 1)
+    monkeypatch.setattr(chunks, "BATCH", 1)
     assert await bits(await job.run(graph, mode="python")) == await bits(plain)
 
 

@@ -181,18 +181,17 @@ def pack(batch: MessageBatch, number: int, state: WorkerState) -> BatchFrame:
 
 def unpack(frame: BatchFrame, state: WorkerState) -> MessageBatch:
     id_map, codebook = state.partition.id_map, state.plan.codebook
-    layout, index_type = (
-        _decoded_layout(frame.layout),
-        np.int32 if frame.kind == BatchKind.MESSAGES else np.int64,
-    )
-    # These are copied, since a buffer inside a frame may be unaligned.
-    vertices = id_map.accept(np.frombuffer(frame.vertices, np.int32).astype(index_type), frame.private_ids)
-    rows = np.ndarray((frame.size, layout.width), np.int64, frame.rows).copy()
-    words = np.frombuffer(frame.heap, np.int64).copy() if frame.heap else NO_INDICES
-    values = Column(layout, rows, Heap(words, codebook))
-    if frame.picks:
-        values = Picked(values, np.frombuffer(frame.picks, np.int32).copy())
-    return MessageBatch(frame.kind, vertices.reshape(frame.shape), values)
+    layout = _decoded_layout(frame.layout)
+    indices, words = np.frombuffer(frame.vertices, np.int32), np.frombuffer(frame.heap, np.int64)
+    rows = np.ndarray((frame.size, layout.width), np.int64, frame.rows)
+    if frame.picks:  # Sorting copies them anyway.
+        values: Column = Picked(
+            Column(layout, rows, Heap(words, codebook)), np.frombuffer(frame.picks, np.int32)
+        )
+    else:  # They are copied, since a buffer inside a frame is read-only, and may be unaligned.
+        indices = indices.astype(np.int32 if frame.kind == BatchKind.MESSAGES else np.int64)
+        values = Column(layout, rows.copy(), Heap(words.copy(), codebook))
+    return MessageBatch(frame.kind, id_map.accept(indices, frame.private_ids).reshape(frame.shape), values)
 
 
 def _raw(array: Array) -> memoryview:

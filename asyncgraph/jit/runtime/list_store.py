@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class CompiledListStore(ListStore):
         super().__init__(numbering)
         self._bindings = KernelBindings(self._state, None)
         self._filled = TableArgs(NOTHING, self._state.plan.codebook)
+        self._routed = Arg(Buffer(self._state.plan.message_layout, self._state.plan.codebook))
         self._scratch: Array = np.empty(0, np.int32)
 
     def route(self, sends: Sends, count: int) -> Work[list[tuple[int, MessageBatch]]]:
@@ -40,71 +41,80 @@ class CompiledListStore(ListStore):
         if not (links := (yield from self._links(count, [messages], ("route", directions_of(sends))))):
             return (yield from super().route(sends, count))
         yield count // 4
-        self._scratch = with_capacity(self._scratch, 4 * count)
-        unsorted_targets, unsorted_picks, owners, ranks = self._scratch[: 4 * count].reshape(4, count)
-        targets, picks = np.empty((2, count), np.int32)
+        self._scratch = with_capacity(self._scratch, 6 * count)
+        unsorted_targets, unsorted_picks, owners, ranks, targets, picks = np.split(
+            self._scratch[: 6 * count], 6
+        )
         ends = np.zeros((state.scope.num_workers, 3), np.int64)
-        routed = Arg(_room_for(messages, min(count, len(messages) * len(ends))))
-        args = _pairs(unsorted_targets[:0], unsorted_picks) | _pairs(targets, picks, "routed")
-        args |= {
+        args = {
+            **_pairs(unsorted_targets[:0], unsorted_picks),
+            **_pairs(targets, picks, "routed"),
             ("targets",): Arg(Column(INT, sends.targets[:, None].astype(np.int64, copy=False))),
             ("messages",): Arg(messages),
             ("pair_owners",): Arg(owners),
             ("pair_ranks",): Arg(ranks),
             ("starts",): Arg(np.empty(len(ends), np.int32)),
-            ("routed",): routed,
+            ("routed",): self._routed,
             ("ends",): Arg(ends),
         }
         _run(links[0], args)
-        column, batches = routed.buffer().column(), []
-        for worker, bounds in enumerate(itertools.pairwise([[0, 0, 0], *ends.tolist()])):
-            pairs, rows, words = map(slice, *bounds)
-            if pairs.start < pairs.stop:
-                source = Column(
-                    column.layout, column.rows[rows], Heap(column.heap.words[words], column.heap.codebook)
-                )
-                batch = MessageBatch(BatchKind.MESSAGES, targets[pairs], Picked(source, picks[pairs]))
-                batches.append((worker, batch))
-        return batches
+        return list(self._batches(targets, picks, self._routed.drain(), ends))
 
     def take(self) -> Work[Inbox]:
-        state, plan, count = self._state, self._state.plan, sum(len(indices) for indices, _ in self._received)
+        state, count = self._state, sum(len(indices) for indices, _ in self._received)
         loops = ("count_pairs",), ("split", NOTHING), ("lay_out",), ("place_pairs",)
         if not (links := (yield from self._links(count, [column for _, column in self._received], *loops))):
             return (yield from super().take())
         counting, split, lay_out, placing = links
-        received, self._received = self._received, []
+        received, self._received, finals = self._received, [], state.finals.by_index
         self._filled.grow(size := len(state.partition.id_map))
         self._scratch = with_capacity(self._scratch, size)
-        listed = Sections(NOTHING, plan.codebook, np.array([min(count, state.partition.size)]))
+        listed = Sections(NOTHING, state.plan.codebook, np.array([min(count, state.partition.size)]))
         offsets, picks = np.empty(len(listed.targets), np.int64), np.empty(count, np.int32)
-        shared = self._filled.args | listed.args | {("owners",): Arg()}
-        shared |= {
+        shared = {
+            **self._filled.args,
+            **listed.args,
+            ("owners",): Arg(),
+            ("finals",): Arg(finals),
             ("places",): Arg(self._scratch),
             ("inbox_offsets",): Arg(offsets),
             ("inbox_picks",): Arg(picks),
         }
-        shared["finals",] = Arg(state.finals.by_index)
-        batches, sources = [], []
+        batches, sources, first_pick = [], [], 0
         for indices, column in received:
             yield count // 4
             picked = column if isinstance(column, Picked) else Picked.view_of(column.compacted())
-            batches.append(_pairs(np.ascontiguousarray(indices, np.int32), picked.picks))
+            # A frame is read-only, and messages to finals are dropped in place.
+            targets, own_picks = (
+                one.astype(np.int32, "C", copy=len(finals) > 0) for one in (indices, picked.picks)
+            )
+            batches.append(_pairs(targets, own_picks))
             sources.append(picked.source)
             _run(counting, shared | batches[-1])
         yield count // 4
         _run(split, shared)
         _run(lay_out, shared | {("slot_by_index",): Arg(state.partition.id_map.partition_map.slot)})
-        first_pick = 0
         for pairs, source in zip(batches, sources, strict=True):
             yield count // 4
             _run(placing, shared | pairs, mark=first_pick)
             first_pick += len(source)
         yield count // 4
         targets = listed.of(0).targets
-        return Inbox(
-            targets, offsets[: len(targets) + 1], Picked(_joined(sources), picks[: offsets[len(targets)]])
-        )
+        offsets = offsets[: len(targets) + 1]
+        return Inbox(targets, offsets, Picked(_joined(sources), picks[: offsets[-1]]))
+
+    def _batches(
+        self, targets: Array, picks: Array, routed: Column, ends: Array
+    ) -> Iterator[tuple[int, MessageBatch]]:
+        """They are views, valid until the next `route`, except for the own batch, which no frame copies."""
+        for worker, bounds in enumerate(itertools.pairwise([[0, 0, 0], *ends.tolist()])):
+            pairs, rows, words = map(slice, *bounds)
+            if pairs.start < pairs.stop:
+                arrays = [targets[pairs], picks[pairs], routed.rows[rows], routed.heap.words[words]]
+                if worker == self._state.scope.worker_id:
+                    arrays = [array.copy() for array in arrays]
+                source = Column(routed.layout, arrays[2], Heap(arrays[3], routed.heap.codebook))
+                yield worker, MessageBatch(BatchKind.MESSAGES, arrays[0], Picked(source, arrays[1]))
 
     def _links(self, count: int, columns: list[Column], *loops: tuple[Any, ...]) -> Work[list[Link]]:
         """Returns no links if NumPy has to sort these messages."""
@@ -131,12 +141,6 @@ def _run(link: Link, args: dict[Key, Arg], mark: int = 0) -> None:
     own.header[MARK] = mark
     if trap := link.kernel.run(own):
         raise trap  # Only a lack of memory stops these kernels.
-
-
-def _room_for(column: Column, rows: int) -> Buffer:
-    buffer = Buffer(column.layout, column.heap.codebook)
-    buffer.rows = np.empty((rows, column.layout.width), np.int64)
-    return buffer
 
 
 def _joined(columns: Sequence[Column]) -> Column:

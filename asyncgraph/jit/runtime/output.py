@@ -97,8 +97,8 @@ class HookOutput:
                 self._address_unresolved(name, targets)
         if plan.program.combiner is not None and not plan.options.trace:
             return Sends(targets, messages)
-        # These will outlast the buffer.
-        return Sends(targets.copy(), messages.copy(), int(np.count_nonzero(targets < 0)))
+        sends = Sends(targets, messages, int(np.count_nonzero(targets < 0)), is_view=True)
+        return sends.kept() if plan.options.trace else sends
 
     def _address_unresolved(self, name: Key, targets: Array) -> None:
         """Assigns indices to the unresolved targets of one `send` call, and records their senders."""

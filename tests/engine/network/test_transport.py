@@ -34,6 +34,7 @@ async def assert_shuffling_changes_nothing(job, graph, mode):
 @pytest.mark.parametrize("combiner", [None, operator.add])
 async def test_the_order_of_frames_changes_no_bit(mode, combiner, monkeypatch):
     monkeypatch.setattr(chunks, "MESSAGES", 20)
+    monkeypatch.setattr(chunks, "BATCH", 20)
     graph = await ag.load(ARCS, vertices=list(VALUES.items()), workers=4)
     await assert_shuffling_changes_nothing(gossip(PARAMS, combiner), graph, mode)
 
@@ -58,7 +59,7 @@ async def test_workers_that_fill_each_others_queues_go_on(workers, monkeypatch):
 
     monkeypatch.setattr(transport.Transport, "send", noting_send)
     monkeypatch.setattr(transport, "QUEUE_FRAMES", 1)
-    monkeypatch.setattr(chunks, "MESSAGES", 1)
+    monkeypatch.setattr(chunks, "BATCH", 1)
     monkeypatch.setattr(relay, "ROWS_PER_WORKER", 0)
     graph = await ag.load(ARCS, vertices=list(VALUES.items()), workers=workers)
     async with asyncio.timeout(60):  # A deadlock should fail, not hang.

@@ -39,7 +39,8 @@ _SCALARS: dict[Layout, Type] = {
     MIXED: mixed,
 }
 _DTYPES = {"float64": types.float64, "int64": types.int64, "bool": types.boolean}
-_PREFETCHED_LINES = 32
+_PREFETCHED_LINES = 12
+"""Of a message's list, which the program may never read. The processor notices a longer one by itself."""
 _ROWS_AHEAD, _SPANS_AHEAD = 24, 3
 
 _empty_list = types.Opaque("[]")
