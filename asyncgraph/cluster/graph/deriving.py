@@ -46,7 +46,7 @@ async def annotate(comm: Communicator, part: HostPart) -> GraphStats:
     own = (await comm.all_to_all(lambda host: [each[host] for each in shares]))[0]
     partition = await on_thread(annotated, part.partition, own)
     made = HostPart(comm.attempt, part.graph.successor([partition], part.graph.indexes))
-    return await keep(comm, made)
+    return await keep(comm, made, partition.properties)
 
 
 async def _turned(comm: Communicator, partition: Partition, selection: Selection) -> Partition:

@@ -14,8 +14,10 @@ from asyncgraph.cluster.actors.communicator import Communicator
 from asyncgraph.cluster.graph.indexes import SharedIndexCache
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.properties import Properties
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import on_thread
+from asyncgraph.engine.checkpoint.hashing import ValueHash
 from asyncgraph.engine.result import VertexValues
 from asyncgraph.graph.build.assemble import Merged
 from asyncgraph.graph.data import LocalGraph
@@ -59,11 +61,12 @@ class HostPart:
 async def keep_new(comm: Communicator, partition: Partition, base: Partition | None = None) -> GraphStats:
     """Stores a partition whose edges are new to this host. `base` is the partition before any edits."""
     graph = LocalGraph([partition], write_table, SharedIndexCache(base or partition, comm.attempt))
-    offsets, targets, values, _ = partition.out.base
-    return await keep(comm, HostPart(comm.attempt, graph), offsets, targets, await on_thread(_words, values))
+    offsets, targets, values, properties = partition.out.base
+    checked = offsets, targets, await on_thread(_words, values), properties, partition.properties
+    return await keep(comm, HostPart(comm.attempt, graph), *checked)
 
 
-async def keep(comm: Communicator, part: HostPart, *also_checked: Array) -> GraphStats:
+async def keep(comm: Communicator, part: HostPart, *also_checked: Array | Properties) -> GraphStats:
     checksum = await on_thread(_checksum, [_words(part.partition.values), *also_checked])
     comm.keep(part, (part.graph.stats.vertices, part.graph.stats.edges, checksum))
     return part.graph.stats
@@ -93,9 +96,18 @@ def _words(column: Column) -> Array:
     return column.rows[: 0 if column.layout.spans else 1 if column.is_repeated() else None]
 
 
-def _checksum(arrays: Sequence[Array]) -> int:
+def _digest(properties: Properties) -> Array:
+    """Arrow's buffers cannot be summed as they are, since a missing value's place may hold anything."""
+    hash = ValueHash()
+    for name, array in properties.arrays.items():
+        hash.add(name.encode())
+        hash.add_arrow(array, properties.types[name])
+    return np.frombuffer(hash.digest(), np.uint8)
+
+
+def _checksum(contents: Sequence[Array | Properties]) -> int:
     checksum = 0
-    for array in arrays:
+    for array in (_digest(one) if isinstance(one, Properties) else one for one in contents):
         for span in chunks.spans(len(array)):
             checksum = zlib.crc32(np.ascontiguousarray(array[span]).ravel().data, checksum)
     return checksum
