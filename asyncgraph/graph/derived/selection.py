@@ -114,7 +114,7 @@ def simplified(partition: Partition) -> Partition:
         order = np.argsort(pairs, kind="stable")
         offsets = runs(pairs.take(order))[1]
         rows = order.take(offsets[:-1])
-        if len(rows) < len(order) and not edges.values.is_repeated():
+        if len(rows) < len(order) and edges.values.layout.width and not edges.values.is_repeated():
             rows = order.take(_least(edges.values[span][order], offsets))
         return np.sort(rows[sources.take(rows) != targets.take(rows)])
 
