@@ -1,8 +1,10 @@
 """The steps of `Graph.with_properties`: mappings become columns, whose rows go to their vertices' owners."""
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Mapping
+from datetime import datetime
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -87,11 +89,13 @@ def annotated(partition: Partition, shares: list[Share]) -> Partition:
 
 
 def _as_array(name: str, ids: pa.ChunkedArray, values: list[Any]) -> pa.Array:
-    """Checks the types first, because Arrow would make a number of a bool, or a date of a number."""
-    types = dict.fromkeys(map(type, chunks.paced(values)))
-    kinds = {_kind(own): own for own in types if own is not type(None)}
-    if len(kinds) > 1:
-        rows = sorted(list(map(type, values)).index(own) for own in itertools.islice(kinds.values(), 2))
+    """Checks the types first, because Arrow would make a number of a bool, or drop a time zone."""
+    firsts: dict[tuple[type, bool], int] = {}
+    for row, value in enumerate(chunks.paced(values)):
+        if value is not None:
+            firsts.setdefault((_kind(type(value)), getattr(value, "tzinfo", None) is None), row)
+    if len(firsts) > 1:
+        rows = list(firsts.values())[:2]
         found = " and ".join(f"{values[row]!r} for vertex {ids[row].as_py()!r}" for row in rows)
         remedy = "Give them all one type, with None for a missing value"
         raise InputError(f"`{name}` has values of mixed types: {found}", remedy=remedy)
@@ -101,10 +105,11 @@ def _as_array(name: str, ids: pa.ChunkedArray, values: list[Any]) -> pa.Array:
         raise InputError(str(error)) from None
 
 
+@functools.cache
 def _kind(own: type) -> type:
     if issubclass(own, bool | np.bool_):
         return bool
-    return next((kind for kind in (Real, str) if issubclass(own, kind)), own)
+    return next((kind for kind in (Real, str, datetime) if issubclass(own, kind)), own)
 
 
 def _not_a_vertex(new: Properties, id: Id) -> InputError:
