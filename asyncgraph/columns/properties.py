@@ -109,6 +109,15 @@ def unknown_property(kind: str, name: object, known: Collection[str]) -> str:
     return f"the graph has no {kind} property {name!r}; {has}"
 
 
+def may_store(stored: pa.DataType, kind: pa.DataType) -> bool:
+    """Whether a property of the type `kind` may have an array of the type `stored`."""
+    if stored in (kind, _without_views(kind)):
+        return True
+    if pa.types.is_dictionary(stored):
+        return may_store(stored.value_type, kind)
+    return bool(_is_text(stored) or pa.types.is_integer(stored) or pa.types.is_floating(stored))
+
+
 def _as_array(values: Column) -> pa.Array:
     if isinstance(values, Narrow):
         return pa.array(values.singles)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from asyncgraph.columns.properties import NO_PROPERTIES, Properties
+from asyncgraph.columns.properties import NO_PROPERTIES, Properties, may_store
 from asyncgraph.concurrency import chunks
 from asyncgraph.storage.files import RecordReader, RecordWriter
 from asyncgraph.storage.records import CorruptFile
@@ -23,6 +23,7 @@ def read_properties(file: RecordReader, rows: int) -> Properties:
     try:
         names, is_value_in_doubt = file.get(tuple[list[str], bool])
         schema = pa.ipc.read_schema(pa.py_buffer(file.get(bytes)))
+        types = dict(zip(schema.names, schema.types, strict=True))
         arrays = {name: _read_array(file) for name in names}
     except MemoryError:
         raise
@@ -31,9 +32,9 @@ def read_properties(file: RecordReader, rows: int) -> Properties:
             raise
         raise CorruptFile(f"its properties are damaged: {error}") from None
     for name, array in arrays.items():
-        if name not in schema.names or len(array) != rows:
+        if not (name in types and may_store(array.type, types[name]) and len(array) == rows):
             raise CorruptFile(f"its property {name!r} does not fit the graph")
-    return Properties(dict(zip(schema.names, schema.types, strict=True)), arrays, is_value_in_doubt)
+    return Properties(types, arrays, is_value_in_doubt)
 
 
 def _write_array(file: RecordWriter, array: pa.Array) -> None:

@@ -14,9 +14,9 @@ from asyncgraph.storage.records import CorruptFile
 pytestmark = pytest.mark.in_process
 
 
-def stored_and_read(path, array, rows):
+def stored_and_read(path, array, rows, kind=None):
     with writing(path, "test") as file:
-        write_properties(file, Properties({"name": array.type}, {"name": array}))
+        write_properties(file, Properties({"name": kind or array.type}, {"name": array}))
     with reading(path, "test", ClassFinder()) as file:
         return read_properties(file, rows).arrays["name"]
 
@@ -38,3 +38,5 @@ def test_arrays_that_do_not_hold_together_are_refused(tmp_path):
     ]:
         with pytest.raises(CorruptFile, match="its propert"):
             stored_and_read(tmp_path / "file", array, 3)
+    with pytest.raises(CorruptFile, match="its property 'name' does not fit"):
+        stored_and_read(tmp_path / "file", pa.array([1], pa.decimal128(9, 2)), 1, pa.decimal128(9, 3))

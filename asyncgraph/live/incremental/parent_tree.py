@@ -37,7 +37,7 @@ class ParentTree:
     ) -> None:
         self.declared = declared
         self.extend = declared.extend
-        if store.is_value_in_doubt:
+        if store.graph.stats.is_value_in_doubt:
             self.extend = lambda value, _: declared.extend(value, _ValueInDoubt())
         self.layout = layout
         self.store = store

@@ -71,7 +71,7 @@ async def store_for(job: Job, store: LiveStore, weight: str | None) -> LiveStore
         store = await on_thread(store.weighted, weight)
     except InputError:
         raise CannotRepair("an edge without the weight was removed, and awaits compaction") from None
-    if store.is_value_in_doubt and isinstance(job._repair, RandomWalk) and job._repair.weighted:
+    if store.graph.stats.is_value_in_doubt and isinstance(job._repair, RandomWalk) and job._repair.weighted:
         raise CannotRepair("the edges have no values")
     return store
 

@@ -77,10 +77,6 @@ class LiveStore:
         self.weights_used.add(name)
         return view
 
-    @property
-    def is_value_in_doubt(self) -> bool:
-        return self.graph.partitions[0].out.base.properties.is_value_in_doubt
-
     def mark(self) -> Mark:
         return Mark(len(self.edges), len(self.vertices), len(self.id_map))
 
