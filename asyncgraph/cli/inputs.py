@@ -63,9 +63,11 @@ async def load_files(
                 vertices=None if data.vertices is None else _source(data.vertices),
                 directed=None if data.undirected is None else not data.undirected,
                 columns=columns,
+                names=None if data.names is None else [name.strip() for name in data.names.split(",")],
                 format=data.format,
                 encoding=data.encoding,
                 duplicates=data.duplicates,
+                max_bad_rows=data.max_bad_rows,
                 workers=data.workers,
                 runtime=runtime,
             )

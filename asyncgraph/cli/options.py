@@ -42,12 +42,18 @@ class EdgeFiles:
     columns: Annotated[
         str | None, Option(metavar="A,B[,C]", help="Source, target and value, by name or by number from 0.")
     ] = None
+    names: Annotated[
+        str | None, Option(metavar="A,B,...", help="The names of all the columns, if the file has no header.")
+    ] = None
     vertices: Annotated[
         str | None, Option(metavar="FILE", help="A list of ids, to keep those that have no edges.")
     ] = None
     duplicates: Annotated[
-        str, Option(metavar="RULE", help="For parallel edges: keep, first, min, max or sum.")
+        str, Option(metavar="RULE", help="For parallel edges: keep, first, last, min, max or sum.")
     ] = "keep"
+    max_bad_rows: Annotated[
+        int, Option(min=0, metavar="N", help="Skip up to N rows that cannot be read, and report them.")
+    ] = 0
     format: Annotated[str | None, Option(metavar="NAME", help=f"If the content misleads: {_FORMATS}.")] = None
     encoding: _Encoding = None
     workers: _Workers = None

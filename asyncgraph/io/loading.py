@@ -1,6 +1,6 @@
 """`load` and `load_points`: check the arguments, then read and build on a thread, or on a cluster."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from asyncgraph.concurrency.resources import cpu_count
@@ -8,6 +8,7 @@ from asyncgraph.concurrency.threads import check_cancelled, offload
 from asyncgraph.graph.build.from_columns import DUPLICATES, build_partitions
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph
+from asyncgraph.io.loaders.bad_rows import note_on_bad_rows
 from asyncgraph.io.memory import refusing_when_out_of_memory
 from asyncgraph.io.request import LoadRequest, Runtime
 from asyncgraph.io.schema.shapes import Choice
@@ -27,9 +28,11 @@ async def load(
     vertices: Any = None,
     directed: bool | None = None,
     columns: Choice = None,
+    names: Sequence[str] | None = None,
     format: str | None = None,
     encoding: str | None = None,
     duplicates: str = "keep",
+    max_bad_rows: int = 0,
     loader: GraphLoader | None = None,
     resolver: VertexResolver | None = None,
     workers: int | None = None,
@@ -40,14 +43,17 @@ async def load(
 
     Args:
         data: A file or a folder, or a list of them; an open file; an Arrow stream or a data frame; a
-            database cursor; a NetworkX graph; a SciPy or NumPy matrix; or an iterable or async iterable of
-            `(source, target[, value])` rows or of record batches. With a `loader`, also a dict of these.
+            database cursor; a graph of NetworkX, igraph or rustworkx; a SciPy or NumPy matrix; a dict of
+            columns or of neighbors; or an iterable or async iterable of `(source, target[, value])` rows or
+            of record batches. With a `loader`, a dict holds several of these by name.
         vertices: A source of ids or of `(id, value)` rows. It keeps vertices that have no edges.
         directed: `False` stores each edge as two arcs. `None` follows the file, and defaults to `True`.
         columns: `(source, target[, value])`, by name or by number from 0. With a `loader`, its fields.
+        names: The names of all the columns of `data`, if it has no header.
         format: Overrides detection, with a name such as "csv", "whitespace" or "metis".
         encoding: For text that is neither Unicode nor in the Western code page.
-        duplicates: What to do with parallel edges: "keep", "first", "min", "max" or "sum".
+        duplicates: What to do with parallel edges: "keep", "first", "last", "min", "max" or "sum".
+        max_bad_rows: How many rows may be skipped because they cannot be read. A warning counts them.
         loader: Turns each record into requests, where the rows are not simply edges.
         resolver: Decides which vertex results from the requests about each id.
         workers: The number of partitions. By default, one for each usable core.
@@ -67,6 +73,12 @@ async def load(
     require_part("`partitioner`", partitioner, Partitioner, optional=True)
     _require_encoding(encoding)
     _require_columns(columns)
+    _require_names(names)
+    max_bad_rows = whole_number("max_bad_rows", max_bad_rows, least=0)
+    if max_bad_rows and loader:
+        raise InputError(
+            "`max_bad_rows` does not apply to a loader", remedy="Let the loader skip such records"
+        )
     if columns and not loader and len(columns) not in (2, 3):
         raise InputError(f"`columns` must be source, target and perhaps value, not {columns!r}")
     require_runtime(runtime)
@@ -79,7 +91,9 @@ async def load(
         options=FileOptions(format, encoding, is_for_loader=loader is not None),
         columns=columns,
         directed=directed,
+        names=names,
         duplicates=duplicates,
+        max_bad_rows=max_bad_rows,
         loader=loader,
         resolver=resolver,
         partitioner=partitioner or Partitioner(),
@@ -116,6 +130,8 @@ async def _run_request(request: LoadRequest, workers: int | None, runtime: Runti
     with watched_by(progress := watcher()):
         data = await (runtime._load(request, workers) if runtime else offload(_build, request, workers))
     data.has_default_workers = workers is None
+    if progress.bad_rows:
+        progress.notes.add_first(note_on_bad_rows(progress.bad_rows))
     if is_logged and progress.notes.files:
         await offload(progress.notes.log)
     return Graph(data)
@@ -139,6 +155,15 @@ def require_runtime(runtime: Any) -> None:
 def _require_encoding(encoding: Any) -> None:
     if encoding is not None and not is_text_encoding(encoding):
         raise InputError(f"`encoding` must name one of Python's, such as 'cp1251', not {encoding!r}")
+
+
+def _require_names(names: Any) -> None:
+    if names is None:
+        return
+    if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
+        raise InputError(f"`names` must be a list of strings, not {names!r}")
+    if len(set(names)) < len(names):
+        raise InputError(f"`names` must differ from each other, unlike {names!r}")
 
 
 def _require_columns(columns: Any) -> None:

@@ -23,6 +23,10 @@ class Notes:
         for note in notes:
             self.files.setdefault(note, {})[file] = None
 
+    def add_first(self, note: str) -> None:
+        """For a note that must not be among those left out."""
+        self.files = {note: {None: None}, **self.files}
+
     def lines(self) -> Iterator[tuple[int, str]]:
         """Yields each note with its logging level, the warnings first."""
         notes = sorted(self.files, key=lambda note: isinstance(note, Remark))

@@ -1,7 +1,7 @@
 """The arguments of a load, in a form that can run in this process or on a cluster."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +17,7 @@ from asyncgraph.io.loaders.edge_list import read_edge_list
 from asyncgraph.io.loaders.points import read_points
 from asyncgraph.io.loaders.requests import LoadedRequests, request_all, resolve_all
 from asyncgraph.io.memory import refusing_when_out_of_memory
+from asyncgraph.io.schema.headers import with_names
 from asyncgraph.io.schema.shapes import Choice
 from asyncgraph.io.sources.dispatch import free_drained, tables, vertex_tables
 from asyncgraph.io.sources.files import FileOptions
@@ -36,7 +37,9 @@ class LoadRequest:
     are_points: bool = False
     vertices: Any = ()
     directed: bool | None = None
+    names: Sequence[str] | None = None
     duplicates: str = "keep"
+    max_bad_rows: int = 0
     loader: GraphLoader | None = None
     resolver: VertexResolver | None = None
     partitioner: Partitioner = field(default_factory=Partitioner)
@@ -51,19 +54,26 @@ class LoadRequest:
         # A table that raises keeps its file open until its generator is closed.
         with ExitStack() as opened, refusing_when_out_of_memory():
             if split is None:
-                whole = tables(() if self.loader else self.sources["default"], self.options)
+                whole = tables(
+                    () if self.loader else self.sources["default"], self.options, self.columns or self.names
+                )
                 split = opened.enter_context(closing(whole))
-            indexed = self._read_points(split) if self.are_points else self._read_edges(split)
+            indexed = (
+                self._read_points(split) if self.are_points else self._read_edges(map(self.named, split))
+            )
         for source in *self.sources.values(), self.vertices:
             free_drained(source)
         pa.allocate_buffer(1)  # Arrow's allocator releases nothing for a thread that has never used it.
         pa.default_memory_pool().release_unused()  # The columns are gone, and NumPy cannot use Arrow's pool.
         return indexed
 
+    def named(self, table: Table) -> Table:
+        return with_names(table, self.names) if self.names else table
+
     def _read_edges(self, edge_tables: Iterable[Table]) -> Indexed:
         with closing(vertex_tables(self.vertices, self.options.encoding)) as listed_tables:
             edges, listed, is_directed = read_edge_list(
-                edge_tables, listed_tables, self.columns, self.directed
+                edge_tables, listed_tables, self.columns, self.directed, self.max_bad_rows
             )
         watcher().advanced("Building the graph", 0, None)
         if self.is_row_by_row:
@@ -73,7 +83,7 @@ class LoadRequest:
         if self.loader:
             for name, source in self.sources.items():
                 with closing(tables(source, self.options)) as records:
-                    run_loader(self.loader, requests, name, records, self.columns)
+                    run_loader(self.loader, requests, name, map(self.named, records), self.columns)
         # The resolver has seen both arcs of each edge, and alone decides which vertices exist.
         return index_graph(*resolve_all(requests, self.resolver or Default()), create_targets=False)
 

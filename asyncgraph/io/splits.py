@@ -12,7 +12,9 @@ from contextlib import closing
 from dataclasses import replace
 from typing import IO, NamedTuple
 
+from asyncgraph.concurrency import chunks
 from asyncgraph.io.formats import parquet
+from asyncgraph.io.loaders.bad_rows import BadRows
 from asyncgraph.io.request import LoadRequest
 from asyncgraph.io.schema.first_row import needs_all_rows
 from asyncgraph.io.schema.headers import without_header
@@ -21,10 +23,11 @@ from asyncgraph.io.schema.shapes import EDGES
 from asyncgraph.io.sources.dispatch import files_in
 from asyncgraph.io.sources.files import FileOptions, open_table
 from asyncgraph.io.sources.paths import FoundFile, has_companions, open_found, with_partition_columns
+from asyncgraph.io.tables.progress import watcher
 from asyncgraph.io.tables.table import SAMPLE_ROWS, Table
 from asyncgraph.io.text.content import Content
 from asyncgraph.io.text.delimited import TextTable
-from asyncgraph.io.text.search import has_lone_returns
+from asyncgraph.io.text.search import count, has_lone_returns
 from asyncgraph.model.errors import InputError
 
 HEAD_BYTES = 1 << 17
@@ -81,7 +84,24 @@ def read_splits(splits: Iterable[InputSplit], options: FileOptions) -> Generator
                 with open_table(_SplitStream(head, stream, split.span), options) as table:
                     if not isinstance(table, TextTable):
                         raise InputError("its parts look like different formats", file=file)
-                    yield replace(table, borrowed_lines=head.count(b"\n"), count=None) if head else table
+                    known, borrowed = len(watcher().bad_rows), head.count(b"\n")
+                    yield replace(table, borrowed_lines=borrowed, count=None) if head else table
+                if head and (bad_rows := watcher().bad_rows[known:]):
+                    watcher().bad_rows[known:] = _at_own_lines(bad_rows, borrowed, stream, split.span.start)
+
+
+def _at_own_lines(
+    faults: Sequence[InputError], borrowed: int, stream: IO[bytes], start: int
+) -> list[InputError]:
+    """Renumbers a split's bad rows as lines of the whole file, and drops those of the borrowed top."""
+    stream.seek(0)
+    before = sum(
+        count(stream.read(span.stop - span.start), b"\n") for span in chunks.spans(start, chunks.BYTES)
+    )
+    own = [fault for fault in faults if (fault.line or 0) > borrowed]
+    for fault in own:
+        fault.line = (fault.line or 0) - borrowed + before
+    return own
 
 
 class _SplitStream(io.BytesIO):
@@ -152,7 +172,8 @@ def _can_split_text(head: bytes, stream: IO[bytes], size: int, request: LoadRequ
             return False
         if request.are_points:
             return len(without_header(table, request.columns).sample) == SAMPLE_ROWS
-        rows, ids, *_ = find_mapping(table, EDGES, request.columns)
+        tolerant = BadRows(request.max_bad_rows).tolerated_in(request.named(table))
+        rows, ids, *_ = find_mapping(tolerant, EDGES, request.columns)
         if not isinstance(rows, TextTable) or len(rows.sample) < SAMPLE_ROWS:
             return False
         rows.fetch(ids)

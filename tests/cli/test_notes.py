@@ -55,3 +55,11 @@ def test_raw_text(flags, command):
 
     assert written("") == ("id,value\n'+4912,0\n'@carol,0\n", True)
     assert written("--raw-text") == ("id,value\n+4912,0\n@carol,0\n", False)
+
+
+def test_names_bad_rows_and_the_last_duplicate(command):
+    line, graph = "sssp g --source 1 --names weight,source,target --duplicates last", "5,1,2\n7\n9,1,2\n"
+    status, out, err = command(f"{line} --max-bad-rows 1", graph)
+    assert (status, out.splitlines()[-1].split(",")[:2]) == (0, ["2", "9.0"])
+    assert "1 bad row is skipped: g, line 2" in err
+    assert "Or raise --max-bad-rows" in command(f"{line} --max-bad-rows 1", graph + "8\n").err

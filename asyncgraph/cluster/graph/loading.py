@@ -105,9 +105,10 @@ async def _read(comm: Communicator, request: LoadRequest) -> tuple[list[Indexed]
         subgraph, own = await on_thread(_read_splits, request, plan[comm.me])
         all_stats = await comm.all_gather(own)
         errors = [stats.error for stats in all_stats if stats.error]
-        if errors and not is_cut and not _has_lone_header(all_stats):
+        # Whether a bad row is one too many depends on the files before it.
+        if errors and not (is_cut or request.max_bad_rows or _has_lone_header(all_stats)):
             raise errors[0]
-        if not (conflict := "a part could not be read alone" if errors else _conflict(all_stats)):
+        if not (conflict := "a part could not be read alone" if errors else _conflict(all_stats, request)):
             if request.are_points:
                 before = sum(stats.rows for stats in all_stats[: comm.me])
                 subgraph = subgraph._replace(ids=IntIds(subgraph.ids.keys + before))
@@ -146,7 +147,7 @@ def _has_lone_header(all_stats: Sequence[_SplitStats]) -> bool:
     return any(HEADER_ALONE in stats.notes.files for stats in all_stats)
 
 
-def _conflict(all_stats: Sequence[_SplitStats]) -> str | None:
+def _conflict(all_stats: Sequence[_SplitStats], request: LoadRequest) -> str | None:
     """Why the splits together might differ from what one reader would make of all the files, or None."""
     readings = [reading for stats in all_stats for reading in stats.readings]
     layouts = {stats.layout for stats in all_stats} - {None}
@@ -166,6 +167,8 @@ def _conflict(all_stats: Sequence[_SplitStats]) -> str | None:
         return "the edge values are of several types"
     if disagreement := PropertyTypes.conflict([stats.properties for stats in all_stats if stats.properties]):
         return disagreement
-    if sum(stats.rows for stats in all_stats) < sum(stats.declared_rows for stats in all_stats):
+    if (bad_rows := sum(len(stats.bad_rows) for stats in all_stats)) > request.max_bad_rows:
+        return "they have too many bad rows"
+    if bad_rows + sum(stats.rows for stats in all_stats) < sum(stats.declared_rows for stats in all_stats):
         return "they have fewer rows than they declare"
     return None

@@ -29,7 +29,7 @@ _REDUCTIONS: dict[str, Callable[[Array, Array], Array]] = {
     "max": np.maximum.reduceat,
     "sum": np.add.reduceat,
 }
-DUPLICATES = ("keep", "first", *_REDUCTIONS)
+DUPLICATES = ("keep", "first", "last", *_REDUCTIONS)
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -128,13 +128,15 @@ def _vertex_values(rows: Array, values: Array | list[Any] | None) -> Column:
 
 
 def without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
-    """Merges each set of parallel arcs into the first. Arcs are hashed into small buckets to be sorted."""
-    if rule != "first" and arcs.values.layout not in (INT, FLOAT):
-        raise InputError(f"duplicates={rule!r} needs numbers as edge values", remedy='Use "first" or "keep"')
+    """Keeps one of each set of parallel arcs. Arcs are hashed into small buckets to be sorted."""
+    if rule in _REDUCTIONS and arcs.values.layout not in (INT, FLOAT):
+        raise InputError(
+            f"duplicates={rule!r} needs numbers as edge values", remedy='Use "first", "last" or "keep"'
+        )
     size = len(arcs.sources)
     count = min(4 * size // chunks.NUMBERS + 1, 2**16)
-    is_first = np.zeros(size, np.bool_)
-    values = arcs.values if rule == "first" else Column(arcs.values.layout, np.empty((size, 1), np.int64))
+    is_kept = np.zeros(size, np.bool_)
+    values = Column(arcs.values.layout, np.empty((size, 1), np.int64)) if rule in _REDUCTIONS else arcs.values
 
     def pairs_at(which: slice | Array) -> Array:
         one, other = arcs.sources[which], arcs.targets[which]
@@ -153,15 +155,16 @@ def without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
         )
         pairs = pairs_at(positions)
         order = np.argsort(pairs, kind="stable")
-        positions, starts = positions[order], runs(pairs[order])[1][:-1]
-        is_first[positions[starts]] = True
-        if rule != "first":
+        positions, offsets = positions[order], runs(pairs[order])[1]
+        starts = offsets[:-1]
+        is_kept[positions[offsets[1:] - 1 if rule == "last" else starts]] = True
+        if rule in _REDUCTIONS:
             values.numbers()[positions[starts]] = _reduced(arcs.values[positions].numbers(), starts, rule)
 
     partitioned = list(in_parallel(partition, chunks.spans(size), size=size))
     list(in_parallel(merge, range(count), size=size))
     partitioned.clear()
-    return _filtered(arcs._replace(values=values), is_first)
+    return _filtered(arcs._replace(values=values), is_kept)
 
 
 def _reduced(numbers: Array, starts: Array, rule: str) -> Array:

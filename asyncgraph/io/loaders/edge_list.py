@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import Array
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.graph.build.from_columns import EdgeColumns, VertexColumns
+from asyncgraph.io.loaders.bad_rows import BadRows
+from asyncgraph.io.loaders.roots import find_roots
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard, refusing_when_out_of_memory
 from asyncgraph.io.notes import Remark
 from asyncgraph.io.schema import checks, directions, values
@@ -19,6 +22,7 @@ from asyncgraph.io.schema.first_row import check_row_as_names
 from asyncgraph.io.schema.id_spaces import IdSpaces
 from asyncgraph.io.schema.ids import read_id_columns, unify
 from asyncgraph.io.schema.mapping import ColumnMapping, check_probed, declares_string_ids, holds_numbers
+from asyncgraph.io.schema.matrices import with_matrix_as_edges
 from asyncgraph.io.schema.shapes import EDGES, VERTICES, Choice, Shape
 from asyncgraph.io.schema.shared_headers import SharedHeaders
 from asyncgraph.io.tables import cells
@@ -59,10 +63,14 @@ class _EdgeListPart(NamedTuple):
 
 
 def read_edge_list(
-    edge_tables: Iterable[Table], vertex_tables: Iterable[Table], choice: Choice, directed: bool | None
+    edge_tables: Iterable[Table],
+    vertex_tables: Iterable[Table],
+    choice: Choice,
+    directed: bool | None,
+    max_bad_rows: int,
 ) -> EdgeList:
     """With `directed=None`, the direction is the one that the tables declare."""
-    reader = _EdgeListReader(choice, directed)
+    reader = _EdgeListReader(choice, directed, BadRows(max_bad_rows))
     edges = reader.read(edge_tables, EDGES)
     listed, declared = reader.read(vertex_tables, VERTICES), reader.read(list(reader.declared), VERTICES)
     reader.finish()
@@ -78,6 +86,7 @@ def read_edge_list(
         listed, declared = declared, listed
     groups = [(edges, 0), (edges, 1), (listed, 0), (declared, 0)]
     columns = [[part.ids[column] for part in parts] for parts, column in groups]
+    columns[3] += reader.roots
     if reader.has_string_columns and not any(columns):
         columns[0].append(pa.chunked_array([], pa.large_string()))
     sources, targets, ids, others = unify(*columns)
@@ -94,6 +103,9 @@ class _EdgeListReader:
 
     choice: Choice
     directed: bool | None
+    bad_rows: BadRows
+    roots: list[pa.ChunkedArray] = field(default_factory=list)
+    """The ids of the rows that have no parent."""
     declared: list[Table] = field(default_factory=list)
     """The vertex tables that the edge tables declare."""
     has_string_columns: bool = False
@@ -107,19 +119,24 @@ class _EdgeListReader:
         choice = self.choice if shape is EDGES else None
         parts, headers = [], SharedHeaders(shape, choice)
         counts: list[tuple[DeclaredCount, str | None]] = []
+        left_out = self._rows_left_out()
         for table in tables:
             check_cancelled()
+            if shape is EDGES and not choice:
+                with refusing_when_out_of_memory(table.file):
+                    table = with_matrix_as_edges(table, self.directed)
             self.declared += filter(None, [table.vertices])
             counts += [(table.count, table.file)] if table.count else []
             with refusing_when_out_of_memory(table.file):
-                if (mapping := headers.find_mapping(table)).ids:
-                    parts.append(self._read_rows(mapping, shape, bool(choice)))
+                if (mapping := headers.find_mapping(self.bad_rows.tolerated_in(table))).ids:
+                    parts.append(self._read_table(mapping, shape, bool(choice)))
                     continue
                 self.has_string_columns |= declares_string_ids(table, shape, choice)
                 is_header = isinstance(table, TextTable) and mapping.table.names
                 notes = [HEADER_ALONE] if is_header else check_row_as_names(table, (), (), bool(choice))
                 self._report(mapping, shape, table.directed, notes)
-        _require_all_rows(counts, sum(len(part.ids[0]) for part in parts), shape)
+        found = sum(len(part.ids[0]) for part in parts) + self._rows_left_out() - left_out
+        _require_all_rows(counts, found, shape)
         return parts
 
     def finish(self) -> None:
@@ -129,29 +146,57 @@ class _EdgeListReader:
             lacks_values = has_values and len(reading.columns) == 2
             watcher().read(replace(reading, notes=(*reading.notes, NO_VALUES)) if lacks_values else reading)
 
-    def _read_rows(self, mapping: ColumnMapping, shape: Shape, are_chosen: bool) -> _EdgeListPart:
+    def _rows_left_out(self) -> int:
+        return self.bad_rows.count + sum(map(len, self.roots))
+
+    def _read_table(self, mapping: ColumnMapping, shape: Shape, are_chosen: bool) -> _EdgeListPart:
         table, reads_direction = mapping.table, shape is EDGES and self.directed is None
         stated_in = directions.direction_column(table) if reads_direction else None
         used = [column for column in (*mapping.ids, mapping.value, stated_in) if column is not None]
         table.fetch(used, [column for column in mapping.probed if column not in used])
-        ids = read_id_columns(table, mapping.ids)
-        self._guard.add(held=sum(column.nbytes for column in ids), later=INDEX_BYTES * len(ids) * len(ids[0]))
-        notes = checks.check_ids(mapping, ids, are_chosen=are_chosen) + check_probed(mapping)
-        if not self.choice:
-            self._spaces.add(table, mapping.ids, ids)
-        if shape is EDGES:
-            self._ends += ids
-        else:
-            notes += checks.check_index(table, mapping.ids[0], ids[0], self._ends)
+        notes = check_probed(mapping)
+        if reads_direction and stated_in is None:
+            notes += directions.note_on_unknown_words(table) + directions.note_on_flags(table, used)
+        if roots := find_roots(table, mapping.ids):
+            child, is_root = roots
+            self.roots += self.bad_rows.read_without(
+                table.where(is_root), partial(read_id_columns, columns=[child])
+            )
+            table = table.where(~is_root)
 
+        def read(good: Table) -> _EdgeListPart:
+            return self._read_rows(mapping._replace(table=good), shape, are_chosen, stated_in, notes)
+
+        part = self.bad_rows.read_without(table, read)
+        self.bad_rows.end_table()
+        return part
+
+    def _read_rows(
+        self,
+        mapping: ColumnMapping,
+        shape: Shape,
+        are_chosen: bool,
+        stated_in: int | None,
+        known: Sequence[str],
+    ) -> _EdgeListPart:
+        """Changes nothing until all cells have been read, since a bad row makes it start again."""
+        table = mapping.table
+        ids = read_id_columns(table, mapping.ids)
+        notes = [*checks.check_ids(mapping, ids, are_chosen=are_chosen), *known]
+        if shape is not EDGES:
+            notes += checks.check_index(table, mapping.ids[0], ids[0], self._ends)
         directed: bool | Array | None = table.directed
         if stated_in is not None:
             directed = directions.read_directions(table, stated_in, notes)
         if isinstance(directed, np.ndarray):
             notes.append(MIXED_DIRECTIONS)
-        elif reads_direction and stated_in is None:
-            notes += directions.note_on_unknown_words(table) + directions.note_on_flags(table, used)
         read = None if mapping.value is None else _read_values(table, mapping.value, shape, notes)
+
+        self._guard.add(held=sum(column.nbytes for column in ids), later=INDEX_BYTES * len(ids) * len(ids[0]))
+        if not self.choice:
+            self._spaces.add(table, mapping.ids, ids)
+        if shape is EDGES:
+            self._ends += ids
         self._report(mapping, shape, directed, notes)
         part = _EdgeListPart(ids, read, directed, table.mirrors)
         return part.at(slice(borrowed, None)) if (borrowed := table.borrowed_rows) else part

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import islice, repeat
 from numbers import Integral
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -107,10 +108,12 @@ class LoadedRequests:
 
     def _arcs(self, source: Id, target: Id) -> list[tuple[Id, Id]]:
         arc = self._checked(source), self._checked(target)
-        return [arc] if self._directed or source == target else [arc, (arc[1], arc[0])]
+        return [arc] if self._directed or arc[0] == arc[1] else [arc, (arc[1], arc[0])]
 
     def _checked(self, id: Any) -> Id:
         if isinstance(id, bool) or not isinstance(id, str | int | Integral):
+            if isinstance(id, UUID):
+                return self._checked(str(id))
             raise TypeError(f"an id is an integer or a string, not {id!r}")
         if self._first_id is None:
             self._first_id = id

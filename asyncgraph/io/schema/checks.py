@@ -15,19 +15,21 @@ from asyncgraph.io.notes import Remark
 from asyncgraph.io.schema.first_row import check_first_row
 from asyncgraph.io.schema.ids import refuse_malformed_integers, unify
 from asyncgraph.io.schema.mapping import ColumnMapping
+from asyncgraph.io.schema.pairs import note_on_shared_ids
 from asyncgraph.io.tables import cells, names
 from asyncgraph.io.tables.row_labels import are_positions
 from asyncgraph.io.tables.table import Table
 from asyncgraph.io.text.delimited import TextTable
 
 _PUNCTUATED = re.compile(r"[-=<>→]+|[(\[{][^)\]}]*|[^(\[{]*[)\]}]|.*[:;,]|\S+: .*")
-_MISSING_IDS = pa.array(["NULL", "null", "None", "nan", "NaN", "N/A", "#N/A", "<NA>", r"\N"])
-"""Not `NA`, which is Namibia and North America."""
-_LONGEST_MISSING_ID = max(map(len, _MISSING_IDS.to_pylist()))
+_MISSING_IDS = pa.array(cells.MISSING_IDS)
+_LONGEST_MISSING_ID = max(map(len, cells.MISSING_IDS))
 
 
 def check_ids(mapping: ColumnMapping, ids: Sequence[pa.ChunkedArray], *, are_chosen: bool) -> list[str]:
     table, notes = mapping.table, []
+    if not len(ids[0]):  # Every row was left out.
+        return []
     if isinstance(table, TextTable):
         if not all(column.type == pa.int64() for column in ids):
             _refuse_repeated_header(table, mapping.ids)
@@ -36,6 +38,8 @@ def check_ids(mapping: ColumnMapping, ids: Sequence[pa.ChunkedArray], *, are_cho
             notes += _check_missing_ids(table, mapping.ids, ids) + _check_comments(table)
         if not (table.names or are_chosen or len(ids) == 1):
             _refuse_punctuation(table, mapping.ids)
+    if table.names and len(ids) == 2:
+        notes += note_on_shared_ids(table, mapping.ids, ids)
     return notes + check_first_row(table, mapping.ids, ids, are_chosen=are_chosen)
 
 
@@ -70,8 +74,9 @@ def _refuse_repeated_header(table: TextTable, columns: Sequence[int]) -> None:
     """Concatenated files keep their headers, which would be read as data."""
     if table.names:
         is_header = reduce(pc.and_, (_equals(table.text_of(i), table.names[i]) for i in columns))
-        if (row := cells.first_true(is_header)) is not None and not table.is_quoted(table.names[columns[0]]):
-            raise table.error("the header appears again", row=row, remedy="Remove this line")
+        if pc.any(is_header).as_py() and not table.is_quoted(table.names[columns[0]]):
+            rows = cells.true_rows(is_header)
+            raise table.row_error(lambda _: "the header appears again", rows, None, "Remove this line")
 
 
 def _equals(text: pa.ChunkedArray, word: str) -> pa.ChunkedArray:

@@ -11,6 +11,7 @@ from asyncgraph.columns import chunked
 from asyncgraph.io.notes import Remark
 from asyncgraph.io.schema.headers import header_or_data
 from asyncgraph.io.schema.ids import unify
+from asyncgraph.io.schema.pairs import pair_in
 from asyncgraph.io.schema.shapes import EDGES, VERTICES
 from asyncgraph.io.tables import cells, names
 from asyncgraph.io.tables.table import SAMPLE_ROWS, RowTable, Table
@@ -36,7 +37,9 @@ def check_first_row(
 ) -> list[str]:
     """Returns notes. If `columns` was given, counts are not checked, and a likely header is only noted."""
     if table.names:
-        return _check_header_as_ids(table, columns) + check_row_as_names(table, columns, ids, are_chosen)
+        return _check_header_as_ids(table, columns, () if are_chosen else ids) + check_row_as_names(
+            table, columns, ids, are_chosen
+        )
     if isinstance(table, RowTable):  # `csv.reader` and spreadsheet APIs return rows as lists.
         may_be_header = type(table.data[0]) is list and _differs_from_rest(table, columns)
         return [_read_as_data(table, "if it is a header, leave it out")] if may_be_header else []
@@ -193,12 +196,18 @@ def _check_words(
     return [_read_as_data(table)]
 
 
-def _check_header_as_ids(table: Table, columns: Sequence[int]) -> list[str]:
+def _check_header_as_ids(table: Table, columns: Sequence[int], ends: Sequence[pa.ChunkedArray]) -> list[str]:
     """A header such as `start,end` may be an edge of a flow chart."""
     if not (isinstance(table, TextTable) and table.skipped and len(columns) == 2):
         return []
     ids = {id for column in columns for id in table.sample_of(column)}
-    for word in (str(table.label(column)) for column in columns):
+    words = [str(table.label(column)) for column in columns]
+    if not all(EDGES.id_columns(words)) and pair_in(
+        words
+    ):  # These are likelier ids, so all rows are searched.
+        texts = [column for column in ends if column.type != pa.int64()]
+        ids |= {word for word in words if any(cells.any_among(text, pa.array([word])) for text in texts)}
+    for word in words:
         if word in ids and not (cells.is_integer(word) or table.is_quoted(word)):
             remedy = "if it is an edge, put a header above it"
             return [f"the first row is read as a header, yet {word[:40]!r} is an id too; {remedy}"]

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from asyncgraph.io.limits import MOST_COLUMNS
 from asyncgraph.io.notes import Remark
+from asyncgraph.io.schema.pairs import are_everyday_words, is_header_above, pair_in
 from asyncgraph.io.schema.shapes import EDGES, VERTICES, Choice, Shape
 from asyncgraph.io.tables import names
 from asyncgraph.io.tables.cells import is_integer, means_number
-from asyncgraph.io.tables.table import RowTable, Table
+from asyncgraph.io.tables.table import RowTable, Table, counted_fields, selected
 from asyncgraph.io.text.delimited import TextTable
 from asyncgraph.model.errors import InputError
 
@@ -37,11 +38,51 @@ def without_header(table: Table, choice: Choice, shape: Shape | None = None) -> 
         return table
     if are_chosen_by_name or _is_a_data_frames_header(table):
         return table.with_header()
+    if shape is EDGES and (below := _below_a_pair(table, choice)):
+        return below
     if shape is None:
         are_words = not any(cell[:1].isdigit() for cell in table.sample[0])  # `2:5` is not a name.
         return table.with_header() if are_words and _has_words_over_numbers(table) else table
     id_columns = [column for column in choice or range(3) if isinstance(column, int)][: len(shape.id_names)]
     return _above_integer_ids(table, id_columns) or _refuse_unclear_top(table, id_columns, bool(choice))
+
+
+def with_names(table: Table, given: Sequence[str]) -> Table:
+    """Applies the `names` argument of `load`."""
+    if table.is_empty:
+        return table
+    if table.names and not names.are_numbered(table.names):
+        problem = f"`names` is for a table with no header, but this one has {names.listed(table.names)}"
+        raise table.error(problem, remedy="Leave it out, and choose among these with `columns`")
+    first = [str(cell) for cell in table.sample[0]]
+    widths = {len(row) for row in table.sample} if isinstance(table, TextTable) else {table.width}
+    if isinstance(table, TextTable) and len(first) == len(given) + 1 and not table.sample_of(len(given)):
+        given = [*given, ""]  # Each line ends with a delimiter.
+    if len(given) not in widths:
+        problem = f"`names` has {len(given)} names, but the rows have {counted_fields(table.width)}"
+        raise table.error(problem, row=0, remedy="Give one name for each column")
+    if isinstance(table, TextTable) and list(map(names.plain, first)) == list(map(names.plain, given)):
+        return replace(table.with_header(), names=given)
+    notes = list(table.notes)
+    if _is_named_header(first, None, EDGES) or is_header_above(first, table.sample[1:]):
+        words = f"{table.place_of(0)} ({names.listed(first[:3])})"
+        notes.append(f"{words} is read as data; if it is a header, leave out `names`")
+    return replace(table, names=given, may_have_row_as_names=False, notes=tuple(notes))
+
+
+def first_full_row(table: TextTable) -> int:
+    """The first row that is not a title of one cell, or of another width than the rows below."""
+    width = len(table.sample[min(_MOST_TITLE_ROWS, len(table.sample) - 1)])
+    for row, cells in enumerate(table.sample[:_MOST_TITLE_ROWS]):
+        if means_number(cells[0]) or (sum(map(bool, cells)) > 1 and width - len(cells) in (0, 1)):
+            return row
+    return 0
+
+
+def below_title(table: TextTable, row: int) -> TextTable:
+    """The table with this row as its header."""
+    below = table.with_header(row)
+    return _noted(below, Remark(_title_note(table, row))) if row else below
 
 
 def has_header(table: TextTable, choice: Choice, shape: Shape) -> bool:
@@ -66,10 +107,34 @@ def _is_named_header(cells: Sequence[str], choice: Choice, shape: Shape | None) 
     return any(all(known.id_columns(cells)) for known in shapes)
 
 
+def _below_a_pair(table: TextTable, choice: Choice) -> TextTable | None:
+    top = first_full_row(table)
+    header, *rows = table.sample[top:]
+    if not (is_header_above(header, rows) and (pair := pair_in(header))):
+        return None
+    if choice and {*choice[:2]} != {*pair}:  # These words are not where the ids are.
+        return None
+    below = below_title(table, top)
+    is_above_numbers = any(_all_numbers(below, column) for column in range(len(header)))
+    if is_above_numbers or not are_everyday_words(*selected(header, pair)):
+        return below
+    return _noted(below, _read_as_header(table, top))
+
+
+def _read_as_header(table: TextTable, row: int) -> str:
+    words = f"{table.place_of(row)} ({names.listed(table.sample[row][:3])})"
+    return f"{words} is read as a header; if it is data, put a header above it"
+
+
 def _without_header_row(table: RowTable, choice: Choice, shape: Shape | None) -> RowTable:
     """The rows from `csv.reader` or a spreadsheet API begin with their header."""
     first = table.data[0] if table.data and not table.names and shape is EDGES else ()
-    if first and all(isinstance(cell, str) for cell in first) and _is_named_header(first, choice, shape):
+    if not (first and all(isinstance(cell, str) for cell in first)):
+        return table
+    # Those give lists. A tuple such as `("parent", "child")` was written as an edge.
+    if _is_named_header(first, choice, shape) or (
+        type(first) is list and is_header_above(first, table.sample[1:])
+    ):
         return replace(table, data=table.data[1:], names=first, rows_before=table.rows_before + 1)
     return table
 
@@ -116,7 +181,7 @@ def _under_title(table: TextTable, row: int) -> TextTable:
         if is_as_wide and all(means_number(cells[column]) for column in numeric):
             remedy = "Begin the lines above it with '# '. If it is data, put a header at the top"
             raise table.error("this looks like a header, but is not first", row=row, remedy=remedy)
-    return _noted(below, Remark(_title_note(table, row))) if row else below
+    return below_title(table, row)
 
 
 def _title_note(table: TextTable, rows: int) -> str:
@@ -151,8 +216,7 @@ def _above_integer_ids(table: TextTable, id_columns: Sequence[int]) -> TextTable
     if not any(map(means_number, header := above[-1])):
         notes = [_title_note(table, top - 1)] if top > 1 else []
         if not (names.look_like_a_header(header) or names.are_ends([header[i] for i in id_columns])):
-            words = f"{table.place_of(top - 1)} ({names.listed(header[:3])})"
-            notes.append(f"{words} is read as a header; if it is data, put a header above it")
+            notes.append(_read_as_header(table, top - 1))
         return _noted(table.with_header(top - 1), *notes)
     # `x 1` may well be an edge, but hardly `Graph 1`.
     word = above[-1][0]

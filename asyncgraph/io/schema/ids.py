@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Integral
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from asyncgraph.io.schema.values import types_of
 from asyncgraph.io.tables import cells
 from asyncgraph.io.tables.table import Table
 from asyncgraph.io.text.delimited import TextTable
+from asyncgraph.model.errors import InputError
 
 _FLOAT_REMEDY = "Floats round long ids, so keep ids as integers or strings from the start"
 _EXACT_FLOAT = rf"{cells.INTEGER}\.0+|-?\d\.\d{{18}}e\+\d\d"
@@ -31,10 +33,13 @@ _MALFORMED_INTEGERS = {
 
 def read_ids(table: Table, column: int) -> pa.ChunkedArray:
     data = table.column(column)
+    if not len(data):  # Every row was left out.
+        return pa.chunked_array([], pa.int64())
     ids = _from_objects(table, column) if isinstance(data, list) else data
     may_lack_some = ids.null_count or pa.types.is_floating(ids.type)
-    if may_lack_some and (row := cells.first_true(ids.is_null(nan_is_null=True))) is not None:
-        raise table.error("the id is missing", row=row, column=column, remedy="Fill it in, or drop the row")
+    if may_lack_some and pc.any(is_missing := ids.is_null(nan_is_null=True)).as_py():
+        rows = cells.true_rows(is_missing)
+        raise table.row_error(lambda _: "the id is missing", rows, column, "Fill it in, or drop the row")
     if isinstance(table, TextTable):
         return ids if ids.type == pa.int64() else cells.unescape_formulas(ids)
     if pa.types.is_floating(ids.type):
@@ -46,6 +51,8 @@ def read_ids(table: Table, column: int) -> pa.ChunkedArray:
         return chunked.cast(ids, pa.large_string()) if integers is None else integers
     if cells.is_text(ids.type):
         return chunked.cast(ids, pa.large_string())
+    if getattr(ids.type, "extension_name", None) == "arrow.uuid":
+        return chunked.mapped(_uuids_as_text, ids)
     raise table.error(f"ids must be integers or strings, not {ids.type}", column=column)
 
 
@@ -71,11 +78,10 @@ def refuse_malformed_integers(table: TextTable, columns: Sequence[int]) -> None:
         return
     if cells.first_true(cells.matches(text, f"{cells.INTEGER}|{cells.WHOLE_FLOAT}")) is None:
         return
-    for pattern, (problem, remedy) in _MALFORMED_INTEGERS.items():
-        if (position := cells.first_true(cells.matches(text, pattern))) is not None:
-            which, row = divmod(position, len(parts[0]))
-            if not table.is_quoted(cell := text[position].as_py()):
-                raise table.error(f"{cell!r} {problem}", row=row, column=columns[which], remedy=remedy)
+    for pattern in _MALFORMED_INTEGERS:
+        position = cells.first_true(cells.matches(text, pattern))
+        if position is not None and not table.is_quoted(text[position].as_py()):
+            raise _malformed(table, columns[position // len(parts[0])], pattern)
 
 
 def unify(*groups: Sequence[pa.ChunkedArray]) -> list[pa.ChunkedArray]:
@@ -88,6 +94,19 @@ def unify(*groups: Sequence[pa.ChunkedArray]) -> list[pa.ChunkedArray]:
     ]
 
 
+def _malformed(table: TextTable, column: int, pattern: str) -> InputError:
+    text, (problem, remedy) = table.text_of(column), _MALFORMED_INTEGERS[pattern]
+    rows = cells.true_rows(cells.matches(text, pattern))
+    return table.row_error(lambda row: f"{text[row].as_py()!r} {problem}", rows, column, remedy)
+
+
+def _uuids_as_text(ids: pa.ChunkedArray) -> pa.ChunkedArray:
+    stored = pa.concat_arrays([chunk.storage for chunk in ids.chunks])
+    digits = np.frombuffer(stored.buffers()[1].to_pybytes().hex().encode(), np.uint8, 32 * len(ids))
+    text = np.insert(digits.reshape(-1, 32), [8, 12, 16, 20], ord("-"), axis=1)
+    return pa.chunked_array([pa.array(text.ravel().view("S36")).cast(pa.large_string())])
+
+
 def _from_floats(ids: pa.ChunkedArray, table: Table, column: int) -> pa.ChunkedArray:
     exact_below = 2.0 ** (np.finfo(f"float{ids.type.bit_width}").nmant + 1)
     ids = chunked.cast(ids, pa.float64())
@@ -95,9 +114,10 @@ def _from_floats(ids: pa.ChunkedArray, table: Table, column: int) -> pa.ChunkedA
         lambda part: pc.or_(pc.not_equal(part, pc.floor(part)), pc.greater_equal(pc.abs(part), exact_below)),
         ids,
     )
-    if (row := cells.first_true(is_unsafe)) is not None:
-        problem = f"the id {ids[row].as_py()} is a float that stands for no exact integer"
-        raise table.error(problem, row=row, column=column, remedy=_FLOAT_REMEDY)
+    if pc.any(is_unsafe).as_py():
+        problem = "the id {} is a float that stands for no exact integer"
+        rows = cells.true_rows(is_unsafe)
+        raise table.row_error(lambda row: problem.format(ids[row].as_py()), rows, column, _FLOAT_REMEDY)
     return chunked.cast(ids, pa.int64())
 
 
@@ -105,6 +125,8 @@ def _from_objects(table: Table, column: int) -> pa.ChunkedArray:
     objects = table.column(column)
     if Decimal in (types := types_of(objects)):
         types = types_of(objects := list(map(cells.plain_number, chunks.paced(objects))))
+    if any(issubclass(kind, UUID) for kind in types):
+        types = types_of(objects := [str(id) if isinstance(id, UUID) else id for id in chunks.paced(objects)])
     kinds = {kind: _kind(kind) for kind in types - {type(None)}}
     if "floats" in kinds.values() and len(kinds) > 1:  # pandas marks a missing string with NaN.
         objects = [None if isinstance(id, float) and id != id else id for id in chunks.paced(objects)]
@@ -112,8 +134,10 @@ def _from_objects(table: Table, column: int) -> pa.ChunkedArray:
     if None in kinds.values() or len(set(kinds.values())) > 1:
         first = next(id for id in objects if id is not None)
         expected = kinds[type(first)] or "integers or strings"
-        row = next(i for i, id in enumerate(objects) if id is not None and kinds[type(id)] != expected)
-        raise table.error(f"expected {expected} as ids, but found {objects[row]!r}", row=row, column=column)
+        rows = (i for i, id in enumerate(objects) if id is not None and kinds[type(id)] != expected)
+        raise table.row_error(
+            lambda row: f"expected {expected} as ids, but found {objects[row]!r}", rows, column
+        )
     if np.longdouble in kinds:  # Arrow has no such type.
         return pa.chunked_array([[None if id is None else float(id) for id in chunks.paced(objects)]])
     try:

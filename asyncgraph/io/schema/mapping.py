@@ -7,11 +7,13 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from asyncgraph.io.schema.headers import without_header
+from asyncgraph.io.schema.pairs import PREDICATE, note_on_order, pair_in
 from asyncgraph.io.schema.shapes import EDGES, Choice, Shape
 from asyncgraph.io.tables import names
 from asyncgraph.io.tables.cells import is_text, means_number, means_time
 from asyncgraph.io.tables.column_table import ColumnTable
 from asyncgraph.io.tables.table import RowTable, Table, counted_fields, require_few_columns, selected
+from asyncgraph.io.text.delimited import TextTable
 from asyncgraph.model.errors import InputError
 
 _TIMESTAMP = re.compile(r"1\d{9}(?:\d{3})?(?:\.\d+)?|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
@@ -132,6 +134,7 @@ def _check_unused(table: Table, found: Sequence[int]) -> list[str]:
     if header and len(names.named(names.SPAN_ENDS, [str(table.label(column)) for column in found[:2]])) == 2:
         return _check_time_span(table, header, found[:2])
     notes = _check_other_id_columns(table, header, found[:2])
+    notes += note_on_order(*selected(header, found[:2])) if header else []
     if len(found) == 2:
         return notes + _check_amounts(table, header, found)
     if not header and all(_TIMESTAMP.fullmatch(str(cell)) for cell in table.sample_of(found[2])):
@@ -217,12 +220,15 @@ def _by_name(table: Table, header: Sequence[str], shape: Shape) -> list[int]:
     other_names = [header[column] for column in others]
     if not any(candidates) and not could_be_ids and _is_in_the_usual_order(other_names, shape):
         return _by_position(table, others, shape)
+    if shape is EDGES and not all(candidates) and (pair := pair_in(header)):
+        candidates = [[column] for column in pair]
     if any(len(columns) != 1 for columns in candidates):
         problem = f"cannot tell which of the columns {names.listed(header)} to read"
         raise table.error(problem, remedy=shape.remedy)
 
     ids = [column for (column,) in candidates]
-    passed_over = {*ids, *names.named(names.NO_VALUE, header)}
+    never = f"{names.NO_VALUE}|{PREDICATE}" if shape is EDGES else names.NO_VALUE
+    passed_over = {*ids, *names.named(never, header)}
     numeric = (column for column in others if column not in passed_over and holds_numbers(table, column))
     if shape is not EDGES:  # Vertices often have many attributes, and `columns` does not apply to them.
         return ids + (names.named("value", header) or (list(numeric) if len(others) == 2 else []))[:1]
@@ -252,7 +258,22 @@ def _by_position(table: Table, columns: Sequence[int], shape: Shape) -> list[int
         raise _width_error(table, len(columns), shape)
     if shape is EDGES and len(columns) == 3 and _has_empty_diagonal(table, columns):
         raise table.error("these rows could be edges, or an adjacency matrix", remedy=_array_remedy(shape))
+    if shape is EDGES and len(columns) == 3 and _holds_only_words(table, columns[2]):
+        found = names.listed(selected(table.names or table.sample[0], columns))
+        problem = f"cannot tell which two of the columns {found} are the ids, as the third holds no values"
+        remedy = (
+            "Choose them with `columns`: 0,2 for subject, predicate and object, or 0,1 to leave the third out"
+        )
+        raise table.error(problem, row=0, column=columns[2], remedy=remedy)
     return list(columns)
+
+
+def _holds_only_words(table: Table, column: int) -> bool:
+    """Only in delimited text must the values be numbers. A column named as the values is refused later."""
+    if not isinstance(table, TextTable) or names.named(names.VALUE, [str(table.label(column))]):
+        return False
+    cells = table.sample_of(column)
+    return bool(cells) and not any(map(means_number, cells))
 
 
 def _has_empty_diagonal(table: Table, columns: Sequence[int]) -> bool:

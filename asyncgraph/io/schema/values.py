@@ -1,7 +1,7 @@
 """Reads value columns: as a NumPy array if they are all numbers, else as a list."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
@@ -17,7 +17,14 @@ from numpy.typing import NDArray
 from asyncgraph.columns import chunked
 from asyncgraph.concurrency import chunks
 from asyncgraph.io.tables import names
-from asyncgraph.io.tables.cells import is_numeric, is_text, means_number, parse_numbers, plain_number
+from asyncgraph.io.tables.cells import (
+    is_numeric,
+    is_text,
+    means_number,
+    non_numbers,
+    parse_numbers,
+    plain_number,
+)
 from asyncgraph.io.tables.column_table import as_objects
 from asyncgraph.io.tables.table import Column, Table
 from asyncgraph.io.text.delimited import TextTable
@@ -119,7 +126,8 @@ def _parsed(text: pa.ChunkedArray, table: Table, column: int) -> pa.ChunkedArray
     text = text.cast(pa.large_string()) if text.type == pa.string_view() else text
     is_comma_free = isinstance(table, TextTable) and table.delimiter != ","
     if isinstance(numbers := parse_numbers(text, may_have_decimal_commas=is_comma_free), int):
-        raise _no_number(table, numbers, column, text[numbers].as_py())
+        rows = non_numbers(text, may_have_decimal_commas=is_comma_free)
+        raise _no_number(table, rows, column, lambda row: text[row].as_py())
     return numbers
 
 
@@ -127,13 +135,15 @@ def _refuse_stray_text(table: Table, column: int, kinds: set[type]) -> None:
     objects = table.column(column)
     if str in kinds and any(issubclass(kind, Number) for kind in kinds - {bool}):
         rows = [row for row, value in enumerate(objects) if isinstance(value, str)]
-        row = next((row for row in rows if not means_number(objects[row])), rows[0])
-        raise _no_number(table, row, column, objects[row])
+        words = [row for row in rows if not means_number(objects[row])]
+        raise _no_number(table, words or rows, column, objects.__getitem__)
 
 
-def _no_number(table: Table, row: int, column: int, found: str) -> InputError:
+def _no_number(table: Table, rows: Iterable[int], column: int, cell: Callable[[int], str]) -> InputError:
     remedy = "Write numbers like 1234.5, or leave this column out with `columns`"
-    return table.error(f"expected a number but found {found[:80]!r}", row=row, column=column, remedy=remedy)
+    return table.row_error(
+        lambda row: f"expected a number but found {cell(row)[:80]!r}", rows, column, remedy
+    )
 
 
 def types_of(objects: Sequence[Any]) -> set[type]:

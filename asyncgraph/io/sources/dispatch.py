@@ -10,8 +10,11 @@ from typing import Any, Self
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import offload
 from asyncgraph.io.memory import MemoryGuard, guarded
+from asyncgraph.io.schema.shapes import Choice
 from asyncgraph.io.sources import cursors
+from asyncgraph.io.sources.arrays import from_edge_index
 from asyncgraph.io.sources.data_frames import from_series, is_pandas_series
+from asyncgraph.io.sources.dicts import from_dict, holds_vertex_columns, is_dict
 from asyncgraph.io.sources.files import FileOptions, open_table
 from asyncgraph.io.sources.objects import are_plain_rows, from_arrow, from_object, from_rows, is_arrow
 from asyncgraph.io.sources.paths import FoundFile, files_at, open_found, without_companions
@@ -60,8 +63,12 @@ def free_drained(source: Any) -> None:
             del source[-chunks.OBJECTS :]
 
 
-def tables(source: Any, options: FileOptions) -> Generator[Table, None, None]:
-    """One table for each file, record batch or run of rows. A file stays open until the next table."""
+def tables(source: Any, options: FileOptions, choice: Choice = None) -> Generator[Table, None, None]:
+    """One table for each file, record batch or run of rows. A file stays open until the next table.
+
+    `choice` is the columns that the user chose or named, which shows that the source has columns.
+    """
+    holds_edges = options.holds_edges and not options.is_for_loader
     if isinstance(source, AlreadyRead):
         yield from source
     elif all(map(_is_file, _items(source))):
@@ -69,6 +76,10 @@ def tables(source: Any, options: FileOptions) -> Generator[Table, None, None]:
             open_file = open_found if isinstance(file, FoundFile) else open_table
             with open_file(file, options) as table:
                 yield table
+    elif is_dict(source):
+        yield from_dict(source, choice, holds_edges=holds_edges)
+    elif holds_edges and not choice and (edges := from_edge_index(source)):
+        yield edges
     else:
         yield from _in_memory(source)
 
@@ -101,7 +112,7 @@ def vertex_tables(source: Any, encoding: str | None) -> Generator[Table, None, N
     elif is_pandas_series(source):
         yield from_series(source)
     else:
-        rows = source.items() if isinstance(source, Mapping) else source
+        rows = source.items() if isinstance(source, Mapping) and not holds_vertex_columns(source) else source
         yield from tables(rows, FileOptions(encoding=encoding, holds_edges=False))
 
 
@@ -129,12 +140,12 @@ def _in_memory(source: Any) -> Iterator[Table]:
     if type(source).__name__.endswith("EdgeView"):
         remedy = "Give the NetworkX graph itself, which has the direction, weights and isolated vertices"
         raise InputError(f"cannot read a {type(source).__name__}", remedy=remedy)
-    # Dicts and bytes can be iterated, but not as rows.
-    if isinstance(source, Mapping | bytes | bytearray) or not isinstance(source, Iterable):
+    # Bytes can be iterated, but not as rows.
+    if isinstance(source, bytes | bytearray) or not isinstance(source, Iterable):
         raise InputError(
             f"cannot read a {type(source).__name__}",
-            remedy="Give a path, an open file, a data frame, a cursor, a NetworkX graph, a matrix or an "
-            "iterable of rows. A dict of tables needs a loader",
+            remedy="Give a path, an open file, a data frame, a cursor, a dict, a matrix, an iterable of "
+            "rows, or a graph of NetworkX, igraph or rustworkx",
         )
     if isinstance(source, list) and are_plain_rows(source):
         yield RowTable(source)

@@ -3,23 +3,21 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from asyncgraph.concurrency import chunks
-from asyncgraph.io.memory import guarded, require_memory
+from asyncgraph.io.sources.arrays import from_array, from_scipy, is_array
 from asyncgraph.io.sources.data_frames import from_data_frame
+from asyncgraph.io.sources.graphs import from_graph
 from asyncgraph.io.tables.batch_table import from_arrow_table, from_batches
-from asyncgraph.io.tables.column_table import NOT_FOR_ARROW, ColumnTable, readers_of, sliced
+from asyncgraph.io.tables.column_table import ColumnTable, readers_of
 from asyncgraph.io.tables.record_table import from_records
 from asyncgraph.io.tables.row_labels import has_numbers_as_names, stored_order
-from asyncgraph.io.tables.table import Column, RowTable, Table, cancellable, require_few_columns
+from asyncgraph.io.tables.table import RowTable, Table
 from asyncgraph.model.errors import InputError
-
-_ENDS = ("source", "target")
 
 
 def is_arrow(item: Any) -> bool:
@@ -27,14 +25,12 @@ def is_arrow(item: Any) -> bool:
 
 
 def from_object(source: Any) -> Table | None:
-    """Returns `None` unless the source is Arrow data, a NumPy array, a SciPy matrix or a NetworkX graph."""
+    """Returns `None` unless the source is Arrow data, an array, a SciPy matrix or another library's graph."""
     if is_arrow(source):
         return from_arrow(source)
-    if isinstance(source, np.ndarray):
-        return _from_numpy(source)
-    if hasattr(source, "tocsr"):
-        return _from_scipy(source)
-    return _from_networkx(source) if hasattr(source, "is_multigraph") else None
+    if is_array(source):
+        return from_array(source)
+    return from_scipy(source) if hasattr(source, "tocsr") else from_graph(source)
 
 
 def from_rows(items: Sequence[Any]) -> RowTable | ColumnTable:
@@ -104,64 +100,6 @@ def _input_errors(source: Any) -> Iterator[None]:
         raise
     except (pa.ArrowException, OSError, OverflowError, ValueError) as error:
         raise InputError(f"cannot read the {type(source).__name__} as Arrow data: {error}") from error
-
-
-def _from_numpy(array: Any) -> Table:
-    array = np.asarray(array) if isinstance(array, np.matrix) else array
-    names = array.dtype.names
-    if array.ndim not in ((1,) if names else (1, 2)):
-        raise InputError(f"expected an array of rows, but it has {array.ndim} dimensions")
-    require_few_columns(array.shape[1] if array.ndim == 2 else 1, None)
-    columns = [array[name] for name in names] if names else list(array.T) if array.ndim == 2 else [array]
-    if not names and array.dtype.kind == "O":  # Its first row may be a header.
-        return RowTable(list(cancellable(zip(*columns, strict=True))))
-    readers = [partial(_numpy_cells, column) for column in columns]
-    return ColumnTable(readers, len(array), names=names, format="numpy")
-
-
-def _numpy_cells(column: Any, span: slice) -> Column:
-    cells = column[span]
-    if cells.dtype.kind in "iufUMm" and cells.ndim == 1:
-        with suppress(*NOT_FOR_ARROW):
-            native = cells.astype(cells.dtype.newbyteorder("="), copy=False)
-            return pa.table([native], names=[""]).column(0)
-    return [cell for part in chunks.spans(len(cells), chunks.OBJECTS) for cell in cells[part].tolist()]
-
-
-def _from_scipy(matrix: Any) -> Table:
-    """As in `scipy.sparse.csgraph`, each stored entry is an arc from its row to its column, even a zero."""
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        remedy = "For a bipartite graph, give scipy.sparse.block_array([[None, m], [m.T, None]])"
-        raise InputError(f"an adjacency matrix is square, but this one is {matrix.shape}", remedy=remedy)
-    if matrix.dtype.kind == "c":
-        raise InputError("edge values cannot be complex", remedy="Give the matrix's `.real`, or its `abs()`")
-    require_memory(24 * matrix.shape[0], None)
-    summed = matrix.tocsr(copy=True)
-    summed.sum_duplicates()
-    entries = summed.tocoo()
-    values = entries.data.astype(np.float64) if matrix.dtype.kind in "bf" else entries.data
-    vertices = ColumnTable.of({"id": np.arange(matrix.shape[0])})
-    return ColumnTable.of({"source": entries.row, "target": entries.col, "value": values}, vertices=vertices)
-
-
-def _from_networkx(graph: Any) -> Table:
-    """Each attribute becomes a column. As in NetworkX, the default value column is `weight`."""
-    edges = list(guarded(cancellable(graph.edges(data=True))))
-    ends, attributes = RowTable(edges), from_records([[data for _, _, data in chunks.paced(edges)]])
-    columns = zip(attributes.names or (), attributes.readers, strict=True)
-    others = [(name, read) for name, read in columns if name not in _ENDS]
-    names = [*_ENDS, *(name for name, _ in others)]
-    nodes = list(cancellable(graph.nodes(data="value")))
-    has_values = any(value is not None for _, value in nodes)
-    return ColumnTable(
-        [partial(sliced, ends.column(0)), partial(sliced, ends.column(1)), *(read for _, read in others)],
-        len(edges),
-        filled_cells=2 * len(edges) + (attributes.filled_cells or 0),
-        names=names,
-        usual_columns=(0, 1, names.index("weight")) if "weight" in names else (0, 1),
-        directed=graph.is_directed(),
-        vertices=RowTable(nodes if has_values else [(id,) for id, _ in nodes]),
-    )
 
 
 def _as_row(item: Any) -> Sequence[Any]:

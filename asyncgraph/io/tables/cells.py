@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Iterator
 from datetime import date, time
 from decimal import Decimal
 from fractions import Fraction
@@ -27,6 +28,8 @@ COMMENTED_INTEGER = r"-?\d+\s+#.*"
 SEVERAL_NUMBERS = r"\d+:[-\d.]+|\d+(?::[-\d.]+)?(?:[,; ]+\d+(?::[-\d.]+)?)+"
 SUSPECT_ID = "|".join([WHOLE_FLOAT, MISSING, COMMENTED_INTEGER, SEVERAL_NUMBERS])
 """Refused among integer ids, unless the cell is quoted and the header is not."""
+MISSING_IDS = ("NULL", "null", "None", "nan", "NaN", "N/A", "#N/A", "<NA>", r"\N")
+"""What stands for no id among strings too. Not `NA`, which is Namibia and North America."""
 
 _NUMBER = re.compile(r"[-+]?(?:[\d.,\s]*\d[.,]?(?:e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
 _TIME = re.compile(
@@ -99,9 +102,18 @@ def parse_numbers(text: pa.ChunkedArray, *, may_have_decimal_commas: bool) -> "p
         text = _with_points(text)
     if (floats := try_cast(text, pa.float64())) is not None:
         return floats
+    return next(non_numbers(text, may_have_decimal_commas=may_have_decimal_commas))
+
+
+def non_numbers(text: pa.ChunkedArray, *, may_have_decimal_commas: bool) -> Iterator[int]:
+    """The rows that keep `parse_numbers` from reading the column."""
     if may_have_decimal_commas and try_cast(with_points := _with_points(text), pa.float64()) is None:
         text = with_points  # So that the error names `1.200,25`, and not a valid `1,5` above it.
-    return first_uncastable(text, pa.float64())
+    for span in chunks.spans(len(text), chunks.OBJECTS):
+        start = span.start
+        while try_cast(rest := text[start : span.stop], pa.float64()) is None:
+            start += first_uncastable(rest, pa.float64()) + 1
+            yield start - 1
 
 
 def _with_points(text: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -144,6 +156,11 @@ def any_among(column: pa.ChunkedArray, wanted: pa.Array) -> bool:
 
 def first_true(flags: pa.ChunkedArray) -> int | None:
     return pc.index(flags, True).as_py() if pc.any(flags).as_py() else None
+
+
+def true_rows(flags: pa.ChunkedArray) -> Iterator[int]:
+    for span in chunks.spans(len(flags)):
+        yield from map(int, np.flatnonzero(flags[span].fill_null(False)) + span.start)
 
 
 def plain_number(cell: Any) -> Any:

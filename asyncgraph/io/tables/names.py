@@ -44,18 +44,18 @@ _TYPE_SUFFIX = re.compile(r":(?:byte|short|int|long|float|double|string|date)(?:
 
 def named(pattern: str, names: Sequence[str]) -> list[int]:
     """The numbers of the columns whose names match the pattern."""
-    return [column for column, name in enumerate(names) if re.fullmatch(pattern, _plain(name))]
+    return [column for column, name in enumerate(names) if re.fullmatch(pattern, plain(name))]
 
 
 def are_opposite_ends(source: str, target: str) -> bool:
     """Such as `from_user` and `to_user`, or `Source Name` and `Target Name`."""
-    both = f"{_plain(source)} {_plain(target)}"
+    both = f"{plain(source)} {plain(target)}"
     return re.fullmatch(rf"{_FROM}(\w+) {_TO}\1|(\w+){_FROM} \2{_TO}", both) is not None
 
 
 def describes(name: str, end: str) -> bool:
     """Whether `name` is an attribute of `end`, as `source_label` is of `source` or `source_id`."""
-    return _plain(name).startswith(_plain(end).removesuffix("id"))
+    return plain(name).startswith(plain(end).removesuffix("id"))
 
 
 def look_like_a_header(cells: Sequence[str]) -> bool:
@@ -98,7 +98,10 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:40]) for name in names[:20]) + ", ..." * (len(names) > 20)
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
+    """The name as the patterns see it. Neo4j's `:IGNORE` leaves none, and is passed over like row labels."""
     name = name[:_LONGEST_NAME]
+    if name.upper().endswith(":IGNORE"):
+        return ""
     match = _NEO4J_FIELD.fullmatch(name)
     return re.sub(r"[\W_]", "", (match[1] if match else _without_type(name)).lower())

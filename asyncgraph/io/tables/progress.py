@@ -8,6 +8,7 @@ from typing import Self
 
 from asyncgraph.io.notes import Notes
 from asyncgraph.io.tables.table import Table
+from asyncgraph.model.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,8 @@ class Watcher:
     def __init__(self) -> None:
         self.readings: list[Reading] = []
         self.notes = Notes()
+        self.bad_rows: list[InputError] = []
+        """What is wrong with each row that was skipped."""
 
     def advanced(self, stage: str, done: int, total: int | None) -> None:
         """`stage` is a phrase such as "Reading roads.csv". `total` is `None` if it is not known."""
@@ -63,6 +66,7 @@ class Watcher:
         """Adds the readings and notes of other processes, several of which may have read the same file."""
         self.readings += dict.fromkeys(reading for other in others for reading in other.readings)
         for other in others:
+            self.bad_rows += other.bad_rows
             for note, files in other.notes.files.items():
                 self.notes.files.setdefault(note, {}).update(files)
 

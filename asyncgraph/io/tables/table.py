@@ -5,14 +5,18 @@ The column names and the first rows are available at once. A column is converted
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+from itertools import chain, islice
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from asyncgraph.columns import chunked
+from asyncgraph.columns.arrays import Array
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.limits import MOST_COLUMNS
@@ -87,6 +91,8 @@ class Table(ABC):
     decoding: Decoding | None = None
     notes: tuple[str, ...] = ()
     """Notes for the user about how the table was read."""
+    kept_rows: Array | None = None
+    """In a table that `where` made, the number that each row had at first."""
 
     def fetch(self, columns: Sequence[int], probed: Sequence[int] = ()) -> None:  # noqa: B027
         """Declares all the columns that will be used. A stream is read once, and keeps only these.
@@ -100,8 +106,18 @@ class Table(ABC):
 
     def column(self, column: int) -> Column:
         if column not in self._converted:
-            self._converted[column] = self._convert(column)
+            cells = self._convert(column)
+            self._converted[column] = cells if self.kept_rows is None else self._taken(cells, self.kept_rows)
         return self._converted[column]
+
+    def where(self, is_kept: Array) -> Self:
+        """The table with only these rows in its columns. Call it after `fetch`. The sample stays as it is."""
+        rows, table = np.flatnonzero(is_kept), copy(self)  # Unlike `replace`, this keeps what has been read.
+        vars(table).update(
+            kept_rows=rows if self.kept_rows is None else self.kept_rows[rows],
+            _converted={column: self._taken(cells, rows) for column, cells in self._converted.items()},
+        )
+        return table
 
     @cached_property
     def sample(self) -> Sequence[Sequence[Any]]:
@@ -111,6 +127,11 @@ class Table(ABC):
     @property
     def is_empty(self) -> bool:
         return not self.sample
+
+    @property
+    def num_kept(self) -> int:
+        """The length of the columns."""
+        return self.num_rows if self.kept_rows is None else len(self.kept_rows)
 
     @property
     def encoding(self) -> str | None:
@@ -143,13 +164,31 @@ class Table(ABC):
         return InputError(
             problem,
             file=self.file,
-            line=None if row is None else self.line_of(row),
+            line=None if row is None else self._line_of_kept(row),
             column=None if column is None else self.label(column),
             remedy=remedy,
         )
 
+    def row_error(
+        self,
+        problem: Callable[[int], str],
+        rows: Iterable[int],
+        column: int | None,
+        remedy: str | None = None,
+    ) -> InputError:
+        """The error for the first of `rows`. All are kept in `faults`, for a load that skips bad rows."""
+        errors = ((row, self.error(problem(row), row=row, column=column, remedy=remedy)) for row in rows)
+        row, first = next(errors)
+        self.faults[first] = chain([(row, copy(first))], errors)
+        return first
+
+    @cached_property
+    def faults(self) -> dict[InputError, Iterator[tuple[int, InputError]]]:
+        """For an error of `row_error`, each row with that fault and its own error. They are found lazily."""
+        return {}
+
     def place_of(self, row: int) -> str:
-        return f"{'line' if self.file else 'row'} {self.line_of(row):,}"
+        return f"{'line' if self.file else 'row'} {self._line_of_kept(row):,}"
 
     @property
     @abstractmethod
@@ -167,6 +206,21 @@ class Table(ABC):
     @abstractmethod
     def line_of(self, row: int) -> int:
         """The line number, from 1, of a row that has been read."""
+
+    def _line_of_kept(self, row: int) -> int:
+        return self.line_of(row if self.kept_rows is None else int(self.kept_rows[row]))
+
+    def _taken(self, cells: Column, rows: Array) -> Column:
+        if isinstance(cells, list):
+            return [
+                cells[row] for span in chunks.spans(len(rows), chunks.OBJECTS) for row in rows[span].tolist()
+            ]
+        if cells.type == pa.string_view():  # Arrow cannot filter these.
+            cells = chunked.cast(cells, pa.large_string())
+        is_kept = np.zeros(len(cells), np.bool_)
+        is_kept[rows] = True
+        parts = (cells[span].filter(is_kept[span]) for span in chunks.spans(len(cells)))
+        return pa.chunked_array([chunk for part in parts for chunk in part.chunks], cells.type)
 
     def _convert(self, column: int) -> Column:
         raise AssertionError(f"column {column} was not fetched")

@@ -6,7 +6,7 @@ only if that loses nothing.
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain, islice
@@ -24,6 +24,7 @@ from asyncgraph.io.memory import INDEX_BYTES, Forecaster, MemoryGuard
 from asyncgraph.io.tables.cells import SUSPECT_ID, integers_or_text
 from asyncgraph.io.tables.table import (
     SAMPLE_ROWS,
+    Column,
     DeclaredCount,
     Table,
     cancellable,
@@ -65,6 +66,8 @@ class _ParsedText(NamedTuple):
     """The text of the block if it may have a quoted suspect id (see `is_quoted`), else empty."""
     firsts: Sequence[str | None] = ()
     """The first non-empty cell of each probed column."""
+    ragged: Iterable[tuple[int, int]] = ()
+    """The number of fields and the line of each row that was skipped."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,8 @@ class TextTable(Table):
     heading: Sequence[str] = ()
     """The words of the last comment above the rows, which may be their header."""
     borrowed_lines: int = 0
+    skip_row: Callable[[InputError], None] | None = None
+    """If given, it gets the error for a row with too few or too many fields, and the row is left out."""
 
     @property
     def delimiter(self) -> str:
@@ -104,7 +109,7 @@ class TextTable(Table):
     def borrowed_rows(self) -> int:
         if not self.borrowed_lines:
             return 0
-        return bisect_right(range(self.num_rows), self.borrowed_lines, key=self.line_of)
+        return bisect_right(range(self.num_kept), self.borrowed_lines, key=self._line_of_kept)
 
     @property
     def starts_with_quote(self) -> bool:
@@ -116,7 +121,8 @@ class TextTable(Table):
 
     def filled_columns(self) -> range:
         columns = range(self.width)
-        self._require_width(zip(self.sample, map(self.line_of, range(SAMPLE_ROWS)), strict=False))
+        if not self.skip_row:
+            self._require_width(zip(self.sample, map(self.line_of, range(SAMPLE_ROWS)), strict=False))
         if len(columns) < 2 or (self.names and self.names[-1]) or self.sample_of(columns[-1]):
             return columns
         if self.names:
@@ -131,6 +137,9 @@ class TextTable(Table):
         parse, parts = partial(self._parse, wanted, probed, self.width), []
         size = sum(len(block.text) for block in self.head)
         for parsed in in_parallel(parse, self._blocks(), size=size, is_lazy=True):
+            for fields, line in cancellable(parsed.ragged):
+                assert self.skip_row
+                self.skip_row(self._width_error(fields, line))
             parts.append(parsed.columns)
             self._lines.add(parsed.lines)
             self._quoting_texts.append(parsed.quoting_text)
@@ -161,7 +170,7 @@ class TextTable(Table):
         return replace(self, rest=rest, forecaster=None)
 
     def line_of(self, row: int) -> int:
-        return self.first_rows[self.skipped + row].line if row < len(self.sample) else self._lines.of(row)
+        return self._lines.of(row) if row < self.num_rows else self.first_rows[self.skipped + row].line
 
     def text_of(self, column: int) -> pa.ChunkedArray:
         return chunked.cast(self.column(column), pa.string())
@@ -185,6 +194,12 @@ class TextTable(Table):
         header = self.first_rows[self.skipped - 1]
         return b'"' not in self.head[header.block].text[: header.end]
 
+    def _taken(self, cells: Column, rows: Array) -> Column:
+        """The rows that are left out may have been the only ones that were not integers."""
+        kept = super()._taken(cells, rows)
+        assert not isinstance(kept, list)
+        return kept if kept.type == pa.int64() else integers_or_text(kept)
+
     def _blocks(self) -> Iterator[tuple[Block, bool]]:
         """The blocks below the header, each with whether it is already strict CSV."""
         head = self.head
@@ -205,7 +220,10 @@ class TextTable(Table):
             table = csv.read_csv(
                 pa.BufferReader(text),
                 csv.ReadOptions(column_names=all_names, use_threads=False, block_size=len(text) + 1),
-                csv.ParseOptions(delimiter=self.delimiter),
+                csv.ParseOptions(
+                    delimiter=self.delimiter,
+                    invalid_row_handler=(lambda _: "skip") if self.skip_row else None,
+                ),
                 csv.ConvertOptions(
                     include_columns=names,
                     column_types=dict.fromkeys(names, pa.string()),
@@ -220,22 +238,30 @@ class TextTable(Table):
             raise self.error(f"cannot read it as text: {error}") from error
         is_regular = len(table) == count(text, b"\n") + (not text.endswith(b"\n"))
         lines = range(line, line + len(table)) if is_regular else _record_lines(block)
+        ragged: Iterable[tuple[int, int]] = ()
+        if len(lines) > len(table):
+            fields, lines = _field_counts(text, self.delimiter), np.asarray(lines)
+            ragged = zip(fields[fields != width].tolist(), lines[fields != width].tolist(), strict=True)
+            lines = lines[fields == width]
         has_quoted_id = self._has_bare_header and b'"' in text
         if has_quoted_id and f'"{self.label(columns[0])}"'.encode() not in text:
             has_quoted_id = contains(text, f'"(?:{SUSPECT_ID})"')
         kept = list(map(integers_or_text, cancellable(table.columns[: len(columns)])))
         firsts = list(map(first_of, table.columns[len(columns) :]))
-        return _ParsedText(kept, lines, len(text), text * has_quoted_id, firsts)
+        return _ParsedText(kept, lines, len(text), text * has_quoted_id, firsts, ragged)
 
     def _require_width(self, rows: Iterable[tuple[Sequence[str], int]]) -> None:
         width = self.width
         for cells, line in rows:
             require_few_columns(len(cells), self.file, line)
             if len(cells) != width:
-                problem = f"found {counted_fields(len(cells))}, where the first line has {width}"
-                remedy = "Give every row the same fields, and begin titles and comments with '# '"
-                column = self.label(min(len(cells), width))
-                raise InputError(problem, file=self.file, line=line, column=column, remedy=remedy)
+                raise self._width_error(len(cells), line)
+
+    def _width_error(self, fields: int, line: int) -> InputError:
+        problem = f"found {counted_fields(fields)}, where the first line has {self.width}"
+        remedy = "Give every row the same fields, and begin titles and comments with '# '"
+        column = self.label(min(fields, self.width))
+        return InputError(problem, file=self.file, line=line, column=column, remedy=remedy)
 
 
 def read_delimited(content: Blocks, delimiter: str | None, fallback: str) -> TextTable:
@@ -297,6 +323,15 @@ def _record_lines(block: Block) -> Array:
         is_record &= np.flatnonzero(text == ord('"')).searchsorted(starts) % 2 == 0
     lines = np.flatnonzero(is_record) + block.line
     return lines.astype(np.min_scalar_type(block.line + len(starts)))
+
+
+def _field_counts(block: bytes, delimiter: str) -> Array:
+    """The number of fields in each record."""
+    text = np.frombuffer(block, np.uint8)
+    quotes, marks, ends = (np.flatnonzero(text == ord(byte)) for byte in ('"', delimiter, "\n"))
+    starts = np.append(0, ends + 1)[_record_lines(Block(block, 0))]
+    marks = marks[quotes.searchsorted(marks) % 2 == 0]
+    return np.asarray(np.diff(marks.searchsorted(starts), append=len(marks)) + 1)
 
 
 def _joined(parts: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray:

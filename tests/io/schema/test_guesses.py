@@ -20,7 +20,7 @@ logs_once = pytest.mark.in_process
 
 @pytest.mark.parametrize(
     "header",
-    ["u,v", "v,w", "i,j", "employee,manager", "Winner,Loser", "gene1,gene2", "von,nach", "hero,comic"],
+    ["u,v", "v,w", "i,j", "client,server", "Left,Right", "before,after", "hero,comic"],
 )
 async def test_an_unknown_header_above_a_few_names_is_refused(header, write, refusal, load_arcs):
     path = write(f"{header}\nk,m\nm,n\n")

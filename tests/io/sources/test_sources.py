@@ -131,7 +131,7 @@ async def test_values_keep_their_type(data, values, load_arcs):
         ([(1, 2), (1, 2, 3, 4)], 2, None, "4 fields"),
         ([(1, 2, object())], None, None, "cannot be stored"),
         (pa.table({"src": [b"a"], "dst": [b"b"]}), None, "src", "binary"),
-        ({1: [2]}, None, None, "dict"),
+        ({1: 2}, None, None, "dict"),
         (nx.grid_2d_graph(1, 2), 1, "source", "(0, 0)"),
         ([(1, 2, 0.5), (1, 3, "heavy")], 2, 2, "'heavy'"),
         (pa.table({"src": [1, 2], "dst": [2, 3], "weight": ["1", "heavy"]}), 2, "weight", "'heavy'"),
@@ -157,7 +157,7 @@ async def test_bad_data_is_refused(data, row, column, words, refusal):
     [
         ("workers", 0),
         ("workers", 1.5),
-        ("duplicates", "last"),
+        ("duplicates", "newest"),
         ("format", "xml"),
         ("encoding", "klingon"),
         ("encoding", "hex"),
