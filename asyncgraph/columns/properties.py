@@ -64,6 +64,11 @@ class Properties:
         return tuple(self.types)
 
     @property
+    def numeric_names(self) -> tuple[str, ...]:
+        tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
+        return tuple(name for name, kind in self.types.items() if any(test(kind) for test in tests))
+
+    @property
     def follows_values(self) -> bool:
         return len(self.arrays) < len(self.types)
 
@@ -99,6 +104,11 @@ class Properties:
         """Returns the values in the type that users see."""
         return _cast(self.arrays[name], self.types[name])
 
+    def texts(self) -> list[pa.Array]:
+        """Returns arrays that hold all the strings, each at least once."""
+        arrays = (getattr(array, "dictionary", array) for array in self.arrays.values())
+        return [array for array in arrays if is_text(array.type)]
+
 
 NO_PROPERTIES = Properties()
 
@@ -125,15 +135,15 @@ def _as_array(values: Column) -> pa.Array:
     return pa.array(np.ascontiguousarray(values.numbers())) if len(values) else pa.array([], pa.float32())
 
 
-def _is_text(kind: pa.DataType) -> bool:
+def is_text(kind: pa.DataType) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
 
 
 def _compact(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Returns one array. Text becomes a dictionary if that is smaller."""
-    is_long_text = _is_text(column.type) and column.nbytes >= 2**31
+    is_long_text = is_text(column.type) and column.nbytes >= 2**31
     column = column.cast(pa.large_string() if is_long_text else _without_views(column.type))
-    if _is_text(column.type) and _repeats_often(column):
+    if is_text(column.type) and _repeats_often(column):
         encoded = pa.chunked_array(pc.dictionary_encode(column)).combine_chunks()
         narrow = pa.from_numpy_dtype(np.min_scalar_type(-len(encoded.dictionary) - 1))
         if (encoded := encoded.cast(pa.dictionary(narrow, column.type))).nbytes < column.nbytes:
@@ -159,7 +169,7 @@ def _without_views(kind: pa.DataType) -> pa.DataType:
     if pa.types.is_fixed_size_list(kind):
         return pa.list_(*fields, kind.list_size)
     if pa.types.is_string_view(kind) or pa.types.is_binary_view(kind):
-        return pa.large_string() if _is_text(kind) else pa.large_binary()
+        return pa.large_string() if is_text(kind) else pa.large_binary()
     return kind
 
 
@@ -182,7 +192,7 @@ def _taken(array: pa.Array, rows: Array) -> pa.Array:
 
 
 def _trimmed(array: pa.Array, kind: pa.DataType) -> pa.Array:
-    if pa.types.is_dictionary(array.type) and _is_text(kind) and len(array) < len(array.dictionary):
+    if pa.types.is_dictionary(array.type) and is_text(kind) and len(array) < len(array.dictionary):
         return array.dictionary_decode()
     return pa.concat_arrays([array]) if array.get_total_buffer_size() > array.nbytes + 64 else array
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from asyncgraph.columns.arrays import Array, from_list
+from asyncgraph.columns.arrays import NO_INDICES, Array, from_list
 from asyncgraph.model.vertex import Id
 
 ABSENT = -1
@@ -122,12 +122,16 @@ class TextIds:
         return self._texts
 
     def _search(self, texts: Sequence[str]) -> tuple[Array, Array]:
+        return self.search(
+            pa.array([text.encode(errors="surrogatepass") for text in texts], pa.large_binary())
+        )
+
+    def search(self, wanted: pa.LargeBinaryArray) -> tuple[Array, Array]:
         """Returns each text's rank and whether it is an id, by one vectorized binary search."""
-        ranks, size = np.zeros(len(texts), np.int64), len(self)
+        ranks, size = np.zeros(len(wanted), np.int64), len(self)
         if not size:
             return ranks, ranks > 0
         known = self._texts.view(pa.large_binary())
-        wanted = pa.array([text.encode(errors="surrogatepass") for text in texts], known.type)
 
         def compare(relation: Any, indices: Array) -> Array:
             holds: Array = relation(known.take(indices), wanted).to_numpy(zero_copy_only=False)
@@ -164,32 +168,72 @@ def checked_id(id: Any, kind: type) -> Id:
 
 
 class Codebook:
-    """Order-preserving integer codes for the loaded string ids and for some extra strings (`spares`)."""
+    """Order-preserving integer codes for the loaded string ids, some extra strings, and those of `columns`.
 
-    def __init__(self, ids: SortedIds, spares: Iterable[str]) -> None:
-        self._ids = ids if isinstance(ids, TextIds) else TextIds(pa.array([], pa.large_string()))
+    A column may hold millions of strings, so those stay in Arrow's arrays.
+    """
+
+    def __init__(self, ids: SortedIds, spares: Iterable[str], columns: Sequence[pa.Array] = ()) -> None:
+        """Blocks, if there are columns."""
+        self._ids = ids if isinstance(ids, TextIds) else _NO_TEXTS
         ordered = sorted(text for text in set(spares) if self._ids.find(text) == ABSENT)
+        self._listed, self._listed_codes, numbers = _NO_TEXTS, NO_INDICES, list(range(-len(ordered), 0))
+        if columns:
+            self._listed = TextIds(_sorted_distinct(columns))
+            ordered = [text for text in ordered if self._listed.find(text) == ABSENT]
+            ranks, is_id = self._ids.search(self._listed.to_arrow().view(pa.large_binary()))
+            # A string that is no id has the code of the next id, less its distance from the end of them all.
+            before, at, total = self._listed.ranks(ordered), np.arange(len(ranks)), len(ranks) + len(ordered)
+            numbers = (before + np.arange(len(ordered)) - total).tolist()
+            self._listed_codes = (ranks << TEXT_SHIFT) + ~is_id * (
+                at + before.searchsorted(at, "right") - total
+            )
         self._spare_codes = {
-            text: (self._ids.rank(text) << TEXT_SHIFT) - len(ordered) + number
-            for number, text in enumerate(ordered)
+            text: (self._ids.rank(text) << TEXT_SHIFT) + number
+            for number, text in zip(numbers, ordered, strict=True)
         }
         self._spare_texts = {code: text for text, code in self._spare_codes.items()}
 
     def codes(self, texts: Sequence[str]) -> Array | None:
         """Returns the code of each text, or None if any text has no code."""
         indices = self._ids.find_all(texts)
-        codes = indices << TEXT_SHIFT
+        codes, others = indices << TEXT_SHIFT, []
         for position in np.flatnonzero(indices == ABSENT).tolist():
-            if texts[position] not in self._spare_codes:
+            if texts[position] in self._spare_codes:
+                codes[position] = self._spare_codes[texts[position]]
+            elif len(self._listed):
+                others.append(position)
+            else:
                 return None
-            codes[position] = self._spare_codes[texts[position]]
+        if others:
+            if ABSENT in (listed := self._listed.find_all([texts[position] for position in others])):
+                return None
+            codes[others] = self._listed_codes[listed]
+        return codes
+
+    def codes_of_column(self, column: pa.Array) -> Array:
+        """Blocks. The strings must be among those of `columns`. A missing one gets any code."""
+        listed = pc.index_in(column.cast(pa.large_string()), self._listed.to_arrow()).fill_null(-1)
+        codes: Array = np.append(self._listed_codes, 0)[listed.to_numpy()]
         return codes
 
     def texts(self, codes: Array) -> list[str]:
-        is_spare = (codes & ((1 << TEXT_SHIFT) - 1)) != 0
-        loaded = self._ids.at(codes[~is_spare] >> TEXT_SHIFT)
+        is_id = (codes & ((1 << TEXT_SHIFT) - 1)) == 0
+        loaded = self._ids.at(codes[is_id] >> TEXT_SHIFT)
         if len(loaded) == len(codes):
             return loaded
+        others = self._spare_texts
+        if len(self._listed):
+            listed = np.setdiff1d(codes[~is_id], np.fromiter(others, np.int64, len(others)))
+            texts = self._listed.at(self._listed_codes.searchsorted(listed))
+            others = others | dict(zip(listed.tolist(), texts, strict=True))
         remaining = iter(loaded)
-        spares = self._spare_texts
-        return [spares[code] if code in spares else next(remaining) for code in codes.tolist()]
+        return [others[code] if code in others else next(remaining) for code in codes.tolist()]
+
+
+_NO_TEXTS = TextIds(pa.array([], pa.large_string()))
+
+
+def _sorted_distinct(columns: Sequence[pa.Array]) -> pa.LargeStringArray:
+    texts = pa.chunked_array([column.cast(pa.large_string()) for column in columns]).unique().drop_null()
+    return texts.sort()

@@ -75,7 +75,7 @@ def _prepare(
         manager.find_newest(identify_graph(graph.partition_map, graph.partitions))
     spec = JobSpec.of(program, options, graph.stats.id_type)
     fork = graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts)
-    return spec, fork, *spec.create_states(fork, added_texts(fork.partitions))
+    return spec, fork, *spec.create_states(fork, added_texts(fork.partitions), spec.text_columns(fork))
 
 
 async def coordinate(

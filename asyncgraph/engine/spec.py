@@ -1,8 +1,10 @@
 """What is decided about a job before its first order, wherever its workers run."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
+
+import pyarrow as pa
 
 from asyncgraph.columns.sorted_ids import no_ids
 from asyncgraph.engine.barrier import Barrier, Checkpointer
@@ -65,12 +67,24 @@ class JobSpec(NamedTuple):
         lending = Lending(self.program_key, graph.workers) if may_lend else None
         return Barrier(self.program, graph.workers, status, budget, time.perf_counter, checkpointer, lending)
 
+    def may_compile_properties(self, graph: GraphStats) -> bool:
+        names = *graph.edge_properties, *graph.vertex_properties
+        return (
+            self.options.mode != "python" and not self.precheck_failure and not self.texts.isdisjoint(names)
+        )
+
+    def text_columns(self, fork: GraphFork) -> list[pa.Array]:
+        """Returns the strings that kernels may read from properties."""
+        partitions = fork.partitions if self.may_compile_properties(fork.stats) else ()
+        both = ((partition.properties, partition.out.base.properties) for partition in partitions)
+        return [column for pair in both for own in pair for column in own.only(self.texts).texts()]
+
     def create_states(
-        self, fork: GraphFork, added_texts: Iterable[str]
+        self, fork: GraphFork, added_texts: Iterable[str], text_columns: Sequence[pa.Array]
     ) -> tuple[list[WorkerState], MessageBudget]:
-        """Creates the worker states. Blocks. String codes depend on the `added_texts` of all workers."""
+        """Creates the worker states. Blocks. String codes depend on the texts of all workers."""
         program, options, ids = self.program, self.options, fork.partitions[0].id_map.partition_map.ids
-        plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key)
+        plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key, text_columns)
         finals = KnownFinals(len(ids))
         states = [WorkerState(plan, partition, fork.indexes, finals) for partition in fork.partitions]
         limit = options.max_message_bytes or default_limit()

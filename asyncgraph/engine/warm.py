@@ -68,6 +68,12 @@ def key_of(graph: GraphData, program: Program, options: Options) -> Hashable | N
         return None
     # By `id`, since a callable may not be hashable. The `_Entry` keeps the objects alive.
     code, names = tuple(map(id, _identity_of(program))), (*program.aggregators, *program.outputs.items())
+    if (
+        properties := graph.stats.edge_properties + graph.stats.vertex_properties
+    ):  # Such a param is compiled in.
+        names += tuple(
+            param for param in program.params.items() if isinstance(param[1], str) and param[1] in properties
+        )
     return code, names, program.priority is None, program.on_missing, options.mode
 
 
@@ -184,9 +190,8 @@ class _Prepared:
         code, spec = CodeSnapshot(*_code_of(program)), JobSpec.of(program, options, graph.stats.id_type)
         if spec.precheck_failure:
             raise NotCompilable(spec.precheck_failure)
-        self._states, _ = spec.create_states(
-            graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts), ()
-        )
+        fork = graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts)
+        self._states, _ = spec.create_states(fork, (), spec.text_columns(fork))
         for state in self._states:
             state.scope.num_vertices, state.scope.num_edges = graph.stats.vertices, graph.stats.edges
             state.effort = Effort.COMPILE if options.mode == "compiled" else Effort.LOAD

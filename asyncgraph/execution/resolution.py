@@ -15,7 +15,7 @@ from asyncgraph.introspect.returns import forgotten_return, never_returns
 from asyncgraph.messaging.batches import BatchKind, MessageBatch
 from asyncgraph.messaging.outbox import Post, route
 from asyncgraph.model.parts import VertexChanges
-from asyncgraph.model.vertex import AnyVertex, Edge, Id, Vertex, view
+from asyncgraph.model.vertex import AnyVertex, Edge, Id, Vertex, refuse_properties, view
 from asyncgraph.python.vertex_state import PartitionVertex, VertexEdits
 from asyncgraph.resolvers import Default
 from asyncgraph.state.scope import USER_EXCEPTIONS, hook_name
@@ -51,6 +51,8 @@ class Resolution:
         self._state = state
         self._resolver = state.plan.program.resolver or Default()
         self._entries: defaultdict[int, list[tuple[Any, ...]]] = defaultdict(list)
+        self._of_new_vertex = dict.fromkeys(state.partition.properties.names)
+        self._of_new_edge = dict.fromkeys(state.partition.out.base.properties.names)
 
     def receive(self, batches: Sequence[MessageBatch]) -> Work[None]:
         for batch in batches:
@@ -98,6 +100,7 @@ class Resolution:
         self.replaced.append(current.slot)
         current.working_row().clear()
         if after is not None:
+            refuse_properties(after, *after.edges)
             self.added.append(current.slot)
             current.set_value(plan.first_value if after.value is None else after.value)
             for edge in after.edges:
@@ -109,12 +112,14 @@ class Resolution:
         for _, verb, *arguments in sorted(self._entries[current.slot], key=lambda entry: entry[0]):
             match verb:
                 case "add_vertex":
-                    added: AnyVertex = Vertex(current.id, *arguments)
+                    value, pairs = arguments
+                    edges = [Edge(*pair, properties=self._of_new_edge) for pair in pairs]
+                    added: AnyVertex = Vertex(current.id, value, edges, properties=self._of_new_vertex)
                     changes.added_vertices.append(added)
                 case "remove_vertex":
                     changes.removed_vertices += 1
                 case "add_edge":
-                    changes.added_edges.append(Edge(*arguments))
+                    changes.added_edges.append(Edge(*arguments, properties=self._of_new_edge))
                 case "remove_edge":
                     changes.removed_edges.append(arguments[0])
                 case "add_in_edge":

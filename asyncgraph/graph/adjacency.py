@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import enum
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ class Adjacency:
         self.end = base.offsets[1:]
         self.extra_neighbors: Array = np.empty(0, np.int32)
         self.extra_values = Buffer(base.values.layout)
-        self.keeps_origins = bool(base.properties.types)
+        self.keeps_origins = bool(base.properties.types) or base.properties.is_value_in_doubt
         self.extra_origins = NO_INDICES
         """`NO_ROW` for an added edge."""
         self.is_edited = False
@@ -95,6 +96,13 @@ class Adjacency:
         moved = np.flatnonzero(positions >= self.split)
         positions[moved] = self.extra_origins.take(positions[moved] - self.split)
         return positions
+
+    def row_origins(self, slot: int) -> Sequence[int]:
+        """Like `origins` for one row, at a cost that does not grow with it."""
+        begin, end = self.begin.item(slot), self.end.item(slot)
+        if begin < self.split or not self.keeps_origins:
+            return range(begin, end)
+        return self.extra_origins.data[begin - self.split : end - self.split]
 
     @property
     def properties(self) -> Properties:

@@ -54,6 +54,10 @@ class Partition:
         clone._extra_slots = self._extra_slots.copy()
         return clone
 
+    @property
+    def loaded_slots(self) -> int:
+        return len(self.out.base.offsets) - 1
+
     def live_slots(self) -> Array:
         return np.flatnonzero(self.alive[: self.size])
 
@@ -79,11 +83,11 @@ class Partition:
         return slots
 
     def properties_in(self, slots: Array) -> Properties:
-        return self.properties[np.where(slots < len(self.out.base.offsets) - 1, slots, NO_ROW)]
+        return self.properties[np.where(slots < self.loaded_slots, slots, NO_ROW)]
 
     def clear_properties(self, slots: Array) -> None:
-        if self.properties.arrays and len(slots := slots[slots < (loaded := len(self.out.base.offsets) - 1)]):
-            rows = np.arange(loaded)
+        if self.properties.arrays and len(slots := slots[slots < self.loaded_slots]):
+            rows = np.arange(self.loaded_slots)
             rows[slots] = NO_ROW
             self.properties, self.cleared = self.properties[rows], np.union1d(self.cleared, slots)
 

@@ -29,6 +29,7 @@ FLOAT32_STRIDE = -1  # As `STRIDE`, it means that the rows are float32.
 
 ABSENT = "absent"
 """The guard value of an input that does not exist. For an input that cannot compile, it is the reason."""
+BITS = "bits"
 CHAINS = 1 << 14  # The buckets of the hash table in which a kernel finds edited edges by target.
 
 
@@ -41,6 +42,20 @@ class Choice(enum.IntEnum):
     PUSH = 3
     PULL_ALL = 4
     PULL_SOME = 5
+
+
+class PropertyFormat(NamedTuple):
+    """The guard value of a property that compiles."""
+
+    dtype: str  # Of the stored items, or `BITS`.
+    seen: Layout
+    is_indexed: bool  # Whether the items are positions in a table of strings' codes.
+    has_nulls: bool
+    has_added: bool  # Whether there may be vertices or edges that a job has added, which have no row.
+
+    @property
+    def may_be_missing(self) -> bool:
+        return self.has_nulls or self.has_added
 
 
 class Call(NamedTuple):

@@ -18,7 +18,7 @@ from asyncgraph.columns.sorted_ids import TextIds, checked_id
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import PYTHON, Work, pause
 from asyncgraph.graph.adjacency import Direction
-from asyncgraph.model.vertex import AnyVertex, EdgeLike, Id, as_edge
+from asyncgraph.model.vertex import AnyVertex, EdgeLike, Id, as_added_edge
 from asyncgraph.python.vertex_state import PartitionVertex
 from asyncgraph.state.messages import NO_SENDS, Sends, UnloadedSends, all_neighbors
 from asyncgraph.state.scope import Scope
@@ -144,7 +144,7 @@ class VertexContext(Scope):
         self._log.items[name].append((self._current.slot, item))
 
     def add_vertex(self, id: Id, value: Any = None, edges: Iterable[EdgeLike] = ()) -> None:
-        pairs = [(self._id(edge.target), edge.value) for edge in map(as_edge, edges)]
+        pairs = [(self._id(edge.target), edge.value) for edge in map(as_added_edge, edges)]
         self._request("add_vertex", self._id(id), value, pairs)
 
     def remove_vertex(self, id: Id) -> None:

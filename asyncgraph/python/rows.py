@@ -4,10 +4,9 @@ import functools
 import operator
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any
 
-import msgspec
 import numpy as np
 
 from asyncgraph.columns import codec
@@ -18,68 +17,19 @@ from asyncgraph.concurrency.work import PYTHON, Work
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED, Edits
 from asyncgraph.graph.ids import IdMap
 from asyncgraph.model.vertex import Edge, EdgeTuple, Id
+from asyncgraph.python.edges import HubEdge, RowEdge, stored_value
 from asyncgraph.python.hubs import LazyEdges
-
-
-@Edge.register
-class RowEdge(msgspec.Struct, eq=False):
-    """An `Edge` that is fast to create, since a msgspec struct is built without running Python code."""
-
-    target: Id
-    value: Any = 1.0
-
-    _assignments: ClassVar[list[int]] = [0]
-    """Counts assignments to any edge's value. A row looks for changed values only if the count has grown."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name != "value":
-            raise AttributeError(f"cannot set {name!r} of an edge, but only its `value`")
-        RowEdge._assignments[0] += 1
-        self._set_value(value)
-
-    def _set_value(self, value: Any) -> None:
-        _set_edge_value(self, value)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.target, self.value))
-
-    def __copy__(self) -> Edge:
-        return Edge(self.target, self.value)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Edge, (self.target, self.value)
-
-    def __repr__(self) -> str:
-        return repr(self.__copy__())
-
-
-_set_edge_value = vars(RowEdge)["value"].__set__
-
-
-class _HubEdge(RowEdge, weakref=True):
-    """A short-lived edge of a hub. Its value is stored in `changed`, a dict that `HubEdges` keeps."""
-
-    loaded: Any = None
-    changed: Any = None
-    position: int = 0
-
-    def _current_value(self) -> Any:
-        if isinstance(self.loaded, float | int):
-            return self.changed.get(self.position, self.loaded)
-        return self.changed.setdefault(self.position, self.loaded)  # The hook may mutate the value.
-
-    def _set_value(self, value: Any) -> None:
-        self.changed[self.position] = value
-
-
-_HubEdge.value = property(_HubEdge._current_value)  # In the class body, this would be the field's default.
+from asyncgraph.python.properties import Readers
 
 
 class HubEdges:
     """The loaded out-edges of a hub. They stay in arrays, and become objects only while a hook uses them."""
 
-    def __init__(self, id_map: IdMap, neighbors: Array, values: Column) -> None:
+    def __init__(
+        self, id_map: IdMap, neighbors: Array, values: Column, readers: Readers, origins: Sequence[int]
+    ) -> None:
         self.id_map, self.neighbors, self.values = id_map, neighbors, values
+        self._readers, self._origins = readers, origins
         self._changed: defaultdict[int, dict[int, Any]] = defaultdict(dict)
         """New values, by chunk and then by position. Resizing one large dict would stall the loop."""
         self._in_use: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
@@ -113,7 +63,8 @@ class HubEdges:
         return [*loaded, *added[max(span.start - count, 0) : max(span.stop - count, 0)]]
 
     def _edge(self, position: int, target: Id, value: Any) -> Any:
-        edge = _HubEdge(target, None, value, self._changed[position // chunks.CALLS], position)
+        changed = self._changed[position // chunks.CALLS]
+        edge = HubEdge(target, None, self._readers, self._origins[position], value, changed, position)
         return self._in_use.setdefault(position, edge)
 
 
@@ -124,11 +75,11 @@ class Row:
     """
 
     def __init__(
-        self, targets: list[Id], values: list[Any], are_mutable: bool = False, hub: HubEdges | None = None
+        self, edges: list[RowEdge], values: list[Any], are_mutable: bool = False, hub: HubEdges | None = None
     ) -> None:
         self.hub, self._hub_size = hub, len(hub.neighbors) if hub else 0
-        self.edges: list[Any] = list(map(RowEdge, targets, values))
-        self._loaded, self._assignments_before = values, RowEdge._assignments[0]
+        self.edges: list[Any] = edges
+        self._loaded, self._assignments_before = values, RowEdge.assignments[0]
         self._encoded = list(map(codec.encode, values)) if are_mutable else None
         self._status = bytearray(self._hub_size + len(values))  # By position: KEPT (0), CHANGED or REMOVED.
         self._removed = 0
@@ -161,7 +112,7 @@ class Row:
             self._present = self.hub.sequence(self._hub_kept, tuple(edges)) if self.hub else EdgeTuple(edges)
         return self._present
 
-    def add(self, edge: Edge) -> None:
+    def add(self, edge: RowEdge) -> None:
         if self._positions is not None:
             self._positions[edge.target].append(len(self._status))
         self.edges.append(edge)
@@ -187,9 +138,9 @@ class Row:
 
     def statuses(self) -> Sequence[int] | None:
         """For an ordinary row: KEPT, CHANGED or REMOVED for each of `edges`, or None if nothing changed."""
-        if self._assignments_before == RowEdge._assignments[0] and not self._encoded:
+        if self._assignments_before == RowEdge.assignments[0] and not self._encoded:
             return self._status if any(self._status) else None
-        values = [edge.value for edge in self.edges]
+        values = list(map(stored_value, self.edges))
         if self._encoded:
             same = list(map(operator.eq, map(codec.encode, values), self._encoded))
         else:
@@ -211,7 +162,7 @@ class Row:
         yield PYTHON
         size, added = self._hub_size, self.edges
         targets = hub.id_map.intern([edge.target for edge in added])
-        new_values.append(Column.of_edges([codec.plain_copy(edge.value) for edge in added]))
+        new_values.append(Column.of_edges([codec.plain_copy(stored_value(edge)) for edge in added]))
         yield size
         status = np.array(self._status, np.int8)
         status[changed[status[changed] == KEPT]] = CHANGED

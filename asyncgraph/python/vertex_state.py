@@ -10,14 +10,19 @@ import numpy as np
 from asyncgraph.columns import codec
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.properties import NO_ROW
 from asyncgraph.columns.sorted_ids import checked_id
 from asyncgraph.concurrency.work import PYTHON, Work
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.edits import Edits
 from asyncgraph.model.vertex import Edge, EdgeTuple, Id, InEdge
 from asyncgraph.python import hubs
+from asyncgraph.python.edges import RowEdge, in_edges, out_edges, stored_value
+from asyncgraph.python.properties import edge_readers, vertex_readers
 from asyncgraph.python.rows import HubEdges, Row
 from asyncgraph.state.worker_state import WorkerState
+
+_OUT = Direction.OUT  # Reading an enum's member takes as long as making an edge.
 
 
 class PartitionVertex(msgspec.Struct, eq=False):
@@ -38,14 +43,24 @@ class PartitionVertex(msgspec.Struct, eq=False):
         self.value = self._state.plan.value_layout.adopt(value)
         self.is_assigned = True
 
+    def property_named(self, name: str) -> Any:
+        read = vertex_readers(self._state)[name]
+        return read(self.slot) if self.slot < self._state.partition.loaded_slots else None
+
     def working_row(self) -> Row:
         if self.row is None:
-            partition = self._state.partition
+            out, id_map = self._state.partition.out, self._state.partition.id_map
             if self._stored_degree < hubs.HUB:
-                neighbors, values = partition.out.listed_row(self.slot)
-                self.row = Row(partition.id_map.ids_at(neighbors), values, partition.out.holds_objects())
+                neighbors, values = out.listed_row(self.slot)
+                if out.keeps_origins:
+                    readers, origins = edge_readers(self._state, _OUT), out.row_origins(self.slot)
+                    edges = out_edges(id_map.ids_at(neighbors), values, readers, origins)
+                else:
+                    edges = list(map(RowEdge, id_map.ids_at(neighbors), values))
+                self.row = Row(edges, values, out.holds_objects())
             else:
-                self.row = Row([], [], hub=HubEdges(partition.id_map, *partition.out.row(self.slot)))
+                readers, origins = edge_readers(self._state, _OUT), out.row_origins(self.slot)
+                self.row = Row([], [], hub=HubEdges(id_map, *out.row(self.slot), readers, origins))
         return self.row
 
     def edges(self) -> Sequence[Edge]:
@@ -53,13 +68,16 @@ class PartitionVertex(msgspec.Struct, eq=False):
 
     def in_edges(self) -> Sequence[InEdge]:
         into, id_map = self._state.adjacency(Direction.IN), self._state.partition.id_map
+        readers = edge_readers(self._state, Direction.IN) if into.keeps_origins else None
+        origins = into.row_origins(self.slot)
         if self.in_degree() >= hubs.HUB:
             ends, column = into.row(self.slot)
             return hubs.LazyEdges(
-                len(ends), lambda at: list(map(InEdge, id_map.ids_at(ends[at]), column[at].tolist()))
+                len(ends),
+                lambda at: in_edges(id_map.ids_at(ends[at]), column[at].tolist(), readers, origins[at]),
             )
         sources, values = into.listed_row(self.slot)
-        return EdgeTuple(map(InEdge, id_map.ids_at(sources), values))
+        return EdgeTuple(in_edges(id_map.ids_at(sources), values, readers, origins))
 
     def out_degree(self) -> int:
         return self.row.degree if self.row else self._stored_degree
@@ -70,7 +88,12 @@ class PartitionVertex(msgspec.Struct, eq=False):
         return degree
 
     def add_edge(self, target: Id, value: Any) -> None:
-        self.working_row().add(Edge(checked_id(target, self._state.plan.id_type), codec.copy(value)))
+        target, value = checked_id(target, self._state.plan.id_type), codec.copy(value)
+        if self._state.partition.out.keeps_origins:
+            [edge] = out_edges([target], [value], edge_readers(self._state, _OUT), [NO_ROW])
+        else:
+            edge = RowEdge(target, value)
+        self.working_row().add(edge)
 
     def remove_edges(self, target: Id) -> None:
         self.working_row().remove(checked_id(target, self._state.plan.id_type))
@@ -117,7 +140,7 @@ class VertexEdits:
             self._hubs.append((current.slot, current.row))
         elif statuses := current.row.statuses():
             for edge, status in zip(current.row.edges, statuses, strict=True):
-                self._edges.append((current.slot, edge.target, status, codec.plain_copy(edge.value)))
+                self._edges.append((current.slot, edge.target, status, codec.plain_copy(stored_value(edge))))
 
     def store(self) -> Work[None]:
         state = self._state

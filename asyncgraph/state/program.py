@@ -4,9 +4,11 @@ import functools
 import inspect
 import types
 import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
+
+import pyarrow as pa
 
 from asyncgraph.columns.layout import INT, TEXT, Number, declared_layout
 from asyncgraph.columns.sorted_ids import Codebook, SortedIds
@@ -62,7 +64,13 @@ class Plan:
     """A program specialized to a graph's ids. It is immutable, so the workers in one process share it."""
 
     def __init__(
-        self, program: Program, options: Options, ids: SortedIds, texts: Iterable[str], program_key: int = 0
+        self,
+        program: Program,
+        options: Options,
+        ids: SortedIds,
+        texts: Iterable[str],
+        program_key: int = 0,
+        text_columns: Sequence[pa.Array] = (),
     ) -> None:
         """Jobs with the same `program_key` can probably use the same kernels."""
         self.program = program
@@ -71,7 +79,8 @@ class Plan:
         self._ids = ids
         self.id_type = ids.kind
         self.id_layout = TEXT if ids.kind is str else INT
-        self.codebook = Codebook(ids, texts)
+        self.texts = frozenset(texts)
+        self.codebook = Codebook(ids, self.texts, text_columns)
         value_type, message_type = declared_types(program.vertex)
         self.message_layout = declared_layout(message_type, self.id_layout)
         self.value_layout = declared_layout(_without_none(value_type), self.id_layout)

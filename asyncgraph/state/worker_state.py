@@ -76,6 +76,8 @@ class WorkerState:
         self.begun: BegunPass | None = None
         self.known_ids = NO_KNOWN_IDS
         """Set to `plan.known_ids` when Python mode first runs `compute`."""
+        self.property_readers: dict[Direction | None, Any] = {}
+        """Belongs to `python/properties.py`. The key None is for the vertices."""
         self.unloaded_sends: list[UnloadedSends] = []
         self.missing_target: Id | None = None
         """With on_missing="error": the smallest id that has messages but is not a vertex."""

@@ -2,22 +2,25 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, cast
 
 import anyio
 import numpy as np
+import pyarrow as pa
 
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.properties import Properties
 from asyncgraph.concurrency.work import perform
 from asyncgraph.engine.job import Job
 from asyncgraph.execution.tracing import Tracer, Visit
+from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.edits import Edits, apply_edits
 from asyncgraph.io import load
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.parts import Aggregator
-from asyncgraph.model.vertex import AnyVertex, EdgeLike, Id, as_edge
+from asyncgraph.model.vertex import AnyVertex, EdgeLike, Id, as_edge, given_properties
 from asyncgraph.python.runner import PythonRunner
 from asyncgraph.state.messages import Inbox
 from asyncgraph.state.program import Options, Plan
@@ -56,6 +59,7 @@ async def run_vertex(
     *,
     edges: Iterable[EdgeLike] = (),
     in_edges: Iterable[EdgeLike] = (),
+    properties: Mapping[str, Any] | None = None,
     messages: Iterable[Any] = (),
     superstep: int = 0,
     aggregated: Mapping[str, Any] | None = None,
@@ -64,16 +68,22 @@ async def run_vertex(
 ) -> Computed:
     """Calls `compute` once, in Python mode. `setup` does not run, so pass the value that it would set.
 
-    An edge is an id or an `(id, value)` pair. An aggregator that is missing from `aggregated` has its startup
-    value. By default, `num_vertices` counts the vertex and its neighbors.
+    An edge is an id, an `(id, value)` pair, or an `Edge`, which may have properties. `properties` are the
+    vertex's. An aggregator that is missing from `aggregated` has its startup value. By default,
+    `num_vertices` counts the vertex and its neighbors.
     """
     program = (job if isinstance(job, Job) else Job(job))._program
     if unknown := sorted((aggregated or {}).keys() - program.aggregators.keys()):
         raise InputError(f"the job has no aggregator {unknown[0]!r}; it has {sorted(program.aggregators)}")
-    arcs = [(id, edge.target, edge.value) for edge in map(as_edge, edges)]
-    arcs += [(edge.target, id, edge.value) for edge in map(as_edge, in_edges) if edge.target != id]
-    graph = await load(arcs, vertices=[id], workers=1)
-    fork = cast(LocalGraph, graph._data).fork(with_reverse=True)
+    arcs = [(id, edge.target, edge) for edge in map(as_edge, edges)]
+    arcs += [(edge.target, id, edge) for edge in map(as_edge, in_edges) if edge.target != id]
+    graph = await load([(*ends, edge.value) for *ends, edge in arcs], vertices=[id], workers=1)
+    [loaded] = (data := cast(LocalGraph, graph._data)).partitions
+    of_edges = _columns([given_properties(edge) for *_, edge in sorted(arcs, key=lambda arc: arc[0])])
+    loaded.out = Adjacency(loaded.out.base._replace(properties=of_edges))
+    ids = loaded.ids_in(loaded.live_slots())
+    loaded.properties = _columns([properties if properties and other == id else {} for other in ids])
+    fork = data.fork(with_reverse=True, texts=of_edges.names)
     [partition] = fork.partitions
 
     collecting = dataclasses.replace(program, aggregators=dict.fromkeys(program.aggregators, _Collect()))
@@ -95,6 +105,16 @@ async def run_vertex(
     visits: list[Visit] = []
     await perform(Tracer(state, PythonRunner(state, anyio.Semaphore(1)), visits).advance(slot))
     return _describe(state, int(slot[0]), visits[0])
+
+
+def _columns(rows: Sequence[Mapping[str, Any]]) -> Properties:
+    columns = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        try:
+            columns[name] = pa.array([row.get(name) for row in rows])
+        except (pa.ArrowException, OverflowError) as error:
+            raise InputError(f"the values of the property {name!r} do not fit one column: {error}") from None
+    return Properties.of(columns)
 
 
 def _describe(state: WorkerState, slot: int, visit: Visit) -> Computed:

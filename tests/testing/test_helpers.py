@@ -108,3 +108,25 @@ async def test_check_job_allows_for_rounding_between_worker_counts(one, other):
 async def test_check_job_needs_something_to_run():
     with pytest.raises(ag.InputError, match="`workers`"):
         await check_job(BUSY, await isolated("a"), workers=[])
+
+
+async def test_run_vertex_takes_properties():
+    class Describe(ag.Vertex):
+        def compute(self, ctx, messages):
+            self.value = self["country"], [e["km"] for e in self.edges], [e["km"] for e in self.in_edges]
+
+    edges = [ag.Edge(9, properties={"km": 1}), 7, ag.Edge(2, 0.5, properties={"km": 3})]
+    in_edges = [ag.Edge(8, properties={"km": 4}), ag.Edge(1, properties={"km": 5})]
+    ran = await ag.testing.run_vertex(
+        Describe, 5, edges=edges, in_edges=in_edges, properties={"country": "NZ"}
+    )
+    assert ran.value == ("NZ", [1, None, 3], [5, 4])
+    with pytest.raises(ag.InputError, match="the property 'km' do not fit one column"):
+        await ag.testing.run_vertex(Describe, 5, edges=[edges[0], ag.Edge(3, properties={"km": "far"})])
+
+
+def test_a_detached_vertex_and_its_edges_have_the_properties_they_were_given():
+    vertex = ag.Vertex(1, edges=[ag.Edge(2, properties={"km": 3})], properties={"country": "NZ"})
+    assert (vertex["country"], vertex.edges[0]["km"]) == ("NZ", 3)
+    with pytest.raises(KeyError, match="the edge has no property 'kn'; its properties are 'km'"):
+        vertex.edges[0]["kn"]

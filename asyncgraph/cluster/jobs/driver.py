@@ -101,7 +101,10 @@ async def _run_worker(
     fork = await on_thread(
         lambda: GraphFork(part.graph, stats, with_reverse=spec.needs_in_edges, texts=spec.texts)
     )
-    (state,), message_budget = await on_thread(spec.create_states, fork, texts)
+    columns = []
+    if spec.may_compile_properties(stats):
+        columns = [column for own in await comm.all_gather(spec.text_columns(fork)) for column in own]
+    (state,), message_budget = await on_thread(spec.create_states, fork, texts, columns)
     own_concurrency = len(range(comm.me, spec.options.concurrency, stats.workers))
     async with task_group() as group:
         [worker] = connect_workers([state], comm.open_transport(group), own_concurrency or 1, message_budget)

@@ -62,7 +62,7 @@ class IndexCache:
         for worker, edges in built.items():
             own = self.partitions[worker].out.base.properties
             edges.base = edges.base._replace(properties=own.only(own.types.keys() - own.arrays.keys()))
-            edges.keeps_origins = bool(own.types)
+            edges.keeps_origins = self.partitions[worker].out.keeps_origins
         return built
 
     def _reverse(self, names: Collection[str]) -> dict[int, Adjacency]:

@@ -24,7 +24,7 @@ from asyncgraph.io.tables.column_table import ColumnTable, sliced
 from asyncgraph.io.tables.table import cancellable
 from asyncgraph.model.errors import InputError, user_error
 from asyncgraph.model.parts import VertexChanges, VertexResolver
-from asyncgraph.model.vertex import AnyVertex, Edge, EdgeLike, Id, Vertex, as_edge
+from asyncgraph.model.vertex import AnyVertex, Edge, EdgeLike, Id, Vertex, as_added_edge, refuse_properties
 
 _ADD_VERTEX, _OWN_EDGE, _REMOVE_VERTEX, _ADD_EDGE, _REMOVE_EDGE = range(5)
 
@@ -49,7 +49,7 @@ class LoadedRequests:
 
     def add_vertex(self, id: Id, value: Any = None, edges: Iterable[EdgeLike] = ()) -> None:
         id = self._checked(id)
-        out_edges = [(self._checked(edge.target), copy(edge.value)) for edge in map(as_edge, edges)]
+        out_edges = [(self._checked(edge.target), copy(edge.value)) for edge in map(as_added_edge, edges)]
         self._log(_ADD_VERTEX, id, None, copy(value))
         for head, weight in out_edges:
             self._log(_OWN_EDGE, id, head, weight)
@@ -163,6 +163,8 @@ def _resolve(resolver: VertexResolver, id: Id, changes: VertexChanges) -> AnyVer
         vertex = resolver.resolve(id, None, changes, False)
         if vertex is not None and not (isinstance(vertex, Vertex) and vertex.id == id):
             raise TypeError(f"expected a Vertex with the id {id!r}, or None, but got {vertex!r}")
+        if vertex is not None:
+            refuse_properties(vertex, *vertex.edges)
     except Exception as error:
         # A built-in resolver raises `ValueError` only for bad data, so this is an input error.
         if isinstance(error, ValueError) and type(resolver).resolve.__module__ == resolvers.__name__:

@@ -14,13 +14,16 @@ from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import ENCODED, TEXT, Layout, LayoutError, layout_of
 from asyncgraph.columns.sorted_ids import Codebook
 from asyncgraph.concurrency.work import PYTHON, Work
-from asyncgraph.graph.adjacency import Direction
+from asyncgraph.graph.adjacency import Csr, Direction
 from asyncgraph.introspect.overrides import CONSTRUCTORS, overrides_of
 from asyncgraph.jit.contract import ABSENT, CHAINS, Key
 from asyncgraph.jit.errors import LEFT_TO_PYTHON, NotCompilable
 from asyncgraph.jit.runtime.args import KernelArgs
 from asyncgraph.jit.runtime.kernels import Kernel, KernelSource
+from asyncgraph.jit.runtime.properties import PropertyArgs
 from asyncgraph.state.worker_state import WorkerState
+
+_CHANGING = "input", "edges", "property"
 
 
 class Link(NamedTuple):
@@ -30,6 +33,7 @@ class Link(NamedTuple):
     args: KernelArgs
     changing_guards: list[tuple[Key, Any]]
     arg_getters: list[tuple[Key, Callable[["KernelBindings"], Array | Column | Buffer]]]
+    property_args: list[Key]
 
 
 class PackedInput:
@@ -61,6 +65,7 @@ class KernelBindings:
         self._holders = {"scope": state.scope, "params": state.scope.params, "part": part}
         self._replaced_method = replaced_method(part)
         self._inputs: dict[Key, PackedInput] = {}
+        self._properties = PropertyArgs(state)
         self._links: dict[Key, Link] = {}
         self._keys: Array | None = None
         self._known_keys = 0
@@ -84,9 +89,14 @@ class KernelBindings:
             kernel = yield from self._source.kernel(loop[0], loop[1:], self._guard_value)
             if ("buckets",) in kernel.args:
                 yield from self._make_buckets()
-            guards = [(key, value) for key, value in kernel.guards.items() if key[0] in ("input", "edges")]
+            guards = [(key, value) for key, value in kernel.guards.items() if key[0] in _CHANGING]
             arg_getters = [(name, getter) for name in kernel.args if (getter := _getter_of(name))]
-            link = self._links[loop] = Link(kernel, KernelArgs(kernel.args), guards, arg_getters)
+            property_args = [name for name in kernel.args if name[0] == "property"]
+            link = self._links[loop] = Link(
+                kernel, KernelArgs(kernel.args), guards, arg_getters, property_args
+            )
+        if link.property_args:
+            yield from self._properties.bind(link.args, link.property_args)
         bind = link.args.bind
         for name, getter in link.arg_getters:
             bind(name, getter(self))
@@ -115,13 +125,25 @@ class KernelBindings:
         return True
 
     def _guard_value(self, key: Key) -> Hashable:
-        plan = self._state.plan
+        plan, partition = self._state.plan, self._state.partition
         match key:
             case ["input", _, _]:
                 held = self._input(key)
                 return held if isinstance(held, str) else held.layout
             case ["edges", direction]:
                 return self._edge_layout(direction)
+            case ["value in doubt"]:
+                return partition.out.base.properties.is_value_in_doubt
+            case ["property", direction, name]:
+                return self._properties.format_of(
+                    direction, name, adds_edges=self._source.mentions("add_edge")
+                )
+            case ["names an edge property"]:
+                return not plan.texts.isdisjoint(partition.out.base.properties.types)
+            case ["property named by", param]:
+                name = _plain(plan.program.params.get(param))
+                names = partition.properties.names + partition.out.base.properties.names
+                return name if isinstance(name, str) and name in names else None
             case ["id" | "value" | "message" as what]:
                 layout: Layout = getattr(plan, f"{what}_layout")
                 return layout
@@ -150,6 +172,8 @@ class KernelBindings:
 
     def _edge_layout(self, direction: Direction) -> Layout:
         edges = self._state.adjacency(direction)
+        if self._state.partition.out.base.properties.is_value_in_doubt:
+            return ENCODED
         layout, extra = edges.base.values.layout, edges.extra_values
         if extra.size and extra.layout != layout:
             layout = ENCODED if edges.split else extra.layout
@@ -195,7 +219,7 @@ def _getter_of(name: Key) -> Callable[[KernelBindings], Any] | None:
         case ["input", _, _]:
             return operator.methodcaller("_input", name)
         case ["edges", direction, member]:
-            read = operator.attrgetter(f"base.{member}" if member in ("neighbors", "values") else member)
+            read = operator.attrgetter(f"base.{member}" if member in Csr._fields else member)
             return lambda own: read(own._state.adjacency(direction))
         case ["keys"]:
             return KernelBindings._all_keys

@@ -77,6 +77,9 @@ class KernelSource:
         self._misses = collections.Counter[Hashable]()
         self._obstacle: str | None = None
 
+    def mentions(self, attribute: str) -> bool:
+        return attribute in self._reachable.names
+
     def has_changed(self) -> bool:
         return self._reachable.changed_name() is not None
 

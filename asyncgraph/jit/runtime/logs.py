@@ -4,13 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.arrays import Array, ranges, runs
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import FLOAT, INT, Layout, Record
 from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import PYTHON, Work
-from asyncgraph.graph.edits import Edits
+from asyncgraph.graph.edits import CHANGED, Edits
 from asyncgraph.jit.contract import MIXED, SUPERSTEP_SHIFT, Key
 from asyncgraph.jit.runtime.aggregation import Aggregation
 from asyncgraph.python.context import HookLog, VertexContext
@@ -25,7 +25,8 @@ def apply(state: WorkerState, aggregations: dict[str, Aggregation], filled: dict
     logs: defaultdict[Key, list[list[Column]]] = defaultdict(list)
     for name, column in filled.items():
         if name[0] == "edits":
-            state.edits.append(_edits(state, column.copy().fields()))
+            edits = _edits(state, column.copy().fields())
+            state.edits.append((yield from _with_stored_values(state, edits)) if name[1] == MIXED else edits)
         else:
             kind, label = name[1:3]
             fields = (column.copy() if kind == "row" else column).fields()
@@ -99,6 +100,18 @@ def _edits(state: WorkerState, fields: list[Column]) -> Edits:
         ids = Column(plan.id_layout, keys.rows[unresolved], keys.heap).tolist()
         neighbors[unresolved] = state.partition.id_map.intern(ids)
     return Edits(slots.numbers(), neighbors, statuses.numbers(), values)
+
+
+def _with_stored_values(state: WorkerState, edits: Edits) -> Work[Edits]:
+    """Where the edges' values are in doubt, a kernel logs only those that it sets."""
+    out, (slots, offsets) = state.partition.out, runs(edits.slots)
+    stored, at = out.read(slots).values, ranges(offsets[:-1], out.degrees(slots))
+    rows = np.full(len(edits.slots), ABSENT)  # Into the stored values, followed by those that were set.
+    rows[at] = np.arange(len(stored))
+    is_set = (rows == ABSENT) | (edits.statuses == CHANGED)
+    rows[is_set] = len(stored) + np.arange(np.count_nonzero(is_set))
+    yield PYTHON
+    return edits._replace(values=Column.concat([stored, Column.of(edits.values[is_set].tolist())])[rows])
 
 
 def _make_requests(state: WorkerState, slots: Array, calls: Column) -> Work[None]:

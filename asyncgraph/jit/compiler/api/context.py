@@ -18,8 +18,8 @@ from asyncgraph.jit.compiler.ir.code import Code, Float, Type, Value, Word
 from asyncgraph.jit.compiler.ir.handles import Operation, Resolve, statement
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import exactness, memory
-from asyncgraph.jit.compiler.values.functions import Function, call
-from asyncgraph.jit.compiler.values.text import TextLiteral
+from asyncgraph.jit.compiler.values.functions import Function, call, constant
+from asyncgraph.jit.compiler.values.text import TextLiteral, text
 from asyncgraph.jit.contract import MIXED, send_layout
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.state.messages import all_neighbors
@@ -44,7 +44,11 @@ class ContextHandle(Framed):
 
 class _ParamsHandle(Framed):
     def attribute(self, name: str) -> Operation:
-        return read_input(self.unit, "params", name)
+        operation = read_input(self.unit, "params", name)
+        if operation.result == text and (named := self.unit.guard("property named by", name)) is not None:
+            literal = constant(named)  # The property's type depends on it.
+            return Operation(literal.result, lambda code, this: literal.emit(code))
+        return operation
 
 
 def _compute_frame(code: Code, ctx: Value) -> StackFrame:

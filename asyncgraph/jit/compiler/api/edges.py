@@ -1,4 +1,4 @@
-"""`self.edges` and `self.in_edges` in compiled code.
+"""`self.edges` in compiled code.
 
 Out-edges are read in place until the first edit, which copies them to the end of the arg "edits" as a
 *working row*. There each edge keeps its position. A removed edge is only marked, with the number of removals
@@ -11,18 +11,19 @@ from llvmlite import ir
 from numba.core import types
 
 from asyncgraph.columns.layout import ENCODED, FLOAT, INT, Layout
+from asyncgraph.columns.properties import NO_ROW
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED
+from asyncgraph.jit.compiler.api.properties import prefetch_properties, read_property
 from asyncgraph.jit.compiler.api.stack_frame import Framed, StackFrame
 from asyncgraph.jit.compiler.ir.args import KernelArg
 from asyncgraph.jit.compiler.ir.code import I32, Code, Field, Native, Type, Value, Variable, Word, Words
 from asyncgraph.jit.compiler.ir.flags import KernelFlag
-from asyncgraph.jit.compiler.ir.handles import Operation, Series
+from asyncgraph.jit.compiler.ir.handles import Operation, Series, Subscriptable
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import exactness, memory
-from asyncgraph.jit.contract import CHAINS, FLOAT32_STRIDE, ROWS, STRIDE, edited_edge_layout
+from asyncgraph.jit.contract import CHAINS, FLOAT32_STRIDE, MIXED, ROWS, STRIDE, edited_edge_layout
 from asyncgraph.jit.errors import NotCompilable
-from asyncgraph.model.vertex import InEdge
 
 FLOAT_STORED = "a float is stored in an integer edge"
 _NONE = -1
@@ -43,6 +44,17 @@ def visible_layout(unit: Unit, direction: Direction = Direction.OUT) -> Layout:
     return FLOAT if stored == INT and unit.float_edges else stored
 
 
+def _working_layout(unit: Unit) -> Layout:
+    """The layout of a working row's values. If they are in doubt, it holds only those that the hook sets."""
+    return MIXED if unit.guard("value in doubt") else visible_layout(unit)
+
+
+def value_in_doubt(code: Code) -> Native:
+    """Python refuses the job, unless the job itself has set the value."""
+    code.leave_to_python("`edge.value` on a graph that was loaded without values")
+    return code.float(0.0).native
+
+
 class StoredRow:
     """The stored edges of a vertex, by default the current one."""
 
@@ -52,7 +64,9 @@ class StoredRow:
         def arg(name: str) -> Words:
             return frame.arg("edges", direction, name).fixed_items()
 
-        begin, split = arg("begin")[slot], frame.arg("edges", direction, "neighbors").fixed_size
+        self._frame, self._direction = frame, direction
+        self.first = begin = arg("begin")[slot]
+        self._split = split = frame.arg("edges", direction, "neighbors").fixed_size
         self.count = arg("end")[slot] - begin
         self.is_moved = is_moved = begin >= split
         begin = is_moved.choose(begin - split, begin)
@@ -62,14 +76,28 @@ class StoredRow:
         size = self.stride.equals(FLOAT32_STRIDE).choose(4, self.stride * 8)
         self.values = is_moved.choose(extra.constant(ROWS), values.constant(ROWS)) + begin * size
 
+    def origin(self, position: Word, has_added: bool) -> Word:
+        """The edge's row among the properties. Unless edges may have been added, no row has moved."""
+        code = position.code
+        if not has_added:
+            return self.first + position
+        origin = code.variable((position < self.count).choose(self.first + position, NO_ROW))
+        with code.when(origin.word >= self._split):
+            extra = self._frame.arg("edges", self._direction, "extra_origins").fixed_items()
+            origin.word = extra[origin.word - self._split]
+        return origin.word
+
     def prefetch(self, *, values: bool = False) -> None:
         """The first two cache lines. The processor notices by itself that a longer row is being read."""
         for address in [self.neighbors, self.values][: 1 + values]:
             address.words().prefetch()
             (address + (self.count * 4).at_most(self.count.code.word(64))).words().prefetch()
 
+    def prefetch_properties(self) -> None:
+        prefetch_properties(self._frame, self._direction, self.first, self.count)
 
-def _load_value(unit: Unit, direction: Direction, values: Word, stride: Word, position: Word) -> Native:
+
+def load_value(unit: Unit, direction: Direction, values: Word, stride: Word, position: Word) -> Native:
     code = values.code
     stored, visible = unit.guard_layout("edges", direction), visible_layout(unit, direction)
     if stored == ENCODED:
@@ -90,7 +118,7 @@ def _load_value(unit: Unit, direction: Direction, values: Word, stride: Word, po
     return memory.coerce(code, Value(kind, code.builder.load(cell)), visible).native
 
 
-def _value_type(unit: Unit, direction: Direction) -> Type:
+def value_type(unit: Unit, direction: Direction) -> Type:
     return _unusable if (layout := visible_layout(unit, direction)) == ENCODED else memory.type_of(layout)
 
 
@@ -103,6 +131,7 @@ class OutEdges:
     def enter(self) -> None:
         frame, row = self._frame, StoredRow(self._frame, Direction.OUT)
         frame.neighbors, frame.edge_values, frame.edge_stride = row.neighbors, row.values, row.stride
+        frame.first_edge = row.first
         frame.extent, frame.working_row, frame.removed, frame.is_reshaped = row.count, _NONE, 0, 0
 
     def target(self, position: Word) -> Word:
@@ -117,7 +146,7 @@ class OutEdges:
 
     def value(self, position: Word) -> Native:
         frame, builder = self._frame, self._code.builder
-        cell = self._code.cell(_value_type(frame.unit, Direction.OUT))
+        cell = self._code.cell(value_type(frame.unit, Direction.OUT))
         if visible_layout(frame.unit) != ENCODED:
             with self._code.branch(frame.working_row < 0) as (stored, working):
                 with stored:
@@ -165,7 +194,7 @@ class OutEdges:
                 visit(self.target(position))
 
     def _start_working(self) -> None:
-        frame, layout = self._frame, visible_layout(self._frame.unit)
+        frame, layout = self._frame, _working_layout(self._frame.unit)
         if layout == ENCODED:
             raise NotCompilable(
                 "edges can be edited in compiled code only if their values are numbers or tuples"
@@ -176,7 +205,8 @@ class OutEdges:
             with self._code.count(0, frame.extent) as position:
                 index = frame.neighbors.words(I32)[position]
                 entry = self._append(index, frame.array("keys")[index], KEPT)
-                self._store_value(entry, Value(memory.type_of(layout), self._stored_value(position)))
+                if layout != MIXED:
+                    self._store_value(entry, Value(memory.type_of(layout), self._stored_value(position)))
 
     def _append(self, index: Word, key: Word, status: int) -> _EditedEdge:
         frame, previous = self._frame, self._last_in_chain(key)
@@ -194,7 +224,7 @@ class OutEdges:
         return found.word
 
     def _store_value(self, entry: _EditedEdge, value: Value) -> None:
-        unit, layout = self._frame.unit, visible_layout(self._frame.unit)
+        unit, layout = self._frame.unit, _working_layout(self._frame.unit)
         if layout == INT and memory.layout_for(value.type) == FLOAT:
             unit.uses.add(FLOAT_STORED)
         exactness.note_store(self._code, value, memory.type_of(layout))
@@ -202,25 +232,25 @@ class OutEdges:
 
     def _stored_value(self, position: Word) -> Native:
         frame = self._frame
-        return _load_value(frame.unit, Direction.OUT, frame.edge_values, frame.edge_stride, position)
+        return load_value(frame.unit, Direction.OUT, frame.edge_values, frame.edge_stride, position)
 
     def _entry(self, position: Word) -> _EditedEdge:
         row = self._arg().items() + (self._frame.working_row + position) * self._width
         return _EditedEdge(self._code, row.pointer)
 
     def _arg(self) -> KernelArg:
-        return self._frame.arg("edits", visible_layout(self._frame.unit))
+        return self._frame.arg("edits", _working_layout(self._frame.unit))
 
     @property
     def _width(self) -> int:
-        return edited_edge_layout(visible_layout(self._frame.unit)).width
+        return edited_edge_layout(_working_layout(self._frame.unit)).width
 
 
 def _chain(key: Word) -> Word:
     return key * 0x1E3779B97F4A7C15 >> 65 - CHAINS.bit_length()
 
 
-class EdgeHandle(Framed):
+class EdgeHandle(Framed, Subscriptable):
     members = ("position",)
 
     def __init__(self, unit: Unit) -> None:
@@ -229,9 +259,14 @@ class EdgeHandle(Framed):
     def attribute(self, name: str) -> Operation:
         if name == "target":
             return Operation(memory.type_of(self.unit.guard_layout("id")), self._target)
+        if name == "value" and self.unit.guard("value in doubt"):
+            return Operation(types.float64, lambda code, this: value_in_doubt(code))
         if name == "value":
-            return Operation(_value_type(self.unit, Direction.OUT), self._value)
+            return Operation(value_type(self.unit, Direction.OUT), self._value)
         raise NotCompilable(f"an edge has a `target` and a `value`, but no `{name}`")
+
+    def subscript(self, index: Type) -> Operation:
+        return read_property(self.unit, Direction.OUT, index, self._locate)
 
     def assign(self, code: Code, this: Value, name: str, value: Value) -> None:
         if name == "value":
@@ -244,7 +279,14 @@ class EdgeHandle(Framed):
         return OutEdges(StackFrame.of(code, this)).target(self._position(code, this)).native
 
     def _value(self, code: Code, this: Value) -> Native:
+        self.unit.uses.add("edge values")
         return OutEdges(StackFrame.of(code, this)).value(self._position(code, this))
+
+    def _locate(self, code: Code, this: Value, has_added: bool) -> tuple[StackFrame, Word]:
+        frame, position = StackFrame.of(code, this), self._position(code, this)
+        if has_added:
+            return frame, StoredRow(frame, Direction.OUT).origin(position, has_added)
+        return frame, frame.first_edge + position  # The frame keeps this in a register.
 
     def _position(self, code: Code, this: Value) -> Word:
         return self.unpack(code, this.native)[1][0]
@@ -280,23 +322,3 @@ class EdgesHandle(Framed, Series):
             position.word += 1
             self.skip_vacant(code, native, position)
         return position.word
-
-
-class InEdgesHandle(Framed, Series):
-    members = ("count", "sources", "values", "stride")
-
-    def __init__(self, unit: Unit) -> None:
-        unit.uses.add("in-edges")
-        fields = [memory.type_of(unit.guard_layout("id")), _value_type(unit, Direction.IN)]
-        self.item_type = types.BaseTuple.from_types(fields, InEdge)
-        super().__init__(unit, "self.in_edges")
-
-    def of(self, frame: StackFrame) -> Native:
-        row = StoredRow(frame, Direction.IN)
-        return self.pack(frame.code, frame.pointer, row.count, row.neighbors, row.values, row.stride)
-
-    def item(self, code: Code, native: Native, position: Word) -> Native:
-        _, sources, values, stride = self.unpack(code, native)[1]
-        source = StackFrame.of(code, Value(self, native)).key_at(sources.words(I32)[position])
-        value = _load_value(self.unit, Direction.IN, values, stride, position)
-        return code.context.make_tuple(code.builder, self.item_type, [source.native, value])

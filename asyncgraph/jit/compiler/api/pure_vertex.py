@@ -11,5 +11,9 @@ def edge_pair(edge: Any) -> Any:
     return edge.target, edge.value
 
 
+def in_edge_pair(edge: Any) -> Any:
+    return edge.source, edge.value
+
+
 def edge_pairs(edges: Any) -> Any:
     return [(edge.target, edge.value) for edge in edges]

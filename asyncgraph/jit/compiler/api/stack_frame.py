@@ -40,7 +40,7 @@ class StackFrame(Words):
     last_key, last_index = Field(5), Field(6)
     # The out-edges: see `edges`.
     neighbors, edge_values, edge_stride, extent = Field(7), Field(8), Field(9), Field(10)
-    working_row, removed, is_reshaped = Field(11), Field(12), Field(13)
+    working_row, removed, is_reshaped, first_edge = Field(11), Field(12), Field(13), Field(15)
 
     def __init__(self, code: Code, unit: Unit, pointer: Native) -> None:
         super().__init__(code, code.builder.bitcast(pointer, I64.as_pointer()))

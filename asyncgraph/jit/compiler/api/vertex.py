@@ -5,13 +5,17 @@ import inspect
 from numba.core import types
 
 from asyncgraph.columns.layout import ENCODED, NOTHING, Layout
+from asyncgraph.columns.properties import NO_ROW
+from asyncgraph.graph.adjacency import Direction
 from asyncgraph.introspect.overrides import overrides_of
-from asyncgraph.jit.compiler.api.edges import EdgesHandle, InEdgesHandle, OutEdges
+from asyncgraph.jit.compiler.api.edges import EdgesHandle, OutEdges
+from asyncgraph.jit.compiler.api.in_edges import InEdgesHandle
 from asyncgraph.jit.compiler.api.instances import Instance
+from asyncgraph.jit.compiler.api.properties import read_property
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
-from asyncgraph.jit.compiler.ir.code import I8, Code, Native, Type, Value
+from asyncgraph.jit.compiler.ir.code import I8, Code, Native, Type, Value, Word
 from asyncgraph.jit.compiler.ir.descriptions import describe
-from asyncgraph.jit.compiler.ir.handles import Operation, statement
+from asyncgraph.jit.compiler.ir.handles import Intrinsic, Operation, Resolve, Subscriptable, statement
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory, subclasses, views
 from asyncgraph.jit.compiler.values.functions import call, constant, user_function
@@ -147,10 +151,27 @@ def _remove_edges(code: Code, this: Value, target: Value) -> None:
     OutEdges(StackFrame.of(code, this)).remove(target)
 
 
-_METHODS = {"vote_to_halt": _vote_to_halt, "add_edge": _add_edge, "remove_edges": _remove_edges}
+def _property(this: Type, name: Type) -> Operation:
+    return read_property(this.unit, None, name, _locate)
 
 
-class VertexHandle(Instance):
+def _locate(code: Code, this: Value, has_added: bool) -> tuple[StackFrame, Word]:
+    frame = StackFrame.of(code, this)
+    if not has_added:
+        return frame, frame.slot
+    loaded = frame.arg("edges", Direction.OUT, "offsets").fixed_size - 1
+    return frame, (frame.slot < loaded).choose(frame.slot, NO_ROW)
+
+
+_METHODS: dict[str, Resolve] = {
+    "vote_to_halt": _vote_to_halt,
+    "add_edge": _add_edge,
+    "remove_edges": _remove_edges,
+    "__getitem__": _property,
+}
+
+
+class VertexHandle(Instance, Subscriptable):
     def attribute(self, name: str) -> Operation:
         # Numba needs the type of an attribute even where the program only sets it.
         return super().attribute(name) if hasattr(self.kind, name) else Operation(types.none, _no_attribute)
@@ -170,6 +191,11 @@ class VertexHandle(Instance):
                     return Operation(types.int64, lambda code, this: _degree(code, series, this))
                 return Operation(series, lambda code, this: series.of(StackFrame.of(code, this)))
         return self.method(_METHODS[name]) if name in _METHODS else super().member(name, classes)
+
+    def subscript(self, index: Type) -> Operation:
+        if not isinstance(method := self.attribute("__getitem__").result, Intrinsic):
+            raise NotCompilable(f"`{self.kind.__name__}.__getitem__` does not compile")
+        return method.operation(index)
 
     def value_or_none(self) -> Operation:
         if self.unit.guard_layout("value") == NOTHING:

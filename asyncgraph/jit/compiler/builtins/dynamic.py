@@ -9,12 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 from numba.core import types
 
-from asyncgraph.jit.compiler.builtins import bailouts
-from asyncgraph.jit.compiler.ir.code import Code, Value, Word
+from asyncgraph.jit.compiler.builtins import bailouts, kinds
+from asyncgraph.jit.compiler.ir.code import Code, Type, Value, Word, without_none
 from asyncgraph.jit.compiler.ir.flags import KernelFlag
 from asyncgraph.jit.compiler.ir.handles import Series
+from asyncgraph.jit.compiler.ir.unit import current_unit
 from asyncgraph.jit.compiler.values import exactness, sharing
 from asyncgraph.jit.compiler.values.mixed import is_int, mixed
+from asyncgraph.jit.compiler.values.text import text
 
 
 def truth(code: Code, value: Value) -> Value:
@@ -26,6 +28,11 @@ def truth(code: Code, value: Value) -> Value:
             size = code.word(code.builtin(np.size, present).native)
             code.trap("only an array of one item has a truth", ValueError, when=size.differs(1))
             is_true.word = code.word(code.builtin(np.any, present).native).choose(1, 0)
+        elif types.unliteral(present.type) == text:
+            empty = current_unit.get().guard("code", "")
+            is_true.word = (
+                1 if empty is None else code.word(code.cast(present, text)).differs(empty).as_number()
+            )
         elif present.type != types.none:
             is_true.word = code.length(present)
     return Value(types.boolean, is_true.word.differs(0).native)
@@ -57,6 +64,27 @@ def identity(code: Code, one: Value, other: Value) -> Value:
 
 def distinctness(code: Code, one: Value, other: Value) -> Value:
     return Value(types.boolean, code.builder.not_(identity(code, one, other).native))
+
+
+def outcome_for_none(code: Code, operation: object, operands: list[Value]) -> tuple[Word, Word] | None:
+    """For `==`, `!=` and `in` on what may be None: whether it is, and the result if so. Numba would raise."""
+    if operation is operator.contains:
+        items, sought = without_none(operands[0].type), operands[1]
+        parts = items if isinstance(items, types.BaseTuple) else [kinds.item_of(items)]
+        may_hold_none = any(isinstance(part, types.Optional | types.NoneType) for part in parts)
+        is_ours = isinstance(sought.type, types.Optional) and items == operands[0].type and not may_hold_none
+        return (code.is_none(sought), code.bit(False)) if is_ours and _is_atom(sought.type) else None
+    if operation not in (operator.eq, operator.ne) or not all(_is_atom(o.type) for o in operands):
+        return None
+    if not any(isinstance(operand.type, types.Optional) for operand in operands):
+        return None
+    one, other = map(code.is_none, operands)
+    return one | other, one & other if operation is operator.eq else ~(one & other)
+
+
+def _is_atom(kind: Type) -> bool:
+    kind = types.unliteral(without_none(kind))
+    return exactness.is_number(kind) or kind in (text, types.none)
 
 
 def unsure_dtype(code: Code, items: Value, dtype: Value | None = None) -> Word:

@@ -5,7 +5,8 @@ from typing import Any, TypeAlias
 
 from numba.core import types
 
-from asyncgraph.jit.compiler.api.edges import EdgesHandle, InEdgesHandle
+from asyncgraph.jit.compiler.api.edges import EdgesHandle
+from asyncgraph.jit.compiler.api.in_edges import InEdgesHandle
 from asyncgraph.jit.compiler.ir.code import Type
 from asyncgraph.jit.compiler.ir.handles import Handle, Series
 from asyncgraph.jit.compiler.values.iterators import VIEWS
@@ -144,7 +145,9 @@ KINDS: dict[str, Kind] = {
     "writable_flat_list": lambda kind, first: isinstance(kind, types.List) and _is_flat(kind.dtype),
     "writable_heap": _either("ordered_list"),
     "series": _of(Series),
-    "edges": _of(EdgesHandle | InEdgesHandle),
+    "out_edges": _of(EdgesHandle),
+    "in_edges": _of(InEdgesHandle),
+    "edges": _either("out_edges in_edges"),
     "sequence": _either("list series tuple"),
     "range": _of(types.RangeType),
     "set": _of(types.Set),

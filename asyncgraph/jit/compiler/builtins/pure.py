@@ -158,9 +158,16 @@ def is_in_range(numbers: Any, wanted: int) -> Any:
     return rest == 0 and 0 <= steps < len(numbers)
 
 
-def has_neighbor(edges: Any, wanted: Any) -> bool:
-    for end, _ in edges:  # noqa: SIM110
-        if end == wanted:
+def has_target(edges: Any, wanted: Any) -> bool:
+    for edge in edges:  # noqa: SIM110
+        if edge.target == wanted:
+            return True
+    return False
+
+
+def has_source(edges: Any, wanted: Any) -> bool:
+    for edge in edges:  # noqa: SIM110
+        if edge.source == wanted:
             return True
     return False
 

@@ -15,6 +15,7 @@ from asyncgraph.columns.layout import Layout, Record, declared_layout
 from asyncgraph.introspect.overrides import CONSTRUCTORS, overrides_of
 from asyncgraph.jit.compiler.api import pure_vertex
 from asyncgraph.jit.compiler.api.edges import EdgeHandle
+from asyncgraph.jit.compiler.api.in_edges import InEdgeHandle
 from asyncgraph.jit.compiler.builtins import arrays, pure, pure_numpy, pure_sets
 from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe
@@ -196,6 +197,8 @@ def _replace(record: Type, **changes: Type) -> Operation:
 def _unpackable(items: Type) -> Operation:
     if isinstance(items, EdgeHandle):
         return Function(pure_vertex.edge_pair)(items)
+    if isinstance(items, InEdgeHandle):
+        return Function(pure_vertex.in_edge_pair)(items)
     return Operation(items, lambda code, items: code.retain(items))
 
 

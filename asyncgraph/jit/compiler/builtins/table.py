@@ -54,8 +54,8 @@ admit("math.ldexp(real, int)", unless=outside(-_MANY, _MANY - 1))
 admit("anything {is is_not} none", "none {is is_not} anything")
 admit("enum is alike", "list is same", "bool is bool", instead=dynamic.identity)
 admit("enum is_not alike", "list is_not same", "bool is_not bool", instead=dynamic.distinctness)
-admit("bool(testable)", instead=dynamic.truth)
-admit("not testable", instead=dynamic.falsity)
+admit("bool({testable str})", instead=dynamic.truth)
+admit("not {testable str}", instead=dynamic.falsity)
 
 # Loops
 admit("len(sized)", "{iter list}(iterable)", "next(iterator)", "reversed(reversible)", "enumerate(iterable)")
@@ -77,7 +77,8 @@ admit("slice(bound)", "slice(bound, bound)")
 admit("slice(bound, bound, bound)", unless=outside(-_MANY, _MANY, 2))
 admit("sequence[{whole slice}]", "tuple + tuple", "tuple(tuple)", "record._replace(**anything)")
 admit("pair in edges", instead=python(pure.has_pair))
-admit("atom in edges", instead=python(pure.has_neighbor))
+admit("atom in out_edges", instead=python(pure.has_target))
+admit("atom in in_edges", instead=python(pure.has_source))
 admit("sought in series", unless=bailouts.unsure_search, instead=python(pure.contains))
 admit(
     "sought in {list tuple}",

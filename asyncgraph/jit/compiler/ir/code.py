@@ -297,13 +297,23 @@ class Code:
         return self.word(self.builtin(len, items).native)
 
     def cast(self, value: Value, kind: Type) -> Native:
+        if isinstance(value.type, types.Optional) and not isinstance(kind, types.Optional | types.Boolean):
+            value = self.unwrapped(value)
         return self.context.cast(self.builder, value.native, value.type, kind)
+
+    def is_none(self, value: Value) -> Word:
+        if not isinstance(value.type, types.Optional):
+            return self.bit(value.type == types.none)
+        optional = self.context.make_helper(self.builder, value.type, value.native)
+        return ~self.word(cgutils.as_bool_bit(self.builder, optional.valid))
 
     def unwrapped(self, value: Value) -> Value:
         """Casts None out of an optional value's type, where the value must be present."""
         if not isinstance(value.type, types.Optional):
             return value
-        return Value(value.type.type, self.cast(value, value.type.type), value.is_named)
+        self.leave_to_python("this use of None", when=self.is_none(value))
+        data = self.context.make_helper(self.builder, value.type, value.native).data
+        return Value(value.type.type, data, value.is_named)
 
     @contextmanager
     def if_present(self, value: Value) -> Iterator[Value]:
@@ -312,7 +322,7 @@ class Code:
             yield value
             return
         optional = self.context.make_helper(self.builder, value.type, value.native)
-        with self.when(self.word(cgutils.as_bool_bit(self.builder, optional.valid))):
+        with self.when(~self.is_none(value)):
             yield Value(value.type.type, optional.data, value.is_named)
 
     def parts(self, value: Value) -> list[Value]:

@@ -122,6 +122,14 @@ class Handle(types.Type):
         return pointer, list(map(code.word, words))
 
 
+class Subscriptable(Handle):
+    """A vertex or an edge."""
+
+    def subscript(self, index: Type) -> Operation:
+        """The operation takes the handle and the index."""
+        raise NotImplementedError
+
+
 class _HandleModel(models.StructModel):
     def __init__(self, manager: Any, kind: Handle) -> None:
         words = [(member, types.int64) for member in kind.members]

@@ -6,6 +6,7 @@ from asyncgraph.jit.compiler.api.context import ContextHandle
 from asyncgraph.jit.compiler.api.edges import OutEdges, StoredRow
 from asyncgraph.jit.compiler.api.instances import JobPartHandle, preload_inputs
 from asyncgraph.jit.compiler.api.placement import Placement
+from asyncgraph.jit.compiler.api.properties import prefetch_properties
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.api.vertex import FINAL, ValueCell, VertexHandle
 from asyncgraph.jit.compiler.api.waiting import Waiting
@@ -98,7 +99,10 @@ def _prefetch(frame: StackFrame, soon: Word, later: Word) -> None:
     if "edges" in frame.unit.uses:
         (frame.arg("edges", Direction.OUT, "begin").fixed_items() + later).prefetch()
     if "edge targets" in frame.unit.uses:
-        StoredRow(frame, Direction.OUT, soon).prefetch(values=True)
+        StoredRow(frame, Direction.OUT, soon).prefetch(values="edge values" in frame.unit.uses)
+    if "edges" in frame.unit.uses:
+        StoredRow(frame, Direction.OUT, soon).prefetch_properties()
+    prefetch_properties(frame, None, later, None)
 
 
 def _halt_for_good(frame: StackFrame) -> None:

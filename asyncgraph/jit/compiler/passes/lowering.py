@@ -7,10 +7,11 @@ from typing import Any
 from numba.core import ir, lowering, types
 from numba.core.errors import TypingError
 
-from asyncgraph.jit.compiler.builtins import admission
+from asyncgraph.jit.compiler.api.in_edges import subscript_of
+from asyncgraph.jit.compiler.builtins import admission, dynamic
 from asyncgraph.jit.compiler.builtins.substitutes import PURE_FILES
 from asyncgraph.jit.compiler.builtins.uses import Use, plain, use_of
-from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value
+from asyncgraph.jit.compiler.ir.code import Code, Native, Type, Value, Word
 from asyncgraph.jit.compiler.ir.descriptions import describe, reason_for, refusal
 from asyncgraph.jit.compiler.ir.handles import Handle, Intrinsic
 from asyncgraph.jit.compiler.passes.signatures import result_for_ints
@@ -36,7 +37,7 @@ class _CheckedCasts:
             raise NotCompilable(f"a list must keep one type, but is {describe(source)} and {describe(kind)}")
         check = exactness.check_store if isinstance(plain(source), types.BaseTuple) else exactness.check_cast
         check(self._lower.code, Value(source, native), kind)
-        return self._context.cast(builder, native, source, kind)
+        return self._lower.code.cast(Value(source, native), kind)
 
 
 class Lower(lowering.Lower):
@@ -83,6 +84,8 @@ class Lower(lowering.Lower):
             if not isinstance(target.type, Handle):
                 raise NotCompilable(f"cannot set `{instruction.attr}`")
             target.type.assign(self.code, target, instruction.attr, self._value(instruction.value))
+        elif use and (for_none := dynamic.outcome_for_none(self.code, use.operation, use.operands)):
+            self._lower_comparison(instruction, use, *for_none)
         elif not (replacement := use and self._admit(use)):
             self._use = use
             super().lower_inst(instruction)
@@ -92,7 +95,22 @@ class Lower(lowering.Lower):
             converted = self.context.cast(self.builder, replacement.native, replacement.type, result)
             self.storevar(converted, instruction.target.name)
 
+    def _lower_comparison(self, instruction: Any, use: Use, has_none: Word, outcome: Word) -> None:
+        code, kind = self.code, self.typeof(instruction.target.name)
+        holds = code.variable(outcome.as_number())
+        with code.when(~has_none):
+            replacement, self._use = self._admit(use), use
+            native = replacement.native if replacement else self.lower_assign(types.boolean, instruction)
+            holds.word = code.word(native).as_number()
+        self.storevar(
+            code.cast(Value(types.boolean, holds.word.differs(0).native), kind), instruction.target.name
+        )
+
     def _admit(self, use: Use) -> Value | None:
+        if use.operation is operator.getitem and (read := subscript_of(*(o.type for o in use.operands))):
+            return Value(
+                read.result, read.emit(self.code, self.code.unwrapped(use.operands[0]), use.operands[1])
+            )
         subclasses.check_operation(use.operation, (o.type for o in (*use.operands, *use.named.values())))
         if entry := admission.entry_for(use):
             return admission.apply(self.code, use, entry)

@@ -5,21 +5,27 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from numba.core import types
+from numba.core import types, typing
 from numba.core.errors import TypingError
 from numba.core.registry import cpu_target
 from numba.core.typing.context import BaseContext
 
+from asyncgraph.jit.compiler.api.in_edges import subscript_of
+from asyncgraph.jit.compiler.api.properties import MAY_BE_MISSING
 from asyncgraph.jit.compiler.builtins.uses import function_of, plain, spell
-from asyncgraph.jit.compiler.ir.code import Type
+from asyncgraph.jit.compiler.ir.code import Type, without_none
 from asyncgraph.jit.compiler.ir.descriptions import describe, refusal
-from asyncgraph.jit.compiler.ir.handles import Handle, Intrinsic, Series
+from asyncgraph.jit.compiler.ir.handles import Handle, Intrinsic, Operation, Series
+from asyncgraph.jit.compiler.ir.unit import current_unit
 from asyncgraph.jit.compiler.values import iterators
 from asyncgraph.jit.compiler.values.exactness import is_floating, is_number
 from asyncgraph.jit.compiler.values.mixed import mixed, replaced
+from asyncgraph.jit.errors import NotCompilable
 
 _ITERATING = "getiter", iter, enumerate, zip
 _TESTS = bool, operator.not_
+_COLLECTING = ".append()", ".add()"
+"""Programs filter out missing properties, and little compiles for a collection that may hold None."""
 
 
 class Signatures:
@@ -42,9 +48,13 @@ class Signatures:
         if isinstance(callee, Intrinsic) or callee in ("iternext", "static_getitem", "static_setitem"):
             return self._numba.resolve_function_type(callee, operands, named)
         function = iter if callee == "getiter" else function_of(callee)
+        if function is operator.getitem and (operation := _subscript(*operands)):
+            return typing.signature(operation.result, *operands)
         is_search = function is operator.contains and isinstance(plain(operands[0]), Series | types.RangeType)
         if is_search or (function in _TESTS and len(operands) == 1 and not named):
             return types.boolean(*operands)
+        if function in _COLLECTING and MAY_BE_MISSING in current_unit.get().uses:
+            operands = list(map(without_none, operands))
         given = [iterators.checked(kind) if function in _ITERATING else kind for kind in operands]
         this = [callee.this] if isinstance(callee, types.BoundFunction) else []
         named = dict(named)
@@ -73,6 +83,13 @@ class Signatures:
             subject = owner.pymod.__name__ if isinstance(owner, types.Module) else describe(owner)
             raise refusal(f"`{name}` of {subject} does not compile")
         return kind
+
+
+def _subscript(holder: Type, index: Type) -> Operation | None:
+    try:
+        return subscript_of(holder, index)
+    except NotCompilable as error:
+        raise refusal(error.reason) from None
 
 
 def replaced_in_collection(kind: Type) -> Type:

@@ -22,7 +22,7 @@ from numba.core import types
 
 import asyncgraph as ag
 from asyncgraph.columns.layout import FLOAT, INT, declared_layout
-from asyncgraph.jit.compiler.api import edges
+from asyncgraph.jit.compiler.api import edges, in_edges
 from asyncgraph.jit.compiler.builtins import forms
 from asyncgraph.jit.compiler.builtins.entries import Entry
 from asyncgraph.jit.compiler.builtins.kinds import KINDS
@@ -55,12 +55,12 @@ class Payload(NamedTuple):
     vector: np.ndarray
 
 
-_UNIT = Unit(lambda key: INT if key == ("id",) else FLOAT, None, False)
+_UNIT = Unit(lambda key: {"id": INT, "edges": FLOAT}.get(key[0], False), None, False)
 _SERIES = {
     "messages": memory.Span(declared_layout(Payload, INT)),
     "ctx.params.floats": memory.Span(FLOAT),
     "self.edges": edges.EdgesHandle(_UNIT),
-    "self.in_edges": edges.InEdgesHandle(_UNIT),
+    "self.in_edges": in_edges.InEdgesHandle(_UNIT),
 }
 NAMESPACE = {**vars(samples), "Payload": Payload, "bisect": bisect, "heapq": heapq, "math": math}
 
