@@ -45,6 +45,25 @@ async def test_each_entry_compiles_and_gives_pythons_value(first):
 
 
 @pytest.mark.long
+async def test_operators_on_properties_that_may_be_missing():
+    reads = [source for source, _ in programs.SAMPLES if '"]' in source]
+    rng, batch = random.Random(0), []
+    for read in reads:
+        tests = [f"x {sign} {rng.choice(reads)}" for sign in ("==", "!=")] + [
+            "x is None",
+            "not x",
+            "x == None",
+        ]
+        tests += (
+            ['x in ("a", "")', 'x in ["b"]'] if "word" in read else ["x in (1, 2)", "x in [0.5]", "x == 2"]
+        )
+        batch.append(programs.Program([f"x = {read}", *(f"report(self, ctx, {t})" for t in tests)], False))
+    outcomes = await comparison.compare(batch, rng, with_views=False)
+    assert [str(outcome) for outcome in outcomes if outcome.differences or outcome.refused] == []
+    assert min(outcome.compared for outcome in outcomes) > comparison.CASES // 2
+
+
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="it limits its children's memory")
 def test_random_programs_in_child_processes():
     command = [sys.executable, "-m", "jit.compiler.differential", "--programs=200", "--processes=1"]

@@ -181,13 +181,13 @@ class Constructor:
         return self.kind(*arguments, **{name: d for name, d in defaults.items() if name not in given} | named)
 
 
-def _replace(record: Type, **changes: Type) -> Operation:
+def _replace(record: Type, /, **changes: Type) -> Operation:
     record = without_none(record)
     if not isinstance(record, types.BaseNamedTuple):
         raise NotCompilable(f"`_replace` of {describe(record)} does not compile")
     operation = Constructor(record.instance_class)(**dict(zip(record.fields, record, strict=True)) | changes)
 
-    def emit(code: Code, value: Value, **changes: Value) -> Native:
+    def emit(code: Code, value: Value, /, **changes: Value) -> Native:
         parts = code.parts(code.unwrapped(value))
         return operation.emit(code, **dict(zip(record.fields, parts, strict=True)) | changes)
 

@@ -20,11 +20,14 @@ from dataclasses import dataclass, field
 from unittest import mock
 
 import numpy as np
+import pyarrow as pa
 from jit.compiler.differential.programs import NAMESPACE, PARAMS, PICKS, Payload, Program, program_for
-from jit.compiler.differential.samples import ORDINARY, float_vector, ints
+from jit.compiler.differential.samples import ORDINARY, float_vector, ints, properties
 
 import asyncgraph as ag
 from asyncgraph.columns.arrays import NO_INDICES
+from asyncgraph.columns.properties import Properties
+from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.jit.compiler.ir.descriptions import reason_for
 from asyncgraph.jit.compiler.ir.unit import current_unit
 from asyncgraph.jit.compiler.passes import pipeline
@@ -92,6 +95,9 @@ async def compare(programs: list[Program], rng: random.Random, *, with_views: bo
     arcs = [(id, (id + step) % count, 0.5 * step) for id in range(count) for step in (0, 1, 3)]
     values = {id: Payload(ints(id), float_vector(id)) for id in range(count)}
     graph = await ag.load(arcs, vertices=values, workers=1)
+    [partition] = graph._data.partitions
+    partition.properties = _properties(count)
+    partition.out = Adjacency(partition.out.base._replace(properties=_properties(len(arcs))))
     readers = {n: p for n, p in enumerate(programs) if re.search("messages|self.value", " ".join(p.lines))}
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         module = _module_of(dict(enumerate(programs)))
@@ -121,6 +127,12 @@ async def compare(programs: list[Program], rng: random.Random, *, with_views: bo
         outcome.compared += not wrong
         outcome.viewed += not wrong and number in readers
     return outcomes
+
+
+def _properties(count):
+    table = pa.Table.from_pylist(list(map(properties, range(count))))
+    columns = dict(zip(table.column_names, table.columns, strict=True))
+    return Properties.of(columns | {"byte": table["byte"].cast(pa.int8())})
 
 
 async def _reports(vertex, graph, picks, skipped, mode):

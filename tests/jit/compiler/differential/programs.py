@@ -31,6 +31,7 @@ from asyncgraph.jit.compiler.ir.handles import Intrinsic
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.compiler.values.text import text
+from asyncgraph.model.vertex import InEdge
 
 ENTRIES = [entry for entries in TABLE.entries.values() for entry in entries]
 WITHOUT_NUMPY = [
@@ -372,10 +373,19 @@ def _type_of(value):
         return None
 
 
+class _TrialVertex(ag.Vertex):
+    @property
+    def in_edges(self):
+        edge = InEdge(1, 0.5)
+        edge._place = {name: [value].__getitem__ for name, value in samples.properties(1).items()}, 0
+        return (edge,)
+
+
 def _trial(rng):
     """The namespace for trying a program on ordinary operands."""
     samples_sent = [Payload(samples.ints(n), samples.float_vector(n)) for n in range(3)]
-    vertex = ag.Vertex(0, samples_sent[0], [(1, 0.5), (2, 2.0)])
+    out_edges = [ag.Edge(n, value, properties=samples.properties(n)) for n, value in [(1, 0.5), (2, 2.0)]]
+    vertex = _TrialVertex(0, samples_sent[0], out_edges, properties=samples.properties(0))
     ctx = python_types.SimpleNamespace(params=python_types.SimpleNamespace(**copy.deepcopy(PARAMS)))
     picks = [rng.randrange(samples.ORDINARY) for _ in range(PICKS)]
     return {**NAMESPACE, "self": vertex, "ctx": ctx, "messages": samples_sent[1:], "picks": picks, "first": 0}

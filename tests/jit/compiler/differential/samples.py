@@ -239,6 +239,18 @@ def is_odd(item):
     return item % 2 == 1
 
 
+def properties(n):
+    """Those of the nth vertex or edge."""
+    values = {
+        "int": an_int(n),
+        "byte": a_small_int(n),
+        "float": a_float(n),
+        "bool": a_bool(n),
+        "word": a_word(n),
+    }
+    return values | {f"{name}_or_none": None if n % 5 == 4 else value for name, value in values.items()}
+
+
 EXPRESSIONS = """
     an_int(@); a_small_int(@); a_float(@); a_bool(@); an_int_or_float(@); an_int_or_none(@); 2; -1; 0.5; None
     a_word(@); a_color(@); a_pair(@); two_ints(@); three_words(@); two_numbers(@); a_point(@)
@@ -257,5 +269,8 @@ EXPRESSIONS = """
     self.edges; self.in_edges; ctx.params.floats; ctx.params.vector
     Payload(ctx.params.ints, ctx.params.vector).ints; Payload(ctx.params.ints, ctx.params.vector).vector
     close_set(@); spread_set(@); spread_dict(@); word_set(@); word_dict(@)
+    self["int"]; self["byte"]; self["float"]; self["bool"]; self["word"]; self["int_or_none"]
+    self.edges[0]["float"]; self.edges[-1]["int"]; self.edges[1]["word_or_none"]
+    self.edges[0]["bool_or_none"]; self.in_edges[0]["float_or_none"]; self.in_edges[-1]["word"]
 """
 """Each `@` stands for a number that varies from case to case."""
