@@ -30,7 +30,7 @@ from asyncgraph.concurrency.threads import offload
 from asyncgraph.engine.checkpoint.settings import Checkpoint
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
-from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.data import TableOf
 from asyncgraph.graph.export import note_on_escaping
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.summary import counted, shortened
@@ -162,7 +162,8 @@ class _JobCommand:
         output = self.options.output
         if output and limit is None:  # On a cluster, this avoids fetching the rows.
             with unwind_on_interrupt():
-                cells = result.graph._data.save(LocalGraph.vertex_table, output, False, self.options.raw_text)
+                table_of = TableOf("vertices", properties=False)
+                cells = result.graph._data.save(table_of, output, False, self.options.raw_text)
                 _note_escaping(cells, output)
             return pa.table({}), self.best
         rows, best = run_loop(_best_rows(result, self.best, limit))

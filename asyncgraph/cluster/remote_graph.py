@@ -6,7 +6,7 @@ import functools
 import itertools
 import operator
 import os
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -73,11 +73,15 @@ class RemoteGraph(HostedGraph):
     def save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool) -> int:
         return (saving.save_parts if parts else saving.save_file)(self.lineage, table_of, path, raw_text)
 
-    def edge_table(self) -> pa.Table:
-        return self._of_whole(LocalGraph.edge_table)
+    def edge_table(self, properties: bool) -> pa.Table:
+        return self._of_whole(TableOf("edges", properties))
 
-    def to_networkx(self) -> Any:
-        return self._of_whole(LocalGraph.to_networkx)
+    def to_networkx(self, properties: bool) -> Any:
+        return self._of_whole(functools.partial(LocalGraph.to_networkx, properties=properties))
+
+    def property_types(self) -> tuple[Mapping[str, pa.DataType], Mapping[str, pa.DataType]]:
+        of_edges, of_vertices = map_parts(self.lineage, _property_types)[0]
+        return of_edges, of_vertices
 
     def first_arcs(self, count: int) -> list[tuple[Id, Id, Any]]:
         arcs = itertools.chain(*map_parts(self.lineage, _first_arcs, count))
@@ -203,6 +207,10 @@ def _outputs(
 
 def _first_arcs(part: HostPart, count: int) -> list[tuple[Id, Id, Any]]:
     return part.graph.first_arcs(count)
+
+
+def _property_types(part: HostPart) -> tuple[Mapping[str, pa.DataType], Mapping[str, pa.DataType]]:
+    return part.graph.property_types()
 
 
 def _of_whole(part: HostPart, function: Callable[[LocalGraph], Any]) -> Any:

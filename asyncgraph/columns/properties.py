@@ -109,6 +109,12 @@ class Properties:
         arrays = (getattr(array, "dictionary", array) for array in self.arrays.values())
         return [array for array in arrays if is_text(array.type)]
 
+    def chunked_column(self, name: str) -> pa.ChunkedArray:
+        """Like `column`, for any number of rows. Blocks."""
+        array, kind = self.arrays[name], self.types[name]
+        spans = chunks.spans(len(array)) if array.type != kind else [slice(None)]
+        return pa.chunked_array([_cast(array[span], kind) for span in spans], kind)
+
 
 NO_PROPERTIES = Properties()
 

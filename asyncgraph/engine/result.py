@@ -17,8 +17,8 @@ from asyncgraph.concurrency.threads import offload
 from asyncgraph.engine.steps import Step, StopReason
 from asyncgraph.execution.tracing import Visit
 from asyncgraph.graph import export, summary
-from asyncgraph.graph.data import LocalGraph
-from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.data import TableOf
+from asyncgraph.graph.graph import Graph, checked_properties
 from asyncgraph.model.vertex import Id
 
 
@@ -113,19 +113,27 @@ class Result:
     mode: str
     mode_reason: str
 
-    async def to_arrow(self) -> pa.Table:
-        """The columns `id` and `value`, sorted by id."""
+    async def to_arrow(self, *, properties: bool = False) -> pa.Table:
+        """The columns `id` and `value`, sorted by id. With `properties`, the vertex properties follow."""
+        if checked_properties(properties) and self.graph.vertex_properties:
+            return await self.graph.vertices()
         return await offload(self.values._table)
 
     async def save(
-        self, path: str | os.PathLike[str], *, parts: bool = False, raw_text: bool = False
+        self,
+        path: str | os.PathLike[str],
+        *,
+        properties: bool = False,
+        parts: bool = False,
+        raw_text: bool = False,
     ) -> None:
         """Writes ids and values in the format of the path's suffix. A graph format includes the edges.
 
-        With `parts`, the path becomes a folder with a file for each worker. With `raw_text`, CSV gets no
-        apostrophe before text that a spreadsheet would run.
+        With `properties`, they come with their properties. With `parts`, the path becomes a folder with a
+        file for each worker. With `raw_text`, CSV gets no apostrophe before text that looks like a formula.
         """
-        await offload(self.graph._save_and_log, LocalGraph.vertex_table, path, parts, raw_text)
+        table_of = TableOf("vertices", checked_properties(properties))
+        await offload(self.graph._save_and_log, table_of, path, parts, raw_text)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self.values._table().__arrow_c_stream__(requested_schema)

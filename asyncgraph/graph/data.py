@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -31,9 +32,18 @@ from asyncgraph.graph.weighting import WeightedIndexCache, weighted
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
 
-TableOf: TypeAlias = Callable[["LocalGraph"], pa.Table]
-
 _PREVIEW_SLOTS = 1 << 12
+
+
+@dataclass(frozen=True)
+class TableOf:
+    """Which of a graph's tables to save."""
+
+    rows: Literal["edges", "vertices"]
+    properties: bool
+
+    def __call__(self, graph: LocalGraph) -> pa.Table:
+        return (graph.edge_table if self.rows == "edges" else graph.vertex_table)(self.properties)
 
 
 class TableWriter(Protocol):
@@ -63,10 +73,14 @@ class GraphData(ABC):
         """Writes the edge table or the vertex table. Returns the number of escaped cells."""
 
     @abstractmethod
-    def edge_table(self) -> pa.Table: ...
+    def edge_table(self, properties: bool) -> pa.Table: ...
 
     @abstractmethod
-    def to_networkx(self) -> Any: ...
+    def to_networkx(self, properties: bool) -> Any: ...
+
+    @abstractmethod
+    def property_types(self) -> tuple[Mapping[str, pa.DataType], Mapping[str, pa.DataType]]:
+        """Of the edges, and of the vertices."""
 
     @abstractmethod
     def first_arcs(self, count: int) -> list[tuple[Id, Id, Any]]:
@@ -123,20 +137,26 @@ class LocalGraph(GraphData):
         table = table_of(self)
 
         def graph() -> tuple[pa.Table, pa.Table]:
-            is_edges = table_of is LocalGraph.edge_table
-            return (table, self.vertex_table()) if is_edges else (self.edge_table(), table)
+            if table_of.rows == "edges":
+                return table, self.vertex_table(table_of.properties)
+            return self.edge_table(table_of.properties), table
 
         return self.writer(table, path, graph, raw_text=raw_text)
 
-    def edge_table(self) -> pa.Table:
-        return export.edge_table(Merged(self.partitions))
+    def edge_table(self, properties: bool) -> pa.Table:
+        return export.edge_table(Merged(self.partitions), properties)
 
-    def to_networkx(self) -> Any:
-        return export.to_networkx(Merged(self.partitions))
+    def to_networkx(self, properties: bool) -> Any:
+        return export.to_networkx(Merged(self.partitions), properties)
 
-    def vertex_table(self) -> pa.Table:
+    def vertex_table(self, properties: bool = False) -> pa.Table:
         merged = Merged(self.partitions)
-        return export.vertex_table(merged.ids, *merged.vertices())
+        indices, values = merged.vertices()
+        table = export.vertex_table(merged.ids, indices, values)
+        return export.with_properties(table, merged.vertex_properties(indices)) if properties else table
+
+    def property_types(self) -> tuple[Mapping[str, pa.DataType], Mapping[str, pa.DataType]]:
+        return self.partitions[0].out.base.properties.types, self.partitions[0].properties.types
 
     def first_arcs(self, count: int) -> list[tuple[Id, Id, Any]]:
         arcs = []
@@ -192,10 +212,7 @@ class LocalGraph(GraphData):
         return graph.successor(partitions, graph.indexes)
 
     def vertices(self) -> pa.Table:
-        merged = Merged(self.partitions)
-        indices, values = merged.vertices()
-        table = export.vertex_table(merged.ids, indices, values)
-        return export.with_properties(table, merged.vertex_properties(indices))
+        return self.vertex_table(properties=True)
 
     def _weighted(self, name: str) -> LocalGraph:
         graph = self.compacted() if self.stats.is_edited else self

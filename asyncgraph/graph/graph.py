@@ -13,7 +13,7 @@ from asyncgraph.columns.properties import unknown_property
 from asyncgraph.columns.sorted_ids import checked_id
 from asyncgraph.concurrency.threads import offload
 from asyncgraph.graph import export, summary
-from asyncgraph.graph.data import GraphData, LocalGraph, TableOf
+from asyncgraph.graph.data import GraphData, TableOf
 from asyncgraph.graph.derived.annotation import annotation_of
 from asyncgraph.graph.derived.filters import Filter
 from asyncgraph.graph.derived.selection import Selection
@@ -121,45 +121,68 @@ class Graph:
         """Returns a table with the columns `id` and `value` and the vertex properties, sorted by id."""
         return await offload(self._data.vertices)
 
-    async def to_arrow(self) -> pa.Table:
-        """Returns the edges as a table with the columns `source`, `target` and `value`, sorted by source."""
-        return await offload(self._data.edge_table)
+    async def to_arrow(self, *, properties: bool = False) -> pa.Table:
+        """Returns the edges as a table with the columns `source`, `target` and `value`, sorted by source.
 
-    async def to_networkx(self) -> Any:
+        With `properties=True`, the edge properties follow. A value that is in doubt has no column.
+        """
+        return await offload(self._data.edge_table, checked_properties(properties))
+
+    async def to_networkx(self, *, properties: bool = False) -> Any:
         """Returns a NetworkX `DiGraph`, or a `MultiDiGraph` if there are parallel edges.
 
         Edge values become the attribute `weight`, and vertex values the attribute `value`.
+        With `properties=True`, the properties become attributes too, except where they are missing.
         """
-        return await offload(self._data.to_networkx)
+        return await offload(self._data.to_networkx, checked_properties(properties))
 
     async def save(
-        self, path: str | os.PathLike[str], *, parts: bool = False, raw_text: bool = False
+        self,
+        path: str | os.PathLike[str],
+        *,
+        properties: bool = False,
+        parts: bool = False,
+        raw_text: bool = False,
     ) -> None:
         """Writes the edges to `path`, in the format of its suffix. A graph format includes the vertices.
 
-        With `parts=True`, `path` becomes a folder with one file per worker. In CSV, text that a spreadsheet
-        would run as a formula gets a leading apostrophe, unless `raw_text=True`.
+        With `properties=True`, they come with their properties. With `parts=True`, `path` becomes a folder
+        with one file per worker. In CSV, text that a spreadsheet would run as a formula gets a leading
+        apostrophe, unless `raw_text=True`.
         """
-        await offload(self._save_and_log, LocalGraph.edge_table, path, parts, raw_text)
+        table_of = TableOf("edges", checked_properties(properties))
+        await offload(self._save_and_log, table_of, path, parts, raw_text)
 
     def __repr__(self) -> str:
         return f"<Graph: {self.num_vertices:,} vertices, {self.num_edges:,} arcs, {self.num_workers} workers>"
 
     def _repr_html_(self) -> str:
-        properties = {
+        fields: dict[str, object] = {
             "vertices": self.num_vertices,
             "arcs": self.num_edges,
             "ids": "strings" if self.id_type is str else "integers",
             "workers": self.num_workers,
         }
-        arcs = self._data.first_arcs(summary.ROWS)
-        return summary.html("Graph", properties, ("source", "target", "value"), arcs, self.num_edges)
+        for owner, names in ("edge", self.edge_properties), ("vertex", self.vertex_properties):
+            if names:
+                fields[f"{owner} properties"] = ", ".join(names)
+        columns = (
+            ("source", "target") if self._data.stats.is_value_in_doubt else ("source", "target", "value")
+        )
+        arcs = [arc[: len(columns)] for arc in self._data.first_arcs(summary.ROWS)]
+        return summary.html("Graph", fields, columns, arcs, self.num_edges)
 
     def _save_and_log(
         self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool
     ) -> None:
         if escaped := self._data.save(table_of, path, parts, raw_text):
             _log.warning("%s: %s", os.fspath(path), export.note_on_escaping(escaped))
+
+
+def checked_properties(properties: bool) -> bool:
+    """`ag.load` takes names for this argument, so someone will pass them here."""
+    require_one_of("properties", properties, (True, False))
+    return properties
 
 
 def checked_weight(graph: Graph, weight: str | None) -> str | None:

@@ -64,6 +64,11 @@ def is_numeric(type_: pa.DataType) -> bool:
     return bool(pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_decimal(type_))
 
 
+def value_type(type_: pa.DataType) -> pa.DataType:
+    """The type of the cells, whether or not they are in a dictionary."""
+    return type_.value_type if pa.types.is_dictionary(type_) else type_
+
+
 def try_cast(column: pa.ChunkedArray, type_: pa.DataType) -> "pa.ChunkedArray | None":
     try:
         return chunked.cast(column, type_)

@@ -13,14 +13,13 @@ from typing import Any, BinaryIO, TypeAlias
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from asyncgraph.columns import chunked
 from asyncgraph.columns.arrow import bytes_of
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.tables import cells
 from asyncgraph.io.text.dialect import BLANKS
 from asyncgraph.io.writers import parts
-from asyncgraph.io.writers.attributes import number_texts
+from asyncgraph.io.writers.attributes import texts_of
 from asyncgraph.io.writers.compression import compressing, format_suffix_of
 from asyncgraph.io.writers.gexf import write_gexf
 from asyncgraph.io.writers.graphml import write_graphml
@@ -29,7 +28,10 @@ from asyncgraph.model.errors import InputError
 
 Writer: TypeAlias = Callable[[pa.Table, BinaryIO], object]
 GraphWriter: TypeAlias = Callable[[pa.Table, pa.Table, BinaryIO], None]
-"""Takes the edges, with the columns source, target and value, and the vertices, with id and value."""
+"""Takes the edges, with the columns source, target and value, and the vertices, with id and value.
+
+Further columns are properties. Edges whose value is in doubt have no such column.
+"""
 
 _MOST_UNSYNCED_BYTES = 1 << 23
 # Text that a reader could take for a delimiter, a comment, padding or a malformed integer.
@@ -128,10 +130,10 @@ def write_csv(table: pa.Table, file: BinaryIO, *, delimiter: str = ",", raw_text
     for batch in chain([header], _batches(table, chunks.TEXTS // 2)):
         fields = []
         for column in batch.columns:
-            if cells.is_numeric(column.type) or pa.types.is_boolean(column.type):
-                fields.append(number_texts(column).fill_null(""))
+            text, kind = texts_of(column), cells.value_type(column.type)
+            if cells.is_numeric(kind) or pa.types.is_boolean(kind):
+                fields.append(text.fill_null(""))
                 continue
-            text = _as_texts(column)
             if not raw_text and (formulas := cells.count_formulas(text)):
                 text, escaped = cells.escape_formulas(text), escaped + formulas
             fields.append(_text_fields(text, () if batch is header else table.column_names).fill_null(""))
@@ -147,12 +149,6 @@ def _batches(table: pa.Table, rows: int) -> Iterator[pa.RecordBatch]:
         yield from table[span].combine_chunks().to_batches()
 
 
-def _as_texts(column: pa.Array) -> pa.Array:
-    if column.type in (pa.string(), pa.large_string()):
-        return column.cast(pa.string())
-    return pa.array([_as_text(value) for value in chunked.listed(column)], pa.string())
-
-
 def _text_fields(text: pa.Array, reserved: Sequence[str]) -> pa.Array:
     """Text that is `reserved` gets quotes, so that its row is not taken for a second header."""
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
@@ -161,10 +157,6 @@ def _text_fields(text: pa.Array, reserved: Sequence[str]) -> pa.Array:
         raise InputError(problem, remedy="Save it as Parquet, Arrow or JSON Lines")
     is_reserved = pc.is_in(text, pa.array(reserved, pa.string()))
     return pc.if_else(pc.or_(pc.match_substring_regex(text, _NEEDS_QUOTES), is_reserved), quoted, text)
-
-
-def _as_text(value: Any) -> str | None:
-    return cells.as_json(value) if isinstance(value, list | dict) else None if value is None else str(value)
 
 
 def _write_json_lines(table: pa.Table, file: BinaryIO) -> None:

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
-from asyncgraph.io.tables.cells import as_json, is_numeric
-from asyncgraph.io.writers.attributes import OTHER_EDGE_VALUE
+from asyncgraph.io.tables.cells import as_json
+from asyncgraph.io.writers.attributes import with_named_value
 
 _STRING_OR_INFINITY = re.compile(r'("(?:[^"\\]++|\\.)*+")|Infinity')
 
@@ -18,8 +18,7 @@ def write_node_link(edges: pa.Table, vertices: pa.Table, file: BinaryIO) -> None
     file.write(b'{"directed": true, "multigraph": true, "graph": {}, "nodes": [')
     _write_records(vertices, file)
     file.write(b'\n], "edges": [')
-    name = "weight" if is_numeric(edges["value"].type) else OTHER_EDGE_VALUE
-    _write_records(edges.rename_columns(["source", "target", name]), file)
+    _write_records(with_named_value(edges), file)
     file.write(b"\n]}\n")
 
 

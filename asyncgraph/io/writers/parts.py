@@ -19,15 +19,19 @@ def part_in(draft: Path, number: int, folder: str | os.PathLike[str]) -> Path:
 
 
 def common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
+    """Where the value is in doubt, only the parts in which a job has set it have that column."""
     try:
-        return pa.unify_schemas(schemas, promote_options="permissive")
+        return pa.unify_schemas(sorted(schemas, key=len, reverse=True), promote_options="permissive")
     except pa.ArrowException as error:
         raise _of_several_types(error) from error
 
 
 def cast_to(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    if not len(table):
+        return schema.empty_table()
+    columns = [table[name] if name in table.column_names else pa.nulls(len(table)) for name in schema.names]
     try:
-        return table.cast(schema) if len(table) else schema.empty_table()
+        return pa.table(columns, schema.names).cast(schema)
     except pa.ArrowException as error:
         raise _of_several_types(error) from error
 
