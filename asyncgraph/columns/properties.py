@@ -131,7 +131,7 @@ def may_store(stored: pa.DataType, kind: pa.DataType) -> bool:
         return True
     if pa.types.is_dictionary(stored):
         return may_store(stored.value_type, kind)
-    return bool(_is_text(stored) or pa.types.is_integer(stored) or pa.types.is_floating(stored))
+    return bool(is_text(stored) or pa.types.is_integer(stored) or pa.types.is_floating(stored))
 
 
 def _as_array(values: Column) -> pa.Array:
