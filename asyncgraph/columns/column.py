@@ -104,8 +104,11 @@ class Column:
     @classmethod
     def concat_edges(cls, columns: Sequence[Column]) -> Column:
         """Like `concat`, but integers among floats become floats, as edge values do."""
-        if {column.layout for column in columns if len(column)} == {INT, FLOAT}:
+        layouts = {column.layout for column in columns if len(column)}
+        if layouts == {INT, FLOAT}:
             columns = [column.as_floats() for column in columns]
+        elif NOTHING in layouts and len(layouts) > 1:  # Encodes None once, and not for each edge that has it.
+            columns = [column.converted(ENCODED) for column in columns]
         return cls.concat(columns)
 
     def __len__(self) -> int:

@@ -83,3 +83,9 @@ def test_numbers_change_type_only_if_that_is_exact():
 )
 def test_the_layout_of_an_annotation(annotation, described):
     assert str(declared_layout(annotation, TEXT)) == described
+
+
+def test_edges_without_values_share_one_encoding_when_others_have_some():
+    joined = Column.concat_edges([Column.repeated(None, 1000), Column.of([0.5]), Column.of([None])])
+    assert joined.tolist() == [None] * 1000 + [0.5, None]
+    assert joined.heap.size < 10

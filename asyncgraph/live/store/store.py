@@ -119,11 +119,13 @@ class LiveStore:
     def append(self, updates: Checked) -> Work[None]:
         alive, edges, ends = self.alive, self.edges, self.intern(updates.ids).tolist()
         rows = zip(updates.kinds, ends[::2], ends[1::2], updates.values, strict=True)
+        is_in_doubt = self.graph.stats.is_value_in_doubt
         for at, (kind, source, target, value) in enumerate(rows):
             if kind is AddEdge:
                 if not (alive[source] and alive[target]):
                     self._add_vertices(source, target)
-                edges.append(ADD, source, target, value)
+                # Where the other edges have no value, one default would make them all store an object.
+                edges.append(ADD, source, target, None if is_in_doubt and _is_default(value) else value)
             elif kind is RemoveEdge:
                 if alive[source]:
                     edges.append(REMOVE, source, target)
@@ -245,6 +247,10 @@ class LiveStore:
             self.edges.extend(kinds, sources, targets, [None] * len(neighbors))
         self.alive[index], self._removed_at[index] = False, len(self.edges)
         self.vertices.append(REMOVE, index, index)
+
+
+def _is_default(value: Any) -> bool:
+    return type(value) is float and value == 1
 
 
 def _edges_of(graph: LocalGraph) -> dict[Direction, list[Adjacency]]:
