@@ -1,6 +1,7 @@
 """A live graph keeps its properties, and a watch may take one as its weight."""
 
 import math
+import operator
 import random
 
 import networkx as nx
@@ -143,3 +144,45 @@ async def test_a_watch_needs_a_weight_that_every_edge_has():
         await live.apply([ag.RemoveEdge(1, 2)])
         assert reached.values == {1: 0, 2: math.inf, 3: 9, 4: 11}
         assert set(lost.values.values()) == {math.inf}
+
+
+class OpenRoads(ag.Vertex[float, float]):
+    def compute(self, ctx, messages):
+        distance = 0.0 if self.id == 1 else min(messages, default=math.inf)
+        if ctx.superstep == 0 or distance < self.value:
+            self.value = distance
+            for edge in self.edges:
+                if edge[ctx.params.gate] is not None:
+                    ctx.send(edge.target, distance + edge.value)
+        self.vote_to_halt()
+
+
+def open_roads(gate):
+    repair = ag.repairs.Monotone(min, operator.add, start={1: 0.0}, unreached=math.inf)
+    return ag.Job(OpenRoads, params={"gate": gate}, repair=repair)
+
+
+async def test_a_program_that_reads_a_property_is_run_again_unless_it_is_the_weight():
+    async with ag.LiveGraph(await labelled(ROADS | {"value": ROADS["km"]})) as live:
+        by_weight = await live.watch(open_roads("km"), weight="km")
+        await live.apply([ag.RemoveVertex(2)])
+        assert (by_weight.method, by_weight.values) == ("repair", {1: 0, 3: 9, 4: 11})
+        by_weight.close()
+        await live.apply([ag.RemoveVertex(1)])
+        watch = await live.watch(open_roads("km"))
+        assert watch.values == {3: math.inf, 4: math.inf}
+        await live.apply([ag.AddEdge(1, 3)])
+        assert (watch.method, watch.values) == ("run", {1: 0, 3: math.inf, 4: math.inf})
+        assert "the property 'km'" in watch.reason
+
+
+async def test_a_job_on_a_snapshot_reads_the_properties_of_vertices_and_in_edges():
+    class Lists(ag.Vertex):
+        def compute(self, ctx, messages):
+            self.value = self["town"], [edge["km"] for edge in self.in_edges]
+            self.vote_to_halt()
+
+    async with ag.LiveGraph(await labelled(ROADS, {"id": [3, 4], "town": ["Cork", "Deal"]})) as live:
+        watch = await live.watch(ag.Job(Lists), mode="python")
+        await live.apply([ag.RemoveVertex(4), ag.AddEdge(4, 3), ag.SetEdgeValue(1, 3, 0.0)])
+    assert watch.values == {1: (None, []), 2: (None, [4]), 3: ("Cork", [9, 1, None]), 4: (None, [])}

@@ -31,18 +31,23 @@ class Rebuilds(ag.Vertex[float, float]):
         if self.id == 1 and ctx.superstep == 1:
             self.add_edge(2, 9.0)
             for edge in self.edges:
-                edge.value += 1.0
+                edge.value = 2.0
             ctx.add_vertex(4, 0.0)
-        self.value = float(self.in_degree)
+        self.value = 0.0
+        for edge in self.in_edges:
+            km = edge["km"]
+            self.value += 0.5 if km is None else km
 
 
-async def test_a_job_that_edits_the_graph_resumes_with_its_properties(tmp_path, monkeypatch):
+@pytest.mark.parametrize("mode", ["python", pytest.param("compiled", marks=pytest.mark.long)])
+async def test_a_job_that_edits_the_graph_resumes_with_its_properties(tmp_path, monkeypatch, mode):
     graph, job = await labelled(EDGES, VERTICES), ag.Job(Rebuilds, max_supersteps=3)
     saved = copy_checkpoints(tmp_path, monkeypatch)
-    await job.run(graph, checkpoint=ag.Checkpoint(tmp_path / "all", every=1))
+    await job.run(graph, mode=mode, checkpoint=ag.Checkpoint(tmp_path / "all", every=1))
     assert saved == [1, 2, 3]
     for supersteps in saved:
-        result = await job.run(graph, checkpoint=ag.Checkpoint(tmp_path / str(supersteps)))
+        result = await job.run(graph, mode=mode, checkpoint=ag.Checkpoint(tmp_path / str(supersteps)))
+        assert result.values == {1: 60, 2: 0.5, 3: 20 + 30 + 0.5 + 50, 4: 40}
         edges, vertices = await rows_of(result.graph)
         assert [(edge["target"], edge["km"]) for edge in edges] == [
             *((3, 20), (3, 30), (4, 40), (3, None), (2, None)),
@@ -83,7 +88,7 @@ async def test_a_graph_may_gain_properties_and_hold_them_in_other_widths(tmp_pat
 async def test_the_properties_of_a_graph_among_the_parameters_count(tmp_path):
     async def run_with(*tables):
         job = ag.Job(Rebuilds, params={"other": await labelled(*tables)}, max_supersteps=1)
-        await job.run(await ag.load([(5, 6)]), checkpoint=ag.Checkpoint(tmp_path))
+        await job.run(await ag.load([], vertices=[5]), checkpoint=ag.Checkpoint(tmp_path))
 
     await run_with(EDGES)
     await run_with(EDGES, VERTICES)
