@@ -88,7 +88,12 @@ async def load(
     request = LoadRequest(
         sources={name: await drain(source) for name, source in named.items()},
         vertices=() if vertices is None else await drain(vertices),
-        options=FileOptions(format, encoding, is_for_loader=loader is not None),
+        options=FileOptions(
+            format,
+            encoding,
+            is_for_loader=loader is not None,
+            has_column_numbers=int in map(type, columns or ()),
+        ),
         columns=columns,
         directed=directed,
         names=names,

@@ -33,6 +33,8 @@ _MARKED_LINES = {
     "pajek": pajek.VERTICES_LINE,
     "gml": gml.GRAPH_LINE,
 }
+# Under stray text, such a file gets its own reader's error, and not one about delimiters.
+_MARKED_BY_NAME = {"json": rb"(?m)^[\[{]\r?$", "dot": rb"(?m)^(?:strict )?(?:di)?graph\b.*\{"}
 _NETWORKX_BANNER = rb"#.*\n# GMT .*\n#.*\n"
 _CONVERT = "Export it as GraphML, GML or an edge list"
 _FOREIGN = {
@@ -50,7 +52,7 @@ _FOREIGN = {
     rb"(?i)\s*dl[\s,]+n\w?\s*=": ("UCINET DL", _CONVERT),
     rb"(?:\s+|#.*)*+LEDA\.GRAPH": ("LEDA", _CONVERT),
 }
-_NEVER_EMPTY = (".mtx", ".gr", ".metis", ".graph", ".net", ".gml", ".graphml", ".xlsx")
+_NEVER_EMPTY = (".mtx", ".gr", ".metis", ".graph", ".net", ".gml", ".graphml", ".gexf", ".dot", ".xlsx")
 _FOREIGN_SUFFIXES = {".tgf": (rb"(?m)^#\s*$", "Trivial Graph Format"), ".lgl": (rb"\A# ", "LGL")}
 
 
@@ -72,6 +74,9 @@ def recognize(content: Blocks, name: str, *, may_be_adjacency: bool = True) -> s
             raise InputError(f"this is {kind}, which asyncgraph does not read", remedy=remedy)
     for format, line in _MARKED_LINES.items():
         if re.search(line, head):
+            return format
+    for format, line in _MARKED_BY_NAME.items():
+        if name.endswith(f".{format}") and re.search(line, head):
             return format
     _refuse_unmarked(head, name)
     if may_be_adjacency and is_sif(head, name):

@@ -35,6 +35,8 @@ class FileOptions:
     holds_edges: bool = True
     """If false, the file is not tested for graph formats."""
     is_for_loader: bool = False
+    has_column_numbers: bool = False
+    """Whether `columns` chooses by number. The numbers count the fields of a line, also in a `.sif` file."""
 
 
 @contextmanager
@@ -90,7 +92,8 @@ def _text_format(text: Blocks, name: str, options: FileOptions) -> str | None:
     if not options.holds_edges:
         return "json" if re.match(json_document.OPENING, head) else None
     # A loader gets the rows of an adjacency file unparsed.
-    return _recognized(text, name, may_be_adjacency=not options.is_for_loader)
+    format = _recognized(text, name, may_be_adjacency=not options.is_for_loader)
+    return None if format == "sif" and options.has_column_numbers else format
 
 
 def _recognized(data: Blocks, name: str, *, may_be_adjacency: bool = True) -> str | None:

@@ -73,6 +73,11 @@ def test_documents_are_known_by_their_openings(text, format, recognize):
     assert recognize(text) == format
 
 
+@pytest.mark.parametrize(("name", "words"), [("a.json", "not valid JSON"), ("a.dot", "expected 'graph'")])
+def test_stray_text_above_a_document_is_named(name, words, refuses):
+    refuses('pasted\n{\n"nodes": []}\ndigraph {}', 1, 0, words, name=name)
+
+
 def zipped():
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         archive.writestr("content.xml", "<a/>")
@@ -92,6 +97,7 @@ def zipped():
         ("a\tb,c\nd\te\n", "a", "`format`"),
         ("a\tb,c\na\tb,d\nb\ta,c\n", "a", "`format`"),
         ("\n", "a.graphml", "empty"),
+        ("", "a.gexf", "empty"),
         ("10.0.0.1\t10.0.0.2:80\n10.0.0.2\t10.0.0.1:443\n", "a", "`format`"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 12 else "",

@@ -3,7 +3,6 @@
 pydot's parser takes milliseconds for each edge and cannot be cancelled, and the others need Graphviz.
 """
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -49,12 +48,9 @@ class _DotScope:
 
 def read_dot(content: Blocks, file: str) -> Table:
     source = WholeText(content, file)
-    parser, graph = _DotParser(source), AttributedGraph(file, has_types=False)
+    graph = AttributedGraph(file, has_types=False)
+    parser = _DotParser(source, graph)
     parser.parse()
-    for (id,), attributes, line in cancellable(parser.nodes.values()):
-        graph.add_node(id, _without_empty(attributes), line)
-    for (tail, head), attributes, line in cancellable(parser.edges.values()):
-        graph.add_edge(tail, head, None, _without_empty(attributes), line)
 
     # igraph numbers its nodes, and keeps the user's ids in the attribute `name`.
     if source.text.startswith("/* Created by igraph"):
@@ -70,11 +66,13 @@ def _without_empty(attributes: dict[str, str]) -> dict[str, str]:
 
 
 class _DotParser:
-    def __init__(self, source: WholeText) -> None:
+    def __init__(self, source: WholeText, graph: AttributedGraph) -> None:
         self.directed = self._is_strict = False
         self.nodes: dict[str, _DotItem] = {}
-        self.edges: dict[Hashable, _DotItem] = {}
-        """By their ends in a strict graph, which has no parallel edges. Otherwise by number."""
+        """Later statements can add attributes, so nodes join the graph only at the end."""
+        self._strict_edges: dict[tuple[str, str], _DotItem] = {}
+        """The same holds for the edges of a strict graph, which has one for each pair of ends."""
+        self._graph = graph
         self._source = source
         self._guard = MemoryGuard(source.file)
         self._tokens = cancellable(dot_tokens(source))
@@ -92,6 +90,10 @@ class _DotParser:
             raise self._error("a second graph begins here", "Save each in a file of its own")
         if self._next.kind != END:
             raise self._unexpected(END, "Remove the extra '}' above it")
+        for (id,), attributes, line in cancellable(self.nodes.values()):
+            self._graph.add_node(id, _without_empty(attributes), line)
+        for (tail, head), attributes, line in cancellable(self._strict_edges.values()):
+            self._graph.add_edge(tail, head, None, _without_empty(attributes), line)
 
     def _body(self, scope: _DotScope) -> None:
         if scope.depth == DEEPEST_NESTING:
@@ -125,10 +127,17 @@ class _DotParser:
                 self.nodes[id].attributes.update(attributes)
         for tails, heads in pairwise(groups):
             for ends in cancellable(product(tails, heads)):
-                key = len(self.edges) if not self._is_strict else ends if self.directed else frozenset(ends)
-                if key not in self.edges:
-                    self.edges[key] = self._new_item(ends, scope.defaults["edge"], line)
-                self.edges[key].attributes.update(attributes)
+                self._add_edge(ends, scope.defaults["edge"], attributes, line)
+
+    def _add_edge(
+        self, ends: tuple[str, str], defaults: dict[str, str], own: dict[str, str], line: int
+    ) -> None:
+        if not self._is_strict:
+            self._graph.add_edge(*ends, None, _without_empty(defaults | own), line)
+            return
+        if (key := ends if self.directed else (min(ends), max(ends))) not in self._strict_edges:
+            self._strict_edges[key] = self._new_item(ends, defaults, line)
+        self._strict_edges[key].attributes.update(own)
 
     def _group(self, scope: _DotScope, first: str | None, line: int) -> list[str]:
         """The nodes of a list that begins with the id `first`, or else those of a subgraph."""

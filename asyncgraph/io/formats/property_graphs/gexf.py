@@ -12,16 +12,17 @@ from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.io.writers.attributes import OTHER_EDGE_VALUE
 from asyncgraph.io.writers.gexf import CREATOR
 
-# A mutual edge is an arc each way, as an undirected one is. The second line has the words of version 1.0.
 _DIRECTIONS = {
     "directed": True,
     "undirected": False,
-    "mutual": False,
-    "simple": False,
+    "mutual": False,  # An arc each way, as an undirected edge is.
+    "mixed": True,  # Gephi's word for a graph whose edges each have a type.
+    # The words of version 1.0.
     "dir": True,
     "sim": False,
-    "double": False,
+    "simple": False,
     "dou": False,
+    "double": False,
 }
 _TIMES = (
     "start",

@@ -30,6 +30,27 @@ class _JsonItem(NamedTuple):
     line: int
 
 
+class _JsonItems:
+    """Makes each item on demand. With millions stored, the garbage collector stalls the event loop."""
+
+    def __init__(self, items: Iterable[_JsonItem] = ()) -> None:
+        self._fields: list[dict[str, Any]] = []
+        self._lines: list[int] = []
+        for fields, line in items:
+            self._fields.append(fields)
+            self._lines.append(line)
+
+    def __iter__(self) -> Iterator[_JsonItem]:
+        return cancellable(map(_JsonItem, self._fields, self._lines))
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    @property
+    def first(self) -> dict[str, Any]:
+        return self._fields[0] if self._fields else {}
+
+
 def is_cytoscape_element(item: Any) -> bool:
     is_wrapped = isinstance(item, dict) and isinstance(item.get("data"), dict)
     return is_wrapped and not names.named(f"{names.ID}|key|{names.SOURCE}", list(item))
@@ -50,20 +71,19 @@ class _NodeLinkReader:
     def read(self) -> Table:
         elements = self._document.get("elements", self._document)
         if isinstance(elements, JsonArray):
-            items = self._items(elements)
-            nodes = [item for item in cancellable(items) if not _is_cytoscape_edge(item.fields)]
-            return self._cytoscape(
-                nodes, [item for item in cancellable(items) if _is_cytoscape_edge(item.fields)]
-            )
-        nodes, links = self._nodes_and_links(elements if isinstance(elements, dict) else self._document)
-        first = (nodes or links)[0].fields if nodes or links else {}
+            nodes = _JsonItems(item for item in self._items(elements) if not _is_cytoscape_edge(item.fields))
+            links = _JsonItems(item for item in self._items(elements) if _is_cytoscape_edge(item.fields))
+            return self._cytoscape(nodes, links)
+        owner = elements if isinstance(elements, dict) else self._document
+        nodes, links = self._nodes_and_links(owner)
+        first = (nodes or links).first
         if is_cytoscape_element(first):
             return self._cytoscape(nodes, links)
         if nodes and "key" in first and first.keys() <= {"key", "attributes"}:
             return self._graphology(nodes, links)
-        return self._flat(nodes, links)
+        return self._flat(nodes, links, has_node_list="nodes" in owner)
 
-    def _nodes_and_links(self, owner: Mapping[str, Any]) -> tuple[list[_JsonItem], list[_JsonItem]]:
+    def _nodes_and_links(self, owner: Mapping[str, Any]) -> tuple[_JsonItems, _JsonItems]:
         arrays = {name: value for name, value in owner.items() if isinstance(value, JsonArray)}
         found = [name for name in ("links", "edges") if name in owner]
         if len(found) > 1:
@@ -74,32 +94,29 @@ class _NodeLinkReader:
             raise self._error(problem, None, _FORM)
         for name in owner.keys() & {"nodes", *found} - arrays.keys():
             raise self._error(f"{name!r} is not an array", None, _FORM)
-        nodes = self._items(arrays["nodes"], scalar_key="id") if "nodes" in arrays else []
-        return nodes, self._items(arrays[found[0]]) if found else []
+        nodes = self._items(arrays["nodes"], scalar_key="id") if "nodes" in arrays else ()
+        return _JsonItems(nodes), _JsonItems(self._items(arrays[found[0]]) if found else ())
 
-    def _items(self, array: JsonArray, scalar_key: str | None = None) -> list[_JsonItem]:
-        items = []
+    def _items(self, array: JsonArray, scalar_key: str | None = None) -> Iterator[_JsonItem]:
         for value, line in cancellable(zip(array, array.lines, strict=True)):
             fields = {scalar_key: value} if scalar_key and type(value) in (str, int) else value
             if not isinstance(fields, dict):
                 raise self._error(f"expected an object, but found {as_json(value)[:40]}", line, _FORM)
-            items.append(_JsonItem(fields, line))
-        return items
+            yield _JsonItem(fields, line)
 
-    def _flat(self, nodes: Sequence[_JsonItem], links: Sequence[_JsonItem]) -> Table:
+    def _flat(self, nodes: _JsonItems, links: _JsonItems, *, has_node_list: bool = True) -> Table:
         """NetworkX and D3. A link gives its ends by id, by name, or by position among the nodes."""
-        key = "id" if not nodes or any("id" in node.fields for node in cancellable(nodes)) else "name"
-        ends = [self._end(link, end, key) for link in cancellable(links) for end in _ENDS]
-        if "nodes" not in self._document:
-            nodes = [
-                _JsonItem({key: id}, 1) for id in {_as_text(end): end for end in cancellable(ends)}.values()
-            ]
+        key = "id" if not nodes or any("id" in node.fields for node in nodes) else "name"
+        ends = [self._end(link, end, key) for link in links for end in _ENDS]
+        if not has_node_list:
+            distinct = {_as_text(end): end for end in cancellable(ends)}
+            nodes = _JsonItems(_JsonItem({key: id}, 1) for id in cancellable(distinct.values()))
         are_numbers = all(type(end) is int for end in cancellable(ends))
 
         notes: list[str] = []
         if key == "name" and are_numbers:
             numbers = [str(position) for position in cancellable(range(len(nodes)))]
-            for number, node in cancellable(zip(numbers, nodes, strict=True)):
+            for number, node in zip(numbers, nodes, strict=True):
                 self._graph.add_node(number, node.fields, node.line)
             ids, note = labels_or_numbers(_labels(nodes), numbers)
             notes.append(note)
@@ -110,7 +127,7 @@ class _NodeLinkReader:
             if are_numbers and self._are_positions(ends, written, notes):
                 ends = [listed[end] for end in cancellable(ends)]
         pairs = iter(ends)
-        for link, source, target in cancellable(zip(links, pairs, pairs, strict=True)):
+        for link, source, target in zip(links, pairs, pairs, strict=True):
             self._add_link(link, source, target)
         return self._graph.table(ids, self._directed, notes)
 
@@ -126,54 +143,55 @@ class _NodeLinkReader:
         notes.append(note if any(map(is_integer, cancellable(self._graph.nodes))) else Remark(note))
         return True
 
-    def _graphology(self, nodes: Sequence[_JsonItem], links: Sequence[_JsonItem]) -> Table:
+    def _graphology(self, nodes: _JsonItems, links: _JsonItems) -> Table:
         options = self._document.get("options")
         kind = options.get("type", "mixed") if isinstance(options, dict) else "mixed"
         if not isinstance(kind, str) or kind not in _GRAPHOLOGY_TYPES:
             raise self._error(
                 f"cannot read the type {as_json(kind)[:40]}", None, "Write directed or undirected"
             )
-        for node in cancellable(nodes):
+        for node in nodes:
             self._graph.add_node(
                 _as_text(self._take(node, "key")), self._inner(node, "attributes"), node.line
             )
-        for link in cancellable(links):
+        for link in links:
             source, target = (_as_text(self._take(link, end)) for end in _ENDS)
             directed = False if self._flag(link.fields, "undirected", link.line) else None
             attributes = {"key": link.fields.get("key"), **self._inner(link, "attributes")}
             self._graph.add_edge(source, target, directed, attributes, link.line)
+            link.fields.clear()
         ids = as_ids(list(self._graph.nodes))  # graphology turns every key into a string.
         return self._graph.table(ids, _GRAPHOLOGY_TYPES[kind], has_other_numbers=True)
 
     def _cytoscape(self, wrapped_nodes: Iterable[_JsonItem], wrapped_links: Iterable[_JsonItem]) -> Table:
-        nodes, links = list(self._unwrapped(wrapped_nodes)), list(self._unwrapped(wrapped_links))
+        nodes, links = self._unwrapped(wrapped_nodes), self._unwrapped(wrapped_links)
         if "multigraph" in self._document:  # NetworkX keeps the id in `value`, and a copy as text in `id`.
-            for node in cancellable(nodes):
+            for node in nodes:
                 node.fields["id"] = node.fields.pop("value", node.fields.get("id"))
-            self._document = {"nodes": nodes}
             return self._flat(nodes, links)
         self._add_nodes(nodes, "id")
-        for link in cancellable(links):
+        for link in links:
             self._add_link(link, *(self._take(link, end) for end in _ENDS))
         # The desktop program makes up the ids, and keeps the user's in `name`.
-        if nodes and "SUID" in nodes[0].fields:
+        if "SUID" in nodes.first:
             ids, note = labels_or_numbers(_labels(nodes), list(self._graph.nodes))
             return self._graph.table(ids, self._directed, [note], has_other_numbers=True)
         return self._graph.table(as_ids(list(self._graph.nodes)), self._directed, has_other_numbers=True)
 
-    def _unwrapped(self, items: Iterable[_JsonItem]) -> Iterator[_JsonItem]:
-        return (_JsonItem(self._inner(item, "data"), item.line) for item in cancellable(items))
+    def _unwrapped(self, items: Iterable[_JsonItem]) -> _JsonItems:
+        return _JsonItems(_JsonItem(self._inner(item, "data"), item.line) for item in items)
 
     def _add_nodes(self, nodes: Iterable[_JsonItem], key: str) -> list[Any]:
         """Returns the ids as they are written."""
         ids = []
-        for node in cancellable(nodes):
+        for node in nodes:
             ids.append(self._take(node, key))
             self._graph.add_node(_as_text(ids[-1]), node.fields, node.line)
         return ids
 
     def _add_link(self, link: _JsonItem, source: Any, target: Any) -> None:
         self._graph.add_edge(_as_text(source), _as_text(target), None, link.fields, link.line)
+        link.fields.clear()  # Freeing all links at once would stall the event loop.
 
     def _end(self, link: _JsonItem, name: str, key: str) -> Any:
         end = self._take(
@@ -214,9 +232,7 @@ def _is_cytoscape_edge(element: Mapping[str, Any]) -> bool:
 
 
 def _labels(nodes: Iterable[_JsonItem]) -> list[str | None]:
-    return [
-        None if (name := node.fields.get("name")) is None else _as_text(name) for node in cancellable(nodes)
-    ]
+    return [None if (name := node.fields.get("name")) is None else _as_text(name) for node in nodes]
 
 
 def _as_text(id: Any) -> str:

@@ -1,7 +1,6 @@
 """Cytoscape's SIF: each line has a source, a type of interaction and targets, or else a node alone."""
 
 import re
-from dataclasses import replace
 
 from asyncgraph.io.formats.common.attributed import AttributedGraph
 from asyncgraph.io.formats.common.rows import FormatText
@@ -13,10 +12,14 @@ from asyncgraph.model.errors import InputError
 _COMMENT = r"(?:#|%|//)(?: |$)"
 _INNER_TAB = re.compile(rb"\t(?<=\S\t)[ \t]*+\S| \t[ \t]*+\S")
 _INTERACTION = rb"(?m)^(?!%b)[ \t]*+\S++[ \t]++\S++[ \t]++\S" % _COMMENT.encode()
-_TABLE_TOP = (
-    rb'(?i)(?:\s+|%b.*)*+(?:"|(?:source|src|from)\w*+\s|[^\s,;|]*+[,;|][^\t\n]*+\n)' % _COMMENT.encode()
+_NOT_IN_SIF = (
+    rb'"',  # A quote,
+    rb"(?:source|src|from)\w*+\s",  # a header,
+    rb"[^\s,;|]*+[,;|][^\t\n]*+\n",  # another delimiter,
+    rb"(?:\S++[ \t]++){2,}-?\d*\.\d+\s",  # and weights.
+    rb"\D\S*+[ \t]++(?:\S++[ \t]++)+-?\d+\s",
 )
-"""A quote, a header or another delimiter, none of which SIF has."""
+_TABLE_TOP = rb"(?i)(?:\s+|%b.*)*+(?:%b)" % (_COMMENT.encode(), b"|".join(_NOT_IN_SIF))
 
 
 def is_sif(head: bytes, name: str) -> bool:
@@ -41,6 +44,4 @@ def read_sif(content: Blocks, file: str) -> Table:
                     graph.add_node(id, {}, line)
             for target in cancellable(rest[1:]):
                 graph.add_edge(source, target, None, {"interaction": rest[0]}, line)
-    table = graph.table(as_ids(list(graph.nodes)), None, has_other_numbers=True)
-    # Numbers in `columns` count the fields as the file has them.
-    return replace(table, stored_order=(0, 2, 1), usual_columns=(0, 2)) if table.num_rows else table
+    return graph.table(as_ids(list(graph.nodes)), None, has_other_numbers=True)

@@ -14,7 +14,7 @@ from asyncgraph.io.limits import DEEPEST_NESTING, LARGEST_EXPANSION, LONGEST_LIN
 from asyncgraph.io.text.blocks import Blocks
 from asyncgraph.model.errors import InputError
 
-BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+BOOLEANS = {"true": True, "false": False, "1": True, "0": False}
 
 _DECLARATION = re.compile(rb"\A(\s*)<\?xml\s[^>\n]*>")
 _OWN_ENTITY = re.compile(rb"&(?!#|(?:amp|lt|gt|quot|apos);)\w+;")
@@ -166,7 +166,7 @@ class XmlReader(ABC):
 
     def _one_of(self, meanings: Mapping[str, bool], word: str, element: XmlElement) -> bool:
         if (meaning := meanings.get(word.strip().lower())) is None:
-            raise self._error(f"cannot read {word[:40]!r}", f"Write {' or '.join([*meanings][:4])}", element)
+            raise self._error(f"cannot read {word[:40]!r}", f"Write {' or '.join([*meanings][:2])}", element)
         return meaning
 
     def _error(self, problem: str, remedy: str, element: XmlElement | None = None) -> InputError:

@@ -62,6 +62,11 @@ def test_directions(read):
     assert (graph.edges, graph.directed) == ([(1, 1), (1, 2), (2, 1)], True)
 
 
+def test_a_mixed_graph(read):
+    edges = '<edge source="1" target="1" type="directed"/><edge source="1" target="2" type="undirected"/>'
+    assert read(gexf(edges, graph='defaultedgetype="mixed"')).edges == [(1, 1), (1, 2), (2, 1)]
+
+
 def test_nested_nodes(read):
     inner = '<node id="2"><nodes><node id="3"/></nodes><edges><edge source="3" target="1"/></edges></node>'
     assert read(gexf("").replace('<node id="2"/>', inner))[1:3] == ([(3, 1)], [1, 3, 2])

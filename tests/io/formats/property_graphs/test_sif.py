@@ -20,9 +20,10 @@ async def test_a_sign_is_not_a_weight_unless_it_is_chosen(write, load_arcs, warn
     assert await load_arcs(path) == [("a", "b", 1)]
     assert "`columns` can choose 'interaction'" in warned()
     assert await load_arcs(path, columns=(0, 2, 1)) == [("a", "b", -1)]
+    assert await load_arcs(path, columns=("source", "target", "interaction")) == [("a", "b", -1)]
 
 
-@pytest.mark.parametrize("text", ["a b\n", "source type target\na pp b\n", "a, b, 1\n"])
+@pytest.mark.parametrize("text", ["a b\n", "source type target\na pp b\n", "a, b, 1\n", "a b 1\n"])
 async def test_a_table_under_this_name_is_still_a_table(text, write, load_arcs):
     assert await load_arcs(write(text, "a.sif")) == [("a", "b", 1)]
 
@@ -32,9 +33,13 @@ async def test_numbers_in_columns_and_a_loader_see_the_fields_of_the_file(write,
         def load(self, ctx, record_number, record):
             ctx.add_edge(record[0], record[2])
 
-    path = write("a pp b\n", "a.sif")
+    path = write("a pp b known\n", "a.sif")
     assert await load_arcs(path, columns=(0, 2)) == [("a", "b", 1)]
     assert await load_arcs(path, loader=Interactions()) == [("a", "b", 1)]
+
+
+async def test_a_score_is_not_taken_for_a_target(write, refusal):
+    assert "`columns`" in str(await refusal(write("1 pp 2 0.9\n", "a.sif")))
 
 
 def test_a_missing_target(refuses):
