@@ -7,6 +7,7 @@ import json
 import subprocess
 import sys
 import tracemalloc
+import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -124,6 +125,12 @@ def workbook():
     return file.getvalue()
 
 
+def zipped(name, text):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr(name, text)
+    return file.getvalue()
+
+
 XML_NODES = "".join(f'<node id="{n}"/>' for n in range(1, 51))
 GML_NODES = "".join(f"node [ id {n} ] " for n in range(1, 51))
 STREAMED = {
@@ -152,6 +159,22 @@ HELD_WHOLE = {
     "Arrow": lambda: typed_file(pa.ipc.new_file),
     "Excel": workbook,
 }
+RECORD = '{{"source": {}, "target": {}}},\n'
+SLOWER = {
+    "GEXF": lambda: (
+        f"<gexf><graph><nodes>{XML_NODES}</nodes><edges>"
+        + rows('<edge source="{}" target="{}"/>\n')
+        + "</edges></graph></gexf>"
+    ),
+    "JSON array": lambda: f"[{rows(RECORD)[:-2]}]",
+    "node-link": lambda: f'{{"links": [{rows(RECORD)[:-2]}]}}',
+    "DOT": lambda: "digraph {" + rows("{} -> {}\n") + "}",
+    "SIF in a zip": lambda: zipped("edges.sif", rows("{} pp {}\n")),
+}
+READERS = [
+    pytest.param(make, id=name, marks=[pytest.mark.long] if name in SLOWER else [])
+    for name, make in (STREAMED | HELD_WHOLE | SLOWER).items()
+]
 
 
 def encoded(make):
@@ -192,7 +215,7 @@ async def test_a_fault_is_found_before_the_rest_is_read(name, small_blocks, refu
     assert start < file.tell() < len(data) * 3 / 4
 
 
-@pytest.mark.parametrize("make", (STREAMED | HELD_WHOLE).values(), ids=STREAMED | HELD_WHOLE)
+@pytest.mark.parametrize("make", READERS)
 async def test_cancelling_stops_each_reader_and_closes_its_file(make, small_blocks, write, monkeypatch):
     path, check, checks, opened = write(encoded(make)), anyio.from_thread.check_cancelled, [], []
 
@@ -220,9 +243,9 @@ def little_memory(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 20_000)
 
 
-@pytest.mark.parametrize("name", [name for name in STREAMED | HELD_WHOLE if name != "Excel"])
-async def test_a_file_beyond_the_memory_is_refused(name, small_blocks, little_memory, write, refusal):
-    error = await refusal(path := write(encoded((STREAMED | HELD_WHOLE)[name])))
+@pytest.mark.parametrize("make", [reader for reader in READERS if reader.id not in ("Excel", "SIF in a zip")])
+async def test_a_file_beyond_the_memory_is_refused(make, small_blocks, little_memory, write, refusal):
+    error = await refusal(path := write(encoded(make)))
     assert (error.file, "needs more memory" in str(error)) == (str(path), True)
 
 
