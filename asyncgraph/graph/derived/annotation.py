@@ -93,7 +93,7 @@ def _as_array(name: str, ids: pa.ChunkedArray, values: list[Any]) -> pa.Array:
     firsts: dict[tuple[type, bool], int] = {}
     for row, value in enumerate(chunks.paced(values)):
         if value is not None:
-            firsts.setdefault((_kind(type(value)), getattr(value, "tzinfo", None) is None), row)
+            firsts.setdefault((_kind(value.__class__), getattr(value, "tzinfo", None) is None), row)
     if len(firsts) > 1:
         rows = list(firsts.values())[:2]
         found = " and ".join(f"{values[row]!r} for vertex {ids[row].as_py()!r}" for row in rows)

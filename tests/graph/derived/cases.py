@@ -3,12 +3,9 @@
 import datetime
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 import asyncgraph as ag
-from asyncgraph.concurrency.threads import offload
-from asyncgraph.graph.build.assemble import Merged
 
 DAY = datetime.date(2020, 1, 1)
 
@@ -82,19 +79,9 @@ async def edited(graph):
     return (await ag.Job(Edits, max_supersteps=1).run(graph, mode="python")).graph
 
 
-def _edges(data):
-    merged = Merged(data.partitions)
-    sources, targets, values, properties = merged.arcs()
-    properties = properties.apart_from(values)
-    ends = {"source": merged.ids.at(sources), "target": merged.ids.at(targets), "value": values.tolist()}
-    return pa.table(ends | {name: properties.column(name) for name in properties.names}).to_pylist()
-
-
 async def contents(graph):
     """The vertices and the edges, as lists of dicts."""
-    data = graph._data
-    edges = await (offload(data._of_whole, _edges) if data.runtime else offload(_edges, data))
-    return (await graph.vertices()).to_pylist(), edges
+    return (await graph.vertices()).to_pylist(), (await graph.to_arrow(properties=True)).to_pylist()
 
 
 def expected(vertices, edges, selection):

@@ -1,6 +1,9 @@
 """`Graph.with_properties` and `Graph.vertices`."""
 
+from datetime import UTC, datetime
+
 import numpy as np
+import pyarrow as pa
 import pytest
 from graph.derived.cases import DAY, contents, edited, tables
 from graph.labelled import labelled
@@ -29,6 +32,12 @@ async def test_results_and_mappings_become_columns(id_of):
     ]
 
 
+async def test_text_that_came_as_views_is_listed_as_views():
+    listed = {"id": list(range(80)), "kind": pa.array(["a", "b"] * 40, pa.string_view())}
+    graph = await labelled({"source": [1], "target": [2]}, listed)
+    assert (await graph.vertices())["kind"].combine_chunks() == listed["kind"]
+
+
 @pytest.mark.parametrize(
     ("properties", "problem"),
     [
@@ -39,6 +48,7 @@ async def test_results_and_mappings_become_columns(id_of):
         ({"x": {1: 1, 2: None, 3: "a"}}, "mixed types: 1 for vertex 1 and 'a' for vertex 3"),
         ({"x": {1: 1.5, 2: True}}, "mixed types: 1.5 for vertex 1 and True for vertex 2"),
         ({"x": {1: DAY, 2: 3}}, "mixed types"),
+        ({"x": {1: datetime(2020, 1, 1), 2: datetime(2020, 1, 1, tzinfo=UTC)}}, "mixed types"),
         ({"x": {1: 2**70}}, "the values of `x` do not make an Arrow column"),
         ({"x": [1, 2]}, "`x` must be a result or a mapping from id to value, not list"),
     ],
