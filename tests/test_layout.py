@@ -25,7 +25,7 @@ ORDER = {
     "cluster": "actors < graph < jobs < live",
     "engine": "network checkpoint",
     "graph": "build < indexes < derived",
-    "io": "tables < text < schema writers < loaders formats < sources",
+    "io": "tables < text < schema writers < properties < loaders formats < sources",
     "io/formats": "common < property_graphs",
     "jit": "compiler < runtime < solo",
     "jit/compiler": "ir < values < api < builtins < passes loops",

@@ -12,6 +12,9 @@ MOST_COLUMNS = 1 << 16
 MOST_EMPTY_CELLS = 1 << 24
 """A loader may receive this many absent fields, plus 16 for each field that is present."""
 
+MOST_SPARSE_PROPERTIES = 64
+"""Records that have 16 absent fields for each that is present keep only this many keys as properties."""
+
 MOST_UNLISTED_VERTICES = 1 << 23
 """A header may declare this many vertices, and one more for each byte of its file."""
 

@@ -1,6 +1,6 @@
 """`load` and `load_points`: check the arguments, then read and build on a thread, or on a cluster."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from asyncgraph.concurrency.resources import cpu_count
@@ -29,6 +29,7 @@ async def load(
     directed: bool | None = None,
     columns: Choice = None,
     names: Sequence[str] | None = None,
+    properties: Collection[str] | None = None,
     format: str | None = None,
     encoding: str | None = None,
     duplicates: str = "keep",
@@ -50,6 +51,7 @@ async def load(
         directed: `False` stores each edge as two arcs. `None` follows the file, and defaults to `True`.
         columns: `(source, target[, value])`, by name or by number from 0. With a `loader`, its fields.
         names: The names of all the columns of `data`, if it has no header.
+        properties: The names of the columns to keep as properties. By default, all but the ids are kept.
         format: Overrides detection, with a name such as "csv", "whitespace" or "metis".
         encoding: For text that is neither Unicode nor in the Western code page.
         duplicates: What to do with parallel edges: "keep", "first", "last", "min", "max" or "sum".
@@ -74,6 +76,10 @@ async def load(
     _require_encoding(encoding)
     _require_columns(columns)
     _require_names(names)
+    properties = _property_names(properties)
+    if properties and (loader or resolver):
+        problem = "a loader or a resolver sees only ids and values, so it keeps no `properties`"
+        raise InputError(problem, remedy="Leave them out. `duplicates` merges edges and keeps properties")
     max_bad_rows = whole_number("max_bad_rows", max_bad_rows, least=0)
     if max_bad_rows and loader:
         raise InputError(
@@ -97,6 +103,7 @@ async def load(
         columns=columns,
         directed=directed,
         names=names,
+        properties=properties,
         duplicates=duplicates,
         max_bad_rows=max_bad_rows,
         loader=loader,
@@ -169,6 +176,18 @@ def _require_names(names: Any) -> None:
         raise InputError(f"`names` must be a list of strings, not {names!r}")
     if len(set(names)) < len(names):
         raise InputError(f"`names` must differ from each other, unlike {names!r}")
+
+
+def _property_names(names: Any) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if (
+        isinstance(names, str)
+        or not isinstance(names, Collection)
+        or not all(isinstance(n, str) for n in names)
+    ):
+        raise InputError(f"`properties` must be a list of names, or () for none, not {names!r}")
+    return tuple(names)
 
 
 def _require_columns(columns: Any) -> None:

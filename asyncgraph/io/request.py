@@ -1,7 +1,7 @@
 """The arguments of a load, in a form that can run in this process or on a cluster."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +17,7 @@ from asyncgraph.io.loaders.edge_list import read_edge_list
 from asyncgraph.io.loaders.points import read_points
 from asyncgraph.io.loaders.requests import LoadedRequests, request_all, resolve_all
 from asyncgraph.io.memory import refusing_when_out_of_memory
+from asyncgraph.io.properties.collecting import PropertyReader
 from asyncgraph.io.schema.headers import with_names
 from asyncgraph.io.schema.shapes import Choice
 from asyncgraph.io.sources.dispatch import free_drained, tables, vertex_tables
@@ -38,6 +39,7 @@ class LoadRequest:
     vertices: Any = ()
     directed: bool | None = None
     names: Sequence[str] | None = None
+    properties: Collection[str] | None = None
     duplicates: str = "keep"
     max_bad_rows: int = 0
     loader: GraphLoader | None = None
@@ -53,13 +55,16 @@ class LoadRequest:
         """Reads the tables of `split` if it is given, and otherwise the whole input."""
         # A table that raises keeps its file open until its generator is closed.
         with ExitStack() as opened, refusing_when_out_of_memory():
+            is_whole = split is None
             if split is None:
                 whole = tables(
                     () if self.loader else self.sources["default"], self.options, self.columns or self.names
                 )
                 split = opened.enter_context(closing(whole))
             indexed = (
-                self._read_points(split) if self.are_points else self._read_edges(map(self.named, split))
+                self._read_points(split)
+                if self.are_points
+                else self._read_edges(map(self.named, split), is_whole)
             )
         for source in *self.sources.values(), self.vertices:
             free_drained(source)
@@ -70,11 +75,14 @@ class LoadRequest:
     def named(self, table: Table) -> Table:
         return with_names(table, self.names) if self.names else table
 
-    def _read_edges(self, edge_tables: Iterable[Table]) -> Indexed:
+    def _read_edges(self, edge_tables: Iterable[Table], is_whole: bool) -> Indexed:
+        properties = PropertyReader(self.properties, are_kept=self.is_row_by_row)
         with closing(vertex_tables(self.vertices, self.options.encoding)) as listed_tables:
             edges, listed, is_directed = read_edge_list(
-                edge_tables, listed_tables, self.columns, self.directed, self.max_bad_rows
+                edge_tables, listed_tables, self.columns, self.directed, self.max_bad_rows, properties
             )
+        if is_whole:  # Another split may have the name.
+            properties.require_wanted()
         watcher().advanced("Building the graph", 0, None)
         if self.is_row_by_row:
             return index_graph(edges, listed, directed=is_directed)

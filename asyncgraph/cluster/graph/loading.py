@@ -20,6 +20,7 @@ from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.graph.build.assemble import Indexed
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.io.loaders.edge_list import HEADER_ALONE, MIXED_DIRECTIONS
+from asyncgraph.io.properties.collecting import PropertyLoss
 from asyncgraph.io.request import LoadRequest
 from asyncgraph.io.sources.dispatch import AlreadyRead, is_on_disk, vertex_tables
 from asyncgraph.io.splits import InputSplit, divide, read_splits
@@ -77,6 +78,7 @@ class _SplitStats(Watcher):
     id_type: type | None = None
     layout: Layout | None = None
     properties: PropertyTypes | None = None
+    property_names: Sequence[str] = ()
 
 
 async def _load_on_host(
@@ -139,6 +141,7 @@ def _read_splits(request: LoadRequest, splits: Sequence[InputSplit]) -> tuple[In
     stats.id_type = subgraph.ids.kind if len(subgraph.ids) else None
     stats.layout = subgraph.arcs.values.layout if len(subgraph.arcs.values) else None
     stats.properties = PropertyTypes.of(subgraph.arcs) if len(subgraph.arcs.sources) else None
+    stats.property_names = subgraph.arcs.properties.names + subgraph.properties.names
     return subgraph, stats
 
 
@@ -167,6 +170,10 @@ def _conflict(all_stats: Sequence[_SplitStats], request: LoadRequest) -> str | N
         return "the edge values are of several types"
     if disagreement := PropertyTypes.conflict([stats.properties for stats in all_stats if stats.properties]):
         return disagreement
+    if any(isinstance(note, PropertyLoss) for stats in all_stats for note in stats.notes.files):
+        return "a property of some parts has no one type"
+    if set(request.properties or ()).difference(*(stats.property_names for stats in all_stats)):
+        return "none has a property that was asked for"
     if (bad_rows := sum(len(stats.bad_rows) for stats in all_stats)) > request.max_bad_rows:
         return "they have too many bad rows"
     if bad_rows + sum(stats.rows for stats in all_stats) < sum(stats.declared_rows for stats in all_stats):

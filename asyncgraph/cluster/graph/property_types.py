@@ -43,4 +43,5 @@ class PropertyTypes(NamedTuple):
 
 
 def _is_large(integers: pa.Array) -> bool:
-    return any(abs(bound or 0) > 2**53 for bound in pc.min_max(integers).as_py().values())
+    """Among floats in a text file, these make the column text."""
+    return any(abs(bound or 0) >= 10**15 for bound in pc.min_max(integers).as_py().values())

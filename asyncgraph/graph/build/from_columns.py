@@ -46,7 +46,9 @@ class VertexColumns(NamedTuple):
     others: "pa.ChunkedArray | None" = None
     """Additional vertex ids, which have no values and may repeat."""
     properties: Properties = NO_PROPERTIES
-    """With a row for each of `ids`."""
+    """With a row for each of `ids`. An id that repeats takes its first row."""
+    other_properties: Properties = NO_PROPERTIES
+    """Properties of other names, with rows for the first of `others`."""
 
 
 def index_graph(
@@ -54,19 +56,17 @@ def index_graph(
 ) -> Indexed:
     """Replaces ids with indices. The ids must be all int64 or all of one string type, with no nulls."""
     others = [] if vertices.others is None else [vertices.others]
-    ids, (sources, targets, listed, *_) = index_ids([edges.sources, edges.targets, vertices.ids, *others])
+    ids, (sources, targets, listed, *more) = index_ids([edges.sources, edges.targets, vertices.ids, *others])
     alive = np.full(len(ids), create_targets)
     if not create_targets:
         for indices in listed, sources:
             for span in chunks.spans(len(indices)):
                 alive[indices[span]] = True
-    arcs = Arcs(sources, targets, _edge_values(edges.values, len(sources)), edges.properties)
-    if vertices.values is None and not vertices.properties.arrays:
-        return Indexed(ids, arcs, directed, alive, Column.repeated(None, len(ids)))
-    rows = _vertex_rows(ids, listed)
-    return Indexed(
-        ids, arcs, directed, alive, _vertex_values(rows, vertices.values), vertices.properties[rows]
-    )
+    arcs = Arcs(sources, targets, _edge_values(edges, len(sources)), edges.properties)
+    properties = _by_index(vertices.properties, listed, len(ids))
+    for indices in more:
+        properties |= _by_index(vertices.other_properties, indices, len(ids))
+    return Indexed(ids, arcs, directed, alive, _vertex_values(ids, listed, vertices.values), properties)
 
 
 def build_partitions(
@@ -97,30 +97,38 @@ def _packed(values: list[Any], layout: Layout) -> Column:
     return Column(layout, rows, heap)
 
 
-def _edge_values(values: Array | list[Any] | None, count: int) -> Column:
-    if values is None or not count:
-        return Column.repeated(1.0, count)
-    column = _as_column(values, "an edge value")
+def _edge_values(edges: EdgeColumns, count: int) -> Column:
+    if edges.values is None or not count:
+        return Column.repeated(None if edges.properties.is_value_in_doubt else 1.0, count)
+    column = _as_column(edges.values, "an edge value")
     if column.layout is ENCODED:
         with contextlib.suppress(LayoutError):
             return column.converted(FLOAT)  # Integers among floats become floats.
     return column
 
 
-def _vertex_rows(ids: SortedIds, listed: Array) -> Array:
-    row_of_index = np.full(len(ids), NO_ROW)
+def _first_rows(listed: Array, count: int) -> Array:
+    """For each of `count` indices, its first position in `listed`, or `NO_ROW`."""
+    rows, backwards = np.full(count, NO_ROW), listed[::-1]
     for span in chunks.spans(len(listed)):
-        row_of_index[listed[span]] = np.arange(span.start, span.stop)
-    if np.count_nonzero(row_of_index != NO_ROW) < len(listed):
+        rows[backwards[span]] = len(listed) - 1 - np.arange(span.start, span.stop)
+    return rows
+
+
+def _by_index(properties: Properties, listed: Array, count: int) -> Properties:
+    if not properties.arrays:
+        return properties
+    return properties[_first_rows(listed[: len(next(iter(properties.arrays.values())))], count)]
+
+
+def _vertex_values(ids: SortedIds, listed: Array, values: Array | list[Any] | None) -> Column:
+    if values is None:
+        return Column.repeated(None, len(ids))
+    rows = _first_rows(listed, len(ids))
+    if np.count_nonzero(rows != NO_ROW) < len(listed):
         twice = ids.at(np.flatnonzero(np.bincount(listed) > 1)[:1])[0]
         remedy = "List each vertex once, or pass resolver=ag.resolvers.Merge() to keep the first"
         raise InputError(f"vertex {twice!r} is listed twice", remedy=remedy)
-    return row_of_index
-
-
-def _vertex_values(rows: Array, values: Array | list[Any] | None) -> Column:
-    if values is None:
-        return Column.repeated(None, len(rows))
     column = _as_column(values, "a vertex value")
     if len(column) < len(rows):
         column = Column.concat([column, Column.of([None])])  # `NO_ROW` takes the last.
@@ -129,6 +137,9 @@ def _vertex_values(rows: Array, values: Array | list[Any] | None) -> Column:
 
 def without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
     """Keeps one of each set of parallel arcs. Arcs are hashed into small buckets to be sorted."""
+    if rule in _REDUCTIONS and arcs.properties.is_value_in_doubt:
+        problem = f"duplicates={rule!r} needs edge values, and it is unclear which column has them"
+        raise InputError(problem, remedy="Choose it with `columns`: source, target and value")
     if rule in _REDUCTIONS and arcs.values.layout not in (INT, FLOAT):
         raise InputError(
             f"duplicates={rule!r} needs numbers as edge values", remedy='Use "first", "last" or "keep"'
@@ -137,6 +148,8 @@ def without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
     count = min(4 * size // chunks.NUMBERS + 1, 2**16)
     is_kept = np.zeros(size, np.bool_)
     values = Column(arcs.values.layout, np.empty((size, 1), np.int64)) if rule in _REDUCTIONS else arcs.values
+    has_winners = rule in ("min", "max") and bool(arcs.properties.arrays)
+    winners = np.empty(size if has_winners else 0, np.min_scalar_type(-size - 1))
 
     def pairs_at(which: slice | Array) -> Array:
         one, other = arcs.sources[which], arcs.targets[which]
@@ -159,12 +172,17 @@ def without_duplicates(arcs: Arcs, rule: str, *, both_ways: bool) -> Arcs:
         starts = offsets[:-1]
         is_kept[positions[offsets[1:] - 1 if rule == "last" else starts]] = True
         if rule in _REDUCTIONS:
-            values.numbers()[positions[starts]] = _reduced(arcs.values[positions].numbers(), starts, rule)
+            numbers = arcs.values[positions].numbers()
+            values.numbers()[positions[starts]] = reduced = _reduced(numbers, starts, rule)
+            if has_winners:  # A NaN wins, as it does in the reduction.
+                wins = np.flatnonzero((numbers == reduced.repeat(np.diff(offsets))) | (numbers != numbers))
+                winners[positions[starts]] = positions[wins[wins.searchsorted(starts)]]
 
     partitioned = list(in_parallel(partition, chunks.spans(size), size=size))
     list(in_parallel(merge, range(count), size=size))
     partitioned.clear()
-    return _filtered(arcs._replace(values=values), is_kept)
+    kept = _filtered(Arcs(arcs.sources, arcs.targets, values), is_kept)
+    return kept._replace(properties=arcs.properties[winners[is_kept] if has_winners else is_kept])
 
 
 def _reduced(numbers: Array, starts: Array, rule: str) -> Array:
@@ -178,9 +196,9 @@ def _filtered(arcs: Arcs, is_kept: Array) -> Arcs:
     count, done = int(np.count_nonzero(is_kept)), 0
     kept = Arcs(np.empty(count, np.int32), np.empty(count, np.int32), arcs.values.room_for(count))
     for span in chunks.spans(len(is_kept)):
-        chunk = arcs._replace(properties=NO_PROPERTIES).at(span).at(np.flatnonzero(is_kept[span]))
+        chunk = arcs.at(span).at(np.flatnonzero(is_kept[span]))
         room = slice(done, done := done + len(chunk.sources))
         kept.sources[room], kept.targets[room] = chunk.sources, chunk.targets
         if kept.values.rows.flags.writeable:
             kept.values.rows[room] = chunk.values.rows
-    return kept._replace(properties=arcs.properties[is_kept])
+    return kept

@@ -75,12 +75,19 @@ def _require_rows(found: int, declared: int) -> None:
 
 
 def read_arrow(source: pa.NativeFile, file: str) -> ColumnTable:
-    with _input_errors("arrow", file):
+    def from_the_top() -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
+        source.seek(0)
         is_stream = source.read(6) != b"ARROW1"
         source.seek(0)
         reader = pa.ipc.open_stream(source) if is_stream else pa.ipc.open_file(source)
         batches = reader if is_stream else map(reader.get_batch, range(reader.num_record_batches))
-        return _validated(from_batches(reader.schema, _well_formed(batches), file), "arrow", file)
+        return reader.schema, _well_formed(batches)
+
+    def read(columns: Sequence[int]) -> Iterator[Sequence[pa.Array]]:
+        return (list(map(batch.column, columns)) for batch in from_the_top()[1])
+
+    with _input_errors("arrow", file):
+        return _validated(from_batches(*from_the_top(), file, read), "arrow", file)
 
 
 def _well_formed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -1,6 +1,6 @@
 """Reads tables of edges and vertices into the columns that a graph is built from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -11,12 +11,15 @@ import pyarrow.compute as pc
 
 from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.properties import Properties
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.graph.build.from_columns import EdgeColumns, VertexColumns
 from asyncgraph.io.loaders.bad_rows import BadRows
 from asyncgraph.io.loaders.roots import find_roots
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard, refusing_when_out_of_memory
 from asyncgraph.io.notes import Remark
+from asyncgraph.io.properties.collecting import PropertyParts, PropertyReader, join_parts
+from asyncgraph.io.properties.naming import PropertyField
 from asyncgraph.io.schema import checks, directions, values
 from asyncgraph.io.schema.first_row import check_row_as_names
 from asyncgraph.io.schema.id_spaces import IdSpaces
@@ -49,16 +52,22 @@ class _EdgeListPart(NamedTuple):
     values: values.Values | None
     directed: bool | Array | None
     """One flag for all rows, or an array with one for each."""
+    properties: PropertyParts
     mirrors: int = 0
+    doubt: InputError | None = None
 
     def without_mirrors(self) -> "_EdgeListPart":
         return self.at(slice(len(self.ids[0]) - self.mirrors))._replace(directed=False, mirrors=0)
+
+    def without(self, names: Collection[str]) -> "_EdgeListPart":
+        return self._replace(properties={n: part for n, part in self.properties.items() if n not in names})
 
     def at(self, rows: slice) -> "_EdgeListPart":
         return self._replace(
             ids=[ids[rows] for ids in self.ids],
             values=None if self.values is None else self.values[rows],
             directed=self.directed[rows] if isinstance(self.directed, np.ndarray) else self.directed,
+            properties={name: part.at(rows) for name, part in self.properties.items()},
         )
 
 
@@ -68,9 +77,10 @@ def read_edge_list(
     choice: Choice,
     directed: bool | None,
     max_bad_rows: int,
+    properties: PropertyReader,
 ) -> EdgeList:
     """With `directed=None`, the direction is the one that the tables declare."""
-    reader = _EdgeListReader(choice, directed, BadRows(max_bad_rows))
+    reader = _EdgeListReader(choice, directed, BadRows(max_bad_rows), properties)
     edges = reader.read(edge_tables, EDGES)
     listed, declared = reader.read(vertex_tables, VERTICES), reader.read(list(reader.declared), VERTICES)
     reader.finish()
@@ -81,7 +91,9 @@ def read_edge_list(
             edges += [_reversed(part) for part in stated if not np.all(part.directed)]
     elif not directed:
         edges = [part.without_mirrors() if part.mirrors else part for part in edges]
-    # Values in `vertices` override those that the edge file declares.
+    # Values and properties in `vertices` override those that the edge file declares.
+    overridden = {name for part in listed for name in part.properties}
+    declared = [part.without(overridden) for part in declared]
     if not any(part.values is not None for part in listed) and any(p.values is not None for p in declared):
         listed, declared = declared, listed
     groups = [(edges, 0), (edges, 1), (listed, 0), (declared, 0)]
@@ -90,9 +102,10 @@ def read_edge_list(
     if reader.has_string_columns and not any(columns):
         columns[0].append(pa.chunked_array([], pa.large_string()))
     sources, targets, ids, others = unify(*columns)
+    of_listed, of_declared = _vertex_properties(listed, ids), _vertex_properties(declared, others)
     return EdgeList(
-        EdgeColumns(sources, targets, _joined_values(edges, EDGES)),
-        VertexColumns(ids, _joined_values(listed, VERTICES), others),
+        EdgeColumns(sources, targets, _joined_values(edges, EDGES), _edge_properties(edges, reader.empty)),
+        VertexColumns(ids, _joined_values(listed, VERTICES), others, of_listed, of_declared),
         directed,
     )
 
@@ -104,6 +117,9 @@ class _EdgeListReader:
     choice: Choice
     directed: bool | None
     bad_rows: BadRows
+    properties: PropertyReader
+    empty: PropertyParts = field(default_factory=dict)
+    """The properties of an edge table with no rows."""
     roots: list[pa.ChunkedArray] = field(default_factory=list)
     """The ids of the rows that have no parent."""
     declared: list[Table] = field(default_factory=list)
@@ -132,6 +148,8 @@ class _EdgeListReader:
                     parts.append(self._read_table(mapping, shape, bool(choice)))
                     continue
                 self.has_string_columns |= declares_string_ids(table, shape, choice)
+                if shape is EDGES and not parts:
+                    self.empty = self.properties.of_header(mapping.table, choice) or self.empty
                 is_header = isinstance(table, TextTable) and mapping.table.names
                 notes = [HEADER_ALONE] if is_header else check_row_as_names(table, (), (), bool(choice))
                 self._report(mapping, shape, table.directed, notes)
@@ -153,8 +171,11 @@ class _EdgeListReader:
         table, reads_direction = mapping.table, shape is EDGES and self.directed is None
         stated_in = directions.direction_column(table) if reads_direction else None
         used = [column for column in (*mapping.ids, mapping.value, stated_in) if column is not None]
-        table.fetch(used, [column for column in mapping.probed if column not in used])
-        notes = check_probed(mapping)
+        if mapping.doubt and not self.properties.are_kept:
+            raise mapping.doubt
+        notes: list[str] = []
+        fields = self.properties.fetch(mapping, shape, used, notes)
+        notes += check_probed(mapping)
         if reads_direction and stated_in is None:
             notes += directions.note_on_unknown_words(table) + directions.note_on_flags(table, used)
         if roots := find_roots(table, mapping.ids):
@@ -165,7 +186,7 @@ class _EdgeListReader:
             table = table.where(~is_root)
 
         def read(good: Table) -> _EdgeListPart:
-            return self._read_rows(mapping._replace(table=good), shape, are_chosen, stated_in, notes)
+            return self._read_rows(mapping._replace(table=good), shape, are_chosen, stated_in, fields, notes)
 
         part = self.bad_rows.read_without(table, read)
         self.bad_rows.end_table()
@@ -177,6 +198,7 @@ class _EdgeListReader:
         shape: Shape,
         are_chosen: bool,
         stated_in: int | None,
+        fields: Sequence[PropertyField],
         known: Sequence[str],
     ) -> _EdgeListPart:
         """Changes nothing until all cells have been read, since a bad row makes it start again."""
@@ -191,6 +213,7 @@ class _EdgeListReader:
         if isinstance(directed, np.ndarray):
             notes.append(MIXED_DIRECTIONS)
         read = None if mapping.value is None else _read_values(table, mapping.value, shape, notes)
+        properties = self.properties.read(mapping, fields, read if shape is EDGES else None, notes)
 
         self._guard.add(held=sum(column.nbytes for column in ids), later=INDEX_BYTES * len(ids) * len(ids[0]))
         if not self.choice:
@@ -198,7 +221,7 @@ class _EdgeListReader:
         if shape is EDGES:
             self._ends += ids
         self._report(mapping, shape, directed, notes)
-        part = _EdgeListPart(ids, read, directed, table.mirrors)
+        part = _EdgeListPart(ids, read, directed, properties, table.mirrors, mapping.doubt)
         return part.at(slice(borrowed, None)) if (borrowed := table.borrowed_rows) else part
 
     def _report(
@@ -225,12 +248,31 @@ def _joined_values(parts: Sequence[_EdgeListPart], shape: Shape) -> values.Value
     return values.join([p.values for p in parts], [len(p.ids[0]) for p in parts], shape.missing_value)
 
 
+def _edge_properties(parts: Sequence[_EdgeListPart], empty: PropertyParts) -> Properties:
+    if not parts:
+        return join_parts([empty], [0], "edge")
+    doubts = [part.doubt for part in parts if part.doubt]
+    if doubts and any(part.values is not None for part in parts):
+        raise doubts[0]
+    joined = join_parts([part.properties for part in parts], [len(part.ids[0]) for part in parts], "edge")
+    return replace(joined, is_value_in_doubt=bool(doubts))
+
+
+def _vertex_properties(parts: Sequence[_EdgeListPart], ids: pa.ChunkedArray) -> Properties:
+    sizes = [len(part.ids[0]) for part in parts]
+    joined = join_parts([part.properties for part in parts], sizes, "vertex")
+    if joined.types and pc.count_distinct(ids[: sum(sizes)]).as_py() < sum(sizes):
+        watcher().notes.add(None, ["a vertex that is listed twice keeps the properties of its first row"])
+    return joined
+
+
 def _reversed(part: _EdgeListPart) -> _EdgeListPart:
     """The second arc of each undirected edge, in a graph that also has directed ones."""
     sources, targets = unify(*([ids] for ids in part.ids))
     rows = np.flatnonzero(~np.asarray(part.directed) & np.asarray(pc.not_equal(sources, targets)))
     kept = None if part.values is None else values.select(part.values, rows)
-    return _EdgeListPart([targets.take(rows), sources.take(rows)], kept, True)
+    properties = {name: own.at(rows) for name, own in part.properties.items()}
+    return _EdgeListPart([targets.take(rows), sources.take(rows)], kept, True, properties)
 
 
 def _require_all_rows(counts: Sequence[tuple[DeclaredCount, str | None]], found: int, shape: Shape) -> None:

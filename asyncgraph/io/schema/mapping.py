@@ -6,6 +6,7 @@ from contextlib import suppress
 from itertools import islice, pairwise
 from typing import NamedTuple
 
+from asyncgraph.io.notes import Remark
 from asyncgraph.io.schema.headers import without_header
 from asyncgraph.io.schema.pairs import PREDICATE, note_on_order, pair_in
 from asyncgraph.io.schema.shapes import EDGES, Choice, Shape
@@ -25,6 +26,13 @@ _MOST_PROBED = 16
 """Each probed column costs a pass, and records may have thousands of rare keys."""
 
 
+class ValueInDoubt(InputError):
+    """The header says which columns are the ends of an edge, but not which is its value."""
+
+    ids: Sequence[int]
+    candidates: Sequence[str]
+
+
 class ColumnMapping(NamedTuple):
     table: Table
     """The table without its header."""
@@ -33,6 +41,8 @@ class ColumnMapping(NamedTuple):
     notes: Sequence[str] = ()
     probed: Sequence[int] = ()
     """Columns that could be the value but are empty in the sample. They are checked after the read."""
+    doubt: InputError | None = None
+    """Why it is unclear whether there is a value, for a load that needs to know."""
 
     def labels(self) -> tuple[str | int, ...]:
         return tuple(self.table.label(column) for column in (*self.ids, self.value) if column is not None)
@@ -46,8 +56,10 @@ def find_mapping(table: Table, shape: Shape, choice: Choice) -> ColumnMapping:
     notes: list[str] = []
     try:
         found = _find_columns(table, shape, choice)
-    except InputError:
+    except InputError as error:
         if choice or not (found := _as_stored(table, shape)):
+            if isinstance(error, ValueInDoubt):
+                return _without_values(table, error)
             raise
         read = names.listed(selected(table.names or (), found))
         index = names.listed(selected(table.names or (), range(table.index_width)))
@@ -62,11 +74,17 @@ def find_mapping(table: Table, shape: Shape, choice: Choice) -> ColumnMapping:
     return ColumnMapping(table, found, None, notes, () if choice else _empty_so_far(table, found, shape))
 
 
+def _without_values(table: Table, doubt: ValueInDoubt) -> ColumnMapping:
+    note = f"edges have no values until `weight` or `columns` picks from {names.listed(doubt.candidates)}"
+    notes = [*_check_ends(table, doubt.ids), Remark(note)]
+    return ColumnMapping(table, doubt.ids, None, notes, doubt=doubt.with_traceback(None))
+
+
 def check_probed(mapping: ColumnMapping) -> list[str]:
     """Notes probed columns that have numbers below the sample. Call it after `Table.fetch`."""
     table = mapping.table
     late = [str(table.label(column)) for column in mapping.probed if means_number(table.first_filled(column))]
-    note = f"column {names.listed(late)} is empty at first and has numbers further down, which are not read"
+    note = f"column {names.listed(late)} is empty at first and has numbers further down, which are not the values"
     remedy = "`columns` can choose it" if len(mapping.ids) == 2 else "if they are the values, name it 'value'"
     return [f"{note}; {remedy}"] if late else []
 
@@ -116,7 +134,7 @@ def _as_stored(table: Table, shape: Shape) -> list[int]:
 def _empty_so_far(table: Table, ids: Sequence[int], shape: Shape) -> list[int]:
     header = table.names or ()
     others = sorted({*range(len(header))} - {*ids, *names.named(names.ROW_LABELS, header)})
-    if shape is not EDGES and len(others) > 1:
+    if shape is not EDGES and (len(others) > 1 or table.usual_columns):
         return []
     never = set(names.named(names.NO_VALUE, header))
     empty = (column for column in others if column not in never and not table.sample_of(column))
@@ -131,15 +149,24 @@ def _check_unused(table: Table, found: Sequence[int]) -> list[str]:
         numeric = [header[column] for column in others if holds_numbers(table, column)]
         remedy = f"`columns` can choose {names.listed(numeric)}"
         return [f"no edge has a 'weight', so each gets 1; {remedy}"] if numeric else []
-    if header and len(names.named(names.SPAN_ENDS, [str(table.label(column)) for column in found[:2]])) == 2:
-        return _check_time_span(table, header, found[:2])
-    notes = _check_other_id_columns(table, header, found[:2])
-    notes += note_on_order(*selected(header, found[:2])) if header else []
-    if len(found) == 2:
+    notes = _check_ends(table, found[:2])
+    if len(found) == 2 and not _are_span_ends(table, found):
         return notes + _check_amounts(table, header, found)
     if not header and all(_TIMESTAMP.fullmatch(str(cell)) for cell in table.sample_of(found[2])):
         return [f"column {found[2]} looks like times, and is read as the values; `columns` can leave it out"]
     return notes
+
+
+def _check_ends(table: Table, ends: Sequence[int]) -> list[str]:
+    if not (header := table.names):
+        return []
+    if _are_span_ends(table, ends):
+        return _check_time_span(table, header, ends)
+    return _check_other_id_columns(table, header, ends) + note_on_order(*selected(header, ends))
+
+
+def _are_span_ends(table: Table, ends: Sequence[int]) -> bool:
+    return len(names.named(names.SPAN_ENDS, [str(table.label(column)) for column in ends])) == 2
 
 
 def _check_other_id_columns(table: Table, header: Sequence[str], ids: Sequence[int]) -> list[str]:
@@ -234,9 +261,12 @@ def _by_name(table: Table, header: Sequence[str], shape: Shape) -> list[int]:
         return ids + (names.named("value", header) or (list(numeric) if len(others) == 2 else []))[:1]
     values = names.named(names.VALUE, header)
     if len(values) != 1 and (unclear := values or list(numeric)):
-        listed = names.listed([header[column] for column in unclear])
-        problem = f"cannot tell whether to take the values from {listed}"
-        raise table.error(f"{problem}; the columns are {names.listed(header)}", remedy=shape.remedy)
+        words = [header[column] for column in unclear]
+        problem = f"cannot tell whether to take the values from {names.listed(words)}"
+        problem += f"; the columns are {names.listed(header)}"
+        doubt = ValueInDoubt(problem, file=table.file, remedy=shape.remedy)
+        doubt.ids, doubt.candidates = ids, words
+        raise doubt
     return ids + values
 
 

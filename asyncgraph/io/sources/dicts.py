@@ -108,7 +108,7 @@ def _first_neighbors(cells: Any) -> list[Any]:
 
 def _from_neighbors(source: Mapping[Any, Any]) -> Table:
     edges = list(guarded(cancellable(_edges(source))))
-    return graph_table(edges, [(id, None) for id in cancellable(source)])
+    return graph_table(edges, list(cancellable(source)))
 
 
 def _edges(source: Mapping[Any, Any]) -> Iterator[tuple[Any, Any, Mapping[str, Any]]]:

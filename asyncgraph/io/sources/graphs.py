@@ -11,7 +11,7 @@ from asyncgraph.io.memory import guarded
 from asyncgraph.io.notes import Remark
 from asyncgraph.io.schema.values import types_of
 from asyncgraph.io.tables.column_table import ColumnTable, sliced
-from asyncgraph.io.tables.record_table import from_records
+from asyncgraph.io.tables.record_table import from_records, vertex_table
 from asyncgraph.io.tables.table import RowTable, Table, cancellable
 
 _ENDS = ("source", "target")
@@ -27,21 +27,24 @@ def from_graph(source: Any) -> Table | None:
 
 
 def graph_table(
-    edges: Sequence[tuple[Any, Any, Mapping[str, Any]]], vertices: Sequence[tuple[Any, Any]], **details: Any
+    edges: Sequence[tuple[Any, Any, Mapping[str, Any]]],
+    ids: list[Any],
+    nodes: Sequence[Mapping[str, Any]] = (),
+    **details: Any,
 ) -> Table:
-    """Each attribute of the edges becomes a column. As in NetworkX, the default value column is `weight`."""
+    """Each attribute becomes a column. As in NetworkX, the default value column is `weight`.
+
+    `nodes` has the attributes of each of `ids`, or is empty.
+    """
     ends, attributes = RowTable(edges), from_records([[data for _, _, data in chunks.paced(edges)]])
-    columns = zip(attributes.names or (), attributes.readers, strict=True)
-    others = [(name, read) for name, read in columns if name not in _ENDS]
-    names = [*_ENDS, *(name for name, _ in others)]
-    has_values = any(value is not None for _, value in vertices)
+    names = [*_ENDS, *(f"{name} attribute" if name in _ENDS else name for name in attributes.names or ())]
     return ColumnTable(
-        [partial(sliced, ends.column(0)), partial(sliced, ends.column(1)), *(read for _, read in others)],
+        [partial(sliced, ends.column(0)), partial(sliced, ends.column(1)), *attributes.readers],
         len(edges),
         filled_cells=2 * len(edges) + (attributes.filled_cells or 0),
         names=names,
         usual_columns=(0, 1, names.index("weight")) if "weight" in names else (0, 1),
-        vertices=RowTable(vertices if has_values else [(id,) for id, _ in vertices]),
+        vertices=vertex_table(ids, nodes, _values_of(nodes)),
         **details,
     )
 
@@ -53,9 +56,15 @@ def attributes_of(data: Any) -> Mapping[str, Any]:
     return {} if data is None else {"weight" if isinstance(data, Number) else "data": data}
 
 
+def _values_of(nodes: Sequence[Mapping[str, Any]]) -> list[Any] | None:
+    values = [node.get("value") for node in chunks.paced(nodes)]
+    return values if any(value is not None for value in chunks.paced(values)) else None
+
+
 def _from_networkx(graph: Any) -> Table:
     edges = list(guarded(cancellable(graph.edges(data=True))))
-    return graph_table(edges, list(cancellable(graph.nodes(data="value"))), directed=graph.is_directed())
+    nodes = [node for _, node in cancellable(graph.nodes(data=True))]
+    return graph_table(edges, list(cancellable(graph)), nodes, directed=graph.is_directed())
 
 
 def _from_igraph(graph: Any) -> Table:
@@ -64,8 +73,10 @@ def _from_igraph(graph: Any) -> Table:
     labels = [node.get("name", node.get("_nx_name")) for node in chunks.paced(nodes)]
     ids, notes = _labels_or_indices(labels, range(len(nodes)))
     edges = ((ids[edge.source], ids[edge.target], _filled(edge.attributes())) for edge in graph.es)
-    vertices = [(id, node.get("value")) for id, node in cancellable(zip(ids, nodes, strict=True))]
-    return graph_table(list(guarded(cancellable(edges))), vertices, directed=graph.is_directed(), notes=notes)
+    if ids is labels:
+        nodes = _without("name" if "name" in nodes[0] else "_nx_name", nodes)
+    rows = list(guarded(cancellable(edges)))
+    return graph_table(rows, list(ids), nodes, directed=graph.is_directed(), notes=notes)
 
 
 def _from_rustworkx(graph: Any) -> Table:
@@ -78,10 +89,20 @@ def _from_rustworkx(graph: Any) -> Table:
     edges = (
         (id_of[one], id_of[other], attributes_of(data)) for one, other, data in graph.weighted_edge_list()
     )
-    values = (node.get("value") if isinstance(node, Mapping) else None for node in nodes)
-    vertices = list(cancellable(zip(ids, values, strict=True)))
+    records = [
+        node if isinstance(node, Mapping) else {} if node is None or ids is labels else {"data": node}
+        for node in chunks.paced(nodes)
+    ]
+    if ids is labels:
+        records = _without("__networkx_node__", records)
     is_directed = hasattr(graph, "in_degree")
-    return graph_table(list(guarded(cancellable(edges))), vertices, directed=is_directed, notes=notes)
+    return graph_table(
+        list(guarded(cancellable(edges))), list(ids), records, directed=is_directed, notes=notes
+    )
+
+
+def _without(key: str, nodes: Sequence[Mapping[str, Any]]) -> list[Any]:
+    return [{name: cell for name, cell in node.items() if name != key} for node in cancellable(nodes)]
 
 
 def _filled(attributes: dict[str, Any]) -> dict[str, Any]:

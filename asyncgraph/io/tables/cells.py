@@ -103,8 +103,8 @@ def parse_numbers(text: pa.ChunkedArray, *, may_have_decimal_commas: bool) -> "p
     """Returns int64 if possible, else float64, else the index of the first row that is not a number."""
     if (integers := parse_integers(text)) is not None:
         return integers
-    if may_have_decimal_commas and _has_decimal_commas(text):
-        text = _with_points(text)
+    if may_have_decimal_commas and has_decimal_commas(text):
+        text = with_points(text)
     if (floats := try_cast(text, pa.float64())) is not None:
         return floats
     return next(non_numbers(text, may_have_decimal_commas=may_have_decimal_commas))
@@ -112,8 +112,8 @@ def parse_numbers(text: pa.ChunkedArray, *, may_have_decimal_commas: bool) -> "p
 
 def non_numbers(text: pa.ChunkedArray, *, may_have_decimal_commas: bool) -> Iterator[int]:
     """The rows that keep `parse_numbers` from reading the column."""
-    if may_have_decimal_commas and try_cast(with_points := _with_points(text), pa.float64()) is None:
-        text = with_points  # So that the error names `1.200,25`, and not a valid `1,5` above it.
+    if may_have_decimal_commas and try_cast(pointed := with_points(text), pa.float64()) is None:
+        text = pointed  # So that the error names `1.200,25`, and not a valid `1,5` above it.
     for span in chunks.spans(len(text), chunks.OBJECTS):
         start = span.start
         while try_cast(rest := text[start : span.stop], pa.float64()) is None:
@@ -121,11 +121,11 @@ def non_numbers(text: pa.ChunkedArray, *, may_have_decimal_commas: bool) -> Iter
             yield start - 1
 
 
-def _with_points(text: pa.ChunkedArray) -> pa.ChunkedArray:
+def with_points(text: pa.ChunkedArray) -> pa.ChunkedArray:
     return chunked.mapped(lambda part: pc.replace_substring(part, ",", "."), text)
 
 
-def _has_decimal_commas(text: pa.ChunkedArray) -> bool:
+def has_decimal_commas(text: pa.ChunkedArray) -> bool:
     # The comma in `1,234` may separate thousands, so some other number must show a decimal comma.
     could_be_thousands = r"[-+]?\d+|[-+]?[1-9]\d{0,2},\d{3}"
     return all_match(text, r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?") and not all_match(text, could_be_thousands)

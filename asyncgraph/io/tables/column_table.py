@@ -65,11 +65,15 @@ class ColumnTable(Table):
 
     def rows(self, columns: Sequence[int] | None = None) -> Iterator[Sequence[Any]]:
         readers = self.readers if columns is None else [self.readers[column] for column in columns]
-        if self.filled_cells and len(readers) * self.length > MOST_EMPTY_CELLS + 17 * self.filled_cells:
+        if self.is_sparse(len(readers), MOST_EMPTY_CELLS):
             problem = f"its {self.length:,} records have {self.width:,} different keys, and each lacks most"
             raise self.error(problem, remedy="Choose the loader's fields with `columns`")
         for span in spans_of_rows(self.length, len(readers)):
             yield from zip(*(as_objects(read(span)) for read in readers), strict=True)
+
+    def is_sparse(self, width: int, allowance: int) -> bool:
+        """Whether this many columns have more empty cells than `allowance`, and 16 for each filled one."""
+        return bool(self.filled_cells and width * self.length > allowance + 17 * self.filled_cells)
 
     def line_of(self, row: int) -> int:
         return int(self.lines(row)) if self.lines else self.rows_before + row + 1

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
-from asyncgraph.io.tables.column_table import ColumnTable, as_objects
+from asyncgraph.io.tables.column_table import ColumnTable, as_objects, sliced
 from asyncgraph.io.tables.table import Column, require_few_columns
 
 Records: TypeAlias = "Sequence[Mapping[Any, Any]] | pa.Table"
@@ -33,6 +33,24 @@ def from_records(parts: Sequence[Records], **details: Any) -> ColumnTable:
     starts = [0, *accumulate(map(len, parts))]
     readers = [partial(_gathered, parts, starts, key) for key in keys]
     return ColumnTable(readers, starts[-1], names=list(map(str, keys)), filled_cells=filled_cells, **details)
+
+
+def vertex_table(
+    ids: Column, nodes: Sequence[Mapping[Any, Any]], values: "Column | None", **details: Any
+) -> ColumnTable:
+    """The vertices of a graph whose `nodes` have attributes. `values` stands for the attribute `value`."""
+    known = {"id": ids} if values is None else {"id": ids, "value": values}
+    attributes = from_records([nodes], **details)
+    columns = zip(attributes.names or (), attributes.readers, strict=True)
+    others = [(name, read) for name, read in columns if name != "value"]
+    return ColumnTable(
+        [*(partial(sliced, cells) for cells in known.values()), *(read for _, read in others)],
+        len(ids),
+        filled_cells=len(ids) + (attributes.filled_cells or 0),
+        names=[*known, *(name for name, _ in others)],
+        usual_columns=range(len(known)),
+        **details,
+    )
 
 
 def _gathered(parts: Sequence[Records], starts: Sequence[int], key: Any, span: slice) -> Column:

@@ -29,7 +29,7 @@ def test_weights_are_integers_only_if_all_are(read):
     [
         ("% sym unweighted\n% 2 4 4\n1 2\n2\t3 \n", [(1, 2), (2, 3)], [1, 2, 3, 4], False),
         ("% asym posweighted\n1 2 .5\n2 1 3\n", [(1, 2, 0.5), (2, 1, 3)], None, True),
-        ("% asym signed\n% 2\n1 2 -1 1200000000\n2 1 1\n", [(1, 2, -1), (2, 1, 1)], None, True),
+        ("% asym signed\n% 2\n1 2 -1 12\n2 1 1\n", [(1, 2, -1, 12), (2, 1, 1, None)], None, True),
         ("% bip unweighted\n% 2 3 2\n1 1\n2 2\n", [(1, 4), (2, 5)], [1, 2, 3, 4, 5], False),
         ("% saved today\n% bip unweighted\n1 1\n2 1\n", [(1, 3), (2, 3)], None, False),
     ],

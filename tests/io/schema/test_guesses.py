@@ -115,8 +115,8 @@ async def test_a_clear_file_gets_no_warning(text, options, write, warned):
 @logs_once
 async def test_remarks_are_logged_at_a_lower_level(write, caplog):
     with caplog.at_level(logging.INFO, "asyncgraph"):
-        await ag.load(write("% sym positive\n1 2 1 1999\n"))
-    assert [own.levelname for own in caplog.records if "timestamps are left out" in own.message] == ["INFO"]
+        await ag.load(write("source,target,stars\n1,2,5\n"))
+    assert [own.levelname for own in caplog.records if "have no values until" in own.message] == ["INFO"]
 
 
 @logs_once

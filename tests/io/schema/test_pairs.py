@@ -83,7 +83,6 @@ async def test_a_numbered_predicate_is_no_value(write, load_arcs):
         "ann,knows,bob\nbob,likes,cy\n",
         "who,does,whom\nann,knows,bob\n",
         "order_id,shop_id,clerk_id\n1,2,3\n",
-        "sender,receiver,amount\nann,bob,3\n",
     ],
 )
 async def test_a_doubt_names_the_columns_and_the_option(text, write, refusal):

@@ -167,8 +167,6 @@ async def test_values_keep_their_type(text, values, write, load_arcs):
         ("n.name,m.name\na,b\n", 1, None, "header or data"),
         ("parent,kid\na,b\n", 1, None, "header or data"),
         ("who,whom,calls\na,b,3\n", 1, None, "header or data"),
-        ("source,target,stars\n1,2,5\n", None, None, "'stars'; the columns are 'source'"),
-        ("source,target,cost,length\n1,2,5,6\n", None, None, "'cost', 'length'"),
         ("id,value\n1,2\n", None, None, "which of the columns"),
         (":START_ID(Person),:END_ID(Film)\n1,7\n2,1\n", 3, ":END_ID(Film)", "a Person and for a Film"),
         ("1 -> 2\n2 -> 3\n", 1, 1, "punctuation"),

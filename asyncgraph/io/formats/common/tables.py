@@ -91,11 +91,18 @@ def edge_table(
 
 
 def numbered_table(
-    file: str, entries: Entries, vertices: int | None, *, directed: bool, notes: Sequence[str] = ()
+    file: str,
+    entries: Entries,
+    vertices: int | None,
+    *,
+    directed: bool,
+    notes: Sequence[str] = (),
+    more: Mapping[str, Any] | None = None,
 ) -> ColumnTable:
-    """The table of a graph whose vertices are numbered from 1."""
+    """The table of a graph whose vertices are numbered from 1. `more` has further columns of the edges."""
     listed = None if vertices is None else {"id": np.arange(1, vertices + 1, dtype=np.int64)}
-    return edge_table(file, entries.columns(), entries.lines, directed=directed, vertices=listed, notes=notes)
+    columns = {**entries.columns(), **(more or {})}
+    return edge_table(file, columns, entries.lines, directed=directed, vertices=listed, notes=notes)
 
 
 def offset_second_side(entries: Entries, left: int, right: int) -> tuple[Entries, str]:
