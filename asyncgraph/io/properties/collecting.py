@@ -153,7 +153,8 @@ class PropertyReader:
 
 def join_parts(tables: Sequence[PropertyParts], sizes: Sequence[int], kind: str) -> Properties:
     """A name that some tables lack is missing in their rows. `kind` is "edge" or "vertex"."""
-    types, arrays = {}, {}
+    types: dict[str, pa.DataType] = {}
+    arrays: dict[str, pa.Array] = {}
     for name in dict.fromkeys(name for table in tables for name in table):
         check_cancelled()
         parts = [own.get(name) or PropertyPart(_nulls(size)) for own, size in zip(tables, sizes, strict=True)]
@@ -212,8 +213,8 @@ def _property(name: str, parts: Sequence[PropertyPart], kind: str) -> Properties
 
 def _typed(parts: Sequence[PropertyPart]) -> "pa.ChunkedArray | None":
     """Returns `None` if the cells are of several types."""
-    columns = [objects.typed(data) if isinstance(data, list) else _plain(data, own) for data, own, _ in parts]
-    if any(column is None for column in columns):
+    columns = [column for column in map(_as_arrow, parts) if column is not None]
+    if len(columns) < len(parts):
         return None
     typed = [(column, part.typing) for column, part in zip(columns, parts, strict=True)]
     typings = {typing for column, typing in typed if column.type != pa.null()}
@@ -227,11 +228,11 @@ def _typed(parts: Sequence[PropertyPart]) -> "pa.ChunkedArray | None":
     return None
 
 
-def _plain(column: pa.ChunkedArray, typing: _Typing) -> pa.ChunkedArray:
-    if typing.delimiter and column.null_count == len(column):
+def _as_arrow(part: PropertyPart) -> "pa.ChunkedArray | None":
+    if isinstance(column := part.data, list):
+        return objects.typed(column)
+    if part.typing.delimiter and column.null_count == len(column):
         return _nulls(len(column))
-    if column.type == pa.binary_view():
-        return chunked.cast(column, pa.large_binary())
     return chunked.cast(column, pa.large_string()) if column.type == pa.string_view() else column
 
 

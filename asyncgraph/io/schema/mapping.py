@@ -75,7 +75,8 @@ def find_mapping(table: Table, shape: Shape, choice: Choice) -> ColumnMapping:
 
 
 def _without_values(table: Table, doubt: ValueInDoubt) -> ColumnMapping:
-    note = f"edges have no values until `weight` or `columns` picks from {names.listed(doubt.candidates)}"
+    candidates = names.listed(doubt.candidates)
+    note = f"the edges have no values until `weight` or `columns` chooses from {candidates}"
     notes = [*_check_ends(table, doubt.ids), Remark(note)]
     return ColumnMapping(table, doubt.ids, None, notes, doubt=doubt.with_traceback(None))
 
@@ -84,7 +85,7 @@ def check_probed(mapping: ColumnMapping) -> list[str]:
     """Notes probed columns that have numbers below the sample. Call it after `Table.fetch`."""
     table = mapping.table
     late = [str(table.label(column)) for column in mapping.probed if means_number(table.first_filled(column))]
-    note = f"column {names.listed(late)} is empty at first and has numbers further down, which are not the values"
+    note = f"column {names.listed(late)} is empty at first, so its numbers further down are not the values"
     remedy = "`columns` can choose it" if len(mapping.ids) == 2 else "if they are the values, name it 'value'"
     return [f"{note}; {remedy}"] if late else []
 

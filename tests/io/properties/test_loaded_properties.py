@@ -274,3 +274,24 @@ async def test_bitcoin_ratings(shared_data, edges_of):
     assert (graph.num_vertices, graph.num_edges) == (5881, 35592)
     expected = pd.read_csv(path, names=names).sort_values("source", kind="stable")
     pd.testing.assert_frame_equal(edges_of(graph).to_pandas(), expected.reset_index(drop=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lambda network: "\n".join(nx.generate_graphml(network)),
+        lambda network: "\n".join(nx.generate_gml(network)),
+        lambda network: "\n".join(nx.generate_gexf(network)),
+        lambda network: json.dumps(nx.node_link_data(network)),
+        lambda _: 'digraph { a [size=3, zip="007"]; b [size=4]; a -> b [weight=2, day="2024-02-29"] }',
+    ],
+    ids=["graphml", "gml", "gexf", "json", "dot"],
+)
+async def test_the_attributes_of_graph_formats(text, write, edges_of, warned):
+    network = nx.DiGraph([("a", "b", {"weight": 2, "day": "2024-02-29"})])
+    network.add_nodes_from([("a", {"size": 3, "zip": "007"}), ("b", {"size": 4})])
+    graph = await ag.load(write(text(network)))
+    assert edges_of(graph).select(["weight", "day"]).to_pylist() == [{"weight": 2, "day": date(2024, 2, 29)}]
+    expected = {"value": [None, None], "size": [3, 4], "zip": ["007", None]}
+    assert (await graph.vertices()).select(list(expected)).to_pydict() == expected
+    assert warned() == ""

@@ -16,8 +16,8 @@ from asyncgraph.io.formats.common.tables import edge_table
 from asyncgraph.io.limits import MOST_ATTRIBUTES
 from asyncgraph.io.memory import MemoryGuard
 from asyncgraph.io.notes import Remark
-from asyncgraph.io.tables.column_table import ColumnTable, sliced
 from asyncgraph.io.tables.names import VALUE, named
+from asyncgraph.io.tables.record_table import vertex_table
 from asyncgraph.io.tables.table import Column, Table, cancellable
 from asyncgraph.model.errors import InputError
 
@@ -121,21 +121,40 @@ class AttributedGraph:
             readers=[*table.readers, *readers],
             usual_columns=usual if has_other_numbers and len(usual) <= 3 else None,
             vertices=vertices,
-            notes=(*notes, *vertex_notes),
+            notes=(*notes, *vertex_notes, *self._notes_on_mixed_types()),
         )
 
     def _vertices(self, ids: pa.ChunkedArray) -> tuple[Table, list[str]]:
-        columns: dict[str, Column] = {"id": ids}
-        default = self.node_defaults.get("value")
-        found = (attributes.get("value", default) for attributes in chunks.paced(self._node_attributes))
-        notes = []
-        if values := {node: value for node, value in enumerate(found) if value is not None}:
-            columns["value"] = _column(self._typed(values), len(ids))
-            kinds = set(map(type, values.values()))
-            if {str} < kinds <= _TYPES.keys():
-                notes.append("the values of some nodes are text, so all are read as text")
-        readers = [partial(sliced, column) for column in columns.values()]
-        return ColumnTable(readers, len(ids), names=list(columns), file=self._file), notes
+        nodes = self._node_attributes
+        if self.node_defaults:
+            nodes = [{**self.node_defaults, **attributes} for attributes in cancellable(nodes)]
+        nodes = nodes if self._has_types else self._typed_nodes(nodes)
+        found = (attributes.get("value") for attributes in chunks.paced(nodes))
+        values = {node: value for node, value in enumerate(found) if value is not None}
+        notes = ["the values of some nodes are text, so all are read as text"] * _is_partly_text(values)
+        return vertex_table(ids, nodes, _column(values, len(ids)) if values else None, file=self._file), notes
+
+    def _typed_nodes(self, nodes: Sequence[Mapping[str, Value]]) -> list[Mapping[str, Value]]:
+        columns: dict[str, dict[int, Value]] = {}
+        for node, attributes in enumerate(cancellable(nodes)):
+            for name, text in attributes.items():
+                if text is not None:
+                    columns.setdefault(name, {})[node] = text
+        typed = {name: self._typed(texts) for name, texts in columns.items()}
+        return [
+            {name: typed[name][node] for name in own if own[name] is not None}
+            for node, own in enumerate(cancellable(nodes))
+        ]
+
+    def _notes_on_mixed_types(self) -> list[str]:
+        mixed = [
+            name
+            for name, values in self._attributes.items()
+            if not _WEIGHT_NAME.fullmatch(name) and _is_partly_text(values)
+        ]
+        return [
+            f"the attribute {name!r} is text on some edges, so it is read as text on all" for name in mixed
+        ]
 
     def _read_attribute(self, name: str, rows: Array, span: slice) -> Column:
         """An attribute's type depends on all its values, so the whole column is built on first use."""
@@ -192,6 +211,10 @@ def _as_plain_number(text: str) -> int | float | None:
 
 def _as_boolean(text: str) -> bool | None:
     return {"true": True, "false": False}.get(text.lower())
+
+
+def _is_partly_text(values: Mapping[int, Value]) -> bool:
+    return {str} < set(map(type, values.values())) <= _TYPES.keys()
 
 
 def _column(values: Mapping[int, Value], length: int) -> Column:

@@ -101,7 +101,7 @@ async def test_as_cytoscape_js_has_it(exported, write, arcs_of):
 
 def test_as_networkx_writes_it_for_cytoscape(read):
     graph = read(json.dumps(nx.cytoscape_data(nx.Graph([(5, 7, {"weight": 2})]))))
-    assert (*graph[1:4], graph.table.vertices.names) == ([(5, 7, 2)], [5, 7], False, ["id"])
+    assert (*graph[1:4], graph.table.vertices.names) == ([(5, 7, 2)], [5, 7], False, ["id", "name"])
 
 
 async def test_a_document_whose_first_line_looks_like_a_record(write, load_arcs):
