@@ -151,9 +151,7 @@ class RemoteGraph(HostedGraph):
     ) -> Result:
         graph, pool = self, self.lineage.pool
         async with open_checkpoints(checkpoint, program, options.weight) as manager:
-            spec = await on_thread(
-                JobSpec.of, manager.program if manager else program, options, self.stats.id_type
-            )
+            spec = await on_thread(JobSpec.of, manager.program if manager else program, options, self.stats)
             if manager and (workers := await on_thread(manager.workers_for, self)) != self.stats.workers:
                 graph = await self._rebuild(workers, oversubscribe=True)
             elif (manager and not self.stats.is_canonical) or self.stats.needs_compacting(

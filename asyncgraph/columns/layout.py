@@ -314,17 +314,17 @@ def _is_named_tuple(kind: Any) -> bool:
     return is_record and not issubclass(kind, enum.Enum)  # A member cannot be made from its fields.
 
 
-def declared_layout(annotation: Any, id_layout: Layout) -> Layout:
+def declared_layout(annotation: Any, id_layout: Layout, str_layout: Layout = ENCODED) -> Layout:
     """Returns the layout for a type annotation, or `ENCODED` if there is no better one."""
     origin, arguments = typing.get_origin(annotation) or annotation, typing.get_args(annotation)
-    if annotation is Id:
-        return id_layout
+    if annotation is Id or annotation is str:
+        return id_layout if annotation is Id else str_layout
     if origin is typing.Annotated:
-        return declared_layout(arguments[0], id_layout)
+        return declared_layout(arguments[0], id_layout, str_layout)
     if origin is tuple and arguments and ... not in arguments:
-        return record_of([declared_layout(argument, id_layout) for argument in arguments])
+        return record_of([declared_layout(argument, id_layout, str_layout) for argument in arguments])
     if origin is list and arguments:
-        return list_of(declared_layout(arguments[0], id_layout))
+        return list_of(declared_layout(arguments[0], id_layout, str_layout))
     if origin is np.ndarray or getattr(origin, "__name__", "") == "NDArray":
         scalar = arguments[-1] if arguments else None
         scalar = next(iter(typing.get_args(scalar)), scalar)
@@ -335,7 +335,7 @@ def declared_layout(annotation: Any, id_layout: Layout) -> Layout:
         except NameError:
             return ENCODED
         return record_of(
-            [declared_layout(hints.get(name, Any), id_layout) for name in origin._fields], origin
+            [declared_layout(hints.get(name, Any), id_layout, str_layout) for name in origin._fields], origin
         )
     return _SIMPLE.get(type(None) if origin is None else origin, ENCODED)
 

@@ -134,6 +134,16 @@ def may_store(stored: pa.DataType, kind: pa.DataType) -> bool:
     return bool(is_text(stored) or pa.types.is_integer(stored) or pa.types.is_floating(stored))
 
 
+def unreadable_property(kind: str, name: str, known: Collection[str]) -> str:
+    """The problem of a program that subscripts a vertex or an edge in vain."""
+    if name not in known:
+        return unknown_property(kind, name, known)
+    return (
+        f"the property {name!r} can be read only if a constant or a parameter names it, "
+        "and only from one of `self.edges` or `self.in_edges`, not from a stored copy"
+    )
+
+
 def _as_array(values: Column) -> pa.Array:
     if isinstance(values, Narrow):
         return pa.array(values.singles)

@@ -73,7 +73,7 @@ def _prepare(
         workers, program = manager.workers_for(graph), manager.program
         graph = graph.canonical() if workers == graph.stats.workers else graph.repartitioned(workers)
         manager.find_newest(identify_graph(graph.partition_map, graph.partitions))
-    spec = JobSpec.of(program, options, graph.stats.id_type)
+    spec = JobSpec.of(program, options, graph.stats)
     fork = graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts)
     return spec, fork, *spec.create_states(fork, added_texts(fork.partitions), spec.text_columns(fork))
 

@@ -38,14 +38,20 @@ class JobSpec(NamedTuple):
     """Why the program cannot be compiled, if the precheck found a reason."""
     program_key: int
     """A hash of the vertex class's code and constants, which identifies the program in this process."""
+    compiles_properties: bool
+    """Whether the program names a property, and may be compiled."""
 
     @classmethod
-    def of(cls, program: Program, options: Options, id_type: type) -> "JobSpec":
+    def of(cls, program: Program, options: Options, graph: GraphStats) -> "JobSpec":
         """Blocks."""
         others = program.combiner, program.resolver, *program.aggregators.values(), *program.params.values()
         key_of_priority = program.priority and program.priority.key
         vertex, parts = ReachableCode(program.vertex), ReachableCode(*others, key_of_priority)
-        failure = None if options.mode == "python" else precheck(Plan(program, options, no_ids(id_type), ()))
+        texts, failure = vertex.texts | parts.texts, None
+        compiles_properties = options.mode != "python" and not texts.isdisjoint(graph.property_names)
+        if options.mode != "python":
+            columns = () if compiles_properties else None
+            failure = precheck(Plan(program, options, no_ids(graph.id_type), (), text_columns=columns))
         try:
             key = hash(vertex.fingerprint)
         except TypeError as error:  # Without a hash, no kernel can be looked up.
@@ -54,7 +60,15 @@ class JobSpec(NamedTuple):
             raise compile_error(*failure)
         needs_in_edges = not _NEED_IN_EDGES.isdisjoint(vertex.names | parts.names)
         precheck_failure = failure and f"{failure[0]}: {failure[1]}"
-        return cls(program, options, needs_in_edges, vertex.texts | parts.texts, precheck_failure, key)
+        return cls(
+            program,
+            options,
+            needs_in_edges,
+            texts,
+            precheck_failure,
+            key,
+            compiles_properties and not failure,
+        )
 
     def barrier(
         self, graph: GraphStats, checkpointer: Checkpointer | None, *, may_lend: bool = False
@@ -67,15 +81,9 @@ class JobSpec(NamedTuple):
         lending = Lending(self.program_key, graph.workers) if may_lend else None
         return Barrier(self.program, graph.workers, status, budget, time.perf_counter, checkpointer, lending)
 
-    def may_compile_properties(self, graph: GraphStats) -> bool:
-        names = *graph.edge_properties, *graph.vertex_properties
-        return (
-            self.options.mode != "python" and not self.precheck_failure and not self.texts.isdisjoint(names)
-        )
-
     def text_columns(self, fork: GraphFork) -> list[pa.Array]:
         """Returns the strings that kernels may read from properties."""
-        partitions = fork.partitions if self.may_compile_properties(fork.stats) else ()
+        partitions = fork.partitions if self.compiles_properties else ()
         both = ((partition.properties, partition.out.base.properties) for partition in partitions)
         return [column for pair in both for own in pair for column in own.only(self.texts).texts()]
 
@@ -84,7 +92,8 @@ class JobSpec(NamedTuple):
     ) -> tuple[list[WorkerState], MessageBudget]:
         """Creates the worker states. Blocks. String codes depend on the texts of all workers."""
         program, options, ids = self.program, self.options, fork.partitions[0].id_map.partition_map.ids
-        plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key, text_columns)
+        columns = text_columns if self.compiles_properties else None
+        plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key, columns)
         finals = KnownFinals(len(ids))
         states = [WorkerState(plan, partition, fork.indexes, finals) for partition in fork.partitions]
         limit = options.max_message_bytes or default_limit()

@@ -68,9 +68,7 @@ def key_of(graph: GraphData, program: Program, options: Options) -> Hashable | N
         return None
     # By `id`, since a callable may not be hashable. The `_Entry` keeps the objects alive.
     code, names = tuple(map(id, _identity_of(program))), (*program.aggregators, *program.outputs.items())
-    if (
-        properties := graph.stats.edge_properties + graph.stats.vertex_properties
-    ):  # Such a param is compiled in.
+    if properties := graph.stats.property_names:  # A param that names one is part of the machine code.
         names += tuple(
             param for param in program.params.items() if isinstance(param[1], str) and param[1] in properties
         )
@@ -187,7 +185,7 @@ class _Prepared:
         with delaying_forks():
             from asyncgraph.jit.solo.whole_job import WholeJob  # Most small jobs never need it.
 
-        code, spec = CodeSnapshot(*_code_of(program)), JobSpec.of(program, options, graph.stats.id_type)
+        code, spec = CodeSnapshot(*_code_of(program)), JobSpec.of(program, options, graph.stats)
         if spec.precheck_failure:
             raise NotCompilable(spec.precheck_failure)
         fork = graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts)

@@ -48,6 +48,10 @@ class GraphStats(NamedTuple):
         return cls(id_types[0], of_edges[0], of_vertices[0], any(doubts), *map(sum, counts))
 
     @property
+    def property_names(self) -> tuple[str, ...]:
+        return self.edge_properties + self.vertex_properties
+
+    @property
     def is_edited(self) -> bool:
         return self.workers_with_edits > 0
 

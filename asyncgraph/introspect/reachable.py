@@ -21,6 +21,7 @@ from asyncgraph.introspect.reflection import globals_read, is_library, names_in,
 _DEEPEST = 32
 _DEEPEST_INSTANCE = 12
 _LARGEST_COLLECTION = 1 << 12
+_MOST_NAMES = 256  # The keys of a dict up to this size may be names of properties.
 _SCALARS = str, bytes, int, float, complex
 _code_attributes = operator.attrgetter(
     *("co_code", "co_name", "co_names", "co_varnames", "co_freevars", "co_cellvars", "co_exceptiontable"),
@@ -134,6 +135,8 @@ class ReachableCode(Digester):
             contents = thing.tobytes() if is_copied(thing) else thing.ctypes.data
             self._feed(str(thing.dtype), thing.shape, thing.strides, contents)
         elif isinstance(thing, list | set | frozenset | dict):
+            if isinstance(thing, dict) and len(thing) <= _MOST_NAMES:
+                self.texts.update(key for key in thing if type(key) is str)
             items = list(thing.values() if isinstance(thing, dict) else thing)
             if by_value or len(items) <= _LARGEST_COLLECTION or isinstance(items[0], str):
                 self._visit_all(sorted(items, key=repr) if type(thing) is frozenset else items, by_value)

@@ -26,6 +26,7 @@ M = TypeVar("M")
 E = TypeVar("E", bound="Edge | InEdge")
 
 _NO_PROPERTIES: Mapping[str, Any] = MappingProxyType({})
+_item_of: Any = tuple.__getitem__
 
 
 class Edge(ABC):  # noqa: B024  Python mode registers a virtual subclass that is faster to create.
@@ -56,6 +57,10 @@ class Edge(ABC):  # noqa: B024  Python mode registers a virtual subclass that is
         return _look_up(self._properties, name, "edge")
 
 
+class UnknownProperty(KeyError):
+    """Raised by an edge that does not know its graph, with the name. The worker then words the error."""
+
+
 class _InEdgeFields(NamedTuple):
     source: Id
     value: Any
@@ -69,9 +74,9 @@ class InEdge(_InEdgeFields):
 
     def __getitem__(self, which: Any) -> Any:
         if not isinstance(which, str):
-            return tuple.__getitem__(self, which)
+            return _item_of(self, which)
         if self._place is None:
-            raise KeyError(f"the edge has no property {which!r}: its graph has none, or it is a stored copy")
+            raise UnknownProperty(which)
         readers, row = self._place
         read = readers[which]
         return None if row < 0 else read(row)

@@ -1,4 +1,4 @@
-"""The edge objects that a hook gets. Only those of a graph with properties know their origin."""
+"""The edge objects that a hook gets. They know their origin only if `WorkerState.reads_edge_properties`."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import msgspec
 
-from asyncgraph.columns.properties import NO_ROW, unknown_property
-from asyncgraph.model.vertex import Edge, Id, InEdge, require_name
+from asyncgraph.columns.properties import NO_ROW
+from asyncgraph.model.vertex import Edge, Id, InEdge, UnknownProperty, require_name
 from asyncgraph.python.properties import Readers
 
 
@@ -32,7 +32,7 @@ class RowEdge(msgspec.Struct, eq=False):
 
     def __getitem__(self, name: str) -> Any:
         require_name(name)
-        raise KeyError(unknown_property("edge", name, ()))
+        raise UnknownProperty(name)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.target, self.value))

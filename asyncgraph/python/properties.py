@@ -11,7 +11,7 @@ from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.buffers import bits_of, holds_numbers, number_class, numbers_of
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.narrow import Narrow
-from asyncgraph.columns.properties import Properties, unknown_property
+from asyncgraph.columns.properties import Properties, unreadable_property
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import require_name
@@ -33,10 +33,8 @@ class Readers(dict[str, Reader]):
 
     def __missing__(self, name: str) -> Reader:
         require_name(name)
-        if name not in self.known.types:
-            raise KeyError(unknown_property(self._kind, name, self.known.names))
         if name not in self.stored.types:
-            raise KeyError(f"in-edges have the property {name!r} only if a constant or a parameter names it")
+            raise KeyError(unreadable_property(self._kind, name, self.known.names))
         kind, values = self.stored.types[name], self._values
         if name in self.stored.arrays:
             self[name] = _reader(self.stored.arrays[name], kind)

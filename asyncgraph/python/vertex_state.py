@@ -52,7 +52,7 @@ class PartitionVertex(msgspec.Struct, eq=False):
             out, id_map = self._state.partition.out, self._state.partition.id_map
             if self._stored_degree < hubs.HUB:
                 neighbors, values = out.listed_row(self.slot)
-                if out.keeps_origins:
+                if self._state.reads_edge_properties:
                     readers, origins = edge_readers(self._state, _OUT), out.row_origins(self.slot)
                     edges = out_edges(id_map.ids_at(neighbors), values, readers, origins)
                 else:
@@ -68,8 +68,8 @@ class PartitionVertex(msgspec.Struct, eq=False):
 
     def in_edges(self) -> Sequence[InEdge]:
         into, id_map = self._state.adjacency(Direction.IN), self._state.partition.id_map
-        readers = edge_readers(self._state, Direction.IN) if into.keeps_origins else None
-        origins = into.row_origins(self.slot)
+        readers = edge_readers(self._state, Direction.IN) if self._state.reads_edge_properties else None
+        origins = () if readers is None else into.row_origins(self.slot)
         if self.in_degree() >= hubs.HUB:
             ends, column = into.row(self.slot)
             return hubs.LazyEdges(
@@ -89,7 +89,7 @@ class PartitionVertex(msgspec.Struct, eq=False):
 
     def add_edge(self, target: Id, value: Any) -> None:
         target, value = checked_id(target, self._state.plan.id_type), codec.copy(value)
-        if self._state.partition.out.keeps_origins:
+        if self._state.reads_edge_properties:
             [edge] = out_edges([target], [value], edge_readers(self._state, _OUT), [NO_ROW])
         else:
             edge = RowEdge(target, value)

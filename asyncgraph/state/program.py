@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 
 import pyarrow as pa
 
-from asyncgraph.columns.layout import INT, TEXT, Number, declared_layout
+from asyncgraph.columns.layout import ENCODED, INT, TEXT, Number, declared_layout
 from asyncgraph.columns.sorted_ids import Codebook, SortedIds
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
 from asyncgraph.model.priority import Priority
@@ -70,9 +70,13 @@ class Plan:
         ids: SortedIds,
         texts: Iterable[str],
         program_key: int = 0,
-        text_columns: Sequence[pa.Array] = (),
+        text_columns: Sequence[pa.Array] | None = None,
     ) -> None:
-        """Jobs with the same `program_key` can probably use the same kernels."""
+        """Jobs with the same `program_key` can probably use the same kernels.
+
+        `text_columns` are given if kernels may read properties. Only then is a declared `str` stored as a
+        code, since other programs make their strings, which have no codes.
+        """
         self.program = program
         self.program_key = program_key
         self.options = options
@@ -80,10 +84,11 @@ class Plan:
         self.id_type = ids.kind
         self.id_layout = TEXT if ids.kind is str else INT
         self.texts = frozenset(texts)
-        self.codebook = Codebook(ids, self.texts, text_columns)
+        self.codebook = Codebook(ids, self.texts, text_columns or ())
+        self.str_layout = ENCODED if text_columns is None else TEXT
         value_type, message_type = declared_types(program.vertex)
-        self.message_layout = declared_layout(message_type, self.id_layout)
-        self.value_layout = declared_layout(_without_none(value_type), self.id_layout)
+        self.message_layout = declared_layout(message_type, self.id_layout, self.str_layout)
+        self.value_layout = declared_layout(_without_none(value_type), self.id_layout, self.str_layout)
         self.plain_value_type = self.value_layout.kind if isinstance(self.value_layout, Number) else None
         is_number = isinstance(self.value_layout, Number) and _without_none(value_type) is value_type
         self.first_value = self.value_layout.adopt(False) if is_number else None

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.properties import unreadable_property
 from asyncgraph.concurrency.work import Work
 from asyncgraph.graph.adjacency import Adjacency, Direction
 from asyncgraph.graph.edits import Edits
@@ -11,7 +12,7 @@ from asyncgraph.graph.indexes.cache import IndexCache
 from asyncgraph.graph.partition import Partition
 from asyncgraph.introspect.returns import check_fold
 from asyncgraph.model.errors import user_error
-from asyncgraph.model.vertex import Id
+from asyncgraph.model.vertex import Id, UnknownProperty
 from asyncgraph.state.effort import Effort, ModeUsage
 from asyncgraph.state.finals import Finals, KnownFinals
 from asyncgraph.state.known_ids import NO_KNOWN_IDS
@@ -76,6 +77,11 @@ class WorkerState:
         self.begun: BegunPass | None = None
         self.known_ids = NO_KNOWN_IDS
         """Set to `plan.known_ids` when Python mode first runs `compute`."""
+        properties = partition.out.base.properties
+        self.reads_edge_properties = properties.is_value_in_doubt or not plan.texts.isdisjoint(
+            properties.types
+        )
+        """Whether edges must know their properties, to read one or to list them. Such edges cost more."""
         self.property_readers: dict[Direction | None, Any] = {}
         """Belongs to `python/properties.py`. The key None is for the vertices."""
         self.unloaded_sends: list[UnloadedSends] = []
@@ -111,4 +117,8 @@ class WorkerState:
         self.partials[name] = value
 
     def user_error(self, error: BaseException, hook: str, slot: int) -> Exception:
+        if isinstance(error, UnknownProperty):
+            error.args = (
+                unreadable_property("edge", error.args[0], self.partition.out.base.properties.names),
+            )
         return user_error(error, hook, vertex=self.partition.id_in(slot), superstep=self.scope.superstep)

@@ -87,7 +87,7 @@ async def run_vertex(
     [partition] = fork.partitions
 
     collecting = dataclasses.replace(program, aggregators=dict.fromkeys(program.aggregators, _Collect()))
-    plan = Plan(collecting, Options("python", 1, (id,)), partition.id_map.partition_map.ids, ())
+    plan = Plan(collecting, Options("python", 1, (id,)), partition.id_map.partition_map.ids, of_edges.names)
     state = WorkerState(plan, partition, fork.indexes)
     scope, slot = state.scope, partition.slots_of(partition.id_map.intern([id]))
     scope.num_vertices, scope.num_edges = num_vertices or graph.num_vertices, graph.num_edges

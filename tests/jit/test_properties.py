@@ -6,6 +6,7 @@ import math
 import pickle
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import networkx as nx
 import pyarrow as pa
@@ -20,7 +21,6 @@ from asyncgraph.python import hubs
 
 pytestmark = pytest.mark.in_process
 long = pytest.mark.long
-MODES = "python", "compiled"
 in_both_modes = pytest.mark.parametrize("mode", ["python", pytest.param("compiled", marks=long)])
 
 ROADS = {
@@ -78,7 +78,7 @@ def distances(by):
     return nx.single_source_dijkstra_path_length(graph, 1, weight=by)
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", ["python", "compiled"])
 async def test_a_parameter_names_the_property(roads, mode):
     result = await ag.Job(Route, combiner=min, params={"by": "minutes"}).run(roads, mode=mode)
     assert dict(result.values) == distances("minutes")
@@ -188,7 +188,7 @@ class Compare(ag.Vertex[None, None]):
         for edge in self.edges:
             kind, toll = edge["kind"], edge["toll"]
             is_early = kind is not None and kind < "rb"
-            tests = kind == "road", kind != ctx.params.kind, kind in ("rail", "sea"), is_early, not kind
+            tests = kind == "road", kind != ctx.params.kind, kind in {"rail", "sea"}, is_early, not kind
             row = (edge["km"],) + tests + (kind == self["country"], toll == 2, toll or -1, kind or "none")  # noqa: RUF005
             ctx.write(*row)
 
@@ -234,6 +234,39 @@ async def test_strings_are_ordered_among_ids_and_travel_as_messages(mode):
     result = await ag.Job(Least, combiner=min, max_supersteps=2).run(graph, mode=mode)
     assert dict(result.values) == {"b": "b", "d": "bb", "f": "cc", "h": "bb", "j": "ca", "l": "a"}
     assert "left to Python" not in result.mode_reason
+
+
+@in_both_modes
+async def test_str_can_be_declared(roads, mode):
+    class Origin(NamedTuple):
+        km: float
+        country: str
+
+    class Farthest(ag.Vertex[str | None, Origin]):
+        def compute(self, ctx, messages):
+            self.value = max(messages).country if messages else self["country"]
+            for edge in self.edges:
+                ctx.send(edge.target, Origin(edge["km"], self["country"] or "?"))
+
+    result = await ag.Job(Farthest, max_supersteps=2).run(roads, mode=mode)
+    assert dict(result.values) == {1: "NZ", 2: "NZ", 3: "AU", 4: "AU"}
+    assert "left to Python" not in result.mode_reason
+
+
+async def test_names_may_be_the_keys_of_a_parameter_but_not_made_up(roads):
+    class Cost(ag.Vertex[None, None]):
+        def compute(self, ctx, messages):
+            for edge in self.in_edges:
+                ctx.write(sum(edge[name] * price for name, price in ctx.params.prices.items()))
+
+    class MadeUp(ag.Vertex):
+        def compute(self, ctx, messages):
+            self.edges[0]["KM".lower()]
+
+    rows = await rows_of(Cost, roads, "python", params={"prices": {"km": 2, "minutes": 3}})
+    assert rows == expected((2 * edge["km"] + 3 * edge["minutes"],) for edge in EDGES)
+    with pytest.raises(ag.ProgramError, match="'km' can be read only if a constant or a parameter names it"):
+        await ag.Job(MadeUp).run(roads)
 
 
 class Edit(ag.Vertex[None, None]):

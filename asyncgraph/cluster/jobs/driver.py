@@ -102,7 +102,7 @@ async def _run_worker(
         lambda: GraphFork(part.graph, stats, with_reverse=spec.needs_in_edges, texts=spec.texts)
     )
     columns = []
-    if spec.may_compile_properties(stats):
+    if spec.compiles_properties:
         columns = [column for own in await comm.all_gather(spec.text_columns(fork)) for column in own]
     (state,), message_budget = await on_thread(spec.create_states, fork, texts, columns)
     own_concurrency = len(range(comm.me, spec.options.concurrency, stats.workers))

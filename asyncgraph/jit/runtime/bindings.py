@@ -138,8 +138,8 @@ class KernelBindings:
                 return self._properties.format_of(
                     direction, name, adds_edges=self._source.mentions("add_edge")
                 )
-            case ["names an edge property"]:
-                return not plan.texts.isdisjoint(partition.out.base.properties.types)
+            case ["reads edge properties"]:
+                return self._state.reads_edge_properties
             case ["property named by", param]:
                 name = _plain(plan.program.params.get(param))
                 names = partition.properties.names + partition.out.base.properties.names
@@ -147,6 +147,8 @@ class KernelBindings:
             case ["id" | "value" | "message" as what]:
                 layout: Layout = getattr(plan, f"{what}_layout")
                 return layout
+            case ["str"]:
+                return plan.str_layout
             case ["combines"]:
                 return plan.program.combiner is not None
             case ["separates neighbor sends"]:

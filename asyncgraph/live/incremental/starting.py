@@ -14,6 +14,7 @@ from asyncgraph.concurrency.work import PYTHON, Work, perform
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.spec import JobSpec
+from asyncgraph.graph.stats import GraphStats
 from asyncgraph.introspect.reflection import package_of
 from asyncgraph.live.incremental.monotone import MonotoneRepair
 from asyncgraph.live.incremental.parent_tree import NO_PARENT, ParentTree
@@ -65,7 +66,7 @@ async def store_for(job: Job, store: LiveStore, weight: str | None) -> LiveStore
     if not (stats.edge_properties or stats.vertex_properties):
         return store
     names = {*stats.edge_properties} - {weight} | {*stats.vertex_properties}
-    if read := names & await on_thread(_texts_of, job, stats.id_type):
+    if read := names & await on_thread(_texts_of, job, stats):
         raise CannotRepair(f"the job names the property {min(read)!r}, which its `repair` cannot read")
     try:
         store = await on_thread(store.weighted, weight)
@@ -76,11 +77,11 @@ async def store_for(job: Job, store: LiveStore, weight: str | None) -> LiveStore
     return store
 
 
-def _texts_of(job: Job, id_type: type) -> set[str]:
+def _texts_of(job: Job, stats: GraphStats) -> set[str]:
     """Returns the strings by which the job may read a property. A built-in algorithm reads none."""
     if package_of(job._program.vertex) == "asyncgraph":
         return set()
-    return JobSpec.of(job._program, Options("python", 1, ()), id_type).texts
+    return JobSpec.of(job._program, Options("python", 1, ()), stats).texts
 
 
 async def repair_for(job: Job, store: LiveStore, mode: Mode, result: Result | None) -> Repair:

@@ -55,7 +55,7 @@ async def test_operators_on_properties_that_may_be_missing():
             "x == None",
         ]
         tests += (
-            ['x in ("a", "")', 'x in ["b"]'] if "word" in read else ["x in (1, 2)", "x in [0.5]", "x == 2"]
+            ['x in ("a", "")', 'x in {"b"}'] if "word" in read else ["x in (1, 2)", "x in [0.5]", "x == 2"]
         )
         batch.append(programs.Program([f"x = {read}", *(f"report(self, ctx, {t})" for t in tests)], False))
     outcomes = await comparison.compare(batch, rng, with_views=False)

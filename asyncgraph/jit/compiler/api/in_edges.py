@@ -108,7 +108,7 @@ class InEdgesHandle(Framed, Series):
         self.item_type = types.BaseTuple.from_types(fields, InEdge)
         if unit.guard("value in doubt"):
             self.item_type = InEdgeHandle(unit)
-        elif unit.guard("names an edge property"):
+        elif unit.guard("reads edge properties"):
             self.item_type = _InEdgeWithProperties(self.item_type, InEdgeHandle(unit))
         super().__init__(unit, "self.in_edges")
 

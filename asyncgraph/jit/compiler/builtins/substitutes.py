@@ -147,7 +147,7 @@ class Constructor:
         subclasses.refuse(self.kind, overrides_of(self.kind) & CONSTRUCTORS)
         defaults = {name: constant(value) for name, value in self.kind._field_defaults.items()}
         kinds = self._in_order(arguments, named, {name: default.result for name, default in defaults.items()})
-        declared = declared_layout(self.kind, current_unit.get().guard_layout("id"))
+        declared = declared_layout(self.kind, *map(current_unit.get().guard_layout, ("id", "str")))
         layouts = declared.fields if isinstance(declared, Record) else [None] * len(kinds)
         chosen = [
             f if f and self._is_converted(kind, f) else None for kind, f in zip(kinds, layouts, strict=True)
