@@ -15,6 +15,7 @@ from graph.labelled import labelled
 
 import asyncgraph as ag
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.properties import Properties
 from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.model.vertex import InEdge
 from asyncgraph.python import hubs
@@ -296,6 +297,22 @@ async def test_kept_edges_keep_their_properties_and_added_ones_have_none(
     rows = [(0, *edge) for edge in edges] + [(way, *edge) for way in (1, 3) for edge in [*edges, (5, 1, -1)]]
     rows += [(2, id, id, size) for id, size in enumerate([*TOWNS["size"], -1], 1)]
     assert await rows_of(Edit, doubtful if is_in_doubt else roads, mode, supersteps=2) == expected(rows)
+
+
+@in_both_modes
+@pytest.mark.parametrize("weights", [[3, 3], [3, 4], [3, 2**40 + 1]])
+async def test_the_column_that_values_were_loaded_from_outlasts_them(weights, mode):
+    class Overwrite(ag.Vertex[None, None]):
+        def compute(self, ctx, messages):
+            for edge in self.edges:
+                edge.value = 0.5
+                ctx.write(self.id, edge["w"], self.in_edges[0]["w"])
+
+    graph = await labelled({"source": [0, 1], "target": [1, 0], "value": weights}, workers=1)
+    [partition] = graph._data.partitions
+    partition.out = Adjacency(partition.out.base._replace(properties=Properties({"w": pa.int64()})))
+    rows = [(id, weights[id], weights[1 - id]) for id in (0, 0, 1, 1)]
+    assert repr(await rows_of(Overwrite, graph, mode, supersteps=2)) == repr(rows)
 
 
 @in_both_modes

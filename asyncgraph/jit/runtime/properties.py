@@ -29,7 +29,7 @@ class PropertyArgs:
 
     def __init__(self, state: WorkerState) -> None:
         self._state = state
-        self._bound: dict[Key, tuple[Properties, dict[str, Array]]] = {}
+        self._bound: dict[Key, tuple[Properties, Column, dict[str, Array]]] = {}
 
     def format_of(self, direction: Direction | None, name: str, *, adds_edges: bool) -> PropertyFormat | str:
         """Returns `ABSENT` for an unknown name, and the Arrow type of a property that does not compile."""
@@ -63,10 +63,11 @@ class PropertyArgs:
         for key in names:
             _, direction, name, part = key
             properties, values = self._source(direction)
-            if (bound := self._bound.get((direction, name))) is None or bound[0] is not properties:
+            bound = self._bound.get((direction, name))
+            if bound is None or bound[0] is not properties or bound[1] is not values:
                 parts = yield from run_blocking(self._parts, properties.only([name]), values)
-                bound = self._bound[direction, name] = properties, parts
-            args.bind(key, bound[1][part])
+                bound = self._bound[direction, name] = properties, values, parts
+            args.bind(key, bound[2][part])
 
     def _source(self, direction: Direction | None) -> tuple[Properties, Column]:
         if direction is None:
