@@ -85,12 +85,13 @@ async def test_what_is_removed_and_added_in_one_batch_has_no_properties():
 async def test_every_type_is_stored_exactly(tmp_path):
     ids = {"source": [0, 1, 2, 3], "target": [1, 2, 3, 0]}
     graph = await labelled(ids | COLUMNS, {"id": ids["source"]} | COLUMNS)
+    loaded = await tables_of(graph)
     async with ag.LiveGraph(graph, path=tmp_path) as live:
         await live.apply([ag.AddEdge(4, 0)])
     async with ag.LiveGraph.open(tmp_path, workers=3) as live:
-        for table in await tables_of(await live.snapshot()):
+        for table, before in zip(await tables_of(await live.snapshot()), loaded, strict=True):
             for name, expected in COLUMNS.items():
-                assert table[name].type == expected.type
+                assert table[name].type == before[name].type
                 assert repr(table[name].to_pylist()) == repr([*expected.to_pylist(), None]), name
 
 
@@ -186,3 +187,27 @@ async def test_a_job_on_a_snapshot_reads_the_properties_of_vertices_and_in_edges
         watch = await live.watch(ag.Job(Lists), mode="python")
         await live.apply([ag.RemoveVertex(4), ag.AddEdge(4, 3), ag.SetEdgeValue(1, 3, 0.0)])
     assert watch.values == {1: (None, []), 2: (None, [4]), 3: ("Cork", [9, 1, None]), 4: (None, [])}
+
+
+async def test_no_repair_uses_a_value_that_is_in_doubt(tmp_path):
+    async with ag.LiveGraph(await ag.load(pa.table(ROADS)), path=tmp_path) as live:
+        await live.apply([ag.AddEdge(4, 5), ag.AddEdge(5, 6, 2.5)])
+    async with ag.LiveGraph.open(tmp_path) as live:
+        hops, ranks = await live.watch(ag.algorithms.bfs(1)), await live.watch(ag.algorithms.pagerank(0.1))
+        distances = await live.watch(ag.algorithms.sssp(7))
+        await live.apply([ag.AddVertex(7), ag.AddEdge(2, 5)])
+        assert (hops.method, ranks.method, hops.values[6], distances.values[7]) == ("repair", "repair", 3, 0)
+        with pytest.raises(ag.UpdateError, match="not clear which column"):
+            await live.apply([ag.AddEdge(7, 1, 2.0)])
+        with pytest.raises(ag.InputError, match="not clear which column"):
+            await live.watch(ag.algorithms.pagerank(weighted=True))
+
+
+async def test_the_column_that_the_values_came_from_stays_as_it_was_loaded(tmp_path):
+    graph = await ag.load(pa.table({"source": [1, 2], "target": [2, 3], "weight": [4, 2**40]}))
+    for batch in [], [ag.SetEdgeValue(1, 2, 0.5), ag.AddEdge(3, 1)], []:
+        async with ag.LiveGraph.open(tmp_path, default=graph) as live:
+            await live.apply(batch)
+            edges, _ = await tables_of(await live.snapshot())
+    assert edges["value"].to_pylist() == [0.5, 2**40, 1]
+    assert edges["weight"] == pa.chunked_array([[4, 2**40, None]])

@@ -116,7 +116,7 @@ class Chatter(ag.Vertex[Note, float]):
         ctx.count("calls")
 
 
-RING = {"source": [0, 1, 2, 3], "target": [1, 2, 3, 0]}
+RING = {"source": [0, 1, 2, 3], "target": [1, 2, 3, 0], "value": [1.0] * 4}
 TURNS = [ag.RemoveEdge(0, 1), ag.AddEdge(0, 1), ag.SetEdgeValue(2, 3, 5.0)]
 
 
