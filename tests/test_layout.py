@@ -21,7 +21,7 @@ ORDER = {
     "< state < messaging < python < jit < execution < engine < io < algorithms testing < live < cluster "
     "< __init__ < cli < __main__",
     "algorithms": "_common < _retired",
-    "cli": "output < info",
+    "cli": "output where < info",
     "cluster": "actors < graph < jobs < live",
     "engine": "network checkpoint",
     "graph": "build < indexes < derived",

@@ -17,12 +17,20 @@ _FLAGS = {
     **{f"`{name}`": f"--{name}" for name in _SAME_NAMES.split()},
     "`directed`": "--directed or --undirected",
     "`max_bad_rows`": "--max-bad-rows",
+    "`properties`": "--properties",
+    "`weight`": "--weight",
     "`max_message_bytes`": "--max-message-bytes",
     "`raw_text`": "--raw-text",
     "`k`": "-k",
     "`address`": "--ray",
     "`personalization`": "--personalize",
     'mode="auto" or "python"': "--mode auto or --mode python",
+}
+_PHRASES = {
+    r"as in weight=('.*')": r"as in --weight \1",
+    r"`await graph.select\(edges=pc.field\('(\w+)'\).is_valid\(\)\)`": r"--where '\1 is not missing'",
+    r"`await graph.select\(edges=pc.field\('(.*)'\).is_valid\(\)\)`": r"--where '`\1` is not missing'",
+    r"(?s)the filter `(?:edges|vertices)=.*` cannot be computed": "--where cannot be computed",
 }
 
 
@@ -32,7 +40,7 @@ def exit_on_failure() -> Iterator[None]:
     try:
         yield
     except (InputError, CheckpointError) as error:
-        eprint(f"asyncgraph: {with_flags(str(error))}")
+        eprint(f"asyncgraph: {with_flags(str(error))}", *getattr(error, "__notes__", ()))
         sys.exit(2)
     except AsyncGraphError as error:
         eprint(*_users_traceback(error.__cause__), f"asyncgraph: {with_flags(str(error))}")
@@ -44,6 +52,8 @@ def exit_on_failure() -> Iterator[None]:
 
 def with_flags(message: str) -> str:
     """Replaces the keyword arguments that the library's messages name with command-line flags."""
+    for phrase, replacement in _PHRASES.items():
+        message = re.sub(phrase, replacement, message)
     return re.sub("|".join(map(re.escape, _FLAGS)), lambda match: _FLAGS[match[0]], message)
 
 

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from asyncgraph.cli.options import EdgeFiles, PointFiles
 from asyncgraph.cli.output.progress import Progress
+from asyncgraph.cli.selecting import Subset
 from asyncgraph.cluster.runtime import RayRuntime
 from asyncgraph.graph.graph import Graph
 from asyncgraph.io import load, load_points
@@ -58,12 +59,14 @@ async def load_files(
                 sources, columns=columns, encoding=data.encoding, workers=data.workers, runtime=runtime
             )
         else:
+            subset = Subset(data)
             graph = await load(
                 sources,
                 vertices=None if data.vertices is None else _source(data.vertices),
                 directed=None if data.undirected is None else not data.undirected,
                 columns=columns,
                 names=None if data.names is None else [name.strip() for name in data.names.split(",")],
+                properties=subset.properties,
                 format=data.format,
                 encoding=data.encoding,
                 duplicates=data.duplicates,
@@ -71,6 +74,7 @@ async def load_files(
                 workers=data.workers,
                 runtime=runtime,
             )
+            graph = await subset.of(graph)
     return graph, watcher
 
 

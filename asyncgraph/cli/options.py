@@ -45,8 +45,18 @@ class EdgeFiles:
     names: Annotated[
         str | None, Option(metavar="A,B,...", help="The names of all the columns, if the file has no header.")
     ] = None
+    properties: Annotated[
+        str | None, Option(metavar="A,B,...", help="Keep only these other columns. With '', keep none.")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="CONDITION", help="Keep only such edges or vertices: \"km < 5 and kind = 'road'\"."),
+    ] = None
+    weight: Annotated[
+        str | None, Option(metavar="NAME", help="The edge property to use as the edges' value.")
+    ] = None
     vertices: Annotated[
-        str | None, Option(metavar="FILE", help="A list of ids, to keep those that have no edges.")
+        str | None, Option(metavar="FILE", help="A table of ids and their properties, such as names.")
     ] = None
     duplicates: Annotated[
         str, Option(metavar="RULE", help="For parallel edges: keep, first, last, min, max or sum.")
@@ -92,6 +102,9 @@ class RunOptions:
         Path | None,
         Option("--output", "-o", metavar="FILE", help=f"Save the result as {_OUTPUTS}."),
     ] = None
+    with_properties: Annotated[
+        bool, Option("--with-properties", help="Write the properties beside the result, as a terminal does.")
+    ] = False
     raw_text: Annotated[
         bool,
         Option("--raw-text", help="In CSV and TSV, put no apostrophe before text that looks like a formula."),

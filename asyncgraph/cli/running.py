@@ -24,6 +24,7 @@ from asyncgraph.cli.output.printing import holds_numbers, print_rows
 from asyncgraph.cli.output.progress import Progress
 from asyncgraph.cli.output.streams import eprint
 from asyncgraph.cli.programs import find_job, split_reference
+from asyncgraph.cli.selecting import require_values
 from asyncgraph.cli.startup import expected_runs
 from asyncgraph.cluster.runtime import RayRuntime
 from asyncgraph.concurrency.threads import offload
@@ -49,10 +50,17 @@ def run_algorithm(
     **arguments: Any,
 ) -> None:
     """`arguments` are passed to the algorithm."""
+    if isinstance(data, EdgeFiles) and data.weight is not None:
+        if "weighted" in arguments:
+            arguments["weighted"] = True
+        elif name != "sssp":
+            eprint(f"{name} does not read edge values, so --weight does not change its result.")
     command = _JobCommand(name, best, data, options, output_files or {}, arguments.get("weighted", False))
     command.check()
 
     def job_for(graph: Graph) -> Job:
+        if name == "sssp" or command.needs_values:
+            require_values(graph, name)
         job: Job = getattr(algorithms, name)(**_with_ids(arguments, graph))
         job._program = replace(job._program, expected_runs=expected_runs())
         return job
@@ -100,7 +108,8 @@ class _JobCommand:
 
     def execute(self, job_for: Callable[[Graph], Job]) -> Result:
         started, progress = time.perf_counter(), Progress()
-        is_preview = sys.stdout.isatty() and not (self.options.output or self.options.top)
+        is_shown = sys.stdout.isatty() and not self.options.output
+        is_preview = is_shown and not self.options.top
         limit = _ROWS_ON_A_TERMINAL if is_preview else self.options.top
         # What the job prints must not mix with the result rows.
         with (
@@ -112,7 +121,7 @@ class _JobCommand:
             progress.begin("Writing")
             for label, path in self.output_files.items():
                 self._write(result.outputs.get(label, pa.table({})), path)
-            rows, best = self._save_or_fetch_rows(result, limit)
+            rows, best = self._save_or_fetch_rows(result, limit, is_shown or self.options.with_properties)
             if self.options.plot:
                 progress.begin("Drawing")
                 _save_plot(self.name, _describe(graph, result), result, self.options.plot)
@@ -132,11 +141,14 @@ class _JobCommand:
         graph, watcher = await load_files(self.data, progress, runtime)
         for _, line in watcher.notes.lines():
             eprint(with_flags(line))
-        if self.needs_values and graph.num_edges and all(len(own.columns) < 3 for own in watcher.readings):
+        job = job_for(graph)
+        is_unweighted = getattr(self.data, "weight", None) is None and all(
+            len(own.columns) < 3 for own in watcher.readings
+        )
+        if self.needs_values and graph.num_edges and is_unweighted:
             eprint(
                 "No column was read as the value, so --weighted gives each edge 1. Choose one with --columns."
             )
-        job = job_for(graph)
         most = job._program.max_supersteps
         out_of = f"/{most:,}" if most else ""
         progress.begin(f"Supersteps 0{out_of}", most)
@@ -158,15 +170,18 @@ class _JobCommand:
             eprint(f"The job had ended already. To run it afresh, delete {options.checkpoint}")
         return graph, result
 
-    def _save_or_fetch_rows(self, result: Result, limit: int | None) -> tuple[pa.Table, Best]:
+    def _save_or_fetch_rows(
+        self, result: Result, limit: int | None, properties: bool
+    ) -> tuple[pa.Table, Best]:
         output = self.options.output
         if output and limit is None:  # On a cluster, this avoids fetching the rows.
             with unwind_on_interrupt():
-                table_of = TableOf("vertices", properties=False)
-                cells = result.graph._data.save(table_of, output, False, self.options.raw_text)
-                _note_escaping(cells, output)
+                table_of = TableOf("vertices", properties)
+                _note_escaping(
+                    result.graph._data.save(table_of, output, False, self.options.raw_text), output
+                )
             return pa.table({}), self.best
-        rows, best = run_loop(_best_rows(result, self.best, limit))
+        rows, best = run_loop(_best_rows(result, self.best, limit, properties))
         if output:
             self._write(rows, output)
         return rows, best
@@ -202,9 +217,11 @@ def _checkpoint(options: RunOptions) -> Checkpoint | None:
     return Checkpoint(folder, timedelta(seconds=float(every[:-1])) if every.endswith("s") else int(every))
 
 
-async def _best_rows(result: Result, best: Best, limit: int | None) -> tuple[pa.Table, Best]:
+async def _best_rows(
+    result: Result, best: Best, limit: int | None, properties: bool
+) -> tuple[pa.Table, Best]:
     """Returns all rows by id, or the `limit` best, and the order used: by id if values are not numbers."""
-    rows = await result.to_arrow()
+    rows = await result.to_arrow(properties=properties)
     if limit is None or not len(rows):
         return rows, best
     limit = min(limit, len(rows))

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from asyncgraph.cli.failures import with_flags
 from asyncgraph.cli.info.similar_ids import note_on_similar_ids
-from asyncgraph.cli.info.stats import graph_stats
+from asyncgraph.cli.info.stats import graph_stats, property_types
 from asyncgraph.cli.inputs import input_names, load_files, reads_terminal, run_loop
 from asyncgraph.cli.options import EdgeFiles
 from asyncgraph.cli.output.progress import Progress
@@ -33,7 +33,7 @@ def print_info(data: EdgeFiles, *, as_json: bool) -> None:
         graph, watcher = run_loop(load_files(data, progress))
         progress.begin("Counting")
         local = cast(LocalGraph, graph._data)
-        counts, readings = graph_stats(local), watcher.readings
+        counts, types, readings = graph_stats(local), property_types(local), watcher.readings
         # Notes on the vertices, or on the graph as a whole, belong to no edge file.
         of_edges = {note for reading in readings for note in reading.notes}
         others = [
@@ -45,11 +45,15 @@ def print_info(data: EdgeFiles, *, as_json: bool) -> None:
     directed, decider = _direction(data, readings)
     with standard_output() as out:
         if as_json:
-            fields = {**counts, "directed": directed, "direction_from": decider}
+            fields = {**counts, **types, "directed": directed, "direction_from": decider}
             print(json.dumps(fields | _json_fields(readings, notes)), file=out)
         else:
             direction = f"{'directed' if directed else 'undirected'}, {_DECIDERS[decider]}"
-            about_graph = [*_about_graph(counts, directed), ("direction", direction)]
+            about_graph = [
+                *_about_graph(counts, directed),
+                ("direction", direction),
+                *_about_properties(types),
+            ]
             _print_lines([*about_graph, *(("note", note) for note in notes), *_about_files(readings)], out)
 
 
@@ -74,12 +78,18 @@ def _json_fields(readings: Sequence[Reading], notes: list[str]) -> dict[str, Any
     return fields
 
 
-def _about_graph(counts: Mapping[str, int | str], directed: bool) -> Iterator[tuple[str, str]]:
+def _about_graph(counts: Mapping[str, Any], directed: bool) -> Iterator[tuple[str, str]]:
     for key, value in counts.items():
-        text = f"{value:,}" if isinstance(value, int) else value
+        text = f"{value:,}" if isinstance(value, int) else value or "in doubt"
         if key == "edges" and not directed:
-            text += f" arcs, for {(int(value) + int(counts['loops'])) // 2:,} undirected"
+            text += f" arcs, for {(value + counts['loops']) // 2:,} undirected"
         yield key.replace("_", " "), text
+
+
+def _about_properties(types: Mapping[str, Mapping[str, str]]) -> Iterator[tuple[str, str]]:
+    for label, named in zip(("edges have", "vertices have"), types.values(), strict=True):
+        for number, (name, kind) in enumerate(named.items()):
+            yield "" if number else label, f"{name}: {kind}"
 
 
 def _about_files(readings: Sequence[Reading]) -> Iterator[tuple[str, str]]:

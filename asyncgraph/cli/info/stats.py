@@ -3,13 +3,15 @@
 import numpy as np
 import pyarrow as pa
 
+from asyncgraph.cli.selecting import edge_value_type
 from asyncgraph.columns.arrays import chunks_of_runs, offsets_of
 from asyncgraph.concurrency import chunks
 from asyncgraph.graph.adjacency import pair_keys
 from asyncgraph.graph.data import LocalGraph
+from asyncgraph.io.tables.cells import is_text, value_type
 
 
-def graph_stats(graph: LocalGraph) -> dict[str, int | str]:
+def graph_stats(graph: LocalGraph) -> dict[str, int | str | None]:
     """Blocks."""
     out_degrees, in_degrees = np.zeros((2, graph.stats.vertices), np.int64)
     loops = repeats = 0
@@ -38,6 +40,20 @@ def graph_stats(graph: LocalGraph) -> dict[str, int | str]:
     }
 
 
-def _value_type(graph: LocalGraph) -> str:
-    values = [value for _, _, value in graph.first_arcs(1)]
-    return str(pa.infer_type(values or [1.0])).replace("double", "float64")
+def property_types(graph: LocalGraph) -> dict[str, dict[str, str]]:
+    return {
+        f"{owner}_properties": {name: _type_name(kind) for name, kind in types.items()}
+        for owner, types in zip(("edge", "vertex"), graph.property_types(), strict=True)
+    }
+
+
+def _value_type(graph: LocalGraph) -> str | None:
+    return None if (kind := edge_value_type(graph)) is None else _type_name(kind)
+
+
+def _type_name(kind: pa.DataType) -> str:
+    """Leaves out how Arrow stores the type."""
+    kind = value_type(kind)
+    if pa.types.is_floating(kind):
+        return f"float{kind.bit_width}"
+    return "string" if is_text(kind) else "date" if pa.types.is_date(kind) else str(kind)

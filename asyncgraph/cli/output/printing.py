@@ -1,5 +1,7 @@
 """Prints result rows to standard output: a table on a terminal, and CSV otherwise."""
 
+from datetime import date, time, timedelta
+from decimal import Decimal
 from typing import TextIO
 
 import pyarrow as pa
@@ -9,11 +11,12 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from asyncgraph.cli.output.streams import standard_output
+from asyncgraph.cli.output.streams import eprint, standard_output
 from asyncgraph.graph.summary import shortened
 from asyncgraph.io import write_csv
 
 _LONGEST_ID = 200
+_LONGEST_PROPERTY = 40
 _GUTTER = 3
 
 
@@ -45,9 +48,33 @@ def _print_table(rows: pa.Table, out: TextIO) -> None:
         show_edge=False,
         pad_edge=False,
     )
-    for id, value in zip(ids, values, strict=True):
-        table.add_row(Text(id), Text(value))
+    columns, hidden = [ids, values], []
+    room = console.width - max(map(cell_len, ["id", *ids])) - _GUTTER - value_width
+    for name in rows.column_names[2:]:
+        heading, cells = shortened(name, _LONGEST_PROPERTY), _property_cells(rows[name])
+        if (width := _GUTTER + max(map(cell_len, [heading, *cells]))) > room:
+            hidden.append(heading)
+            continue
+        table.add_column(Text(heading), no_wrap=True)
+        columns.append(cells)
+        room -= width
+    for row in zip(*columns, strict=True):
+        table.add_row(*map(Text, row))
     console.print(table)
+    if hidden:
+        eprint(f"No room for {shortened(', '.join(hidden), _LONGEST_ID)}. Choose with --properties.")
+
+
+def _property_cells(column: pa.ChunkedArray) -> list[str]:
+    cells = [
+        shortened(
+            str(cell) if isinstance(cell, date | time | timedelta | Decimal) else cell, _LONGEST_PROPERTY
+        )
+        if cell is not None
+        else ""
+        for cell in column.to_pylist()
+    ]
+    return _aligned(cells) if holds_numbers(column) else cells
 
 
 def _aligned(numbers: list[str]) -> list[str]:
