@@ -6,7 +6,9 @@ from itertools import count
 from typing import NamedTuple
 
 from asyncgraph.io.schema.shapes import EDGES, Shape
+from asyncgraph.io.tables.cells import unescape_formula
 from asyncgraph.io.tables.table import Table
+from asyncgraph.io.text.delimited import TextTable
 
 _NO_PROPERTY = re.compile(r"(?s)Unnamed: 0|__index_level_\d+__|.*:(?i:IGNORE)")
 """The row labels that pandas saves, and what Neo4j is told to ignore."""
@@ -46,6 +48,8 @@ def fields_of(table: Table, shape: Shape, ids: Sequence[int], value: int | None)
 
 def _field(table: Table, column: int, name: str) -> PropertyField | None:
     name = str(name).encode(errors="backslashreplace").decode()
+    if isinstance(table, TextTable):
+        name = unescape_formula(name)
     if not name:  # The first column then has row labels, and an empty one comes from a final delimiter.
         is_data = column >= max(table.index_width, 1) and table.sample_of(column)
         note = f"column {column} has no name, so it is the property 'column_{column}'"

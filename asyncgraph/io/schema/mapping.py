@@ -260,7 +260,8 @@ def _by_name(table: Table, header: Sequence[str], shape: Shape) -> list[int]:
     numeric = (column for column in others if column not in passed_over and holds_numbers(table, column))
     if shape is not EDGES:  # Vertices often have many attributes, and `columns` does not apply to them.
         return ids + (names.named("value", header) or (list(numeric) if len(others) == 2 else []))[:1]
-    values = names.named(names.VALUE, header)
+    is_as_saved = list(header[:3]) == ["source", "target", "value"]  # Then `cost` is only a property.
+    values = [2] if is_as_saved else names.named(names.VALUE, header)
     if len(values) != 1 and (unclear := values or list(numeric)):
         words = [header[column] for column in unclear]
         problem = f"cannot tell whether to take the values from {names.listed(words)}"

@@ -23,7 +23,7 @@ class Shape(NamedTuple):
         """For each id (source and target, or the vertex id), the columns whose names match it."""
         found = [names.named(name, header) for name in self.id_names]
         if self is not EDGES:
-            return found
+            return [[0]] if list(header[:1]) == ["id"] else found
         if list(header[:2]) == ["source", "target"]:  # Then `start` and `end` are attributes.
             return [[0], [1]]
         # Further right, `valid_from` and `valid_to` are more likely than ids.

@@ -191,6 +191,10 @@ def count_formulas(text: pa.Array) -> int:
     return int(pc.match_substring_regex(text, f"^{_FORMULA}").true_count)
 
 
+def unescape_formula(cell: str) -> str:
+    return re.sub(f"^'({_FORMULA})", r"\1", cell)
+
+
 def unescape_formulas(text: pa.ChunkedArray) -> pa.ChunkedArray:
     """Returns the same object if no cell is escaped."""
     if first_true(chunked.mapped(lambda part: pc.starts_with(part, "'"), text)) is None:

@@ -5,9 +5,9 @@ from decimal import Decimal
 
 import networkx as nx
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from graph.labelled import labelled
 
 import asyncgraph as ag
 
@@ -27,6 +27,7 @@ EDGES = pa.table(
     }
 )
 VERTICES = pa.table({"id": [1, 2, 3, 4], "name": ["Ada", None, ODD, "Di"], "km": [7, 8, 9, None]})
+LOADED_AS = {pa.string_view(): pa.large_string(), pa.dictionary(pa.int8(), pa.string()): pa.string()}
 GRAPH_READERS = {
     ".graphml": lambda path: nx.read_graphml(path, node_type=int),
     ".gexf": lambda path: nx.read_gexf(path, node_type=int),
@@ -36,7 +37,7 @@ GRAPH_READERS = {
 
 @pytest.fixture
 async def graph():
-    return await labelled(EDGES, VERTICES)
+    return await ag.load(EDGES, vertices=VERTICES, workers=2)
 
 
 def attributes(table, *ids, spell=lambda cell: cell):
@@ -122,16 +123,17 @@ async def test_csv_guards_text_and_names_but_not_numbers(graph, raw_text, tmp_pa
 )
 async def test_other_types_are_kept_or_spelled_plainly(cell, kind, text, tmp_path):
     edges = pa.table({"source": range(40), "target": range(40), "x": pa.array([cell] * 39 + [None], kind)})
-    graph = await labelled(edges)
+    graph = await ag.load(edges, columns=["source", "target"], workers=2)
     for suffix in ".arrow", ".csv", ".graphml":
         await graph.save(tmp_path / f"g{suffix}", properties=True)
-    assert pa.ipc.open_file(tmp_path / "g.arrow").read_all()["x"] == edges["x"]
+    seen = LOADED_AS.get(kind, kind)
+    assert pa.ipc.open_file(tmp_path / "g.arrow").read_all()["x"] == edges["x"].cast(seen)
     assert (tmp_path / "g.csv").read_text().splitlines()[1] == f"0,0,1.0,{text}"
     assert f">{text}</data>" in (tmp_path / "g.graphml").read_text()
 
 
 async def test_a_property_gives_way_to_a_value_of_its_name(tmp_path):
-    graph = await labelled({"source": [1], "target": [2], "weight": [5], "km": [7]})
+    graph = await ag.load(pa.table({"source": [1], "target": [2], "weight": [5], "km": [7]}))
     for name, expected in ("weight", {"weight": 5}), ("km", {"weight": 7, "weight_2": 5}):
         weighted = await graph.select(weight=name)
         twins = [await weighted.to_networkx(properties=True)]
@@ -139,6 +141,46 @@ async def test_a_property_gives_way_to_a_value_of_its_name(tmp_path):
             await weighted.save(path := tmp_path / f"g{suffix}", properties=True)
             twins.append(read(path))
         assert [attributes_in(twin, "id")[0] for twin in twins] == [{(1, 2): {**expected, "km": 7}}] * 4
+
+
+IN_DOUBT = pa.table({"source": [1, 2], "target": [2, 1], "km": [1.5, 2.5], "minutes": [3, 4]})
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".jsonl", ".parquet", *GRAPH_READERS])
+async def test_a_value_in_doubt_is_not_written(suffix, tmp_path):
+    graph = await ag.load(IN_DOUBT, workers=2)
+    await graph.save(path := tmp_path / f"g{suffix}", properties=True)
+    assert await (await ag.load(path)).to_arrow(properties=True) == IN_DOUBT
+    assert await graph.to_arrow() == IN_DOUBT.select(["source", "target"])
+    assert (await graph.to_networkx()).edges[1, 2] == {}
+    assert "value" not in graph._repr_html_()
+
+
+class AddsAnEdge(ag.Vertex):
+    def compute(self, ctx, messages):
+        if self.id == 1:
+            self.add_edge(1, 9.0)
+        self.vote_to_halt()
+
+
+async def test_an_edge_that_a_job_adds_has_a_value_and_no_properties(tmp_path):
+    graph = (await ag.Job(AddsAnEdge).run(await ag.load(IN_DOUBT, workers=2), mode="python")).graph
+    expected = [
+        {"source": 1, "target": 2, "value": None, "km": 1.5, "minutes": 3},
+        {"source": 1, "target": 1, "value": 9.0, "km": None, "minutes": None},
+        {"source": 2, "target": 1, "value": None, "km": 2.5, "minutes": 4},
+    ]
+    assert (await graph.to_arrow(properties=True)).to_pylist() == expected
+    await graph.save(path := tmp_path / "g.parquet", properties=True, parts=True)
+    assert pq.read_table(path).sort_by("source").to_pylist() == expected
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".arrow", *GRAPH_READERS])
+async def test_a_graph_with_no_edges_left_is_saved(graph, suffix, tmp_path):
+    empty = await graph.select(edges=pc.field("km") < 0)
+    await empty.save(path := tmp_path / f"g{suffix}", properties=True)
+    assert (await ag.load(path)).num_edges == 0
+    assert (await empty.to_arrow(properties=True)).schema.types[3:] == EDGES.schema.types[3:]
 
 
 async def test_a_notebook_names_the_properties(graph):

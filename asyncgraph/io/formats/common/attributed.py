@@ -19,6 +19,7 @@ from asyncgraph.io.notes import Remark
 from asyncgraph.io.tables.names import VALUE, named
 from asyncgraph.io.tables.record_table import vertex_table
 from asyncgraph.io.tables.table import Column, Table, cancellable
+from asyncgraph.io.writers.attributes import OTHER_EDGE_VALUE
 from asyncgraph.model.errors import InputError
 
 Value: TypeAlias = bool | int | float | str | list[Any] | dict[str, Any] | None
@@ -113,13 +114,15 @@ class AttributedGraph:
         table = edge_table(self._file, columns, lines, directed=directed, vertices=None, mirrors=mirrors)
         names = [*columns, *(f"{name} attribute" if name in columns else name for name in self._attributes)]
         readers = [partial(self._read_attribute, name, rows) for name in self._attributes]
-        usual = [0, 1, *named(VALUE, names)]
+        # These are the names that we save a value under. Then `cost` or `length` is only a property.
+        saved = [names.index(name) for name in (OTHER_EDGE_VALUE, "weight") if name in names][:1]
+        usual = [0, 1, *(saved or named(VALUE, names))]
         vertices, vertex_notes = self._vertices(ids)
         return replace(
             table,
             names=names,
             readers=[*table.readers, *readers],
-            usual_columns=usual if has_other_numbers and len(usual) <= 3 else None,
+            usual_columns=usual if saved or (has_other_numbers and len(usual) <= 3) else None,
             vertices=vertices,
             notes=(*notes, *vertex_notes, *self._notes_on_mixed_types()),
         )

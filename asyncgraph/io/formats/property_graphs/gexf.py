@@ -98,7 +98,8 @@ class _GexfReader(XmlReader):
         elif tag == "attvalue":
             self._add_value(self._stack[-3], element)
         elif tag in _BUILT_IN:
-            element.data = {name: text for name, text in written.items() if name in _BUILT_IN[tag]}
+            built_in = () if self._is_ours else _BUILT_IN[tag]  # We make up the labels and the edges' ids.
+            element.data = {name: text for name, text in written.items() if name in built_in}
             if tag == "node" and self._stack[-3].tag == "node":
                 element.data["pid"] = self._required(self._stack[-3], "id")
             if tag == "edge" and (weight := written.get("weight") or written.get("cardinal")):
