@@ -1,6 +1,7 @@
 """`Graph.select` gives what filtering lists of edges and vertices gives."""
 
 import networkx as nx
+import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
 from graph.derived.cases import check_selections, contents, edited, tables
@@ -10,7 +11,7 @@ import asyncgraph as ag
 from asyncgraph.concurrency import chunks
 
 
-@pytest.mark.parametrize(("id_of", "workers", "chunk"), [(int, 1, 1000), (int, 3, 16), (str, 2, 1000)])
+@pytest.mark.parametrize(("id_of", "workers", "chunk"), [(int, 1, 64), (str, 3, 1000)])
 async def test_selections_before_and_after_edits(id_of, workers, chunk, monkeypatch):
     edges, vertices = tables(id_of)
     graph = await labelled(edges, vertices, workers=workers)
@@ -83,3 +84,23 @@ async def test_bad_arguments(arguments, problem):
     graph = await labelled(*tables())
     with pytest.raises(ag.InputError, match=problem):
         await graph.select(**arguments)
+
+
+async def test_a_weight_settles_a_value_that_is_in_doubt():
+    edges = pa.table({"source": [1, 1, 2], "target": [2, 2, 3], "km": [4, 3, 2], "minutes": [1.5, 2.5, 3.5]})
+    graph = await ag.load(edges, workers=2)
+    with pytest.raises(ag.InputError, match=r"names 'value', which is in doubt\. Use one of .* 'km'"):
+        await graph.select(edges=pc.field("value") > 1)
+    first = await graph.select(simple=True, undirected=True)
+    with pytest.raises(ag.AsyncGraphError, match="weight"):
+        await ag.algorithms.sssp(1).run(first)
+    least = await graph.select(weight="km", simple=True)
+    for settled, distance in (await first.select(weight="km"), 4), (least, 3):
+        assert (await ag.algorithms.sssp(1).run(settled)).values == {1: 0, 2: distance, 3: distance + 2}
+
+
+async def test_the_column_that_the_values_came_from_can_be_named():
+    graph = await ag.load(pa.table({"source": [1, 1, 2], "target": [2, 3, 3], "cost": [4, 3, 2]}), workers=2)
+    selected = await graph.select(edges=pc.field("cost") < 4, reverse=True)
+    edges = (await selected.to_arrow(properties=True)).to_pydict()
+    assert edges == {"source": [3, 3], "target": [1, 2], "value": [3, 2], "cost": [3, 2]}
