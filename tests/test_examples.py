@@ -7,6 +7,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -122,3 +123,17 @@ def test_async_hooks(example):
     graph = roads(nx.Graph)
     expected = {str(town): 1000 * (town + sum(graph[town])) for town in graph}
     assert numbers_by_name(example("async_hooks")) == expected
+
+
+def test_trusted_traders(example, shared_data):
+    path = shared_data / "real" / "soc-sign-bitcoinotc.csv"
+    ratings = pd.read_csv(path, names=["source", "target", "rating", "time"])
+    liked = ratings[(ratings.rating > 0) & (pd.to_datetime(ratings.time, unit="s").dt.year == 2013)]
+    sums = liked.groupby("target").rating.sum()
+    assert (
+        sums.to_dict().items()
+        <= dict(
+            nx.from_pandas_edgelist(liked, edge_attr=True, create_using=nx.DiGraph).in_degree(weight="rating")
+        ).items()
+    )
+    assert example("trusted_traders", path) == [f"{id}: {total}" for id, total in sums.nlargest(10).items()]

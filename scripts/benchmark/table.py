@@ -184,6 +184,22 @@ def _balance(setup: Setup) -> Iterator[Row]:
         )
 
 
+def _properties(setup: Setup) -> Iterator[Row]:
+    from benchmark import properties
+
+    arcs, graph = generate("rmat", setup.scale, setup.seed), f"R-MAT {setup.scale}"
+    timings = asyncio.run(properties.timings(arcs, setup.repeats, setup.workers))
+    for work, ours, rival, target in (
+        (f"Textbook SSSP by `weight=`, {graph}", "`weight=`", "`edge.value`", 1 / 1.1),
+        (f'Textbook SSSP by `edge["minutes"]`, {graph}', '`edge["minutes"]`', "`edge.value`", 1 / 1.1),
+        (f"`select` of half the edges, {graph}", "select", "filter and load", 3),
+    ):
+        is_right = timings[ours].is_right and timings[rival].is_right
+        yield Row(work, timings[ours].seconds, rival, timings[rival].seconds, target, is_right)
+    held, in_arrow = properties.bytes_of_properties(arcs, setup.workers)
+    yield Row("Memory of three properties, for each arc", held, "Arrow", in_arrow, 1, unit="B")
+
+
 def _start(setup: Setup) -> Iterator[Row]:
     first, second, is_right = costs.first_and_second_process(setup.repeats)
     yield Row("Ready to run, in a second process", second, "the first", first, 5, is_right)
@@ -227,7 +243,7 @@ PARTS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     part.__name__.removeprefix("_"): part
     for part in (
         *(_large, _medium, _kmeans, _grid, _road, _superstep, _small, _workers),
-        *(_options, _balance, _python, _start, _memory, _growth),
+        *(_options, _balance, _properties, _python, _start, _memory, _growth),
     )
 }
 
