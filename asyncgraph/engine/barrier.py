@@ -89,6 +89,10 @@ class Barrier:
         self._rounds = self._run_job()
 
     @property
+    def is_graph_edited(self) -> bool:
+        return self._status.is_edited
+
+    @property
     def _round(self) -> int:
         return self.outputs.round
 

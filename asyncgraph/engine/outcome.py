@@ -94,6 +94,8 @@ def _slowdowns(spec: JobSpec, barrier: Barrier, fallbacks: str) -> Iterator[str]
     if barrier.timings.compiled.messages >= _MANY_MESSAGES:
         if spec.program.combiner is None:
             yield "without a combiner, every message was stored and sorted"
+        elif barrier.is_graph_edited:
+            yield "the graph has edits, which are slower to send along than loaded edges"
         if spec.options.trace:
             yield "for `trace`, all messages were kept in the order of sending"
 

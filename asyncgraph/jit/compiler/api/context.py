@@ -91,6 +91,7 @@ def _require_self(code: Code, vertex: Value) -> None:
 @statement
 def _send(code: Code, ctx: Value, target: Value, message: Value) -> None:
     frame = _compute_frame(code, ctx)
+    frame.unit.uses.add("send")
     _send_to_key(frame, frame.key_of(target), message)
 
 

@@ -33,7 +33,7 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
     unit.hook, value_type = hook, memory.type_of(unit.guard_layout("value"))
     frame = StackFrame.new(code, unit, address, code.context.get_value_type(value_type))
     table, sends = frame.table, frame.arg("sends")
-    slots, count, frontier = frame.array("slots"), table.stop, frame.array("frontier")
+    slots, frontier = frame.array("slots"), frame.array("frontier")
     layout = unit.guard_layout("message")
     kind = memory.Messages if unit.guard("combines") else memory.PickedMessages
     messages = kind(layout, view=hook == "compute" and views.chosen(unit, views.INPUT, layout))
@@ -46,44 +46,63 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
 
     preload_inputs(frame)
     table.mark = sends.size
-    position, budget = code.variable(table.position), code.variable(table.budget)
-    active, is_budgeted = code.variable(frame.arg("frontier").size), table.budget < UNLIMITED
+    position, active = code.variable(table.position), code.variable(frame.arg("frontier").size)
     first, last = (frame.array("section")[end] for end in range(2))
     next_inbox = code.lower_bound(frame.array("inbox_slots") + first, last - first, slots[position.word])
     next_inbox.word += first
-    last_position = frame.arg("slots").fixed_size - 1
-    is_sparse = slots[count - 1] - slots[position.word] > (count - position.word) * 2
-    with code.repeat(lambda: (position.word < count) & (sends.size < MAX_SENDS) & (budget.word >= 0)):
+    count, last_position = (
+        _end_of_budget(frame, code.variable(next_inbox.word), last),
+        frame.arg("slots").fixed_size - 1,
+    )
+    is_sparse = slots[table.stop - 1] - slots[position.word] > (table.stop - position.word) * 2
+    sends_singly = not unit.uses.isdisjoint(("send", "edits")) or not unit.guard("separates neighbor sends")
+    with code.repeat(
+        lambda: (position.word < count) & (sends.size < MAX_SENDS if sends_singly else code.bit(True))
+    ):
         frame.slot, frame.halted = slots[position.word], 0
         with code.when(is_sparse):
             _prefetch(frame, *(slots[(position.word + ahead).at_most(last_position)] for ahead in (10, 24)))
         frame.own_key()  # Sets `last_key` and `last_index`.
         if "edges" in unit.uses:
             OutEdges(frame).enter()
-            with code.when(is_budgeted, likely=False):
-                budget.word -= frame.extent
-        if "in-edges" in unit.uses:
-            with code.when(is_budgeted, likely=False):
-                budget.word -= StoredRow(frame, Direction.IN).count
         if hook == "compute":
-            start, stop = _take_inbox(frame, next_inbox, last)
-            arguments.append(Value(messages, messages.of_inbox(frame.arg, start, stop)))
-            budget.word -= stop - start
-        with code.when(budget.word >= 0, likely=True):
-            ValueCell(frame).enter()
-            if listed:
-                arguments[-1] = call(code, listed, arguments[-1])
-            code.release(call(code, method, *arguments))
-            if listed:
-                code.release(arguments[-1])
-            ValueCell(frame).leave()
-            if "finals" in unit.uses:
-                with code.when((frame.halted & FINAL).differs(0)):
-                    _halt_for_good(frame)
-            frontier[active.word] = frame.slot
-            frame.arg("frontier").size = active.word = active.word + frame.halted.equals(0).choose(1, 0)
-            table.position = position.word = position.word + 1
+            arguments.append(
+                Value(messages, messages.of_inbox(frame.arg, *_take_inbox(frame, next_inbox, last)))
+            )
+        ValueCell(frame).enter()
+        if listed:
+            arguments[-1] = call(code, listed, arguments[-1])
+        code.release(call(code, method, *arguments))
+        if listed:
+            code.release(arguments[-1])
+        ValueCell(frame).leave()
+        if "finals" in unit.uses:
+            with code.when((frame.halted & FINAL).differs(0)):
+                _halt_for_good(frame)
+        frontier[active.word] = frame.slot
+        frame.arg("frontier").size = active.word = active.word + frame.halted.equals(0).as_number()
+        table.position = position.word = position.word + 1
+        if sends_singly:
             table.mark = sends.size
+
+
+def _end_of_budget(frame: StackFrame, next_inbox: Variable, last: Word) -> Word:
+    """The position of the first vertex that the budget does not cover, or `stop`."""
+    code, table, uses = frame.code, frame.table, frame.unit.uses
+    left, end = (
+        code.variable(table.budget),
+        code.variable((table.budget < UNLIMITED).choose(table.position, table.stop)),
+    )
+    with code.repeat(lambda: (end.word < table.stop) & (left.word >= 0), unroll=False):
+        frame.slot = frame.array("slots")[end.word]
+        for direction, use in zip(Direction, ("edges", "in-edges"), strict=True):
+            if use in uses:
+                left.word -= StoredRow(frame, direction).count
+        if frame.unit.hook == "compute":
+            start, stop = _take_inbox(frame, next_inbox, last)
+            left.word -= stop - start
+        end.word += (left.word >= 0).as_number()
+    return end.word
 
 
 def _prefetch(frame: StackFrame, soon: Word, later: Word) -> None:
