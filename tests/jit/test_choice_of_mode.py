@@ -216,3 +216,25 @@ async def test_a_finished_job_frees_its_buffers_without_the_garbage_collector(mo
         gc.set_debug(0)
         gc.garbage.clear()
     assert not in_cycles & {"WorkerState", "Buffer", "Column", "Partition"}
+
+
+class Greets(ag.Vertex[int, int]):
+    def compute(self, ctx, messages):
+        if ctx.superstep == 0:
+            if ctx.params.edits:
+                self.add_edge(self.id)
+            ctx.send_to_neighbors(self, 1)
+        self.vote_to_halt()
+
+
+@pytest.mark.in_process
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("combiner", "edits", "causes"),
+    [(sum, False, []), (None, False, ["without a combiner"]), (sum, True, ["the graph has edits"])],
+)
+async def test_the_reason_names_what_slows_a_large_job(monkeypatch, combiner, edits, causes):
+    monkeypatch.setattr("asyncgraph.engine.outcome._MANY_MESSAGES", 2)
+    job = ag.Job(Greets, combiner=combiner, params={"edits": edits})
+    result = await job.run(await ag.load([(1, 2), (2, 1)]), mode="compiled")
+    assert [part.partition(",")[0] for part in result.mode_reason.split("; ")[1:]] == causes
