@@ -133,7 +133,7 @@ def _without_header_row(table: RowTable, choice: Choice, shape: Shape | None) ->
         return table
     # Those give lists. A tuple such as `("parent", "child")` was written as an edge.
     if _is_named_header(first, choice, shape) or (
-        type(first) is list and is_header_above(first, table.sample[1:])
+        type(first) is list and len(table.data) > 1 and is_header_above(first, table.sample[1:])
     ):
         return replace(table, data=table.data[1:], names=first, rows_before=table.rows_before + 1)
     return table

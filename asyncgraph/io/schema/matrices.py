@@ -1,5 +1,6 @@
 """Recognizes an adjacency matrix whose rows and columns have the same labels, and lists its edges."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,11 +27,11 @@ def with_matrix_as_edges(table: Table, directed: bool | None) -> Table:
     matrix = _with_labels_first(table)
     if matrix is None or not _has_same_labels(matrix):
         return table
-    labels = (matrix.names or ())[1:]
+    labels = _labels(matrix)
     if len(labels) > 3 or set(labels) != set(map(str, range(len(labels)))):
         return _edges_of(matrix, directed, Remark("it is read as an adjacency matrix"))
     # pandas gives these very labels to a list of two or three edges. NetworkX's matrix differs by its floats.
-    cells = [matrix.sample_of(column) for column in range(1, matrix.width)]
+    cells = [matrix.sample_of(column) for column in range(1, len(labels) + 1)]
     if not all("." in str(cell) for column in cells for cell in column):
         return table
     if all(len(column) == len(cells) and not float(column[row]) for row, column in enumerate(cells)):
@@ -64,8 +65,14 @@ def _with_labels_first(table: Table) -> Table | None:
     return ColumnTable(readers, table.length, names=["", *table.names], file=table.file, format=table.format)
 
 
+def _labels(matrix: Table) -> Sequence[str]:
+    """The labels of the columns. A delimiter at the end of each line adds none."""
+    header = matrix.names or [""]
+    return header[1:] if header[-1] or matrix.sample_of(len(header) - 1) else header[1:-1]
+
+
 def _has_same_labels(matrix: Table) -> bool:
-    corner, *labels = matrix.names or [""]
+    corner, labels = (matrix.names or [""])[0], _labels(matrix)
     rows = list(map(str, matrix.sample_of(0)))
     if not (rows and len(set(rows)) == len(rows) == len(matrix.sample) and set(rows) <= set(labels)):
         return False
@@ -103,7 +110,7 @@ def _edges_of(matrix: Table, directed: bool | None, note: str) -> ColumnTable:
 
 
 def _columns_in_row_order(matrix: Table) -> list[int]:
-    header, cells = (matrix.names or ())[1:], matrix.column(0)
+    header, cells = _labels(matrix), matrix.column(0)
     unused = {label: column for column, label in enumerate(header, 1)}
     columns = []
     for row, label in enumerate(map(str, cells if isinstance(cells, list) else chunked.listed(cells))):

@@ -78,8 +78,10 @@ def pair_in(header: Sequence[str]) -> tuple[int, int] | None:
 
 def is_header_above(first: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     """Whether the row names a pair, and is not itself an edge like those below it."""
-    if not below or any(map(means_number, first)) or not (pair := pair_in(first)):
+    if any(map(means_number, first)) or not (pair := pair_in(first)):
         return False
+    if not below:  # An export with no rows. Two less usual words may be a graph of one edge.
+        return len(first) > 2 or names.look_like_a_header(first)
     rows = [row for row in below if row != first]  # A repeated header is reported at its own line.
     ids = {str(row[column]) for row in rows for column in pair if column < len(row)}
     if not {_form(first[column]) for column in pair}.isdisjoint(map(_form, ids)):

@@ -44,6 +44,7 @@ async def test_other_forms_of_a_frame(load_arcs):
     [
         ",A,B\nA,0,1\nB,3,0\n",
         "\tA\tB\r\nA\t\t1\r\nB\t3\t\r\n",
+        ",A,B,\nA,0,1,\nB,3,0,\n",
         "name;B;A\nA;1;0\nB;0;3\n",
         '"A" "B"\n"A" 0 1\n"B" 3 0\n',
         "Who knows whom,,\n,A,B\nA,0,1\nB,3,0\n",

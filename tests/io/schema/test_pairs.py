@@ -42,6 +42,11 @@ async def test_everyday_words_as_a_header_are_noted(write, load_arcs, warned):
     assert "line 1 ('actor', 'movie') is read as a header" in warned()
 
 
+@pytest.mark.parametrize("header", ["sender,receiver", "id,name,parent_id", "subject,predicate,object"])
+async def test_a_header_alone_is_an_empty_graph(header, write):
+    assert (await ag.load(write(f"{header}\n"))).num_vertices == 0
+
+
 async def test_a_tuple_is_an_edge_whatever_its_words():
     assert (await ag.load([("parent", "child"), ("ann", "bob")])).num_edges == 2
 
