@@ -51,7 +51,7 @@ def read_ids(table: Table, column: int) -> pa.ChunkedArray:
         return chunked.cast(ids, pa.large_string()) if integers is None else integers
     if cells.is_text(ids.type):
         return chunked.cast(ids, pa.large_string())
-    if getattr(ids.type, "extension_name", None) == "arrow.uuid":
+    if cells.is_uuid(ids.type):
         return chunked.mapped(_uuids_as_text, ids)
     raise table.error(f"ids must be integers or strings, not {ids.type}", column=column)
 

@@ -1,12 +1,12 @@
 """A dict as a table. It holds either columns by name, or the neighbors of each vertex."""
 
-from collections.abc import Collection, Iterator, Mapping, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from itertools import islice
+from numbers import Number
 from typing import Any
 
 import pyarrow as pa
 
-from asyncgraph.io.memory import guarded
 from asyncgraph.io.schema.pairs import pair_in
 from asyncgraph.io.schema.shapes import EDGES, Choice
 from asyncgraph.io.sources.arrays import is_array, reader_of
@@ -70,7 +70,7 @@ def _has_keys_of(rows: Any, cells: Mapping[Any, Any]) -> bool:
 
 def _holds_neighbors(source: Mapping[Any, Any], choice: Choice) -> bool:
     header = list(islice(source, SAMPLE_ROWS))
-    if len(header) < 2 or not all(isinstance(key, str) for key in header):
+    if not header or not all(isinstance(key, str) for key in header):
         return True
     if choice and all(column in source for column in choice):
         return False
@@ -88,8 +88,8 @@ def _holds_neighbors(source: Mapping[Any, Any], choice: Choice) -> bool:
         or any(isinstance(source[key], Set | Mapping) for key in header)
     ):
         return True
-    if choice:
-        return False
+    if choice or len(header) == 1:
+        return not choice
     problem = (
         f"cannot tell whether the keys {names.listed(header)} are columns, or vertices with their neighbors"
     )
@@ -107,31 +107,32 @@ def _first_neighbors(cells: Any) -> list[Any]:
 
 
 def _from_neighbors(source: Mapping[Any, Any]) -> Table:
-    edges = list(guarded(cancellable(_edges(source))))
-    return graph_table(edges, list(cancellable(source)))
+    return graph_table(_edges(source), list(cancellable(source)))
 
 
 def _edges(source: Mapping[Any, Any]) -> Iterator[tuple[Any, Any, Mapping[str, Any]]]:
-    no_attributes: dict[str, Any] = {}
     for id, neighbors in cancellable(source.items()):
-        if isinstance(neighbors, Mapping):
-            neighbors = neighbors.items()
-        elif isinstance(neighbors, set | frozenset):  # The order of a set of strings differs between runs.
-            neighbors = sorted(neighbors, key=str)
-        elif _is_columnar(neighbors):
-            neighbors = as_objects(_column(neighbors)(slice(0, len(neighbors))))
-        for item in neighbors:
-            if not _is_weighted(item):
-                yield id, item, no_attributes
-            elif all(isinstance(name, str) for name in attributes_of(item[1])):
-                yield id, item[0], attributes_of(item[1])
-            else:
-                problem = f"the attributes of the edge from {id!r} to {item[0]!r} have no names"
+        for neighbor, data in _with_data(neighbors):
+            attributes = attributes_of(data)
+            if attributes and not all(isinstance(name, str) for name in attributes):
+                problem = f"the attributes of the edge from {id!r} to {neighbor!r} have no names"
                 raise InputError(problem, remedy="If they are parallel edges, give the multigraph itself")
+            yield id, neighbor, attributes
+
+
+def _with_data(neighbors: Any) -> Iterable[Any]:
+    """Each neighbor, with what the edge to it carries."""
+    if isinstance(neighbors, Mapping):
+        return neighbors.items()
+    if isinstance(neighbors, set | frozenset):  # The order of a set of strings differs between runs.
+        neighbors = sorted(neighbors, key=str)
+    elif _is_columnar(neighbors):
+        neighbors = as_objects(_column(neighbors)(slice(0, len(neighbors))))
+    return (item if _is_weighted(item) else (item, None) for item in neighbors)
 
 
 def _is_weighted(item: Any) -> bool:
-    return isinstance(item, tuple | list) and len(item) == 2
+    return isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Number | Mapping)
 
 
 def _is_columnar(cells: Any) -> bool:

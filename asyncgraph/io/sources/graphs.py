@@ -1,6 +1,6 @@
 """The graphs of NetworkX, igraph and rustworkx as tables. They are detected by their methods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from numbers import Integral, Number
 from typing import Any
@@ -12,7 +12,7 @@ from asyncgraph.io.notes import Remark
 from asyncgraph.io.schema.values import types_of
 from asyncgraph.io.tables.column_table import ColumnTable, sliced
 from asyncgraph.io.tables.record_table import from_records, vertex_table
-from asyncgraph.io.tables.table import RowTable, Table, cancellable
+from asyncgraph.io.tables.table import Table, cancellable
 
 _ENDS = ("source", "target")
 
@@ -27,7 +27,7 @@ def from_graph(source: Any) -> Table | None:
 
 
 def graph_table(
-    edges: Sequence[tuple[Any, Any, Mapping[str, Any]]],
+    edges: Iterable[tuple[Any, Any, Mapping[str, Any]]],
     ids: list[Any],
     nodes: Sequence[Mapping[str, Any]] = (),
     **details: Any,
@@ -36,12 +36,18 @@ def graph_table(
 
     `nodes` has the attributes of each of `ids`, or is empty.
     """
-    ends, attributes = RowTable(edges), from_records([[data for _, _, data in chunks.paced(edges)]])
+    sources, targets, records = [], [], []
+    # With a tuple kept for each edge, garbage collection would stall the event loop.
+    for source, target, data in guarded(cancellable(edges)):
+        sources.append(source)
+        targets.append(target)
+        records.append(data)
+    attributes = from_records([records])
     names = [*_ENDS, *(f"{name} attribute" if name in _ENDS else name for name in attributes.names or ())]
     return ColumnTable(
-        [partial(sliced, ends.column(0)), partial(sliced, ends.column(1)), *attributes.readers],
-        len(edges),
-        filled_cells=2 * len(edges) + (attributes.filled_cells or 0),
+        [partial(sliced, sources), partial(sliced, targets), *attributes.readers],
+        len(records),
+        filled_cells=2 * len(records) + (attributes.filled_cells or 0),
         names=names,
         usual_columns=(0, 1, names.index("weight")) if "weight" in names else (0, 1),
         vertices=vertex_table(ids, nodes, _values_of(nodes)),
@@ -62,7 +68,7 @@ def _values_of(nodes: Sequence[Mapping[str, Any]]) -> list[Any] | None:
 
 
 def _from_networkx(graph: Any) -> Table:
-    edges = list(guarded(cancellable(graph.edges(data=True))))
+    edges = graph.edges(data=True)
     nodes = [node for _, node in cancellable(graph.nodes(data=True))]
     return graph_table(edges, list(cancellable(graph)), nodes, directed=graph.is_directed())
 
@@ -75,8 +81,7 @@ def _from_igraph(graph: Any) -> Table:
     edges = ((ids[edge.source], ids[edge.target], _filled(edge.attributes())) for edge in graph.es)
     if ids is labels:
         nodes = _without("name" if "name" in nodes[0] else "_nx_name", nodes)
-    rows = list(guarded(cancellable(edges)))
-    return graph_table(rows, list(ids), nodes, directed=graph.is_directed(), notes=notes)
+    return graph_table(edges, list(ids), nodes, directed=graph.is_directed(), notes=notes)
 
 
 def _from_rustworkx(graph: Any) -> Table:
@@ -96,9 +101,7 @@ def _from_rustworkx(graph: Any) -> Table:
     if ids is labels:
         records = _without("__networkx_node__", records)
     is_directed = hasattr(graph, "in_degree")
-    return graph_table(
-        list(guarded(cancellable(edges))), list(ids), records, directed=is_directed, notes=notes
-    )
+    return graph_table(edges, list(ids), records, directed=is_directed, notes=notes)
 
 
 def _without(key: str, nodes: Sequence[Mapping[str, Any]]) -> list[Any]:

@@ -60,6 +60,10 @@ def is_text(type_: pa.DataType) -> bool:
     return type_ in (pa.string(), pa.large_string(), pa.string_view())
 
 
+def is_uuid(type_: pa.DataType) -> bool:
+    return getattr(type_, "extension_name", None) == "arrow.uuid"
+
+
 def is_numeric(type_: pa.DataType) -> bool:
     return bool(pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_decimal(type_))
 

@@ -13,7 +13,7 @@ from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.limits import MOST_EMPTY_CELLS
 from asyncgraph.io.memory import MemoryGuard
-from asyncgraph.io.tables.cells import is_numeric, is_text
+from asyncgraph.io.tables.cells import is_numeric, is_text, is_uuid
 from asyncgraph.io.tables.table import SAMPLE_ROWS, Column, Table, filled, first_of
 
 ColumnReader: TypeAlias = Callable[[slice], Column]
@@ -93,7 +93,7 @@ class ColumnTable(Table):
         if isinstance(cells, list):
             return cells
         type_ = cells.type.value_type if _is_encoded(cells.type) else cells.type
-        if is_numeric(type_) or is_text(type_) or type_ in (pa.bool_(), pa.null()):
+        if is_numeric(type_) or is_text(type_) or is_uuid(type_) or type_ in (pa.bool_(), pa.null()):
             return as_objects(cells)
         return [type_] * len(cells)
 

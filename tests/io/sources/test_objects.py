@@ -40,7 +40,14 @@ async def test_uuids_become_their_text(tmp_path, load_arcs):
     pq.write_table(table, tmp_path / "g")
     expected = sorted((str(source), str(target), 1.0) for source, target in rows)
     frames = pd.DataFrame(columns), pl.DataFrame(columns)
-    for source in rows, nx.DiGraph(rows), *frames, [table[:1], table[1:]], tmp_path / "g":
+    for source in (
+        rows,
+        nx.DiGraph(rows),
+        nx.to_pandas_adjacency(nx.DiGraph(rows)),
+        *frames,
+        [table[:1], table[1:]],
+        tmp_path / "g",
+    ):
         assert await load_arcs(source) == expected
 
 
@@ -78,6 +85,7 @@ async def test_a_dict_of_neighbors(load_arcs, arcs_of):
         assert await load_arcs(source) == ARCS
     assert await load_arcs({0: {1}, 1: np.array([0])}) == [(0, 1, 1.0), (1, 0, 1.0)]
     assert await load_arcs({"start": ["end"], "end": []}) == [("start", "end", 1.0)]
+    assert await load_arcs({"a": ["b"]}) == [("a", "b", 1.0)]
     assert await load_arcs({}) == []
 
 
@@ -87,6 +95,8 @@ async def test_a_dict_of_neighbors(load_arcs, arcs_of):
         ({"fan": ["x"], "idol": ["y"]}, "whether the keys 'fan', 'idol' are columns, or vertices"),
         ({"source": [1, 2], "target": [3]}, "column 'target' has 1 rows, and column 'source' has 2"),
         ({"source": {1, 2}, "target": {3, 4}}, "in no known order"),
+        ({"edges": [(1, 2), (2, 3)]}, "the columns 'edges'"),
+        ({"edges": [("a", "b")]}, "the columns 'edges'"),
         ({"a": "b"}, "has a str under 'a'"),
         (nx.to_dict_of_dicts(nx.MultiDiGraph([(1, 2), (1, 2)])), "give the multigraph itself"),
     ],
