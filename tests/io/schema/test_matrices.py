@@ -54,6 +54,7 @@ async def test_text(text, write, load_arcs, warned):
     assert (await load_arcs(write(text)), warned()) == ([("A", "B", 1), ("B", "A", 3)], "")
 
 
+@pytest.mark.long
 async def test_more_rows_than_the_sample(write, load_arcs):
     expected = nx.gnm_random_graph(230, 500, seed=1, directed=True)
     assert sorted(await load_arcs(write(nx.to_pandas_adjacency(expected).to_csv()))) == arcs_in(expected)
