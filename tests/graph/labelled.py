@@ -1,31 +1,11 @@
-"""Builds a graph with properties from Arrow tables."""
+"""Loads a graph with properties, whose edges have the value 1 unless a column is named "value"."""
 
 import pyarrow as pa
 
 import asyncgraph as ag
-from asyncgraph.columns.properties import Properties
-from asyncgraph.concurrency.threads import offload
-from asyncgraph.graph.build.from_columns import EdgeColumns, VertexColumns, build_partitions, index_graph
-from asyncgraph.graph.data import LocalGraph
-from asyncgraph.io.writers.files import write_table
 
 
 async def labelled(edges, vertices=None, *, workers=2, directed=True):
-    """`edges` has the columns source and target, and maybe value. `vertices` has id."""
-    edges = pa.table(edges)
-    vertices = pa.table(vertices or {"id": edges["source"][:0]})
-
-    def others(table, *known):
-        return Properties.of({name: table[name] for name in table.column_names if name not in known})
-
-    def build():
-        values = edges["value"].to_numpy() if "value" in edges.column_names else None
-        own = EdgeColumns(
-            edges["source"], edges["target"], values, others(edges, "source", "target", "value")
-        )
-        graph = index_graph(
-            own, VertexColumns(vertices["id"], None, None, others(vertices, "id")), directed=directed
-        )
-        return LocalGraph(build_partitions(graph, "keep", workers, ag.Partitioner()), write_table)
-
-    return ag.Graph(await offload(build))
+    edges, listed = pa.table(edges), vertices and pa.table(vertices)
+    columns = [name for name in ("source", "target", "value") if name in edges.column_names]
+    return await ag.load(edges, vertices=listed or None, columns=columns, workers=workers, directed=directed)
