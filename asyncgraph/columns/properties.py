@@ -162,7 +162,9 @@ def _compact(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if is_text(column.type) and _repeats_often(column):
         encoded = pa.chunked_array(pc.dictionary_encode(column)).combine_chunks()
         narrow = pa.from_numpy_dtype(np.min_scalar_type(-len(encoded.dictionary) - 1))
-        if (encoded := encoded.cast(pa.dictionary(narrow, column.type))).nbytes < column.nbytes:
+        words = pa.concat_arrays([encoded.dictionary])  # Arrow left room in it for a word in each row.
+        encoded = pa.DictionaryArray.from_arrays(encoded.indices.cast(narrow), words, safe=False)
+        if encoded.nbytes < column.nbytes:
             return encoded
     if isinstance(column, pa.ChunkedArray):
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()

@@ -205,7 +205,7 @@ def _property(name: str, parts: Sequence[PropertyPart], kind: str) -> Properties
             column = chunked.cast(column, pa.large_string())
         one = Properties.of({name: column})
         one[np.arange(min(len(column), 1))]  # Arrow cannot reorder every type.
-    except (*NOT_FOR_ARROW, pa.ArrowCapacityError, RecursionError) as error:
+    except (*NOT_FOR_ARROW, pa.ArrowCapacityError, pa.ArrowIndexError, RecursionError) as error:
         note(f"is left out, as it cannot be stored ({error})")
         return None
     return one
@@ -233,7 +233,7 @@ def _as_arrow(part: PropertyPart) -> "pa.ChunkedArray | None":
         return objects.typed(column)
     if part.typing.delimiter and column.null_count == len(column):
         return _nulls(len(column))
-    return chunked.cast(column, pa.large_string()) if column.type == pa.string_view() else column
+    return column
 
 
 def _parsed(column: pa.ChunkedArray, typing: _Typing) -> pa.ChunkedArray:

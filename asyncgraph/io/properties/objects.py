@@ -57,6 +57,8 @@ def as_text(objects: Sequence[Any]) -> pa.ChunkedArray:
 
 def joined(parts: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray:
     """Raises one of `NOT_FOR_ARROW` if no one type holds all parts exactly."""
+    if len({part.type for part in parts} - {pa.null()}) > 1:  # Arrow does not promote views.
+        parts = [part.cast(pa.large_string()) if part.type == pa.string_view() else part for part in parts]
     tables = [pa.table([part], names=[""]) for part in parts]
     return pa.concat_tables(tables, promote_options="permissive").column(0)
 
@@ -122,4 +124,7 @@ def _text(cell: Any) -> bytes | None:
     if isinstance(cell, list | tuple | dict):
         with suppress(TypeError, ValueError):
             cell = as_json(cell)
-    return str(cell).encode(errors="backslashreplace")
+    try:
+        return str(cell).encode(errors="backslashreplace")
+    except Exception:  # It is the user's `__str__`, and the graph may not even need this column.
+        return object.__repr__(cell).encode()

@@ -135,7 +135,8 @@ def _without_header_row(table: RowTable, choice: Choice, shape: Shape | None) ->
     if _is_named_header(first, choice, shape) or (
         type(first) is list and len(table.data) > 1 and is_header_above(first, table.sample[1:])
     ):
-        return replace(table, data=table.data[1:], names=first, rows_before=table.rows_before + 1)
+        header = [*first, *[""] * (table.width - len(first))]  # A row may be longer.
+        return replace(table, data=table.data[1:], names=header, rows_before=table.rows_before + 1)
     return table
 
 

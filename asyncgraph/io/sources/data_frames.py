@@ -89,9 +89,16 @@ def _pandas_cells(series: Any, span: slice) -> Column:
         with suppress(*NOT_FOR_ARROW):
             parts = [pa.array(cells.iloc[rows], from_pandas=True) for rows in chunks.spans(len(cells), size)]
             arrays = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
-            return pa.chunked_array(arrays, parts[0].type)
+            column = pa.chunked_array(arrays, parts[0].type)
+            if cells.dtype != object or not _may_be_coerced(cells, column.type):
+                return column
     pairs = zip(cancellable(cells), cells.isna(), strict=True)
     return [None if is_absent else cell for cell, is_absent in pairs]
+
+
+def _may_be_coerced(cells: Any, type_: pa.DataType) -> bool:
+    """Arrow cuts a datetime among dates down to its day, and reads a number among times as a time."""
+    return bool(pa.types.is_temporal(type_)) and len(set(map(type, cancellable(cells.dropna())))) > 1
 
 
 def _polars_cells(series: Any, span: slice) -> Column:

@@ -152,7 +152,7 @@ def _is_encoded(type_: pa.DataType) -> bool:
 def size_in_bytes(column: pa.Array | pa.ChunkedArray) -> int:
     try:
         return int(column.nbytes)
-    except pa.ArrowTypeError:  # Older Arrow releases cannot measure views, which take 16 bytes each.
+    except (pa.ArrowTypeError, pa.ArrowIndexError):  # Arrow cannot measure all views and nested runs.
         return 16 * len(column)
 
 

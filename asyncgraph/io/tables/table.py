@@ -220,7 +220,10 @@ class Table(ABC):
         is_kept = np.zeros(len(cells), np.bool_)
         is_kept[rows] = True
         parts = (cells[span].filter(is_kept[span]) for span in chunks.spans(len(cells)))
-        return pa.chunked_array([chunk for part in parts for chunk in part.chunks], cells.type)
+        try:
+            return pa.chunked_array([chunk for part in parts for chunk in part.chunks], cells.type)
+        except pa.ArrowNotImplementedError:  # Nor views and runs inside other types.
+            return self._taken(list(chunked.listed(cells)), rows)
 
     def _convert(self, column: int) -> Column:
         raise AssertionError(f"column {column} was not fetched")

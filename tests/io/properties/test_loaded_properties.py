@@ -1,3 +1,4 @@
+import gc
 import json
 import sqlite3
 from datetime import UTC, date, datetime, time
@@ -295,3 +296,46 @@ async def test_the_attributes_of_graph_formats(text, write, edges_of, warned):
     expected = {"value": [None, None], "size": [3, 4], "zip": ["007", None]}
     assert (await graph.vertices()).select(list(expected)).to_pydict() == expected
     assert warned() == ""
+
+
+async def test_a_frame_does_not_cut_a_datetime_among_dates(edges_of):
+    frame = pd.DataFrame(
+        {"source": [1, 2], "target": [2, 3], "x": [date(2024, 1, 1), datetime(2024, 1, 1, 5)]}
+    )
+    assert edges_of(await ag.load(frame))["x"].to_pylist() == ["2024-01-01", "2024-01-01 05:00:00"]
+
+
+async def test_rows_may_be_ragged(edges_of, warned):
+    graph = await ag.load([["source", "target", "road"], [1, 2], [2, 3, "A7", "spare"]])
+    assert edges_of(graph).drop(["source", "target"]).to_pydict() == {
+        "road": [None, "A7"],
+        "column_3": [None, "spare"],
+    }
+    assert "column 3 has no name" in warned()
+
+
+async def test_a_column_that_cannot_be_kept_is_left_out_with_a_warning(tmp_path, warned):
+    runs = pa.StructArray.from_arrays([pa.RunEndEncodedArray.from_arrays([3], [1])], ["run"])
+    feather.write_feather(ROADS.append_column("runs", runs), path := tmp_path / "g", "uncompressed")
+    path.write_bytes(path.read_bytes().replace(b"98765", b"\xff" * 5))
+    assert (await ag.load(path)).edge_properties == ("weight", "lanes", "toll", "opened")
+    assert warned().count("is left out") == 2
+
+
+async def test_very_sparse_records_keep_their_first_keys(warned):
+    records = [{"source": n, "target": 0, f"key{n}": "a"} for n in range(200)]
+    assert (await ag.load(records)).edge_properties == tuple(f"key{n}" for n in range(64))
+    assert "leaves out 'key64'" in warned()
+    assert (await ag.load(records, properties=["key199"])).edge_properties == ("key199",)
+
+
+@pytest.mark.in_process
+async def test_a_property_takes_its_arrow_size_and_no_more():
+    ids = np.arange(count := 100_000)
+    kinds = pa.array(["road", "rail"]).take(ids % 2)
+    table = pa.table({"source": ids % 99, "target": ids % 77, "w": ids / 3, "km": ids / 7, "kind": kinds})
+    gc.collect()
+    before = pa.total_allocated_bytes()
+    graph = await ag.load(table, workers=2)
+    assert graph.edge_properties == ("w", "km", "kind")
+    assert pa.total_allocated_bytes() - before < 9.1 * count
