@@ -27,7 +27,7 @@ EDGES = pa.table(
     }
 )
 VERTICES = pa.table({"id": [1, 2, 3, 4], "name": ["Ada", None, ODD, "Di"], "km": [7, 8, 9, None]})
-LOADED_AS = dict.fromkeys([pa.string_view(), pa.dictionary(pa.int8(), pa.string())], pa.large_string())
+LOADED_AS = {pa.dictionary(pa.int8(), pa.string()): pa.large_string()}
 GRAPH_READERS = {
     ".graphml": lambda path: nx.read_graphml(path, node_type=int),
     ".gexf": lambda path: nx.read_gexf(path, node_type=int),
