@@ -213,8 +213,9 @@ class Codebook:
 
     def codes_of_column(self, column: pa.Array) -> Array:
         """Blocks. The strings must be among those of `columns`. A missing one gets any code."""
-        listed = pc.index_in(column.cast(pa.large_string()), self._listed.to_arrow()).fill_null(-1)
-        codes: Array = np.append(self._listed_codes, 0)[listed.to_numpy()]
+        listed = pc.index_in(column.cast(pa.large_string()), self._listed.to_arrow())
+        assert listed.null_count == column.null_count
+        codes: Array = np.append(self._listed_codes, 0)[listed.fill_null(-1).to_numpy()]
         return codes
 
     def texts(self, codes: Array) -> list[str]:

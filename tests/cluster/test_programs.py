@@ -245,14 +245,14 @@ async def test_every_worker_closes_after_a_failure(graph, tmp_path):
     assert sorted(file.name for file in tmp_path.iterdir()) == ["0", "1"]
 
 
-async def test_workers_agree_on_the_strings_of_a_property():
+async def test_workers_agree_on_the_strings_of_a_property(runtime):
     class Greatest(ag.Vertex[str, str]):
         def compute(self, ctx, messages):
             self.value = max(self["name"], max(messages, default=""))
             ctx.send_to_neighbors(self, self.value)
 
     names = {id: f"name {id * 7 % 10}" for id in range(10)}
-    graph = await ag.load([(id, (id + 1) % 10) for id in names], workers=2)
+    graph = await ag.load([(id, (id + 1) % 10) for id in names], workers=2, runtime=runtime)
     job = ag.Job(Greatest, combiner=max, max_supersteps=2)
     result = await job.run(await graph.with_properties(name=names), mode="compiled")
     assert dict(result.values) == {id: max(name, names[(id - 1) % 10]) for id, name in names.items()}

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import enum
 import math
 import pickle
 from collections.abc import Iterable
@@ -14,9 +15,6 @@ import pytest
 from graph.labelled import labelled
 
 import asyncgraph as ag
-from asyncgraph.columns.column import Column
-from asyncgraph.columns.properties import Properties
-from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.model.vertex import InEdge
 from asyncgraph.python import hubs
 
@@ -43,13 +41,7 @@ async def roads():
 
 @pytest.fixture
 async def doubtful():
-    graph = await labelled(ROADS, TOWNS)
-    for partition in graph._data.partitions:
-        base = partition.out.base
-        properties = replace(base.properties, is_value_in_doubt=True)
-        values = Column.repeated(None, len(base.neighbors))
-        partition.out = Adjacency(base._replace(values=values, properties=properties))
-    return graph
+    return await ag.load(pa.table(ROADS), vertices=pa.table(TOWNS), workers=2)
 
 
 async def rows_of(vertex, graph, mode, *, supersteps=1, stays_compiled=True, **settings):
@@ -254,6 +246,21 @@ async def test_str_can_be_declared(roads, mode):
     assert "left to Python" not in result.mode_reason
 
 
+@in_both_modes
+async def test_a_name_may_be_a_member_of_an_enum(roads, mode):
+    class Name(enum.StrEnum):
+        KIND = "kind"
+        KM = "km"
+
+    class Rail(ag.Vertex[None, None]):
+        def compute(self, ctx, messages):
+            for edge in self.in_edges:
+                if edge[Name.KIND] == "rail":
+                    ctx.write(edge[ctx.params.name])
+
+    assert await rows_of(Rail, roads, mode, params={"name": Name.KM}) == [(2,)]
+
+
 async def test_names_may_be_the_keys_of_a_parameter_but_not_made_up(roads):
     class Cost(ag.Vertex[None, None]):
         def compute(self, ctx, messages):
@@ -308,9 +315,7 @@ async def test_the_column_that_values_were_loaded_from_outlasts_them(weights, mo
                 edge.value = 0.5
                 ctx.write(self.id, edge["w"], self.in_edges[0]["w"])
 
-    graph = await labelled({"source": [0, 1], "target": [1, 0], "value": weights}, workers=1)
-    [partition] = graph._data.partitions
-    partition.out = Adjacency(partition.out.base._replace(properties=Properties({"w": pa.int64()})))
+    graph = await ag.load(pa.table({"source": [0, 1], "target": [1, 0], "w": weights}), workers=1)
     rows = [(id, weights[id], weights[1 - id]) for id in (0, 0, 1, 1)]
     assert repr(await rows_of(Overwrite, graph, mode, supersteps=2)) == repr(rows)
 

@@ -34,7 +34,7 @@ class PropertyArgs:
     def format_of(self, direction: Direction | None, name: str, *, adds_edges: bool) -> PropertyFormat | str:
         """Returns `ABSENT` for an unknown name, and the Arrow type of a property that does not compile."""
         (properties, values), partition = self._source(direction), self._state.partition
-        if name not in properties.types:
+        if name not in properties.types or name not in self._state.plan.texts:
             return ABSENT
         if direction is None:
             has_added = partition.size > partition.loaded_slots

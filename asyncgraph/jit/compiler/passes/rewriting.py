@@ -65,8 +65,6 @@ class Rewriter:
         else:
             yield assign
             return
-        if self._is_searched_display(source, target):
-            value = source.value = tuple(sorted(value))
         is_namespace = isinstance(value, ModuleType | type) and self._is_assigned_once(target)
         if is_namespace:
             self._namespaces[target.name] = value
@@ -193,12 +191,6 @@ class Rewriter:
             return are_written_out and self._only_becomes_array(ir.Var(variable.scope, outer, variable.loc))
         callee = is_expr(use, "call") and self._definition(use.func)
         return _type_of_global(callee) is substitutes.FUNCTIONS[np.array]
-
-    def _is_searched_display(self, source: Any, variable: Any) -> bool:
-        """Finds the constant that Python makes of the set in `kind in {"road", "rail"}`."""
-        is_display = isinstance(source, ir.Const) and isinstance(source.value, frozenset)
-        use: Any = is_display and set(map(type, source.value)) in ({str}, {int}) and self._only_use(variable)
-        return is_expr(use, "binop") and use.fn is operator.contains
 
     def _is_called(self, variable: Any) -> bool:
         return any(is_expr(use, "call") and use.func.name == variable.name for use in self._uses(variable))

@@ -23,7 +23,7 @@ class TextType(types.Hashable):
 text = TextType()
 
 
-class TextLiteral(types.Literal):
+class TextLiteral(types.Literal, types.Hashable):
     """A string constant. It gets a code only if it is used as a value, and not just as a name."""
 
     literal_type = text

@@ -26,8 +26,6 @@ from jit.compiler.differential.samples import ORDINARY, float_vector, ints, prop
 
 import asyncgraph as ag
 from asyncgraph.columns.arrays import NO_INDICES
-from asyncgraph.columns.properties import Properties
-from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.jit.compiler.ir.descriptions import reason_for
 from asyncgraph.jit.compiler.ir.unit import current_unit
 from asyncgraph.jit.compiler.passes import pipeline
@@ -94,10 +92,11 @@ async def compare(programs: list[Program], rng: random.Random, *, with_views: bo
     picks = [rng.randrange(ORDINARY if at // PICKS % CASES < 6 else 960) for at in range(count * PICKS)]
     arcs = [(id, (id + step) % count, 0.5 * step) for id in range(count) for step in (0, 1, 3)]
     values = {id: Payload(ints(id), float_vector(id)) for id in range(count)}
-    graph = await ag.load(arcs, vertices=values, workers=1)
-    [partition] = graph._data.partitions
-    partition.properties = _properties(count)
-    partition.out = Adjacency(partition.out.base._replace(properties=_properties(len(arcs))))
+    edges = dict(zip(["source", "target", "value"], map(list, zip(*arcs, strict=True)), strict=True))
+    graph = await ag.load(pa.table(edges | _properties(len(arcs))), vertices=values, workers=1)
+    graph = await graph.with_properties(
+        **{name: dict(enumerate(column.to_pylist())) for name, column in _properties(count).items()}
+    )
     readers = {n: p for n, p in enumerate(programs) if re.search("messages|self.value", " ".join(p.lines))}
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         module = _module_of(dict(enumerate(programs)))
@@ -132,7 +131,7 @@ async def compare(programs: list[Program], rng: random.Random, *, with_views: bo
 def _properties(count):
     table = pa.Table.from_pylist(list(map(properties, range(count))))
     columns = dict(zip(table.column_names, table.columns, strict=True))
-    return Properties.of(columns | {"byte": table["byte"].cast(pa.int8())})
+    return columns | {"byte": table["byte"].cast(pa.int8())}
 
 
 async def _reports(vertex, graph, picks, skipped, mode):
