@@ -39,8 +39,10 @@ IN_PARALLEL = {
     "comments and a count": lambda: f"# Undirected graph\n# Nodes: 3000 Edges: {len(ARCS)}\n{lines()}# end",
     "names in quotes": lambda: "source,target\n" + lines(line='"v, {}",name-of-{}'),
     "floats only at the end": lambda: lines(line="{}00,{}00,25") + "1,2,0.5\n",
+    "properties": lambda: "from,to,km,day,late\n" + lines(line="{},{},{},2024-02-29,") + "1,2,0.5,,x\n",
 }
 BY_ONE_HOST = {
+    "a postcode only at the end": lambda: "from,to,zip\n" + lines(line="{},{},1{}") + "1,2,01234\n",
     "a name only at the end": lambda: lines() + "x,y,1\n",
     "another encoding at the end": lambda: (lines(line="v{},v{},{}") + "café,v1,1\n").encode("cp1252"),
     "mixed directions": lambda: (

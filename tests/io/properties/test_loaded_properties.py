@@ -15,6 +15,8 @@ from pyarrow import csv, feather, parquet
 import asyncgraph as ag
 from asyncgraph.concurrency import chunks
 
+logs_once = pytest.mark.in_process
+
 ROADS = pa.table(
     {
         "source": [1, 1, 2],
@@ -165,12 +167,14 @@ def cyclic():
         ([cyclic()], ["[[...]]"], True),
     ],
 )
+@logs_once
 async def test_objects_of_no_one_type_become_text(cells, expected, is_noted, edges_of, warned):
     rows = [{"source": n, "target": 0, "x": cell} for n, cell in enumerate(cells)]
     assert edges_of(await ag.load(rows, columns=("source", "target")))["x"].to_pylist() == expected
     assert ("'x' is kept as text" in warned()) == is_noted
 
 
+@logs_once
 async def test_tables_may_differ_in_their_columns(edges_of, warned):
     first, second = {"weight": [2], "a": [1], "b": [1]}, {"b": ["x"], "c": ["y"], "weight": [0.5]}
     tables = [pa.table({"source": [n], "target": [5], **more}) for n, more in enumerate([first, second])]
@@ -232,6 +236,7 @@ async def test_properties_follow_skipped_and_mirrored_rows(write, edges_of):
     assert found.select(["source", "Label"]).to_pydict() == {"source": [1, 2, 3], "Label": ["a", "a", "c"]}
 
 
+@logs_once
 async def test_vertices_add_to_what_the_graph_declares(warned):
     network = nx.Graph([(1, 2)])
     network.add_nodes_from([(1, {"value": 5, "town": "Ayr", "size": 1}), (3, {"town": "Cork"})])
@@ -241,6 +246,7 @@ async def test_vertices_add_to_what_the_graph_declares(warned):
     assert "keeps the properties of its first row" in warned()
 
 
+@logs_once
 async def test_a_resolver_keeps_none_and_says_so(refusal, warned):
     assert (await ag.load(ROADS, resolver=ag.resolvers.Merge())).edge_properties == ()
     assert "leaves out 'lanes', 'zip'" in warned()
@@ -305,6 +311,7 @@ async def test_a_frame_does_not_cut_a_datetime_among_dates(edges_of):
     assert edges_of(await ag.load(frame))["x"].to_pylist() == ["2024-01-01", "2024-01-01 05:00:00"]
 
 
+@logs_once
 async def test_rows_may_be_ragged(edges_of, warned):
     graph = await ag.load([["source", "target", "road"], [1, 2], [2, 3, "A7", "spare"]])
     assert edges_of(graph).drop(["source", "target"]).to_pydict() == {
@@ -314,6 +321,7 @@ async def test_rows_may_be_ragged(edges_of, warned):
     assert "column 3 has no name" in warned()
 
 
+@logs_once
 async def test_a_column_that_cannot_be_kept_is_left_out_with_a_warning(tmp_path, warned):
     runs = pa.StructArray.from_arrays([pa.RunEndEncodedArray.from_arrays([3], [1])], ["run"])
     feather.write_feather(ROADS.append_column("runs", runs), path := tmp_path / "g", "uncompressed")
@@ -322,6 +330,7 @@ async def test_a_column_that_cannot_be_kept_is_left_out_with_a_warning(tmp_path,
     assert warned().count("is left out") == 2
 
 
+@logs_once
 async def test_very_sparse_records_keep_their_first_keys(warned):
     records = [{"source": n, "target": 0, f"key{n}": "a"} for n in range(200)]
     assert (await ag.load(records)).edge_properties == tuple(f"key{n}" for n in range(64))
