@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import FLOAT, INT
 from asyncgraph.columns.narrow import Narrow
-from asyncgraph.columns.properties import Properties
+from asyncgraph.columns.properties import Properties, is_text
 from asyncgraph.graph.adjacency import Adjacency, Direction
 from asyncgraph.graph.indexes.cache import IndexCache
 from asyncgraph.graph.indexes.pull import PullIndex
@@ -74,7 +74,7 @@ def _check(partition: Partition, name: str) -> None:
     if not len(array) or (is_numeric and not array.null_count and not _is_too_large(array)):
         return
     if not is_numeric:
-        at = max(pc.index(array.is_valid(), True).as_py(), 0)
+        at = _first_word(array, kind)
         problem, remedy = f"is {array[at].as_py()!r}, which is not a number", "Choose a numeric property"
     elif array.null_count:
         at, problem = pc.index(array.is_null(), True).as_py(), "is missing"
@@ -87,6 +87,15 @@ def _check(partition: Partition, name: str) -> None:
     raise InputError(
         f"the weight {name!r} of the edge from {source!r} to {target!r} {problem}", remedy=remedy
     )
+
+
+def _first_word(array: pa.Array, kind: pa.DataType) -> int:
+    """One stray cell makes a column of numbers text, so that is the cell to show."""
+    if is_text(kind):
+        are_numerals = pc.match_substring_regex(array.cast(pa.large_string()), r"^[-+.\deE]+$")
+        if (at := pc.index(are_numerals, False).as_py()) >= 0:
+            return int(at)
+    return int(max(pc.index(array.is_valid(), True).as_py(), 0))
 
 
 def _is_too_large(array: pa.Array) -> bool:

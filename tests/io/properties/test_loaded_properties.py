@@ -348,3 +348,9 @@ async def test_a_property_takes_its_arrow_size_and_no_more():
     graph = await ag.load(table, workers=2)
     assert graph.edge_properties == ("w", "km", "kind")
     assert pa.total_allocated_bytes() - before < 9.1 * count
+
+
+async def test_a_weight_shows_the_cell_that_made_it_text(write):
+    graph = await ag.load(write("source,target,km\n1,2,4.5\n2,3,#DIV/0!\n"), workers=1)
+    with pytest.raises(ag.InputError, match="from 2 to 3 is '#DIV/0!', which is not a number"):
+        await ag.algorithms.sssp(1).run(graph, weight="km")
