@@ -36,6 +36,7 @@ from asyncgraph.graph.export import note_on_escaping
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.summary import counted, shortened
 from asyncgraph.io import replacing, write_table
+from asyncgraph.io.notes import DoubtRemark
 from asyncgraph.model.errors import InputError
 
 _ROWS_ON_A_TERMINAL = 10
@@ -139,6 +140,7 @@ class _JobCommand:
         self, job_for: Callable[[Graph], Job], progress: Progress, runtime: RayRuntime | None
     ) -> tuple[Graph, Result]:
         graph, watcher = await load_files(self.data, progress, runtime)
+        watcher.notes.discard(DoubtRemark)  # A job that needs the values fails with the same advice.
         for _, line in watcher.notes.lines():
             eprint(with_flags(line))
         job = job_for(graph)

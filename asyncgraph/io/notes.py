@@ -12,6 +12,10 @@ class Remark(str):
     """A note that is only informational."""
 
 
+class DoubtRemark(Remark):
+    """Says that the edges have no values yet, which matters only to a job that reads them."""
+
+
 class Notes:
     """The notes of one load. A folder may have thousands of parts, so each note is reported once."""
 
@@ -26,6 +30,9 @@ class Notes:
     def add_first(self, note: str) -> None:
         """For a note that must not be among those left out."""
         self.files = {note: {None: None}, **self.files}
+
+    def discard(self, kind: type[str]) -> None:
+        self.files = {note: files for note, files in self.files.items() if not isinstance(note, kind)}
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Yields each note with its logging level, the warnings first."""

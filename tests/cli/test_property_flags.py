@@ -32,7 +32,7 @@ def test_a_weight_makes_pagerank_weighted(towns):
     twin.add_weighted_edges_from([(1, 2, 5), (2, 3, 5), (1, 3, 2), (3, 4, 1)])
     _, out, err = towns("pagerank --weight km")
     assert values_in(out) == pytest.approx(list(nx.pagerank(twin, tol=1e-10).values()))
-    assert "No column" not in err
+    assert err.startswith("pagerank: 4 vertices")
     assert "--weight does not change its result" in towns("wcc --weight km").err
 
 

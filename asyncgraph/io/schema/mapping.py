@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from asyncgraph.io.notes import Remark
+from asyncgraph.io.notes import DoubtRemark
 from asyncgraph.io.schema.headers import without_header
 from asyncgraph.io.schema.pairs import PREDICATE, note_on_order, pair_in
 from asyncgraph.io.schema.shapes import EDGES, Choice, Shape
@@ -77,7 +77,7 @@ def find_mapping(table: Table, shape: Shape, choice: Choice) -> ColumnMapping:
 def _without_values(table: Table, doubt: ValueInDoubt) -> ColumnMapping:
     candidates = names.listed(doubt.candidates)
     note = f"the edges have no values until `weight` or `columns` chooses from {candidates}"
-    notes = [*_check_ends(table, doubt.ids), Remark(note)]
+    notes = [*_check_ends(table, doubt.ids), DoubtRemark(note)]
     return ColumnMapping(table, doubt.ids, None, notes, doubt=doubt.with_traceback(None))
 
 
