@@ -43,12 +43,24 @@ def rows_of(printed):
 @pytest.mark.long
 def test_the_table_has_its_rows_and_its_chart(tmp_path):
     (tmp_path / "edges.txt").write_text("1 2\n2 3\n3 1\n1 3\n")
-    parts = ["large", "grid", "road", "superstep", "small", "balance", "python", "start", "memory", "growth"]
+    parts = [
+        "large",
+        "grid",
+        "road",
+        "superstep",
+        "small",
+        "balance",
+        "python",
+        "start",
+        "memory",
+        "growth",
+        "properties",
+    ]
     options = ["--scale=6", "--repeats=1", "--peers", "scipy", "--edge-list=edges.txt", "--chart=chart.svg"]
     command = [sys.executable, SCRIPTS / "bench.py", *options, "--table", *parts]
     printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stdout
     rows = rows_of(printed)
-    assert (len(rows), sum(row.endswith((" met |", " missed |")) for row in rows)) == (34, 20)
+    assert (len(rows), sum(row.endswith((" met |", " missed |")) for row in rows)) == (38, 24)
     assert "SSSP, grid" in (tmp_path / "chart.svg").read_text()
 
 

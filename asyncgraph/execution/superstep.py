@@ -133,7 +133,7 @@ class SuperstepRunner:
             yield from self._commit_edits()
             state.finals.mark(replaced := np.array(resolution.replaced, np.int64), False)
             state.waiting.take(replaced)
-            partition.clear_properties(replaced[~partition.alive[replaced]])
+            partition.clear_properties(replaced)
             frontier = union(state.frontier, np.array(resolution.added, np.int64))
             state.frontier = frontier[partition.alive[frontier]]
         if messages:

@@ -14,6 +14,7 @@ from asyncgraph.model.errors import InputError
 
 _EXAMPLES = {"edges": 'pc.field("value") > 0', "vertices": 'pc.field("id").isin([1, 2])'}
 _UNKNOWN_NAME = re.compile(r"No match for (?:FieldRef\.Nested\()?FieldRef\.Name\((.*?)\)(?: in | FieldRef)")
+_TOO_LARGE = re.compile(r"Integer value (-?\d+) not in range")
 
 
 class Filter:
@@ -53,6 +54,8 @@ class Filter:
         except MemoryError:
             raise
         except pa.ArrowException as error:
+            if (too_large := _TOO_LARGE.search(str(error))) and (wider := _widened(table, int(too_large[1]))):
+                return self._evaluated(wider)
             raise self._explained(str(error), table.select(self.names).schema) from None
 
     def _explained(self, complaint: str, schema: pa.Schema) -> InputError:
@@ -69,6 +72,16 @@ class Filter:
     def _error(self, problem: str, remedy: str) -> InputError:
         shown = " ".join(str(self._expression).split())
         return InputError(f"the filter `{self._argument}={shown}` {problem}", remedy=remedy)
+
+
+def _widened(table: pa.Table, number: int) -> pa.Table | None:
+    """Arrow compares integers with 1.5 as float32, and refuses one over 2**24. Its column becomes float64."""
+    for at, column in enumerate(table.columns):
+        if pa.types.is_integer(column.type):
+            least, most = (end or 0 for end in pc.min_max(column).as_py().values())
+            if -(2**53) <= least <= number <= most <= 2**53:
+                return table.set_column(at, table.column_names[at], column.cast(pa.float64()))
+    return None
 
 
 def _decoded(array: pa.Array) -> pa.Array:

@@ -104,3 +104,9 @@ async def test_the_column_that_the_values_came_from_can_be_named():
     selected = await graph.select(edges=pc.field("cost") < 4, reverse=True)
     edges = (await selected.to_arrow(properties=True)).to_pydict()
     assert edges == {"source": [3, 3], "target": [1, 2], "value": [3, 2], "cost": [3, 2]}
+
+
+async def test_large_integers_compare_with_a_float():
+    graph = await labelled({"source": [1, 2, 3], "target": [2, 3, 1], "time": [2**30 + 1, None, 2**30 - 1]})
+    later = await graph.select(edges=pc.field("time") >= 2.0**30)
+    assert (await later.to_arrow(properties=True))["time"].to_pylist() == [2**30 + 1]

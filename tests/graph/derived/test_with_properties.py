@@ -57,3 +57,17 @@ async def test_bad_properties(properties, problem):
     graph = await edited(await ag.load([(1, 2), (3, 5)], workers=2))
     with pytest.raises(ag.InputError, match=problem):
         await graph.with_properties(**properties)
+
+
+class Returns(ag.Vertex[int, None]):
+    def compute(self, ctx, messages):
+        if ctx.superstep == 0 and self.id == 1:
+            ctx.remove_vertex(2)
+            ctx.add_vertex(2)
+        self.vote_to_halt()
+
+
+async def test_a_vertex_that_is_removed_and_added_in_one_superstep_is_new():
+    graph = await (await ag.load([(1, 2)])).with_properties(name={1: "Ada", 2: "Bo"})
+    vertices = await (await ag.Job(Returns).run(graph)).graph.vertices()
+    assert vertices["name"].to_pylist() == ["Ada", None]

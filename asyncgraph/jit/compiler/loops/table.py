@@ -79,6 +79,14 @@ class Bitmap:
                 code.branch(top.word.equals(0)) as (exhausted, marked),
             ):
                 with exhausted:
+                    with code.repeat(
+                        lambda: (
+                            (passed.word + 64 < self._top_words * 8)
+                            & _bits_of(self._top_marks + passed.word).equals(0)
+                        ),
+                        unroll=False,
+                    ):
+                        passed.word += 64
                     top.word, passed.word = _take_marks(self._top_marks + passed.word), passed.word + 64
                 with marked:
                     first = (passed.word - 64 + _take_lowest(top)) * 64
@@ -106,13 +114,17 @@ def _take_lowest(bits: Variable) -> Word:
     return position
 
 
-def _take_marks(marks: Words) -> Word:
-    """Clears 64 marks, and returns a bit for each."""
+def _bits_of(marks: Words) -> Word:
+    """A bit for each of 64 marks."""
     builder = marks.code.builder
-    pointer, none = builder.bitcast(marks.pointer, _MARKS.as_pointer()), _MARKS(None)
-    are_set = builder.icmp_unsigned("!=", builder.load(pointer, align=1), none)
-    builder.store(none, pointer, align=1)
-    return marks.code.word(builder.bitcast(are_set, I64))
+    vector = builder.load(builder.bitcast(marks.pointer, _MARKS.as_pointer()), align=1)
+    return marks.code.word(builder.bitcast(builder.icmp_unsigned("!=", vector, _MARKS(None)), I64))
+
+
+def _take_marks(marks: Words) -> Word:
+    bits = _bits_of(marks)
+    cgutils.memset(marks.code.builder, marks.pointer, I64(64), 0)
+    return bits
 
 
 def is_final(frame: StackFrame, target: Word) -> Word:
