@@ -1,5 +1,6 @@
 """What is decided about a job before its first order, wherever its workers run."""
 
+import logging
 import time
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from asyncgraph.state.program import Options, Plan, Program
 from asyncgraph.state.worker_state import WorkerState
 
 _NEED_IN_EDGES = frozenset({"in_edges", "in_degree", "send_to_in_neighbors"})
+_log = logging.getLogger("asyncgraph")
 
 
 class JobSpec(NamedTuple):
@@ -59,6 +61,9 @@ class JobSpec(NamedTuple):
         if failure and options.mode == "compiled":
             raise compile_error(*failure)
         needs_in_edges = not _NEED_IN_EDGES.isdisjoint(vertex.names | parts.names)
+        if options.weight and {"edges", "in_edges"}.isdisjoint(vertex.names | parts.names):
+            problem = f"{program.vertex.__name__} reads no edge, so weight={options.weight!r} changes nothing"
+            _log.warning("%s. For PageRank, use pagerank(weighted=True)", problem)
         precheck_failure = failure and f"{failure[0]}: {failure[1]}"
         return cls(
             program,

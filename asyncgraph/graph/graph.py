@@ -102,6 +102,10 @@ class Graph:
             undirected,
             simple,
         )
+        if simple and weight is None and self._data.stats.is_value_in_doubt:
+            _log.warning(
+                "the edges have no values, so `simple` keeps the first of parallel edges. Add `weight`"
+            )
         if selection.keeps_edges:
             return Graph(await with_weight(self._data, weight))
         return Graph(await offload(self._data.selected, selection))
@@ -152,6 +156,10 @@ class Graph:
         """
         table_of = TableOf("edges", checked_properties(properties))
         await offload(self._save_and_log, table_of, path, parts, raw_text)
+        if self._data.stats.is_value_in_doubt and not properties:
+            _log.warning(
+                "%s: the edges have no values. `properties=True` saves their numbers", os.fspath(path)
+            )
 
     def __repr__(self) -> str:
         return f"<Graph: {self.num_vertices:,} vertices, {self.num_edges:,} arcs, {self.num_workers} workers>"

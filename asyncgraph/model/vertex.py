@@ -81,8 +81,19 @@ class InEdge(_InEdgeFields):
         read = readers[which]
         return None if row < 0 else read(row)
 
+    def __contains__(self, wanted: object) -> bool:
+        if self._place and wanted != self.source:
+            refuse_search(wanted, self._place[0])
+        return wanted in iter(self)
+
     def __getstate__(self) -> None:
         return None
+
+
+def refuse_search(wanted: object, readers: Any) -> None:
+    """`in` searches an edge's end and value, so it would silently miss a property."""
+    if isinstance(wanted, str) and wanted in readers.known.types:
+        raise TypeError(f"`in` does not find a property. Write `edge[{wanted!r}] is not None`")
 
 
 def require_name(name: object) -> None:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import msgspec
 
 from asyncgraph.columns.properties import NO_ROW
-from asyncgraph.model.vertex import Edge, Id, InEdge, UnknownProperty, require_name
+from asyncgraph.model.vertex import Edge, Id, InEdge, UnknownProperty, refuse_search, require_name
 from asyncgraph.python.properties import Readers
 
 
@@ -33,6 +33,9 @@ class RowEdge(msgspec.Struct, eq=False):
     def __getitem__(self, name: str) -> Any:
         require_name(name)
         raise UnknownProperty(name)
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        raise TypeError("an edge's properties are read-only. A job can set `edge.value`")
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.target, self.value))
@@ -60,6 +63,11 @@ class _PropertyEdge(RowEdge):
     def __getitem__(self, name: str) -> Any:
         read = self._readers[name]
         return None if self._origin < 0 else read(self._origin)
+
+    def __contains__(self, wanted: object) -> bool:
+        if wanted != self.target:
+            refuse_search(wanted, self._readers)
+        return wanted in iter(self)
 
     def _checked_value(self) -> Any:
         return self._readers.checked(self._unchecked_value())

@@ -82,3 +82,18 @@ async def test_a_bad_weight_is_named_with_its_edge(weight, problem):
     graph = await labelled({"source": [1, 2], "target": [2, 3], "kind": ["rail", "road"], "km": [None, 4]})
     with pytest.raises(ag.InputError, match=problem):
         await ag.algorithms.sssp(1).run(graph, weight=weight)
+
+
+async def test_what_would_silently_lose_the_numbers_logs_a_warning(caplog, tmp_path):
+    graph = await ag.load({"source": [1, 1], "target": [2, 2], "km": [9, 1], "minutes": [1, 9]})
+    for call, remedy in (
+        (lambda: ag.algorithms.pagerank().run(graph, weight="km"), "weighted=True"),
+        (lambda: graph.select(simple=True), "Add `weight`"),
+        (lambda: graph.save(tmp_path / "bare.csv"), "`properties=True`"),
+        (lambda: ag.algorithms.pagerank(weighted=True).run(graph, weight="km"), None),
+        (lambda: graph.select(weight="km", simple=True), None),
+        (lambda: graph.save(tmp_path / "whole.csv", properties=True), None),
+    ):
+        caplog.clear()
+        await call()
+        assert remedy in caplog.text if remedy else not caplog.text

@@ -494,3 +494,24 @@ async def test_a_job_may_read_the_values_that_it_has_set(doubtful, mode):
 
     speeds = expected((e["km"] / e["minutes"],) for e in EDGES if e["kind"] == "road")
     assert await rows_of(Speeds, doubtful, mode, stays_compiled=False) == speeds
+
+
+class SearchesOut(ag.Vertex[int, None]):
+    def compute(self, ctx, messages):
+        for edge in self.edges:
+            self.value += "km" in edge
+        self.vote_to_halt()
+
+
+class SearchesIn(ag.Vertex[int, None]):
+    def compute(self, ctx, messages):
+        for edge in self.in_edges:
+            self.value += "km" in edge
+        self.vote_to_halt()
+
+
+@in_both_modes
+@pytest.mark.parametrize("vertex", [SearchesOut, SearchesIn])
+async def test_in_does_not_silently_miss_a_property(roads, vertex, mode):
+    with pytest.raises(ag.ProgramError, match=r"edge\['km'\] is not None|cannot be compiled"):
+        await ag.Job(vertex).run(roads, mode=mode)

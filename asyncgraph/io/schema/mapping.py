@@ -148,7 +148,7 @@ def _check_unused(table: Table, found: Sequence[int]) -> list[str]:
     if table.usual_columns and len(found) == 2:
         others = sorted({*range(2, table.width)} - {*names.named(names.NO_VALUE, header)})
         numeric = [header[column] for column in others if holds_numbers(table, column)]
-        remedy = f"`columns` can choose {names.listed(numeric)}"
+        remedy = f"`columns` can choose {names.listed(numeric)}, and so can a job's `weight`"
         return [f"no edge has a 'weight', so each gets 1; {remedy}"] if numeric else []
     notes = _check_ends(table, found[:2])
     if len(found) == 2 and not _are_span_ends(table, found):
@@ -320,6 +320,8 @@ def _width_error(table: Table, width: int, shape: Shape) -> InputError:
     row, cells = next(((row, cells) for row, cells in enumerate(rows) if len(cells) >= width), (None, ()))
     found = f"{counted_fields(width)}: {names.listed([str(cell) for cell in cells[: min(width, 21)]])}"
     remedy = _array_remedy(shape) if table.format == "numpy" else shape.remedy
+    if width > len(shape.id_names) and table.file and shape is EDGES:
+        remedy += ". Or give them all `names`, which keeps the others as properties"
     if width < len(shape.id_names) and table.file:
         remedy = "Separate the fields with commas, tabs, semicolons or spaces. A graph format needs `format`"
     return table.error(f"expected {shape.fields}, but found {found}", row=row, remedy=remedy)
