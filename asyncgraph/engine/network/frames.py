@@ -184,7 +184,8 @@ def unpack(frame: BatchFrame, state: WorkerState) -> MessageBatch:
     layout = _decoded_layout(frame.layout)
     indices, words = np.frombuffer(frame.vertices, np.int32), np.frombuffer(frame.heap, np.int64)
     rows = np.ndarray((frame.size, layout.width), np.int64, frame.rows)
-    if frame.picks:  # Sorting copies them anyway.
+    # Not `len`, which msgspec 0.19 gives for the whole frame.
+    if frame.picks.nbytes:  # Sorting copies them anyway.
         values: Column = Picked(
             Column(layout, rows, Heap(words, codebook)), np.frombuffer(frame.picks, np.int32)
         )
