@@ -155,9 +155,17 @@ def is_text(kind: pa.DataType) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))
 
 
+def size_of(column: pa.Array | pa.ChunkedArray) -> int:
+    """In bytes."""
+    try:
+        return int(column.nbytes)
+    except (pa.ArrowTypeError, pa.ArrowIndexError):  # Arrow cannot measure all views and nested runs.
+        return 16 * len(column)
+
+
 def _compact(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Returns one array. Text becomes a dictionary if that is smaller."""
-    is_long_text = is_text(column.type) and column.nbytes >= 2**31
+    is_long_text = is_text(column.type) and size_of(column) >= 2**31
     column = column.cast(pa.large_string() if is_long_text else _without_views(column.type))
     if is_text(column.type) and _repeats_often(column):
         encoded = pa.chunked_array(pc.dictionary_encode(column)).combine_chunks()
@@ -212,7 +220,7 @@ def _taken(array: pa.Array, rows: Array) -> pa.Array:
 def _trimmed(array: pa.Array, kind: pa.DataType) -> pa.Array:
     if pa.types.is_dictionary(array.type) and is_text(kind) and len(array) < len(array.dictionary):
         return array.dictionary_decode()
-    return pa.concat_arrays([array]) if array.get_total_buffer_size() > array.nbytes + 64 else array
+    return pa.concat_arrays([array]) if array.get_total_buffer_size() > size_of(array) + 64 else array
 
 
 def _joined(arrays: Sequence[pa.Array | None], sizes: Sequence[int], kind: pa.DataType) -> pa.Array:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from asyncgraph.columns.properties import NO_PROPERTIES, Properties, may_store
+from asyncgraph.columns.properties import NO_PROPERTIES, Properties, may_store, size_of
 from asyncgraph.concurrency import chunks
 from asyncgraph.storage.files import RecordReader, RecordWriter
 from asyncgraph.storage.records import CorruptFile
@@ -65,5 +65,5 @@ def _read_array(file: RecordReader) -> pa.Array:
 
 
 def _chunks(array: pa.Array) -> Iterator[pa.Array]:
-    rows = min(chunks.ROWS, 1 + chunks.BYTES * len(array) // (1 + array.nbytes))
+    rows = min(chunks.ROWS, 1 + chunks.BYTES * len(array) // (1 + size_of(array)))
     return (array[span] for span in chunks.spans(len(array), rows))

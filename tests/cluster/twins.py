@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from unittest import mock
 
 import anyio
+import pyarrow as pa
 from engine.support import bits
 
 import asyncgraph as ag
@@ -131,6 +132,13 @@ def partitions_of(graph):
     return data._of_whole(lambda whole: whole.partitions) if data.runtime else data.partitions
 
 
+def _listed(column):
+    try:
+        return column.to_pylist()
+    except (OverflowError, pa.ArrowInvalid):  # A time that Python cannot hold.
+        return column.to_string(window=len(column), container_window=len(column))
+
+
 def contents(graph):
     """Each worker's vertices and arcs, in the order in which it holds them."""
     described = []
@@ -139,6 +147,6 @@ def contents(graph):
         arrays = partition.members, indices, offsets, targets
         described.append(([array.tolist() for array in arrays], repr((weights.tolist(), values.tolist()))))
         for own in partition.out.properties, partition.properties:
-            columns = [(name, str(own.types[name]), own.column(name).to_pylist()) for name in own.names]
+            columns = [(name, str(own.types[name]), _listed(own.column(name))) for name in own.names]
             described.append(repr((columns, own.is_value_in_doubt)))
     return partition.id_map.partition_map.ids.to_arrow().to_pylist(), described

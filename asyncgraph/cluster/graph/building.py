@@ -72,6 +72,8 @@ async def _shuffled(comm: Communicator, subgraphs: list[Indexed], spec: BuildSpe
     assert partition_map
     values = subgraphs[0].arcs.values
     layouts = list(filter(None, await comm.all_gather(values.layout if len(values) else None)))
+    if layouts and not len(values):  # As in one process, the header of an empty table adds no property.
+        subgraphs[0] = subgraphs[0]._replace(arcs=subgraphs[0].arcs._replace(properties=NO_PROPERTIES))
     del values
     partitioned = await on_thread(
         _partitioned, subgraphs.pop(), partition_map, len(comm.hosts), {*layouts} == {INT, FLOAT}

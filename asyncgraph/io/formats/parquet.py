@@ -10,9 +10,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from asyncgraph.columns.properties import size_of
 from asyncgraph.concurrency import chunks
 from asyncgraph.io.tables.batch_table import BatchTable, from_batches
-from asyncgraph.io.tables.column_table import ColumnReader, ColumnTable, size_in_bytes
+from asyncgraph.io.tables.column_table import ColumnReader, ColumnTable
 from asyncgraph.io.tables.row_labels import has_named_range
 from asyncgraph.io.tables.table import SAMPLE_ROWS, Column, require_few_columns
 from asyncgraph.model.errors import InputError
@@ -44,7 +45,7 @@ def read_parquet(source: pa.NativeFile, file: str, groups: range | None = None) 
     def read(columns: Sequence[int]) -> Iterator[Sequence[pa.Array]]:
         # Parquet selects columns by name, and returns all the columns that have the name.
         wanted = list(dict.fromkeys(names[column] for column in columns))
-        sample_bytes = sum(size_in_bytes(sample.column(column)) for column in columns) if sample else 0
+        sample_bytes = sum(size_of(sample.column(column)) for column in columns) if sample else 0
         row_bytes = sample_bytes // len(sample) if sample else 0
         batch_rows, found_rows = max(min(chunks.ROWS, _MOST_BATCH_BYTES // (row_bytes + 1)), 1), 0
         for batch in opened.iter_batches(batch_rows, groups, wanted):

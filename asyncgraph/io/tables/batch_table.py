@@ -7,6 +7,7 @@ from typing import Any, Self, TypeAlias
 
 import pyarrow as pa
 
+from asyncgraph.columns.properties import size_of
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.io.memory import INDEX_BYTES, MemoryGuard, require_memory
 from asyncgraph.io.tables.column_table import (
@@ -14,7 +15,6 @@ from asyncgraph.io.tables.column_table import (
     as_objects,
     decoded,
     readers_of,
-    size_in_bytes,
     spans_of_rows,
 )
 from asyncgraph.io.tables.row_labels import has_named_range, hidden_index, shown_columns, with_index_first
@@ -78,7 +78,7 @@ class BatchTable(ColumnTable):
                     self._firsts[column] = first_of(array)
             for part, array in zip(parts, batch[: len(columns)], strict=True):
                 part.append(array)
-                held = size_in_bytes(array)
+                held = size_of(array)
                 guard.add(held=held, later=max(len(array) * _CELL_BYTES - held, len(array) * INDEX_BYTES))
         return [
             pa.chunked_array(part) if part else self.readers[column](slice(0, 0))

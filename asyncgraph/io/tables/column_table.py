@@ -149,13 +149,6 @@ def _is_encoded(type_: pa.DataType) -> bool:
     return bool(pa.types.is_dictionary(type_) or pa.types.is_run_end_encoded(type_))
 
 
-def size_in_bytes(column: pa.Array | pa.ChunkedArray) -> int:
-    try:
-        return int(column.nbytes)
-    except (pa.ArrowTypeError, pa.ArrowIndexError):  # Arrow cannot measure all views and nested runs.
-        return 16 * len(column)
-
-
 def sliced(column: Column, span: slice) -> Column:
     return column[span]
 
