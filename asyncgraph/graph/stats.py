@@ -34,7 +34,7 @@ class GraphStats(NamedTuple):
             workers=1,
             vertices=partition.num_vertices,
             edges=out.num_edges,
-            loaded_ids=len(out.base.offsets) - 1,
+            loaded_ids=partition.loaded_slots,
             extra_ids=len(id_map.extra_ids),
             loaded_size=out.split + id_map.loaded,
             overlay_size=out.extra_values.size + len(id_map.extra_ids),

@@ -107,10 +107,7 @@ class Merged:
     def vertex_properties(self, indices: Array) -> Properties:
         if not self._partitions[0].properties.types:
             return NO_PROPERTIES
-        row_of_index, sizes = (
-            np.full(len(self.ids), NO_ROW),
-            [len(p.out.base.offsets) - 1 for p in self._partitions],
-        )
+        row_of_index, sizes = np.full(len(self.ids), NO_ROW), [p.loaded_slots for p in self._partitions]
         for partition, start, size in zip(self._partitions, offsets_of(np.array(sizes)), sizes, strict=False):
             row_of_index[self.ranked(partition, partition.members[:size])] = np.arange(start, start + size)
         return Properties.concat([p.properties for p in self._partitions], sizes)[row_of_index.take(indices)]

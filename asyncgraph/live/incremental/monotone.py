@@ -192,7 +192,7 @@ class _Regrow(_RepairRunner):
         indices, candidates = state.partition.members[slots], list[_Candidate]()
         if state.scope.superstep == 0:
             for arcs in (yield from self._arcs(tree.backward, indices)):
-                candidates += yield from self._candidates(Arcs(arcs.targets, arcs.sources, arcs.values), {})
+                candidates += yield from self._candidates(arcs.reversed(), {})
         else:
             yield PYTHON
             inbox = zip(indices.tolist(), state.inbox.of(slots), strict=True)

@@ -21,6 +21,7 @@ from asyncgraph.jit.compiler.loops.combining import Combining
 from asyncgraph.jit.compiler.loops.table import Bitmap, CachedWord, is_final
 from asyncgraph.jit.contract import STRIDE, UNLIMITED, Choice
 
+_LANE_BITS = LANES.bit_length() - 1
 _SOURCES_AHEAD = 256
 _BLOCK = 32 * LANES
 
@@ -129,14 +130,16 @@ class _Pull(Combining):
 
     def within_budget(self) -> Any:
         starts = self.frame.array("starts")
-        last_start = starts[self.header.position >> 3] + self.header.budget
+        last_start = starts[self.header.position >> _LANE_BITS] + self.header.budget
         return self.code.repeat(
-            lambda: (self.header.position < self.rows) & (starts[self.header.position >> 3] < last_start)
+            lambda: (
+                (self.header.position < self.rows) & (starts[self.header.position >> _LANE_BITS] < last_start)
+            )
         )
 
     def slice_of(self, row: Word) -> tuple[Words, Word]:
         """Returns where the slice's sources start, and how many of each row are interleaved."""
-        sources = self.frame.array("sources", I32) + self.frame.array("starts")[row >> 3]
+        sources = self.frame.array("sources", I32) + self.frame.array("starts")[row >> _LANE_BITS]
         return sources, self.lengths[row | (LANES - 1)]
 
 

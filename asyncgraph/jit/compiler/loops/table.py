@@ -160,14 +160,6 @@ def split(layout: Layout, code: Code, unit: Unit, address: Word) -> None:
     table.heap_size, frame.arg("inbox_slots").size = 0, sections[frame.arg("sections").fixed_size * 2 - 1]
 
 
-def looked_up(numbers: KernelArg, at: Word, otherwise: Word) -> Word:
-    """Reads an array of 32-bit integers, unless it is empty."""
-    found = at.code.variable(otherwise)
-    with at.code.when(numbers.fixed_size > 0):
-        found.word = numbers.fixed_items(I32)[at]
-    return found.word
-
-
 def copy_row(layout: Layout, row: Words, source: KernelArg, copy: Words, home: KernelArg) -> None:
     """Copies a row of `source`, and moves its spans to the heap of `home`."""
     copy.fill_from(row, layout.width)
