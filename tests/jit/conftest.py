@@ -1,4 +1,7 @@
+import pyarrow as pa
 import pytest
+from graph.labelled import labelled
+from jit.roads import ROADS, TOWNS
 
 import asyncgraph as ag
 
@@ -26,3 +29,13 @@ def agree():
         return await ag.testing.check_job(job, graph, workers=[graph.num_workers])
 
     return run
+
+
+@pytest.fixture
+async def roads():
+    return await labelled(ROADS, TOWNS)
+
+
+@pytest.fixture
+async def doubtful():
+    return await ag.load(pa.table(ROADS), vertices=pa.table(TOWNS), workers=2)

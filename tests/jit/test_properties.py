@@ -9,49 +9,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-import networkx as nx
 import pyarrow as pa
 import pytest
 from graph.labelled import labelled
+from jit.roads import EDGES, TOWNS, distances, expected, in_both_modes, long, rows_of
 
 import asyncgraph as ag
 from asyncgraph.model.vertex import InEdge
 from asyncgraph.python import hubs
 
 pytestmark = pytest.mark.in_process
-long = pytest.mark.long
-in_both_modes = pytest.mark.parametrize("mode", ["python", pytest.param("compiled", marks=long)])
-
-ROADS = {
-    "source": [1, 3, 1, 2, 3, 1, 4, 2],
-    "target": [2, 1, 3, 3, 4, 2, 1, 4],
-    "minutes": [4.0, 7.0, 9.5, 2.0, 0.25, 1.5, 3.0, 8.0],
-    "km": [1, 2, 3, 40, 5, 6, 7, 8],
-    "toll": [None, 2, None, 0, 1, 3, None, None],
-    "kind": ["road", "rail", None, "road", "road", "", "road", "road"],
-}
-TOWNS = {"id": [1, 2, 3, 4], "country": ["NZ", "AU", None, "NZ"], "size": [10, 20, 30, 40]}
-EDGES = pa.table(ROADS).to_pylist()
-
-
-@pytest.fixture
-async def roads():
-    return await labelled(ROADS, TOWNS)
-
-
-@pytest.fixture
-async def doubtful():
-    return await ag.load(pa.table(ROADS), vertices=pa.table(TOWNS), workers=2)
-
-
-async def rows_of(vertex, graph, mode, *, supersteps=1, stays_compiled=True, **settings):
-    result = await ag.Job(vertex, max_supersteps=supersteps, **settings).run(graph, mode=mode)
-    assert not stays_compiled or "left to Python" not in result.mode_reason
-    return sorted((tuple(row.values()) for row in result.outputs["default"].to_pylist()), key=repr)
-
-
-def expected(rows):
-    return sorted(rows, key=repr)
 
 
 class Route(ag.Vertex[float, float]):
@@ -64,11 +31,6 @@ class Route(ag.Vertex[float, float]):
             for edge in self.edges:
                 ctx.send(edge.target, best + edge[ctx.params.by])
         self.vote_to_halt()
-
-
-def distances(by):
-    graph = nx.MultiDiGraph([(edge["source"], edge["target"], edge) for edge in EDGES])
-    return nx.single_source_dijkstra_path_length(graph, 1, weight=by)
 
 
 @pytest.mark.parametrize("mode", ["python", "compiled"])
@@ -439,61 +401,6 @@ def test_getitem_does_not_change_what_is_iterable():
     assert not isinstance(Route(1), Iterable)
     with pytest.raises(TypeError, match="not iterable"):
         iter(Route(1))
-
-
-class Read(ag.Vertex[float, None]):
-    def compute(self, ctx, messages):
-        if ctx.params.way == 0:
-            self.value = self.edges[0].value
-        elif ctx.params.way == 1:
-            self.value = self.in_edges[0].value
-        elif ctx.params.way == 2:
-            self.value = self.in_edges[0][1]
-        elif ctx.params.way == 3:
-            _, self.value = self.in_edges[0]
-        else:
-            _, self.value = self.edges[0]
-
-
-@in_both_modes
-@pytest.mark.parametrize("is_hub", [False, True])
-async def test_a_value_in_doubt_is_refused(doubtful, is_hub, mode, monkeypatch):
-    monkeypatch.setattr(hubs, "HUB", 1 if is_hub else hubs.HUB)
-    for job in [ag.algorithms.sssp(1), *(ag.Job(Read, params={"way": way}) for way in range(5))]:
-        with pytest.raises(ag.InputError, match=r"are 'minutes', 'km', 'toll': pass one, as in weight="):
-            await job.run(doubtful, mode=mode)
-    result = await ag.algorithms.sssp(1).run(doubtful, mode=mode, weight="km")
-    assert dict(result.values) == distances("km")
-
-
-@in_both_modes
-async def test_jobs_that_read_no_value_run_where_it_is_in_doubt(roads, doubtful, mode):
-    class Mutual(ag.Vertex[bool, None]):
-        def compute(self, ctx, messages):
-            self.value = 3 in self.edges and 3 in self.in_edges
-            self.vote_to_halt()
-
-    for job in ag.algorithms.pagerank(), ag.algorithms.bfs(1), ag.algorithms.wcc(), ag.Job(Mutual):
-        result = await job.run(doubtful, mode=mode)
-        assert dict(result.values) == dict((await job.run(roads, mode="python")).values)
-        assert "left to Python" not in result.mode_reason
-
-
-@in_both_modes
-async def test_a_job_may_read_the_values_that_it_has_set(doubtful, mode):
-    class Speeds(ag.Vertex[None, None]):
-        def setup(self, ctx):
-            for edge in self.edges:
-                if edge["kind"] == "road":
-                    edge.value = edge["km"] / edge["minutes"]
-
-        def compute(self, ctx, messages):
-            for edge in self.edges:
-                if edge["kind"] == "road":
-                    ctx.write(edge.value)
-
-    speeds = expected((e["km"] / e["minutes"],) for e in EDGES if e["kind"] == "road")
-    assert await rows_of(Speeds, doubtful, mode, stays_compiled=False) == speeds
 
 
 class SearchesOut(ag.Vertex[int, None]):
