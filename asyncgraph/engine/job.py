@@ -41,6 +41,7 @@ class Job:
         on_missing: What happens to a message to an id that is not a vertex: "error", "drop" or "create".
         outputs: The column names of each output. Declared outputs exist even if empty; others are errors.
         priority: An `ag.Priority`, to deliver the most urgent messages first. It needs a combiner.
+        seeds: The ids of the only vertices that start. A run then costs what it touches.
         repair: From `ag.repairs`: describes the result, so that a live graph can repair it in place.
     """
 
@@ -58,6 +59,7 @@ class Job:
         outputs: Mapping[str, Sequence[str]] | None = None,
         priority: Priority | None = None,
         repair: Monotone | RandomWalk | None = None,
+        seeds: Iterable[Id] | None = None,
     ) -> None:
         _require_vertex_class(vertex)
         aggregators, params = _named("aggregators", aggregators), _named("params", params)
@@ -97,6 +99,7 @@ class Job:
             on_missing,
             _declared(outputs),
             priority,
+            seeds=None if seeds is None else tuple(seeds),
         )
 
     async def run(

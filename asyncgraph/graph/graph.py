@@ -18,6 +18,7 @@ from asyncgraph.graph.derived.annotation import annotation_of
 from asyncgraph.graph.derived.filters import Filter
 from asyncgraph.graph.derived.selection import Selection
 from asyncgraph.graph.ids import place
+from asyncgraph.graph.readable import ReadableGraph
 from asyncgraph.model.arguments import require_one_of
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
@@ -25,7 +26,7 @@ from asyncgraph.model.vertex import Id
 _log = logging.getLogger("asyncgraph")
 
 
-class Graph:
+class Graph(ReadableGraph):
     """A partitioned graph, from `ag.load` or `result.graph`. It is immutable, so jobs can share it."""
 
     def __init__(self, data: GraphData) -> None:
@@ -179,6 +180,12 @@ class Graph:
         )
         arcs = [arc[: len(columns)] for arc in self._data.first_arcs(summary.ROWS)]
         return summary.html("Graph", fields, columns, arcs, self.num_edges)
+
+    def _at_hand(self, weight: str | None) -> GraphData | None:
+        return self._data if weight is None else self._data.weightings.get(checked_weight(self, weight) or "")
+
+    async def _current(self, weight: str | None) -> GraphData:
+        return await with_weight(self._data, checked_weight(self, weight))
 
     def _save_and_log(
         self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool

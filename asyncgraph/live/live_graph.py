@@ -11,7 +11,9 @@ import anyio
 
 from asyncgraph.concurrency.threads import as_child, run_shielded
 from asyncgraph.engine.job import Job, checked_options, require_graph
+from asyncgraph.graph.data import GraphData
 from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.readable import ReadableGraph
 from asyncgraph.io.loading import require_runtime
 from asyncgraph.io.request import Runtime
 from asyncgraph.live.consuming import Consumer, Item, OnError
@@ -26,7 +28,7 @@ from asyncgraph.state.program import Mode
 from asyncgraph.storage.folder import checked_path
 
 
-class LiveGraph:
+class LiveGraph(ReadableGraph):
     """A graph that takes updates. Use it with `async with`. The starting graph is never modified."""
 
     def __init__(self, graph: Graph, *, path: str | os.PathLike[str] | None = None) -> None:
@@ -161,6 +163,12 @@ class LiveGraph:
 
     def __repr__(self) -> str:
         return f"<LiveGraph: version {self._version}{'' if self._versions else ', not open'}>"
+
+    def _at_hand(self, weight: str | None) -> GraphData | None:
+        return None
+
+    async def _current(self, weight: str | None) -> GraphData:
+        return await (await self.snapshot())._current(weight)
 
     async def _apply(self, versions: Versions, batch: list[Any]) -> int:
         try:

@@ -41,6 +41,8 @@ class Program:
     priority: Priority | None = None
     expected_runs: int = 1
     """How many runs are likely to share the cost of compiling the program."""
+    seeds: tuple[Id, ...] | None = None
+    """The only vertices that start. None starts all."""
 
     def defines(self, hook: Hook) -> bool:
         return getattr(self.vertex, hook) is not getattr(Vertex, hook)
