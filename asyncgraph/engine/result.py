@@ -2,7 +2,7 @@
 
 import os
 from abc import abstractmethod
-from collections.abc import ItemsView, Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
+from asyncgraph.columns.ranking import is_quick_to_rank, largest_rows
 from asyncgraph.columns.sorted_ids import SortedIds, checked_id
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import offload
@@ -19,6 +20,8 @@ from asyncgraph.execution.tracing import Visit
 from asyncgraph.graph import export, summary
 from asyncgraph.graph.data import TableOf
 from asyncgraph.graph.graph import Graph, checked_properties
+from asyncgraph.model.arguments import whole_number
+from asyncgraph.model.errors import ProgramError
 from asyncgraph.model.vertex import Id
 
 
@@ -46,6 +49,13 @@ class OrderedValues(Mapping[Id, Any]):
 class ResultValues(OrderedValues):
     @abstractmethod
     def _table(self) -> pa.Table: ...
+
+    @abstractmethod
+    def _top(self, count: int) -> list[tuple[Id, Any]]:
+        """Blocks, unless `_is_quick_to_rank`."""
+
+    @abstractmethod
+    def _is_quick_to_rank(self, count: int) -> bool: ...
 
 
 class VertexValues(ResultValues):
@@ -79,8 +89,28 @@ class VertexValues(ResultValues):
     def _table(self) -> pa.Table:
         return export.vertex_table(self._ids, self._indices, self._column)
 
+    def _top(self, count: int) -> list[tuple[Id, Any]]:
+        return top_pairs(self._ids.at, self._indices, self._column, self._indices, count)
+
+    def _is_quick_to_rank(self, count: int) -> bool:
+        return is_quick_to_rank(self._column, count)
+
     def _in_order(self) -> Iterator[Any]:
         return chain.from_iterable(chunk.tolist() for chunk in chunks.split(self._column, chunks.OBJECTS))
+
+
+def top_pairs(
+    ids_at: Callable[[Array], list[Id]], indices: Array, column: Column, ranks: Array, count: int
+) -> list[tuple[Id, Any]]:
+    """The rows may be in any order. `ranks` sort as their ids do."""
+    try:
+        rows = largest_rows(column, ranks, count)
+    except (TypeError, ValueError) as error:
+        raise ProgramError(f"`top` cannot compare the vertex values ({error})") from error
+    pairs: list[tuple[Id, Any]] = []
+    for span in chunks.spans(len(rows), chunks.OBJECTS):
+        pairs += zip(ids_at(indices[rows[span]]), column[rows[span]].tolist(), strict=True)
+    return pairs
 
 
 class _OrderedValuesView(ValuesView[Any]):
@@ -113,11 +143,23 @@ class Result:
     mode: str
     mode_reason: str
 
+    async def top(self, k: int) -> list[tuple[Id, Any]]:
+        """The `k` largest values as `(id, value)` pairs, largest first, and ties in the order of the ids.
+
+        None and NaN are left out, so there may be fewer pairs. Tuples compare part by part.
+        """
+        k = whole_number("k", k, least=0)
+        return self.values._top(k) if self.values._is_quick_to_rank(k) else await offload(self.values._top, k)
+
     async def to_arrow(self, *, properties: bool = False) -> pa.Table:
         """The columns `id` and `value`, sorted by id. With `properties`, the vertex properties follow."""
         if checked_properties(properties) and self.graph.vertex_properties:
             return await self.graph.vertices()
         return await offload(self.values._table)
+
+    async def to_pandas(self, *, properties: bool = False) -> Any:
+        """The table of `to_arrow` as a pandas `DataFrame`. Tuples, lists and the like stay as they are."""
+        return await offload(export.to_pandas, await self.to_arrow(properties=properties), self.values)
 
     async def save(
         self,

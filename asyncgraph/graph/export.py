@@ -1,9 +1,10 @@
-"""Converts a whole graph to Arrow tables or to NetworkX. All functions block."""
+"""Converts a whole graph to Arrow tables, pandas or NetworkX. All functions block."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import count
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from asyncgraph.columns import chunked
@@ -18,6 +19,7 @@ from asyncgraph.graph.build.assemble import Merged
 from asyncgraph.graph.build.grouping import Arcs
 from asyncgraph.graph.summary import counted
 from asyncgraph.model.errors import AsyncGraphError
+from asyncgraph.model.vertex import Id
 
 
 def edge_table(graph: Merged, properties: bool) -> pa.Table:
@@ -75,6 +77,23 @@ def _taken(ids: pa.Array, indices: Array) -> "pa.Array | pa.ChunkedArray":
     if pa.types.is_integer(ids.type):  # One chunk, which NumPy and pandas can use without a copy.
         return pa.array(chunked.taken(ids.to_numpy(), indices))
     return pa.chunked_array([ids.take(indices[span]) for span in chunks.spans(len(indices), chunks.TEXTS)])
+
+
+def to_pandas(vertices: pa.Table, values: Mapping[Id, Any]) -> Any:
+    """Arrow would turn tuples into dicts or arrays, so nested values are taken from `values`."""
+    try:
+        import pandas
+    except ImportError as error:
+        raise AsyncGraphError("this needs pandas. Install it with: pip install pandas") from error
+
+    if not pa.types.is_nested(vertices["value"].type):
+        return vertices.to_pandas()
+    frame = vertices.drop_columns("value").to_pandas()
+    objects, remaining = np.empty(len(values), object), iter(values.values())
+    for span in chunks.spans(len(objects), chunks.OBJECTS):
+        objects[span] = np.fromiter(remaining, object, span.stop - span.start)
+    frame.insert(1, "value", pandas.Series(objects, dtype=object, copy=False))
+    return frame
 
 
 def to_networkx(graph: Merged, properties: bool) -> Any:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from asyncgraph.cluster.actors import driver_loop
 from asyncgraph.cluster.actors.communicator import Communicator
 from asyncgraph.cluster.actors.lineage import Lineage
-from asyncgraph.cluster.jobs.result_chunks import joined_values, values_chunk
+from asyncgraph.cluster.jobs.result_chunks import ValuesChunk, joined_values, values_chunk
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.engine.outputs import Outputs
 from asyncgraph.engine.result import ResultValues, VertexValues
@@ -82,6 +82,15 @@ class RemoteValues(ResultValues):
         items = itertools.chain(*map_parts(self._lineage, _first, self._pick, count))
         return sorted(items, key=lambda item: item[0])[:count]
 
+    def _top(self, count: int) -> list[tuple[Id, Any]]:
+        if self._fetched is not None:
+            return self._fetched._top(count)
+        best = [chunk for chunk in map_parts(self._lineage, _top, self._pick, count) if len(chunk.ids)]
+        return joined_values(best)._top(count) if best else []
+
+    def _is_quick_to_rank(self, count: int) -> bool:
+        return self._fetched is not None and self._fetched._is_quick_to_rank(count)
+
     def _all(self) -> VertexValues:
         if self._fetched is None:
             self._fetched = joined_values(map_parts(self._lineage, _chunk, self._pick))
@@ -105,6 +114,10 @@ def _look_up(part: Any, pick: Callable[[Any], Mapping[Id, Any]], id: Id) -> list
 
 def _first(part: Any, pick: Callable[[Any], Mapping[Id, Any]], count: int) -> list[tuple[Id, Any]]:
     return list(itertools.islice(pick(part).items(), count))
+
+
+def _top(part: Any, pick: Callable[[Any], ResultValues], count: int) -> ValuesChunk:
+    return values_chunk(dict(pick(part)._top(count)))
 
 
 def _chunk(part: Any, pick: Callable[[Any], Mapping[Id, Any]]) -> Any:
