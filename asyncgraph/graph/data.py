@@ -127,6 +127,8 @@ class LocalGraph(GraphData):
         self.stats = GraphStats.total(map(GraphStats.of, partitions))
         self.warm_jobs: dict[Hashable, Any] = {}
         """Belongs to `engine/warm.py`. It is here so that it is freed with the graph."""
+        self.pools: dict[Hashable, Any] = {}
+        """The scratch memory of seeded jobs. A live graph's versions share it until the next compaction."""
         self._compacted: LocalGraph | None = None
         self._compacting = threading.Lock()
 

@@ -18,7 +18,7 @@ class RevaluedGraph(LocalGraph):
         self.partition_map, self.partitioner = origin.partition_map, origin.partitioner
         self.writer, self.indexes, self.stats = origin.writer, origin.indexes, origin.stats
         self.has_default_workers = origin.has_default_workers
-        self.warm_jobs, self._compacted, self._compacting = {}, None, threading.Lock()
+        self.warm_jobs, self.pools, self._compacted, self._compacting = {}, {}, None, threading.Lock()
 
     @cached_property
     def partitions(self) -> Sequence[Partition]:  # type: ignore[override]

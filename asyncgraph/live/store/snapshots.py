@@ -41,7 +41,9 @@ class Snapshots:
             partition.id_map, partition.into = id_map, None
             _apply_to_vertices(partition, store.vertices, vertices.at(vertex_owners == partition.worker))
             _apply_to_edges(partition, store.edges, edges.at(edge_owners == partition.worker))
-        return graph.successor(partitions, graph.indexes)
+        version = graph.successor(partitions, graph.indexes)
+        version.pools = graph.pools
+        return version
 
     def keep(self, mark: Mark, graph: LocalGraph) -> None:
         """Makes `graph` the starting point of later snapshots. Its version must have been committed."""
