@@ -168,9 +168,10 @@ class RemoteGraph(HostedGraph):
     def _result(self, lineage: Lineage, parts: list[HostResult], spec: JobSpec, driver: JobDriver) -> Result:
         stats, barrier = GraphStats.total([part.stats for part in parts]), driver.barrier
         sent = [part.contents.values for part in parts if part.contents.values]
+        size = sum(part.contents.num_values for part in parts)
         values = joined_values(sent) if len(sent) == len(parts) else None
         return Result(
-            values=RemoteValues(lineage, operator.attrgetter("values"), stats.vertices, values),
+            values=RemoteValues(lineage, operator.attrgetter("result"), size, values),
             outputs=_outputs(lineage, barrier.outputs.written, parts, spec.program.outputs),
             graph=Graph(self._with_lineage(lineage, stats)),
             **summary_of(spec, barrier, [part.summary for part in parts]),

@@ -5,16 +5,19 @@ import inspect
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
+from numbers import Integral
 from os import PathLike
 from typing import Any
 
-from asyncgraph.columns.sorted_ids import checked_id
+import pyarrow as pa
+
 from asyncgraph.engine import warm
 from asyncgraph.engine.checkpoint.settings import Checkpoint
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run, running
-from asyncgraph.engine.runtime import OnStep, execute
-from asyncgraph.graph.graph import Graph, checked_weight, with_weight
+from asyncgraph.engine.runtime import OnStep, checked_trace, execute
+from asyncgraph.graph.graph import Graph, checked_weight
+from asyncgraph.graph.readable import ReadableGraph
 from asyncgraph.messaging.combiners import pairwise
 from asyncgraph.model.arguments import require_one_of, require_part, whole_number
 from asyncgraph.model.errors import InputError, ProgramError
@@ -87,6 +90,9 @@ class Job:
         if isinstance(repair, Monotone) and max_supersteps is not None:
             problem = "a job that `max_supersteps` may cut short has no answer that could be repaired"
             raise InputError(problem, remedy="Leave out one of `max_supersteps` and `repair`")
+        if repair is not None and seeds is not None:
+            problem = "a `repair` describes the values of all vertices, but a job with `seeds` has only some"
+            raise InputError(problem, remedy="Leave out `repair`: a seeded run costs only what it touches")
         self._repair = repair
         self._program = Program(
             vertex,
@@ -99,12 +105,12 @@ class Job:
             on_missing,
             _declared(outputs),
             priority,
-            seeds=None if seeds is None else tuple(seeds),
+            seeds=None if seeds is None else _distinct_seeds(seeds),
         )
 
     async def run(
         self,
-        graph: Graph,
+        graph: ReadableGraph,
         *,
         weight: str | None = None,
         mode: Mode = "auto",
@@ -116,6 +122,7 @@ class Job:
         """Runs the job to its end. The graph stays as it is.
 
         Args:
+            graph: A `Graph`. A job with `seeds` also takes a `LiveGraph`, and reads its current version.
             weight: The name of the edge property that the program sees as `edge.value`.
             mode: "python", "compiled", or "auto" to compile if that is possible and repays its cost.
             concurrency: How many `async def` hooks may be under way at once, over all workers.
@@ -128,8 +135,9 @@ class Job:
             InputError: An argument is wrong, or the program rejected its input.
             CheckpointError: The folder cannot be used, or holds the checkpoint of another job.
         """
-        options = _options(graph, weight, mode, concurrency, trace, checkpoint, max_message_bytes)
-        data, program = await with_weight(graph._data, weight), self._program
+        program = self._program
+        options = _options(program, graph, weight, mode, concurrency, trace, checkpoint, max_message_bytes)
+        data = graph._at_hand(weight) or await graph._current(weight)
         key = None if checkpoint else warm.key_of(data, program, options)
         attempt = await warm.run_warm(data, key, program, options) if key else None
         if isinstance(attempt, Result):
@@ -144,7 +152,7 @@ class Job:
 
     def start(
         self,
-        graph: Graph,
+        graph: ReadableGraph,
         *,
         weight: str | None = None,
         mode: Mode = "auto",
@@ -154,12 +162,12 @@ class Job:
         max_message_bytes: int | None = None,
     ) -> AbstractAsyncContextManager[Run]:
         """Like `run`, for `async with`: the block can watch the steps, and leaving it stops the job."""
-        options = _options(graph, weight, mode, concurrency, trace, checkpoint, max_message_bytes)
+        program = self._program
+        options = _options(program, graph, weight, mode, concurrency, trace, checkpoint, max_message_bytes)
 
         async def run(on_step: OnStep) -> Result:
-            return await execute(
-                await with_weight(graph._data, weight), self._program, options, checkpoint, on_step
-            )
+            data = graph._at_hand(weight) or await graph._current(weight)
+            return await execute(data, program, options, checkpoint, on_step)
 
         return running(run)
 
@@ -168,7 +176,8 @@ class Job:
 
 
 def _options(
-    graph: Graph,
+    program: Program,
+    graph: ReadableGraph,
     weight: str | None,
     mode: Mode,
     concurrency: int,
@@ -176,19 +185,21 @@ def _options(
     checkpoint: Checkpoint | None,
     max_message_bytes: int | None,
 ) -> Options:
-    require_graph("a job runs on", graph)
+    """What depends on a live graph's version is checked later, by `_current` and `execute`."""
+    if program.seeds is None or not isinstance(graph, ReadableGraph):
+        require_graph("a job runs on", graph)
     if not isinstance(checkpoint, Checkpoint | None):
         is_path = isinstance(checkpoint, str | PathLike)
         remedy = f"Write ag.Checkpoint({checkpoint!r})" if is_path else None
         raise InputError(f"`checkpoint` must be an ag.Checkpoint, not {checkpoint!r}", remedy=remedy)
     if max_message_bytes is not None:
         max_message_bytes = whole_number("max_message_bytes", max_message_bytes, least=1)
-    return Options(
-        *checked_options(mode, concurrency),
-        _ids(trace, graph),
-        max_message_bytes,
-        checked_weight(graph, weight),
-    )
+    mode, concurrency = checked_options(mode, concurrency)
+    if isinstance(trace, str) or not isinstance(trace, Iterable):
+        raise InputError(f"`trace` must be a list of ids, not {trace!r}")
+    if isinstance(graph, Graph):
+        trace, weight = checked_trace(trace, graph.id_type), checked_weight(graph, weight)
+    return Options(mode, concurrency, tuple(trace), max_message_bytes, weight)
 
 
 def require_graph(what: str, graph: Any) -> None:
@@ -235,10 +246,17 @@ def _declared(outputs: Mapping[str, Sequence[str]] | None) -> DeclaredOutputs:
     return declared
 
 
-def _ids(trace: Iterable[Id], graph: Graph) -> tuple[Id, ...]:
-    if isinstance(trace, str) or not isinstance(trace, Iterable):
-        raise InputError(f"`trace` must be a list of ids, not {trace!r}")
-    try:
-        return tuple(checked_id(id, graph.id_type) for id in trace)
-    except TypeError as error:
-        raise InputError(f"`trace`: {error}") from None
+def _distinct_seeds(seeds: Any) -> tuple[Id, ...]:
+    if type(seeds) is not list and (isinstance(seeds, str | bytes) or not isinstance(seeds, Iterable)):
+        remedy = f"Write seeds=[{seeds!r}]" if isinstance(seeds, str | Integral) else None
+        raise InputError(f"`seeds` must be a list of ids, not {seeds!r}", remedy=remedy)
+    return tuple({id if type(id) is int or type(id) is str else _plain_seed(id): None for id in seeds})
+
+
+def _plain_seed(seed: Any) -> Id:
+    id = seed.as_py() if isinstance(seed, pa.Scalar) else seed
+    if isinstance(id, Integral):
+        return int(id)
+    if isinstance(id, str):
+        return "".join(id)  # Of a subclass, such as an enum, `str` may give the name.
+    raise InputError(f"`seeds`: {seed!r} cannot be a vertex id, which is an integer or a string")

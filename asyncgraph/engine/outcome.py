@@ -4,18 +4,25 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.column import Column
 from asyncgraph.engine.barrier import Barrier
 from asyncgraph.engine.outputs import outputs_of
-from asyncgraph.engine.result import Result, VertexValues
+from asyncgraph.engine.result import Result, SeededValues, VertexValues
 from asyncgraph.engine.spec import JobSpec
 from asyncgraph.engine.worker import Worker
 from asyncgraph.execution.tracing import Visit
 from asyncgraph.graph.build.assemble import Merged
-from asyncgraph.graph.data import GraphFork
+from asyncgraph.graph.data import GraphFork, LocalGraph
 from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.ids import IdMap
 from asyncgraph.graph.partition import Partition
+from asyncgraph.graph.revalued import RevaluedGraph
 from asyncgraph.state.program import Mode
 from asyncgraph.state.scope import NO_VERTEX, Written
+from asyncgraph.state.worker_state import WorkerState
 
 _MANY_MESSAGES = 1 << 20
 
@@ -31,22 +38,65 @@ class WorkerSummary(NamedTuple):
 def collect_result(spec: JobSpec, barrier: Barrier, workers: Sequence[Worker], fork: GraphFork) -> Result:
     """Blocks."""
     summaries = list(map(summarize, workers))
-    merged = Merged(fork.partitions)
     states = [worker.state for worker in workers]
-    written = [rows for own in states for rows in by_rank(own.partition, own.outputs.written, merged)]
+    graph, computed = final_graph(states, fork)
     return Result(
-        values=VertexValues(merged.ids, *merged.vertices()),
-        outputs=outputs_of([*barrier.outputs.written, *written], spec.program.outputs),
-        graph=Graph(fork.commit()),
+        values=all_values(graph) if computed is None else computed,
+        outputs=outputs_of([*barrier.outputs.written, *ranked_rows(states)], spec.program.outputs),
+        graph=Graph(graph),
         **summary_of(spec, barrier, summaries),
     )
 
 
+def all_values(graph: LocalGraph) -> VertexValues:
+    """Blocks."""
+    merged = Merged(graph.partitions)
+    return VertexValues(merged.ids, *merged.vertices())
+
+
+def final_graph(states: Sequence[WorkerState], fork: GraphFork) -> tuple[LocalGraph, SeededValues | None]:
+    """Blocks. For a seeded job, also returns the values of the vertices that have computed."""
+    if not (touched := [state.touched for state in states if state.touched]):
+        for state in states:
+            state.partition.values = state.values.column(state.partition.live_slots())
+        return fork.commit(), None
+    id_map = IdMap(states[0].partition.id_map.partition_map)
+
+    def gathered(slots: Sequence[Array]) -> tuple[Array, Column]:
+        pairs = list(zip(states, slots, strict=True))
+        indices = np.concatenate([_indices_in(id_map, state.partition, own) for state, own in pairs])
+        return indices, Column.concat([state.values.at(own) for state, own in pairs])
+
+    computed = changed = gathered([own.computed.living() for own in touched])
+    if any(len(own.edited.slots()) for own in touched):
+        changed = gathered([own.changed() for own in touched])
+    return RevaluedGraph(fork.commit(), changed[1], changed[0], id_map), SeededValues(id_map, *computed)
+
+
+def ranked_rows(states: Sequence[WorkerState]) -> list[Written]:
+    """Returns the workers' output rows, with each writer's slot replaced by a number that sorts as its id."""
+    id_map, unranked, rows, writers = IdMap(states[0].partition.id_map.partition_map), [], [], []
+    for state in states:
+        for written in state.outputs.written:
+            if written.slots[0] == NO_VERTEX:
+                unranked.append(written)
+            else:
+                rows.append(written)
+                writers.append(_indices_in(id_map, state.partition, written.slots))
+    if id_map.extra_ids:
+        writers = np.split(id_map.ranks(np.concatenate(writers)), np.cumsum(list(map(len, writers)))[:-1])
+    return unranked + [written._replace(slots=own) for written, own in zip(rows, writers, strict=True)]
+
+
+def _indices_in(id_map: IdMap, partition: Partition, slots: Array) -> Array:
+    """Each worker numbers the extra ids in its own way, so the result needs a numbering of its own."""
+    return id_map.accept(*partition.id_map.export(partition.members[slots]))
+
+
 def summarize(worker: Worker) -> WorkerSummary:
-    """Stores the final values in the partition, and returns the summary. Blocks."""
-    state, modes = worker.state, worker.modes
-    state.partition.values = state.values.column(state.partition.live_slots())
-    return WorkerSummary(state.outputs.counters, worker.supersteps.visits, modes.fallbacks.reasons)
+    return WorkerSummary(
+        worker.state.outputs.counters, worker.supersteps.visits, worker.modes.fallbacks.reasons
+    )
 
 
 def summary_of(spec: JobSpec, barrier: Barrier, summaries: Sequence[WorkerSummary]) -> dict[str, Any]:

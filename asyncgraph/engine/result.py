@@ -4,15 +4,17 @@ import os
 from abc import abstractmethod
 from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.ranking import is_quick_to_rank, largest_rows
-from asyncgraph.columns.sorted_ids import SortedIds, checked_id
+from asyncgraph.columns.sorted_ids import SortedIds, checked_id, sorted_ids
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import offload
 from asyncgraph.engine.steps import Step, StopReason
@@ -20,6 +22,7 @@ from asyncgraph.execution.tracing import Visit
 from asyncgraph.graph import export, summary
 from asyncgraph.graph.data import TableOf
 from asyncgraph.graph.graph import Graph, checked_properties
+from asyncgraph.graph.ids import IdMap
 from asyncgraph.model.arguments import whole_number
 from asyncgraph.model.errors import ProgramError
 from asyncgraph.model.vertex import Id
@@ -111,6 +114,36 @@ def top_pairs(
     for span in chunks.spans(len(rows), chunks.OBJECTS):
         pairs += zip(ids_at(indices[rows[span]]), column[rows[span]].tolist(), strict=True)
     return pairs
+
+
+class SeededValues(VertexValues):
+    """The values of the vertices at some indices of `id_map`, in any order. They are sorted on first use."""
+
+    def __init__(self, id_map: IdMap, indices: Array, column: Column) -> None:
+        self._id_map, self._unsorted, self._unsorted_column = id_map, indices, column
+
+    def __len__(self) -> int:
+        return len(self._unsorted)
+
+    @cached_property
+    def _order(self) -> Array:
+        return self._id_map.ranks(self._unsorted).argsort()
+
+    @cached_property
+    def _ids(self) -> SortedIds:  # type: ignore[override]
+        loaded = self._id_map.partition_map.ids
+        if not self._id_map.has_extras_among(self._unsorted):
+            return loaded
+        return sorted_ids(pa.array(self._id_map.ids_at(self._unsorted[self._order]), loaded.to_arrow().type))
+
+    @cached_property
+    def _indices(self) -> Array:  # type: ignore[override]
+        has_own_ids = self._id_map.has_extras_among(self._unsorted)
+        return np.arange(len(self)) if has_own_ids else self._unsorted[self._order]
+
+    @cached_property
+    def _column(self) -> Column:  # type: ignore[override]
+        return self._unsorted_column[self._order]
 
 
 class _OrderedValuesView(ValuesView[Any]):

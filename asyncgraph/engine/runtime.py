@@ -1,10 +1,12 @@
 """The in-process runtime: it hosts the workers and the barrier as tasks, and carries their frames."""
 
+import dataclasses
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
+from asyncgraph.columns.sorted_ids import checked_id
 from asyncgraph.concurrency.threads import on_thread, task_group
 from asyncgraph.concurrency.work import perform
 from asyncgraph.engine.barrier import Barrier, SavedProgress
@@ -18,11 +20,14 @@ from asyncgraph.engine.network.transport import Transport
 from asyncgraph.engine.outcome import collect_result
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.solo import Solo
-from asyncgraph.engine.spec import JobSpec, added_texts
+from asyncgraph.engine.spec import JobSpec, added_texts, require_seeds, started_ids
 from asyncgraph.engine.steps import Step
 from asyncgraph.engine.worker import connect_workers, start_workers
 from asyncgraph.graph.data import GraphData, GraphFork, LocalGraph
+from asyncgraph.graph.lookup import unknown_vertex
 from asyncgraph.messaging.budget import MessageBudget
+from asyncgraph.model.errors import InputError
+from asyncgraph.model.vertex import Id
 from asyncgraph.state.program import Options, Program
 from asyncgraph.state.scope import JobOutputs
 from asyncgraph.state.worker_state import WorkerState
@@ -51,6 +56,9 @@ async def execute(
 
     `started` holds what the aggregators' `startup` has done, if it has run already.
     """
+    if program.seeds is not None:
+        _check_types(program.seeds, graph.stats.id_type)
+        options = dataclasses.replace(options, trace=checked_trace(options.trace, graph.stats.id_type))
     if isinstance(graph, HostedGraph):
         return await graph.execute(program, options, checkpoint, on_step)
     assert isinstance(graph, LocalGraph)
@@ -66,6 +74,21 @@ async def execute(
         return await on_thread(collect_result, spec, barrier, workers, fork)
 
 
+def checked_trace(trace: Iterable[Id], id_type: type) -> tuple[Id, ...]:
+    try:
+        return tuple(checked_id(id, id_type) for id in trace)
+    except TypeError as error:
+        raise InputError(f"`trace`: {error}") from None
+
+
+def _check_types(seeds: Iterable[Id], id_type: type) -> None:
+    for seed in seeds:
+        try:
+            checked_id(seed, id_type)
+        except (TypeError, ValueError):
+            raise unknown_vertex(seed, id_type, "seeds") from None
+
+
 def _prepare(
     graph: LocalGraph, program: Program, options: Options, manager: CheckpointManager | None
 ) -> tuple[JobSpec, GraphFork, list[WorkerState], MessageBudget]:
@@ -75,7 +98,10 @@ def _prepare(
         manager.find_newest(identify_graph(graph.partition_map, graph.partitions))
     spec = JobSpec.of(program, options, graph.stats)
     fork = graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts)
-    return spec, fork, *spec.create_states(fork, added_texts(fork.partitions), spec.text_columns(fork))
+    states, message_budget = spec.create_states(fork, added_texts(fork.partitions), spec.text_columns(fork))
+    if program.seeds:
+        require_seeds(program.seeds, started_ids(states), graph.stats.id_type)
+    return spec, fork, states, message_budget
 
 
 async def coordinate(

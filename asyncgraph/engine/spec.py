@@ -14,12 +14,14 @@ from asyncgraph.engine.lending import Lending
 from asyncgraph.engine.network.frames import Status
 from asyncgraph.execution.modes import compile_error, estimated_cost
 from asyncgraph.graph.data import GraphFork
+from asyncgraph.graph.lookup import unknown_vertex
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.introspect.reachable import ReachableCode
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.precheck import precheck
 from asyncgraph.messaging.budget import MessageBudget, default_limit
+from asyncgraph.model.vertex import Id
 from asyncgraph.state.effort import Effort
 from asyncgraph.state.finals import KnownFinals
 from asyncgraph.state.program import Options, Plan, Program
@@ -79,11 +81,12 @@ class JobSpec(NamedTuple):
         self, graph: GraphStats, checkpointer: Checkpointer | None, *, may_lend: bool = False
     ) -> Barrier:
         budget = CompileBudget(Effort.COMPILE if self.options.mode == "compiled" else Effort.NONE)
+        is_seeded = self.program.seeds is not None
         if self.options.mode == "auto" and not self.precheck_failure:
-            estimate = estimated_cost(graph.vertices, graph.edges)
+            estimate = 0 if is_seeded else estimated_cost(graph.vertices, graph.edges)
             budget = AutoCompileBudget(self.program_key, estimate, self.program.expected_runs)
         status = Status(0, graph.vertices, graph.edges, graph.is_edited, Effort.NONE, {})
-        lending = Lending(self.program_key, graph.workers) if may_lend else None
+        lending = Lending(self.program_key, graph.workers) if may_lend and not is_seeded else None
         return Barrier(self.program, graph.workers, status, budget, time.perf_counter, checkpointer, lending)
 
     def text_columns(self, fork: GraphFork) -> list[pa.Array]:
@@ -103,6 +106,16 @@ class JobSpec(NamedTuple):
         states = [WorkerState(plan, partition, fork.indexes, finals) for partition in fork.partitions]
         limit = options.max_message_bytes or default_limit()
         return states, MessageBudget(limit, program.combiner is not None)
+
+
+def started_ids(states: Iterable[WorkerState]) -> list[Id]:
+    """Returns the seeds that these new states have found."""
+    return [id for state in states for id in state.partition.ids_in(state.frontier)]
+
+
+def require_seeds(seeds: Sequence[Id], found: Sequence[Id], id_type: type) -> None:
+    if len(found) < len(seeds):
+        raise unknown_vertex(min(set(seeds).difference(found)), id_type, "seeds")
 
 
 def added_texts(partitions: Iterable[Partition]) -> list[str]:

@@ -60,7 +60,9 @@ def key_of(graph: GraphData, program: Program, options: Options) -> Hashable | N
     """Returns what jobs that share their prepared states have in common, or None if this one cannot."""
     if options.mode == "python" or options.trace or options.max_message_bytes or program.max_supersteps == 0:
         return None
-    if program.resolver or program.worker_computer or not isinstance(graph, LocalGraph):
+    if program.resolver or program.worker_computer or program.seeds is not None:
+        return None
+    if not isinstance(graph, LocalGraph):
         return None
     if not (
         graph.stats.is_canonical and graph.stats.vertices <= MOST_VERTICES and graph.stats.edges <= MOST_EDGES

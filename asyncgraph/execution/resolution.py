@@ -48,6 +48,8 @@ class Resolution:
         self.added: list[int] = []
         self.replaced: list[int] = []
         """The ascending slots whose vertex was added, removed or exchanged for another."""
+        self.assigned: list[int] = []
+        """The ascending slots that were given a value."""
         self._state = state
         self._resolver = state.plan.program.resolver or Default()
         self._entries: defaultdict[int, list[tuple[Any, ...]]] = defaultdict(list)
@@ -61,12 +63,18 @@ class Resolution:
             for slot, entry in zip(slots.tolist(), batch.values.tolist(), strict=True):
                 self._entries[slot].append(entry)
 
+    def requested(self) -> Array:
+        """Returns the ascending slots that the requests are about."""
+        return np.sort(np.fromiter(self._entries, np.int64, len(self._entries)))
+
     def resolve(self, with_inbox: Array) -> Work[None]:
         """Runs the resolver. `with_inbox` holds the ascending slots that have messages."""
         state, partition = self._state, self._state.partition
-        slots = np.fromiter(self._entries, np.int64, len(self._entries))
+        slots = self.requested()
         absent = with_inbox[~partition.alive[with_inbox]] if state.plan.program.resolver else slots[:0]
         slots = np.union1d(slots, absent)
+        if state.touched:
+            state.touched.see(absent)
         hook = hook_name(self._resolver, "resolve")
         for first in range(0, len(slots), chunks.CALLS):
             yield PYTHON
@@ -84,6 +92,8 @@ class Resolution:
                     edits.add(current)
                 except USER_EXCEPTIONS as error:
                     raise state.user_error(error, hook, slot) from error
+                if current.is_assigned:
+                    self.assigned.append(slot)
             yield from edits.store()
 
     def _resolve_one(self, current: PartitionVertex, was_alive: bool, has_messages: bool) -> None:

@@ -34,6 +34,7 @@ from asyncgraph.messaging.stores import MessageStore
 from asyncgraph.state.messages import EMPTY_INBOX, NO_SENDS
 from asyncgraph.state.program import Hook
 from asyncgraph.state.scope import user_errors
+from asyncgraph.state.touched import Touched
 from asyncgraph.state.worker_state import WorkerState
 
 
@@ -43,6 +44,9 @@ class SuperstepRunner:
         self._state = state
         self._modes = modes
         self._post = post
+        self._compute_round = 0
+        self._unmirrored: InEdgeEdits | None = None
+        """Edits that the in-edges lack. They leave together, since a receiver applies a round's as one."""
         program = state.plan.program
         self.sent_targets = SentTargets(state) if program.combiner and program.on_missing == "drop" else None
 
@@ -62,6 +66,7 @@ class SuperstepRunner:
                     # Copied, because `aggregate` may mutate the value and workers share the aggregator.
                     state.partials[name] = codec.copy(call_checking_return(aggregator.initial, state.scope))
         if not (len(slots) or begun):
+            yield from self._mirror_edits()
             return 0, 0
 
         runner = yield from self._modes.runner()
@@ -83,8 +88,8 @@ class SuperstepRunner:
         yield from outbox.close()
         if state.requests:
             yield from post_requests(state, self._post)
-        if state.edits:
-            yield from self._commit_edits()
+        yield from self._commit_edits()
+        yield from self._mirror_edits()
         return ran, outbox.sent + (begun.sent if begun else 0)
 
     def _outbox(self) -> Work[CombiningOutbox | ListOutbox]:
@@ -95,9 +100,48 @@ class SuperstepRunner:
 
     def _due_slots(self, hook: Hook) -> Work[Array]:
         state = self._state
+        if state.touched:
+            return (yield from self._due_among(state.touched, hook))
         if hook != "compute":
             yield state.partition.size // 8
             return state.partition.live_slots()
+        return (yield from self._awake())
+
+    def _due_among(self, touched: Touched, hook: Hook) -> Work[Array]:
+        state = self._state
+        if hook != "compute":
+            return state.frontier if hook == "setup" else touched.computed.living()
+        self._compute_round = state.outputs.round
+        slots = yield from self._awake()
+        if (yield from self._set_up(slots)):
+            slots = slots[~state.finals.by_slot.take(slots)]
+            state.inbox = delivery.without_finals(state, state.inbox)
+        touched.computed.add(slots)
+        return slots
+
+    def _set_up(self, slots: Array) -> Work[bool]:
+        """In a seeded job, runs `setup` on those that are new to it. Returns whether any halted for good."""
+        state = self._state
+        if not state.touched:
+            return False
+        yield len(slots)
+        if not (len(new := state.touched.see(slots)) and state.plan.program.defines("setup")):
+            return False
+        # The superstep's statistics and mode are those of `compute`.
+        usage, written = state.usage, state.outputs.written
+        before = state.hook, usage.ran_compiled, usage.python_calls
+        state.hook, ran, first_written = "setup", 0, len(written)
+        runner = yield from self._modes.runner()
+        while ran < len(new):
+            ran += (yield from runner.advance(new[ran:])).ran
+        state.hook, usage.ran_compiled, usage.python_calls = before
+        written[first_written:] = [own._replace(round=self._compute_round) for own in written[first_written:]]
+        yield from self._commit_edits()
+        return bool(len(finals := state.finals.by_slot) and finals.take(new).any())
+
+    def _awake(self) -> Work[Array]:
+        """Returns the slots that have not halted, or have messages whose turn it is."""
+        state = self._state
         if len(state.waiting):
             yield from queueing.release(state, self._modes, min(state.scope.horizon, state.outputs.limit))
         if len(state.frontier) == state.partition.num_vertices or not len(state.inbox.targets):
@@ -129,7 +173,11 @@ class SuperstepRunner:
         if by_kind[BatchKind.REQUESTS] or (messages and state.plan.program.resolver):
             resolution = Resolution(state)
             yield from resolution.receive(by_kind[BatchKind.REQUESTS])
+            if state.touched and (yield from self._set_up(resolution.requested())):
+                inbox = delivery.without_finals(state, inbox)
             yield from resolution.resolve(inbox.targets)
+            if state.touched:
+                state.touched.edited.add(np.array(resolution.assigned, np.int64))
             yield from self._commit_edits()
             state.finals.mark(replaced := np.array(resolution.replaced, np.int64), False)
             state.waiting.take(replaced)
@@ -138,8 +186,11 @@ class SuperstepRunner:
             state.frontier = frontier[partition.alive[frontier]]
         if messages:
             state.inbox = delivery.apply_on_missing(state, inbox)
-        if state.plan.program.priority and state.hook == "compute":
+        if (priority := state.plan.program.priority) and state.hook == "compute":
+            if priority.key and (yield from self._set_up(state.inbox.targets)):
+                state.inbox = delivery.without_finals(state, state.inbox)
             yield from queueing.enqueue(state, self._modes)
+        yield from self._mirror_edits()
 
     def _allocate_slots(self, batches: Sequence[MessageBatch]) -> None:
         """Gives all new ids their slots at once, so that their order does not depend on batch boundaries."""
@@ -159,7 +210,12 @@ class SuperstepRunner:
             return
         apply_edits(partition, edits)
         if partition.into:
-            cut, joined, values, are_removed = in_edge_edits_of(partition, edits)
+            own = in_edge_edits_of(partition, edits)
+            self._unmirrored = self._unmirrored.then(own) if self._unmirrored else own
+
+    def _mirror_edits(self) -> Work[None]:
+        if self._unmirrored:
+            state, (cut, joined, values, are_removed), self._unmirrored = self._state, self._unmirrored, None
             yield from route(
                 state, self._post, MessageBatch(BatchKind.CUT, cut, Column.from_array(are_removed))
             )

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from asyncgraph.columns.arrays import Array
-from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.concurrency.work import Work
+from asyncgraph.graph.lookup import own_slots
 from asyncgraph.messaging.expansion import expand
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.worker_state import ChunkResult, Runner, WorkerState
@@ -34,9 +32,7 @@ class Tracer:
         self._state = state
         self._runner = runner
         self._visits = visits
-        partition = state.partition
-        indices = [i for i in map(partition.id_map.find, state.plan.options.trace) if i != ABSENT]
-        self._traced = np.flatnonzero(np.isin(partition.members[: partition.size], indices))
+        self._traced = own_slots(state.partition, list(set(state.plan.options.trace)))
 
     def advance(self, slots: Array) -> Work[ChunkResult]:
         positions = slots.searchsorted(self._traced)

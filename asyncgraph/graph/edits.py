@@ -40,6 +40,16 @@ class InEdgeEdits(NamedTuple):
     are_removed: Array
     """For each of `cut`. A removal takes all edges of a pair. Otherwise they come back first in `joined`."""
 
+    def then(self, later: InEdgeEdits) -> InEdgeEdits:
+        """Returns edits that have the effect of these and then the `later` ones."""
+        stays = ~np.isin(pair_keys(*self.joined.T), pair_keys(*later.cut.T))
+        return InEdgeEdits(
+            np.concatenate([self.cut, later.cut]),
+            np.concatenate([self.joined[stays], later.joined]),
+            Column.concat_edges([self.values[stays], later.values]),
+            np.concatenate([self.are_removed, later.are_removed]),
+        )
+
 
 def real_edits(partition: Partition, edits: Edits) -> Edits:
     """Leaves out what has changed nothing. The modes log that differently, and edited rows combine first."""

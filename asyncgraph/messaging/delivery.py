@@ -19,7 +19,11 @@ def collect(
     """The batches must be sorted by sender, which fixes the order of messages and of combining."""
     for batch in batches:
         yield from store.receive(batch.vertices, batch.values)
-    inbox = yield from store.take()
+    return without_finals(state, (yield from store.take()))
+
+
+def without_finals(state: WorkerState, inbox: Inbox) -> Inbox:
+    """Drops the messages to vertices that have halted for good."""
     if len(finals := state.finals.by_slot) and (is_final := finals.take(inbox.targets)).any():
         return _select(inbox, np.flatnonzero(~is_final))
     return inbox
@@ -42,6 +46,9 @@ def apply_on_missing(state: WorkerState, inbox: Inbox) -> Inbox:
             loaded, extra = indices[indices < id_map.loaded], indices[indices >= id_map.loaded]
             state.dropped = DroppedTargets(loaded.astype(np.int32).tobytes(), id_map.ids_at(extra))
         return _select(inbox, np.flatnonzero(is_alive))
+    if state.touched:
+        state.touched.see(missing)  # Before they are alive, since added vertices get no `setup`.
+        state.touched.edited.add(missing)
     partition.alive[missing] = True
     partition.num_vertices += len(missing)
     state.values.write(missing, [state.plan.first_value] * len(missing))

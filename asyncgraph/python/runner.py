@@ -40,7 +40,7 @@ class PythonRunner:
     def advance(self, slots: Array) -> Work[ChunkResult]:
         state = self._state
         if state.hook == "compute" and state.known_ids is NO_KNOWN_IDS:
-            yield state.partition.id_map.loaded
+            yield 0 if state.touched else state.partition.id_map.loaded
             state.known_ids = state.plan.known_ids
         yield PYTHON
         log, edits, hub = HookLog(), VertexEdits(state, state.hook), None

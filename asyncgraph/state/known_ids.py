@@ -16,7 +16,8 @@ _MAX_BUCKETS = 1 << 22
 class KnownIds:
     """An id is known if `first <= id <= last` or `table[id % size] == id`. Some loaded ids are not known."""
 
-    def __init__(self, ids: SortedIds | None = None) -> None:
+    def __init__(self, ids: SortedIds | None = None, *, with_table: bool = True) -> None:
+        """The table takes a pass over the ids."""
         self.first, self.last, self.size = 1, 0, 1
         self.table: Sequence[int | None] = (None,)
         self._indices: Array | None = None
@@ -25,6 +26,8 @@ class KnownIds:
         keys = ids.keys
         if (span := keys.item(-1) - keys.item(0) + 1) == len(keys):
             self.first, self.last = keys.item(0), keys.item(-1)
+            return
+        if not with_table:
             return
         buckets = min(_BUCKETS_PER_ID * len(keys), _MAX_BUCKETS)
         self.size = min(span, buckets // 10 * 10 + 1)  # Ids in steps of 2**k or 10**k rarely collide.

@@ -42,7 +42,7 @@ class Program:
     expected_runs: int = 1
     """How many runs are likely to share the cost of compiling the program."""
     seeds: tuple[Id, ...] | None = None
-    """The only vertices that start. None starts all."""
+    """The distinct ids of the only vertices that start. None starts all."""
 
     def defines(self, hook: Hook) -> bool:
         return getattr(self.vertex, hook) is not getattr(Vertex, hook)
@@ -97,7 +97,7 @@ class Plan:
 
     @functools.cached_property
     def known_ids(self) -> KnownIds:
-        return KnownIds(self._ids)
+        return KnownIds(self._ids, with_table=self.program.seeds is None)
 
 
 def declared_types(vertex: type[AnyVertex]) -> tuple[Any, ...]:

@@ -17,19 +17,34 @@ class Values:
     """Values of the declared type are stored in `declared`, where compiled code updates them in place.
 
     `kinds` marks the slots that hold None or a value of another type instead.
+    In a seeded job, a slot has no value until `load` is called for it.
     """
 
     def __init__(self, plan: Plan, loaded: Column) -> None:
-        self._plan = plan
+        self._plan, self._loaded = plan, loaded
         layout = NOTHING if plan.value_layout == ENCODED else plan.value_layout
         self.declared = Buffer(layout, plan.codebook, len(loaded))
-        self.kinds: Array = np.full(len(loaded), NONE if plan.first_value is None else DECLARED, np.uint8)
+        self.kinds: Array = np.zeros(len(loaded), np.uint8)
         self._other: Buffer | None = None
+        self._in_use: list[Array] = []
+        """The slots that have been loaded one by one."""
+        if plan.program.seeds is None:
+            self.kinds.fill(NONE if plan.first_value is None else DECLARED)
+            if loaded.layout != NOTHING:
+                self._start_with(np.arange(len(loaded)), loaded)
+
+    def load(self, slots: Array) -> None:
+        """Gives these slots the values that they have in the input graph."""
+        self._in_use.append(slots)
+        self.kinds[slots] = NONE if self._plan.first_value is None else DECLARED
+        if self._loaded.layout != NOTHING and len(slots := slots[slots < len(self._loaded)]):
+            self._start_with(slots, self._loaded[slots])
+
+    def _start_with(self, slots: Array, loaded: Column) -> None:
         if loaded.layout == ENCODED:
-            items = [plan.first_value if item is None else item for item in loaded.tolist()]
-            self.write(np.arange(len(loaded)), items)
-        elif loaded.layout != NOTHING:
-            self.adopt(np.arange(len(loaded)), _as_tuples(loaded, layout))
+            self.write(slots, [self._plan.first_value if item is None else item for item in loaded.tolist()])
+        else:
+            self.adopt(slots, _as_tuples(loaded, self.declared.layout))
 
     def grow(self, size: int) -> None:
         self.kinds = with_capacity(self.kinds, size)
@@ -77,9 +92,26 @@ class Values:
             self.declared.put(slots, column)
             self.kinds[slots] = DECLARED
         else:
-            self._other = self._other or Buffer(column.layout, column.heap.codebook, self.declared.size)
+            self._other = self._other_for(column)
             self._other.put(slots, column)
             self.kinds[slots] = OTHER
+
+    def _other_for(self, column: Column) -> Buffer:
+        other = self._other or Buffer(column.layout, column.heap.codebook, self.declared.size)
+        if not self._in_use or other.layout == ENCODED or column.is_like(other.layout, other.heap.codebook):
+            return other
+        # `put` would encode every row of the buffer, of which few are in use.
+        slots, encoded = np.concatenate(self._in_use), Buffer(ENCODED, size=other.size)
+        slots = slots[self.kinds[slots] == OTHER]
+        encoded.put(slots, other.column()[slots])
+        return encoded
+
+    def at(self, slots: Array) -> Column:
+        """Returns a row for each of `slots`."""
+        if not self.kinds[slots].any():
+            return self.declared.column()[slots]
+        positions, columns = zip(*self.by_kind(slots), strict=True)
+        return Column.concat(columns)[np.concatenate(positions).argsort()]
 
     def column(self, living: Array) -> Column:
         """Returns a row for each slot. Only the rows of the `living` slots are meaningful."""

@@ -9,6 +9,7 @@ from asyncgraph.concurrency.work import Work
 from asyncgraph.graph.adjacency import Adjacency, Direction
 from asyncgraph.graph.edits import Edits
 from asyncgraph.graph.indexes.cache import IndexCache
+from asyncgraph.graph.lookup import own_slots
 from asyncgraph.graph.partition import Partition
 from asyncgraph.introspect.returns import check_fold
 from asyncgraph.model.errors import user_error
@@ -19,6 +20,7 @@ from asyncgraph.state.known_ids import NO_KNOWN_IDS
 from asyncgraph.state.messages import EMPTY_INBOX, DroppedTargets, Inbox, Sends, UnloadedSends
 from asyncgraph.state.program import Hook, Plan
 from asyncgraph.state.scope import USER_EXCEPTIONS, JobOutputs, Scope, hook_name
+from asyncgraph.state.touched import Touched
 from asyncgraph.state.values import Values
 from asyncgraph.state.waiting import WaitingMessages
 
@@ -69,8 +71,12 @@ class WorkerState:
         self.hook: Hook = "setup"
         self.effort = Effort.NONE
         self.usage = ModeUsage()
-        self.frontier = partition.live_slots()
+        seeds = plan.program.seeds
+        self.touched = None if seeds is None else Touched(partition, self.values)
+        self.frontier = partition.live_slots() if seeds is None else own_slots(partition, seeds)
         """The slots of the vertices that have not halted."""
+        if self.touched:
+            self.frontier = self.touched.see(self.frontier)
         self.inbox = Inbox()
         self.waiting = WaitingMessages(plan)
         self.finals = Finals(partition, finals)

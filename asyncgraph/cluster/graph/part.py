@@ -18,8 +18,8 @@ from asyncgraph.columns.properties import Properties
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.engine.checkpoint.hashing import ValueHash
+from asyncgraph.engine.outcome import all_values
 from asyncgraph.engine.result import VertexValues
-from asyncgraph.graph.build.assemble import Merged
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
@@ -30,17 +30,33 @@ from asyncgraph.state.scope import Written
 class HostPart:
     """A graph of one partition, and the output rows that the job which made it wrote on this host."""
 
-    def __init__(self, number: int, graph: LocalGraph, written: Sequence[Written] = ()) -> None:
+    def __init__(
+        self,
+        number: int,
+        graph: LocalGraph,
+        written: Sequence[Written] = (),
+        computed: VertexValues | None = None,
+    ) -> None:
         self.number = number
         self.graph = graph
         self.written = written
-        (self.partition,) = graph.partitions
+        self.computed = computed
+        """If that job was seeded: the values of the vertices that computed."""
+
+    @property
+    def partition(self) -> Partition:
+        (partition,) = self.graph.partitions
+        return partition
 
     @cached_property
     def values(self) -> VertexValues:
         """Blocks."""
-        merged = Merged([self.partition])
-        return VertexValues(merged.ids, *merged.vertices())
+        return all_values(self.graph)
+
+    @property
+    def result(self) -> VertexValues:
+        """This host's part of `Result.values`. Blocks."""
+        return self.values if self.computed is None else self.computed
 
     def partitions(self) -> Iterator[Partition]:
         """Blocks. Yields the partitions of all hosts, fetched one at a time."""
@@ -67,7 +83,8 @@ async def keep_new(comm: Communicator, partition: Partition, base: Partition | N
 
 
 async def keep(comm: Communicator, part: HostPart, *also_checked: Array | Properties) -> GraphStats:
-    checksum = await on_thread(_checksum, [_words(part.partition.values), *also_checked])
+    values = part.partition.values if part.computed is None else part.computed._column
+    checksum = await on_thread(_checksum, [_words(values), *also_checked])
     comm.keep(part, (part.graph.stats.vertices, part.graph.stats.edges, checksum))
     return part.graph.stats
 

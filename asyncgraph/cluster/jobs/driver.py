@@ -16,9 +16,9 @@ from asyncgraph.concurrency.threads import on_thread, task_group
 from asyncgraph.engine.barrier import Barrier
 from asyncgraph.engine.checkpoint.identity import GraphIdentity, identify_graph
 from asyncgraph.engine.checkpoint.manager import CheckpointManager
-from asyncgraph.engine.outcome import WorkerSummary, summarize
+from asyncgraph.engine.outcome import WorkerSummary, final_graph, summarize
 from asyncgraph.engine.runtime import OnStep, coordinate
-from asyncgraph.engine.spec import JobSpec, added_texts
+from asyncgraph.engine.spec import JobSpec, added_texts, require_seeds, started_ids
 from asyncgraph.engine.steps import Step
 from asyncgraph.engine.worker import connect_workers, start_workers
 from asyncgraph.graph.data import GraphFork
@@ -105,10 +105,15 @@ async def _run_worker(
     if spec.compiles_properties:
         columns = [column for own in await comm.all_gather(spec.text_columns(fork)) for column in own]
     (state,), message_budget = await on_thread(spec.create_states, fork, texts, columns)
+    if seeds := spec.program.seeds:
+        found = [id for own in await comm.all_gather(started_ids([state])) for id in own]
+        require_seeds(seeds, found, stats.id_type)
     own_concurrency = len(range(comm.me, spec.options.concurrency, stats.workers))
     async with task_group() as group:
         [worker] = connect_workers([state], comm.open_transport(group), own_concurrency or 1, message_budget)
         start_workers(group, [worker])
-    summary = await on_thread(summarize, worker)
-    made = HostPart(comm.attempt, fork.commit(), state.outputs.written)
-    return HostResult(summary, await keep(comm, made), await on_thread(contents_of, made, stats.workers))
+    graph, computed = await on_thread(final_graph, [state], fork)
+    made = HostPart(comm.attempt, graph, state.outputs.written, computed)
+    return HostResult(
+        summarize(worker), await keep(comm, made), await on_thread(contents_of, made, stats.workers)
+    )

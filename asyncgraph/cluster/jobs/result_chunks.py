@@ -38,17 +38,20 @@ class RowsChunk(NamedTuple):
 class Contents(NamedTuple):
     """A host's part of a result: the names of its outputs, and the values and rows if they are small."""
 
+    num_values: int
     outputs: set[str]
     values: ValuesChunk | None
     rows: list[RowsChunk] | None
 
 
 def contents_of(part: HostPart, hosts: int) -> Contents:
-    values_size = 8 * part.partition.size + part.partition.values.size_in_bytes()
+    values = part.partition.values if part.computed is None else part.computed._column
+    values_size = 8 * len(values) + values.size_in_bytes()
     rows_size = sum(8 * len(written.slots) + written.rows.size_in_bytes() for written in part.written)
     return Contents(
+        part.graph.stats.vertices if part.computed is None else len(values),
         {written.output for written in part.written},
-        values_chunk(part.values) if values_size * hosts <= SENT_AT_ONCE else None,
+        values_chunk(part.result) if values_size * hosts <= SENT_AT_ONCE else None,
         rows_chunks(part) if rows_size * hosts <= SENT_AT_ONCE else None,
     )
 

@@ -14,7 +14,7 @@ from asyncgraph.jit.runtime.queue import CompiledQueue
 from asyncgraph.jit.runtime.runner import CompiledRunner, FallBack
 from asyncgraph.jit.runtime.waiting import WaitingArgs
 from asyncgraph.messaging.stores import TargetNumbering
-from asyncgraph.state.program import AnyCombiner
+from asyncgraph.state.program import AnyCombiner, Hook
 from asyncgraph.state.worker_state import Runner, WorkerState
 
 
@@ -33,7 +33,7 @@ class Backend:
         self._python = python
         self._fall_back = fall_back
         self._bindings = KernelBindings(state, program.vertex)
-        self._runner: CompiledRunner | None = None
+        self._runners: dict[Hook, CompiledRunner] = {}
 
     @functools.cached_property
     def combining(self) -> KernelBindings:
@@ -52,10 +52,11 @@ class Backend:
             )
         link = yield from self.connect_hook()
         self.start_superstep()
-        if not (self._runner and self._runner.link is link):
-            self._runner = CompiledRunner(state, link, self.output, self._python, self._fall_back)
-        self._runner.start_pass()
-        return self._runner
+        if not ((runner := self._runners.get(state.hook)) and runner.link is link):
+            runner = CompiledRunner(state, link, self.output, self._python, self._fall_back)
+            self._runners[state.hook] = runner
+        runner.start_pass()
+        return runner
 
     def connect_hook(self) -> Work[Link]:
         """Raises `NotCompilable`."""
