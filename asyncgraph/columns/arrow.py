@@ -14,7 +14,7 @@ import pyarrow as pa
 from asyncgraph.columns import chunked
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
-from asyncgraph.columns.layout import Number
+from asyncgraph.columns.layout import Number, OrNone, Record, has_optional_fields
 from asyncgraph.concurrency import chunks
 from asyncgraph.model.errors import ProgramError
 
@@ -23,6 +23,12 @@ def to_arrow(column: Column, what: str) -> pa.Array:
     if isinstance(column.layout, Number):
         numbers = column.numbers()
         return pa.array(numbers if numbers.flags.c_contiguous else chunked.joined([numbers]))
+    if isinstance(column.layout, OrNone):
+        has_item, items = column.optional_items()
+        return to_arrow(items[has_item], what).take(pa.array(has_item.cumsum() - 1, mask=~has_item))
+    if isinstance(record := column.layout, Record) and has_optional_fields(record):
+        names = getattr(record.kind, "_fields", [f"c{number}" for number in range(len(record.fields))])
+        return pa.StructArray.from_arrays([to_arrow(field, what) for field in column.fields()], names)
     return objects_to_arrow(lambda span: column[span].tolist(), len(column), what)
 
 

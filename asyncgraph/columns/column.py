@@ -20,8 +20,10 @@ from asyncgraph.columns.layout import (
     Layout,
     LayoutError,
     Number,
+    OrNone,
     Record,
     Tensor,
+    common_record,
     layout_of,
 )
 from asyncgraph.columns.sorted_ids import Codebook
@@ -111,6 +113,24 @@ class Column:
             columns = [column.converted(ENCODED) for column in columns]
         return cls.concat(columns)
 
+    @classmethod
+    def concat_values(cls, columns: Sequence[Column]) -> Column:
+        """Like `concat`, but a None in some of the tuples does not make objects of them all."""
+        filled = [column for column in columns if len(column)]
+        layouts = {column.layout for column in filled}
+        codebooks = {column.heap.codebook for column in filled if column.layout.holds_text} or {None}
+        if len(layouts) < 2 or len(codebooks) > 1 or not (common := common_record(layouts)):
+            return cls.concat(columns)
+        rows = np.zeros((sum(map(len, filled)), common.width), np.int64)
+        for column, stop in zip(filled, itertools.accumulate(map(len, filled)), strict=True):
+            for number, field in enumerate(column.fields()):
+                room = common.field_rows(rows[stop - len(column) : stop], number)
+                if field.layout == common.fields[number]:
+                    room[:] = field.rows
+                elif field.layout != NOTHING:
+                    room[:, 0], room[:, 1:] = True, field.rows
+        return cls(common, rows, Heap(codebook=codebooks.pop()))
+
     def __len__(self) -> int:
         return len(self.rows)
 
@@ -158,6 +178,11 @@ class Column:
         record = self.layout
         assert isinstance(record, Record)
         return [Column(f, record.field_rows(self.rows, n), self.heap) for n, f in enumerate(record.fields)]
+
+    def optional_items(self) -> tuple[Array, Column]:
+        """Returns which rows are not None, and a column in which only those rows may be read."""
+        assert isinstance(self.layout, OrNone)
+        return self.rows[:, 0] != 0, Column(self.layout.item, self.rows[:, 1:], self.heap)
 
     def size_in_bytes(self) -> int:
         """Returns an upper bound, since rows may share a span."""

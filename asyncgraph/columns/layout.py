@@ -8,7 +8,7 @@ import enum
 import itertools
 import typing
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -216,6 +216,38 @@ class Record(Layout):
 
 
 @dataclass(frozen=True)
+class OrNone(Layout):
+    """A field of a tuple that is None in some rows. A row holds whether there is an item, then the item.
+
+    Only finished vertex values have it: see `Column.concat_values`. The item has no spans.
+    """
+
+    item: Layout
+
+    def __str__(self) -> str:
+        return f"{self.item} | None"
+
+    @property
+    def width(self) -> int:
+        return 1 + self.item.width
+
+    @property
+    def holds_text(self) -> bool:
+        return self.item.holds_text
+
+    def pack(self, items: Sequence[Any], heap: Heap) -> Array:
+        rows = np.zeros((len(items), self.width), np.int64)
+        rows[:, 0] = [item is not None for item in items]
+        rows[rows[:, 0] != 0, 1:] = self.item.pack([item for item in items if item is not None], heap)
+        return rows
+
+    def unpack(self, rows: Array, heap: Heap) -> list[Any]:
+        has_item = rows[:, 0] != 0
+        items = iter(self.item.unpack(rows[has_item, 1:], heap))
+        return [next(items) if is_there else None for is_there in has_item.tolist()]
+
+
+@dataclass(frozen=True)
 class List(Layout):
     """A list of items that have no spans of their own."""
 
@@ -307,6 +339,24 @@ def record_of(fields: Sequence[Layout], kind: type = tuple) -> Layout:
 
 def list_of(item: Layout) -> Layout:
     return ENCODED if item.spans or not item.width else List(item)
+
+
+def common_record(layouts: Collection[Layout]) -> Record | None:
+    """Returns a layout for all these tuples, if they differ only in which fields are None."""
+    records = [layout for layout in layouts if isinstance(layout, Record) and not layout.spans]
+    if len(records) < len(layouts) or len({(own.kind, len(own.fields)) for own in records}) != 1:
+        return None
+    fields = []
+    for versions in map(set, zip(*(own.fields for own in records), strict=True)):
+        items = {own.item if isinstance(own, OrNone) else own for own in versions} - {NOTHING}
+        if len(items) > 1:
+            return None
+        fields.append(versions.pop() if len(versions) == 1 else OrNone(items.pop()))
+    return Record(tuple(fields), records[0].kind)
+
+
+def has_optional_fields(layout: Layout) -> bool:
+    return isinstance(layout, Record) and any(isinstance(field, OrNone) for field in layout.fields)
 
 
 def _is_named_tuple(kind: Any) -> bool:

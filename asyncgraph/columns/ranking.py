@@ -13,7 +13,7 @@ import numpy as np
 
 from asyncgraph.columns.arrays import NO_INDICES, Array
 from asyncgraph.columns.column import Column
-from asyncgraph.columns.layout import FLOAT, NOTHING, Layout, Number, Record, Text
+from asyncgraph.columns.layout import FLOAT, NOTHING, Layout, Number, OrNone, Record, Text
 from asyncgraph.concurrency import chunks
 
 _FEWEST_TO_PARTITION = 256  # Fewer rows are faster to sort.
@@ -47,6 +47,8 @@ def is_quick_to_rank(column: Column, count: int) -> bool:
 def _is_ordered_by_words(layout: Layout) -> bool:
     if isinstance(layout, Record):
         return layout.kind.__lt__ is tuple.__lt__ and all(map(_is_ordered_by_words, layout.fields))
+    if isinstance(layout, OrNone):
+        return isinstance(layout.item, Number | Text)
     return isinstance(layout, Number | Text) or layout == NOTHING
 
 
@@ -72,12 +74,20 @@ def _keys(column: Column, ranks: Array) -> list[Array]:
 def _value_keys(column: Column) -> Iterator[Array]:
     if isinstance(column.layout, Record):
         for field in column.fields():
-            if field.layout == FLOAT and (is_nan := np.isnan(field.numbers())).any():
-                yield from (~is_nan, np.where(is_nan, 0, field.numbers()))
-            else:
-                yield from _value_keys(field)
+            yield from _field_keys(field)
     elif column.layout.width:
         yield column.numbers() if column.layout == FLOAT else column.rows[:, 0]
+
+
+def _field_keys(field: Column) -> Iterator[Array]:
+    is_there, items = field.optional_items() if isinstance(field.layout, OrNone) else (np.True_, field)
+    if items.layout == FLOAT:
+        is_there = is_there & ~np.isnan(items.numbers())
+    if is_there.all():
+        yield from _value_keys(items)
+    else:
+        yield np.asarray(is_there)
+        yield from (np.where(is_there, key, 0) for key in _value_keys(items))
 
 
 def _largest_objects(column: Column, ranks: Array, count: int) -> Array:

@@ -123,7 +123,7 @@ class Values:
         positions, columns = zip(*self.by_kind(living), strict=True)
         row_of_slot = np.zeros(self.declared.size, np.int64)
         row_of_slot[living[np.concatenate(positions)]] = np.arange(len(living))
-        return Column.concat(columns)[row_of_slot]
+        return Column.concat_values(columns)[row_of_slot]
 
     def by_kind(self, slots: Array) -> list[tuple[Array, Column]]:
         kinds, nothing = self.kinds[slots], Column.repeated(None, self.declared.size)

@@ -12,7 +12,19 @@ import numpy as np
 from asyncgraph.columns import codec
 from asyncgraph.columns.arrays import Array, chunks_of_runs, offsets_of
 from asyncgraph.columns.column import Column
-from asyncgraph.columns.layout import BOOL, ENCODED, FLOAT, INT, NOTHING, Heap, Layout, List, Record, Tensor
+from asyncgraph.columns.layout import (
+    BOOL,
+    ENCODED,
+    FLOAT,
+    INT,
+    NOTHING,
+    Heap,
+    Layout,
+    List,
+    Record,
+    Tensor,
+    has_optional_fields,
+)
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.model.errors import CheckpointError
@@ -60,7 +72,8 @@ class RecordWriter:
     def column(self, column: Column) -> None:
         distinct = column[:1] if column.is_repeated() else column
         # The codes of strings are only valid in this process, so store the strings themselves.
-        layout = ENCODED if column.layout.holds_text else column.layout
+        # The format has no optional fields.
+        layout = ENCODED if column.layout.holds_text or has_optional_fields(column.layout) else column.layout
         self.put([len(column), len(distinct), _description(layout)])
         if layout == ENCODED:
             for chunk in chunks.split(distinct, chunks.RECORDS):

@@ -71,6 +71,25 @@ async def test_a_missing_part_of_a_tuple_is_the_least():
     assert [id for id, _ in await (await result_with(pairs, TakesPairs)).top(4)] == ["d", "b", "c", "a"]
 
 
+@pytest.mark.parametrize("ids", [range(9), "abcdefghi"])
+async def test_tuples_with_a_none_in_some_rows(ids, tmp_path):
+    values = {id: (number // 3 / 2, ids[-number] if number % 2 else None) for number, id in enumerate(ids)}
+    result = await result_with(values, TakesPairs)
+    assert dict(result.values) == values
+    assert [id for id, _ in await result.top(9)] == [ids[n] for n in (7, 6, 8, 3, 5, 4, 1, 0, 2)]
+    rows = (await result.to_arrow())["value"].to_pylist()
+    assert rows == [{"c0": first, "c1": second} for first, second in values.values()]
+
+    class Keeps(ag.Vertex):
+        def compute(self, ctx, messages):
+            self.vote_to_halt()
+
+    async with ag.LiveGraph(result.graph, path=tmp_path):
+        pass
+    async with ag.LiveGraph.open(tmp_path) as live:
+        assert dict((await ag.Job(Keeps).run(await live.snapshot())).values) == values
+
+
 async def test_top_of_values_that_stay_on_the_workers(monkeypatch):
     """On Ray, small values are sent with the result. Forgetting them makes each actor choose."""
     result = await result_with({"a": 2, "b": None, "c": 3, "d": 2, "e": None})

@@ -83,7 +83,7 @@ def _in_id_order(chunks: Sequence[ValuesChunk]) -> tuple[VertexValues, Array]:
     ids, ranks = index_ids([pa.chunked_array([chunk.ids]) for chunk in chunks])
     row_of_rank = np.empty(len(ids), np.int64)
     row_of_rank[np.concatenate(ranks)] = np.arange(len(ids))
-    values = Column.concat([chunk.values for chunk in chunks])
+    values = Column.concat_values([chunk.values for chunk in chunks])
     return VertexValues(ids, np.arange(len(ids)), values[row_of_rank]), row_of_rank
 
 

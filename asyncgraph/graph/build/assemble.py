@@ -102,7 +102,7 @@ class Merged:
         for span in chunks.spans(len(all_indices)):
             row_of_index[all_indices[span]] = np.arange(span.start, span.stop, dtype=np.int32)
         living = np.flatnonzero(row_of_index >= 0)
-        return living, _joined(columns, Column.concat)[chunked.taken(row_of_index, living)]
+        return living, _joined(columns, Column.concat_values)[chunked.taken(row_of_index, living)]
 
     def vertex_properties(self, indices: Array) -> Properties:
         if not self._partitions[0].properties.types:
