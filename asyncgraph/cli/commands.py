@@ -11,6 +11,10 @@ from asyncgraph.cli.options import Best, EdgeFiles, PointFiles, RunOptions, with
 _Command: TypeAlias = Callable[..., None]
 _Source = Annotated[str, Option(metavar="ID", help="The vertex to start from.")]
 
+_Parents = Annotated[
+    bool, Option("--parents", help="Add a column with the vertex before each on its shortest path.")
+]
+
 
 def _examples(*lines: str) -> str:
     # The backspace keeps the lines from being wrapped.
@@ -94,16 +98,16 @@ def pagerank(
     )
 
 
-@_command("roads.csv --undirected --source Oslo", "rome.gr --source 1 -o distances.csv")
-def sssp(data: EdgeFiles, options: RunOptions, source: _Source) -> None:
+@_command("roads.csv --undirected --source Oslo", "rome.gr --source 1 --parents -o paths.csv")
+def sssp(data: EdgeFiles, options: RunOptions, source: _Source, parents: _Parents = False) -> None:
     """Shortest distances from a source; inf where there is no path."""
-    _run("sssp", Best.SMALLEST, data, options, source=source)
+    _run("sssp", Best.SMALLEST, data, options, source=source, parents=parents)
 
 
 @_command("routes.csv --columns 2,4 --source OSL --top 50")
-def bfs(data: EdgeFiles, options: RunOptions, source: _Source) -> None:
+def bfs(data: EdgeFiles, options: RunOptions, source: _Source, parents: _Parents = False) -> None:
     """Hops from a source; inf where there is no path."""
-    _run("bfs", Best.SMALLEST, data, options, source=source)
+    _run("bfs", Best.SMALLEST, data, options, source=source, parents=parents)
 
 
 @_command("edges.csv --vertices people.csv", "parts/ -o components.parquet")

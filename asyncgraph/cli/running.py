@@ -32,7 +32,7 @@ from asyncgraph.engine.checkpoint.settings import Checkpoint
 from asyncgraph.engine.job import Job
 from asyncgraph.engine.result import Result
 from asyncgraph.graph.data import TableOf
-from asyncgraph.graph.export import note_on_escaping
+from asyncgraph.graph.export import note_on_escaping, with_value_as
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.summary import counted, shortened
 from asyncgraph.io import replacing, write_table
@@ -56,7 +56,8 @@ def run_algorithm(
             arguments["weighted"] = True
         elif name != "sssp":
             eprint(f"{name} does not read edge values, so --weight does not change its result.")
-    command = _JobCommand(name, best, data, options, output_files or {}, arguments.get("weighted", False))
+    needs_values, has_parents = arguments.get("weighted", False), arguments.get("parents", False)
+    command = _JobCommand(name, best, data, options, output_files or {}, needs_values, has_parents)
     command.check()
 
     def job_for(graph: Graph) -> Job:
@@ -100,10 +101,12 @@ class _JobCommand:
     output_files: Mapping[str, Path]
     """Where to save the job's labelled outputs."""
     needs_values: bool = False
+    has_parents: bool = False
+    """Whether each value is a pair, which is written as the columns `value` and `parent`."""
 
     def check(self) -> None:
         tables = [*filter(None, [self.options.output]), *self.output_files.values()]
-        whole_result = self.options.output if self.options.top is None else None
+        whole_result = self.options.output if self.options.top is None and not self.has_parents else None
         check_destinations(tables, self.options.plot, input_names(self.data), whole_result)
         _checkpoint(self.options)
 
@@ -176,14 +179,15 @@ class _JobCommand:
         self, result: Result, limit: int | None, properties: bool
     ) -> tuple[pa.Table, Best]:
         output = self.options.output
-        if output and limit is None:  # On a cluster, this avoids fetching the rows.
+        if output and limit is None and not self.has_parents:  # On a cluster, this avoids fetching the rows.
             with unwind_on_interrupt():
                 table_of = TableOf("vertices", properties)
                 _note_escaping(
                     result.graph._data.save(table_of, output, False, self.options.raw_text), output
                 )
             return pa.table({}), self.best
-        rows, best = run_loop(_best_rows(result, self.best, limit, properties))
+        rows = run_loop(result.to_arrow(properties=properties))
+        rows, best = run_loop(_best_rows(_with_parents(rows) if self.has_parents else rows, self.best, limit))
         if output:
             self._write(rows, output)
         return rows, best
@@ -219,11 +223,14 @@ def _checkpoint(options: RunOptions) -> Checkpoint | None:
     return Checkpoint(folder, timedelta(seconds=float(every[:-1])) if every.endswith("s") else int(every))
 
 
-async def _best_rows(
-    result: Result, best: Best, limit: int | None, properties: bool
-) -> tuple[pa.Table, Best]:
+def _with_parents(rows: pa.Table) -> pa.Table:
+    distances, parents = rows["value"].flatten()
+    rows = rows.set_column(1, "value", parents.cast(rows["id"].type))
+    return with_value_as("parent", rows).add_column(1, "value", distances)
+
+
+async def _best_rows(rows: pa.Table, best: Best, limit: int | None) -> tuple[pa.Table, Best]:
     """Returns all rows by id, or the `limit` best, and the order used: by id if values are not numbers."""
-    rows = await result.to_arrow(properties=properties)
     if limit is None or not len(rows):
         return rows, best
     limit = min(limit, len(rows))

@@ -55,6 +55,23 @@ def test_a_pipe_gets_csv_sorted_by_id(line, graph, expected, command):
     assert "superstep" in err
 
 
+def test_parents_are_a_column(command):
+    roads = "a b 2\nb c 0.5\nd a 1\n"
+    rows = list(csv.reader(command("sssp g --source a --parents --top 3", roads).out.splitlines()))
+    assert rows[0] == ["id", "value", "parent"]
+    assert [(id, float(km), parent) for id, km, parent in rows[1:]] == [
+        ("a", 0, ""),
+        ("b", 2, "a"),
+        ("c", 2.5, "b"),
+    ]
+    shown = command("bfs g --source a --parents", roads, on_terminal=True).out.splitlines()
+    assert "parent" in shown[0]
+    assert shown[3].split() == ["b", "1", "a"]
+    assert command("bfs g --source 2 --parents -o out.parquet", "1 2\n").status == 0
+    expected = {"id": [1, 2], "value": [math.inf, 0], "parent": [None, None]}
+    assert parquet.read_table("out.parquet").to_pydict() == expected
+
+
 def test_kmeans(command):
     clusters = rows_of(command("kmeans g -k 2 --seed 1 --centers c.csv", "0,0,a\n9,9,b\n0,1,c\n9,8,d\n").out)
     assert clusters["1"] == clusters["3"] != clusters["2"] == clusters["4"]

@@ -19,6 +19,12 @@ def non_negative(name: str, value: Any) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise ag.InputError(f"`{name}` must be True or False, not {value!r}")
+    return bool(value)
+
+
 def vertex_id(value: Any) -> ag.Id:
     if isinstance(value, str):
         return str(value)
