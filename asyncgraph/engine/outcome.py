@@ -65,7 +65,7 @@ def final_graph(states: Sequence[WorkerState], fork: GraphFork) -> tuple[LocalGr
     def gathered(slots: Sequence[Array]) -> tuple[Array, Column]:
         pairs = list(zip(states, slots, strict=True))
         indices = np.concatenate([_indices_in(id_map, state.partition, own) for state, own in pairs])
-        return indices, Column.concat([state.values.at(own) for state, own in pairs])
+        return indices, Column.concat_values([state.values.at(own) for state, own in pairs])
 
     computed = changed = gathered([own.computed.living() for own in touched])
     if any(len(own.edited.slots()) for own in touched):

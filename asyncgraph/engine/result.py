@@ -93,27 +93,13 @@ class VertexValues(ResultValues):
         return export.vertex_table(self._ids, self._indices, self._column)
 
     def _top(self, count: int) -> list[tuple[Id, Any]]:
-        return top_pairs(self._ids.at, self._indices, self._column, self._indices, count)
+        return _top_pairs(self._ids.at, self._indices, self._column, self._indices, count)
 
     def _is_quick_to_rank(self, count: int) -> bool:
         return is_quick_to_rank(self._column, count)
 
     def _in_order(self) -> Iterator[Any]:
         return chain.from_iterable(chunk.tolist() for chunk in chunks.split(self._column, chunks.OBJECTS))
-
-
-def top_pairs(
-    ids_at: Callable[[Array], list[Id]], indices: Array, column: Column, ranks: Array, count: int
-) -> list[tuple[Id, Any]]:
-    """The rows may be in any order. `ranks` sort as their ids do."""
-    try:
-        rows = largest_rows(column, ranks, count)
-    except (TypeError, ValueError) as error:
-        raise ProgramError(f"`top` cannot compare the vertex values ({error})") from error
-    pairs: list[tuple[Id, Any]] = []
-    for span in chunks.spans(len(rows), chunks.OBJECTS):
-        pairs += zip(ids_at(indices[rows[span]]), column[rows[span]].tolist(), strict=True)
-    return pairs
 
 
 class SeededValues(VertexValues):
@@ -124,6 +110,16 @@ class SeededValues(VertexValues):
 
     def __len__(self) -> int:
         return len(self._unsorted)
+
+    def _top(self, count: int) -> list[tuple[Id, Any]]:
+        ranks = self._id_map.ranks(self._unsorted)
+        return _top_pairs(self._id_map.ids_at, self._unsorted, self._unsorted_column, ranks, count)
+
+    def _is_quick_to_rank(self, count: int) -> bool:
+        if not is_quick_to_rank(self._unsorted_column, count):
+            return False
+        extras = np.count_nonzero(self._unsorted >= self._id_map.loaded) if len(self) > chunks.CALLS else 0
+        return int(extras) <= chunks.CALLS  # Python ranks those ids.
 
     @cached_property
     def _order(self) -> Array:
@@ -144,6 +140,20 @@ class SeededValues(VertexValues):
     @cached_property
     def _column(self) -> Column:  # type: ignore[override]
         return self._unsorted_column[self._order]
+
+
+def _top_pairs(
+    ids_at: Callable[[Array], list[Id]], indices: Array, column: Column, ranks: Array, count: int
+) -> list[tuple[Id, Any]]:
+    """The rows may be in any order. `ranks` sort as their ids do."""
+    try:
+        rows = largest_rows(column, ranks, count)
+    except (TypeError, ValueError) as error:
+        raise ProgramError(f"`top` cannot compare the vertex values ({error})") from error
+    pairs: list[tuple[Id, Any]] = []
+    for span in chunks.spans(len(rows), chunks.OBJECTS):
+        pairs += zip(ids_at(indices[rows[span]]), column[rows[span]].tolist(), strict=True)
+    return pairs
 
 
 class _OrderedValuesView(ValuesView[Any]):

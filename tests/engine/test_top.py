@@ -98,6 +98,17 @@ async def test_top_of_values_that_stay_on_the_workers(monkeypatch):
     assert result.values._fetched is None
 
 
+@pytest.mark.parametrize("ids", [range(6), "abcdef"])
+async def test_top_of_a_seeded_job_on_a_live_graph(ids):
+    job = ag.Job(
+        Takes, seeds=list(ids[:5]), params={"given": dict(zip(ids, [1, 1, 2, 1, 1, 9], strict=True))}
+    )
+    async with ag.LiveGraph(await ag.load([(ids[4], ids[1]), (ids[2], ids[5])], workers=2)) as live:
+        await live.apply([ag.AddEdge(ids[3], ids[0])])
+        result = await job.run(await live.snapshot())
+    assert await result.top(4) == [(ids[2], 2), (ids[0], 1), (ids[1], 1), (ids[3], 1)]
+
+
 async def test_top_says_what_is_wrong():
     result = await result_with({1: "text", 2: 3})
     with pytest.raises(ag.ProgramError, match="`top` cannot compare the vertex values"):
