@@ -43,8 +43,8 @@ from asyncgraph.model.updates import (
 )
 from asyncgraph.model.vertex import Edge, Id, Vertex
 
-# These two import the names above. They are not imported lazily, because that would stall a running loop.
-from asyncgraph import algorithms, testing  # isort: skip
+# These three import the names above. They are not imported lazily, because that would stall a running loop.
+from asyncgraph import algorithms, queries, testing  # isort: skip
 
 __all__ = [
     "AddEdge",
@@ -90,6 +90,7 @@ __all__ = [
     "algorithms",
     "load",
     "load_points",
+    "queries",
     "repairs",
     "resolvers",
     "testing",

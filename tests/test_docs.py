@@ -70,7 +70,16 @@ def test_a_page_prints_what_it_shows(page, capsys, monkeypatch, tmp_path):
 
 def test_no_page_is_passed_over():
     pages = {page.stem for page in PAGES}
-    assert pages >= {"README", "algorithms", "command-line", "guide", "live", "loading", "services"}
+    assert pages >= {
+        "README",
+        "algorithms",
+        "command-line",
+        "guide",
+        "live",
+        "loading",
+        "questions",
+        "services",
+    }
 
 
 def test_every_block_of_the_tutorial_is_run_or_compared():
@@ -89,7 +98,7 @@ def public_names(thing):
 
 
 @pytest.mark.parametrize(
-    "module", [ag, ag.aggregators, ag.repairs, ag.resolvers, ag.testing], ids=lambda m: m.__name__
+    "module", [ag, ag.aggregators, ag.queries, ag.repairs, ag.resolvers, ag.testing], ids=lambda m: m.__name__
 )
 def test_the_reference_has_every_public_name(module):
     quoted = re.findall(r"`([^`]+)`", (DOCS / "reference.md").read_text(encoding="utf-8"))

@@ -18,8 +18,8 @@ PACKAGE = Path(ag.__file__).parent
 TESTS = Path(__file__).parent
 ORDER = {
     "": "model < aggregators repairs resolvers < concurrency < columns < graph < storage < introspect "
-    "< state < messaging < python < jit < execution < engine < io < algorithms testing < live < cluster "
-    "< __init__ < cli < __main__",
+    "< state < messaging < python < jit < execution < engine < io < algorithms testing < queries < live "
+    "< cluster < __init__ < cli < __main__",
     "algorithms": "_common < _retired",
     "cli": "output where < info",
     "cluster": "actors < graph < jobs < live",
@@ -32,6 +32,8 @@ ORDER = {
     "live": "store results < durable incremental",
 }
 """The sub-folders of each folder. One may import only from those to the left of its `<`."""
+ON_THE_SURFACE = "algorithms", "queries"
+"""These `import asyncgraph as ag`, as users do."""
 
 TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in sorted(PACKAGE.rglob("*.py"))}
 FOLDERS = sorted({path.parent for path in TREES})
@@ -87,7 +89,8 @@ def test_imports_point_one_way(folder):
 
     dependencies = dependencies_in(folder)
     if folder == PACKAGE:
-        dependencies["algorithms"].remove("__init__")  # They `import asyncgraph as ag`, as users do.
+        for name in ON_THE_SURFACE:
+            dependencies[name].remove("__init__")
     graphlib.TopologicalSorter(dependencies).prepare()  # Raises if there is a cycle.
     pairs = [(a, b) for a in height for b in dependencies[a] & height.keys()]
     assert [
@@ -101,8 +104,9 @@ def test_only_the_compiler_imports_numba():
     assert [name for name in importers if not name.startswith("jit/compiler/")] == []
 
 
-def test_algorithms_use_only_the_public_surface():
-    imports = [name for path in TREES if PACKAGE / "algorithms" in path.parents for name in imports_of(path)]
+@pytest.mark.parametrize("folder", ON_THE_SURFACE)
+def test_built_in_programs_use_only_the_public_surface(folder):
+    imports = [name for path in TREES if PACKAGE / folder in path.parents for name in imports_of(path)]
     ours = [f"{name}.".split(".")[1] for name in imports if name.split(".")[0] == "asyncgraph"]
     assert ours
     assert set(ours) - {"", *ag.__all__} == set()
