@@ -1,16 +1,37 @@
 """Array operations that NumPy has no single call for. A *run* is a group of consecutive elements."""
 
+import contextlib
+import math
+import mmap
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
 
 Array: TypeAlias = npt.NDArray[Any]
+Allocator: TypeAlias = Callable[[tuple[int, ...], npt.DTypeLike], Array]
 
 NO_INDICES: Array = np.empty(0, np.int64)
 NUMPY_NUMBERS = (np.integer, np.floating, np.bool_)
+_WORTH_MAPPING = 1 << 17  # In bytes.
+
+
+def sparse_zeros(shape: tuple[int, ...], dtype: npt.DTypeLike) -> Array:
+    """Like `np.zeros`, but only the pages that are used cost time and memory.
+
+    NumPy would clear all of any memory that it reuses, and asks for pages of 2 MB.
+    """
+    if (size := math.prod(shape) * np.dtype(dtype).itemsize) < _WORTH_MAPPING:
+        return np.zeros(shape, dtype)
+    try:
+        memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    except OSError as error:
+        raise MemoryError(f"cannot allocate {size:,} bytes") from error
+    with contextlib.suppress(AttributeError, OSError):  # Not every system has large pages.
+        memory.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(memory, dtype).reshape(shape)
 
 
 def offsets_of(counts: Array) -> Array:
@@ -74,11 +95,11 @@ def chunks_of_runs(offsets: Array, size: int) -> Iterator[tuple[int, int]]:
         first = stop
 
 
-def with_capacity(array: Array, rows: int) -> Array:
+def with_capacity(array: Array, rows: int, zeros: Allocator = np.zeros) -> Array:
     """Returns `array`, or a copy padded with zeros, with at least `rows` rows. Growth is amortized."""
     if rows <= len(array):
         return array
-    grown = np.zeros((max(rows, 2 * len(array)), *array.shape[1:]), array.dtype)
+    grown = zeros((max(rows, 2 * len(array)), *array.shape[1:]), array.dtype)
     grown[: len(array)] = array
     return grown
 

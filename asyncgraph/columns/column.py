@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, offsets_of, ranges, runs, with_capacity
+from asyncgraph.columns.arrays import (
+    NO_INDICES,
+    Allocator,
+    Array,
+    distinct,
+    offsets_of,
+    ranges,
+    runs,
+    with_capacity,
+)
 from asyncgraph.columns.layout import (
     BOOL,
     ENCODED,
@@ -258,11 +267,14 @@ class Column:
 class Buffer:
     """A mutable, growable column. No two rows share a span, so each can be overwritten in place."""
 
-    def __init__(self, layout: Layout, codebook: Codebook | None = None, size: int = 0) -> None:
+    def __init__(
+        self, layout: Layout, codebook: Codebook | None = None, size: int = 0, zeros: Allocator = np.zeros
+    ) -> None:
         self.layout = layout
-        self.rows: Array = np.zeros((size, layout.width), np.int64)
+        self.rows = zeros((size, layout.width), np.int64)
         self.size = size
         self.heap = Heap(codebook=codebook)
+        self._zeros = zeros
         self._compacted_size = 0
 
     @classmethod
@@ -275,7 +287,7 @@ class Buffer:
         return Column(self.layout, self.rows[: self.size], self.heap)
 
     def resize(self, size: int) -> None:
-        self.rows = with_capacity(self.rows, size)
+        self.rows = with_capacity(self.rows, size, self._zeros)
         self.size = size
 
     def extend(self, column: Column) -> None:

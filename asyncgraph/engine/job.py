@@ -5,17 +5,16 @@ import inspect
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from numbers import Integral
 from os import PathLike
 from typing import Any
-
-import pyarrow as pa
 
 from asyncgraph.engine import warm
 from asyncgraph.engine.checkpoint.settings import Checkpoint
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run, running
-from asyncgraph.engine.runtime import OnStep, checked_trace, execute
+from asyncgraph.engine.runtime import OnStep, execute
+from asyncgraph.engine.seeds import distinct_seeds
+from asyncgraph.engine.spec import checked_trace
 from asyncgraph.graph.graph import Graph, checked_weight
 from asyncgraph.graph.readable import ReadableGraph
 from asyncgraph.messaging.combiners import pairwise
@@ -105,7 +104,7 @@ class Job:
             on_missing,
             _declared(outputs),
             priority,
-            seeds=None if seeds is None else _distinct_seeds(seeds),
+            seeds=None if seeds is None else distinct_seeds(seeds),
         )
 
     async def run(
@@ -185,7 +184,7 @@ def _options(
     checkpoint: Checkpoint | None,
     max_message_bytes: int | None,
 ) -> Options:
-    """What depends on a live graph's version is checked later, by `_current` and `execute`."""
+    """What depends on a live graph's version is checked later, by `_current` and `JobSpec.of`."""
     if program.seeds is None or not isinstance(graph, ReadableGraph):
         require_graph("a job runs on", graph)
     if not isinstance(checkpoint, Checkpoint | None):
@@ -244,19 +243,3 @@ def _declared(outputs: Mapping[str, Sequence[str]] | None) -> DeclaredOutputs:
             problem = f"the output {output!r} needs a list of distinct names for its columns, not {columns!r}"
             raise InputError(problem, remedy=remedy)
     return declared
-
-
-def _distinct_seeds(seeds: Any) -> tuple[Id, ...]:
-    if type(seeds) is not list and (isinstance(seeds, str | bytes) or not isinstance(seeds, Iterable)):
-        remedy = f"Write seeds=[{seeds!r}]" if isinstance(seeds, str | Integral) else None
-        raise InputError(f"`seeds` must be a list of ids, not {seeds!r}", remedy=remedy)
-    return tuple({id if type(id) is int or type(id) is str else _plain_seed(id): None for id in seeds})
-
-
-def _plain_seed(seed: Any) -> Id:
-    id = seed.as_py() if isinstance(seed, pa.Scalar) else seed
-    if isinstance(id, Integral):
-        return int(id)
-    if isinstance(id, str):
-        return "".join(id)  # Of a subclass, such as an enum, `str` may give the name.
-    raise InputError(f"`seeds`: {seed!r} cannot be a vertex id, which is an integer or a string")

@@ -8,6 +8,7 @@ import numpy as np
 
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
+from asyncgraph.concurrency import chunks
 from asyncgraph.engine.barrier import Barrier
 from asyncgraph.engine.outputs import outputs_of
 from asyncgraph.engine.result import Result, SeededValues, VertexValues
@@ -33,6 +34,16 @@ class WorkerSummary(NamedTuple):
     counters: Counter[str]
     visits: list[Visit]
     fallback_reasons: dict[str, str]
+
+
+def is_quick_to_collect(states: Sequence[WorkerState]) -> bool:
+    """Whether `collect_result` takes less time than a switch to a thread."""
+    size = 0
+    for state in states:
+        if not state.touched or state.outputs.written:
+            return False
+        size += state.touched.seen.count + state.values.heap_size
+    return size < chunks.RECORDS
 
 
 def collect_result(spec: JobSpec, barrier: Barrier, workers: Sequence[Worker], fork: GraphFork) -> Result:
@@ -68,9 +79,11 @@ def final_graph(states: Sequence[WorkerState], fork: GraphFork) -> tuple[LocalGr
         return indices, Column.concat_values([state.values.at(own) for state, own in pairs])
 
     computed = changed = gathered([own.computed.living() for own in touched])
-    if any(len(own.edited.slots()) for own in touched):
+    if any(own.edited.count for own in touched):
         changed = gathered([own.changed() for own in touched])
-    return RevaluedGraph(fork.commit(), changed[1], changed[0], id_map), SeededValues(id_map, *computed)
+    values = SeededValues(id_map, *computed)
+    values._sort()
+    return RevaluedGraph(fork.commit(), changed[1], changed[0], id_map), values
 
 
 def ranked_rows(states: Sequence[WorkerState]) -> list[Written]:

@@ -121,6 +121,10 @@ class SeededValues(VertexValues):
         extras = np.count_nonzero(self._unsorted >= self._id_map.loaded) if len(self) > chunks.CALLS else 0
         return int(extras) <= chunks.CALLS  # Python ranks those ids.
 
+    def _sort(self) -> None:
+        """Blocks. Spares the event loop that work."""
+        _ = self._ids, self._indices, self._column
+
     @cached_property
     def _order(self) -> Array:
         return self._id_map.ranks(self._unsorted).argsort()

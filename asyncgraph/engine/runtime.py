@@ -1,12 +1,10 @@
 """The in-process runtime: it hosts the workers and the barrier as tasks, and carries their frames."""
 
-import dataclasses
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from asyncgraph.columns.sorted_ids import checked_id
 from asyncgraph.concurrency.threads import on_thread, task_group
 from asyncgraph.concurrency.work import perform
 from asyncgraph.engine.barrier import Barrier, SavedProgress
@@ -17,17 +15,15 @@ from asyncgraph.engine.lending import Lend
 from asyncgraph.engine.network import frames
 from asyncgraph.engine.network.frames import Report
 from asyncgraph.engine.network.transport import Transport
-from asyncgraph.engine.outcome import collect_result
+from asyncgraph.engine.outcome import collect_result, is_quick_to_collect
 from asyncgraph.engine.result import Result
+from asyncgraph.engine.seeds import require_seeds, started_ids
 from asyncgraph.engine.solo import Solo
-from asyncgraph.engine.spec import JobSpec, added_texts, require_seeds, started_ids
+from asyncgraph.engine.spec import JobSpec, added_texts
 from asyncgraph.engine.steps import Step
 from asyncgraph.engine.worker import connect_workers, start_workers
 from asyncgraph.graph.data import GraphData, GraphFork, LocalGraph
-from asyncgraph.graph.lookup import unknown_vertex
 from asyncgraph.messaging.budget import MessageBudget
-from asyncgraph.model.errors import InputError
-from asyncgraph.model.vertex import Id
 from asyncgraph.state.program import Options, Program
 from asyncgraph.state.scope import JobOutputs
 from asyncgraph.state.worker_state import WorkerState
@@ -56,9 +52,6 @@ async def execute(
 
     `started` holds what the aggregators' `startup` has done, if it has run already.
     """
-    if program.seeds is not None:
-        _check_types(program.seeds, graph.stats.id_type)
-        options = dataclasses.replace(options, trace=checked_trace(options.trace, graph.stats.id_type))
     if isinstance(graph, HostedGraph):
         return await graph.execute(program, options, checkpoint, on_step)
     assert isinstance(graph, LocalGraph)
@@ -71,22 +64,9 @@ async def execute(
         async with task_group() as group:
             start_workers(group, workers)
             await coordinate(barrier, transport, len(workers), on_step, manager, Solo(workers))
+        if is_quick_to_collect(states):
+            return collect_result(spec, barrier, workers, fork)
         return await on_thread(collect_result, spec, barrier, workers, fork)
-
-
-def checked_trace(trace: Iterable[Id], id_type: type) -> tuple[Id, ...]:
-    try:
-        return tuple(checked_id(id, id_type) for id in trace)
-    except TypeError as error:
-        raise InputError(f"`trace`: {error}") from None
-
-
-def _check_types(seeds: Iterable[Id], id_type: type) -> None:
-    for seed in seeds:
-        try:
-            checked_id(seed, id_type)
-        except (TypeError, ValueError):
-            raise unknown_vertex(seed, id_type, "seeds") from None
 
 
 def _prepare(

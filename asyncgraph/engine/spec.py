@@ -1,5 +1,6 @@
 """What is decided about a job before its first order, wherever its workers run."""
 
+import dataclasses
 import logging
 import time
 from collections.abc import Iterable, Sequence
@@ -7,20 +8,21 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from asyncgraph.columns.sorted_ids import no_ids
+from asyncgraph.columns.sorted_ids import checked_id, no_ids
 from asyncgraph.engine.barrier import Barrier, Checkpointer
 from asyncgraph.engine.compile_budget import AutoCompileBudget, CompileBudget
 from asyncgraph.engine.lending import Lending
 from asyncgraph.engine.network.frames import Status
+from asyncgraph.engine.seeds import require_id_type
 from asyncgraph.execution.modes import compile_error, estimated_cost
 from asyncgraph.graph.data import GraphFork
-from asyncgraph.graph.lookup import unknown_vertex
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.introspect.reachable import ReachableCode
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.jit.precheck import precheck
 from asyncgraph.messaging.budget import MessageBudget, default_limit
+from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.effort import Effort
 from asyncgraph.state.finals import KnownFinals
@@ -48,6 +50,9 @@ class JobSpec(NamedTuple):
     @classmethod
     def of(cls, program: Program, options: Options, graph: GraphStats) -> "JobSpec":
         """Blocks."""
+        if program.seeds is not None:  # The type of a live graph's ids was not known until now.
+            require_id_type(program.seeds, graph.id_type)
+            options = dataclasses.replace(options, trace=checked_trace(options.trace, graph.id_type))
         others = program.combiner, program.resolver, *program.aggregators.values(), *program.params.values()
         key_of_priority = program.priority and program.priority.key
         vertex, parts = ReachableCode(program.vertex), ReachableCode(*others, key_of_priority)
@@ -102,20 +107,17 @@ class JobSpec(NamedTuple):
         program, options, ids = self.program, self.options, fork.partitions[0].id_map.partition_map.ids
         columns = text_columns if self.compiles_properties else None
         plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key, columns)
-        finals = KnownFinals(len(ids))
+        finals = KnownFinals(len(ids), plan.zeros)
         states = [WorkerState(plan, partition, fork.indexes, finals) for partition in fork.partitions]
         limit = options.max_message_bytes or default_limit()
         return states, MessageBudget(limit, program.combiner is not None)
 
 
-def started_ids(states: Iterable[WorkerState]) -> list[Id]:
-    """Returns the seeds that these new states have found."""
-    return [id for state in states for id in state.partition.ids_in(state.frontier)]
-
-
-def require_seeds(seeds: Sequence[Id], found: Sequence[Id], id_type: type) -> None:
-    if len(found) < len(seeds):
-        raise unknown_vertex(min(set(seeds).difference(found)), id_type, "seeds")
+def checked_trace(trace: Iterable[Id], id_type: type) -> tuple[Id, ...]:
+    try:
+        return tuple(checked_id(id, id_type) for id in trace)
+    except TypeError as error:
+        raise InputError(f"`trace`: {error}") from None
 
 
 def added_texts(partitions: Iterable[Partition]) -> list[str]:

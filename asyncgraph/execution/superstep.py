@@ -10,9 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from asyncgraph.columns import codec
-from asyncgraph.columns.arrays import Array, union
+from asyncgraph.columns.arrays import NO_INDICES, Array, union
 from asyncgraph.columns.column import NO_VALUES, Column
-from asyncgraph.concurrency.work import Work
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.work import PYTHON, Work
 from asyncgraph.execution import queueing
 from asyncgraph.execution.modes import Modes
 from asyncgraph.execution.resolution import Resolution, post_requests
@@ -109,8 +110,11 @@ class SuperstepRunner:
 
     def _due_among(self, touched: Touched, hook: Hook) -> Work[Array]:
         state = self._state
-        if hook != "compute":
-            return state.frontier if hook == "setup" else touched.computed.living()
+        if hook == "setup":
+            return state.frontier
+        if hook == "cleanup":
+            yield touched.computed.count
+            return touched.computed.living()
         self._compute_round = state.outputs.round
         slots = yield from self._awake()
         if (yield from self._set_up(slots)):
@@ -124,8 +128,11 @@ class SuperstepRunner:
         state = self._state
         if not state.touched:
             return False
-        yield len(slots)
-        if not (len(new := state.touched.see(slots)) and state.plan.program.defines("setup")):
+        parts = [NO_INDICES]
+        for chunk in chunks.split(slots, chunks.OBJECTS):
+            yield PYTHON  # Values that are loaded as objects have to be decoded.
+            parts.append(state.touched.see(chunk))
+        if not (len(new := np.concatenate(parts)) and state.plan.program.defines("setup")):
             return False
         # The superstep's statistics and mode are those of `compute`.
         usage, written = state.usage, state.outputs.written

@@ -67,6 +67,11 @@ class GraphData(ABC):
     """Whether the user left the number of workers to the default. If so, a checkpoint may override it."""
     runtime: Any = None
     """The `RayRuntime` that holds the graph, if any."""
+    is_lazy = False
+    """Whether it has yet to be `built`, which takes too long for the event loop."""
+
+    def built(self) -> GraphData:
+        return self
 
     @abstractmethod
     def save(self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool) -> int:

@@ -182,10 +182,13 @@ class Graph(ReadableGraph):
         return summary.html("Graph", fields, columns, arcs, self.num_edges)
 
     def _at_hand(self, weight: str | None) -> GraphData | None:
-        return self._data if weight is None else self._data.weightings.get(checked_weight(self, weight) or "")
+        if weight is None:
+            return None if self._data.is_lazy else self._data
+        return self._data.weightings.get(checked_weight(self, weight) or "")
 
     async def _current(self, weight: str | None) -> GraphData:
-        return await with_weight(self._data, checked_weight(self, weight))
+        data = await with_weight(self._data, checked_weight(self, weight))
+        return await offload(data.built) if data.is_lazy else data
 
     def _save_and_log(
         self, table_of: TableOf, path: str | os.PathLike[str], parts: bool, raw_text: bool

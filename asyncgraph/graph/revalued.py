@@ -29,8 +29,13 @@ class RevaluedGraph(LocalGraph):
         self._origins, self._values, self._indices, self._id_map = origin.partitions, values, indices, id_map
         self.partition_map, self.partitioner = origin.partition_map, origin.partitioner
         self.writer, self.indexes, self.stats = origin.writer, origin.indexes, origin.stats
+        self.is_lazy = indices is not None and origin.stats.vertices > chunks.OBJECTS
         self.has_default_workers = origin.has_default_workers
         self.warm_jobs, self.pools, self._compacted, self._compacting = {}, {}, None, threading.Lock()
+
+    def built(self) -> LocalGraph:
+        _ = self.partitions
+        return self
 
     @cached_property
     def partitions(self) -> Sequence[Partition]:  # type: ignore[override]
@@ -38,6 +43,7 @@ class RevaluedGraph(LocalGraph):
         partitions = [partition.fork() for partition in self._origins]
         for partition in partitions:
             partition.values = self._values_in(partition)
+        self.is_lazy = False
         return partitions
 
     def _values_in(self, partition: Partition) -> Column:

@@ -5,7 +5,7 @@ import enum
 import functools
 import inspect
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def precheck(plan: Plan) -> tuple[str, NotCompilable] | None:
                 f"the {what} type of {program.vertex.__name__} is not declared as one that compiles: "
                 "write ag.Vertex[V, M] with numbers, ag.Id, or tuples, NamedTuples, lists or arrays of these"
             )
-            return "compute", NotCompilable(reason, *_where_defined(program.vertex))
+            return "compute", NotCompilable(reason, *_where_defined(cast(type, program.vertex)))
     return None
 
 
@@ -101,7 +101,9 @@ def _instructions(code: CodeType) -> list[tuple[str, Any, int]]:
     return found
 
 
+@functools.lru_cache(64)
 def _where_defined(kind: type) -> tuple[str | None, int | None]:
+    """Parses the whole file, which takes far longer than a small job."""
     try:
         return inspect.getsourcefile(kind), inspect.getsourcelines(kind)[1]
     except (OSError, TypeError):

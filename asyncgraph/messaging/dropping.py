@@ -47,7 +47,7 @@ class SentTargets:
         indices = np.concatenate(
             [np.array(extras, np.int32), *(np.frombuffer(own.indices, np.int32) for own in dropped)]
         )
-        is_dropped = np.zeros(len(id_map), np.bool_)
+        is_dropped = state.plan.zeros((len(id_map),), np.bool_)
         is_dropped[indices] = True
         for targets in self._targets:
             yield len(targets) // 4

@@ -27,7 +27,9 @@ _FOLDS: list[tuple[AnyCombiner, np.ufunc, float, int]] = [
 def python_store(numbering: TargetNumbering, combiner: AnyCombiner) -> MessageStore:
     """Returns the fastest store that combines without compiled code."""
     for function, fold, *identities in _FOLDS:
-        if combiner is function:
+        if (
+            combiner is function and not numbering.state.touched
+        ):  # Filling the table is a pass over the graph.
             return NumpyStore(numbering, combiner, fold, *identities)
     return PythonStore(numbering, combiner)
 

@@ -37,13 +37,12 @@ def priorities_of(state: WorkerState, slots: Array, messages: Column) -> Work[Ar
     for first in range(0, len(slots), chunks.CALLS):
         yield PYTHON
         chunk = slice(first, first + chunks.CALLS)
-        for current, message in zip(
-            vertex_states(state, slots[chunk]), messages[chunk].tolist(), strict=True
-        ):
+        vertices = vertex_states(state, slots[chunk]) if key else iter(())  # Otherwise they may lack values.
+        for slot, message in zip(slots[chunk].tolist(), messages[chunk].tolist(), strict=True):
             try:
-                found.append(as_priority(_call(key, state, current, ctx, message) if key else message))
+                found.append(as_priority(_call(key, state, next(vertices), ctx, message) if key else message))
             except USER_EXCEPTIONS as error:
-                wrapped = state.user_error(error, "priority", current.slot)
+                wrapped = state.user_error(error, "priority", slot)
                 if isinstance(wrapped, ProgramError):
                     wrapped.problem += f". {_REMEDY}"
                 raise wrapped from error

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array, with_capacity
+from asyncgraph.columns.arrays import Allocator, Array, with_capacity
 from asyncgraph.graph.partition import Partition
 
 NO_FLAGS: Array = np.empty(0, np.bool_)
@@ -14,8 +14,9 @@ class KnownFinals:
     A worker writes only its own vertices. Reading a flag late does no harm, since the receiver checks too.
     """
 
-    def __init__(self, loaded: int) -> None:
-        self.flags: Array = np.zeros(loaded, np.bool_)
+    def __init__(self, loaded: int, zeros: Allocator = np.zeros) -> None:
+        self.flags = zeros((loaded,), np.bool_)
+        self.zeros = zeros
         self.is_used = False
 
 
@@ -31,7 +32,7 @@ class Finals:
     def by_slot(self) -> Array:
         """Empty until a program may have halted a vertex for good, so that other programs pay nothing."""
         if self.known.is_used:
-            self._flags = with_capacity(self._flags, self._partition.size)
+            self._flags = with_capacity(self._flags, self._partition.size, self.known.zeros)
         return self._flags
 
     @property

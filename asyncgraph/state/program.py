@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 
+from asyncgraph.columns.arrays import Allocator, sparse_zeros
 from asyncgraph.columns.layout import ENCODED, INT, TEXT, Number, declared_layout
 from asyncgraph.columns.sorted_ids import Codebook, SortedIds
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
@@ -94,6 +96,9 @@ class Plan:
         self.plain_value_type = self.value_layout.kind if isinstance(self.value_layout, Number) else None
         is_number = isinstance(self.value_layout, Number) and _without_none(value_type) is value_type
         self.first_value = self.value_layout.adopt(False) if is_number else None
+        self.zeros: Allocator = np.zeros if program.seeds is None else sparse_zeros
+        self.empty: Allocator = np.empty if program.seeds is None else sparse_zeros
+        """These two allocate the arrays that have a row for each vertex."""
 
     @functools.cached_property
     def known_ids(self) -> KnownIds:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, with_capacity
+from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, sparse_zeros, with_capacity
 from asyncgraph.graph.partition import Partition
 from asyncgraph.state.values import Values
 
@@ -11,16 +11,18 @@ class SlotSet:
     """Adding and listing cost what the set holds, whatever the size of the partition."""
 
     def __init__(self, partition: Partition) -> None:
+        self.count = 0
         self._partition = partition
         self._has: Array = np.empty(0, np.bool_)
         self._parts = [NO_INDICES]
 
     def add(self, slots: Array) -> Array:
         """Returns those of the distinct `slots` that are new."""
-        self._has = with_capacity(self._has, self._partition.size)
+        self._has = with_capacity(self._has, self._partition.size, sparse_zeros)
         if len(new := slots[~self._has.take(slots)]):
             self._has[new] = True
             self._parts.append(new)
+            self.count += len(new)
         return new
 
     def slots(self) -> Array:

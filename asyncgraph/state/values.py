@@ -23,8 +23,8 @@ class Values:
     def __init__(self, plan: Plan, loaded: Column) -> None:
         self._plan, self._loaded = plan, loaded
         layout = NOTHING if plan.value_layout == ENCODED else plan.value_layout
-        self.declared = Buffer(layout, plan.codebook, len(loaded))
-        self.kinds: Array = np.zeros(len(loaded), np.uint8)
+        self.declared = Buffer(layout, plan.codebook, len(loaded), plan.zeros)
+        self.kinds = plan.zeros((len(loaded),), np.uint8)
         self._other: Buffer | None = None
         self._in_use: list[Array] = []
         """The slots that have been loaded one by one."""
@@ -46,8 +46,12 @@ class Values:
         else:
             self.adopt(slots, _as_tuples(loaded, self.declared.layout))
 
+    @property
+    def heap_size(self) -> int:
+        return self.declared.heap.size + (self._other.heap.size if self._other else 0)
+
     def grow(self, size: int) -> None:
-        self.kinds = with_capacity(self.kinds, size)
+        self.kinds = with_capacity(self.kinds, size, self._plan.zeros)
         for buffer in filter(None, (self.declared, self._other)):
             buffer.resize(size)
 
@@ -97,11 +101,12 @@ class Values:
             self.kinds[slots] = OTHER
 
     def _other_for(self, column: Column) -> Buffer:
-        other = self._other or Buffer(column.layout, column.heap.codebook, self.declared.size)
+        size, zeros = self.declared.size, self._plan.zeros
+        other = self._other or Buffer(column.layout, column.heap.codebook, size, zeros)
         if not self._in_use or other.layout == ENCODED or column.is_like(other.layout, other.heap.codebook):
             return other
         # `put` would encode every row of the buffer, of which few are in use.
-        slots, encoded = np.concatenate(self._in_use), Buffer(ENCODED, size=other.size)
+        slots, encoded = np.concatenate(self._in_use), Buffer(ENCODED, None, size, zeros)
         slots = slots[self.kinds[slots] == OTHER]
         encoded.put(slots, other.column()[slots])
         return encoded

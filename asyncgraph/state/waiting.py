@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, with_capacity
+from asyncgraph.columns.arrays import Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import FLOAT, INT, Record
 from asyncgraph.state.messages import Inbox, one_each
@@ -48,7 +48,7 @@ class WaitingMessages:
         self.summary[:] = _FIRST_SUMMARY
 
     def grow(self, slots: int) -> None:
-        self.places = with_capacity(self.places, slots)
+        self.places = with_capacity(self.places, slots, self._plan.zeros)
 
     def put(self, slots: Array, priorities: Array, messages: Column) -> None:
         """Nothing may be waiting at these slots. Also brings `summary` up to date."""
@@ -60,9 +60,10 @@ class WaitingMessages:
 
     def take(self, slots: Array) -> Inbox:
         """Removes and returns the messages that wait at any of these ascending slots."""
-        self.grow(int(slots[-1]) + 1 if len(slots) else 0)
-        slots = slots[self.places.take(slots) > 0] if len(self) else NO_INDICES
-        if not len(slots):
+        if not (len(self) and len(slots)):
+            return Inbox()
+        self.grow(int(slots[-1]) + 1)
+        if not len(slots := slots[self.places.take(slots) > 0]):
             return Inbox()
         places, size = self.places.take(slots) - 1, len(self) - len(slots)
         taken = Buffer.copy_of(self.messages.column()[places]).column()

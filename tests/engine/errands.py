@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 from engine.oracle import Oracle, Order
-from engine.support import arcs_of, written
+from engine.support import arcs_of, rows, written
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
@@ -143,6 +143,7 @@ class Case:
     on_missing: str = "drop"
     max_supersteps: int | None = None
     aggregator_traps: int = 0
+    seeds: Any = None
     params: dict = field(default_factory=dict)
 
     def __post_init__(self):
@@ -180,18 +181,21 @@ class Case:
             params=self.all_params,
             on_missing=self.on_missing,
             max_supersteps=self.max_supersteps,
+            seeds=self.seeds,
             priority=None if self.order is None else ag.Priority(**{"key": urgency} | self.order),
         )
 
     async def assert_as_oracle(self, result):
         def at_barrier(ctx):
-            if ctx.params.limiter[0] != NOWHERE and ctx.params.limiter[1] == ctx.superstep:
+            if ctx.params.limiter[0] not in (NOWHERE, SETUP) and ctx.params.limiter[1] == ctx.superstep:
                 ctx.limit_priority(ctx.params.new_limit)
 
         horizons = [horizon for _, horizon in sorted(set(written(result, "horizons")))]
         order = None if self.order is None else Order(**{"key": urgency} | self.order, horizons=horizons)
         combiner = operator.add if isinstance(self.combiner, Add) else self.combiner
-        oracle = Oracle(Errands, self.values, self.arcs, self.all_params, combiner, self.on_missing, order)
+        oracle = Oracle(
+            Errands, self.values, self.arcs, self.all_params, combiner, self.on_missing, order, self.seeds
+        )
         oracle.run(self.max_supersteps, at_barrier)
         # Without a combiner, the order of a vertex's messages depends on the workers.
         assert sorted(written(result, "heard")) == sorted(oracle.outputs["heard"])
@@ -200,11 +204,15 @@ class Case:
         assert [step.delivered for step in result.stats] == oracle.delivered
         assert dict(result.values) == oracle.values
         assert await arcs_of(result.graph) == oracle.arcs
+        if self.seeds is not None:
+            assert dict(rows(await result.graph.vertices())) == oracle.values_in_graph
         assert result.counters == +oracle.counters
 
 
 @st.composite
-def cases(draw, *, ids=NUMBERS, combiner=Add, has_priority=True, has_traps=False, unit=1.0, **order):
+def cases(
+    draw, *, ids=NUMBERS, combiner=Add, has_priority=True, has_traps=False, is_seeded=False, unit=1.0, **order
+):
     def traps():
         return draw(st.sampled_from([0, 0, 3, 11])) if has_traps else 0
 
@@ -221,7 +229,7 @@ def cases(draw, *, ids=NUMBERS, combiner=Add, has_priority=True, has_traps=False
         place = draw(st.sampled_from([NOWHERE, NOWHERE, SETUP, STARTUP, INITIAL, FINISH]))
         params["limiter"] = place, 0 if place in (SETUP, STARTUP) else draw(st.integers(0, 5))
         params["new_limit"] = float(draw(st.integers(0, 25)))
-    return Case(
+    case = Case(
         seed=draw(st.integers(0, 1000)),
         chances=chances,
         ids=ids,
@@ -235,6 +243,9 @@ def cases(draw, *, ids=NUMBERS, combiner=Add, has_priority=True, has_traps=False
         aggregator_traps=traps(),
         params=params,
     )
+    if is_seeded:
+        case.seeds = draw(st.lists(st.sampled_from(case.loaded), min_size=1, max_size=4))
+    return case
 
 
 def for_examples(count, *strategies):

@@ -16,6 +16,7 @@ class Refused(Exception):
 class Vertex:
     def __init__(self, id, value=0.0):
         self.id, self.value, self.halted, self.is_final = id, value, False, False
+        self.needs_setup = False
         self.waiting = None  # Or a priority and a message.
         self.edges, self.in_edges = [], []
 
@@ -38,6 +39,7 @@ class Order:
     """The priorities of a job. In place of a `step`, `horizons` may give the horizon of each superstep."""
 
     def __init__(self, key=None, step=None, limit=math.inf, horizons=()):
+        self.has_key = key is not None
         self.key = key or (lambda vertex, ctx, message: message)
         self.step, self.limit, self.horizons = step, limit, horizons
 
@@ -45,12 +47,18 @@ class Order:
 class Oracle:
     """One job. It is its own `ctx`."""
 
-    def __init__(self, program, values, arcs, params, combiner=None, on_missing="error", order=None):
+    def __init__(
+        self, program, values, arcs, params, combiner=None, on_missing="error", order=None, seeds=None
+    ):
         classes = [kind for kind in program.__mro__ if not kind.__module__.startswith("asyncgraph")][:-2]
         members = {name: member for kind in reversed(classes) for name, member in vars(kind).items()}
         methods = {name: member for name, member in members.items() if isinstance(member, FunctionType)}
         self._new = type("Program", (Vertex,), methods)
         self._vertices = {id: self._new(id, value) for id, value in values.items()}
+        self._seeds, self._computed = seeds, set()
+        self._loaded = {vertex: vertex.value for vertex in self._vertices.values()}
+        for id, vertex in self._vertices.items():
+            vertex.needs_setup, vertex.halted = True, seeds is not None and id not in seeds
         for source, target, value in arcs:
             self._vertices[source].add_edge(target, value)
         self._combiner, self._on_missing = combiner, on_missing
@@ -63,14 +71,25 @@ class Oracle:
 
     @property
     def values(self):
-        return {id: vertex.value for id, vertex in sorted(self._vertices.items())}
+        return {id: vertex.value for id, vertex in sorted(self._vertices.items()) if self._is_in_result(id)}
+
+    @property
+    def values_in_graph(self):
+        return {
+            id: vertex.value if self._is_in_result(id) else self._loaded.get(vertex, vertex.value)
+            for id, vertex in sorted(self._vertices.items())
+        }
 
     @property
     def arcs(self):
         return [(id, edge.target, edge.value) for id, v in sorted(self._vertices.items()) for edge in v.edges]
 
     def run(self, max_supersteps=None, at_barrier=lambda ctx: None):
-        self._run_on_all("setup")
+        self.superstep = 0
+        self._take_stock()
+        for id, vertex in sorted(self._vertices.items()):
+            if not vertex.halted:
+                self._set_up(id, may_halt=True)
         inbox = {}
         while len(self.steps) != max_supersteps:
             due = [
@@ -81,11 +100,15 @@ class Oracle:
             self.superstep = len(self.steps)
             self._take_stock()
             for vertex in due:
+                self._set_up(vertex.id)
+            for vertex in (due := [vertex for vertex in due if not vertex.is_final]):
+                self._computed.add(vertex.id)
                 vertex.halted = False
                 vertex.compute(self, inbox.get(vertex.id, []))
             self.steps.append((len(due), sum(map(len, self._sent.values()))))
             self.horizons.append(self.horizon)
             at_barrier(self)
+            self._set_up_for_resolver()
             for id in [id for id in self._sent if id in self._vertices and self._vertices[id].is_final]:
                 del self._sent[id]
             self._resolve()
@@ -95,7 +118,10 @@ class Oracle:
             else:
                 self.delivered.append(sum(map(len, inbox.values())))
             self._last_sums, self._sums = self._sums, Counter()
-        self._run_on_all("cleanup")
+        self._take_stock()
+        for id, vertex in sorted(self._vertices.items()):
+            if hasattr(vertex, "cleanup") and self._is_in_result(id):
+                vertex.cleanup(self)
         return self
 
     def send(self, target, message):
@@ -136,16 +162,35 @@ class Oracle:
     def remove_edge(self, source, target):
         self._requests["remove_edge"].append((source, target))
 
-    def _run_on_all(self, hook):
-        self._take_stock()
-        for _, vertex in sorted(self._vertices.items()):
-            if hasattr(vertex, hook):
-                getattr(vertex, hook)(self)
+    def _is_in_result(self, id):
+        return self._seeds is None or id in self._computed
+
+    def _set_up(self, id, may_halt=False):
+        if (vertex := self._vertices.get(id)) and vertex.needs_setup:
+            vertex.needs_setup, was_halted = False, vertex.halted
+            if hasattr(vertex, "setup"):
+                vertex.setup(self)
+            if not (may_halt or vertex.is_final):
+                vertex.halted = was_halted
+
+    def _set_up_for_resolver(self):
+        requests = self._requests
+        ids = [
+            *requests["remove_vertex"],
+            *(id for id, _ in requests["add_vertex"] + requests["remove_edge"]),
+        ]
+        if ids := ids + [id for source, target, _ in requests["add_edge"] for id in (source, target)]:
+            self._reverse_edges()
+        for id in ids:
+            self._set_up(id)
 
     def _take_stock(self):
-        arcs, into = self.arcs, defaultdict(list)
-        self.num_vertices, self.num_edges = len(self._vertices), len(arcs)
-        for source, target, value in arcs:
+        self.num_vertices, self.num_edges = len(self._vertices), len(self.arcs)
+        self._reverse_edges()
+
+    def _reverse_edges(self):
+        into = defaultdict(list)
+        for source, target, value in self.arcs:
             into[target].append(SimpleNamespace(source=source, value=value))
         for id, vertex in self._vertices.items():
             vertex.in_edges = into[id]
@@ -182,7 +227,10 @@ class Oracle:
     def _take_turns(self, arrived, is_last):
         """Makes the messages that have arrived wait, and returns those for the next superstep."""
         for id, (message,) in arrived.items():
-            vertex = self._vertices[id]
+            if self._order.has_key:
+                self._set_up(id)
+            if (vertex := self._vertices[id]).is_final:
+                continue
             if vertex.waiting:
                 message = self._combiner(vertex.waiting[1], message)
             vertex.waiting = float(self._order.key(vertex, self, message)), message

@@ -18,7 +18,8 @@ from asyncgraph.engine.checkpoint.identity import GraphIdentity, identify_graph
 from asyncgraph.engine.checkpoint.manager import CheckpointManager
 from asyncgraph.engine.outcome import WorkerSummary, final_graph, summarize
 from asyncgraph.engine.runtime import OnStep, coordinate
-from asyncgraph.engine.spec import JobSpec, added_texts, require_seeds, started_ids
+from asyncgraph.engine.seeds import require_seeds, started_ids
+from asyncgraph.engine.spec import JobSpec, added_texts
 from asyncgraph.engine.steps import Step
 from asyncgraph.engine.worker import connect_workers, start_workers
 from asyncgraph.graph.data import GraphFork

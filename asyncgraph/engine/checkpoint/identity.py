@@ -22,6 +22,7 @@ _WORDING = {
     "vertex": "the code of the vertex class, or a constant that it reads,",
     "worker_computer": "the worker computer",
     "on_missing": "`on_missing`",
+    "seeds": "`seeds`",
     "owners": "the workers of the vertices",
     "edge_values": "the edge values",
     "vertex_values": "the vertex values",
@@ -111,6 +112,7 @@ def _parts_of(program: Program) -> dict[str, Any]:
         "worker_computer": type(program.worker_computer),
         "on_missing": program.on_missing,
         **({"priority": (own.key, own.step, own.limit)} if (own := program.priority) else {}),
+        **({} if program.seeds is None else {"seeds": frozenset(program.seeds)}),
         **{f"aggregator {name!r}": aggregator for name, aggregator in program.aggregators.items()},
         **{f"parameter {name!r}": value for name, value in program.params.items()},
     }

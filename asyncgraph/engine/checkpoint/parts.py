@@ -44,9 +44,14 @@ def save_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, mode
             file.integers(living := partition.live_slots().astype(np.int32))
             for adjacency in partition.out, partition.into:
                 _save_edits(file, adjacency)
-            file.put(len(groups := state.values.by_kind(living)))
+            with_values = living
+            if touched := state.touched:
+                with_values = touched.seen.living()
+                for own in touched.seen, touched.computed, touched.edited:
+                    file.integers(own.slots())
+            file.put(len(groups := state.values.by_kind(with_values)))
             for positions, values in groups:
-                file.integers(living[positions])
+                file.integers(with_values[positions])
                 file.column(values)
             for integers in state.frontier, state.inbox.targets, state.inbox.offsets:
                 file.integers(integers)
@@ -76,6 +81,10 @@ def restore_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, m
         for adjacency in partition.out, partition.into:
             _restore_edits(file, adjacency)
         state.values.grow(partition.size)
+        if state.touched:
+            state.touched.see(_slots(file))
+            state.touched.computed.add(_slots(file))
+            state.touched.edited.add(_slots(file))
         for _ in range(file.get()):
             slots, values = file.integers(), file.column()
             for span in chunks.spans(len(slots), chunks.OBJECTS):

@@ -32,7 +32,7 @@ class CompiledListStore(ListStore):
     def __init__(self, numbering: TargetNumbering) -> None:
         super().__init__(numbering)
         self._bindings = KernelBindings(self._state, None)
-        self._filled = TableArgs(NOTHING, self._state.plan.codebook)
+        self._filled = TableArgs(NOTHING, self._state.plan.codebook, self._state.plan.zeros)
         self._routed = Arg(Buffer(self._state.plan.message_layout, self._state.plan.codebook))
         self._scratch: Array = np.empty(0, np.int32)
 
@@ -68,7 +68,7 @@ class CompiledListStore(ListStore):
         counting, split, lay_out, placing = links
         received, self._received, finals = self._received, [], state.finals.by_index
         self._filled.grow(size := len(state.partition.id_map))
-        self._scratch = with_capacity(self._scratch, size)
+        self._scratch = with_capacity(self._scratch, size, state.plan.zeros)
         listed = Sections(NOTHING, state.plan.codebook, np.array([min(count, state.partition.size)]))
         offsets, picks = np.empty(len(listed.targets), np.int64), np.empty(count, np.int32)
         shared = {

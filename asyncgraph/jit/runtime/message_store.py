@@ -36,15 +36,15 @@ class CompiledStore(MessageStore):
 
     def __init__(self, numbering: TargetNumbering, combiner: AnyCombiner, fall_back: FallBack) -> None:
         super().__init__(numbering)
-        state = numbering.state
+        state, plan = numbering.state, numbering.state.plan
         self._combiner = combiner
         self._fall_back = fall_back
         self._bindings = KernelBindings(state, combiner, combiner)
         self._plain = KernelBindings(state, None)
-        self._table = TableArgs(state.plan.message_layout, state.plan.codebook)
+        self._table = TableArgs(plan.message_layout, plan.codebook, plan.zeros)
         self._neighbor_args = functools.cache(functools.partial(NeighborArgs, state))
         self._split: Link
-        self._inbox = Sections(state.plan.message_layout, state.plan.codebook, np.array([0]))
+        self._inbox = Sections(plan.message_layout, plan.codebook, np.array([0]), plan.empty)
         self._added = 0
         self._pulled: NeighborArgs | None = None
         """Holds the store's messages instead of the table, if they all come from one `pull_all`."""
@@ -158,10 +158,10 @@ class CompiledStore(MessageStore):
     ) -> Work[None]:
         """Combines in Python what a kernel has left: all but the first messages and some targets."""
         python, first = (yield from self._spill()), list[int]()
-        is_left = np.ones(len(self._numbering), np.bool_)
-        is_left[done] = False
+        is_done = self._state.plan.zeros((len(self._numbering),), np.bool_)
+        is_done[done] = True
         for targets, messages in expand(self._state, sends.sends()):
-            left = skipped + np.flatnonzero(is_left.take(targets[skipped:]))
+            left = skipped + np.flatnonzero(~is_done.take(targets[skipped:]))
             yield from python.add(targets[left], messages[left])
             first, skipped = first or targets[left[:1]].tolist(), max(skipped - len(targets), 0)
         self._report(trap, first[0])
@@ -169,8 +169,8 @@ class CompiledStore(MessageStore):
     @functools.cached_property
     def _batches(self) -> Sections:
         """Reused, since a superstep's batches are delivered before the next one makes any."""
-        plan = self._state.plan
-        return Sections(plan.message_layout, plan.codebook, self._state.partition.id_map.partition_map.sizes)
+        plan, sizes = self._state.plan, self._state.partition.id_map.partition_map.sizes
+        return Sections(plan.message_layout, plan.codebook, sizes, plan.empty)
 
     def _empty_into(self, sections: Sections, owners: Array) -> Work[None]:
         (kernel, args, *_), added, self._added = self._split, self._added, 0

@@ -21,8 +21,10 @@ class CompiledQueue:
         self._state = state
         self._waiting = waiting
         self._fall_back = fall_back
-        self._due = BitmapArgs()
-        self._inbox = Sections(state.plan.message_layout, state.plan.codebook, np.array([0]))
+        self._due = BitmapArgs(state.plan.zeros)
+        self._inbox = Sections(
+            state.plan.message_layout, state.plan.codebook, np.array([0]), state.plan.empty
+        )
         self.bindings = {
             "enqueue": KernelBindings(
                 state, (program.combiner, program.priority.key, program.vertex), program.combiner

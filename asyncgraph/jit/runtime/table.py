@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array, with_capacity
+from asyncgraph.columns.arrays import NO_INDICES, Allocator, Array, with_capacity
 from asyncgraph.columns.column import Buffer, Column
 from asyncgraph.columns.layout import INT, Layout
 from asyncgraph.columns.sorted_ids import Codebook
@@ -14,7 +14,8 @@ from asyncgraph.state.messages import Inbox, one_each
 class BitmapArgs:
     """See `jit/compiler/loops/table.py`."""
 
-    def __init__(self) -> None:
+    def __init__(self, zeros: Allocator = np.zeros) -> None:
+        self._zeros = zeros
         self._levels = [Arg(NO_INDICES) for _ in range(3)]
         self.args: dict[Key, Arg] = dict(
             zip([("filled",), ("marks",), ("top_marks",)], self._levels, strict=True)
@@ -25,7 +26,7 @@ class BitmapArgs:
         sizes = -(-size // 64), 8 * -(-size // 64**2), 8 * -(-size // 64**3)
         for arg, words in zip(self._levels, sizes, strict=True):
             if words > arg.size:
-                arg.bind(with_capacity(arg.memory, words))
+                arg.bind(with_capacity(arg.memory, words, self._zeros))
 
     def clear(self) -> None:
         for arg in self._levels:
@@ -33,9 +34,9 @@ class BitmapArgs:
 
 
 class TableArgs(BitmapArgs):
-    def __init__(self, layout: Layout, codebook: Codebook) -> None:
-        super().__init__()
-        self._rows = self.args["table",] = Arg(Buffer(layout, codebook))
+    def __init__(self, layout: Layout, codebook: Codebook, zeros: Allocator = np.zeros) -> None:
+        super().__init__(zeros)
+        self._rows = self.args["table",] = Arg(Buffer(layout, codebook, 0, zeros))
 
     def grow(self, size: int) -> None:
         if size != self._rows.size:
@@ -47,13 +48,15 @@ class TableArgs(BitmapArgs):
 class Sections:
     """Targets and their messages, with a section for each owner. Each section has a spare row."""
 
-    def __init__(self, layout: Layout, codebook: Codebook, capacities: Array) -> None:
-        self._layout, self._codebook, self._capacities = layout, codebook, capacities
+    def __init__(
+        self, layout: Layout, codebook: Codebook, capacities: Array, empty: Allocator = np.empty
+    ) -> None:
+        self._layout, self._codebook, self._capacities, self._empty = layout, codebook, capacities, empty
         ends = np.cumsum(capacities + 1)
         self.bounds: Array = np.repeat(ends - capacities - 1, 2).reshape(-1, 2)
-        self.targets: Array = np.empty(ends[-1], np.int64)
+        self.targets = empty((size := int(ends[-1]),), np.int64)
         messages = Buffer(layout, codebook)
-        messages.rows, messages.size = np.empty((ends[-1], layout.width), np.int64), int(ends[-1])
+        messages.rows, messages.size = empty((size, layout.width), np.int64), size
         self.messages = Arg(messages)
         self.args: dict[Key, Arg] = {
             ("sections",): Arg(self.bounds),
@@ -65,7 +68,7 @@ class Sections:
         """Returns these sections or larger ones. There must be one."""
         if size <= (capacity := self._capacities.item()):
             return self
-        return Sections(self._layout, self._codebook, np.array([max(size, 2 * capacity)]))
+        return Sections(self._layout, self._codebook, np.array([max(size, 2 * capacity)]), self._empty)
 
     def of(self, owner: int) -> Inbox:
         """The arrays are views."""

@@ -3,7 +3,8 @@
     cd tests && python -m jit.compiler.differential --programs 20000
     cd tests && python -m jit.compiler.differential --table 3
 
-Batch n has the seed n, so `--first n --programs 1` repeats it, given the same other options.
+Batch n has the seed n, so `--first n --programs 1` repeats it, given the same other options. Odd batches
+run as seeded jobs.
 """
 
 import argparse
@@ -44,7 +45,7 @@ def run_batch(number, options):
     else:
         entries = programs.WITHOUT_NUMPY if options.without_numpy else programs.ENTRIES
         batch = [programs.random_program(rng, entries, options.entries) for _ in range(BATCH)]
-        outcomes = asyncio.run(comparison.compare(batch, rng))
+        outcomes = asyncio.run(comparison.compare(batch, rng, is_seeded=number % 2 == 1))
     counts = collections.Counter()
     for outcome in outcomes:
         counts["refused" if outcome.refused else "programs compiled"] += 1

@@ -10,6 +10,7 @@ with copies, and those that read the value or the messages also with views, wher
 
 import collections
 import copy
+import functools
 import linecache
 import math
 import random
@@ -49,7 +50,7 @@ class Compiled(ag.Vertex[Payload, Payload]):
 
 class Interpreted(Compiled):
     def compute(self, ctx, messages):
-        if self.id not in ctx.params.skipped:
+        if ctx.superstep == 0 or self.id not in ctx.params.skipped:
             try:
                 super().compute(ctx, messages)
             except Exception as error:
@@ -87,7 +88,10 @@ class Reports(ag.Aggregator):
         return list(value)
 
 
-async def compare(programs: list[Program], rng: random.Random, *, with_views: bool = True) -> list[Outcome]:
+async def compare(
+    programs: list[Program], rng: random.Random, *, with_views: bool = True, is_seeded: bool = False
+) -> list[Outcome]:
+    """With `is_seeded`, every other vertex starts, and wakes the next."""
     outcomes, count = list(map(Outcome, programs)), len(programs) * CASES
     picks = [rng.randrange(ORDINARY if at // PICKS % CASES < 6 else 960) for at in range(count * PICKS)]
     arcs = [(id, (id + step) % count, 0.5 * step) for id in range(count) for step in (0, 1, 3)]
@@ -97,14 +101,15 @@ async def compare(programs: list[Program], rng: random.Random, *, with_views: bo
     graph = await graph.with_properties(
         **{name: dict(enumerate(column.to_pylist())) for name, column in _properties(count).items()}
     )
+    run = functools.partial(_reports, graph=graph, picks=picks, is_seeded=is_seeded)
     readers = {n: p for n, p in enumerate(programs) if re.search("messages|self.value", " ".join(p.lines))}
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         module = _module_of(dict(enumerate(programs)))
-        found, trapped, refused = await _compiled(module, graph, picks, {views.VALUE, views.INPUT})
-        expected = await _reports(module["Interpreted"], graph, picks, trapped, "python")
+        found, trapped, refused = await _compiled(module, run, {views.VALUE, views.INPUT})
+        expected = await run(module["Interpreted"], trapped, "python")
         viewed, trapped_in_place = {}, set()
         if readers := {n: program for n, program in readers.items() if with_views and n not in refused}:
-            viewed, trapped_in_place, copying = await _compiled(_module_of(readers), graph, picks, set())
+            viewed, trapped_in_place, copying = await _compiled(_module_of(readers), run, set())
             readers = readers.keys() - copying.keys()
     for id in range(count):
         outcome = outcomes[number := id // CASES]
@@ -134,16 +139,17 @@ def _properties(count):
     return columns | {"byte": table["byte"].cast(pa.int8())}
 
 
-async def _reports(vertex, graph, picks, skipped, mode):
-    params = {**copy.deepcopy(PARAMS), "picks": picks, "skipped": frozenset(skipped)}
-    job = ag.Job(vertex, params=params, aggregators={"reports": Reports()}, max_supersteps=2)
+async def _reports(vertex, skipped, mode, *, graph, picks, is_seeded):
+    params = {**copy.deepcopy(PARAMS), "picks": picks, "skipped": frozenset(skipped), "stride": 1 + is_seeded}
+    seeds = range(0, graph.num_vertices, 2) if is_seeded else None
+    job = ag.Job(vertex, params=params, aggregators={"reports": Reports()}, max_supersteps=2, seeds=seeds)
     by_case = collections.defaultdict(list)
     for id, value in (await job.run(graph, mode=mode)).aggregated["reports"]:
         by_case[id].append(value)
     return by_case
 
 
-async def _compiled(module, graph, picks, copied):
+async def _compiled(module, run, copied):
     """Returns the reports, the cases that have none, and the reason for each program that was left out."""
     trapped, refused = set(), {}
 
@@ -175,7 +181,7 @@ async def _compiled(module, graph, picks, copied):
         mock.patch.object(views, "sure_to_copy", lambda hook: sure_to_copy(hook) | copied),
         mock.patch.object(CompiledRunner, "_after_trap", skip),
     ):
-        return await _reports(module["Compiled"], graph, picks, (), "compiled"), trapped, refused
+        return await run(module["Compiled"], (), "compiled"), trapped, refused
 
 
 async def compare_entries(entries, rng: random.Random) -> list[Outcome]:
@@ -185,8 +191,9 @@ async def compare_entries(entries, rng: random.Random) -> list[Outcome]:
 def _module_of(programs):
     branches = [
         "if ctx.superstep == 0:",
-        "    for n in range(1 + self.id % 3):",
-        "        ctx.send(self.id, Payload(ints(self.id + n), float_vector(self.id + n)))",
+        "    for id in range(self.id, self.id + ctx.params.stride):",
+        "        for n in range(1 + id % 3):",
+        "            ctx.send(id, Payload(ints(id + n), float_vector(id + n)))",
     ]
     functions = []
     for number, program in programs.items():
