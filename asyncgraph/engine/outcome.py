@@ -1,7 +1,7 @@
 """Builds a job's `Result` from what the workers and the barrier hold at the end."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -168,11 +168,3 @@ def _fallbacks(summaries: Sequence[WorkerSummary]) -> str:
     for hook, reason in {h: r for summary in summaries for h, r in summary.fallback_reasons.items()}.items():
         hooks_by_reason[reason].append(hook)
     return "; ".join(f"{', '.join(hooks)}: {reason}" for reason, hooks in hooks_by_reason.items())
-
-
-def by_rank(partition: Partition, all_written: Iterable[Written], merged: Merged) -> Iterator[Written]:
-    """Yields a worker's output rows, with each writer's slot replaced by the rank of its id."""
-    for written in all_written:
-        if written.slots[0] != NO_VERTEX:
-            written = written._replace(slots=merged.ranked(partition, partition.members[written.slots]))
-        yield written

@@ -24,7 +24,7 @@ from asyncgraph.concurrency.work import Work, perform_anywhere, run_blocking, ta
 from asyncgraph.engine import solo
 from asyncgraph.engine.compile_budget import CompileBudget
 from asyncgraph.engine.lending import solo_work
-from asyncgraph.engine.outcome import asked_for, by_rank
+from asyncgraph.engine.outcome import asked_for, ranked_rows
 from asyncgraph.engine.outputs import outputs_of
 from asyncgraph.engine.reducing import start_up
 from asyncgraph.engine.result import Result, VertexValues
@@ -210,9 +210,9 @@ class _Prepared:
         steps, counters, written = StepLog(), started.counters, started.written
         for done in finished.slices:
             steps.extend(StepColumns(len(steps), len(self._states), done.steps, done.aggregated.at))
+        written += ranked_rows(self._states) if self.job.has_logs else ()
         for state in self._states if self.job.has_logs else ():
             counters.update(state.outputs.counters)
-            written += by_rank(state.partition, state.outputs.written, self._merged)
             state.outputs.counters, state.outputs.written, state.outputs.limit = Counter(), [], math.inf
         # The first worker is the first to ask for each kernel.
         usage, self._states[0].usage = self._states[0].usage, ModeUsage()

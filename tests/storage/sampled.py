@@ -155,6 +155,12 @@ def jobs():
         yield name, getattr(ag.algorithms, name)(*arguments.get(name, ()))
 
 
+def seeded(max_supersteps):
+    """Since version 5."""
+    options = {"aggregators": {"sum": ag.aggregators.Sum()}, "params": {"step": 0.125}, "on_missing": "drop"}
+    return ag.Job(Chatter, seeds=["a"], max_supersteps=max_supersteps, **options)
+
+
 async def graph_for(name):
     if name == "kmeans":
         return await ag.load_points(np.array([[0, 0], [0, 1], [5, 4], [6, 4], [2, 2.5]]), workers=2)
@@ -166,6 +172,7 @@ async def make(folder):
         job._program = replace(job._program, max_supersteps=STOP)
         with suppress(ag.InputError):  # Cut short, `toposort` sees a cycle.
             await job.run(await graph_for(name), checkpoint=ag.Checkpoint(folder / name))
+    await seeded(STOP).run(await graph_for("seeded"), checkpoint=ag.Checkpoint(folder / "seeded"))
     async with ag.LiveGraph(await graph_for("live"), path=folder / "live") as live:
         for batch in UPDATES:
             await live.apply(batch)

@@ -79,6 +79,18 @@ async def test_stored_properties_of_each_type_are_read_and_recognized(samples):
         assert renewed_vertices[name].to_pylist() == [a, b, c, None]
 
 
+@pytest.mark.parametrize("samples", VERSIONS[4:], indirect=True)
+@pytest.mark.parametrize("supersteps", [STOP, STOP + 2])
+async def test_a_stored_seeded_job_resumes(samples, supersteps):
+    job, graph = sampled.seeded(supersteps), await graph_for("seeded")
+    async with job.start(graph, checkpoint=ag.Checkpoint(samples / "seeded")) as run:
+        assert [step.superstep async for step in run] == list(range(STOP, supersteps))
+        resumed, unbroken = await run.result(), await job.run(graph)
+    assert await bits(resumed) == await bits(unbroken)
+    nodes = [repr((await result.graph.to_networkx()).nodes(data=True)) for result in (resumed, unbroken)]
+    assert nodes[0] == nodes[1]
+
+
 async def test_a_stored_live_graph_opens(samples):
     model = Model(ARCS)
     for batch in UPDATES:

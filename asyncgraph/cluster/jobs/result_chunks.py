@@ -11,7 +11,6 @@ from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.properties import Properties
 from asyncgraph.columns.sorted_ids import no_ids
-from asyncgraph.engine.outcome import by_rank
 from asyncgraph.engine.outputs import Outputs, outputs_of
 from asyncgraph.engine.result import VertexValues
 from asyncgraph.graph.build.assemble import Merged
@@ -91,11 +90,12 @@ def rows_chunks(part: HostPart, output: str | None = None) -> list[RowsChunk]:
     """The rows of one output, or of all if `output` is None."""
     if not (chosen := [written for written in part.written if output in (None, written.output)]):
         return []
-    merged = Merged([part.partition])
-    return [
-        RowsChunk(rows, None if rows.slots[0] == NO_VERTEX else merged.ids.to_arrow().take(rows.slots))
-        for rows in by_rank(part.partition, chosen, merged)
-    ]
+    merged = Merged([partition := part.partition])
+
+    def writers(slots: Array) -> pa.Array:
+        return merged.ids.to_arrow().take(merged.ranked(partition, partition.members[slots]))
+
+    return [RowsChunk(rows, None if rows.slots[0] == NO_VERTEX else writers(rows.slots)) for rows in chosen]
 
 
 def joined_outputs(
