@@ -1,5 +1,6 @@
 """The `asyncgraph` command.
 Start with `commands`, which declares the subcommands, and then read `running`, which runs a job.
+`asking` runs a query.
 """
 
 import sys

@@ -6,11 +6,21 @@ from typing import Annotated, Any, TypeAlias
 
 from typer import Argument, Exit, Option, Typer
 
-from asyncgraph.cli.options import Best, EdgeFiles, PointFiles, RunOptions, with_flag_groups
+from asyncgraph.cli.options import (
+    AnswerOptions,
+    Best,
+    Direction,
+    EdgeFiles,
+    Metric,
+    PointFiles,
+    RunOptions,
+    with_flag_groups,
+)
 
 _Command: TypeAlias = Callable[..., None]
 _Source = Annotated[str, Option(metavar="ID", help="The vertex to start from.")]
-
+_Damping = Annotated[float, Option(min=0, max=1, metavar="P", help="The chance of following an edge.")]
+_Top = Annotated[int, Option(min=1, metavar="N", help="How many vertices to list.")]
 _Parents = Annotated[
     bool, Option("--parents", help="Add a column with the vertex before each on its shortest path.")
 ]
@@ -31,6 +41,7 @@ app = Typer(
         "asyncgraph info links.txt",
         "asyncgraph pagerank links.txt --top 20",
         "asyncgraph sssp roads.csv --undirected --source Oslo -o km.parquet",
+        "asyncgraph route roads.csv --undirected --source Oslo --target Moss",
         "asyncgraph run my_program.py:job links.txt",
         "asyncgraph pagerank --help",
     ),
@@ -70,9 +81,7 @@ def _run(name: str, best: Best, data: EdgeFiles | PointFiles, options: RunOption
 def pagerank(
     data: EdgeFiles,
     options: RunOptions,
-    damping: Annotated[
-        float, Option(min=0, max=1, metavar="P", help="The chance of following an edge.")
-    ] = 0.85,
+    damping: _Damping = 0.85,
     iterations: Annotated[
         int | None, Option(min=0, metavar="N", help="Run exactly this many updates.")
     ] = None,
@@ -167,6 +176,70 @@ def kmeans(
     """The K-means cluster of each row of a table, numbered from 1."""
     output_files = {"centers": centers} if centers else None
     _run("kmeans", Best.FIRST, data, options, output_files=output_files, k=k, seed=seed)
+
+
+@_command("roads.csv --undirected --source Oslo --target Moss --weight minutes")
+def route(
+    data: EdgeFiles,
+    options: AnswerOptions,
+    source: _Source,
+    target: Annotated[str, Option(metavar="ID", help="The vertex to reach.")],
+) -> None:
+    """A shortest path, with the distance to each vertex on it."""
+    from asyncgraph.cli.asking import ask_route
+
+    ask_route(data, options, source, target)
+
+
+@_command("friends.csv --source ann --hops 2", "roads.csv --source Oslo --distance 30 --direction in")
+def within(
+    data: EdgeFiles,
+    options: AnswerOptions,
+    source: _Source,
+    hops: Annotated[int | None, Option(min=0, metavar="N", help="The most edges on a path.")] = None,
+    distance: Annotated[
+        float | None, Option(min=0, metavar="X", help="The greatest sum of edge values on a path.")
+    ] = None,
+    direction: Annotated[
+        Direction, Option(metavar="WAY", help="Follow edges forward (out), backward (in) or both.")
+    ] = Direction.OUT,
+    top: Annotated[int | None, Option(min=1, metavar="N", help="Keep the N nearest.")] = None,
+) -> None:
+    """The vertices near a source, with their hops or distances."""
+    from asyncgraph.cli.asking import ask_within
+
+    ask_within(data, options, source, hops, distance, direction, top)
+
+
+@_command("links.txt --source home", "bought.csv --undirected --source tea --source jam --top 20")
+def related(
+    data: EdgeFiles,
+    options: AnswerOptions,
+    source: Annotated[list[str], Option(metavar="ID", help="A vertex to start from. Repeat it for several.")],
+    top: _Top = 10,
+    damping: _Damping = 0.85,
+    epsilon: Annotated[float, Option(min=0, metavar="X", help="Less is more exact, and slower.")] = 1e-6,
+) -> None:
+    """The vertices that walks from a source visit most."""
+    from asyncgraph.cli.asking import ask_related
+
+    ask_related(data, options, source, top, damping, epsilon)
+
+
+@_command("bought.csv --source ann", "friends.csv --undirected --source ann --metric adamic_adar")
+def similar(
+    data: EdgeFiles,
+    options: AnswerOptions,
+    source: _Source,
+    top: _Top = 10,
+    metric: Annotated[
+        Metric, Option(metavar="NAME", help="jaccard, common or adamic_adar.")
+    ] = Metric.JACCARD,
+) -> None:
+    """The vertices that share the most neighbors with a source."""
+    from asyncgraph.cli.asking import ask_similar
+
+    ask_similar(data, options, source, top, metric)
 
 
 @_command(

@@ -28,6 +28,13 @@ _Encoding = Annotated[
 _Workers = Annotated[
     int | None, Option(min=1, metavar="N", help="How many partitions. By default, one for each core.")
 ]
+_WithProperties = Annotated[
+    bool, Option("--with-properties", help="Write the properties beside the result, as a terminal does.")
+]
+_RawText = Annotated[
+    bool,
+    Option("--raw-text", help="In CSV and TSV, put no apostrophe before text that looks like a formula."),
+]
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,18 @@ class Mode(StrEnum):
     COMPILED = "compiled"
 
 
+class Direction(StrEnum):
+    OUT = "out"
+    IN = "in"
+    BOTH = "both"
+
+
+class Metric(StrEnum):
+    JACCARD = "jaccard"
+    COMMON = "common"
+    ADAMIC_ADAR = "adamic_adar"
+
+
 class Best(Enum):
     """Which rows `--top` keeps, and a terminal shows."""
 
@@ -102,13 +121,8 @@ class RunOptions:
         Path | None,
         Option("--output", "-o", metavar="FILE", help=f"Save the result as {_OUTPUTS}."),
     ] = None
-    with_properties: Annotated[
-        bool, Option("--with-properties", help="Write the properties beside the result, as a terminal does.")
-    ] = False
-    raw_text: Annotated[
-        bool,
-        Option("--raw-text", help="In CSV and TSV, put no apostrophe before text that looks like a formula."),
-    ] = False
+    with_properties: _WithProperties = False
+    raw_text: _RawText = False
     top: Annotated[
         int | None,
         Option(min=1, metavar="N", help="Keep N rows: the largest scores, least distances or first ids."),
@@ -136,6 +150,21 @@ class RunOptions:
         str | None,
         Option(metavar="[ADDRESS]", help="Run on Ray: on this machine, or the cluster at HOST:PORT or auto."),
     ] = None
+
+
+@dataclass(frozen=True)
+class AnswerOptions:
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Save the answer as .csv, .tsv, .parquet, .jsonl or .arrow.",
+        ),
+    ] = None
+    with_properties: _WithProperties = False
+    raw_text: _RawText = False
 
 
 def with_ray_address(arguments: Sequence[str]) -> list[str]:

@@ -37,9 +37,10 @@ from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.summary import counted, shortened
 from asyncgraph.io import replacing, write_table
 from asyncgraph.io.notes import DoubtRemark
+from asyncgraph.io.tables.progress import Watcher
 from asyncgraph.model.errors import InputError
 
-_ROWS_ON_A_TERMINAL = 10
+ROWS_ON_A_TERMINAL = 10
 
 
 def run_algorithm(
@@ -55,7 +56,7 @@ def run_algorithm(
         if "weighted" in arguments:
             arguments["weighted"] = True
         elif name != "sssp":
-            eprint(f"{name} does not read edge values, so --weight does not change its result.")
+            note_unused_weight(name, data)
     needs_values, has_parents = arguments.get("weighted", False), arguments.get("parents", False)
     command = _JobCommand(name, best, data, options, output_files or {}, needs_values, has_parents)
     command.check()
@@ -114,7 +115,7 @@ class _JobCommand:
         started, progress = time.perf_counter(), Progress()
         is_shown = sys.stdout.isatty() and not self.options.output
         is_preview = is_shown and not self.options.top
-        limit = _ROWS_ON_A_TERMINAL if is_preview else self.options.top
+        limit = ROWS_ON_A_TERMINAL if is_preview else self.options.top
         # What the job prints must not mix with the result rows.
         with (
             redirect_stdout(sys.stderr),
@@ -124,7 +125,7 @@ class _JobCommand:
             graph, result = run_loop(self._compute(job_for, progress, runtime))
             progress.begin("Writing")
             for label, path in self.output_files.items():
-                self._write(result.outputs.get(label, pa.table({})), path)
+                save_rows(result.outputs.get(label, pa.table({})), path, self.options.raw_text)
             rows, best = self._save_or_fetch_rows(result, limit, is_shown or self.options.with_properties)
             if self.options.plot:
                 progress.begin("Drawing")
@@ -133,19 +134,15 @@ class _JobCommand:
         if self.options.top and best is not self.best:
             eprint("The values are not numbers, so --top keeps the first ids.")
         if not self.options.output:
-            _note_escaping(print_rows(rows, raw_text=self.options.raw_text))
-        if is_preview and len(rows) < len(result.values):
-            shown = f"The {len(rows)} {best.value} of {len(result.values):,}"
-            eprint(f"{shown}. For more, use --top N, -o FILE or a pipe.")
+            note_escaping(print_rows(rows, raw_text=self.options.raw_text))
+        if is_preview:
+            note_preview(best, len(result.values))
         return result
 
     async def _compute(
         self, job_for: Callable[[Graph], Job], progress: Progress, runtime: RayRuntime | None
     ) -> tuple[Graph, Result]:
-        graph, watcher = await load_files(self.data, progress, runtime)
-        watcher.notes.discard(DoubtRemark)  # A job that needs the values fails with the same advice.
-        for _, line in watcher.notes.lines():
-            eprint(with_flags(line))
+        graph, watcher = await load_with_notes(self.data, progress, runtime)
         job = job_for(graph)
         is_unweighted = getattr(self.data, "weight", None) is None and all(
             len(own.columns) < 3 for own in watcher.readings
@@ -182,19 +179,28 @@ class _JobCommand:
         if output and limit is None and not self.has_parents:  # On a cluster, this avoids fetching the rows.
             with unwind_on_interrupt():
                 table_of = TableOf("vertices", properties)
-                _note_escaping(
-                    result.graph._data.save(table_of, output, False, self.options.raw_text), output
-                )
+                note_escaping(result.graph._data.save(table_of, output, False, self.options.raw_text), output)
             return pa.table({}), self.best
         rows = run_loop(result.to_arrow(properties=properties))
-        rows, best = run_loop(_best_rows(_with_parents(rows) if self.has_parents else rows, self.best, limit))
+        rows, best = run_loop(best_rows(_with_parents(rows) if self.has_parents else rows, self.best, limit))
         if output:
-            self._write(rows, output)
+            save_rows(rows, output, self.options.raw_text)
         return rows, best
 
-    def _write(self, rows: pa.Table, path: Path) -> None:
-        with unwind_on_interrupt():
-            _note_escaping(write_table(rows, path, raw_text=self.options.raw_text), path)
+
+async def load_with_notes(
+    data: EdgeFiles | PointFiles, progress: Progress, runtime: RayRuntime | None = None
+) -> tuple[Graph, Watcher]:
+    graph, watcher = await load_files(data, progress, runtime)
+    watcher.notes.discard(DoubtRemark)  # A job that needs the values fails with the same advice.
+    for _, line in watcher.notes.lines():
+        eprint(with_flags(line))
+    return graph, watcher
+
+
+def save_rows(rows: pa.Table, path: Path, raw_text: bool) -> None:
+    with unwind_on_interrupt():
+        note_escaping(write_table(rows, path, raw_text=raw_text), path)
 
 
 @contextmanager
@@ -229,7 +235,7 @@ def _with_parents(rows: pa.Table) -> pa.Table:
     return with_value_as("parent", rows).add_column(1, "value", distances)
 
 
-async def _best_rows(rows: pa.Table, best: Best, limit: int | None) -> tuple[pa.Table, Best]:
+async def best_rows(rows: pa.Table, best: Best, limit: int | None) -> tuple[pa.Table, Best]:
     """Returns all rows by id, or the `limit` best, and the order used: by id if values are not numbers."""
     if limit is None or not len(rows):
         return rows, best
@@ -261,11 +267,26 @@ def _with_ids(arguments: Mapping[str, Any], graph: Graph) -> dict[str, Any]:
 
 
 def _describe(graph: Graph, result: Result) -> str:
-    size = f"{counted(graph.num_vertices, 'vertex', 'vertices')}, {counted(graph.num_edges, 'arc')}"
-    return f"{size}, {counted(result.supersteps, 'superstep')} in {result.mode} mode"
+    return f"{size_of(graph)}, {counted(result.supersteps, 'superstep')} in {result.mode} mode"
 
 
-def _note_escaping(cells: int, path: Path | None = None) -> None:
+def size_of(graph: Graph) -> str:
+    return f"{counted(graph.num_vertices, 'vertex', 'vertices')}, {counted(graph.num_edges, 'arc')}"
+
+
+def note_unused_weight(name: str, data: EdgeFiles) -> None:
+    if data.weight is not None:
+        eprint(f"{name} does not read edge values, so --weight does not change its result.")
+
+
+def note_preview(best: Best, rows: int) -> None:
+    if rows > ROWS_ON_A_TERMINAL:
+        eprint(
+            f"The {ROWS_ON_A_TERMINAL} {best.value} of {rows:,}. For more, use --top N, -o FILE or a pipe."
+        )
+
+
+def note_escaping(cells: int, path: Path | None = None) -> None:
     if cells:
         eprint(with_flags(f"{path or 'standard output'}: {note_on_escaping(cells)}"))
 

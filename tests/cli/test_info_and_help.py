@@ -10,7 +10,9 @@ import pytest
 
 from asyncgraph.concurrency import chunks
 
-COMMANDS = "pagerank sssp bfs wcc scc cdlp lcc triangles kcore toposort kmeans run info"
+COMMANDS = (
+    "pagerank sssp bfs wcc scc cdlp lcc triangles kcore toposort kmeans route within related similar run info"
+)
 
 
 def test_info_counts(command):
