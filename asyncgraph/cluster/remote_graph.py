@@ -8,7 +8,7 @@ import operator
 import os
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import ray
@@ -17,7 +17,7 @@ from asyncgraph.cluster.actors import driver_loop
 from asyncgraph.cluster.actors.lineage import Lineage
 from asyncgraph.cluster.actors.pool import AttemptResult, Pool, RemoteRef, packed
 from asyncgraph.cluster.graph import deriving, saving
-from asyncgraph.cluster.graph.building import BuildSpec, rebuild
+from asyncgraph.cluster.graph.building import BuildSpec, induce, rebuild
 from asyncgraph.cluster.graph.part import HostPart
 from asyncgraph.cluster.jobs.driver import HostResult, JobDriver
 from asyncgraph.cluster.jobs.result_chunks import (
@@ -28,6 +28,7 @@ from asyncgraph.cluster.jobs.result_chunks import (
     vertices_chunk,
 )
 from asyncgraph.cluster.jobs.results import RemoteOutputs, RemoteValues, call_in_thread, map_parts
+from asyncgraph.columns.sorted_ids import SortedIds
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.engine.checkpoint.manager import open_checkpoints
 from asyncgraph.engine.checkpoint.settings import Checkpoint
@@ -40,12 +41,16 @@ from asyncgraph.graph.data import LocalGraph, TableOf
 from asyncgraph.graph.derived.annotation import Annotation
 from asyncgraph.graph.derived.selection import Selection
 from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.lookup import as_id
+from asyncgraph.graph.neighborhood import Neighborhood, Side
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.model.errors import CheckpointError
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.program import DeclaredOutputs, Options, Program
 from asyncgraph.state.scope import Written
+
+T = TypeVar("T")
 
 
 class RemoteGraph(HostedGraph):
@@ -102,6 +107,25 @@ class RemoteGraph(HostedGraph):
 
     def vertices(self) -> pa.Table:
         return joined_vertices(map_parts(self.lineage, vertices_chunk))
+
+    def induced(self, ids: SortedIds) -> RemoteGraph:
+        return self._derived(induce, BuildSpec(self.stats.workers, self.partitioner), ids)
+
+    def has_vertex(self, id: object) -> bool:
+        plain = as_id(id, self.stats.id_type)
+        return plain is not None and any(self._on_hosts(operator.methodcaller("has_vertex", plain)))
+
+    def read_neighborhood(self, id: Id, side: Side, read: Callable[[Neighborhood], T]) -> T | None:
+        graph = self if side == "out" else self._with_in_edges()
+        answers = graph._on_hosts(operator.methodcaller("read_neighborhood", id, side, read))
+        return next((answer for answer in answers if answer is not None), None)
+
+    def _with_in_edges(self) -> RemoteGraph:
+        return self._compacted() if self.stats.lacks_in_edges else self
+
+    def _on_hosts(self, function: Callable[[LocalGraph], Any]) -> list[Any]:
+        """Blocks. Calls the function on what each host holds of the graph."""
+        return map_parts(self.lineage, _of_part, function)
 
     def _weighted(self, name: str) -> RemoteGraph:
         return self._compacted()._derived(deriving.weigh, name)
@@ -210,6 +234,10 @@ def _first_arcs(part: HostPart, count: int) -> list[tuple[Id, Id, Any]]:
 
 def _property_types(part: HostPart) -> tuple[Mapping[str, pa.DataType], Mapping[str, pa.DataType]]:
     return part.graph.property_types()
+
+
+def _of_part(part: HostPart, function: Callable[[LocalGraph], Any]) -> Any:
+    return function(part.graph)
 
 
 def _of_whole(part: HostPart, function: Callable[[LocalGraph], Any]) -> Any:

@@ -16,8 +16,11 @@ from asyncgraph.model.vertex import Id
 ABSENT = -1
 TEXT_SHIFT = 31
 """A loaded string id's code is its index shifted left by this, leaving gaps for other strings' codes."""
+_INTEGERS = int, np.integer
 _MOST_CACHED_TEXTS = 1 << 18
 _FEWEST_TO_SEARCH_TOGETHER = 128
+_FEWEST_TO_TAKE_TOGETHER = 64
+_MOST_SAMPLES, _LEAST_SAMPLE_STEP = 1 << 12, 16
 
 
 class IntIds:
@@ -27,7 +30,13 @@ class IntIds:
 
     def __init__(self, keys: Array) -> None:
         self.keys = keys
-        self._are_indices = len(keys) > 0 and (keys.item(0), keys.item(-1)) == (0, len(keys) - 1)
+        self._first, self._count = keys.item(0) if len(keys) else 0, len(keys)
+        # Consecutive ids need no search, which would miss the cache.
+        self._are_consecutive = not len(keys) or keys.item(-1) - self._first == len(keys) - 1
+        self._are_indices = self._are_consecutive and self._first == 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return IntIds, (self.keys,)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -41,21 +50,27 @@ class IntIds:
         return self.keys.searchsorted(from_list(ids, np.int64))
 
     def find(self, id: Id) -> int:
-        rank = int(self.keys.searchsorted(id))
-        return rank if rank < len(self.keys) and self.keys[rank] == id else ABSENT
+        if self._are_consecutive:
+            rank: int = int(id) - self._first
+            return rank if 0 <= rank < self._count else ABSENT
+        rank = bisect.bisect_left(words := self._words, id)
+        return rank if rank < self._count and words[rank] == id else ABSENT
 
     def find_all(self, ids: Sequence[Id]) -> Array:
         wanted = from_list(ids, np.int64)
-        if not len(self):
-            return np.full(len(wanted), ABSENT)
-        first, last = self.keys.item(0), self.keys.item(-1)
-        if last - first == len(self) - 1:  # Consecutive ids need no search, which would miss the cache.
+        if self._are_consecutive:
+            first, last = self._first, self._first + self._count - 1
             return np.where((first <= wanted) & (wanted <= last), wanted - first, ABSENT)
         ranks = np.minimum(self.keys.searchsorted(wanted), len(self) - 1)
         return np.where(self.keys[ranks] == wanted, ranks, ABSENT)
 
     def to_arrow(self) -> pa.Array:
         return pa.array(self.keys)
+
+    @cached_property
+    def _words(self) -> memoryview:
+        """`bisect` searches these in half the time that a call of NumPy takes."""
+        return np.ascontiguousarray(self.keys, np.int64).view(np.uint8).data.cast("q")
 
 
 class TextIds:
@@ -82,10 +97,12 @@ class TextIds:
         return np.arange(len(self)) << TEXT_SHIFT
 
     def at(self, indices: Array) -> list[Id]:
-        ids: list[Id] = self._texts.take(indices).to_pylist()
-        if len(self._recent) > _MOST_CACHED_TEXTS:
-            self._recent = {}
-        self._recent.update(zip(ids, indices.tolist(), strict=True))
+        listed, data, offsets = indices.tolist(), self._data, self._offsets
+        if len(listed) < _FEWEST_TO_TAKE_TOGETHER:
+            ids: list[Id] = [data[offsets[index] : offsets[index + 1]].tobytes().decode() for index in listed]
+        else:
+            ids = self._texts.take(indices).to_pylist()
+        self._remember(zip(ids, listed, strict=True))
         return ids
 
     def is_recent(self, text: str) -> bool:
@@ -93,7 +110,10 @@ class TextIds:
         return text in self._recent
 
     def rank(self, text: str) -> int:
-        return bisect.bisect_left(range(len(self)), text.encode(errors="surrogatepass"), key=self._bytes)
+        wanted, (step, samples) = text.encode(errors="surrogatepass"), self._samples
+        stop = bisect.bisect_left(samples, wanted) * step
+        start, stop = max(stop - step + 1, 0), min(stop, len(self))
+        return bisect.bisect_left(range(stop), wanted, start, key=self._bytes)
 
     def ranks(self, ids: Sequence[Id]) -> Array:
         """Returns, for each of `ids`, the number of stored ids that are less than it."""
@@ -105,7 +125,10 @@ class TextIds:
         if (index := self._recent.get(id)) is not None:
             return index
         rank = self.rank(id)
-        return rank if rank < len(self) and self._bytes(rank).decode() == id else ABSENT
+        if rank == len(self) or self._bytes(rank).decode() != id:
+            return ABSENT
+        self._remember([(id, rank)])
+        return rank
 
     def find_all(self, ids: Sequence[Id]) -> Array:
         indices = np.fromiter(map(self._recent.get, ids, itertools.repeat(ABSENT)), np.int64, len(ids))
@@ -142,6 +165,17 @@ class TextIds:
             size -= size // 2
         return ranks + compare(pc.less, ranks), compare(pc.equal, ranks)
 
+    @cached_property
+    def _samples(self) -> tuple[int, list[bytes]]:
+        """A step, and the ids at its multiples. Searching them takes no Python call for each comparison."""
+        step = max(len(self) // _MOST_SAMPLES + 1, _LEAST_SAMPLE_STEP)
+        return step, list(map(self._bytes, range(0, len(self), step)))
+
+    def _remember(self, indices: Iterable[tuple[str, int]]) -> None:
+        if len(self._recent) > _MOST_CACHED_TEXTS:
+            self._recent = {}
+        self._recent.update(indices)
+
     def _bytes(self, index: int) -> bytes:
         return self._data[self._offsets[index] : self._offsets[index + 1]].tobytes()
 
@@ -161,7 +195,7 @@ def checked_id(id: Any, kind: type) -> Id:
     """Returns the id as a plain int or str. Raises `TypeError` if it is not a valid id of type `kind`."""
     if kind is str and isinstance(id, str):
         return id.encode().decode()
-    if kind is int and isinstance(id, int | np.integer) and -(2**63) <= id < 2**63:
+    if kind is int and isinstance(id, _INTEGERS) and -(2**63) <= id < 2**63:
         return int(id)
     expected = "strings" if kind is str else "64-bit integers"
     raise TypeError(f"{id!r} cannot be a vertex id: the ids of this graph are {expected}")

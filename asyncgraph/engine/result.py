@@ -21,8 +21,9 @@ from asyncgraph.engine.steps import Step, StopReason
 from asyncgraph.execution.tracing import Visit
 from asyncgraph.graph import export, summary
 from asyncgraph.graph.data import TableOf
-from asyncgraph.graph.graph import Graph, checked_properties
+from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.ids import IdMap
+from asyncgraph.graph.readable import checked_properties
 from asyncgraph.model.arguments import whole_number
 from asyncgraph.model.errors import ProgramError
 from asyncgraph.model.vertex import Id

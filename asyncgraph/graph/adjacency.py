@@ -23,6 +23,16 @@ class Csr(NamedTuple):
     values: Column
     properties: Properties = NO_PROPERTIES
 
+    def properties_at(self, origins: Array | None) -> Properties:
+        """Returns an array for every name, at a cost that follows `origins`. Those may be `NO_ROW`."""
+        if origins is None or not self.properties.follows_values:
+            return self.properties if origins is None else self.properties[origins].trimmed()
+        is_loaded = origins != NO_ROW
+        loaded = self.properties[origins[is_loaded]].apart_from(self.values[origins[is_loaded]])
+        return (
+            loaded if is_loaded.all() else loaded[np.where(is_loaded, is_loaded.cumsum() - 1, NO_ROW)]
+        ).trimmed()
+
 
 class Rows(NamedTuple):
     """The edges of some vertices, concatenated in the order of the vertices."""
@@ -123,6 +133,13 @@ class Adjacency:
             return self.base.neighbors[begin:end], self.base.values.between(begin, end)
         neighbors, values = self.row(slot)
         return neighbors, values.tolist()
+
+    def row_neighbors(self, slot: int) -> Array:
+        """Like `row`, without the values."""
+        begin, end = self.begin.item(slot), self.end.item(slot)
+        if begin < self.split:
+            return self.base.neighbors[begin:end]
+        return self.extra_neighbors[begin - self.split : end - self.split]
 
     def holds_objects(self) -> bool:
         """Whether any edge value may be mutable, such as a list."""

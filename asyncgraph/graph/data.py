@@ -8,14 +8,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from asyncgraph.columns.sorted_ids import SortedIds
 from asyncgraph.concurrency.threads import locked
 from asyncgraph.graph import export
-from asyncgraph.graph.build.assemble import Merged, assemble, partition_map_of
+from asyncgraph.graph.build.assemble import Indexed, Merged, assemble, partition_map_of
 from asyncgraph.graph.derived.annotation import Annotation, annotated, shares_of
 from asyncgraph.graph.derived.selection import (
     Selection,
@@ -25,12 +26,17 @@ from asyncgraph.graph.derived.selection import (
     simplified,
     turned,
 )
+from asyncgraph.graph.derived.subgraph import induced, require_vertices
 from asyncgraph.graph.indexes.cache import IndexCache
+from asyncgraph.graph.lookup import find_vertex
+from asyncgraph.graph.neighborhood import Neighborhood, Side
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.graph.weighting import WeightedIndexCache, weighted
 from asyncgraph.model.parts import Partitioner
 from asyncgraph.model.vertex import Id
+
+T = TypeVar("T")
 
 _PREVIEW_SLOTS = 1 << 12
 
@@ -104,6 +110,21 @@ class GraphData(ABC):
     def vertices(self) -> pa.Table:
         """Returns the ids, values and properties."""
 
+    @abstractmethod
+    def induced(self, ids: SortedIds) -> GraphData: ...
+
+    @abstractmethod
+    def has_vertex(self, id: object) -> bool:
+        """It blocks only on a cluster."""
+
+    @abstractmethod
+    def read_neighborhood(self, id: Id, side: Side, read: Callable[[Neighborhood], T]) -> T | None:
+        """Calls `read` in the process that holds the vertex. Returns None if there is no such vertex."""
+
+    def neighborhood_at_hand(self, id: object, side: Side) -> Neighborhood | None:
+        """Never blocks. Returns None if `read_neighborhood` is needed, or if there is no such vertex."""
+        return None
+
     def weighted(self, name: str) -> GraphData:
         """Returns the graph with this edge property as its edges' values. It is made once."""
         if name not in self.weightings:
@@ -125,6 +146,8 @@ class LocalGraph(GraphData):
         self, partitions: Sequence[Partition], writer: TableWriter, indexes: IndexCache | None = None
     ) -> None:
         self.partitions = partitions
+        self.structure = partitions
+        """Partitions with the same vertices and edges, but any vertex values. Reading it never blocks."""
         self.partition_map = partitions[0].id_map.partition_map
         self.partitioner = self.partition_map.partitioner
         self.writer = writer  # Passed in by `io`, which this layer may not import.
@@ -195,7 +218,9 @@ class LocalGraph(GraphData):
         return self.repartitioned(self.stats.workers)
 
     def repartitioned(self, workers: int) -> LocalGraph:
-        graph = Merged(self.partitions).indexed()
+        return self._assembled(Merged(self.partitions).indexed(), workers)
+
+    def _assembled(self, graph: Indexed, workers: int) -> LocalGraph:
         partition_map = partition_map_of(graph.ids, self.partitioner, workers)
         return self.successor(
             assemble(partition_map, graph.arcs, graph.alive, graph.values, graph.properties)
@@ -220,6 +245,29 @@ class LocalGraph(GraphData):
 
     def vertices(self) -> pa.Table:
         return self.vertex_table(properties=True)
+
+    def induced(self, ids: SortedIds) -> LocalGraph:
+        graph = induced(self.partitions, ids)
+        require_vertices(ids, graph.alive)
+        return self._assembled(graph, self.stats.workers)
+
+    def has_vertex(self, id: object) -> bool:
+        return find_vertex(self.structure, id) is not None
+
+    def read_neighborhood(self, id: Id, side: Side, read: Callable[[Neighborhood], T]) -> T | None:
+        graph = self.compacted() if side != "out" and self.stats.lacks_in_edges else self
+        found = find_vertex(graph.structure, id)
+        return read(Neighborhood(*found, side, graph.indexes)) if found else None
+
+    def neighborhood_at_hand(self, id: object, side: Side) -> Neighborhood | None:
+        if side != "out" and self.stats.lacks_in_edges:
+            return self._compacted.neighborhood_at_hand(id, side) if self._compacted else None
+        if not (found := find_vertex(self.structure, id)):
+            return None
+        partition, slot = found
+        if side == "out" or partition.into or self.indexes.has_in_edges(partition.worker):
+            return Neighborhood(partition, slot, side, self.indexes)
+        return None
 
     def _weighted(self, name: str) -> LocalGraph:
         graph = self.compacted() if self.stats.is_edited else self

@@ -24,14 +24,23 @@ from asyncgraph.model.vertex import Id
 
 def edge_table(graph: Merged, properties: bool) -> pa.Table:
     ids, arcs = graph.ids.to_arrow(), _arcs(graph, properties)
-    columns = {"source": _taken(ids, arcs.sources), "target": _taken(ids, arcs.targets)}
+    return arc_table(taken_ids(ids, arcs.sources), taken_ids(ids, arcs.targets), arcs)
+
+
+def arc_table(
+    sources: "pa.Array | pa.ChunkedArray", targets: "pa.Array | pa.ChunkedArray", arcs: Arcs
+) -> pa.Table:
+    """`sources` and `targets` are the ids of the arcs' ends."""
+    columns = {"source": sources, "target": targets}
     if _has_values(arcs):
         columns["value"] = to_arrow(arcs.values, "the edge values")
     return with_properties(pa.table(columns), arcs.properties)
 
 
 def vertex_table(ids: SortedIds, indices: Array, values: Column) -> pa.Table:
-    return pa.table({"id": _taken(ids.to_arrow(), indices), "value": to_arrow(values, "the vertex values")})
+    return pa.table(
+        {"id": taken_ids(ids.to_arrow(), indices), "value": to_arrow(values, "the vertex values")}
+    )
 
 
 def with_properties(table: pa.Table, properties: Properties) -> pa.Table:
@@ -73,7 +82,7 @@ def _other_name(name: str, taken: Collection[str]) -> str:
     return next(other for number in count(2) if (other := f"{name}_{number}") not in taken)
 
 
-def _taken(ids: pa.Array, indices: Array) -> "pa.Array | pa.ChunkedArray":
+def taken_ids(ids: pa.Array, indices: Array) -> "pa.Array | pa.ChunkedArray":
     if pa.types.is_integer(ids.type):  # One chunk, which NumPy and pandas can use without a copy.
         return pa.array(chunked.taken(ids.to_numpy(), indices))
     return pa.chunked_array([ids.take(indices[span]) for span in chunks.spans(len(indices), chunks.TEXTS)])

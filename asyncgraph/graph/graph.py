@@ -18,7 +18,7 @@ from asyncgraph.graph.derived.annotation import annotation_of
 from asyncgraph.graph.derived.filters import Filter
 from asyncgraph.graph.derived.selection import Selection
 from asyncgraph.graph.ids import place
-from asyncgraph.graph.readable import ReadableGraph
+from asyncgraph.graph.readable import ReadableGraph, checked_properties
 from asyncgraph.model.arguments import require_one_of
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
@@ -162,6 +162,9 @@ class Graph(ReadableGraph):
                 "%s: the edges have no values. `properties=True` saves their numbers", os.fspath(path)
             )
 
+    def __contains__(self, id: object) -> bool:
+        return self._data.has_vertex(id)
+
     def __repr__(self) -> str:
         return f"<Graph: {self.num_vertices:,} vertices, {self.num_edges:,} arcs, {self.num_workers} workers>"
 
@@ -181,6 +184,9 @@ class Graph(ReadableGraph):
         arcs = [arc[: len(columns)] for arc in self._data.first_arcs(summary.ROWS)]
         return summary.html("Graph", fields, columns, arcs, self.num_edges)
 
+    def _as_graph(self, data: GraphData) -> Graph:
+        return Graph(data)
+
     def _at_hand(self, weight: str | None) -> GraphData | None:
         if weight is None:
             return None if self._data.is_lazy else self._data
@@ -195,12 +201,6 @@ class Graph(ReadableGraph):
     ) -> None:
         if escaped := self._data.save(table_of, path, parts, raw_text):
             _log.warning("%s: %s", os.fspath(path), export.note_on_escaping(escaped))
-
-
-def checked_properties(properties: bool) -> bool:
-    """`ag.load` takes names for this argument, so someone will pass them here."""
-    require_one_of("properties", properties, (True, False))
-    return properties
 
 
 def checked_weight(graph: Graph, weight: str | None) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asyncgraph.columns.arrays import Array
-from asyncgraph.columns.sorted_ids import ABSENT
+from asyncgraph.columns.sorted_ids import ABSENT, checked_id
 from asyncgraph.graph.partition import Partition
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
@@ -25,6 +25,29 @@ def unknown_vertex(id: Any, id_type: type, argument: str | None = None) -> Input
             remedy = f"Did you mean {id_type(int(id))!r}?"
     kind = "strings" if id_type is str else "integers"
     return InputError(f"{problem}, whose ids are {kind}, not of type {type(id).__name__}", remedy=remedy)
+
+
+def as_id(id: Any, id_type: type) -> Id | None:
+    """Like `checked_id`, but returns None for what cannot be an id."""
+    try:
+        return checked_id(id, id_type)
+    except (TypeError, ValueError):
+        return None
+
+
+def find_vertex(partitions: Sequence[Partition], id: Any) -> tuple[Partition, int] | None:
+    """Returns the partition and the slot of a vertex, if it is one. `partitions` are all or one."""
+    partition_map = partitions[0].id_map.partition_map
+    if (id := as_id(id, partition_map.ids.kind)) is None:
+        return None
+    if (index := partition_map.ids.find(id)) != ABSENT:
+        worker, slot = partition_map.owner.item(index), partition_map.slot.item(index)
+        partition = partitions[worker % len(partitions)]
+        return (partition, slot) if partition.worker == worker and partition.alive.item(slot) else None
+    for partition in partitions:  # Asking a user's partitioner about an unknown id could fail.
+        if (index := partition.id_map.find(id)) != ABSENT and (slot := partition.slot_of(index)) != ABSENT:
+            return (partition, slot) if partition.alive.item(slot) else None
+    return None
 
 
 def own_slots(partition: Partition, ids: Sequence[Id]) -> Array:

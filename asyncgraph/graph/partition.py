@@ -9,6 +9,7 @@ import numpy as np
 from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, with_capacity
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.properties import NO_PROPERTIES, NO_ROW, Properties
+from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.graph.adjacency import Adjacency
 from asyncgraph.graph.ids import IdMap
 from asyncgraph.model.vertex import Id
@@ -81,6 +82,14 @@ class Partition:
         slots = id_map.look_up(id_map.partition_map.slot, self._extra_slots, indices).astype(np.int64)
         slots[positions] -= 1
         return slots
+
+    def slot_of(self, index: int) -> int:
+        """Like `slots_of` for one index, but it changes nothing: an index without a slot gives `ABSENT`."""
+        if (extra := index - self.id_map.loaded) < 0:
+            slot: int = self.id_map.partition_map.slot.item(index)
+            return slot
+        slot = self._extra_slots.item(extra) - 1 if extra < len(self._extra_slots) else ABSENT
+        return slot if slot < self.size else ABSENT
 
     def properties_in(self, slots: Array) -> Properties:
         return self.properties[np.where(slots < self.loaded_slots, slots, NO_ROW)]

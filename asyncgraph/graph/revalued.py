@@ -26,7 +26,7 @@ class RevaluedGraph(LocalGraph):
         The indices are those of `id_map`, by default the first partition's. Without `indices`, `origin` must
         be canonical, and there is a value for each index.
         """
-        self._origins, self._values, self._indices, self._id_map = origin.partitions, values, indices, id_map
+        self.structure, self._values, self._indices, self._id_map = origin.partitions, values, indices, id_map
         self.partition_map, self.partitioner = origin.partition_map, origin.partitioner
         self.writer, self.indexes, self.stats = origin.writer, origin.indexes, origin.stats
         self.is_lazy = indices is not None and origin.stats.vertices > chunks.OBJECTS
@@ -40,7 +40,7 @@ class RevaluedGraph(LocalGraph):
     @cached_property
     def partitions(self) -> Sequence[Partition]:  # type: ignore[override]
         """Blocks."""
-        partitions = [partition.fork() for partition in self._origins]
+        partitions = [partition.fork() for partition in self.structure]
         for partition in partitions:
             partition.values = self._values_in(partition)
         self.is_lazy = False
@@ -49,7 +49,7 @@ class RevaluedGraph(LocalGraph):
     def _values_in(self, partition: Partition) -> Column:
         if self._indices is None:
             return self._values[partition.members]
-        id_map = self._origins[0].id_map if self._id_map is None else self._id_map
+        id_map = self.structure[0].id_map if self._id_map is None else self._id_map
         own = np.flatnonzero(id_map.owners(self._indices) == partition.worker)
         slots = partition.slots_of(partition.id_map.accept(*id_map.export(self._indices[own])))
         return _replaced(partition, slots, self._values[own])

@@ -60,6 +60,11 @@ class GraphStats(NamedTuple):
         return self.workers_with_in_edges == self.workers
 
     @property
+    def lacks_in_edges(self) -> bool:
+        """Whether edits have outdated the in-edges, so that only compacting gives them."""
+        return self.is_edited and not self.tracks_in_edges
+
+    @property
     def has_overlay(self) -> bool:
         return self.is_edited or self.extra_ids > 0
 

@@ -40,6 +40,9 @@ class WeightedIndexCache(IndexCache):
 
         return self._once(f"in-edges of {worker}", build)
 
+    def has_in_edges(self, worker: int) -> bool:
+        return f"in-edges of {worker}" in self._built
+
     def in_edge_property(self, worker: int, name: str) -> Properties:
         if name in (edges := self._unweighted.in_edges(worker)).base.properties.types:
             return edges.properties.only([name])

@@ -161,6 +161,9 @@ class LiveGraph(ReadableGraph):
             await as_child(self._open().add, watch)
         return watch
 
+    def __contains__(self, id: object) -> bool:
+        return self._open().has_vertex(id)
+
     def __repr__(self) -> str:
         return f"<LiveGraph: version {self._version}{'' if self._versions else ', not open'}>"
 
@@ -169,6 +172,9 @@ class LiveGraph(ReadableGraph):
 
     async def _current(self, weight: str | None) -> GraphData:
         return await (await self.snapshot())._current(weight)
+
+    def _as_graph(self, data: GraphData) -> Graph:
+        return Graph(data)
 
     async def _apply(self, versions: Versions, batch: list[Any]) -> int:
         try:

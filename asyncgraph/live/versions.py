@@ -47,6 +47,9 @@ class Versions:
         snapshots.keep(mark, graph)
         return graph
 
+    def has_vertex(self, id: object) -> bool:
+        return self._store.had_vertex(id, self._mark)
+
     async def add(self, watch: Watch) -> None:
         checked_weight(Graph(self._store.graph), watch._weight)
         if self._store.has_id_type:

@@ -116,7 +116,7 @@ class Values:
         if not self.kinds[slots].any():
             return self.declared.column()[slots]
         positions, columns = zip(*self.by_kind(slots), strict=True)
-        return Column.concat(columns)[np.concatenate(positions).argsort()]
+        return Column.concat_values(columns)[np.concatenate(positions).argsort()]
 
     def column(self, living: Array) -> Column:
         """Returns a row for each slot. Only the rows of the `living` slots are meaningful."""

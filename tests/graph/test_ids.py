@@ -1,3 +1,4 @@
+import pickle
 import zlib
 
 import numpy as np
@@ -62,3 +63,14 @@ async def test_the_worker_of_an_id_is_the_same_in_every_process():
     assert names.worker_of("é") == zlib.crc32(b"\xc3\xa9") % 3
     with pytest.raises(ag.InputError, match="are strings"):
         names.worker_of(1)
+
+
+@pytest.mark.parametrize("count", [0, 1, 16, 17, 100])
+@pytest.mark.parametrize("name", [lambda n: n - 5, lambda n: n**3 - 2**63 + 1, lambda n: f"é{n}"])
+def test_one_id_is_found_as_in_a_list(name, count):
+    names = [name(n) for n in range(count + 2)]
+    listed = sorted(names[1:-1])
+    made = sorted_ids(pa.array(listed, pa.large_string() if isinstance(names[0], str) else pa.int64()))
+    for ids in made, pickle.loads(pickle.dumps(made)):
+        assert list(map(ids.find, names)) == [listed.index(id) if id in listed else ABSENT for id in names]
+        assert ids.at(np.arange(count)[::-1]) == listed[::-1]

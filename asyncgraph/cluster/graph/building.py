@@ -23,6 +23,7 @@ from asyncgraph.graph.build.assemble import Indexed, Merged, partition_map_of
 from asyncgraph.graph.build.from_columns import without_duplicates
 from asyncgraph.graph.build.grouping import Arcs, rows_by_worker
 from asyncgraph.graph.build.indexing import index_ids
+from asyncgraph.graph.derived.subgraph import induced, require_vertices
 from asyncgraph.graph.ids import IdMap, PartitionMap
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
@@ -90,6 +91,16 @@ async def rebuild(comm: Communicator, part: HostPart | None, spec: BuildSpec) ->
     subgraphs = [await on_thread(_subgraph_of, part.partition if part else None)]
     partition = await _shuffled(comm, subgraphs, spec)
     return await keep_new(comm, partition) if partition else None
+
+
+async def induce(comm: Communicator, part: HostPart, spec: BuildSpec, ids: SortedIds) -> GraphStats:
+    subgraphs = [await on_thread(induced, part.graph.partitions, ids)]
+    is_vertex = await comm.reduce(subgraphs[0].alive, np.logical_or)
+    if not comm.me:
+        require_vertices(ids, is_vertex)
+    partition = await _shuffled(comm, subgraphs, spec)
+    assert partition
+    return await keep_new(comm, partition)
 
 
 def empty_subgraph() -> Indexed:

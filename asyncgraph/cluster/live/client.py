@@ -18,10 +18,12 @@ from asyncgraph.cluster.jobs.result_chunks import joined_values
 from asyncgraph.cluster.jobs.results import RemoteOutputs, RemoteValues, map_parts
 from asyncgraph.cluster.live import server
 from asyncgraph.cluster.remote_graph import RemoteGraph
+from asyncgraph.columns.sorted_ids import SortedIds
 from asyncgraph.concurrency.threads import on_thread, run_shielded
 from asyncgraph.engine.result import Result
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.lookup import as_id
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.live.opening import OpenRequest
 from asyncgraph.live.results.changes import Change, RemoteResult
@@ -59,7 +61,12 @@ class RemoteVersions:
 
     async def snapshot(self) -> RemoteGraph:
         ref, (stats,) = await driver_loop.call(self._lineage.run, server.take_snapshot)
-        return self._scatter(Lineage(self._lineage.pool, ref, _raise_lost), server.identity, stats)
+        return _WholeOnOneHost(self, Lineage(self._lineage.pool, ref, _raise_lost), server.identity, stats)
+
+    def has_vertex(self, id: object) -> bool:
+        """Blocks for a round trip. The host answers even while it applies a batch."""
+        plain = as_id(id, str if isinstance(id, str) else int)
+        return plain is not None and driver_loop.wait(self._lineage.run, server.has_vertex, plain).replies[0]
 
     async def add(self, watch: Watch) -> None:
         self._watches[next(self._numbers)] = watch
@@ -150,13 +157,18 @@ class RemoteVersions:
                 outputs=RemoteOutputs(
                     outputs, lambda name: map_parts(results, server.output_of, watch, name)[0]
                 ),
-                graph=Graph(self._scatter(results, field("graph._data"), stats)),
+                graph=Graph(_WholeOnOneHost(self, results, field("graph._data"), stats)),
                 **summary,
             )
         return WatchResult(values, status.method, status.reason, result, None)
 
-    def _scatter(self, source: Lineage, pick: Callable[[Any], LocalGraph], stats: GraphStats) -> RemoteGraph:
-        """A graph that is whole on host 0, and is scattered to all the hosts on first use."""
+
+class _WholeOnOneHost(RemoteGraph):
+    """A graph that host 0 holds whole, and reads by itself. A job first has it scattered to all the hosts."""
+
+    def __init__(
+        self, versions: RemoteVersions, source: Lineage, pick: Callable[[Any], LocalGraph], stats: GraphStats
+    ) -> None:
         pool, workers = source.pool, stats.workers
 
         async def create(ref: RemoteRef, keeping_alive: Lineage = source) -> AttemptResult:
@@ -164,7 +176,22 @@ class RemoteVersions:
             return await pool.run(workers, server.scatter_graph, ref, pick)
 
         lineage = Lineage(pool, None, create, source)
-        return RemoteGraph(self._runtime, lineage, stats, self._partitioner, self._has_default_workers)
+        super().__init__(
+            versions._runtime, lineage, stats, versions._partitioner, versions._has_default_workers
+        )
+        self._versions, self._source, self._pick = versions, source, pick
+
+    def induced(self, ids: SortedIds) -> RemoteGraph:
+        ref, (stats,) = driver_loop.wait(self._source.run, server.take_subgraph, self._pick, ids)
+        return _WholeOnOneHost(
+            self._versions, Lineage(self._source.pool, ref, _raise_lost), server.identity, stats
+        )
+
+    def _with_in_edges(self) -> RemoteGraph:
+        return self  # The host compacts the graph, if it has to.
+
+    def _on_hosts(self, function: Callable[[LocalGraph], Any]) -> list[Any]:
+        return map_parts(self._source, server.of_picked, self._pick, function)
 
 
 class _RemoteWatchValues(RemoteValues, RemoteResult):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from asyncgraph.cluster.actors.communicator import Communicator
 from asyncgraph.cluster.graph.part import HostPart, scatter
 from asyncgraph.cluster.jobs.result_chunks import ValuesChunk, values_chunk
+from asyncgraph.columns.sorted_ids import SortedIds
 from asyncgraph.concurrency.threads import on_thread, run_shielded
 from asyncgraph.concurrency.work import perform
 from asyncgraph.engine.job import Job
@@ -99,6 +100,17 @@ async def take_snapshot(comm: Communicator, server: LiveServer) -> GraphStats:
     return graph.stats
 
 
+async def has_vertex(comm: Communicator, server: LiveServer, id: Id) -> bool:
+    return server.versions.has_vertex(id)
+
+
+async def take_subgraph(
+    comm: Communicator, kept: Any, pick: Callable[[Any], LocalGraph], ids: SortedIds
+) -> GraphStats:
+    comm.keep(graph := await on_thread(pick(kept).induced, ids))
+    return graph.stats
+
+
 async def scatter_graph(comm: Communicator, kept: Any, pick: Callable[[Any], LocalGraph]) -> GraphStats:
     return await scatter(comm, None if comm.me else pick(kept))
 
@@ -119,6 +131,10 @@ def field_of(watch: int, name: str, drafts: dict[int, WatchResult]) -> Any:
 
 def output_of(drafts: dict[int, WatchResult], watch: int, output: str) -> Any:
     return field_of(watch, "outputs", drafts)[output]
+
+
+def of_picked(kept: Any, pick: Callable[[Any], LocalGraph], function: Callable[[LocalGraph], Any]) -> Any:
+    return function(pick(kept))
 
 
 def identity(graph: LocalGraph) -> LocalGraph:

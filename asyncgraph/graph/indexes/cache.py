@@ -28,6 +28,9 @@ class IndexCache:
         """They lack the properties that would need a copy, until `GraphFork` adds those that a job names."""
         return self._once("in-edges", self._in_edges)[worker]
 
+    def has_in_edges(self, worker: int) -> bool:
+        return "in-edges" in self._built
+
     def in_edge_property(self, worker: int, name: str) -> Properties:
         def build() -> dict[int, Properties]:
             return {worker: edges.base.properties for worker, edges in self._reverse([name]).items()}

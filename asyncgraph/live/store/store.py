@@ -15,7 +15,7 @@ import numpy as np
 from asyncgraph.columns.arrays import NO_INDICES, Array
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import FLOAT, INT
-from asyncgraph.columns.sorted_ids import no_ids
+from asyncgraph.columns.sorted_ids import ABSENT, no_ids
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.work import PYTHON, Work
 from asyncgraph.graph.adjacency import Adjacency, Direction
@@ -23,6 +23,7 @@ from asyncgraph.graph.build.assemble import assemble, partition_map_of
 from asyncgraph.graph.build.grouping import Arcs
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.ids import IdMap
+from asyncgraph.graph.lookup import as_id
 from asyncgraph.live.store.checking import Checked, checked
 from asyncgraph.live.store.log import ADD, REMOVE, SET, LogEntries, UpdateLog, pair_key
 from asyncgraph.live.store.replay import replay
@@ -96,6 +97,17 @@ class LiveStore:
 
     def is_alive(self, indices: Array | slice = slice(None)) -> Array:
         return np.frombuffer(self.alive, np.bool_)[indices].copy()
+
+    def had_vertex(self, id: object, mark: Mark) -> bool:
+        """Whether `id` was a vertex at `mark`. It costs little, if few vertices have changed since."""
+        plain = as_id(id, self.graph.stats.id_type)
+        if plain is None or (index := self.id_map.find(plain)) == ABSENT:
+            return False
+        if len(self.vertices) > mark.vertices:
+            later = self.vertices.between(mark.vertices, len(self.vertices))
+            if len(kinds := later.kinds[later.sources == index]):
+                return bool(kinds[0] != ADD)
+        return bool(self.alive[index])
 
     def intern(self, ids: Sequence[Any]) -> Array:
         indices = self.id_map.intern(ids)
