@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -281,6 +282,12 @@ class Buffer:
     def copy_of(cls, column: Column) -> Buffer:
         buffer = cls(column.layout, column.heap.codebook)
         buffer.extend(column)
+        return buffer
+
+    def continued(self) -> Buffer:
+        """Returns a buffer with the same memory. Extending it leaves this one's values as they are."""
+        buffer = copy.copy(self)
+        buffer.heap = copy.copy(self.heap)
         return buffer
 
     def column(self) -> Column:

@@ -5,8 +5,6 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
-import numpy as np
-
 from asyncgraph.columns.arrays import Array, distinct
 from asyncgraph.columns.column import Column
 from asyncgraph.concurrency.threads import task_group
@@ -63,8 +61,7 @@ class Session:
             partition, own = state.partition, indices[owners == state.partition.worker]
             if len(own):
                 own = distinct(partition.slots_of(own))
-                partition.num_vertices += len(own) - int(np.count_nonzero(partition.alive[own]))
-                partition.alive[own] = True
+                partition.set_alive(own, True)
             slots.append(own)
         return slots
 

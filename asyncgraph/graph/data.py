@@ -198,9 +198,11 @@ class LocalGraph(GraphData):
                 arcs += [(partition.id_in(slot), target, value) for target, value in ends]
         return sorted(arcs, key=lambda arc: arc[0])[:count]
 
-    def fork(self, *, with_reverse: bool, texts: Collection[str] = ()) -> GraphFork:
+    def fork(self, *, with_reverse: bool, texts: Collection[str] = (), is_seeded: bool = False) -> GraphFork:
         """Returns editable partitions for one job. Blocks if it must compact the graph or build in-edges."""
-        graph = self.compacted() if self.stats.needs_compacting(with_reverse=with_reverse) else self
+        self.indexes.are_in_edges_read |= with_reverse
+        must_compact = self.stats.needs_compacting(with_reverse=with_reverse, is_seeded=is_seeded)
+        graph = self.compacted() if must_compact else self
         return GraphFork(graph, graph.stats, with_reverse=with_reverse, texts=texts)
 
     def compacted(self) -> LocalGraph:

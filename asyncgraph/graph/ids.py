@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import itertools
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -97,53 +97,101 @@ class PartitionMap:
         return Buckets(np.array([shift]), offsets_of(sizes))
 
 
+class ExtraIds(Sequence[Id]):
+    """Ids in the order of their adding. A prefix shares this memory, until an id is added to the prefix."""
+
+    def __init__(self, ids: Sequence[Id] = (), owners: Array = NO_INDICES) -> None:
+        self._ids, self._size, self.owners = list(ids), len(ids), owners
+        self._positions = dict(zip(ids, itertools.count()))
+        self._is_prefix = False
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __iter__(self) -> Iterator[Id]:
+        return itertools.islice(self._ids, self._size)
+
+    def __getitem__(self, which: Any) -> Any:
+        at = range(self._size)[which]
+        return self._ids[at if isinstance(at, int) else slice(at.start, at.stop, at.step)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ExtraIds, (list(self), self.owners[: self._size])
+
+    def prefix(self, size: int) -> ExtraIds:
+        """Any thread may take and read one, while these ids are added to."""
+        prefix = ExtraIds((), self.owners)
+        prefix._ids, prefix._positions, prefix._size, prefix._is_prefix = (
+            self._ids,
+            self._positions,
+            size,
+            True,
+        )
+        return prefix
+
+    def at(self, positions: Iterable[int]) -> list[Id]:
+        return list(map(self._ids.__getitem__, positions))
+
+    def find(self, id: Id) -> int:
+        position = self._positions.get(id, ABSENT)
+        return position if position < self._size else ABSENT
+
+    def intern(self, ids: Sequence[Id], partition_map: PartitionMap) -> list[int]:
+        """Returns the position of each id, after adding those that are new."""
+        position_of, start = self._positions.get, self._size
+        if new := [id for id in dict.fromkeys(ids) if position_of(id, start) >= start]:
+            owners = place(new, partition_map.partitioner, partition_map.workers)
+            if self._is_prefix:
+                self._ids, self.owners, self._is_prefix = list(self), self.owners[:start], False
+                self._positions = dict(zip(self._ids, itertools.count()))
+            self.owners = with_capacity(self.owners, start + len(new))
+            self.owners[start : start + len(new)] = owners
+            self._positions.update(zip(new, itertools.count(start)))
+            self._ids += new
+            self._size = len(self._ids)
+        return list(map(self._positions.__getitem__, ids))
+
+
 class IdMap:
     """One worker's map between ids and indices. The loaded ids come first, then the worker's extra ids."""
 
-    def __init__(self, partition_map: PartitionMap) -> None:
+    def __init__(self, partition_map: PartitionMap, extra_ids: ExtraIds | None = None) -> None:
         self.partition_map = partition_map
         self.loaded = len(partition_map.ids)
-        self.extra_ids: list[Id] = []
-        self._extra_index: dict[Id, int] = {}
-        self._extra_owner = NO_INDICES
+        self.extra_ids = ExtraIds() if extra_ids is None else extra_ids
 
     def __len__(self) -> int:
         return self.loaded + len(self.extra_ids)
 
-    def copy(self) -> IdMap:
-        clone = IdMap(self.partition_map)
-        clone.extra_ids = self.extra_ids.copy()
-        clone._extra_index = self._extra_index.copy()
-        clone._extra_owner = self._extra_owner.copy()
-        return clone
+    def copy(self, size: int | None = None) -> IdMap:
+        """Returns a map of the first `size` indices, by default all, at a constant cost."""
+        extras = len(self.extra_ids) if size is None else size - self.loaded
+        return IdMap(self.partition_map, self.extra_ids.prefix(extras))
 
     def ids_at(self, indices: Array) -> list[Id]:
-        if not (self.extra_ids and self.has_extras_among(indices)):
+        if not self.has_extras_among(indices):
             return self.partition_map.ids.at(indices)
-        loaded = iter(self.partition_map.ids.at(indices[indices < self.loaded]))
-        extras = (indices - self.loaded).tolist()
-        return [self.extra_ids[extra] if extra >= 0 else next(loaded) for extra in extras]
+        is_extra = indices >= self.loaded
+        loaded = iter(self.partition_map.ids.at(indices[~is_extra]))
+        extras = iter(self.extra_ids.at((indices[is_extra] - self.loaded).tolist()))
+        return [next(extras if flag else loaded) for flag in is_extra.tolist()]
 
     def id_at(self, index: int) -> Id:
         return self.ids_at(np.array([index]))[0]
 
     def find(self, id: Id) -> int:
         index = self.partition_map.ids.find(id)
-        return self._extra_index.get(id, ABSENT) if index == ABSENT else index
+        if index == ABSENT and (position := self.extra_ids.find(id)) != ABSENT:
+            return self.loaded + position
+        return index
 
     def intern(self, ids: Sequence[Id]) -> Array:
         """Returns the index of each id. An unknown id gets a new index, but does not become a vertex."""
         indices = self.partition_map.ids.find_all(ids)
         if len(positions := np.flatnonzero(indices == ABSENT)):
             extras = [ids[position] for position in positions.tolist()]
-            if new := [id for id in dict.fromkeys(extras) if id not in self._extra_index]:
-                owners = place(new, self.partition_map.partitioner, self.partition_map.workers)
-                first, stop = len(self.extra_ids), len(self.extra_ids) + len(new)
-                self._extra_owner = with_capacity(self._extra_owner, stop)
-                self._extra_owner[first:stop] = owners
-                self._extra_index.update(zip(new, itertools.count(len(self))))
-                self.extra_ids += new
-            indices[positions] = list(map(self._extra_index.__getitem__, extras))
+            indices[positions] = self.extra_ids.intern(extras, self.partition_map)
+            indices[positions] += self.loaded
         return indices
 
     def ranks(self, indices: Array) -> Array:
@@ -160,11 +208,18 @@ class IdMap:
         ranks[is_extra] = extra_ranks[extras.searchsorted(indices[is_extra])]
         return ranks
 
+    def sort_key(self, index: int) -> tuple[Any, ...]:
+        """Like `ranks`, for one index."""
+        if index < self.loaded:
+            return (index,)
+        [id] = self.extra_ids.at([index - self.loaded])
+        return self.partition_map.ids.ranks([id]).item() - 1, id
+
     def has_extras_among(self, indices: Array) -> bool:
         return bool(self.extra_ids and len(indices) and indices.max() >= self.loaded)
 
     def owners(self, indices: Array) -> Array:
-        return self.look_up(self.partition_map.owner, self._extra_owner, indices)
+        return self.look_up(self.partition_map.owner, self.extra_ids.owners, indices)
 
     def look_up(self, for_loaded: Array, for_extra: Array, indices: Array) -> Array:
         """Reads a table by index that is stored as two arrays: one for loaded ids and one for extra ids."""

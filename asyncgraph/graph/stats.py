@@ -37,7 +37,7 @@ class GraphStats(NamedTuple):
             loaded_ids=partition.loaded_slots,
             extra_ids=len(id_map.extra_ids),
             loaded_size=out.split + id_map.loaded,
-            overlay_size=out.extra_values.size + len(id_map.extra_ids),
+            overlay_size=out.num_moved_edges + len(id_map.extra_ids),
             workers_with_edits=out.is_edited,
             workers_with_in_edges=partition.into is not None,
         )
@@ -77,5 +77,7 @@ class GraphStats(NamedTuple):
         """Whether the graph has no overlay, and no ids that were removed."""
         return not self.has_overlay and self.vertices == self.loaded_ids
 
-    def needs_compacting(self, *, with_reverse: bool) -> bool:
-        return self.is_edited and (self.overlay_is_large or (with_reverse and not self.tracks_in_edges))
+    def needs_compacting(self, *, with_reverse: bool, is_seeded: bool = False) -> bool:
+        """A seeded job reads too little of a large overlay to gain from merging it."""
+        lacks_in_edges = with_reverse and not self.tracks_in_edges
+        return self.is_edited and (lacks_in_edges or (self.overlay_is_large and not is_seeded))

@@ -16,6 +16,7 @@ from asyncgraph.graph.indexes.cache import IndexCache
 from asyncgraph.graph.indexes.pull import PullIndex
 from asyncgraph.graph.partition import Partition
 from asyncgraph.model.errors import InputError
+from asyncgraph.model.vertex import Id
 
 
 def weighted(partition: Partition, name: str) -> Partition:
@@ -80,16 +81,27 @@ def _check(partition: Partition, name: str) -> None:
         at = _first_word(array, kind)
         problem, remedy = f"is {array[at].as_py()!r}, which is not a number", "Choose a numeric property"
     elif array.null_count:
-        at, problem = pc.index(array.is_null(), True).as_py(), "is missing"
-        remedy = f"Leave such edges out with `await graph.select(edges=pc.field({name!r}).is_valid())`"
+        raise missing_weight(name, *_ends_of(partition, pc.index(array.is_null(), True).as_py()))
     else:
         at = pc.index(array, pc.max(array)).as_py()
         problem, remedy = f"is {array[at].as_py()}, which is over 2**63 - 1", "Load the column as floats"
-    source = partition.id_in(int(np.searchsorted(partition.out.base.offsets, at, "right")) - 1)
-    target = partition.id_map.id_at(partition.out.base.neighbors.item(at))
-    raise InputError(
+    raise _bad_weight(name, *_ends_of(partition, at), problem, remedy)
+
+
+def missing_weight(name: str, source: Id, target: Id) -> InputError:
+    remedy = f"Leave such edges out with `await graph.select(edges=pc.field({name!r}).is_valid())`"
+    return _bad_weight(name, source, target, "is missing", remedy)
+
+
+def _bad_weight(name: str, source: Id, target: Id, problem: str, remedy: str) -> InputError:
+    return InputError(
         f"the weight {name!r} of the edge from {source!r} to {target!r} {problem}", remedy=remedy
     )
+
+
+def _ends_of(partition: Partition, edge: int) -> tuple[Id, Id]:
+    source = partition.id_in(int(np.searchsorted(partition.out.base.offsets, edge, "right")) - 1)
+    return source, partition.id_map.id_at(partition.out.base.neighbors.item(edge))
 
 
 def _first_word(array: pa.Array, kind: pa.DataType) -> int:

@@ -168,10 +168,12 @@ class LiveGraph(ReadableGraph):
         return f"<LiveGraph: version {self._version}{'' if self._versions else ', not open'}>"
 
     def _at_hand(self, weight: str | None) -> GraphData | None:
-        return None
+        if self._versions is None or not (weight is None or isinstance(weight, str)):
+            return None
+        return self._versions.at_hand(weight)
 
     async def _current(self, weight: str | None) -> GraphData:
-        return await (await self.snapshot())._current(weight)
+        return await as_child(self._open().for_question, weight)
 
     def _as_graph(self, data: GraphData) -> Graph:
         return Graph(data)

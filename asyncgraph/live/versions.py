@@ -1,6 +1,6 @@
 """Moves a store and its watches from one version to the next, atomically.
 
-Calls must not overlap, except for `snapshot`. Each caller must be a child of a task group: see `on_thread`.
+Only calls that read may overlap. Each caller must be a child of a task group: see `on_thread`.
 """
 
 from __future__ import annotations
@@ -14,14 +14,15 @@ from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.concurrency.work import perform
-from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.data import GraphData, LocalGraph
 from asyncgraph.graph.graph import Graph, checked_weight
 from asyncgraph.live.durable.archive import Archive
 from asyncgraph.live.incremental.starting import require_possible_sources
 from asyncgraph.live.store.checking import id_type_of
 from asyncgraph.live.store.compaction import Compaction, is_due
-from asyncgraph.live.store.snapshots import Snapshots
-from asyncgraph.live.store.store import LiveStore
+from asyncgraph.live.store.current import CurrentVersion, Prepared
+from asyncgraph.live.store.snapshots import Snapshot
+from asyncgraph.live.store.store import LiveStore, Mark
 from asyncgraph.live.watch import Watch, WatchResult
 from asyncgraph.model.errors import InputError, UpdateError
 from asyncgraph.model.parts import Partitioner
@@ -33,19 +34,24 @@ class Versions:
         self._archive = archive
         self._watches: list[Watch] = []
         self._compaction: Compaction | None = None
-        self._use(store)
+        self._store, self._current = store, CurrentVersion(store, {})
+
+    @property
+    def _mark(self) -> Mark:
+        return self._current.mark
 
     @property
     def partitioner(self) -> Partitioner:
         return self._store.graph.partitioner
 
     async def snapshot(self) -> LocalGraph:
-        snapshots, mark = self._snapshots, self._mark
-        if snapshots.latest[0] == mark:
-            return snapshots.latest[1]
-        graph = await on_thread(snapshots.of, mark)
-        snapshots.keep(mark, graph)
-        return graph
+        return (await self._current.snapshot(self._mark)).graph
+
+    def at_hand(self, weight: str | None) -> GraphData | None:
+        return self._current.at_hand(weight)
+
+    async def for_question(self, weight: str | None) -> GraphData:
+        return await self._current.for_question(checked_weight(Graph(self._store.graph), weight))
 
     def has_vertex(self, id: object) -> bool:
         return self._store.had_vertex(id, self._mark)
@@ -61,20 +67,20 @@ class Versions:
         self._watches = [watch for watch in self._watches if not watch._is_closed]
         await self._change_stores_if_due(batch)
         await self._shorten_log_if_due(self.version)
+        await self._current.prepare_committed()
         try:
-            drafts = await self._draft(batch, logged_as=self.version + 1)
+            drafts, prepared = await self._draft(batch, logged_as=self.version + 1)
         except UpdateError:
             raise
         except InputError as rejection:
             raise await self._find_rejected_update(batch, rejection) from rejection
         # Nothing below awaits, so no other task can see a partial commit or cancel it.
-        self._mark, self.version = self._store.commit(), self.version + 1
-        if self._drafted_graph:
-            self._snapshots.keep(self._mark, self._drafted_graph)
+        self._current.commit(self._store.commit(), prepared)
+        self.version += 1
         for watch, draft in zip(self._watches, drafts, strict=True):
             watch._commit(draft, self.version)
-        if not self._compaction and is_due(self._snapshots, is_watched=bool(self._watches)):
-            self._compaction = Compaction(self._snapshots, self._mark, None)
+        if not self._compaction and is_due(self._current.snapshots, is_watched=bool(self._watches)):
+            self._compaction = Compaction(self._current.snapshots, self._mark, None)
 
     async def close(self) -> None:
         for watch in self._watches:
@@ -85,9 +91,11 @@ class Versions:
             await on_thread(self._archive.close)
         await perform(self._store.edges.unlink())
 
-    async def _draft(self, batch: list[Any], logged_as: int | None = None) -> list[WatchResult]:
-        """Writes the batch, and returns each watch's uncommitted result. A failure rolls everything back."""
-        self._drafted_graph: LocalGraph | None = None
+    async def _draft(
+        self, batch: list[Any], logged_as: int | None = None
+    ) -> tuple[list[WatchResult], Prepared]:
+        """Writes the batch, and returns the uncommitted results and graphs. A failure undoes it all."""
+        self._drafted: Snapshot | None = None
         try:
             checked = await perform(self._store.write(batch))
             if not self._store.has_id_type and len(self._store.vertices):  # This batch fixes the id type.
@@ -96,17 +104,18 @@ class Versions:
             drafts = [
                 await watch._draft(self._store, self._mark, self._draft_graph) for watch in self._watches
             ]
+            prepared = await self._current.prepare(self._store.mark(), self._drafted) if logged_as else {}
             if self._archive and logged_as:
                 # This cannot be undone, so it comes last. A cancellation takes effect after the commit.
                 await on_thread(self._archive.append, logged_as, checked)
-            return drafts
+            return drafts, prepared
         except BaseException:
             self._roll_back()
             raise
 
     async def _draft_graph(self) -> LocalGraph:
-        self._drafted_graph = self._drafted_graph or await on_thread(self._snapshots.of, self._store.mark())
-        return self._drafted_graph
+        self._drafted = self._drafted or await self._current.snapshot(self._store.mark())
+        return self._drafted.graph
 
     def _roll_back(self) -> None:
         for watch in self._watches:
@@ -148,13 +157,12 @@ class Versions:
         if (archive := self._archive) and archive.log_is_long and not self._compaction:
             await on_thread(archive.start_log, version)
             keep = functools.partial(archive.replace_graph, version, self._store.has_id_type)
-            self._compaction = Compaction(self._snapshots, self._mark, keep)
+            self._compaction = Compaction(self._current.snapshots, self._mark, keep)
 
     async def _move_to(self, store: LiveStore, new_index: Array) -> None:
+        current = CurrentVersion(store, self._current.asked)
+        await current.prepare_committed()
         drafts = [await watch._moved_to(store, new_index) for watch in self._watches]
         for watch, draft in zip(self._watches, drafts, strict=True):
             watch._replace(draft)
-        self._use(store)
-
-    def _use(self, store: LiveStore) -> None:
-        self._store, self._snapshots, self._mark = store, Snapshots(store), store.mark()
+        self._store, self._current = store, current

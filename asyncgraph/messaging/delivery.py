@@ -49,8 +49,7 @@ def apply_on_missing(state: WorkerState, inbox: Inbox) -> Inbox:
     if state.touched:
         state.touched.see(missing)  # Before they are alive, since added vertices get no `setup`.
         state.touched.edited.add(missing)
-    partition.alive[missing] = True
-    partition.num_vertices += len(missing)
+    partition.set_alive(missing, True)
     state.values.write(missing, [state.plan.first_value] * len(missing))
     return inbox
 

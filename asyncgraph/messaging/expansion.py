@@ -81,9 +81,7 @@ def separate_neighbor_sends(sends: Sends) -> Sends:
 def by_edits(state: WorkerState, sends: NeighborSends) -> list[tuple[bool, NeighborSends]]:
     """Separates the senders whose rows are edited. They go first, since only the rest can be pulled."""
     adjacency = state.adjacency(sends.direction)
-    if not (
-        adjacency.is_edited and (is_edited := adjacency.begin.take(sends.slots) >= adjacency.split).any()
-    ):
+    if not (adjacency.is_edited and (is_edited := adjacency.are_moved(sends.slots)).any()):
         return [(False, sends)]
     return [(True, sends.where(is_edited)), (False, sends.where(~is_edited))]
 

@@ -83,9 +83,7 @@ class PartitionVertex(msgspec.Struct, eq=False):
         return self.row.degree if self.row else self._stored_degree
 
     def in_degree(self) -> int:
-        into = self._state.adjacency(Direction.IN)
-        degree: int = into.end.item(self.slot) - into.begin.item(self.slot)
-        return degree
+        return self._state.adjacency(Direction.IN).degree(self.slot)
 
     def add_edge(self, target: Id, value: Any) -> None:
         target, value = checked_id(target, self._state.plan.id_type), codec.copy(value)

@@ -21,7 +21,7 @@ from asyncgraph.cluster.remote_graph import RemoteGraph
 from asyncgraph.columns.sorted_ids import SortedIds
 from asyncgraph.concurrency.threads import on_thread, run_shielded
 from asyncgraph.engine.result import Result
-from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.data import GraphData, LocalGraph
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.lookup import as_id
 from asyncgraph.graph.stats import GraphStats
@@ -67,6 +67,12 @@ class RemoteVersions:
         """Blocks for a round trip. The host answers even while it applies a batch."""
         plain = as_id(id, str if isinstance(id, str) else int)
         return plain is not None and driver_loop.wait(self._lineage.run, server.has_vertex, plain).replies[0]
+
+    def at_hand(self, weight: str | None) -> None:
+        return None
+
+    async def for_question(self, weight: str | None) -> GraphData:
+        return await Graph(await self.snapshot())._current(weight)
 
     async def add(self, watch: Watch) -> None:
         self._watches[next(self._numbers)] = watch

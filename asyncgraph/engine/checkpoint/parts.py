@@ -76,8 +76,8 @@ def restore_part(folder: str, state: WorkerState, supersteps: SuperstepRunner, m
             partition.id_map.intern(extra_ids[span])
         partition.append(file.integers()[partition.size :])
         living = file.integers()
-        partition.alive[:], partition.num_vertices = False, len(living)
-        partition.alive[living] = True
+        partition.set_alive(partition.live_slots(), False)
+        partition.set_alive(living, True)
         for adjacency in partition.out, partition.into:
             _restore_edits(file, adjacency)
         state.values.grow(partition.size)

@@ -84,7 +84,7 @@ class Merged:
         self._ranks: dict[int, Array] = {}
         if any(partition.id_map.extra_ids for partition in partitions):
             known = loaded.to_arrow()
-            extras = [pa.array(partition.id_map.extra_ids, known.type) for partition in partitions]
+            extras = [pa.array(partition.id_map.extra_ids[:], known.type) for partition in partitions]
             self.ids, ranks = index_ids([pa.chunked_array([ids]) for ids in (known, *extras)])
             for partition, extra in zip(partitions, ranks[1:], strict=True):
                 self._ranks[partition.worker] = np.concatenate([ranks[0], extra])

@@ -20,6 +20,8 @@ class IndexCache:
 
     def __init__(self, partitions: Sequence[Partition]) -> None:
         self.partitions = {partition.worker: partition for partition in partitions}
+        self.are_in_edges_read = False
+        """By any job so far. A live graph's later snapshots then keep theirs current."""
         self._partition_map = partitions[0].id_map.partition_map
         self._built: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
@@ -48,6 +50,7 @@ class IndexCache:
 
     def prepare_like(self, other: "IndexCache") -> None:
         """Builds the pull indexes that `other` has built, so that the next job does not have to."""
+        self.are_in_edges_read = other.are_in_edges_read
         for key in list(other._built):
             if isinstance(key, tuple):
                 self.pull_index(*key)

@@ -32,7 +32,7 @@ Memory: TypeAlias = Array | Column | Buffer
 
 _NARROW = {
     **dict.fromkeys(["neighbors", "extra_neighbors", "owners", "slot_by_index", "places"], 4),
-    **dict.fromkeys(["targets", "inbox_picks"], 4),
+    **dict.fromkeys(["targets", "inbox_picks", "pages"], 4),
     **dict.fromkeys(["kinds", "has_sent", "finals", "known_finals", "alive", "bytes", "validity"], 1),
 }
 """The size of an item, in the arrays whose items are not words."""

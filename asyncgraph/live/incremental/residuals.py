@@ -69,6 +69,7 @@ class ResidualState:
         """The slots that the last run left with a large residual per edge."""
         no_weights = Column.from_array(np.empty(0))
         self.corrections = Adjacency(Csr(np.zeros(1, np.int64), np.empty(0, np.int32), no_weights))
+        self._known_corrected: Array | None = None
         self._replaced: list[tuple[Array, Rows]] = []
 
     def initialize(self, slots: Array, entries: LogEntries) -> None:
@@ -99,7 +100,7 @@ class ResidualState:
         for journal in self.journals:
             journal.roll_back()
         while self._replaced:
-            self.corrections.replace(*self._replaced.pop())
+            self._correct(*self._replaced.pop())
 
     def arrays(self) -> list[Array]:
         """Returns the arrays of the `journals`, without their spare capacity."""
@@ -159,7 +160,7 @@ class ResidualState:
         order, targets = stable_order(rows), np.concatenate([old.targets, new.targets])
         self._replaced.append((slots, self.corrections.read(slots)))
         degrees = np.bincount(rows, minlength=len(slots))
-        self.corrections.replace(slots, Rows(degrees, targets[order], Column.from_array(weights[order])))
+        self._correct(slots, Rows(degrees, targets[order], Column.from_array(weights[order])))
         return weight
 
     def teleport_of(self, slots: Array) -> Array:
@@ -195,9 +196,22 @@ class ResidualState:
             targets = self._sweep_targets if slots is None else _all_neighbors(slots)
             yield Sends(targets, Column.from_array(sent), len(targets))
         if self.corrections.num_edges:
-            corrected = np.flatnonzero(self.corrections.begin[which] != self.corrections.end[which])
+            corrected = (
+                self._corrected() if slots is None else np.flatnonzero(self.corrections.degrees(slots))
+            )
             rows = self.corrections.read(corrected if slots is None else slots[corrected])
             yield send_along(rows, rows.values.numbers(), unit_amounts[corrected])
+
+    def _corrected(self) -> Array:
+        """Returns the slots that have corrections. Every sweep of a repair needs them."""
+        if self._known_corrected is None:
+            moved = self.corrections.moved_slots()
+            self._known_corrected = moved[self.corrections.degrees(moved) > 0]
+        return self._known_corrected
+
+    def _correct(self, slots: Array, rows: Rows) -> None:
+        self.corrections.replace(slots, rows)
+        self._known_corrected = None
 
 
 def _all_neighbors(slots: Array) -> Array:

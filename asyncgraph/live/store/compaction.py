@@ -3,6 +3,7 @@
 The thread works on one committed version. Entries logged after that version are copied to the new store.
 """
 
+import copy
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 from asyncgraph.columns.arrays import Array, distinct
 from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.concurrency.threads import Background
+from asyncgraph.concurrency.work import finish
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.live.store.log import REMOVE
 from asyncgraph.live.store.snapshots import Snapshots
@@ -34,7 +36,7 @@ def is_due(snapshots: Snapshots, *, is_watched: bool) -> bool:
     if backlog > max(FEWEST_ENTRIES, size * (_FRACTION_IF_WATCHED if is_watched else _FRACTION)):
         return True
     # With a large overlay, every job on a snapshot would rebuild the graph for itself.
-    return size > FEWEST_ENTRIES and snapshots.latest[1].stats.overlay_is_large
+    return size > FEWEST_ENTRIES and snapshots.latest.graph.stats.overlay_is_large
 
 
 class Compaction:
@@ -43,6 +45,7 @@ class Compaction:
         self._old = snapshots.store
         self._save = save
         self._mark = mark
+        snapshots = copy.copy(snapshots)  # By the time the thread starts, the latest one may be past `mark`.
         self._thread = Background("asyncgraph compaction", lambda: self._compact(snapshots))
 
     @property
@@ -78,7 +81,7 @@ class Compaction:
 
     def _compact(self, snapshots: Snapshots) -> tuple[LiveStore, Array] | None:
         try:
-            graph = snapshots.of(self._mark)
+            graph = finish(snapshots.of(self._mark)).graph
             id_map = graph.partitions[0].id_map
             graph = graph.repartitioned(graph.stats.workers)
             if self._save:
@@ -90,7 +93,7 @@ class Compaction:
                     store.weighted(name)
             store.weights_used.clear()  # The watches that are still open will use theirs again.
             loaded = id_map.partition_map.ids.to_arrow()
-            old_ids = pa.concat_arrays([loaded, pa.array(id_map.extra_ids, loaded.type)])
+            old_ids = pa.concat_arrays([loaded, pa.array(id_map.extra_ids[:], loaded.type)])
             new_index = pc.index_in(old_ids, value_set=graph.partition_map.ids.to_arrow()).fill_null(ABSENT)
             return store, new_index.to_numpy().astype(np.int64)
         except Exception:

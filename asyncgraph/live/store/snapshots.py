@@ -1,88 +1,149 @@
-"""Builds the graph of one version, by applying the newer log entries to the last snapshot's overlay."""
+"""Builds the graph of one version, by applying the newer log entries to a fork of an earlier version.
+
+That costs what has changed. What has not changed is shared, as the very same objects.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from asyncgraph.columns.arrays import chunks_of_runs, offsets_of, runs, stable_order
-from asyncgraph.columns.column import NO_VALUES, Column
+from asyncgraph.columns.arrays import NO_INDICES
+from asyncgraph.columns.layout import FLOAT, INT
 from asyncgraph.columns.properties import NO_ROW
 from asyncgraph.concurrency import chunks
-from asyncgraph.concurrency.threads import check_cancelled
-from asyncgraph.graph.adjacency import Rows
-from asyncgraph.graph.build.grouping import Arcs
+from asyncgraph.concurrency.work import Work
+from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.ids import IdMap
 from asyncgraph.graph.partition import Partition
-from asyncgraph.live.store.log import REMOVE, LogEntries, UpdateLog
-from asyncgraph.live.store.replay import replay
+from asyncgraph.graph.weighting import missing_weight
+from asyncgraph.live.store.edges import apply_to_edges
+from asyncgraph.live.store.log import REMOVE, LogEntries
 from asyncgraph.live.store.store import LiveStore, Mark
+from asyncgraph.live.store.vertices import apply_to_vertices, with_values
+from asyncgraph.model.errors import InputError
 
-_ENTRY_COST = 8  # A log entry costs as much to process as this many edges of the base graph.
+
+class Snapshot(NamedTuple):
+    mark: Mark
+    graph: LocalGraph
+    has_in_edges: bool = False
 
 
 class Snapshots:
     """Any thread may take a snapshot, even while the store is being written to."""
 
     def __init__(self, store: LiveStore) -> None:
+        """If the store is a weighted view, the snapshots lack the edges that were added."""
         self.store = store
-        self._first = Mark(0, 0, store.id_map.loaded), store.graph
-        self.latest = self._first
+        self._first = self.latest = Snapshot(Mark(0, 0, store.id_map.loaded), store.graph)
 
-    def of(self, mark: Mark) -> LocalGraph:
-        """Blocks. Returns the graph as it was at `mark`."""
-        since, graph = latest if (latest := self.latest)[0] <= mark else self._first
-        if since[:2] == mark[:2]:
-            return graph
-        store, id_map = self.store, graph.partitions[0].id_map.copy()
-        id_map.intern(store.id_map.extra_ids[len(id_map.extra_ids) : mark.ids - id_map.loaded])
-        vertices = store.vertices.between(since.vertices, mark.vertices)
-        edges = store.edges.between(since.edges, mark.edges)
-        vertex_owners, edge_owners = id_map.owners(vertices.sources), id_map.owners(edges.sources)
-        partitions = [partition.fork() for partition in graph.partitions]
-        for partition in partitions:
-            partition.id_map, partition.into = id_map, None
-            _apply_to_vertices(partition, store.vertices, vertices.at(vertex_owners == partition.worker))
-            _apply_to_edges(partition, store.edges, edges.at(edge_owners == partition.worker))
-        version = graph.successor(partitions, graph.indexes)
-        version.pools = graph.pools
-        return version
+    def keep(self, snapshot: Snapshot) -> None:
+        """Makes it the starting point of later snapshots. Its version must have been committed."""
+        if (snapshot.mark, snapshot.has_in_edges) > (self.latest.mark, self.latest.has_in_edges):
+            self.latest = snapshot
 
-    def keep(self, mark: Mark, graph: LocalGraph) -> None:
-        """Makes `graph` the starting point of later snapshots. Its version must have been committed."""
-        if mark > self.latest[0]:
-            self.latest = mark, graph
+    def backlog(self, mark: Mark, *, with_in_edges: bool) -> int:
+        """Returns how many entries the snapshot at `mark` has to apply."""
+        since, _, has_in_edges = self._before(mark)
+        done = since.edges if has_in_edges or not with_in_edges else 0
+        return mark.edges - done + mark.vertices - since.vertices
+
+    def of(self, mark: Mark, *, with_in_edges: bool = False) -> Work[Snapshot]:
+        """Returns the graph as it was at `mark`."""
+        store, old = self.store, self._before(mark)
+        if old.mark[:2] == mark[:2] and old.has_in_edges >= with_in_edges:
+            return old._replace(mark=mark)
+        id_map = old.graph.partitions[0].id_map
+        if len(id_map) < mark.ids:
+            id_map = store.id_map.copy(mark.ids)
+        partitions = [self._fork(own, id_map, old, with_in_edges) for own in old.graph.partitions]
+        if mark.vertices > old.mark.vertices:
+            for partition, own in _by_owner(
+                partitions, store.vertices.between(old.mark.vertices, mark.vertices)
+            ):
+                yield from apply_to_vertices(partition, store.vertices, own)
+        yield from self._apply_to_edges(partitions, old, mark, with_in_edges)
+        for partition in partitions:  # Removing an edge that never was can give an id a slot.
+            partition.values = yield from with_values(partition.values, partition.size, NO_INDICES, [])
+        yield from _agree_on_floats(partitions)
+        return Snapshot(mark, self._successor(old, partitions), with_in_edges)
+
+    def weighted(self, unweighted: Snapshot) -> Work[Snapshot]:
+        """Returns the same version, with the edges of this weighted store. It takes only the removals."""
+        old, partitions = self._before(unweighted.mark), []
+        if old.mark == unweighted.mark and old.has_in_edges:
+            return old
+        for edges, vertices in zip(old.graph.partitions, unweighted.graph.partitions, strict=True):
+            edges = self._fork(edges, vertices.id_map, old, True)
+            partitions.append(partition := vertices.fork())
+            partition.id_map, partition.out, partition.into = vertices.id_map, edges.out, edges.into
+            for adjacency in filter(None, (edges.out, edges.into)):
+                adjacency.grow(partition.size)
+        yield from self._apply_to_edges(partitions, old, unweighted.mark, True)
+        return Snapshot(unweighted.mark, self._successor(old, partitions), True)
+
+    def _before(self, mark: Mark) -> Snapshot:
+        return latest if (latest := self.latest).mark <= mark else self._first
+
+    def _fork(self, partition: Partition, id_map: IdMap, old: Snapshot, with_in_edges: bool) -> Partition:
+        partition = partition.fork()
+        partition.id_map = id_map
+        if not with_in_edges:
+            partition.into = None
+        elif not old.has_in_edges:
+            partition.into = self.store.graph.indexes.in_edges(partition.worker).fork()
+            partition.into.grow(partition.size)
+        return partition
+
+    def _apply_to_edges(
+        self, partitions: Sequence[Partition], old: Snapshot, mark: Mark, with_in_edges: bool
+    ) -> Work[None]:
+        log = self.store.edges
+        for direction in Direction if with_in_edges else [Direction.OUT]:
+            is_current = direction == Direction.OUT or old.has_in_edges
+            entries = log.between(old.mark.edges if is_current else 0, mark.edges)
+            if self.store.weight is not None:
+                entries = entries.at(entries.kinds == REMOVE)
+            for partition, own in _by_owner(partitions, entries.reversed() if direction else entries):
+                yield from apply_to_edges(partition, direction, log, own)
+
+    def _successor(self, old: Snapshot, partitions: list[Partition]) -> LocalGraph:
+        for partition, before in zip(partitions, old.graph.partitions, strict=True):
+            if partition.out.is_same_as(before.out):
+                partition.out = before.out
+            if partition.into and before.into and partition.into.is_same_as(before.into):
+                partition.into = before.into
+        graph = old.graph.successor(partitions, old.graph.indexes)
+        graph.pools = old.graph.pools
+        return graph
 
 
-def _apply_to_vertices(partition: Partition, log: UpdateLog, entries: LogEntries) -> None:
-    if not len(entries.kinds):
-        return
-    indices, from_end = np.unique(entries.sources[::-1], return_index=True)
-    last, slots = entries.at(len(entries.kinds) - 1 - from_end), partition.slots_of(indices)
-    partition.alive[slots] = stays = last.kinds != REMOVE
-    partition.num_vertices = int(np.count_nonzero(partition.alive))
-    partition.clear_properties(partition.slots_of(entries.sources[entries.kinds == REMOVE]))
-
-    columns, positions = [partition.values, NO_VALUES], last.positions[stays].tolist()
-    for chunk in chunks.of_objects(positions):
-        columns.append(Column.of([log.values[position] for position in chunk]))
-    row_of_slot = np.arange(partition.size)
-    row_of_slot[len(partition.values) :] = 0  # New slots without a vertex. Their values are never read.
-    row_of_slot[slots[stays]] = len(partition.values) + np.arange(len(positions))
-    values = Column.concat(columns)
-    partition.values = values[row_of_slot] if len(values) else Column.repeated(None, partition.size)
+def lacking_weight(graph: LocalGraph, name: str) -> InputError:
+    """Blocks. Returns the error for a version that has added edges, since those have no properties."""
+    for partition in graph.partitions:
+        for slots in chunks.split(partition.out.moved_slots(), chunks.RECORDS):
+            origins = partition.out.origins(slots)
+            assert origins is not None
+            if len(added := np.flatnonzero(origins == NO_ROW)):
+                source = np.repeat(slots, partition.out.degrees(slots))[added[0]]
+                target = partition.out.neighbors(slots)[added[0]]
+                return missing_weight(name, partition.id_in(source), partition.id_map.id_at(target))
+    raise AssertionError("every edge has the weight")
 
 
-def _apply_to_edges(partition: Partition, log: UpdateLog, entries: LogEntries) -> None:
-    entries = entries.at(stable_order(entries.sources))
-    indices, starts = runs(entries.sources)
-    slots = partition.slots_of(indices)
-    for first, stop in chunks_of_runs(
-        starts * _ENTRY_COST + offsets_of(partition.out.degrees(slots)), chunks.NUMBERS
-    ):
-        check_cancelled()
-        chunk, rows = entries.at(slice(starts[first], starts[stop])), partition.out.read(slots[first:stop])
-        numbered = chunk._replace(sources=indices[first:stop].searchsorted(chunk.sources))
-        arcs, left = replay(log, numbered, Arcs(np.repeat(np.arange(stop - first), rows.degrees), *rows[1:]))
-        order, degrees = stable_order(arcs.sources), np.bincount(arcs.sources, minlength=stop - first)
-        if (origins := partition.out.origins(slots[first:stop])) is not None:
-            origins = np.append(origins, NO_ROW).take(left.take(order), mode="clip")
-        rows = Rows(degrees, arcs.targets.take(order), arcs.values[order])
-        partition.out.replace(slots[first:stop], rows, origins)
+def _by_owner(partitions: Sequence[Partition], entries: LogEntries) -> Iterator[tuple[Partition, LogEntries]]:
+    owners = partitions[0].id_map.owners(entries.sources)
+    for worker in np.bincount(owners).nonzero()[0].tolist():
+        yield partitions[worker], entries.at((owners == worker).nonzero()[0])
+
+
+def _agree_on_floats(partitions: Sequence[Partition]) -> Work[None]:
+    """One float makes all integer edge values floats."""
+    everywhere = [edges for own in partitions for edges in (own.out, own.into) if edges]
+    layouts = [edges.base.values.layout for edges in everywhere]
+    if FLOAT in layouts and INT in layouts:
+        for edges in everywhere:
+            yield edges.num_edges
+            edges.use_floats()

@@ -14,6 +14,7 @@ from asyncgraph.columns.layout import ENCODED, FLOAT, INT, Layout
 from asyncgraph.columns.properties import NO_ROW
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED
+from asyncgraph.graph.row_table import PAGE, PAGE_BITS
 from asyncgraph.jit.compiler.api.properties import prefetch_properties, read_property
 from asyncgraph.jit.compiler.api.stack_frame import Framed, StackFrame
 from asyncgraph.jit.compiler.ir.args import KernelArg
@@ -55,6 +56,17 @@ def value_in_doubt(code: Code) -> Native:
     return code.float(0.0).native
 
 
+def row_bounds(frame: StackFrame, direction: Direction, slot: Word) -> Words:
+    """Where the row begins and ends. See `graph/row_table.py`."""
+    pages, offsets, bounds = (frame.arg("edges", direction, name) for name in ("pages", "offsets", "bounds"))
+    address = frame.code.variable((offsets.fixed_items() + slot).address)
+    with frame.code.when(pages.fixed_size > 0):
+        page = pages.fixed_items(I32)[slot >> PAGE_BITS]
+        edited = bounds.fixed_items().address + (page << PAGE_BITS | slot & PAGE - 1) * 16
+        address.word = (page >> 31).equals(0).choose(edited, address.word)
+    return address.word.words()
+
+
 class StoredRow:
     """The stored edges of a vertex, by default the current one."""
 
@@ -65,9 +77,10 @@ class StoredRow:
             return frame.arg("edges", direction, name).fixed_items()
 
         self._frame, self._direction = frame, direction
-        self.first = begin = arg("begin")[slot]
+        bounds = row_bounds(frame, direction, slot)
+        self.first = begin = bounds[0]
         self._split = split = frame.arg("edges", direction, "neighbors").fixed_size
-        self.count = arg("end")[slot] - begin
+        self.count = bounds[1] - begin
         self.is_moved = is_moved = begin >= split
         begin = is_moved.choose(begin - split, begin)
         self.neighbors = is_moved.choose(arg("extra_neighbors").address, arg("neighbors").address) + begin * 4

@@ -3,7 +3,7 @@
 from asyncgraph.columns.layout import FLOAT, INT, Layout, Record
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.jit.compiler.api.context import ContextHandle
-from asyncgraph.jit.compiler.api.edges import OutEdges, StoredRow
+from asyncgraph.jit.compiler.api.edges import OutEdges, StoredRow, row_bounds
 from asyncgraph.jit.compiler.api.instances import JobPartHandle, preload_inputs
 from asyncgraph.jit.compiler.api.placement import Placement
 from asyncgraph.jit.compiler.api.properties import prefetch_properties
@@ -116,7 +116,7 @@ def _prefetch(frame: StackFrame, soon: Word, later: Word) -> None:
         (frame.array("finals", I8) + later).prefetch()
         (frame.array("known_finals", I8) + Placement(frame).index_in(soon)).prefetch()
     if "edges" in frame.unit.uses:
-        (frame.arg("edges", Direction.OUT, "begin").fixed_items() + later).prefetch()
+        row_bounds(frame, Direction.OUT, later).prefetch()
     if "edge targets" in frame.unit.uses:
         StoredRow(frame, Direction.OUT, soon).prefetch(values="edge values" in frame.unit.uses)
     if "edges" in frame.unit.uses:
