@@ -2,6 +2,8 @@
 
 import bisect
 import itertools
+import threading
+from collections import deque
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -16,11 +18,13 @@ from asyncgraph.model.vertex import Id
 ABSENT = -1
 TEXT_SHIFT = 31
 """A loaded string id's code is its index shifted left by this, leaving gaps for other strings' codes."""
+_GAP = 1 << TEXT_SHIFT
 _INTEGERS = int, np.integer
 _MOST_CACHED_TEXTS = 1 << 18
 _FEWEST_TO_SEARCH_TOGETHER = 128
 _FEWEST_TO_TAKE_TOGETHER = 64
 _MOST_SAMPLES, _LEAST_SAMPLE_STEP = 1 << 12, 16
+_adding = threading.Lock()
 
 
 class IntIds:
@@ -211,7 +215,7 @@ class Codebook:
         """Blocks, if there are columns."""
         self._ids = ids if isinstance(ids, TextIds) else _NO_TEXTS
         ordered = sorted(text for text in set(spares) if self._ids.find(text) == ABSENT)
-        self._listed, self._listed_codes, numbers = _NO_TEXTS, NO_INDICES, list(range(-len(ordered), 0))
+        self._listed, self._listed_codes = _NO_TEXTS, NO_INDICES
         if columns:
             self._listed = TextIds(_sorted_distinct(columns))
             ordered = [text for text in ordered if self._listed.find(text) == ABSENT]
@@ -222,11 +226,41 @@ class Codebook:
             self._listed_codes = (ranks << TEXT_SHIFT) + ~is_id * (
                 at + before.searchsorted(at, "right") - total
             )
+        ranks = [self._ids.rank(text) for text in ordered]
+        if not columns:  # Spaced out, to leave room for `add`.
+            gaps = [len(list(sharing)) for _, sharing in itertools.groupby(ranks)]
+            numbers = [(at - count) * (_GAP // (count + 1)) for count in gaps for at in range(count)]
+        self._ordered, self._latest = ordered, deque[str](maxlen=16)
         self._spare_codes = {
-            text: (self._ids.rank(text) << TEXT_SHIFT) + number
-            for number, text in zip(numbers, ordered, strict=True)
+            text: (rank << TEXT_SHIFT) + number
+            for rank, number, text in zip(ranks, numbers, ordered, strict=True)
         }
         self._spare_texts = {code: text for text, code in self._spare_codes.items()}
+
+    def code(self, text: str) -> int | None:
+        if (index := self._ids.find(text)) != ABSENT:
+            return index << TEXT_SHIFT
+        if text in self._spare_codes or (listed := self._listed.find(text)) == ABSENT:
+            return self._spare_codes.get(text)
+        code: int = self._listed_codes.item(listed)
+        return code
+
+    def add(self, text: str) -> int | None:
+        """Returns the text's code, after giving it one. Returns None if there is no room for one."""
+        with _adding:
+            if (code := self.code(text)) is not None or len(self._listed):
+                return code
+            at, high = bisect.bisect(self._ordered, text), self._ids.rank(text) << TEXT_SHIFT
+            before, after = self._ordered[max(at - 1, 0) : at], self._ordered[at : at + 1]
+            low = max([high - _GAP, *map(self._spare_codes.__getitem__, before)])
+            if (room := min([high, *map(self._spare_codes.__getitem__, after)]) - low) < 2:
+                return None
+            # New ids often ascend, and halving the room would then last for only 31.
+            code = low + max(room >> (10 if before and before[0] in self._latest else 1), 1)
+            self._spare_codes[text], self._spare_texts[code] = code, text
+            self._ordered.insert(at, text)
+            self._latest.append(text)
+            return code
 
     def codes(self, texts: Sequence[str]) -> Array | None:
         """Returns the code of each text, or None if any text has no code."""

@@ -21,7 +21,7 @@ import anyio.lowlevel
 import greenback
 from anyio.lowlevel import RunVar
 
-from asyncgraph.concurrency.threads import as_child, on_core, on_thread
+from asyncgraph.concurrency.threads import as_child, check_cancelled, on_core, on_thread
 
 T = TypeVar("T")
 Hint: TypeAlias = int | Callable[[], Awaitable[Any]] | None
@@ -122,6 +122,16 @@ def finish(work: Work[T]) -> T:
     """Runs `work` to its end on the current thread. The work must not yield an async function."""
     while not isinstance(hint := _resume(work), _Done):
         pass
+    return hint.result
+
+
+def finish_blocking(work: Work[T], check: Callable[[], None] = check_cancelled) -> T:
+    """Like `finish`, on a thread that may block. The work may use `run_blocking`, and `check` may stop it."""
+    hint = _resume(work)
+    while not isinstance(hint, _Done):
+        check()
+        function, *args = hint.args if isinstance(hint, functools.partial) else (lambda: None,)
+        hint = _resume(work, function(*args))
     return hint.result
 
 

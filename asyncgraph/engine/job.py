@@ -10,11 +10,13 @@ from typing import Any
 
 from asyncgraph.engine import warm
 from asyncgraph.engine.checkpoint.settings import Checkpoint
+from asyncgraph.engine.questions.asking import ask, is_question
 from asyncgraph.engine.result import Result
 from asyncgraph.engine.run import Run, running
 from asyncgraph.engine.runtime import OnStep, execute
 from asyncgraph.engine.seeds import distinct_seeds
 from asyncgraph.engine.spec import checked_trace
+from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph, checked_weight
 from asyncgraph.graph.readable import ReadableGraph
 from asyncgraph.messaging.combiners import pairwise
@@ -137,6 +139,8 @@ class Job:
         program = self._program
         options = _options(program, graph, weight, mode, concurrency, trace, checkpoint, max_message_bytes)
         data = graph._at_hand(weight) or await graph._current(weight)
+        if checkpoint is None and is_question(program, options) and isinstance(data, LocalGraph):
+            return await ask(data, program, options)
         key = None if checkpoint else warm.key_of(data, program, options)
         attempt = await warm.run_warm(data, key, program, options) if key else None
         if isinstance(attempt, Result):

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from asyncgraph.columns import codec
+from asyncgraph.graph.stats import GraphStats
 from asyncgraph.introspect.returns import call_checking_return, check_fold
 from asyncgraph.model.parts import Aggregator
-from asyncgraph.state.scope import Scope, user_errors
+from asyncgraph.state.program import Program
+from asyncgraph.state.scope import JobOutputs, Scope, user_errors
 
 
 def start_up(aggregators: Mapping[str, Aggregator], scope: Scope) -> dict[str, bytes]:
@@ -16,6 +18,16 @@ def start_up(aggregators: Mapping[str, Aggregator], scope: Scope) -> dict[str, b
         with user_errors(aggregator, "startup", scope):
             values[name] = codec.encode(call_checking_return(aggregator.startup, scope))
     return values
+
+
+def started_on(graph: GraphStats, program: Program) -> JobOutputs:
+    """Runs `startup` for a job that has no workers so far."""
+    scope = Scope(program, started := JobOutputs(), 0, graph.workers)
+    scope.num_vertices, scope.num_edges = graph.vertices, graph.edges
+    started.aggregated = {
+        name: codec.decode(data) for name, data in start_up(program.aggregators, scope).items()
+    }
+    return started
 
 
 def reduce(

@@ -77,7 +77,7 @@ def _prepare(
         graph = graph.canonical() if workers == graph.stats.workers else graph.repartitioned(workers)
         manager.find_newest(identify_graph(graph.partition_map, graph.partitions))
     spec = JobSpec.of(program, options, graph.stats)
-    fork = graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts, is_seeded=program.seeds is not None)
+    fork = spec.fork(graph)
     states, message_budget = spec.create_states(fork, added_texts(fork.partitions), spec.text_columns(fork))
     if program.seeds:
         require_seeds(program.seeds, started_ids(states), graph.stats.id_type)

@@ -15,7 +15,7 @@ from asyncgraph.engine.lending import Lending
 from asyncgraph.engine.network.frames import Status
 from asyncgraph.engine.seeds import require_id_type
 from asyncgraph.execution.modes import compile_error, estimated_cost
-from asyncgraph.graph.data import GraphFork
+from asyncgraph.graph.data import GraphFork, LocalGraph
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.introspect.reachable import ReachableCode
@@ -94,20 +94,29 @@ class JobSpec(NamedTuple):
         lending = Lending(self.program_key, graph.workers) if may_lend and not is_seeded else None
         return Barrier(self.program, graph.workers, status, budget, time.perf_counter, checkpointer, lending)
 
+    def fork(self, graph: LocalGraph) -> GraphFork:
+        """Blocks."""
+        is_seeded = self.program.seeds is not None
+        return graph.fork(with_reverse=self.needs_in_edges, texts=self.texts, is_seeded=is_seeded)
+
     def text_columns(self, fork: GraphFork) -> list[pa.Array]:
         """Returns the strings that kernels may read from properties."""
         partitions = fork.partitions if self.compiles_properties else ()
         both = ((partition.properties, partition.out.base.properties) for partition in partitions)
         return [column for pair in both for own in pair for column in own.only(self.texts).texts()]
 
+    def plan(self, fork: GraphFork, added_texts: Iterable[str], text_columns: Sequence[pa.Array]) -> Plan:
+        """Blocks. String codes depend on the texts of all workers."""
+        ids, texts = fork.partitions[0].id_map.partition_map.ids, [*self.texts, *added_texts]
+        columns = text_columns if self.compiles_properties else None
+        return Plan(self.program, self.options, ids, texts, self.program_key, columns)
+
     def create_states(
         self, fork: GraphFork, added_texts: Iterable[str], text_columns: Sequence[pa.Array]
     ) -> tuple[list[WorkerState], MessageBudget]:
-        """Creates the worker states. Blocks. String codes depend on the texts of all workers."""
-        program, options, ids = self.program, self.options, fork.partitions[0].id_map.partition_map.ids
-        columns = text_columns if self.compiles_properties else None
-        plan = Plan(program, options, ids, [*self.texts, *added_texts], self.program_key, columns)
-        finals = KnownFinals(len(ids), plan.zeros)
+        """Creates the worker states. Blocks."""
+        program, options, plan = self.program, self.options, self.plan(fork, added_texts, text_columns)
+        finals = KnownFinals(fork.partitions[0].id_map.loaded, plan.zeros)
         states = [WorkerState(plan, partition, fork.indexes, finals) for partition in fork.partitions]
         limit = options.max_message_bytes or default_limit()
         return states, MessageBudget(limit, program.combiner is not None)

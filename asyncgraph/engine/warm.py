@@ -11,22 +11,20 @@ import math
 import time
 from collections import Counter
 from collections.abc import Hashable
-from types import FunctionType
 from typing import TYPE_CHECKING
 
 import anyio
 import numpy as np
 
-from asyncgraph.columns import codec
 from asyncgraph.concurrency import work
 from asyncgraph.concurrency.forks import delaying_forks
 from asyncgraph.concurrency.work import Work, perform_anywhere, run_blocking, take_turn
-from asyncgraph.engine import solo
+from asyncgraph.engine import identity, solo
 from asyncgraph.engine.compile_budget import CompileBudget
 from asyncgraph.engine.lending import solo_work
 from asyncgraph.engine.outcome import asked_for, ranked_rows
 from asyncgraph.engine.outputs import outputs_of
-from asyncgraph.engine.reducing import start_up
+from asyncgraph.engine.reducing import started_on
 from asyncgraph.engine.result import Result, VertexValues
 from asyncgraph.engine.spec import JobSpec
 from asyncgraph.engine.steps import StepColumns, StepLog, reason_to_stop
@@ -40,10 +38,9 @@ from asyncgraph.introspect.snapshot import CodeSnapshot
 from asyncgraph.jit.contract import StepWord
 from asyncgraph.jit.errors import NotCompilable
 from asyncgraph.model.errors import ProgramError
-from asyncgraph.model.parts import Combiner
 from asyncgraph.state.effort import Effort, ModeUsage
 from asyncgraph.state.program import Options, Program
-from asyncgraph.state.scope import JobOutputs, Scope
+from asyncgraph.state.scope import JobOutputs
 
 if TYPE_CHECKING:
     from asyncgraph.jit.solo.whole_job import Finished
@@ -68,37 +65,14 @@ def key_of(graph: GraphData, program: Program, options: Options) -> Hashable | N
         graph.stats.is_canonical and graph.stats.vertices <= MOST_VERTICES and graph.stats.edges <= MOST_EDGES
     ):
         return None
-    # By `id`, since a callable may not be hashable. The `_Entry` keeps the objects alive.
-    code, names = tuple(map(id, _identity_of(program))), (*program.aggregators, *program.outputs.items())
-    if properties := graph.stats.property_names:  # A param that names one is part of the machine code.
-        names += tuple(
-            param for param in program.params.items() if isinstance(param[1], str) and param[1] in properties
-        )
-    return code, names, program.priority is None, program.on_missing, options.mode
-
-
-def _code_of(program: Program) -> tuple[object, ...]:
-    combiner = type(program.combiner) if isinstance(program.combiner, Combiner) else program.combiner
-    key = program.priority and program.priority.key
-    return program.vertex, combiner, key, *map(type, program.aggregators.values())
-
-
-def _identity_of(program: Program) -> list[object]:
-    """A lambda that is written into the call of `Job` is a new object each time, but is the same code."""
-    identity: list[object] = []
-    for code in _code_of(program):
-        if type(code) is FunctionType and not (code.__closure__ or code.__defaults__ or code.__kwdefaults__):
-            identity += code.__code__, code.__globals__
-        else:
-            identity.append(code)
-    return identity
+    return identity.key_of(program, graph.stats), program.on_missing, options.mode
 
 
 class _Entry:
     """After attempts that fail, it waits for 1, 2, 4... runs that would have succeeded."""
 
     def __init__(self, program: Program, *, pulls: bool) -> None:
-        self.identity = _identity_of(program)
+        self.identity = identity.identity_of(program)
         self.pulls = pulls
         self.prepared: _Prepared | None = None
         self.wait, self.next_wait = 0, 1
@@ -136,7 +110,7 @@ async def run_warm(
     try:
         if entry.wait:
             return None
-        started = _start_up(graph, program)
+        started = started_on(graph.stats, program) if program.aggregators else JobOutputs()
         try:
             return await perform_anywhere(_run(entry, graph, program, options, started))
         except (NotCompilable, ProgramError):  # The workers will report the error, if there is one.
@@ -144,17 +118,6 @@ async def run_warm(
             return started
     finally:
         graph.warm_jobs[key] = entry
-
-
-def _start_up(graph: LocalGraph, program: Program) -> JobOutputs:
-    started = JobOutputs()
-    if program.aggregators:
-        scope = Scope(program, started, 0, graph.stats.workers)
-        scope.num_vertices, scope.num_edges = graph.stats.vertices, graph.stats.edges
-        started.aggregated = {
-            name: codec.decode(data) for name, data in start_up(program.aggregators, scope).items()
-        }
-    return started
 
 
 def _run(
@@ -187,10 +150,10 @@ class _Prepared:
         with delaying_forks():
             from asyncgraph.jit.solo.whole_job import WholeJob  # Most small jobs never need it.
 
-        code, spec = CodeSnapshot(*_code_of(program)), JobSpec.of(program, options, graph.stats)
+        code, spec = CodeSnapshot(*identity.code_of(program)), JobSpec.of(program, options, graph.stats)
         if spec.precheck_failure:
             raise NotCompilable(spec.precheck_failure)
-        fork = graph.fork(with_reverse=spec.needs_in_edges, texts=spec.texts)
+        fork = spec.fork(graph)
         self._states, _ = spec.create_states(fork, (), spec.text_columns(fork))
         for state in self._states:
             state.scope.num_vertices, state.scope.num_edges = graph.stats.vertices, graph.stats.edges

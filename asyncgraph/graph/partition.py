@@ -62,6 +62,10 @@ class Partition:
     def loaded_slots(self) -> int:
         return len(self.out.base.offsets) - 1
 
+    @property
+    def extra_slots(self) -> Array:
+        return self._extra_slots
+
     def live_slots(self) -> Array:
         return np.flatnonzero(self.alive[: self.size])
 

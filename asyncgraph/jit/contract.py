@@ -5,6 +5,7 @@ describes an array, a column or a buffer. Kernels that share an arg see each oth
 """
 
 import enum
+import operator
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -31,6 +32,10 @@ ABSENT = "absent"
 """The guard value of an input that does not exist. For an input that cannot compile, it is the reason."""
 BITS = "bits"
 CHAINS = 1 << 14  # The buckets of the hash table in which a kernel finds edited edges by target.
+
+
+UNREAD = 3
+"""The kind of a value, in a question, that is left in the graph because it is not of the declared type."""
 
 
 class Choice(enum.IntEnum):
@@ -144,6 +149,11 @@ MIXED = _MixedLayout()
 def selects(combiner: Any, message: Layout) -> bool:
     """Whether the result is the first best message, so that grouping the messages cannot change it."""
     return (combiner is min or combiner is max) and not message.spans and _is_ordered_plainly(message)
+
+
+def ignores_order(combiner: Any, message: Layout) -> bool:
+    """Whether every order of combining gives the same result, as long as no message is NaN or -0.0."""
+    return selects(combiner, message) or (combiner is operator.add and message == INT)
 
 
 def _is_ordered_plainly(layout: Layout) -> bool:

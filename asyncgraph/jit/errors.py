@@ -21,6 +21,10 @@ class NotCompilable(Exception):
         return with_source_line(self.reason, self.file, self.line)
 
 
+class Declined(Exception):
+    """The workers have to answer this question, though the next one of its kind may not need them."""
+
+
 class KernelUnavailable(NotCompilable):
     """Getting the kernel would take more effort than this pass allows. The program itself may be fine."""
 

@@ -1,6 +1,6 @@
 """A worker's state during a job, and the interface that the runners of both modes implement."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from asyncgraph.columns.arrays import Array
@@ -90,6 +90,8 @@ class WorkerState:
         """Whether edges must know their properties, to read one or to list them. Such edges cost more."""
         self.property_readers: dict[Direction | None, Any] = {}
         """Belongs to `python/properties.py`. The key None is for the vertices."""
+        self.guard_of_graph: Callable[[tuple[Any, ...]], Hashable] | None = None
+        """Set for a question, whose kernels read all the partitions. See `jit/questions`."""
         self.unloaded_sends: list[UnloadedSends] = []
         self.missing_target: Id | None = None
         """With on_missing="error": the smallest id that has messages but is not a vertex."""

@@ -18,9 +18,11 @@ from asyncgraph.jit.compiler.loops import (
     grouping,
     hooks,
     neighbors,
+    ordering,
     reducing,
     solo,
     table,
+    touching,
     waiting,
 )
 from asyncgraph.jit.compiler.passes import pipeline
@@ -47,6 +49,11 @@ LOOPS: dict[str, Callable[..., None]] = {
     "activate": solo.activate,
     "require_alive": solo.require_alive,
     "drive": solo.drive,
+    "start": touching.start,
+    "admit": touching.admit,
+    "introduce": touching.introduce,
+    "list_pairs": ordering.list_pairs,
+    "order_items": ordering.order_items,
 }
 
 

@@ -3,7 +3,8 @@
 import enum
 import functools
 import operator
-from collections.abc import Callable, Hashable
+import struct
+from collections.abc import Callable, Hashable, Iterable
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from asyncgraph.columns.sorted_ids import Codebook
 from asyncgraph.concurrency.work import PYTHON, Work
 from asyncgraph.graph.adjacency import Csr, Direction
 from asyncgraph.introspect.overrides import CONSTRUCTORS, overrides_of
-from asyncgraph.jit.contract import ABSENT, CHAINS, Key
+from asyncgraph.jit.contract import ABSENT, CHAINS, Key, ignores_order
 from asyncgraph.jit.errors import LEFT_TO_PYTHON, NotCompilable
 from asyncgraph.jit.runtime.args import KernelArgs
 from asyncgraph.jit.runtime.kernels import Kernel, KernelSource
@@ -24,6 +25,7 @@ from asyncgraph.jit.runtime.properties import PropertyArgs
 from asyncgraph.state.worker_state import WorkerState
 
 _CHANGING = "input", "edges", "property"
+_write_float = struct.Struct("d").pack_into
 
 
 class Link(NamedTuple):
@@ -86,21 +88,18 @@ class KernelBindings:
             self._links.clear()
         link = self._links.get(loop)
         if link is None or not self._still_hold(link.changing_guards):
-            kernel = yield from self._source.kernel(loop[0], loop[1:], self._guard_value)
+            kernel = yield from self._source.kernel(loop[0], loop[1:], self.guard_value)
             if ("buckets",) in kernel.args:
                 yield from self._make_buckets()
             guards = [(key, value) for key, value in kernel.guards.items() if key[0] in _CHANGING]
-            arg_getters = [(name, getter) for name in kernel.args if (getter := _getter_of(name))]
-            property_args = [name for name in kernel.args if name[0] == "property"]
             link = self._links[loop] = Link(
-                kernel, KernelArgs(kernel.args), guards, arg_getters, property_args
+                kernel, KernelArgs(kernel.args), guards, *self._getters(kernel.args)
             )
-        if link.property_args:
-            yield from self._properties.bind(link.args, link.property_args)
-        bind = link.args.bind
-        for name, getter in link.arg_getters:
-            bind(name, getter(self))
+        yield from self._bind(link.args, link.arg_getters, link.property_args)
         return link
+
+    def bind_all(self, args: KernelArgs) -> Work[None]:
+        return self._bind(args, *self._getters(args.numbers))
 
     def forget_inputs(self) -> None:
         """Call this after Python code has run, since it may have changed a list or an array in place."""
@@ -111,6 +110,19 @@ class KernelBindings:
     def _chains(self) -> Array:
         return np.zeros(CHAINS, np.int64)
 
+    def _getters(self, names: Iterable[Key]) -> tuple[list[tuple[Key, Any]], list[Key]]:
+        """Also returns the names of the properties."""
+        if self._state.guard_of_graph:
+            names = [name for name in names if name[0] not in ("edges", "property", "keys")]
+        getters = [(name, getter) for name in names if (getter := _getter_of(name))]
+        return getters, [name for name in names if name[0] == "property"]
+
+    def _bind(self, args: KernelArgs, getters: list[tuple[Key, Any]], properties: list[Key]) -> Work[None]:
+        if properties:
+            yield from self._properties.bind(args, properties)
+        for name, getter in getters:
+            args.bind(name, getter(self))
+
     def _make_buckets(self) -> Work[None]:
         """Builds the id lookup table on a thread, so that binding it does not stall the event loop."""
         partition_map = self._state.partition.id_map.partition_map
@@ -120,16 +132,24 @@ class KernelBindings:
 
     def _still_hold(self, guards: list[tuple[Key, Any]]) -> bool:
         for key, expected in guards:
-            if (value := self._guard_value(key)) is not expected and value != expected:
+            if (value := self.guard_value(key)) is not expected and value != expected:
                 return False
         return True
 
-    def _guard_value(self, key: Key) -> Hashable:
+    def guard_value(self, key: Key) -> Hashable:
         plan, partition = self._state.plan, self._state.partition
         match key:
             case ["input", _, _]:
                 held = self._input(key)
                 return held if isinstance(held, str) else held.layout
+            case ["edges" | "property", *_] if self._state.guard_of_graph:
+                return self._state.guard_of_graph(key)
+            case ["is question"]:
+                return self._state.guard_of_graph is not None
+            case ["ignores order"]:
+                return ignores_order(plan.program.combiner, plan.message_layout)
+            case ["starts as None"]:
+                return plan.first_value is None
             case ["edges", direction]:
                 return self._edge_layout(direction)
             case ["value in doubt"]:
@@ -152,7 +172,9 @@ class KernelBindings:
             case ["combines"]:
                 return plan.program.combiner is not None
             case ["separates neighbor sends"]:
-                return plan.program.combiner is not None and not plan.options.trace
+                return plan.program.combiner is not None and not (
+                    plan.options.trace or self._state.guard_of_graph
+                )
             case ["has priority"]:
                 return plan.program.priority is not None
             case ["aggregator", name]:
@@ -244,12 +266,17 @@ _PATHS = {
 
 
 def _overwrite(held: Column | str, value: Any) -> bool:
-    """Updates a packed number in place: the fast path for inputs such as `ctx.superstep`."""
-    if isinstance(held, str) or not (
-        type(value) is float or (type(value) is int and value.bit_length() < 64)
-    ):
+    """Updates a packed scalar in place: the fast path for inputs such as `ctx.superstep`."""
+    if isinstance(held, str):
         return False
-    held.numbers()[0] = value
+    if type(value) is str and held.heap.codebook:
+        value = held.heap.codebook.code(value)
+    if type(value) is float:
+        _write_float(held.rows, 0, value)
+    elif type(value) is bool or (type(value) is int and value.bit_length() < 64):
+        held.rows[0, 0] = value
+    else:
+        return False
     return True
 
 

@@ -15,6 +15,7 @@ from asyncgraph.jit.contract import STATUSES_OF_SUCCESS, ObjectCode
 
 # Numba's calling convention: where to put the result and the exception, and then the arguments.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+_EntryWithGil = ctypes.PYFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 
 
 class Unlinkable(Exception):
@@ -40,7 +41,7 @@ class Linked:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.data))
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address(code.entry)
-        self._entry = _Entry(self.address)
+        self._entry, self.entry_with_gil = _Entry(self.address), _EntryWithGil(self.address)
 
     def call(self, address: int, scratch: int) -> Exception | None:
         """Releases the GIL. Returns the reason, if the code trapped. It may write two words at `scratch`."""

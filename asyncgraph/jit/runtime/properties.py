@@ -80,6 +80,8 @@ class PropertyArgs:
         [array], codebook = only.apart_from(values).arrays.values(), self._state.plan.codebook
         array = array.cast(_readable_type(array))
         parts = {"validity": bits_of(array, validity=True), "first bit": np.array([array.offset])}
+        if self._state.plan.program.seeds == () and not array.null_count:  # See `GraphArgs._agreed`.
+            parts["validity"] = np.full((array.offset + len(array)) // 8 + 1, 0xFF, np.uint8)
         if pa.types.is_dictionary(array.type):
             items, parts["codes"] = numbers_of(array.indices), codebook.codes_of_column(array.dictionary)
         elif is_text(array.type):

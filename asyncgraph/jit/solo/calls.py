@@ -5,13 +5,14 @@ can take over from the logs.
 """
 
 import ctypes
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asyncgraph.columns.column import Buffer
-from asyncgraph.columns.layout import NOTHING
+from asyncgraph.columns.layout import NOTHING, Layout
 from asyncgraph.concurrency.work import Work
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.jit.contract import BUDGET, COUNT, MARK, STOP, UNLIMITED, Call, Choice, Key, selects
@@ -39,7 +40,77 @@ class Stage(NamedTuple):
     link: Link | None = None
 
 
-class SuperstepCalls:
+class Calls(ABC):
+    """A list of calls that is being made. Every kernel reads the `shared` args in place of its worker's."""
+
+    def __init__(
+        self,
+        backends: Sequence[Backend],
+        histories: Histories,
+        shared: Mapping[Key, Arg],
+        own: Sequence[Mapping[Key, Arg]],
+    ) -> None:
+        self.stages: list[Stage] = []
+        self._backends, self._histories, self._own = backends, histories, own
+        self._state = backends[0].state
+        inputs = {("input", "aggregated", name): arg for name, arg in histories.latest_args().items()}
+        self._shared = {**shared, **inputs}
+
+    @abstractmethod
+    def _item_logs(self, wanted: Key, layouts: Sequence[Layout]) -> Work[list[list[Arg]]]:
+        """Returns each worker's log of an aggregator's items, for each layout."""
+
+    def _leave_other_logs(self) -> None:
+        for worker, backend in enumerate(self._backends):
+            for key, arg in backend.output.args.items():
+                if key[0] in ("edits", "unresolved") or (key[0] == "log" and key[1] not in _SOLO_LOGS):
+                    self.stages.append(
+                        Stage("python", worker, None, Call(0, _NO_ARGS.address, arg.size_address, _NEVER, -1))
+                    )
+
+    def _reduce(self, number: int, name: str, computes: Sequence[Link]) -> Work[None]:
+        wanted = "log", "item", name
+        layouts = tuple(
+            dict.fromkeys(key[3] for link in computes for key in link.kernel.args if key[:3] == wanted)
+        )
+        logs = yield from self._item_logs(wanted, layouts)
+        try:
+            args = yield from self._connect(
+                self._backends[0].aggregations[name].bindings, 0, "reduce", layouts
+            )
+        except NotCompilable as error:
+            error.reason = f"the aggregator {name!r}: {error.reason}"
+            raise
+        args.header[STOP] = len(logs)
+        args.bind(("item_logs",), np.array([log.address for own in logs for log in own], np.int64))
+        args.bind(("outcome",), self._shared["outcomes",].memory[number])
+        for key in args.numbers:
+            if key[0] == "history":
+                args.share({key: self._histories.arg(name, key[1])})
+                args.bind(("draft", key[1]), Buffer(key[1], self._state.plan.codebook))
+
+    def _connect(
+        self,
+        bindings: KernelBindings,
+        worker: int,
+        *loop: Any,
+        when: int = _ALWAYS,
+        messages: int | None = _NEVER,
+    ) -> Work[KernelArgs]:
+        return self._add(loop[0], worker, (yield from bindings.connect(*loop)), when, messages)
+
+    def _add(
+        self, loop: str, worker: int, link: Link, when: int = _ALWAYS, messages: int | None = _NEVER
+    ) -> KernelArgs:
+        """The call is made if the word at `when` is not 0. With None, `messages` is its own `COUNT`."""
+        args = link.args.copy().share(self._shared).share(self._own[worker])
+        counter = args.address + 8 * COUNT if messages is None else messages
+        call = Call(link.kernel.address, args.address, when, counter, worker if loop == "compute" else -1)
+        self.stages.append(Stage(loop, worker, args, call, link))
+        return args
+
+
+class SuperstepCalls(Calls):
     def __init__(
         self,
         backends: Sequence[Backend],
@@ -48,12 +119,9 @@ class SuperstepCalls:
         shared: Mapping[Key, Arg],
         work: int,
     ) -> None:
-        """Every kernel reads the `shared` args in place of its worker's. `work` limits a superstep."""
-        self.stages: list[Stage] = []
-        self._backends, self._memory, self._histories, self._work = backends, memory, histories, work
-        self._state = backends[0].state
-        inputs = {("input", "aggregated", name): arg for name, arg in histories.latest_args().items()}
-        self._shared = {**shared, **inputs, **memory.args}
+        """`work` limits a superstep."""
+        super().__init__(backends, histories, {**shared, **memory.args}, memory.own)
+        self._memory, self._work = memory, work
 
     def build(self) -> Work[None]:
         """Raises `NotCompilable`."""
@@ -70,12 +138,7 @@ class SuperstepCalls:
             yield from self._connect(backend.plain, worker, "activate")
         for worker, link in enumerate(computes):
             self._add("compute", worker, link, when=self._memory.own[worker]["slots",].size_address)
-        for worker, backend in everyone:
-            for key, arg in backend.output.args.items():
-                if key[0] in ("edits", "unresolved") or (key[0] == "log" and key[1] not in _SOLO_LOGS):
-                    self.stages.append(
-                        Stage("python", worker, None, Call(0, _NO_ARGS.address, arg.size_address, _NEVER, -1))
-                    )
+        self._leave_other_logs()
         for number, name in enumerate(program.aggregators):
             yield from self._reduce(number, name, computes)
         yield from self._combine() if program.combiner is not None else self._group(computes)
@@ -94,28 +157,9 @@ class SuperstepCalls:
             link, slots = (yield from backend.connect_hook()), Arg(backend.state.partition.live_slots())
             self._add("compute", worker, link, when=slots.size_address).share({("slots",): slots})
 
-    def _reduce(self, number: int, name: str, computes: Sequence[Link]) -> Work[None]:
-        wanted = "log", "item", name
-        layouts = tuple(
-            dict.fromkeys(key[3] for link in computes for key in link.kernel.args if key[:3] == wanted)
-        )
-        try:
-            args = yield from self._connect(
-                self._backends[0].aggregations[name].bindings, 0, "reduce", layouts
-            )
-        except NotCompilable as error:
-            error.reason = f"the aggregator {name!r}: {error.reason}"
-            raise
-        logs = [
-            own.output.args.get((*wanted, layout), _NO_ITEMS) for own in self._backends for layout in layouts
-        ]
-        args.header[STOP] = len(self._backends)
-        args.bind(("item_logs",), np.array([log.address for log in logs], np.int64))
-        args.bind(("outcome",), self._shared["outcomes",].memory[number])
-        for key in args.numbers:
-            if key[0] == "history":
-                args.share({key: self._histories.arg(name, key[1])})
-                args.bind(("draft", key[1]), Buffer(key[1], self._state.plan.codebook))
+    def _item_logs(self, wanted: Key, layouts: Sequence[Layout]) -> Work[list[list[Arg]]]:
+        yield from ()
+        return [[own.output.args.get((*wanted, one), _NO_ITEMS) for one in layouts] for own in self._backends]
 
     def _combine(self) -> Work[None]:
         """A worker's messages go through its outbox, unless that cannot change the result."""
@@ -192,26 +236,6 @@ class SuperstepCalls:
     def _routes(self) -> dict[Key, Arg]:
         partition_map = self._state.partition.id_map.partition_map
         return {("owners",): Arg(partition_map.owner), ("slot_by_index",): Arg(partition_map.slot)}
-
-    def _connect(
-        self,
-        bindings: KernelBindings,
-        worker: int,
-        *loop: Any,
-        when: int = _ALWAYS,
-        messages: int | None = _NEVER,
-    ) -> Work[KernelArgs]:
-        return self._add(loop[0], worker, (yield from bindings.connect(*loop)), when, messages)
-
-    def _add(
-        self, loop: str, worker: int, link: Link, when: int = _ALWAYS, messages: int | None = _NEVER
-    ) -> KernelArgs:
-        """The call is made if the word at `when` is not 0. With None, `messages` is its own `COUNT`."""
-        args = link.args.copy().share(self._shared).share(self._memory.own[worker])
-        counter = args.address + 8 * COUNT if messages is None else messages
-        call = Call(link.kernel.address, args.address, when, counter, worker if loop == "compute" else -1)
-        self.stages.append(Stage(loop, worker, args, call, link))
-        return args
 
 
 _NO_ARGS, _NO_ITEMS = KernelArgs({}), Arg()

@@ -4,8 +4,8 @@ import ctypes
 import functools
 import struct
 import time
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -40,14 +40,20 @@ class SoloSlice(NamedTuple):
     """The call that has left a superstep unfinished."""
 
 
-class SoloLoop:
+class LoopMemory(Protocol):
+    args: dict[Key, Arg]
+    own: list[dict[Key, Arg]]
+
+
+class NativeLoop:
     """It has a *version* of the calls for each combination of types that the aggregated values have had."""
+
+    memory: LoopMemory
 
     def __init__(self, backends: Sequence[Backend], work: int) -> None:
         """A superstep is left unfinished once it has `work` vertices and messages."""
         self.backends, self.states, self.work = backends, [backend.state for backend in backends], work
         self.histories = Histories(self.states[0].plan)
-        self.memory = SoloMemory(self.states, work)
         self.superstep, self._bound = np.zeros(1, np.int64), np.zeros(1)
         self._horizon = Column(HORIZON_LAYOUT, np.zeros((1, HORIZON_LAYOUT.width), np.int64))
         self._outcomes = np.zeros((len(self.histories.names), 2), np.int64)
@@ -88,17 +94,13 @@ class SoloLoop:
         times = int(slice_seconds * 1e9), int(superstep_seconds * 1e9)
         _write_limits(self._limits.data, 0, _clock(), time.CLOCK_MONOTONIC, *times, self.work, last_superstep)
 
-    def add_version(self, aggregated: Mapping[str, Any]) -> Work[list[Stage]]:
-        """For the latest values of the histories, which are given. Raises `NotCompilable`."""
-        for state in self.states:
-            state.hook, state.outputs.aggregated = "compute", dict(aggregated)
-        calls = SuperstepCalls(self.backends, self.memory, self.histories, self.shared, self.work)
-        yield from calls.build()
-        self.versions[self.histories.types] = calls.stages
+    def add_calls(self, stages: list[Stage], transient: Iterable[Arg] = ()) -> None:
+        """They serve the latest types. `transient` args are emptied after each superstep, like the logs."""
+        self.versions[self.histories.types] = stages
         self._stages, rows = [], []
-        for types, stages in self.versions.items():
-            rows.append([len(self._stages), len(self._stages) + len(stages), *types])
-            self._stages += stages
+        for types, version in self.versions.items():
+            rows.append([len(self._stages), len(self._stages) + len(version), *types])
+            self._stages += version
         logs = [(name, arg.address) for own in self.backends for name, arg in own.output.args.items()]
         queues = [own.waiting.args for own in self.backends if own.queue]
         self.bind_tables(
@@ -106,10 +108,10 @@ class SoloLoop:
             self._stages,
             versions=rows,
             queues=[[own["entries",].address, address_of(own["summary",].memory)] for own in queues],
-            logs=[address for name, address in logs if not takeover.is_kept(name)],
+            logs=[address for name, address in logs if not takeover.is_kept(name)]
+            + [a.address for a in transient],
             limit_logs=[address for name, address in logs if name[:2] == ("log", "limit")],
         )
-        return calls.stages
 
     def bind_tables(self, args: KernelArgs, stages: Sequence[Stage], **tables: Sequence[Any]) -> None:
         tables["calls"] = [stage.call for stage in stages]
@@ -117,6 +119,28 @@ class SoloLoop:
         args.share(self.shared | self.memory.args)
         for name, table in tables.items():
             args.share({(name,): Arg(np.array(table, np.int64))})
+
+    def take_aggregated(self, steps: Array) -> AggregatedColumns:
+        return self.histories.take(steps[:, StepWord.WORKER_TIMES + len(self.states) :])
+
+
+class SoloLoop(NativeLoop):
+    """Runs the supersteps of workers, in their own arrays."""
+
+    memory: SoloMemory
+
+    def __init__(self, backends: Sequence[Backend], work: int) -> None:
+        super().__init__(backends, work)
+        self.memory = SoloMemory(self.states, work)
+
+    def add_version(self, aggregated: Mapping[str, Any]) -> Work[list[Stage]]:
+        """For the latest values of the histories, which are given. Raises `NotCompilable`."""
+        for state in self.states:
+            state.hook, state.outputs.aggregated = "compute", dict(aggregated)
+        calls = SuperstepCalls(self.backends, self.memory, self.histories, self.shared, self.work)
+        yield from calls.build()
+        self.add_calls(calls.stages)
+        return calls.stages
 
     def run(self) -> SoloSlice:
         """Runs one slice of time, and releases the GIL meanwhile."""
@@ -128,7 +152,7 @@ class SoloLoop:
         self._steps.clear()
         stopped_at = self._stages[args.header[POSITION]] if outcome == Outcome.UNFINISHED else None
         stages = self.versions[self.histories.types if stopped_at else types]
-        columns = self.histories.take(steps[:, StepWord.WORKER_TIMES + len(self.states) :])
+        columns = self.take_aggregated(steps)
         is_terminated = outcome == Outcome.STOPPED and any(stops for _, stops in self._outcomes.tolist())
         return SoloSlice(steps, columns, is_terminated, outcome, stages, stopped_at)
 

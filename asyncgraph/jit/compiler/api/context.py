@@ -66,6 +66,9 @@ def _append(frame: StackFrame, target: Word, message: Value) -> None:
 
 def _send_to_key(frame: StackFrame, key: Word, message: Value) -> None:
     index = frame.index_of(key)
+    if frame.unit.is_question:
+        _append(frame, index, message)
+        return
     with frame.code.when(index.equals(ABSENT) | (index >= frame.arg("owners").fixed_size), likely=False):
         # The id was not loaded. Python will give it an index, and record the sender.
         row = frame.arg("unresolved", *frame.code.location).append(3)

@@ -16,7 +16,7 @@ from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED
 from asyncgraph.graph.row_table import PAGE, PAGE_BITS
 from asyncgraph.jit.compiler.api.properties import prefetch_properties, read_property
-from asyncgraph.jit.compiler.api.stack_frame import Framed, StackFrame
+from asyncgraph.jit.compiler.api.stack_frame import Framed, Home, StackFrame
 from asyncgraph.jit.compiler.ir.args import KernelArg
 from asyncgraph.jit.compiler.ir.code import I32, Code, Field, Native, Type, Value, Variable, Word, Words
 from asyncgraph.jit.compiler.ir.flags import KernelFlag
@@ -56,11 +56,12 @@ def value_in_doubt(code: Code) -> Native:
     return code.float(0.0).native
 
 
-def row_bounds(frame: StackFrame, direction: Direction, slot: Word) -> Words:
+def row_bounds(home: Home, direction: Direction) -> Words:
     """Where the row begins and ends. See `graph/row_table.py`."""
-    pages, offsets, bounds = (frame.arg("edges", direction, name) for name in ("pages", "offsets", "bounds"))
-    address = frame.code.variable((offsets.fixed_items() + slot).address)
-    with frame.code.when(pages.fixed_size > 0):
+    slot, code = home.slot, home.slot.code
+    pages, offsets, bounds = (home.arg("edges", direction, name) for name in ("pages", "offsets", "bounds"))
+    address = code.variable((offsets.fixed_items() + slot).address)
+    with code.when(pages.fixed_size > 0):
         page = pages.fixed_items(I32)[slot >> PAGE_BITS]
         edited = bounds.fixed_items().address + (page << PAGE_BITS | slot & PAGE - 1) * 16
         address.word = (page >> 31).equals(0).choose(edited, address.word)
@@ -71,20 +72,20 @@ class StoredRow:
     """The stored edges of a vertex, by default the current one."""
 
     def __init__(self, frame: StackFrame, direction: Direction, slot: Word | None = None) -> None:
-        slot = slot or frame.slot
+        self._arg = (home := frame.home(slot)).arg
 
         def arg(name: str) -> Words:
-            return frame.arg("edges", direction, name).fixed_items()
+            return self._arg("edges", direction, name).fixed_items()
 
         self._frame, self._direction = frame, direction
-        bounds = row_bounds(frame, direction, slot)
+        bounds = row_bounds(home, direction)
         self.first = begin = bounds[0]
-        self._split = split = frame.arg("edges", direction, "neighbors").fixed_size
+        self._split = split = self._arg("edges", direction, "neighbors").fixed_size
         self.count = bounds[1] - begin
         self.is_moved = is_moved = begin >= split
         begin = is_moved.choose(begin - split, begin)
         self.neighbors = is_moved.choose(arg("extra_neighbors").address, arg("neighbors").address) + begin * 4
-        values, extra = (frame.arg("edges", direction, name) for name in ("values", "extra_values"))
+        values, extra = (self._arg("edges", direction, name) for name in ("values", "extra_values"))
         self.stride = is_moved.choose(extra.constant(STRIDE), values.constant(STRIDE))
         size = self.stride.equals(FLOAT32_STRIDE).choose(4, self.stride * 8)
         self.values = is_moved.choose(extra.constant(ROWS), values.constant(ROWS)) + begin * size
@@ -96,7 +97,7 @@ class StoredRow:
             return self.first + position
         origin = code.variable((position < self.count).choose(self.first + position, NO_ROW))
         with code.when(origin.word >= self._split):
-            extra = self._frame.arg("edges", self._direction, "extra_origins").fixed_items()
+            extra = self._arg("edges", self._direction, "extra_origins").fixed_items()
             origin.word = extra[origin.word - self._split]
         return origin.word
 
@@ -142,10 +143,15 @@ class OutEdges:
         frame.unit.uses.add("edges")
 
     def enter(self) -> None:
+        """A question finds the row only when the hook asks, since most of its vertices never do."""
+        self._frame.working_row, self._frame.removed, self._frame.is_reshaped = _NONE, 0, 0
+        if not self._frame.unit.is_question:
+            self.find_row()
+
+    def find_row(self) -> None:
         frame, row = self._frame, StoredRow(self._frame, Direction.OUT)
         frame.neighbors, frame.edge_values, frame.edge_stride = row.neighbors, row.values, row.stride
-        frame.first_edge = row.first
-        frame.extent, frame.working_row, frame.removed, frame.is_reshaped = row.count, _NONE, 0, 0
+        frame.first_edge, frame.extent = row.first, row.count
 
     def target(self, position: Word) -> Word:
         frame = self._frame
@@ -212,6 +218,8 @@ class OutEdges:
             raise NotCompilable(
                 "edges can be edited in compiled code only if their values are numbers or tuples"
             )
+        if frame.unit.is_question:
+            raise NotCompilable("it may edit edges")
         frame.unit.uses.add("edits")
         with self._code.when(frame.working_row < 0):
             frame.working_row = self._arg().size
@@ -314,6 +322,8 @@ class EdgesHandle(Framed, Series):
 
     def of(self, frame: StackFrame) -> Native:
         self.unit.uses.add("edges")
+        if self.unit.is_question:
+            OutEdges(frame).find_row()
         return self.pack(frame.code, frame.pointer, frame.extent, frame.removed)
 
     def length(self, code: Code, native: Native) -> Word:

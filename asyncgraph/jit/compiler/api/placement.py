@@ -23,6 +23,8 @@ class Placement:
 
     def index_in(self, slot: Word) -> Word:
         members = self._frame.array("members")
+        if self._frame.unit.is_question:
+            return members[slot]
         index = self._code.variable(slot * self._workers + members.constant(0))
         with self._code.when(index.word >= self._count):
             index.word = members[slot]
@@ -37,6 +39,23 @@ class Placement:
         owner = index - self._quotient(index) * self._workers + self._first
         wrapped = (owner < self._workers).choose(owner, owner - self._workers)
         return self._find("owners", index, wrapped, otherwise=self._code.word(0))
+
+    def home_of(self, index: Word) -> tuple[Word, Word]:
+        """For a question: the owner and the slot of any vertex, even one that was added after loading."""
+        owner, slot = self._code.variable(0), self._code.variable(0)
+        extra = index - self._frame.arg("owners").fixed_size
+        with self._code.branch(extra < 0, likely=True) as (loaded, added):
+            with loaded:
+                owner.word, slot.word = self.owner_of(index), self.slot_of(index)
+            with added:
+                owner.word = self._frame.arg("graph", "extra_owners").fixed_items()[extra]
+                slots = self._frame.partition_arg(owner.word, "graph", "extra_slots")
+                has_slot = self._code.variable(0)
+                with self._code.when(extra < slots.fixed_size):
+                    has_slot.word = slots.fixed_items()[extra]
+                self._code.leave_to_python("an id that is no vertex", when=has_slot.word.equals(0))
+                slot.word = has_slot.word - 1
+        return owner.word, slot.word
 
     def prefetch(self, index: Word) -> None:
         for name in "owners", "slot_by_index":

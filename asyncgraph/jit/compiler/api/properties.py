@@ -108,4 +108,4 @@ class _StoredProperty:
         return ((self._arg(part).fixed_items(I8)[at >> 3] >> (at & 7)) & 1).equals(1)
 
     def _arg(self, part: str) -> KernelArg:
-        return self._frame.arg(*self._key, part)
+        return self._frame.home().arg(*self._key, part)

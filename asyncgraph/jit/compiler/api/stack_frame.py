@@ -5,7 +5,9 @@ Once the hook is inlined, LLVM keeps the fields in registers and drops those tha
 
 from __future__ import annotations
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -22,7 +24,14 @@ from asyncgraph.jit.compiler.values import memory
 from asyncgraph.jit.contract import HEADER, ROWS, log_layout
 from asyncgraph.state.program import HOOKS
 
-_WORDS = 16
+_WORDS = 19
+
+
+class Home(NamedTuple):
+    """Where the graph has a vertex's edges and properties: its slot there, and the args of that partition."""
+
+    slot: Word
+    arg: Callable[..., KernelArg]
 
 
 class Framed(Handle):
@@ -41,6 +50,8 @@ class StackFrame(Words):
     # The out-edges: see `edges`.
     neighbors, edge_values, edge_stride, extent = Field(7), Field(8), Field(9), Field(10)
     working_row, removed, is_reshaped, first_edge = Field(11), Field(12), Field(13), Field(15)
+    # In a question: the slot whose home was last looked up, and that home.
+    located, home_owner, home_slot = Field(16), Field(17), Field(18)
 
     def __init__(self, code: Code, unit: Unit, pointer: Native) -> None:
         super().__init__(code, code.builder.bitcast(pointer, I64.as_pointer()))
@@ -51,7 +62,7 @@ class StackFrame(Words):
         """Allocates the fields, followed by a cell for the vertex's value."""
         shape = ir.LiteralStructType([ir.ArrayType(I64, _WORDS), value_type])
         frame = cls(code, unit, cgutils.alloca_once(code.builder, shape))
-        frame.table_address = table_address
+        frame.table_address, frame.located = table_address, -1
         return frame
 
     @classmethod
@@ -78,6 +89,23 @@ class StackFrame(Words):
         """An arg that stays where it is while the kernel runs."""
         return self.arg(name).fixed_items(element)
 
+    def partition_arg(self, owner: Word, *name: Any) -> KernelArg:
+        """A question reads all partitions, so its arg of this name lists the address of each one's."""
+        return KernelArg(self.table, self.arg(*name).constant(ROWS).words().constant(owner))
+
+    def home(self, slot: Word | None = None) -> Home:
+        """By default, of the current vertex."""
+        if not self.unit.is_question:
+            return Home(slot or self.slot, self.arg)
+        if slot:
+            owner, own_slot = Placement(self).home_of(self.array("members")[slot])
+        else:
+            with self.code.when(self.located.differs(self.slot)):
+                self.home_owner, self.home_slot = Placement(self).home_of(self.array("members")[self.slot])
+                self.located = self.slot
+            owner, own_slot = self.home_owner, self.home_slot
+        return Home(own_slot, functools.partial(self.partition_arg, owner))
+
     def own_key(self) -> Word:
         return self.key_at(Placement(self).index_in(self.slot))
 
@@ -86,7 +114,7 @@ class StackFrame(Words):
         count, first = self._consecutive_keys()
         self.last_index, self.last_key = index, first + (index << self._key_shift)
         with self.code.when(index >= count):
-            self.last_key = self.array("keys")[index]
+            self.last_key = self._stored_key(index)
         return self.last_key
 
     def key_of(self, id: Value) -> Word:
@@ -104,6 +132,9 @@ class StackFrame(Words):
                 index.word = (key & (2**TEXT_SHIFT - 1)).equals(0).choose(key >> TEXT_SHIFT, ABSENT)
             else:
                 index.word = self._search(key)
+            if self.unit.is_question:
+                with self.code.when(index.word.equals(ABSENT), likely=False):
+                    index.word = self._search_extras(key)
         return index.word
 
     def log(self, kind: str, label: Any, value: Value, layout: Layout) -> None:
@@ -127,6 +158,27 @@ class StackFrame(Words):
         """See `PartitionMap.consecutive`."""
         words = self.arg("consecutive").constant(ROWS).readable(2)
         return words.constant(0), words.constant(1)
+
+    def _stored_key(self, index: Word) -> Word:
+        keys = self.arg("keys")
+        if not self.unit.is_question:
+            return keys.fixed_items()[index]
+        extras, extra = self.arg("graph", "extra_keys"), index - keys.fixed_size
+        return (
+            (extra < 0)
+            .choose((keys.fixed_items() + index).address, (extras.fixed_items() + extra).address)
+            .words()[0]
+        )
+
+    def _search_extras(self, key: Word) -> Word:
+        """A question has no way to add an id."""
+        keys, at = self.arg("graph", "sorted_keys"), self.code.variable(ABSENT)
+        position = self.code.lower_bound(keys.fixed_items(), keys.fixed_size, key).word
+        with self.code.when(position < keys.fixed_size):
+            index = self.arg("graph", "sorted_indices").fixed_items()[position]
+            at.word = keys.fixed_items()[position].equals(key).choose(index, ABSENT)
+        self.code.leave_to_python("an id that is no vertex", when=at.word.equals(ABSENT))
+        return at.word
 
     def _search(self, key: Word) -> Word:
         """Binary search in the key's bucket, unless the ids are consecutive. See `PartitionMap.buckets`."""

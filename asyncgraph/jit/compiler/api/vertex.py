@@ -157,10 +157,11 @@ def _property(this: Type, name: Type) -> Operation:
 
 def _locate(code: Code, this: Value, has_added: bool) -> tuple[StackFrame, Word]:
     frame = StackFrame.of(code, this)
+    slot, arg = frame.home()
     if not has_added:
-        return frame, frame.slot
-    loaded = frame.arg("edges", Direction.OUT, "offsets").fixed_size - 1
-    return frame, (frame.slot < loaded).choose(frame.slot, NO_ROW)
+        return frame, slot
+    loaded = arg("edges", Direction.OUT, "offsets").fixed_size - 1
+    return frame, (slot < loaded).choose(slot, NO_ROW)
 
 
 _METHODS: dict[str, Resolve] = {

@@ -3,6 +3,8 @@
 The first `far` entries have priorities above `threshold`, so a superstep looks through the *near* ones alone.
 """
 
+import math
+
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.code import I32, Field, FloatField, Word, Words
 from asyncgraph.state import waiting
@@ -20,6 +22,13 @@ class Waiting(Words):
         super().__init__(frame.code, frame.array("summary").pointer)
         self.entries, self.messages = frame.arg("entries"), frame.arg("waiting")
         self.places, self.layout = frame.array("places", I32), frame.unit.guard_layout("message")
+
+    def clear(self) -> None:
+        """Leaves "places" as it is."""
+        self.entries.clear()
+        self.messages.clear()
+        self.least, self.highest = self.code.float(math.inf), self.code.float(-math.inf)
+        self.threshold, self.far, self.waste = self.code.float(0.0), 0, 0
 
     def entry(self, place: Word) -> WaitingEntry:
         return WaitingEntry(self.code, (self.entries.items() + place * waiting.ENTRY.width).pointer)

@@ -140,7 +140,7 @@ class Words:
         narrowed = self.code.builder.trunc(self.code.word(word).native, self.pointer.type.pointee)
         self.code.builder.store(narrowed, (self + index).pointer)
 
-    def constant(self, index: int) -> Word:
+    def constant(self, index: Word | int) -> Word:
         """Reads a word that does not change while the kernel runs."""
         word = self.code.builder.load((self + index).pointer, align=1)  # `readable` promises no alignment.
         word.set_metadata("invariant.load", self.code.builder.module.add_metadata([]))

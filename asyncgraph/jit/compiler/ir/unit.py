@@ -41,6 +41,11 @@ class Unit:
         layout: Layout = self.guard(*guard_key)
         return layout
 
+    @property
+    def is_question(self) -> bool:
+        """Whether slots are numbered as vertices are touched, across partitions. See `jit/questions`."""
+        return bool(self.guard("is question"))
+
     def close(self) -> None:
         """Drops the job and its graph, since Numba keeps the types that refer to this unit."""
         del self._guard_value

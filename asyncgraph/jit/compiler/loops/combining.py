@@ -13,7 +13,7 @@ from asyncgraph.jit.compiler.api.instances import JobPartHandle
 from asyncgraph.jit.compiler.api.placement import Placement
 from asyncgraph.jit.compiler.api.stack_frame import StackFrame
 from asyncgraph.jit.compiler.ir.args import KernelArg
-from asyncgraph.jit.compiler.ir.code import I32, Code, Value, Word, Words
+from asyncgraph.jit.compiler.ir.code import I32, I64, Code, Value, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.hooks import coerce_result, read_row
 from asyncgraph.jit.compiler.loops.table import Bitmap, CachedWord, copy_row, is_final
@@ -71,6 +71,10 @@ class Combining(CombinerCall):
             floats = [field.native for field in self._fields(message) if field.type == types.float64]
             is_nan = self.code.any(~(self.code.float(number) <= math.inf) for number in floats)
             self.code.leave_to_python("a NaN under `min` or `max`", when=is_nan)
+            if self.frame.unit.is_question:  # It combines in any order, and 0.0 ties with -0.0.
+                words = (self.code.word(self.code.builder.bitcast(number, I64)) for number in floats)
+                is_minus_zero = self.code.any(word.equals(_ZEROS[FLOAT]) for word in words)
+                self.code.leave_to_python("-0.0 under `min` or `max`", when=is_minus_zero)
 
     def start(self, held: Words, is_held: Word) -> None:
         """Prepares a row that may be empty for calls of `fold`."""
@@ -137,19 +141,23 @@ def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
     """Combines "messages" into the table at "targets", from `position` up to `stop`.
 
     A message starts at the word `mark` of its row. With "slot_by_index", the table is by slot.
+    In a question, "picks" has the number of each target's row.
     """
     combining = Combining(combiner, code, unit, address)
     frame, header, messages = combining.frame, combining.frame.table, combining.messages
     targets, slots = frame.arg("targets"), frame.arg("slot_by_index")
     rows, stride, count = messages.items() + header.mark, messages.stride, targets.size.at_most(header.stop)
     is_batch = (slots.fixed_size > 0) | targets.constant(STRIDE).equals(0)
+    if unit.is_question:
+        is_batch = code.bit(False)
     cached = CachedWord(code, ascends=is_batch)
     with code.count(header.position, count, unroll=False) as position:
         header.position, index = position, index_at(targets, position)
         with code.when(~is_batch):
             combining.row(index_at(targets, prefetch_position(position, count))).prefetch()
         with code.when(~is_final(frame, target := Placement(frame).slot_of(index))):
-            combining.add(target, rows + position * stride, cached)
+            row = frame.array("picks", I32)[position] if unit.is_question else position
+            combining.add(target, rows + row * stride, cached)
     header.position = count
 
 

@@ -22,12 +22,14 @@ from asyncgraph.jit.compiler.loops.table import Bitmap, copy_row
 _BLOCK = 128
 
 
-class _Pairs:
+class Pairs:
     def __init__(self, frame: StackFrame, name: str = "pair") -> None:
         self._frame, self.arg = frame, frame.arg(f"{name}_targets")
         self.targets, self.picks = self.arg.fixed_items(I32), frame.array(f"{name}_picks", I32)
 
-    def add_sends(self, directions: tuple[Direction, ...], first_pick: Word) -> None:
+    def add_sends(
+        self, directions: tuple[Direction, ...], first_pick: Word, span: tuple[Word, Word] | None = None
+    ) -> None:
         """Adds the messages that "targets" stand for, up to `budget`. See `state.messages.all_neighbors`."""
         frame, code, sends = self._frame, self._frame.code, self._frame.arg("targets")
         size, room, stride = code.variable(self.arg.size), frame.table.budget, sends.stride
@@ -39,10 +41,11 @@ class _Pairs:
             return start
 
         def add(at: Word, target: Word) -> None:
-            code.leave_to_python("an id that the job has added", when=target >= loaded)
+            if not frame.unit.is_question:
+                code.leave_to_python("an id that the job has added", when=target >= loaded)
             self.targets[at], self.picks[at] = target, first_pick + position
 
-        with code.count(0, sends.size, unroll=False) as position:
+        with code.count(*(span or (code.word(0), sends.size)), unroll=False) as position:
             with code.when((target := sends.fixed_items()[position * stride]) >= 0):
                 add(reserve(1), target)
             for direction in directions:
@@ -77,7 +80,7 @@ def route(directions: tuple[Direction, ...], code: Code, unit: Unit, address: Wo
     Each owner gets only the rows that it picks. Its picks and spans count from the start of its own part.
     """
     frame, layout = StackFrame.new(code, unit, address), unit.guard_layout("message")
-    pairs, routed = _Pairs(frame), _Pairs(frame, "routed")
+    pairs, routed = Pairs(frame), Pairs(frame, "routed")
     owners, ranks, starts = (frame.array(name, I32) for name in ("pair_owners", "pair_ranks", "starts"))
     messages, rows, workers = frame.arg("messages"), frame.arg("routed"), frame.arg("ends").fixed_size
 
@@ -116,7 +119,7 @@ def route(directions: tuple[Direction, ...], code: Code, unit: Unit, address: Wo
 def collect(directions: tuple[Direction, ...], code: Code, unit: Unit, address: Word) -> None:
     """Adds a worker's log of sends to the pairs and to "inbox". Puts the number of messages in `count`."""
     frame, layout = StackFrame.new(code, unit, address), unit.guard_layout("message")
-    pairs, sends, inbox = _Pairs(frame), frame.arg("targets"), frame.arg("inbox")
+    pairs, sends, inbox = Pairs(frame), frame.arg("targets"), frame.arg("inbox")
     with code.when((before := pairs.arg.size).equals(0)):
         inbox.clear()
     pairs.add_sends(directions, inbox.size)
@@ -128,7 +131,7 @@ def collect(directions: tuple[Direction, ...], code: Code, unit: Unit, address: 
 
 def count_pairs(code: Code, unit: Unit, address: Word) -> None:
     frame = StackFrame.new(code, unit, address)
-    pairs, counts, filled = _Pairs(frame), frame.array("places", I32), Bitmap(frame)
+    pairs, counts, filled = Pairs(frame), frame.array("places", I32), Bitmap(frame)
     pairs.drop_finals()
     with code.count(0, pairs.arg.size, unroll=False) as at:
         target = pairs.targets[at]
@@ -153,7 +156,7 @@ def lay_out(code: Code, unit: Unit, address: Word) -> None:
 def place_pairs(code: Code, unit: Unit, address: Word) -> None:
     """Empties the pairs. `mark` is added to each pick."""
     frame = StackFrame.new(code, unit, address)
-    pairs, places, inbox = _Pairs(frame), frame.array("places", I32), frame.array("inbox_picks", I32)
+    pairs, places, inbox = Pairs(frame), frame.array("places", I32), frame.array("inbox_picks", I32)
     block, start, count, first_pick = code.row(_BLOCK), code.variable(0), pairs.arg.size, frame.table.mark
     with code.repeat(lambda: start.word < count, unroll=False):
         size = (count - start.word).at_most(code.word(_BLOCK))

@@ -1,5 +1,7 @@
 """The loops that a vertex's hooks and an aggregator are inlined into."""
 
+from collections.abc import Callable
+
 from asyncgraph.columns.layout import FLOAT, INT, Layout, Record
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.jit.compiler.api.context import ContextHandle
@@ -29,6 +31,8 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
 
     The messages are in the "section" of the inbox. The loop stops before a vertex whose edges and messages
     exceed the remaining `budget`. `mark` counts the messages of the vertices that have finished.
+
+    In a question, `budget` limits the sends instead, and "senders" lists where each vertex's sends end.
     """
     unit.hook, value_type = hook, memory.type_of(unit.guard_layout("value"))
     frame = StackFrame.new(code, unit, address, code.context.get_value_type(value_type))
@@ -45,23 +49,31 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
     (method := user_function(getattr(program, hook)))(*kinds)
 
     preload_inputs(frame)
-    table.mark = sends.size
+    table.mark, frame.slot = sends.size, -2
     position, active = code.variable(table.position), code.variable(frame.arg("frontier").size)
     first, last = (frame.array("section")[end] for end in range(2))
     next_inbox = code.lower_bound(frame.array("inbox_slots") + first, last - first, slots[position.word])
     next_inbox.word += first
-    count, last_position = (
-        _end_of_budget(frame, code.variable(next_inbox.word), last),
-        frame.arg("slots").fixed_size - 1,
-    )
-    is_sparse = slots[table.stop - 1] - slots[position.word] > (table.stop - position.word) * 2
+    last_position = frame.arg("slots").fixed_size - 1
+    if unit.is_question:
+        count, most_sends = table.stop.at_most(last_position + 1), table.budget
+    else:
+        count, most_sends = _end_of_budget(frame, code.variable(next_inbox.word), last), code.word(MAX_SENDS)
+        is_sparse = slots[table.stop - 1] - slots[position.word] > (table.stop - position.word) * 2
     sends_singly = not unit.uses.isdisjoint(("send", "edits")) or not unit.guard("separates neighbor sends")
     with code.repeat(
-        lambda: (position.word < count) & (sends.size < MAX_SENDS if sends_singly else code.bit(True))
+        lambda: (position.word < count) & (sends.size < most_sends if sends_singly else code.bit(True))
     ):
+
+        def slot_ahead(distance: int) -> Word:
+            return slots[(position.word + distance).at_most(last_position)]
+
+        if unit.is_question:
+            _prefetch_homes(frame, slot_ahead)
         frame.slot, frame.halted = slots[position.word], 0
-        with code.when(is_sparse):
-            _prefetch(frame, *(slots[(position.word + ahead).at_most(last_position)] for ahead in (10, 24)))
+        if not unit.is_question:
+            with code.when(is_sparse):
+                _prefetch(frame, slot_ahead(10), slot_ahead(24))
         frame.own_key()  # Sets `last_key` and `last_index`.
         if "edges" in unit.uses:
             OutEdges(frame).enter()
@@ -82,6 +94,10 @@ def visit(program: type, hook: str, code: Code, unit: Unit, address: Word) -> No
         frontier[active.word] = frame.slot
         frame.arg("frontier").size = active.word = active.word + frame.halted.equals(0).as_number()
         table.position = position.word = position.word + 1
+        if unit.is_question and hook == "compute":
+            with code.when(sends.size > table.mark):
+                sender = frame.arg("senders").append(2)
+                sender[0], sender[1] = frame.slot, sends.size
         if sends_singly:
             table.mark = sends.size
 
@@ -116,12 +132,22 @@ def _prefetch(frame: StackFrame, soon: Word, later: Word) -> None:
         (frame.array("finals", I8) + later).prefetch()
         (frame.array("known_finals", I8) + Placement(frame).index_in(soon)).prefetch()
     if "edges" in frame.unit.uses:
-        row_bounds(frame, Direction.OUT, later).prefetch()
+        row_bounds(frame.home(later), Direction.OUT).prefetch()
     if "edge targets" in frame.unit.uses:
         StoredRow(frame, Direction.OUT, soon).prefetch(values="edge values" in frame.unit.uses)
     if "edges" in frame.unit.uses:
         StoredRow(frame, Direction.OUT, soon).prefetch_properties()
     prefetch_properties(frame, None, later, None)
+
+
+def _prefetch_homes(frame: StackFrame, slot_ahead: Callable[[int], Word]) -> None:
+    """A question's own arrays are dense, but the graph is read at random: if the last vertex has read it."""
+    uses = zip(Direction, ("edges", "in-edges"), strict=True)
+    if directions := [direction for direction, use in uses if use in frame.unit.uses]:
+        with frame.code.when(frame.located.equals(frame.slot)):
+            for direction in directions:
+                row_bounds(frame.home(slot_ahead(8)), direction).prefetch()
+                StoredRow(frame, direction, slot_ahead(3)).prefetch(values=True)
 
 
 def _halt_for_good(frame: StackFrame) -> None:

@@ -48,7 +48,8 @@ class _Step(Words):
 def drive(code: Code, unit: Unit, address: Word) -> None:
     """Appends a row to "steps" for each superstep, and leaves an `Outcome` in `count`.
 
-    If a superstep is unfinished, `position` is the number of the call that did not finish.
+    If a superstep is unfinished, `position` is the number of the call that did not finish. If `mark`
+    is set, the next run goes on from there.
     """
     _Driver(StackFrame.new(code, unit, address)).run()
 
@@ -59,7 +60,8 @@ class _Driver:
         self._limits = _Limits(frame.code, frame.array("limits").pointer)
         self._workers, self._aggregators = (frame.arg(name).fixed_size for name in ("frontiers", "latest"))
         self._outcome, self._now = self._code.variable(_RUNNING), self._code.variable(self._clock())
-        self._slowest = self._code.variable(0)
+        self._slowest, self._resumes = self._code.variable(0), self._code.variable(frame.table.mark)
+        frame.table.mark = 0
 
     def run(self) -> None:
         code, steps, outcome = self._code, self._frame.arg("steps"), self._outcome
@@ -68,7 +70,8 @@ class _Driver:
             first, stop = self._calls_for_latest_types()
             with code.when(self._is_running()):
                 step, started = _Step(code, steps.append(steps.stride).pointer), self._now.word
-                cgutils.memset(code.builder, step.pointer, (steps.stride * 8).native, 0)
+                with code.when(self._is_afresh()):
+                    cgutils.memset(code.builder, step.pointer, (steps.stride * 8).native, 0)
                 steps.size -= 1
                 self._slowest.word = 0
                 self._make_calls(first, stop, step, started)
@@ -83,6 +86,9 @@ class _Driver:
 
     def _is_running(self) -> Word:
         return self._outcome.word.equals(_RUNNING)
+
+    def _is_afresh(self) -> Word:
+        return self._resumes.word.equals(0)
 
     def _calls_for_latest_types(self) -> tuple[Word, Word]:
         """A row of "versions" has a range of calls, and then the histories that their kernels read."""
@@ -105,12 +111,16 @@ class _Driver:
         return first.word, stop.word
 
     def _make_calls(self, first: Word, stop: Word, step: _Step, started: Word) -> None:
-        code, number = self._code, self._code.variable(first)
+        code, number = self._code, self._code.variable(self._is_afresh().choose(first, self._header.position))
         with code.repeat(lambda: (number.word < stop) & self._is_running()):
             made = _Call(code, (self._frame.array("calls") + number.word * len(Call._fields)).pointer)
             with code.when((items := made.condition.words()[0]).differs(0)):
                 self._header.position, header = number.word, ArgTable(code, made.args.words().pointer)
-                header.position = 0
+                with code.when(self._is_afresh()):
+                    header.position, header.mark = 0, (made.worker >= 0).choose(0, header.mark)
+                    header.serial = self._frame.arg("steps").size << contract.SUPERSTEP_SHIFT
+                    step.active += (made.worker >= 0).choose(items, 0)
+                self._resumes.word = 0
                 with code.branch(made.worker >= 0) as (computes, other):
                     with computes:
                         self._compute(made, header, items, step, started)
@@ -123,8 +133,6 @@ class _Driver:
             number.word += 1
 
     def _compute(self, made: _Call, header: ArgTable, vertices: Word, step: _Step, started: Word) -> None:
-        step.active += vertices
-        header.mark, header.serial = 0, self._frame.arg("steps").size << contract.SUPERSTEP_SHIFT
         self._give_up(when=step.active > self._limits.work)
         with self._code.repeat(lambda: (header.position < vertices) & self._is_running()):
             header.stop = stop = (header.position + _VERTICES_PER_CALL).at_most(vertices)

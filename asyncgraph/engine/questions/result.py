@@ -1,0 +1,100 @@
+"""The `Result` of a question. Most are read only for their values, so the rest is made on first use."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from asyncgraph.engine.compile_budget import CompileBudget
+from asyncgraph.engine.outcome import asked_for, ranked_rows
+from asyncgraph.engine.outputs import outputs_of
+from asyncgraph.engine.result import Result, SeededValues
+from asyncgraph.engine.steps import Step, StepColumns, StopReason, reason_to_stop
+from asyncgraph.engine.timings import Timings
+from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.graph import Graph
+from asyncgraph.graph.revalued import RevaluedGraph
+from asyncgraph.jit.contract import StepWord
+from asyncgraph.state.effort import ModeUsage
+from asyncgraph.state.program import Options, Program
+from asyncgraph.state.scope import JobOutputs
+
+if TYPE_CHECKING:
+    from asyncgraph.jit.questions.scratch import Answer, Scratch
+
+
+def result_of(
+    scratch: Scratch,
+    graph: LocalGraph,
+    program: Program,
+    options: Options,
+    started: JobOutputs | None,
+    *,
+    is_large: bool = False,
+) -> Result:
+    """Leaves the scratch ready for the next question. Raises `Declined`."""
+    answer, outputs = scratch.answer(), started
+    if scratch.has_logs:
+        outputs, own = JobOutputs(), scratch.state.outputs
+        outputs.counters = Counter(started.counters if started else ())
+        outputs.counters.update(own.counters)
+        outputs.written = [*(started.written if started else ()), *ranked_rows([scratch.state])]
+    result, values = object.__new__(_LazyResult), SeededValues(answer.id_map, answer.indices, answer.values)
+    if is_large:
+        values._sort()
+    vars(result).update(values=values, _of=(answer, graph, program, options, outputs))
+    return result
+
+
+class _LazyResult(Result):
+    _of: tuple[Answer, LocalGraph, Program, Options, JobOutputs | None]
+    mode = "compiled"
+
+    @cached_property
+    def stop_reason(self) -> StopReason:  # type: ignore[override]
+        answer = self._of[0]
+        return reason_to_stop(answer.is_terminated, answer.has_work_left, is_last=True) or StopReason.HALTED
+
+    @cached_property
+    def supersteps(self) -> int:  # type: ignore[override]
+        return len(self._of[0].steps)
+
+    @cached_property
+    def aggregated(self) -> Mapping[str, Any]:  # type: ignore[override]
+        return columns.last() if (columns := self._of[0].aggregated) else {}
+
+    @cached_property
+    def counters(self) -> Mapping[str, int]:  # type: ignore[override]
+        return dict(sorted(outputs.counters.items())) if (outputs := self._of[4]) else {}
+
+    @cached_property
+    def stats(self) -> Sequence[Step]:  # type: ignore[override]
+        """One thread has done the work, and counts as the first worker."""
+        answer, workers = self._of[0], self._of[1].stats.workers
+        rows = np.pad(answer.steps[:, : StepWord.WORKER_TIMES + 1], ((0, 0), (0, workers - 1)))
+        return StepColumns(0, workers, rows, answer.aggregated.at if answer.aggregated else lambda step: {})
+
+    @cached_property
+    def outputs(self) -> Mapping[str, pa.Table]:  # type: ignore[override]
+        *_, program, _, outputs = self._of
+        return outputs_of(outputs.written if outputs else (), program.outputs)
+
+    @cached_property
+    def trace(self) -> Mapping[Any, Any]:  # type: ignore[override]
+        return {}
+
+    @cached_property
+    def graph(self) -> Graph:  # type: ignore[override]
+        answer, origin, *_ = self._of
+        return Graph(RevaluedGraph(origin, answer.values, answer.indices, answer.id_map))
+
+    @cached_property
+    def mode_reason(self) -> str:  # type: ignore[override]
+        steps, mode = self._of[0].steps, self._of[3].mode
+        timings = Timings.of_warm_run(len(steps), steps[:, StepWord.TIME].sum() / 1e9, 0.0, ModeUsage())
+        return f"{CompileBudget.REUSED if mode == 'auto' else asked_for(mode)}. Time: {timings.describe()}"

@@ -1,0 +1,339 @@
+"""The memory and the calls for one question at a time, of any job with the same classes."""
+
+import math
+import struct
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import anyio
+import numpy as np
+
+from asyncgraph.columns.arrays import Array, with_capacity
+from asyncgraph.columns.column import Column
+from asyncgraph.columns.layout import Heap
+from asyncgraph.concurrency.work import HEAVY, Work, finish
+from asyncgraph.graph.data import LocalGraph
+from asyncgraph.graph.ids import IdMap
+from asyncgraph.graph.partition import Partition
+from asyncgraph.jit.contract import (
+    BUDGET,
+    COUNT,
+    MARK,
+    POSITION,
+    SERIAL,
+    SIZE,
+    STATUSES_OF_SUCCESS,
+    SUPERSTEP_SHIFT,
+    UNLIMITED,
+    UNREAD,
+    Key,
+    Outcome,
+)
+from asyncgraph.jit.errors import Declined, NotCompilable
+from asyncgraph.jit.questions.calls import QuestionCalls
+from asyncgraph.jit.questions.graph import GraphArgs
+from asyncgraph.jit.questions.memory import FIRST_SLOTS, QuestionMemory
+from asyncgraph.jit.runtime import logs
+from asyncgraph.jit.runtime.args import Arg
+from asyncgraph.jit.runtime.backend import Backend
+from asyncgraph.jit.solo import driver, takeover
+from asyncgraph.jit.solo.calls import Stage
+from asyncgraph.jit.solo.history import AggregatedColumns
+from asyncgraph.jit.solo.inputs import SharedInputs
+from asyncgraph.jit.solo.loop import NativeLoop
+from asyncgraph.model.errors import ProgramError
+from asyncgraph.python.runner import PythonRunner
+from asyncgraph.state.finals import KnownFinals
+from asyncgraph.state.horizon import first_horizon
+from asyncgraph.state.program import Plan, Program
+from asyncgraph.state.scope import JobOutputs
+from asyncgraph.state.values import Values
+from asyncgraph.state.worker_state import WorkerState
+
+INLINE_SECONDS, INLINE_MESSAGES = 0.001, 1 << 16
+"""On the event loop, a question gets this long, and a superstep this many messages."""
+MOST_MESSAGES = 1 << 22
+"""A larger superstep is better off on all the workers. This also bounds the memory."""
+_GROWTH = 8
+_STOPPED = int(Outcome.STOPPED)
+
+
+class Answer(NamedTuple):
+    id_map: IdMap
+    indices: Array
+    """Of the vertices that have computed, in no order."""
+    values: Column
+    steps: Array
+    aggregated: AggregatedColumns | None
+    is_terminated: bool
+    has_work_left: bool
+
+
+class Scratch(NativeLoop):
+    """Call `begin`; then `run_inline`, `run_to_end` or both; then `answer`, or else `abandon`."""
+
+    memory: QuestionMemory
+
+    def __init__(self, plan: Plan, graph: LocalGraph, partitions: Sequence[Partition]) -> None:
+        self.graph = GraphArgs(plan, graph, partitions)
+        self.version: object = None
+        """The `stats` of the graph that `graph` describes."""
+        self.state = state = WorkerState(
+            plan, _without_vertices(partitions[0]), graph.indexes, KnownFinals(0)
+        )
+        state.guard_of_graph = self.graph.guard
+        self._backend = Backend(state, PythonRunner(state, anyio.Semaphore(1)), _ignore, _ignore)
+        super().__init__([self._backend], UNLIMITED)
+        self.memory = memory = QuestionMemory(plan, state.values.declared.layout)
+        self.has_logs = False
+        """Whether `answer` leaves counters and rows in `state`."""
+        self._inputs = SharedInputs(plan)
+        self._calls: dict[tuple[int, ...], QuestionCalls] = {}
+        self._limited_by: object = None
+        self._has_begun = self._was_inline = False
+        self._has_cleanup, self._heap = plan.program.defines("cleanup"), Heap(codebook=plan.codebook)
+        self._seeds, self._values, self._kinds, self._members, self._computed = (
+            memory.args[name,] for name in ("seeds", "values", "kinds", "members", "computed")
+        )
+        self.set_horizon(first_horizon(None))
+
+    def move_to(self, graph: LocalGraph, partitions: Sequence[Partition]) -> Work[None]:
+        """Raises `NotCompilable`."""
+        self.version = None
+        yield from self.graph.move_to(graph, partitions)
+        self.version = graph.stats
+
+    def begin(self, program: Program, started: JobOutputs | None) -> None:
+        """`started` holds what the aggregators' `startup` has done. Raises `Declined`."""
+        self._program, self._started, self._has_begun = program, started, False
+        self._bind_inputs()
+        if started:
+            try:
+                self.histories.restart(started.aggregated)
+            except NotCompilable as error:
+                raise Declined(str(error)) from None
+        if program.priority:
+            horizon = first_horizon(program.priority)
+            self.set_horizon(
+                horizon._replace(limit=min(horizon.limit, started.limit)) if started else horizon
+            )
+        self._write_seeds(program.seeds or ())
+        self._steps.words[SIZE] = 0
+
+    def run_inline(self) -> bool:
+        """Returns whether the question has ended. It keeps the GIL, which could take long to get back."""
+        if not (self._calls and 0 < self._seeds.words[SIZE] <= FIRST_SLOTS >> 2):
+            return False
+        self._limit(is_inline=True)
+        kernel, args, _, _, _ = self.link
+        status = kernel.entry_with_gil(args.scratch, args.scratch + 8, args.address)
+        if status not in STATUSES_OF_SUCCESS:
+            raise Declined("it has run out of memory")
+        return args.header[COUNT] == _STOPPED and not (
+            self._has_cleanup and self.histories.types not in self._calls
+        )
+
+    def connect_first(self) -> Work[None]:
+        """Lists the calls for the first superstep, if they are missing. Raises `NotCompilable`."""
+        if not self._has_begun:
+            yield from self._connect_version(self._started.aggregated if self._started else {})
+
+    def run_to_end(self, most_slices: float = math.inf) -> Work[None]:
+        """Raises `Declined` if the question needs the workers, and `NotCompilable` if all would."""
+        yield from self.connect_first()
+        while self._seeds.size > self.memory.slots >> 2:
+            self._grow("start")
+        if not (self._has_begun or self._seeds.size):
+            raise Declined("it has no seeds")
+        while not (self._has_begun and (yield from self._has_ended())):
+            if (most_slices := most_slices - 1) < 0:
+                raise Declined("it is long")
+            yield HEAVY
+            self._limit(is_inline=False)
+            if trap := self.link.kernel.run(self.link.args):
+                raise Declined(str(trap))
+
+    def answer(self) -> Answer:
+        """Runs `cleanup`. Raises `Declined`."""
+        count, program = self._computed.words[SIZE], self._program
+        steps = self._steps.memory.rows[: self._steps.words[SIZE]].copy()
+        if not steps.item(0):
+            raise Declined("every seed has halted in `setup`")
+        if self._has_cleanup:
+            self._clean_up(len(steps))
+        slots, values = self._computed.memory[:count], self._values.memory
+        kinds = self._kinds.memory[: self._members.words[SIZE]]
+        if self.has_logs or values.layout.spans or np.count_nonzero(kinds):
+            column = self._apply_logs(slots, kinds)
+        else:
+            column = Column(values.layout, values.rows.take(slots, 0), self._heap)
+        aggregated, is_terminated = None, False
+        if self._started:
+            aggregated, is_terminated = (
+                self.take_aggregated(steps),
+                any(stops for _, stops in self._outcomes.tolist()),
+            )
+        has_work_left = len(steps) == program.max_supersteps and self._has_work_left()
+        indices = self._members.memory.take(slots)
+        return Answer(self.graph.id_map, indices, column, steps, aggregated, is_terminated, has_work_left)
+
+    def abandon(self) -> None:
+        """Clears what the kernels clear only at the end of a superstep."""
+        self.memory.merged.clear()
+        self.memory.outbox.clear()
+        for arg in (*self._backend.output.args.values(), *self._transient):
+            arg.clear()
+        if self._calls:
+            self.link.args.header[MARK] = 0
+
+    @property
+    def _transient(self) -> list[Arg]:
+        return [*self.memory.transient(), *(arg for calls in self._calls.values() for arg in calls.transient)]
+
+    def _write_seeds(self, seeds: Sequence[Any]) -> None:
+        if len(seeds) > len(self._seeds.memory):
+            self._seeds.bind(np.empty(2 * len(seeds), np.int64))
+        try:
+            if self.state.plan.id_type is str:
+                seeds = list(map(self.state.plan.codebook.code, seeds))
+            struct.pack_into(f"{len(seeds)}q", self._seeds.memory.data, 0, *seeds)
+        except (struct.error, AttributeError, TypeError):
+            raise Declined("a seed is no vertex") from None
+        self._seeds.words[SIZE] = len(seeds)
+
+    def _limit(self, *, is_inline: bool) -> None:
+        self._has_begun, self._was_inline = True, is_inline
+        if (wanted := (is_inline, self._program.max_supersteps)) == self._limited_by:
+            return
+        self._limited_by, last = wanted, self._program.max_supersteps or UNLIMITED
+        self.set_limits(
+            *(INLINE_SECONDS,) * 2 if is_inline else (driver.SLICE_SECONDS, UNLIMITED / 1e9), last
+        )
+        for stage in self._stages:
+            if stage.args and stage.loop in ("compute", "list_pairs"):
+                stage.args.header[BUDGET] = min(
+                    self.memory.pairs, INLINE_MESSAGES if is_inline else UNLIMITED
+                )
+
+    def _connect_version(self, aggregated: Mapping[str, Any]) -> Work[None]:
+        if (types := self.histories.types) in self._calls:
+            return
+        if not self._calls:
+            yield from self.connect()
+        elif self._backend.queue:
+            self._backend.waiting.store()
+        self.state.outputs.aggregated = dict(aggregated)
+        calls = QuestionCalls(self._backend, self.memory, self.graph, self.histories, self.shared)
+        yield from calls.build()
+        self._calls[types], self._limited_by = calls, None
+        self.add_calls(calls.stages, self._transient)
+        self._inputs.share_with([*calls.stages, *filter(None, [calls.cleanup])])
+        self._bind_inputs()
+        self.has_logs = any(map(_is_applied_at_the_end, self._backend.output.args))
+
+    def _bind_inputs(self) -> None:
+        try:
+            self._inputs.bind(self._program)
+        except NotCompilable as error:
+            raise Declined(str(error)) from None
+
+    def _has_ended(self) -> Work[bool]:
+        """Otherwise makes the loop ready to go on, or to start again."""
+        header = self.link.args.header
+        if header[COUNT] == Outcome.NEW_TYPES or (header[COUNT] == Outcome.STOPPED and self._has_cleanup):
+            latest = self.histories.latest_args().items()
+            yield from self._connect_version(
+                {name: arg.buffer().column().item(arg.size - 1) for name, arg in latest}
+            )
+        if header[COUNT] == Outcome.PAUSED:
+            self._compact()
+        elif header[COUNT] == Outcome.UNFINISHED:
+            stage = self._stages[header[POSITION]]
+            if self._was_inline and stage.loop in ("compute", "list_pairs"):
+                header[MARK] = 1
+            elif self._is_out_of_room(stage):
+                self._grow(stage.loop)
+            else:
+                raise Declined(f"its `{stage.loop}` needs Python")
+        return bool(header[COUNT] == Outcome.STOPPED and self._has_begun)
+
+    def _is_out_of_room(self, stage: Stage) -> bool:
+        assert stage.args
+        if stage.loop in ("start", "admit"):
+            return bool(stage.args.header[COUNT])
+        is_full = stage.loop == "list_pairs" or self._backend.output.args["sends",].size >= self.memory.pairs
+        return is_full and self.memory.pairs < MOST_MESSAGES
+
+    def _grow(self, loop: str) -> None:
+        """Starts the question again. This happens only a few times in all, since the arrays are kept."""
+        self.abandon()
+        if loop in ("start", "admit"):
+            self.memory.allocate_slots(self.memory.slots * _GROWTH)
+        pairs = self.memory.pairs * (1 if loop in ("start", "admit") else _GROWTH)
+        self.memory.allocate_pairs(max(min(pairs, MOST_MESSAGES), self.memory.slots >> 2))
+        self._limited_by = None
+        self.begin(self._program, self._started)
+
+    def _compact(self) -> None:
+        """Frees the spans of overwritten values and messages."""
+        if self._backend.queue:
+            self._backend.waiting.store()
+        if (values := self._values.buffer()).layout.spans:
+            room, values.size = values.size, self._members.size
+            values.compact()
+            values.rows, values.size = with_capacity(values.rows, room), room
+            self._values.bind(values)
+
+    def _clean_up(self, supersteps: int) -> None:
+        stage = self._calls[self.histories.types].cleanup
+        assert stage
+        assert stage.link
+        assert stage.args
+        self.superstep[0] = supersteps - 1
+        stage.args.header[POSITION], stage.args.header[SERIAL] = 0, supersteps << SUPERSTEP_SHIFT
+        trap = stage.link.kernel.run(stage.args)
+        self.memory.args["unused_frontier",].clear()
+        if trap:
+            raise Declined(str(trap))
+
+    def _apply_logs(self, slots: Array, kinds: Array) -> Column:
+        """Returns the values in `slots`. `kinds` are those of all the slots in use."""
+        state, count = self.state, len(kinds)
+        if (kinds.take(slots) == UNREAD).any():
+            raise Declined("a vertex has kept a value that is not of the declared type")
+        state.values = Values(state.plan, Column.repeated(None, count))
+        state.values.adopt(np.arange(count), self._values.buffer().column()[:count])
+        state.values.kinds[:] = kinds
+        state.partition.members, state.partition.id_map = self._members.memory, self.graph.id_map
+        state.outputs.round, state.outputs.counters, state.outputs.written = 1, Counter(), []
+        logged = {name: arg.drain() for name, arg in self._backend.output.args.items() if arg.size}
+        try:
+            finish(
+                logs.apply(state, {}, {name: logged[name] for name in filter(_is_applied_at_the_end, logged)})
+            )
+        except ProgramError as error:
+            raise Declined(str(error)) from None
+        return state.values.at(slots)
+
+    def _has_work_left(self) -> bool:
+        (start, end), waiting = self.memory.bounds[0], self._backend.waiting
+        if self._backend.queue:
+            waiting.store()
+        is_due = self.state.waiting.has_any_up_to(self.horizon.limit)
+        return bool(is_due or start < end or self.memory.args["frontier",].size)
+
+
+def _is_applied_at_the_end(log: Key) -> bool:
+    return takeover.is_kept(log) or log[:2] == ("log", "value")
+
+
+def _without_vertices(partition: Partition) -> Partition:
+    """It still tells the kernels the names of the properties and the placement of the ids."""
+    empty = partition.fork()
+    empty.size, empty.values = 0, partition.values[:0]
+    return empty
+
+
+def _ignore(*reason: object) -> None:
+    """Nothing falls back to Python in a question: the workers answer it instead."""
