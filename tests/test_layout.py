@@ -23,11 +23,11 @@ ORDER = {
     "algorithms": "_common < _retired",
     "cli": "output where < info",
     "cluster": "actors < graph < jobs < live",
-    "engine": "network checkpoint",
+    "engine": "network checkpoint < questions",
     "graph": "build < indexes < derived",
     "io": "tables < text < schema writers < properties < loaders formats < sources",
     "io/formats": "common < property_graphs",
-    "jit": "compiler < runtime < solo",
+    "jit": "compiler < runtime < solo < questions",
     "jit/compiler": "ir < values < api < builtins < passes loops",
     "live": "store results < durable incremental",
 }

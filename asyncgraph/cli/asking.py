@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from asyncgraph import queries
 from asyncgraph.cli.destinations import check_destinations
 from asyncgraph.cli.inputs import as_id, input_names, reads_terminal, run_loop
-from asyncgraph.cli.options import AnswerOptions, Best, Direction, EdgeFiles, Metric
+from asyncgraph.cli.options import AnswerOptions, Best, EdgeDirection, EdgeFiles, Metric
 from asyncgraph.cli.output.printing import print_rows
 from asyncgraph.cli.output.progress import Progress
 from asyncgraph.cli.output.streams import eprint
@@ -53,7 +53,7 @@ def ask_within(
     source: str,
     hops: int | None,
     distance: float | None,
-    direction: Direction,
+    direction: EdgeDirection,
     top: int | None,
 ) -> None:
     if hops is None and distance is None:

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option, Typer
 from asyncgraph.cli.options import (
     AnswerOptions,
     Best,
-    Direction,
+    EdgeDirection,
     EdgeFiles,
     Metric,
     PointFiles,
@@ -201,8 +201,8 @@ def within(
         float | None, Option(min=0, metavar="X", help="The greatest sum of edge values on a path.")
     ] = None,
     direction: Annotated[
-        Direction, Option(metavar="WAY", help="Follow edges forward (out), backward (in) or both.")
-    ] = Direction.OUT,
+        EdgeDirection, Option(metavar="WAY", help="Follow edges forward (out), backward (in) or both.")
+    ] = EdgeDirection.OUT,
     top: Annotated[int | None, Option(min=1, metavar="N", help="Keep the N nearest.")] = None,
 ) -> None:
     """The vertices near a source, with their hops or distances."""

@@ -12,7 +12,10 @@ from asyncgraph.model.errors import AsyncGraphError, CheckpointError, InputError
 
 _PACKAGE = Path(__file__).parents[1]
 
-_SAME_NAMES = "columns damping distance duplicates encoding epsilon format iterations names seed tolerance vertices workers"
+_SAME_NAMES = (
+    "columns damping distance duplicates encoding epsilon format iterations names seed tolerance vertices "
+    "workers"
+)
 _FLAGS = {
     **{f"`{name}`": f"--{name}" for name in _SAME_NAMES.split()},
     "`directed`": "--directed or --undirected",

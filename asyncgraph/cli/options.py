@@ -95,7 +95,7 @@ class Mode(StrEnum):
     COMPILED = "compiled"
 
 
-class Direction(StrEnum):
+class EdgeDirection(StrEnum):
     OUT = "out"
     IN = "in"
     BOTH = "both"

@@ -226,14 +226,14 @@ class Codebook:
             self._listed_codes = (ranks << TEXT_SHIFT) + ~is_id * (
                 at + before.searchsorted(at, "right") - total
             )
-        ranks = [self._ids.rank(text) for text in ordered]
+        next_ids = [self._ids.rank(text) for text in ordered]
         if not columns:  # Spaced out, to leave room for `add`.
-            gaps = [len(list(sharing)) for _, sharing in itertools.groupby(ranks)]
+            gaps = [len(list(sharing)) for _, sharing in itertools.groupby(next_ids)]
             numbers = [(at - count) * (_GAP // (count + 1)) for count in gaps for at in range(count)]
         self._ordered, self._latest = ordered, deque[str](maxlen=16)
         self._spare_codes = {
             text: (rank << TEXT_SHIFT) + number
-            for rank, number, text in zip(ranks, numbers, ordered, strict=True)
+            for rank, number, text in zip(next_ids, numbers, ordered, strict=True)
         }
         self._spare_texts = {code: text for text, code in self._spare_codes.items()}
 

@@ -24,7 +24,7 @@ def key_of(program: Program, graph: GraphStats) -> Hashable:
 
 def code_of(program: Program) -> list[object]:
     combiner = program.combiner
-    code = [program.vertex, type(combiner) if isinstance(combiner, Combiner) else combiner]
+    code: list[object] = [program.vertex, type(combiner) if isinstance(combiner, Combiner) else combiner]
     if program.priority:
         code.append(program.priority.key)
     if program.aggregators:

@@ -15,7 +15,7 @@ from asyncgraph.columns.layout import FLOAT, INT
 from asyncgraph.columns.properties import NO_PROPERTIES, NO_ROW, Properties
 from asyncgraph.columns.tip import Tip
 from asyncgraph.concurrency import chunks
-from asyncgraph.graph.row_table import RowTable
+from asyncgraph.graph.row_bounds import RowBounds
 
 _LONG_ROW = 512  # Rows of this length are faster to copy one by one than to index all at once.
 
@@ -57,7 +57,7 @@ class Adjacency:
     def __init__(self, base: Csr) -> None:
         self.base = base
         self.split = len(base.neighbors)
-        self.table = RowTable(base.offsets)
+        self.table = RowBounds(base.offsets)
         self.extra_neighbors: Array = np.empty(0, np.int32)
         self.extra_values = Buffer(base.values.layout)
         self.keeps_origins = bool(base.properties.types) or base.properties.is_value_in_doubt
@@ -159,7 +159,7 @@ class Adjacency:
 
     def row_neighbors(self, slot: int) -> Array:
         """Like `row`, without the values."""
-        begin, end = self.begin.item(slot), self.end.item(slot)
+        begin, end = self.table.at(slot)
         if begin < self.split:
             return self.base.neighbors[begin:end]
         return self.extra_neighbors[begin - self.split : end - self.split]

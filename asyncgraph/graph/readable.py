@@ -65,7 +65,7 @@ class ReadableGraph(ABC):
         return read(near)
 
     async def subgraph(self, ids: Iterable[Id]) -> Graph:
-        """Returns the graph of these vertices and the edges between them, with their values and properties."""
+        """Returns the graph of these vertices and the edges between them, with values and properties."""
         if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
             raise InputError(f"`ids` must be a collection of ids, not {ids!r}", remedy="Put it in [ ]")
         graph = self._at_hand(None) or await self._current(None)

@@ -138,7 +138,7 @@ async def test_edges_have_the_columns_of_the_whole_table():
 
 async def test_a_subgraph_is_a_graph_like_any_other():
     graph = await ag.load([("a", "b"), ("b", "c"), ("c", "d"), ("a", "d")], workers=2)
-    subgraph = await graph.subgraph((await graph.edges_of("a"))["target"].chunk(0).to_pylist() + ["c"])
+    subgraph = await graph.subgraph([*(await graph.edges_of("a"))["target"].chunk(0).to_pylist(), "c"])
     assert dict((await ag.algorithms.bfs("b").run(subgraph)).values) == {"b": 0, "c": 1, "d": 2}
     assert (await graph.subgraph((await graph.edges_of("a"))["target"])).num_vertices == 2
     empty = await graph.subgraph([])

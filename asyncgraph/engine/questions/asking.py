@@ -16,7 +16,7 @@ from asyncgraph.concurrency.resources import cpu_count
 from asyncgraph.concurrency.threads import as_child, on_thread
 from asyncgraph.concurrency.work import Work, finish_blocking
 from asyncgraph.engine.identity import key_of
-from asyncgraph.engine.questions.pool import MOST_POOLS, Pool
+from asyncgraph.engine.questions.pool import MOST_POOLS, ScratchPool
 from asyncgraph.engine.questions.result import result_of
 from asyncgraph.engine.reducing import started_on
 from asyncgraph.engine.result import Result
@@ -56,7 +56,7 @@ async def ask(graph: LocalGraph, program: Program, options: Options) -> Result:
     begun, key = time.perf_counter(), key_of(program, graph.stats)
     pool = graph.pools.get(key)
     if pool is None or (pool.code and not pool.code.is_current()):
-        pool = graph.pools[key] = Pool(key, program)
+        pool = graph.pools[key] = ScratchPool(key, program)
         if len(graph.pools) > MOST_POOLS:
             graph.pools.pop(next(iter(graph.pools.copy())), None)
     started, scratch = started_on(graph.stats, program) if program.aggregators else None, None
@@ -86,7 +86,7 @@ async def ask(graph: LocalGraph, program: Program, options: Options) -> Result:
 
 @dataclasses.dataclass
 class _Question:
-    pool: Pool
+    pool: ScratchPool
     graph: LocalGraph
     program: Program
     options: Options
@@ -170,7 +170,7 @@ async def _on_workers(question: _Question, reason: Exception) -> Result:
     )
 
 
-def _give_back(pool: Pool, scratch: Scratch | None) -> None:
+def _give_back(pool: ScratchPool, scratch: Scratch | None) -> None:
     if scratch:
         scratch.abandon()
         pool.idle.append(scratch)

@@ -35,7 +35,7 @@ _compiled: dict[Hashable, None] = {}
 """The keys of the programs that have had kernels in this process, on any graph."""
 
 
-class Pool:
+class ScratchPool:
     """It does not refer to its graph, so both are freed without the garbage collector."""
 
     def __init__(self, key: Hashable, program: Program) -> None:

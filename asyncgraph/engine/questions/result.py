@@ -56,45 +56,45 @@ class _LazyResult(Result):
     mode = "compiled"
 
     @cached_property
-    def stop_reason(self) -> StopReason:  # type: ignore[override]
+    def stop_reason(self) -> StopReason:
         answer = self._of[0]
         return reason_to_stop(answer.is_terminated, answer.has_work_left, is_last=True) or StopReason.HALTED
 
     @cached_property
-    def supersteps(self) -> int:  # type: ignore[override]
+    def supersteps(self) -> int:
         return len(self._of[0].steps)
 
     @cached_property
-    def aggregated(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def aggregated(self) -> Mapping[str, Any]:
         return columns.last() if (columns := self._of[0].aggregated) else {}
 
     @cached_property
-    def counters(self) -> Mapping[str, int]:  # type: ignore[override]
+    def counters(self) -> Mapping[str, int]:
         return dict(sorted(outputs.counters.items())) if (outputs := self._of[4]) else {}
 
     @cached_property
-    def stats(self) -> Sequence[Step]:  # type: ignore[override]
+    def stats(self) -> Sequence[Step]:
         """One thread has done the work, and counts as the first worker."""
         answer, workers = self._of[0], self._of[1].stats.workers
         rows = np.pad(answer.steps[:, : StepWord.WORKER_TIMES + 1], ((0, 0), (0, workers - 1)))
         return StepColumns(0, workers, rows, answer.aggregated.at if answer.aggregated else lambda step: {})
 
     @cached_property
-    def outputs(self) -> Mapping[str, pa.Table]:  # type: ignore[override]
+    def outputs(self) -> Mapping[str, pa.Table]:
         *_, program, _, outputs = self._of
         return outputs_of(outputs.written if outputs else (), program.outputs)
 
     @cached_property
-    def trace(self) -> Mapping[Any, Any]:  # type: ignore[override]
+    def trace(self) -> Mapping[Any, Any]:
         return {}
 
     @cached_property
-    def graph(self) -> Graph:  # type: ignore[override]
+    def graph(self) -> Graph:
         answer, origin, *_ = self._of
         return Graph(RevaluedGraph(origin, answer.values, answer.indices, answer.id_map))
 
     @cached_property
-    def mode_reason(self) -> str:  # type: ignore[override]
+    def mode_reason(self) -> str:
         steps, mode = self._of[0].steps, self._of[3].mode
         timings = Timings.of_warm_run(len(steps), steps[:, StepWord.TIME].sum() / 1e9, 0.0, ModeUsage())
         return f"{CompileBudget.REUSED if mode == 'auto' else asked_for(mode)}. Time: {timings.describe()}"

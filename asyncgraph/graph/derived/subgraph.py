@@ -33,12 +33,13 @@ def chosen_ids(given: Iterable[Any], id_type: type) -> SortedIds:
 
 
 def induced(partitions: Sequence[Partition], ids: SortedIds) -> Indexed:
-    """Returns what these partitions hold of the subgraph. An id that is not a vertex of theirs is not alive."""
+    """Returns what these partitions hold of the subgraph. An id that is no vertex of theirs is not alive."""
     loaded = partitions[0].id_map.partition_map.ids
     among_loaded = chunked.computed(
         lambda span: loaded.find_all(ids.at(np.arange(span.start, span.stop))), len(ids), chunks.OBJECTS
     )
-    arcs, ranks, values, properties = [], [], [], []
+    arcs: list[Arcs] = []
+    ranks, values, properties = [], [], []
     for partition in partitions:
         indices = _indices(partition, ids, among_loaded)
         own, slots = _living(partition, indices)

@@ -272,7 +272,7 @@ def _overwrite(held: Column | str, value: Any) -> bool:
     if type(value) is str and held.heap.codebook:
         value = held.heap.codebook.code(value)
     if type(value) is float:
-        _write_float(held.rows, 0, value)
+        _write_float(held.rows.data, 0, value)
     elif type(value) is bool or (type(value) is int and value.bit_length() < 64):
         held.rows[0, 0] = value
     else:

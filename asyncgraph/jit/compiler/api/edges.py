@@ -14,7 +14,7 @@ from asyncgraph.columns.layout import ENCODED, FLOAT, INT, Layout
 from asyncgraph.columns.properties import NO_ROW
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.graph.edits import CHANGED, KEPT, REMOVED
-from asyncgraph.graph.row_table import PAGE, PAGE_BITS
+from asyncgraph.graph.row_bounds import PAGE, PAGE_BITS
 from asyncgraph.jit.compiler.api.properties import prefetch_properties, read_property
 from asyncgraph.jit.compiler.api.stack_frame import Framed, Home, StackFrame
 from asyncgraph.jit.compiler.ir.args import KernelArg
@@ -57,7 +57,7 @@ def value_in_doubt(code: Code) -> Native:
 
 
 def row_bounds(home: Home, direction: Direction) -> Words:
-    """Where the row begins and ends. See `graph/row_table.py`."""
+    """Where the row begins and ends. See `graph/row_bounds.py`."""
     slot, code = home.slot, home.slot.code
     pages, offsets, bounds = (home.arg("edges", direction, name) for name in ("pages", "offsets", "bounds"))
     address = code.variable((offsets.fixed_items() + slot).address)

@@ -48,7 +48,8 @@ class _Runs:
             target, done = count - source.word, code.variable(0)
             with code.repeat(lambda: done.word < count, unroll=False):
                 middle, stop = ((done.word + length.word * n).at_most(count) for n in (1, 2))
-                self._merge(*(source.word + at for at in (done.word, middle, stop)), target + done.word)
+                first = source.word
+                self._merge(first + done.word, first + middle, first + stop, target + done.word)
                 done.word = stop
             source.word, length.word = target, length.word * 2
         return source.word, source.word + count

@@ -11,7 +11,7 @@ PAGE = 1 << PAGE_BITS
 _UNEDITED = -1
 
 
-class RowTable:
+class RowBounds:
     """The bounds of a row are two adjacent words: in `offsets`, or in `bounds` once its page is edited.
 
     Copies share `bounds`. A copy never writes to a page that it has inherited, but appends a new one.
@@ -25,9 +25,9 @@ class RowTable:
         self.size = len(offsets) - 1
         self._inherited = self._used = 0
 
-    def copy(self, *, is_at_tip: bool) -> RowTable:
+    def copy(self, *, is_at_tip: bool) -> RowBounds:
         """Returns a table to edit. Only one copy of a table may be `is_at_tip`."""
-        table = RowTable(self.offsets)
+        table = RowBounds(self.offsets)
         table.pages = self.pages.copy() if len(self.pages) else _unedited(_pages_for(self.size))
         table.bounds, table.size = self.bounds, self.size
         table._inherited = table._used = self._used
