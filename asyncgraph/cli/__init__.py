@@ -5,8 +5,9 @@ Start with `commands`, which declares the subcommands, and then read `running`, 
 
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
-from asyncgraph.cli.interrupts import exit_on_interrupt
+from asyncgraph.cli.interrupts import exit_on_interrupt, exit_without_compiler
 from asyncgraph.cli.startup import speed_up_start
 
 __all__ = ["main"]
@@ -23,5 +24,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         from asyncgraph.cli.output.streams import replace_closed_streams
 
         replace_closed_streams()
-        with exit_on_failure():
+        with exit_without_compiler() if arguments is None else nullcontext(), exit_on_failure():
             app(with_ray_address(sys.argv[1:] if arguments is None else arguments), prog_name="asyncgraph")

@@ -1,5 +1,6 @@
 """Loads a graph, asks it one of `ag.queries`, and delivers the answer as rows of `id` and `value`."""
 
+import itertools
 import math
 import sys
 import time
@@ -34,15 +35,11 @@ from asyncgraph.model.vertex import Id
 def ask_route(data: EdgeFiles, options: AnswerOptions, source: str, target: str) -> None:
     async def ask(graph: Graph) -> pa.Table:
         require_values(graph, "route")
-        route = await queries.route(
-            graph, _vertex("--source", source, graph), _vertex("--target", target, graph)
-        )
-        if route is None:
-            eprint(f"There is no path from {source!r} to {target!r}.")
+        start, end = _vertex("--source", source, graph), _vertex("--target", target, graph)
+        if (route := await queries.route(graph, start, end)) is None:
+            eprint(f"There is no path from {start!r} to {end!r}.")
             return _rows(graph, [])
-        along = await graph.subgraph(route.path)
-        distances = await queries.within(along, route.path[0], distance=math.inf)
-        return _rows(graph, ((id, distances[id]) for id in route.path))
+        return _rows(graph, zip(route.path, await _distances_along(route.path, graph), strict=True))
 
     _answer("route", data, options, ask)
 
@@ -89,10 +86,8 @@ def ask_related(
 
 def ask_similar(data: EdgeFiles, options: AnswerOptions, source: str, top: int, metric: Metric) -> None:
     async def ask(graph: Graph) -> pa.Table:
-        return _rows(
-            graph,
-            await queries.similar(graph, _vertex("--source", source, graph), top=top, metric=metric.value),
-        )
+        id = _vertex("--source", source, graph)
+        return _rows(graph, await queries.similar(graph, id, top=top, metric=metric.value))
 
     note_unused_weight("similar", data)
     _answer("similar", data, options, ask)
@@ -128,9 +123,22 @@ def _answer(
 
 
 def _vertex(flag: str, text: str, graph: Graph) -> Id:
-    if (id := as_id(text, graph)) not in graph:
+    try:
+        id = as_id(text, graph)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if id not in graph:
         raise InputError(f"{flag}: there is no vertex {id!r}")
     return id
+
+
+async def _distances_along(path: Sequence[Id], graph: Graph) -> Iterable[float]:
+    arcs = await (await graph.subgraph(path)).to_arrow()
+    lengths = dict.fromkeys(itertools.pairwise(path), math.inf)
+    for source, target, value in zip(*arcs.to_pydict().values(), strict=True):
+        if (source, target) in lengths:
+            lengths[source, target] = min(lengths[source, target], value)
+    return itertools.accumulate(lengths.values(), initial=0.0)
 
 
 def _rows(graph: Graph, answer: Iterable[tuple[Id, float]]) -> pa.Table:

@@ -198,7 +198,7 @@ def within(
     source: _Source,
     hops: Annotated[int | None, Option(min=0, metavar="N", help="The most edges on a path.")] = None,
     distance: Annotated[
-        float | None, Option(min=0, metavar="X", help="The greatest sum of edge values on a path.")
+        float | None, Option(metavar="X", help="The greatest sum of edge values on a path, or inf.")
     ] = None,
     direction: Annotated[
         EdgeDirection, Option(metavar="WAY", help="Follow edges forward (out), backward (in) or both.")

@@ -13,8 +13,8 @@ from asyncgraph.model.errors import AsyncGraphError, CheckpointError, InputError
 _PACKAGE = Path(__file__).parents[1]
 
 _SAME_NAMES = (
-    "columns damping distance duplicates encoding epsilon format iterations names seed tolerance vertices "
-    "workers"
+    "columns damping distance duplicates encoding epsilon format hops iterations names seed tolerance top "
+    "vertices workers"
 )
 _FLAGS = {
     **{f"`{name}`": f"--{name}" for name in _SAME_NAMES.split()},

@@ -1,4 +1,4 @@
-"""Ctrl-C ends the process at once.
+"""Ctrl-C ends the process at once, and so does the end of a command while the compiler is at work.
 
 Cancelling would wait for threads, and a thread that compiles or reads an idle pipe cannot be interrupted.
 The stack is unwound only while a file is being written, to clean that file up.
@@ -6,6 +6,7 @@ The stack is unwound only while a file is being written, to clean that file up.
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -17,6 +18,20 @@ _SHOW_CURSOR = b"\x1b[0m\x1b[?25h\n"
 
 def exit_on_interrupt() -> AbstractContextManager[None]:
     return _on_interrupt(_exit)
+
+
+@contextmanager
+def exit_without_compiler() -> Iterator[None]:
+    """A query may start compiling in the background. The interpreter would wait seconds for that at exit."""
+    try:
+        yield
+    except SystemExit as exit:
+        if isinstance(exit.code, int) and any("compiler" in thread.name for thread in threading.enumerate()):
+            for stream in sys.stdout, sys.stderr:
+                with suppress(OSError, ValueError):
+                    stream.flush()
+            os._exit(exit.code)
+        raise
 
 
 @contextmanager

@@ -1,4 +1,7 @@
 import csv
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -18,6 +21,9 @@ def rows_of(text):
     ("line", "graph", "expected"),
     [
         ("route g --source 9 --target 1", ROADS, [("9", 0), ("2", 1), ("5", 2.5), ("1", 2.5)]),
+        ("route g --source 1 --target 3", "1 2 5\n1 2 2\n2 3 1\n2 3 4\n", [("1", 0), ("2", 2), ("3", 3)]),
+        # The search does not meet the negative edge.
+        ("route g --source 1 --target 2", "1 2 3\n2 2 1\n2 1 -1\n", [("1", 0), ("2", 3)]),
         ("route g --source 9 --target 9", ROADS, [("9", 0)]),
         (
             "route g --source jam --target tea --undirected --weight stars",
@@ -53,7 +59,7 @@ def test_related_saves_personalized_ranks(weight, command):
 def test_no_route_is_no_rows_and_a_note(command):
     status, out, err = command("route g --source 1 --target 9", ROADS)
     assert (status, rows_of(out)) == (0, [])
-    assert "no path from '1' to '9'" in err
+    assert "no path from 1 to 9" in err
 
 
 def test_a_terminal_shows_the_nearest_with_their_properties(command):
@@ -74,6 +80,14 @@ def test_a_terminal_shows_the_nearest_with_their_properties(command):
         ("route g --source 1 --target 2", "source,target,km,mins\n1,2,3,4\n", "as in --weight km"),
         ("within g --source 9", ROADS, "needs --hops or --distance"),
         ("within g --source 9 --distance nan", ROADS, "--distance must be"),
+        ("within g --source 9 --distance -1", ROADS, "--distance must be"),
+        (f"within g --source 9 --hops {2**63}", ROADS, "--hops must be"),
+        (f"similar g --source 9 --top {2**63}", ROADS, "--top must be"),
+        (
+            "route g --source 9 --target x",
+            ROADS,
+            "--target: there is no vertex 'x': the ids of this graph are",
+        ),
         ("related g --source 9 --damping 1", ROADS, "--damping must be below 1"),
         ("similar g --source 9 -o g", ROADS, "would be overwritten"),
     ],
@@ -82,3 +96,18 @@ def test_bad_input_exits_with_2(line, graph, words, command):
     status, out, err = command(line, graph)
     assert (status, out) == (2, "")
     assert words in err
+
+
+@pytest.mark.long
+def test_a_command_does_not_wait_for_the_compiler(tmp_path):
+    """The route takes long enough in Python to start the compiler, which would leave code in the cache."""
+    (tmp_path / "g").write_text("".join(f"{id} {id + 1} 2\n" for id in range(200)))
+    ran = subprocess.run(
+        [sys.executable, "-m", "asyncgraph", "route", tmp_path / "g", "--source", "0", "--target", "200"],
+        env=os.environ | {"ASYNCGRAPH_CACHE_DIR": str(tmp_path / "cache")},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert rows_of(ran.stdout) == [(str(id), 2 * id) for id in range(201)]
+    assert not [path for path in tmp_path.glob("cache/**/*") if path.is_file()]
