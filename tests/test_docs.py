@@ -4,6 +4,7 @@ import ast
 import asyncio
 import dataclasses
 import inspect
+import math
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import asyncgraph as ag
@@ -66,6 +68,25 @@ def test_a_page_prints_what_it_shows(page, capsys, monkeypatch, tmp_path):
             if inspect.iscoroutine(awaiting := eval(compiled, names)):
                 asyncio.run(awaiting)
             assert capsys.readouterr().out == (shown or ""), f"the program at line {line}"
+
+
+@pytest.mark.parametrize("mode", ["python", pytest.param("compiled", marks=pytest.mark.long)])
+async def test_the_guides_a_star_is_exact_and_touches_less_than_dijkstra(mode):
+    [code] = [found["code"] for found in snippets_of(DOCS / "guide.md") if "class AStar" in found["code"]]
+    guide = {"__name__": "__main__", "ag": ag, "math": math}
+    await eval(compile(code, "guide.md", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), guide)
+    town, model = guide["town"], nx.Graph((a, b, {"weight": minutes}) for a, b, minutes in guide["streets"])
+    for source, target in (310, 376), (899, 745), (31, 0):
+        result = await guide["a_star"](source, target).run(town, mode=mode)
+        assert (result.mode, "The workers ran it" in result.mode_reason) == (mode, False)
+        path, distances = (
+            guide["path_to"](target, result.values),
+            nx.shortest_path_length(model, source, None, "weight"),
+        )
+        assert result.values[target][0] == nx.path_weight(model, path, "weight") == distances[target]
+        assert path[0] == source
+        # Dijkstra's algorithm must settle every vertex that is nearer than the target.
+        assert len(result.values) < sum(distance < distances[target] for distance in distances.values())
 
 
 def test_no_page_is_passed_over():
