@@ -1,7 +1,8 @@
 """Lets short calls answer without yielding to the event loop, as long as the loop still gets its turns.
 
 A yield would add a whole iteration of the loop to a call of microseconds. So a caller yields only when such
-calls have had a slice of time, and the loop has not come round since the middle of it.
+calls have had a slice of time, and the loop has not come round since the middle of it. Even then, a task's
+first call does not yield: it is part of the loop's own work, and a queue of those could grow without end.
 """
 
 import asyncio
@@ -20,6 +21,8 @@ _queue: RunVar[anyio.Lock] = RunVar("asyncgraph.turns")
 class _Spent(threading.local):
     seconds = 0.0
     is_watched = False
+    task = 0
+    """The id of the last caller since the slice ended."""
 
 
 _spent = _Spent()
@@ -32,7 +35,10 @@ def spend(begun: float) -> bool:
         _spent.is_watched = True
         with contextlib.suppress(RuntimeError):  # Under Trio, every slice ends with a yield.
             asyncio.get_running_loop().call_soon(_start_slice)
-    return seconds > SLICE_SECONDS
+    if seconds <= SLICE_SECONDS:
+        return False
+    before, _spent.task = _spent.task, anyio.get_current_task().id
+    return before == _spent.task
 
 
 async def wait() -> None:
@@ -46,4 +52,4 @@ async def wait() -> None:
 
 
 def _start_slice() -> None:
-    _spent.seconds, _spent.is_watched = 0.0, False
+    _spent.seconds, _spent.is_watched, _spent.task = 0.0, False, 0
