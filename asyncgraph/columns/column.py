@@ -261,6 +261,15 @@ class Column:
         is_comparable = self.heap is other.heap or not self.layout.spans
         return self.is_repeated() and is_comparable and np.array_equal(self.rows[0], other.rows[0])
 
+    def changed_since(self, other: Column) -> Array | None:
+        """Returns the positions at which the two may differ, if that is known without comparing them.
+
+        They may repeat, and may leave out those that only the longer column has.
+        """
+        if self.layout != other.layout:
+            return None
+        return NO_INDICES if not self.layout.width or (other.is_repeated() and self._repeats(other)) else None
+
     def stretched(self, count: int) -> Column:
         return Column(self.layout, np.broadcast_to(self.rows[0], (count, self.layout.width)), self.heap)
 

@@ -181,32 +181,36 @@ class Adjacency:
 
     def replace(self, slots: Array, rows: Rows, origins: Array | None = None) -> None:
         """Replaces the rows of `slots`, which must be distinct. Without `origins`, all the edges are new."""
-        self.make_room(len(rows.neighbors))
+        self.make_room(len(rows.neighbors), 0)
         if rows.values.layout == FLOAT and len(rows.values):
             self.use_floats()
         if self.base.values.layout == FLOAT:
             rows = rows._replace(values=rows.values.as_floats())
         offsets = self._append(rows, origins)
-        self.move(slots, offsets[:-1], offsets[1:])
+        old_begins, old_degrees = self._extents(slots)
+        self.num_edges += len(rows.neighbors) - int(old_degrees.sum())
+        self.num_moved_edges += len(rows.neighbors) - int(old_degrees[old_begins >= self.split].sum())
+        self.table.put(slots, offsets[:-1], offsets[1:])
 
     def has_room(self, edges: int, rows: int) -> bool:
         """Whether so many can be written without copying the overlay."""
         fits = self.extra_values.size + edges <= len(self.extra_neighbors) and self.table.has_room(rows)
         return fits and bool(self._tip) and not self._is_mostly_dead()
 
-    def make_room(self, edges: int) -> None:
-        """Lets the caller write so many edges past the end of the overlay, and then `move` rows there."""
+    def make_room(self, edges: int, rows: int) -> None:
+        """Lets the caller write so many edges past the end of the overlay, and then call `move_row`."""
         self._unshare()
         if self._is_mostly_dead():
             self._drop_dead_rows()
         self._reserve(self.extra_values.size + edges)
+        self.table.make_room(rows)
 
-    def move(self, slots: Array, begins: Array, ends: Array) -> None:
-        """Points distinct slots at rows that have been written to the overlay."""
-        (old_begins, old_degrees), added = self._extents(slots), int((ends - begins).sum())
-        self.num_edges += added - int(old_degrees.sum())
-        self.num_moved_edges += added - int(old_degrees[old_begins >= self.split].sum())
-        self.table.put(slots, begins, ends)
+    def move_row(self, slot: int, old: tuple[int, int], new: tuple[int, int]) -> None:
+        """Points a slot at a row that has been written to the overlay. The pairs are the row's bounds."""
+        degree, old_degree = new[1] - new[0], old[1] - old[0]
+        self.num_edges += degree - old_degree
+        self.num_moved_edges += degree - old_degree if old[0] >= self.split else degree
+        self.table.put_one(slot, *new)
 
     def use_floats(self) -> None:
         """Converts integer edge values to floats, if that is exact."""

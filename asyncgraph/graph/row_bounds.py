@@ -9,6 +9,7 @@ from asyncgraph.columns.arrays import Array, distinct
 PAGE_BITS = 6
 PAGE = 1 << PAGE_BITS
 _UNEDITED = -1
+_OFFSETS_OF_PAGE = np.arange(PAGE)[:, None] + (0, 1)
 
 
 class RowBounds:
@@ -56,7 +57,23 @@ class RowBounds:
         return slots[slots < self.size]
 
     def has_room(self, pages: int) -> bool:
-        return self._used + pages <= len(self.bounds)
+        return self._used + min(pages, len(self.pages)) <= len(self.bounds)
+
+    def make_room(self, pages: int) -> None:
+        if not self.has_room(pages):
+            self._drop_dead_pages(min(pages, len(self.pages)))
+
+    def put_one(self, slot: int, begin: int, end: int) -> None:
+        """Like `put`, without its fixed cost. There must be room for a page."""
+        number, bounds = slot >> PAGE_BITS, self.bounds
+        if (page := self.pages.item(number)) < self._inherited:
+            if page != _UNEDITED:
+                bounds[self._used] = bounds[page]
+            else:
+                bounds[self._used] = self.offsets.take(_OFFSETS_OF_PAGE + number * PAGE, mode="clip")
+            page = self.pages[number] = self._used
+            self._used += 1
+        bounds[page, slot % PAGE, 0], bounds[page, slot % PAGE, 1] = begin, end
 
     def put(self, slots: Array, begins: Array, ends: Array) -> None:
         numbers = slots >> PAGE_BITS
@@ -83,9 +100,8 @@ class RowBounds:
         is_first = old == _UNEDITED
         self.bounds[new[~is_first]] = self.bounds.take(old[~is_first], axis=0)
         if is_first.any():
-            slots, firsts = _slots_in(numbers[is_first]), new[is_first]
-            self.bounds[firsts, :, 0] = self.offsets.take(slots, mode="clip")
-            self.bounds[firsts, :, 1] = self.offsets.take(slots + 1, mode="clip")
+            places = numbers[is_first, None, None] * PAGE + _OFFSETS_OF_PAGE
+            self.bounds[new[is_first]] = self.offsets.take(places, mode="clip")
         self.pages[numbers], self._used = new, self._used + len(numbers)
 
     def _drop_dead_pages(self, room: int) -> None:

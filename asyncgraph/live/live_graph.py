@@ -172,6 +172,10 @@ class LiveGraph(ReadableGraph):
             return None
         return self._versions.at_hand(weight)
 
+    def _keep_at_hand(self, weight: str | None) -> None:
+        """Every later batch prepares its version for questions with this weight, however rare those are."""
+        self._open().keep_at_hand(weight)
+
     async def _current(self, weight: str | None) -> GraphData:
         return await as_child(self._open().for_question, weight)
 

@@ -34,7 +34,7 @@ class Versions:
         self._archive = archive
         self._watches: list[Watch] = []
         self._compaction: Compaction | None = None
-        self._store, self._current = store, CurrentVersion(store, {})
+        self._store, self._current = store, CurrentVersion(store, {}, set())
 
     @property
     def _mark(self) -> Mark:
@@ -52,6 +52,9 @@ class Versions:
 
     async def for_question(self, weight: str | None) -> GraphData:
         return await self._current.for_question(checked_weight(Graph(self._store.graph), weight))
+
+    def keep_at_hand(self, weight: str | None) -> None:
+        self._current.kept |= {None, weight}
 
     def has_vertex(self, id: object) -> bool:
         return self._store.had_vertex(id, self._mark)
@@ -160,7 +163,7 @@ class Versions:
             self._compaction = Compaction(self._current.snapshots, self._mark, keep)
 
     async def _move_to(self, store: LiveStore, new_index: Array) -> None:
-        current = CurrentVersion(store, self._current.asked)
+        current = CurrentVersion(store, self._current.asked, self._current.kept)
         await current.prepare_committed()
         drafts = [await watch._moved_to(store, new_index) for watch in self._watches]
         for watch, draft in zip(self._watches, drafts, strict=True):

@@ -33,3 +33,5 @@ async def prepare(graph: AnyGraph, *, weight: str | None = None) -> None:
         similar_job([], id, "jaccard"),
     ):
         await job.run(graph, mode="compiled")
+    if isinstance(graph, ag.LiveGraph):
+        graph._keep_at_hand(weight)

@@ -36,6 +36,13 @@ class Values:
     def load(self, slots: Array) -> None:
         """Gives these slots the values that they have in the input graph."""
         self._in_use.append(slots)
+        self.reload(self._loaded, slots)
+
+    def reload(self, loaded: Column, slots: Array) -> None:
+        """Takes the values of these slots from `loaded`, which may be of another version of the graph."""
+        self._loaded = loaded
+        if len(loaded) > self.declared.size:
+            self.grow(len(loaded))
         self.kinds[slots] = NONE if self._plan.first_value is None else DECLARED
         if self._loaded.layout != NOTHING and len(slots := slots[slots < len(self._loaded)]):
             self._start_with(slots, self._loaded[slots])

@@ -71,6 +71,9 @@ class RemoteVersions:
     def at_hand(self, weight: str | None) -> None:
         return None
 
+    def keep_at_hand(self, weight: str | None) -> None:
+        """Each question takes a snapshot, so there is nothing to keep."""
+
     async def for_question(self, weight: str | None) -> GraphData:
         return await Graph(await self.snapshot())._current(weight)
 

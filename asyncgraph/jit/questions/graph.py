@@ -4,10 +4,11 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
-from asyncgraph.columns.arrays import NO_INDICES, Array
-from asyncgraph.columns.column import Column
+from asyncgraph.columns.arrays import NO_INDICES, Array, distinct, with_capacity
+from asyncgraph.columns.column import NO_VALUES, Column
 from asyncgraph.columns.layout import NOTHING
-from asyncgraph.concurrency.work import Work, run_blocking
+from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency.work import HEAVY, Work, run_blocking
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.ids import IdMap
 from asyncgraph.graph.partition import Partition
@@ -29,21 +30,41 @@ class _Part:
     def __init__(self, state: WorkerState) -> None:
         self.state, self.bindings = state, KernelBindings(state, None)
         self.args = {("graph", name): Arg() for name in _OF_VERTICES}
-        self._values: Column | None = None
+        self._nones: Column | None = None
+        """The values of a version that had none."""
+        self._loaded: Column | None = None
+        self._values = Values(state.plan, NO_VALUES)
+        """What `_loaded` holds, in the declared type."""
 
     def move_to(self, partition: Partition, *, has_values: bool) -> Work[None]:
         self.state.partition = partition
         self.args["graph", "alive"].bind(partition.alive[: partition.size])
         self.args["graph", "extra_slots"].bind(partition.extra_slots)
-        if has_values and partition.values is not self._values:
-            values = yield from run_blocking(self._declared_values)
-            self.args["graph", "values"].bind(values.declared)
-            self.args["graph", "kinds"].bind(values.kinds)
-            self._values = partition.values
+        if not has_values:
+            self._nones = partition.values
+        elif partition.values is not self._loaded:
+            if self._loaded is None and self._nones is not None:  # They load far faster than mixed values.
+                yield from self._load(self._nones)
+            yield from self._load(partition.values)
+            self.args["graph", "values"].bind(self._values.declared)
+            self.args["graph", "kinds"].bind(self._values.kinds)
 
-    def _declared_values(self) -> Values:
-        values = Values(self.state.plan, self.state.partition.values)
-        values.load(np.arange(values.declared.size))
+    def _load(self, new: Column) -> Work[None]:
+        old = self._loaded
+        if old is None or (changed := new.changed_since(old)) is None:
+            self._values = yield from run_blocking(self._all_of, new)
+        else:
+            slots = distinct(np.concatenate([changed[changed < len(new)], np.arange(len(old), len(new))]))
+            if len(slots) > chunks.CALLS or len(new) > len(self._values.kinds):
+                yield HEAVY
+            self._values.reload(new, slots)
+        self._loaded = new
+
+    def _all_of(self, loaded: Column) -> Values:
+        """Blocks."""
+        values = Values(self.state.plan, loaded)
+        for span in chunks.spans(len(loaded), chunks.OBJECTS if loaded.layout.spans else None):
+            values.reload(loaded, np.arange(span.start, span.stop))
         return values
 
 
@@ -81,8 +102,9 @@ class GraphArgs:
             raise NotCompilable("the types in the graph have changed")
         self._counts[:] = graph.stats.vertices, graph.stats.edges
         self.args["graph", "values"].words[SIZE] = has_values * len(partitions)
-        self.args["graph", "alive"].words[SIZE] = (graph.stats.vertices < len(id_map)) * len(partitions)
-        self._extras.move_to(id_map)
+        yield from self._extras.catch_up(id_map)
+        has_others = graph.stats.vertices < id_map.loaded + self._extras.count
+        self.args["graph", "alive"].words[SIZE] = has_others * len(partitions)
         yield from self._bind()
 
     def guard(self, key: Key) -> Hashable:
@@ -128,28 +150,40 @@ class GraphArgs:
 
 
 class _ExtraIds:
-    """The owners and keys of the ids that a live graph has gained. A later version only has more."""
+    """The owners and keys of the ids that a live graph has gained, up to the latest version seen so far."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self.args = {("graph", name): Arg(NO_INDICES) for name in _OF_EXTRAS}
-        self._keys: Array = NO_INDICES
-        self._sorted: Array = np.empty((2, 0), np.int64)
+        self.count = 0
+        self._arrays = [NO_INDICES] * 3
+        """The keys by index; the keys in order; and the indices of those."""
 
-    def move_to(self, id_map: IdMap) -> None:
-        count = len(id_map.extra_ids)
-        self.args["graph", "extra_owners"].bind(id_map.extra_ids.owners)
-        if count == len(self._keys):
+    def catch_up(self, id_map: IdMap) -> Work[None]:
+        start, count = self.count, len(id_map.extra_ids)
+        if count <= start:
             return
-        if count < len(self._keys):
-            self._keys, self._sorted = NO_INDICES, self._sorted[:, :0]
-        keys = id_map.extra_ids[len(self._keys) :]
+        if count - start > chunks.CALLS:
+            yield HEAVY
+        keys = id_map.extra_ids[start:]
         if self._plan.id_type is str and None in (keys := list(map(self._plan.codebook.add, keys))):
             raise NotCompilable("there is no room among the codes for a new id")
-        new = np.array(keys, np.int64)
-        order = new.argsort()
-        pairs = new[order], order + id_map.loaded + len(self._keys)
-        self._sorted = np.insert(self._sorted, self._sorted[0].searchsorted(pairs[0]), pairs, axis=1)
-        self._sorted, self._keys = np.ascontiguousarray(self._sorted), np.concatenate([self._keys, new])
-        for name, array in zip(_OF_EXTRAS[1:], (self._keys, *self._sorted), strict=True):
-            self.args["graph", name].bind(array)
+        self._arrays = by_index, ordered, indices = [with_capacity(own, count) for own in self._arrays]
+        by_index[start:count] = keys
+        order = by_index[start:count].argsort()
+        new = by_index[start:count].take(order)
+        places = ordered[:start].searchsorted(new).tolist()
+        _insert(ordered, start, places, new.tolist())
+        _insert(indices, start, places, (order + id_map.loaded + start).tolist())
+        for name, array in zip(_OF_EXTRAS, (id_map.extra_ids.owners, *self._arrays), strict=True):
+            self.args["graph", name].bind(array[:count])
+        self.count = count
+
+
+def _insert(array: Array, size: int, places: list[int], items: list[int]) -> None:
+    """Like `np.insert` on `array[:size]`, in place. New ids often ascend, and then nothing has to move."""
+    words, stop = array.data, size
+    for before in reversed(range(len(places))):
+        at = places[before]
+        words[at + before + 1 : stop + before + 1] = words[at:stop]
+        words[at + before], stop = items[before], at

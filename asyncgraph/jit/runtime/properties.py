@@ -29,7 +29,7 @@ class PropertyArgs:
 
     def __init__(self, state: WorkerState) -> None:
         self._state = state
-        self._bound: dict[Key, tuple[Properties, Column, dict[str, Array]]] = {}
+        self._bound: dict[Key, tuple[object, dict[str, Array]]] = {}
 
     def format_of(self, direction: Direction | None, name: str, *, adds_edges: bool) -> PropertyFormat | str:
         """Returns `ABSENT` for an unknown name, and the Arrow type of a property that does not compile."""
@@ -63,11 +63,11 @@ class PropertyArgs:
         for key in names:
             _, direction, name, part = key
             properties, values = self._source(direction)
-            bound = self._bound.get((direction, name))
-            if bound is None or bound[0] is not properties or bound[1] is not values:
+            bound, source = self._bound.get((direction, name)), properties.arrays.get(name, values)
+            if bound is None or bound[0] is not source:
                 parts = yield from run_blocking(self._parts, properties.only([name]), values)
-                bound = self._bound[direction, name] = properties, values, parts
-            args.bind(key, bound[2][part])
+                bound = self._bound[direction, name] = source, parts
+            args.bind(key, bound[1][part])
 
     def _source(self, direction: Direction | None) -> tuple[Properties, Column]:
         if direction is None:

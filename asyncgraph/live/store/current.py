@@ -17,17 +17,20 @@ Prepared = dict[str | None, Snapshot]
 """One version, by weight."""
 
 IDLE_SECONDS = 60.0
-"""Versions are no longer prepared for a weight, or at all, after so long without a question."""
+"""Versions are no longer prepared for a weight, or at all, after so long without a question.
+
+Preparing slows the updates, so one question must not make a long stream pay for ever.
+"""
 
 
 class CurrentVersion:
     """It is used on the event loop. Callers of its async methods must be children of a task group."""
 
-    def __init__(self, store: LiveStore, asked: dict[str | None, float]) -> None:
-        """`asked` has the time of the last question with each weight."""
+    def __init__(self, store: LiveStore, asked: dict[str | None, float], kept: set[str | None]) -> None:
+        """`asked` has the time of the last question with each weight. Those in `kept` never lapse."""
         self.mark = store.mark()
         self.snapshots = Snapshots(store)
-        self.asked = asked
+        self.asked, self.kept = asked, kept
         self._weighted: dict[str, Snapshots | None] = {}
         """None if the weight is bad in the base graph, which updates may have made up for."""
         self._ready: dict[str | None, LocalGraph] = {}
@@ -60,7 +63,8 @@ class CurrentVersion:
         """Call this before a batch, so that its version costs only that batch."""
         oldest = time.monotonic() - IDLE_SECONDS
         for weight in [weight for weight, when in self.asked.items() if when < oldest]:
-            del self.asked[weight]
+            if weight not in self.kept:
+                del self.asked[weight]
         if not self.asked.keys() <= self._ready.keys():
             await self._catch_up(list(self.asked))
 

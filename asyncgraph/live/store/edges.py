@@ -1,11 +1,13 @@
 """Applies entries of the edge log to a fork of one partition's edges, in either direction."""
 
+import operator
 from collections import defaultdict
 
 import numpy as np
 
 from asyncgraph.columns.arrays import Array, chunks_of_runs, offsets_of, runs, stable_order
 from asyncgraph.columns.properties import NO_ROW
+from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import check_cancelled
 from asyncgraph.concurrency.work import HEAVY, Work
@@ -29,26 +31,27 @@ def apply_to_edges(
     """The `sources` of the entries own the rows. In-edges stay sorted by id, as they are when loaded."""
     edges = partition.into if direction == Direction.IN else partition.out
     assert edges
-    slots = partition.slots_of(entries.sources)
-    if len(slots) <= chunks.CALLS and (rows := _by_row(edges, log, entries, slots)):
-        sizes = [(edges.degree(slot), len(own)) for slot, own in rows.items()]
-        room = sum(room_for(degree, count) for degree, count in sizes)
-        if sum(degree * count for degree, count in sizes) <= _MOST_SCANS * room + HEAVY:
+    if len(entries.kinds) <= chunks.CALLS and (rows := _by_row(partition, edges, log, entries)):
+        degrees, counts = list(map(edges.degree, rows)), list(map(len, rows.values()))
+        room = sum(map(room_for, degrees, counts))
+        if sum(map(operator.mul, degrees, counts)) <= _MOST_SCANS * room + HEAVY:
             yield room // COPY_SPEED + _cost_of_room(edges, room, len(rows))
-            edges.make_room(room)
+            edges.make_room(room, len(rows))
             RowEditor(edges, partition.id_map.sort_key if direction == Direction.IN else None).apply(rows)
             return
-    yield from _replay(partition, edges, log, entries, slots)
+    yield from _replay(partition, edges, log, entries, partition.slots_of(entries.sources))
 
 
-def _by_row(edges: Adjacency, log: UpdateLog, entries: LogEntries, slots: Array) -> RowEntries | None:
+def _by_row(partition: Partition, edges: Adjacency, log: UpdateLog, entries: LogEntries) -> RowEntries | None:
     kinds, positions = entries.kinds.tolist(), entries.positions.tolist()
     values = [log.values[at] for at, kind in zip(positions, kinds, strict=True) if kind != REMOVE]
     if (stored := fitted(values, edges)) is None:
         return None
+    if ABSENT in (slots := list(map(partition.slot_of, entries.sources.tolist()))):
+        slots = partition.slots_of(entries.sources).tolist()
     rows: RowEntries = defaultdict(list)
     next_value = iter(stored).__next__
-    for slot, kind, neighbor in zip(slots.tolist(), kinds, entries.targets.tolist(), strict=True):
+    for slot, kind, neighbor in zip(slots, kinds, entries.targets.tolist(), strict=True):
         rows[slot].append((kind, neighbor, None if kind == REMOVE else next_value()))
     return rows
 

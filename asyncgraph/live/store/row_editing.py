@@ -7,6 +7,7 @@ does much for each edge of a row. Here a row is copied once, which matters becau
 from __future__ import annotations
 
 import bisect
+import itertools
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -23,6 +24,7 @@ from asyncgraph.live.store.log import ADD, REMOVE
 RowEntries: TypeAlias = dict[int, list[tuple[int, int, Any]]]
 """By slot: the kind, the neighbor and the value of each entry."""
 
+_SHORT_ROW = 32  # Python searches it faster than NumPy.
 _HUB = 256
 _SLACK = -1
 """As a neighbor, it marks the room after a hub's row. Added edges go there, where no older version reads."""
@@ -59,35 +61,39 @@ class RowEditor:
         if edges.keeps_origins:
             self._columns.append(edges.extra_origins)
         self._has_values = layout != NOTHING
+        self._views: list[Any] = [column.data for column in self._columns]
+        """They are several times as fast as the arrays for a few items, and never release the GIL."""
 
     def apply(self, entries: RowEntries) -> None:
-        bounds = np.array([self._edit(slot, own) for slot, own in entries.items()]) + self._edges.split
-        self._edges.move(np.array(list(entries)), bounds[:, 0], bounds[:, 1])
+        edges, split = self._edges, self._edges.split
+        for slot, own in entries.items():
+            begin, end = old = edges.table.at(slot)
+            begin, end = self._edit(begin - split, end - split, own)
+            edges.move_row(slot, old, (begin + split, end + split))
 
-    def _edit(self, slot: int, entries: list[tuple[int, int, Any]]) -> tuple[int, int]:
-        """Returns the new bounds of the row, within the overlay."""
-        edges, neighbors = self._edges, self._columns[0]
-        begin, end = edges.table.at(slot)
-        is_in_place = self._fits_in_slack(begin - edges.split, end - edges.split, entries)
-        begin, end = (begin - edges.split, end - edges.split) if is_in_place else self._copy(begin, end)
+    def _edit(self, begin: int, end: int, entries: list[tuple[int, int, Any]]) -> tuple[int, int]:
+        """Returns the new bounds of the row. All bounds count from the start of the overlay."""
+        is_in_place = end - begin >= _HUB and self._fits_in_slack(begin, end, entries)
+        if not is_in_place:
+            begin, end = self._copy(begin, end)
         for kind, neighbor, value in entries:
             if kind == ADD:
                 self._insert(self._place_of(neighbor, begin, end), end, neighbor, value)
                 end += 1
             elif kind == REMOVE:
-                for at in (neighbors[begin:end] == neighbor).nonzero()[0][:1].tolist():
-                    end = self._remove(begin + at, end, neighbor)
+                end = self._remove(self._find(neighbor, begin, end), end)
             elif self._has_values:
-                self._columns[1][begin:end][neighbors[begin:end] == neighbor] = value
+                for at in self._find(neighbor, begin, end):
+                    self._views[1][at] = value
         if not is_in_place:
-            edges.extra_values.size = end + (slack := _slack_for(end - begin))
+            self._edges.extra_values.size = end + (slack := _slack_for(end - begin))
             if slack:
-                neighbors[end : end + slack] = _SLACK
+                self._columns[0][end : end + slack] = _SLACK
         return begin, end
 
     def _fits_in_slack(self, begin: int, end: int, entries: list[tuple[int, int, Any]]) -> bool:
         neighbors, stop = self._columns[0], end + len(entries)
-        if begin < 0 or end - begin < _HUB or stop > self._edges.extra_values.size:
+        if begin < 0 or stop > self._edges.extra_values.size:
             return False
         if any(kind != ADD for kind, _, _ in entries) or (neighbors[end:stop] != _SLACK).any():
             return False
@@ -98,35 +104,40 @@ class RowEditor:
         """Copies a row to the end of the overlay, where no other version reads."""
         split, start = self._edges.split, self._edges.extra_values.size
         stop = start + end - begin
-        if begin >= split:
-            for column in self._columns:
-                column[start:stop] = column[begin - split : end - split]
+        if begin >= 0:
+            for view in self._views:
+                view[start:stop] = view[begin:end]
         else:
             for column, loaded in zip(self._columns, self._loaded, strict=False):
-                column[start:stop] = loaded[begin:end]
+                column[start:stop] = loaded[split + begin : split + end]
             if self._edges.keeps_origins:
-                self._columns[-1][start:stop] = np.arange(begin, end)
+                self._columns[-1][start:stop] = np.arange(split + begin, split + end)
         return start, stop
+
+    def _find(self, neighbor: int, begin: int, end: int) -> list[int]:
+        if end - begin > _SHORT_ROW:
+            found: list[int] = ((self._columns[0][begin:end] == neighbor).nonzero()[0] + begin).tolist()
+            return found
+        return [at for at, other in enumerate(self._views[0][begin:end], begin) if other == neighbor]
 
     def _place_of(self, neighbor: int, begin: int, end: int) -> int:
         if not self._order:
             return end
-        return bisect.bisect_right(self._columns[0].data, self._order(neighbor), begin, end, key=self._order)
+        return bisect.bisect_right(self._views[0], self._order(neighbor), begin, end, key=self._order)
 
     def _insert(self, at: int, end: int, neighbor: int, value: Any) -> None:
         fields = (neighbor, value, NO_ROW) if self._has_values else (neighbor, NO_ROW)
-        for column, field in zip(self._columns, fields, strict=False):
+        for view, field in zip(self._views, fields, strict=False):
             if at < end:
-                column[at + 1 : end + 1] = column[at:end]
-            column[at] = field
+                view[at + 1 : end + 1] = view[at:end]
+            view[at] = field
 
-    def _remove(self, first: int, end: int, neighbor: int) -> int:
-        """Removes the edge at `first` and all later parallel ones. Returns the new end."""
-        is_kept = self._columns[0][first:end] != neighbor
-        for column in self._columns:
-            kept = column[first:end][is_kept]
-            column[first : first + len(kept)] = kept
-        return first + len(kept)
+    def _remove(self, positions: list[int], end: int) -> int:
+        """Returns the new end of the row."""
+        for gone, (at, stop) in enumerate(itertools.pairwise([*positions, end]), 1):
+            for view in self._views:
+                view[at + 1 - gone : stop - gone] = view[at + 1 : stop]
+        return end - len(positions)
 
 
 def _slack_for(degree: int) -> int:

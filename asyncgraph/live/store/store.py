@@ -210,8 +210,8 @@ class LiveStore:
         partition_map = self.id_map.partition_map
         if index >= self.id_map.loaded:
             return NO_INDICES
-        edges: Adjacency = self._loaded[direction][partition_map.owner[index]]
-        return edges.row(partition_map.slot[index])[0]
+        edges: Adjacency = self._loaded[direction][partition_map.owner.item(index)]
+        return edges.row_neighbors(partition_map.slot.item(index))
 
     def _edges_are_numbers(self) -> bool:
         if self.graph.stats.edges:
@@ -253,7 +253,8 @@ class LiveStore:
                 # The last entry for each neighbor decides whether the edge still exists.
                 logged, last = np.unique(entries.targets[::-1], return_index=True)
                 is_linked = entries.kinds[::-1][last] != REMOVE
-                neighbors = np.concatenate([neighbors[~np.isin(neighbors, logged)], logged[is_linked]])
+                is_unlogged = logged.take(logged.searchsorted(neighbors), mode="clip") != neighbors
+                neighbors = np.concatenate([neighbors[is_unlogged], logged[is_linked]])
             this, kinds = np.full(len(neighbors), index), np.full(len(neighbors), REMOVE)
             sources, targets = (this, neighbors) if direction == Direction.OUT else (neighbors, this)
             self.edges.extend(kinds, sources, targets, [None] * len(neighbors))

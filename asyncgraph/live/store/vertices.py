@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncgraph.columns.arrays import Array
+from asyncgraph.columns.arrays import NO_INDICES, Array
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.layout import ENCODED, Heap, Layout, LayoutError
 from asyncgraph.columns.tip import Tip
@@ -42,7 +42,7 @@ def with_values(values: Column, size: int, slots: Array, items: list[Any]) -> Wo
         return values
     if not len(values):
         values = Column.repeated(items[0] if items else None, size)
-    new = _packed(items, values)
+    origin, new = values, _packed(items, values)
     if new is None:
         yield len(values)
         values = _encoded(values)
@@ -50,7 +50,7 @@ def with_values(values: Column, size: int, slots: Array, items: list[Any]) -> Wo
         assert new is not None
     if (values.is_repeated() or not values.layout.width) and _all_equal(new, values):
         return values if len(values) == size else values.stretched(size)
-    return (yield from _Revised.after(values, size, slots, new))
+    return (yield from _Revised.after(values, origin, size, slots, new))
 
 
 class _Array(NamedTuple):
@@ -59,8 +59,15 @@ class _Array(NamedTuple):
     words: Array
     in_use: weakref.ref[Array]
     """Every view of the version's values keeps this alive."""
-    missed: list[Array]
-    """The slots that later versions have changed."""
+    number: int
+    """Of the version whose values it holds."""
+
+
+class _History(NamedTuple):
+    origin: Column | None
+    """The values before the first change, unless they are revised too: that would keep all versions alive."""
+    changes: list[Array]
+    """The slots that each version has changed."""
 
 
 class _Revised(Column):
@@ -70,25 +77,41 @@ class _Revised(Column):
     refers to any more is brought up to date instead.
     """
 
-    __slots__ = ("_arrays", "_tip")
+    __slots__ = ("_arrays", "_history", "_number", "_tip")
 
-    def __init__(self, layout: Layout, rows: Array, heap: Heap, arrays: list[_Array]) -> None:
+    def __init__(
+        self, layout: Layout, rows: Array, heap: Heap, arrays: list[_Array], history: _History
+    ) -> None:
         super().__init__(layout, rows, heap)
         self._arrays, self._tip = arrays, Tip()
+        self._history, self._number = history, len(history.changes)
+
+    def changed_since(self, other: Column) -> Array | None:
+        origin, changes = self._history
+        if isinstance(other, _Revised) and other._history is self._history:
+            first, stop = sorted([self._number, other._number])
+        elif origin is not None and (origin is other or origin.changed_since(other) is not None):
+            first, stop = 0, self._number
+        else:
+            return None
+        return np.concatenate([NO_INDICES, *changes[first:stop]])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Column, (self.layout, self.rows, self.heap)
 
     @classmethod
-    def after(cls, old: Column, size: int, slots: Array, new: Column) -> Work[Column]:
+    def after(cls, old: Column, origin: Column, size: int, slots: Array, new: Column) -> Work[Column]:
+        """`origin` has the same values as `old`, perhaps in another layout."""
         arrays: list[_Array] = []
         if isinstance(old, cls) and old._tip.take():
-            arrays, old._arrays, heap = old._arrays, [], copy.copy(old.heap)
+            arrays, old._arrays, history, heap = old._arrays, [], old._history, copy.copy(old.heap)
         else:
             heap = Heap(old.heap.words[: old.heap.size], old.heap.codebook)  # Appending copies it.
+            history = _History(None if isinstance(origin, cls) else origin, [])
+        changes = history.changes
         free = next((own for own in arrays if own.in_use() is None and len(own.words) >= size), None)
         if free:
-            words, stale = free.words, np.concatenate(free.missed)
+            words, stale = free.words, np.concatenate(changes[free.number :])
             words[stale] = old.rows.take(stale, axis=0)
         else:
             yield size // 8
@@ -99,12 +122,11 @@ class _Revised(Column):
 
         # NumPy makes `view` the base of all further views, since its own base is not an array.
         view = np.frombuffer(words.data, np.int64)
-        arrays = [own for own in arrays if own is not free and len(own.missed) < _MOST_MISSED_VERSIONS]
-        changed = np.concatenate([slots, np.arange(len(old), size)])
-        for own in arrays:
-            own.missed.append(changed)
-        arrays = [*arrays[1 - _MOST_ARRAYS :], _Array(words, weakref.ref(view), [])]
-        return cls(old.layout, view.reshape(words.shape)[:size], heap, arrays)
+        changes.append(np.concatenate([slots, np.arange(len(old), size)]))
+        oldest = len(changes) - _MOST_MISSED_VERSIONS
+        arrays = [own for own in arrays if own is not free and own.number >= oldest]
+        arrays = [*arrays[1 - _MOST_ARRAYS :], _Array(words, weakref.ref(view), len(changes))]
+        return cls(old.layout, view.reshape(words.shape)[:size], heap, arrays, history)
 
 
 def _packed(items: list[Any], like: Column) -> Column | None:

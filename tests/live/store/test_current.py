@@ -210,6 +210,20 @@ async def test_versions_are_prepared_only_while_questions_come(monkeypatch):
     assert live._at_hand(None) is None
 
 
+@pytest.mark.usefixtures("early_compaction")
+async def test_prepared_queries_have_their_version_at_hand_after_any_pause(monkeypatch):
+    async def skip(*arguments, **options):
+        await live._current(options.get("weight"))
+
+    monkeypatch.setattr(ag.Job, "run", skip)  # Compiling takes long.
+    async with ag.LiveGraph(await ag.load(roads(range(200)), workers=2)) as live:
+        await ag.queries.prepare(live, weight="km")
+        monkeypatch.setattr(current, "IDLE_SECONDS", -1)
+        for id in range(40):
+            await live.apply([ag.RemoveEdge(id, id + 1)])
+            assert [live._at_hand(weight).stats.edges for weight in (None, "km")] == [199 - id] * 2
+
+
 async def test_a_question_neither_waits_for_a_batch_nor_sees_it():
     is_running, may_end = asyncio.Event(), asyncio.Event()
 
