@@ -65,6 +65,23 @@ def test_the_table_has_its_rows_and_its_chart(tmp_path):
 
 
 @pytest.mark.long
+def test_many_clients_get_the_right_answers():
+    pytest.importorskip("psutil")
+    command = [sys.executable, SCRIPTS / "bench.py", "--scale=8", "--table", "clients"]
+    assert len(rows_of(subprocess.run(command, capture_output=True, text=True, check=True).stdout)) == 3
+
+
+def test_an_answer_for_another_version_is_refused(part):
+    pytest.importorskip("psutil")
+    clients, grid = part("clients"), part("graphs").generate("grid", 8, seed=0)
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from(zip(*clients.Traffic(grid, 0).arcs_at(3), strict=True))
+    answer = nx.single_source_dijkstra_path_length(graph, 100, 900)
+    verdicts = [clients.are_right([clients.Sample(n, 100, answer)], grid, 0, 900) for n in (2, 3, 4)]
+    assert verdicts == [False, True, False]
+
+
+@pytest.mark.long
 def test_every_option_gives_the_right_ranks(part):
     command = [sys.executable, SCRIPTS / "bench.py", "--scale=9", "--repeats=1", "--table", "options"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -4,6 +4,7 @@ Modules that import asyncgraph are imported late, to keep it out of the peers' m
 """
 
 import asyncio
+import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from typing import NamedTuple
 from benchmark import costs
 from benchmark.contenders import Settings
 from benchmark.graphs import SMALL_ARCS, SMALL_VERTICES, generate, scaled
-from benchmark.measuring import OURS, PEERS, Race, measure
+from benchmark.measuring import OURS, PEERS, Race, in_new_process, measure
 from benchmark.report import report
 
 CLIFF = 1.5
@@ -219,6 +220,26 @@ def _memory(setup: Setup) -> Iterator[Row]:
     )
 
 
+def _clients(setup: Setup) -> Iterator[Row]:
+    from benchmark.clients import CLIENTS, UPDATES_A_SECOND, under_load
+
+    calls = scaled(1_000_000, setup.scale)
+    load = in_new_process(under_load, setup.scale, setup.seed, setup.workers, calls)
+    work = f"The 99th percentile of `within`, for {CLIENTS} clients beside updates and PageRank"
+    note = (
+        f"{load.calls_a_second:,.0f} calls and {load.updates_a_second:,.0f} updates a second, and "
+        f"{load.rankings} PageRanks in all. The median call takes {_amount(load.middle, 's')}, "
+        f"and the slowest {_amount(load.worst, 's')}"
+    )
+    # With fewer updates than were asked for, the figure is for an easier load, and meets no target.
+    target = 1 / 20 if load.updates_a_second > 0.98 * UPDATES_A_SECOND else math.inf
+    yield Row(work, load.slow, "an idle call", load.idle, target, load.is_right, note=note)
+    work = "The same, from when each call was due"
+    yield Row(work, load.slow_since_due, "an idle call", load.idle, None, load.is_right)
+    work, sizes = f"Memory at the end of those {calls:,} calls", (load.late_bytes, load.early_bytes)
+    yield Row(work, sizes[0] / 1e6, "after a tenth", sizes[1] / 1e6, 1 / 1.1, load.is_right, "MB")
+
+
 def _growth(setup: Setup) -> Iterator[Row]:
     held, growth, is_right = [], {OURS: 1.0, "scipy-threads": 1.0}, True
     settings = Settings(setup.workers, "compiled")
@@ -244,6 +265,7 @@ PARTS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     for part in (
         *(_large, _medium, _kmeans, _grid, _road, _superstep, _small, _workers),
         *(_options, _balance, _properties, _python, _start, _memory, _growth),
+        _clients,
     )
 }
 
