@@ -68,7 +68,7 @@ def test_the_table_has_its_rows_and_its_chart(tmp_path):
 def test_many_clients_get_the_right_answers():
     pytest.importorskip("psutil")
     command = [sys.executable, SCRIPTS / "bench.py", "--scale=8", "--table", "clients"]
-    assert len(rows_of(subprocess.run(command, capture_output=True, text=True, check=True).stdout)) == 3
+    assert len(rows_of(subprocess.run(command, capture_output=True, text=True, check=True).stdout)) == 4
 
 
 def test_an_answer_for_another_version_is_refused(part):

@@ -4,7 +4,7 @@ import asyncio
 import random
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from statistics import median
 from typing import NamedTuple
 
@@ -201,6 +201,32 @@ def under_load(scale: int, seed: int, workers: int, calls: int) -> Load:
             return await Service(live, grid, seed, calls).measure()
 
     grid = generate("grid", scale, seed)
+    return asyncio.run(measure())
+
+
+def memory_of_calls(scale: int, seed: int, workers: int, calls: int) -> tuple[int, int]:
+    """The resident memory after a tenth of the calls, and after all. The clients do not pause.
+
+    Updates take memory until a compaction. So there are only enough for a new version every 100 calls.
+    """
+
+    async def client(live: ag.LiveGraph, numbers: Iterator[int]) -> None:
+        for number in numbers:
+            await ag.queries.within(live, chance.randrange(count), distance=distance)
+            if number % 100 == 0:
+                await live.apply([ag.SetEdgeValue(0, 1, float(chance.randint(1, 255)))])
+
+    async def measure() -> tuple[int, int]:
+        async with ag.LiveGraph(await loaded(grid, count, workers=workers)) as live:
+            await ag.queries.prepare(live)
+            sizes = []
+            for numbers in iter(range(calls // 10)), iter(range(calls // 10, calls)):
+                await asyncio.gather(*(client(live, numbers) for _ in range(CLIENTS)))
+                sizes.append(psutil.Process().memory_info().rss)
+        return sizes[0], sizes[1]
+
+    grid, chance = generate("grid", scale, seed), random.Random(seed)
+    count, distance = grid.num_vertices, _distance_for(grid, seed)
     return asyncio.run(measure())
 
 

@@ -221,10 +221,10 @@ def _memory(setup: Setup) -> Iterator[Row]:
 
 
 def _clients(setup: Setup) -> Iterator[Row]:
-    from benchmark.clients import CLIENTS, UPDATES_A_SECOND, under_load
+    from benchmark.clients import CLIENTS, UPDATES_A_SECOND, memory_of_calls, under_load
 
-    calls = scaled(1_000_000, setup.scale)
-    load = in_new_process(under_load, setup.scale, setup.seed, setup.workers, calls)
+    common = setup.scale, setup.seed, setup.workers
+    load = in_new_process(under_load, *common, scaled(600_000, setup.scale))  # Enough for a compaction.
     work = f"The 99th percentile of `within`, for {CLIENTS} clients beside updates and PageRank"
     note = (
         f"{load.calls_a_second:,.0f} calls and {load.updates_a_second:,.0f} updates a second, and "
@@ -236,8 +236,10 @@ def _clients(setup: Setup) -> Iterator[Row]:
     yield Row(work, load.slow, "an idle call", load.idle, target, load.is_right, note=note)
     work = "The same, from when each call was due"
     yield Row(work, load.slow_since_due, "an idle call", load.idle, None, load.is_right)
-    work, sizes = f"Memory at the end of those {calls:,} calls", (load.late_bytes, load.early_bytes)
-    yield Row(work, sizes[0] / 1e6, "after a tenth", sizes[1] / 1e6, 1 / 1.1, load.is_right, "MB")
+    work = "Memory at the end of that load"
+    yield Row(work, load.late_bytes / 1e6, "after a tenth", load.early_bytes / 1e6, None, unit="MB")
+    early, late = in_new_process(memory_of_calls, *common, calls := scaled(1_000_000, setup.scale))
+    yield Row(f"Memory after {calls:,} calls", late / 1e6, "after a tenth", early / 1e6, 1 / 1.05, unit="MB")
 
 
 def _growth(setup: Setup) -> Iterator[Row]:
@@ -284,4 +286,4 @@ def markdown(rows: Sequence[Row]) -> str:
 def _amount(number: float, unit: str) -> str:
     if unit == "s" and number < 0.999:
         number, unit = (1e3 * number, "ms") if number >= 0.001 else (1e6 * number, "µs")
-    return f"{number:.3g} {unit}"
+    return f"{number:,.0f} {unit}" if number >= 1000 else f"{number:.3g} {unit}"
