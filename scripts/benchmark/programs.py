@@ -41,6 +41,16 @@ class ShortestPath(ag.Vertex[float, float]):
         self.vote_to_halt()
 
 
+class Walks(ag.Vertex[int, int]):
+    """Counts the walks of up to two edges from a seed: the longest that reach each vertex."""
+
+    def compute(self, ctx: ag.Context[int], messages: Sequence[int]) -> None:
+        self.value = sum(messages) if ctx.superstep else 1
+        if ctx.superstep < 2:
+            ctx.send_to_neighbors(self, self.value)
+        self.vote_to_halt()
+
+
 class TokenRing(ag.Vertex[int, int]):
     """One vertex is active at a time, and wakes the next."""
 

@@ -201,6 +201,37 @@ def _properties(setup: Setup) -> Iterator[Row]:
     yield Row("Memory of three properties, for each arc", held, "Arrow", in_arrow, 1, unit="B")
 
 
+def _within(setup: Setup) -> Iterator[Row]:
+    from benchmark import questions
+
+    grids = [generate("grid", max(setup.scale + more, 6), setup.seed) for more in (-7, -2, 2)]
+    times, beside = asyncio.run(questions.within(grids, setup.seed, setup.repeats, setup.workers))
+    work = f"`within` a distance, {questions.NEARBY} of {grids[-1].num_vertices:,} vertices"
+    for grid, seconds, target in (grids[0], times[0], 1 / 1.5), (grids[1], times[1], None):
+        yield Row(work, beside.ours, f"of {grid.num_vertices:,}", seconds, target, beside.is_right)
+    yield Row(work, beside.ours, "SciPy", beside.theirs, 10, beside.is_right)
+
+
+def _questions(setup: Setup) -> Iterator[Row]:
+    from benchmark import questions
+
+    def row(work: str, rival: str, compared: questions.Compared, target: float) -> Row:
+        return Row(work, compared.ours, rival, compared.theirs, target, compared.is_right)
+
+    for kind, name, pairs in ("grid", "grid", 20), ("rmat", f"R-MAT {setup.scale}", 100):
+        arcs, runs = generate(kind, setup.scale, setup.seed), (setup.seed, setup.repeats)
+        graph, digraph = asyncio.run(questions.prepared(arcs, setup.workers)), questions.networkx_of(arcs)
+        for peer, compared in asyncio.run(questions.route(graph, arcs, digraph, pairs, *runs)).items():
+            yield row(f"`route`, {name}", peer, compared, 10 if peer == "NetworkX" else 1)
+    compared, found = asyncio.run(questions.related(graph, arcs, *runs))
+    related = row(f"`related`, {name}", "a whole PageRank", compared, 20)
+    yield related._replace(is_right=found >= 9, note=f"it finds {found:.1f} of the top {questions.TOP}")
+    for wanted, target in (100, 1), (10_000, 10):
+        compared, touched = asyncio.run(questions.two_hops(graph, arcs, digraph, wanted, setup.repeats))
+        yield row(f"A seeded job of 2 hops that touches {touched:,}", "NetworkX", compared, target)
+    yield row("`neighbors`", "NetworkX", asyncio.run(questions.neighbors(graph, digraph, *runs)), 1 / 10)
+
+
 def _start(setup: Setup) -> Iterator[Row]:
     first, second, is_right = costs.first_and_second_process(setup.repeats)
     yield Row("Ready to run, in a second process", second, "the first", first, 5, is_right)
@@ -266,8 +297,8 @@ PARTS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     part.__name__.removeprefix("_"): part
     for part in (
         *(_large, _medium, _kmeans, _grid, _road, _superstep, _small, _workers),
-        *(_options, _balance, _properties, _python, _start, _memory, _growth),
-        _clients,
+        *(_options, _balance, _properties, _within, _questions, _clients),
+        *(_python, _start, _memory, _growth),
     )
 }
 
