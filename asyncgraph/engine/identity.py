@@ -10,15 +10,14 @@ from asyncgraph.state.program import Program
 
 def key_of(program: Program, graph: GraphStats) -> Hashable:
     """It has the `id` of each callable, which may not be hashable. So keep `identity_of(program)` alive."""
-    params = program.params
-    key: tuple[Hashable, ...] = (*map(id, identity_of(program)), *params, *map(type, params.values()))
+    key: tuple[Hashable, ...] = tuple(map(id, identity_of(program)))
     if program.aggregators or program.outputs:
         key += (tuple(program.aggregators), *program.outputs.items())
-    if (
-        graph.edge_properties or graph.vertex_properties
-    ):  # A param that names one is part of the machine code.
-        names = graph.property_names
-        key += tuple(param for param in params.items() if isinstance(param[1], str) and param[1] in names)
+    if params := program.params:
+        key += (*params, *map(type, params.values()))
+        if graph.edge_properties or graph.vertex_properties:  # A param that names one is in the machine code.
+            names = graph.property_names
+            key += tuple(param for param in params.items() if isinstance(param[1], str) and param[1] in names)
     return key
 
 

@@ -1,7 +1,7 @@
 """The public `Job` class, and the checks on its arguments."""
 
 import functools
-import inspect
+import operator
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -19,16 +19,18 @@ from asyncgraph.engine.spec import checked_trace
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.graph import Graph, checked_weight
 from asyncgraph.graph.readable import ReadableGraph
-from asyncgraph.messaging.combiners import pairwise
+from asyncgraph.messaging.combiners import checked_combiner
 from asyncgraph.model.arguments import require_one_of, require_part, whole_number
 from asyncgraph.model.errors import InputError, ProgramError
 from asyncgraph.model.parts import Aggregator, Combiner, VertexResolver, WorkerComputer
 from asyncgraph.model.priority import Priority
 from asyncgraph.model.vertex import AnyVertex, Id, Vertex
 from asyncgraph.repairs import Monotone, RandomWalk
-from asyncgraph.state.program import HOOKS, DeclaredOutputs, Mode, OnMissing, Options, Program, declared_types
+from asyncgraph.state.program import DeclaredOutputs, Mode, OnMissing, Options, Program
 
-_MODES = typing.get_args(Mode)
+_MODES, _ON_MISSING = typing.get_args(Mode), typing.get_args(OnMissing)
+_PROPERTIES = {name: member for name, member in vars(Vertex).items() if isinstance(member, property)}
+_read_properties = operator.attrgetter(*_PROPERTIES)
 
 
 class Job:
@@ -66,18 +68,17 @@ class Job:
         seeds: Iterable[Id] | None = None,
     ) -> None:
         _require_vertex_class(vertex)
-        aggregators, params = _named("aggregators", aggregators), _named("params", params)
+        aggregators = {} if aggregators is None else _named("aggregators", aggregators)
         for name, aggregator in aggregators.items():
             require_part(f"the aggregator {name!r}", aggregator, Aggregator)
-        if isinstance(combiner, type | Combiner) or not (combiner is None or callable(combiner)):
-            require_part("`combiner`, unless it is a function,", combiner, Combiner)
-        if inspect.iscoroutinefunction(combiner):
-            raise InputError("`combiner` cannot be `async def`")
-        if not isinstance(combiner, Combiner | None):
-            combiner = pairwise(combiner, declared_types(vertex)[1])
-        require_part("`resolver`", resolver, VertexResolver, optional=True)
-        require_part("`worker_computer`", worker_computer, WorkerComputer, optional=True)
-        require_part("`priority`", priority, Priority, optional=True)
+        if combiner is not None:
+            combiner = checked_combiner(combiner, vertex)
+        if resolver is not None:
+            require_part("`resolver`", resolver, VertexResolver)
+        if worker_computer is not None:
+            require_part("`worker_computer`", worker_computer, WorkerComputer)
+        if priority is not None:
+            require_part("`priority`", priority, Priority)
         if priority and combiner is None:
             problem = (
                 f"each vertex of {vertex.__name__} has one waiting message, so priorities need a combiner"
@@ -85,26 +86,20 @@ class Job:
             raise ProgramError(f"{problem}. Give the job one, such as combiner=min", hook="priority")
         if max_supersteps is not None:
             max_supersteps = whole_number("max_supersteps", max_supersteps, least=0)
-        require_one_of("on_missing", on_missing, typing.get_args(OnMissing))
-        if not isinstance(repair, Monotone | RandomWalk | None):
-            raise InputError(f"`repair` must be an ag.repairs.Monotone or RandomWalk, not {repair!r}")
-        if isinstance(repair, Monotone) and max_supersteps is not None:
-            problem = "a job that `max_supersteps` may cut short has no answer that could be repaired"
-            raise InputError(problem, remedy="Leave out one of `max_supersteps` and `repair`")
-        if repair is not None and seeds is not None:
-            problem = "a `repair` describes the values of all vertices, but a job with `seeds` has only some"
-            raise InputError(problem, remedy="Leave out `repair`: a seeded run costs only what it touches")
+        require_one_of("on_missing", on_missing, _ON_MISSING)
+        if repair is not None:
+            _require_repair(repair, max_supersteps, seeds)
         self._repair = repair
         self._program = Program(
             vertex,
             combiner,
             aggregators,
-            params,
+            {} if params is None else _named("params", params),
             max_supersteps,
             resolver,
             worker_computer,
             on_missing,
-            _declared(outputs),
+            {} if outputs is None else _declared(outputs),
             priority,
             seeds=None if seeds is None else distinct_seeds(seeds),
         )
@@ -139,7 +134,7 @@ class Job:
         program = self._program
         options = _options(program, graph, weight, mode, concurrency, trace, checkpoint, max_message_bytes)
         data = graph._at_hand(weight) or await graph._current(weight)
-        if checkpoint is None and is_question(program, options) and isinstance(data, LocalGraph):
+        if checkpoint is None and isinstance(data, LocalGraph) and is_question(program, options):
             return await ask(data, program, options)
         key = None if checkpoint else warm.key_of(data, program, options)
         attempt = await warm.run_warm(data, key, program, options) if key else None
@@ -189,19 +184,20 @@ def _options(
     max_message_bytes: int | None,
 ) -> Options:
     """What depends on a live graph's version is checked later, by `_current` and `JobSpec.of`."""
-    if program.seeds is None or not isinstance(graph, ReadableGraph):
+    if program.seeds is None or ReadableGraph not in type(graph).__mro__:  # `isinstance` is slow on an ABC.
         require_graph("a job runs on", graph)
-    if not isinstance(checkpoint, Checkpoint | None):
+    if not (checkpoint is None or isinstance(checkpoint, Checkpoint)):
         is_path = isinstance(checkpoint, str | PathLike)
         remedy = f"Write ag.Checkpoint({checkpoint!r})" if is_path else None
         raise InputError(f"`checkpoint` must be an ag.Checkpoint, not {checkpoint!r}", remedy=remedy)
     if max_message_bytes is not None:
         max_message_bytes = whole_number("max_message_bytes", max_message_bytes, least=1)
     mode, concurrency = checked_options(mode, concurrency)
-    if isinstance(trace, str) or not isinstance(trace, Iterable):
-        raise InputError(f"`trace` must be a list of ids, not {trace!r}")
-    if isinstance(graph, Graph):
-        trace, weight = checked_trace(trace, graph.id_type), checked_weight(graph, weight)
+    if type(trace) is not tuple or trace or weight is not None:
+        if isinstance(trace, str) or not isinstance(trace, Iterable):
+            raise InputError(f"`trace` must be a list of ids, not {trace!r}")
+        if isinstance(graph, Graph):
+            trace, weight = checked_trace(trace, graph.id_type), checked_weight(graph, weight)
     return Options(mode, concurrency, tuple(trace), max_message_bytes, weight)
 
 
@@ -224,24 +220,35 @@ def _require_vertex_class(vertex: Any) -> None:
     if vertex.__init__ is not Vertex.__init__:
         remedy = "Set the first value in `setup`, and pass settings as `params`"
         raise InputError(f"{vertex.__name__}.__init__ would never be called", remedy=remedy)
-    for name in vars(Vertex).keys() - {*HOOKS}:
-        if isinstance(vars(Vertex)[name], property) and getattr(vertex, name) is not getattr(Vertex, name):
-            remedy = "Give it another name, or set the first value in `setup`"
-            raise InputError(f"{vertex.__name__}.{name} hides the vertex's own `{name}`", remedy=remedy)
+    if any(map(operator.is_not, _read_properties(vertex), _PROPERTIES.values())):
+        name = next(name for name, own in _PROPERTIES.items() if getattr(vertex, name) is not own)
+        remedy = "Give it another name, or set the first value in `setup`"
+        raise InputError(f"{vertex.__name__}.{name} hides the vertex's own `{name}`", remedy=remedy)
 
 
-def _named(name: str, things: Mapping[str, Any] | None) -> dict[str, Any]:
-    if things is not None and not (isinstance(things, Mapping) and all(isinstance(k, str) for k in things)):
+def _require_repair(repair: Any, max_supersteps: int | None, seeds: Iterable[Id] | None) -> None:
+    if not isinstance(repair, Monotone | RandomWalk):
+        raise InputError(f"`repair` must be an ag.repairs.Monotone or RandomWalk, not {repair!r}")
+    if isinstance(repair, Monotone) and max_supersteps is not None:
+        problem = "a job that `max_supersteps` may cut short has no answer that could be repaired"
+        raise InputError(problem, remedy="Leave out one of `max_supersteps` and `repair`")
+    if seeds is not None:
+        problem = "a `repair` describes the values of all vertices, but a job with `seeds` has only some"
+        raise InputError(problem, remedy="Leave out `repair`: a seeded run costs only what it touches")
+
+
+def _named(name: str, things: Mapping[str, Any]) -> dict[str, Any]:
+    if not (isinstance(things, (dict, Mapping)) and all(isinstance(key, str) for key in things)):
         raise InputError(f"`{name}` must be a dict whose keys are names, not {things!r}")
-    return dict(things or {})
+    return dict(things)
 
 
-def _declared(outputs: Mapping[str, Sequence[str]] | None) -> DeclaredOutputs:
+def _declared(outputs: Mapping[str, Sequence[str]]) -> DeclaredOutputs:
     remedy = 'Write it as in outputs={"flagged": ["id", "score"]}'
-    if not (outputs is None or (isinstance(outputs, Mapping) and all(isinstance(k, str) for k in outputs))):
+    if not (isinstance(outputs, Mapping) and all(isinstance(k, str) for k in outputs)):
         raise InputError(f"`outputs` must be a dict from names to columns, not {outputs!r}", remedy=remedy)
     declared = {}
-    for output, columns in (outputs or {}).items():
+    for output, columns in outputs.items():
         names = declared[output] = tuple(columns) if isinstance(columns, list | tuple) else ()
         if not (names and all(isinstance(name, str) for name in names) and len(set(names)) == len(names)):
             problem = f"the output {output!r} needs a list of distinct names for its columns, not {columns!r}"

@@ -14,6 +14,8 @@ from asyncgraph.state.worker_state import WorkerState
 
 
 def distinct_seeds(seeds: Any) -> tuple[Id, ...]:
+    if type(seeds) is list and len(seeds) == 1 and type(seeds[0]) in (int, str):
+        return (seeds[0],)
     if type(seeds) is not list and (isinstance(seeds, str | bytes) or not isinstance(seeds, Iterable)):
         remedy = f"Write seeds=[{seeds!r}]" if isinstance(seeds, str | Integral) else None
         raise InputError(f"`seeds` must be a list of ids, not {seeds!r}", remedy=remedy)

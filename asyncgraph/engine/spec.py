@@ -1,11 +1,11 @@
 """What is decided about a job before its first order, wherever its workers run."""
 
-import dataclasses
 import logging
 import time
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import msgspec
 import pyarrow as pa
 
 from asyncgraph.columns.sorted_ids import checked_id, no_ids
@@ -52,7 +52,7 @@ class JobSpec(NamedTuple):
         """Blocks."""
         if program.seeds is not None:  # The type of a live graph's ids was not known until now.
             require_id_type(program.seeds, graph.id_type)
-            options = dataclasses.replace(options, trace=checked_trace(options.trace, graph.id_type))
+            options = msgspec.structs.replace(options, trace=checked_trace(options.trace, graph.id_type))
         others = program.combiner, program.resolver, *program.aggregators.values(), *program.params.values()
         key_of_priority = program.priority and program.priority.key
         vertex, parts = ReachableCode(program.vertex), ReachableCode(*others, key_of_priority)

@@ -19,7 +19,7 @@ from asyncgraph.model.vertex import Id
 Side: TypeAlias = Literal["out", "in", "both"]
 SIDES = "out", "in", "both"
 
-FEW_EDGES = 48
+_FEW_EDGES = 48
 """Python sorts up to this many faster than NumPy can be called."""
 
 
@@ -45,7 +45,7 @@ class Neighborhood:
         """Returns the distinct ids at the other ends, sorted."""
         id_map = self._partition.id_map
         indices = self._ends[0] if len(self._ends) == 1 else np.concatenate(self._ends)
-        if self.size <= FEW_EDGES:
+        if self.size <= _FEW_EDGES:
             return sorted(set(id_map.ids_at(indices)))
         indices = distinct(indices)
         if id_map.has_extras_among(indices):

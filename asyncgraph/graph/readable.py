@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import functools
-import itertools
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, TypeVar
 
 import pyarrow as pa
 
-from asyncgraph.concurrency import chunks
+from asyncgraph.concurrency import chunks, turns
 from asyncgraph.concurrency.threads import offload
-from asyncgraph.concurrency.work import take_turn
 from asyncgraph.graph.data import GraphData
 from asyncgraph.graph.derived.subgraph import chosen_ids
 from asyncgraph.graph.lookup import as_id, unknown_vertex
-from asyncgraph.graph.neighborhood import FEW_EDGES, SIDES, Neighborhood, Side
+from asyncgraph.graph.neighborhood import SIDES, Neighborhood, Side
 from asyncgraph.model.arguments import require_one_of
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
@@ -25,9 +24,6 @@ if TYPE_CHECKING:
     from asyncgraph.graph.graph import Graph
 
 T = TypeVar("T")
-
-_takes_turn = itertools.cycle([True] + [False] * 63)
-"""Taking a turn costs more than a small read, so only some of those do."""
 
 
 class ReadableGraph(ABC):
@@ -43,12 +39,13 @@ class ReadableGraph(ABC):
         if direction not in SIDES:
             require_one_of("direction", direction, SIDES)
         graph = self._at_hand(None) or await self._current(None)
-        near = graph.neighborhood_at_hand(id, direction)
+        begun, near = time.perf_counter(), graph.neighborhood_at_hand(id, direction)
         if near is None or near.size > chunks.OBJECTS:
             return await _read_on_thread(graph, id, direction, Neighborhood.ids)
-        if near.size > FEW_EDGES or next(_takes_turn):
-            await take_turn()
-        return near.ids()
+        ids = near.ids()
+        if turns.spend(begun):
+            await turns.wait()
+        return ids
 
     async def edges_of(self, id: Id, direction: Side = "out", *, properties: bool = False) -> pa.Table:
         """Returns the rows of `to_arrow` for the edges that leave the vertex, enter it, or do either.
@@ -58,11 +55,13 @@ class ReadableGraph(ABC):
         require_one_of("direction", direction, SIDES)
         read = functools.partial(Neighborhood.table, properties=checked_properties(properties))
         graph = self._at_hand(None) or await self._current(None)
-        near = graph.neighborhood_at_hand(id, direction)
+        begun, near = time.perf_counter(), graph.neighborhood_at_hand(id, direction)
         if near is None or near.size > chunks.RECORDS or (properties and direction != "out"):
             return await _read_on_thread(graph, id, direction, read)
-        await take_turn()
-        return read(near)
+        table = read(near)
+        if turns.spend(begun):
+            await turns.wait()
+        return table
 
     async def subgraph(self, ids: Iterable[Id]) -> Graph:
         """Returns the graph of these vertices and the edges between them, with values and properties."""

@@ -5,9 +5,9 @@ import inspect
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+import msgspec
 import numpy as np
 import pyarrow as pa
 
@@ -29,8 +29,9 @@ DeclaredOutputs: TypeAlias = Mapping[str, tuple[str, ...]]
 HOOKS: tuple[Hook, ...] = typing.get_args(Hook)
 
 
-@dataclass(frozen=True)
-class Program:
+class Program(msgspec.Struct, frozen=True):
+    """Each question makes one, and a frozen dataclass would take ten times as long."""
+
     vertex: type[AnyVertex]
     combiner: AnyCombiner | None
     aggregators: Mapping[str, Aggregator]
@@ -39,7 +40,7 @@ class Program:
     resolver: VertexResolver | None
     worker_computer: WorkerComputer | None
     on_missing: OnMissing
-    outputs: DeclaredOutputs = field(default_factory=dict)
+    outputs: DeclaredOutputs = msgspec.field(default_factory=dict)
     priority: Priority | None = None
     expected_runs: int = 1
     """How many runs are likely to share the cost of compiling the program."""
@@ -54,8 +55,7 @@ class Program:
         return inspect.iscoroutinefunction(method) or inspect.iscoroutinefunction(inspect.unwrap(method))
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(msgspec.Struct, frozen=True):
     mode: Mode
     concurrency: int
     trace: tuple[Id, ...]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, cast
 
 import anyio
+import msgspec
 import numpy as np
 import pyarrow as pa
 
@@ -86,7 +87,7 @@ async def run_vertex(
     fork = data.fork(with_reverse=True, texts=of_edges.names)
     [partition] = fork.partitions
 
-    collecting = dataclasses.replace(program, aggregators=dict.fromkeys(program.aggregators, _Collect()))
+    collecting = msgspec.structs.replace(program, aggregators=dict.fromkeys(program.aggregators, _Collect()))
     plan = Plan(collecting, Options("python", 1, (id,)), partition.id_map.partition_map.ids, of_edges.names)
     state = WorkerState(plan, partition, fork.indexes)
     scope, slot = state.scope, partition.slots_of(partition.id_map.intern([id]))

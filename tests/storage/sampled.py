@@ -15,13 +15,14 @@ import sys
 import tempfile
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from graph.labelled import labelled
+from msgspec.structs import replace
 from storage.typed import COLUMNS
 
 import asyncgraph as ag

@@ -14,7 +14,8 @@ def whole_number(name: str, value: Any, *, least: int) -> int:
 
 
 def non_negative(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value <= sys.float_info.max:
+    is_real = type(value) in (float, int) or (isinstance(value, Real) and not isinstance(value, bool))
+    if not (is_real and 0 <= value <= sys.float_info.max):
         raise ag.InputError(f"{name} must be a finite number from 0 up, not {value!r}")
     return float(value)
 
@@ -34,4 +35,5 @@ def vertex_id(value: Any) -> ag.Id:
 
 
 def _is_int64(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and -(2**63) <= int(value) < 2**63
+    is_whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+    return is_whole and -(2**63) <= int(value) < 2**63

@@ -1,11 +1,12 @@
 """The folder of a job's checkpoints: which to resume from, when to add one, and which to keep."""
 
-import dataclasses
 import logging
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from datetime import timedelta
+
+import msgspec
 
 from asyncgraph.concurrency.threads import on_thread, run_shielded
 from asyncgraph.engine.barrier import SavedProgress
@@ -108,7 +109,7 @@ class CheckpointManager:
         for manifest in self._manifests() if retired_jobs else ():
             if make_job := retired_jobs.get(manifest.program.name):
                 program: Program = make_job(**self.program.params)._program
-                return dataclasses.replace(program, max_supersteps=self.program.max_supersteps)
+                return msgspec.structs.replace(program, max_supersteps=self.program.max_supersteps)
         return None
 
     def _manifests(self) -> Iterator[Manifest]:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import dataclasses
+import itertools
 import logging
 import threading
 import time
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
+import msgspec
+
 from asyncgraph.concurrency.forks import delaying_forks
+from asyncgraph.concurrency.resources import cpu_count
 from asyncgraph.concurrency.work import Work, finish_blocking, run_blocking
-from asyncgraph.engine.identity import code_of, identity_of
+from asyncgraph.engine.identity import code_of, identity_of, key_of
 from asyncgraph.engine.spec import JobSpec, added_texts
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.introspect.snapshot import CodeSnapshot
@@ -31,8 +34,20 @@ RETRY_SECONDS = 1.0
 _REHEARSAL_SLICES = 64
 
 _log = logging.getLogger("asyncgraph")
+_uses = itertools.count()
 _compiled: dict[Hashable, None] = {}
 """The keys of the programs that have had kernels in this process, on any graph."""
+
+
+def pool_for(graph: LocalGraph, program: Program) -> ScratchPool:
+    pools, key = graph.pools, key_of(program, graph.stats)
+    pool: ScratchPool | None = pools.get(key)
+    if pool is None or (pool.code and not pool.code.is_current()):
+        if len(pools) >= MOST_POOLS:  # The copy is for other threads' sake.
+            pools.pop(min(pools.copy().items(), key=lambda item: item[1].last_use)[0], None)
+        pool = pools[key] = ScratchPool(key, program)
+    pool.last_use = next(_uses)
+    return pool
 
 
 class ScratchPool:
@@ -41,17 +56,41 @@ class ScratchPool:
     def __init__(self, key: Hashable, program: Program) -> None:
         self.idle: list[Scratch] = []
         self.code: CodeSnapshot | None = None
-        self.obstacle: str | None = None
+        self.last_use = 0
         self.has_kernels = key in _compiled
         """Whether a question is worth trying without compiling."""
         self._key, self._identity = key, identity_of(program)  # The key holds only these objects' ids.
         self._prepared: tuple[JobSpec, Plan] | None = None
+        self._failure: str | None = None
         self._retry_at = self._seconds_on_workers = 0.0
         self._compiler: threading.Thread | None = None
 
-    @property
-    def is_blocked(self) -> bool:
-        return time.monotonic() < self._retry_at
+    def obstacle(self, *, may_compile: bool) -> NotCompilable | None:
+        """Returns why a question is not worth trying without workers, if so."""
+        if (self.has_kernels or may_compile) and time.monotonic() >= self._retry_at:
+            return None
+        return NotCompilable(self._failure) if self._failure else KernelUnavailable()
+
+    def take_ready(self, graph: LocalGraph) -> Scratch | None:
+        """Returns a scratch that reads this version, unless getting one would block."""
+        try:
+            scratch = self.idle.pop()
+        except IndexError:
+            return None
+        try:
+            for _ in () if scratch.version is graph.stats else self.move(scratch, graph):
+                self.idle.append(scratch)
+                return None
+        except NotCompilable as error:
+            self.note_failure(error)
+            return None
+        return scratch
+
+    def give_back(self, scratch: Scratch) -> None:
+        """Keeps one for each thread, and one for the event loop."""
+        scratch.abandon()
+        if len(self.idle) <= cpu_count() and self._prepared and scratch.state.plan is self._prepared[1]:
+            self.idle.append(scratch)
 
     def start(
         self, graph: LocalGraph, program: Program, started: JobOutputs | None, effort: Effort
@@ -83,11 +122,10 @@ class ScratchPool:
         if not self.idle:
             spare = yield from self.start(graph, program, started, Effort.REUSE)
             yield from spare.connect_first()
-            spare.abandon()
-            self.idle.append(spare)
+            self.give_back(spare)
 
     def note_kernels(self) -> None:
-        self.has_kernels, self.obstacle, _compiled[self._key] = True, None, None
+        self.has_kernels, self._failure, _compiled[self._key] = True, None, None
         if len(_compiled) > 16 * MOST_POOLS:
             _compiled.pop(next(iter(_compiled.copy())), None)
 
@@ -96,17 +134,14 @@ class ScratchPool:
         if isinstance(error, KernelUnavailable):
             self.has_kernels = bool(self.idle)
             return
-        had_worked, self.obstacle = (
-            bool(self._prepared and self.obstacle is None and self.has_kernels),
-            str(error),
-        )
-        self.idle, self._prepared = [], None
+        had_worked = self._prepared and self.has_kernels and self._failure is None
+        self.idle, self._prepared, self._failure = [], None, str(error)
         self._retry_at = 0.0 if had_worked else time.monotonic() + RETRY_SECONDS
 
     def charge(self, seconds: float, graph: LocalGraph, program: Program, started: JobOutputs | None) -> None:
         """Counts time that the workers took for lack of kernels. Enough of it starts the compiler."""
         self._seconds_on_workers += seconds
-        is_busy = self.is_blocked or (self._compiler and self._compiler.is_alive())
+        is_busy = time.monotonic() < self._retry_at or (self._compiler and self._compiler.is_alive())
         if self._seconds_on_workers >= COMPILE_AFTER_SECONDS and not is_busy:
             self._seconds_on_workers, rehearsal = 0.0, self._rehearse(graph, program, started)
             self._compiler = threading.Thread(
@@ -131,9 +166,7 @@ class ScratchPool:
         except NotCompilable as error:
             self.note_failure(error)
         except Exception:
-            if (
-                threading.main_thread().is_alive()
-            ):  # Otherwise the interpreter refuses to import or start more.
+            if threading.main_thread().is_alive():  # Otherwise the interpreter has refused an import.
                 _log.exception("compiling %s failed. It goes on in Python", program.vertex.__name__)
 
     def _new_scratch(self, graph: LocalGraph, program: Program) -> Scratch:
@@ -144,7 +177,7 @@ class ScratchPool:
         if prepared := self._prepared:
             return Scratch(prepared[1], graph, prepared[0].fork(graph).partitions)
         self.code = CodeSnapshot(*code_of(program))
-        spec = JobSpec.of(dataclasses.replace(program, seeds=()), Options("auto", 1, ()), graph.stats)
+        spec = JobSpec.of(msgspec.structs.replace(program, seeds=()), Options("auto", 1, ()), graph.stats)
         if spec.precheck_failure:
             raise NotCompilable(spec.precheck_failure)
         fork = spec.fork(graph)

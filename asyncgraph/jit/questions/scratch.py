@@ -4,9 +4,10 @@ import math
 import struct
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import anyio
+import msgspec
 import numpy as np
 
 from asyncgraph.columns.arrays import Array, with_capacity
@@ -59,7 +60,7 @@ _GROWTH = 8
 _STOPPED = int(Outcome.STOPPED)
 
 
-class Answer(NamedTuple):
+class Answer(msgspec.Struct):
     id_map: IdMap
     indices: Array
     """Of the vertices that have computed, in no order."""
@@ -162,20 +163,25 @@ class Scratch(NativeLoop):
             raise Declined("every seed has halted in `setup`")
         if self._has_cleanup:
             self._clean_up(len(steps))
-        slots, values = self._computed.memory[:count], self._values.memory
-        kinds = self._kinds.memory[: self._members.words[SIZE]]
+        members, values, touched = self._members.memory, self._values.memory, self._members.words[SIZE]
+        slots, kinds = self._computed.memory[:count], self._kinds.memory[:touched]
         if self.has_logs or values.layout.spans or np.count_nonzero(kinds):
-            column = self._apply_logs(slots, kinds)
+            indices, column = members.take(slots), self._apply_logs(slots, kinds)
+        elif count == touched:
+            indices, column = (
+                members[:count].copy(),
+                Column(values.layout, values.rows[:count].copy(), self._heap),
+            )
         else:
-            column = Column(values.layout, values.rows.take(slots, 0), self._heap)
+            indices, column = (
+                members.take(slots),
+                Column(values.layout, values.rows.take(slots, 0), self._heap),
+            )
         aggregated, is_terminated = None, False
         if self._started:
-            aggregated, is_terminated = (
-                self.take_aggregated(steps),
-                any(stops for _, stops in self._outcomes.tolist()),
-            )
+            aggregated = self.take_aggregated(steps)
+            is_terminated = any(stops for _, stops in self._outcomes.tolist())
         has_work_left = len(steps) == program.max_supersteps and self._has_work_left()
-        indices = self._members.memory.take(slots)
         return Answer(self.graph.id_map, indices, column, steps, aggregated, is_terminated, has_work_left)
 
     def abandon(self) -> None:

@@ -42,14 +42,15 @@ class SharedInputs:
 
     def bind(self, program: Program) -> None:
         """Raises `NotCompilable` if the kernels do not fit this program's inputs."""
-        if any(map(replaced_method, (program.combiner, *program.aggregators.values()))):
-            raise NotCompilable("an instance replaces a method")
+        for part in program.combiner, *program.aggregators.values():
+            if getattr(part, "__dict__", None) and replaced_method(part):
+                raise NotCompilable("an instance replaces a method")
         for ((is_param, aggregator, name), expected), (packed, arg) in self._inputs.items():
             if is_param:
                 value = program.params.get(name, ABSENT)
             else:
-                part = program.combiner if aggregator is None else program.aggregators[aggregator]
-                value = getattr(part, name, ABSENT)
+                holder = program.combiner if aggregator is None else program.aggregators[aggregator]
+                value = getattr(holder, name, ABSENT)
             packed.forget_if_mutable()
             if (held := packed.of(value)) is not arg.memory:
                 if (held if isinstance(held, str) else held.layout) != expected:
