@@ -25,7 +25,8 @@ Args = TypeVarTuple("Args")
 _EXITS = (KeyboardInterrupt, SystemExit)
 _WORTH_THREADS = 1 << 18
 _MOST_LONG_CALLS = 64
-_MOST_SHORT_CALLS = cpu_count() + 2  # The spare threads keep cores busy while the loop dispatches calls.
+CORES = cpu_count()
+_MOST_SHORT_CALLS = CORES + 2  # The spare threads keep cores busy while the loop dispatches calls.
 _limiters: RunVar[tuple[anyio.CapacityLimiter, anyio.CapacityLimiter]] = RunVar("asyncgraph.limiters")
 _this_thread = threading.local()
 

@@ -10,9 +10,13 @@ from asyncgraph.state.program import Program
 
 def key_of(program: Program, graph: GraphStats) -> Hashable:
     """It has the `id` of each callable, which may not be hashable. So keep `identity_of(program)` alive."""
-    key: tuple[Hashable, ...] = tuple(map(id, identity_of(program)))
-    if program.aggregators or program.outputs:
-        key += (tuple(program.aggregators), *program.outputs.items())
+    key: tuple[Hashable, ...] = id(program.vertex), _id_of(program.combiner)
+    if program.priority:
+        key += (_id_of(program.priority.key),)
+    if aggregators := program.aggregators:
+        key += (tuple(aggregators), *map(id, map(type, aggregators.values())))
+    if program.outputs:
+        key += tuple(program.outputs.items())
     if params := program.params:
         key += (*params, *map(type, params.values()))
         if graph.edge_properties or graph.vertex_properties:  # A param that names one is in the machine code.
@@ -22,20 +26,19 @@ def key_of(program: Program, graph: GraphStats) -> Hashable:
 
 
 def code_of(program: Program) -> list[object]:
-    combiner = program.combiner
-    code: list[object] = [program.vertex, type(combiner) if isinstance(combiner, Combiner) else combiner]
-    if program.priority:
-        code.append(program.priority.key)
-    if program.aggregators:
-        code += map(type, program.aggregators.values())
-    return code
+    combiner = type(program.combiner) if isinstance(program.combiner, Combiner) else program.combiner
+    key = program.priority and program.priority.key
+    return [program.vertex, combiner, key, *map(type, program.aggregators.values())]
+
+
+def _id_of(code: object) -> Hashable:
+    """A lambda that is written into the call of `Job` is a new object each time, but is the same code."""
+    if type(code) is FunctionType and not (code.__closure__ or code.__defaults__ or code.__kwdefaults__):
+        return id(code.__code__), id(code.__globals__)
+    return id(type(code) if Combiner in type(code).__mro__ else code)
 
 
 def identity_of(program: Program) -> list[object]:
-    """A lambda that is written into the call of `Job` is a new object each time, but is the same code."""
-    identity = code_of(program)
-    for at, code in enumerate(identity):
-        if type(code) is FunctionType and not (code.__closure__ or code.__defaults__ or code.__kwdefaults__):
-            identity[at] = code.__code__
-            identity.append(code.__globals__)
-    return identity
+    """Returns the objects whose ids are in the key."""
+    code = code_of(program)
+    return code + [function.__code__ for function in code if type(function) is FunctionType]

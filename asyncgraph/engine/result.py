@@ -103,48 +103,62 @@ class VertexValues(ResultValues):
         return chain.from_iterable(chunk.tolist() for chunk in chunks.split(self._column, chunks.OBJECTS))
 
 
-class SeededValues(VertexValues):
+class SeededValues(ResultValues):
     """The values of the vertices at some indices of `id_map`, in any order. They are sorted on first use."""
 
+    _by_id: Mapping[Id, Any] | None = None
+
     def __init__(self, id_map: IdMap, indices: Array, column: Column) -> None:
-        self._id_map, self._unsorted, self._unsorted_column = id_map, indices, column
+        self._id_map, self._indices, self._column = id_map, indices, column
 
     def __len__(self) -> int:
-        return len(self._unsorted)
+        return len(self._indices)
+
+    def __getitem__(self, id: Id) -> Any:
+        if not isinstance(id, (int, str, np.integer)):  # A dict would take 1.0 for 1.
+            raise KeyError(id)
+        return (self._by_id or self._sorted())[id]
+
+    def __iter__(self) -> Iterator[Id]:
+        return iter(self._sorted())
+
+    def _sorted(self) -> Mapping[Id, Any]:
+        """Blocks, if there are many. A few values that cannot be changed are fastest to read from a dict."""
+        if self._by_id is None:
+            if len(self) <= chunks.RECORDS and not self._column.layout.spans:
+                order = self._id_map.ranks(self._indices).argsort()
+                ids, values = self._id_map.ids_at(self._indices.take(order)), self._column[order].tolist()
+                self._by_id = dict(zip(ids, values, strict=True))
+            else:
+                self._by_id = self._in_columns
+        return self._by_id
+
+    @cached_property
+    def _in_columns(self) -> VertexValues:
+        id_map, ids = self._id_map, self._id_map.partition_map.ids
+        if id_map.has_extras_among(self._indices):
+            order = id_map.ranks(self._indices).argsort()
+            ids = sorted_ids(pa.array(id_map.ids_at(self._indices[order]), ids.to_arrow().type))
+            return VertexValues(ids, np.arange(len(self)), self._column[order])
+        # Sorting numbers takes a third of the time of `argsort`.
+        packed = np.sort(np.left_shift(self._indices, 32, dtype=np.int64) | np.arange(len(self)))
+        return VertexValues(ids, packed >> 32, self._column[packed & 0xFFFFFFFF])
+
+    def _in_order(self) -> Iterator[Any]:
+        return iter(self._sorted().values())
+
+    def _table(self) -> pa.Table:
+        return self._in_columns._table()
 
     def _top(self, count: int) -> list[tuple[Id, Any]]:
-        ranks = self._id_map.ranks(self._unsorted)
-        return _top_pairs(self._id_map.ids_at, self._unsorted, self._unsorted_column, ranks, count)
+        ranks = self._id_map.ranks(self._indices)
+        return _top_pairs(self._id_map.ids_at, self._indices, self._column, ranks, count)
 
     def _is_quick_to_rank(self, count: int) -> bool:
-        if not is_quick_to_rank(self._unsorted_column, count):
+        if not is_quick_to_rank(self._column, count):
             return False
-        extras = np.count_nonzero(self._unsorted >= self._id_map.loaded) if len(self) > chunks.CALLS else 0
+        extras = np.count_nonzero(self._indices >= self._id_map.loaded) if len(self) > chunks.CALLS else 0
         return int(extras) <= chunks.CALLS  # Python ranks those ids.
-
-    def _sort(self) -> None:
-        """Blocks. Spares the event loop that work."""
-        _ = self._ids, self._indices, self._column
-
-    @cached_property
-    def _order(self) -> Array:
-        return self._id_map.ranks(self._unsorted).argsort()
-
-    @cached_property
-    def _ids(self) -> SortedIds:  # type: ignore[override]
-        loaded = self._id_map.partition_map.ids
-        if not self._id_map.has_extras_among(self._unsorted):
-            return loaded
-        return sorted_ids(pa.array(self._id_map.ids_at(self._unsorted[self._order]), loaded.to_arrow().type))
-
-    @cached_property
-    def _indices(self) -> Array:  # type: ignore[override]
-        has_own_ids = self._id_map.has_extras_among(self._unsorted)
-        return np.arange(len(self)) if has_own_ids else self._unsorted[self._order]
-
-    @cached_property
-    def _column(self) -> Column:  # type: ignore[override]
-        return self._unsorted_column[self._order]
 
 
 def _top_pairs(

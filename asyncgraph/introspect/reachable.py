@@ -81,6 +81,10 @@ class ReachableCode(Digester):
                 return name
         return None
 
+    def readers(self) -> list[Callable[[], Any]]:
+        """Returns a function that reads each global, closure variable and class attribute."""
+        return [binding.read for binding in self._bindings]
+
     def visited(self) -> list[Any]:
         """Returns all the objects that the walk has met, other than numbers and strings."""
         return [thing for _, thing in self._seen.values()]

@@ -1,7 +1,8 @@
-"""Tells in a few microseconds whether a new walk of some code could find anything different."""
+"""Tells in about a microsecond whether a new walk of some code could find anything different."""
 
+import functools
 import operator
-from itertools import chain
+from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
@@ -10,33 +11,41 @@ import numpy as np
 from asyncgraph.introspect.reachable import ReachableCode, is_copied
 from asyncgraph.introspect.reflection import is_library
 
-_function_parts = operator.attrgetter("__code__", "__defaults__", "__kwdefaults__")
-_bases = operator.attrgetter("__mro__")
-
 
 class CodeSnapshot:
-    """Stricter than `changed_name`, since between two jobs a user may also replace or add methods."""
+    """Stricter than `changed_name`, since between two jobs a user may also replace or add methods.
+
+    What the code reads must be the same object. Of the classes' other members, equal ones will do.
+    """
 
     def __init__(self, *roots: Any) -> None:
-        self._reachable = ReachableCode(*roots)
-        visited = self._reachable.visited()
-        classes = dict.fromkeys(base for own in visited if isinstance(own, type) for base in own.__mro__)
-        self._classes = [kind for kind in classes if not is_library(kind)]
-        self._functions = [own for own in visited if isinstance(own, FunctionType) and not is_library(own)]
-        namespaces = [*map(vars, self._classes), *filter(None, (f.__kwdefaults__ for f in self._functions))]
-        self._views = [view for own in namespaces for view in (own.keys(), own.values())]
+        reachable = ReachableCode(*roots)
+        visited = reachable.visited()
+        bases = dict.fromkeys(base for own in visited if isinstance(own, type) for base in own.__mro__)
+        classes = [kind for kind in bases if not is_library(kind)]
+        self._namespaces = list(map(vars, classes))
+        self._copies = list(map(dict, self._namespaces))
+        self._readers = reachable.readers() + [_reader(kind, "__mro__") for kind in classes]
+        for function in (own for own in visited if isinstance(own, FunctionType) and not is_library(own)):
+            self._readers += [_reader(function, name) for name in ("__code__", "__defaults__")]
+            if function.__code__.co_kwonlyargcount:
+                defaults = function.__kwdefaults__ or {}
+                self._readers.append(_reader(function, "__kwdefaults__"))
+                self._readers += [functools.partial(defaults.get, name) for name in defaults]
+        self._objects = [read() for read in self._readers]
         arrays = [own for own in visited if isinstance(own, np.ndarray) and is_copied(own)]
         self._arrays = [(array, array.tobytes()) for array in arrays]
-        self._objects = self._read()
 
     def is_current(self) -> bool:
-        objects = self._read()
-        return (
-            len(objects) == len(self._objects)
-            and all(map(operator.is_, objects, self._objects))
-            and not any(array.tobytes() != was for array, was in self._arrays)
-            and self._reachable.changed_name() is None
-        )
+        if not all(map(operator.is_, map(operator.call, self._readers), self._objects)):
+            return False
+        if self._arrays and any(array.tobytes() != was for array, was in self._arrays):
+            return False
+        try:
+            return self._namespaces == self._copies
+        except Exception:  # A replaced member, such as an array, cannot be compared.
+            return False
 
-    def _read(self) -> list[Any]:
-        return list(chain(*self._views, *map(_function_parts, self._functions), map(_bases, self._classes)))
+
+def _reader(holder: object, name: str) -> Callable[[], Any]:
+    return functools.partial(getattr, holder, name)

@@ -114,7 +114,9 @@ async def _run_worker(
         [worker] = connect_workers([state], comm.open_transport(group), own_concurrency or 1, message_budget)
         start_workers(group, [worker])
     graph, computed = await on_thread(final_graph, [state], fork)
-    made = HostPart(comm.attempt, graph, state.outputs.written, computed)
+    made = HostPart(
+        comm.attempt, graph, state.outputs.written, None if computed is None else computed._in_columns
+    )
     return HostResult(
         summarize(worker), await keep(comm, made), await on_thread(contents_of, made, stats.workers)
     )

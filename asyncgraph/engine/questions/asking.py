@@ -12,8 +12,7 @@ import anyio
 from anyio.lowlevel import RunVar
 
 from asyncgraph.concurrency import turns
-from asyncgraph.concurrency.resources import cpu_count
-from asyncgraph.concurrency.threads import as_child, on_thread
+from asyncgraph.concurrency.threads import CORES, as_child, on_thread
 from asyncgraph.concurrency.work import Work, finish_blocking
 from asyncgraph.engine.questions.pool import ScratchPool, pool_for
 from asyncgraph.engine.questions.result import result_of
@@ -110,7 +109,7 @@ class _Question:
 
     async def _on_thread(self) -> Result:
         if (threads := _threads.get(None)) is None:
-            _threads.set(threads := anyio.Semaphore(cpu_count(), fast_acquire=True))
+            _threads.set(threads := anyio.Semaphore(CORES, fast_acquire=True))
         if not threads.value:  # It starts again later, so that those who wait hold no memory.
             self.give_back()
         async with threads:

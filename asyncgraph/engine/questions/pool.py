@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from asyncgraph.concurrency.forks import delaying_forks
-from asyncgraph.concurrency.resources import cpu_count
+from asyncgraph.concurrency.threads import CORES
 from asyncgraph.concurrency.work import Work, finish_blocking, run_blocking
 from asyncgraph.engine.identity import code_of, identity_of, key_of
 from asyncgraph.engine.spec import JobSpec, added_texts
@@ -89,7 +89,7 @@ class ScratchPool:
     def give_back(self, scratch: Scratch) -> None:
         """Keeps one for each thread, and one for the event loop."""
         scratch.abandon()
-        if len(self.idle) <= cpu_count() and self._prepared and scratch.state.plan is self._prepared[1]:
+        if len(self.idle) <= CORES and self._prepared and scratch.state.plan is self._prepared[1]:
             self.idle.append(scratch)
 
     def start(

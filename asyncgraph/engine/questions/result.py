@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import msgspec
 import numpy as np
 import pyarrow as pa
 
@@ -38,50 +39,60 @@ def result_of(
     is_large: bool = False,
 ) -> Result:
     """Leaves the scratch ready for the next question. Raises `Declined`."""
-    answer, outputs = scratch.answer(), started
+    answer, outputs, result = scratch.answer(), started, _LazyResult()
     if scratch.has_logs:
         outputs, own = JobOutputs(), scratch.state.outputs
         outputs.counters = Counter(started.counters if started else ())
         outputs.counters.update(own.counters)
         outputs.written = [*(started.written if started else ()), *ranked_rows([scratch.state])]
-    result, values = object.__new__(_LazyResult), SeededValues(answer.id_map, answer.indices, answer.values)
+    fields = result.__dict__  # It is frozen.
+    fields["values"] = values = SeededValues(answer.id_map, answer.indices, answer.values)
+    fields["_of"] = _Origin(answer, graph, program, options, outputs)
     if is_large:
-        values._sort()
-    vars(result).update(values=values, _of=(answer, graph, program, options, outputs))
+        values._sorted()
     return result
 
 
+class _Origin(msgspec.Struct):
+    answer: Answer
+    graph: LocalGraph
+    program: Program
+    options: Options
+    outputs: JobOutputs | None
+
+
 class _LazyResult(Result):
-    _of: tuple[Answer, LocalGraph, Program, Options, JobOutputs | None]
+    __init__ = object.__init__
+    _of: _Origin
     mode = "compiled"
 
     @cached_property
     def stop_reason(self) -> StopReason:
-        answer = self._of[0]
+        answer = self._of.answer
         return reason_to_stop(answer.is_terminated, answer.has_work_left, is_last=True) or StopReason.HALTED
 
     @cached_property
     def supersteps(self) -> int:
-        return len(self._of[0].steps)
+        return len(self._of.answer.steps)
 
     @cached_property
     def aggregated(self) -> Mapping[str, Any]:
-        return columns.last() if (columns := self._of[0].aggregated) else {}
+        return columns.last() if (columns := self._of.answer.aggregated) else {}
 
     @cached_property
     def counters(self) -> Mapping[str, int]:
-        return dict(sorted(outputs.counters.items())) if (outputs := self._of[4]) else {}
+        return dict(sorted(outputs.counters.items())) if (outputs := self._of.outputs) else {}
 
     @cached_property
     def stats(self) -> Sequence[Step]:
         """One thread has done the work, and counts as the first worker."""
-        answer, workers = self._of[0], self._of[1].stats.workers
+        answer, workers = self._of.answer, self._of.graph.stats.workers
         rows = np.pad(answer.steps[:, : StepWord.WORKER_TIMES + 1], ((0, 0), (0, workers - 1)))
         return StepColumns(0, workers, rows, answer.aggregated.at if answer.aggregated else lambda step: {})
 
     @cached_property
     def outputs(self) -> Mapping[str, pa.Table]:
-        *_, program, _, outputs = self._of
+        program, outputs = self._of.program, self._of.outputs
         return outputs_of(outputs.written if outputs else (), program.outputs)
 
     @cached_property
@@ -90,11 +101,11 @@ class _LazyResult(Result):
 
     @cached_property
     def graph(self) -> Graph:
-        answer, origin, *_ = self._of
+        answer, origin = self._of.answer, self._of.graph
         return Graph(RevaluedGraph(origin, answer.values, answer.indices, answer.id_map))
 
     @cached_property
     def mode_reason(self) -> str:
-        steps, mode = self._of[0].steps, self._of[3].mode
+        steps, mode = self._of.answer.steps, self._of.options.mode
         timings = Timings.of_warm_run(len(steps), steps[:, StepWord.TIME].sum() / 1e9, 0.0, ModeUsage())
         return f"{CompileBudget.REUSED if mode == 'auto' else asked_for(mode)}. Time: {timings.describe()}"

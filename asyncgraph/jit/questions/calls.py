@@ -55,6 +55,7 @@ class QuestionCalls(Calls):
             self._add("release", 0, link, when=link.args["entries",].size_address)
         yield from self._connect(backend.plain, 0, "activate")
         introduce = yield from self._connect(backend.plain, 0, "introduce")
+        introduce.header[STOP] = has_key or setup is None
         if has_key:
             introduce.share({("new",): args["unused",]})
         else:
@@ -63,7 +64,7 @@ class QuestionCalls(Calls):
         self._leave_other_logs()
         for number, name in enumerate(program.aggregators):
             yield from self._reduce(number, name, [compute])
-        yield from self._deliver(compute)
+        yield from self._deliver(compute, sets_up=has_key and setup is not None)
         if has_key:
             self._set_up(setup, args["unused_frontier",], when=args["new",].size_address)
         if backend.queue:
@@ -101,17 +102,15 @@ class QuestionCalls(Calls):
             by_layout.append(self._new_parts(args, "parts"))
         return [[parts[worker] for parts in by_layout] for worker in range(self._workers)]
 
-    def _deliver(self, compute: Link) -> Work[None]:
+    def _deliver(self, compute: Link, *, sets_up: bool) -> Work[None]:
         plain, memory, sends = self._backend.plain, self._memory, self._backend.output.args["sends",]
-        ways, pairs = (
-            tuple(way for way in Direction if f"to {way.name}" in compute.kernel.uses),
-            memory.args["pair_targets",],
-        )
+        ways = tuple(way for way in Direction if f"to {way.name}" in compute.kernel.uses)
+        pairs = memory.args["pair_targets",]
         listing = yield from self._connect(
             plain, 0, "list_pairs", ways, when=sends.size_address, messages=None
         )
         listing.share({("targets",): sends})
-        yield from self._connect(plain, 0, "admit", when=pairs.size_address)
+        (yield from self._connect(plain, 0, "admit", when=pairs.size_address)).header[STOP] = not sets_up
         layout = self._state.plan.message_layout
         if not memory.combines:
             (yield from self._connect(plain, 0, "count_pairs")).share(self._finals)

@@ -35,9 +35,10 @@ class QuestionMemory:
             ("known_finals",): Arg(),
             ("table_size",): Arg(np.zeros(1, np.int64)),
             ("seed_count",): Arg(np.zeros(1, np.int64)),
+            ("introduced",): Arg(np.zeros(1, np.int64)),
             ("seeds",): Arg(np.empty(16, np.int64)[:0]),
             ("senders",): Arg(Buffer(Record((INT,) * 2))),
-            ("runs",): Arg(Buffer(Record((INT,) * 3))),
+            ("runs",): Arg(Buffer(Record((INT,) * 2))),
         }
         self.own = [{("frontier",): self.args["frontier",]}]
         self.batch: dict[Key, Arg] = {("inbox",): Arg(), ("inbox_slots",): Arg()}

@@ -1,7 +1,6 @@
 """The memory and the calls for one question at a time, of any job with the same classes."""
 
 import math
-import struct
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -56,6 +55,7 @@ INLINE_SECONDS, INLINE_MESSAGES = 0.001, 1 << 16
 """On the event loop, a question gets this long, and a superstep this many messages."""
 MOST_MESSAGES = 1 << 22
 """A larger superstep is better off on all the workers. This also bounds the memory."""
+_MOST_INLINE_SEEDS = FIRST_SLOTS >> 2
 _GROWTH = 8
 _STOPPED = int(Outcome.STOPPED)
 
@@ -91,12 +91,14 @@ class Scratch(NativeLoop):
         """Whether `answer` leaves counters and rows in `state`."""
         self._inputs = SharedInputs(plan)
         self._calls: dict[tuple[int, ...], QuestionCalls] = {}
-        self._limited_by: object = None
+        self._last_superstep: int | None = None
         self._has_begun = self._was_inline = False
         self._has_cleanup, self._heap = plan.program.defines("cleanup"), Heap(codebook=plan.codebook)
         self._seeds, self._values, self._kinds, self._members, self._computed = (
             memory.args[name,] for name in ("seeds", "values", "kinds", "members", "computed")
         )
+        self._seed_words = self._seeds.memory.data
+        self._code_of = plan.codebook.code if plan.id_type is str else None
         self.set_horizon(first_horizon(None))
 
     def move_to(self, graph: LocalGraph, partitions: Sequence[Partition]) -> Work[None]:
@@ -108,12 +110,12 @@ class Scratch(NativeLoop):
     def begin(self, program: Program, started: JobOutputs | None) -> None:
         """`started` holds what the aggregators' `startup` has done. Raises `Declined`."""
         self._program, self._started, self._has_begun = program, started, False
-        self._bind_inputs()
-        if started:
-            try:
+        try:
+            self._inputs.bind(program)
+            if started:
                 self.histories.restart(started.aggregated)
-            except NotCompilable as error:
-                raise Declined(str(error)) from None
+        except NotCompilable as error:
+            raise Declined(str(error)) from None
         if program.priority:
             horizon = first_horizon(program.priority)
             self.set_horizon(
@@ -124,14 +126,14 @@ class Scratch(NativeLoop):
 
     def run_inline(self) -> bool:
         """Returns whether the question has ended. It keeps the GIL, which could take long to get back."""
-        if not (self._calls and 0 < self._seeds.words[SIZE] <= FIRST_SLOTS >> 2):
+        if not (self._calls and 0 < self._seeds.words[SIZE] <= _MOST_INLINE_SEEDS):
             return False
-        self._limit(is_inline=True)
-        kernel, args, _, _, _ = self.link
-        status = kernel.entry_with_gil(args.scratch, args.scratch + 8, args.address)
-        if status not in STATUSES_OF_SUCCESS:
+        self._has_begun = True
+        if not self._was_inline or self._last_superstep != self._program.max_supersteps:
+            self._limit(is_inline=True)
+        if self._drive_with_gil() not in STATUSES_OF_SUCCESS:
             raise Declined("it has run out of memory")
-        return args.header[COUNT] == _STOPPED and not (
+        return self._header[COUNT] == _STOPPED and not (
             self._has_cleanup and self.histories.types not in self._calls
         )
 
@@ -198,24 +200,24 @@ class Scratch(NativeLoop):
         return [*self.memory.transient(), *(arg for calls in self._calls.values() for arg in calls.transient)]
 
     def _write_seeds(self, seeds: Sequence[Any]) -> None:
-        if len(seeds) > len(self._seeds.memory):
+        if len(seeds) > len(words := self._seed_words):
             self._seeds.bind(np.empty(2 * len(seeds), np.int64))
+            words = self._seed_words = self._seeds.memory.data
         try:
-            if self.state.plan.id_type is str:
-                seeds = list(map(self.state.plan.codebook.code, seeds))
-            struct.pack_into(f"{len(seeds)}q", self._seeds.memory.data, 0, *seeds)
-        except (struct.error, AttributeError, TypeError):
+            for at, seed in enumerate(seeds):
+                words[at] = self._code_of(seed) if self._code_of else seed
+        except (ValueError, AttributeError, TypeError):
             raise Declined("a seed is no vertex") from None
         self._seeds.words[SIZE] = len(seeds)
 
     def _limit(self, *, is_inline: bool) -> None:
-        self._has_begun, self._was_inline = True, is_inline
-        if (wanted := (is_inline, self._program.max_supersteps)) == self._limited_by:
-            return
-        self._limited_by, last = wanted, self._program.max_supersteps or UNLIMITED
-        self.set_limits(
-            *(INLINE_SECONDS,) * 2 if is_inline else (driver.SLICE_SECONDS, UNLIMITED / 1e9), last
+        self._has_begun, self._was_inline, self._last_superstep = (
+            True,
+            is_inline,
+            self._program.max_supersteps,
         )
+        seconds = (INLINE_SECONDS,) * 2 if is_inline else (driver.SLICE_SECONDS, UNLIMITED / 1e9)
+        self.set_limits(*seconds, self._last_superstep or UNLIMITED)
         for stage in self._stages:
             if stage.args and stage.loop in ("compute", "list_pairs"):
                 stage.args.header[BUDGET] = min(
@@ -227,22 +229,21 @@ class Scratch(NativeLoop):
             return
         if not self._calls:
             yield from self.connect()
+            kernel, args, self._header = self.link.kernel, self.link.args, self.link.args.header
+            self._drive_with_gil = kernel.bound_with_gil(args.address, args.scratch)
         elif self._backend.queue:
             self._backend.waiting.store()
         self.state.outputs.aggregated = dict(aggregated)
         calls = QuestionCalls(self._backend, self.memory, self.graph, self.histories, self.shared)
         yield from calls.build()
-        self._calls[types], self._limited_by = calls, None
+        self._calls[types], self._was_inline = calls, False
         self.add_calls(calls.stages, self._transient)
         self._inputs.share_with([*calls.stages, *filter(None, [calls.cleanup])])
-        self._bind_inputs()
-        self.has_logs = any(map(_is_applied_at_the_end, self._backend.output.args))
-
-    def _bind_inputs(self) -> None:
         try:
             self._inputs.bind(self._program)
         except NotCompilable as error:
             raise Declined(str(error)) from None
+        self.has_logs = any(map(_is_applied_at_the_end, self._backend.output.args))
 
     def _has_ended(self) -> Work[bool]:
         """Otherwise makes the loop ready to go on, or to start again."""
@@ -278,7 +279,7 @@ class Scratch(NativeLoop):
             self.memory.allocate_slots(self.memory.slots * _GROWTH)
         pairs = self.memory.pairs * (1 if loop in ("start", "admit") else _GROWTH)
         self.memory.allocate_pairs(max(min(pairs, MOST_MESSAGES), self.memory.slots >> 2))
-        self._limited_by = None
+        self._was_inline = False
         self.begin(self._program, self._started)
 
     def _compact(self) -> None:

@@ -37,7 +37,7 @@ class Kernel:
         self.guards, self.args, self.uses = guards, artifact.args, artifact.uses
         self.is_from_disk = is_from_disk
         self._linked = linking.Linked(artifact.code)
-        self.address, self.entry_with_gil = self._linked.address, self._linked.entry_with_gil
+        self.address, self.bound_with_gil = self._linked.address, self._linked.bound_with_gil
 
     def run(self, args: KernelArgs) -> Exception | None:
         """Releases the GIL. Returns the reason, if the kernel trapped."""

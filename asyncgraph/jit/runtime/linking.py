@@ -5,10 +5,11 @@ LLVM is imported on first use, and Numba only if the code calls into it, as it d
 
 import ctypes
 import errno
+import functools
 import importlib
 import pickle
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from asyncgraph.jit.contract import STATUSES_OF_SUCCESS, ObjectCode
@@ -41,7 +42,13 @@ class Linked:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.data))
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address(code.entry)
-        self._entry, self.entry_with_gil = _Entry(self.address), _EntryWithGil(self.address)
+        self._entry = _Entry(self.address)
+
+    def bound_with_gil(self, address: int, scratch: int) -> Callable[[], int]:
+        """Returns the cheapest call: one that keeps the GIL, and returns only a status."""
+        return functools.partial(
+            _EntryWithGil(self.address), *map(ctypes.c_void_p, (scratch, scratch + 8, address))
+        )
 
     def call(self, address: int, scratch: int) -> Exception | None:
         """Releases the GIL. Returns the reason, if the code trapped. It may write two words at `scratch`."""

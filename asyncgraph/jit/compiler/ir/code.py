@@ -50,7 +50,7 @@ class Word:
 
     __add__, __sub__, __mul__ = _arithmetic("add"), _arithmetic("sub"), _arithmetic("mul")
     __and__, __or__, __floordiv__ = _arithmetic("and_"), _arithmetic("or_"), _arithmetic("sdiv")
-    __rshift__, __lshift__ = _arithmetic("lshr"), _arithmetic("shl")
+    __rshift__, __lshift__, __xor__ = _arithmetic("lshr"), _arithmetic("shl"), _arithmetic("xor")
     __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
     equals, differs = _comparison("=="), _comparison("!=")
 

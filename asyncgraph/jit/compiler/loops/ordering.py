@@ -4,6 +4,8 @@ Vertices compute in the order of touching, which changes nothing, since they can
 logs are sorted: by worker, and then as `messaging/outbox.py` says. Most vertices of a question log nothing.
 """
 
+from numba.core import cgutils
+
 from asyncgraph.graph.adjacency import Direction
 from asyncgraph.jit.compiler.api.edges import StoredRow
 from asyncgraph.jit.compiler.api.placement import Placement
@@ -14,14 +16,24 @@ from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.grouping import Pairs
 from asyncgraph.jit.compiler.loops.table import copy_row
 
-_OWNER_SHIFT, _TURN_SHIFT = 40, 32
+_OWNER_SHIFT, _TURN_SHIFT = 35, 32
+_MOST_DIGITS = 1024
+_PARTS = "target_parts", "pick_parts"
 
 
 class _Run(Words):
     """Consecutive rows of a log, from one vertex."""
 
-    WIDTH = 3
-    key, start, stop = map(Field, range(WIDTH))
+    WIDTH = 2
+    key, span = map(Field, range(WIDTH))
+
+    @property
+    def start(self) -> Word:
+        return self.span >> 32
+
+    @property
+    def stop(self) -> Word:
+        return self.span & 0xFFFFFFFF
 
 
 class _Runs:
@@ -37,30 +49,39 @@ class _Runs:
         owner, home = Placement(self._frame).home_of(self._frame.array("members")[slot])
         run = _Run(self._code, self._arg.append(_Run.WIDTH).pointer)
         run.key = owner << _OWNER_SHIFT | self._code.word(turn) << _TURN_SHIFT | home
-        run.start, run.stop = start, stop
+        run.span = start << 32 | stop
 
     def sort(self) -> tuple[Word, Word]:
-        """A stable merge sort between the two halves of the buffer. Returns where the sorted runs are."""
+        """A radix sort between the two halves of the buffer. Returns where the sorted runs are.
+
+        It skips the bits that all keys share, and has about as many digits to count as there are runs.
+        """
         code, count = self._code, self._arg.size
         self._arg.resize(count * 2 + 1)
-        source, length = code.variable(0), code.variable(1)
-        with code.repeat(lambda: length.word < count, unroll=False):
-            target, done = count - source.word, code.variable(0)
-            with code.repeat(lambda: done.word < count, unroll=False):
-                middle, stop = ((done.word + length.word * n).at_most(count) for n in (1, 2))
-                first = source.word
-                self._merge(first + done.word, first + middle, first + stop, target + done.word)
-                done.word = stop
-            source.word, length.word = target, length.word * 2
+        source, unsorted_bits, mask = code.variable(0), code.variable(0), code.variable(3)
+        with code.count(0, count, unroll=False) as at:
+            unsorted_bits.word |= self[at].key ^ self[code.word(0)].key
+        with code.repeat(lambda: mask.word < count.at_most(code.word(_MOST_DIGITS - 1)), unroll=False):
+            mask.word = mask.word * 2 + 1
+        with code.repeat(lambda: unsorted_bits.word.differs(0), unroll=False):
+            shift = unsorted_bits.word.lowest_bit()
+            digit_mask = unsorted_bits.word >> shift & mask.word
+            self._sort_by_digit(source.word, count - source.word, count, shift, digit_mask)
+            source.word, unsorted_bits.word = count - source.word, unsorted_bits.word ^ digit_mask << shift
         return source.word, source.word + count
 
-    def _merge(self, start: Word, middle: Word, stop: Word, target: Word) -> None:
-        left, right = self._code.variable(start), self._code.variable(middle)
-        with self._code.count(target, target + stop - start, unroll=False) as at:
-            is_less = self[left.word].key <= self[right.word].key
-            takes_left = (right.word >= stop) | ((left.word < middle) & is_less)
-            self[at].fill_from(self[takes_left.choose(left.word, right.word)], _Run.WIDTH)
-            left.word, right.word = left.word + takes_left.as_number(), right.word + (~takes_left).as_number()
+    def _sort_by_digit(self, source: Word, target: Word, count: Word, shift: Word, mask: Word) -> None:
+        code, places, place = self._code, self._code.row(_MOST_DIGITS), self._code.variable(target)
+        cgutils.memset(code.builder, places.pointer, ((mask + 1) * 8).native, 0)
+        runs = self._arg.items()
+        with code.count(source, source + count, unroll=False) as at:
+            places[runs[at * _Run.WIDTH] >> shift & mask] += 1
+        with code.count(0, mask + 1, unroll=False) as digit:
+            places[digit], place.word = place.word, place.word + places[digit]
+        with code.count(source, source + count, unroll=False) as at:
+            run = runs + at * _Run.WIDTH
+            places[digit] = (to := places[digit := run[0] >> shift & mask]) + 1
+            (runs + to * _Run.WIDTH).fill_from(run, _Run.WIDTH)
 
 
 class _Parts:
@@ -109,9 +130,6 @@ def list_pairs(directions: tuple[Direction, ...], code: Code, unit: Unit, addres
             )
 
 
-_PARTS = "target_parts", "pick_parts"
-
-
 def _prefetch_rows(frame: StackFrame, directions: tuple[Direction, ...]) -> None:
     """In a loop of its own, the misses overlap."""
     code, sends = frame.code, frame.arg("targets")
@@ -146,12 +164,8 @@ def _runs_of_sends(frame: StackFrame, directions: tuple[Direction, ...]) -> _Run
 def order_items(width: int, code: Code, unit: Unit, address: Word) -> None:
     """Copies the log "items" to "ordered", as a part for each worker, with serial numbers in that order."""
     frame = StackFrame.new(code, unit, address)
-    items, ordered, parts, runs = (
-        frame.arg("items"),
-        frame.arg("ordered"),
-        _Parts(frame, "parts"),
-        _Runs(frame),
-    )
+    items, ordered = frame.arg("items"), frame.arg("ordered")
+    parts, runs = _Parts(frame, "parts"), _Runs(frame)
     ordered.resize(items.size)
     with code.count(0, items.size, unroll=False) as at:
         runs.add(items.items()[at * width], at, at + 1)

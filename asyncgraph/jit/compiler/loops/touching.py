@@ -2,8 +2,12 @@
 
 "members" has the index in each slot. "slot_table" is the way back: a hash table with open addressing. A
 question uses only the first "table_size" of its entries, and so has only those to clear and to keep in the
-cache. A loop that runs out of slots sets `count` before it traps.
+cache. A loop that runs out of slots sets `count` before it traps. With `stop` set, no `setup` follows a loop,
+so it need not fill "new".
 """
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from numba.core import cgutils
 
@@ -20,7 +24,7 @@ _FIRST_ENTRIES = 512
 _FORESIGHT = 1 << 14
 """The table grows at once for up to so many targets. More than that mostly repeat."""
 _STEP = 9  # Odd, so that probing reaches every entry, and past the run of a group of indices.
-_AHEAD = 16
+_BLOCK = 128
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 
 
@@ -36,38 +40,51 @@ class _SlotTable:
         self._size[0] = size
         cgutils.memset(code.builder, self._entries.pointer, (size * 8).native, 0)
         with code.count(0, self._members.size, unroll=False) as slot:
-            self._entry_for(members[slot], size)[0] = members[slot] + 1 << 32 | slot
+            index = members[slot]
+            self._entry_for(index, _hash(index, size), size)[0] = index + 1 << 32 | slot
 
     def replace_by_slots(self, indices: Words, count: Word) -> None:
-        code, members, done = self._code, self._members.fixed_items(), self._code.variable(0)
+        code, done = self._code, self._code.variable(0)
         with code.repeat(lambda: done.word < count, unroll=False):
             self._make_room((count - done.word).at_most(code.word(_FORESIGHT)))
-            size, used = self._size[0], code.variable(self._members.size)
-            stop = count.at_most(done.word + (size >> 1) - used.word)
-            with code.count(done.word, stop, unroll=False) as at:
-                (self._entries + _hash(indices[(at + _AHEAD).at_most(count - 1)], size)).prefetch()
-                entry = self._entry_for(index := indices[at], size)
-                is_new = entry[0].equals(0)  # A branch on this would be mispredicted.
-                indices[at] = slot = is_new.choose(used.word, entry[0] & 0xFFFFFFFF)
-                entry[0], members[used.word] = index + 1 << 32 | slot, index
-                used.word += is_new.as_number()
-            done.word, self._members.size = stop, used.word
+            stop = count.at_most(done.word + (self._size[0] >> 1) - self._members.size)
+            with code.repeat(lambda: done.word < stop, unroll=False):
+                self._replace_block(
+                    indices + done.word, block := (stop - done.word).at_most(code.word(_BLOCK))
+                )
+                done.word += block
+
+    def _replace_block(self, indices: Words, count: Word) -> None:
+        """In three loops, so that no write's address waits for a long computation. See `grouping.py`."""
+        code, size, used = self._code, self._size[0], self._code.variable(self._members.size)
+        hashes, slots = code.row(_BLOCK + 1), code.row(_BLOCK + 1)
+        with code.count(0, count, unroll=False) as at:
+            hashes[at] = first = _hash(indices[at], size)
+            (self._entries + first).prefetch()
+        with _read_ahead(hashes, count) as (at, first):
+            entry = self._entry_for(index := indices[at], first, size)
+            is_new = entry[0].equals(0)  # A branch on this would be mispredicted.
+            slots[at] = slot = is_new.choose(used.word, entry[0] & 0xFFFFFFFF)
+            entry[0] = index + 1 << 32 | slot
+            used.word += is_new.as_number()
+        members, self._members.size = self._members.fixed_items(), used.word
+        with _read_ahead(slots, count) as (at, slot):
+            members[slot], indices[at] = indices[at], slot
 
     def _make_room(self, more: Word) -> None:
         """Keeps the table at most half full."""
         code, size = self._code, self._code.variable(self._size[0])
         with code.repeat(lambda: size.word < (self._members.size + more) * 2, unroll=False):
             size.word *= 2
-        self._frame.table.count = (
-            is_full := size.word > self._frame.arg("slot_table").fixed_size
-        ).as_number()
+        is_full = size.word > self._frame.arg("slot_table").fixed_size
+        self._frame.table.count = is_full.as_number()
         code.leave_to_python("a question that has outgrown its arrays", when=is_full)
         with code.when(size.word > self._size[0]):
             self.resize(size.word)
 
-    def _entry_for(self, index: Word, size: Word) -> Words:
+    def _entry_for(self, index: Word, first: Word, size: Word) -> Words:
         """The entry that has the index, or else the empty one where it belongs."""
-        at = self._code.variable(_hash(index, size))
+        at = self._code.variable(first)
 
         def is_taken() -> Word:
             holder = self._entries[at.word] >> 32
@@ -76,6 +93,15 @@ class _SlotTable:
         with self._code.repeat(is_taken, unroll=False):
             at.word = at.word + _STEP & size - 1
         return self._entries + at.word
+
+
+@contextmanager
+def _read_ahead(words: Words, count: Word) -> Iterator[tuple[Word, Word]]:
+    """A loop that reads each word before the writes for the one before. It reads one past the end."""
+    following = words.code.variable(words[0])
+    with words.code.count(0, count, unroll=False) as at:
+        word, following.word = following.word, words[at + 1].in_register()
+        yield at, word
 
 
 def _hash(index: Word, size: Word) -> Word:
@@ -87,10 +113,9 @@ def start(code: Code, unit: Unit, address: Word) -> None:
     """Forgets the last question, and admits the keys in "seeds". With `stop` set, they are the frontier."""
     frame = StackFrame.new(code, unit, address)
     seeds, indices, table = frame.arg("seeds"), frame.array("pair_targets", I32), _SlotTable(frame)
-    frame.table.count = frame.arg("members").size = frame.arg("computed").size = frame.arg(
-        "pair_targets"
-    ).size = 0
-    frame.arg("values").heap_size = frame.array("superstep")[0] = 0
+    for name in "members", "computed", "pair_targets":
+        frame.arg(name).size = 0
+    frame.table.count = frame.arg("values").heap_size = frame.array("superstep")[0] = 0
     frame.array("section")[1] = frame.array("section")[0]
     if unit.guard("has priority"):
         Waiting(frame).clear()
@@ -102,10 +127,8 @@ def start(code: Code, unit: Unit, address: Word) -> None:
     count = frame.arg("members").size
     with code.count(0, count) as slot:
         frame.array("frontier")[slot] = slot
-    frame.arg("frontier").size, frame.array("seed_count")[0] = (
-        frame.table.stop.differs(0).choose(count, 0),
-        count,
-    )
+    frame.arg("frontier").size = frame.table.stop.differs(0).choose(count, 0)
+    frame.array("seed_count")[0] = frame.array("introduced")[0] = count
 
 
 def admit(code: Code, unit: Unit, address: Word) -> None:
@@ -129,7 +152,7 @@ def _admit(frame: StackFrame, indices: Words, count: Word) -> None:
     fill("kinds", 1, NONE if frame.unit.guard("starts as None") else DECLARED)
     for name, item_size in ("finals", 1), ("has_computed", 1), ("places", 4):
         fill(name, item_size)
-    with code.count(first, stop) as slot:
+    with code.count(frame.table.stop.equals(0).choose(first, stop), stop) as slot:
         frame.array("new")[slot - first] = slot
     is_plain = (frame.arg("graph", "alive").fixed_size + frame.arg("graph", "values").fixed_size).equals(0)
     with code.count(is_plain.choose(stop, first), stop, unroll=False) as slot:
@@ -145,11 +168,8 @@ def _read_vertex(frame: StackFrame, slot: Word) -> None:
         code.leave_to_python("a later version's vertex", when=home >= alive.fixed_size)
         code.leave_to_python("a missing vertex", when=alive.fixed_items(I8)[home].equals(0))
     with code.when(frame.arg("graph", "values").fixed_size > 0):
-        kind, loaded, own = (
-            arg("graph", "kinds").fixed_items(I8)[home],
-            arg("graph", "values"),
-            frame.arg("values"),
-        )
+        kind = arg("graph", "kinds").fixed_items(I8)[home]
+        loaded, own = arg("graph", "values"), frame.arg("values")
         frame.array("kinds", I8)[slot] = kind.equals(OTHER).choose(UNREAD, kind)
         with code.when(kind.equals(DECLARED)):
             row = loaded.fixed_items() + home * layout.width
@@ -160,12 +180,21 @@ def introduce(code: Code, unit: Unit, address: Word) -> None:
     """Adds the "slots" that compute for the first time to "computed", and all but the seeds to "new"."""
     frame = StackFrame.new(code, unit, address)
     has_computed, seeds = frame.array("has_computed", I8), frame.array("seed_count")[0]
-    computed, new = code.variable(frame.arg("computed").size), code.variable(0)
-    with code.count(0, frame.arg("slots").size, unroll=False) as at:
-        slot = frame.array("computed")[computed.word] = frame.array("new")[new.word] = frame.array("slots")[
-            at
-        ]
+    computed, new, slots = code.variable(frame.arg("computed").size), code.variable(0), frame.array("slots")
+    # Without priorities, all that were just admitted compute now. They are last, and need no test.
+    count, fresh = frame.arg("slots").size, code.variable(code.word(0))
+    if not unit.guard("has priority"):
+        fresh.word = frame.arg("members").size - frame.array("introduced")[0]
+        frame.array("introduced")[0] = frame.arg("members").size
+    with code.count(0, known := count - fresh.word, unroll=False) as at:
+        frame.array("computed")[computed.word] = frame.array("new")[new.word] = slot = slots[at]
         is_first, has_computed[slot] = has_computed[slot].equals(0), 1
         computed.word += is_first.as_number()
         new.word += (is_first & (slot >= seeds)).as_number()
-    frame.arg("computed").size, frame.arg("new").size = computed.word, new.word
+    first = frame.arg("members").size - fresh.word
+    cgutils.memset(code.builder, (has_computed + first).pointer, fresh.word.native, 1)
+    listed = frame.table.stop.equals(0).choose(fresh.word, 0)
+    for name, size, more in ("computed", computed.word, fresh.word), ("new", new.word, listed):
+        end = frame.array(name) + size
+        cgutils.raw_memcpy(code.builder, end.pointer, (slots + known).pointer, more.native, 8)
+        frame.arg(name).size = size + more
