@@ -34,6 +34,10 @@ class Placement:
         """Without "slot_by_index", this is the index itself."""
         return self._find("slot_by_index", index, self._quotient(index), otherwise=index)
 
+    def slot_of_target(self, target: Word) -> Word:
+        """A question has given its targets their slots already."""
+        return target if self._frame.unit.is_question else self.slot_of(target)
+
     def owner_of(self, index: Word) -> Word:
         """Without "owners", this is 0."""
         owner = index - self._quotient(index) * self._workers + self._first

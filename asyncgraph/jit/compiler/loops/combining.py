@@ -147,17 +147,22 @@ def scatter(combiner: Any, code: Code, unit: Unit, address: Word) -> None:
     frame, header, messages = combining.frame, combining.frame.table, combining.messages
     targets, slots = frame.arg("targets"), frame.arg("slot_by_index")
     rows, stride, count = messages.items() + header.mark, messages.stride, targets.size.at_most(header.stop)
+    if unit.is_question:  # Its table is in the cache, and it does not go on after a trap.
+        cached, picks = CachedWord(code, ascends=code.bit(False)), frame.array("picks", I32)
+        with (
+            code.count(0, count, unroll=False) as position,
+            code.when(~is_final(frame, target := index_at(targets, position))),
+        ):
+            combining.add(target, rows + picks[position] * stride, cached)
+        return
     is_batch = (slots.fixed_size > 0) | targets.constant(STRIDE).equals(0)
-    if unit.is_question:
-        is_batch = code.bit(False)
     cached = CachedWord(code, ascends=is_batch)
     with code.count(header.position, count, unroll=False) as position:
         header.position, index = position, index_at(targets, position)
         with code.when(~is_batch):
             combining.row(index_at(targets, prefetch_position(position, count))).prefetch()
         with code.when(~is_final(frame, target := Placement(frame).slot_of(index))):
-            row = frame.array("picks", I32)[position] if unit.is_question else position
-            combining.add(target, rows + row * stride, cached)
+            combining.add(target, rows + position * stride, cached)
     header.position = count
 
 

@@ -89,10 +89,10 @@ class Bitmap:
                         passed.word += 64
                     top.word, passed.word = _take_marks(self._top_marks + passed.word), passed.word + 64
                 with marked:
-                    first = (passed.word - 64 + _take_lowest(top)) * 64
+                    first = (passed.word - 64 + take_lowest(top)) * 64
                     marks = code.variable(_take_marks(self._marks + first))
                     with code.repeat(lambda: marks.word.differs(0), unroll=False):
-                        word = first + _take_lowest(marks)
+                        word = first + take_lowest(marks)
                         prefetch(word * 64 + (self._bits[word].lowest_bit() & 63))
                         self._list_word(word, block, listed)
             with code.count(0, listed.word, unroll=False) as at:
@@ -104,12 +104,12 @@ class Bitmap:
         end = listed.word + bits.word.bit_count()
         with self._code.repeat(lambda: listed.word < end, unroll=False):
             for ahead in range(4):
-                block[listed.word + ahead] = at * 64 + _take_lowest(bits)
+                block[listed.word + ahead] = at * 64 + take_lowest(bits)
             listed.word += 4
         listed.word = end
 
 
-def _take_lowest(bits: Variable) -> Word:
+def take_lowest(bits: Variable) -> Word:
     position, bits.word = bits.word.lowest_bit(), bits.word & (bits.word - 1)
     return position
 
@@ -151,12 +151,15 @@ def split(layout: Layout, code: Code, unit: Unit, address: Word) -> None:
         (table.fixed_items() + target * layout.width).prefetch()
         placement.prefetch(target)
 
+    only_end = code.variable(sections[0])  # A question has one section, whose end stays in a register.
     with Bitmap(frame).drain(prefetch) as target:
-        end = sections + placement.owner_of(target) * 2 + 1
+        end = only_end if unit.is_question else sections + placement.owner_of(target) * 2 + 1
         at = end[0]
-        end[0], frame.array("inbox_slots")[at] = at + 1, placement.slot_of(target)
+        end[0], frame.array("inbox_slots")[at] = at + 1, placement.slot_of_target(target)
         row = table.fixed_items() + target * layout.width
         copy_row(layout, row, table, inbox.fixed_items() + at * layout.width, inbox)
+    if unit.is_question:
+        sections[1] = only_end.word
     table.heap_size, frame.arg("inbox_slots").size = 0, sections[frame.arg("sections").fixed_size * 2 - 1]
 
 

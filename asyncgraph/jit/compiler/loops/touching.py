@@ -16,7 +16,7 @@ from asyncgraph.jit.compiler.api.waiting import Waiting
 from asyncgraph.jit.compiler.ir.code import I8, I32, Code, Word, Words
 from asyncgraph.jit.compiler.ir.unit import Unit
 from asyncgraph.jit.compiler.loops.grouping import Pairs
-from asyncgraph.jit.compiler.loops.table import copy_row
+from asyncgraph.jit.compiler.loops.table import copy_row, take_lowest
 from asyncgraph.jit.contract import UNREAD
 from asyncgraph.state.values import DECLARED, NONE, OTHER
 
@@ -24,7 +24,7 @@ _FIRST_ENTRIES = 512
 _FORESIGHT = 1 << 14
 """The table grows at once for up to so many targets. More than that mostly repeat."""
 _STEP = 9  # Odd, so that probing reaches every entry, and past the run of a group of indices.
-_BLOCK = 128
+_BLOCK = 64
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 
 
@@ -55,21 +55,33 @@ class _SlotTable:
                 done.word += block
 
     def _replace_block(self, indices: Words, count: Word) -> None:
-        """In three loops, so that no write's address waits for a long computation. See `grouping.py`."""
+        """In several loops, so that no write's address waits for a long computation. See `grouping.py`.
+
+        Branches would be mispredicted, so the main loop has none, and only notes the collisions.
+        """
         code, size, used = self._code, self._size[0], self._code.variable(self._members.size)
-        hashes, slots = code.row(_BLOCK + 1), code.row(_BLOCK + 1)
+        hashes, slots, collisions = code.row(_BLOCK + 1), code.row(_BLOCK + 1), code.variable(0)
+
+        def take(at: Word, entry: Words) -> Word:
+            """Returns whether another index holds the entry."""
+            held, key = entry[0], indices[at] + 1
+            slots[at] = (
+                taken := (is_new := held.equals(0)).choose((key << 32 | used.word).in_register(), held)
+            )
+            entry[0], used.word = taken, used.word + is_new.as_number()
+            return (taken >> 32).differs(key)
+
         with code.count(0, count, unroll=False) as at:
             hashes[at] = first = _hash(indices[at], size)
             (self._entries + first).prefetch()
         with _read_ahead(hashes, count) as (at, first):
-            entry = self._entry_for(index := indices[at], first, size)
-            is_new = entry[0].equals(0)  # A branch on this would be mispredicted.
-            slots[at] = slot = is_new.choose(used.word, entry[0] & 0xFFFFFFFF)
-            entry[0] = index + 1 << 32 | slot
-            used.word += is_new.as_number()
+            collisions.word |= take(at, self._entries + first).as_number() << at
+        with code.repeat(lambda: collisions.word.differs(0), unroll=False):
+            at = take_lowest(collisions)
+            take(at, self._entry_for(indices[at], hashes[at] + _STEP & size - 1, size))
         members, self._members.size = self._members.fixed_items(), used.word
-        with _read_ahead(slots, count) as (at, slot):
-            members[slot], indices[at] = indices[at], slot
+        with _read_ahead(slots, count) as (at, taken):
+            members[taken & 0xFFFFFFFF], indices[at] = indices[at], taken & 0xFFFFFFFF
 
     def _make_room(self, more: Word) -> None:
         """Keeps the table at most half full."""
@@ -106,7 +118,7 @@ def _read_ahead(words: Words, count: Word) -> Iterator[tuple[Word, Word]]:
 
 def _hash(index: Word, size: Word) -> Word:
     """Groups of 8 indices stay side by side, since neighbors often have near indices."""
-    return ((index >> 3) * _GOLDEN >> 32) * size + (index << 32 & 7 << 32) >> 32 & size - 1
+    return ((index >> 3) * _GOLDEN >> (size.code.word(64) - size.lowest_bit())) ^ index & 7
 
 
 def start(code: Code, unit: Unit, address: Word) -> None:
