@@ -82,7 +82,7 @@ def final_graph(states: Sequence[WorkerState], fork: GraphFork) -> tuple[LocalGr
     if any(own.edited.count for own in touched):
         changed = gathered([own.changed() for own in touched])
     values = SeededValues(id_map, *computed)
-    values._sorted()
+    values._sort()
     return RevaluedGraph(fork.commit(), changed[1], changed[0], id_map), values
 
 

@@ -14,7 +14,7 @@ import pyarrow as pa
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.ranking import is_quick_to_rank, largest_rows
-from asyncgraph.columns.sorted_ids import SortedIds, checked_id, sorted_ids
+from asyncgraph.columns.sorted_ids import ABSENT, SortedIds, checked_id, sorted_ids
 from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import offload
 from asyncgraph.engine.steps import Step, StopReason
@@ -23,6 +23,7 @@ from asyncgraph.graph import export, summary
 from asyncgraph.graph.data import TableOf
 from asyncgraph.graph.graph import Graph
 from asyncgraph.graph.ids import IdMap
+from asyncgraph.graph.lookup import as_id
 from asyncgraph.graph.readable import checked_properties
 from asyncgraph.model.arguments import whole_number
 from asyncgraph.model.errors import ProgramError
@@ -104,9 +105,9 @@ class VertexValues(ResultValues):
 
 
 class SeededValues(ResultValues):
-    """The values of the vertices at some indices of `id_map`, in any order. They are sorted on first use."""
+    """The values of the vertices at some indices of `id_map`. The rows are in any order, and stay so."""
 
-    _by_id: Mapping[Id, Any] | None = None
+    _dict: dict[Id, Any] | None = None
 
     def __init__(self, id_map: IdMap, indices: Array, column: Column) -> None:
         self._id_map, self._indices, self._column = id_map, indices, column
@@ -115,40 +116,63 @@ class SeededValues(ResultValues):
         return len(self._indices)
 
     def __getitem__(self, id: Id) -> Any:
-        if not isinstance(id, (int, str, np.integer)):  # A dict would take 1.0 for 1.
+        if isinstance(id, (int, str, np.integer)) and (values := self._dict or self._as_dict()):
+            return values[id]
+        plain = as_id(id, self._id_map.partition_map.ids.kind)
+        index = ABSENT if plain is None else self._id_map.find(plain)
+        at = self._by_index.searchsorted(index << 32)
+        if at == len(self) or (pair := self._by_index.item(at)) >> 32 != index:
             raise KeyError(id)
-        return (self._by_id or self._sorted())[id]
+        return self._column.item(pair & 0xFFFFFFFF)
 
     def __iter__(self) -> Iterator[Id]:
-        return iter(self._sorted())
-
-    def _sorted(self) -> Mapping[Id, Any]:
-        """Blocks, if there are many. A few values that cannot be changed are fastest to read from a dict."""
-        if self._by_id is None:
-            if len(self) <= chunks.RECORDS and not self._column.layout.spans:
-                order = self._id_map.ranks(self._indices).argsort()
-                ids, values = self._id_map.ids_at(self._indices.take(order)), self._column[order].tolist()
-                self._by_id = dict(zip(ids, values, strict=True))
-            else:
-                self._by_id = self._in_columns
-        return self._by_id
-
-    @cached_property
-    def _in_columns(self) -> VertexValues:
-        id_map, ids = self._id_map, self._id_map.partition_map.ids
-        if id_map.has_extras_among(self._indices):
-            order = id_map.ranks(self._indices).argsort()
-            ids = sorted_ids(pa.array(id_map.ids_at(self._indices[order]), ids.to_arrow().type))
-            return VertexValues(ids, np.arange(len(self)), self._column[order])
-        # Sorting numbers takes a third of the time of `argsort`.
-        packed = np.sort(np.left_shift(self._indices, 32, dtype=np.int64) | np.arange(len(self)))
-        return VertexValues(ids, packed >> 32, self._column[packed & 0xFFFFFFFF])
+        if values := self._as_dict():
+            return iter(values)
+        spans = chunks.split(self._order, chunks.OBJECTS)
+        return chain.from_iterable(self._id_map.ids_at(self._indices.take(rows)) for rows in spans)
 
     def _in_order(self) -> Iterator[Any]:
-        return iter(self._sorted().values())
+        if values := self._as_dict():
+            return iter(values.values())
+        spans = chunks.split(self._order, chunks.OBJECTS)
+        return chain.from_iterable(self._column[rows].tolist() for rows in spans)
+
+    def _as_dict(self) -> dict[Id, Any] | None:
+        """A few values that cannot be changed are fastest to read from a dict."""
+        if self._dict is None and len(self) <= chunks.RECORDS and not self._column.layout.spans:
+            order = self._id_map.ranks(self._indices).argsort()
+            ids = self._id_map.ids_at(self._indices.take(order))
+            self._dict = dict(zip(ids, self._column[order].tolist(), strict=True))
+        return self._dict
+
+    def _sort(self) -> None:
+        """Blocks. Spares the event loop that work."""
+        _ = self._by_index, self._order
+
+    @cached_property
+    def _by_index(self) -> Array:
+        """Pairs of an index and its row. Sorting these takes a third of the time of `argsort`."""
+        pairs: Array = np.left_shift(self._indices, 32, dtype=np.int64)
+        pairs |= np.arange(len(self), dtype=np.int32)
+        pairs.sort()
+        return pairs
+
+    @cached_property
+    def _order(self) -> Array:
+        if self._id_map.has_extras_among(self._indices):
+            return self._id_map.ranks(self._indices).argsort()
+        return self._by_index.astype(np.int32)
+
+    def _sorted(self) -> VertexValues:
+        """Blocks."""
+        ids, indices = self._id_map.partition_map.ids, self._indices.take(self._order)
+        if self._id_map.has_extras_among(indices):
+            ids = sorted_ids(pa.array(self._id_map.ids_at(indices), ids.to_arrow().type))
+            indices = np.arange(len(self))
+        return VertexValues(ids, indices, self._column[self._order])
 
     def _table(self) -> pa.Table:
-        return self._in_columns._table()
+        return self._sorted()._table()
 
     def _top(self, count: int) -> list[tuple[Id, Any]]:
         ranks = self._id_map.ranks(self._indices)

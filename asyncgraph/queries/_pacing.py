@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import asyncgraph as ag
 
-EDGES_PER_WAITING = 5.0
+EDGES_PER_WAITING = 4.0
 """The edges to scan in a superstep, for each label that waits. More would be undone by later offers."""
 FEW = 8  # So many labels cost less than a superstep does.
 FIRST_STEP = 2.0**-10

@@ -113,10 +113,9 @@ async def _run_worker(
     async with task_group() as group:
         [worker] = connect_workers([state], comm.open_transport(group), own_concurrency or 1, message_budget)
         start_workers(group, [worker])
-    graph, computed = await on_thread(final_graph, [state], fork)
-    made = HostPart(
-        comm.attempt, graph, state.outputs.written, None if computed is None else computed._in_columns
-    )
+    graph, seeded = await on_thread(final_graph, [state], fork)
+    computed = None if seeded is None else await on_thread(seeded._sorted)
+    made = HostPart(comm.attempt, graph, state.outputs.written, computed)
     return HostResult(
         summarize(worker), await keep(comm, made), await on_thread(contents_of, made, stats.workers)
     )

@@ -49,7 +49,7 @@ def result_of(
     fields["values"] = values = SeededValues(answer.id_map, answer.indices, answer.values)
     fields["_of"] = _Origin(answer, graph, program, options, outputs)
     if is_large:
-        values._sorted()
+        values._sort()
     return result
 
 
