@@ -178,6 +178,8 @@ class Column:
         return self.layout.unpack(self.rows[start:stop], self.heap)
 
     def item(self, row: int) -> Any:
+        if type(self.layout) is Record:
+            return self.layout.unpack_one(self.rows[row].tolist(), self.heap)
         return self.between(row, row + 1)[0]
 
     def numbers(self) -> Array:

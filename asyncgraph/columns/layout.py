@@ -6,6 +6,7 @@ the row holds its *span*: the offset, then the size in words. Rows may share a s
 
 import enum
 import itertools
+import struct
 import typing
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
@@ -58,6 +59,9 @@ class Heap:
         return self.append_spans(np.frombuffer(b"".join(padded), np.int64), sizes)
 
 
+_write_word, _read_float = struct.Struct("q").pack, struct.Struct("d").unpack
+
+
 class Layout(ABC):
     @property
     @abstractmethod
@@ -83,6 +87,10 @@ class Layout(ABC):
 
     @abstractmethod
     def unpack(self, rows: Array, heap: Heap) -> list[Any]: ...
+
+    def unpack_one(self, words: list[int], heap: Heap) -> Any:
+        """Like `unpack` for one row. Numbers and records need no NumPy, which costs a microsecond a call."""
+        return self.unpack(np.array([words], np.int64), heap)[0]
 
 
 def _require_all(items: Sequence[Any], kind: type) -> None:
@@ -125,6 +133,9 @@ class Number(Layout):
     def unpack(self, rows: Array, heap: Heap) -> list[Any]:
         items: list[Any] = self.numbers(rows).tolist()
         return items
+
+    def unpack_one(self, words: list[int], heap: Heap) -> Any:
+        return _read_float(_write_word(words[0]))[0] if self.kind is float else self.kind(words[0])
 
 
 @dataclass(frozen=True)
@@ -213,6 +224,14 @@ class Record(Layout):
         parts = [field.unpack(self.field_rows(rows, n), heap) for n, field in enumerate(self.fields)]
         tuples = zip(*parts, strict=True) if parts else [()] * len(rows)
         return list(tuples if self.kind is tuple else map(self.kind._make, tuples))
+
+    def unpack_one(self, words: list[int], heap: Heap) -> Any:
+        parts = [field.unpack_one(words[span], heap) for field, span in self._placed_fields]
+        return tuple(parts) if self.kind is tuple else self.kind._make(parts)
+
+    @cached_property
+    def _placed_fields(self) -> list[tuple[Layout, slice]]:
+        return list(zip(self.fields, map(slice, self.starts, self.starts[1:]), strict=True))
 
 
 @dataclass(frozen=True)

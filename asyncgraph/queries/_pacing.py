@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import asyncgraph as ag
 
-EDGES_PER_WAITING = 4.0
+EDGES_PER_WAITING = 3.0
 """The edges to scan in a superstep, for each label that waits. More would be undone by later offers."""
 FEW = 8  # So many labels cost less than a superstep does.
 FIRST_STEP = 2.0**-10
 """As a fraction of the range of the open labels. Among hubs, one step too far can reach most of the graph."""
-LEAD = 1.25
+LEAD = 2.0
 """A search rests while it has done more than this many times the work of the other."""
 
 
