@@ -1,5 +1,6 @@
 import compileall
 import gc
+import math
 import os
 import tempfile
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 from blockbuster import blockbuster_ctx
 
 from asyncgraph.engine import lending
+from asyncgraph.engine.questions import pool
 
 pytest_plugins = ["cluster.plugin"]
 pytest.register_assert_rewrite("engine.errands")
@@ -44,6 +46,12 @@ def solo_driver(request, monkeypatch):
     monkeypatch.setattr(lending, "_small_supersteps", {})
     if request.config.getoption("--solo"):
         monkeypatch.setattr(lending, "SMALL_SUPERSTEPS", 0)
+
+
+@pytest.fixture(autouse=True)
+def no_background_compiler(monkeypatch):
+    """It would outlast the test, and make the mode of a question depend on the machine's speed."""
+    monkeypatch.setattr(pool, "COMPILE_AFTER_SECONDS", math.inf)
 
 
 @pytest.fixture(params=["python", "compiled"])

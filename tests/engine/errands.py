@@ -63,10 +63,7 @@ class Errands(ag.Vertex[float, float]):
         errands = plan[now, int(self.value) % VALUES] if now < len(plan) else 0
         other = ctx.params.ids[(int(self.value) + now) % len(ctx.params.ids)]
         message = (self.value + ctx.aggregated("total") % 3.0) * ctx.params.unit + now
-        if errands & LINK:
-            self.add_edge(other, 2.0)
-        if errands & UNLINK:
-            self.remove_edges(other)
+        self.edit_edges(errands, other)
         if errands & OUT:
             ctx.send_to_neighbors(self, message)
         if errands & BACK:
@@ -78,10 +75,7 @@ class Errands(ag.Vertex[float, float]):
             ctx.send(other, message - 5.0)
         if errands & LIMIT:
             ctx.limit_priority(message + 12.0)
-        if errands & (REMOVE | RENEW):
-            ctx.remove_vertex(other)
-        if errands & RENEW:
-            ctx.add_edge(other, self.id, 3.0)
+        self.ask_for_edits(ctx, errands, other)
         if errands & FINAL:
             self.vote_to_halt(final=True)
         elif not errands & STAY:
@@ -89,6 +83,37 @@ class Errands(ag.Vertex[float, float]):
         if errands & TRAP:
             self.value += overflow(0.0, int(errands))
         fail_if_told(self, ctx, COMPUTE)
+
+    def edit_edges(self, errands, other):
+        if errands & LINK:
+            self.add_edge(other, 2.0)
+        if errands & UNLINK:
+            self.remove_edges(other)
+
+    def ask_for_edits(self, ctx, errands, other):
+        if errands & (REMOVE | RENEW):
+            ctx.remove_vertex(other)
+        if errands & RENEW:
+            ctx.add_edge(other, self.id, 3.0)
+
+
+class Inquiries(Errands):
+    """Does only what a question can do without workers."""
+
+    def setup(self, ctx):
+        if self.value == ctx.params.stillborn:
+            self.value += ctx.superstep + 1.0
+            self.vote_to_halt()
+
+    def cleanup(self, ctx):
+        ctx.write(self.id, ctx.superstep, ctx.aggregated("total"), output="ends")
+        self.value += self.in_degree
+
+    def edit_edges(self, errands, other):
+        pass
+
+    def ask_for_edits(self, ctx, errands, other):
+        pass
 
 
 def urgency(vertex, ctx, message):
@@ -144,6 +169,7 @@ class Case:
     max_supersteps: int | None = None
     aggregator_traps: int = 0
     seeds: Any = None
+    vertex: type = Errands
     params: dict = field(default_factory=dict)
 
     def __post_init__(self):
@@ -175,7 +201,7 @@ class Case:
     @property
     def job(self):
         return ag.Job(
-            Errands,
+            self.vertex,
             combiner=self.combiner,
             aggregators={"total": Total(self.aggregator_traps)},
             params=self.all_params,

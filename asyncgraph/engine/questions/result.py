@@ -39,7 +39,7 @@ def result_of(
     is_large: bool = False,
 ) -> Result:
     """Leaves the scratch ready for the next question. Raises `Declined`."""
-    answer, outputs, result = scratch.answer(), started, _LazyResult()
+    answer, outputs, result = scratch.answer(), started, object.__new__(_LazyResult)
     if scratch.has_logs:
         outputs, own = JobOutputs(), scratch.state.outputs
         outputs.counters = Counter(started.counters if started else ())
@@ -62,7 +62,6 @@ class _Origin(msgspec.Struct):
 
 
 class _LazyResult(Result):
-    __init__ = object.__init__
     _of: _Origin
     mode = "compiled"
 

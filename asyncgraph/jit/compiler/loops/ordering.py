@@ -108,7 +108,7 @@ def list_pairs(directions: tuple[Direction, ...], code: Code, unit: Unit, addres
     """
     frame = StackFrame.new(code, unit, address)
     pairs, sends = Pairs(frame), frame.arg("targets")
-    pairs.arg.size = 0
+    pairs.arg.size = frame.table.count = 0
     _prefetch_rows(frame, directions)
     if unit.guard("ignores order"):
         pairs.add_sends(directions, code.word(0))
