@@ -70,6 +70,19 @@ async def test_kernels_outlast_compactions(id_type):
     assert len({id(graph._data.pools) for graph, _ in held}) > 1
 
 
+@pytest.mark.usefixtures("early_compaction")
+async def test_a_compaction_makes_the_scratch_for_the_next_questions(monkeypatch):
+    model = Model([(id, id + 1, 1.0) for id in range(20)])
+    async with ag.LiveGraph(await model.load(workers=2)) as live:
+        await ask(live, 0, "compiled")
+        monkeypatch.delattr(asking, "_Question")  # All are answered on the event loop.
+        first = live._at_hand(None).pools
+        while live._at_hand(None).pools is first:
+            model.apply(batch := [ag.AddEdge(0, len(model.arcs) % 30)])
+            await live.apply(batch)
+        assert await ask(live, 0) == doubled(model, 0)
+
+
 @pytest.mark.parametrize("id_type", [int, str])
 async def test_an_old_version_lacks_the_ids_of_a_later_one(id_type):
     one, two, new = map(id_type, (1, 2, 3))

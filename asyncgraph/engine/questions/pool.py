@@ -19,6 +19,7 @@ from asyncgraph.engine.spec import JobSpec, added_texts
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.introspect.snapshot import CodeSnapshot
 from asyncgraph.jit.errors import Declined, KernelUnavailable, NotCompilable
+from asyncgraph.model.errors import AsyncGraphError
 from asyncgraph.state.effort import Effort
 from asyncgraph.state.program import Options, Plan, Program
 from asyncgraph.state.scope import JobOutputs
@@ -50,6 +51,13 @@ def pool_for(graph: LocalGraph, program: Program) -> ScratchPool:
     return pool
 
 
+def prepare_pools_like(graph: LocalGraph, other: LocalGraph) -> None:
+    """Blocks. Makes scratch for the programs that have some on `other`, so that no question has to."""
+    for key, old in other.pools.copy().items():
+        if pool := old.made_anew_for(graph):
+            graph.pools[key] = pool
+
+
 class ScratchPool:
     """It does not refer to its graph, so both are freed without the garbage collector."""
 
@@ -61,6 +69,8 @@ class ScratchPool:
         """Whether a question is worth trying without compiling."""
         self._key, self._identity = key, identity_of(program)  # The key holds only these objects' ids.
         self._prepared: tuple[JobSpec, Plan] | None = None
+        self._started: JobOutputs | None = None
+        """Of an earlier question. Its types say which kernels come first."""
         self._failure: str | None = None
         self._retry_at = self._seconds_on_workers = 0.0
         self._compiler: threading.Thread | None = None
@@ -96,11 +106,8 @@ class ScratchPool:
         self, graph: LocalGraph, program: Program, started: JobOutputs | None, effort: Effort
     ) -> Work[Scratch]:
         """Returns a scratch on which the question has begun. Raises `NotCompilable` and `Declined`."""
-        try:
-            scratch = self.idle.pop()
-        except IndexError:
-            scratch = yield from run_blocking(self._new_scratch, graph, program)
-        scratch.state.effort = effort
+        scratch = self._take_spare() or (yield from run_blocking(self._new_scratch, graph, program))
+        scratch.state.effort, self._started = effort, started
         if scratch.version is not graph.stats:
             yield from self.move(scratch, graph)
         scratch.begin(program, started)
@@ -120,9 +127,21 @@ class ScratchPool:
     def keep_a_spare(self, graph: LocalGraph, program: Program, started: JobOutputs | None) -> Work[None]:
         """Small questions need a scratch while a large one has the other."""
         if not self.idle:
-            spare = yield from self.start(graph, program, started, Effort.REUSE)
-            yield from spare.connect_first()
-            self.give_back(spare)
+            yield from self._add_spare(graph, program, started)
+
+    def made_anew_for(self, graph: LocalGraph) -> ScratchPool | None:
+        """Blocks. Returns None unless the kernels that exist fit that graph."""
+        if not (self.has_kernels and (prepared := self._prepared)):
+            return None
+        program = prepared[0].program
+        pool = ScratchPool(self._key, program)
+        pool.last_use = self.last_use
+        try:
+            for _ in range(2):  # One for the event loop, and one for a thread.
+                finish_blocking(pool._add_spare(graph, program, self._started))
+        except (NotCompilable, Declined, AsyncGraphError):
+            return None
+        return pool
 
     def note_kernels(self) -> None:
         self.has_kernels, self._failure, _compiled[self._key] = True, None, None
@@ -148,6 +167,18 @@ class ScratchPool:
                 None, finish_blocking, "asyncgraph compiler", [rehearsal, _stop_at_exit]
             )
             self._compiler.start()
+
+    def _take_spare(self) -> Scratch | None:
+        """The last is for the event loop. Without it, all questions would queue for the threads."""
+        try:
+            return self.idle.pop(1)
+        except IndexError:
+            return None
+
+    def _add_spare(self, graph: LocalGraph, program: Program, started: JobOutputs | None) -> Work[None]:
+        spare = yield from self.start(graph, program, started, Effort.REUSE)
+        yield from spare.connect_first()
+        self.give_back(spare)
 
     def _rehearse(self, graph: LocalGraph, program: Program, started: JobOutputs | None) -> Work[None]:
         """Runs the start of a question, to compile for the types that its aggregated values will have."""

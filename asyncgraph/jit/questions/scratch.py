@@ -52,12 +52,12 @@ from asyncgraph.state.values import Values
 from asyncgraph.state.worker_state import WorkerState
 
 INLINE_SECONDS, INLINE_MESSAGES = 0.001, 1 << 16
-"""On the event loop, a question gets this long, and a superstep this many messages."""
+"""On the event loop, a question gets two slices of this length, and a superstep this many messages."""
 MOST_MESSAGES = 1 << 22
 """A larger superstep is better off on all the workers. This also bounds the memory."""
 _MOST_INLINE_SEEDS = FIRST_SLOTS >> 2
 _GROWTH = 8
-_STOPPED = int(Outcome.STOPPED)
+_STOPPED, _PAUSED = int(Outcome.STOPPED), int(Outcome.PAUSED)
 
 
 class Answer(msgspec.Struct):
@@ -131,7 +131,10 @@ class Scratch(NativeLoop):
         self._has_begun = True
         if not self._was_inline or self._last_superstep != self._program.max_supersteps:
             self._limit(is_inline=True)
-        if self._drive_with_gil() not in STATUSES_OF_SUCCESS:
+        status = self._drive_with_gil()
+        if self._header[COUNT] == _PAUSED and status in STATUSES_OF_SUCCESS:
+            status = self._drive_with_gil()  # The system may have given the first slice to another thread.
+        if status not in STATUSES_OF_SUCCESS:
             raise Declined("it has run out of memory")
         return self._header[COUNT] == _STOPPED and not (
             self._has_cleanup and self.histories.types not in self._calls

@@ -16,6 +16,7 @@ from asyncgraph.columns.arrays import Array, distinct
 from asyncgraph.columns.sorted_ids import ABSENT
 from asyncgraph.concurrency.threads import Background
 from asyncgraph.concurrency.work import finish
+from asyncgraph.engine.questions.pool import prepare_pools_like
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.live.store.log import REMOVE
 from asyncgraph.live.store.snapshots import Snapshots
@@ -88,9 +89,10 @@ class Compaction:
                 self._save(graph)
             store = LiveStore(graph)
             graph.indexes.prepare_like(self._old.graph.indexes)
+            prepare_pools_like(store.graph, self._old.graph)
             for name in list(self._old.weights_used):  # Otherwise an `apply` would wait for the in-edges.
                 with suppress(InputError):
-                    store.weighted(name)
+                    prepare_pools_like(store.weighted(name).graph, self._old.weighted(name).graph)
             store.weights_used.clear()  # The watches that are still open will use theirs again.
             loaded = id_map.partition_map.ids.to_arrow()
             old_ids = pa.concat_arrays([loaded, pa.array(id_map.extra_ids[:], loaded.type)])
