@@ -2,7 +2,8 @@
 
 A yield would add a whole iteration of the loop to a call of microseconds. So a caller yields only when such
 calls have had a slice of time, and the loop has not come round since the middle of it. Even then, a task's
-first call does not yield: it is part of the loop's own work, and a queue of those could grow without end.
+first call does not yield, since a busy loop would then add a whole iteration to most calls. But a burst of
+tasks must not stall the loop, so once a turn is long *overdue*, a call waits before it starts.
 """
 
 import asyncio
@@ -15,7 +16,9 @@ from anyio.lowlevel import RunVar
 
 from asyncgraph.concurrency.work import SLICE_SECONDS
 
-_queue: RunVar[anyio.Lock] = RunVar("asyncgraph.turns")
+_OVERDUE_SECONDS = 0.01
+_MOST_AT_ONCE = 8
+_queue: RunVar[anyio.Semaphore] = RunVar("asyncgraph.turns")
 
 
 class _Spent(threading.local):
@@ -26,6 +29,10 @@ class _Spent(threading.local):
 
 
 _spent = _Spent()
+
+
+def is_overdue() -> bool:
+    return _spent.seconds > _OVERDUE_SECONDS
 
 
 def spend(begun: float) -> bool:
@@ -43,7 +50,7 @@ def spend(begun: float) -> bool:
 
 async def wait() -> None:
     if (queue := _queue.get(None)) is None:
-        _queue.set(queue := anyio.Lock(fast_acquire=True))
+        _queue.set(queue := anyio.Semaphore(_MOST_AT_ONCE, fast_acquire=True))
     async with queue:
         # A timer or a socket that is ready takes two iterations of the loop to wake its task.
         for _ in range(3 * (_spent.seconds > SLICE_SECONDS)):

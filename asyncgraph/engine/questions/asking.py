@@ -51,6 +51,8 @@ def is_question(program: Program, options: Options) -> bool:
 
 
 async def ask(graph: LocalGraph, program: Program, options: Options) -> Result:
+    while turns.is_overdue():
+        await turns.wait()
     begun, pool, declined = time.perf_counter(), pool_for(graph, program), None
     started = started_on(graph.stats, program) if program.aggregators else None
     if scratch := pool.take_ready(graph):
@@ -97,14 +99,16 @@ class _Question:
             self.pool.give_back(scratch)
 
     async def _without_workers_if_possible(self) -> Result:
-        reason: Exception | None = self.pool.obstacle(may_compile=self.options.mode == "compiled")
-        if reason is None:
+        reason: Exception = KernelUnavailable()
+        for _ in range(2):  # After a failure, the pool may start afresh.
+            if obstacle := self.pool.obstacle(may_compile=self.options.mode == "compiled"):
+                return await self._on_workers(obstacle)
             try:
                 return await self._on_thread()
             except NotCompilable as error:
                 self.pool.note_failure(reason := error)
             except Declined as error:
-                reason = error
+                return await self._on_workers(error)
         return await self._on_workers(reason)
 
     async def _on_thread(self) -> Result:

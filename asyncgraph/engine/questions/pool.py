@@ -51,9 +51,9 @@ def pool_for(graph: LocalGraph, program: Program) -> ScratchPool:
     return pool
 
 
-def prepare_pools_like(graph: LocalGraph, other: LocalGraph) -> None:
-    """Blocks. Makes scratch for the programs that have some on `other`, so that no question has to."""
-    for key, old in other.pools.copy().items():
+def prepare_pools_like(graph: LocalGraph, others: dict[Hashable, ScratchPool]) -> None:
+    """Blocks. Makes scratch for the programs that have some in `others`, so that no question has to."""
+    for key, old in others.copy().items():
         if pool := old.made_anew_for(graph):
             graph.pools[key] = pool
 

@@ -47,13 +47,13 @@ def result_of(
         outputs.written = [*(started.written if started else ()), *ranked_rows([scratch.state])]
     fields = result.__dict__  # It is frozen.
     fields["values"] = values = SeededValues(answer.id_map, answer.indices, answer.values)
-    fields["_of"] = _Origin(answer, graph, program, options, outputs)
+    fields["_of"] = _Asked(answer, graph, program, options, outputs)
     if is_large:
         values._sort()
     return result
 
 
-class _Origin(msgspec.Struct):
+class _Asked(msgspec.Struct):
     answer: Answer
     graph: LocalGraph
     program: Program
@@ -62,7 +62,7 @@ class _Origin(msgspec.Struct):
 
 
 class _LazyResult(Result):
-    _of: _Origin
+    _of: _Asked
     mode = "compiled"
 
     @cached_property

@@ -75,6 +75,8 @@ class GraphArgs:
         self._plan = plan
         self._parts = [_Part(WorkerState(plan, partition, graph.indexes)) for partition in partitions]
         self._counts = np.zeros(2, np.int64)
+        self._expects_edits = graph.stats.tracks_in_edges
+        """As on a live graph, whose first update must not outdate the kernels."""
         self._guards: dict[Key, Hashable] = {}
         self._names: dict[Key, int] = {}
         self._extras = _ExtraIds(plan)
@@ -140,10 +142,10 @@ class GraphArgs:
         ]
         values = {part.bindings.guard_value(key) for part in parts or self._parts[:1]}
         if formats := [value for value in values if isinstance(value, PropertyFormat)]:
-            nulls, added = any(one.has_nulls for one in formats), any(one.has_added for one in formats)
-            values = values.difference(formats) | {
-                one._replace(has_nulls=nulls, has_added=added) for one in formats
-            }
+            nulls = any(one.has_nulls for one in formats)
+            added = self._expects_edits or any(one.has_added for one in formats)
+            values = values.difference(formats)
+            values |= {one._replace(has_nulls=nulls, has_added=added) for one in formats}
         if len(values) > 1:
             raise NotCompilable("the workers store the graph in different types")
         return values.pop()

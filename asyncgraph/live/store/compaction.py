@@ -89,10 +89,12 @@ class Compaction:
                 self._save(graph)
             store = LiveStore(graph)
             graph.indexes.prepare_like(self._old.graph.indexes)
-            prepare_pools_like(store.graph, self._old.graph)
+            first = finish(Snapshots(store).of(store.mark(), with_in_edges=True))
+            prepare_pools_like(first.graph, self._old.pools[None, True])
             for name in list(self._old.weights_used):  # Otherwise an `apply` would wait for the in-edges.
                 with suppress(InputError):
-                    prepare_pools_like(store.weighted(name).graph, self._old.weighted(name).graph)
+                    weighted = finish(Snapshots(store.weighted(name)).weighted(first))
+                    prepare_pools_like(weighted.graph, self._old.pools[name, True])
             store.weights_used.clear()  # The watches that are still open will use theirs again.
             loaded = id_map.partition_map.ids.to_arrow()
             old_ids = pa.concat_arrays([loaded, pa.array(id_map.extra_ids[:], loaded.type)])

@@ -116,7 +116,7 @@ class Snapshots:
             if partition.into and before.into and partition.into.is_same_as(before.into):
                 partition.into = before.into
         graph = old.graph.successor(partitions, old.graph.indexes)
-        graph.pools = old.graph.pools
+        graph.pools = self.store.pools[self.store.weight, graph.stats.tracks_in_edges]
         return graph
 
 

@@ -7,7 +7,8 @@ undoes it. A read replays the entries for the vertices that it needs.
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -53,6 +54,9 @@ class LiveStore:
         self.weight: str | None = None
         self.weights_used: set[str] = set()
         """By the views of this store. Compaction prepares the same views of the next one."""
+        self.pools: defaultdict[tuple[str | None, bool], dict[Hashable, Any]] = defaultdict(dict)
+        """Those of its versions, by weight and by whether they have in-edges. `graph` has its own, since
+        other stores may start from it, and give other ids the same indices."""
         alive = np.zeros(len(self.id_map), np.bool_)
         self.has_dangling_edges = False
         """Whether some edge points to a missing vertex. A job can leave such edges; an update cannot."""

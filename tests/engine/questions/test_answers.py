@@ -114,9 +114,7 @@ class Walks(ag.Vertex[int, int]):
         self.vote_to_halt()
 
 
-@pytest.mark.parametrize(
-    ("value", "is_without_workers"), [(None, True), (7, True), (2.5, False)]
-)
+@pytest.mark.parametrize(("value", "is_without_workers"), [(None, True), (7, True), (2.5, False)])
 async def test_a_seed_keeps_its_loaded_value(value, is_without_workers):
     graph = await ag.load([(1, 2), (1, 3), (2, 3), (3, 4)], vertices=[(1, value), (4, value)], workers=2)
     assert await needs_no_workers(ag.Job(Walks, combiner=sum, seeds=[1]), graph) == is_without_workers
@@ -152,8 +150,10 @@ async def test_properties_on_a_graph_and_on_its_live_versions(name):
     for seed, avoided in (0, "a"), (5, "b"):
         assert await needs_no_workers(job(seed, avoided), graph, weight="km")
     async with ag.LiveGraph(graph) as live:
+        assert await needs_no_workers(job(0, "a"), live, weight="km")
         for seed in range(3):
-            await live.apply([ag.RemoveVertex(name(11 - seed))])
+            await live.apply([ag.RemoveVertex(name(11 - seed)), ag.AddVertex(name(20 + seed))])
+            assert (await outcome(job(seed, "a"), live, "auto", weight="km"))[1]
             assert await needs_no_workers(job(seed, "a"), live, weight="km")
 
 
@@ -185,3 +185,44 @@ class Least(ag.Vertex[float, float]):
 async def test_messages_that_tie_under_min_keep_the_workers_order(sent):
     graph = await ag.load([(0, 1), (2, 3)], workers=2)
     await needs_no_workers(ag.Job(Least, combiner=min, params={"sent": sent}, seeds=[3, 1, 2]), graph)
+
+
+class Sources(ag.Vertex[int, int]):
+    def compute(self, ctx, messages):
+        self.value = sum(messages) + self.id
+        if ctx.superstep < 2:
+            ctx.send_to_in_neighbors(self, self.value)
+        self.vote_to_halt()
+
+
+async def test_live_graphs_from_one_graph_have_their_own_new_ids():
+    graph, job = await ag.load([(1, 0), (2, 1)], workers=2), ag.Job(Sources, combiner=sum, seeds=[0])
+    async with ag.LiveGraph(graph) as one, ag.LiveGraph(graph) as other:
+        for id in range(10, 13):
+            await one.apply([ag.AddEdge(id, 1)])
+            await other.apply([ag.AddEdge(-id, 0)])
+            for own in one, other, graph, await one.snapshot():
+                assert await needs_no_workers(job, own)
+
+
+async def test_graphs_that_a_job_has_edited_and_snapshots_without_in_edges():
+    class Rewire(ag.Vertex[int, None]):
+        def compute(self, ctx, messages):
+            if self.id == 3:
+                self.add_edge(0)
+                if ctx.params.adds:
+                    ctx.add_vertex(9, 0)
+                    ctx.add_edge(9, 3)
+            self.vote_to_halt()
+
+    graph = await ag.load([(n + 1, n) for n in range(8)], workers=2)
+    jobs = ag.Job(Sources, combiner=sum, seeds=[0]), ag.Job(Walks, combiner=sum, seeds=[4])
+    for adds in False, True:
+        edited = (await ag.Job(Rewire, params={"adds": adds}).run(graph, mode="python")).graph
+        assert [await needs_no_workers(job, edited) for job in jobs] == [True, not adds]
+    async with ag.LiveGraph(graph) as live:
+        for id in range(20, 23):
+            await live.apply([ag.AddEdge(id, 0), ag.AddEdge(4, id)])
+            snapshot = await live.snapshot()
+            for job in jobs:
+                await needs_no_workers(job, snapshot)

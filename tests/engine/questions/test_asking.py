@@ -1,8 +1,11 @@
 """Many questions at once: where they run, what they hold, and how they are compiled and cancelled."""
 
 import asyncio
+import collections
 import gc
+import itertools
 import threading
+import types
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -67,6 +70,24 @@ async def test_a_loop_of_small_questions_lets_other_tasks_run_and_can_be_cancell
         for _ in range(10**6):
             await token(0, 3).run(graph)
     assert scope.cancelled_caught
+
+
+async def test_a_burst_of_questions_is_spread_over_turns_of_the_loop(monkeypatch):
+    graph, turns, answered_in = await prepared(), itertools.count(), collections.Counter()
+    clock = itertools.count(step=0.001)  # Each question takes a millisecond.
+    for module in asking, asking.turns:
+        monkeypatch.setattr(module, "time", types.SimpleNamespace(perf_counter=clock.__next__))
+    turn = 0
+
+    async def ask():
+        await token(0, 3).run(graph)
+        answered_in[turn] += 1
+
+    burst = asyncio.gather(*(ask() for _ in range(300)))
+    while not burst.done():
+        turn = next(turns)
+        await asyncio.sleep(0)
+    assert (answered_in.total(), max(answered_in.values()) <= 20) == (300, True)
 
 
 async def test_long_questions_hold_up_no_small_one_and_leave_nothing_when_cancelled():
