@@ -16,7 +16,7 @@ from anyio.lowlevel import RunVar
 
 from asyncgraph.concurrency.work import SLICE_SECONDS
 
-_OVERDUE_SECONDS = 0.01
+_OVERDUE_SLICES = 5
 _MOST_AT_ONCE = 8
 _queue: RunVar[anyio.Semaphore] = RunVar("asyncgraph.turns")
 
@@ -32,7 +32,7 @@ _spent = _Spent()
 
 
 def is_overdue() -> bool:
-    return _spent.seconds > _OVERDUE_SECONDS
+    return _spent.seconds > _OVERDUE_SLICES * SLICE_SECONDS
 
 
 def spend(begun: float) -> bool:

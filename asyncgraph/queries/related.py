@@ -24,13 +24,11 @@ UNITS = 2**52
 Pair = tuple[int, int]
 
 
-class LocalPush(ag.Vertex[Pair, int]):
-    """The value is the rank that the vertex has kept and its residual, and in the end its score."""
-
-    value: Any
+class LocalPush(ag.Vertex[tuple[float, int], int]):
+    """The value is the rank that the vertex has kept, and its residual. In the end, its score and 0."""
 
     def setup(self, ctx: ag.Context[int]) -> None:
-        self.value = 0, 0
+        self.value = 0.0, 0
 
     def compute(self, ctx: ag.Context[int], messages: Sequence[int]) -> None:
         kept, residual = self.value
@@ -39,7 +37,7 @@ class LocalPush(ag.Vertex[Pair, int]):
             walking = int(ctx.params.damping * residual)
             sunk = 0 if self.share(ctx, walking) else walking
             ctx.aggregate("totals", (residual - walking, sunk))
-            kept, residual = kept + residual - walking, 0
+            kept, residual = kept + (residual - walking), 0
         self.value = kept, residual
         self.vote_to_halt()
 
@@ -53,7 +51,7 @@ class LocalPush(ag.Vertex[Pair, int]):
         (kept, residual), (all_kept, all_sunk) = self.value, ctx.aggregated("totals")
         arriving = (UNITS - all_kept - all_sunk) * (self.in_degree / max(ctx.num_edges, 1))
         rank = kept + (1 - ctx.params.damping) * residual + ctx.params.damping * arriving
-        self.value = rank / (UNITS - all_sunk)
+        self.value = rank / (UNITS - all_sunk), 0
 
 
 class WeightedLocalPush(LocalPush):
@@ -129,7 +127,8 @@ async def related(
     if damping >= 1:
         raise ag.InputError(f"`damping` must be below 1, or no walk would end, not {damping!r}")
     result = await related_job(list(distinct), damping, epsilon, weight is not None).run(graph, weight=weight)
-    return [pair for pair in await result.top(top + len(distinct)) if pair[0] not in distinct][:top]
+    best = await result.top(top + len(distinct))
+    return [(id, score) for id, (score, _) in best if id not in distinct][:top]
 
 
 def _distinct(seeds: Any) -> dict[ag.Id, None]:

@@ -42,7 +42,7 @@ class Asker(NamedTuple):
     is_slow: bool = False
     """It gets only one round."""
 
-    async def round(self) -> Asked:
+    async def answers(self) -> Asked:
         started = time.perf_counter()
         if ask := self.ours:
             answers = [await ask(argument) for argument in self.arguments]
@@ -50,16 +50,23 @@ class Asker(NamedTuple):
             answers = list(map(self.theirs, self.arguments))
         return Asked((time.perf_counter() - started) / len(answers), answers)
 
+    async def seconds(self) -> float:
+        """Drops each answer, as a service would."""
+        started, ours, theirs = time.perf_counter(), self.ours, self.theirs
+        for argument in self.arguments:
+            await ours(argument) if ours else theirs(argument)
+        return (time.perf_counter() - started) / len(self.arguments)
+
 
 async def in_rounds(askers: Sequence[Asker], repeats: int) -> list[Asked]:
     """The first round is a warm-up, and gives the answers."""
     gc.collect()
     gc.freeze()  # Or every library would pay for walking NetworkX's dicts.
-    first = [await asker.round() for asker in askers]
+    first = [await asker.answers() for asker in askers]
     later = [[once.seconds] * asker.is_slow for asker, once in zip(askers, first, strict=True)]
     for asker, seconds in list(zip(askers, later, strict=True)) * repeats:
         if not asker.is_slow:
-            seconds.append((await asker.round()).seconds)
+            seconds.append(await asker.seconds())
     gc.unfreeze()
     return [once._replace(seconds=median(seconds)) for once, seconds in zip(first, later, strict=True)]
 

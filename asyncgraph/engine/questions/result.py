@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
+from asyncgraph.concurrency import chunks
 from asyncgraph.engine.compile_budget import CompileBudget
 from asyncgraph.engine.outcome import asked_for, ranked_rows
 from asyncgraph.engine.outputs import outputs_of
@@ -48,7 +49,7 @@ def result_of(
     fields = result.__dict__  # It is frozen.
     fields["values"] = values = SeededValues(answer.id_map, answer.indices, answer.values)
     fields["_of"] = _Asked(answer, graph, program, options, outputs)
-    if is_large:
+    if is_large and len(values) > chunks.RECORDS:
         values._sort()
     return result
 

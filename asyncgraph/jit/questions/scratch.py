@@ -48,7 +48,7 @@ from asyncgraph.state.finals import KnownFinals
 from asyncgraph.state.horizon import first_horizon
 from asyncgraph.state.program import Plan, Program
 from asyncgraph.state.scope import JobOutputs
-from asyncgraph.state.values import Values
+from asyncgraph.state.values import DECLARED, Values
 from asyncgraph.state.worker_state import WorkerState
 
 INLINE_SECONDS, INLINE_MESSAGES = 0.001, 1 << 16
@@ -97,6 +97,7 @@ class Scratch(NativeLoop):
         self._seeds, self._values, self._kinds, self._members, self._computed = (
             memory.args[name,] for name in ("seeds", "values", "kinds", "members", "computed")
         )
+        self._has_spans = bool(self._values.memory.layout.spans)
         self._seed_words = self._seeds.memory.data
         self._code_of = plan.codebook.code if plan.id_type is str else None
         self.set_horizon(first_horizon(None))
@@ -169,8 +170,9 @@ class Scratch(NativeLoop):
         if self._has_cleanup:
             self._clean_up(len(steps))
         members, values, touched = self._members.memory, self._values.memory, self._members.words[SIZE]
-        slots, kinds = self._computed.memory[:count], self._kinds.memory[:touched]
-        if self.has_logs or values.layout.spans or np.count_nonzero(kinds):
+        kinds = self._kinds.memory[:touched]
+        if self.has_logs or self._has_spans or kinds.tobytes().count(DECLARED) < touched:
+            slots = self._computed.memory[:count]
             indices, column = members.take(slots), self._apply_logs(slots, kinds)
         elif count == touched:
             indices, column = (
@@ -178,6 +180,7 @@ class Scratch(NativeLoop):
                 Column(values.layout, values.rows[:count].copy(), self._heap),
             )
         else:
+            slots = self._computed.memory[:count]
             indices, column = (
                 members.take(slots),
                 Column(values.layout, values.rows.take(slots, 0), self._heap),

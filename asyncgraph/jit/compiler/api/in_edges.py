@@ -117,6 +117,7 @@ class InEdgesHandle(Framed, Series):
         return self.pack(frame.code, frame.pointer, row.count, row.neighbors, row.values, row.stride)
 
     def item(self, code: Code, native: Native, position: Word) -> Native:
+        self.unit.uses.add("edge sources")
         pointer, (_, sources, values, stride) = self.unpack(code, native)
         source = StackFrame.of(code, Value(self, native)).key_at(sources.words(I32)[position])
         handle = InEdgeHandle(self.unit).pack(code, pointer, position, source)

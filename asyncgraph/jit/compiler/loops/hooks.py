@@ -142,12 +142,16 @@ def _prefetch(frame: StackFrame, soon: Word, later: Word) -> None:
 
 def _prefetch_homes(frame: StackFrame, slot_ahead: Callable[[int], Word]) -> None:
     """A question's own arrays are dense, but the graph is read at random: if the last vertex has read it."""
-    uses = zip(Direction, ("edges", "in-edges"), strict=True)
-    if directions := [direction for direction, use in uses if use in frame.unit.uses]:
-        with frame.code.when(frame.located.equals(frame.slot)):
-            for direction in directions:
-                row_bounds(frame.home(slot_ahead(8)), direction).prefetch()
-                StoredRow(frame, direction, slot_ahead(3)).prefetch(values=True)
+    uses = frame.unit.uses
+    for direction, bounds, row in (
+        (Direction.OUT, "edges", "edge targets"),
+        (Direction.IN, "in-edges", "edge sources"),
+    ):
+        if bounds in uses:
+            with frame.code.when(frame.located.equals(frame.slot)):
+                row_bounds(frame.home(slot_ahead(12)), direction).prefetch()
+                if row in uses:
+                    StoredRow(frame, direction, slot_ahead(4)).prefetch(values=True)
 
 
 def _halt_for_good(frame: StackFrame) -> None:
