@@ -82,6 +82,21 @@ def test_an_answer_for_another_version_is_refused(part):
 
 
 @pytest.mark.long
+def test_every_question_gets_the_right_answer():
+    command = [
+        sys.executable,
+        SCRIPTS / "bench.py",
+        "--scale=7",
+        "--repeats=1",
+        "--table",
+        "within",
+        "questions",
+    ]
+    rows = rows_of(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
+    assert len([row for row in rows if "NetworKit" not in row]) == 9
+
+
+@pytest.mark.long
 def test_every_option_gives_the_right_ranks(part):
     command = [sys.executable, SCRIPTS / "bench.py", "--scale=9", "--repeats=1", "--table", "options"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout

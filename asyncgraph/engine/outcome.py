@@ -11,7 +11,8 @@ from asyncgraph.columns.column import Column
 from asyncgraph.concurrency import chunks
 from asyncgraph.engine.barrier import Barrier
 from asyncgraph.engine.outputs import outputs_of
-from asyncgraph.engine.result import Result, SeededValues, VertexValues
+from asyncgraph.engine.result import Result
+from asyncgraph.engine.result_values import SeededValues, VertexValues
 from asyncgraph.engine.spec import JobSpec
 from asyncgraph.engine.worker import Worker
 from asyncgraph.execution.tracing import Visit

@@ -25,7 +25,8 @@ from asyncgraph.engine.lending import solo_work
 from asyncgraph.engine.outcome import asked_for, ranked_rows
 from asyncgraph.engine.outputs import outputs_of
 from asyncgraph.engine.reducing import started_on
-from asyncgraph.engine.result import Result, VertexValues
+from asyncgraph.engine.result import Result
+from asyncgraph.engine.result_values import VertexValues
 from asyncgraph.engine.spec import JobSpec
 from asyncgraph.engine.steps import StepColumns, StepLog, reason_to_stop
 from asyncgraph.engine.timings import Timings

@@ -19,7 +19,7 @@ from asyncgraph.concurrency import chunks
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.engine.checkpoint.hashing import ValueHash
 from asyncgraph.engine.outcome import all_values
-from asyncgraph.engine.result import VertexValues
+from asyncgraph.engine.result_values import VertexValues
 from asyncgraph.graph.data import LocalGraph
 from asyncgraph.graph.partition import Partition
 from asyncgraph.graph.stats import GraphStats

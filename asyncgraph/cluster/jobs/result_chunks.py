@@ -12,7 +12,7 @@ from asyncgraph.columns.column import Column
 from asyncgraph.columns.properties import Properties
 from asyncgraph.columns.sorted_ids import no_ids
 from asyncgraph.engine.outputs import Outputs, outputs_of
-from asyncgraph.engine.result import VertexValues
+from asyncgraph.engine.result_values import VertexValues
 from asyncgraph.graph.build.assemble import Merged
 from asyncgraph.graph.build.indexing import index_ids
 from asyncgraph.graph.export import with_properties

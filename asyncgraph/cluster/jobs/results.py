@@ -14,7 +14,7 @@ from asyncgraph.cluster.actors.lineage import Lineage
 from asyncgraph.cluster.jobs.result_chunks import ValuesChunk, joined_values, values_chunk
 from asyncgraph.concurrency.threads import on_thread
 from asyncgraph.engine.outputs import Outputs
-from asyncgraph.engine.result import ResultValues, VertexValues
+from asyncgraph.engine.result_values import ResultValues, VertexValues
 from asyncgraph.model.errors import ClusterError
 from asyncgraph.model.vertex import Id
 

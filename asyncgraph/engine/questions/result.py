@@ -15,7 +15,8 @@ from asyncgraph.concurrency import chunks
 from asyncgraph.engine.compile_budget import CompileBudget
 from asyncgraph.engine.outcome import asked_for, ranked_rows
 from asyncgraph.engine.outputs import outputs_of
-from asyncgraph.engine.result import Result, SeededValues
+from asyncgraph.engine.result import Result
+from asyncgraph.engine.result_values import SeededValues
 from asyncgraph.engine.steps import Step, StepColumns, StopReason, reason_to_stop
 from asyncgraph.engine.timings import Timings
 from asyncgraph.graph.data import LocalGraph

@@ -163,33 +163,17 @@ class Scratch(NativeLoop):
 
     def answer(self) -> Answer:
         """Runs `cleanup`. Raises `Declined`."""
-        count, program = self._computed.words[SIZE], self._program
         steps = self._steps.memory.rows[: self._steps.words[SIZE]].copy()
         if not steps.item(0):
             raise Declined("every seed has halted in `setup`")
         if self._has_cleanup:
             self._clean_up(len(steps))
-        members, values, touched = self._members.memory, self._values.memory, self._members.words[SIZE]
-        kinds = self._kinds.memory[:touched]
-        if self.has_logs or self._has_spans or kinds.tobytes().count(DECLARED) < touched:
-            slots = self._computed.memory[:count]
-            indices, column = members.take(slots), self._apply_logs(slots, kinds)
-        elif count == touched:
-            indices, column = (
-                members[:count].copy(),
-                Column(values.layout, values.rows[:count].copy(), self._heap),
-            )
-        else:
-            slots = self._computed.memory[:count]
-            indices, column = (
-                members.take(slots),
-                Column(values.layout, values.rows.take(slots, 0), self._heap),
-            )
+        indices, column = self._computed_values()
         aggregated, is_terminated = None, False
         if self._started:
             aggregated = self.take_aggregated(steps)
             is_terminated = any(stops for _, stops in self._outcomes.tolist())
-        has_work_left = len(steps) == program.max_supersteps and self._has_work_left()
+        has_work_left = len(steps) == self._program.max_supersteps and self._has_work_left()
         return Answer(self.graph.id_map, indices, column, steps, aggregated, is_terminated, has_work_left)
 
     def abandon(self) -> None:
@@ -217,18 +201,14 @@ class Scratch(NativeLoop):
         self._seeds.words[SIZE] = len(seeds)
 
     def _limit(self, *, is_inline: bool) -> None:
-        self._has_begun, self._was_inline, self._last_superstep = (
-            True,
-            is_inline,
-            self._program.max_supersteps,
-        )
+        self._has_begun, self._was_inline = True, is_inline
+        self._last_superstep = self._program.max_supersteps
         seconds = (INLINE_SECONDS,) * 2 if is_inline else (driver.SLICE_SECONDS, UNLIMITED / 1e9)
         self.set_limits(*seconds, self._last_superstep or UNLIMITED)
+        budget = min(self.memory.pairs, INLINE_MESSAGES) if is_inline else self.memory.pairs
         for stage in self._stages:
             if stage.args and stage.loop in ("compute", "list_pairs"):
-                stage.args.header[BUDGET] = min(
-                    self.memory.pairs, INLINE_MESSAGES if is_inline else UNLIMITED
-                )
+                stage.args.header[BUDGET] = budget
 
     def _connect_version(self, aggregated: Mapping[str, Any]) -> Work[None]:
         if (types := self.histories.types) in self._calls:
@@ -309,6 +289,17 @@ class Scratch(NativeLoop):
         self.memory.args["unused_frontier",].clear()
         if trap:
             raise Declined(str(trap))
+
+    def _computed_values(self) -> tuple[Array, Column]:
+        members, values, touched = self._members.memory, self._values.memory, self._members.words[SIZE]
+        count, kinds = self._computed.words[SIZE], self._kinds.memory[:touched]
+        is_plain = not (self.has_logs or self._has_spans) and kinds.tobytes().count(DECLARED) == touched
+        if is_plain and count == touched:
+            return members[:count].copy(), Column(values.layout, values.rows[:count].copy(), self._heap)
+        slots = self._computed.memory[:count]
+        if is_plain:
+            return members.take(slots), Column(values.layout, values.rows.take(slots, 0), self._heap)
+        return members.take(slots), self._apply_logs(slots, kinds)
 
     def _apply_logs(self, slots: Array, kinds: Array) -> Column:
         """Returns the values in `slots`. `kinds` are those of all the slots in use."""

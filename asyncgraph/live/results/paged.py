@@ -11,7 +11,7 @@ import numpy as np
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.sorted_ids import ABSENT, checked_id
 from asyncgraph.concurrency import chunks
-from asyncgraph.engine.result import OrderedValues
+from asyncgraph.engine.result_values import OrderedValues
 from asyncgraph.graph.ids import IdMap
 from asyncgraph.model.vertex import Id
 

@@ -4,12 +4,14 @@ import asyncio
 import collections
 import gc
 import itertools
+import math
 import threading
 import types
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import anyio
+import numpy as np
 import pytest
 from engine.support import still_working
 
@@ -88,6 +90,29 @@ async def test_a_burst_of_questions_is_spread_over_turns_of_the_loop(monkeypatch
         turn = next(turns)
         await asyncio.sleep(0)
     assert (answered_in.total(), max(answered_in.values()) <= 20) == (300, True)
+
+
+class Slow(ag.Vertex[float, None]):
+    def compute(self, ctx, messages):
+        self.value = 1.0
+        for n in range(ctx.params.steps):
+            self.value = math.sqrt(self.value + n)
+        self.vote_to_halt()
+
+
+async def test_slow_vertices_soon_leave_the_event_loop(monkeypatch):
+    monkeypatch.setattr(scratch, "INLINE_SECONDS", 0.001)
+    graph, on_the_loop, run_inline = await ag.load([], vertices=range(SIZE)), [], scratch.Scratch.run_inline
+
+    def watched(self):
+        has_ended = run_inline(self)
+        on_the_loop.append(np.count_nonzero(self._values.memory.rows[:SIZE]))
+        return has_ended
+
+    await ag.Job(Slow, params={"steps": 0}, seeds=[]).run(graph, mode="compiled")
+    monkeypatch.setattr(scratch.Scratch, "run_inline", watched)
+    assert len((await ag.Job(Slow, params={"steps": 500_000}, seeds=range(SIZE)).run(graph)).values) == SIZE
+    assert on_the_loop == [17]
 
 
 async def test_long_questions_hold_up_no_small_one_and_leave_nothing_when_cancelled():

@@ -30,6 +30,8 @@ from asyncgraph.state.horizon import HORIZON_LAYOUT, StepCounts, advanced
 
 _VERTICES_PER_CALL = 512
 """The clock is read this often, so that a superstep of slow vertices is noticed early."""
+_FIRST_OF_A_QUESTION = 16
+"""A question may be on the event loop, so it first sees how slow a few vertices are."""
 _RUNNING = -1
 
 
@@ -134,8 +136,11 @@ class _Driver:
 
     def _compute(self, made: _Call, header: ArgTable, vertices: Word, step: _Step, started: Word) -> None:
         self._give_up(when=step.active > self._limits.work)
+        count = self._code.variable(
+            _FIRST_OF_A_QUESTION if self._frame.unit.is_question else _VERTICES_PER_CALL
+        )
         with self._code.repeat(lambda: (header.position < vertices) & self._is_running()):
-            header.stop = stop = (header.position + _VERTICES_PER_CALL).at_most(vertices)
+            header.stop = stop = (header.position + count.word).at_most(vertices)
             self._call(made)
             before, self._now.word = self._now.word, self._clock()
             step[made.worker + StepWord.WORKER_TIMES] += (took := self._now.word - before)
@@ -143,6 +148,9 @@ class _Driver:
             self._slowest.word = (took > self._slowest.word).choose(took, self._slowest.word)
             is_slow = self._now.word - started - self._slowest.word > self._limits.superstep_time
             self._give_up(when=(header.position < stop) | is_slow)
+            if self._frame.unit.is_question:
+                more = (count.word * 8).at_most(self._code.word(_VERTICES_PER_CALL))
+                count.word = (took < self._limits.superstep_time >> 3).choose(more, 1)
 
     def _call(self, made: _Call) -> None:
         returned = made.args + 8 * contract.RETURNED

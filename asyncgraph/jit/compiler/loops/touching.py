@@ -49,9 +49,8 @@ class _SlotTable:
             self._make_room((count - done.word).at_most(code.word(_FORESIGHT)))
             stop = count.at_most(done.word + (self._size[0] >> 1) - self._members.size)
             with code.repeat(lambda: done.word < stop, unroll=False):
-                self._replace_block(
-                    indices + done.word, block := (stop - done.word).at_most(code.word(_BLOCK))
-                )
+                block = (stop - done.word).at_most(code.word(_BLOCK))
+                self._replace_block(indices + done.word, block)
                 done.word += block
 
     def _replace_block(self, indices: Words, count: Word) -> None:
@@ -60,15 +59,15 @@ class _SlotTable:
         Branches would be mispredicted, so the main loop has none, and only notes the collisions.
         """
         code, size, used = self._code, self._size[0], self._code.variable(self._members.size)
-        hashes, slots, collisions = code.row(_BLOCK + 1), code.row(_BLOCK + 1), code.variable(0)
+        hashes, entries, collisions = code.row(_BLOCK + 1), code.row(_BLOCK + 1), code.variable(0)
 
         def take(at: Word, entry: Words) -> Word:
             """Returns whether another index holds the entry."""
             held, key = entry[0], indices[at] + 1
-            slots[at] = (
-                taken := (is_new := held.equals(0)).choose((key << 32 | used.word).in_register(), held)
+            entries[at] = entry[0] = taken = held.equals(0).choose(
+                (key << 32 | used.word).in_register(), held
             )
-            entry[0], used.word = taken, used.word + is_new.as_number()
+            used.word += held.equals(0).as_number()
             return (taken >> 32).differs(key)
 
         with code.count(0, count, unroll=False) as at:
@@ -80,7 +79,7 @@ class _SlotTable:
             at = take_lowest(collisions)
             take(at, self._entry_for(indices[at], hashes[at] + _STEP & size - 1, size))
         members, self._members.size = self._members.fixed_items(), used.word
-        with _read_ahead(slots, count) as (at, taken):
+        with _read_ahead(entries, count) as (at, taken):
             members[taken & 0xFFFFFFFF], indices[at] = indices[at], taken & 0xFFFFFFFF
 
     def _make_room(self, more: Word) -> None:
