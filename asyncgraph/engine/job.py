@@ -185,7 +185,7 @@ def _options(
 ) -> Options:
     """What depends on a live graph's version is checked later, by `_current` and `JobSpec.of`."""
     if program.seeds is None or ReadableGraph not in type(graph).__mro__:  # `isinstance` is slow on an ABC.
-        require_graph("a job runs on", graph)
+        require_graph("a job runs on" if program.seeds is None else "a question takes a LiveGraph or", graph)
     if not (checkpoint is None or isinstance(checkpoint, Checkpoint)):
         is_path = isinstance(checkpoint, str | PathLike)
         remedy = f"Write ag.Checkpoint({checkpoint!r})" if is_path else None

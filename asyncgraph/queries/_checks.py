@@ -12,6 +12,8 @@ AnyGraph: TypeAlias = "ag.Graph | ag.LiveGraph"
 def plain_id(name: str, value: Any) -> ag.Id:
     if type(value) is int or type(value) is str:
         return value
+    if hasattr(value, "as_py"):  # An item of an Arrow column.
+        return plain_id(name, value.as_py())
     if isinstance(value, Integral) and not isinstance(value, bool):
         return int(value)
     if isinstance(value, str):
@@ -33,6 +35,11 @@ async def run_from(job: ag.Job, graph: AnyGraph, weight: str | None, **seeds: ag
             if error.problem.startswith(f"`seeds`: {id!r} "):
                 problem = error.problem.replace("seeds", name, 1)
                 raise ag.InputError(problem, remedy=error.remedy) from None
+        raise
+    except ag.ProgramError as error:
+        if isinstance(error.__cause__, TypeError):
+            remedy = "Pass `weight`, the name of a property that holds numbers"
+            raise ag.InputError("the values of this graph's edges are not numbers", remedy=remedy) from error
         raise
 
 

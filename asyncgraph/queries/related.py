@@ -102,7 +102,9 @@ def related_job(seeds: Sequence[ag.Id], damping: float, epsilon: float, is_weigh
         "threshold": min(epsilon, 1.0) * UNITS,
     }
     vertex = WeightedLocalPush if is_weighted else LocalPush
-    return ag.Job(vertex, combiner=sum, aggregators=_AGGREGATORS, params=params, seeds=seeds)
+    return ag.Job(
+        vertex, combiner=sum, aggregators=_AGGREGATORS, params=params, on_missing="drop", seeds=seeds
+    )
 
 
 async def related(

@@ -134,7 +134,14 @@ _AGGREGATORS = {"meeting": BestMeeting(), "paces": Pacing()}
 
 def route_job(seeds: list[ag.Id], source: ag.Id, target: ag.Id) -> ag.Job:
     params = {"source": source, "target": target}
-    return ag.Job(BothEnds, combiner=best_offers, aggregators=_AGGREGATORS, params=params, seeds=seeds)
+    return ag.Job(
+        BothEnds,
+        combiner=best_offers,
+        aggregators=_AGGREGATORS,
+        params=params,
+        on_missing="drop",
+        seeds=seeds,
+    )
 
 
 async def route(graph: AnyGraph, source: ag.Id, target: ag.Id, *, weight: str | None = None) -> Route | None:

@@ -60,7 +60,7 @@ def add_overlaps(a: Overlap, b: Overlap) -> Overlap:
 
 def similar_job(seeds: list[ag.Id], source: ag.Id, metric: Metric) -> ag.Job:
     params = {"source": source, "metric": _METRICS.index(metric)}
-    return ag.Job(SharedNeighbors, combiner=add_overlaps, params=params, seeds=seeds)
+    return ag.Job(SharedNeighbors, combiner=add_overlaps, params=params, on_missing="drop", seeds=seeds)
 
 
 async def similar(

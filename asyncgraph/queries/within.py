@@ -9,10 +9,11 @@ Each search has a subclass for the other directions, since a class that names in
 import math
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Literal, TypeAlias, get_args
+from numbers import Real
+from typing import Any, Literal, TypeAlias, get_args
 
 import asyncgraph as ag
-from asyncgraph.algorithms._common.arguments import non_negative, whole_number
+from asyncgraph.algorithms._common.arguments import whole_number
 from asyncgraph.queries._checks import AnyGraph, length_of, plain_id, require_choice, run_from
 
 Way: TypeAlias = Literal["out", "in", "both"]
@@ -74,14 +75,14 @@ def within_job(seeds: list[ag.Id], hops: int | None, distance: float | None, dir
     if direction != "out":
         params["is_both"] = direction == "both"
     if distance is None:
-        return ag.Job(
-            HopsOut if direction == "out" else HopsInOrBoth, combiner=min, params=params, seeds=seeds
-        )
+        vertex = HopsOut if direction == "out" else HopsInOrBoth
+        return ag.Job(vertex, combiner=min, params=params, on_missing="drop", seeds=seeds)
     params["distance"] = distance
     return ag.Job(
         DistanceOut if direction == "out" else DistanceInOrBoth,
         combiner=min,
         params=params,
+        on_missing="drop",
         priority=_NEAREST_FIRST if hops is None else _ALL_AT_ONCE,
         seeds=seeds,
     )
@@ -113,7 +114,14 @@ async def within(
     if hops is not None:
         hops = whole_number("hops", hops, least=0)
     if distance is not None:
-        # A finite bound keeps out edges of infinite length, which `route` does not follow either.
-        distance = sys.float_info.max if distance == math.inf else non_negative("`distance`", distance)
+        distance = _bound(distance)
     job = within_job([source], hops, distance, direction)
     return (await run_from(job, graph, None if distance is None else weight, source=source)).values
+
+
+def _bound(distance: Any) -> float:
+    """A finite bound keeps out edges of infinite length, which `route` does not follow either."""
+    is_real = type(distance) is float or (isinstance(distance, Real) and not isinstance(distance, bool))
+    if not (is_real and distance >= 0):
+        raise ag.InputError(f"`distance` must be a number from 0 up, not {distance!r}")
+    return float(min(distance if isinstance(distance, int) else float(distance), sys.float_info.max))

@@ -68,3 +68,31 @@ async def test_ids_may_be_numpy_s_or_an_enum_s():
     assert await route(await ag.load([(1, 2)]), np.int32(1), np.uint64(2)) == (1, [1, 2])
     town = enum.Enum("Town", {"OSLO": "a"}, type=str)
     assert await route(await ag.load([("a", "b")]), town.OSLO, np.str_("b")) == (1, ["a", "b"])
+
+
+async def test_edge_values_that_are_not_numbers():
+    graph = await ag.load([(1, 2, (0, 1)), (2, 3, (1, 1))])
+    for question in ag.queries.route(graph, 1, 3), ag.queries.within(graph, 1, distance=np.float32(3)):
+        with pytest.raises(ag.InputError, match="edges are not numbers"):
+            await question
+
+
+async def test_seeds_may_be_an_arrow_column():
+    graph = await ag.load([(1, 2), (2, 3)])
+    assert [
+        id for id, _ in await ag.queries.related(graph, (await graph.edges_of(1))["target"], epsilon=0.1)
+    ] == [3]
+
+
+async def test_an_edge_to_a_removed_vertex_is_not_followed():
+    class RemoveTwo(ag.Vertex):
+        def compute(self, ctx, messages):
+            if self.id == 2:
+                ctx.remove_vertex(2)
+            self.vote_to_halt()
+
+    graph = (await ag.Job(RemoveTwo).run(await ag.load([(1, 2, 1), (2, 3, 1), (1, 3, 5), (4, 3, 1)]))).graph
+    assert await ag.queries.route(graph, 1, 3) == (5, [1, 3])
+    assert await ag.queries.within(graph, 1, hops=2) == {1: 0, 3: 1}
+    assert [id for id, _ in await ag.queries.related(graph, [1])] == [3]
+    assert await ag.queries.similar(graph, 1, metric="common") == [(4, 1.0)]

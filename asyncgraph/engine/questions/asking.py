@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import math
 import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -29,8 +30,10 @@ from asyncgraph.state.scope import JobOutputs
 if TYPE_CHECKING:
     from asyncgraph.jit.questions.scratch import Scratch
 
-_threads: RunVar[anyio.Semaphore] = RunVar("asyncgraph.question_threads")
-"""Questions have their own, so they never wait behind a whole-graph job. Each thread uses one scratch."""
+SHORT_SLICES = 12
+"""A question that takes more slices than this, or about 0.1 s, is long."""
+_threads: RunVar[tuple[anyio.Semaphore, anyio.Semaphore]] = RunVar("asyncgraph.question_threads")
+"""For short questions and for long ones, so that none waits behind a larger kind of work."""
 
 
 class _KernelsAreReady(Exception):
@@ -112,17 +115,18 @@ class _Question:
         return await self._on_workers(reason)
 
     async def _on_thread(self) -> Result:
-        if (threads := _threads.get(None)) is None:
-            _threads.set(threads := anyio.Semaphore(CORES, fast_acquire=True))
-        if not threads.value:  # It starts again later, so that those who wait hold no memory.
-            self.give_back()
-        async with threads:
-            try:
-                return await on_thread(finish_blocking, self._run())
-            finally:
+        if (both := _threads.get(None)) is None:
+            _threads.set(both := (_one_for_each_core(), _one_for_each_core()))
+        for threads, most_slices in zip(both, (SHORT_SLICES, math.inf), strict=True):
+            if not threads.value:  # It starts again later, so that those who wait hold no memory.
                 self.give_back()
+            async with threads:
+                if result := await on_thread(finish_blocking, self._run(most_slices)):
+                    break
+        assert result
+        return result
 
-    def _run(self) -> Work[Result]:
+    def _run(self, most_slices: float) -> Work[Result | None]:
         pool, graph, program, started = self.pool, self.graph, self.program, self.started
         effort = Effort.COMPILE if self.options.mode == "compiled" else Effort.REUSE
         scratch = self.scratch = self.scratch or (yield from pool.start(graph, program, started, effort))
@@ -130,8 +134,11 @@ class _Question:
         yield from scratch.connect_first()
         pool.note_kernels()
         yield from pool.keep_a_spare(graph, program, started)
-        yield from scratch.run_to_end()
-        return result_of(scratch, graph, program, self.options, started, is_large=True)
+        if not (yield from scratch.run_to_end(most_slices)):
+            return None
+        result = result_of(scratch, graph, program, self.options, started, is_large=True)
+        self.give_back()
+        return result
 
     async def _on_workers(self, reason: Exception) -> Result:
         """A question that only lacks kernels starts again once they are ready: its code has no effects."""
@@ -153,3 +160,7 @@ class _Question:
             return result
         why = f"{result.mode_reason}. The workers ran it, since {reason}"
         return dataclasses.replace(result, mode_reason=why)
+
+
+def _one_for_each_core() -> anyio.Semaphore:
+    return anyio.Semaphore(CORES, fast_acquire=True)

@@ -99,7 +99,7 @@ class ScratchPool:
     def give_back(self, scratch: Scratch) -> None:
         """Keeps one for each thread, and one for the event loop."""
         scratch.abandon()
-        if len(self.idle) <= CORES and self._prepared and scratch.state.plan is self._prepared[1]:
+        if len(self.idle) <= 2 * CORES and self._prepared and scratch.state.plan is self._prepared[1]:
             self.idle.append(scratch)
 
     def start(

@@ -146,8 +146,8 @@ class Scratch(NativeLoop):
         if not self._has_begun:
             yield from self._connect_version(self._started.aggregated if self._started else {})
 
-    def run_to_end(self, most_slices: float = math.inf) -> Work[None]:
-        """Raises `Declined` if the question needs the workers, and `NotCompilable` if all would."""
+    def run_to_end(self, most_slices: float = math.inf) -> Work[bool]:
+        """Returns whether it has ended. Raises `Declined`, or `NotCompilable` if all questions would be."""
         yield from self.connect_first()
         while self._seeds.size > self.memory.slots >> 2:
             self._grow("start")
@@ -155,11 +155,12 @@ class Scratch(NativeLoop):
             raise Declined("it has no seeds")
         while not (self._has_begun and (yield from self._has_ended())):
             if (most_slices := most_slices - 1) < 0:
-                raise Declined("it is long")
+                return False
             yield HEAVY
             self._limit(is_inline=False)
             if trap := self.link.kernel.run(self.link.args):
                 raise Declined(str(trap))
+        return True
 
     def answer(self) -> Answer:
         """Runs `cleanup`. Raises `Declined`."""

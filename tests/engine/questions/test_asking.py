@@ -122,7 +122,8 @@ async def test_long_questions_hold_up_no_small_one_and_leave_nothing_when_cancel
     await asyncio.sleep(0.5)
     while not own.idle:
         await asyncio.sleep(0.01)
-    assert (await token(7, 2).run(graph)).values == expected(7, 2)
+    for hops in 2, 100_000:
+        assert (await token(7, hops).run(graph)).values == expected(7, hops)
     for task in endless:
         task.cancel()
     outcomes = await asyncio.gather(*endless, return_exceptions=True)
@@ -155,7 +156,7 @@ async def test_many_long_questions_share_a_few_scratches(monkeypatch):
     monkeypatch.setattr(scratch.Scratch, "__init__", counted)
     results = await asyncio.gather(*(token(n % SIZE, 500 + n).run(graph) for n in range(200)))
     assert [dict(result.values) for result in results] == [expected(n % SIZE, 500 + n) for n in range(200)]
-    assert 0 < max(most) <= 2 * CORES + 1
+    assert 0 < max(most) <= 3 * CORES + 1
 
 
 def test_threads_and_kinds_of_loop_share_a_graph():
