@@ -110,7 +110,7 @@ async def test_reads_of_a_live_graph(name):
 async def test_long_rows_are_read_in_chunks(name, monkeypatch):
     async with ag.LiveGraph(await random_graph(name)) as live:
         await live.apply([ag.AddEdge(name(0), name(n)) for n in (7, 1, 7, 5)])
-        monkeypatch.setattr(neighborhood, "FEW_EDGES", 0)
+        monkeypatch.setattr(neighborhood, "_FEW_EDGES", 0)
         for size in "OBJECTS", "RECORDS", "MESSAGES":
             monkeypatch.setattr(chunks, size, 2)
         await check_reads(live, await live.snapshot(), [name(3)])
