@@ -1,5 +1,6 @@
 """What is not compiled, the reasons that are given, and when kernels are compiled again."""
 
+import asyncio
 import gc
 import random
 import re
@@ -238,3 +239,21 @@ async def test_the_reason_names_what_slows_a_large_job(monkeypatch, combiner, ed
     job = ag.Job(Greets, combiner=combiner, params={"edits": edits})
     result = await job.run(await ag.load([(1, 2), (2, 1)]), mode="compiled")
     assert [part.partition(",")[0] for part in result.mode_reason.split("; ")[1:]] == causes
+
+
+@pytest.mark.long
+@pytest.mark.in_process
+async def test_a_global_that_changes_during_the_compile_leaves_the_hook_to_python():
+    turns = 0
+
+    class Looks(ag.Vertex[int, None]):
+        def compute(self, ctx, messages):
+            self.value = turns
+
+    graph = await ag.load([], vertices=range(50_000), workers=1)
+    job = asyncio.create_task(ag.Job(Looks, max_supersteps=1).run(graph))
+    while not job.done():
+        turns += 1
+        await asyncio.sleep(0.001)
+    assert job.result().mode == "python"
+    assert "`turns` changes while the job runs" in job.result().mode_reason

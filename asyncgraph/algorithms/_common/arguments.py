@@ -1,7 +1,7 @@
 """Checks on the arguments of algorithms. Each returns a plain Python value."""
 
 import sys
-from numbers import Integral, Rational, Real
+from numbers import Integral, Real
 from typing import Any
 
 import asyncgraph as ag
@@ -15,7 +15,7 @@ def whole_number(name: str, value: Any, *, least: int) -> int:
 
 def non_negative(name: str, value: Any) -> float:
     is_real = type(value) in (float, int) or (isinstance(value, Real) and not isinstance(value, bool))
-    if not (is_real and 0 <= (value if isinstance(value, Rational) else float(value)) <= sys.float_info.max):
+    if not (is_real and 0 <= (value if isinstance(value, int) else float(value)) <= sys.float_info.max):
         raise ag.InputError(f"{name} must be a finite number from 0 up, not {value!r}")
     return float(value)
 

@@ -132,6 +132,8 @@ class KernelSource:
                     _is_compiling.set()
                     try:
                         version = _compile(entry, spec, guard_value, self._reachable)
+                    except NotCompilable as error:  # An error on this thread would not reach `kernel`.
+                        self._obstacle = str(error)
                     finally:
                         _is_compiling.clear()
                 if version:
