@@ -5,7 +5,19 @@ from types import FunctionType
 
 from asyncgraph.graph.stats import GraphStats
 from asyncgraph.model.parts import Combiner
-from asyncgraph.state.program import Program
+from asyncgraph.state.program import Options, Program
+
+
+def needs_workers(program: Program, options: Options) -> bool:
+    """Whether the job asks for something that prepared calls cannot do."""
+    return bool(
+        options.mode == "python"
+        or options.trace
+        or options.max_message_bytes
+        or program.resolver
+        or program.worker_computer
+        or program.max_supersteps == 0
+    )
 
 
 def key_of(program: Program, graph: GraphStats) -> Hashable:

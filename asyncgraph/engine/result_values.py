@@ -12,7 +12,7 @@ import pyarrow as pa
 from asyncgraph.columns.arrays import Array
 from asyncgraph.columns.column import Column
 from asyncgraph.columns.ranking import is_quick_to_rank, largest_rows
-from asyncgraph.columns.sorted_ids import ABSENT, SortedIds, checked_id, sorted_ids
+from asyncgraph.columns.sorted_ids import ABSENT, SortedIds, sorted_ids
 from asyncgraph.concurrency import chunks
 from asyncgraph.graph import export
 from asyncgraph.graph.ids import IdMap
@@ -66,10 +66,9 @@ class VertexValues(ResultValues):
         return len(self._indices)
 
     def __getitem__(self, id: Id) -> Any:
-        try:
-            index = self._ids.find(checked_id(id, self._ids.kind))
-        except (TypeError, ValueError):
-            raise KeyError(id) from None
+        if (plain := as_id(id, self._ids.kind)) is None:
+            raise KeyError(id)
+        index = self._ids.find(plain)
         # With a Python int, NumPy would first convert the whole array to int64.
         row = int(self._indices.searchsorted(self._indices.dtype.type(index)))
         if row == len(self) or self._indices[row] != index:

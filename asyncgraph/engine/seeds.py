@@ -6,8 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from asyncgraph.columns.sorted_ids import checked_id
-from asyncgraph.graph.lookup import unknown_vertex
+from asyncgraph.graph.lookup import as_id, unknown_vertex
 from asyncgraph.model.errors import InputError
 from asyncgraph.model.vertex import Id
 from asyncgraph.state.worker_state import WorkerState
@@ -33,10 +32,8 @@ def _plain_seed(seed: Any) -> Id:
 
 def require_id_type(seeds: Iterable[Id], id_type: type) -> None:
     for seed in seeds:
-        try:
-            checked_id(seed, id_type)
-        except (TypeError, ValueError):
-            raise unknown_vertex(seed, id_type, "seeds") from None
+        if as_id(seed, id_type) is None:
+            raise unknown_vertex(seed, id_type, "seeds")
 
 
 def started_ids(states: Iterable[WorkerState]) -> list[Id]:

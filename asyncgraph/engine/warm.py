@@ -56,9 +56,7 @@ _LONGEST_WAIT = 64
 
 def key_of(graph: GraphData, program: Program, options: Options) -> Hashable | None:
     """Returns what jobs that share their prepared states have in common, or None if this one cannot."""
-    if options.mode == "python" or options.trace or options.max_message_bytes or program.max_supersteps == 0:
-        return None
-    if program.resolver or program.worker_computer or program.seeds is not None:
+    if program.seeds is not None or identity.needs_workers(program, options):
         return None
     if not isinstance(graph, LocalGraph):
         return None

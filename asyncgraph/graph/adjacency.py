@@ -28,8 +28,10 @@ class Csr(NamedTuple):
 
     def properties_at(self, origins: Array | None) -> Properties:
         """Returns an array for every name, at a cost that follows `origins`. Those may be `NO_ROW`."""
-        if origins is None or not self.properties.follows_values:
-            return self.properties if origins is None else self.properties[origins].trimmed()
+        if origins is None:
+            return self.properties
+        if not self.properties.follows_values:
+            return self.properties[origins].trimmed()
         is_loaded = origins != NO_ROW
         loaded = self.properties[origins[is_loaded]].apart_from(self.values[origins[is_loaded]])
         return (

@@ -79,5 +79,5 @@ class GraphStats(NamedTuple):
 
     def needs_compacting(self, *, with_reverse: bool, is_seeded: bool = False) -> bool:
         """A seeded job reads too little of a large overlay to gain from merging it."""
-        lacks_in_edges = with_reverse and not self.tracks_in_edges
-        return self.is_edited and (lacks_in_edges or (self.overlay_is_large and not is_seeded))
+        is_worth_merging = self.is_edited and self.overlay_is_large and not is_seeded
+        return is_worth_merging or (with_reverse and self.lacks_in_edges)

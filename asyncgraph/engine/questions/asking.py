@@ -15,6 +15,7 @@ from anyio.lowlevel import RunVar
 from asyncgraph.concurrency import turns
 from asyncgraph.concurrency.threads import CORES, as_child, on_thread
 from asyncgraph.concurrency.work import Work, finish_blocking
+from asyncgraph.engine.identity import needs_workers
 from asyncgraph.engine.questions.pool import ScratchPool, pool_for
 from asyncgraph.engine.questions.result import result_of
 from asyncgraph.engine.reducing import started_on
@@ -42,15 +43,7 @@ class _KernelsAreReady(Exception):
 
 def is_question(program: Program, options: Options) -> bool:
     """Whether a job may run without workers."""
-    return not (
-        program.seeds is None
-        or options.mode == "python"
-        or options.trace
-        or options.max_message_bytes
-        or program.resolver
-        or program.worker_computer
-        or program.max_supersteps == 0
-    )
+    return program.seeds is not None and not needs_workers(program, options)
 
 
 async def ask(graph: LocalGraph, program: Program, options: Options) -> Result:
